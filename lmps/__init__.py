@@ -1,0 +1,69 @@
+"""Portfolios that have a low risk and represent the market's clusters, with a proof.
+
+The names in `__all__` are the public interface. They load on first use, so that importing the
+package is quick and scikit-learn is imported only for the estimator.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from lmps.errors import InfeasibleError, InputError, LmpsError, SolverError
+
+if TYPE_CHECKING:
+    from lmps.data.market import Market
+    from lmps.data.reader import read_market
+    from lmps.model.problem import Problem
+    from lmps.model.solution import Solution, SolverOptions, Status
+    from lmps.risk import MAD, CDaR, CVaR, Gini, Minimax, RiskMeasure
+    from lmps.selection.api import chain, frontier, select
+    from lmps.selection.estimator import UnifiedPortfolio
+    from lmps.selection.portfolio import Portfolio
+    from lmps.solver.solve import solve
+
+__version__ = "0.1.0"
+__all__ = [
+    "MAD",
+    "CDaR",
+    "CVaR",
+    "Gini",
+    "InfeasibleError",
+    "InputError",
+    "LmpsError",
+    "Market",
+    "Minimax",
+    "Portfolio",
+    "Problem",
+    "RiskMeasure",
+    "Solution",
+    "SolverError",
+    "SolverOptions",
+    "Status",
+    "UnifiedPortfolio",
+    "chain",
+    "frontier",
+    "read_market",
+    "select",
+    "solve",
+]
+_MODULES = {
+    "data.market": "Market",
+    "data.reader": "read_market",
+    "model.problem": "Problem",
+    "model.solution": "Solution SolverOptions Status",
+    "risk": "MAD CDaR CVaR Gini Minimax RiskMeasure",
+    "selection.api": "chain frontier select",
+    "selection.estimator": "UnifiedPortfolio",
+    "selection.portfolio": "Portfolio",
+    "solver.solve": "solve",
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names.split():
+            return getattr(import_module(f"lmps.{module}"), name)
+    raise AttributeError(f"module 'lmps' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

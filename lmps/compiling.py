@@ -1,0 +1,128 @@
+"""How kernels are compiled and cached, and how they call out through a pointer."""
+
+import ctypes
+import logging
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from filelock import FileLock
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+from platformdirs import user_cache_path
+
+from lmps.arrays import fingerprint
+
+_LOG = logging.getLogger("lmps")
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so they run without reference counts. Sums may be reordered, but
+# infinities and NaN keep their meaning: a NaN must never pass a pruning test.
+_OPTIONS: dict[str, Any] = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "no_cfunc_wrapper": True,
+}
+
+_DOUBLES = ctypes.POINTER(ctypes.c_double)
+Callback = ctypes.CFUNCTYPE(None, _DOUBLES, _DOUBLES, _DOUBLES, ctypes.c_int64)
+_POINTER = types.CPointer(types.float64)
+
+
+@cache
+def _cache_folder() -> str:
+    """One folder per state of the kernels' source.
+
+    numba notices a change only in the file that defines a cached function, and would go on
+    running the old code of a callee from another file.
+    """
+    package = Path(__file__).parent
+    sources = [Path(__file__)]
+    for folder in ("solver/kernels", "risk"):
+        sources += sorted((package / folder).glob("*.py"))
+    root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("lmps")
+    states = [(path, path.read_bytes(), path.stat().st_mtime) for path in sources]
+    return str(Path(root, "kernels", fingerprint(states, sys.version, numba.__version__)))
+
+
+@contextmanager
+def compile_lock() -> Iterator[None]:
+    """Let one process compile the kernels while the others on its machine wait for the result."""
+    done = Path(_cache_folder(), "compiled")
+    if is_compiled():
+        yield
+        return
+    _LOG.warning("Compiling the solver. This takes about a minute, once per installation.")
+    with ExitStack() as stack:
+        with suppress(OSError):  # without a writable cache, each process compiles for itself
+            done.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(done.with_suffix(".lock")))
+        yield
+        with suppress(OSError):
+            done.touch()
+
+
+def is_compiled() -> bool:
+    return Path(_cache_folder(), "compiled").exists()
+
+
+def _cached(decorate: Callable[[Any], Any], function: Any) -> Any:
+    config: Any = numba.config
+    before, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
+    try:
+        return decorate(function)
+    finally:
+        config.CACHE_DIR = before
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other kernels may call. Python must go through `entry`."""
+    dispatcher: Any = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    resolve = dispatcher.get_call_template
+    # Without this, each constant argument compiles a copy of the function.
+    dispatcher.get_call_template = lambda args, kws: resolve(
+        tuple(types.unliteral(arg) for arg in args), kws
+    )
+    return cast(Function, dispatcher)
+
+
+def entry(function: Function) -> Function:
+    """Compile a function that Python calls, and keep its machine code on disk."""
+    return cast(Function, _cached(numba.njit(cache=True, nogil=True, **_OPTIONS), function))
+
+
+@cache
+def callback_address(function: Callable[..., None]) -> int:
+    """Compile `function(source, target, parameters, size)` for `call_back`."""
+    signature = types.void(_POINTER, _POINTER, _POINTER, types.int64)
+    compiled = _cached(numba.cfunc(signature, cache=True, error_model="numpy"), function)
+    _ALIVE.append(compiled)
+    return int(compiled.address)
+
+
+_ALIVE: list[object] = []
+
+
+def _call_back(_context: Any, address: Any, source: Any, target: Any, parameters: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        arrays = [
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip(signature.args[1:], args[1:], strict=True)
+        ]
+        shape = ir.FunctionType(ir.VoidType(), [a.data.type for a in arrays] + [ir.IntType(64)])
+        function = builder.inttoptr(args[0], shape.as_pointer())
+        builder.call(function, [a.data for a in arrays] + [arrays[0].nitems])
+
+    return types.void(types.int64, source, target, parameters), generate
+
+
+# call_back(address, source, target, parameters) calls a `Callback` from a kernel. The address is
+# plain data, so one cached kernel serves every risk measure.
+call_back: Callable[..., None] = cast(Any, intrinsic(_call_back))

@@ -1,0 +1,29 @@
+"""The errors that lmps raises on purpose."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class LmpsError(Exception):
+    """Root of every error that lmps raises on purpose."""
+
+
+class InputError(LmpsError, ValueError):
+    """An argument, a setting or a file is wrong. The message says how to mend it."""
+
+
+class InfeasibleError(LmpsError):
+    """No portfolio meets the requirements, and the caller needs one."""
+
+
+class SolverError(LmpsError):
+    """The solver broke down, or its answer failed the independent check."""
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest of `choices`, or lists the first few."""
+    known = {choice.lower(): choice for choice in choices}
+    if close := get_close_matches(str(word).lower(), known, n=1):
+        return f"Did you mean '{known[close[0]]}'?"
+    names = list(known.values())
+    return f"Choose from: {', '.join(names[:24])}{', ...' if len(names) > 24 else '.'}"

@@ -1,0 +1,1 @@
+"""Problems and solutions as values, and the checks on them that need no solver."""

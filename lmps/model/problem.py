@@ -1,0 +1,170 @@
+"""One optimisation problem, validated and frozen."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from numbers import Integral
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmps.arrays import Floats, Ints, fingerprint
+from lmps.errors import InputError
+from lmps.risk import CVaR, RiskMeasure
+
+BUDGET_TOLERANCE = 1e-10  # relative; sums of the same distances in another order still tie
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Choose p representatives and their weights, long-only and fully invested.
+
+    `returns` is [period, asset]. With `p=None` any number of assets may be held, without a minimum
+    weight. The goal "risk" maximises M(x), which is minus the risk; "clustering" minimises F(S),
+    the summed distance of every asset to its nearest representative. `required` and `excluded` are
+    column numbers; an excluded asset is still represented.
+    """
+
+    returns: Floats = field(repr=False)
+    distances: Floats = field(repr=False)
+    p: int | None
+    _: KW_ONLY
+    goal: Literal["risk", "clustering"] = "risk"
+    risk: RiskMeasure = field(default_factory=CVaR)
+    probabilities: ArrayLike | None = field(default=None, repr=False)
+    return_floor: float | None = None
+    min_weight: ArrayLike = field(default=0.0, repr=False)
+    max_weight: ArrayLike = field(default=1.0, repr=False)
+    clustering_budget: float | None = None
+    risk_cap: float | None = None
+    required: Sequence[int] = ()
+    excluded: Sequence[int] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("returns", "distances"):
+            object.__setattr__(self, name, _frozen(name, getattr(self, name)))
+        if self.returns.ndim != 2 or 0 in self.returns.shape:
+            raise InputError("returns must be a table: a row per period, a column per asset.")
+        check_distances(self.distances, self.size)
+        self._check_choices()
+        if (self.lower < 0).any() or (self.lower > self.upper).any():
+            raise InputError("Weights need 0 ≤ min_weight ≤ max_weight for every asset.")
+        for name in ("return_floor", "clustering_budget", "risk_cap"):
+            if getattr(self, name) is not None and not np.isfinite(getattr(self, name)):
+                raise InputError(f"{name} must be a finite number, or None for no limit.")
+        object.__setattr__(self, "probabilities", self.scenario_weights)
+
+    def _check_choices(self) -> None:
+        if self.goal not in ("risk", "clustering"):
+            raise InputError(f"goal is {self.goal!r}; choose 'risk' or 'clustering'.")
+        if not isinstance(self.risk, RiskMeasure):
+            raise InputError(f"risk is {self.risk!r}; pass a RiskMeasure, such as lmps.CVaR().")
+        if self.p is None:
+            if self.goal != "risk" or self.clustering_budget is not None or len(self.required):
+                raise InputError("Clustering and required assets need a number of assets: set p.")
+        elif not isinstance(self.p, Integral) or self.p < 1:
+            raise InputError(f"p is {self.p!r}; it must be a whole number of at least 1.")
+        for name in ("required", "excluded"):
+            if any(j not in range(self.size) for j in getattr(self, name)):
+                raise InputError(f"{name} must hold column numbers from 0 to {self.size - 1}.")
+            object.__setattr__(self, name, tuple(sorted({int(j) for j in getattr(self, name)})))
+        if set(self.required) & set(self.excluded):
+            raise InputError("An asset is both required and excluded. Remove it from one list.")
+
+    @property
+    def size(self) -> int:
+        return int(self.returns.shape[1])
+
+    @cached_property
+    def scenario_weights(self) -> Floats:
+        return scenario_weights(self.probabilities, len(self.returns))
+
+    @cached_property
+    def means(self) -> Floats:
+        return self.scenario_weights @ self.returns
+
+    @cached_property
+    def lower(self) -> Floats:
+        return self._per_asset("min_weight", 0.0 if self.p is None else self.min_weight)
+
+    @cached_property
+    def upper(self) -> Floats:
+        return np.minimum(self._per_asset("max_weight", self.max_weight), np.maximum(self.lower, 1))
+
+    @cached_property
+    def candidates(self) -> Ints:
+        return np.delete(np.arange(self.size), list(self.excluded))
+
+    @cached_property
+    def scope(self) -> str:
+        """Identifies everything but the clustering budget."""
+        return fingerprint(
+            *(self.returns, self.distances, self.p, self.goal, type(self.risk), self.risk),
+            *(self.scenario_weights, self.return_floor, self.lower, self.upper, self.risk_cap),
+            *(self.required, self.excluded),
+        )
+
+    @property
+    def allowed_cost(self) -> float:
+        """The largest F that counts as within the budget."""
+        budget = self.clustering_budget
+        return np.inf if budget is None else budget + BUDGET_TOLERANCE * abs(budget)
+
+    def safety(self, weights: Floats) -> float:
+        """M(x): minus the risk of these weights."""
+        return 0.0 - self.risk.risk(self.returns @ weights, self.scenario_weights)
+
+    def clustering_cost(self, representatives: Sequence[int]) -> float:
+        """F(S)."""
+        return float(self.distances[list(representatives)].min(axis=0).sum())
+
+    def clusters(self, representatives: Sequence[int]) -> Ints:
+        """Each asset's nearest representative. A representative is its own."""
+        members = np.array(representatives)
+        nearest: Ints = members[self.distances[members].argmin(axis=0)]
+        nearest[members] = members
+        return nearest
+
+    def _per_asset(self, name: str, value: ArrayLike) -> Floats:
+        array = _frozen(name, value)
+        if array.shape not in ((), (self.size,)):
+            raise InputError(f"{name} must be one number, or one for each of {self.size} assets.")
+        return np.array(np.broadcast_to(array, self.size))
+
+
+def scenario_weights(probabilities: ArrayLike | None, periods: int) -> Floats:
+    """The probabilities, checked; equal ones by default."""
+    if probabilities is None:
+        return np.full(periods, 1.0 / periods)
+    given = np.array(_frozen("probabilities", probabilities))
+    if given.shape != (periods,) or (given < 0).any() or abs(given.sum() - 1.0) > 1e-6:
+        raise InputError(
+            f"probabilities must be {periods} numbers, one per period, that are not negative and "
+            f"sum to 1; got {given.size} that sum to {given.sum():.6g}."
+        )
+    return given if abs(given.sum() - 1.0) < 1e-13 else given / given.sum()
+
+
+def check_distances(distances: Floats, size: int) -> None:
+    if distances.shape != (size, size):
+        raise InputError(f"distances must be {size} × {size}, but they are {distances.shape}.")
+    symmetric = np.array_equal(distances, distances.T)
+    if not symmetric or not distances.min() >= 0 or distances.diagonal().any():
+        raise InputError(
+            "distances must be symmetric and not negative, with zeros on the diagonal. "
+            "(d + d.T) / 2 removes round-off; sqrt(2 (1 − ρ)) turns a correlation into a distance."
+        )
+
+
+def _frozen(name: str, value: ArrayLike) -> Floats:
+    """A read-only copy. An array that is read-only already is shared."""
+    try:
+        shared = isinstance(value, np.ndarray) and not value.flags.writeable
+        array = np.array(value, dtype=float, order="C", copy=None if shared else True)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers only: {error}") from error
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} has missing or infinite values. Remove or fill them first.")
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,74 @@
+"""What the solver needs to know about a risk measure."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from ctypes import POINTER, c_double
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from lmps.arrays import Floats
+from lmps.compiling import Callback, callback_address
+from lmps.errors import InputError
+
+
+class RiskMeasure(ABC):
+    """A polyhedral measure: minus the risk of the returns y is the least q·y over a dual set.
+
+    A subclass gives `risk` and `worst_case`. It must not depend on the unit of the returns:
+    doubling them doubles the risk. Its `repr` must show every parameter, as a dataclass's does.
+    """
+
+    name: ClassVar[str] = "custom"
+
+    @abstractmethod
+    def risk(self, returns: Floats, probabilities: Floats) -> float:
+        """The risk of a portfolio's returns, computed directly. Smaller is better."""
+
+    @abstractmethod
+    def worst_case(self, returns: Floats, probabilities: Floats) -> Floats:
+        """The point q of the dual set with q·returns = −risk."""
+
+    def dual_box(self, probabilities: Floats) -> tuple[Floats, Floats] | None:
+        """Optional, for speed: (V, cap) if the dual set is {w V : 0 ≤ w ≤ cap, Σ w = 1}."""
+        return None
+
+    def add_rows(self, model: Any, returns: Sequence[Any], probabilities: Floats) -> Any:
+        """Optional, for the printed model: add LP rows to a SCIP model; return minus the risk."""
+        raise InputError(
+            f"The risk measure {self!r} has no add_rows method, which formulation 'paper' needs. "
+            "Add one, or use formulation 'cuts'."
+        )
+
+
+class CompiledRisk(RiskMeasure):
+    """A measure whose worst case the kernels reach without going through Python."""
+
+    # oracle(returns, q, parameters, T), where parameters = [β, probabilities, 3 T of scratch]
+    oracle: ClassVar[Callable[..., None]]
+
+    def parameters(self, probabilities: Floats) -> Floats:
+        scratch = np.tile(np.arange(len(probabilities)), 3)
+        return np.concatenate([[getattr(self, "beta", 0.0)], probabilities, scratch])
+
+    def worst_case(self, returns: Floats, probabilities: Floats) -> Floats:
+        worst = np.zeros(len(returns))
+        arrays = np.array(returns, float), worst, self.parameters(probabilities)
+        oracle = Callback(callback_address(type(self).oracle))
+        oracle(*(array.ctypes.data_as(POINTER(c_double)) for array in arrays), len(worst))
+        return worst
+
+
+@dataclass(frozen=True)
+class TailRisk(CompiledRisk):
+    """A measure that averages over the worst `beta` share of the scenarios."""
+
+    beta: float = 0.05
+
+    def __post_init__(self) -> None:
+        if not 0.0 < self.beta <= 1.0:
+            raise InputError(
+                f"beta is {self.beta}, but it is the share of worst scenarios and must be above 0 "
+                "and at most 1. For a 95% CVaR use 0.05."
+            )

@@ -1,0 +1,41 @@
+"""Conditional drawdown at risk."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numba import carray
+
+from lmps.arrays import Floats
+from lmps.risk.base import TailRisk
+from lmps.risk.tail import add_tail_rows, tail_mean, tail_weights
+
+
+def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
+    """Each of the deepest drawdowns spreads its weight over the periods since its peak."""
+    known, weights = carray(parameters, 1 + 4 * size), carray(worst, size)
+    depth, level = known[1 + size : 1 + 2 * size], 0.0
+    for t in range(size):
+        level = depth[t] = min(level + returns[t], 0.0)
+    tail_weights(depth, weights, known, known[1 + 2 * size :])
+    carried = 0.0
+    for t in range(size - 1, -1, -1):
+        carried = weights[t] = carried + weights[t] if depth[t] < 0.0 else 0.0
+
+
+class CDaR(TailRisk):
+    """The mean of the deepest `beta` share of the drawdowns of the summed returns."""
+
+    name = "cdar"
+    oracle = _oracle
+
+    def risk(self, returns: Floats, probabilities: Floats) -> float:
+        total = np.cumsum(returns)
+        peak = np.maximum.accumulate(np.maximum(total, 0.0))
+        return -tail_mean(total - peak, probabilities, self.beta)
+
+    def add_rows(self, model: Any, returns: Sequence[Any], probabilities: Floats) -> Any:
+        drawdowns = [model.addVar(f"drawdown{t}") for t in range(len(returns))]
+        for t, drawdown in enumerate(drawdowns):
+            model.addCons(drawdown >= (drawdowns[t - 1] if t else 0.0) - returns[t])
+        return add_tail_rows(model, [-d for d in drawdowns], probabilities, self.beta)

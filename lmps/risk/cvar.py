@@ -1,0 +1,32 @@
+"""Conditional value at risk."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numba import carray
+
+from lmps.arrays import Floats
+from lmps.risk.base import TailRisk
+from lmps.risk.tail import add_tail_rows, tail_mean, tail_weights
+
+
+def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
+    known = carray(parameters, 1 + 4 * size)
+    tail_weights(carray(returns, size), carray(worst, size), known, known[1 + size :])
+
+
+class CVaR(TailRisk):
+    """The mean loss in the worst `beta` share of the scenarios."""
+
+    name = "cvar"
+    oracle = _oracle
+
+    def risk(self, returns: Floats, probabilities: Floats) -> float:
+        return -tail_mean(returns, probabilities, self.beta)
+
+    def dual_box(self, probabilities: Floats) -> tuple[Floats, Floats]:
+        return np.eye(len(probabilities)), np.minimum(probabilities / self.beta, 1.0)
+
+    def add_rows(self, model: Any, returns: Sequence[Any], probabilities: Floats) -> Any:
+        return add_tail_rows(model, returns, probabilities, self.beta)

@@ -1,0 +1,46 @@
+"""Mean absolute deviation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyscipopt import quicksum
+
+from lmps.arrays import Floats
+from lmps.risk.base import CompiledRisk
+
+
+def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
+    """q_t = 2 p_t (b_t − p·b), where b marks the scenarios below the mean."""
+    mean = below = 0.0
+    for t in range(size):
+        mean += parameters[1 + t] * returns[t]
+    for t in range(size):
+        below += parameters[1 + t] * (returns[t] < mean)
+    for t in range(size):
+        worst[t] = 2.0 * parameters[1 + t] * ((returns[t] < mean) - below)
+
+
+@dataclass(frozen=True)
+class MAD(CompiledRisk):
+    """The mean absolute deviation from the mean, which is twice the mean shortfall below it."""
+
+    name = "mad"
+    oracle = _oracle
+
+    def risk(self, returns: Floats, probabilities: Floats) -> float:
+        return float(probabilities @ np.abs(returns - probabilities @ returns))
+
+    def dual_box(self, probabilities: Floats) -> tuple[Floats, Floats]:
+        size = len(probabilities)
+        deviations = np.vstack([2.0 * (np.eye(size) - probabilities), np.zeros(size)])
+        return deviations, np.append(probabilities, 1.0)
+
+    def add_rows(self, model: Any, returns: Sequence[Any], probabilities: Floats) -> Any:
+        mean = model.addVar("mean", lb=None)
+        model.addCons(mean == quicksum(p * y for p, y in zip(probabilities, returns, strict=True)))
+        shortfalls = [model.addVar(f"shortfall{t}") for t in range(len(returns))]
+        for shortfall, outcome in zip(shortfalls, returns, strict=True):
+            model.addCons(shortfall >= mean - outcome)
+        return -2.0 * quicksum(p * d for p, d in zip(probabilities, shortfalls, strict=True))

@@ -1,0 +1,40 @@
+"""The worst loss."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lmps.arrays import Floats
+from lmps.risk.base import CompiledRisk
+
+
+def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
+    """All the weight on the worst scenario that can happen."""
+    found, least = 0, np.inf
+    for t in range(size):
+        worst[t] = 0.0
+        if parameters[1 + t] > 0.0 and returns[t] < least:
+            found, least = t, returns[t]
+    worst[found] = 1.0
+
+
+@dataclass(frozen=True)
+class Minimax(CompiledRisk):
+    """The largest loss in any scenario with a positive probability."""
+
+    name = "minimax"
+    oracle = _oracle
+
+    def risk(self, returns: Floats, probabilities: Floats) -> float:
+        return -float(returns[probabilities > 0].min())
+
+    def dual_box(self, probabilities: Floats) -> tuple[Floats, Floats]:
+        return np.eye(len(probabilities)), (probabilities > 0).astype(float)
+
+    def add_rows(self, model: Any, returns: Sequence[Any], probabilities: Floats) -> Any:
+        least = model.addVar("least", lb=None)
+        for t in np.flatnonzero(probabilities).tolist():
+            model.addCons(least <= returns[t])
+        return least

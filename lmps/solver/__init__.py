@@ -1,0 +1,1 @@
+"""Solving a problem in SCIP. `solve.solve` is the one door."""

@@ -1,0 +1,126 @@
+"""An independent answer for small problems: every set of p assets, each by SciPy's LP solver."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy.optimize import linprog
+
+import lmps
+
+
+def _risk_rows(problem, returns):
+    """(cost, A, bounds) over (x, helpers), with A·(x, helpers) ≤ 0 and the risk as the cost."""
+    prob, (periods, size) = problem.scenario_weights, returns.shape
+    name, eye, ones = problem.risk.name, np.eye(periods), np.ones((periods, 1))
+    free, positive = (None, None), (0, None)
+    if name == "cvar":
+        cost = np.r_[1, prob / problem.risk.beta]
+        return cost, np.hstack([-returns, -ones, -eye]), [free] + [positive] * periods
+    if name == "minimax":
+        return np.ones(1), np.hstack([-returns, -ones])[prob > 0], [free]
+    if name == "cdar":
+        total, zeros = np.cumsum(returns, axis=0), np.zeros((periods, periods))
+        rows = [
+            np.hstack([total, 0 * ones, zeros, -eye]),  # peak ≥ total
+            np.hstack([0 * total, 0 * ones, zeros, np.eye(periods, k=-1) - eye]),  # peaks rise
+            np.hstack([-total, -ones, -eye, eye]),
+        ]
+        cost = np.r_[1, prob / problem.risk.beta, np.zeros(periods)]
+        return cost, np.vstack(rows), [free] + [positive] * 2 * periods
+    if name == "mad":
+        terms, cost = returns - prob @ returns, prob
+    else:
+        s, t = np.triu_indices(periods, 1)
+        terms, cost = returns[s] - returns[t], prob[s] * prob[t]
+    eye = np.eye(len(terms))
+    return cost, np.block([[terms, -eye], [-terms, -eye]]), [positive] * len(terms)
+
+
+def best_safety(problem, members):
+    """The largest M on these assets; minus infinity if they have no feasible weights."""
+    members = list(members)
+    cost, rows, bounds = _risk_rows(problem, 100 * problem.returns[:, members])
+    padding, limits = np.zeros(len(cost)), np.zeros(len(rows))
+    if problem.return_floor is not None:
+        rows = np.vstack([rows, np.r_[-100 * problem.means[members], padding]])
+        limits = np.r_[limits, -100 * problem.return_floor]
+    result = linprog(
+        np.r_[np.zeros(len(members)), cost],
+        rows,
+        limits,
+        [np.r_[np.ones(len(members)), padding]],
+        [1],
+        [*zip(problem.lower[members], problem.upper[members], strict=True), *bounds],
+        options={"primal_feasibility_tolerance": 1e-9},
+    )
+    return -result.fun / 100 if result.status == 0 else -np.inf
+
+
+def portfolios(problem):
+    """(set, M, F) for every set that has feasible weights, whatever the budget and the cap."""
+    found = []
+    for members in combinations(range(problem.size), problem.p):
+        if set(problem.required) <= set(members) and not set(problem.excluded) & set(members):
+            cost = problem.distances[:, members].min(axis=1).sum()
+            found.append((members, best_safety(problem, members), cost))
+    return [entry for entry in found if entry[1] > -np.inf]
+
+
+def feasible(problem, listed):
+    """(objective, set) of those within the problem's budget and cap, the best first."""
+    budget, cap = problem.clustering_budget, problem.risk_cap
+    kept = [
+        (safety if problem.goal == "risk" else cost, members)
+        for members, safety, cost in listed
+        if (budget is None or cost <= budget + 1e-11) and (cap is None or -safety <= cap)
+    ]
+    return sorted(kept, reverse=problem.goal == "risk")
+
+
+def assert_matches(problem, solution, listed):
+    ranked = feasible(problem, listed)
+    if not ranked:
+        assert solution.status == "infeasible"
+        assert solution.reason
+        return
+    best, sign = ranked[0][0], 1 if problem.goal == "risk" else -1
+    assert solution.status == "optimal"
+    assert abs(solution.objective - best) <= 3e-6 * abs(best) + 1e-8
+    assert sign * (solution.bound - best) >= -1e-8, "the bound cuts off the optimum"
+
+
+def random_problem(seed, size=8, p=3, periods=20, **settings):
+    """Returns with a few common factors, and their correlation distances."""
+    rng = np.random.default_rng(seed)
+    common = rng.normal(size=(periods, 3)) @ rng.uniform(-0.3, 1, (3, size))
+    returns = 0.01 * (common + rng.standard_t(5, (periods, size))) + rng.normal(0.002, 0.003, size)
+    distances = np.sqrt(np.maximum(2 * (1 - np.corrcoef(returns.T)), 0)) * (1 - np.eye(size))
+    settings = {"risk": lmps.CVaR(0.17), "min_weight": 1 / size} | settings
+    return lmps.Problem(returns, (distances + distances.T) / 2, p, **settings)
+
+
+def varied_problem(seed):
+    """A problem that draws on every freedom of the model."""
+    from dataclasses import replace
+
+    rng = np.random.default_rng([seed, 1])
+    size = int(rng.integers(4, 10))
+    p, periods = int(rng.integers(1, size + 1)), int(rng.integers(5, 18))
+    beta = float(rng.choice([0.05, 0.2, 0.5, 1.0]))
+    risks = [lmps.CVaR(beta), lmps.MAD(), lmps.Gini(), lmps.Minimax(), lmps.CDaR(beta)]
+    problem = random_problem(seed, size, p, periods, risk=risks[seed % 5])
+    order, changes = rng.permutation(size), {}
+    draws = {
+        "min_weight": [0.0, 0.6 / p, rng.uniform(0, 1 / p, size)][rng.integers(3)],
+        "max_weight": [1.3 / p, rng.uniform(1 / p, 2 / p, size)][rng.integers(2)],
+        "probabilities": rng.dirichlet(np.ones(periods)),
+        "return_floor": np.quantile(problem.means, rng.uniform(0.3, 0.8)),
+        "required": order[:1],
+        "excluded": order[1:2],
+        "distances": np.round(problem.distances, 1) * 10.0 ** rng.integers(-2, 3),
+        "returns": problem.returns[:, np.r_[0, 0, 2:size]] * 10.0 ** rng.integers(-1, 2),
+    }
+    for name, value in draws.items():
+        if rng.random() < 0.4:
+            changes[name] = value
+    return replace(problem, **changes)
