@@ -1,0 +1,1 @@
+"""Rolling windows, and how portfolios did out of sample."""

@@ -1,0 +1,81 @@
+"""Hold portfolios out of sample, and measure the result."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from math import nan, sqrt
+
+import numpy as np
+
+from lmps.arrays import Floats
+from lmps.risk.tail import tail_mean
+
+
+@dataclass(frozen=True)
+class Track:
+    """A strategy's returns after costs, and the share of its value that it bought and sold."""
+
+    returns: Floats
+    traded: Floats
+
+
+def hold(periods: Iterable[tuple[Floats, Floats]], drift: bool = False, cost: float = 0.0) -> Track:
+    """Follow (weights, [period, asset] returns) pairs, starting from cash.
+
+    Without `drift` the weights are restored every period, which is trading too. An asset without a
+    price returns nothing.
+    """
+    earned, traded = [], []
+    held: Floats | float = 0.0
+    for target, block in periods:
+        returns = np.nan_to_num(block)
+        weights = np.broadcast_to(target, returns.shape)
+        if drift:
+            grown = np.cumprod(np.vstack([target, 1 + returns[:-1]]), axis=0)
+            weights = _shares(grown)
+        after = _shares(weights * (1 + returns))
+        before = np.vstack([np.broadcast_to(held, target.shape), after[:-1]])
+        traded.append(np.abs(weights - before).sum(axis=1))
+        gross = (weights * returns).sum(axis=1)
+        earned.append(gross - cost * traded[-1] * (1 + gross))
+        held = after[-1]
+    return Track(np.concatenate([[], *earned]), np.concatenate([[], *traded]))
+
+
+def sharpe(returns: Floats) -> float:
+    """The paper's Sh: mean over sample standard deviation, not annualised."""
+    return _ratio(returns.mean(), returns.std(ddof=1)) if len(returns) > 1 else nan
+
+
+def drawdowns(returns: Floats) -> Floats:
+    wealth = np.cumprod(1 + returns)
+    return np.asarray(1 - wealth / np.maximum.accumulate(np.maximum(wealth, 1.0)))
+
+
+def measures(track: Track, periods_per_year: int, beta: float) -> dict[str, float]:
+    """docs/results.md defines each."""
+    returns, count = track.returns, len(track.returns)
+    if not count:
+        return {}
+    downside = sqrt(np.mean(np.minimum(returns, 0) ** 2))
+    return {
+        "av": float(returns.mean()),
+        "sharpe": sharpe(returns),
+        "sortino": _ratio(returns.mean(), downside),
+        "max_drawdown": float(drawdowns(returns).max()),
+        "realised_cvar": -tail_mean(returns, np.full(count, 1 / count), beta),
+        "turnover": float(track.traded[1:].sum() / 2 * periods_per_year / count),
+        "annual_return": float(np.prod(1 + returns) ** (periods_per_year / count) - 1),
+        "annual_volatility": float(returns.std(ddof=1)) * sqrt(periods_per_year)
+        if count > 1
+        else nan,
+        "annual_sharpe": sharpe(returns) * sqrt(periods_per_year),
+    }
+
+
+def _shares(values: Floats) -> Floats:
+    totals = values.sum(axis=1, keepdims=True)
+    return values / np.where(totals > 0, totals, 1.0)
+
+
+def _ratio(top: float, bottom: float) -> float:
+    return float(top / bottom) if bottom > 0 else nan

@@ -1,0 +1,55 @@
+"""Cut a market into windows, each with a universe that its own past decides."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmps.arrays import Floats
+from lmps.data.market import NEVER, Market
+from lmps.errors import InputError
+
+MAX_GAP = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The in-sample returns of the assets that may be held, and why the others may not."""
+
+    returns: Floats
+    index: Floats
+    assets: tuple[str, ...]
+    dropped: dict[str, str]
+    span: str
+
+
+def window_count(market: Market, in_sample: int, holding: int) -> int:
+    """An incomplete last holding period does not count."""
+    return max((len(market.periods) - in_sample) // holding, 0)
+
+
+def cut_window(market: Market, first: int, in_sample: int, max_gap: int = MAX_GAP) -> Window:
+    """Rows `first` to `first + in_sample`. A short gap counts as an unchanged price."""
+    end = first + in_sample
+    if in_sample < 2 or first < 0 or end > len(market.periods):
+        raise InputError(
+            f"A window of {in_sample} returns does not fit: there are {len(market.periods)}, and a "
+            "window needs at least 2. Change in_sample, or use more data."
+        )
+    returns, ages = np.nan_to_num(market.values[first:end]), market.ages[first : end + 1]
+    reasons = {
+        "no price at the start of the window": (ages[0] == NEVER) | (ages[0] > max_gap),
+        "no price at the end of the window": ages[-1] > 0,
+        f"a gap of more than {max_gap} periods": ages.max(axis=0) > max_gap,
+        "lost all its value": (returns <= -1).any(axis=0),
+        "constant price or constant return": np.ptp(returns, axis=0) < 1e-12,
+    }
+    dropped: dict[str, str] = {}
+    for reason, fails in reasons.items():
+        for j in np.flatnonzero(fails):
+            dropped.setdefault(market.assets[j], reason)
+    kept = [j for j, name in enumerate(market.assets) if name not in dropped]
+    assets = tuple(market.assets[j] for j in kept) if dropped else market.assets
+    index = market.index.to_numpy()[first:end]
+    return Window(
+        np.ascontiguousarray(returns[:, kept]), index, assets, dropped, market.span(first, end)
+    )

@@ -1,0 +1,1 @@
+"""From files to a `Market`: containers → sheets → a panel of numbers → returns."""

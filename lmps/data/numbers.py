@@ -1,0 +1,115 @@
+"""Read columns of numbers. The whole table decides between decimal points and commas."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lmps.arrays import Floats
+from lmps.data.options import setting
+from lmps.errors import InputError
+
+_MISSING = r"(?i)^(#.*|n[./]?[ad]\.?|nan|nat|null|none|nil|<na>|missing|[-–—.?]*|\x1a)$"
+_DECORATION = "[\\s\u00a0\u202f\u2009'’$€£¥₹%=\"]"
+_TYPED = r"^-?\d\.\d{17}e[-+]\d+$"  # as sheet.cell_text writes a cell that was a number already
+_SPELLING = {
+    # what only this convention explains, and everything that it accepts
+    mark: (
+        rf"^[-+]?((\d{{4,}}|0?){d}\d+|\d+{d}(\d\d?|\d{{4,}})|\d+({t}\d{{2,3}})+{d}\d*"
+        rf"|\d+({t}\d{{3}}){{2,}})([eE][-+]?\d+)?$",
+        rf"^[-+]?((\d+|[1-9]\d{{0,2}}({t}\d\d)*({t}\d{{3}})+)({d}\d*)?|{d}\d+)([eE][-+]?\d+)?$",
+    )
+    for mark, d, t in (("point", r"\.", ","), ("comma", ",", r"\."))
+}
+_NUMBER = re.compile(r"\(?[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?[KMB]?\)?")
+
+
+class Numbers(NamedTuple):
+    columns: dict[str, Floats]
+    percent: bool
+
+
+def is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(re.sub(_DECORATION, "", text)))
+
+
+def is_missing(text: str) -> bool:
+    return bool(re.match(_MISSING, text))
+
+
+def parse_numbers(
+    columns: Mapping[str, pa.ChunkedArray], rows: Floats, decimal: str, semicolons: bool
+) -> Numbers:
+    """`rows` holds each cell's row in the file, for messages."""
+    if decimal != "comma" and not semicolons and (plain := _all_plain(columns)) is not None:
+        return Numbers(plain, percent=False)
+    texts = {name: cells for name, cells in columns.items() if not pa.types.is_floating(cells.type)}
+    cleaned = {name: _clean(cells) for name, cells in texts.items()}
+    mark = _decimal_mark(cleaned, semicolons) if decimal == "auto" else decimal
+    parsed, percent = {}, False
+    for name, cells in columns.items():
+        if name not in texts:
+            parsed[name] = cells.to_numpy()
+            continue
+        text = cleaned.pop(name)
+        typed = pc.match_substring_regex(text, _TYPED)
+        valid = pc.or_(pc.match_substring_regex(text, _SPELLING[mark][1]), typed)
+        if (bad := pc.index(valid, False).as_py()) >= 0:
+            raise InputError(
+                f"Row {rows[bad]} of {name!r} has {cells[bad].as_py()!r}, which is no number with "
+                f"a decimal {mark}. Correct it, {setting('decimal')}, or {setting('exclude')}."
+            )
+        bare = pc.replace_substring(text, "," if mark == "point" else ".", "")
+        values = pc.if_else(typed, text, pc.replace_substring(bare, ",", ".")).cast(pa.float64())
+        signed = pc.match_substring(cells, "%").fill_null(False).to_numpy()
+        parsed[name] = values.to_numpy() / np.where(signed, 100.0, 1.0)
+        percent = percent or bool(signed.any())
+    return Numbers(parsed, percent)
+
+
+def _all_plain(columns: Mapping[str, pa.ChunkedArray]) -> dict[str, Floats] | None:
+    """The quick way, for a table that has only bare numbers and empty cells."""
+    parsed = {}
+    for name, cells in columns.items():
+        filled = cells
+        if not pa.types.is_floating(cells.type):
+            filled = pc.if_else(pc.equal(cells, ""), None, cells)
+        try:
+            parsed[name] = filled.cast(pa.float64()).to_numpy()
+        except pa.ArrowInvalid:
+            return None
+    return parsed
+
+
+def _clean(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    text = pc.replace_substring_regex(cells, _DECORATION, "")
+    text = pc.replace_substring_regex(text, r"^\((.*)\)$|^[−–](.+)$", r"-\1\2")
+    return pc.if_else(pc.match_substring_regex(text, _MISSING), None, text)
+
+
+def _decimal_mark(columns: Mapping[str, pa.ChunkedArray], semicolons: bool) -> str:
+    def example(pattern: str) -> str | None:
+        for name, text in columns.items():
+            untyped = pc.invert(pc.match_substring_regex(text, _TYPED))
+            found = pc.index(
+                pc.and_(pc.match_substring_regex(text, pattern), untyped), True
+            ).as_py()
+            if found >= 0:
+                return f"{text[found].as_py()!r} in {name!r}"
+        return None
+
+    point, comma = (example(_SPELLING[mark][0]) for mark in ("point", "comma"))
+    if point and comma:
+        raise InputError(
+            f"It mixes decimal points ({point}) and decimal commas ({comma}). Write all numbers "
+            "one way."
+        )
+    if not point and not comma and (unclear := example(r"\d[.,]\d" if semicolons else r"\d,\d")):
+        raise InputError(
+            f"In numbers such as {unclear}, the mark may set off decimals or thousands; "
+            f"{setting('decimal', 'point', 'comma')}."
+        )
+    return "comma" if comma else "point"

@@ -1,0 +1,197 @@
+"""The one reader behind the command line, configs and the Python API."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from lmps.data.containers import SUFFIXES
+from lmps.data.market import STAND_IN, Market, load_snapshot
+from lmps.data.meaning import Returns, detect_kind, merge_repeats, to_returns
+from lmps.data.options import ReadOptions, setting
+from lmps.data.panel import Panel, naming, read_panel, to_panel
+from lmps.data.sheet import from_frame
+from lmps.data.vocabulary import looks_like_index
+from lmps.errors import InputError, suggest
+
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame
+
+
+def read_market(source: Source, **settings: Any) -> Market:
+    """Read prices or returns from a file, a folder or a DataFrame. docs/data.md has the settings.
+
+    `index` is a column's name, a second file, a Series, or "none" for the equal-weight market.
+    """
+    given = settings.pop("index", None)
+    is_series = isinstance(given, pd.Series | pd.DataFrame)
+    options = ReadOptions.of(
+        {**settings, "index": None if given is None or is_series else str(given)}
+    )
+    with naming("The DataFrame" if isinstance(source, pd.DataFrame) else source):
+        if not isinstance(source, pd.DataFrame) and Path(source).suffix == ".npz":
+            if options != ReadOptions():
+                raise InputError("A stored market takes no further settings.")
+            return load_snapshot(Path(source))
+        panel = open_panel(source, options)
+        if is_series:
+            frame = given.to_frame(given.name or "index") if isinstance(given, pd.Series) else given
+            panel.index = open_panel(frame, ReadOptions())
+        return to_market(split_index(panel, options, source), options)
+
+
+def open_panel(source: Source, options: ReadOptions) -> Panel:
+    if isinstance(source, pd.DataFrame):
+        return to_panel(from_frame("S1", source), options)
+    if not Path(source).exists():
+        raise InputError("There is no such file or folder. Check the path.")
+    return read_panel(Path(source), options)
+
+
+def split_index(panel: Panel, options: ReadOptions, source: Source) -> Panel:
+    """Take the index out of the assets, and keep the assets and dates that were asked for."""
+    names, notes = list(panel.values.columns), list(panel.notes)
+    wanted, excluded = (
+        _named(options.assets, names, "assets"),
+        _named(options.exclude, names, "exclude"),
+    )
+    suspects = [n for n in names if looks_like_index(n) and n not in wanted and n not in excluded]
+    index, column = panel.index, None
+    if options.index is None and index is None and suspects:
+        if len(suspects) > 1:
+            raise InputError(
+                f"Several columns look like an index ({', '.join(suspects[:6])}); "
+                f"{setting('index')} to one of them, or to none if they are all assets."
+            )
+        column = suspects[0]
+        notes.append(
+            f"{column!r} is taken as the index. If it is an asset, {setting('index', 'none')}."
+        )
+    elif options.index is not None and options.index.casefold() == "none":
+        index, suspects = None, []
+    elif options.index is not None and (path := _index_file(options.index, names, source)):
+        spelling = ReadOptions(encoding=options.encoding, decimal=options.decimal)
+        with naming(path):
+            index = open_panel(path, replace(spelling, date_order=options.date_order))
+        suspects += [n for n in index.values.columns if n in names and n not in (*suspects, "S1")]
+    elif options.index is not None:
+        (column,) = _named([options.index], names, "index")
+    if column is not None:
+        index = Panel(panel.values[[column]], "column", panel.holds_returns)
+    if others := [name for name in suspects if name != column]:
+        notes.append(f"Left out as indices: {', '.join(others)}. To hold one, list it in assets.")
+    unwanted = {*excluded, *suspects, column}
+    values = panel.values[[name for name in wanted or names if name not in unwanted]]
+    if options.start or options.end:
+        if not isinstance(values.index, pd.DatetimeIndex):
+            raise InputError(f"It has no dates for start and end to select; {setting('rows')}.")
+        first, last = (pd.Timestamp(day) if day else None for day in (options.start, options.end))
+        values = values.loc[first:last]
+    if values.empty:
+        raise InputError("No asset or date is left. Check assets, exclude, index, start and end.")
+    return replace(panel, values=values, index=index, notes=notes)
+
+
+def to_market(panel: Panel, options: ReadOptions) -> Market:
+    notes, values = list(panel.notes), panel.values
+    if isinstance(values.index, pd.DatetimeIndex):
+        filled = values.notna().any(axis=1)
+        if not filled.all():
+            notes.append(f"{(~filled).sum()} dates without any value are left out.")
+        values = merge_repeats(values[filled], options.duplicates, notes)
+    kind = detect_kind(values, panel.holds_returns) if options.kind == "auto" else options.kind
+    if kind == "percent_returns" and panel.shape != "column" and values.abs().mean(axis=None) < 0.2:
+        kind = "returns" if panel.holds_returns else kind  # the percent signs are applied already
+    returns = to_returns(values, kind, options, notes)
+    if returns.frame.empty:
+        raise InputError("It has too few rows to give a return.")
+    made = "" if options.frequency == "as_is" else f", made {options.frequency}"
+    notes.insert(0, f"Read as {kind.replace('_', ' ')} ({panel.shape}){made}.")
+    if panel.index is None:
+        name, index = STAND_IN, returns.frame.mean(axis=1).fillna(0.0)
+        notes.append(f"No index was given: the {STAND_IN} stands in.")
+    else:
+        name, index = _index_returns(panel.index, returns, kind, options, notes)
+    first, end = _rows(index, options, notes)
+    ages = returns.ages[first : end + 1]
+    return Market(
+        returns.frame.iloc[first:end], index.iloc[first:end].fillna(0.0), name, ages, tuple(notes)
+    )
+
+
+def _named(wanted: Sequence[str], names: list[str], option: str) -> list[str]:
+    known = {name.casefold(): name for name in names} | {name: name for name in names}
+    found = [known.get(str(name)) or known.get(str(name).casefold()) for name in wanted]
+    for name, match in zip(wanted, found, strict=True):
+        if match is None:
+            raise InputError(f"{option} names {name!r}, which is not in it. {suggest(name, names)}")
+    return list(dict.fromkeys(filter(None, found)))
+
+
+def _index_file(index: str, names: list[str], source: Source) -> Path | None:
+    if index.casefold() in (name.casefold() for name in names):
+        return None
+    beside = [] if isinstance(source, pd.DataFrame) else [Path(source).parent / index]
+    found = next((path for path in [Path(index), *beside] if path.is_file()), None)
+    return found or (Path(index) if index.lower().endswith(SUFFIXES) else None)
+
+
+def _index_returns(
+    panel: Panel, assets: Returns, kind: str, options: ReadOptions, notes: list[str]
+) -> tuple[str, "pd.Series[float]"]:
+    """The index's return over each of the assets' periods; NaN where it has no value."""
+    if panel.values.shape[1] != 1:
+        raise InputError(f"The index's file has {panel.values.shape[1]} series; it needs just one.")
+    values, periods = merge_repeats(panel.values, options.duplicates, []), assets.frame.index
+    name = "index" if values.columns[0] == "S1" else str(values.columns[0])
+    with naming("The index"):
+        try:
+            own = kind if panel.shape == "column" else detect_kind(values, panel.holds_returns)
+        except InputError:
+            if options.kind == "auto":
+                raise
+            own = kind
+        returns = to_returns(values, own, replace(options, frequency="as_is"), notes)
+    series = returns.frame.iloc[:, 0]
+    if series.index.equals(periods):
+        return name, series
+    if not isinstance(series.index, pd.DatetimeIndex) or not isinstance(periods, pd.DatetimeIndex):
+        if len(series) != len(periods):
+            raise InputError(
+                f"The index has {len(series)} returns and the assets {len(periods)}, and without "
+                "dates on both they cannot be lined up."
+            )
+        return name, series.set_axis(periods)
+    if own == "prices":
+        levels = values.iloc[:, 0].where(values.iloc[:, 0] > 0).dropna()
+    else:
+        levels = (1 + series.dropna()).cumprod()
+    step = (periods[1:] - periods[:-1]).median() if len(periods) > 1 else pd.Timedelta(days=1)
+    opening = assets.opening or periods[0] - step
+    if own != "prices" and levels.index[0] > opening:
+        levels = pd.concat([pd.Series(1.0, [min(levels.index[0] - step, periods[0])]), levels])
+    places = levels.index.searchsorted(periods.insert(0, opening), side="right") - 1
+    ends = np.where(places >= 0, levels.to_numpy()[places], np.nan)
+    moved = np.where(np.diff(places) > 0, ends[1:] / ends[:-1] - 1, np.nan)
+    return name, pd.Series(moved, periods)
+
+
+def _rows(index: "pd.Series[float]", options: ReadOptions, notes: list[str]) -> tuple[int, int]:
+    """The rows that were asked for, as far as the index covers them."""
+    first, end = options.rows or (0, len(index))
+    if not 0 <= first < end <= len(index):
+        raise InputError(f"rows is [{first}, {end}], but it has rows 0 to {len(index)} of returns.")
+    known = first + np.flatnonzero(index.iloc[first:end].notna())
+    if not len(known) or len(known) < 0.8 * (known[-1] + 1 - known[0]):
+        raise InputError(
+            f"The index has a value in only {len(known)} of {end - first} periods. Give one with "
+            f"the same dates, {setting('frequency')}, or {setting('index', 'none')}."
+        )
+    if outside := end - first - (known[-1] + 1 - known[0]):
+        notes.append(f"{outside} periods before or after the index's history are left out.")
+    if gaps := known[-1] + 1 - known[0] - len(known):
+        notes.append(f"The index has no value in {gaps} periods; its last one is carried forward.")
+    return int(known[0]), int(known[-1] + 1)

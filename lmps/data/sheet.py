@@ -1,0 +1,90 @@
+"""A rectangle of cells, whatever file it came from."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from itertools import islice, zip_longest
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from lmps.data.limits import check_cells
+from lmps.errors import InputError
+
+HEAD_ROWS = 200  # the layout is told from this many rows
+_CELLS_PER_BATCH = 1_000_000
+
+
+@dataclass
+class Sheet:
+    """Columns hold text, or numbers where the file typed them. `labels` are the rows above them."""
+
+    name: str
+    columns: list[pa.ChunkedArray]
+    labels: list[list[str]] = field(default_factory=list)
+    semicolons: bool = False  # the separator of places that write 1.234 for a thousand and more
+    notes: list[str] = field(default_factory=list)
+
+    def head(self) -> list[list[str]]:
+        count = HEAD_ROWS if len(self.columns) < 500 else HEAD_ROWS // 4
+        parts = [map(cell_text, column[:count].to_pylist()) for column in self.columns]
+        return self.labels + [list(row) for row in zip(*parts, strict=True)]
+
+    def column(self, position: int, first_row: int) -> pa.ChunkedArray:
+        return self.columns[position][first_row - len(self.labels) :]
+
+
+def cell_text(value: object) -> str:
+    """A typed number gets an exponent, which tells the reader that its point is a decimal one."""
+    if isinstance(value, float):
+        if value != value:
+            return ""
+        return str(int(value)) if value.is_integer() else f"{value:.17e}"
+    if isinstance(value, date):
+        return "" if value is pd.NaT else value.isoformat()
+    return "" if value is None else str(value).strip().strip("\ufeff\u200b")
+
+
+def from_rows(name: str, rows: Iterable[Sequence[str]]) -> Sheet:
+    """Pack rows of text into columns in batches, so that memory stays near the file's size."""
+    remaining, count, batch_rows = iter(rows), 0, 64
+    chunks: list[list[pa.Array]] = []
+    while batch := list(islice(remaining, batch_rows)):
+        width = max(len(chunks), *map(len, batch))
+        check_cells((count + len(batch)) * width)
+        chunks += [[pa.nulls(count, pa.string())] for _ in range(width - len(chunks))]
+        for chunk, cells in zip_longest(chunks, zip_longest(*batch)):
+            chunk.append(pa.array(cells or [None] * len(batch), pa.string()))
+        count += len(batch)
+        batch_rows = max(64, _CELLS_PER_BATCH // max(width, 8))
+    return Sheet(name, [pa.chunked_array(chunk) for chunk in chunks])
+
+
+def from_frame(name: str, frame: pd.DataFrame) -> Sheet:
+    """A DataFrame, with its index as leading columns unless it only counts the rows."""
+    if frame.empty:
+        raise InputError("The table is empty.")
+    depth = frame.columns.nlevels
+    labels = [[cell_text(v) for v in frame.columns.get_level_values(k)] for k in range(depth)]
+    if isinstance(frame.columns, pd.RangeIndex):
+        labels = [[f"S{j + 1}" for j in range(frame.shape[1])]]
+    columns = [_typed(frame.iloc[:, j]) for j in range(frame.shape[1])]
+    index = frame.index
+    if index.name is not None or not pd.api.types.is_integer_dtype(index):
+        for level in reversed(range(index.nlevels)):
+            values = index.get_level_values(level)
+            columns.insert(0, _typed(values.to_series()))
+            for row in labels:
+                row.insert(0, cell_text(values.name) if row is labels[-1] else "")
+    return Sheet(name, columns, labels)
+
+
+def _typed(values: "pd.Series[float]") -> pa.ChunkedArray:
+    if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
+        return pa.chunked_array([values.to_numpy(float, na_value=np.nan)])
+    codes, distinct = pd.factorize(values, use_na_sentinel=False)
+    if isinstance(distinct, pd.PeriodIndex):
+        distinct = distinct.to_timestamp(how="end").normalize()
+    texts = ["" if value is pd.NA else cell_text(value) for value in distinct]
+    return pa.chunked_array([pa.array(texts, pa.large_string()).take(codes)])

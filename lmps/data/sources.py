@@ -1,0 +1,115 @@
+"""Data that users need not bring: the archive of Bruni et al., and the demo's prices."""
+
+import hashlib
+import os
+import zipfile
+from collections.abc import Iterator
+from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pandas as pd
+from platformdirs import user_cache_path
+
+from lmps.errors import InputError
+
+ARCHIVE_URL = "https://ars.els-cdn.com/content/image/1-s2.0-S2352340916303997-mmc2.zip"
+CREDIT = (
+    "Data: R. Bruni, F. Cesarone, A. Scozzari and F. Tardella, Data in Brief 8 (2016) 858-862, "
+    "CC BY 4.0. Please cite it when you use it."
+)
+SHA256 = {
+    "DowJones.mat": "b889da957da9bcec8ab760556bb6dfdc878cda36bf5f79c2524c90342450b386",
+    "FF49Industries.mat": "bf958109af172e4e833a1075d55ce0ce4c54d1667baf8e98dd856440d290ff30",
+    "FTSE100.mat": "c524bd77a2b2456d2b302c0c0bba2129a815485758ca4b3fcc64c1335dee2ca0",
+    "NASDAQ100.mat": "ede695874332f26177d388e6935eb68b34a8a9a0df836f2b187651dcbf1a3317",
+    "SP500.mat": "39eb288653038cb8984e2af85d39063e3aec2c761d6f087db9fcef39589fb85f",
+}
+DEMO = "skfolio:sp500"
+_LARGEST_FILE = 2**26
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("LMPS_CACHE") or user_cache_path("lmps")) / "data"
+
+
+def locate(name: str, beside: Path) -> Path:
+    """A data file: by its absolute path, or beside `beside`, in $LMPS_DATA, or in the cache."""
+    path = Path(name).expanduser()
+    folders = [beside, *map(Path, filter(None, [os.environ.get("LMPS_DATA")])), cache_folder()]
+    for folder in folders:
+        if (folder / path).exists():
+            return folder / path
+    places = "" if path.is_absolute() else f" in {', '.join(map(str, folders))}"
+    remedy = "Run `lmps data fetch`." if name in SHA256 else "Check the path, or set LMPS_DATA."
+    raise InputError(f"There is no file {name}{places}. {remedy}")
+
+
+def demo_prices() -> pd.DataFrame:
+    """Daily prices of 20 S&P 500 stocks and the index, read without skfolio's slow import."""
+    spec = find_spec("skfolio")
+    if spec is None or spec.origin is None:
+        raise InputError("The demo's prices come with skfolio. Run `pip install skfolio`.")
+    folder = Path(spec.origin).parent / "datasets" / "data"
+    parts = [folder / f"sp500_{part}.csv.gz" for part in ("dataset", "index")]
+    return pd.concat([pd.read_csv(part, index_col=0, parse_dates=True) for part in parts], axis=1)
+
+
+def fetch(source: str = ARCHIVE_URL, hashes: dict[str, str] = SHA256) -> list[Path]:
+    """Copy the known files from an address, archive or folder to the cache, if they match."""
+    target = cache_folder()
+    target.mkdir(parents=True, exist_ok=True)
+    cached = [target / name for name in hashes]
+    if all(path.is_file() and _digest(path.read_bytes()) == hashes[path.name] for path in cached):
+        return cached
+    with TemporaryDirectory(dir=target) as scratch:
+        remote = source.startswith(("http://", "https://"))
+        found = dict(_contents(_download(source, scratch) if remote else Path(source), hashes))
+        if not found:
+            raise InputError(
+                f"{source} has none of {', '.join(hashes)}. Check that it is the archive."
+            )
+        if wrong := [name for name, content in found.items() if _digest(content) != hashes[name]]:
+            raise InputError(
+                f"{', '.join(wrong)} in {source} does not have the published SHA-256 hash, so "
+                "nothing was stored. Download the archive again."
+            )
+        for name, content in found.items():
+            Path(scratch, name).write_bytes(content)
+            Path(scratch, name).replace(target / name)
+    return [target / name for name in found]
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _download(url: str, folder: str) -> Path:
+    import pooch
+
+    pooch.get_logger().setLevel("WARNING")
+    try:
+        return Path(pooch.retrieve(url, None, "archive.zip", folder))
+    except OSError as error:
+        raise InputError(
+            f"The download of {url} failed ({type(error).__name__}). Get it with a browser, then "
+            "run `lmps data fetch --from PATH`."
+        ) from error
+
+
+def _contents(path: Path, hashes: dict[str, str]) -> Iterator[tuple[str, bytes]]:
+    if path.is_dir():
+        yield from (
+            (p.name, p.read_bytes()) for p in sorted(path.rglob("*.mat")) if p.name in hashes
+        )
+        return
+    try:
+        with zipfile.ZipFile(path) as archive:
+            for member in archive.infolist():
+                if (name := member.filename.rpartition("/")[2]) in hashes:
+                    with archive.open(member) as stream:
+                        yield name, stream.read(_LARGEST_FILE)
+    except (OSError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"{path} is neither a folder nor a whole zip archive ({error})."
+        ) from error

@@ -1,0 +1,119 @@
+"""Delimited text: its encoding and its separator."""
+
+import codecs
+import csv
+import gzip
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain, islice
+from pathlib import Path
+from typing import IO, cast
+
+from lmps.data.limits import check_bytes
+from lmps.data.options import setting
+from lmps.data.sheet import Sheet, from_rows
+from lmps.data.vocabulary import role
+from lmps.errors import InputError
+
+_BLOCK = 2**22
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gbk", "cp932", "cp949", "latin-1")
+_SEPARATORS = ("\t", ";", "|", ",", " ")  # in a tie the first wins: commas may be decimal
+
+
+def read_text(path: Path, name: str, encoding: str | None) -> Sheet:
+    with _open(path) as stream:
+        start = stream.read(2**16)
+        is_utf8 = _measure(stream, start, path.stat().st_size)
+    chosen = encoding or detect_encoding(start, is_utf8)
+    try:
+        with io.TextIOWrapper(_open(path), chosen, newline="") as lines:
+            first = list(islice(lines, 60))
+            if first and (declared := re.fullmatch(r'"?sep=(.)"?\s*', first[0], re.IGNORECASE)):
+                separator, first[0] = declared[1], "\n"
+            else:
+                separator = _separator(first)
+            sheet = from_rows(name, _rows(chain(first, lines), separator))
+    except (UnicodeError, LookupError) as error:
+        raise InputError(f"It is not {chosen} text ({error}); {setting('encoding')}.") from error
+    sheet.semicolons = separator == ";"
+    if not encoding and chosen in _CODE_PAGES:
+        sheet.notes.append(
+            f"Not UTF-8: read as {chosen}. If names look wrong, {setting('encoding')}."
+        )
+    return sheet
+
+
+def detect_encoding(start: bytes, is_utf8: bool) -> str:
+    """By its mark, its zero bytes, or else the code page in which most headers are known words."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if is_utf8:
+        return "utf-8"
+
+    def fit(encoding: str) -> tuple[bool, int]:
+        text = start[:4096].decode(encoding, "replace")
+        return "\ufffd" not in text[:-1], sum(bool(role(w)) for w in re.split('[,;\t"\r\n]', text))
+
+    return max(_CODE_PAGES, key=fit)
+
+
+def _open(path: Path) -> IO[bytes]:
+    with path.open("rb") as stream:
+        packed = stream.read(2) == b"\x1f\x8b"
+    return cast(IO[bytes], gzip.open(path)) if packed else path.open("rb")
+
+
+def _measure(stream: IO[bytes], block: bytes, packed: int) -> bool:
+    """Refuse a file that unpacks past the limit, and say whether it is all UTF-8."""
+    decoder, size, is_utf8 = codecs.getincrementaldecoder("utf-8")(), 0, True
+    while block:
+        size += len(block)
+        check_bytes(size, packed)
+        try:
+            decoder.decode(block if is_utf8 else b"")
+        except UnicodeDecodeError:
+            is_utf8 = False
+            decoder.reset()
+        block = stream.read(_BLOCK)
+    return is_utf8
+
+
+def _rows(lines: Iterator[str], separator: str) -> Iterator[list[str]]:
+    cleaned = (line.strip(" \x1a\r\n") + "\n" if separator == " " else line for line in lines)
+    reader = csv.reader(cleaned, delimiter=separator, skipinitialspace=True)
+    try:
+        yield from reader
+    except csv.Error as error:
+        raise InputError(f"Line {reader.line_num} is not valid CSV: {error}.") from error
+
+
+def _separator(lines: list[str]) -> str:
+    """The one that splits most lines into the same number of cells."""
+    filled = [line for line in lines if line.strip()]
+
+    def agreement(separator: str) -> float:
+        try:
+            widths = Counter(len(row) for row in _rows(iter(filled), separator) if len(row) > 1)
+        except InputError:
+            return 0.0
+        if separator == " ":
+            return 0.01 * bool(widths)
+        # Rows that lose their trailing empty cells differ in width, and still count for much.
+        return widths.total() + 0.01 * max(widths.values(), default=0)
+
+    scores = {separator: agreement(separator) for separator in _SEPARATORS}
+    best = max(scores.values())
+    return next(s for s in _SEPARATORS if scores[s] >= 0.6 * best) if best else ","

@@ -1,0 +1,1 @@
+"""The asset network: distances, and paths through its thresholded graph."""

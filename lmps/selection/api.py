@@ -1,0 +1,126 @@
+"""Portfolios from data in one call."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from lmps.backtest.windows import Window, cut_window
+from lmps.data.market import Market
+from lmps.data.reader import Source, read_market
+from lmps.errors import InfeasibleError, InputError
+from lmps.model.problem import Problem
+from lmps.model.solution import Solution, SolverOptions, Status
+from lmps.selection.chain import Step, pose, run_chain
+from lmps.selection.frontier import trace_frontier
+from lmps.selection.portfolio import Portfolio, name_solution
+from lmps.selection.settings import Settings
+from lmps.solver.solve import solve
+
+Data: TypeAlias = Market | Source
+GAMMAS = tuple(step / 10 for step in range(1, 11))
+
+
+@dataclass(frozen=True)
+class Posed:
+    """One window's problem, and how to solve it."""
+
+    window: Window
+    base: Problem
+    options: SolverOptions
+
+    def answer(self, gamma: float | None, risk_cap: float | None) -> tuple[Step, Solution, bool]:
+        """One portfolio, and whether the anchors of its budget are proven."""
+        if (gamma is None) == (risk_cap is None):
+            raise InputError(
+                "Give either gamma or risk_cap: they are two ways to set the trade-off."
+            )
+        if gamma is None:
+            problem = pose(self.base, "risk_capped", risk_cap=risk_cap)
+            return Step("risk_capped"), solve(problem, options=self.options), True
+        solved = list(run_chain(self.base, [gamma], self.options))
+        return *solved[-1], _proven(solved)
+
+
+def pose_window(
+    data: Data, p: int, in_sample: int | None, keywords: dict[str, Any], first: int | None = None
+) -> Posed:
+    """The last `in_sample` returns, or those from row `first`."""
+    market = data if isinstance(data, Market) else read_market(data)
+    solver = {f.name: keywords.pop(f.name) for f in fields(SolverOptions) if f.name in keywords}
+    distance = keywords.get("distance")
+    if isinstance(distance, np.ndarray) and distance.shape == (len(market.assets),) * 2:
+        keywords["distance"] = pd.DataFrame(distance, market.assets, market.assets)
+    settings, periods = Settings.of(keywords), len(market.periods)
+    length = periods if in_sample is None else in_sample
+    window = cut_window(
+        market, periods - length if first is None else first, length, settings.max_gap
+    )
+    settings.check_against(market.assets, length)
+    if p is None:
+        raise InputError("p is None; give the number of assets to hold.")
+    return Posed(window, settings.problem(window, p), SolverOptions(**solver))
+
+
+def select(
+    data: Data,
+    p: int,
+    gamma: float | None = None,
+    *,
+    risk_cap: float | None = None,
+    in_sample: int | None = None,
+    **settings: Any,
+) -> Portfolio:
+    """The least risky p assets within the clustering budget of `gamma` (0.5 by default).
+
+    With `risk_cap` instead, the best clustering whose risk is within that cap. It uses the last
+    `in_sample` returns, or all of them. `settings` are the model's and the solver's config keys.
+    Raises InfeasibleError if there is no portfolio.
+    """
+    posed = pose_window(data, p, in_sample, settings)
+    step, solution, proven = posed.answer(
+        0.5 if gamma is None and risk_cap is None else gamma, risk_cap
+    )
+    return name_solution(solution, posed.base, posed.window, *step, proven)
+
+
+def chain(
+    data: Data,
+    p: int,
+    gamma: Iterable[float] = GAMMAS,
+    *,
+    in_sample: int | None = None,
+    **settings: Any,
+) -> list[Portfolio]:
+    """`p_median`, `cvar_cc`, then a portfolio for each γ from the largest down."""
+    posed = pose_window(data, p, in_sample, settings)
+    solved = list(run_chain(posed.base, gamma, posed.options))
+    return [
+        name_solution(s, posed.base, posed.window, *step, _proven(solved)) for step, s in solved
+    ]
+
+
+def frontier(
+    data: Data, p: int, *, in_sample: int | None = None, **settings: Any
+) -> list[Portfolio]:
+    """Every portfolio that no other beats in both risk and F, from the safest on."""
+    return frontier_of(pose_window(data, p, in_sample, settings))[0]
+
+
+def frontier_of(posed: Posed) -> tuple[list[Portfolio], bool]:
+    """The points, and whether it is proven that there are no others."""
+    # Neighbouring points can differ by less than the usual tolerance.
+    options = replace(posed.options, tolerance=min(posed.options.tolerance, 1e-6))
+    *points, end = trace_frontier(posed.base, options)
+    if not points:
+        raise InfeasibleError(end.reason)
+    whole = end.status == Status.INFEASIBLE and all(s.status == Status.OPTIMAL for s in points)
+    return [
+        name_solution(s, posed.base, posed.window, "unified", None, whole) for s in points
+    ], whole
+
+
+def _proven(solved: list[tuple[Step, Solution]]) -> bool:
+    return all(s.status in (Status.OPTIMAL, Status.INFEASIBLE) for _, s in solved[:2])

@@ -1,0 +1,74 @@
+"""A solution in the names of its assets."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from lmps.backtest.windows import Window
+from lmps.errors import InfeasibleError
+from lmps.model.problem import Problem
+from lmps.model.solution import Solution, Status
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Portfolio:
+    """`weights` has the p representatives; `clusters` gives every asset's representative.
+
+    `objective` is minus the risk, or F for `p_median` and `risk_capped`. `anchors_proven` is False
+    if the budget rests on an anchor that was not proven optimal.
+    """
+
+    model: str
+    p: int
+    gamma: float | None
+    status: Status
+    objective: float
+    bound: float | None
+    gap: float | None
+    risk: float
+    f_p: float
+    f_limit: float | None
+    seconds: float
+    anchors_proven: bool
+    period: str
+    weights: "pd.Series[float]"
+    clusters: "pd.Series[str]" = field(repr=False)
+    dropped: dict[str, str] = field(repr=False)
+
+
+def name_solution(
+    solution: Solution,
+    problem: Problem,
+    window: Window,
+    model: str,
+    gamma: float | None = None,
+    anchors_proven: bool = True,
+) -> Portfolio:
+    weights, objective, risk, f_p = (
+        solution.weights,
+        solution.objective,
+        solution.risk,
+        solution.f_p,
+    )
+    if weights is None or objective is None or risk is None or f_p is None:
+        raise InfeasibleError(solution.reason)
+    names, members = np.array(window.assets, object), list(solution.representatives)
+    return Portfolio(
+        model=model,
+        p=len(members),
+        gamma=gamma,
+        status=solution.status,
+        objective=objective,
+        bound=solution.bound,
+        gap=solution.gap,
+        risk=risk,
+        f_p=f_p,
+        f_limit=solution.f_limit,
+        seconds=solution.seconds,
+        anchors_proven=anchors_proven,
+        period=window.span,
+        weights=pd.Series(weights[members], names[members], name="weight"),
+        clusters=pd.Series(names[problem.clusters(members)], names, name="representative"),
+        dropped=window.dropped,
+    )
