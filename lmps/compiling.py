@@ -2,7 +2,6 @@
 
 import ctypes
 import logging
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -15,9 +14,9 @@ from filelock import FileLock
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
-from platformdirs import user_cache_path
 
 from lmps.arrays import fingerprint
+from lmps.cache import cache_root
 
 _LOG = logging.getLogger("lmps")
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -47,9 +46,8 @@ def _cache_folder() -> str:
     sources = [Path(__file__)]
     for folder in ("solver/kernels", "risk"):
         sources += sorted((package / folder).glob("*.py"))
-    root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("lmps")
     states = [(path, path.read_bytes(), path.stat().st_mtime) for path in sources]
-    return str(Path(root, "kernels", fingerprint(states, sys.version, numba.__version__)))
+    return str(Path(cache_root(), "kernels", fingerprint(states, sys.version, numba.__version__)))
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """An independent answer for small problems: every set of p assets, each by SciPy's LP solver."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -10,7 +11,7 @@ import lmps
 
 def _risk_rows(problem, returns):
     """(cost, A, bounds) over (x, helpers), with A·(x, helpers) ≤ 0 and the risk as the cost."""
-    prob, (periods, size) = problem.scenario_weights, returns.shape
+    prob, periods = problem.scenario_weights, len(returns)
     name, eye, ones = problem.risk.name, np.eye(periods), np.ones((periods, 1))
     free, positive = (None, None), (0, None)
     if name == "cvar":
@@ -101,8 +102,6 @@ def random_problem(seed, size=8, p=3, periods=20, **settings):
 
 def varied_problem(seed):
     """A problem that draws on every freedom of the model."""
-    from dataclasses import replace
-
     rng = np.random.default_rng([seed, 1])
     size = int(rng.integers(4, 10))
     p, periods = int(rng.integers(1, size + 1)), int(rng.integers(5, 18))

@@ -1,7 +1,7 @@
 """Comparisons that do not profit from hindsight."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,38 +23,41 @@ def walk_forward(blocks: Mapping[float, Sequence[Floats]]) -> list[float]:
     return [gammas[k] for k in np.nan_to_num(scores, nan=-np.inf).round(12).argmax(axis=1)]
 
 
-@dataclass(frozen=True)
-class Intervals:
-    """Sharpe differences as [strategy, benchmark], with intervals that hold for all at once."""
-
-    difference: Floats
-    low: Floats
-    high: Floats
+class Interval(NamedTuple):
+    difference: float
+    low: float
+    high: float
 
 
 def sharpe_intervals(
-    strategies: Floats, benchmarks: Floats, level: float = 0.95, draws: int = 2000, seed: int = 0
-) -> Intervals:
-    """Simultaneous intervals from returns as [period, series], by a stationary block bootstrap.
+    returns: Floats,
+    families: Sequence[Sequence[tuple[int, int]]],
+    level: float = 0.95,
+    draws: int = 2000,
+    seed: int = 0,
+) -> list[Interval]:
+    """An interval for the Sharpe difference of each pair of columns; a family's hold all at once.
 
-    Every series is resampled in the same blocks, of mean length T^(1/3). The half-width is each
-    difference's standard error times the `level` quantile of the largest standardised deviation.
+    A stationary bootstrap resamples all columns in the same blocks, of mean length T^(1/3). The
+    half-width is the pair's standard error times the `level` quantile of the family's largest
+    standardised deviation.
     """
     from arch.bootstrap import StationaryBootstrap
 
-    returns, count = np.hstack([strategies, benchmarks]), strategies.shape[1]
     periods = len(returns)
-    bootstrap = StationaryBootstrap(
-        max(2, round(periods ** (1 / 3))), np.arange(periods), seed=seed
-    )
-    drawn = [np.bincount(rows, minlength=periods) for (rows,), _ in bootstrap.bootstrap(draws)]
+    block = max(2, round(periods ** (1 / 3)))
+    samples = StationaryBootstrap(block, np.arange(periods), seed=seed).bootstrap(draws)
+    drawn = [np.bincount(rows, minlength=periods) for (rows,), _ in samples]
     shares = np.vstack([np.ones(periods), *drawn]) / periods
     mean = shares @ returns
     variance = np.maximum(shares @ returns**2 - mean**2, 1e-30) * periods / (periods - 1)
-    ratios = mean / np.sqrt(variance)
-    differences = ratios[:, :count, None] - ratios[:, None, count:]
-    deviations = differences[1:] - differences[0]
-    error = deviations.std(axis=0)
-    largest = np.abs(deviations / np.maximum(error, 1e-12)).max(axis=(1, 2))
-    half = np.quantile(largest, level) * error
-    return Intervals(differences[0], differences[0] - half, differences[0] + half)
+    ratios, intervals = mean / np.sqrt(variance), []
+    for family in filter(None, families):
+        first, second = np.array(family).T
+        differences = ratios[:, first] - ratios[:, second]
+        deviations = differences[1:] - differences[0]
+        error = np.maximum(deviations.std(axis=0), 1e-9)
+        half = error * np.quantile(np.abs(deviations / error).max(axis=1), level)
+        for middle, width in zip(differences[0].tolist(), half.tolist(), strict=True):
+            intervals.append(Interval(middle, middle - width, middle + width))
+    return intervals

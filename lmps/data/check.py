@@ -1,12 +1,18 @@
 """Look for signs of bad data. Nothing is changed."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lmps.arrays import Array
+from lmps.data.market import Market
+from lmps.data.meaning import detect_kind, simple_returns
+from lmps.data.options import ReadOptions
+from lmps.data.panel import naming
+from lmps.data.reader import Source, open_panel, source_name, split_index, to_market
+from lmps.errors import InputError
 
 _STALE_PERIODS = 10
 _GAP_PERIODS = 5
@@ -18,6 +24,30 @@ class Finding(NamedTuple):
     kind: str
     asset: str
     detail: str
+
+
+def check_source(
+    source: Source, settings: dict[str, Any]
+) -> tuple[Market | None, list[Finding], str]:
+    """The market, what looks wrong in the file, and the reader's reason if it refuses the file."""
+    options = ReadOptions.of(settings)
+    with naming(source_name(source)):
+        panel = split_index(open_panel(source, options), options, source)
+        kind = detect_kind(panel, options.kind)
+    values = panel.values
+    if panel.index and panel.index.shape == "column":
+        (name,) = panel.index.values.columns
+        if len(own := panel.index.values.loc[values.index[0] : values.index[-1], name]) == len(
+            values
+        ):
+            values = values.assign(**{name: own.to_numpy()})
+    findings = find_flaws(
+        values if kind == "prices" else simple_returns(values, kind), kind == "prices"
+    )
+    try:
+        return to_market(panel, options), findings, ""
+    except InputError as error:
+        return None, findings, f"{source_name(source)}: {error}"
 
 
 def find_flaws(values: pd.DataFrame, are_prices: bool) -> list[Finding]:

@@ -8,6 +8,7 @@ import pandas as pd
 from lmps.arrays import Array
 from lmps.data.market import NEVER
 from lmps.data.options import ReadOptions, setting
+from lmps.data.panel import Panel
 from lmps.errors import InputError
 
 _PERIODS = {"weekly": "W-SUN", "monthly": "M"}
@@ -19,9 +20,12 @@ class Returns(NamedTuple):
     opening: pd.Timestamp | None  # the date on which the first period starts, if that is known
 
 
-def detect_kind(values: pd.DataFrame, holds_returns: bool) -> str:
+def detect_kind(panel: Panel, given: str = "auto") -> str:
     """Prices are positive and wander; returns are small and often negative. Else the user says."""
-    if holds_returns:
+    values = panel.values
+    if given != "auto":  # where the file has percent signs, they are applied already
+        return "returns" if given == "percent_returns" and panel.percent else given
+    if panel.percent or (panel.holds_returns and values.abs().mean(axis=None) < 0.2):
         return "returns"
     sample = values.iloc[:, :: max(1, values.shape[1] // 200)].dropna(axis=1, how="all")
     numbers = sample.to_numpy()[np.isfinite(sample.to_numpy())]
@@ -30,7 +34,7 @@ def detect_kind(values: pd.DataFrame, holds_returns: bool) -> str:
     negative, typical = (numbers < 0).mean(), float(np.median(np.abs(numbers)))
     if negative >= 0.1 and np.abs(numbers).mean() < 0.2 and numbers.min() >= -1:
         return "returns"
-    if negative < 0.1 and typical > 0:
+    if negative < 0.1 and typical > 0 and not panel.holds_returns:
         logs = pd.DataFrame(np.log(sample.where(sample > 0))).ffill()
         step, spread = logs.diff().abs().mean().median(), logs.std().median()
         near_one = bool((abs(sample.median() - 1) < 0.05).all())
@@ -71,8 +75,7 @@ def to_returns(values: pd.DataFrame, kind: str, options: ReadOptions, notes: lis
         return Returns(
             returns, _ages(prices.notna().to_numpy()), prices.index[0] if dated else None
         )
-    simple = values / 100 if kind == "percent_returns" else values
-    simple = pd.DataFrame(np.expm1(values)) if kind == "log_returns" else simple
+    simple = simple_returns(values, kind)
     returns = _possible(simple, simple >= -1, "return", options, notes)
     if options.frequency != "as_is":
         returns = _resample(returns + 1, options, "product") - 1
@@ -81,6 +84,12 @@ def to_returns(values: pd.DataFrame, kind: str, options: ReadOptions, notes: lis
     listed = known.any(axis=0)
     priced[known.argmax(axis=0)[listed], np.flatnonzero(listed)] = True  # a first return's start
     return Returns(returns, _ages(priced), None)
+
+
+def simple_returns(values: pd.DataFrame, kind: str) -> pd.DataFrame:
+    if kind == "log_returns":
+        return pd.DataFrame(np.expm1(values))
+    return values / 100 if kind == "percent_returns" else values
 
 
 def _possible(

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmps.arrays import Floats
+from lmps.arrays import Floats, Ints
 from lmps.data.options import setting
 from lmps.errors import InputError
 
@@ -41,7 +41,7 @@ def is_missing(text: str) -> bool:
 
 
 def parse_numbers(
-    columns: Mapping[str, pa.ChunkedArray], rows: Floats, decimal: str, semicolons: bool
+    columns: Mapping[str, pa.ChunkedArray], rows: Ints, decimal: str, semicolons: bool
 ) -> Numbers:
     """`rows` holds each cell's row in the file, for messages."""
     if decimal != "comma" and not semicolons and (plain := _all_plain(columns)) is not None:

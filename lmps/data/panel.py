@@ -29,6 +29,7 @@ class Panel:
     values: pd.DataFrame
     shape: str
     holds_returns: bool = False  # the file itself says so
+    percent: bool = False  # it had percent signs
     index: "Panel | None" = None
     notes: list[str] = field(default_factory=list)
 
@@ -82,8 +83,8 @@ def to_panel(sheet: Sheet, options: ReadOptions) -> Panel:
             tickers = _rows_of(sheet.column(layout.tickers, layout.first_row), rows)
             frames.append(_pivot(days, tickers, numbers.columns[members[0].name]))
     shape = f"{layout.shape}, field {layout.field}" if layout.field else layout.shape
-    returns = percent or sheet.name == ASSETS or role(layout.field) == "return"
-    return Panel(_join(frames), shape, returns, notes=notes)
+    returns = sheet.name == ASSETS or role(layout.field) == "return"
+    return Panel(_join(frames), shape, returns, percent, notes=notes)
 
 
 def _rows_of(cells: pa.ChunkedArray, rows: Array) -> pa.ChunkedArray:
@@ -203,5 +204,9 @@ def _read_folder(folder: Path, options: ReadOptions) -> Panel:
     if others := [path.name for path in visible if path not in files]:
         notes.append(f"Not read: {', '.join(others[:10])}.")
     shape = f"{len(files)} files ({'; '.join(sorted({one.shape for one in panels}))})"
-    returns = all(one.holds_returns for one in panels)
-    return Panel(_join([one.values for one in panels]), shape, returns, notes=notes)
+    returns, percent = all(one.holds_returns for one in panels), any(one.percent for one in panels)
+    if percent and not all(one.percent for one in panels):
+        raise InputError(
+            "Some of its files have percent signs and some do not. Write them one way."
+        )
+    return Panel(_join([one.values for one in panels]), shape, returns, percent, notes=notes)

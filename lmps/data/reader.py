@@ -31,7 +31,7 @@ def read_market(source: Source, **settings: Any) -> Market:
     options = ReadOptions.of(
         {**settings, "index": None if given is None or is_series else str(given)}
     )
-    with naming("The DataFrame" if isinstance(source, pd.DataFrame) else source):
+    with naming(source_name(source)):
         if not isinstance(source, pd.DataFrame) and Path(source).suffix == ".npz":
             if options != ReadOptions():
                 raise InputError("A stored market takes no further settings.")
@@ -41,6 +41,10 @@ def read_market(source: Source, **settings: Any) -> Market:
             frame = given.to_frame(given.name or "index") if isinstance(given, pd.Series) else given
             panel.index = open_panel(frame, ReadOptions())
         return to_market(split_index(panel, options, source), options)
+
+
+def source_name(source: Source) -> str:
+    return "The DataFrame" if isinstance(source, pd.DataFrame) else str(source)
 
 
 def open_panel(source: Source, options: ReadOptions) -> Panel:
@@ -80,7 +84,7 @@ def split_index(panel: Panel, options: ReadOptions, source: Source) -> Panel:
     elif options.index is not None:
         (column,) = _named([options.index], names, "index")
     if column is not None:
-        index = Panel(panel.values[[column]], "column", panel.holds_returns)
+        index = Panel(panel.values[[column]], "column")
     if others := [name for name in suspects if name != column]:
         notes.append(f"Left out as indices: {', '.join(others)}. To hold one, list it in assets.")
     unwanted = {*excluded, *suspects, column}
@@ -102,9 +106,7 @@ def to_market(panel: Panel, options: ReadOptions) -> Market:
         if not filled.all():
             notes.append(f"{(~filled).sum()} dates without any value are left out.")
         values = merge_repeats(values[filled], options.duplicates, notes)
-    kind = detect_kind(values, panel.holds_returns) if options.kind == "auto" else options.kind
-    if kind == "percent_returns" and panel.shape != "column" and values.abs().mean(axis=None) < 0.2:
-        kind = "returns" if panel.holds_returns else kind  # the percent signs are applied already
+    kind = detect_kind(panel, options.kind)
     returns = to_returns(values, kind, options, notes)
     if returns.frame.empty:
         raise InputError("It has too few rows to give a return.")
@@ -149,7 +151,7 @@ def _index_returns(
     name = "index" if values.columns[0] == "S1" else str(values.columns[0])
     with naming("The index"):
         try:
-            own = kind if panel.shape == "column" else detect_kind(values, panel.holds_returns)
+            own = kind if panel.shape == "column" else detect_kind(panel)
         except InputError:
             if options.kind == "auto":
                 raise

@@ -9,8 +9,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
-from platformdirs import user_cache_path
 
+from lmps.cache import cache_root
 from lmps.errors import InputError
 
 ARCHIVE_URL = "https://ars.els-cdn.com/content/image/1-s2.0-S2352340916303997-mmc2.zip"
@@ -30,7 +30,7 @@ _LARGEST_FILE = 2**26
 
 
 def cache_folder() -> Path:
-    return Path(os.environ.get("LMPS_CACHE") or user_cache_path("lmps")) / "data"
+    return cache_root() / "data"
 
 
 def locate(name: str, beside: Path) -> Path:

@@ -120,17 +120,20 @@ class Problem:
         return float(self.distances[list(representatives)].min(axis=0).sum())
 
     def clusters(self, representatives: Sequence[int]) -> Ints:
-        """Each asset's nearest representative. A representative is its own."""
-        members = np.array(representatives)
-        nearest: Ints = members[self.distances[members].argmin(axis=0)]
-        nearest[members] = members
-        return nearest
+        return nearest_members(self.distances, np.array(representatives))
 
     def _per_asset(self, name: str, value: ArrayLike) -> Floats:
         array = _frozen(name, value)
         if array.shape not in ((), (self.size,)):
             raise InputError(f"{name} must be one number, or one for each of {self.size} assets.")
         return np.array(np.broadcast_to(array, self.size))
+
+
+def nearest_members(distances: Floats, members: Ints) -> Ints:
+    """Each asset's nearest representative. A representative is its own."""
+    nearest: Ints = members[distances[members].argmin(axis=0)]
+    nearest[members] = members
+    return nearest
 
 
 def scenario_weights(probabilities: ArrayLike | None, periods: int) -> Floats:

@@ -28,8 +28,13 @@ def path_distances(distances: Floats, threshold: float, assets: Sequence[str]) -
 
 
 def spanning_tree(distances: Floats) -> list[tuple[int, int]]:
-    """The edges of a minimum spanning tree."""
-    from scipy.sparse.csgraph import minimum_spanning_tree
-
-    tree = minimum_spanning_tree(np.triu(distances + 1.0, 1)).tocoo()  # a zero would mean no edge
-    return list(zip(tree.row.tolist(), tree.col.tolist(), strict=True))
+    """The edges of a minimum spanning tree, by Prim's method, which needs no second n × n array."""
+    reach, source = distances[0].copy(), np.zeros(len(distances), int)
+    outside, edges = np.arange(len(distances)) > 0, []
+    while outside.any():
+        j = int(np.where(outside, reach, np.inf).argmin())
+        edges.append((int(source[j]), j))
+        outside[j] = False
+        source[distances[j] < reach] = j
+        np.minimum(reach, distances[j], out=reach)
+    return edges

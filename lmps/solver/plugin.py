@@ -112,7 +112,7 @@ class Criteria(Conshdlr):  # type: ignore[misc]
             if taken:
                 children.append(([*steps[:depth], (z, 0)], path["bound"][depth]))
         for decisions, bound in children:
-            lower = max(bound, -ceiling)
+            lower = max(bound, -ceiling) if self.space.bounds_merit else -ceiling
             child = self.model.createChild(len(decisions), lower)
             for z, taken in decisions:
                 (self.model.chgVarLbNode if taken else self.model.chgVarUbNode)(child, z, taken)

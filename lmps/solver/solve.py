@@ -45,6 +45,7 @@ def prepare() -> None:
     """Compile the kernels, or load them from disk, so that no solve's clock includes that."""
     returns = np.random.default_rng(0).normal(size=(20, 8))
     with compile_lock():
+        _solve(Attempt(Problem(returns, 1 - np.eye(8), None), SolverOptions()), None, ())
         _solve(
             Attempt(Problem(returns, 1 - np.eye(8), 3, goal="clustering"), SolverOptions()),
             None,

@@ -8,7 +8,7 @@ import numpy as np
 from lmps.solver.attempt import Attempt
 from lmps.solver.kernels.subtree import FINISHED, search_subtree
 from lmps.solver.kernels.tabu import tabu_search
-from lmps.solver.workspace import Workspace, greedy_medians
+from lmps.solver.workspace import Workspace
 
 _HEURISTIC_ROUNDS = 3
 _DIVE_NODES = 100
@@ -33,7 +33,7 @@ def find_start(attempt: Attempt, space: Workspace) -> None:
     seats = space.p - len(problem.required)
     starts = [[*problem.required, *free[np.argsort(-key[free])[:seats]]] for key in preferences]
     if problem.goal != "risk" or problem.clustering_budget is not None:
-        starts.append(greedy_medians(space.network.distance, space.p, space.fixed))
+        starts.append(space.medians)
     for members in starts:
         _walk(attempt, space, members, patience=0)
     attempt.report()

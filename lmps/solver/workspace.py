@@ -39,6 +39,7 @@ class Workspace:
         self.distance_scale = 1.0 if 0.2 < typical < 5.0 else 1.0 / typical
         self.unit = self.weigher.scale if problem.goal == "risk" else self.distance_scale
         self.network = _network(problem.distances, self.distance_scale, _GROUPS)
+        self.medians = _greedy_medians(self.network.distance, p, self.fixed)
         self.should_stop: Callable[[], bool] = lambda: False
         self.collected = -np.inf  # the merit of the last incumbent that was passed on
         self._clock = Callback(self._read_clock)
@@ -63,6 +64,11 @@ class Workspace:
     def __exit__(self, *_error: object) -> None:
         """The callbacks form cycles, so free the n × n arrays now and not at a later collection."""
         vars(self).clear()
+
+    @property
+    def bounds_merit(self) -> bool:
+        """Whether the LP's objective is the goal, so that its bound is one on the merit."""
+        return bool(self.node.settings[0]["by_risk"] == self.state["goal_is_risk"])
 
     def _read_clock(self, _source: Any, signal: Any, _parameters: Any, _size: int) -> None:
         signal[0] = float(self.guard.run(self.should_stop, True))
@@ -89,14 +95,17 @@ class Workspace:
         count = int(covers.count[0])
         newest = np.arange(max(count - _COVERS_CARRIED, 0), count) % _POOL
         bits = np.packbits(covers.pool[:, newest], axis=0)
-        return Lessons(bits, covers.level[newest], np.stack([tree.gains, tree.moves]))
+        return Lessons(
+            bits, covers.level[newest], np.stack([tree.gains, tree.moves]) * self.bounds_merit
+        )
 
     def learn(self, lessons: Lessons) -> None:
         covers, count = self.bounder.covers, len(lessons.levels)
         covers.pool[:, :count] = np.unpackbits(lessons.covers, axis=0, count=self.problem.size)
         covers.level[:count], covers.count[0] = lessons.levels, count
         covers.length[:count] = covers.pool[:, :count].sum(axis=0)
-        self.tree.gains[:], self.tree.moves[:] = lessons.history / 4  # soon outweighed by new ones
+        # Gains carry over only in the same units, and so lightly that new ones soon outweigh them.
+        self.tree.gains[:], self.tree.moves[:] = lessons.history * self.bounds_merit / 4
 
     def _relaxation(self) -> Relaxation:
         problem, network, size = self.problem, self.network, self.problem.size
@@ -105,14 +114,19 @@ class Workspace:
         least, most = safety_range(self.weigher.assets, np.zeros(size))
         settings = np.zeros(1, SETTINGS)
         risk_matters = problem.goal == "risk" or problem.risk_cap is not None
-        settings[0] = problem.goal == "risk", risk_matters, most + 1.0, least - 1.0, self.p
-        rows = min(120 + 6 * self.p, 600)
+        # A budget that even greedy medians do not undercut leaves so few sets that F prunes best.
+        by_risk = (
+            problem.goal == "risk" and problem.clustering_cost(self.medians) < problem.allowed_cost
+        )
+        settings[0] = by_risk, risk_matters, risk_matters, most + 1.0, least - 1.0, self.p
+        rows = min(200 + 6 * self.p, 600, 40 + 4 * size)
         return Relaxation(
-            new_lp(columns, rows, 8 * rows),
+            new_lp(columns, rows, 6 * rows),
             settings,
             np.zeros(columns),
             1e-9 * (1.0 + np.random.default_rng(0).random(columns)),
             np.zeros(columns),
+            np.zeros(size),
             np.zeros(size),
             np.zeros((groups, size)),
             np.zeros(groups),
@@ -160,7 +174,7 @@ class Workspace:
         )
 
 
-def greedy_medians(distance: Floats, count: int, fixed: Ints) -> list[int]:
+def _greedy_medians(distance: Floats, count: int, fixed: Ints) -> list[int]:
     """The required assets, then again and again the free one that lowers F most."""
     chosen = [int(j) for j in np.flatnonzero(fixed == 1)]
     nearest = distance[chosen].min(axis=0, initial=np.inf)
@@ -183,6 +197,6 @@ def _network(distances: Floats, scale: float, groups: int) -> Network:
         block = slice(first, first + _BLOCK)
         neighbour[block] = np.argsort(distance[block], axis=1)
         reach[block] = np.take_along_axis(distance[block], neighbour[block], axis=1)
-    centres = greedy_medians(distance, min(groups, size), np.full(size, -1))
+    centres = _greedy_medians(distance, min(groups, size), np.full(size, -1))
     _, group = np.unique(distance[centres].argmin(axis=0), return_inverse=True)
     return Network(distance, neighbour, reach, group)

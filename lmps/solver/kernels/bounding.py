@@ -15,6 +15,7 @@ from lmps.solver.kernels.relaxation import (
     add_links,
     add_location_cuts,
     add_risk_cut,
+    add_steady_cuts,
     fix,
     location_terms,
 )
@@ -72,11 +73,11 @@ def bound_node(bounder: Bounder, is_root: bool) -> float:
         if done % 8 == 7 and lp.counts[SIZE] > 0.7 * len(lp.slot):
             drop_slack_rows(lp)
         gap = max(limit - dot(node.objective, lp.x, len(lp.cost)), 0.0)
-        if _add_plain_cuts(bounder, gap, 0.2 if is_root else 0.5):
+        if _add_plain_cuts(bounder, gap, is_root):
             continue
         if _offer_if_whole(bounder):
             _apply_levels(bounder)
-        elif not node.settings[0]["risk_matters"]:
+        elif not node.settings[0]["weights_matter"]:
             break
         elif add_pooled_cover(bounder.covers, node, bounder.best.state[0]["safety_level"]):
             continue
@@ -121,12 +122,13 @@ def _proves_infeasible(node: Relaxation) -> bool:
 
 
 @kernel
-def _add_plain_cuts(bounder: Bounder, gap: float, share: float) -> bool:
-    """Add risk, link and location cuts, unless they would close under `share` of the gap."""
+def _add_plain_cuts(bounder: Bounder, gap: float, is_root: bool) -> bool:
+    """Add risk, link and location cuts, unless they would close only a small share of the gap."""
     node, state = bounder.node, bounder.best.state[0]
     lp, settings, size = node.lp, node.settings[0], len(node.weights)
     columns, theta = len(lp.cost), size + len(node.radii)
-    added = add_links(node, bounder.assets, 0.01)
+    share = 0.2 if is_root else 0.5
+    added = settings["weights_matter"] and add_links(node, bounder.assets, 0.01)
     if settings["risk_matters"]:
         price = 1.0 if settings["by_risk"] else abs(lp.reduced[theta])
         slack = min(share * gap / max(price, 1e-12), 0.01 * abs(state["safety_level"]))
@@ -142,9 +144,13 @@ def _add_plain_cuts(bounder: Bounder, gap: float, share: float) -> bool:
         )
     else:
         excess, slack = cost - (state["cost_level"] - gap), share * gap
-    if excess > max(slack, 1e-7):
-        return add_location_cuts(node, 0.5 * excess / len(node.radii))
-    return False
+    if not excess > max(slack, 1e-7):
+        return False
+    if is_root:
+        if add_steady_cuts(node, bounder.network, 0.1 * excess / len(node.radii)):
+            return True
+        location_terms(node, bounder.network, lp.x)
+    return add_location_cuts(node, 0.5 * excess / len(node.radii))
 
 
 @kernel
@@ -168,7 +174,7 @@ def _fix_by_reduced_cost(node: Relaxation, room: float) -> None:
 
 @kernel
 def _offer_if_whole(bounder: Bounder) -> bool:
-    """If the LP has chosen p assets outright, try them."""
+    """If the LP has chosen p assets outright, try them. True if that changes the LP's task."""
     z, count = bounder.node.lp.x, 0
     for j in range(len(bounder.nearest)):
         if z[j] > 1.0 - 1e-5 and count < len(bounder.trial):
@@ -177,6 +183,10 @@ def _offer_if_whole(bounder: Bounder) -> bool:
     if count < len(bounder.trial):
         return False
     value, _ = best_weights(bounder.pricing, bounder.assets, bounder.trial)
+    settings = bounder.node.settings[0]
+    if value == -np.inf and not settings["weights_matter"]:
+        settings["weights_matter"] = True
+        return True
     cost = clustering_cost(bounder.network, bounder.trial, bounder.nearest)
     return offer(bounder.best, bounder.trial, bounder.pricing.weights, value, cost)
 

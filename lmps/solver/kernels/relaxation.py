@@ -1,7 +1,7 @@
 """A node's LP and its plain cuts.
 
 The columns are z, one clustering cost w_g per group, the safety θ, and y = x − ℓ z. The LP
-minimises −θ or Σ w, as the goal says; the other criterion is a limit.
+minimises −θ or Σ w, whichever prunes better; the other criterion is then a limit.
 """
 
 import numpy as np
@@ -13,6 +13,7 @@ from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.tableau import (
     EQUALITY,
     PERMANENT,
+    SIZE,
     Lp,
     add_row,
     blank_row,
@@ -25,8 +26,9 @@ BUDGET_ROW = 3
 
 SETTINGS = np.dtype(
     [
-        ("by_risk", "?"),  # the goal is risk, and the LP's objective −θ
+        ("by_risk", "?"),  # the LP's objective is −θ
         ("risk_matters", "?"),
+        ("weights_matter", "?"),  # risk does, or the floor or a weight limit has ruled out a set
         ("most_safety", "f8"),
         ("least_safety", "f8"),
         ("p", "i8"),
@@ -41,6 +43,7 @@ class Relaxation(Struct):
     nudge: Floats
     reduced: Floats  # belongs to the last Lagrangian bound
     weights: Floats
+    centre: Floats  # a slowly moving point inside the z-polytope
     savings: Floats  # [group, asset]
     radii: Floats  # summed by group
     ceiling: Floats  # the largest cost a group can have
@@ -55,6 +58,11 @@ def start(node: Relaxation, assets: Assets, fixed: Ints, budget: float) -> None:
     for j in range(size):
         lp.low[j], lp.high[j] = 1.0 if fixed[j] == 1 else 0.0, 0.0 if fixed[j] == 0 else 1.0
         lp.high[theta + 1 + j] = lp.high[j] * (assets.upper[j] - assets.lower[j])
+    seats, free = settings["p"], 0
+    for j in range(size):
+        seats, free = seats - (fixed[j] == 1), free + (fixed[j] < 0)
+    for j in range(size):
+        node.centre[j] = seats / free if fixed[j] < 0 else fixed[j]
     for g in range(len(node.radii)):
         lp.high[size + g] = node.ceiling[g]
         node.objective[size + g] = 0.0 if settings["by_risk"] else 1.0
@@ -88,10 +96,16 @@ def fix(node: Relaxation, j: int, chosen: bool) -> None:
 
 @kernel
 def add_links(node: Relaxation, assets: Assets, tolerance: float) -> bool:
-    """y_j ≤ (u_j − ℓ_j) z_j, where it is violated."""
+    """y_j ≤ (u_j − ℓ_j) z_j, where it is violated.
+
+    Even at y = z = 0 such a row stays in the basis, so they may fill only part of the LP.
+    """
     lp, first, added = node.lp, len(node.weights) + len(node.radii) + 1, 0
+    spare = int(len(lp.slot) * 0.2)
+    for i in range(lp.counts[SIZE]):
+        spare -= lp.about[lp.slot[i]]["kind"] == LINK
     for j in range(len(node.weights)):
-        if lp.x[first + j] > tolerance:
+        if lp.x[first + j] > tolerance and added < spare:
             room = assets.upper[j] - assets.lower[j]
             if lp.x[first + j] - room * lp.x[j] > tolerance:
                 slot = blank_row(lp, LINK, len(lp.cost))
@@ -158,6 +172,15 @@ def _group_cost(node: Relaxation, g: int, z: Floats) -> float:
     for j in range(len(saving)):
         cost -= saving[j] * z[j]
     return float(cost)
+
+
+@kernel
+def add_steady_cuts(node: Relaxation, network: Network, tolerance: float) -> bool:
+    """Location cuts at a point between the centre and the LP's, which swings wildly at first."""
+    for j in range(len(node.centre)):
+        node.centre[j] += 0.3 * (node.lp.x[j] - node.centre[j])
+    location_terms(node, network, node.centre)
+    return add_location_cuts(node, tolerance)
 
 
 @kernel

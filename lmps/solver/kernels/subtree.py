@@ -76,8 +76,8 @@ def _learn(tree: Tree, depth: int, bound: float) -> None:
 def _branching_asset(bounder: Bounder, tree: Tree) -> int:
     """The free asset whose two branches promise most, by their past gains per unit of z.
 
-    Where risk matters, the assets that carry weight come first: the LP uses them at the price of a
-    small z, and only branching makes it pay for a whole seat.
+    Where weights matter, the assets that carry weight come first: the LP uses them at the price of
+    a small z, and only branching makes it pay for a whole seat.
     """
     lp, size = bounder.node.lp, len(bounder.nearest)
     extra = lp.x[size + len(bounder.node.radii) + 1 :]
@@ -91,7 +91,7 @@ def _branching_asset(bounder: Bounder, tree: Tree) -> int:
                 down = z * (tree.gains[0, j] + 0.2 * mean_down) / (tree.moves[0, j] + 0.2)
                 up = (1.0 - z) * (tree.gains[1, j] + 0.5 * mean_up) / (tree.moves[1, j] + 0.5)
                 score = down * up + 1e-30
-                if bounder.node.settings[0]["risk_matters"]:
+                if bounder.node.settings[0]["weights_matter"]:
                     score *= (max(extra[j], 0.0) + 0.004) / z**0.4
             if best < 0 or score > best_score:
                 best, best_score = j, score

@@ -134,7 +134,7 @@ def drop_slack_rows(lp: Lp) -> None:
     for i in range(lp.counts[SIZE] - 1, -1, -1):
         slack, about = columns + i, lp.about[lp.slot[i]]
         place = lp.place[slack]
-        if place < 0 or about["kind"] <= PERMANENT or lp.x[slack] < 0.0:
+        if place < 0 or about["kind"] <= PERMANENT or lp.x[slack] < -1e-9:
             continue
         about["pins"] -= 1
         last = lp.counts[SIZE] = lp.counts[SIZE] - 1

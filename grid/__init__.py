@@ -1,0 +1,1 @@
+"""The experiment behind the `lmps` command. It has no public Python interface."""

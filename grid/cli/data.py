@@ -1,0 +1,74 @@
+"""Commands that fetch and check data."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from grid import console
+from grid.cli.options import READING, DataPath, with_options
+from lmps.errors import InputError
+
+app = typer.Typer(help="Fetch the paper's data, or check your own.", no_args_is_help=True)
+_FINDINGS_SHOWN = 40  # of each kind
+
+
+@app.command()
+def fetch(
+    source: Annotated[
+        str | None,
+        typer.Option("--from", help="A copy of the archive: a file, a folder or an address."),
+    ] = None,
+) -> None:
+    """Download the datasets of Bruni et al. into the cache, and check their hashes."""
+    from lmps.data import sources
+
+    paths = sources.fetch(source or sources.ARCHIVE_URL)
+    console.show(
+        f"Checked and cached in {paths[0].parent}: {', '.join(path.name for path in paths)}"
+    )
+    if missing := sources.SHA256.keys() - {path.name for path in paths}:
+        console.show(f"Not in {source}: {', '.join(sorted(missing))}")
+    console.show(sources.CREDIT)
+
+
+@app.command()
+@with_options(reading=READING)
+def check(
+    data: DataPath,
+    show_all: Annotated[bool, typer.Option("--all", help="List every finding.")] = False,
+    *,
+    reading: dict[str, Any],
+) -> None:
+    """Show how a file is understood, and flag what looks wrong in it. Nothing is changed."""
+    from grid.config.planning import find_source
+    from grid.reporting.formats import plain_table
+    from lmps.data.check import check_source
+
+    source, settings = find_source(data, reading, Path())
+    market, findings, refusal = check_source(source, settings)
+    if market is not None:
+        names = market.assets
+        console.show("\n".join([market.describe(), *market.notes]))
+        console.show(f"Assets: {', '.join(names[:60])}{', ...' * (len(names) > 60)}")
+        for end, t in (("First", 0), ("Last", -1)):
+            returns = zip(names[:4], market.values[t], strict=False)
+            console.show(
+                f"{end} returns ({market.periods[t]}): "
+                + ", ".join(f"{n} {r:.3%}" for n, r in returns)
+            )
+    counts: Counter[str] = Counter()
+    rows = []
+    for finding in findings:
+        counts[finding.kind] += 1
+        if show_all or counts[finding.kind] <= _FINDINGS_SHOWN:
+            rows.append(list(finding))
+    if rows:
+        console.show(plain_table(["Finding", "Asset", "Where"], rows, 3))
+    hidden = " Use --all to list every one." * (len(rows) < len(findings))
+    console.show(
+        f"Findings: {', '.join(f'{n} {kind}' for kind, n in counts.items()) or 'none'}.{hidden}"
+    )
+    if refusal:
+        raise InputError(refusal)

@@ -1,0 +1,124 @@
+"""Commands that run a grid."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from grid import console
+from grid.cli.options import ConfigName, Folder, OtherData, Out, TimeLimit, TrackingUri
+from lmps.errors import InputError
+
+if TYPE_CHECKING:
+    from grid.config.planning import Experiment
+
+
+def plan_from(
+    config: str,
+    out: Path | None,
+    data: Path | None,
+    time_limit: float | None,
+    tracking_uri: str | None,
+) -> tuple["Experiment", Path]:
+    """Check everything, say what was read, and name the result folder."""
+    from grid.config.loading import load_config
+    from grid.config.planning import plan_experiment
+    from grid.store.files import slug
+    from grid.tracking.location import check_uri
+
+    if tracking_uri:
+        check_uri(tracking_uri)
+    experiment = plan_experiment(load_config(config, data, time_limit))
+    for name, market in experiment.markets.items():
+        console.say("\n  ".join([f"{name}: {market.describe()}", *market.notes]))
+    return experiment, (out or Path("runs", slug(experiment.plan.config.name))).expanduser()
+
+
+def run(
+    config: ConfigName,
+    out: Out = None,
+    address: Annotated[
+        str | None, typer.Option(help="Join the Ray cluster at HOST:PORT, or auto.")
+    ] = None,
+    tracking_uri: TrackingUri = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only count the cells and core-hours.")
+    ] = False,
+    data: OtherData = None,
+    time_limit: TimeLimit = None,
+    cpus: Annotated[
+        int | None, typer.Option(min=1, help="Cores for a local run; all by default.")
+    ] = None,
+    tracking: Annotated[
+        bool, typer.Option(help="Without it, `lmps sync` can log the run later.")
+    ] = True,
+) -> None:
+    """Solve a grid and write its tables and report. Running it again resumes."""
+    from grid.running.run import Launch, describe_dry_run, run_experiment
+    from grid.running.signals import Stopped
+
+    if cpus and address:
+        raise InputError("--cpus is for a local run; a cluster has its own. Leave one out.")
+    experiment, folder = plan_from(config, out, data, time_limit, tracking_uri)
+    if dry_run:
+        describe_dry_run(experiment, folder)
+        return
+    launch = Launch(
+        folder=folder, address=address, cpus=cpus, tracking_uri=tracking_uri, tracking=tracking
+    )
+    try:
+        counts = run_experiment(experiment, launch)
+    except Stopped as stop:
+        console.say("Stopped. Finished solves are kept; run the same command to resume.")
+        raise typer.Exit(stop.exit_status) from None
+    console.show(f"Report: {folder / 'report.html'}")
+    console.show(f"MLflow UI: lmps {'ui' if tracking else 'sync'} {shlex.quote(str(folder))}")
+    if counts["failed"]:
+        console.say("Some cells failed. The same command tries them again.")
+        raise typer.Exit(1)
+
+
+def sync(folder: Folder, tracking_uri: TrackingUri = None) -> None:
+    """Send MLflow whatever it lacks of a folder's results."""
+    from grid.reporting.outputs import write_outputs
+    from grid.store.files import owning
+    from grid.store.results import Results
+    from grid.tracking.handle import Tracker
+    from grid.tracking.location import check_uri
+
+    if tracking_uri:
+        check_uri(tracking_uri)
+    with Results.open(folder, writable=True) as results, owning(folder):
+        with Tracker(results, tracking_uri or results.database.note("tracking_uri")) as tracker:
+            write_outputs(results)
+            if not tracker.finish():
+                raise typer.Exit(1)
+        console.show("MLflow is up to date.")
+
+
+def presets(
+    name: Annotated[str | None, typer.Argument(help="Print this one, to copy and edit.")] = None,
+) -> None:
+    """List the configs that come with lmps."""
+    from grid.config.loading import presets as shipped
+    from lmps.errors import suggest
+
+    texts = {key: path.read_text(encoding="utf-8") for key, path in shipped().items()}
+    if name is None:
+        console.show(
+            "\n".join(
+                f"{key:18} {text.splitlines()[0].lstrip('# ')}" for key, text in texts.items()
+            )
+        )
+    elif name in texts:
+        console.show(texts[name].rstrip())
+    else:
+        raise InputError(f"There is no preset {name!r}. {suggest(name, texts)}")
+
+
+def prepare() -> None:
+    """Compile the solver now, so that the first solve need not."""
+    from lmps.solver.solve import prepare as compile_kernels
+
+    compile_kernels()

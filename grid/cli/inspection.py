@@ -1,0 +1,118 @@
+"""Commands that look at a result folder."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from grid import console
+from grid.cli.options import Folder
+
+_COMPLAINTS_SHOWN = 50
+
+
+def status(folder: Folder) -> None:
+    """Count a grid's cells by status, also while it runs."""
+    from grid.reporting.outputs import print_status
+    from grid.store.files import is_owned
+    from grid.store.results import Results
+
+    with Results.open(folder) as results:
+        console.show(
+            f"{results.plan.config.name}: {'running' if is_owned(folder) else 'not running'}"
+        )
+        if print_status(results)["failed"]:
+            raise typer.Exit(1)
+
+
+def report(folder: Folder) -> None:
+    """Write DIR/report.html and the tables, also for an unfinished grid."""
+    from grid.reporting.outputs import print_tables, write_outputs
+    from grid.store.results import Results
+
+    with Results.open(folder) as results:
+        print_tables(results, write_outputs(results))
+    console.show(f"Report: {folder / 'report.html'}")
+
+
+def ui(
+    folder: Folder,
+    port: Annotated[
+        int | None, typer.Option(help="The first free one from 5000 by default.")
+    ] = None,
+    browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
+) -> None:
+    """Open a grid's runs in the MLflow UI, on loopback."""
+    from grid.tracking.ui import serve
+
+    serve(folder, port, browser)
+
+
+def verify(folder: Folder) -> None:
+    """Check every stored portfolio against the data again, without the solver."""
+    from grid.store import verify as checks
+    from grid.store.results import Results
+
+    with Results.open(folder) as results:
+        faults, count = checks.check_export(results), 0
+        for well, finding in checks.check_sources(results):
+            (console.show if well else faults.append)(finding)
+        for where, complaints in checks.check_portfolios(results):
+            count += 1
+            faults += [f"{where}: {complaint}" for complaint in complaints]
+    console.show(
+        "\n".join(
+            [*faults[:_COMPLAINTS_SHOWN], f"Checked {count} portfolios: {len(faults)} faults."]
+        )
+    )
+    if faults:
+        raise typer.Exit(1)
+
+
+def compare(
+    first: Folder,
+    second: Folder,
+    csv: Annotated[Path | None, typer.Option(help="Also write the table to this file.")] = None,
+) -> None:
+    """Set two grids side by side: objectives, gaps, times and performance."""
+    from grid.reporting.compare import compare as pair_up
+    from grid.reporting.formats import plain_table
+    from grid.store.files import write_csv
+    from grid.store.results import Results
+
+    with Results.open(first) as a, Results.open(second) as b:
+        comparison = pair_up(a, b)
+    table = comparison.table
+    axes = [c for c in table.columns[: table.columns.get_loc("model")] if table[c].nunique() > 1]
+    figures = {
+        "objective": (1, 5),
+        "gap": (100, 3),
+        "seconds": (1, 2),
+        "av": (1000, 3),
+        "sharpe": (1, 3),
+    }
+    titles = ["Objective", "Gap%", "Seconds", "Av", "Sh"]
+    header = [*axes, "Strategy", *(f"{title} {side}" for title in titles for side in "AB")]
+    rows = [
+        [*(str(row[axis]) for axis in axes), *_sides(row, figures)]
+        for row in table.to_dict("records")
+    ]
+    console.show(f"A: {first}\nB: {second}")
+    console.show(plain_table(header, rows, len(axes) + 1))
+    console.show(
+        "\n".join(["Means over windows. … marks a strategy that lacks windows.", *comparison.notes])
+    )
+    if csv:
+        write_csv(csv, list(table.columns), table.to_dict("records"))
+
+
+def _sides(row: dict[str, Any], figures: dict[str, tuple[int, int]]) -> list[str]:
+    from grid.reporting.tables import label
+
+    p, gamma = (row[name] if row[name] == row[name] else None for name in ("p", "gamma"))
+    cells = [label(row["model"], p and int(p), gamma)]
+    for name, (scale, digits) in figures.items():
+        for side in "ab":
+            value, partial = row[f"{name}_{side}"], name == "sharpe" and not row[f"complete_{side}"]
+            cells.append("…" * partial + (f"{scale * value:.{digits}f}" if value == value else "–"))
+    return cells

@@ -1,0 +1,59 @@
+"""Assemble the commands, and turn errors into exit statuses."""
+
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+import lmps
+from grid import console
+from grid.cli import cluster, data, experiment, inspection, portfolio
+
+app = typer.Typer(
+    help="Low-risk portfolios that represent the market's clusters. Start with: lmps run demo",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,  # they would print local variables, which may hold secrets
+)
+for command in (
+    experiment.run,
+    portfolio.solve,
+    portfolio.frontier,
+    inspection.status,
+    inspection.report,
+    inspection.ui,
+    inspection.verify,
+    inspection.compare,
+    experiment.sync,
+    experiment.presets,
+    experiment.prepare,
+    cluster.submit,
+):
+    app.command()(command)
+app.add_typer(data.app, name="data")
+app.add_typer(cluster.app, name="job")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        console.show(f"lmps {lmps.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    logging.getLogger("lmps").addHandler(logging.StreamHandler())
+
+
+def main() -> None:
+    try:
+        app(prog_name="lmps")
+    except lmps.LmpsError as error:
+        console.say(f"Error: {error}")
+        sys.exit(2 if isinstance(error, lmps.InputError) else 1)

@@ -1,0 +1,114 @@
+"""Find a config, and check it with messages that give the place and a suggestion."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from grid.config.document import Document, Place
+from grid.config.schema import Config, Dataset, Resources, Section, Solver
+from lmps.errors import InputError, suggest
+
+_SECTIONS: dict[object, type[Section]] = {
+    "solver": Solver,
+    "resources": Resources,
+    "datasets": Dataset,
+}
+
+
+@dataclass(frozen=True)
+class Loaded:
+    config: Config
+    document: Document
+    folder: Path  # where relative paths start
+
+    @contextmanager
+    def blame(self, *place: str | int) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.document.at(place)}: {error}") from error.__cause__
+
+
+def presets() -> dict[str, Path]:
+    package = Path(__file__).parents[1]
+    folder = package / "presets" if (package / "presets").is_dir() else package.parent / "configs"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def load_config(name: str, data: Path | None = None, time_limit: float | None = None) -> Loaded:
+    """A file or a preset. `data` replaces the path of its one dataset."""
+    is_file = Path(name).is_file()
+    if not is_file and name not in presets():
+        raise InputError(f"{name} is neither a file nor a preset. {suggest(name, presets())}")
+    document = Document.read(Path(name) if is_file else presets()[name])
+    content = document.content()
+    if not isinstance(content, dict):
+        raise InputError(
+            f"{name} must be a YAML mapping with a key `datasets`. See `lmps presets`."
+        )
+    content.setdefault("name", document.path.stem)
+    for dataset in content["datasets"] if isinstance(content.get("datasets"), list) else []:
+        if isinstance(dataset, dict) and isinstance(dataset.get("path"), str):
+            dataset.setdefault("name", Path(dataset["path"]).stem)
+    config = _validate(content, document)
+    if data is not None or time_limit is not None:
+        content = config.model_dump()
+        if data is not None:
+            if len(config.datasets) != 1:
+                raise InputError("--data needs a config with one dataset. Edit the paths instead.")
+            content["datasets"][0]["path"] = str(data.absolute())
+        if time_limit is not None:
+            if not 0 < time_limit < float("inf"):
+                raise InputError(
+                    f"--time-limit is {time_limit:g}; give a positive number of seconds."
+                )
+            content["solver"]["time_limit"] = time_limit
+        config = _validate(content, document)
+    return Loaded(config, document, document.path.parent.absolute() if is_file else Path.cwd())
+
+
+def _validate(content: dict[str, Any], document: Document) -> Config:
+    try:
+        return Config.model_validate(content)
+    except ValidationError as error:
+        complaints: dict[Place, list[str]] = {}
+        for detail in error.errors():
+            place = _place(detail, document)
+            complaints.setdefault(place, []).append(_complaint(detail, place))
+        lines = [
+            f"{document.at(place)}: {' Or: '.join(said)}" for place, said in complaints.items()
+        ]
+        raise InputError("\n".join(lines[:20])) from None
+
+
+def _place(detail: Any, document: Document) -> Place:
+    """The error's location without the labels that pydantic adds for the members of a union."""
+    place: Place = ()
+    for part in detail["loc"]:
+        if (*place, part) in document.lines or detail["type"] == "missing":
+            place = (*place, part)
+    return place
+
+
+def _complaint(detail: Any, place: Place) -> str:
+    kind, value = detail["type"], detail["input"]
+    if kind == "extra_forbidden":
+        section = _SECTIONS.get(place[0], Config) if len(place) > 1 else Config
+        for name, other in (_SECTIONS | {"the top level": Config}).items():
+            if place[-1] in other.model_fields:
+                return f"this key belongs under {name}."
+        return f"unknown key. {suggest(place[-1], section.model_fields)}"
+    if kind == "missing":
+        return "this key is missing; add it."
+    if kind == "literal_error":
+        choices = re.findall("'([^']*)'", detail["ctx"]["expected"])
+        return f"{value!r} is not a choice. {suggest(value, choices)}"
+    message = detail["msg"].removeprefix("Value error, ").partition(", unable to")[0]
+    message = message.replace("Input should", "it should")
+    shown = "empty" if value is None else repr(value)
+    return f"{message}." if kind == "value_error" else f"{message}, but it is {shown[:60]}."

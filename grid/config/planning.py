@@ -1,0 +1,156 @@
+"""Read a config's data and lay out its grid. All bad input is refused here."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Any
+
+from grid.config.extensions import Resolved, resolve_distance, resolve_risk
+from grid.config.loading import Loaded
+from grid.config.plan import Plan, Study, cells_per_window
+from grid.config.schema import MODEL_KEYS, Config
+from lmps.arrays import fingerprint
+from lmps.backtest.windows import Window, cut_window, window_count
+from lmps.data.containers import SUFFIXES
+from lmps.data.market import Market
+from lmps.data.reader import Source, read_market
+from lmps.data.sources import DEMO, demo_prices, locate
+from lmps.errors import InputError
+from lmps.selection.settings import Settings
+
+MAX_CELLS = 500_000
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A plan, with what solving it takes."""
+
+    loaded: Loaded
+    plan: Plan
+    markets: dict[str, Market]  # by dataset name
+    settings: dict[str, Settings]  # by study key
+
+
+def window_of(market: Market, config: Config, holding: int, number: int) -> Window:
+    return cut_window(market, number * holding, config.in_sample, config.max_gap)
+
+
+def find_source(path: str, settings: dict[str, Any], folder: Path) -> tuple[Source, dict[str, Any]]:
+    """The data, and its settings with the index's file found in the same places."""
+    if (index := settings.get("index", "")).lower().endswith(SUFFIXES):
+        with suppress(InputError):  # the reader also looks beside the data
+            settings = settings | {"index": str(locate(index, folder))}
+    return demo_prices() if path == DEMO else locate(path, folder), settings
+
+
+def read_source(path: str, settings: dict[str, Any], folder: Path) -> Market:
+    source, found = find_source(path, settings, folder)
+    return read_market(source, **found)
+
+
+def plan_experiment(loaded: Loaded) -> Experiment:
+    config, markets = loaded.config, {}
+    axes = ("datasets", "holding", "risk", "distance", "p", "gamma")
+    _check_size(loaded, prod(len(getattr(config, axis)) for axis in axes))
+    risks, distances = _extensions(loaded)
+    for k, dataset in enumerate(config.datasets):
+        with loaded.blame("datasets", k):
+            markets[dataset.name] = read_source(
+                dataset.path, dataset.read_settings(), loaded.folder
+            )
+    windows = {
+        (name, holding): _window_numbers(loaded, name, market, holding)
+        for (name, market), holding in product(markets.items(), config.holding)
+    }
+    variants = len(risks) * len(distances)
+    _check_size(loaded, sum(map(len, windows.values())) * variants * cells_per_window(config))
+    shared = config.model_dump(include=set(MODEL_KEYS))
+    studies, settings = [], {}
+    for (name, holding), numbers in windows.items():
+        market = markets[name]
+        contents = {w: _content(window_of(market, config, holding, w)) for w in numbers}
+        for (risk, beta), distance in product(risks, distances):
+            identities = risks[risk, beta].identity, distances[distance].identity
+            coordinates = {"dataset": name, "holding": holding, "risk": risk, "distance": distance}
+            key = fingerprint(coordinates, identities, _changed(config), config.in_sample)
+            with loaded.blame():
+                settings[key] = Settings(
+                    risk=risks[risk, beta].value, distance=distances[distance].value, **shared
+                )
+                settings[key].check_against(market.assets, config.in_sample)
+            digests = {w: fingerprint(key, w, content) for w, content in contents.items()}
+            size, data = len(market.assets), market.fingerprint
+            studies.append(
+                Study(key=key, beta=beta, data=data, size=size, windows=digests, **coordinates)
+            )
+            _check_network(loaded, studies[-1], market, settings[key])
+    return Experiment(loaded, Plan(config=config, studies=studies), markets, settings)
+
+
+def _changed(config: Config) -> list[tuple[str, Any]]:
+    """Only what differs from the defaults, so that a key added later leaves stored keys valid."""
+    values = config.model_dump(include=set(MODEL_KEYS), exclude_defaults=True)
+    for name in ("required", "excluded", "min_weight", "max_weight"):
+        if isinstance(value := values.get(name), list | dict):
+            values[name] = sorted(value.items() if isinstance(value, dict) else value)
+    return sorted({**values, "formulation": config.solver.formulation}.items())
+
+
+def _content(window: Window) -> str:
+    return fingerprint(window.returns, window.index, window.assets, sorted(window.dropped.items()))
+
+
+def _extensions(
+    loaded: Loaded,
+) -> tuple[dict[tuple[str, float | None], Resolved], dict[str, Resolved]]:
+    """A measure without a β counts once, however many the config lists."""
+    config, risks = loaded.config, {}
+    with loaded.blame("risk"):
+        for name, beta in product(config.risk, config.beta):
+            resolved = resolve_risk(name, beta, loaded.folder)
+            risks[name, getattr(resolved.value, "beta", None)] = resolved
+    with loaded.blame("distance"):
+        return risks, {name: resolve_distance(name, loaded.folder) for name in config.distance}
+
+
+def _window_numbers(loaded: Loaded, name: str, market: Market, holding: int) -> list[int]:
+    config = loaded.config
+    count = window_count(market, config.in_sample, holding)
+    if not count:
+        raise InputError(
+            f"{loaded.document.at(('in_sample',))}: {name} has {len(market.periods)} returns, and "
+            f"one window needs {config.in_sample} + {holding}. Lower in_sample or holding."
+        )
+    if config.windows and max(config.windows) >= count:
+        raise InputError(
+            f"{loaded.document.at(('windows',))}: with holding {holding}, {name} has windows 0 to "
+            f"{count - 1}. Remove {max(config.windows)}."
+        )
+    return sorted(config.windows or range(count))
+
+
+def _check_size(loaded: Loaded, cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise InputError(
+            f"{loaded.document.path}: the grid has at least {cells:,} cells, and the limit is "
+            f"{MAX_CELLS:,}. Split it into several configs."
+        )
+
+
+def _check_network(loaded: Loaded, study: Study, market: Market, settings: Settings) -> None:
+    """A threshold can break any window's network; a user's matrix shows its faults on one."""
+    config = loaded.config
+    if config.threshold is None and (
+        isinstance(settings.distance, str) or callable(settings.distance)
+    ):
+        return
+    for number in list(study.windows)[:: 1 if config.threshold is not None else len(study.windows)]:
+        window = window_of(market, config, study.holding, number)
+        with loaded.blame("distance" if config.threshold is None else "threshold"):
+            try:
+                if window.assets:
+                    settings.distances(window)
+            except InputError as error:
+                raise InputError(f"{study.dataset}, window {number}: {error}") from error

@@ -1,0 +1,123 @@
+"""The keys of a config. docs/configuration.md explains each."""
+
+from dataclasses import fields
+from datetime import date
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from lmps.data import options
+from lmps.data.options import ReadOptions
+from lmps.model.solution import Formulation
+
+Item = TypeVar("Item")
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _no_repeats(values: list[Any]) -> list[Any]:
+    seen = set()
+    for value in values:
+        if value in seen:
+            raise ValueError(f"{value} is listed twice; remove one")
+        seen.add(value)
+    return values
+
+
+Several = Annotated[list[Item], BeforeValidator(_as_list), AfterValidator(_no_repeats)]
+Axis = Annotated[Several[Item], Field(min_length=1)]
+Count = Annotated[int, Field(ge=1)]
+Row = Annotated[int, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+PositiveShare = Annotated[float, Field(gt=0, le=1)]
+Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Dataset(Section):
+    name: Name
+    path: str
+    kind: options.Kind = "auto"
+    index: str | None = None
+    frequency: options.Frequency = "as_is"
+    start: date | None = None
+    end: date | None = None
+    rows: tuple[Row, Row] | None = None
+    assets: Several[str] = []
+    exclude: Several[str] = []
+    sheet: str | None = None
+    field: str | None = None
+    header_row: Count | None = None
+    encoding: str | None = None
+    decimal: options.Decimal = "auto"
+    date_order: options.DateOrder = "auto"
+    duplicates: options.Duplicates = "refuse"
+    non_positive: options.NonPositive = "refuse"
+    periods_per_year: Count | None = None
+
+    def read_settings(self) -> dict[str, Any]:
+        return self.model_dump(include={f.name for f in fields(ReadOptions)}, exclude_defaults=True)
+
+
+class Solver(Section):
+    time_limit: Annotated[float, Field(gt=0)] = 7200.0
+    tolerance: Annotated[float, Field(ge=1e-7, lt=1)] = 1e-4
+    formulation: Formulation = "cuts"
+
+
+class Resources(Section):
+    memory_gb: Annotated[float, Field(gt=0)] | None = None
+    retries: Annotated[int, Field(ge=0, le=20)] = 2
+
+
+class Config(Section):
+    name: Name
+    datasets: Annotated[list[Dataset], Field(min_length=1)]
+    in_sample: Annotated[int, Field(ge=2)] = 104
+    holding: Axis[Count] = [52]
+    windows: Axis[Row] | None = None
+    p: Axis[Count] = [5, 10, 15, 20]
+    gamma: Axis[Share] = [step / 10 for step in range(1, 11)]
+    risk: Axis[str] = ["cvar"]
+    beta: Axis[PositiveShare] = [0.05]
+    distance: Axis[str] = ["pearson"]
+    threshold: Annotated[float, Field(ge=-1, le=1)] | None = None
+    min_weight: Share | dict[str, Share] | None = None
+    max_weight: Share | dict[str, Share] | None = None
+    probabilities: list[Share] | None = None
+    decay: PositiveShare | None = None
+    return_floor: Literal["index", "equal_weight", "none"] | float | None = "index"
+    required: Several[str] = []
+    excluded: Several[str] = []
+    max_gap: Annotated[int, Field(ge=0, lt=250)] = 2
+    risk_cap: float | None = None
+    benchmarks: Several[Literal["equal_weight", "hrp"]] = []
+    drift: bool = False
+    cost: Annotated[float, Field(ge=0, lt=0.5)] = 0.0
+    paper_table: Annotated[int, Field(ge=1, le=7)] | None = None
+    solver: Solver = Solver()
+    resources: Resources = Resources()
+
+    @model_validator(mode="after")
+    def _distinct_datasets(self) -> Self:
+        _no_repeats([f"the dataset name {dataset.name}" for dataset in self.datasets])
+        return self
+
+
+# The keys that all of a grid's solves share, and that change their answers.
+MODEL_KEYS = (
+    "threshold",
+    "min_weight",
+    "max_weight",
+    "probabilities",
+    "decay",
+    "return_floor",
+    "required",
+    "excluded",
+    "max_gap",
+)

@@ -1,0 +1,1 @@
+"""Summaries, tables and the report: all pure functions of a result folder."""

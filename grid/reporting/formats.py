@@ -1,0 +1,120 @@
+"""Draw a table for the terminal, Markdown, LaTeX and CSV. Names stay text in each."""
+
+import io
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from rich import box
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from grid.console import printable
+from grid.reporting.tables import Figure, Table
+from grid.store.files import put_csv
+
+_CSV_COLUMNS = ("table", "row", "column", "value", "paper", "bold", "italic", "marks")
+_LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "γ": r"$\gamma$",
+    "β": r"$\beta$",
+    "×": r"$\times$",
+    "†": r"\dag{}",
+    "∅": r"$\emptyset$",
+    "…": r"\ldots{}",
+    "–": "--",
+}
+_PAPER_NOTE = "In brackets: the paper's figure."
+
+
+def plain_table(header: list[str], rows: list[list[str]], text_columns: int = 1) -> RichTable:
+    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for k, name in enumerate(header):
+        drawn.add_column(Text(printable(name)), justify="left" if k < text_columns else "right")
+    for row in rows:
+        drawn.add_row(*(Text(printable(cell)) for cell in row))
+    return drawn
+
+
+def to_terminal(table: Table) -> RichTable:
+    drawn = plain_table(table.header, [])
+    for name, figures in table.rows:
+        styles = (f"{'bold ' * f.bold}{'italic' * f.italic}" for f in figures)
+        drawn.add_row(
+            name, *(Text(f.marks + f.text, s) for f, s in zip(figures, styles, strict=True))
+        )
+    return drawn
+
+
+def to_markdown(table: Table) -> str:
+    def escape(text: str) -> str:
+        return re.sub(r"([\\`*_\[\]<>|&~$#])", r"\\\1", text)
+
+    def cell(figure: Figure) -> str:
+        stars = "*" * (2 * figure.bold + figure.italic)
+        return f"{stars}{figure.text}{stars}{escape(figure.marks)}{_beside(figure)}"
+
+    rows = [table.header, [":--"] + ["--:"] * (len(table.header) - 1)]
+    rows += [[escape(name), *map(cell, figures)] for name, figures in table.rows]
+    lines = "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    return f"### {escape(table.title)}\n\n{lines}\n\n{escape(_notes(table))}\n"
+
+
+def to_latex(table: Table) -> str:
+    def escape(text: str) -> str:
+        return "".join(_LATEX.get(c, c) for c in text)
+
+    def cell(figure: Figure) -> str:
+        text = escape(figure.text)
+        text = rf"\emph{{{text}}}" if figure.italic else text
+        return (rf"\textbf{{{text}}}" if figure.bold else text) + escape(
+            figure.marks + _beside(figure)
+        )
+
+    rows = [
+        " & ".join([escape(name), *map(cell, figures)]) + r" \\" for name, figures in table.rows
+    ]
+    return "\n".join(
+        [
+            r"\begin{table}\centering\scriptsize",
+            rf"\caption{{{escape(table.title)}. {escape(_notes(table))}}}",
+            rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}\hline",
+            " & ".join(map(escape, table.header)) + r" \\ \hline",
+            *rows,
+            r"\hline\end{tabular}",
+            "\\end{table}\n",
+        ]
+    )
+
+
+def to_csv(*tables: Table) -> str:
+    put_csv(text := io.StringIO(), _CSV_COLUMNS, (row for table in tables for row in _rows(table)))
+    return text.getvalue()
+
+
+def _rows(table: Table) -> Iterator[dict[str, Any]]:
+    for name, figures in table.rows:
+        for column, figure in zip(table.header[1:], figures, strict=True):
+            if figure.text:
+                numbers = {"value": figure.text, "paper": figure.paper}
+                yield (
+                    {"table": table.title, "row": name, "column": column, "marks": figure.marks}
+                    | {key: float(text) for key, text in numbers.items() if text.strip("–")}
+                    | {"bold": figure.bold, "italic": figure.italic}
+                )
+
+
+def _beside(figure: Figure) -> str:
+    return f" ({figure.paper})" if figure.paper else ""
+
+
+def _notes(table: Table) -> str:
+    beside = any(figure.paper for _, figures in table.rows for figure in figures)
+    return " ".join(table.notes + [_PAPER_NOTE] * beside)

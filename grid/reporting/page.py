@@ -1,0 +1,180 @@
+"""Pages that work offline: the data as JSON, beside plotly.js and the scripts that draw it."""
+
+import json
+from dataclasses import asdict
+from html import escape
+from math import isfinite
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from grid.config.plan import Study
+from grid.config.planning import window_of
+from grid.reporting import formats
+from grid.reporting.network import draw_network
+from grid.reporting.summary import Strategy, StudySummary
+from grid.reporting.tables import MARKS, label, marks_of, paper_table
+from grid.store.files import write_text
+from grid.store.results import Entry, Results
+from grid.store.verify import stored_settings
+from lmps.errors import InputError
+from lmps.model.problem import nearest_members
+
+_ASSETS = Path(__file__).parent / "assets"
+_DETAILED_CELLS = 30_000  # past this, later studies get tables and curves, but no single solves
+_NETWORK_WORK = 5e7  # summed n² over the networks of a study; past it, windows are skipped
+
+
+def write_page(path: Path, title: str, script: str, data: dict[str, Any]) -> None:
+    from plotly.offline import get_plotlyjs
+
+    def asset(name: str) -> str:
+        return (_ASSETS / name).read_text(encoding="utf-8")
+
+    content = json.dumps(_finite(data), separators=(",", ":"), allow_nan=False).replace(
+        "<", "\\u003c"
+    )
+    policy = (
+        "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src "
+        "data: blob:"
+    )
+    write_text(
+        path,
+        f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
+        f'<meta name="viewport" content="width=device-width"><title>{escape(title)}</title>'
+        f"<style>{asset('page.css')}</style></head><body><h1>{escape(title)}</h1><main></main>\n"
+        f'<script type="application/json" id="data">{content}</script>\n'
+        f"<script>{get_plotlyjs()}</script>\n<script>{asset('charts.js')}{asset(script)}</script>"
+        "</body></html>\n",
+    )
+
+
+def write_report(
+    results: Results, summaries: list[StudySummary], comparisons: list[list[dict[str, Any]]]
+) -> None:
+    studies: list[dict[str, Any]] = []
+    cells = 0
+    for summary, comparison in zip(summaries, comparisons, strict=True):
+        cells += sum(len(strategy.entries) for strategy in summary.strategies)
+        studies.append(
+            _study(results, summary, comparison, cells <= _DETAILED_CELLS or not studies)
+        )
+    data = {"studies": studies, "marks": MARKS}
+    write_page(results.folder / "report.html", results.plan.config.name, "report.js", data)
+
+
+def _study(
+    results: Results, summary: StudySummary, comparison: list[dict[str, Any]], detailed: bool
+) -> dict[str, Any]:
+    study, config, market = summary.study, results.plan.config, results.market(summary.study)
+    table, column = paper_table(results.plan, summary), {n: j for j, n in enumerate(market.assets)}
+    clusters: dict[tuple[int, tuple[int, ...]], int] = {}  # each distinct set's place in a list
+    strategies = []
+    for strategy in summary.strategies:
+        solves = [_solve(entry, column, clusters) for entry in strategy.entries] if detailed else []
+        strategies.append(_strategy(strategy, detailed) | {"solves": solves})
+    return {
+        "title": results.plan.title(study),
+        "about": [market.describe(), *market.notes, _conditions(results)],
+        "risk": study.risk,
+        "assets": market.assets,
+        "periods": summary.periods,
+        "dated": market.frequency != "undated",
+        "windows": list(study.windows),
+        "holding": study.holding,
+        "sizes": sorted(config.p),
+        "gammas": sorted(config.gamma),
+        "table": asdict(table),
+        "exports": {
+            "csv": formats.to_csv(table),
+            "md": formats.to_markdown(table),
+            "tex": formats.to_latex(table),
+        },
+        "strategies": strategies,
+        "comparison": [
+            row
+            | {
+                "name": label(row["model"], row["p"], row["gamma"]),
+                "against": label(row["benchmark"]),
+            }
+            for row in comparison
+        ],
+        "networks": _networks(results, study, list(clusters)) if detailed else {},
+    }
+
+
+def _conditions(results: Results) -> str:
+    config = results.plan.config
+    weights = "drift" if config.drift else "stay constant"
+    return (
+        f"{config.in_sample} periods in sample. Weights {weights} while held; trading costs "
+        f"{config.cost:.2%}."
+    )
+
+
+def _strategy(strategy: Strategy, detailed: bool) -> dict[str, Any]:
+    drawn = strategy.complete and (detailed or strategy.model != "unified")
+    return strategy.row | {
+        "name": label(strategy.model, strategy.p, strategy.gamma),
+        "marks": marks_of(strategy),
+        "statuses": strategy.statuses,
+        "returns": strategy.track.returns.round(5).tolist() if drawn else None,
+    }
+
+
+def _solve(
+    entry: Entry, column: dict[str, int], clusters: dict[tuple[int, tuple[int, ...]], int]
+) -> dict[str, Any]:
+    if (record := entry.record) is None:
+        return {"status": "pending"}
+    held = {column[name]: round(x, 4) for name, x in json.loads(record.weights).items()}
+    shown = {
+        "status": record.status,
+        "gamma": entry.cell.gamma,
+        "reason": record.reason,
+        "held": held,
+    }
+    if entry.cell.p and held:
+        shown["set"] = clusters.setdefault((entry.cell.window, tuple(held)), len(clusters))
+    figures = {
+        "risk": record.risk_value,
+        "f": record.f_p,
+        "gap": record.gap,
+        "seconds": record.seconds,
+    }
+    return shown | {name: float(f"{x:.6g}") for name, x in figures.items() if x is not None}
+
+
+def _networks(
+    results: Results, study: Study, sets: list[tuple[int, tuple[int, ...]]]
+) -> dict[int, Any]:
+    """Each window's picture, with the clusters of each set that was chosen in it."""
+    try:
+        settings = stored_settings(results, study)
+    except InputError:  # the user's own distance or risk file is not here
+        return {}
+    by_window: dict[int, list[int]] = {}
+    for place, (number, _) in enumerate(sets):
+        by_window.setdefault(number, []).append(place)
+    market, networks = results.market(study), {}
+    for number in sorted(by_window)[:: 1 + int(len(by_window) * study.size**2 / _NETWORK_WORK)]:
+        window = window_of(market, results.plan.config, study.holding, number)
+        distances = settings.distances(window)
+        columns = np.flatnonzero([name not in window.dropped for name in market.assets])
+        clusters = {}
+        for place in by_window[number]:
+            members = np.searchsorted(columns, sets[place][1])
+            clusters[place] = columns[nearest_members(distances, members)].tolist()
+        about = {"assets": columns.tolist(), "clusters": clusters, "span": window.span}
+        networks[number] = draw_network(distances) | about
+    return networks
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not isfinite(value) else value

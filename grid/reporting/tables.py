@@ -1,0 +1,159 @@
+"""The paper's table of a study, as cells that any format can draw."""
+
+import csv
+from dataclasses import dataclass, field
+from functools import cache
+from math import isfinite
+from typing import Any
+
+from grid.config.loading import presets
+from grid.config.plan import Cell, Plan
+from grid.reporting.summary import Strategy, StudySummary
+
+MARKS = {
+    "†": "not proven in every window",
+    "~": "heuristic: no proof is claimed",
+    "∅": "infeasible in some window",
+    "!": "failed in some window",
+    "…": "windows are missing, so it is not ranked",
+}
+LEGEND = "Bold: the best for its p. Italic: Av and Sh both beat CVaR-CC, CVaR and the index."
+_NAMES = {
+    "cvar_cc": "CVaR-CC",
+    "cvar": "CVaR",
+    "p_median": "p-median",
+    "index": "Index",
+    "walk_forward": "Walk-forward γ",
+    "risk_capped": "Risk-capped",
+    "equal_weight": "Equal weight",
+    "hrp": "HRP",
+}
+_ORDER = (
+    "unified",
+    "cvar_cc",
+    "p_median",
+    "walk_forward",
+    "risk_capped",
+    "cvar",
+    "index",
+    "equal_weight",
+    "hrp",
+)
+_RIVALS = ("cvar_cc", "cvar", "index")
+
+
+@dataclass
+class Figure:
+    text: str = ""
+    bold: bool = False
+    italic: bool = False
+    marks: str = ""
+    paper: str = ""  # what the paper prints in this place
+
+
+@dataclass
+class Table:
+    title: str
+    header: list[str]
+    rows: list[tuple[str, list[Figure]]]
+    notes: list[str] = field(default_factory=list)
+
+
+def label(model: str, p: int | None = None, gamma: float | None = None) -> str:
+    name = f"γ={gamma:g}" if gamma is not None else _NAMES[model]
+    return name if p is None else f"p={p} {name}"
+
+
+def describe_cell(plan: Plan, cell: Cell) -> str:
+    return f"{plan.title(cell.study)} w={cell.window} {label(cell.model, cell.p, cell.gamma)}"
+
+
+def marks_of(strategy: Strategy) -> str:
+    statuses, ruled = strategy.statuses, strategy.model in ("equal_weight", "hrp")
+    solved = statuses["optimal"] + statuses["time_limit"]
+    flags = [
+        strategy.row.get("proven", 0) < solved,
+        statuses["heuristic"] and not ruled,
+        statuses["infeasible"],
+        statuses["failed"],
+        not strategy.complete,
+    ]
+    return "".join(mark for mark, flag in zip(MARKS, flags, strict=True) if flag)
+
+
+def paper_table(plan: Plan, summary: StudySummary) -> Table:
+    """A third column per p has the mean time, or the mean gap if a solve met its time limit."""
+    strategies, sizes = summary.strategies, sorted(plan.config.p)
+    gaps = any(s.statuses["time_limit"] for s in strategies)
+    rows: dict[str, list[Figure]] = {}
+    for strategy in sorted(strategies, key=lambda s: (_ORDER.index(s.model), s.gamma)):
+        name = label(strategy.model, None, strategy.gamma)
+        if strategy.model == "cvar" and strategy.row["assets"]:
+            name += f" ({strategy.row['assets']:.1f} assets)"
+        figures = rows.setdefault(name, [Figure() for _ in range(3 * len(sizes))])
+        first = 3 * sizes.index(strategy.p) if strategy.p else 0
+        figures[first : first + 3] = _figures(strategy, strategies, gaps, plan.config.paper_table)
+    used = {mark for figures in rows.values() for figure in figures for mark in figure.marks}
+    notes = [f"Av is the mean return per period × 1000, and Sh its Sharpe ratio. {LEGEND}"]
+    notes += [f"{mark} {meaning}." for mark, meaning in MARKS.items() if mark in used]
+    if summary.study.risk != "cvar":
+        notes.append(f"The rows called CVaR and CVaR-CC minimise {summary.study.risk} here.")
+    if summary.index_name != "index":
+        notes.append(f"Index: {summary.index_name}.")
+    header = [f"{name}-{p}" for p in sizes for name in ("Av", "Sh", "Gap%" if gaps else "Time")]
+    title = f"{plan.title(summary.study)}, {len(summary.study.windows)} windows"
+    return Table(title, ["Model", *header], list(rows.items()), notes)
+
+
+def _figures(
+    strategy: Strategy, strategies: list[Strategy], gaps: bool, number: int | None
+) -> list[Figure]:
+    peers = [s for s in strategies if s.complete and s.p in (None, strategy.p)]
+    rivals = [s for s in peers if s.model in _RIVALS and s is not strategy]
+    ranked = strategy.complete and strategy.model in ("unified", "cvar_cc")
+    contenders = [s for s in peers if s.model in ("unified", *_RIVALS)]
+    whole_field = len(rivals) == len(_RIVALS) - (strategy.model == "cvar_cc")
+    italic = (
+        ranked
+        and whole_field
+        and all(_value(strategy, n) > _value(s, n) for s in rivals for n in ("av", "sharpe"))
+    )
+    printed = _printed().get((number, strategy.model, strategy.p, strategy.gamma), {})
+    figures = []
+    for name, scale, column in (("av", 1000, "av_e3"), ("sharpe", 1, "sharpe")):
+        shown = round(scale * _value(strategy, name), 3)
+        bold = ranked and all(shown >= round(scale * _value(s, name), 3) for s in contenders)
+        figures.append(
+            Figure(
+                _number(strategy.row.get(name), scale), bold, italic, paper=printed.get(column, "")
+            )
+        )
+    figures[1].marks = marks_of(strategy)
+    effort = (
+        _number(strategy.row.get("gap"), 100) if gaps else _number(strategy.row.get("seconds"), 1)
+    )
+    return [*figures, Figure(effort, paper=printed.get("gap_percent" if gaps else "seconds", ""))]
+
+
+def _value(strategy: Strategy, name: str) -> float:
+    value = strategy.row.get(name)
+    return value if value is not None and isfinite(value) else float("-inf")
+
+
+def _number(value: float | None, scale: float) -> str:
+    return "–" if value is None or value != value else f"{scale * value:.3f}"
+
+
+@cache
+def _printed() -> dict[tuple[Any, ...], dict[str, str]]:
+    """The figures of the paper's seven tables."""
+    with (presets()["demo"].parent / "paper_figures.csv").open(encoding="utf-8") as stream:
+        return {
+            (
+                int(r["table"]),
+                r["model"],
+                int(r["p"]) if r["p"] else None,
+                float(r["gamma"]) if r["gamma"] else None,
+            ): r
+            for r in csv.DictReader(stream)
+        }

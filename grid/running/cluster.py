@@ -1,0 +1,135 @@
+"""Start a private Ray on loopback, or join a cluster."""
+
+import logging
+import os
+import secrets
+import shutil
+import socket
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import psutil
+
+from grid.environment import redact, variables
+from grid.running.signals import signals_held, stop_on_signals
+from grid.running.task import REAL_HOME
+from lmps.cache import CACHE_VARIABLE, cache_root
+from lmps.errors import InputError
+
+_QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
+_INIT = {"logging_level": logging.ERROR, "log_to_driver": False}
+_LONGEST_ROOT = 40  # bytes; Ray's socket paths overflow under a longer folder
+
+
+def loopback_variables(folder: Path) -> dict[str, str]:
+    """What keeps a Ray head from listening on, or calling, anything but loopback.
+
+    Unless it finds ray_bootstrap_config.yaml at home, the head asks cloud metadata addresses where
+    it is. So it gets a home of its own, and a token of its own.
+    """
+    (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
+    (folder / "token").write_text(secrets.token_hex(32))
+    return _QUIET | {
+        "HOME": str(folder),
+        REAL_HOME: str(Path.home()),
+        CACHE_VARIABLE: str(cache_root()),
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9",
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN_PATH": str(folder / "token"),
+    }
+
+
+@contextmanager
+def private_folder() -> Iterator[Path]:
+    root = tempfile.gettempdir()
+    short = len(os.fsencode(root)) + len("/lmps12345678") <= _LONGEST_ROOT
+    folder = Path(tempfile.mkdtemp(prefix="lmps", dir=root if short else "/tmp"))
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def ray_session(address: str | None, cpus: int | None) -> Iterator[None]:
+    """Ray must not be imported before this: it picks its interfaces on import."""
+    with ExitStack() as stack:
+        with signals_held():
+            if address is None:
+                _start(stack, cpus)
+            else:
+                _join(stack, address)
+            stop_on_signals()  # Ray has put in a SIGTERM handler of its own
+        yield
+
+
+def _start(stack: ExitStack, cpus: int | None) -> None:
+    folder = stack.enter_context(private_folder())
+    private = loopback_variables(folder)
+    home = {"HOME": private.pop("HOME")}
+    stack.enter_context(variables(private | {"RAY_AUTH_TOKEN": None, "RAY_ADDRESS": None}))
+    others = set(psutil.Process().children(recursive=True))
+    with variables(home):
+        import ray
+
+        stack.callback(_stop, others)
+        ray.init(
+            "local",
+            num_cpus=cpus,
+            include_dashboard=False,
+            object_store_memory=256 * 2**20,
+            _temp_dir=str(folder),
+            **_INIT,
+        )
+
+
+def _stop(others: set[psutil.Process]) -> None:
+    """A worker inside compiled code does not notice a shutdown, so end them all outright."""
+    import ray
+
+    with signals_held():
+        ours = set(psutil.Process().children(recursive=True)) - others
+        ray.shutdown()
+        for process in ours:
+            with suppress(psutil.Error):
+                process.kill()
+
+
+def _join(stack: ExitStack, address: str) -> None:
+    if "://" in address:
+        raise InputError(
+            f"--address {redact(address)} is not a head's HOST:PORT. Run on a node of the cluster "
+            "with --address auto, or from elsewhere use `lmps submit`."
+        )
+    if address != "auto":
+        _check_listening(address)
+    local = address.startswith(("127.", "localhost:"))
+    stack.enter_context(
+        variables(_QUIET | ({"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"} if local else {}))
+    )
+    import ray
+
+    stack.callback(ray.shutdown)
+    try:
+        ray.init(address, **_INIT)
+    except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
+        raise InputError(
+            f"Could not join Ray at {address}: {error}\nCheck that it runs, and that "
+            "RAY_AUTH_TOKEN_PATH names its token."
+        ) from error
+
+
+def _check_listening(address: str) -> None:
+    """Ray itself would retry for many minutes."""
+    try:
+        parts = urlsplit(f"//{address}")
+        socket.create_connection((parts.hostname, parts.port or 6379), timeout=10).close()
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Nothing answers at {address} ({error}). Give the address that `ray start --head` "
+            "printed."
+        ) from error

@@ -1,0 +1,196 @@
+"""Run a grid on a cluster through Ray's Jobs API, which needs no other way in."""
+
+import base64
+import io
+import json
+import logging
+import os
+import shlex
+import shutil
+import time
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+from uuid import uuid4
+
+from grid import console
+from grid.config.extensions import file_of
+from grid.config.planning import Experiment
+from grid.environment import redact
+from grid.store.database import Database
+from grid.store.files import owning, replacing, slug, write_text
+from grid.store.results import DATABASE, Results
+from lmps.arrays import fingerprint
+from lmps.data.market import save_snapshot
+from lmps.data.sources import locate
+from lmps.errors import InputError, LmpsError
+
+_JOB_FILE = "job.json"
+_PREFIX = "lmps-data "
+_LINE = 60_000
+_PYTHON = "python -m grid"
+
+
+@dataclass(frozen=True)
+class Job:
+    address: str
+    id: str
+    remote_folder: str
+    format: int = 1
+
+    @classmethod
+    def of(cls, folder: Path) -> "Job":
+        if not (folder / _JOB_FILE).is_file():
+            raise InputError(
+                f"{folder} has no {_JOB_FILE}. Give the folder that `lmps submit` named."
+            )
+        return cls(**json.loads((folder / _JOB_FILE).read_text()))
+
+    def status(self) -> str:
+        with _client(self.address) as client:
+            return str(client.get_job_status(self.id).value)
+
+    def stop(self) -> None:
+        with _client(self.address) as client:
+            client.stop_job(self.id)
+            _wait(client, self.id)
+
+    def follow(self) -> None:
+        """Print the job's output until it ends."""
+        with _client(self.address) as client:
+            shown, ended = 0, False
+            while not ended:
+                ended = client.get_job_status(self.id).is_terminal()
+                log = client.get_job_logs(self.id)
+                if fresh := log[shown : log.rfind("\n") + 1]:
+                    console.say(fresh.removesuffix("\n"))
+                    shown += len(fresh)
+                time.sleep(0 if ended else 1)
+
+
+def submit(
+    experiment: Experiment, folder: Path, address: str, remote: str | None, tracking_uri: str | None
+) -> Job:
+    """Submitting again from the same folder resumes in the same place on the head."""
+    for given in (address, tracking_uri):
+        if given and redact(given) != given:
+            raise InputError(
+                "Ray would log the password in that address. Leave it out, and set "
+                "MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD on the cluster's head."
+            )
+    name = slug(experiment.plan.config.name)
+    before = Job.of(folder) if (folder / _JOB_FILE).exists() else None
+    if before and before.address == address:
+        with _client(address) as client:
+            if any(
+                j.submission_id == before.id and not j.status.is_terminal()
+                for j in client.list_jobs()
+            ):
+                raise InputError(
+                    f"{before.id} is still running. Use `lmps job follow {folder}` or stop it."
+                )
+    default = f"~/lmps-runs/{name}-{fingerprint(str(folder.absolute()))[:8]}"
+    job = Job(
+        address,
+        f"lmps-{name}-{uuid4().hex[:8]}",
+        remote or (before.remote_folder if before else default),
+    )
+    tracking = ["--tracking-uri", tracking_uri] if tracking_uri else ["--no-tracking"]
+    arguments = ["run", "grid.yaml", "--address", "auto", "--out", job.remote_folder, *tracking]
+    with _client(address) as client, owning(folder), TemporaryDirectory() as bundle:
+        with Results.begin(folder, experiment)[0] as results:
+            results.database.set_note("tracking_uri", tracking_uri)
+        _bundle(experiment, Path(bundle))
+        write_text(folder / _JOB_FILE, json.dumps(asdict(job)))
+        entrypoint = f"{_PYTHON} {shlex.join(arguments)}"
+        client.submit_job(
+            entrypoint=entrypoint, submission_id=job.id, runtime_env={"working_dir": bundle}
+        )
+    return job
+
+
+def fetch(results: Results) -> int:
+    """Merge the head's records into this folder, and return how many were new.
+
+    The Jobs API has no download, so a second job prints them.
+    """
+    job = Job.of(results.folder)
+    with _client(job.address) as client:
+        packer = client.submit_job(
+            entrypoint=f"{_PYTHON} job pack {shlex.quote(job.remote_folder)}"
+        )
+        succeeded = _wait(client, packer) == "SUCCEEDED"
+        log = client.get_job_logs(packer)
+        client.delete_job(packer)
+    if not succeeded:
+        raise LmpsError(f"The cluster could not hand over the results: {log[-500:]}")
+    lines = [line.removeprefix(_PREFIX) for line in log.splitlines() if line.startswith(_PREFIX)]
+    with TemporaryDirectory(dir=results.folder) as scratch:
+        with zipfile.ZipFile(io.BytesIO(base64.b64decode("".join(lines)))) as archive:
+            remote = Database(Path(archive.extract(DATABASE, scratch)), writable=False)
+        results.database.add((record, remote.detail(record)) for _, record in remote.records())
+        remote.close()
+    return len(results.refresh())
+
+
+def pack(folder: Path) -> Iterator[str]:
+    """A consistent copy of the folder's records, as lines of text."""
+    with Results.open(folder) as results, TemporaryDirectory() as scratch:
+        results.database.back_up(copy := Path(scratch, DATABASE))
+        with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+            archive.write(copy, DATABASE)
+    text = base64.b64encode(packed.getvalue()).decode()
+    return (_PREFIX + text[first : first + _LINE] for first in range(0, len(text), _LINE))
+
+
+def _bundle(experiment: Experiment, folder: Path) -> None:
+    """The config, with its data as it was read here and the files that it names."""
+    config = experiment.plan.config
+    content = config.model_dump(mode="json")
+    content["datasets"] = []
+    for k, dataset in enumerate(config.datasets):
+        with replacing(folder / f"market{k}.npz") as stream:
+            save_snapshot(experiment.markets[dataset.name], stream)
+        kept = dataset.model_dump(include={"name", "periods_per_year"})
+        content["datasets"].append(kept | {"path": f"market{k}.npz"})
+    for file in filter(None, map(file_of, [*config.risk, *config.distance])):
+        if Path(file).is_absolute() or {"..", "~"} & set(Path(file).parts):
+            raise InputError(f"To be sent along, {file} must lie in or below the config's folder.")
+        (folder / file).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(locate(file, experiment.loaded.folder), folder / file)
+    write_text(folder / "grid.yaml", json.dumps(content, ensure_ascii=False))
+
+
+@contextmanager
+def _client(address: str) -> Iterator[Any]:
+    if not address.startswith(("http://", "https://")):
+        raise InputError(
+            f"--address {redact(address)} must be the dashboard's, such as http://127.0.0.1:8265."
+        )
+    for overriding in (
+        "RAY_ADDRESS",
+        "RAY_API_SERVER_ADDRESS",
+    ):  # Ray prefers these to its argument
+        os.environ.pop(overriding, None)
+    from ray.exceptions import RayError
+    from ray.job_submission import JobSubmissionClient
+
+    logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.WARNING)
+    try:
+        yield JobSubmissionClient(address)
+    except (OSError, RuntimeError, RayError) as error:
+        raise InputError(
+            f"Ray's Jobs API at {address} did not take the request: {str(error)[:400]}\nCheck "
+            "that the dashboard is reachable, and that RAY_AUTH_TOKEN_PATH names the cluster's "
+            "token."
+        ) from error
+
+
+def _wait(client: Any, job: str) -> str:
+    while not (status := client.get_job_status(job)).is_terminal():
+        time.sleep(0.3)
+    return str(status.value)

@@ -1,0 +1,112 @@
+"""`lmps run`, from a planned experiment to a finished folder."""
+
+from collections import Counter
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+from grid import console
+from grid.config.plan import Plan
+from grid.config.planning import Experiment
+from grid.reporting.outputs import print_status, print_tables, write_outputs, write_results
+from grid.running.cluster import ray_session
+from grid.running.cursor import Cursor, open_cells
+from grid.running.signals import signals_held, stop_on_signals
+from grid.store.files import owning
+from grid.store.results import DATABASE, Results
+from grid.tracking.handle import Tracker
+from lmps.compiling import is_compiled
+
+
+@dataclass(frozen=True, kw_only=True)
+class Launch:
+    folder: Path
+    address: str | None = None
+    cpus: int | None = None
+    tracking_uri: str | None = None
+    tracking: bool = True
+
+
+def run_experiment(experiment: Experiment, launch: Launch) -> Counter[str]:
+    """Solve every open cell. Returns the number of cells with each status."""
+    stop_on_signals()
+    with ExitStack() as stack:
+        stack.enter_context(owning(launch.folder))
+        results, before = Results.begin(launch.folder, experiment)
+        stack.enter_context(results)
+        _say_what_changed(before, results)
+        tracker = None
+        if launch.tracking:
+            tracker = stack.enter_context(Tracker(results, launch.tracking_uri))
+            tracker.restore()
+        try:
+            _solve(experiment, results, launch)
+        except KeyboardInterrupt:
+            with signals_held():
+                write_results(results)
+            raise
+        print_tables(results, write_outputs(results))
+        counts = print_status(results)
+        if tracker:
+            tracker.finish()
+        return counts
+
+
+def describe_dry_run(experiment: Experiment, folder: Path) -> None:
+    plan, limit = experiment.plan, experiment.plan.config.solver.time_limit
+    chains = list(plan.chains())
+    todo = [len(chain) for chain in chains]
+    if (folder / DATABASE).is_file():
+        with Results.open(folder) as results:
+            results.plan = plan
+            todo = [open_cells(results, chain) for chain in chains]
+    console.show(
+        f"{plan.cell_count} cells in {sum(chain[0].p is not None for chain in chains)} chains; "
+        f"{sum(todo)} to solve.\nWorst case, with every solve taking its {limit:g} s: "
+        f"{sum(todo) * limit / 3600:.1f} core-hours, and {max(todo) * limit / 3600:.1f} hours on "
+        "any number of cores."
+    )
+
+
+def _solve(experiment: Experiment, results: Results, launch: Launch) -> None:
+    plan = experiment.plan
+    todo = [(chain, count) for chain in plan.chains() if (count := open_cells(results, chain))]
+    total = sum(count for _, count in todo)
+    console.say(f"{plan.cell_count} cells: {plan.cell_count - total} stored, {total} to solve.")
+    if not todo:
+        return
+    if launch.address is None and plan.config.solver.formulation != "paper" and not is_compiled():
+        console.say("The first solve compiles the solver: about a minute, once per installation.")
+    with ray_session(launch.address, launch.cpus), console.progress("Solving") as show:
+        from grid.running.scheduler import Scheduler
+
+        cursors = (Cursor(chain, experiment, results) for chain, _ in todo)
+        scheduler = Scheduler(cursors, launch.address is None, console.say)
+        scheduler.run(lambda: show(results.added, max(total, results.added)))
+
+
+def _say_what_changed(before: Plan | None, results: Results) -> None:
+    if before is None:
+        return
+    plan = results.plan
+    digests = {digest for study in plan.studies for digest in study.windows.values()}
+    unused = sum(
+        c.key in results.records
+        for chain in before.chains()
+        for c in chain
+        if c.study.windows[c.window] not in digests
+    )
+    if not unused:
+        return
+    axes = {"holding", "risk", "beta", "distance", "windows"}
+    old, new = (one.shared_settings | one.config.model_dump(include=axes) for one in (before, plan))
+    changes = [f"{key} ({old[key]} → {new[key]})"[:120] for key in new if old[key] != new[key]]
+    known = {(study.dataset, study.data) for study in before.studies}
+    changes += sorted(
+        {f"the data of {s.dataset}" for s in plan.studies if (s.dataset, s.data) not in known}
+    )
+    console.say(
+        "Changed since the last run: "
+        f"{', '.join(changes) or 'the datasets or a file that is named'}. {unused} stored results "
+        "no longer apply. They are not reused, and are kept in case you change back."
+    )

@@ -1,0 +1,122 @@
+"""Keep Ray busy with one task per solve, and store each answer as it arrives."""
+
+import sys
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from heapq import heappop, heappush
+from itertools import count
+from typing import Any
+
+import ray
+
+from grid.config.extensions import MODULE_PREFIX
+from grid.running.cursor import Cursor
+from grid.running.task import Message, Task, run_task
+from lmps.errors import LmpsError
+
+_OPEN_CHAINS_PER_CPU = 32  # chains advance together so that they end together, but each holds cuts
+_QUIET_SECONDS = 60
+
+
+class Scheduler:
+    def __init__(self, cursors: Iterable[Cursor], local: bool, say: Callable[[str], None]) -> None:
+        self._waiting = deque(sorted(cursors, key=lambda cursor: -cursor.chain[0].study.size))
+        self._ready: list[tuple[int, int, int, Cursor, Task]] = []
+        self._running: dict[Any, tuple[Cursor, Task]] = {}
+        self._order, self._local, self._say = count(), local, say
+        self._remote = ray.remote(num_cpus=1, max_retries=0)(run_task)
+        self._variants: dict[int, Any] = {}
+        self._cpus, self._largest_memory, self._surveyed = 1, 0.0, -1e9
+        for name, module in list(sys.modules.items()):
+            if name.startswith(MODULE_PREFIX):  # workers have no copy of the user's file
+                ray.cloudpickle.register_pickle_by_value(module)
+
+    def run(self, on_step: Callable[[], None]) -> None:
+        heard = time.monotonic()
+        while self._waiting or self._ready or self._running:
+            self._survey()
+            self._submit()
+            if self._running:
+                for stream in ray.wait(list(self._running), timeout=0.25)[0]:
+                    self._receive(stream)
+                    heard = time.monotonic()
+            if self._running and time.monotonic() > heard + _QUIET_SECONDS:
+                self._warn_if_too_large()
+                heard = time.monotonic()
+            on_step()
+
+    def _survey(self) -> None:
+        if time.monotonic() > self._surveyed + 2:
+            nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
+            self._cpus = max(1, int(sum(node.get("CPU", 0) for node in nodes)))
+            self._largest_memory = max(
+                (n.get("memory", 0) for n in nodes if n.get("CPU")), default=0
+            )
+            self._surveyed = time.monotonic()
+
+    def _submit(self) -> None:
+        """On a cluster, more tasks wait than there are CPUs, which is what makes it grow."""
+        in_flight = self._cpus + 1 if self._local else 2 * self._cpus + 8
+        room = min(_OPEN_CHAINS_PER_CPU * self._cpus, 2000) + in_flight
+        while self._waiting and len(self._ready) + len(self._running) < room:
+            self._advance(self._waiting.popleft())
+        while self._ready and len(self._running) < in_flight:
+            *_, cursor, task = heappop(self._ready)
+            if (memory := self._memory(cursor, task)) not in self._variants:
+                self._variants[memory] = self._remote.options(memory=memory, name="lmps solve")
+            self._running[self._variants[memory].remote(task)] = cursor, task
+
+    def _memory(self, cursor: Cursor, task: Task) -> int:
+        asked = cursor.results.plan.config.resources.memory_gb
+        memory = asked * 2**30 if asked else -(-task.memory // 2**26) * 2**26
+        return int(min(memory, self._largest_memory) if self._local else memory)
+
+    def _warn_if_too_large(self) -> None:
+        needed = max(self._memory(*job) for job in self._running.values())
+        if needed > self._largest_memory:
+            self._say(
+                f"Waiting for a node with a CPU and {needed / 2**30:.1f} GB for a solve. If none "
+                "is coming, add one or lower resources.memory_gb."
+            )
+
+    def _advance(self, cursor: Cursor) -> None:
+        if task := cursor.next_task():
+            longest_first = -cursor.cell.study.size, -cursor.left, next(self._order)
+            heappush(self._ready, (*longest_first, cursor, task))
+
+    def _receive(self, stream: Any) -> None:
+        cursor, task = self._running[stream]
+        message: Message | None
+        try:
+            message = ray.get(next(stream))
+        except (ray.exceptions.RayError, StopIteration) as error:
+            message = self._after_death(cursor, task, error)
+        if message and not message.final:
+            cursor.results.database.save_checkpoint(message.record)
+            return
+        del self._running[stream]
+        if message:
+            cursor.finish(message)
+        self._advance(cursor)
+
+    def _after_death(self, cursor: Cursor, task: Task, error: Exception) -> Message | None:
+        """A failure to store, or None to go again from the last checkpoint."""
+        cause = f"{type(error).__name__}: {str(error).strip()[-600:]}"
+        if isinstance(error, ray.exceptions.OutOfMemoryError):
+            return task.failure(
+                "It ran out of memory. Raise resources.memory_gb, or use larger nodes."
+            )
+        if isinstance(error, ray.exceptions.RayTaskError):
+            return task.failure(f"The worker could not run it. Is lmps installed there? {cause}")
+        if isinstance(error, ray.exceptions.LocalRayletDiedError):
+            raise LmpsError("Ray has stopped. Run the same command again to resume.") from error
+        cursor.deaths += 1
+        if cursor.deaths > cursor.results.plan.config.resources.retries:
+            return task.failure(
+                f"Its worker died {cursor.deaths} times, perhaps for lack of memory. {cause}"
+            )
+        self._say(
+            f"A worker died ({type(error).__name__}); its solve restarts from its last report."
+        )
+        return None

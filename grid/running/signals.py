@@ -1,0 +1,35 @@
+"""Ctrl-C and SIGTERM both stop a run in good order."""
+
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_held: list[list[int]] = []
+
+
+class Stopped(KeyboardInterrupt):
+    def __init__(self, number: int) -> None:
+        self.exit_status = 128 + number
+
+
+def stop_on_signals() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _on_signal)
+
+
+@contextmanager
+def signals_held() -> Iterator[None]:
+    """Put off a stop until a step that must not be cut in half is over."""
+    _held.append([])
+    try:
+        yield
+    finally:
+        numbers = _held.pop()
+    if numbers:
+        _on_signal(numbers[0], None)
+
+
+def _on_signal(number: int, _frame: object) -> None:
+    if not _held:
+        raise Stopped(number)
+    _held[-1].append(number)

@@ -1,0 +1,125 @@
+"""What a worker does: one solve, from a task that carries its own data."""
+
+import os
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from queue import SimpleQueue
+from threading import Thread
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import lmps
+from grid.store.record import Detail, Record, to_record
+from lmps.backtest.benchmarks import RULES
+from lmps.backtest.windows import Window
+from lmps.errors import SolverError
+from lmps.model.problem import Problem
+from lmps.model.solution import Solution, SolverOptions, Status
+from lmps.selection.chain import pose
+from lmps.selection.settings import Settings
+from lmps.solver.solve import solve
+
+REAL_HOME = "LMPS_REAL_HOME"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Task:
+    key: str
+    model: str
+    p: int | None
+    window: Window
+    settings: Settings
+    options: SolverOptions
+    budget: float | None = None
+    risk_cap: float | None = None
+    start: tuple[int, ...] | None = None
+    related: tuple[Solution, ...] = ()
+    version: str
+
+    def message(
+        self, solution: Solution, problem: Problem | None = None, final: bool = True
+    ) -> "Message":
+        solution = replace(solution, f_limit=self.budget)
+        return Message(
+            final, *to_record(self.key, solution, self.window, problem, self.options), solution
+        )
+
+    def failure(self, cause: str) -> "Message":
+        return self.message(Solution(status=Status.FAILED, reason=cause))
+
+    @property
+    def memory(self) -> int:
+        """Bytes to reserve: the libraries, and the n × n arrays or variables."""
+        per_pair = 12_000 if self.options.formulation == "paper" else 60
+        return 500 * 2**20 + per_pair * len(self.window.assets) ** 2
+
+
+class Message(NamedTuple):
+    final: bool  # or else a checkpoint
+    record: Record
+    detail: Detail
+    solution: Solution
+
+
+def run_task(task: Task) -> Iterator[Message]:
+    """Yield checkpoints while a thread solves, and last the answer or the failure."""
+    _settle_in()
+    messages: SimpleQueue[Message] = SimpleQueue()
+    Thread(target=lambda: messages.put(_outcome(task, messages.put)), daemon=True).start()
+    while not (message := messages.get()).final:
+        yield message
+    yield message
+
+
+@cache
+def _settle_in() -> None:
+    threadpool_limits(1)
+    if home := os.environ.get(REAL_HOME):
+        os.environ["HOME"] = home
+
+
+def _outcome(task: Task, send: Callable[[Message], None]) -> Message:
+    try:
+        if task.version != lmps.__version__:
+            raise SolverError(
+                f"This worker has lmps {lmps.__version__} and the driver {task.version}. Install "
+                "one version on every node."
+            )
+        base = task.settings.problem(task.window, task.p)
+        problem = pose(base, task.model, task.budget, task.risk_cap)
+        if task.model in RULES:
+            return task.message(_by_rule(problem, task.model))
+        solution = solve(
+            problem,
+            task.start,
+            task.options,
+            related=task.related,
+            on_progress=lambda state: send(task.message(state, final=False)),
+        )
+        return task.message(solution, problem)
+    except BaseException as error:
+        failure = task.failure(f"{type(error).__name__}: {error}"[:2000])
+        failure.detail["traceback"] = traceback.format_exc()
+        return failure
+
+
+def _by_rule(problem: Problem, model: str) -> Solution:
+    """A rule's portfolio. It ignores the floor and the weight limits, and claims nothing."""
+    started, members = time.perf_counter(), problem.candidates
+    weights = np.zeros(problem.size)
+    weights[members] = RULES[model](problem.returns[:, members])
+    safety = problem.safety(weights)
+    return Solution(
+        status=Status.HEURISTIC,
+        objective=safety,
+        risk=-safety,
+        weights=weights,
+        representatives=tuple(members.tolist()),
+        f_p=problem.clustering_cost(members.tolist()),
+        timings={"search": time.perf_counter() - started},
+    )

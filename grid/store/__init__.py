@@ -1,0 +1,1 @@
+"""The result folder: its durable records, and the views of them."""

@@ -1,0 +1,108 @@
+"""results.db: an SQLite log of records, each on disk before the run goes on."""
+
+import json
+import os
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from grid.store.record import Detail, Record
+from lmps.errors import LmpsError
+
+_SCHEMA = """
+CREATE TABLE IF NOT EXISTS records (
+    number INTEGER PRIMARY KEY, revision TEXT UNIQUE, record TEXT, detail TEXT);
+CREATE TABLE IF NOT EXISTS checkpoints (key TEXT PRIMARY KEY, record TEXT);
+CREATE TABLE IF NOT EXISTS notes (name TEXT PRIMARY KEY, value TEXT);
+CREATE TABLE IF NOT EXISTS tracked (
+    target TEXT, key TEXT, revision TEXT, run TEXT, PRIMARY KEY (target, key));
+"""
+
+
+class StorageError(LmpsError):
+    """The result folder could not be written or read."""
+
+
+@contextmanager
+def storing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, sqlite3.Error) as error:
+        raise StorageError(
+            f"Could not use {path}: {error}. If the disk is full, free some space; then run the "
+            "same command again. What was stored before is kept."
+        ) from error
+
+
+class Database:
+    """Records are only ever added. Of several with one key, the last counts."""
+
+    def __init__(self, path: Path, writable: bool) -> None:
+        self.path = path
+        with storing(path):
+            frozen = not writable and not os.access(path.parent, os.W_OK)
+            mode = "mode=rwc" if writable else "immutable=1" if frozen else "mode=rw"
+            self._db = sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", timeout=60, uri=True)
+            if writable:
+                self._db.execute("PRAGMA journal_mode=WAL")
+                self._db.execute("PRAGMA synchronous=FULL")
+                self._db.executescript(f"BEGIN;{_SCHEMA}COMMIT;")
+
+    def close(self) -> None:
+        self._db.close()
+
+    def add(self, entries: Iterable[tuple[Record, Detail]]) -> None:
+        with storing(self.path), self._db:
+            for record, detail in entries:
+                values = record.revision, record.to_json(), json.dumps(detail)
+                self._db.execute("INSERT OR IGNORE INTO records VALUES (NULL, ?, ?, ?)", values)
+                if record.status != "failed":
+                    self._db.execute("DELETE FROM checkpoints WHERE key = ?", [record.key])
+
+    def records(self, after: int = 0) -> Iterator[tuple[int, Record]]:
+        query = "SELECT number, record FROM records WHERE number > ? ORDER BY number"
+        with storing(self.path):
+            for number, text in self._db.execute(query, [after]):
+                yield number, Record.from_dict(json.loads(text))
+
+    def detail(self, record: Record) -> Detail:
+        return dict(self._one("SELECT detail FROM records WHERE revision = ?", record.revision))
+
+    def save_checkpoint(self, record: Record) -> None:
+        self._write("REPLACE INTO checkpoints VALUES (?, ?)", [(record.key, record.to_json())])
+
+    def checkpoint(self, key: str) -> Record | None:
+        stored = self._one("SELECT record FROM checkpoints WHERE key = ?", key)
+        return Record.from_dict(stored) if stored else None
+
+    def set_note(self, name: str, value: Any) -> None:
+        self._write("REPLACE INTO notes VALUES (?, ?)", [(name, json.dumps(value))])
+
+    def note(self, name: str) -> Any:
+        return self._one("SELECT value FROM notes WHERE name = ?", name)
+
+    def set_tracked(self, target: str, runs: Iterable[tuple[str, str, str]]) -> None:
+        self._write("REPLACE INTO tracked VALUES (?, ?, ?, ?)", [(target, *run) for run in runs])
+
+    def tracked(self, target: str) -> dict[str, tuple[str, str]]:
+        """The revision and the MLflow run of each key that was sent to an experiment."""
+        with storing(self.path):
+            rows = self._db.execute(
+                "SELECT key, revision, run FROM tracked WHERE target = ?", [target]
+            )
+            return {key: (revision, run) for key, revision, run in rows}
+
+    def back_up(self, path: Path) -> None:
+        with storing(path):
+            self._db.execute("VACUUM INTO ?", [str(path)])
+
+    def _write(self, statement: str, rows: list[tuple[str, ...]]) -> None:
+        with storing(self.path), self._db:
+            self._db.executemany(statement, rows)
+
+    def _one(self, query: str, key: str) -> Any:
+        with storing(self.path):
+            row = self._db.execute(query, [key]).fetchone()
+        return json.loads(row[0]) if row else None

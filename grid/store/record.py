@@ -1,0 +1,115 @@
+"""One solve as it is stored."""
+
+import json
+import platform
+import time
+from dataclasses import asdict, dataclass, field
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+
+from lmps import __version__
+from lmps.backtest.windows import Window
+from lmps.errors import InputError
+from lmps.model.problem import Problem
+from lmps.model.solution import Solution, SolverOptions, Status
+
+FORMAT = 1
+COLUMNS = (
+    *("dataset", "holding", "window", "p", "model", "gamma", "status", "objective", "bound", "gap"),
+    *("seconds", "f_p", "f_limit", "weights", "risk", "beta", "distance", "risk_value"),
+    *("warm_start", "anchors_proven", "reason", "dropped"),
+)
+Detail = dict[str, Any]  # the bulky part: clusters, timings, trace, versions
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Record:
+    """`weights` and `dropped` stay JSON text, which keeps a large grid small in memory."""
+
+    key: str
+    status: str
+    format: int = FORMAT
+    revision: str = field(default_factory=lambda: uuid4().hex)
+    finished: float = field(default_factory=time.time)
+    time_limit: float = 0.0
+    tolerance: float = 1e-4
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    seconds: float = 0.0
+    risk_value: float | None = None
+    f_p: float | None = None
+    f_limit: float | None = None
+    weights: str = "{}"
+    dropped: str = "{}"
+    warm_start: str = "none"
+    reason: str = ""
+    scope: str = ""
+
+    @property
+    def has_portfolio(self) -> bool:
+        return self.weights != "{}"
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Record":
+        if stored["format"] > FORMAT:
+            raise InputError("A newer lmps stored these results. Upgrade lmps to open them.")
+        return cls(**stored)
+
+    def row(self, coordinates: dict[str, Any], anchors_proven: bool | None) -> dict[str, Any]:
+        known = coordinates | {"anchors_proven": anchors_proven}
+        return {name: known[name] if name in known else getattr(self, name) for name in COLUMNS}
+
+    def to_solution(self, assets: tuple[str, ...]) -> Solution:
+        """As much of the solution as a later solve builds on."""
+        position = {name: j for j, name in enumerate(assets)}
+        shared = {name: getattr(self, name) for name in _SHARED}
+        members = tuple(position[name] for name in json.loads(self.weights))
+        return Solution(
+            status=Status(self.status), representatives=members, _scope=self.scope, **shared
+        )
+
+
+_SHARED = ("objective", "bound", "f_p", "f_limit", "warm_start", "reason")
+
+
+def to_record(
+    key: str, solution: Solution, window: Window, problem: Problem | None, options: SolverOptions
+) -> tuple[Record, Detail]:
+    members, weights = list(solution.representatives), solution.weights
+    held = {} if weights is None else {window.assets[j]: float(weights[j]) for j in members}
+    record = Record(
+        key=key,
+        status=str(solution.status),
+        time_limit=options.time_limit,
+        tolerance=options.tolerance,
+        gap=solution.gap,
+        seconds=solution.seconds,
+        risk_value=solution.risk,
+        weights=json.dumps(held, ensure_ascii=False),
+        dropped=json.dumps(window.dropped, ensure_ascii=False),
+        scope=solution._scope,
+        **{name: getattr(solution, name) for name in _SHARED},
+    )
+    clusters = {}
+    if problem is not None and problem.p is not None and members:
+        nearest = problem.clusters(members)
+        clusters = {
+            window.assets[j]: [window.assets[i] for i in np.flatnonzero(nearest == j).tolist()]
+            for j in members
+        }
+    detail = {"clusters": clusters, "timings": dict(solution.timings), "trace": solution.trace}
+    return record, detail | {"nodes": solution.nodes, "period": window.span, "versions": versions()}
+
+
+@cache
+def versions() -> dict[str, str]:
+    packages = {name: version(name) for name in ("pyscipopt", "numba", "numpy", "ray")}
+    return {"lmps": __version__, "python": platform.python_version(), **packages}

@@ -1,0 +1,126 @@
+"""A result folder, seen through its current plan."""
+
+import json
+from collections.abc import Iterator
+from math import isclose
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from grid.config.plan import FORMAT, Cell, Chain, Plan, Study
+from grid.config.planning import Experiment
+from grid.store.database import Database
+from grid.store.files import replacing, write_text
+from grid.store.record import Detail, Record
+from lmps.data.market import Market, load_snapshot, save_snapshot
+from lmps.data.panel import naming
+from lmps.errors import InputError
+from lmps.selection.chain import clustering_budget
+
+DATABASE = "results.db"
+
+
+class Entry(NamedTuple):
+    cell: Cell
+    record: Record | None  # None while the cell waits for a solve
+    anchors_proven: bool | None
+
+    @property
+    def status(self) -> str:
+        return self.record.status if self.record else "pending"
+
+    def row(self) -> dict[str, Any]:
+        record = self.record or Record(key=self.cell.key, status="pending")
+        return record.row(self.cell.coordinates, self.anchors_proven)
+
+
+class Results:
+    def __init__(self, folder: Path, database: Database, plan: Plan) -> None:
+        self.folder, self.database, self.plan = folder, database, plan
+        self.records: dict[str, Record] = {}
+        self.added = self._last = 0
+        self._markets: dict[str, Market] = {}
+        self.refresh()
+
+    @classmethod
+    def open(cls, folder: Path, writable: bool = False) -> Self:
+        if not (folder / DATABASE).is_file():
+            raise InputError(f"{folder} has no {DATABASE}. Give the folder that `lmps run` wrote.")
+        database = Database(folder / DATABASE, writable)
+        if (plan := stored_plan(database)) is None:
+            raise InputError(f"The run in {folder} stopped before it began. Run it again.")
+        return cls(folder, database, plan)
+
+    @classmethod
+    def begin(cls, folder: Path, experiment: Experiment) -> tuple[Self, Plan | None]:
+        """Make this experiment the folder's current one. Also returns the plan that it replaces."""
+        database = Database(folder / DATABASE, writable=True)
+        before = stored_plan(database)
+        for market in experiment.markets.values():
+            if not (path := folder / "data" / f"{market.fingerprint}.npz").exists():
+                with replacing(path) as stream:
+                    save_snapshot(market, stream)
+        results = cls(folder, database, experiment.plan)
+        database.set_note("plan", experiment.plan.model_dump(mode="json"))
+        database.set_note("source", str(experiment.loaded.folder))
+        config = experiment.plan.config.model_dump(mode="json")
+        write_text(folder / "config.json", json.dumps(config, indent=2, ensure_ascii=False) + "\n")
+        return results, before
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.database.close()
+
+    def refresh(self) -> set[str]:
+        """Read the records that have arrived, and return their keys."""
+        arrived = set()
+        for number, record in self.database.records(self._last):
+            self._last, self.records[record.key] = number, record
+            arrived.add(record.key)
+        return arrived
+
+    def add(self, record: Record, detail: Detail) -> None:
+        self.database.add([(record, detail)])
+        self.records[record.key] = record
+        self.added += 1
+
+    def market(self, study: Study) -> Market:
+        if study.data not in self._markets:
+            with naming(path := self.folder / "data" / f"{study.data}.npz"):
+                self._markets[study.data] = load_snapshot(path)
+        return self._markets[study.data]
+
+    def budget(self, chain: Chain, cell: Cell) -> float | None:
+        """The budget that the chain's stored anchors give this cell."""
+        if cell.gamma is None:
+            return None
+        least, loosest = (getattr(self.records.get(a.key), "f_p", None) for a in chain[:2])
+        return (
+            None
+            if least is None or loosest is None
+            else clustering_budget(cell.gamma, least, loosest)
+        )
+
+    def current(self, chain: Chain, cell: Cell) -> Record | None:
+        """The cell's record, unless its anchors have changed since."""
+        record, budget = self.records.get(cell.key), self.budget(chain, cell)
+        if record is None or record.f_limit is None or budget is None:
+            return record if record and record.f_limit == budget else None
+        return record if isclose(record.f_limit, budget, rel_tol=1e-12) else None
+
+    def entries_of(self, chain: Chain) -> list[Entry]:
+        anchors = [self.records.get(cell.key) for cell in chain[:2]]
+        proven = all(a.status in ("optimal", "infeasible") for a in anchors if a is not None)
+        return [Entry(c, self.current(chain, c), None if c.p is None else proven) for c in chain]
+
+    def entries(self, study: Study | None = None) -> Iterator[Entry]:
+        for chain in self.plan.chains(study):
+            yield from self.entries_of(chain)
+
+
+def stored_plan(database: Database) -> Plan | None:
+    stored = database.note("plan")
+    if stored and stored["format"] > FORMAT:
+        raise InputError(f"A newer lmps wrote {database.path}. Upgrade lmps to open it.")
+    return Plan.model_validate(stored) if stored else None

@@ -1,0 +1,1 @@
+"""MLflow, filled from the result folder by a process of its own."""
