@@ -5,8 +5,8 @@ doubt is looked up on the server before anything is created again.
 """
 
 import json
-import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -15,7 +15,8 @@ from mlflow import MlflowClient
 from mlflow.entities import Metric, Param
 
 from grid.store.database import Database
-from grid.tracking.location import artifact_root, prepare_store
+from grid.tracking import bulk
+from grid.tracking.location import artifact_root, prepare_store, sqlite_path
 from grid.tracking.runs import RunSpec
 
 _IN_DOUBT = ("", "")
@@ -38,6 +39,10 @@ class Ledger:
         self.experiment = experiment.experiment_id
         self._target = f"{self.experiment}@{experiment.creation_time}"
         self.known = database.tracked(self._target)
+        path, root = sqlite_path(uri), experiment.artifact_location
+        self._bulk = None
+        if path and bulk.is_supported(path, root):
+            self._bulk = partial(bulk.create_runs, path, self.experiment, root)
 
     def has(self, key: str, revision: str) -> bool:
         return self.known.get(key, _IN_DOUBT)[0] == revision
@@ -68,14 +73,21 @@ class Ledger:
         self.write([spec.parent for spec in todo.values() if spec.parent])
         seen_before = todo.keys() & self.known.keys()
         self._note(dict.fromkeys(todo, _IN_DOUBT))
-        done = {}
+        runs: dict[str, str] = {}
         try:
             for key, spec in todo.items():
-                run = self._clear(spec) if key in seen_before else None
-                done[key] = spec.revision, run or self._create(spec)
+                if spec.parent:
+                    spec.tags["mlflow.parentRunId"] = self.known[spec.parent.key][1]
+                if key in seen_before and (kept := self._clear(spec)):
+                    runs[key] = kept
+                elif self._bulk is None:
+                    runs[key] = self._create(spec)
+                    on_run()
+            if self._bulk and (new := [spec for key, spec in todo.items() if key not in runs]):
+                runs |= zip((spec.key for spec in new), self._bulk(new), strict=True)
                 on_run()
         finally:
-            self._note(done)
+            self._note({key: (todo[key].revision, run) for key, run in runs.items()})
 
     def remove_strays(self) -> None:
         """A request that timed out may still have created a run later on."""
@@ -105,21 +117,16 @@ class Ledger:
         return kept
 
     def _create(self, spec: RunSpec) -> str:
-        started, ended = (int(1000 * moment) for moment in spec.times or (time.time(),) * 2)
-        parent = {"mlflow.parentRunId": self.known[spec.parent.key][1]} if spec.parent else {}
-        run = self.client.create_run(self.experiment, started, spec.tags | parent, spec.name[:250])
-        run_id: str = run.info.run_id
-        metrics = [
-            Metric(
-                name, float(value), started + step if name.startswith("progress/") else ended, step
-            )
-            for name, value, step in spec.metrics
-        ]
+        started, ended = spec.milliseconds
+        run: str = self.client.create_run(
+            self.experiment, started, spec.tags, spec.name
+        ).info.run_id
+        for name, text in spec.artifacts.items():
+            self.client.log_text(run, text, name)
+        metrics = [Metric(*point) for point in spec.points()]
         params = [Param(name, value) for name, value in spec.params.items()]
         for first in range(0, max(len(metrics), 1), _METRICS_PER_BATCH):
             batch = metrics[first : first + _METRICS_PER_BATCH]
-            self.client.log_batch(run_id, batch, params if first == 0 else [])
-        for name, text in spec.artifacts.items():
-            self.client.log_text(run_id, text, name)
-        self.client.set_terminated(run_id, "FAILED" if spec.failed else "FINISHED", ended)
-        return run_id
+            self.client.log_batch(run, batch, params if first == 0 else [])
+        self.client.set_terminated(run, spec.status, ended)
+        return run

@@ -29,14 +29,14 @@ def artifact_root(uri: str, folder: Path) -> str | None:
     """A server places artifacts itself; beside a bare database, the client must."""
     if uri.startswith(("http", "databricks")):
         return None
-    return (_sqlite_path(uri) or folder.absolute() / LOCAL_STORE).with_name("mlartifacts").as_uri()
+    return (sqlite_path(uri) or folder.absolute() / LOCAL_STORE).with_name("mlartifacts").as_uri()
 
 
 def prepare_store(uri: str, folder: Path) -> None:
     """Create an SQLite store whole or not at all, and follow a result folder that was moved."""
     from mlflow import MlflowClient
 
-    if (path := _sqlite_path(uri)) is None:
+    if (path := sqlite_path(uri)) is None:
         return
     if not path.exists():
         draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
@@ -65,7 +65,7 @@ def _sqlite_uri(path: Path) -> str:
     return "sqlite:///" + str(path).replace("%", "%25").replace("?", "%3F")
 
 
-def _sqlite_path(uri: str) -> Path | None:
+def sqlite_path(uri: str) -> Path | None:
     if not uri.startswith("sqlite:///"):
         return None
     return Path(unquote(uri.removeprefix("sqlite:///").partition("?")[0])).absolute()

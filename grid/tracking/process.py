@@ -32,7 +32,7 @@ from grid.tracking.runs import (
     top_run,
 )
 
-_BATCH = 40
+_BATCH = 100
 _TOP_ARTIFACTS = (
     "config.json",
     "results.csv",
@@ -106,7 +106,7 @@ class Follower:
             dataset = Dataset(
                 study.dataset, study.data, "local", json.dumps({"uri": source}), None, profile
             )
-            for run in [top, *(ledger.known[spec.key][1] for spec in specs)]:
+            for run in [top, *(ledger.known[s.key][1] for s in specs if s.kind == "curve")]:
                 client.log_inputs(
                     run, [DatasetInput(dataset, [InputTag("mlflow.data.context", "backtest")])]
                 )
@@ -137,7 +137,7 @@ def follow(results: Results, uri: str, done: threading.Event) -> None:
     follower.restore()
     tell(ready=True)
     follower.catch_up(set(results.records))
-    while not done.wait(0.5):
+    while not done.wait(1.0):
         follower.catch_up(results.refresh())
     follower.catch_up(results.refresh())
     follower.conclude()

@@ -1,6 +1,7 @@
 """What the MLflow runs of a grid contain. No MLflow is needed to describe them."""
 
 import json
+import time
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from itertools import groupby
@@ -34,14 +35,28 @@ class RunSpec:
     tags: dict[str, Any] = field(default_factory=dict)
     metrics: list[tuple[str, Any, int]] = field(default_factory=list)  # name, value, step
     artifacts: dict[str, str] = field(default_factory=dict)
-    times: tuple[float, float] | None = None
-    failed: bool = False
+    times: tuple[float, float] = field(default_factory=lambda: (time.time(),) * 2)
+    status: str = "FINISHED"
 
     def __post_init__(self) -> None:
+        self.name = self.name[:250]
         self.metrics = [m for m in self.metrics if m[1] is not None and isfinite(m[1])]
         self.params = {name: _text(value) for name, value in self.params.items()}
         own = {"kind": self.kind, "lmps.key": self.key, "lmps.revision": self.revision}
         self.tags = {k: _text(v) for k, v in (self.tags | own | {"lmps.format": FORMAT}).items()}
+
+    @property
+    def milliseconds(self) -> tuple[int, int]:
+        return int(1000 * self.times[0]), int(1000 * self.times[1])
+
+    def points(self) -> list[tuple[str, float, int, int]]:
+        """Each metric's (name, value, timestamp, step), by rising step and once for each."""
+        started, ended = self.milliseconds
+        values = {(step, name): float(value) for name, value, step in self.metrics}
+        return [
+            (name, value, started + step if name.startswith("progress/") else ended, step)
+            for (step, name), value in sorted(values.items())
+        ]
 
 
 def top_run(plan: Plan) -> RunSpec:
@@ -84,7 +99,7 @@ def solve_run(plan: Plan, entry: Entry, record: Record, detail: Detail) -> RunSp
         metrics=metrics,
         artifacts={SOLUTION: json.dumps(content, indent=1, ensure_ascii=False)},
         times=(record.finished - record.seconds, record.finished),
-        failed=record.status == "failed",
+        status="FAILED" if record.status == "failed" else "FINISHED",
     )
 
 

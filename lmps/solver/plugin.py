@@ -111,6 +111,10 @@ class Criteria(Conshdlr):  # type: ignore[misc]
         for depth, (z, taken) in enumerate(steps):
             if taken:
                 children.append(([*steps[:depth], (z, 0)], path["bound"][depth]))
+        if self.space.bounds_merit:  # it counts if the time runs out before a child is taken up
+            self.model.updateNodeLowerbound(
+                self.model.getCurrentNode(), max(path["bound"][0], -ceiling)
+            )
         for decisions, bound in children:
             lower = max(bound, -ceiling) if self.space.bounds_merit else -ceiling
             child = self.model.createChild(len(decisions), lower)

@@ -103,7 +103,7 @@ def _try_hints(
 def _search(attempt: Attempt, space: Workspace) -> None:
     options = attempt.options
     heuristic = options.formulation == "heuristic"
-    deadline = options.time_limit * (1.0 if heuristic else _START_SHARE)
+    deadline = options.time_limit * (0.95 if heuristic else _START_SHARE)
     space.should_stop = lambda: attempt.elapsed > deadline
     if not _is_settled(attempt):
         starts.find_start(attempt, space)

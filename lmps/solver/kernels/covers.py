@@ -25,6 +25,7 @@ from lmps.solver.kernels.vectors import clear, copy, sort_descending
 
 _SAFE = 1e-10  # an asset this near the threshold stays in the cover
 _MARGIN = 0.3  # of the gap; a local cover's LP sees only an estimate of its threshold
+_NEAR = 2e-3  # an asset that comes this near to passing the target is left out, to save pivots
 _THINNINGS = 2
 _USEFUL_MASS = 0.9  # a cover with more z-mass than this is not worth a row
 
@@ -152,7 +153,7 @@ def _gather(
         inside += 1
     ceiling = -np.inf
     if inside > 0:
-        if not optimise(pricing, assets, spread, target, 1e-6):
+        if not optimise(pricing, assets, spread, target, _NEAR * abs(target)):
             return -1
         ceiling = _rescore(pricing, spread, target)
     left_out = 0.0
@@ -161,7 +162,7 @@ def _gather(
         if slot < 0:
             return -1
         if not pricing.scores[j] <= ceiling:
-            if not optimise(pricing, assets, spread, target, 1e-6):
+            if not optimise(pricing, assets, spread, target, _NEAR * abs(target)):
                 left_out += z[j]
                 if left_out > _USEFUL_MASS:
                     return -1

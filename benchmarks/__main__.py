@@ -1,0 +1,43 @@
+import argparse
+import os
+from importlib import import_module
+from pathlib import Path
+
+NAMES = (
+    "tables",
+    "sp500",
+    "heuristic",
+    "formulations",
+    "skfolio_cvar",
+    "risks",
+    "large",
+    "overhead",
+    "planning",
+    "reading",
+)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks",
+        description="Rerun a comparison. Finished parts are kept in --out; delete it to start afresh.",
+    )
+    parser.add_argument("names", nargs="+", choices=[*NAMES, "all"])
+    parser.add_argument("--quick", action="store_true", help="a small subset, for tuning")
+    parser.add_argument("--out", type=Path, default=Path("runs/benchmarks"))
+    arguments = parser.parse_args()
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # before NumPy is imported
+    from benchmarks.common import Bench
+    from lmps.solver.solve import prepare
+
+    prepare()
+    bench = Bench(
+        arguments.out.absolute() / ("quick" if arguments.quick else "full"), arguments.quick
+    )
+    for name in NAMES if "all" in arguments.names else arguments.names:
+        print(f"\n## {name}\n", flush=True)
+        import_module(f"benchmarks.{name}").run(bench)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,82 @@
+"""What the benchmarks share: resumable jobs, grids through the command line, and tables."""
+
+import json
+import os
+import resource
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from grid.config.loading import presets
+from grid.config.planning import read_source
+from grid.store.files import slug, write_text
+from lmps.selection.api import Posed, pose_window
+
+ROWS = {"DowJones": (11, 1363), "FTSE100": (92, 716), "SP500": (23, 595), "FF49Industries": None}
+
+
+@dataclass(frozen=True)
+class Bench:
+    folder: Path
+    quick: bool
+
+    def each(
+        self, job: Callable[..., Any], cases: Iterable[tuple[Any, ...]], workers: int = 0
+    ) -> list[Any]:
+        """The job's result for each case, from a process of its own or from an earlier run."""
+        folder = self.folder / job.__module__.rpartition(".")[2]
+        paths = {
+            case: folder / f"{slug('-'.join(str(x)[-16:] for x in case))}.json" for case in cases
+        }
+        with ProcessPoolExecutor(workers or os.cpu_count(), max_tasks_per_child=1) as pool:
+            todo = {
+                pool.submit(job, *case): path for case, path in paths.items() if not path.exists()
+            }
+            for future in as_completed(todo):
+                write_text(todo[future], json.dumps(future.result()))
+        return [json.loads(path.read_text()) for path in paths.values()]
+
+    def grid(self, name: str, preset: str, *flags: str, **changes: Any) -> float:
+        """Run a preset with changes through `lmps run`, and return the seconds that took."""
+        config = yaml.safe_load(presets()[preset].read_text(encoding="utf-8")) | changes
+        write_text(path := self.folder / f"{name}.yaml", yaml.safe_dump(config))
+        command = [sys.executable, "-m", "grid", "run", str(path), "--out", str(self.folder / name)]
+        started = time.perf_counter()
+        subprocess.run([*command, *flags], check=True, stdout=subprocess.DEVNULL)
+        return time.perf_counter() - started
+
+    def table(self, name: str, file: str = "results") -> pd.DataFrame:
+        return pd.read_csv(self.folder / name / f"{file}.csv")
+
+
+def window(dataset: str, number: int, p: int, **settings: Any) -> Posed:
+    market = read_source(f"{dataset}.mat", {"rows": ROWS[dataset]}, Path())
+    return pose_window(market, p, 104, settings, first=52 * number)
+
+
+def peak_gb() -> float:
+    """This process's largest resident size."""
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, ru_maxrss may be the parent's
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 2**20
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**30
+
+
+def show(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    for row in [header, ["---"] * len(header), *rows]:
+        print(f"| {' | '.join(map(_cell, row))} |")
+    print(flush=True)
+
+
+def _cell(value: Any) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"

@@ -1,0 +1,92 @@
+"""The default formulation beside the printed model, in SCIP and in HiGHS."""
+
+import time
+from dataclasses import replace
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import highspy
+import pandas as pd
+
+from benchmarks.common import Bench, show, window
+from lmps import Problem, Solution, solve
+from lmps.selection.api import Posed
+from lmps.selection.chain import pose, run_chain, start_for
+from lmps.solver.printed import build_model
+
+LIMIT = 30.0  # a solve that meets it counts as this long, which favours the printed model
+_WINDOWS = {"DowJones": 12, "FF49Industries": 21, "FTSE100": 5}  # the middle one of each
+
+
+def side_by_side(posed: Posed, gammas: list[float], highs: bool) -> list[dict[str, Any]]:
+    """Every solver gets the same problems. An optimum past the default's bound is an error."""
+    rows, printed = [], list[Solution]()
+    for step, fast in run_chain(posed.base, gammas, posed.options):
+        problem = pose(posed.base, step.model, fast.f_limit)
+        options = replace(posed.options, formulation="paper")
+        printed.append(slow := solve(problem, start_for(printed), options))
+        sign = 1 if problem.goal == "risk" else -1
+        for one, other in ((fast, slow), (slow, fast)):
+            if (
+                one.objective
+                and other.bound
+                and sign * (one.objective - other.bound) > 1e-6 * abs(other.bound)
+            ):
+                raise AssertionError(f"{step}: {one} beats the bound of {other}")
+        row = {"cuts": fast.seconds, "cuts proven": fast.status == "optimal"}
+        row |= {"paper": slow.seconds, "paper proven": slow.status == "optimal"}
+        rows.append(row | (_highs(problem, options.time_limit) if highs else {}))
+    return rows
+
+
+def chain(dataset: str, p: int) -> list[dict[str, Any]]:
+    rows = side_by_side(
+        window(dataset, _WINDOWS[dataset], p, time_limit=LIMIT), [1, 0.7, 0.4, 0.1], True
+    )
+    return [row | {"market": dataset, "p": p} for row in rows]
+
+
+def _highs(problem: Problem, limit: float) -> dict[str, Any]:
+    """Without a start, and without the time to build the model."""
+    solver = highspy.Highs()
+    for name, value in {"output_flag": False, "threads": 1, "time_limit": limit}.items():
+        solver.setOptionValue(name, value)
+    with TemporaryDirectory() as folder:
+        build_model(problem)[0].writeProblem(f"{folder}/model.mps", verbose=False)
+        solver.readModel(f"{folder}/model.mps")
+    started = time.perf_counter()
+    solver.run()
+    proven = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return {"highs": time.perf_counter() - started, "highs proven": proven}
+
+
+def timing(part: pd.DataFrame, solver: str) -> str:
+    return f"{part[solver].sum():.2f} ({part[f'{solver} proven'].sum()}/{len(part)})"
+
+
+def run(bench: Bench) -> None:
+    cases = (
+        [("DowJones", 5)]
+        if bench.quick
+        else [(d, p) for d in reversed(_WINDOWS) for p in (5, 10, 15, 20)]
+    )
+    rows = pd.DataFrame([row for one in bench.each(chain, cases) for row in one])
+    show(
+        [
+            "Market",
+            "p",
+            "cuts: s (proven)",
+            "paper in SCIP",
+            "paper in HiGHS",
+            "SCIP ÷ cuts",
+            "HiGHS ÷ cuts",
+        ],
+        [
+            [
+                *name,
+                *(timing(part, solver) for solver in ("cuts", "paper", "highs")),
+                *(float(part[solver].sum() / part["cuts"].sum()) for solver in ("paper", "highs")),
+            ]
+            for name, part in [*rows.groupby(["market", "p"]), (("all", ""), rows)]
+        ],
+    )

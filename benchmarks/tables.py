@@ -1,0 +1,46 @@
+"""The paper's Tables 1, 3, 5 and 7, and the stand-in for 2 and 6, through `lmps run`."""
+
+from typing import Any
+
+import pandas as pd
+
+from benchmarks.common import Bench, show
+from grid.config.loading import presets
+
+HEADER = [
+    "Table",
+    "Solves",
+    "Proven",
+    "Summed seconds",
+    "Av: CVaR and γ=1, largest",
+    "Av: others, median",
+    "Av: others, largest",
+]
+
+
+def against_paper(bench: Bench, name: str) -> list[Any]:
+    """Counts, and the differences in Av × 1000 from the printed table."""
+    results, printed = (
+        bench.table(name),
+        pd.read_csv(presets()["demo"].parent / "paper_figures.csv"),
+    )
+    printed = printed[printed["table"].map("table{}".format) == name]
+    both = (
+        bench.table(name, "summary")
+        .merge(printed, on=["model", "p", "gamma"])
+        .query("model != 'index'")
+    )
+    difference = (1000 * both["av"] - both["av_e3"]).abs()
+    exact = (both["model"] == "cvar") | (both["gamma"] == 1)
+    figures = [difference[exact].max(), difference[~exact].median(), difference[~exact].max()]
+    counts = [len(results), (results["status"] == "optimal").sum(), float(results["seconds"].sum())]
+    return [name, *counts, *(f"{x:.3f}" if len(both) else "–" for x in figures)]
+
+
+def run(bench: Bench) -> None:
+    names = (
+        ["table1"] if bench.quick else ["table1", "table3", "table5", "table7", "eurostoxx-qrmdata"]
+    )
+    for name in names:
+        bench.grid(name, name)
+    show(HEADER, [against_paper(bench, name) for name in names])
