@@ -20,7 +20,7 @@ NAMES = (
 def main() -> None:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks",
-        description="Rerun a comparison. Finished parts are kept in --out; delete it to start afresh.",
+        description="Rerun a comparison. Finished parts stay in --out; delete it to start afresh.",
     )
     parser.add_argument("names", nargs="+", choices=[*NAMES, "all"])
     parser.add_argument("--quick", action="store_true", help="a small subset, for tuning")

@@ -43,7 +43,8 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     first = _first_row(head, date_columns, max(options.header_row or 0, len(sheet.labels)))
     above = [row for row in head[: options.header_row or first] if any(row)]
     body = [row for row in head[first:] if any(row)]
-    apart = len(date_columns) > 1 and all(c + 1 not in date_columns for c in date_columns)
+    lone = bool(date_columns and above) and _is_lone_pair(above[-1], body, date_columns[0])
+    apart = (lone or len(date_columns) > 1) and all(c + 1 not in date_columns for c in date_columns)
     if apart and (pairs := _pairs(above, date_columns, len(head[0]))):
         return Layout("date and price pairs", first, pairs)
     dates = date_columns[0] if date_columns else None
@@ -94,7 +95,7 @@ def _first_row(head: Rows, date_columns: list[int], least: int) -> int:
             dated = [
                 any(readings(other[c], True) for c in date_columns) for _, other in rows[k : k + 2]
             ]
-            if dated[0] and (numbers or (dated[-1] and all(map(is_missing, cells)))):
+            if dated[0] and (numbers or (dated[-1] and readings(row[date_columns[0]], True))):
                 return r
         elif numbers and numbers + sum(map(is_missing, cells)) >= len(cells) - (len(cells) > 2):
             if sum(bool(readings(cell)) for above in head[:r] for cell in above) > 2:
@@ -108,7 +109,9 @@ def _first_row(head: Rows, date_columns: list[int], least: int) -> int:
 def _header(above: Rows, dates: int | None, width: int) -> list[str]:
     for row in reversed(above):
         labels = [cell for c, cell in enumerate(row) if c != dates and cell]
-        if labels and not (len(labels) == 1 and width > 3 and len(above) > 1):
+        # A row of units, or a remark, may stand between the names and the numbers.
+        aside = len(set(labels)) == 1 and (width > 3 or len(labels) > 1) and row is not above[0]
+        if labels and not aside:
             if any(is_number(label) and re.search(r"\d[.,]\d", label) for label in labels):
                 raise InputError(
                     f"The row that starts {row[:3]} is neither a header nor a dated row. "
@@ -138,16 +141,24 @@ def _row_labels(header: list[str], body: Rows) -> list[int]:
     )
 
 
+def _is_lone_pair(header: list[str], body: Rows, dates: int) -> bool:
+    """One column of values, with its name over the dates."""
+    used = {c for row in body for c, cell in enumerate(row) if cell}
+    return (
+        used == {dates, dates + 1}
+        and not header[dates + 1]
+        and header[dates].endswith((" Equity", " Index"))
+    )
+
+
 def _pairs(above: Rows, date_columns: list[int], width: int) -> list[Series]:
     """Bloomberg's layout: each asset has a date column of its own, and its name above the pair."""
     if date_columns[-1] + 1 >= width:
         return []
     for row in reversed(above):
-        names = [
-            next((row[k] for k in (c, c + 1) if row[k] and not role(row[k])), "")
-            for c in date_columns
-        ]
-        if all(names):
+        labels = [[cell for cell in row[c : c + 2] if cell] for c in date_columns]
+        names = [min(pair, key=lambda cell: bool(role(cell)), default="") for pair in labels]
+        if all(names) and sum(not role(name) for name in names) >= len(names) / 2:
             return _distinct(
                 [Series(n, c + 1, c) for n, c in zip(names, date_columns, strict=True)]
             )

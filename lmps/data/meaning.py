@@ -28,6 +28,7 @@ def detect_kind(panel: Panel, given: str = "auto") -> str:
     if panel.percent or (panel.holds_returns and values.abs().mean(axis=None) < 0.2):
         return "returns"
     sample = values.iloc[:, :: max(1, values.shape[1] // 200)].dropna(axis=1, how="all")
+    sample = sample.where(np.isfinite(sample))
     numbers = sample.to_numpy()[np.isfinite(sample.to_numpy())]
     if not numbers.size:
         raise InputError("It has no values in the chosen assets and dates.")

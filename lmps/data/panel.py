@@ -1,5 +1,6 @@
 """A file's numbers by date and asset, before any meaning is given to them."""
 
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -61,7 +62,12 @@ def to_panel(sheet: Sheet, options: ReadOptions) -> Panel:
     excluded = {name.casefold() for name in options.exclude}
     by_dates: dict[int | None, list[Series]] = {}
     for series in layout.series:
+        if layout.shape == "wide" and _is_text(sheet.column(series.values, layout.first_row)):
+            notes.append(f"The column {series.name!r} has text and no number; it is left out.")
+            continue
         by_dates.setdefault(series.dates, []).append(series)
+    if not by_dates:
+        raise InputError("It has no column of prices or returns.")
     frames, percent = [], False
     for members in by_dates.values():
         days, rows = _dated_rows(sheet, layout, members, options, notes)
@@ -81,7 +87,7 @@ def to_panel(sheet: Sheet, options: ReadOptions) -> Panel:
             frames.append(frame.reindex(columns=[one.name for one in members]))
         else:
             tickers = _rows_of(sheet.column(layout.tickers, layout.first_row), rows)
-            frames.append(_pivot(days, tickers, numbers.columns[members[0].name]))
+            frames.append(_pivot(days, tickers, numbers.columns[members[0].name], notes))
     shape = f"{layout.shape}, field {layout.field}" if layout.field else layout.shape
     returns = sheet.name == ASSETS or role(layout.field) == "return"
     return Panel(_join(frames), shape, returns, percent, notes=notes)
@@ -89,6 +95,13 @@ def to_panel(sheet: Sheet, options: ReadOptions) -> Panel:
 
 def _rows_of(cells: pa.ChunkedArray, rows: Array) -> pa.ChunkedArray:
     return cells if len(rows) == len(cells) else cells.take(rows)
+
+
+def _is_text(cells: pa.ChunkedArray) -> bool:
+    if pa.types.is_floating(cells.type) or is_number(cell_text(cells[0].as_py())):
+        return False
+    texts = [cell_text(value) for value in cells.unique().to_pylist()]
+    return not all(map(is_missing, texts)) and not any(c.isdigit() for text in texts for c in text)
 
 
 def _filled(cells: pa.ChunkedArray) -> Array:
@@ -128,15 +141,20 @@ def _dated_rows(
     return days[dated], dated
 
 
-def _pivot(days: Array, tickers: pa.ChunkedArray, values: Floats) -> pd.DataFrame:
-    """Tickers that differ only in letter case or padding are one asset."""
+def _pivot(days: Array, tickers: pa.ChunkedArray, values: Floats, notes: list[str]) -> pd.DataFrame:
+    """Tickers that differ only in letter case, width, accents' encoding or padding are one asset."""
     encoded = tickers.combine_chunks().dictionary_encode(null_encoding="encode")
     texts = [cell_text(value) for value in encoded.dictionary.to_pylist()]
     if not all(texts):
         raise InputError("A row has a date but no ticker. Fill it in, or remove the row.")
-    spelling = {text.casefold(): text for text in reversed(texts)}
-    merged, names = pd.factorize(np.array([spelling[text.casefold()] for text in texts], object))
-    asset = merged[encoded.indices.to_numpy()]
+    codes, keys = encoded.indices.to_numpy(), [_ticker_key(text) for text in texts]
+    usual = {keys[k]: texts[k] for k in np.argsort(np.bincount(codes), kind="stable").tolist()}
+    merged, names = pd.factorize(np.array([usual[key] for key in keys], object))
+    asset = merged[codes]
+    if others := sorted(set(texts) - set(names))[:5]:
+        notes.append(f"Taken as other spellings of their tickers: {', '.join(map(repr, others))}.")
+    if strays := list(names[np.bincount(asset) == 1][:5]):
+        notes.append(f"Only one row each, so perhaps mistyped: {', '.join(map(repr, strays))}.")
     day, distinct = pd.factorize(days, sort=True)
     check_cells(len(distinct) * len(names))
     if np.bincount(day * len(names) + asset).max() > 1:
@@ -148,6 +166,10 @@ def _pivot(days: Array, tickers: pa.ChunkedArray, values: Floats) -> pd.DataFram
     table = np.full((len(distinct), len(names)), np.nan)
     table[day, asset] = values
     return pd.DataFrame(table, distinct, list(names), copy=False)
+
+
+def _ticker_key(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold().strip(" .\0")
 
 
 def _join(frames: list[pd.DataFrame]) -> pd.DataFrame:

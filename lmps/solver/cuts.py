@@ -72,5 +72,4 @@ def branch_and_cut(attempt: Attempt, space: Workspace) -> None:
         attempt.limit(handler.bound())
         attempt.lessons = space.lessons()
     finally:
-        model.freeProb()
-        handler.__dict__.clear()  # it is in a cycle with the model, and holds the problem
+        model.free()  # it is in a cycle with the handler, and would wait for a collection

@@ -97,7 +97,7 @@ def solve_printed(attempt: Attempt, guard: Guard) -> None:
         model.addCons(quicksum(chosen[j] for j in members) <= len(members) - 1)
     if model.getStatus() not in ("optimal", "gaplimit", "infeasible", "timelimit"):
         raise SolverError(f"SCIP stopped with the status {model.getStatus()}.")
-    model.freeProb()
+    model.free()
 
 
 def try_set(attempt: Attempt, members: Sequence[int]) -> bool:

@@ -1,0 +1,52 @@
+# One grid on Kubernetes, with KubeRay 1.5.1 or later. Set the image and the tracking address, then:
+#   kubectl create secret generic lmps-mlflow --from-env-file=mlflow.env
+#   kubectl apply -f configs/cluster/rayjob.yaml
+# mlflow.env sets MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD. The cluster goes when the
+# job ends. The results stay on the tracking server, from which a new job or a laptop resumes.
+apiVersion: ray.io/v1
+kind: RayJob
+metadata:
+  name: lmps-table4
+spec:
+  entrypoint: >-
+    lmps data fetch &&
+    lmps run table4 --address auto --out /work/table4 --tracking-uri http://mlflow:5000
+  shutdownAfterJobFinishes: true
+  ttlSecondsAfterFinished: 600
+  backoffLimit: 2
+  runtimeEnvYAML: |
+    env_vars:
+      PYTHONUNBUFFERED: "1"
+  rayClusterSpec:
+    rayVersion: "2.61.0"
+    enableInTreeAutoscaling: true
+    authOptions:
+      mode: token
+    headGroupSpec:
+      rayStartParams:
+        num-cpus: "0"
+      template:
+        spec:
+          containers:
+            - name: head
+              image: REGISTRY/lmps:0.1.0
+              envFrom:
+                - secretRef:
+                    name: lmps-mlflow
+              resources:
+                requests: {cpu: "2", memory: 6Gi}
+                limits: {cpu: "2", memory: 6Gi}
+    workerGroupSpecs:
+      - groupName: solver
+        replicas: 1
+        minReplicas: 0
+        maxReplicas: 16
+        rayStartParams: {}
+        template:
+          spec:
+            containers:
+              - name: solver
+                image: REGISTRY/lmps:0.1.0
+                resources:
+                  requests: {cpu: "8", memory: 12Gi}
+                  limits: {cpu: "8", memory: 12Gi}

@@ -1,0 +1,19 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from grid.environment import QUIET_MLFLOW
+
+os.environ.update(QUIET_MLFLOW, OMP_NUM_THREADS="1")
+for name in ("MLFLOW_TRACKING_URI", "RAY_ADDRESS", "RAY_AUTH_TOKEN", "FORCE_COLOR"):
+    os.environ.pop(name, None)
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The third-party market files, which are not part of the project."""
+    folder = Path(os.environ.get("LMPS_DATA") or Path(__file__).parents[2] / "shared" / "data")
+    if not (folder / "EURSTX_const.csv").exists():
+        pytest.skip(f"the real market files are not in {folder}; set LMPS_DATA")
+    return folder

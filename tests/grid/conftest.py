@@ -1,0 +1,33 @@
+import shutil
+
+import pytest
+from filelock import FileLock
+
+from tests.processes import STEERED, lmps, write_grid
+
+
+@pytest.fixture(scope="session")
+def undisturbed(tmp_path_factory):
+    """The small grid, run once for all the test processes."""
+    folder = tmp_path_factory.getbasetemp()
+    folder = (folder.parent if folder.name.startswith("popen") else folder) / "undisturbed"
+    folder.mkdir(exist_ok=True)
+    with FileLock(folder / "lock"):
+        if not (folder / "output.txt").exists():
+            (folder / "output.txt").write_text(
+                lmps("run", write_grid(folder), "--out", folder / "out")
+            )
+    return folder / "out"
+
+
+@pytest.fixture
+def finished(undisturbed, tmp_path):
+    """A copy of that run's folder, to go on from."""
+    return shutil.copytree(undisturbed, tmp_path / "out")
+
+
+@pytest.fixture
+def steered(tmp_path):
+    """The small grid's config, with the same risk computed by a measure that a test can steer."""
+    (tmp_path / "steered.py").write_text(STEERED.format(folder=str(tmp_path)))
+    return write_grid(tmp_path, risk="steered.py:Steered")

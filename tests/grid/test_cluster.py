@@ -1,0 +1,144 @@
+"""A head and two worker nodes on this machine, on loopback, with token authentication."""
+
+import json
+import shutil
+import subprocess
+from importlib.util import find_spec
+from pathlib import Path
+from types import SimpleNamespace
+
+import jsonschema
+import psutil
+import pytest
+import yaml
+
+from grid.running.cluster import loopback_variables, private_folder
+from tests.processes import (
+    assert_same_results,
+    assert_tracked_once,
+    free_port,
+    is_listening,
+    kill_tree,
+    lmps,
+    start,
+    stored,
+    wait_for,
+    with_tools,
+)
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with private_folder() as home:
+        environment = with_tools(**loopback_variables(home), RAY_health_check_failure_threshold="2")
+        port, dashboard, nodes = free_port(), free_port(), []
+
+        def node(*flags):
+            ports = [
+                f"--dashboard-agent-listen-port={free_port()}",
+                "--min-worker-port=0",
+                "--max-worker-port=0",
+            ]
+            command = ["ray", "start", "--block", "--object-store-memory=100000000", *ports, *flags]
+            with (log := home / f"node{len(nodes)}.log").open("w") as output:
+                nodes.append(
+                    subprocess.Popen(
+                        command, env=environment, cwd=home, stdout=output, stderr=output
+                    )
+                )
+            wait_for(lambda: "Ray runtime started" in log.read_text() or nodes[-1].poll())
+            assert nodes[-1].poll() is None, log.read_text()
+
+        try:
+            head = [
+                "--head",
+                f"--port={port}",
+                f"--dashboard-port={dashboard}",
+                f"--temp-dir={home}",
+            ]
+            node(
+                *head,
+                "--num-cpus=0",
+                "--dashboard-host=127.0.0.1",
+                f"--ray-client-server-port={free_port()}",
+            )
+            for _ in range(2):
+                node(f"--address=127.0.0.1:{port}", "--num-cpus=1")
+            wait_for(lambda: is_listening(dashboard))
+            yield SimpleNamespace(
+                address=f"127.0.0.1:{port}",
+                dashboard=f"http://127.0.0.1:{dashboard}",
+                env=environment,
+                workers=nodes[1:],
+                token=(home / "token").read_text(),
+            )
+        finally:
+            for process in nodes:
+                kill_tree(process.pid)
+
+
+def test_a_submitted_grid_can_be_stopped_resumed_and_fetched(
+    cluster, steered, tmp_path, undisturbed
+):
+    out = tmp_path / "out"
+    submit = ["submit", steered, "--address", cluster.dashboard, "--out", out]
+    (tmp_path / "hang").touch()
+    (tmp_path / "slow").touch()
+    output = lmps(*submit, env=cluster.env)
+    wait_for((tmp_path / "pid").exists)
+    assert "STOPPED" in lmps("job", "stop", out, env=cluster.env)
+    output += lmps(*submit, "--follow", env=cluster.env)
+    assert len(stored(out)) == 27
+    assert_same_results(out, undisturbed)
+    assert_tracked_once(out, out)
+    assert cluster.token not in output + (out / "job.json").read_text()
+
+
+def test_the_cluster_refuses_a_wrong_token(cluster, steered, tmp_path):
+    (tmp_path / "token").write_text("0" * 64)
+    wrong = cluster.env | {"RAY_AUTH_TOKEN_PATH": str(tmp_path / "token")}
+    assert "token" in lmps(
+        "submit", steered, "--address", cluster.dashboard, env=wrong, status=2, cwd=tmp_path
+    )
+
+
+def test_a_whole_node_dies_mid_solve(cluster, steered, tmp_path, undisturbed):
+    (tmp_path / "hang").touch()
+    (tmp_path / "slow").touch()
+    driver = start(
+        "run", steered, "--out", tmp_path / "out", "--address", cluster.address, env=cluster.env
+    )
+    pid = wait_for(lambda: (tmp_path / "pid").exists() and (tmp_path / "pid").read_text())
+    (tmp_path / "market.csv").unlink()  # workers never read the data or the user's code
+    (tmp_path / "steered.py").unlink()
+    ancestors = {process.pid for process in psutil.Process(int(pid)).parents()}
+    (node,) = (node for node in cluster.workers if node.pid in ancestors)
+    kill_tree(node.pid)
+    output = driver.communicate()[0]
+    assert driver.returncode == 0, output
+    assert "A worker died" in output
+    assert_same_results(tmp_path / "out", undisturbed)
+    assert_tracked_once(tmp_path / "out", tmp_path / "out")
+
+
+def test_an_address_where_nothing_listens_is_refused(steered, tmp_path):
+    address = f"127.0.0.1:{free_port()}"
+    assert "Nothing answers" in lmps(
+        "run", steered, "--address", address, "--no-tracking", status=2, cwd=tmp_path
+    )
+
+
+def test_the_launch_files():
+    schema = json.loads(
+        (Path(find_spec("ray").origin).parent / "autoscaler/ray-schema.json").read_text()
+    )
+    jsonschema.validate(yaml.safe_load((ROOT / "configs/cluster/aws.yaml").read_text()), schema)
+    job = yaml.safe_load((ROOT / "configs/cluster/rayjob.yaml").read_text())
+    assert (job["apiVersion"], job["spec"]["shutdownAfterJobFinishes"]) == ("ray.io/v1", True)
+    assert isinstance(yaml.safe_load(job["spec"]["runtimeEnvYAML"]), dict)
+    shellcheck = shutil.which("shellcheck", path=with_tools()["PATH"])
+    subprocess.run(
+        [shellcheck, "configs/cluster/slurm.sh", "mlflow/start.sh", ".ci/run"], cwd=ROOT, check=True
+    )

@@ -1,0 +1,139 @@
+"""Tables and pages. The pages are opened in a real browser."""
+
+import csv
+import json
+import shutil
+import signal
+from dataclasses import replace
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from grid.config.loading import load_config
+from grid.config.planning import plan_experiment
+from grid.reporting.outputs import write_outputs
+from grid.reporting.tables import paper_table
+from grid.running.cursor import Cursor
+from grid.running.task import run_task
+from grid.store.results import Results
+from tests.markets import prices
+from tests.processes import free_port, is_listening, lmps, start, wait_for, write_grid
+
+DATASET = "=1+1 <img src=x onerror=alert(1)> & \\input{x}_%|"
+ASSETS = [f"</script><b>{k}</b>%{{x}}" for k in range(8)]
+
+
+@pytest.fixture(scope="module")
+def page():
+    if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
+        pytest.skip("Chromium is not installed")
+    offline = [
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+        "--disable-quic",
+        "--no-proxy-server",
+    ]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=offline)
+        yield browser.new_page(viewport={"width": 1500, "height": 900})
+        browser.close()
+
+
+@pytest.fixture(scope="module")
+def troubled(tmp_path_factory):
+    """A grid with awkward names, and an unproven, a failed and a pending cell at p = 4."""
+    folder = tmp_path_factory.mktemp("troubled")
+    prices(101, ASSETS).to_csv(folder / "market.csv")
+    config = write_grid(
+        folder,
+        name=DATASET,
+        datasets=[{"name": DATASET, "path": "market.csv"}],
+        gamma=[0.2, 0.6, 1],
+    )
+    experiment = plan_experiment(load_config(str(config)))
+    with Results.begin(folder, experiment)[0] as results:
+        for chain in experiment.plan.chains():
+            cursor = Cursor(chain, experiment, results)
+            while task := cursor.next_task():
+                *_, message = run_task(task)
+                where = cursor.cell.window, cursor.cell.p, cursor.cell.gamma
+                if where == (0, 4, 1):
+                    message = message._replace(
+                        record=replace(message.record, status="time_limit", gap=0.1)
+                    )
+                if where == (2, 4, 0.2):
+                    break
+                cursor.finish(task.failure("<i>broken</i>") if where == (1, 4, 0.6) else message)
+        summary = write_outputs(results)[0]
+        return folder, results.plan, summary
+
+
+def test_bold_and_italic_follow_the_paper_and_partial_strategies_are_not_ranked(troubled):
+    _, plan, summary = troubled
+    figures = {("cvar", None): (2, 2), ("index", None): (1, 1), ("cvar_cc", None): (3, 3)}
+    figures |= {("unified", 0.2): (9, 2), ("unified", 0.6): (8, 8), ("unified", 1): (4, 4)}
+    strategies = [
+        replace(s, row=s.row | dict(zip(("av", "sharpe"), figures[s.model, s.gamma], strict=True)))
+        for s in summary.strategies
+        if (s.model, s.gamma) in figures
+    ]
+    rows = dict(paper_table(plan, replace(summary, strategies=strategies)).rows)
+    styles = {
+        name: ["b" * f.bold + "i" * f.italic + f.marks for f in row] for name, row in rows.items()
+    }
+    assert styles["γ=0.2"] == ["b", "", "", "", "…", ""]
+    assert styles["γ=0.6"] == ["i", "bi", "", "", "!…", ""]
+    assert styles["γ=1"] == ["i", "i", "", "bi", "bi†", ""]
+
+
+def test_names_stay_text_in_exports(troubled):
+    folder = troubled[0]
+    for name in ("results", "summary", "tables", "comparison"):
+        with (folder / f"{name}.csv").open() as stream:
+            assert list(csv.reader(stream))[1][0].startswith("'=1+1")
+    assert r"\& \textbackslash{}input\{x\}\_\%" in (folder / "tables.tex").read_text()
+    assert r"\<img" in (folder / "tables.md").read_text()
+    with (folder / "results.csv").open() as stream:
+        assert set(json.loads(next(csv.DictReader(stream))["weights"])) <= set(ASSETS)
+
+
+def test_the_report_draws_offline_and_marks_trouble(page, troubled):
+    problems, requests = [], []
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("dialog", lambda dialog: problems.append(dialog))
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(address := (troubled[0] / "report.html").as_uri())
+    page.wait_for_selector("body[data-ready]")
+    expect(page.locator(".js-plotly-plot")).to_have_count(9)
+    expect(page.locator("h1")).to_have_text(DATASET)
+    expect(page.locator(".warning")).to_contain_text("1 of 77 solves are pending")
+    expect(page.locator("#trouble")).to_contain_text("<i>broken</i>")
+    expect(page.locator("#holdings .legendtext").first).to_contain_text("</script><b>")
+    for strategy in range(page.locator("#strategy option").count()):
+        page.select_option("#strategy", index=strategy)
+    page.select_option("#strategy", label="p=4 γ=0.6 !…")
+    page.select_option("#window-number", index=1)
+    expect(page.locator("#window")).to_contain_text("No portfolio (failed)")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="LaTeX").click()
+    assert download.value.path().read_text() == (troubled[0] / "tables.tex").read_text()
+    assert (problems, requests) == ([], [address])
+
+
+def test_the_frontier_page(page, troubled, tmp_path):
+    lmps("frontier", troubled[0] / "market.csv", "--p", 3, "--in-sample", 60, "--out", tmp_path)
+    page.goto((tmp_path / "frontier.html").as_uri())
+    expect(page.locator("body[data-ready] .js-plotly-plot")).to_have_count(2)
+    expect(page.locator(".legendtext")).to_have_count(3)
+
+
+def test_the_mlflow_ui_lands_on_the_summary_runs(page, finished):
+    server = start("ui", finished, "--port", port := free_port(), "--no-browser")
+    try:
+        page.goto(server.stdout.readline().removeprefix("MLflow UI: ").strip())
+        expect(page.get_by_text("M h=10 p=3 γ=0.4").first).to_be_visible(timeout=90_000)
+        expect(page.get_by_text(" w=")).to_have_count(0)
+    finally:
+        page.goto("about:blank")
+        server.send_signal(signal.SIGINT)
+    assert server.wait(60) == 0
+    wait_for(lambda: not is_listening(port))

@@ -1,0 +1,127 @@
+"""mlflow/start.sh on a real PostgreSQL, with logins."""
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+import requests
+
+from tests.processes import (
+    assert_same_results,
+    assert_tracked_once,
+    free_port,
+    is_listening,
+    kill_tree,
+    lmps,
+    start,
+    stored,
+    wait_for,
+    with_tools,
+    write_grid,
+)
+
+SCRIPT = Path(__file__).parents[2] / "mlflow" / "start.sh"
+PASSWORD = "a-test-password-%1"
+
+
+@pytest.fixture(scope="module")
+def database():
+    if not (found := sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))):
+        pytest.skip("Debian's postgresql package is not installed")
+    user, port = "postgres" if os.geteuid() == 0 else None, free_port()
+    with tempfile.TemporaryDirectory() as folder:
+        if user:
+            shutil.chown(folder, user)
+        quietly = {
+            "user": user,
+            "cwd": folder,
+            "stdout": subprocess.DEVNULL,
+            "stderr": subprocess.DEVNULL,
+        }
+        subprocess.run(
+            [found[-1], "-D", "db", "-U", "mlflow", "-E", "UTF8", "--no-sync"],
+            check=True,
+            **quietly,
+        )
+        flags = ["-D", "db", "-h", "127.0.0.1", "-p", str(port), "-k", folder, "-F"]
+        server = subprocess.Popen([found[-1].with_name("postgres"), *flags], **quietly)
+        wait_for(lambda: is_listening(port))
+        yield f"postgresql://mlflow@127.0.0.1:{port}/postgres"
+        server.send_signal(signal.SIGQUIT)
+        server.wait()
+
+
+@pytest.fixture(scope="module")
+def server(database, tmp_path_factory):
+    folder, port = tmp_path_factory.mktemp("server"), free_port()
+    settings = {"LMPS_PORT": str(port), "LMPS_ADMIN_PASSWORD": PASSWORD, "LMPS_WORKERS": "1"}
+    environment = with_tools(LMPS_DATABASE_URI=database, **settings)
+    with (folder / "log").open("w") as log:
+        process = subprocess.Popen([SCRIPT], env=environment, cwd=folder, stdout=log, stderr=log)
+    try:
+        wait_for(lambda: is_listening(port) or process.poll())
+        assert process.poll() is None, (folder / "log").read_text()
+        yield SimpleNamespace(uri=f"http://127.0.0.1:{port}", folder=folder)
+    finally:
+        kill_tree(process.pid)
+
+
+def test_an_outage_is_caught_up_and_a_lost_folder_is_restored(
+    server, tmp_path, undisturbed, monkeypatch
+):
+    config, out = write_grid(tmp_path), tmp_path / "out"
+    output = lmps(
+        "run", config, "--out", out, "--tracking-uri", f"http://me:hunter2@127.0.0.1:{free_port()}"
+    )
+    assert "lmps sync" in output
+    assert "hunter2" not in output
+    assert not any(b"hunter2" in path.read_bytes() for path in out.rglob("*") if path.is_file())
+    assert_same_results(out, undisturbed)
+
+    assert (
+        requests.get(f"{server.uri}/api/2.0/mlflow/experiments/get?experiment_id=0").status_code
+        == 401
+    )
+    monkeypatch.setenv("MLFLOW_TRACKING_USERNAME", "admin")
+    monkeypatch.setenv("MLFLOW_TRACKING_PASSWORD", PASSWORD)
+    lmps("sync", out, "--tracking-uri", server.uri)
+    assert len(list(server.folder.rglob("solution.json"))) == 27
+
+    before = {record["revision"] for record in stored(out)}
+    shutil.rmtree(out)
+    assert "27 stored, 0 to solve" in lmps(
+        "run", config, "--out", out, "--tracking-uri", server.uri
+    )
+    assert {record["revision"] for record in stored(out)} == before
+    assert_tracked_once(server.uri, out)
+
+
+def test_a_server_that_never_answers_holds_up_no_solve(finished, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        uri = f"http://127.0.0.1:{silent.getsockname()[1]}"
+        driver = start(
+            "run", write_grid(tmp_path, p=[2, 3, 4]), "--out", finished, "--tracking-uri", uri
+        )
+        wait_for(lambda: len(stored(finished)) == 39)
+    assert "lmps sync" in driver.communicate()[0]
+    assert driver.returncode == 0
+
+
+def test_the_script_will_not_expose_a_server_without_a_login(tmp_path):
+    """With no mlflow on the path, nothing could listen even if the guard failed."""
+    for tool in ("bash", "mkdir"):
+        (tmp_path / tool).symlink_to(shutil.which(tool))
+    settings = {
+        "PATH": str(tmp_path),
+        "LMPS_DATABASE_URI": "postgresql:///x",
+        "LMPS_HOST": "0.0.0.0",
+    }
+    done = subprocess.run([SCRIPT], env=settings, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 2
+    assert "needs a login" in done.stderr

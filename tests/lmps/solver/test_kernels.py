@@ -1,0 +1,114 @@
+"""Each kernel beside a plain twin, and each cut against every set that it might wrongly remove."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from lmps.solver.callbacks import Guard
+from lmps.solver.kernels.relaxation import COVER, LOCATION
+from lmps.solver.kernels.subtree import FINISHED, search_subtree
+from lmps.solver.kernels.tableau import EQUALITY
+from lmps.solver.kernels.tabu import tabu_search
+from lmps.solver.workspace import Workspace
+from tests.enumeration import best_safety, feasible, portfolios, random_problem, varied_problem
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_risk_lp_matches_scipy(seed):
+    problem = varied_problem(seed)
+    members = np.random.default_rng(seed).permutation(problem.size)[: problem.p]
+    found = Workspace(problem, problem.p, Guard()).weigher.weigh(members)
+    expected = best_safety(problem, members)
+    assert (found is None) == (expected == -np.inf)
+    if found:
+        assert problem.safety(found.weights) == pytest.approx(expected, abs=1e-8)
+        assert expected - 1e-10 <= found.bound <= expected + 1e-8
+
+
+@pytest.mark.parametrize("p", [1, 2, 5])
+def test_swap_costs_match_recomputing(p):
+    problem = random_problem(p, size=12, p=p)
+    space = Workspace(problem, p, Guard())
+    tabu, stops = space.tabu(range(p), seed=0), iter([False])
+    space.should_stop = lambda: next(stops, True)
+    tabu_search(tabu, space.weigher.pricing, space.weigher.assets, space.network, space.best, 9)
+    for place in range(p):
+        kept = [j for j in range(p) if j != place]
+        expected = [problem.clustering_cost([*kept, j]) for j in range(p, 12)]
+        assert tabu.swap_cost[place, p:] == pytest.approx(expected)
+
+
+def node_after_cutting(seed, goal):
+    """One node's work, with an incumbent's value that a few sets still beat."""
+    problem = random_problem(seed, size=11, p=3 + seed % 3, min_weight=[0.02, 0.1][seed % 2])
+    listed = portfolios(problem)
+    if goal == "risk":
+        problem = replace(problem, clustering_budget=np.quantile([e[2] for e in listed], 0.3))
+    else:
+        problem = replace(problem, goal=goal, risk_cap=np.quantile([-e[1] for e in listed], 0.1))
+    space, ranked = Workspace(problem, problem.p, Guard()), feasible(problem, listed)
+    space.state["merit"] = ranked[4][0] * space.unit * (1 if goal == "risk" else -1)
+    fixed = space.fixed.copy()
+    fixed[seed % 11] = seed % 2
+    depth, _ = search_subtree(space.bounder, space.tree, fixed, 1)
+    level, cost_level = space.state["safety_level"], space.state["cost_level"]
+    scaled = [(set(s), safety * space.weigher.scale, cost) for s, safety, cost in listed]
+    wanted = [
+        e
+        for e in scaled
+        if e[1] > level + 1e-7 and e[2] < cost_level - 1e-9 and (seed % 11 in e[0]) == seed % 2
+    ]
+    return space, depth, scaled, wanted
+
+
+@pytest.mark.parametrize("goal", ["risk", "clustering"])
+def test_no_cut_fixing_or_bound_removes_a_better_set(goal):
+    seen = dict.fromkeys(["location", "pooled", "local", "fixed", "bound"], 0)
+    for seed in range(14):
+        space, depth, every, wanted = node_after_cutting(seed, goal)
+        lp, covers, network = space.node.lp, space.bounder.covers, space.network
+        pooled = [set(np.flatnonzero(covers.pool[:, c])) for c in range(covers.count[0])]
+        for cover, level in zip(pooled, covers.level, strict=False):
+            assert all(members & cover for members, safety, _ in every if safety > level + 1e-7)
+            seen["pooled"] += 1
+        for row, about in zip(lp.rows, lp.about, strict=True):
+            if about["kind"] == LOCATION:
+                for members, _, _ in every[::7]:
+                    costs = np.bincount(network.group, network.distance[list(members)].min(axis=0))
+                    side = row[list(members)].sum() + row[11 : 11 + len(costs)] @ costs
+                    assert side <= about["rhs"] + 1e-9
+                seen["location"] += 1
+            elif about["kind"] == COVER and (cover := set(np.flatnonzero(row))) not in pooled:
+                assert all(members & cover for members, _, _ in wanted)
+                seen["local"] += 1
+        if depth == FINISHED:
+            assert not wanted
+            continue
+        step = space.tree.path[0]
+        out, taken = set(np.flatnonzero(lp.high[:11] == 0)), set(np.flatnonzero(lp.low[:11]))
+        for members, safety, cost in wanted:
+            assert not members & out
+            assert taken - {step["asset"]} <= members
+            assert step["bound"] <= (-safety if space.node.settings[0]["by_risk"] else cost) + 1e-9
+            seen["bound"] += 1
+        seen["fixed"] += len(out) > 1
+    assert all(seen.values()), seen
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_simplex_method_matches_scipy_on_the_rows_it_kept(seed):
+    problem = random_problem(seed, size=40, p=5, periods=60)
+    space = Workspace(problem, 5, Guard())
+    assert search_subtree(space.bounder, space.tree, space.fixed, 1)[0] == 1
+    lp, step, columns = space.node.lp, space.tree.path[0], len(space.node.objective)
+    slots, low = lp.slot[: lp.counts[0]], lp.low[:columns].copy()
+    rows, about = lp.rows[slots, :columns], lp.about[slots]
+    equal, low[step["asset"]] = about["kind"] == EQUALITY, 0
+    result = linprog(
+        space.node.objective,
+        *(rows[~equal], about["rhs"][~equal], rows[equal], about["rhs"][equal]),
+        np.c_[low, lp.high[:columns]],
+    )
+    assert result.fun - 1e-6 <= step["bound"] <= result.fun + 1e-9
