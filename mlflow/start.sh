@@ -37,6 +37,7 @@ if [ -n "${LMPS_ADMIN_PASSWORD:-}" ]; then
 [mlflow]
 default_permission = READ
 database_uri = sqlite:///$state/users.db
+auth_cache_ttl_seconds = 60
 admin_username = admin
 admin_password = ${LMPS_ADMIN_PASSWORD//%/%%}
 authorization_function = mlflow.server.auth:authenticate_request_basic_auth

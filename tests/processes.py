@@ -18,36 +18,43 @@ from tests.markets import prices
 LMPS = [sys.executable, "-m", "grid"]
 COORDINATES = ["dataset", "holding", "window", "p", "model", "gamma"]
 
-# A risk measure that a test steers through files in its folder: the first solve to ask after
-# `slow` appears takes ten minutes, and says in `pid` who runs it.
+# A risk measure that a test steers through files in its folder. The first search to find the file
+# `slow` writes its process to `pid`, reports its progress once, and hangs; `raise` makes one fail.
 STEERED = """
-import os, time
+import os, time, traceback
 from pathlib import Path
 import lmps
 
 HERE = Path({folder!r})
 
 class Steered(lmps.RiskMeasure):
-    calls = 0
+    slow = reported = False
 
     def __repr__(self):
         return "Steered()"
 
     def risk(self, returns, probabilities):
+        if self.slow and inside("report"):
+            self.reported = True
+        elif self.reported:
+            (HERE / "pid").write_text(str(os.getpid()))
+            time.sleep(600)
         return lmps.CVaR(0.1).risk(returns, probabilities)
 
     def worst_case(self, returns, probabilities):
-        self.calls += 1
-        if self.calls == 60 and claim("slow"):
+        if claim("slow"):
             self.slow = True
-            (HERE / "pid").write_text(str(os.getpid()))
-        if getattr(self, "slow", False):
-            time.sleep(0.05 if not (HERE / "hang").exists() else 600)
-        if self.calls == 60 and claim("raise"):
+            time.sleep(1.1)
+        if claim("raise"):
             raise MemoryError("no room")
         return lmps.CVaR(0.1).worst_case(returns, probabilities)
 
+def inside(name):
+    return any(frame.name == name for frame in traceback.extract_stack())
+
 def claim(name):
+    if not ((HERE / name).exists() and inside("find_start") and not inside("improve")):
+        return False
     try:
         (HERE / name).unlink()
     except FileNotFoundError:

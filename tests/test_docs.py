@@ -40,7 +40,9 @@ def test_config_examples(tmp_path):
 def test_every_key_is_documented_and_every_link_leads_somewhere():
     manual = "".join(page.read_text() for page in PAGES)
     for section in (Config, Dataset, Solver, Resources):
-        assert [k for k in section.model_fields if not re.search(rf"`(\w+\.)?{k}`", manual)] == []
+        assert [
+            k for k in section.model_fields if not re.search(rf"`(\w+\.)?{k}[`.]", manual)
+        ] == []
     for page in PAGES:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"

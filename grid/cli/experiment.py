@@ -56,7 +56,7 @@ def run(
 ) -> None:
     """Solve a grid and write its tables and report. Running it again resumes."""
     from grid.running.run import Launch, describe_dry_run, run_experiment
-    from grid.running.signals import Stopped
+    from grid.running.signals import exit_status
 
     if cpus and address:
         raise InputError("--cpus is for a local run; a cluster has its own. Leave one out.")
@@ -69,9 +69,9 @@ def run(
     )
     try:
         counts = run_experiment(experiment, launch)
-    except Stopped as stop:
+    except KeyboardInterrupt:
         console.say("Stopped. Finished solves are kept; run the same command to resume.")
-        raise typer.Exit(stop.exit_status) from None
+        raise typer.Exit(exit_status()) from None
     console.show(f"Report: {folder / 'report.html'}")
     console.show(f"MLflow UI: lmps {'ui' if tracking else 'sync'} {shlex.quote(str(folder))}")
     if counts["failed"]:

@@ -17,7 +17,10 @@ MARKS = {
     "!": "failed in some window",
     "…": "windows are missing, so it is not ranked",
 }
-LEGEND = "Bold: the best for its p. Italic: Av and Sh both beat CVaR-CC, CVaR and the index."
+_LEGEND = (
+    "Among the γ rows, CVaR-CC, CVaR and the index, bold is the best for its p, and italic beats "
+    "the other models in both Av and Sh."
+)
 _NAMES = {
     "cvar_cc": "CVaR-CC",
     "cvar": "CVaR",
@@ -94,7 +97,7 @@ def paper_table(plan: Plan, summary: StudySummary) -> Table:
         first = 3 * sizes.index(strategy.p) if strategy.p else 0
         figures[first : first + 3] = _figures(strategy, strategies, gaps, plan.config.paper_table)
     used = {mark for figures in rows.values() for figure in figures for mark in figure.marks}
-    notes = [f"Av is the mean return per period × 1000, and Sh its Sharpe ratio. {LEGEND}"]
+    notes = ["Av is the mean return per period × 1000, and Sh its Sharpe ratio.", _LEGEND]
     notes += [f"{mark} {meaning}." for mark, meaning in MARKS.items() if mark in used]
     if summary.study.risk != "cvar":
         notes.append(f"The rows called CVaR and CVaR-CC minimise {summary.study.risk} here.")
@@ -109,15 +112,14 @@ def _figures(
     strategy: Strategy, strategies: list[Strategy], gaps: bool, number: int | None
 ) -> list[Figure]:
     peers = [s for s in strategies if s.complete and s.p in (None, strategy.p)]
-    rivals = [s for s in peers if s.model in _RIVALS and s is not strategy]
     ranked = strategy.complete and strategy.model in ("unified", "cvar_cc")
     contenders = [s for s in peers if s.model in ("unified", *_RIVALS)]
-    whole_field = len(rivals) == len(_RIVALS) - (strategy.model == "cvar_cc")
-    italic = (
-        ranked
-        and whole_field
-        and all(_value(strategy, n) > _value(s, n) for s in rivals for n in ("av", "sharpe"))
+    rivals = [s for s in contenders if s.model != strategy.model]
+    whole_field = {s.model for s in contenders} >= set(_RIVALS)
+    beats = all(
+        _value(strategy, name) > _value(s, name) for s in rivals for name in ("av", "sharpe")
     )
+    italic = ranked and whole_field and beats
     printed = _printed().get((number, strategy.model, strategy.p, strategy.gamma), {})
     figures = []
     for name, scale, column in (("av", 1000, "av_e3"), ("sharpe", 1, "sharpe")):

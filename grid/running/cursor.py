@@ -21,7 +21,7 @@ def is_open(record: Record | None, solver: Solver) -> bool:
         return True
     if record.status == Status.OPTIMAL:
         return record.gap is not None and record.gap > solver.tolerance
-    cut_short = record.status == Status.TIME_LIMIT or record.seconds >= record.time_limit
+    cut_short = record.status == Status.TIME_LIMIT or record.seconds >= 0.9 * record.time_limit
     within = record.gap is not None and record.gap <= solver.tolerance
     return (
         cut_short

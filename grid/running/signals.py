@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _held: list[list[int]] = []
+_last: list[int] = [signal.SIGINT]  # kept here, since Ray raises a KeyboardInterrupt of its own
 
 
-class Stopped(KeyboardInterrupt):
-    def __init__(self, number: int) -> None:
-        self.exit_status = 128 + number
+def exit_status() -> int:
+    """The shell's status for the signal that stopped the run."""
+    return 128 + _last[0]
 
 
 def stop_on_signals() -> None:
@@ -31,5 +32,6 @@ def signals_held() -> Iterator[None]:
 
 def _on_signal(number: int, _frame: object) -> None:
     if not _held:
-        raise Stopped(number)
+        _last[0] = number
+        raise KeyboardInterrupt
     _held[-1].append(number)

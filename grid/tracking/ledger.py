@@ -18,6 +18,7 @@ from grid.store.database import Database
 from grid.tracking import bulk
 from grid.tracking.location import artifact_root, prepare_store, sqlite_path
 from grid.tracking.runs import RunSpec
+from grid.tracking.views import experiment_tags
 
 _IN_DOUBT = ("", "")
 _METRICS_PER_BATCH = 900
@@ -29,8 +30,9 @@ class Ledger:
         self.client, self._database = MlflowClient(uri), database
         experiment = self.client.get_experiment_by_name(name)
         if experiment is None:
-            kind = {"mlflow.experimentKind": "custom_model_development"}
-            created = self.client.create_experiment(name, artifact_root(uri, folder), kind)
+            created = self.client.create_experiment(
+                name, artifact_root(uri, folder), experiment_tags()
+            )
             experiment = self.client.get_experiment(created)
         elif experiment.lifecycle_stage == "deleted":
             raise RuntimeError(

@@ -9,7 +9,6 @@ import time
 import webbrowser
 from contextlib import suppress
 from pathlib import Path
-from urllib.parse import urlencode
 from urllib.request import ProxyHandler, build_opener
 
 from grid import console
@@ -17,22 +16,8 @@ from grid.environment import QUIET_MLFLOW
 from grid.running.signals import signals_held, stop_on_signals
 from grid.store.results import Results
 from grid.tracking.location import LOCAL_STORE, local_uri, prepare_store
+from grid.tracking.views import landing_page
 from lmps.errors import InputError, LmpsError
-
-_COLUMNS = [f"params.`{name}`" for name in ("dataset", "holding", "model", "p", "gamma")] + [
-    f"metrics.`{name}`" for name in ("sharpe", "av", "max_drawdown", "gap", "proven", "windows")
-]
-
-
-def landing_page(server: str, experiment: str) -> str:
-    """Only whole strategies, since the list is sorted by Sharpe ratio."""
-    view = {
-        "searchFilter": "tags.kind = 'summary' and tags.complete = 'true'",
-        "orderByKey": "metrics.`sharpe`",
-        "orderByAsc": "false",
-        "selectedColumns": ",".join(_COLUMNS),
-    }
-    return f"{server.rstrip('/')}/#/experiments/{experiment}/runs?{urlencode(view)}"
 
 
 def serve(folder: Path, port: int | None, browser: bool) -> None:

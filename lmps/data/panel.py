@@ -142,7 +142,7 @@ def _dated_rows(
 
 
 def _pivot(days: Array, tickers: pa.ChunkedArray, values: Floats, notes: list[str]) -> pd.DataFrame:
-    """Tickers that differ only in letter case, width, accents' encoding or padding are one asset."""
+    """Tickers that differ only in letter case, Unicode form or padding are one asset."""
     encoded = tickers.combine_chunks().dictionary_encode(null_encoding="encode")
     texts = [cell_text(value) for value in encoded.dictionary.to_pylist()]
     if not all(texts):

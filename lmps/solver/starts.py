@@ -27,7 +27,9 @@ def find_start(attempt: Attempt, space: Workspace) -> None:
     """Try the richest assets, the safest and greedy medians, then walk from the best."""
     problem, free = space.problem, np.flatnonzero(space.fixed < 0)
     preferences = [problem.means]
-    if space.node.settings[0]["risk_matters"] and (relaxed := space.weigher.relax()):
+    # With generated columns this LP is slow, and it cannot be stopped at the time limit.
+    quick = space.node.settings[0]["risk_matters"] and not space.weigher.pricing.generated
+    if quick and (relaxed := space.weigher.relax()):
         preferences.append(relaxed.weights)
         attempt.limit(relaxed.bound + 1e-12 if problem.goal == "risk" else inf)
     seats = space.p - len(problem.required)

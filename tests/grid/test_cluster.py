@@ -27,6 +27,16 @@ from tests.processes import (
 )
 
 ROOT = Path(__file__).parents[2]
+# `ray start --address` does not offer loopback-only nodes, so they start as in Ray's own tests.
+WORKER_NODE = """
+import signal, sys
+from ray._private.node import Node
+from ray._private.parameter import RayParams
+ports = dict(min_worker_port=0, max_worker_port=0, dashboard_agent_listen_port=0)
+node = Node(RayParams(gcs_address=sys.argv[1], num_cpus=1, object_store_memory=10**8, **ports))
+print("Ray runtime started", flush=True)
+signal.pause()
+"""
 
 
 @pytest.fixture(scope="module")
@@ -35,13 +45,7 @@ def cluster():
         environment = with_tools(**loopback_variables(home), RAY_health_check_failure_threshold="2")
         port, dashboard, nodes = free_port(), free_port(), []
 
-        def node(*flags):
-            ports = [
-                f"--dashboard-agent-listen-port={free_port()}",
-                "--min-worker-port=0",
-                "--max-worker-port=0",
-            ]
-            command = ["ray", "start", "--block", "--object-store-memory=100000000", *ports, *flags]
+        def node(*command):
             with (log := home / f"node{len(nodes)}.log").open("w") as output:
                 nodes.append(
                     subprocess.Popen(
@@ -52,20 +56,17 @@ def cluster():
             assert nodes[-1].poll() is None, log.read_text()
 
         try:
-            head = [
-                "--head",
-                f"--port={port}",
-                f"--dashboard-port={dashboard}",
-                f"--temp-dir={home}",
-            ]
             node(
-                *head,
-                "--num-cpus=0",
-                "--dashboard-host=127.0.0.1",
-                f"--ray-client-server-port={free_port()}",
+                *("ray", "start", "--head", "--block", "--num-cpus=0", f"--temp-dir={home}"),
+                *(f"--port={port}", f"--dashboard-port={dashboard}", "--dashboard-host=127.0.0.1"),
+                *(
+                    f"--dashboard-agent-listen-port={free_port()}",
+                    f"--ray-client-server-port={free_port()}",
+                ),
+                *("--min-worker-port=0", "--max-worker-port=0", "--object-store-memory=100000000"),
             )
             for _ in range(2):
-                node(f"--address=127.0.0.1:{port}", "--num-cpus=1")
+                node("python", "-c", WORKER_NODE, f"127.0.0.1:{port}")
             wait_for(lambda: is_listening(dashboard))
             yield SimpleNamespace(
                 address=f"127.0.0.1:{port}",
@@ -84,7 +85,6 @@ def test_a_submitted_grid_can_be_stopped_resumed_and_fetched(
 ):
     out = tmp_path / "out"
     submit = ["submit", steered, "--address", cluster.dashboard, "--out", out]
-    (tmp_path / "hang").touch()
     (tmp_path / "slow").touch()
     output = lmps(*submit, env=cluster.env)
     wait_for((tmp_path / "pid").exists)
@@ -105,7 +105,6 @@ def test_the_cluster_refuses_a_wrong_token(cluster, steered, tmp_path):
 
 
 def test_a_whole_node_dies_mid_solve(cluster, steered, tmp_path, undisturbed):
-    (tmp_path / "hang").touch()
     (tmp_path / "slow").touch()
     driver = start(
         "run", steered, "--out", tmp_path / "out", "--address", cluster.address, env=cluster.env

@@ -14,6 +14,7 @@ from tests.processes import (
     assert_same_results,
     assert_tracked_once,
     is_alive,
+    kill_tree,
     lmps,
     query,
     results,
@@ -40,7 +41,7 @@ def test_a_killed_worker_is_retried_from_its_last_report(steered, tmp_path, undi
     hosts = {address.ip for c in sockets for address in (c.laddr, c.raddr) if address}
     assert hosts and hosts <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
     assert "Another lmps run is using" in lmps("run", steered, "--out", tmp_path / "out", status=2)
-    (report,) = wait_for(lambda: query(tmp_path / "out", "SELECT record FROM checkpoints"))
+    report, *_ = wait_for(lambda: query(tmp_path / "out", "SELECT record FROM checkpoints"))
     worker.kill()
     assert "A worker died" in driver.communicate()[0]
     assert driver.returncode == 0
@@ -57,14 +58,17 @@ def test_a_killed_worker_is_retried_from_its_last_report(steered, tmp_path, undi
 
 def test_stops_and_kills_of_the_driver_lose_nothing(steered, tmp_path, undisturbed):
     out = tmp_path / "out"
-    (tmp_path / "hang").touch()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGKILL):
         (tmp_path / "pid").unlink(missing_ok=True)
-        driver, _ = slow_run(steered)
+        driver, worker = slow_run(steered)
         family, before = psutil.Process(driver.pid).children(recursive=True), stored(out)
         (os.killpg if number == signal.SIGINT else os.kill)(driver.pid, number)
         assert driver.wait(60) == (-number if number == signal.SIGKILL else 128 + number)
-        wait_for(lambda family=family: not any(map(is_alive, family)), 60)
+        # After a kill, Ray's agents go on trying to report it for a minute or so.
+        gone = [worker] if number == signal.SIGKILL else family
+        wait_for(lambda gone=gone: not any(map(is_alive, gone)), 30)
+        for process in filter(is_alive, family):
+            kill_tree(process.pid)
         assert stored(out)[: len(before)] == before
         assert {record["status"] for record in stored(out)} <= {"optimal"}
     # A write that was cut short, and a tracker that died between MLflow's commit and its own.
@@ -83,9 +87,8 @@ def test_a_solve_that_raises_or_keeps_dying_fails_alone_and_is_retried(
 ):
     out = tmp_path / "out"
     write_grid(tmp_path, risk="steered.py:Steered", resources={"retries": 0})
-    (tmp_path / "hang").touch()
-    driver, worker = slow_run(steered)
     (tmp_path / "raise").touch()
+    driver, worker = slow_run(steered)
     worker.kill()
     output = driver.communicate()[0]
     assert driver.returncode == 1
@@ -101,9 +104,10 @@ def test_a_solve_that_raises_or_keeps_dying_fails_alone_and_is_retried(
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux's prlimit")
 def test_a_disk_that_fills_gives_a_message_and_loses_nothing(steered, tmp_path, undisturbed):
     out = tmp_path / "out"
-    driver, _ = slow_run(steered)
+    driver, worker = slow_run(steered)
     wait_for(lambda: stored(out))
     resource.prlimit(driver.pid, resource.RLIMIT_FSIZE, (1, 1))  # every further write fails
+    worker.kill()
     output = driver.communicate()[0]
     assert driver.returncode == 1
     assert "If the disk is full" in output

@@ -144,5 +144,5 @@ def test_a_damaged_first_row_of_a_long_table_is_not_taken_for_a_title(tmp_path):
     table = PRICES.stack().astype(str).reset_index().set_axis(["date", "ticker", "price"], axis=1)
     table.loc[0, "price"] = "about 20"
     table.to_csv(tmp_path / "p.csv", index=False)
-    with pytest.raises(lmps.InputError, match="Row 2 .*'about 20'"):
+    with pytest.raises(lmps.InputError, match=r"Row 2 .*'about 20'"):
         lmps.read_market(tmp_path / "p.csv")

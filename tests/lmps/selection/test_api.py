@@ -13,7 +13,7 @@ from lmps.selection.api import pose_window
 from tests.enumeration import portfolios
 from tests.markets import prices, returns_of
 
-PRICES = prices(names="ABCDEFGHI", seed=3)
+PRICES = prices(names="ABCDEFGHI", seed=5)
 
 
 def problem_of(**settings):

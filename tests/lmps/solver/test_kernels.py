@@ -1,6 +1,7 @@
 """Each kernel beside a plain twin, and each cut against every set that it might wrongly remove."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -11,8 +12,9 @@ from lmps.solver.kernels.relaxation import COVER, LOCATION
 from lmps.solver.kernels.subtree import FINISHED, search_subtree
 from lmps.solver.kernels.tableau import EQUALITY
 from lmps.solver.kernels.tabu import tabu_search
+from lmps.solver.weights import Weigher
 from lmps.solver.workspace import Workspace
-from tests.enumeration import best_safety, feasible, portfolios, random_problem, varied_problem
+from tests.enumeration import best_safety, feasible, random_problem, varied_problem
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -40,33 +42,49 @@ def test_swap_costs_match_recomputing(p):
         assert tabu.swap_cost[place, p:] == pytest.approx(expected)
 
 
+SIZE = 13
+
+
 def node_after_cutting(seed, goal):
-    """One node's work, with an incumbent's value that a few sets still beat."""
-    problem = random_problem(seed, size=11, p=3 + seed % 3, min_weight=[0.02, 0.1][seed % 2])
-    listed = portfolios(problem)
+    """One node's work, with an incumbent's value that a few of its sets still beat.
+
+    The sets are weighed by the risk LP, which the first test holds against SciPy.
+    """
+    problem = random_problem(seed, SIZE, 4 + seed % 3, 40, min_weight=[0.01, 0.04][seed % 2])
+    weigher, listed = Weigher(problem, Guard()), []
+    for members in combinations(range(SIZE), problem.p):
+        listed.append(
+            (
+                members,
+                problem.safety(weigher.weigh(members).weights),
+                problem.clustering_cost(members),
+            )
+        )
     if goal == "risk":
-        problem = replace(problem, clustering_budget=np.quantile([e[2] for e in listed], 0.3))
+        problem = replace(problem, clustering_budget=np.quantile([e[2] for e in listed], 0.15))
     else:
-        problem = replace(problem, goal=goal, risk_cap=np.quantile([-e[1] for e in listed], 0.1))
-    space, ranked = Workspace(problem, problem.p, Guard()), feasible(problem, listed)
-    space.state["merit"] = ranked[4][0] * space.unit * (1 if goal == "risk" else -1)
+        problem = replace(problem, goal=goal, risk_cap=np.quantile([-e[1] for e in listed], 0.03))
+    below = [entry for entry in listed if (seed % SIZE in entry[0]) == (seed % 4 < 2)]
+    space, ranked = Workspace(problem, problem.p, Guard()), feasible(problem, below)
+    if len(ranked) > 2:
+        space.state["merit"] = ranked[2][0] * space.unit * (1 if goal == "risk" else -1)
     fixed = space.fixed.copy()
-    fixed[seed % 11] = seed % 2
+    fixed[seed % SIZE] = seed % 4 < 2
     depth, _ = search_subtree(space.bounder, space.tree, fixed, 1)
-    level, cost_level = space.state["safety_level"], space.state["cost_level"]
-    scaled = [(set(s), safety * space.weigher.scale, cost) for s, safety, cost in listed]
-    wanted = [
-        e
-        for e in scaled
-        if e[1] > level + 1e-7 and e[2] < cost_level - 1e-9 and (seed % 11 in e[0]) == seed % 2
-    ]
-    return space, depth, scaled, wanted
+    level, cost_level, scale = space.state["safety_level"], space.state["cost_level"], weigher.scale
+    every, below = ([(set(s), m * scale, f) for s, m, f in part] for part in (listed, below))
+    return (
+        space,
+        depth,
+        every,
+        [e for e in below if e[1] > level + 1e-7 and e[2] < cost_level - 1e-9],
+    )
 
 
 @pytest.mark.parametrize("goal", ["risk", "clustering"])
 def test_no_cut_fixing_or_bound_removes_a_better_set(goal):
-    seen = dict.fromkeys(["location", "pooled", "local", "fixed", "bound"], 0)
-    for seed in range(14):
+    seen = dict.fromkeys(["location", "pooled", "fixed", "bound"], 0)
+    for seed in range(40):
         space, depth, every, wanted = node_after_cutting(seed, goal)
         lp, covers, network = space.node.lp, space.bounder.covers, space.network
         pooled = [set(np.flatnonzero(covers.pool[:, c])) for c in range(covers.count[0])]
@@ -75,26 +93,61 @@ def test_no_cut_fixing_or_bound_removes_a_better_set(goal):
             seen["pooled"] += 1
         for row, about in zip(lp.rows, lp.about, strict=True):
             if about["kind"] == LOCATION:
-                for members, _, _ in every[::7]:
+                for members, _, _ in every[::61]:
                     costs = np.bincount(network.group, network.distance[list(members)].min(axis=0))
-                    side = row[list(members)].sum() + row[11 : 11 + len(costs)] @ costs
+                    side = row[list(members)].sum() + row[SIZE : SIZE + len(costs)] @ costs
                     assert side <= about["rhs"] + 1e-9
                 seen["location"] += 1
-            elif about["kind"] == COVER and (cover := set(np.flatnonzero(row))) not in pooled:
-                assert all(members & cover for members, _, _ in wanted)
-                seen["local"] += 1
         if depth == FINISHED:
             assert not wanted
             continue
         step = space.tree.path[0]
-        out, taken = set(np.flatnonzero(lp.high[:11] == 0)), set(np.flatnonzero(lp.low[:11]))
+        out, taken = set(np.flatnonzero(lp.high[:SIZE] == 0)), set(np.flatnonzero(lp.low[:SIZE]))
         for members, safety, cost in wanted:
             assert not members & out
             assert taken - {step["asset"]} <= members
             assert step["bound"] <= (-safety if space.node.settings[0]["by_risk"] else cost) + 1e-9
             seen["bound"] += 1
         seen["fixed"] += len(out) > 1
-    assert all(seen.values()), seen
+    assert min(seen.values()) >= 2, seen
+
+
+@pytest.mark.parametrize("goal", ["risk", "clustering"])
+def test_no_local_cover_removes_a_better_set(goal):
+    """They arise only in larger problems, so just the sets within a tight budget are weighed."""
+    size, p, seen = 22, 7, 0
+    sets = np.array(list(combinations(range(size), p)))
+    for seed in range(8):
+        rng, problem = (
+            np.random.default_rng(seed),
+            random_problem(seed, size, p, 60, min_weight=0.01),
+        )
+        costs = np.minimum.reduce([problem.distances[column] for column in sets.T]).sum(axis=1)
+        budget, weigher = np.quantile(costs, 0.005), Weigher(problem, Guard())
+        within = sets[costs < budget]
+        safeties = np.array([problem.safety(weigher.weigh(members).weights) for members in within])
+        level = np.sort(safeties)[-8 if goal == "risk" else -4]
+        better = [set(members) for members in within[safeties > level + 1e-8]]
+        limit = {"clustering_budget": budget} if goal == "risk" else {"risk_cap": -level}
+        for members in better * 5:
+            space = Workspace(replace(problem, goal=goal, **limit), p, Guard())
+            space.state["merit"] = level * space.unit if goal == "risk" else -budget
+            fixed, taken = (
+                space.fixed.copy(),
+                set(rng.choice(list(members), rng.integers(4), False)),
+            )
+            fixed[list(taken)] = 1
+            search_subtree(space.bounder, space.tree, fixed, 1)
+            safe = safeties * weigher.scale > space.state["safety_level"] + 1e-7
+            wanted = within[safe & (costs[costs < budget] < space.state["cost_level"] - 1e-9)]
+            below = [other for other in wanted if taken <= set(other)]
+            lp, pool = space.node.lp, space.bounder.covers.pool[:, :50]
+            pooled = [set(np.flatnonzero(column)) for column in pool.T]
+            for row in lp.rows[lp.about["kind"] == COVER]:
+                if (cover := set(np.flatnonzero(row))) not in pooled:
+                    assert all(cover & set(other) for other in below)
+                    seen += bool(below)
+    assert seen >= (10 if goal == "risk" else 1)
 
 
 @pytest.mark.parametrize("seed", range(6))

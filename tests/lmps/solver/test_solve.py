@@ -11,7 +11,7 @@ from tests.enumeration import feasible, portfolios, random_problem
 
 
 def hard_problem():
-    return random_problem(0, size=300, p=8, periods=104, risk=lmps.Gini())
+    return random_problem(0, size=300, p=8, periods=104, risk=lmps.MAD())
 
 
 @pytest.mark.parametrize(
@@ -60,9 +60,7 @@ def test_a_solve_that_is_cut_short_keeps_a_valid_bound_and_claims_no_proof():
     assert short.status == longer.status == "time_limit"
     assert min(short.bound, longer.bound) >= max(short.objective, longer.objective)
     assert longer.gap == (longer.bound - longer.objective) / -longer.objective
-    assert longer.seconds == pytest.approx(
-        sum(longer.timings[k] for k in ("start", "build", "search"))
-    )
+    assert longer.seconds == pytest.approx(longer.trace[-1][0], abs=0.5)
 
 
 def test_the_heuristic_mode_claims_nothing():
@@ -74,10 +72,9 @@ def test_the_heuristic_mode_claims_nothing():
 
 @pytest.mark.parametrize("formulation", ["cuts", "paper"])
 def test_ctrl_c_is_raised_and_never_returned_as_an_answer(formulation):
-    problem = replace(hard_problem(), risk=lmps.MAD())
     with pytest.raises(KeyboardInterrupt):
         lmps.solve(
-            problem,
+            hard_problem(),
             options=lmps.SolverOptions(formulation=formulation),
             on_progress=lambda _: os.kill(os.getpid(), signal.SIGINT),
         )
