@@ -18,11 +18,13 @@ if TYPE_CHECKING:
     from lmps.selection.api import chain, frontier, select
     from lmps.selection.estimator import UnifiedPortfolio
     from lmps.selection.portfolio import Portfolio
+    from lmps.selection.rolling import Backtest, run_backtest
     from lmps.solver.solve import solve
 
 __version__ = "0.1.0"
 __all__ = [
     "MAD",
+    "Backtest",
     "CDaR",
     "CVaR",
     "Gini",
@@ -42,6 +44,7 @@ __all__ = [
     "chain",
     "frontier",
     "read_market",
+    "run_backtest",
     "select",
     "solve",
 ]
@@ -54,6 +57,7 @@ _MODULES = {
     "selection.api": "chain frontier select",
     "selection.estimator": "UnifiedPortfolio",
     "selection.portfolio": "Portfolio",
+    "selection.rolling": "Backtest run_backtest",
     "solver.solve": "solve",
 }
 

@@ -51,9 +51,7 @@ def solve(
     from lmps.selection.portfolio import name_solution
 
     posed = _pose(data, p, in_sample, model, reading, as_json)
-    step, solution, proven = posed.answer(
-        0.5 if gamma is None and risk_cap is None else gamma, risk_cap
-    )
+    step, solution, proven = posed.answer(gamma, risk_cap)
     if as_json:
         record, detail = to_record("", solution, posed.window, posed.base, posed.options)
         names = {"risk": model.get("risk", "cvar"), "distance": model.get("distance", "pearson")}

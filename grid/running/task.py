@@ -10,12 +10,11 @@ from queue import SimpleQueue
 from threading import Thread
 from typing import NamedTuple
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 import lmps
 from grid.store.record import Detail, Record, to_record
-from lmps.backtest.benchmarks import RULES
+from lmps.backtest.benchmarks import RULES, rule_weights
 from lmps.backtest.windows import Window
 from lmps.errors import SolverError
 from lmps.model.problem import Problem
@@ -109,10 +108,9 @@ def _outcome(task: Task, send: Callable[[Message], None]) -> Message:
 
 
 def _by_rule(problem: Problem, model: str) -> Solution:
-    """A rule's portfolio. It ignores the floor and the weight limits, and claims nothing."""
+    """A rule's portfolio, which claims nothing."""
     started, members = time.perf_counter(), problem.candidates
-    weights = np.zeros(problem.size)
-    weights[members] = RULES[model](problem.returns[:, members])
+    weights = rule_weights(model, problem)
     safety = problem.safety(weights)
     return Solution(
         status=Status.HEURISTIC,

@@ -146,6 +146,7 @@ def follow(results: Results, uri: str, done: threading.Event) -> None:
 
 def main() -> None:
     folder, done = Path(sys.argv[1]), threading.Event()
+    os.nice(15)  # as Ray does for its workers, whose solves are timed
 
     def listen() -> None:
         while os.read(0, 1):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from lmps.arrays import Floats
+from lmps.model.problem import Problem
 
 
 def equal_weight(returns: Floats) -> Floats:
@@ -26,3 +27,10 @@ def hrp(returns: Floats) -> Floats:
 
 
 RULES: dict[str, Callable[[Floats], Floats]] = {"equal_weight": equal_weight, "hrp": hrp}
+
+
+def rule_weights(name: str, problem: Problem) -> Floats:
+    """Over the assets that may be held. A rule ignores the floor and the weight limits."""
+    weights = np.zeros(problem.size)
+    weights[problem.candidates] = RULES[name](problem.returns[:, problem.candidates])
+    return weights

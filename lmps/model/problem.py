@@ -99,8 +99,10 @@ class Problem:
     @cached_property
     def scope(self) -> str:
         """Identifies everything but the clustering budget."""
+        shows_itself = type(self.risk).__repr__ is not object.__repr__
+        risk = self.risk if shows_itself else vars(self.risk)
         return fingerprint(
-            *(self.returns, self.distances, self.p, self.goal, type(self.risk), self.risk),
+            *(self.returns, self.distances, self.p, self.goal, type(self.risk), risk),
             *(self.scenario_weights, self.return_floor, self.lower, self.upper, self.risk_cap),
             *(self.required, self.excluded),
         )

@@ -33,22 +33,26 @@ class Posed:
 
     def answer(self, gamma: float | None, risk_cap: float | None) -> tuple[Step, Solution, bool]:
         """One portfolio, and whether the anchors of its budget are proven."""
-        if (gamma is None) == (risk_cap is None):
+        if gamma is not None and risk_cap is not None:
             raise InputError(
                 "Give either gamma or risk_cap: they are two ways to set the trade-off."
             )
-        if gamma is None:
+        if risk_cap is not None:
             problem = pose(self.base, "risk_capped", risk_cap=risk_cap)
             return Step("risk_capped"), solve(problem, options=self.options), True
-        solved = list(run_chain(self.base, [gamma], self.options))
+        solved = list(run_chain(self.base, [0.5 if gamma is None else gamma], self.options))
         return *solved[-1], _proven(solved)
+
+
+def as_market(data: Data) -> Market:
+    return data if isinstance(data, Market) else read_market(data)
 
 
 def pose_window(
     data: Data, p: int, in_sample: int | None, keywords: dict[str, Any], first: int | None = None
 ) -> Posed:
     """The last `in_sample` returns, or those from row `first`."""
-    market = data if isinstance(data, Market) else read_market(data)
+    market, keywords = as_market(data), dict(keywords)
     solver = {f.name: keywords.pop(f.name) for f in fields(SolverOptions) if f.name in keywords}
     distance = keywords.get("distance")
     if isinstance(distance, np.ndarray) and distance.shape == (len(market.assets),) * 2:
@@ -80,9 +84,7 @@ def select(
     Raises InfeasibleError if there is no portfolio.
     """
     posed = pose_window(data, p, in_sample, settings)
-    step, solution, proven = posed.answer(
-        0.5 if gamma is None and risk_cap is None else gamma, risk_cap
-    )
+    step, solution, proven = posed.answer(gamma, risk_cap)
     return name_solution(solution, posed.base, posed.window, *step, proven)
 
 

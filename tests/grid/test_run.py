@@ -42,6 +42,8 @@ def test_the_rows_are_the_librarys_answers_and_the_summary_their_backtest(undist
     summary = pd.read_csv(undisturbed / "summary.csv").query("p == 3 and gamma == 0.4").iloc[0]
     expected = [np.mean(earned), np.mean(earned) / np.std(earned, ddof=1), 3, 3]
     assert list(summary[["av", "sharpe", "assets", "windows"]]) == pytest.approx(expected)
+    alone = library.run_backtest(frame, 3, 0.4, beta=0.1, in_sample=30, holding=10).measures
+    assert alone.loc["strategy"].to_dict() == pytest.approx(summary[alone.columns].to_dict())
     output = (undisturbed.parent / "output.txt").read_text()
     assert all(words in output for words in ("Sh-3", "equal-weight market stands in", "lmps ui"))
 

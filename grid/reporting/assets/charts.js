@@ -64,7 +64,8 @@ function plotTradeOff(target, title, risk, points, layout = {}) {
   }
   plot(target, title, [{
     x: points.map((q) => q.f), y: points.map((q) => q.risk), mode: "lines+markers+text",
-    line: { shape: "hv", color: "#9fb3c8" }, textposition: "top right", cliponaxis: false,
+    line: { shape: "hv", color: "#9fb3c8" }, cliponaxis: false,
+    textposition: points.map((_, k) => (k > 2 && k % 2 ? "bottom center" : "top right")),
     text: points.map((q) => ([...labels.values()].includes(q) ? plain(q.label) : "")),
     hovertext: points.map((q) => `${plain(q.hover)}<br>F ${fixed(q.f)}, risk ${percent(q.risk, 3)}, ${q.status}`),
     hoverinfo: "text",

@@ -1,0 +1,28 @@
+"""Folders that earlier releases wrote. Add one for each format, and never regenerate an old one."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from grid.config.loading import load_config
+from grid.config.planning import plan_experiment
+from grid.reporting.outputs import write_outputs
+from grid.running.cursor import open_cells
+from grid.store.results import Results
+from grid.store.verify import check_portfolios
+
+
+@pytest.mark.parametrize("name", ["format1"])
+def test_it_opens_whole_and_needs_no_new_solve(tmp_path, name):
+    folder = shutil.copytree(Path(__file__).with_name("stored") / name, tmp_path / name)
+    expected = pd.read_csv(folder / "summary.csv")
+    with Results.open(folder) as results:
+        write_outputs(results)
+        assert [faults for _, faults in check_portfolios(results)] == [[]] * 10
+        (folder / "grid.yaml").write_text(json.dumps(results.plan.config.model_dump(mode="json")))
+        planned = plan_experiment(load_config(str(folder / "grid.yaml"))).plan
+        assert [open_cells(results, chain) for chain in planned.chains()] == [0] * 4
+    pd.testing.assert_frame_equal(pd.read_csv(folder / "summary.csv")[expected.columns], expected)
