@@ -27,3 +27,9 @@ def suggest(word: object, choices: Iterable[str]) -> str:
         return f"Did you mean '{known[close[0]]}'?"
     names = list(known.values())
     return f"Choose from: {', '.join(names[:24])}{', ...' if len(names) > 24 else '.'}"
+
+
+def check_keywords(given: Iterable[str], known: list[str]) -> None:
+    for name in given:
+        if name not in known:
+            raise InputError(f"There is no setting {name!r}. {suggest(name, known)}")

@@ -56,7 +56,7 @@ def check(
             returns = zip(names[:4], market.values[t], strict=False)
             console.show(
                 f"{end} returns ({market.periods[t]}): "
-                + ", ".join(f"{n} {r:.3%}" for n, r in returns)
+                + ", ".join(f"{n} {r:.3%}".replace("nan%", "none") for n, r in returns)
             )
     counts: Counter[str] = Counter()
     rows = []

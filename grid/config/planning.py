@@ -56,6 +56,8 @@ def plan_experiment(loaded: Loaded) -> Experiment:
     _check_size(loaded, prod(len(getattr(config, axis)) for axis in axes))
     risks, distances = _extensions(loaded)
     for k, dataset in enumerate(config.datasets):
+        if config.paper_table in (2, 6):
+            _require_own_panel(dataset.path, loaded)
         with loaded.blame("datasets", k):
             markets[dataset.name] = read_source(
                 dataset.path, dataset.read_settings(), loaded.folder
@@ -87,6 +89,16 @@ def plan_experiment(loaded: Loaded) -> Experiment:
             )
             _check_network(loaded, studies[-1], market, settings[key])
     return Experiment(loaded, Plan(config=config, studies=studies), markets, settings)
+
+
+def _require_own_panel(path: str, loaded: Loaded) -> None:
+    try:
+        locate(path, loaded.folder)
+    except InputError:
+        raise InputError(
+            f"There is no file {path}. The paper's EUROSTOXX50 panel is not public, so give your "
+            "own weekly prices with --data FILE."
+        ) from None
 
 
 def _changed(config: Config) -> list[tuple[str, Any]]:

@@ -19,12 +19,12 @@ class Comparison:
 
 
 def compare(first: Results, second: Results) -> Comparison:
-    """Solves are paired by their coordinates. An axis with one value on each side may differ."""
+    """Pair solves by coordinates and first row. An axis with one value a side may differ."""
     solves, summaries = zip(*map(_frames, (first, second)), strict=True)
     single = [a for a in _AXES if all(frame[a].nunique(dropna=False) == 1 for frame in summaries)]
     changed = [a for a in single if str(summaries[0][a].iloc[0]) != str(summaries[1][a].iloc[0])]
     keys = [axis for axis in _AXES if axis not in changed] + _STRATEGY
-    paired = solves[0].merge(solves[1], on=[*keys, "window"], suffixes=("_a", "_b"))
+    paired = solves[0].merge(solves[1], on=[*keys, "first_row"], suffixes=("_a", "_b"))
     if paired.empty:
         raise InputError("The two grids have no solved cell in common. Compare grids that overlap.")
     change = (paired["objective_b"] - paired["objective_a"]) / paired["objective_a"].abs()
@@ -34,11 +34,13 @@ def compare(first: Results, second: Results) -> Comparison:
     columns = {
         f"{name}_{side}": "mean" for name in ("objective", "gap", "seconds") for side in "ab"
     }
-    columns |= {"proven_a": "sum", "proven_b": "sum", "differs": "sum", "window": "count"}
+    columns |= {"proven_a": "sum", "proven_b": "sum", "differs": "sum", "first_row": "count"}
     by_strategy = paired.groupby(keys, dropna=False, sort=False).agg(columns).reset_index()
     shown = [frame[[*keys, "av", "sharpe", "complete"]] for frame in summaries]
     performance = shown[0].merge(shown[1], on=keys, suffixes=("_a", "_b"))
-    table = performance.merge(by_strategy.rename(columns={"window": "solves"}), on=keys, how="left")
+    table = performance.merge(
+        by_strategy.rename(columns={"first_row": "solves"}), on=keys, how="left"
+    )
     notes = [
         f"{axis}: A has {summaries[0][axis].iloc[0]}, B has {summaries[1][axis].iloc[0]}."
         for axis in changed
@@ -63,6 +65,7 @@ def _frames(results: Results) -> tuple[pd.DataFrame, pd.DataFrame]:
     summary = pd.DataFrame(rows, columns=[*_AXES, *_STRATEGY, "av", "sharpe", "complete"])
     numbers = dict.fromkeys(["beta", "p", "gamma"], float)
     solves = solves.astype(numbers | {"objective": float, "gap": float})
+    solves["first_row"] = solves.pop("window") * solves["holding"]
     return solves.assign(proven=solves["status"] == "optimal"), summary.astype(numbers)
 
 

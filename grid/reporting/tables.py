@@ -9,6 +9,7 @@ from typing import Any
 from grid.config.loading import presets
 from grid.config.plan import Cell, Plan
 from grid.reporting.summary import Strategy, StudySummary
+from lmps.data.market import UNNAMED
 
 MARKS = {
     "†": "not proven in every window",
@@ -101,7 +102,7 @@ def paper_table(plan: Plan, summary: StudySummary) -> Table:
     notes += [f"{mark} {meaning}." for mark, meaning in MARKS.items() if mark in used]
     if summary.study.risk != "cvar":
         notes.append(f"The rows called CVaR and CVaR-CC minimise {summary.study.risk} here.")
-    if summary.index_name != "index":
+    if summary.index_name != UNNAMED:
         notes.append(f"Index: {summary.index_name}.")
     header = [f"{name}-{p}" for p in sizes for name in ("Av", "Sh", "Gap%" if gaps else "Time")]
     title = f"{plan.title(summary.study)}, {len(summary.study.windows)} windows"

@@ -15,6 +15,7 @@ from lmps.errors import InputError
 
 NEVER = 255  # in `Market.ages`: no price yet, or none for this long
 STAND_IN = "equal-weight market"
+UNNAMED = "included"  # the name of an index that came without one
 _FORMAT = 1
 # name: the most days between two periods, and periods in a year
 _FREQUENCIES = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from datetime import date
 from typing import Any, Literal, get_args, get_origin
 
-from lmps.errors import InputError, suggest
+from lmps.errors import InputError, check_keywords, suggest
 
 Kind = Literal["auto", "prices", "returns", "percent_returns", "log_returns"]
 Frequency = Literal["as_is", "weekly", "monthly"]
@@ -53,10 +53,7 @@ class ReadOptions:
 
     @classmethod
     def of(cls, settings: dict[str, Any]) -> "ReadOptions":
-        known = [option.name for option in fields(cls)]
-        for name in settings:
-            if name not in known:
-                raise InputError(f"There is no setting {name!r}. {suggest(name, known)}")
+        check_keywords(settings, [known.name for known in fields(cls)])
         return cls(**settings)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lmps.data.containers import SUFFIXES
-from lmps.data.market import STAND_IN, Market, load_snapshot
+from lmps.data.market import STAND_IN, UNNAMED, Market, load_snapshot
 from lmps.data.meaning import Returns, detect_kind, merge_repeats, to_returns
 from lmps.data.options import ReadOptions, setting
 from lmps.data.panel import Panel, naming, read_panel, to_panel
@@ -148,7 +148,7 @@ def _index_returns(
     if panel.values.shape[1] != 1:
         raise InputError(f"The index's file has {panel.values.shape[1]} series; it needs just one.")
     values, periods = merge_repeats(panel.values, options.duplicates, []), assets.frame.index
-    name = "index" if values.columns[0] == "S1" else str(values.columns[0])
+    name = UNNAMED if values.columns[0] == "S1" else str(values.columns[0])
     with naming("The index"):
         try:
             own = kind if panel.shape == "column" else detect_kind(panel)

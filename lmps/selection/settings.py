@@ -10,7 +10,7 @@ import pandas as pd
 
 from lmps.arrays import Floats
 from lmps.backtest.windows import MAX_GAP, Window
-from lmps.errors import InputError, suggest
+from lmps.errors import InputError, check_keywords, suggest
 from lmps.model.problem import Problem, check_distances, scenario_weights
 from lmps.network.distances import DISTANCES
 from lmps.network.graph import path_distances
@@ -82,10 +82,7 @@ class Settings:
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> "Settings":
-        known = [setting.name for setting in fields(cls)]
-        for name in settings:
-            if name not in known:
-                raise InputError(f"There is no setting {name!r}. {suggest(name, known)}")
+        check_keywords(settings, [known.name for known in fields(cls)])
         return cls(**settings)
 
     @property

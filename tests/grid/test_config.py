@@ -116,6 +116,8 @@ def test_presets_have_the_papers_windows(real_data, monkeypatch, name, windows):
 
 def test_every_preset_has_the_papers_limit_and_two_take_the_users_file(tmp_path):
     assert {load_config(name).config.solver.time_limit for name in presets()} == {7200}
+    with pytest.raises(InputError, match="--data FILE"):
+        plan_experiment(load_config("table2"))
     prices(729).to_csv(tmp_path / "mine.csv")
     for name, windows in (("table2", 12), ("table6", 52)):
         (study,) = plan_experiment(load_config(name, tmp_path / "mine.csv")).plan.studies
