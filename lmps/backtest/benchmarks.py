@@ -14,16 +14,9 @@ def equal_weight(returns: Floats) -> Floats:
 
 def hrp(returns: Floats) -> Floats:
     """Hierarchical risk parity, with skfolio's defaults."""
-    from skfolio.cluster import HierarchicalClustering
     from skfolio.optimization import HierarchicalRiskParity
 
-    if returns.shape[1] < 3:  # too few to cluster, where the rule is inverse variance
-        return np.asarray(1 / returns.var(axis=0) / (1 / returns.var(axis=0)).sum())
-    # HRP uses only the tree's order; a given count skips the search for a number of clusters.
-    tree = HierarchicalClustering(max_clusters=2)
-    return np.asarray(
-        HierarchicalRiskParity(hierarchical_clustering_estimator=tree).fit(returns).weights_
-    )
+    return np.asarray(HierarchicalRiskParity().fit(returns).weights_)
 
 
 RULES: dict[str, Callable[[Floats], Floats]] = {"equal_weight": equal_weight, "hrp": hrp}
