@@ -67,19 +67,28 @@ class Message(NamedTuple):
 
 def run_task(task: Task) -> Iterator[Message]:
     """Yield checkpoints while a thread solves, and last the answer or the failure."""
-    _settle_in()
     messages: SimpleQueue[Message] = SimpleQueue()
-    Thread(target=lambda: messages.put(_outcome(task, messages.put)), daemon=True).start()
+    _solver_inbox().put((task, messages.put))
     while not (message := messages.get()).final:
         yield message
     yield message
 
 
 @cache
-def _settle_in() -> None:
+def _solver_inbox() -> SimpleQueue[tuple[Task, Callable[[Message], None]]]:
+    """Set up this worker, with one solving thread: each new one would hold a heap of its own."""
     threadpool_limits(1)
     if home := os.environ.get(REAL_HOME):
         os.environ["HOME"] = home
+    inbox: SimpleQueue[tuple[Task, Callable[[Message], None]]] = SimpleQueue()
+
+    def serve() -> None:
+        while True:
+            task, send = inbox.get()
+            send(_outcome(task, send))
+
+    Thread(target=serve, daemon=True).start()
+    return inbox
 
 
 def _outcome(task: Task, send: Callable[[Message], None]) -> Message:

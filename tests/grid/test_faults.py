@@ -115,3 +115,11 @@ def test_a_disk_that_fills_gives_a_message_and_loses_nothing(steered, tmp_path, 
     lmps("run", steered, "--out", out, "--no-tracking")
     assert len(stored(out)) == 27
     assert_same_results(out, undisturbed)
+
+
+def test_a_solve_that_ray_kills_for_memory_fails_with_that_cause(steered, tmp_path):
+    write_grid(tmp_path, risk="steered.py:Steered", windows=[0], p=[3])
+    (tmp_path / "slow").touch()
+    tight = os.environ | {"RAY_memory_usage_threshold": "0.001", "RAY_min_memory_free_bytes": "-1"}
+    output = lmps("run", steered, "--out", tmp_path / "out", "--no-tracking", env=tight, status=1)
+    assert "It ran out of memory" in output
