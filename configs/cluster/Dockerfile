@@ -15,4 +15,4 @@ RUN pip install --no-cache-dir /src boto3 && rm -rf /src
 
 # Each node compiles the solver for its own processor on its first solve.
 ENV RAY_USAGE_STATS_ENABLED=0 MLFLOW_DISABLE_TELEMETRY=true
-WORKDIR /work
+WORKDIR /srv/lmps

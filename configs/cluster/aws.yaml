@@ -21,7 +21,7 @@ docker:
   run_options:
     - --ulimit nofile=65536:65536
     - --env RAY_AUTH_MODE=token
-    - --env RAY_AUTH_TOKEN_PATH=/root/.ray/auth_token
+    - --env RAY_AUTH_TOKEN_PATH=/srv/ray/auth_token
 
 head_node_type: head
 available_node_types:
@@ -40,7 +40,7 @@ available_node_types:
         MarketType: spot
 
 file_mounts:
-  /root/.ray/auth_token: ~/.ray/auth_token
+  /srv/ray/auth_token: ~/.ray/auth_token
 
 setup_commands: []
 head_setup_commands: []

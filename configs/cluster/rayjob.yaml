@@ -10,7 +10,7 @@ metadata:
 spec:
   entrypoint: >-
     lmps data fetch &&
-    lmps run table4 --address auto --out /work/table4 --tracking-uri http://mlflow:5000
+    lmps run table4 --address auto --out /srv/lmps/table4 --tracking-uri http://mlflow:5000
   shutdownAfterJobFinishes: true
   ttlSecondsAfterFinished: 600
   backoffLimit: 2
