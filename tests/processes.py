@@ -45,7 +45,7 @@ class Steered(lmps.RiskMeasure):
         if claim("slow"):
             self.slow = True
             time.sleep(1.1)
-        if claim("raise"):
+        if not self.slow and claim("raise"):
             raise MemoryError("no room")
         return lmps.CVaR(0.1).worst_case(returns, probabilities)
 
