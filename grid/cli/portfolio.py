@@ -3,7 +3,6 @@
 import json
 import re
 from contextlib import suppress
-from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -45,7 +44,7 @@ def solve(
     reading: dict[str, Any],
 ) -> None:
     """Choose one portfolio from the last periods of a file."""
-    from grid.reporting.formats import plain_table
+    from grid.reporting.formats import finite, plain_table
     from grid.reporting.plots import write_plot
     from grid.store.record import to_record
     from lmps.selection.portfolio import name_solution
@@ -65,7 +64,7 @@ def solve(
         row = record.row(where | names | {"beta": getattr(posed.base.risk, "beta", None)}, proven)
         row |= {name: json.loads(row[name]) for name in ("weights", "dropped")}
         row |= {
-            "gap": _finite(record.gap),
+            "gap": finite(record.gap),
             "clusters": detail["clusters"],
             "period": detail["period"],
         }
@@ -117,7 +116,7 @@ def frontier(
     reading: dict[str, Any],
 ) -> None:
     """Find and plot every portfolio that no other beats in both risk and F."""
-    from grid.reporting.formats import plain_table
+    from grid.reporting.formats import finite, plain_table
     from grid.reporting.plots import write_plot
     from grid.store.files import write_csv
     from lmps.selection.api import frontier_of
@@ -133,7 +132,7 @@ def frontier(
         return
     columns = ("status", "objective", "bound", "gap", "f_p", "seconds")
     rows = [
-        {name: _finite(getattr(point, name)) for name in columns}
+        {name: finite(getattr(point, name)) for name in columns}
         | {"risk_value": point.risk, "weights": point.weights.to_dict()}
         for point in points
     ]
@@ -152,10 +151,6 @@ def frontier(
         console.show(plain_table(["Assets", posed.base.risk.name, "F", "Status"], lines))
     proof = "There are no others" if whole else "Some solves are not proven, so there may be others"
     console.say(f"{len(points)} non-dominated portfolios. {proof}. Plot: {out / 'frontier.html'}")
-
-
-def _finite(value: Any) -> Any:
-    return None if isinstance(value, float) and not isfinite(value) else value
 
 
 def _pose(

@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterator
+from math import isfinite
 from typing import Any
 
 from rich import box
@@ -109,6 +110,15 @@ def _rows(table: Table) -> Iterator[dict[str, Any]]:
                     | {key: float(text) for key, text in numbers.items() if text.strip("–")}
                     | {"bold": figure.bold, "italic": figure.italic}
                 )
+
+
+def finite(value: Any) -> Any:
+    """The value with None for every NaN and infinity, which JSON does not have."""
+    if isinstance(value, dict):
+        return {key: finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [finite(item) for item in value]
+    return None if isinstance(value, float) and not isfinite(value) else value
 
 
 def _beside(figure: Figure) -> str:

@@ -3,7 +3,6 @@
 import json
 from dataclasses import asdict
 from html import escape
-from math import isfinite
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +31,7 @@ def write_page(path: Path, title: str, script: str, data: dict[str, Any]) -> Non
     def asset(name: str) -> str:
         return (_ASSETS / name).read_text(encoding="utf-8")
 
-    content = json.dumps(_finite(data), separators=(",", ":"), allow_nan=False).replace(
+    content = json.dumps(formats.finite(data), separators=(",", ":"), allow_nan=False).replace(
         "<", "\\u003c"
     )
     policy = (
@@ -170,11 +169,3 @@ def _networks(
         about = {"assets": columns.tolist(), "clusters": clusters, "span": window.span}
         networks[number] = draw_network(distances) | about
     return networks
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not isfinite(value) else value

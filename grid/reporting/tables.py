@@ -9,6 +9,7 @@ from typing import Any
 from grid.config.loading import presets
 from grid.config.plan import Cell, Plan
 from grid.reporting.summary import Strategy, StudySummary
+from lmps.backtest.benchmarks import RULES
 from lmps.data.market import UNNAMED
 
 MARKS = {
@@ -73,7 +74,7 @@ def describe_cell(plan: Plan, cell: Cell) -> str:
 
 
 def marks_of(strategy: Strategy) -> str:
-    statuses, ruled = strategy.statuses, strategy.model in ("equal_weight", "hrp")
+    statuses, ruled = strategy.statuses, strategy.model in RULES
     solved = statuses["optimal"] + statuses["time_limit"]
     flags = [
         strategy.row.get("proven", 0) < solved,

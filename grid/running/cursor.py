@@ -19,15 +19,14 @@ def is_open(record: Record | None, solver: Solver) -> bool:
     """Whether solving the cell could give more than its record has."""
     if record is None or record.status == Status.FAILED:
         return True
+    if record.status == Status.INFEASIBLE:
+        return False
     if record.status == Status.OPTIMAL:
         return record.gap is not None and record.gap > solver.tolerance
+    # A heuristic solve that its limit stops ends a little before that limit.
     cut_short = record.status == Status.TIME_LIMIT or record.seconds >= 0.9 * record.time_limit
     within = record.gap is not None and record.gap <= solver.tolerance
-    return (
-        cut_short
-        and record.status != Status.INFEASIBLE
-        and (record.time_limit < solver.time_limit or within)
-    )
+    return cut_short and (record.time_limit < solver.time_limit or within)
 
 
 def open_cells(results: Results, chain: Chain) -> int:
@@ -73,9 +72,9 @@ class Cursor:
 
     def finish(self, message: Message) -> None:
         before, database = self.results.records.get(self.cell.key), self.results.database
-        kept = before and before.has_portfolio and message.record.status == Status.FAILED
-        if kept and before and not database.checkpoint(before.key):
-            database.save_checkpoint(before)
+        failed = message.record.status == Status.FAILED
+        if failed and before and before.has_portfolio and not database.checkpoint(before.key):
+            database.save_checkpoint(before)  # so that the retry still starts from it
         self.results.add(message.record, message.detail)
         if message.solution._lessons:  # only the newest are used
             self.earlier = [replace(solution, _lessons=None) for solution in self.earlier]
