@@ -6,6 +6,7 @@ from pathlib import Path
 NAMES = (
     "tables",
     "sp500",
+    "off_grid",
     "heuristic",
     "formulations",
     "skfolio_cvar",

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -9,10 +10,10 @@ import highspy
 import pandas as pd
 
 from benchmarks.common import Bench, show, window
-from lmps import Problem, Solution, solve
+from lmps import Problem, Solution
 from lmps.selection.api import Posed
-from lmps.selection.chain import pose, run_chain, start_for
-from lmps.solver.printed import build_model
+from lmps.selection.chain import next_move, run_chain
+from lmps.solver.printed_model import model_text
 
 LIMIT = 30.0  # a solve that meets it counts as this long, which favours the printed model
 _WINDOWS = {"DowJones": 12, "FF49Industries": 21, "FTSE100": 5}  # the middle one of each
@@ -22,20 +23,19 @@ def side_by_side(posed: Posed, gammas: list[float], highs: bool) -> list[dict[st
     """Every solver gets the same problems. An optimum past the default's bound is an error."""
     rows, printed = [], list[Solution]()
     for step, fast in run_chain(posed.base, gammas, posed.options):
-        problem = pose(posed.base, step.model, fast.f_limit)
-        options = replace(posed.options, formulation="paper")
-        printed.append(slow := solve(problem, start_for(printed), options))
-        sign = 1 if problem.goal == "risk" else -1
+        move = replace(next_move(step, printed), budget=fast.f_limit, related=(), answer=None)
+        problem = move.problem(posed.base)
+        printed.append(slow := move.solve(posed.base, replace(posed.options, formulation="paper")))
         for one, other in ((fast, slow), (slow, fast)):
             if (
                 one.objective
                 and other.bound
-                and sign * (one.objective - other.bound) > 1e-6 * abs(other.bound)
+                and problem.sign * (one.objective - other.bound) > 1e-6 * abs(other.bound)
             ):
                 raise AssertionError(f"{step}: {one} beats the bound of {other}")
         row = {"cuts": fast.seconds, "cuts proven": fast.status == "optimal"}
         row |= {"paper": slow.seconds, "paper proven": slow.status == "optimal"}
-        rows.append(row | (_highs(problem, options.time_limit) if highs else {}))
+        rows.append(row | (_highs(problem, posed.options.time_limit) if highs else {}))
     return rows
 
 
@@ -52,8 +52,8 @@ def _highs(problem: Problem, limit: float) -> dict[str, Any]:
     for name, value in {"output_flag": False, "threads": 1, "time_limit": limit}.items():
         solver.setOptionValue(name, value)
     with TemporaryDirectory() as folder:
-        build_model(problem)[0].writeProblem(f"{folder}/model.mps", verbose=False)
-        solver.readModel(f"{folder}/model.mps")
+        (path := Path(folder, "model.mps")).write_text(model_text(problem, ".mps", [], []))
+        solver.readModel(str(path))
     started = time.perf_counter()
     solver.run()
     proven = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal

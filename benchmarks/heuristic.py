@@ -1,11 +1,13 @@
 """The heuristic mode with 2 s a solve, on the problems of Table 4, against their best values."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from benchmarks.common import Bench, show, window
 from benchmarks.sp500 import solve_table
-from lmps import Solution, solve
-from lmps.selection.chain import pose, start_for
+from lmps import Solution
+from lmps.selection.chain import Step, next_move
 
 
 def chain(number: int, p: int, folder: str) -> list[tuple[int, float, float]]:
@@ -15,8 +17,8 @@ def chain(number: int, p: int, folder: str) -> list[tuple[int, float, float]]:
     earlier: list[Solution] = []
     rows = []
     for row in exact[(exact["window"] == number) & (exact["p"] == p)].itertuples():
-        problem = pose(posed.base, row.model, row.f_limit if row.model == "unified" else None)
-        found = solve(problem, start_for(earlier), posed.options, related=earlier)
+        move = next_move(Step(row.model), earlier)
+        found = replace(move, budget=row.f_limit).solve(posed.base, posed.options)
         earlier.append(found)
         loss = float("inf") if found.objective is None else abs(found.objective / row.objective - 1)
         rows.append((p, 100 * loss, found.seconds))

@@ -7,12 +7,15 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
 from filelock import FileLock
 from llvmlite import ir
 from numba import types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 
 from lmps.arrays import fingerprint
@@ -43,7 +46,7 @@ def _cache_folder() -> str:
     running the old code of a callee from another file.
     """
     package = Path(__file__).parent
-    sources = [Path(__file__)]
+    sources = [Path(__file__), package / "tolerances.py"]
     for folder in ("solver/kernels", "risk"):
         sources += sorted((package / folder).glob("*.py"))
     states = [(path, path.read_bytes(), path.stat().st_mtime) for path in sources]
@@ -80,9 +83,32 @@ def _cached(decorate: Callable[[Any], Any], function: Any) -> Any:
         config.CACHE_DIR = before
 
 
+class _LinkOnly(JITCodeLibrary):  # type: ignore[misc]
+    """Code that is assembled only as part of an entry.
+
+    numba would assemble each function anew, together with all that it calls.
+    """
+
+    codegen = SimpleNamespace(set_env=lambda *_: None)  # there is no machine code to write to
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+
+class _KernelCompiler(Compiler):  # type: ignore[misc]
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = _LinkOnly(self.state.targetctx.codegen(), "kernel")
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels may call. Python must go through `entry`."""
-    dispatcher: Any = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    dispatcher: Any = numba.njit(
+        function, no_cpython_wrapper=True, pipeline_class=_KernelCompiler, **_OPTIONS
+    )
     resolve = dispatcher.get_call_template
     # Without this, each constant argument compiles a copy of the function.
     dispatcher.get_call_template = lambda args, kws: resolve(

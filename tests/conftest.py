@@ -1,5 +1,4 @@
 import os
-from pathlib import Path
 
 import pytest
 
@@ -13,7 +12,8 @@ for name in ("MLFLOW_TRACKING_URI", "RAY_ADDRESS", "RAY_AUTH_TOKEN", "FORCE_COLO
 @pytest.fixture(scope="session")
 def real_data():
     """The third-party market files, which are not part of the project."""
-    folder = Path(os.environ.get("LMPS_DATA") or Path(__file__).parents[2] / "shared" / "data")
-    if not (folder / "EURSTX_const.csv").exists():
-        pytest.skip(f"the real market files are not in {folder}; set LMPS_DATA")
-    return folder
+    from tests.markets import DATA  # NumPy must load after the variables above are set
+
+    if not (DATA / "EURSTX_const.csv").exists():
+        pytest.skip(f"the real market files are not in {DATA}; set LMPS_DATA")
+    return DATA

@@ -39,12 +39,13 @@ def _risk_rows(problem, returns):
 
 def best_safety(problem, members):
     """The largest M on these assets; minus infinity if they have no feasible weights."""
-    members = list(members)
-    cost, rows, bounds = _risk_rows(problem, 100 * problem.returns[:, members])
+    members, unit = list(members), np.abs(problem.returns).mean() or 1.0
+    cost, rows, bounds = _risk_rows(problem, problem.returns[:, members] / unit)
     padding, limits = np.zeros(len(cost)), np.zeros(len(rows))
     if problem.return_floor is not None:
-        rows = np.vstack([rows, np.r_[-100 * problem.means[members], padding]])
-        limits = np.r_[limits, -100 * problem.return_floor]
+        short = problem.return_floor - problem.means[members] - 1e-14 * unit
+        rows = np.vstack([rows, np.r_[1e3 * short / np.abs(short).max(), padding]])
+        limits = np.r_[limits, 0]
     result = linprog(
         np.r_[np.zeros(len(members)), cost],
         rows,
@@ -52,9 +53,9 @@ def best_safety(problem, members):
         [np.r_[np.ones(len(members)), padding]],
         [1],
         [*zip(problem.lower[members], problem.upper[members], strict=True), *bounds],
-        options={"primal_feasibility_tolerance": 1e-9},
+        options={"primal_feasibility_tolerance": 1e-10},
     )
-    return -result.fun / 100 if result.status == 0 else -np.inf
+    return -result.fun * unit if result.status == 0 else -np.inf
 
 
 def portfolios(problem):

@@ -1,7 +1,12 @@
-"""Generated markets."""
+"""Generated markets, and where the real ones are."""
+
+import os
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+DATA = Path(os.environ.get("LMPS_DATA") or Path(__file__).parents[2] / "shared" / "data")
 
 
 def prices(periods=61, names=("AAA", "BBB", "CCC", "DDD", "EEE", "FFF"), seed=0, frequency="W-FRI"):

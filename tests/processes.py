@@ -28,12 +28,10 @@ import lmps
 HERE = Path({folder!r})
 
 class Steered(lmps.RiskMeasure):
-    slow = reported = False
-
-    def __repr__(self):
-        return "Steered()"
+    slow = reported = has_portfolio = False
 
     def risk(self, returns, probabilities):
+        self.has_portfolio |= inside("offer")
         if self.slow and inside("report"):
             self.reported = True
         elif self.reported:
@@ -42,7 +40,7 @@ class Steered(lmps.RiskMeasure):
         return lmps.CVaR(0.1).risk(returns, probabilities)
 
     def worst_case(self, returns, probabilities):
-        if claim("slow"):
+        if self.has_portfolio and claim("slow"):
             self.slow = True
             time.sleep(1.1)
         if not self.slow and claim("raise"):

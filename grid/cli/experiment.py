@@ -55,7 +55,7 @@ def run(
     ] = True,
 ) -> None:
     """Solve a grid and write its tables and report. Running it again resumes."""
-    from grid.running.run import Launch, describe_dry_run, run_experiment
+    from grid.run import Launch, describe_dry_run, run_experiment
     from grid.running.signals import exit_status
 
     if cpus and address:

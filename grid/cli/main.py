@@ -8,7 +8,7 @@ import typer
 
 import lmps
 from grid import console
-from grid.cli import cluster, data, experiment, inspection, portfolio
+from grid.cli import cluster, data, experiment, export, inspection, portfolio
 
 app = typer.Typer(
     help="Low-risk portfolios that represent the market's clusters. Start with: lmps run demo",
@@ -20,6 +20,7 @@ for command in (
     experiment.run,
     portfolio.solve,
     portfolio.frontier,
+    export.export,
     inspection.status,
     inspection.report,
     inspection.ui,

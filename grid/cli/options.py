@@ -67,6 +67,8 @@ MODEL: Group = {
     "time_limit": (float, "Seconds for one solve; 7200 by default."),
     "tolerance": (float, "The gap that counts as a proof; 1e-4 by default."),
     "formulation": (str, "cuts (default), paper, or heuristic."),
+    "scip": (Names, "A SCIP parameter, as NAME=VALUE. Repeat for more."),
+    "log": (bool, "Print each solve's incumbent, bound and nodes over time, to standard error."),
 }
 _PANELS = {"reading": "Reading the data", "model": "Model and solver"}
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict
 from grid.config.schema import MODEL_KEYS, Config
 from lmps.selection.chain import Step, steps
 
-FORMAT = 1
+FORMAT = 2  # of plans, records and MLflow runs
 
 
 class Study(BaseModel):

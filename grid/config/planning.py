@@ -1,7 +1,7 @@
 """Read a config's data and lay out its grid. All bad input is refused here."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -19,6 +19,7 @@ from lmps.data.reader import Source, read_market
 from lmps.data.sources import DEMO, demo_prices, locate
 from lmps.errors import InputError
 from lmps.selection.settings import Settings
+from lmps.solver.parameters import check_parameters
 
 MAX_CELLS = 500_000
 
@@ -55,6 +56,9 @@ def plan_experiment(loaded: Loaded) -> Experiment:
     axes = ("datasets", "holding", "risk", "distance", "p", "gamma")
     _check_size(loaded, prod(len(getattr(config, axis)) for axis in axes))
     risks, distances = _extensions(loaded)
+    for name, value in config.solver.scip.items():
+        with loaded.blame("solver", "scip", name):
+            check_parameters(replace(config.solver.options(), scip={name: value}))
     for k, dataset in enumerate(config.datasets):
         if config.paper_table in (2, 6):
             _require_own_panel(dataset.path, loaded)

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from lmps.data import options
 from lmps.data.options import ReadOptions
-from lmps.model.solution import Formulation
+from lmps.model.solution import Formulation, SolverOptions
 
 Item = TypeVar("Item")
 
@@ -68,6 +68,11 @@ class Solver(Section):
     time_limit: Annotated[float, Field(gt=0)] = 7200.0
     tolerance: Annotated[float, Field(ge=1e-7, lt=1)] = 1e-4
     formulation: Formulation = "cuts"
+    scip: dict[str, str] = {}
+    log: bool = False
+
+    def options(self) -> SolverOptions:
+        return SolverOptions(**self.model_dump())
 
 
 class Resources(Section):

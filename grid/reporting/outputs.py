@@ -8,7 +8,7 @@ from grid.reporting.page import write_report
 from grid.reporting.summary import COLUMNS as SUMMARY_COLUMNS
 from grid.reporting.summary import StudySummary, summarise
 from grid.reporting.tables import describe_cell, paper_table
-from grid.store.files import write_csv, write_text
+from grid.store.files import slug, write_csv, write_text
 from grid.store.record import COLUMNS
 from grid.store.results import Results
 
@@ -19,6 +19,17 @@ _REASONS_SHOWN = 5
 def write_results(results: Results) -> None:
     rows = (entry.row() for entry in results.entries() if entry.record)
     write_csv(results.folder / "results.csv", COLUMNS, rows)
+    if results.plan.config.solver.log:
+        _write_logs(results)
+
+
+def _write_logs(results: Results) -> None:
+    for (_, study, window, p, model, gamma), record, _ in results.entries():
+        if record and (log := results.database.detail(record).get("log")):
+            folder = f"{slug(results.plan.title(study))}-{study.key[:6]}"
+            parts = f"w{window}", p and f"p{p}", model, "" if gamma is None else str(gamma)
+            name = "-".join(part for part in parts if part)
+            write_text(results.folder / "logs" / folder / f"{name}.log", log)
 
 
 def write_tables(results: Results) -> list[StudySummary]:
@@ -76,4 +87,19 @@ def print_status(results: Results) -> Counter[str]:
     )
     if unproven:
         console.show(f"{unproven} cells have a budget from an anchor that is not proven.")
+    _print_deaths(results)
     return counts
+
+
+def _print_deaths(results: Results) -> None:
+    """A retry that succeeds must not hide a crash."""
+    if not (deaths := results.deaths):
+        return
+    lines = [
+        f"  {describe_cell(results.plan, entry.cell)}, now {entry.status}: {cause}"
+        for entry in results.entries()
+        for cause in deaths.get(entry.cell.key, [])
+    ]
+    if lines:
+        count = "A worker died once" if len(lines) == 1 else f"A worker died {len(lines)} times"
+        console.show("\n".join([f"{count}:", *lines[:_REASONS_SHOWN]]))

@@ -75,7 +75,7 @@ def describe_cell(plan: Plan, cell: Cell) -> str:
 
 def marks_of(strategy: Strategy) -> str:
     statuses, ruled = strategy.statuses, strategy.model in RULES
-    solved = statuses["optimal"] + statuses["time_limit"]
+    solved = statuses["optimal"] + statuses["time_limit"] + statuses["stopped"]
     flags = [
         strategy.row.get("proven", 0) < solved,
         statuses["heuristic"] and not ruled,
@@ -87,9 +87,9 @@ def marks_of(strategy: Strategy) -> str:
 
 
 def paper_table(plan: Plan, summary: StudySummary) -> Table:
-    """A third column per p has the mean time, or the mean gap if a solve met its time limit."""
+    """A third column per p has the mean time, or the mean gap if a solve is not proven."""
     strategies, sizes = summary.strategies, sorted(plan.config.p)
-    gaps = any(s.statuses["time_limit"] for s in strategies)
+    gaps = any(s.statuses["time_limit"] or s.statuses["stopped"] for s in strategies)
     rows: dict[str, list[Figure]] = {}
     for strategy in sorted(strategies, key=lambda s: (_ORDER.index(s.model), s.gamma)):
         name = label(strategy.model, None, strategy.gamma)

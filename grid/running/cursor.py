@@ -1,6 +1,5 @@
 """Walk one chain: skip what is stored, and pose the next task from what came before."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import lmps
@@ -8,11 +7,14 @@ from grid.config.plan import Cell, Chain
 from grid.config.planning import Experiment, window_of
 from grid.config.schema import Solver
 from grid.running.task import Message, Task
-from grid.store.record import Record
+from grid.store.record import Record, parameters_text
 from grid.store.results import Results
 from lmps.backtest.windows import Window
-from lmps.model.solution import Solution, SolverOptions, Status
-from lmps.selection.chain import start_for, stranded
+from lmps.model.lending import lenders
+from lmps.model.solution import Solution, Status
+from lmps.selection.chain import Step, next_move
+
+_USED_UP = 0.9  # of a time limit; a heuristic solve that its limit stops ends a little before it
 
 
 def is_open(record: Record | None, solver: Solver) -> bool:
@@ -21,12 +23,17 @@ def is_open(record: Record | None, solver: Solver) -> bool:
         return True
     if record.status == Status.INFEASIBLE:
         return False
-    if record.status == Status.OPTIMAL:
-        return record.gap is not None and record.gap > solver.tolerance
-    # A heuristic solve that its limit stops ends a little before that limit.
-    cut_short = record.status == Status.TIME_LIMIT or record.seconds >= 0.9 * record.time_limit
     within = record.gap is not None and record.gap <= solver.tolerance
-    return cut_short and (record.time_limit < solver.time_limit or within)
+    if record.status == Status.OPTIMAL:
+        return not within
+    more_time = record.time_limit < solver.time_limit
+    if record.status == Status.HEURISTIC:
+        return more_time and record.seconds >= _USED_UP * record.time_limit
+    if within or record.scip != parameters_text(solver.scip):
+        return True
+    # In format 1, a solve that gave up early also has the status of the time limit.
+    gave_up = record.format == 1 and record.seconds < _USED_UP * record.time_limit
+    return more_time or gave_up
 
 
 def open_cells(results: Results, chain: Chain) -> int:
@@ -36,8 +43,8 @@ def open_cells(results: Results, chain: Chain) -> int:
 class Cursor:
     def __init__(self, chain: Chain, experiment: Experiment, results: Results) -> None:
         self.chain, self.experiment, self.results = chain, experiment, results
-        self.earlier: list[Solution] = []
-        self.deaths = 0
+        self.earlier: tuple[Solution, ...] = ()
+        self.deaths = 0  # of workers on the current cell, in this run
 
     @cached_property
     def window(self) -> Window:
@@ -59,13 +66,13 @@ class Cursor:
         while self.left:
             record = self.results.current(self.chain, self.cell)
             if record and not is_open(record, self.results.plan.config.solver):
-                self.earlier.append(record.to_solution(self.window.assets))
+                self.earlier += (record.to_solution(self.window.assets),)
                 continue
             task = self._task()
             if conflict := task.settings.conflict(self.window, task.p):
                 self.finish(task.message(Solution(status=Status.INFEASIBLE, reason=conflict)))
-            elif task.model == "unified" and (answer := stranded(self.earlier[:2])):
-                self.finish(task.message(answer))
+            elif task.move.answer:
+                self.finish(task.message(task.move.answer))
             else:
                 return task
         return None
@@ -76,28 +83,19 @@ class Cursor:
         if failed and before and before.has_portfolio and not database.checkpoint(before.key):
             database.save_checkpoint(before)  # so that the retry still starts from it
         self.results.add(message.record, message.detail)
-        if message.solution._lessons:  # only the newest are used
-            self.earlier = [replace(solution, _lessons=None) for solution in self.earlier]
-        self.earlier.append(replace(message.solution, weights=None, trace=()))
+        self.earlier = lenders([*self.earlier, message.solution])
         self.deaths = 0
 
     def _task(self) -> Task:
         cell, results, config = self.cell, self.results, self.results.plan.config
-        budget = results.budget(self.chain, cell)
         stored = results.database.checkpoint(cell.key), results.records.get(cell.key)
         own = [record.to_solution(self.window.assets) for record in stored if record]
-        fitting = (s for s in own if s.f_p is not None and (budget is None or s.f_limit == budget))
-        resumed = next((s.representatives for s in fitting), None)
         return Task(
             key=cell.key,
-            model=cell.model,
             p=cell.p,
             window=self.window,
             settings=self.experiment.settings[cell.study.key],
-            options=SolverOptions(**config.solver.model_dump()),
-            budget=budget,
-            risk_cap=config.risk_cap,
-            start=(resumed or start_for(self.earlier)) if cell.p else None,
-            related=(*self.earlier, *own) if cell.p else (),
+            options=config.solver.options(),
+            move=next_move(Step(cell.model, cell.gamma), self.earlier, config.risk_cap, own),
             version=lmps.__version__,
         )

@@ -133,6 +133,7 @@ def fetch(results: Results) -> int:
         with zipfile.ZipFile(io.BytesIO(base64.b64decode("".join(lines)))) as archive:
             remote = Database(Path(archive.extract(DATABASE, scratch)), writable=False)
         results.database.add((record, remote.detail(record)) for _, record in remote.records())
+        results.add_deaths(remote.note("deaths") or {})
         remote.close()
     return len(results.refresh())
 

@@ -4,6 +4,7 @@ import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
+from datetime import UTC, datetime
 from heapq import heappop, heappush
 from itertools import count
 from typing import Any
@@ -103,14 +104,17 @@ class Scheduler:
     def _after_death(self, cursor: Cursor, task: Task, error: Exception) -> Message | None:
         """A failure to store, or None to go again from the last checkpoint."""
         cause = f"{type(error).__name__}: {str(error).strip()[-600:]}"
-        if isinstance(error, ray.exceptions.OutOfMemoryError):
-            return task.failure(
-                "It ran out of memory. Raise resources.memory_gb, or use larger nodes."
-            )
-        if isinstance(error, ray.exceptions.RayTaskError):
+        out_of_memory = isinstance(error, ray.exceptions.OutOfMemoryError)
+        if isinstance(error, ray.exceptions.RayTaskError) and not out_of_memory:
             return task.failure(f"The worker could not run it. Is lmps installed there? {cause}")
         if isinstance(error, ray.exceptions.LocalRayletDiedError):
             raise LmpsError("Ray has stopped. Run the same command again to resume.") from error
+        now = datetime.now(UTC).isoformat(" ", "milliseconds")
+        cursor.results.add_deaths({task.key: [f"{now} {type(error).__name__}"]})
+        if out_of_memory:
+            return task.failure(
+                "It ran out of memory. Raise resources.memory_gb, or use larger nodes."
+            )
         cursor.deaths += 1
         if cursor.deaths > cursor.results.plan.config.resources.retries:
             return task.failure(

@@ -19,9 +19,8 @@ from lmps.backtest.windows import Window
 from lmps.errors import SolverError
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, SolverOptions, Status
-from lmps.selection.chain import pose
+from lmps.selection.chain import Move
 from lmps.selection.settings import Settings
-from lmps.solver.solve import solve
 
 REAL_HOME = "LMPS_REAL_HOME"
 
@@ -29,21 +28,17 @@ REAL_HOME = "LMPS_REAL_HOME"
 @dataclass(frozen=True, kw_only=True)
 class Task:
     key: str
-    model: str
     p: int | None
     window: Window
     settings: Settings
     options: SolverOptions
-    budget: float | None = None
-    risk_cap: float | None = None
-    start: tuple[int, ...] | None = None
-    related: tuple[Solution, ...] = ()
+    move: Move
     version: str
 
     def message(
         self, solution: Solution, problem: Problem | None = None, final: bool = True
     ) -> "Message":
-        solution = replace(solution, f_limit=self.budget)
+        solution = replace(solution, f_limit=self.move.budget)
         return Message(
             final, *to_record(self.key, solution, self.window, problem, self.options), solution
         )
@@ -99,17 +94,12 @@ def _outcome(task: Task, send: Callable[[Message], None]) -> Message:
                 "one version on every node."
             )
         base = task.settings.problem(task.window, task.p)
-        problem = pose(base, task.model, task.budget, task.risk_cap)
-        if task.model in RULES:
-            return task.message(_by_rule(problem, task.model))
-        solution = solve(
-            problem,
-            task.start,
-            task.options,
-            related=task.related,
-            on_progress=lambda state: send(task.message(state, final=False)),
+        if task.move.model in RULES:
+            return task.message(_by_rule(base, task.move.model))
+        solution = task.move.solve(
+            base, task.options, lambda state: send(task.message(state, final=False))
         )
-        return task.message(solution, problem)
+        return task.message(solution, base)
     except BaseException as error:
         failure = task.failure(f"{type(error).__name__}: {error}"[:2000])
         failure.detail["traceback"] = traceback.format_exc()

@@ -3,6 +3,7 @@
 import json
 import platform
 import time
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cache
 from importlib.metadata import version
@@ -11,24 +12,25 @@ from uuid import uuid4
 
 import numpy as np
 
+from grid.config.plan import FORMAT
 from lmps import __version__
 from lmps.backtest.windows import Window
 from lmps.errors import InputError
+from lmps.model.lending import Loan
 from lmps.model.problem import Problem
-from lmps.model.solution import Solution, SolverOptions, Status
+from lmps.model.solution import Parameter, Solution, SolverOptions, Status
 
-FORMAT = 1
 COLUMNS = (
     *("dataset", "holding", "window", "p", "model", "gamma", "status", "objective", "bound", "gap"),
     *("seconds", "f_p", "f_limit", "weights", "risk", "beta", "distance", "risk_value"),
     *("warm_start", "anchors_proven", "reason", "dropped"),
 )
-Detail = dict[str, Any]  # the bulky part: clusters, timings, trace, versions
+Detail = dict[str, Any]  # the bulky part: clusters, timings, trace, log, versions
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Record:
-    """`weights` and `dropped` stay JSON text, which keeps a large grid small in memory."""
+    """`weights`, `dropped` and `scip` stay JSON text, which keeps a large grid small in memory."""
 
     key: str
     status: str
@@ -37,6 +39,7 @@ class Record:
     finished: float = field(default_factory=time.time)
     time_limit: float = 0.0
     tolerance: float = 1e-4
+    scip: str = "{}"
     objective: float | None = None
     bound: float | None = None
     gap: float | None = None
@@ -73,11 +76,15 @@ class Record:
         shared = {name: getattr(self, name) for name in _SHARED}
         members = tuple(position[name] for name in json.loads(self.weights))
         return Solution(
-            status=Status(self.status), representatives=members, _scope=self.scope, **shared
+            status=Status(self.status), representatives=members, loan=Loan(self.scope), **shared
         )
 
 
 _SHARED = ("objective", "bound", "f_p", "f_limit", "warm_start", "reason")
+
+
+def parameters_text(parameters: Mapping[str, Parameter] | None) -> str:
+    return json.dumps(dict(parameters or {}), sort_keys=True)
 
 
 def to_record(
@@ -90,12 +97,13 @@ def to_record(
         status=str(solution.status),
         time_limit=options.time_limit,
         tolerance=options.tolerance,
+        scip=parameters_text(options.scip),
         gap=solution.gap,
         seconds=solution.seconds,
         risk_value=solution.risk,
         weights=json.dumps(held, ensure_ascii=False),
         dropped=json.dumps(window.dropped, ensure_ascii=False),
-        scope=solution._scope,
+        scope=solution.loan.scope,
         **{name: getattr(solution, name) for name in _SHARED},
     )
     clusters = {}
@@ -105,8 +113,14 @@ def to_record(
             window.assets[j]: [window.assets[i] for i in np.flatnonzero(nearest == j).tolist()]
             for j in members
         }
-    detail = {"clusters": clusters, "timings": dict(solution.timings), "trace": solution.trace}
-    return record, detail | {"nodes": solution.nodes, "period": window.span, "versions": versions()}
+    detail: Detail = {"clusters": clusters, "timings": dict(solution.timings)}
+    detail |= {
+        "trace": solution.trace,
+        "nodes": solution.nodes,
+        "period": window.span,
+        "versions": versions(),
+    }
+    return record, detail | ({"log": solution.log} if solution.log else {})
 
 
 @cache

@@ -14,7 +14,7 @@ from grid.store.record import Detail, Record
 from lmps.data.market import Market, load_snapshot, save_snapshot
 from lmps.data.panel import naming
 from lmps.errors import InputError
-from lmps.selection.chain import clustering_budget
+from lmps.selection.chain import ANCHORS, anchors_proven, budget_of
 
 DATABASE = "results.db"
 
@@ -85,33 +85,35 @@ class Results:
         self.records[record.key] = record
         self.added += 1
 
+    @property
+    def deaths(self) -> dict[str, list[str]]:
+        """For each cell's key, the causes of the deaths of the workers that were solving it."""
+        return self.database.note("deaths") or {}
+
+    def add_deaths(self, deaths: dict[str, list[str]]) -> None:
+        """Each cause carries its time, so one that is known already is not counted again."""
+        known = self.deaths
+        merged = {key: sorted({*known.get(key, []), *causes}) for key, causes in deaths.items()}
+        self.database.set_note("deaths", known | merged)
+
     def market(self, study: Study) -> Market:
         if study.data not in self._markets:
             with naming(path := self.folder / "data" / f"{study.data}.npz"):
                 self._markets[study.data] = load_snapshot(path)
         return self._markets[study.data]
 
-    def budget(self, chain: Chain, cell: Cell) -> float | None:
-        """The budget that the chain's stored anchors give this cell."""
-        if cell.gamma is None:
-            return None
-        least, loosest = (getattr(self.records.get(a.key), "f_p", None) for a in chain[:2])
-        return (
-            None
-            if least is None or loosest is None
-            else clustering_budget(cell.gamma, least, loosest)
-        )
+    def anchors(self, chain: Chain) -> list[Record | None]:
+        return [self.records.get(cell.key) for cell in chain[: len(ANCHORS)]]
 
     def current(self, chain: Chain, cell: Cell) -> Record | None:
         """The cell's record, unless its anchors have changed since."""
-        record, budget = self.records.get(cell.key), self.budget(chain, cell)
+        record, budget = self.records.get(cell.key), budget_of(cell.gamma, self.anchors(chain))
         if record is None or record.f_limit is None or budget is None:
             return record if record and record.f_limit == budget else None
         return record if isclose(record.f_limit, budget, rel_tol=1e-12) else None
 
     def entries_of(self, chain: Chain) -> list[Entry]:
-        anchors = [self.records.get(cell.key) for cell in chain[:2]]
-        proven = all(a.status in ("optimal", "infeasible") for a in anchors if a is not None)
+        proven = anchors_proven(self.anchors(chain))
         return [Entry(c, self.current(chain, c), None if c.p is None else proven) for c in chain]
 
     def entries(self, study: Study | None = None) -> Iterator[Entry]:

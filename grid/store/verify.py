@@ -19,10 +19,11 @@ from lmps.backtest.benchmarks import RULES
 from lmps.backtest.windows import Window
 from lmps.errors import InputError
 from lmps.model.problem import Problem
-from lmps.model.solution import relative_gap
 from lmps.model.verification import violations
 from lmps.selection.chain import pose
 from lmps.selection.settings import Settings
+
+_FORMAT_1_RESOLUTION = 1e-9  # whatever the unit of the returns
 
 
 def stored_settings(results: Results, study: Study) -> Settings:
@@ -100,8 +101,14 @@ def _complaints(cell: Cell, record: Record, window: Window, problem: Problem) ->
     if cell.model in RULES:
         problem = replace(problem, return_floor=None, max_weight=1.0, excluded=())
     weights = np.array([named.get(name, 0.0) for name in window.assets])
-    solution = replace(record.to_solution(window.assets), weights=weights, risk=record.risk_value)
-    misstated = record.gap != relative_gap(record.objective, record.bound)
+    resolution = _FORMAT_1_RESOLUTION if record.format == 1 else problem.resolution
+    solution = replace(
+        record.to_solution(window.assets),
+        weights=weights,
+        risk=record.risk_value,
+        resolution=resolution,
+    )
+    misstated = record.gap != solution.gap
     return violations(problem, solution, record.tolerance) + ["its gap is misstated"] * misstated
 
 

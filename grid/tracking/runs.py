@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from grid.config.plan import Plan, Study
+from grid.config.plan import FORMAT, Plan, Study
 from grid.reporting.summary import Strategy, StudySummary
 from grid.reporting.tables import describe_cell, label
-from grid.store.record import FORMAT, Detail, Record
+from grid.store.record import Detail, Record
 from grid.store.results import Entry
 from lmps.arrays import fingerprint
 
@@ -84,6 +84,7 @@ def solve_run(plan: Plan, entry: Entry, record: Record, detail: Detail) -> RunSp
         "detail": detail | {"clusters": None},
     }
     limits = {"time_limit": record.time_limit, "tolerance": record.tolerance}
+    limits |= {f"scip/{name}": value for name, value in json.loads(record.scip).items()}
     outcome = {name: getattr(record, name) for name in ("status", "warm_start", "reason")}
     versions = {f"version.{name}": number for name, number in detail["versions"].items()}
     return RunSpec(
@@ -97,7 +98,8 @@ def solve_run(plan: Plan, entry: Entry, record: Record, detail: Detail) -> RunSp
         | versions
         | {"anchors_proven": entry.anchors_proven, "period": detail["period"]},
         metrics=metrics,
-        artifacts={SOLUTION: json.dumps(content, indent=1, ensure_ascii=False)},
+        artifacts={SOLUTION: json.dumps(content, indent=1, ensure_ascii=False)}
+        | ({"solve.log": detail["log"]} if "log" in detail else {}),
         times=(record.finished - record.seconds, record.finished),
         status="FAILED" if record.status == "failed" else "FINISHED",
     )

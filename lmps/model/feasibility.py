@@ -1,10 +1,12 @@
-"""Which requirement of a problem cannot be met."""
+"""What arithmetic says of a problem's requirements: which conflict, and weights that meet them."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
+from lmps import tolerances
+from lmps.arrays import Floats
 from lmps.model.problem import Problem
-
-_TOLERANCE = 1e-10
 
 
 def evident_conflict(problem: Problem) -> str | None:
@@ -17,27 +19,27 @@ def evident_conflict(problem: Problem) -> str | None:
     free = candidates[~np.isin(candidates, required)]
     seats = len(free) if p is None else p - len(required)
     least = problem.lower[required].sum() + np.sort(problem.lower[free])[:seats].sum()
-    if least > 1 + _TOLERANCE:
+    if least > 1 + tolerances.WEIGHT_SUM:
         return (
-            f"The minimum weights of {p} assets sum to at least {least:.4g} (p·ℓ > 1). "
+            f"The minimum weights of {p} assets sum to at least {least:.12g} (p·ℓ > 1). "
             "Lower p or min_weight."
         )
     most = problem.upper[required].sum() + np.sort(problem.upper[free])[::-1][:seats].sum()
-    if most < 1 - _TOLERANCE:
+    if most < 1 - tolerances.WEIGHT_SUM:
         return (
-            f"The maximum weights of {seats + len(required)} assets sum to at most {most:.4g} "
+            f"The maximum weights of {seats + len(required)} assets sum to at most {most:.12g} "
             "(p·u < 1). Raise p or max_weight."
         )
     if problem.return_floor is not None:
-        richest = [*required, *free[np.argsort(-problem.means[free])[:seats]]]
-        means = np.sort(problem.means[richest])[::-1]
-        lower, upper = problem.lower[candidates].min(), problem.upper[candidates].max()
-        extra = np.clip(1 - lower * len(means) - (upper - lower) * np.arange(len(means)), 0, None)
-        reach = float(means @ (lower + np.minimum(extra, upper - lower)))
-        if reach < problem.return_floor - _TOLERANCE:
+        richest = np.r_[required, free[np.argsort(-problem.means[free])[:seats]]].astype(int)
+        lower = np.full(len(richest), problem.lower[candidates].min())
+        upper = np.full(len(richest), problem.upper[candidates].max())
+        weights = _fill(problem.means[richest], lower, upper)
+        if weights @ problem.excess[richest] < -tolerances.ZERO:
             return (
-                f"The return floor of {problem.return_floor:.4g} is above the {reach:.4g} that "
-                f"{p or 'the'} assets can reach. Lower return_floor."
+                f"The return floor of {problem.return_floor:.4g} is above the "
+                f"{weights @ problem.means[richest]:.4g} that {p or 'the'} assets can reach. Lower "
+                "return_floor."
             )
     return None
 
@@ -54,3 +56,28 @@ def proven_conflict(problem: Problem) -> str:
         f"No portfolio{f' of {problem.p} assets' if problem.p else ''} meets "
         f"{' together with '.join([*named, 'the weight limits'])}. Loosen one of them."
     )
+
+
+def richest_weights(problem: Problem, members: Sequence[int]) -> Floats | None:
+    """The weights on these assets with the highest mean; None if none are feasible."""
+    weights, held = np.zeros(problem.size), list(members)
+    weights[held] = _fill(problem.means[held], problem.lower[held], problem.upper[held])
+    invested = abs(weights.sum() - 1) <= tolerances.WEIGHT_SUM
+    return weights if invested and weights @ problem.excess >= 0 else None
+
+
+def repaired(problem: Problem, members: Sequence[int], weights: Floats, richest: Floats) -> Floats:
+    """Weights that an LP left a hair outside their limits or under the floor, moved within."""
+    held, moved = list(members), np.zeros(problem.size)
+    moved[held] = np.clip(weights[held], problem.lower[held], problem.upper[held])
+    if (short := -moved @ problem.excess) > tolerances.ZERO:
+        moved += (richest - moved) * short / (short + richest @ problem.excess)
+    return moved
+
+
+def _fill(scores: Floats, lower: Floats, upper: Floats) -> Floats:
+    """The minimum weights, and the rest by falling score as far as the maximums allow."""
+    order, weights = np.argsort(-scores), lower.copy()
+    filled = np.clip(np.cumsum((upper - lower)[order]), 0, max(1 - lower.sum(), 0))
+    weights[order] += np.diff(filled, prepend=0.0)
+    return weights

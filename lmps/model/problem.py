@@ -9,11 +9,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lmps import tolerances
 from lmps.arrays import Floats, Ints, fingerprint
 from lmps.errors import InputError
-from lmps.risk import CVaR, RiskMeasure
-
-BUDGET_TOLERANCE = 1e-10  # relative; sums of the same distances in another order still tie
+from lmps.risk import MEASURES, CVaR, RiskMeasure
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,22 +95,75 @@ class Problem:
     def candidates(self) -> Ints:
         return np.delete(np.arange(self.size), list(self.excluded))
 
+    @property
+    def sign(self) -> float:
+        """Turns the objective into a merit, of which more is better."""
+        return 1.0 if self.goal == "risk" else -1.0
+
+    @property
+    def risk_is_built_in(self) -> bool:
+        return type(self.risk) in MEASURES.values()
+
     @cached_property
     def scope(self) -> str:
-        """Identifies everything but the clustering budget."""
-        shows_itself = type(self.risk).__repr__ is not object.__repr__
-        risk = self.risk if shows_itself else vars(self.risk)
+        """Identifies everything but the clustering budget, and of a user's measure the class."""
+        risk = self.risk if self.risk_is_built_in else None
         return fingerprint(
             *(self.returns, self.distances, self.p, self.goal, type(self.risk), risk),
             *(self.scenario_weights, self.return_floor, self.lower, self.upper, self.risk_cap),
             *(self.required, self.excluded),
         )
 
+    @cached_property
+    def typical_return(self) -> float:
+        """The unit in which the solver and its tolerances measure returns."""
+        return float(np.abs(self.returns).mean() or 1.0)
+
+    @cached_property
+    def typical_distance(self) -> float:
+        """The same for distances. It is 1 if that will do, which saves a copy of the matrix."""
+        mean = float(self.distances.mean() or 1.0)
+        return 1.0 if 0.2 < mean < 5.0 else mean
+
+    @property
+    def unit(self) -> float:
+        """The objective's."""
+        return self.typical_return if self.goal == "risk" else self.typical_distance
+
+    @property
+    def resolution(self) -> float:
+        """A difference of objective values that counts as none."""
+        return tolerances.NEGLIGIBLE * self.unit
+
+    @cached_property
+    def excess(self) -> Floats:
+        """The means above the floor, scaled to at most 1 in size: x meets it if excess·x ≥ 0."""
+        if self.return_floor is None:
+            return np.zeros(self.size)
+        slack = np.clip(
+            tolerances.FLOOR_OF_SPREAD * np.ptp(self.means),
+            tolerances.FLOOR_ROUND_OFF * self.typical_return,
+            tolerances.FLOOR * self.typical_return,
+        )
+        excess: Floats = self.means - self.return_floor + slack
+        return excess / (np.abs(excess).max() or 1.0)
+
     @property
     def allowed_cost(self) -> float:
         """The largest F that counts as within the budget."""
         budget = self.clustering_budget
-        return np.inf if budget is None else budget + BUDGET_TOLERANCE * abs(budget)
+        return np.inf if budget is None else budget + tolerances.BUDGET * abs(budget)
+
+    @property
+    def allowed_risk(self) -> float:
+        """The largest risk that counts as within the cap."""
+        cap = self.risk_cap
+        return np.inf if cap is None else cap + tolerances.CAP * self.typical_return
+
+    def is_within_cap(self, weights: Floats) -> bool:
+        """For the weights that an LP found on a set whose bound meets the cap."""
+        doubt = tolerances.CAP_DOUBT * self.typical_return
+        return self.risk_cap is None or -self.safety(weights) <= self.allowed_risk + doubt
 
     def safety(self, weights: Floats) -> float:
         """M(x): minus the risk of these weights."""
@@ -163,9 +215,9 @@ def check_distances(distances: Floats, size: int) -> None:
 
 
 def _frozen(name: str, value: ArrayLike) -> Floats:
-    """A read-only copy. An array that is read-only already is shared."""
+    """A read-only copy. A read-only array is shared, unless it is a view of another."""
     try:
-        shared = isinstance(value, np.ndarray) and not value.flags.writeable
+        shared = isinstance(value, np.ndarray) and value.base is None and not value.flags.writeable
         array = np.array(value, dtype=float, order="C", copy=None if shared else True)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold numbers only: {error}") from error

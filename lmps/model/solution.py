@@ -6,29 +6,40 @@ from enum import StrEnum
 from math import inf
 from typing import Literal, get_args
 
-from lmps.arrays import Array, Floats
+from lmps import tolerances
+from lmps.arrays import Floats
 from lmps.errors import InputError, suggest
+from lmps.model.lending import Loan
 
 Formulation = Literal["cuts", "paper", "heuristic"]
 WarmStart = Literal["none", "accepted", "rejected"]
-NEGLIGIBLE = 1e-9  # a difference of bounds that counts as none, so that an optimum of 0 is provable
+Parameter = bool | int | float | str
 
 
 class Status(StrEnum):
     OPTIMAL = "optimal"
     TIME_LIMIT = "time_limit"
+    STOPPED = "stopped"  # without a proof, but not by the time limit; the reason says by what
     HEURISTIC = "heuristic"
     INFEASIBLE = "infeasible"
     FAILED = "failed"
 
 
+PROVEN = (Status.OPTIMAL, Status.INFEASIBLE)
+
+
 @dataclass(frozen=True, kw_only=True)
 class SolverOptions:
-    """`time_limit` is in seconds for one whole solve; a gap within `tolerance` is a proof."""
+    """`time_limit` is in seconds for one whole solve; a gap within `tolerance` is a proof.
+
+    `scip` maps the names of SCIP's parameters to values. With `log`, the solution keeps its log.
+    """
 
     time_limit: float = 7200.0
     tolerance: float = 1e-4
     formulation: Formulation = "cuts"
+    scip: Mapping[str, Parameter] | None = field(default=None, hash=False)
+    log: bool = False
 
     def __post_init__(self) -> None:
         if not self.time_limit > 0:
@@ -40,15 +51,10 @@ class SolverOptions:
         if self.formulation not in get_args(Formulation):
             hint = suggest(self.formulation, get_args(Formulation))
             raise InputError(f"There is no formulation {self.formulation!r}. {hint}")
-
-
-@dataclass(frozen=True)
-class Lessons:
-    """Cover cuts and branching history that a later solve of the same chain can start with."""
-
-    covers: Array  # bits, [asset, cover]
-    levels: Floats
-    history: Floats
+        if not isinstance(self.scip, Mapping | None):
+            raise InputError(
+                f"scip is {self.scip!r}; give a mapping, such as {{'limits/nodes': 100}}."
+            )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -56,8 +62,9 @@ class Solution:
     """The best portfolio found, and what is proven about it.
 
     `objective` is M(x), or F(S) if the goal was clustering; no feasible portfolio is better than
-    `bound`. `weights` is None if there is no portfolio, and `reason` then says why. `trace` holds
-    (seconds, objective, bound) over the solve.
+    `bound`, and a difference of the two within `resolution` counts as none. `weights` is None if
+    there is no portfolio, and `reason` then says why. `trace` holds (seconds, objective, bound)
+    over the solve. `loan` is for `solve` alone, to which this may be passed as `related`.
     """
 
     status: Status
@@ -73,23 +80,24 @@ class Solution:
     nodes: int = 0
     timings: Mapping[str, float] = field(default_factory=dict)
     trace: tuple[tuple[float, float | None, float | None], ...] = field(default=(), repr=False)
-    _scope: str = field(default="", repr=False)
-    _lessons: Lessons | None = field(default=None, repr=False)
+    log: str = field(default="", repr=False)
+    resolution: float = field(default=tolerances.CHECKED_VALUE, repr=False)
+    loan: Loan = field(default_factory=Loan, repr=False)
 
     @property
     def gap(self) -> float | None:
-        return relative_gap(self.objective, self.bound)
+        return relative_gap(self.objective, self.bound, self.resolution)
 
     @property
     def seconds(self) -> float:
         return sum(self.timings.values())
 
 
-def relative_gap(objective: float | None, bound: float | None) -> float | None:
+def relative_gap(objective: float | None, bound: float | None, resolution: float) -> float | None:
     """|bound − objective| / |objective|."""
     if objective is None or bound is None:
         return None
     difference = abs(bound - objective)
-    if difference <= NEGLIGIBLE:
+    if difference <= resolution:
         return 0.0
     return difference / abs(objective) if objective else inf

@@ -17,7 +17,7 @@ class RiskMeasure(ABC):
     """A polyhedral measure: minus the risk of the returns y is the least q·y over a dual set.
 
     A subclass gives `risk` and `worst_case`. It must not depend on the unit of the returns:
-    doubling them doubles the risk. Its `repr` must show every parameter, as a dataclass's does.
+    doubling them doubles the risk.
     """
 
     name: ClassVar[str] = "custom"
@@ -52,6 +52,13 @@ class CompiledRisk(RiskMeasure):
         scratch = np.tile(np.arange(len(probabilities)), 3)
         return np.concatenate([[getattr(self, "beta", 0.0)], probabilities, scratch])
 
+    def box_times(self, returns: Floats, probabilities: Floats) -> tuple[Floats, Floats] | None:
+        """`dual_box` with V times these returns in the place of V, which is T × T."""
+        return None
+
+    def dual_box(self, probabilities: Floats) -> tuple[Floats, Floats] | None:
+        return self.box_times(np.eye(len(probabilities)), probabilities)
+
     def worst_case(self, returns: Floats, probabilities: Floats) -> Floats:
         worst = np.zeros(len(returns))
         arrays = np.array(returns, float), worst, self.parameters(probabilities)
@@ -72,3 +79,4 @@ class TailRisk(CompiledRisk):
                 f"beta is {self.beta}, but it is the share of worst scenarios and must be above 0 "
                 "and at most 1. For a 95% CVaR use 0.05."
             )
+        object.__setattr__(self, "beta", float(self.beta))  # its repr identifies the measure

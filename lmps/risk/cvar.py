@@ -25,8 +25,8 @@ class CVaR(TailRisk):
     def risk(self, returns: Floats, probabilities: Floats) -> float:
         return -tail_mean(returns, probabilities, self.beta)
 
-    def dual_box(self, probabilities: Floats) -> tuple[Floats, Floats]:
-        return np.eye(len(probabilities)), np.minimum(probabilities / self.beta, 1.0)
+    def box_times(self, returns: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
+        return returns, np.minimum(probabilities / self.beta, 1.0)
 
     def add_rows(self, model: Any, returns: Sequence[Any], probabilities: Floats) -> Any:
         return add_tail_rows(model, returns, probabilities, self.beta)

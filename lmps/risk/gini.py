@@ -14,13 +14,17 @@ from lmps.risk.base import CompiledRisk
 
 def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
     """q_t = p_t (P(above t) − P(below t)). The last call's order is kept, and is nearly right."""
-    first = 1 + size
-    for k in range(first + 1, first + size):
-        t = int(parameters[k])
-        while k > first and returns[int(parameters[k - 1])] > returns[t]:
-            parameters[k] = parameters[k - 1]
-            k -= 1
-        parameters[k] = t
+    first, gap = 1 + size, 1
+    while 9 * gap < size:
+        gap = 3 * gap + 1
+    while gap:  # Shell's sort, which is quick on such an order and never quadratic
+        for k in range(first + gap, first + size):
+            t = int(parameters[k])
+            while k >= first + gap and returns[int(parameters[k - gap])] > returns[t]:
+                parameters[k] = parameters[k - gap]
+                k -= gap
+            parameters[k] = t
+        gap //= 3
     below = 0.0
     for k in range(first, first + size):
         t = int(parameters[k])
@@ -36,7 +40,10 @@ class Gini(CompiledRisk):
     oracle = _oracle
 
     def risk(self, returns: Floats, probabilities: Floats) -> float:
-        return float(probabilities @ np.abs(returns[:, None] - returns) @ probabilities / 2.0)
+        """Each step between neighbouring outcomes lies between all those below and all above."""
+        order = np.argsort(returns)
+        below = np.cumsum(probabilities[order])[:-1]
+        return float(np.diff(returns[order]) @ (below * (1.0 - below)))
 
     def add_rows(self, model: Any, returns: Sequence[Any], probabilities: Floats) -> Any:
         outcomes = [model.addVar(f"outcome{t}", lb=None) for t in range(len(returns))]

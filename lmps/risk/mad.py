@@ -32,9 +32,8 @@ class MAD(CompiledRisk):
     def risk(self, returns: Floats, probabilities: Floats) -> float:
         return float(probabilities @ np.abs(returns - probabilities @ returns))
 
-    def dual_box(self, probabilities: Floats) -> tuple[Floats, Floats]:
-        size = len(probabilities)
-        deviations = np.vstack([2.0 * (np.eye(size) - probabilities), np.zeros(size)])
+    def box_times(self, returns: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
+        deviations = np.vstack([2.0 * (returns - probabilities @ returns), 0.0 * returns[0]])
         return deviations, np.append(probabilities, 1.0)
 
     def add_rows(self, model: Any, returns: Sequence[Any], probabilities: Floats) -> Any:

@@ -30,8 +30,8 @@ class Minimax(CompiledRisk):
     def risk(self, returns: Floats, probabilities: Floats) -> float:
         return -float(returns[probabilities > 0].min())
 
-    def dual_box(self, probabilities: Floats) -> tuple[Floats, Floats]:
-        return np.eye(len(probabilities)), (probabilities > 0).astype(float)
+    def box_times(self, returns: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
+        return returns, (probabilities > 0).astype(float)
 
     def add_rows(self, model: Any, returns: Sequence[Any], probabilities: Floats) -> Any:
         least = model.addVar("least", lb=None)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from pyscipopt import quicksum
 
+from lmps import tolerances
 from lmps.arrays import Floats
 from lmps.compiling import kernel
 
@@ -17,20 +18,33 @@ def tail_mean(outcomes: Floats, probabilities: Floats, beta: float) -> float:
 
 
 @kernel
-def tail_weights(outcomes: Floats, weights: Floats, parameters: Floats, scratch: Floats) -> None:
+def tail_weights(outcomes: Floats, weights: Floats, parameters: Floats, heap: Floats) -> None:
     """The q with 0 ≤ q_t ≤ p_t / β and Σ q = 1 that has the least q·outcomes."""
-    for t in range(len(outcomes)):
-        weights[t], scratch[t] = 0.0, outcomes[t]
-    left = 1.0
-    for _ in range(len(outcomes)):
-        worst, least = 0, np.inf
-        for t in range(len(outcomes)):
-            if scratch[t] < least:
-                worst, least = t, scratch[t]
-        weights[worst], scratch[worst] = min(left, parameters[1 + worst] / parameters[0]), np.inf
+    size, left = len(outcomes), 1.0
+    for t in range(size):
+        weights[t], heap[t] = 0.0, t
+    for place in range(size // 2, -1, -1):
+        _sink(heap, size, place, outcomes)
+    while size > 0 and left > tolerances.EPSILON:
+        worst, size = int(heap[0]), size - 1
+        weights[worst] = min(left, parameters[1 + worst] / parameters[0])
         left -= weights[worst]
-        if left <= 1e-15:
-            return
+        heap[0] = heap[size]
+        _sink(heap, size, 0, outcomes)
+
+
+@kernel
+def _sink(heap: Floats, size: int, place: int, outcomes: Floats) -> None:
+    """Move a scenario down a binary heap that has the worst outcome on top."""
+    t = int(heap[place])
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        if child + 1 < size:
+            child += outcomes[int(heap[child + 1])] < outcomes[int(heap[child])]
+        if not outcomes[int(heap[child])] < outcomes[t]:
+            break
+        heap[place], place = heap[child], child
+    heap[place] = t
 
 
 def add_tail_rows(model: Any, outcomes: Sequence[Any], probabilities: Floats, beta: float) -> Any:

@@ -1,7 +1,7 @@
 """Portfolios from data in one call."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,12 +12,11 @@ from lmps.data.market import Market
 from lmps.data.reader import Source, read_market
 from lmps.errors import InfeasibleError, InputError
 from lmps.model.problem import Problem
-from lmps.model.solution import Solution, SolverOptions, Status
-from lmps.selection.chain import Step, pose, run_chain
+from lmps.model.solution import Solution, SolverOptions
+from lmps.selection.chain import Step, anchors_proven, next_move, run_chain
 from lmps.selection.frontier import trace_frontier
 from lmps.selection.portfolio import Portfolio, name_solution
 from lmps.selection.settings import Settings
-from lmps.solver.solve import solve
 
 Data: TypeAlias = Market | Source
 GAMMAS = tuple(step / 10 for step in range(1, 11))
@@ -31,17 +30,25 @@ class Posed:
     base: Problem
     options: SolverOptions
 
-    def answer(self, gamma: float | None, risk_cap: float | None) -> tuple[Step, Solution, bool]:
-        """One portfolio, and whether the anchors of its budget are proven."""
-        if gamma is not None and risk_cap is not None:
-            raise InputError(
-                "Give either gamma or risk_cap: they are two ways to set the trade-off."
-            )
-        if risk_cap is not None:
-            problem = pose(self.base, "risk_capped", risk_cap=risk_cap)
-            return Step("risk_capped"), solve(problem, options=self.options), True
-        solved = list(run_chain(self.base, [0.5 if gamma is None else gamma], self.options))
-        return *solved[-1], _proven(solved)
+    def solves(self, gamma: float | None, risk_cap: float | None) -> list[tuple[Step, Solution]]:
+        """Those that one portfolio takes. The last one gives it."""
+        step = wanted_step(gamma, risk_cap)
+        if step.gamma is None:
+            return [(step, next_move(step, [], risk_cap).solve(self.base, self.options))]
+        return list(run_chain(self.base, [step.gamma], self.options))
+
+
+def wanted_step(gamma: float | None, risk_cap: float | None) -> Step:
+    if risk_cap is None:
+        return Step("unified", 0.5 if gamma is None else gamma)
+    if gamma is not None:
+        raise InputError("Give either gamma or risk_cap: they are two ways to set the trade-off.")
+    return Step("risk_capped")
+
+
+def last_of(solved: list[tuple[Step, Solution]]) -> tuple[Step, Solution, bool]:
+    """The last solve, and whether the anchors of its budget are proven."""
+    return *solved[-1], anchors_proven([solution for _, solution in solved[:-1]])
 
 
 def as_market(data: Data) -> Market:
@@ -84,7 +91,7 @@ def select(
     Raises InfeasibleError if there is no portfolio.
     """
     posed = pose_window(data, p, in_sample, settings)
-    step, solution, proven = posed.answer(gamma, risk_cap)
+    step, solution, proven = last_of(posed.solves(gamma, risk_cap))
     return name_solution(solution, posed.base, posed.window, *step, proven)
 
 
@@ -99,9 +106,8 @@ def chain(
     """`p_median`, `cvar_cc`, then a portfolio for each γ from the largest down."""
     posed = pose_window(data, p, in_sample, settings)
     solved = list(run_chain(posed.base, gamma, posed.options))
-    return [
-        name_solution(s, posed.base, posed.window, *step, _proven(solved)) for step, s in solved
-    ]
+    proven = anchors_proven([solution for _, solution in solved])
+    return [name_solution(s, posed.base, posed.window, *step, proven) for step, s in solved]
 
 
 def frontier(
@@ -113,16 +119,8 @@ def frontier(
 
 def frontier_of(posed: Posed) -> tuple[list[Portfolio], bool]:
     """The points, and whether it is proven that there are no others."""
-    # Neighbouring points can differ by less than the usual tolerance.
-    options = replace(posed.options, tolerance=min(posed.options.tolerance, 1e-6))
-    *points, end = trace_frontier(posed.base, options)
+    points, complete, reason = trace_frontier(posed.base, posed.options)
     if not points:
-        raise InfeasibleError(end.reason)
-    whole = end.status == Status.INFEASIBLE and all(s.status == Status.OPTIMAL for s in points)
-    return [
-        name_solution(s, posed.base, posed.window, "unified", None, whole) for s in points
-    ], whole
-
-
-def _proven(solved: list[tuple[Step, Solution]]) -> bool:
-    return all(s.status in (Status.OPTIMAL, Status.INFEASIBLE) for _, s in solved[:2])
+        raise InfeasibleError(reason)
+    named = [name_solution(s, posed.base, posed.window, "unified", None, complete) for s in points]
+    return named, complete

@@ -1,12 +1,16 @@
-"""The γ chain: two anchors, then the unified model from the tightest budget to the loosest."""
+"""The γ chain: two anchors, then the unified model from the tightest budget to the loosest.
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
-from typing import NamedTuple
+These rules serve a chain in this process and one that a grid spreads over its workers.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
 
 from lmps.errors import InputError
+from lmps.model.lending import lenders
 from lmps.model.problem import Problem
-from lmps.model.solution import Solution, SolverOptions, Status
+from lmps.model.solution import PROVEN, Solution, SolverOptions, Status
 from lmps.solver.solve import solve
 
 ANCHORS = ("p_median", "cvar_cc")
@@ -15,6 +19,41 @@ ANCHORS = ("p_median", "cvar_cc")
 class Step(NamedTuple):
     model: str
     gamma: float | None = None
+
+
+class Outcome(Protocol):
+    """A solution, or its stored record."""
+
+    @property
+    def status(self) -> str: ...
+
+    @property
+    def f_p(self) -> float | None: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class Move:
+    """One solve of a chain, with what the solves before it contribute."""
+
+    model: str
+    budget: float | None = None
+    risk_cap: float | None = None
+    start: tuple[int, ...] | None = None
+    related: tuple[Solution, ...] = ()
+    answer: Solution | None = None  # if it is known without a solve
+
+    def problem(self, base: Problem) -> Problem:
+        return pose(base, self.model, self.budget, self.risk_cap)
+
+    def solve(
+        self,
+        base: Problem,
+        options: SolverOptions,
+        on_progress: Callable[[Solution], None] | None = None,
+    ) -> Solution:
+        return self.answer or solve(
+            self.problem(base), self.start, options, related=self.related, on_progress=on_progress
+        )
 
 
 def steps(gammas: Iterable[float]) -> list[Step]:
@@ -27,9 +66,17 @@ def steps(gammas: Iterable[float]) -> list[Step]:
     return [*map(Step, ANCHORS), *(Step("unified", gamma) for gamma in ordered)]
 
 
-def clustering_budget(gamma: float, least: float, loosest: float) -> float:
-    """γ F_l + (1 − γ) F_u."""
-    return gamma * least + (1 - gamma) * loosest
+def budget_of(gamma: float | None, chain: Sequence[Outcome | None]) -> float | None:
+    """γ F_l + (1 − γ) F_u, if there is a γ and the chain's anchors both have a portfolio."""
+    if gamma is None:
+        return None
+    least, loosest = (None if anchor is None else anchor.f_p for anchor in chain[: len(ANCHORS)])
+    return None if least is None or loosest is None else gamma * least + (1 - gamma) * loosest
+
+
+def anchors_proven(chain: Sequence[Outcome | None]) -> bool:
+    """Whether the anchors that the chain has solved so far are all proven."""
+    return all(anchor.status in PROVEN for anchor in chain[: len(ANCHORS)] if anchor is not None)
 
 
 def pose(
@@ -43,19 +90,40 @@ def pose(
     return replace(base, clustering_budget=budget) if model == "unified" else base
 
 
-def start_for(earlier: Sequence[Solution]) -> tuple[int, ...] | None:
-    """The chain's last portfolio, passing over `cvar_cc`, which breaks every tighter budget."""
-    usable = [s for k, s in enumerate(earlier) if k != 1 and s.representatives]
-    return usable[-1].representatives if usable else None
+def next_move(
+    step: Step,
+    earlier: Sequence[Solution],
+    risk_cap: float | None = None,
+    own: Sequence[Solution] = (),
+) -> Move:
+    """How to solve a step after the chain's `earlier` ones. `own` are unfinished tries at it.
+
+    It starts from its own portfolio under the same budget, or else from the chain's last one,
+    passing over that of `cvar_cc`, which breaks every tighter budget. The LP needs no start.
+    """
+    if step.model == "cvar":
+        return Move(model=step.model)
+    budget = budget_of(step.gamma, earlier)
+    if step.gamma is not None and budget is None:
+        return Move(model=step.model, answer=_stranded(earlier))
+    before = [one for k, one in enumerate(earlier) if k != ANCHORS.index("cvar_cc")]
+    starts = [*(one for one in own if one.f_limit == budget), *reversed(before)]
+    return Move(
+        model=step.model,
+        budget=budget,
+        risk_cap=risk_cap,
+        start=next((one.representatives for one in starts if one.representatives), None),
+        related=lenders([*earlier, *own]),
+    )
 
 
-def stranded(anchors: Sequence[Solution]) -> Solution | None:
+def _stranded(earlier: Sequence[Solution]) -> Solution:
     """What a unified solve comes to if an anchor has no portfolio to take F from."""
-    for model, anchor in zip(ANCHORS, anchors, strict=True):
-        if anchor.f_p is None:
-            prefix = "" if anchor.status == Status.INFEASIBLE else f"It needs {model}'s portfolio. "
-            return Solution(status=anchor.status, reason=prefix + anchor.reason)
-    return None
+    model, anchor = next(
+        pair for pair in zip(ANCHORS, earlier, strict=False) if pair[1].f_p is None
+    )
+    prefix = "" if anchor.status == Status.INFEASIBLE else f"It needs {model}'s portfolio. "
+    return Solution(status=anchor.status, reason=prefix + anchor.reason)
 
 
 def run_chain(
@@ -63,9 +131,5 @@ def run_chain(
 ) -> Iterator[tuple[Step, Solution]]:
     earlier: list[Solution] = []
     for step in steps(gammas):
-        budget, solution = None, None
-        if step.gamma is not None and (solution := stranded(earlier[:2])) is None:
-            budget = clustering_budget(step.gamma, earlier[0].f_p or 0.0, earlier[1].f_p or 0.0)
-        problem = pose(base, step.model, budget)
-        earlier.append(solution or solve(problem, start_for(earlier), options, related=earlier))
+        earlier.append(next_move(step, earlier).solve(base, options))
         yield step, earlier[-1]

@@ -1,6 +1,6 @@
 """The unified model as a scikit-learn estimator, in skfolio's conventions."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from skfolio.optimization import BaseOptimization
 from sklearn.utils.validation import validate_data
 
 from lmps.data.reader import read_market
+from lmps.model.solution import Parameter
 from lmps.risk import RiskMeasure
 from lmps.selection.api import select
 from lmps.selection.settings import Distance, WeightLimit
@@ -44,6 +45,8 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
         time_limit: float = 7200.0,
         tolerance: float = 1e-4,
         formulation: str = "cuts",
+        scip: Mapping[str, Parameter] | None = None,
+        log: bool = False,
         portfolio_params: dict[str, Any] | None = None,
         fallback: Any = None,
         previous_weights: Any = None,

@@ -1,31 +1,44 @@
 """Every non-dominated (risk, F) portfolio of one window."""
 
-from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
+from lmps import tolerances
+from lmps.model.lending import lenders
 from lmps.model.problem import Problem
-from lmps.model.solution import Solution, SolverOptions
+from lmps.model.solution import PROVEN, Solution, SolverOptions
 from lmps.solver.solve import solve
 
-_STEP = 1e-8  # relative; values of F that are nearer count as equal
+_TOLERANCE = 1e-6  # neighbouring points can differ by less than the usual one
 
 
-def trace_frontier(base: Problem, options: SolverOptions) -> Iterator[Solution]:
+class Frontier(NamedTuple):
+    points: list[Solution]  # from the safest on
+    complete: bool  # every solve was proven, so there are no others
+    reason: str  # why there is no further point
+
+
+def trace_frontier(base: Problem, options: SolverOptions) -> Frontier:
     """From the safest portfolio on, each time with a budget just under the last F.
 
-    A point is held back until the next is known to be riskier, which removes ties. The last item
-    has no portfolio: it is infeasible if the frontier is complete.
+    A point goes if a later one is no riskier. Its solve still counts towards the proof, since the
+    next budget came from its F.
     """
+    options = replace(options, tolerance=min(options.tolerance, _TOLERANCE))
     median = solve(replace(base, goal="clustering"), options=options)
     if median.f_p is None:
-        yield median
-        return
+        return Frontier([], median.status in PROVEN, median.reason)
+    tie = tolerances.LEVEL_MARGIN * base.typical_return
     last = solve(base, median.representatives, options)
+    points: list[Solution] = []
+    complete = last.status in PROVEN
     while last.f_p is not None and last.risk is not None:
-        budget = last.f_p - _STEP * max(last.f_p, 1e-3)
-        problem = replace(base, clustering_budget=budget)
-        following = solve(problem, median.representatives, options, related=[last])
-        if following.risk is None or following.risk > last.risk + 1e-11:
-            yield last
-        last = following
-    yield last
+        points = [
+            *(one for one in points if one.risk is not None and one.risk + tie < last.risk),
+            last,
+        ]
+        step = tolerances.SAME_COST * max(last.f_p, base.typical_distance)
+        problem = replace(base, clustering_budget=last.f_p - step)
+        last = solve(problem, median.representatives, options, related=lenders([last]))
+        complete &= last.status in PROVEN
+    return Frontier(points, complete, last.reason)

@@ -35,6 +35,7 @@ class Portfolio:
     weights: "pd.Series[float]"
     clusters: "pd.Series[str]" = field(repr=False)
     dropped: dict[str, str] = field(repr=False)
+    log: str = field(default="", repr=False)
 
 
 def name_solution(
@@ -71,4 +72,5 @@ def name_solution(
         weights=pd.Series(weights[members], names[members], name="weight"),
         clusters=pd.Series(names[problem.clusters(members)], names, name="representative"),
         dropped=window.dropped,
+        log=solution.log,
     )

@@ -11,7 +11,7 @@ from lmps.backtest.benchmarks import RULES, rule_weights
 from lmps.backtest.performance import Track, hold, measures
 from lmps.backtest.windows import window_count
 from lmps.errors import InputError, suggest
-from lmps.selection.api import Data, as_market, pose_window
+from lmps.selection.api import Data, as_market, last_of, pose_window
 from lmps.selection.portfolio import Portfolio, name_solution
 
 
@@ -51,7 +51,7 @@ def run_backtest(
     weights: dict[str, list[pd.Series]] = {name: [] for name in ("strategy", *benchmarks)}
     for number in range(count):
         posed = pose_window(market, p, in_sample, settings, first=number * holding)
-        step, solution, proven = posed.answer(gamma, risk_cap)
+        step, solution, proven = last_of(posed.solves(gamma, risk_cap))
         portfolios.append(name_solution(solution, posed.base, posed.window, *step, proven))
         weights["strategy"].append(portfolios[-1].weights)
         for name in benchmarks:

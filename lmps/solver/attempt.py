@@ -6,14 +6,26 @@ from math import inf
 
 import numpy as np
 
+from lmps import tolerances
 from lmps.arrays import Floats
 from lmps.errors import SolverError
 from lmps.model.feasibility import proven_conflict
+from lmps.model.lending import Lessons, Loan
 from lmps.model.problem import Problem
-from lmps.model.solution import Lessons, Solution, SolverOptions, Status, WarmStart, relative_gap
+from lmps.model.solution import Solution, SolverOptions, Status, WarmStart, relative_gap
 from lmps.model.verification import violations
+from lmps.solver.journal import Journal, Point
+from lmps.solver.kernels import tuning
 
-_TRACE_POINTS = 60
+_PROGRESS_SECONDS = 1.0
+_ROUND_OFF = (
+    "Round-off keeps the proof from closing. Raise the tolerance, or move the floor or the cap "
+    "away from what a portfolio can just reach."
+)
+
+
+class OutOfTimeError(Exception):
+    """Ends a solve from within its set-up."""
 
 
 class Attempt:
@@ -25,18 +37,16 @@ class Attempt:
         options: SolverOptions,
         on_progress: Callable[[Solution], None] | None = None,
     ) -> None:
-        self.problem, self.options, self._on_progress = problem, options, on_progress
-        self.sign = 1.0 if problem.goal == "risk" else -1.0
+        self.problem, self.options, self.on_progress = problem, options, on_progress
         self.merit, self.bound = -inf, inf
         self.members: tuple[int, ...] = ()
         self.weights: Floats | None = None
         self.warm_start: WarmStart = "none"
         self.lessons: Lessons | None = None
         self.nodes = 0
-        self.reason = ""
+        self.reason = ""  # why it is infeasible, or why it ends before the time limit
+        self.journal = Journal()
         self._started = time.perf_counter()
-        self._timings: dict[str, float] = {}
-        self._trace: list[tuple[float, float | None, float | None]] = []
         self._reported = 0.0
 
     @property
@@ -45,84 +55,119 @@ class Attempt:
 
     @property
     def remaining(self) -> float:
-        return self.options.time_limit - self.elapsed
+        """Seconds, with a little more while there is no portfolio to give."""
+        grace = tuning.GRACE_SECONDS if self.weights is None else 0.0
+        return self.options.time_limit + grace - self.elapsed
+
+    def check_time(self) -> None:
+        if self.remaining <= 0:
+            raise OutOfTimeError
+
+    def margins(self) -> tuple[float, float]:
+        """The gap to aim at: relative, and in the solver's units. The larger one counts."""
+        share = tuning.TOLERANCE_SHARES[self.nodes >= tuning.EXACT_NODES]
+        absolute = max(share * tolerances.NEGLIGIBLE, tolerances.LEVEL_MARGIN)
+        return share * self.options.tolerance, absolute
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the portfolio in hand meets the bound as closely as the search would."""
+        relative, absolute = self.margins()
+        margin = max(relative * abs(self.merit), absolute * self.problem.unit)
+        return self.weights is not None and self.bound - self.merit <= 1.005 * margin
+
+    @property
+    def is_proven(self) -> bool:
+        if self.weights is None:
+            return self.bound == -inf
+        gap = relative_gap(self.merit, max(self.bound, self.merit), self.problem.resolution)
+        return gap is not None and gap <= self.options.tolerance
 
     def end_phase(self, name: str) -> None:
-        """Book the time since the last phase ended."""
-        spent = self.elapsed - sum(self._timings.values())
-        self._timings[name] = self._timings.get(name, 0.0) + spent
+        self.journal.end_phase(name, self.elapsed)
 
     def offer(self, members: Iterable[int], weights: Floats) -> None:
         chosen = tuple(sorted(int(j) for j in members))
         problem = self.problem
-        merit = problem.safety(weights) if self.sign > 0 else -problem.clustering_cost(chosen)
+        merit = problem.safety(weights) if problem.sign > 0 else -problem.clustering_cost(chosen)
         if merit > self.merit:
             self.merit, self.members, self.weights = merit, chosen, weights.copy()
+
+    def offer_lp(self, weights: Floats | None, bound: float) -> None:
+        """The outcome of a problem without p, whose LP has no row for the cap."""
+        within_reach = -bound <= self.problem.allowed_risk
+        self.limit(bound if within_reach else -inf)
+        if weights is not None and within_reach and self.problem.is_within_cap(weights):
+            held = np.where(weights < tolerances.WEIGHT_SUM, 0.0, weights)
+            self.offer(np.flatnonzero(held), held)
 
     def limit(self, bound: float) -> None:
         self.bound = min(self.bound, bound)
 
     def report(self) -> None:
-        """Add to the trace and tell the caller, about once a second."""
-        point = self._stated()
-        if not self._trace or self._trace[-1][1:] != point:
-            self._trace.append((self.elapsed, *point))
-            if len(self._trace) > 2 * _TRACE_POINTS:
-                del self._trace[1:-1:2]
-        if self._on_progress and self.elapsed > self._reported + 1.0:
+        """Note the state in the journal, and tell the caller about once a second."""
+        self.journal.note(self._point())
+        if self.on_progress and self.elapsed > self._reported + _PROGRESS_SECONDS:
             self._reported = self.elapsed
-            self._on_progress(self.solution("search"))
+            self.on_progress(self.solution(final=False))
 
-    def solution(self, phase: str) -> Solution:
+    def solution(self, final: bool = True) -> Solution:
         """The state so far, checked against the problem."""
         problem, weights = self.problem, self.weights
-        if self.bound < self.merit - max(1e-6 * abs(self.merit), 1e-8) and weights is not None:
+        doubt = tolerances.CONTRADICTION * max(abs(self.merit), problem.unit)
+        if weights is not None and self.bound < self.merit - doubt:
             raise SolverError(
                 f"A feasible portfolio ({self.merit}) beats the solver's bound ({self.bound}), so "
                 "the bound is wrong and nothing is claimed. Please report this with the data."
             )
-        objective, bound = self._stated()
-        status, reason = self._status(relative_gap(objective, bound))
-        self.end_phase(phase)
+        point, (status, reason) = self._point(), self._status(final)
+        logged = final and self.options.log
         solution = Solution(
             status=status,
-            objective=objective,
-            bound=bound,
+            objective=point.objective,
+            bound=point.bound,
             weights=weights,
             representatives=self.members,
             risk=None if weights is None else 0.0 - problem.safety(weights),
             f_p=None if weights is None else problem.clustering_cost(self.members),
             f_limit=problem.clustering_budget,
             warm_start=self.warm_start,
-            reason=self.reason or reason,
+            reason=reason,
             nodes=self.nodes,
-            timings=dict(self._timings),
-            trace=(*self._trace, (self.elapsed, objective, bound)),
-            _scope=problem.scope,
-            _lessons=self.lessons,
+            timings=self.journal.timings(point.seconds),
+            trace=self.journal.trace(point),
+            log=self.journal.text(problem, self.options, point, status, reason) if logged else "",
+            resolution=problem.resolution,
+            loan=Loan(problem.scope, self.lessons),
         )
         if complaints := violations(problem, solution, self.options.tolerance):
             raise SolverError(f"The solver's answer failed its check: {'; '.join(complaints)}.")
         return solution
 
-    def _stated(self) -> tuple[float | None, float | None]:
-        bound = max(self.bound, self.merit)
-        claimed = np.isfinite(bound) and not self._is_heuristic
-        return (
-            None if self.weights is None else float(self.sign * self.merit) + 0.0,
-            float(self.sign * bound) + 0.0 if claimed else None,
-        )
-
     @property
-    def _is_heuristic(self) -> bool:
+    def is_heuristic(self) -> bool:
         return self.options.formulation == "heuristic" and self.problem.p is not None
 
-    def _status(self, gap: float | None) -> tuple[Status, str]:
-        if self.weights is None and self.bound == -inf:
-            return Status.INFEASIBLE, proven_conflict(self.problem)
-        if self.weights is None:
-            return Status.TIME_LIMIT, "No portfolio was found in time. Raise the time limit."
-        if self._is_heuristic:
+    def _point(self) -> Point:
+        bound, sign = max(self.bound, self.merit), self.problem.sign
+        claimed = np.isfinite(bound) and not self.is_heuristic
+        return Point(
+            seconds=self.elapsed,
+            objective=None if self.weights is None else float(sign * self.merit) + 0.0,
+            bound=float(sign * bound) + 0.0 if claimed else None,
+            nodes=self.nodes,
+        )
+
+    def _status(self, final: bool) -> tuple[Status, str]:
+        """A solve that still runs has the status that it would get if its time ran out now."""
+        found = self.weights is not None
+        if found and self.is_heuristic:
             return Status.HEURISTIC, ""
-        proven = gap is not None and gap <= self.options.tolerance
-        return Status.OPTIMAL if proven else Status.TIME_LIMIT, ""
+        if self.is_proven and found:
+            return Status.OPTIMAL, ""
+        if self.is_proven:
+            return Status.INFEASIBLE, self.reason or proven_conflict(self.problem)
+        if final and (self.reason or self.elapsed < self.options.time_limit):
+            return Status.STOPPED, self.reason or _ROUND_OFF
+        nothing = "No portfolio was found in time. Raise the time limit."
+        return Status.TIME_LIMIT, "" if found else nothing

@@ -1,124 +1,134 @@
-"""The model as the paper prints it, with n × n assignment variables, in plain SCIP.
+"""Solve the printed model in plain SCIP.
 
 It uses none of the kernels, so it is also an independent check on them.
 """
 
 from collections.abc import Sequence
 from math import inf
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyscipopt import SCIP_EVENTTYPE, Eventhdlr, quicksum
 
+from lmps import tolerances
 from lmps.arrays import Floats
-from lmps.errors import SolverError
+from lmps.model.feasibility import repaired, richest_weights
 from lmps.model.problem import Problem
-from lmps.solver.attempt import Attempt
-from lmps.solver.callbacks import Guard
-from lmps.solver.scip import add_choices, add_weights, merit_bound, new_model, set_time_limit
-from lmps.solver.weights import return_scale
+from lmps.solver.pacing import Pacer
+from lmps.solver.parameters import configure
+from lmps.solver.printed_model import Printed, add_safety, build_model
+from lmps.solver.scip import add_weights, logging_to, merit_bound, new_model, note_stop
 
-_SLACK = 1e-9
-
-
-class _OutOfTimeError(Exception):
-    pass
+_REPORT_SECONDS = 0.1
+_LONGEST_LIMIT = 1e9
 
 
-def best_weights(
-    problem: Problem, members: Sequence[int]
-) -> tuple[Floats, dict[str, float]] | None:
-    """The LP on these assets: its weights, and every variable's value by name."""
-    model = new_model()
-    model.setParam("numerics/feastol", _SLACK)
-    weights = add_weights(model, problem, members)
-    for j, x in zip(members, weights, strict=True):
-        model.chgVarLb(x, problem.lower[j])
-    model.setObjective(_add_safety(model, problem, members, weights), "maximize")
-    model.optimize()
-    if model.getStatus() != "optimal":
-        return None
-    found, kept = np.zeros(problem.size), list(members)
-    found[kept] = np.clip(
-        [model.getVal(x) for x in weights], problem.lower[kept], problem.upper[kept]
-    )
-    return found, {variable.name: model.getVal(variable) for variable in model.getVars()}
+class _Weighed(NamedTuple):
+    weights: Floats
+    bound: float  # on M, for any weights on the same assets
+    values: dict[str, float]  # of the LP's variables, by name
 
 
-def build_model(problem: Problem, attempt: Attempt | None = None) -> tuple[Any, list[Any], float]:
-    """The model, which minimises minus the merit times a unit; its z; and that unit."""
-    model, assets = new_model(), range(problem.size)
-    weights = add_weights(model, problem, assets)
-    chosen = add_choices(model, problem, weights)
-    if problem.goal == "risk" or problem.risk_cap is not None:
-        safety = _add_safety(model, problem, assets, weights)
-    if problem.goal == "clustering" or problem.clustering_budget is not None:
-        terms = []
-        for i in assets:
-            if attempt and attempt.remaining <= 0:
-                raise _OutOfTimeError
-            served = {j: model.addVar(f"a{i}_{j}") for j in assets if j != i}
-            model.addCons(quicksum(served.values()) + chosen[i] == 1)
-            for j, share in served.items():
-                model.addCons(share <= chosen[j])
-                terms.append(problem.distances[i, j] * share)
-        cost = quicksum(terms) + 0.0 * chosen[0]
-    if problem.clustering_budget is not None:
-        model.addCons(cost <= problem.allowed_cost)
-    model.setObjective(-safety if problem.goal == "risk" else cost)
-    return model, chosen, return_scale(problem) if problem.goal == "risk" else 1.0
+class PrintedSolver:
+    def __init__(self, pacer: Pacer, log: Path | None) -> None:
+        self.pacer, self.attempt, self.problem = pacer, pacer.attempt, pacer.attempt.problem
+        self._log = log
+        self._tried: dict[tuple[int, ...], float] = {}  # a bound on the merit of each
+        self._values: dict[tuple[int, ...], dict[str, float]] = {}
 
+    def solve_lp(self) -> None:
+        attempt, members = self.attempt, self.problem.candidates.tolist()
+        if (richest := richest_weights(self.problem, members)) is not None:
+            attempt.offer_lp(richest, inf)
+            attempt.report()
+        found = self._weigh(members, configured=True)
+        attempt.offer_lp(*(found[:2] if found else (None, -inf)))
 
-def solve_printed(attempt: Attempt, guard: Guard) -> None:
-    problem = attempt.problem
-    start = best_weights(problem, attempt.members) if attempt.members else None
-    attempt.end_phase("start")
-    try:
-        model, chosen, unit = build_model(problem, attempt)
-    except _OutOfTimeError:
-        return
-    model.setParam("limits/gap", attempt.options.tolerance / 100)
-    if start:
-        _add_start(model, problem, attempt.members, start[1])
-    watcher = _Watcher(attempt, guard, chosen, unit)
-    model.includeEventhdlr(watcher, "progress", "reports the incumbent and the bound")
-    attempt.end_phase("build")
-    while True:
-        set_time_limit(model, attempt.remaining)
-        model.optimizeNogil()
-        guard.check()
-        attempt.nodes += model.getNNodes()
-        attempt.limit(merit_bound(model) / unit)
-        members = watcher.members()
-        if not members or try_set(attempt, members) or attempt.remaining <= 0:
-            break
-        # SCIP's tolerance let in a set that is just infeasible: forbid it and go again.
-        model.freeTransform()
-        model.addCons(quicksum(chosen[j] for j in members) <= len(members) - 1)
-    if model.getStatus() not in ("optimal", "gaplimit", "infeasible", "timelimit"):
-        raise SolverError(f"SCIP stopped with the status {model.getStatus()}.")
-    model.free()
+    def try_set(self, members: Sequence[int]) -> bool:
+        """Offer the best portfolio on these assets. True if there is a feasible one."""
+        problem, key = self.problem, tuple(sorted(members))
+        if key not in self._tried:
+            cost, self._tried[key] = problem.clustering_cost(key), -inf
+            found = self._weigh(key) if cost <= problem.allowed_cost else None
+            if found and -found.bound <= problem.allowed_risk:
+                self._tried[key] = found.bound if problem.goal == "risk" else -cost
+                if problem.is_within_cap(found.weights):
+                    self._values[key] = found.values
+                    self.attempt.offer(key, found.weights)
+            self.attempt.report()
+        return key in self._values
 
+    def solve(self) -> None:
+        """SCIP's tolerances may lose a set on the edge of a limit, or overrate one.
 
-def try_set(attempt: Attempt, members: Sequence[int]) -> bool:
-    """Offer the best portfolio on these assets, if there is a feasible one."""
-    problem = attempt.problem
-    if problem.clustering_cost(members) > problem.allowed_cost:
+        So its rows are loosened, and each set that it proposes is weighed again. If that leaves
+        the proof open, SCIP starts anew without the sets that are known.
+        """
+        attempt, excluded = self.attempt, list[tuple[int, ...]]()
+        attempt.end_phase("start")
+        while not attempt.is_settled and attempt.remaining > 0:
+            feasibility = tolerances.SCIP_FEASIBILITY[len(excluded) > 1]
+            printed = self._build(feasibility, excluded)
+            known = max((self._tried[members] for members in excluded), default=-inf)
+            watcher = _Watcher(self, printed, known)
+            printed.model.includeEventhdlr(watcher, "progress", "reports the incumbent and bound")
+            attempt.end_phase("build")
+            self._optimise(printed.model)
+            members = watcher.report()
+            attempt.end_phase("search")
+            if attempt.is_proven or not members or not self._is_finished(printed.model):
+                return
+            excluded.append(members)
+
+    def _is_finished(self, model: Any) -> bool:
+        ours = "limits/gap" not in (self.attempt.options.scip or {})
+        if model.getStatus() == "optimal" or (model.getStatus() == "gaplimit" and ours):
+            return True
+        note_stop(self.attempt, model)
         return False
-    if (found := best_weights(problem, members)) is None:
-        return False
-    attempt.offer(members, found[0])
-    return True
 
+    def _build(self, feasibility: float, excluded: list[tuple[int, ...]]) -> Printed:
+        problem, options = self.problem, self.attempt.options
+        model, z, criterion = printed = build_model(problem, slack=2 * feasibility)
+        model.setObjective(-problem.sign * criterion)
+        for members in excluded:
+            model.addCons(quicksum(z[j] for j in members) <= len(members) - 1)
+        model.setParams({"limits/gap": self.attempt.margins()[0], "numerics/feastol": feasibility})
+        configure(model, options)
+        if (start := self.attempt.members) and start not in excluded:
+            _add_start(model, problem, start, self._values[start])
+        return printed
 
-def _add_safety(model: Any, problem: Problem, assets: Sequence[int], weights: list[Any]) -> Any:
-    scale = return_scale(problem)
-    rows = problem.returns[:, list(assets)] * scale
-    outcomes = [quicksum(r * x for r, x in zip(row.tolist(), weights, strict=True)) for row in rows]
-    safety = problem.risk.add_rows(model, outcomes, problem.scenario_weights)
-    if problem.risk_cap is not None:
-        model.addCons(safety >= -problem.risk_cap * scale)
-    return safety
+    def _optimise(self, model: Any) -> None:
+        model.setParam("limits/time", min(max(self.attempt.remaining, 0.0), _LONGEST_LIMIT))
+        with logging_to(model, self._log):
+            model.optimizeNogil()
+        self.pacer.check()
+
+    def _weigh(self, members: Sequence[int], configured: bool = False) -> _Weighed | None:
+        """The LP on these assets. Whether it is feasible is decided by arithmetic."""
+        problem, model = self.problem, new_model()
+        if (richest := richest_weights(problem, members)) is None:
+            return None
+        model.setParam("numerics/feastol", tolerances.SCIP_FEASIBILITY[1])
+        weights = add_weights(model, problem, members)
+        for j, x in zip(members, weights, strict=True):
+            model.chgVarLb(x, problem.lower[j])
+        model.setObjective(-add_safety(model, problem, members, weights))
+        if configured:
+            configure(model, self.attempt.options)
+            self._optimise(model)
+            note_stop(self.attempt, model)
+        else:
+            model.optimizeNogil()
+        if model.getStatus() != "optimal":
+            return _Weighed(richest, inf, {})
+        found = np.zeros(problem.size)
+        found[list(members)] = [model.getVal(x) for x in weights]
+        found = repaired(problem, members, found, richest)
+        bound = max(merit_bound(model) * problem.typical_return, problem.safety(found))
+        return _Weighed(found, bound, {v.name: model.getVal(v) for v in model.getVars()})
 
 
 def _add_start(
@@ -135,30 +145,31 @@ def _add_start(
 
 
 class _Watcher(Eventhdlr):  # type: ignore[misc]
-    def __init__(self, attempt: Attempt, guard: Guard, chosen: list[Any], unit: float) -> None:
-        self.attempt, self.guard, self.chosen, self.unit = attempt, guard, chosen, unit
-        self._next, self._best = 1.0, inf
+    """`known` bounds the merit of the sets that the model excludes."""
+
+    def __init__(self, solver: PrintedSolver, printed: Printed, known: float) -> None:
+        self.solver, self.z, self.known = solver, printed.z, known
+        self._earlier_nodes, self._next = solver.attempt.nodes, 0.0
 
     def eventinit(self) -> None:
         for kind in (SCIP_EVENTTYPE.LPSOLVED, SCIP_EVENTTYPE.NODESOLVED):
             self.model.catchEvent(kind, self)
 
     def eventexec(self, event: Any) -> None:
-        if self.attempt.elapsed > self._next:
-            self._next = self.attempt.elapsed + 1.0
-            self.guard.run(self._report)
-        if self.guard.error:
+        if (now := self.solver.attempt.elapsed) > self._next:
+            self._next = now + _REPORT_SECONDS
+            self.solver.pacer.guard(self.report)
+        if self.solver.pacer.error:
             self.model.interruptSolve()
 
-    def members(self) -> list[int]:
-        if not self.model.getNSols():
-            return []
-        best = self.model.getBestSol()
-        return [j for j, z in enumerate(self.chosen) if self.model.getSolVal(best, z) > 0.5]
-
-    def _report(self) -> None:
-        if self.model.getPrimalbound() < self._best and (members := self.members()):
-            self._best = self.model.getPrimalbound()
-            try_set(self.attempt, members)
-        self.attempt.limit(merit_bound(self.model) / self.unit)
-        self.attempt.report()
+    def report(self) -> tuple[int, ...]:
+        """Pass on SCIP's bound and its best set, and return that set."""
+        attempt, model, members = self.solver.attempt, self.model, tuple[int, ...]()
+        attempt.nodes = self._earlier_nodes + model.getNTotalNodes()
+        if model.getNSols():
+            best = model.getBestSol()
+            members = tuple(j for j, z in enumerate(self.z) if model.getSolVal(best, z) > 0.5)
+            self.solver.try_set(members)
+        attempt.limit(max(merit_bound(model) * attempt.problem.unit, self.known))
+        attempt.report()
+        return members

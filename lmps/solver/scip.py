@@ -1,24 +1,25 @@
-"""The part of the SCIP model that both formulations share."""
+"""What both formulations share of SCIP: the linear rows, its bound, its status and its output."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from math import inf
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from pyscipopt import Model, quicksum
 
 from lmps.model.problem import Problem
-from lmps.solver.weights import return_scale
+from lmps.solver.attempt import Attempt
+
+_OUR_STOPS = ("optimal", "infeasible", "timelimit", "userinterrupt")
 
 
 def new_model() -> Any:
-    model = Model()
+    model = Model("lmps")
     model.hideOutput()
     model.setParam("misc/catchctrlc", False)
     return model
-
-
-def set_time_limit(model: Any, seconds: float) -> None:
-    model.setParam("limits/time", min(max(seconds, 0.0), 1e9))
 
 
 def merit_bound(model: Any) -> float:
@@ -29,13 +30,43 @@ def merit_bound(model: Any) -> float:
     return -dual if abs(dual) < model.infinity() else -dual * inf
 
 
-def add_weights(model: Any, problem: Problem, assets: Sequence[int]) -> list[Any]:
-    """x for these assets: fully invested, and above the return floor."""
+def note_stop(attempt: Attempt, model: Any) -> None:
+    """Give the reason if one of the user's SCIP limits ended the solve."""
+    if (status := model.getStatus()) not in _OUR_STOPS:
+        attempt.reason = f"SCIP stopped with the status {status}. Check the parameters in scip."
+
+
+@contextmanager
+def scip_log(attempt: Attempt) -> Iterator[Path | None]:
+    """A file for SCIP's output, which then goes to the journal, if a log is kept."""
+    if not attempt.options.log:
+        yield None
+        return
+    with TemporaryDirectory(prefix="lmps") as folder:
+        (path := Path(folder, "scip.log")).touch()
+        yield path
+        attempt.journal.scip_output = path.read_text(errors="replace")
+
+
+@contextmanager
+def logging_to(model: Any, path: Path | None) -> Iterator[None]:
+    model.setLogfile(path and str(path))
+    try:
+        yield
+    finally:
+        model.setLogfile(None)
+
+
+def add_weights(
+    model: Any, problem: Problem, assets: Sequence[int], slack: float = 0.0
+) -> list[Any]:
+    """x for these assets: fully invested, and above the return floor but for `slack`."""
     weights = [model.addVar(f"x{j}", ub=problem.upper[j]) for j in assets]
-    model.addCons(quicksum(weights) == 1)
+    model.addCons(quicksum(weights) == 1, "invested")
     if problem.return_floor is not None:
-        excess = (problem.means[list(assets)] - problem.return_floor) * return_scale(problem)
-        model.addCons(quicksum(e * x for e, x in zip(excess, weights, strict=True)) >= 0)
+        excess = problem.excess[list(assets)]
+        row = quicksum(e * x for e, x in zip(excess, weights, strict=True))
+        model.addCons(row >= -slack, "floor")
     return weights
 
 
@@ -44,8 +75,8 @@ def add_choices(model: Any, problem: Problem, weights: list[Any]) -> list[Any]:
     chosen = []
     for j, x in enumerate(weights):
         z = model.addVar(f"z{j}", "B", lb=j in problem.required, ub=j not in problem.excluded)
-        model.addCons(x <= problem.upper[j] * z)
-        model.addCons(x >= problem.lower[j] * z)
+        model.addCons(x <= problem.upper[j] * z, f"most{j}")
+        model.addCons(x >= problem.lower[j] * z, f"least{j}")
         chosen.append(z)
-    model.addCons(quicksum(chosen) == problem.p)
+    model.addCons(quicksum(chosen) == problem.p, "cardinality")
     return chosen

@@ -1,202 +1,89 @@
-"""Allocate and fill what the search kernels work on."""
+"""Assemble the kernels' structs for a problem, and pass their findings to its attempt."""
 
-import ctypes
-from collections.abc import Callable, Sequence
-from typing import Any, Self
+from collections.abc import Sequence
 
 import numpy as np
 
-from lmps.arrays import Floats, Ints
-from lmps.compiling import Callback
-from lmps.model.problem import Problem
-from lmps.model.solution import Lessons
-from lmps.solver.callbacks import Guard
+from lmps.arrays import Ints
+from lmps.model.lending import Lessons
+from lmps.solver.attempt import OutOfTimeError
+from lmps.solver.kernels import tuning
+from lmps.solver.kernels.assets import safety_range
 from lmps.solver.kernels.bounding import Bounder
-from lmps.solver.kernels.covers import Covers
-from lmps.solver.kernels.incumbent import STATE, Incumbent
-from lmps.solver.kernels.market import Network, safety_range
-from lmps.solver.kernels.relaxation import SETTINGS, Relaxation
-from lmps.solver.kernels.subtree import STEP, Tree
-from lmps.solver.kernels.tableau import new_lp
-from lmps.solver.kernels.tabu import Tabu
+from lmps.solver.kernels.incumbent import Incumbent
+from lmps.solver.kernels.network import EXCLUDED, FREE, REQUIRED, Network, greedy_medians
+from lmps.solver.kernels.relaxation import Relaxation
+from lmps.solver.kernels.subtree import Tree, search_subtree
+from lmps.solver.kernels.tabu import Tabu, tabu_search
 from lmps.solver.weights import Weigher
-
-_POOL = 4160  # not a power of two, whose strides would collide in the cache
-_COVERS_CARRIED = 1024
-_BLOCK = 256  # rows of the distance matrix handled at a time, to keep temporaries small
-_GROUPS = 8  # more converge in fewer rounds, but make every pivot dearer
 
 
 class Workspace:
-    """Kernel values are scaled; `unit` turns a problem's merit into theirs."""
+    """A kernel's merit times `problem.unit` is the problem's."""
 
-    def __init__(self, problem: Problem, p: int, guard: Guard) -> None:
-        self.problem, self.p, self.guard = problem, p, guard
-        self.weigher = Weigher(problem, guard)
-        self.fixed = np.full(problem.size, -1, np.int64)
-        self.fixed[list(problem.required)], self.fixed[list(problem.excluded)] = 1, 0
-        typical = float(problem.distances.mean() or 1.0)
-        self.distance_scale = 1.0 if 0.2 < typical < 5.0 else 1.0 / typical
-        self.unit = self.weigher.scale if problem.goal == "risk" else self.distance_scale
-        self.network = _network(problem.distances, self.distance_scale, _GROUPS)
-        self.medians = _greedy_medians(self.network.distance, p, self.fixed)
-        self.should_stop: Callable[[], bool] = lambda: False
-        self.collected = -np.inf  # the merit of the last incumbent that was passed on
-        self._clock = Callback(self._read_clock)
-        self.node = self._relaxation()
-        self.best = self._incumbent()
-        self.state = self.best.state[0]
-        self.bounder = Bounder(
-            self.node,
-            self.weigher.pricing,
-            self._covers(),
-            self.weigher.assets,
+    def __init__(self, weigher: Weigher, p: int) -> None:
+        problem, pacer, attempt = weigher.problem, weigher.pacer, weigher.pacer.attempt
+        self.problem, self.p, self.weigher = problem, p, weigher
+        self.pacer, self.attempt = pacer, attempt
+        self.fixed = np.full(problem.size, FREE, np.int64)
+        self.fixed[list(problem.required)], self.fixed[list(problem.excluded)] = REQUIRED, EXCLUDED
+        self.network = Network.of(problem, attempt.check_time)
+        self.medians = greedy_medians(self.network.distance, p, self.fixed, attempt.check_time)
+        least, most = safety_range(weigher.assets)
+        if pacer.clock.stopped:
+            raise OutOfTimeError
+        self.safety_range = least - 1.0, most + 1.0
+        # A budget that even greedy medians do not undercut leaves so few sets that F prunes best.
+        loose = problem.clustering_cost(self.medians) < problem.allowed_cost
+        self.node = Relaxation.of(
+            weigher.assets,
             self.network,
-            self.best,
-            *np.zeros((2, p), np.int64),
-            *np.zeros((2, problem.size)),
+            p,
+            self.safety_range,
+            by_risk=problem.goal == "risk" and loose,
+            risk_matters=problem.goal == "risk" or problem.risk_cap is not None,
         )
-        self.tree = self._tree()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_error: object) -> None:
-        """The callbacks form cycles, so free the n × n arrays now and not at a later collection."""
-        vars(self).clear()
+        self.best = Incumbent.of(problem, p, self.network, self.safety_range[0])
+        self.bounder = Bounder.of(self.node, weigher.weighing, self.network, self.best)
+        self.tree = Tree.of(self.node)
+        self._collected = -np.inf
+        pacer.collect = self._collect
 
     @property
     def bounds_merit(self) -> bool:
         """Whether the LP's objective is the goal, so that its bound is one on the merit."""
-        return bool(self.node.settings[0]["by_risk"] == self.state["goal_is_risk"])
+        return self.node.by_risk == self.best.goal_is_risk
 
-    def _read_clock(self, _source: Any, signal: Any, _parameters: Any, _size: int) -> None:
-        signal[0] = float(self.guard.run(self.should_stop, True))
+    def walk(self, members: Sequence[int], patience: int) -> None:
+        """Offer this set, and with some patience those that a tabu search finds from it."""
+        weighing, seed = self.weigher.weighing, self.tree.nodes
+        tabu_search(Tabu.at(members, self.fixed, weighing, self.network, self.best, seed), patience)
+        self._collect()
 
-    def tabu(self, members: Sequence[int], seed: int) -> Tabu:
-        size, p = self.problem.size, self.p
-        return Tabu(
-            self.fixed,
-            np.array(members, np.int64),
-            np.zeros(p, np.int64),
-            np.zeros(size, np.int64),
-            np.random.default_rng(seed).random(1009),
-            np.zeros(size, np.int64),
-            np.zeros((p, size)),
-            np.zeros((p, size)),
-            np.zeros(p * size, np.int64),
-            np.zeros((24, size)),
-            np.zeros(1, np.int64),
-            np.zeros(size),
-        )
+    def search(self, fixed: Ints, max_nodes: int) -> bool:
+        """Branch and cut below these fixings. If that is not finished, `tree` has what is left."""
+        self.best.relative_margin, self.best.absolute_margin = self.attempt.margins()
+        finished = search_subtree(self.bounder, self.tree, fixed, max_nodes)
+        self._collect()
+        return finished
+
+    def closed_bound(self) -> float:
+        """No set that the kernels have ruled out so far has a larger merit, in their units."""
+        return max(self.best.level, self.best.unsettled)
 
     def lessons(self) -> Lessons:
-        covers, tree = self.bounder.covers, self.tree
-        count = int(covers.count[0])
-        newest = np.arange(max(count - _COVERS_CARRIED, 0), count) % _POOL
-        bits = np.packbits(covers.pool[:, newest], axis=0)
-        return Lessons(
-            bits, covers.level[newest], np.stack([tree.gains, tree.moves]) * self.bounds_merit
-        )
+        history = np.stack([self.tree.history.gains, self.tree.history.moves])
+        return Lessons(*self.bounder.covers.pool.newest(), history * self.bounds_merit)
 
     def learn(self, lessons: Lessons) -> None:
-        covers, count = self.bounder.covers, len(lessons.levels)
-        covers.pool[:, :count] = np.unpackbits(lessons.covers, axis=0, count=self.problem.size)
-        covers.level[:count], covers.count[0] = lessons.levels, count
-        covers.length[:count] = covers.pool[:, :count].sum(axis=0)
-        # Gains carry over only in the same units, and so lightly that new ones soon outweigh them.
-        self.tree.gains[:], self.tree.moves[:] = lessons.history * self.bounds_merit / 4
+        """Gains carry over only between LPs whose objective is the goal."""
+        self.bounder.covers.pool.fill(lessons.covers, lessons.levels)
+        carried = lessons.history * self.bounds_merit * tuning.HISTORY_CARRIED
+        self.tree.history.gains[:], self.tree.history.moves[:] = carried
 
-    def _relaxation(self) -> Relaxation:
-        problem, network, size = self.problem, self.network, self.problem.size
-        groups = int(network.group.max()) + 1
-        columns = 2 * size + groups + 1
-        least, most = safety_range(self.weigher.assets, np.zeros(size))
-        settings = np.zeros(1, SETTINGS)
-        risk_matters = problem.goal == "risk" or problem.risk_cap is not None
-        # A budget that even greedy medians do not undercut leaves so few sets that F prunes best.
-        by_risk = (
-            problem.goal == "risk" and problem.clustering_cost(self.medians) < problem.allowed_cost
-        )
-        settings[0] = by_risk, risk_matters, risk_matters, most + 1.0, least - 1.0, self.p
-        rows = min(200 + 6 * self.p, 600, 40 + 4 * size)
-        return Relaxation(
-            new_lp(columns, rows, 6 * rows),
-            settings,
-            np.zeros(columns),
-            1e-9 * (1.0 + np.random.default_rng(0).random(columns)),
-            np.zeros(columns),
-            np.zeros(size),
-            np.zeros(size),
-            np.zeros((groups, size)),
-            np.zeros(groups),
-            np.bincount(network.group, network.reach[:, -1]).astype(float),
-        )
-
-    def _incumbent(self) -> Incumbent:
-        problem, states = self.problem, np.zeros(1, STATE)
-        state, least = states[0], self.node.settings[0]["least_safety"]
-        cap = np.inf if problem.risk_cap is None else problem.risk_cap
-        state["goal_is_risk"] = problem.goal == "risk"
-        state["least_safety"] = max(least, -cap * self.weigher.scale)
-        state["budget"] = min(
-            problem.allowed_cost * self.distance_scale, self.node.ceiling.sum() + 1
-        )
-        state["merit"] = state["unsettled"] = -np.inf
-        state["tolerance"] = 1e-9
-        state["stop"] = ctypes.cast(self._clock, ctypes.c_void_p).value
-        return Incumbent(states, np.zeros(self.p, np.int64), np.zeros(problem.size), np.zeros(1))
-
-    def _covers(self) -> Covers:
-        size, lp = self.problem.size, self.node.lp
-        return Covers(
-            np.zeros((size, _POOL), np.uint8),
-            np.zeros(_POOL),
-            np.zeros(_POOL),
-            np.zeros(1, np.int64),
-            np.zeros(_POOL, np.float32),
-            np.zeros(size, np.int64),
-            np.zeros(size, np.int64),
-            np.zeros(size),
-            np.zeros(len(lp.cost)),
-            np.zeros(len(lp.slot) + self.p),
-        )
-
-    def _tree(self) -> Tree:
-        size, lp, depth = self.problem.size, self.node.lp, min(self.p + 1, 48)
-        return Tree(
-            np.zeros(size + 1, STEP),
-            np.zeros(depth, np.int64),
-            np.zeros((depth, len(lp.reals))),
-            np.zeros((depth, len(lp.ints)), np.int64),
-            np.zeros((depth, lp.inverse.size)),
-            *np.zeros((2, 2, size + 1)),
-        )
-
-
-def _greedy_medians(distance: Floats, count: int, fixed: Ints) -> list[int]:
-    """The required assets, then again and again the free one that lowers F most."""
-    chosen = [int(j) for j in np.flatnonzero(fixed == 1)]
-    nearest = distance[chosen].min(axis=0, initial=np.inf)
-    while len(chosen) < count:
-        blocks = range(0, len(distance), _BLOCK)
-        cost = np.concatenate(
-            [np.minimum(distance[b : b + _BLOCK], nearest).sum(1) for b in blocks]
-        )
-        cost[fixed == 0] = cost[chosen] = np.inf
-        chosen.append(int(cost.argmin()))
-        nearest = np.minimum(nearest, distance[chosen[-1]])
-    return chosen
-
-
-def _network(distances: Floats, scale: float, groups: int) -> Network:
-    distance = distances if scale == 1.0 else distances * scale
-    size = len(distance)
-    neighbour, reach = np.empty((size, size), np.uint32), np.empty((size, size))
-    for first in range(0, size, _BLOCK):
-        block = slice(first, first + _BLOCK)
-        neighbour[block] = np.argsort(distance[block], axis=1)
-        reach[block] = np.take_along_axis(distance[block], neighbour[block], axis=1)
-    centres = _greedy_medians(distance, min(groups, size), np.full(size, -1))
-    _, group = np.unique(distance[centres].argmin(axis=0), return_inverse=True)
-    return Network(distance, neighbour, reach, group)
+    def _collect(self) -> None:
+        self.pacer.check()
+        self.attempt.nodes = self.tree.nodes
+        if self.best.merit > self._collected:
+            self._collected = self.best.merit
+            self.attempt.offer(self.best.members, self.best.weights)

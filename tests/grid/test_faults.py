@@ -45,6 +45,8 @@ def test_a_killed_worker_is_retried_from_its_last_report(steered, tmp_path, undi
     worker.kill()
     assert "A worker died" in driver.communicate()[0]
     assert driver.returncode == 0
+    assert "A worker died once" in (said := lmps("status", tmp_path / "out"))
+    assert "now optimal" in said
     report = json.loads(report)
     (final,) = (record for record in stored(tmp_path / "out") if record["key"] == report["key"])
     assert (report["status"], final["status"], final["warm_start"]) == (

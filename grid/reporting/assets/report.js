@@ -80,11 +80,12 @@ function drawHeatMaps({ study }) {
 }
 
 function drawTrouble({ study }) {
+  const unproven = ["time_limit", "stopped"];
   const rows = study.strategies.filter((s) => s.model !== "walk_forward").flatMap((s) => s.solves
     .map((solve, k) => [s, solve, study.windows[k]])
-    .filter(([, solve]) => ["time_limit", "infeasible", "failed"].includes(solve.status)));
+    .filter(([, solve]) => [...unproven, "infeasible", "failed"].includes(solve.status)));
   const shown = rows.slice(0, 200).map(([s, solve, w]) => [s.name, String(w),
-    element("td", solve.status === "time_limit" ? "unproven" : "missing", solve.status), percent(solve.gap, 2), solve.reason]);
+    element("td", unproven.includes(solve.status) ? "unproven" : "missing", solve.status), percent(solve.gap, 2), solve.reason]);
   parts.trouble[0].replaceChildren(rows.length ? table(["Strategy", "Window", "Status", "Gap", "Reason"], shown, "words") : note("None listed."),
     note(rows.length > shown.length ? `${rows.length - shown.length} more are in results.csv.` : ""));
 }

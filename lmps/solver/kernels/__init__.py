@@ -1,1 +1,1 @@
-"""Compiled parts of the solver. Python allocates for them; docs/method.md has the proofs."""
+"""The compiled search. docs/method.md has the proofs, and docs/architecture.md a reading order."""

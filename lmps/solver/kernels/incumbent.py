@@ -3,68 +3,75 @@
 Merit is the quantity to raise: M, or −F when the goal is clustering.
 """
 
+from typing import Self
+
 import numpy as np
 
-from lmps.arrays import Array, Floats, Ints
-from lmps.compiling import call_back, kernel
+from lmps import tolerances
+from lmps.arrays import Floats, Ints
+from lmps.compiling import kernel
+from lmps.model.problem import Problem
+from lmps.solver.kernels.network import Network
 from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.vectors import copy
-
-STATE = np.dtype(
-    [
-        ("goal_is_risk", "?"),
-        ("least_safety", "f8"),  # minus the risk cap; without one, below every portfolio's M
-        ("budget", "f8"),  # without one, above every set's F
-        ("merit", "f8"),
-        ("tolerance", "f8"),
-        ("level", "f8"),  # the merit that a set must pass
-        ("safety_level", "f8"),  # a set of interest has M at least this ...
-        ("cost_level", "f8"),  # ... and F at most this
-        ("unsettled", "f8"),  # the largest bound of a set whose weights stayed in doubt
-        ("stop", "i8"),  # address of the callback that reads the clock
-    ]
-)
-ABSOLUTE_TOLERANCE = 5e-10
+from lmps.solver.kernels.weighing import Weighing
 
 
 class Incumbent(Struct):
-    state: Array
+    goal_is_risk: bool
+    least_safety: float  # minus the risk cap; without one, below every portfolio's M
+    budget: float  # without one, above every set's F
+
     members: Ints
     weights: Floats
-    signal: Floats
+    merit: float = -np.inf
+
+    relative_margin: float = 0.0  # the level lies the larger of these two above the merit
+    absolute_margin: float = tolerances.LEVEL_MARGIN
+    level: float = -np.inf  # the merit that a set must pass
+    safety_level: float = -np.inf  # a set of interest has M at least this ...
+    cost_level: float = np.inf  # ... and F at most this
+    unsettled: float = -np.inf  # the largest bound of a set whose weights stayed in doubt
+
+    @classmethod
+    def of(cls, problem: Problem, p: int, network: Network, least_safety: float) -> Self:
+        return cls(
+            goal_is_risk=problem.goal == "risk",
+            least_safety=max(least_safety, -problem.allowed_risk / problem.typical_return),
+            budget=min(
+                problem.allowed_cost / problem.typical_distance, network.reach[:, -1].sum() + 1
+            ),
+            members=np.zeros(p, np.int64),
+            weights=np.zeros(problem.size),
+        )
 
 
 @kernel
-def set_levels(incumbent: Incumbent) -> None:
-    state = incumbent.state[0]
-    level = -np.inf
-    if state["merit"] > -np.inf:
-        margin = max(state["tolerance"] * abs(state["merit"]), ABSOLUTE_TOLERANCE)
-        level = state["merit"] + margin
-    state["level"] = level
-    state["safety_level"], state["cost_level"] = state["least_safety"], state["budget"]
-    if state["goal_is_risk"]:
-        state["safety_level"] = max(level, state["least_safety"])
+def set_levels(best: Incumbent) -> None:
+    best.level = best.merit
+    if best.merit > -np.inf:
+        best.level += max(best.relative_margin * abs(best.merit), best.absolute_margin)
+    if best.goal_is_risk:
+        best.safety_level, best.cost_level = max(best.level, best.least_safety), best.budget
     else:
-        state["cost_level"] = min(-level, state["budget"])
+        best.safety_level, best.cost_level = best.least_safety, min(-best.level, best.budget)
 
 
 @kernel
-def offer(incumbent: Incumbent, members: Ints, weights: Floats, value: float, cost: float) -> bool:
-    """Keep a portfolio with M = `value` and F = `cost` if it is feasible and the best so far."""
-    state = incumbent.state[0]
-    merit = value if state["goal_is_risk"] else -cost
-    feasible = value >= state["least_safety"] - ABSOLUTE_TOLERANCE and cost <= state["budget"]
-    if not (feasible and merit > state["merit"] + 1e-12):
+def offer(best: Incumbent, members: Ints, weighing: Weighing, cost: float) -> bool:
+    """Keep the set that was just weighed, whose F is `cost`, if it is feasible and the best."""
+    within_cap = (
+        weighing.bound >= best.least_safety
+        and weighing.value >= best.least_safety - tolerances.CAP_DOUBT
+    )
+    merit = weighing.value if best.goal_is_risk else -cost
+    # Under the goal of clustering nothing would come back to weights that the clock cut short.
+    rough = weighing.cut_short and not best.goal_is_risk
+    better = merit > best.merit + tolerances.IMPROVEMENT
+    if rough or not (within_cap and cost <= best.budget and better):
         return False
-    state["merit"] = merit
-    copy(incumbent.members, members, len(members))
-    copy(incumbent.weights, weights, len(weights))
-    set_levels(incumbent)
+    best.merit = merit
+    copy(best.members, members, len(members))
+    copy(best.weights, weighing.weights, len(best.weights))
+    set_levels(best)
     return True
-
-
-@kernel
-def must_stop(incumbent: Incumbent) -> bool:
-    call_back(incumbent.state[0]["stop"], incumbent.signal, incumbent.signal, incumbent.signal)
-    return bool(incumbent.signal[0] != 0.0)

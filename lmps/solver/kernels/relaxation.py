@@ -1,201 +1,187 @@
-"""A node's LP and its plain cuts.
+"""A node's LP, and the bounds that it proves.
 
 The columns are z, one clustering cost w_g per group, the safety θ, and y = x − ℓ z. The LP
 minimises −θ or Σ w, whichever prunes better; the other criterion is then a limit.
 """
 
+from typing import Final, Self
+
 import numpy as np
 
-from lmps.arrays import Array, Floats, Ints
+from lmps import tolerances
+from lmps.arrays import Floats, Ints
 from lmps.compiling import kernel
-from lmps.solver.kernels.market import Assets, Network, safety
+from lmps.solver.kernels import basis, simplex, tuning
+from lmps.solver.kernels.assets import Assets
+from lmps.solver.kernels.incumbent import Incumbent
+from lmps.solver.kernels.network import EXCLUDED, FREE, REQUIRED, Network
 from lmps.solver.kernels.structs import Struct
-from lmps.solver.kernels.tableau import (
-    EQUALITY,
-    PERMANENT,
-    SIZE,
-    Lp,
-    add_row,
-    blank_row,
-    empty,
-)
-from lmps.solver.kernels.vectors import clear, combine, copy
+from lmps.solver.kernels.tableau import EQUALITY, PERMANENT, Block, Lp, add_row, blank_row, empty
+from lmps.solver.kernels.vectors import clear, copy
 
 RISK, LINK, LOCATION, COVER = 2, 3, 4, 5  # kinds of row
-BUDGET_ROW = 3
-
-SETTINGS = np.dtype(
-    [
-        ("by_risk", "?"),  # the LP's objective is −θ
-        ("risk_matters", "?"),
-        ("weights_matter", "?"),  # risk does, or the floor or a weight limit has ruled out a set
-        ("most_safety", "f8"),
-        ("least_safety", "f8"),
-        ("p", "i8"),
-    ]
-)
+BUDGET_ROW = 3  # the last that `start` adds
 
 
 class Relaxation(Struct):
+    p: Final[int]
+    by_risk: bool  # the LP's objective is −θ
+    risk_matters: bool  # as the goal or under a cap
+    weights_matter: bool  # risk does, or the floor or a weight limit has ruled out a set
+
     lp: Lp
-    settings: Array
+    z: Block
+    w: Block
+    theta: Block
+    y: Block
     objective: Floats  # the LP's cost, without the nudges that break its ties
-    nudge: Floats
-    reduced: Floats  # belongs to the last Lagrangian bound
-    weights: Floats
+    reduced: Floats  # the reduced costs of the last bound, by column
+
+    weights: Floats  # x, at the LP's point
     centre: Floats  # a slowly moving point inside the z-polytope
-    savings: Floats  # [group, asset]
-    radii: Floats  # summed by group
-    ceiling: Floats  # the largest cost a group can have
+    savings: Floats  # [group, asset], and ...
+    radii: Floats  # ... by group: the terms of the last location cuts
+
+    @classmethod
+    def of(
+        cls,
+        assets: Assets,
+        network: Network,
+        p: int,
+        safety_range: tuple[float, float],
+        *,
+        by_risk: bool,
+        risk_matters: bool,
+    ) -> Self:
+        size = assets.count
+        widths = {"z": size, "w": network.groups, "theta": 1, "y": size}
+        rows = min(
+            tuning.BASE_ROWS + tuning.ROWS_PER_SEAT * p,
+            tuning.FEW_ROWS + tuning.ROWS_PER_ASSET * size,
+            tuning.MOST_ROWS,
+        )
+        lp = Lp.allocate(sum(widths.values()), rows, tuning.STORED_ROWS * rows, assets.clock)
+        z, w, theta, y = lp.blocks(**widths).values()
+        w.high[:] = np.bincount(network.group, network.reach[:, -1])
+        theta.low[:], theta.high[:] = safety_range
+        w.cost[:], theta.cost[:] = (0.0, -1.0) if by_risk else (1.0, 0.0)
+        objective = lp.cost.copy()
+        lp.cost[:] += tolerances.NUDGE * (1.0 + np.random.default_rng(0).random(lp.columns))
+        return cls(
+            p=p,
+            by_risk=by_risk,
+            risk_matters=risk_matters,
+            weights_matter=risk_matters,
+            lp=lp,
+            z=z,
+            w=w,
+            theta=theta,
+            y=y,
+            objective=objective,
+            reduced=np.zeros(lp.columns),
+            weights=np.zeros(size),
+            centre=np.zeros(size),
+            savings=np.zeros((network.groups, size)),
+            radii=np.zeros(network.groups),
+        )
 
 
 @kernel
-def start(node: Relaxation, assets: Assets, fixed: Ints, budget: float) -> None:
-    """The LP without cuts: Σ z = p, Σ x = 1, the return floor and the budget."""
-    lp, settings, size = node.lp, node.settings[0], len(fixed)
-    theta = size + len(node.radii)
-    clear(node.objective)
-    for j in range(size):
-        lp.low[j], lp.high[j] = 1.0 if fixed[j] == 1 else 0.0, 0.0 if fixed[j] == 0 else 1.0
-        lp.high[theta + 1 + j] = lp.high[j] * (assets.upper[j] - assets.lower[j])
-    seats, free = settings["p"], 0
-    for j in range(size):
-        seats, free = seats - (fixed[j] == 1), free + (fixed[j] < 0)
-    for j in range(size):
-        node.centre[j] = seats / free if fixed[j] < 0 else fixed[j]
-    for g in range(len(node.radii)):
-        lp.high[size + g] = node.ceiling[g]
-        node.objective[size + g] = 0.0 if settings["by_risk"] else 1.0
-    lp.low[theta], lp.high[theta] = settings["least_safety"], settings["most_safety"]
-    node.objective[theta] = -1.0 if settings["by_risk"] else 0.0
-    for j in range(len(lp.cost)):
-        lp.cost[j] = node.objective[j] + node.nudge[j]
+def start(node: Relaxation, assets: Assets, fixed: Ints) -> None:
+    """The LP without cuts: Σ z = p, Σ x = 1, the return floor, and a row for the budget."""
+    lp, z, w, y = node.lp, node.z, node.w, node.y
+    seats, free = node.p, 0
+    for j in range(assets.count):
+        z.low[j] = 1.0 if fixed[j] == REQUIRED else 0.0
+        z.high[j] = 0.0 if fixed[j] == EXCLUDED else 1.0
+        y.high[j] = z.high[j] * (assets.upper[j] - assets.lower[j])
+        seats, free = seats - (fixed[j] == REQUIRED), free + (fixed[j] == FREE)
+    for j in range(assets.count):
+        node.centre[j] = seats / free if fixed[j] == FREE else z.low[j]
     empty(lp)
-    count, invested = blank_row(lp, EQUALITY, size), blank_row(lp, EQUALITY, len(lp.cost))
-    floor, total = blank_row(lp, PERMANENT, len(lp.cost)), blank_row(lp, PERMANENT, theta)
-    for j in range(size):
-        lp.rows[count, j] = 1.0
-        lp.rows[invested, j], lp.rows[invested, theta + 1 + j] = assets.lower[j], 1.0
-        lp.rows[floor, j] = -assets.lower[j] * assets.excess[j]
-        lp.rows[floor, theta + 1 + j] = -assets.excess[j]
-    for g in range(len(node.radii)):
-        lp.rows[total, size + g] = 1.0
-    add_row(lp, count, float(settings["p"]))
+    count, invested = blank_row(lp, EQUALITY, z.end), blank_row(lp, EQUALITY, y.end)
+    floor, budget = blank_row(lp, PERMANENT, y.end), blank_row(lp, PERMANENT, w.end)
+    for j in range(assets.count):
+        lp.rows[count, z.first + j] = 1.0
+        set_weight_entry(node, assets, invested, j, 1.0)
+        set_weight_entry(node, assets, floor, j, -assets.excess[j])
+    for column in range(w.first, w.end):
+        lp.rows[budget, column] = 1.0
+    add_row(lp, count, float(node.p))
     add_row(lp, invested, 1.0)
     add_row(lp, floor, 0.0)
-    add_row(lp, total, budget)
+    add_row(lp, budget, 0.0)
+
+
+@kernel
+def set_weight_entry(node: Relaxation, assets: Assets, slot: int, j: int, entry: float) -> None:
+    """Give x_j = ℓ_j z_j + y_j this entry in a row."""
+    node.lp.rows[slot, node.z.first + j] = assets.lower[j] * entry
+    node.lp.rows[slot, node.y.first + j] = entry
+
+
+@kernel
+def apply_levels(node: Relaxation, best: Incumbent) -> None:
+    """Hold F, and M unless it is the objective, to what a set of interest must reach."""
+    lp = node.lp
+    lp.about[lp.slot[BUDGET_ROW]].rhs = best.cost_level
+    if not node.by_risk:
+        node.theta.low[0] = node.theta.high[0] = best.safety_level
+    basis.settle(lp)
+
+
+@kernel
+def limit_of(node: Relaxation, best: Incumbent) -> float:
+    """The LP objective above which a node holds nothing of interest."""
+    return -best.safety_level if node.by_risk else best.cost_level
+
+
+@kernel
+def is_free(node: Relaxation, j: int) -> bool:
+    return bool(node.z.low[j] < node.z.high[j])
 
 
 @kernel
 def fix(node: Relaxation, j: int, chosen: bool) -> None:
     if chosen:
-        node.lp.low[j] = 1.0
+        node.z.low[j] = 1.0
     else:
-        node.lp.high[j] = node.lp.high[len(node.weights) + len(node.radii) + 1 + j] = 0.0
+        node.z.high[j] = node.y.high[j] = 0.0
 
 
 @kernel
-def add_links(node: Relaxation, assets: Assets, tolerance: float) -> bool:
-    """y_j ≤ (u_j − ℓ_j) z_j, where it is violated.
+def safe_bound(node: Relaxation, limit: float) -> float:
+    """A bound on the objective, whatever state the LP is in.
 
-    Even at y = z = 0 such a row stays in the basis, so they may fill only part of the LP.
+    The nudges spoil the multipliers a little, which would keep every tie with `limit` open.
     """
-    lp, first, added = node.lp, len(node.weights) + len(node.radii) + 1, 0
-    spare = int(len(lp.slot) * 0.2)
-    for i in range(lp.counts[SIZE]):
-        spare -= lp.about[lp.slot[i]]["kind"] == LINK
-    for j in range(len(node.weights)):
-        if lp.x[first + j] > tolerance and added < spare:
-            room = assets.upper[j] - assets.lower[j]
-            if lp.x[first + j] - room * lp.x[j] > tolerance:
-                slot = blank_row(lp, LINK, len(lp.cost))
-                if slot >= 0:
-                    lp.rows[slot, j], lp.rows[slot, first + j] = -room, 1.0
-                    lp.about[slot]["first"], lp.about[slot]["second"] = j, first + j
-                    add_row(lp, slot, 0.0)
-                    added += 1
-    return added > 0
+    bound = _bound_from(node, node.lp.multipliers)
+    if limit - tolerances.NUDGE_REACH < bound <= limit:
+        basis.find_multipliers(node.lp, node.objective, node.lp.scratch.duals)
+        return _bound_from(node, node.lp.scratch.duals)
+    return bound
 
 
 @kernel
-def add_risk_cut(node: Relaxation, assets: Assets, tolerance: float) -> bool:
-    """θ ≤ q·(r x), for the q that is worst for the LP's portfolio."""
-    lp, size = node.lp, len(node.weights)
-    theta = size + len(node.radii)
-    extra = lp.x[theta + 1 :]
-    for j in range(size):
-        node.weights[j] = assets.lower[j] * lp.x[j] + extra[j]
-    if not lp.x[theta] - safety(assets, node.weights) > tolerance:
-        return False
-    slot = blank_row(lp, RISK, len(lp.cost))
-    if slot < 0:
-        return False
-    row = lp.rows[slot]
-    tail = row[theta + 1 : theta + 1 + size]
-    combine(tail, assets.worst, assets.returns)
-    for j in range(size):
-        tail[j] = -tail[j]
-        row[j] = assets.lower[j] * tail[j]
-    row[theta] = 1.0
-    add_row(lp, slot, 0.0)
-    return True
+def _bound_from(node: Relaxation, multipliers: Floats) -> float:
+    copy(node.reduced, node.objective, node.lp.columns)
+    return simplex.lagrangian_bound(node.lp, multipliers, node.reduced) - tolerances.ROUND_OFF
 
 
 @kernel
-def location_terms(node: Relaxation, network: Network, z: Floats) -> float:
-    """For each group, the terms of  w_g ≥ Σ_i u_i − Σ_j z_j Σ_i max(0, u_i − d_ij).
-
-    That holds for any u. Here u_i is the distance at which the z-mass nearest to i reaches 1, which
-    is the tightest at z. Returns the sum of the right-hand sides at z.
-    """
-    size, total = len(node.weights), 0.0
-    clear(node.radii)
-    clear(node.savings.reshape(-1))
-    for i in range(size):
-        neighbour, reach = network.neighbour[i], network.reach[i]
-        last, mass = 0, z[neighbour[0]]
-        while mass < 1.0 - 1e-7 and last < size - 1:
-            last += 1
-            mass += z[neighbour[np.uint64(last)]]
-        radius, saving = reach[last], node.savings[network.group[i]]
-        node.radii[network.group[i]] += radius
-        for k in range(last):
-            saving[neighbour[k]] += radius - reach[k]
-    for g in range(len(node.radii)):
-        total += _group_cost(node, g, z)
-    return total
+def proves_infeasible(node: Relaxation) -> bool:
+    """Whether the LP's ray shows that its rows have no solution."""
+    lp, largest = node.lp, 0.0
+    for i in range(lp.size):
+        largest = max(largest, abs(lp.ray[i]))
+    clear(node.reduced)
+    return simplex.lagrangian_bound(lp, lp.ray, node.reduced) > tolerances.RAY_MARGIN * largest
 
 
 @kernel
-def _group_cost(node: Relaxation, g: int, z: Floats) -> float:
-    cost, saving = node.radii[g], node.savings[g]
-    for j in range(len(saving)):
-        cost -= saving[j] * z[j]
-    return float(cost)
-
-
-@kernel
-def add_steady_cuts(node: Relaxation, network: Network, tolerance: float) -> bool:
-    """Location cuts at a point between the centre and the LP's, which swings wildly at first."""
-    for j in range(len(node.centre)):
-        node.centre[j] += 0.3 * (node.lp.x[j] - node.centre[j])
-    location_terms(node, network, node.centre)
-    return add_location_cuts(node, tolerance)
-
-
-@kernel
-def add_location_cuts(node: Relaxation, tolerance: float) -> bool:
-    """Add those of the last `location_terms` that the LP's point violates."""
-    lp, size, added = node.lp, len(node.weights), False
-    for g in range(len(node.radii)):
-        if _group_cost(node, g, lp.x) - lp.x[size + g] > tolerance:
-            slot = blank_row(lp, LOCATION, size + len(node.radii))
-            if slot >= 0:
-                row = lp.rows[slot]
-                copy(row, node.savings[g], size)
-                for j in range(size):
-                    row[j] = -row[j]
-                row[size + g] = -1.0
-                add_row(lp, slot, -node.radii[g])
-                added = True
-    return added
+def fix_by_reduced_cost(node: Relaxation, room: float) -> None:
+    """Moving z_j off its cheaper bound adds |reduced cost| to the last bound, which has `room`."""
+    reduced = node.reduced[node.z.first : node.z.end]
+    for j in range(len(reduced)):
+        if is_free(node, j) and abs(reduced[j]) > room:
+            fix(node, j, reduced[j] < 0.0)

@@ -1,48 +1,95 @@
-"""Bundles of arrays that kernels pass to each other as one pointer.
+"""Bundles of arrays and numbers that kernels pass to each other as one pointer.
 
 numba passes a tuple of a hundred arrays as seven hundred arguments, which is slow to compile and
-to call. A `Struct` lays its fields out once in 64-bit words, each array as numba's own descriptor.
+to call. A `Struct` lays its fields out once in 64-bit words. An array takes its address and then
+its shape; a number or another struct takes one word.
 """
 
-from dataclasses import dataclass
 from functools import cache
-from typing import Any, dataclass_transform
+from typing import Any, ClassVar, NamedTuple, dataclass_transform, get_type_hints
 
 import numpy as np
 from llvmlite import ir
 from numba import from_dtype, types
-from numba.core.imputils import lower_getattr_generic
+from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, models, register_model, unbox
 
 _WORD = ir.IntType(64)
+_NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean}
 
 
-@dataclass_transform(frozen_default=True)
+class _Field(NamedTuple):
+    name: str
+    kind: Any  # numba's type
+    offset: int
+    variable: bool
+
+
+@dataclass_transform(kw_only_default=True)
 class Struct:
-    """A frozen dataclass of contiguous arrays, integers and other structs."""
+    """Built by field name, like a dataclass.
+
+    Kernels and Python may both assign to a field of type int, float or bool. Every other field is
+    fixed: a contiguous array, another struct, or a `Final[int]`.
+    """
+
+    _hints: ClassVar[dict[str, Any]]
 
     def __init_subclass__(cls) -> None:
-        dataclass(frozen=True, eq=False, repr=False)(cls)
+        cls._hints = {name: hint for name, hint in get_type_hints(cls).items() if name[0] != "_"}
+        for name, hint in cls._hints.items():
+            if hint in _NUMBERS:
+                setattr(cls, name, _Variable(name, getattr(cls, name, None)))
 
-    def __post_init__(self) -> None:
+    def __init__(self, **values: Any) -> None:
         words: list[int] = []
-        layout = []
-        for name, value in vars(self).items():
-            offset = len(words)
-            if isinstance(value, np.ndarray):
-                if not value.flags.c_contiguous:
-                    raise ValueError(f"{type(self).__name__}.{name} is not contiguous")
-                words += [0, 0, value.size, value.itemsize, value.ctypes.data]
-                words += [*value.shape, *value.strides]
-                kind = _array_type(value.dtype, value.ndim)
+        layout, variables = [], {}
+        for name, hint in self._hints.items():
+            if hint in _NUMBERS:
+                variables[name] = len(words)
+                kind, content = _NUMBERS[hint], [0]
             else:
-                nested = isinstance(value, Struct)
-                words.append(vars(value)["_address"] if nested else int(value))
-                kind = vars(value)["_numba_type_"] if nested else types.int64
-            layout.append((name, kind, offset))
-        memory, kind = np.array(words, np.int64), _Pointer(type(self).__name__, tuple(layout))
-        vars(self).update(_memory=memory, _address=memory.ctypes.data, _numba_type_=kind)
+                vars(self)[name] = values.pop(name)
+                kind, content = _lay_out(vars(self)[name])
+            layout.append(_Field(name, kind, len(words), name in variables))
+            words += content
+        memory = np.array(words, np.int64)
+        vars(self).update(
+            _memory=memory,
+            _address=memory.ctypes.data,
+            _numba_type_=_Pointer(type(self).__name__, tuple(layout)),
+            _cells={n: memory[at : at + 1].view(self._hints[n]) for n, at in variables.items()},
+        )
+        for name in variables:
+            setattr(self, name, values.pop(name, vars(type(self))[name].default))
+        if values:
+            raise TypeError(f"{type(self).__name__} has no field {min(values)}")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name not in vars(self)["_cells"]:
+            raise AttributeError(f"{type(self).__name__}.{name} is fixed.")
+        vars(self)["_cells"][name][0] = self._hints[name](value)
+
+
+class _Variable:
+    """Reads a number from its struct's memory."""
+
+    def __init__(self, name: str, default: Any) -> None:
+        self.name, self.default = name, default
+
+    def __get__(self, struct: Struct, _owner: type) -> Any:
+        return vars(struct)["_cells"][self.name].item(0)
+
+
+def _lay_out(value: Any) -> tuple[Any, list[int]]:
+    if isinstance(value, Struct):
+        return vars(value)["_numba_type_"], [vars(value)["_address"]]
+    if not isinstance(value, np.ndarray):
+        return types.int64, [int(value)]
+    if not value.flags.c_contiguous:
+        raise ValueError("A struct's arrays must be contiguous.")
+    return _array_type(value.dtype, value.ndim), [value.ctypes.data, *value.shape]
 
 
 @cache
@@ -51,9 +98,9 @@ def _array_type(dtype: Any, dimensions: int) -> Any:
 
 
 class _Pointer(types.Type):  # type: ignore[misc]
-    def __init__(self, name: str, layout: tuple[tuple[str, Any, int], ...]) -> None:
+    def __init__(self, name: str, layout: tuple[_Field, ...]) -> None:
         self.layout = layout
-        self.fields = {field: (kind, offset) for field, kind, offset in layout}
+        self.fields = {field.name: field for field in layout}
         super().__init__(name)
 
     @property
@@ -70,29 +117,45 @@ class _Fields(AttributeTemplate):  # type: ignore[misc]
     key = _Pointer
 
     def generic_resolve(self, kind: _Pointer, name: str) -> Any:
-        return kind.fields[name][0] if name in kind.fields else None
+        return kind.fields[name].kind if name in kind.fields else None
+
+
+def _address_of(builder: Any, pointer: Any, word: int, target: Any) -> Any:
+    return builder.bitcast(builder.gep(pointer, [_WORD(word)], inbounds=True), target.as_pointer())
 
 
 def _load_field(context: Any, builder: Any, kind: _Pointer, pointer: Any, name: str) -> Any:
-    field, offset = kind.fields[name]
+    field = kind.fields[name]
+    if field.variable:
+        address = _address_of(builder, pointer, field.offset, context.get_data_type(field.kind))
+        return context.unpack_value(builder, field.kind, address)
 
     def load(word: int, target: Any) -> Any:
-        address = builder.gep(pointer, [_WORD(offset + word)], inbounds=True)
-        value = builder.load(builder.bitcast(address, target.as_pointer()))
+        value = builder.load(_address_of(builder, pointer, field.offset + word, target))
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
         return value
 
-    if not isinstance(field, types.Array):
-        return load(0, context.get_value_type(field))
-    array = context.make_array(field)(context, builder)
-    shape = [load(5 + axis, _WORD) for axis in range(field.ndim)]
-    itemsize = _WORD(context.get_abi_sizeof(context.get_data_type(field.dtype)))
-    strides = [load(5 + field.ndim + axis, _WORD) for axis in range(field.ndim - 1)] + [itemsize]
-    data = load(4, array.data.type)
+    if not isinstance(field.kind, types.Array):
+        return load(0, context.get_value_type(field.kind))
+    array = context.make_array(field.kind)(context, builder)
+    shape = [load(1 + axis, _WORD) for axis in range(field.kind.ndim)]
+    strides = [_WORD(context.get_abi_sizeof(context.get_data_type(field.kind.dtype)))]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    data = load(0, array.data.type)
     context.populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=itemsize, meminfo=None
+        array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
     )
     return array._getvalue()
+
+
+def _store_field(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
+    field = signature.args[0].fields[name]
+    if not field.variable:
+        raise TypeError(f"{signature.args[0].name}.{name} is fixed.")
+    address = _address_of(builder, args[0], field.offset, context.get_data_type(field.kind))
+    value = context.cast(builder, args[1], signature.args[1], field.kind)
+    context.pack_value(builder, field.kind, value, address)
 
 
 def _unbox(_kind: _Pointer, value: Any, context: Any) -> Any:
@@ -105,4 +168,5 @@ def _unbox(_kind: _Pointer, value: Any, context: Any) -> Any:
 register_model(_Pointer)(_Model)
 infer_getattr(_Fields)
 lower_getattr_generic(_Pointer)(_load_field)
+lower_setattr_generic(_Pointer)(_store_field)
 unbox(_Pointer)(_unbox)

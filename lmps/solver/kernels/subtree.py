@@ -4,95 +4,104 @@ The branch that takes an asset comes first, so at most p branches wait at any ti
 stops early leaves its path, from which the caller gives SCIP the unexplored branches.
 """
 
+from typing import NamedTuple, Self
+
 import numpy as np
 
-from lmps.arrays import Array, Floats, Ints
+from lmps.arrays import Array, Ints
 from lmps.compiling import entry, kernel
-from lmps.solver.kernels.bounding import CLOSED, Bounder, bound_node, limit_of
-from lmps.solver.kernels.incumbent import must_stop, set_levels
-from lmps.solver.kernels.relaxation import fix, start
+from lmps.solver.kernels import tuning
+from lmps.solver.kernels.bounding import CLOSED, Bounder, bound_node
+from lmps.solver.kernels.branching import History, branching_asset, learn
+from lmps.solver.kernels.clock import is_up
+from lmps.solver.kernels.incumbent import set_levels
+from lmps.solver.kernels.relaxation import Relaxation, fix, limit_of, start
 from lmps.solver.kernels.structs import Struct
-from lmps.solver.kernels.tableau import drop_slack_rows, restore, save
+from lmps.solver.kernels.tableau import Saved, drop_slack_rows, pop, push
 
-STEP = np.dtype([("asset", "i8"), ("taken", "i8"), ("z", "f8"), ("bound", "f8")])
-FINISHED = -1
+_STEP = np.dtype([("asset", "i8"), ("taken", "i8"), ("z", "f8"), ("bound", "f8")])
+
+
+class Branch(NamedTuple):
+    decisions: list[tuple[int, int]]  # (asset, 1 if it is taken)
+    bound: float  # on the LP objective
 
 
 class Tree(Struct):
-    path: Array  # STEP; `bound` is that of the node where the branch was made
+    path: Array  # _STEP; `z` and `bound` are those of the node where the branch was made
+    depth: int = 0
+    bound: float = -np.inf  # of the node at the end of the path
     waiting: Ints  # the steps whose other branch is still to come
-    reals: Floats  # the LP as it stood at each of those steps
-    ints: Ints
-    inverse: Floats
-    gains: Floats  # [taken, asset]: the bound gained by branching, and the z moved; the last
-    moves: Floats  # column sums over the assets
+    saved: Saved  # the LP as it stood at each of those
+    history: History
+    nodes: int = 0  # of all subtrees
+
+    @classmethod
+    def of(cls, node: Relaxation) -> Self:
+        size, waiting = len(node.weights), min(node.p + 1, tuning.MOST_WAITING)
+        return cls(
+            path=np.zeros(size + 1, _STEP),
+            waiting=np.zeros(waiting, np.int64),
+            saved=Saved.allocate(node.lp, waiting),
+            history=History.allocate(size),
+        )
+
+    def open_branches(self) -> list[Branch]:
+        """What an unfinished search left: the end of its path, and each branch that waited."""
+        path = self.path[: self.depth]
+        steps = [(int(step["asset"]), int(step["taken"])) for step in path]
+        waiting = [
+            Branch([*steps[:depth], (j, 0)], float(path["bound"][depth]))
+            for depth, (j, taken) in enumerate(steps)
+            if taken
+        ]
+        return [Branch(steps, self.bound), *waiting]
 
 
 @entry
-def search_subtree(bounder: Bounder, tree: Tree, fixed: Ints, max_nodes: int) -> tuple[int, int]:
-    """Returns the length of the path still open, or FINISHED, and the number of nodes."""
-    node, lp, path = bounder.node, bounder.node.lp, tree.path
+def search_subtree(bounder: Bounder, tree: Tree, fixed: Ints, max_nodes: int) -> bool:
+    """Search the sets that agree with `fixed`. True if none of interest is left."""
+    node, clock = bounder.node, bounder.node.lp.clock
     set_levels(bounder.best)
-    start(node, bounder.assets, fixed, bounder.best.state[0]["cost_level"])
-    depth, pending, nodes = 0, 0, 0
-    while True:
-        bound = bound_node(bounder, nodes == 0)
-        nodes += 1
-        if depth > 0:
-            bound = max(bound, path[depth - 1]["bound"])
-            _learn(tree, depth - 1, min(bound, limit_of(bounder)))
-        if bound < CLOSED:
-            j = _branching_asset(bounder, tree)
-            step = path[depth]
-            step["asset"], step["taken"], step["z"], step["bound"] = j, 1, lp.x[j], bound
-            drop_slack_rows(lp)
-            save(lp, tree.reals[pending], tree.ints[pending], tree.inverse[pending])
-            tree.waiting[pending] = depth
-            pending += 1
-        elif pending == 0:
-            return FINISHED, nodes
+    start(node, bounder.assets, fixed)
+    tree.depth, tree.bound, tree.saved.count = 0, -np.inf, 0
+    for number in range(max_nodes):
+        tree.bound = max(bound_node(bounder, number == 0), tree.bound)
+        tree.nodes += 1
+        if tree.depth > 0:
+            step = tree.path[tree.depth - 1]
+            gain = min(tree.bound, limit_of(node, bounder.best)) - step.bound
+            learn(tree.history, step.asset, step.taken, step.z, gain)
+        if tree.bound < CLOSED:
+            if clock.stopped:
+                break
+            _branch(tree, node)
+        elif tree.saved.count > 0:
+            _backtrack(tree, node)
         else:
-            pending -= 1
-            restore(lp, tree.reals[pending], tree.ints[pending], tree.inverse[pending])
-            depth = tree.waiting[pending]
-            path[depth]["taken"] = 0
-        fix(node, path[depth]["asset"], path[depth]["taken"] == 1)
-        depth += 1
-        if nodes >= max_nodes or pending == len(tree.waiting) or must_stop(bounder.best):
-            return depth, nodes
+            return True
+        if tree.saved.count == len(tree.waiting) or is_up(clock) or clock.phase_over:
+            break
+    return False
 
 
 @kernel
-def _learn(tree: Tree, depth: int, bound: float) -> None:
+def _branch(tree: Tree, node: Relaxation) -> None:
+    """Take an asset, and let the branch without it wait."""
+    j, step = branching_asset(tree.history, node), tree.path[tree.depth]
+    step.asset, step.taken, step.z, step.bound = j, 1, node.z.value[j], tree.bound
+    tree.waiting[tree.saved.count] = tree.depth
+    drop_slack_rows(node.lp)
+    push(tree.saved, node.lp)
+    fix(node, j, True)
+    tree.depth += 1
+
+
+@kernel
+def _backtrack(tree: Tree, node: Relaxation) -> None:
+    """Go on with the last branch that waits."""
+    pop(tree.saved, node.lp)
+    depth = tree.waiting[tree.saved.count]
     step = tree.path[depth]
-    gain, taken = bound - step["bound"], step["taken"]
-    if 0.0 <= gain < np.inf:
-        for column in (step["asset"], tree.gains.shape[1] - 1):
-            tree.gains[taken, column] += gain
-            tree.moves[taken, column] += max(abs(taken - step["z"]), 1e-3)
-
-
-@kernel
-def _branching_asset(bounder: Bounder, tree: Tree) -> int:
-    """The free asset whose two branches promise most, by their past gains per unit of z.
-
-    Where weights matter, the assets that carry weight come first: the LP uses them at the price of
-    a small z, and only branching makes it pay for a whole seat.
-    """
-    lp, size = bounder.node.lp, len(bounder.nearest)
-    extra = lp.x[size + len(bounder.node.radii) + 1 :]
-    mean_down = (tree.gains[0, size] + 1e-9) / (tree.moves[0, size] + 1e-3)
-    mean_up = (tree.gains[1, size] + 1e-9) / (tree.moves[1, size] + 1e-3)
-    best, best_score = -1, -1.0
-    for j in range(size):
-        if lp.low[j] < lp.high[j]:
-            z, score = min(lp.x[j], 1.0), 0.0
-            if z > 1e-6:
-                down = z * (tree.gains[0, j] + 0.2 * mean_down) / (tree.moves[0, j] + 0.2)
-                up = (1.0 - z) * (tree.gains[1, j] + 0.5 * mean_up) / (tree.moves[1, j] + 0.5)
-                score = down * up + 1e-30
-                if bounder.node.settings[0]["weights_matter"]:
-                    score *= (max(extra[j], 0.0) + 0.004) / z**0.4
-            if best < 0 or score > best_score:
-                best, best_score = j, score
-    return best
+    step.taken, tree.bound, tree.depth = 0, step.bound, depth + 1
+    fix(node, step.asset, False)

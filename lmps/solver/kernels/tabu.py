@@ -4,129 +4,162 @@ F is exact for every swap at once. Recent scores bound M for every swap at once,
 solved only for the few swaps that could still be the best.
 """
 
+from collections.abc import Sequence
+from typing import Self
+
 import numpy as np
 
 from lmps.arrays import Floats, Ints
 from lmps.compiling import entry, kernel
-from lmps.solver.kernels.incumbent import Incumbent, must_stop, offer
-from lmps.solver.kernels.market import Assets, Network, clustering_cost, least_weight
-from lmps.solver.kernels.pricing import Pricing, best_weights
+from lmps.solver.kernels import tuning
+from lmps.solver.kernels.clock import is_up
+from lmps.solver.kernels.incumbent import Incumbent, offer
+from lmps.solver.kernels.network import FREE, Network, clustering_cost
 from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.vectors import clear, copy
-
-_LPS_PER_MOVE = 40
+from lmps.solver.kernels.weighing import Weighing, weigh
 
 
 class Tabu(Struct):
-    fixed: Ints  # 1 for a required asset, 0 for an excluded one, else -1
-    members: Ints
+    weighing: Weighing
+    network: Network
+    best: Incumbent
+    fixed: Ints
+
+    members: Ints  # by seat
+    seat: Ints  # of each asset, or -1
     trial: Ints
-    frozen_until: Ints
-    chance: Floats  # uniform draws, from a seeded generator
-    seat: Ints  # a member's place in `members`, else -1
-    swap_cost: Floats  # F after [place, asset]
-    swap_safety: Floats  # a bound on M after [place, asset]
-    open_swaps: Ints
-    memory: Floats  # recent scores
-    remembered: Ints
-    gain: Floats
+    move: int = 0
+    frozen_until: Ints  # the move from which each asset may change sides again
+    draws: Floats  # uniform, from a seeded generator: [move, purpose]
+    penalty: float
+
+    swap_cost: Floats  # F after [seat, asset]
+    swap_safety: Floats  # a bound on M after [seat, asset]
+    open_swaps: Ints  # as seat × assets + asset
+    gain: Floats  # by asset: how far F falls if it is added
+    loss: Floats  # by seat: how far F rises if it is emptied
+    recent_scores: Floats
+    remembered: int = 0
+
+    @classmethod
+    def at(
+        cls,
+        members: Sequence[int],
+        fixed: Ints,
+        weighing: Weighing,
+        network: Network,
+        best: Incumbent,
+        seed: int,
+    ) -> Self:
+        size, p = len(fixed), len(members)
+        seat = np.full(size, -1, np.int64)
+        seat[list(members)] = range(p)
+        return cls(
+            weighing=weighing,
+            network=network,
+            best=best,
+            fixed=fixed,
+            members=np.array(members, np.int64),
+            seat=seat,
+            trial=np.zeros(p, np.int64),
+            frozen_until=np.zeros(size, np.int64),
+            draws=np.random.default_rng(seed).random((tuning.DRAWS, 2)),
+            penalty=tuning.BUDGET_PENALTY if best.goal_is_risk else tuning.CAP_PENALTY,
+            swap_cost=np.zeros((p, size)),
+            swap_safety=np.zeros((p, size)),
+            open_swaps=np.zeros(p * size, np.int64),
+            gain=np.zeros(size),
+            loss=np.zeros(p),
+            recent_scores=np.zeros((tuning.REMEMBERED_SCORES, size)),
+        )
 
 
 @entry
-def tabu_search(
-    tabu: Tabu, pricing: Pricing, assets: Assets, network: Network, best: Incumbent, patience: int
-) -> None:
-    """Walk from `tabu.members` until `patience` moves in a row bring no better portfolio."""
-    state, members, p = best.state[0], tabu.members, len(tabu.members)
-    for j in range(len(tabu.seat)):
-        tabu.frozen_until[j], tabu.seat[j] = 0, -1
-    for place in range(p):
-        tabu.seat[members[place]] = place
-    _evaluate(tabu, pricing, assets, network, best, 0, members[0])
-    penalty = 0.01 if state["goal_is_risk"] else 10.0
-    move, last_gain = 0, 0
-    while move - last_gain < patience and not must_stop(best):
-        move += 1
-        before = state["merit"]
-        swap_costs(tabu, network)
-        place, j, value = _best_swap(tabu, pricing, assets, network, best, penalty, move)
-        if state["merit"] > before:
-            last_gain = move
-        if place < 0:
-            continue
-        draw, leaving = tabu.chance[move % len(tabu.chance)], members[place]
-        tabu.frozen_until[leaving] = move + 3 + int(draw * min(12, len(tabu.seat) - p))
-        tabu.frozen_until[j] = move + 1 + int((draw * 97) % 1 * (1 + p / 3))
-        members[place], tabu.seat[j], tabu.seat[leaving] = j, place, -1
-        feasible = tabu.swap_cost[place, j] <= state["budget"] and value >= state["least_safety"]
-        factor = 1.15 + 0.5 * draw
-        penalty = min(max(penalty / factor if feasible else penalty * factor, 1e-7), 1e5)
+def tabu_search(tabu: Tabu, patience: int) -> None:
+    """Try the members, then walk until `patience` moves in a row bring no better portfolio."""
+    best, clock, last_gain = tabu.best, tabu.weighing.assets.clock, 0
+    _try_swap(tabu, 0, tabu.members[0])
+    while tabu.move - last_gain < patience and not (is_up(clock) or clock.phase_over):
+        tabu.move += 1
+        before = best.merit
+        swap_costs(tabu)
+        seat, j, value = _best_swap(tabu)
+        if best.merit > before:
+            last_gain = tabu.move
+        if seat >= 0:
+            feasible = tabu.swap_cost[seat, j] <= best.budget and value >= best.least_safety
+            _swap(tabu, seat, j, feasible)
 
 
 @kernel
-def swap_costs(tabu: Tabu, network: Network) -> None:
+def _swap(tabu: Tabu, seat: int, j: int, feasible: bool) -> None:
+    """Make the move, freeze both assets for a while, and adapt the penalty."""
+    p, leaving, draws = len(tabu.members), tabu.members[seat], tabu.draws[tabu.move % tuning.DRAWS]
+    out_range = min(tuning.OUT_TENURE_RANGE, len(tabu.seat) - p)
+    tabu.frozen_until[leaving] = tabu.move + tuning.OUT_TENURE + int(draws[0] * out_range)
+    tabu.frozen_until[j] = tabu.move + 1 + int(draws[1] * (1 + tuning.IN_TENURE_SHARE * p))
+    tabu.members[seat], tabu.seat[j], tabu.seat[leaving] = j, seat, -1
+    factor = tuning.PENALTY_STEP + tuning.PENALTY_STEP_RANGE * draws[0]
+    penalty = tabu.penalty / factor if feasible else tabu.penalty * factor
+    tabu.penalty = min(max(penalty, tuning.LEAST_PENALTY), tuning.MOST_PENALTY)
+
+
+@kernel
+def swap_costs(tabu: Tabu) -> None:
     """F(S − k + j) = F(S) − gain(j) + loss(k) − what j takes back of that loss."""
-    size, cost, gain = len(tabu.seat), tabu.swap_cost, tabu.gain
-    for place in range(len(cost)):
-        clear(cost[place])
+    size, cost, gain, loss, total = len(tabu.seat), tabu.swap_cost, tabu.gain, tabu.loss, 0.0
+    clear(cost.reshape(-1))
     clear(gain)
-    loss, total = tabu.swap_safety[:, 0], 0.0
-    for place in range(len(cost)):
-        loss[place] = 0.0
+    clear(loss)
     for i in range(size):
-        neighbour, reach = network.neighbour[i], network.reach[i]
+        neighbour, reach = tabu.network.neighbour[i], tabu.network.reach[i]
         first = 0
         while tabu.seat[neighbour[first]] < 0:
             first += 1
         second = min(first + 1, size - 1)
         while second < size - 1 and tabu.seat[neighbour[second]] < 0:
             second += 1
-        place, near, far = tabu.seat[neighbour[first]], reach[first], reach[second]
+        seat, near, far = tabu.seat[neighbour[first]], reach[first], reach[second]
         total += near
-        loss[place] += far - near
-        row = cost[place]
+        loss[seat] += far - near
+        row = cost[seat]
         for k in range(first):
             gain[neighbour[k]] += near - reach[k]
             row[neighbour[k]] -= far - near
         for k in range(first + 1, second):
             row[neighbour[k]] -= far - reach[k]
-    for place in range(len(cost)):
-        row, base = cost[place], total + loss[place]
+    for seat in range(len(cost)):
+        row, base = cost[seat], total + loss[seat]
         for j in range(size):
             row[j] += base - gain[j]
 
 
 @kernel
-def _evaluate(
-    tabu: Tabu,
-    pricing: Pricing,
-    assets: Assets,
-    network: Network,
-    best: Incumbent,
-    place: int,
-    j: int,
-) -> float:
-    copy(tabu.trial, tabu.members, len(tabu.trial))
-    tabu.trial[place] = j
-    value, _ = best_weights(pricing, assets, tabu.trial)
-    if value > -np.inf:
-        copy(tabu.memory[tabu.remembered[0] % len(tabu.memory)], pricing.scores, len(tabu.seat))
-        tabu.remembered[0] += 1
-        cost = clustering_cost(network, tabu.trial, tabu.gain)
-        offer(best, tabu.trial, pricing.weights, value, cost)
-    return value
+def _try_swap(tabu: Tabu, seat: int, j: int) -> bool:
+    """Weigh and offer the set with j in this seat. False if it has no weights."""
+    weighing, trial = tabu.weighing, tabu.trial
+    copy(trial, tabu.members, len(trial))
+    trial[seat] = j
+    if not weigh(weighing, trial):
+        return False
+    kept = tabu.recent_scores[tabu.remembered % tuning.REMEMBERED_SCORES]
+    copy(kept, weighing.pricing.scores, len(kept))
+    tabu.remembered += 1
+    offer(tabu.best, trial, weighing, clustering_cost(tabu.network, trial))
+    return True
 
 
 @kernel
-def _tighten(tabu: Tabu, scores: Floats, lower: float) -> None:
+def _bound_swaps(tabu: Tabu, scores: Floats) -> None:
     """M(S) ≤ ℓ Σ a_j + (1 − pℓ) max a_j over j in S, for every S one swap away."""
-    total, top, runner_up = 0.0, -np.inf, -np.inf
+    lower, total, top, runner_up = tabu.weighing.assets.least_weight, 0.0, -np.inf, -np.inf
     for j in tabu.members:
         total += scores[j]
         top, runner_up = max(top, scores[j]), max(runner_up, min(top, scores[j]))
     spread = 1.0 - lower * len(tabu.members)
-    for place in range(len(tabu.members)):
-        own, row = scores[tabu.members[place]], tabu.swap_safety[place]
+    for seat in range(len(tabu.members)):
+        own, row = scores[tabu.members[seat]], tabu.swap_safety[seat]
         others, rest = runner_up if own == top else top, lower * (total - own)
         for j in range(len(scores)):
             bound = rest + lower * scores[j] + spread * max(others, scores[j])
@@ -134,56 +167,56 @@ def _tighten(tabu: Tabu, scores: Floats, lower: float) -> None:
 
 
 @kernel
-def _penalised(best: Incumbent, value: float, cost: float, penalty: float) -> float:
-    state = best.state[0]
-    over, under = max(cost - state["budget"], 0.0), max(state["least_safety"] - value, 0.0)
-    if state["goal_is_risk"]:
-        return float(value - penalty * over)
-    return float(-cost - penalty * under)
+def _list_swaps(tabu: Tabu) -> int:
+    """Fill `open_swaps` with those that are allowed, and count them."""
+    size, move, count = len(tabu.seat), tabu.move, 0
+    for seat in range(len(tabu.members)):
+        leaving = tabu.members[seat]
+        if tabu.fixed[leaving] == FREE and tabu.frozen_until[leaving] <= move:
+            for j in range(size):
+                if tabu.seat[j] < 0 and tabu.fixed[j] == FREE and tabu.frozen_until[j] <= move:
+                    tabu.open_swaps[count] = seat * size + j
+                    count += 1
+    return count
 
 
 @kernel
-def _best_swap(
-    tabu: Tabu,
-    pricing: Pricing,
-    assets: Assets,
-    network: Network,
-    best: Incumbent,
-    penalty: float,
-    move: int,
-) -> tuple[int, int, float]:
-    """Try swaps from the most promising down, until no bound beats the best one tried."""
-    size, lower, count = len(tabu.seat), least_weight(assets), 0
+def _penalised(tabu: Tabu, value: float, cost: float) -> float:
+    best = tabu.best
+    if best.goal_is_risk:
+        return value - tabu.penalty * max(cost - best.budget, 0.0)
+    return -cost - tabu.penalty * max(best.least_safety - value, 0.0)
+
+
+@kernel
+def _best_swap(tabu: Tabu) -> tuple[int, int, float]:
+    """Try swaps from the most promising down, until no bound beats the best one tried.
+
+    Returns its seat, or -1, its asset and its M.
+    """
+    size, weighing, count = len(tabu.seat), tabu.weighing, _list_swaps(tabu)
     costs, bounds, swaps = tabu.swap_cost.reshape(-1), tabu.swap_safety.reshape(-1), tabu.open_swaps
     for swap in range(len(bounds)):
         bounds[swap] = np.inf
-    for k in range(min(tabu.remembered[0], len(tabu.memory))):
-        _tighten(tabu, tabu.memory[k], lower)
-    for place in range(len(tabu.members)):
-        leaving = tabu.members[place]
-        if tabu.fixed[leaving] < 0 and tabu.frozen_until[leaving] <= move:
-            for j in range(size):
-                if tabu.seat[j] < 0 and tabu.fixed[j] < 0 and tabu.frozen_until[j] <= move:
-                    swaps[count] = place * size + j
-                    count += 1
+    for k in range(min(tabu.remembered, tuning.REMEMBERED_SCORES)):
+        _bound_swaps(tabu, tabu.recent_scores[k])
     chosen, chosen_score, chosen_value = -1, -np.inf, -np.inf
-    for _ in range(_LPS_PER_MOVE):
+    for _ in range(tuning.LPS_PER_MOVE):
         kept, top, top_score = 0, -1, -np.inf
         for swap in swaps[:count]:
-            score = _penalised(best, bounds[swap], costs[swap], penalty)
-            if score > chosen_score + 1e-9:
+            score = _penalised(tabu, bounds[swap], costs[swap])
+            if score > chosen_score + tuning.LEAST_SWAP_GAIN:
                 if score > top_score:
                     top, top_score = kept, score
                 swaps[kept] = swap
                 kept += 1
-        if top < 0:
+        if top < 0 or weighing.assets.clock.phase_over:
             break
         swap, count = swaps[top], kept - 1
         swaps[top] = swaps[count]
-        value = _evaluate(tabu, pricing, assets, network, best, swap // size, swap % size)
-        if value > -np.inf:
-            _tighten(tabu, pricing.scores, lower)
-            score = _penalised(best, value, costs[swap], penalty)
+        if _try_swap(tabu, swap // size, swap % size):
+            _bound_swaps(tabu, weighing.pricing.scores)
+            score = _penalised(tabu, weighing.value, costs[swap])
             if score > chosen_score:
-                chosen, chosen_score, chosen_value = swap, score, value
+                chosen, chosen_score, chosen_value = swap, score, weighing.value
     return chosen // size, chosen % size, chosen_value

@@ -89,7 +89,7 @@ def test_the_search_alone_recovers_from_the_worst_start(seed, monkeypatch):
     """Without the tabu search and with tiny subtrees, so that SCIP's tree does the work."""
     monkeypatch.setattr("lmps.solver.starts.find_start", lambda *_: None)
     monkeypatch.setattr("lmps.solver.plugin.improve", lambda *_, **__: None)
-    monkeypatch.setattr("lmps.solver.plugin._SUBTREE_NODES", 1 + seed % 4)
+    monkeypatch.setattr("lmps.solver.kernels.tuning.SUBTREE_NODES", 1 + seed % 4)
     problem = random_problem(seed, size=11, p=3 + seed % 3, return_floor=0.002)
     listed, earlier = portfolios(problem), []
     for variant in variants(problem, listed):

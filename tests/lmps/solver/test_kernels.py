@@ -7,21 +7,56 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from lmps.solver.callbacks import Guard
+import lmps
+from lmps.solver.attempt import Attempt
+from lmps.solver.kernels.network import FREE, greedy_medians
 from lmps.solver.kernels.relaxation import COVER, LOCATION
-from lmps.solver.kernels.subtree import FINISHED, search_subtree
+from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.tableau import EQUALITY
-from lmps.solver.kernels.tabu import tabu_search
+from lmps.solver.kernels.tabu import Tabu, tabu_search
+from lmps.solver.pacing import Pacer
 from lmps.solver.weights import Weigher
 from lmps.solver.workspace import Workspace
 from tests.enumeration import best_safety, feasible, random_problem, varied_problem
+
+
+def weigher_of(problem):
+    return Weigher(problem, Pacer(Attempt(problem, lmps.SolverOptions(tolerance=1e-7))))
+
+
+def space_of(problem):
+    return Workspace(weigher_of(problem), problem.p)
+
+
+def test_a_struct_is_built_by_name_and_keeps_its_arrays():
+    class Pair(Struct):
+        values: np.ndarray
+        count: int = 2
+
+    pair = Pair(values=np.zeros(3))
+    pair.count += 1
+    assert (pair.count, Pair(values=np.zeros(1)).count) == (3, 2)
+    with pytest.raises(TypeError, match="no field size"):
+        Pair(values=np.zeros(3), size=1)
+    with pytest.raises(AttributeError, match="fixed"):
+        pair.values = np.ones(3)
+
+
+def test_greedy_medians_match_recomputing():
+    problem, chosen = random_problem(0, size=300), [7]
+    fixed = np.where(np.arange(300) % 5, FREE, 0)
+    fixed[7] = 1
+    while len(chosen) < 12:
+        free = [j for j in np.flatnonzero(fixed == FREE) if j not in chosen]
+        chosen.append(min(free, key=lambda j: problem.clustering_cost([*chosen, j])))
+    assert greedy_medians(problem.distances, 12, fixed, lambda: None) == chosen
 
 
 @pytest.mark.parametrize("seed", range(25))
 def test_the_risk_lp_matches_scipy(seed):
     problem = varied_problem(seed)
     members = np.random.default_rng(seed).permutation(problem.size)[: problem.p]
-    found = Workspace(problem, problem.p, Guard()).weigher.weigh(members)
+    found = weigher_of(problem).weigh(members)
     expected = best_safety(problem, members)
     assert (found is None) == (expected == -np.inf)
     if found:
@@ -32,10 +67,10 @@ def test_the_risk_lp_matches_scipy(seed):
 @pytest.mark.parametrize("p", [1, 2, 5])
 def test_swap_costs_match_recomputing(p):
     problem = random_problem(p, size=12, p=p)
-    space = Workspace(problem, p, Guard())
-    tabu, stops = space.tabu(range(p), seed=0), iter([False])
-    space.should_stop = lambda: next(stops, True)
-    tabu_search(tabu, space.weigher.pricing, space.weigher.assets, space.network, space.best, 9)
+    space = space_of(problem)
+    tabu = Tabu.at(range(p), space.fixed, space.weigher.weighing, space.network, space.best, 0)
+    space.pacer.is_done = lambda: tabu.move > 0
+    tabu_search(tabu, 9)
     for place in range(p):
         kept = [j for j in range(p) if j != place]
         expected = [problem.clustering_cost([*kept, j]) for j in range(p, 12)]
@@ -51,7 +86,7 @@ def node_after_cutting(seed, goal):
     The sets are weighed by the risk LP, which the first test holds against SciPy.
     """
     problem = random_problem(seed, SIZE, 4 + seed % 3, 40, min_weight=[0.01, 0.04][seed % 2])
-    weigher, listed = Weigher(problem, Guard()), []
+    weigher, listed = weigher_of(problem), []
     for members in combinations(range(SIZE), problem.p):
         listed.append(
             (
@@ -65,17 +100,22 @@ def node_after_cutting(seed, goal):
     else:
         problem = replace(problem, goal=goal, risk_cap=np.quantile([-e[1] for e in listed], 0.03))
     below = [entry for entry in listed if (seed % SIZE in entry[0]) == (seed % 4 < 2)]
-    space, ranked = Workspace(problem, problem.p, Guard()), feasible(problem, below)
+    space, ranked = space_of(problem), feasible(problem, below)
     if len(ranked) > 2:
-        space.state["merit"] = ranked[2][0] * space.unit * (1 if goal == "risk" else -1)
+        space.best.merit = ranked[2][0] / problem.unit * problem.sign
+        space.pacer.collect = space._collect = lambda: None  # that merit has no portfolio
     fixed = space.fixed.copy()
     fixed[seed % SIZE] = seed % 4 < 2
-    depth, _ = search_subtree(space.bounder, space.tree, fixed, 1)
-    level, cost_level, scale = space.state["safety_level"], space.state["cost_level"], weigher.scale
+    finished = space.search(fixed, 1)
+    level, cost_level, scale = (
+        space.best.safety_level,
+        space.best.cost_level,
+        1 / problem.typical_return,
+    )
     every, below = ([(set(s), m * scale, f) for s, m, f in part] for part in (listed, below))
     return (
         space,
-        depth,
+        finished,
         every,
         [e for e in below if e[1] > level + 1e-7 and e[2] < cost_level - 1e-9],
     )
@@ -85,10 +125,10 @@ def node_after_cutting(seed, goal):
 def test_no_cut_fixing_or_bound_removes_a_better_set(goal):
     seen = dict.fromkeys(["location", "pooled", "fixed", "bound"], 0)
     for seed in range(40):
-        space, depth, every, wanted = node_after_cutting(seed, goal)
-        lp, covers, network = space.node.lp, space.bounder.covers, space.network
-        pooled = [set(np.flatnonzero(covers.pool[:, c])) for c in range(covers.count[0])]
-        for cover, level in zip(pooled, covers.level, strict=False):
+        space, finished, every, wanted = node_after_cutting(seed, goal)
+        lp, pool, network = space.node.lp, space.bounder.covers.pool, space.network
+        pooled = [set(np.flatnonzero(pool.belongs[:, c])) for c in range(pool.count)]
+        for cover, level in zip(pooled, pool.level, strict=False):
             assert all(members & cover for members, safety, _ in every if safety > level + 1e-7)
             seen["pooled"] += 1
         for row, about in zip(lp.rows, lp.about, strict=True):
@@ -98,7 +138,7 @@ def test_no_cut_fixing_or_bound_removes_a_better_set(goal):
                     side = row[list(members)].sum() + row[SIZE : SIZE + len(costs)] @ costs
                     assert side <= about["rhs"] + 1e-9
                 seen["location"] += 1
-        if depth == FINISHED:
+        if finished:
             assert not wanted
             continue
         step = space.tree.path[0]
@@ -106,7 +146,7 @@ def test_no_cut_fixing_or_bound_removes_a_better_set(goal):
         for members, safety, cost in wanted:
             assert not members & out
             assert taken - {step["asset"]} <= members
-            assert step["bound"] <= (-safety if space.node.settings[0]["by_risk"] else cost) + 1e-9
+            assert step["bound"] <= (-safety if space.node.by_risk else cost) + 1e-9
             seen["bound"] += 1
         seen["fixed"] += len(out) > 1
     assert min(seen.values()) >= 2, seen
@@ -123,25 +163,26 @@ def test_no_local_cover_removes_a_better_set(goal):
             random_problem(seed, size, p, 60, min_weight=0.01),
         )
         costs = np.minimum.reduce([problem.distances[column] for column in sets.T]).sum(axis=1)
-        budget, weigher = np.quantile(costs, 0.005), Weigher(problem, Guard())
+        budget, weigher = np.quantile(costs, 0.005), weigher_of(problem)
         within = sets[costs < budget]
         safeties = np.array([problem.safety(weigher.weigh(members).weights) for members in within])
         level = np.sort(safeties)[-8 if goal == "risk" else -4]
         better = [set(members) for members in within[safeties > level + 1e-8]]
         limit = {"clustering_budget": budget} if goal == "risk" else {"risk_cap": -level}
         for members in better * 5:
-            space = Workspace(replace(problem, goal=goal, **limit), p, Guard())
-            space.state["merit"] = level * space.unit if goal == "risk" else -budget
+            space = space_of(replace(problem, goal=goal, **limit))
+            space.pacer.collect = space._collect = lambda: None
+            space.best.merit = level / problem.unit if goal == "risk" else -budget
             fixed, taken = (
                 space.fixed.copy(),
                 set(rng.choice(list(members), rng.integers(4), False)),
             )
             fixed[list(taken)] = 1
-            search_subtree(space.bounder, space.tree, fixed, 1)
-            safe = safeties * weigher.scale > space.state["safety_level"] + 1e-7
-            wanted = within[safe & (costs[costs < budget] < space.state["cost_level"] - 1e-9)]
+            space.search(fixed, 1)
+            safe = safeties / problem.unit > space.best.safety_level + 1e-7
+            wanted = within[safe & (costs[costs < budget] < space.best.cost_level - 1e-9)]
             below = [other for other in wanted if taken <= set(other)]
-            lp, pool = space.node.lp, space.bounder.covers.pool[:, :50]
+            lp, pool = space.node.lp, space.bounder.covers.pool.belongs[:, :50]
             pooled = [set(np.flatnonzero(column)) for column in pool.T]
             for row in lp.rows[lp.about["kind"] == COVER]:
                 if (cover := set(np.flatnonzero(row))) not in pooled:
@@ -153,10 +194,10 @@ def test_no_local_cover_removes_a_better_set(goal):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_simplex_method_matches_scipy_on_the_rows_it_kept(seed):
     problem = random_problem(seed, size=40, p=5, periods=60)
-    space = Workspace(problem, 5, Guard())
-    assert search_subtree(space.bounder, space.tree, space.fixed, 1)[0] == 1
+    space = space_of(problem)
+    assert not space.search(space.fixed, 1)
     lp, step, columns = space.node.lp, space.tree.path[0], len(space.node.objective)
-    slots, low = lp.slot[: lp.counts[0]], lp.low[:columns].copy()
+    slots, low = lp.slot[: lp.size], lp.low[:columns].copy()
     rows, about = lp.rows[slots, :columns], lp.about[slots]
     equal, low[step["asset"]] = about["kind"] == EQUALITY, 0
     result = linprog(

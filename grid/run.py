@@ -1,4 +1,4 @@
-"""`lmps run`, from a planned experiment to a finished folder."""
+"""`lmps run`, from a planned experiment to a finished folder: solve, track and report."""
 
 from collections import Counter
 from contextlib import ExitStack

@@ -1,0 +1,85 @@
+"""From a command's options to one window's problem."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from grid import console
+from grid.cli.options import number
+from lmps.errors import InputError
+
+if TYPE_CHECKING:
+    from lmps.selection.api import Posed
+
+Size = Annotated[int, typer.Option("--p", min=1, help="How many assets to hold.")]
+InSample = Annotated[int, typer.Option(min=2, help="How many returns to use.")]
+Gamma = Annotated[
+    float | None,
+    typer.Option(min=0, max=1, help="From 0 (risk only) to 1 (clustering); 0.5 by default."),
+]
+RiskCap = Annotated[
+    float | None, typer.Option(help="In place of γ: the best clustering within this risk.")
+]
+WindowNumber = Annotated[
+    int | None, typer.Option(min=0, help="This window of a backtest, not the last periods.")
+]
+Holding = Annotated[int, typer.Option(min=1, help="The rows from one window to the next.")]
+
+
+def pose_from(
+    data: str,
+    p: int,
+    in_sample: int,
+    model: dict[str, Any],
+    reading: dict[str, Any],
+    quiet: bool,
+    first: int | None = None,
+) -> "Posed":
+    from grid.config.planning import read_source
+    from lmps.selection.api import pose_window
+
+    market = read_source(data, reading, Path())
+    posed = pose_window(market, p, in_sample, _settings(model), first)
+    dropped = [f"Dropped {name}: {reason}." for name, reason in posed.window.dropped.items()]
+    used = (
+        f"Using {posed.window.span}, of {len(posed.window.assets)} assets; index: "
+        f"{market.index_name}."
+    )
+    more = [f"{len(dropped) - 10} more were dropped."] * (len(dropped) > 10)
+    (console.say if quiet else console.show)("\n".join([*market.notes, used, *dropped[:10], *more]))
+    return posed
+
+
+def _settings(options: dict[str, Any]) -> dict[str, Any]:
+    """The model's options as the library takes them."""
+    from grid.config.extensions import resolve_distance, resolve_risk
+    from lmps.selection.settings import OTHERS
+
+    settings = dict(options)
+    settings["risk"] = resolve_risk(
+        options.get("risk", "cvar"), options.get("beta", 0.05), Path()
+    ).value
+    settings["distance"] = resolve_distance(options.get("distance", "pearson"), Path()).value
+    for name in {"min_weight", "max_weight"} & options.keys():
+        pairs = [text.rpartition("=") for text in options[name]]
+        settings[name] = {asset or OTHERS: number(value, name) for asset, _, value in pairs}
+    if "scip" in options:
+        pairs = [text.partition("=") for text in options["scip"]]
+        settings["scip"] = {name.strip(): value for name, _, value in pairs}
+    with suppress(ValueError, KeyError):
+        settings["return_floor"] = float(options["return_floor"])
+    if text := options.get("probabilities"):
+        if "," not in text:
+            try:
+                text = Path(text).read_text(encoding="utf-8-sig")
+            except (OSError, ValueError) as error:
+                raise InputError(
+                    f"--probabilities is neither a list nor a text file: {error}"
+                ) from error
+        settings["probabilities"] = [
+            number(x, "probabilities") for x in re.findall(r"[^,\s]+", text)
+        ]
+    return settings

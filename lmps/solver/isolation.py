@@ -1,0 +1,91 @@
+"""Run a solve in a child process, which can be ended at the time limit whatever it is doing.
+
+Building a large model, SCIP's presolving and freeing the model each take many seconds without
+reading a clock.
+"""
+
+import os
+import pickle
+import signal
+import threading
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+from typing import NoReturn
+
+from lmps.errors import SolverError
+from lmps.solver.attempt import Attempt
+
+_SHARED = ("merit", "bound", "members", "weights", "warm_start", "nodes", "reason")
+_LAST_WORD_SECONDS = 0.2  # for SCIP to meet its own limit and say where it stands
+_POLL_SECONDS = 0.1
+
+
+def run_apart(attempt: Attempt, work: Callable[[], None]) -> None:
+    """`work` changes the child's copy of the attempt, and each report brings that here."""
+    if not hasattr(os, "fork"):
+        work()
+        return
+    ours, theirs = Pipe()
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        child = os.fork()  # other threads' locks do not matter: it runs only SCIP and NumPy
+    if not child:
+        ours.close()
+        _serve(attempt, work, theirs)
+    theirs.close()
+    try:
+        _follow(attempt, ours)
+    except EOFError:
+        raise SolverError(
+            "SCIP's process died, perhaps for lack of memory. The printed model has n × n "
+            "variables; formulation 'cuts' has none."
+        ) from None
+    finally:
+        with suppress(ProcessLookupError):
+            os.kill(child, signal.SIGKILL)
+        ours.close()
+        threading.Thread(target=_reap, args=[child], daemon=True).start()
+
+
+def _follow(attempt: Attempt, pipe: Connection) -> None:
+    while (left := attempt.remaining + _LAST_WORD_SECONDS) > 0:
+        if pipe.poll(min(left, _POLL_SECONDS)):
+            message = pipe.recv()
+            if isinstance(message, BaseException):
+                raise message
+            if message is None:
+                return
+            state, attempt.journal.phases = message
+            vars(attempt).update(state)
+        attempt.report()
+
+
+def _serve(attempt: Attempt, work: Callable[[], None], pipe: Connection) -> NoReturn:
+    def report() -> None:
+        pipe.send(({name: getattr(attempt, name) for name in _SHARED}, attempt.journal.phases))
+
+    def leave_with_the_parent() -> None:
+        pipe.poll(None)  # it never writes, so this returns when its end is closed
+        os._exit(0)
+
+    try:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        threading.Thread(target=leave_with_the_parent, daemon=True).start()
+        vars(attempt)["report"] = report
+        work()
+        report()
+        pipe.send(None)
+    except BaseException as error:
+        try:
+            pipe.send(pickle.loads(pickle.dumps(error)))
+        except Exception:
+            pipe.send(SolverError(f"{type(error).__name__}: {error}"))
+    finally:
+        os._exit(0)
+
+
+def _reap(child: int) -> None:
+    with suppress(ChildProcessError):
+        os.waitpid(child, 0)

@@ -1,0 +1,129 @@
+"""A problem's returns and weight limits as the kernels read them, and what follows directly."""
+
+from typing import Final, NamedTuple, Self
+
+import numpy as np
+
+from lmps import tolerances
+from lmps.arrays import Floats, Ints
+from lmps.compiling import call_back, entry, kernel
+from lmps.model.problem import Problem
+from lmps.solver.kernels.clock import Clock, spend
+from lmps.solver.kernels.structs import Struct
+from lmps.solver.kernels.vectors import clear, combine, copy, dot, sort_descending
+
+
+class Oracle(NamedTuple):
+    """A risk measure's worst case, as a `compiling.Callback`."""
+
+    address: int
+    parameters: Floats
+    work: int  # of one call
+
+
+class Assets(Struct):
+    count: Final[int]
+    returns: Floats  # [period, asset], in units of the typical return
+    series: Floats  # the same, as [asset, period]
+    excess: Floats  # mean return above the floor, at most 1 in size; zero without a floor
+    lower: Floats
+    upper: Floats
+    least_weight: float  # the minimum weight that every asset shares
+    oracle: Final[int]
+    parameters: Floats
+    oracle_work: Final[int]
+    outcome: Floats  # the oracle's input ...
+    worst: Floats  # ... and its output, q
+    clock: Clock
+
+    @classmethod
+    def of(cls, problem: Problem, oracle: Oracle, clock: Clock) -> Self:
+        returns, lower = problem.returns / problem.typical_return, _implied_lower(problem)
+        return cls(
+            count=problem.size,
+            returns=returns,
+            series=np.ascontiguousarray(returns.T),
+            excess=problem.excess,
+            lower=lower,
+            upper=problem.upper,
+            least_weight=lower.min(),
+            oracle=oracle.address,
+            parameters=oracle.parameters,
+            oracle_work=oracle.work,
+            outcome=np.zeros(len(returns)),
+            worst=np.zeros(len(returns)),
+            clock=clock,
+        )
+
+
+def _implied_lower(problem: Problem) -> Floats:
+    """A held asset takes at least what p − 1 others cannot, so u = 1/p gives ℓ = 1/p."""
+    if problem.p is None:
+        return problem.lower.copy()
+    others = np.sort(problem.upper[problem.candidates])[::-1][: problem.p - 1].sum()
+    return np.asarray(np.clip(1.0 - others, problem.lower, problem.upper))
+
+
+@kernel
+def safety(assets: Assets, weights: Floats) -> float:
+    """M(x), which is q·(r x) for the worst q of the dual set. Leaves q in `assets.worst`."""
+    combine(assets.outcome, weights, assets.series)
+    return _safety_of_outcome(assets)
+
+
+@kernel
+def _safety_of_outcome(assets: Assets) -> float:
+    call_back(assets.oracle, assets.outcome, assets.worst, assets.parameters)
+    spend(assets.clock, assets.oracle_work)
+    return dot(assets.outcome, assets.worst, len(assets.worst))
+
+
+@entry
+def safety_range(assets: Assets) -> tuple[float, float]:
+    """Bounds on M: by concavity the worst single asset's, and the best score under any one q.
+
+    The first means nothing if the clock has stopped.
+    """
+    least, most, periods = np.inf, -np.inf, len(assets.worst)
+    for j in range(assets.count):
+        copy(assets.outcome, assets.series[j], periods)
+        least = min(least, _safety_of_outcome(assets))
+        if assets.clock.stopped:
+            break
+    for j in range(assets.count):
+        most = max(most, dot(assets.series[j], assets.worst, periods))
+    return least, most
+
+
+@kernel
+def score_by_worst(assets: Assets, scores: Floats) -> None:
+    """a_j = q·r_j, for the q of the last call of `safety`."""
+    combine(scores, assets.worst, assets.returns)
+    spend(assets.clock, assets.returns.size)
+
+
+@kernel
+def fill_by(assets: Assets, members: Ints, score: Floats, weights: Floats) -> float:
+    """The weights on `members` with the largest total score, and that total.
+
+    It is minus infinity if the weight limits cannot sum to one. Sorts `members`.
+    """
+    sort_descending(members, len(members), score)
+    left, total = 1.0, 0.0
+    for j in members:
+        left -= assets.lower[j]
+    if left < -tolerances.WEIGHT_SUM:
+        return -np.inf
+    for j in members:
+        extra = min(max(left, 0.0), assets.upper[j] - assets.lower[j])
+        weights[j] = assets.lower[j] + extra
+        left -= extra
+        total += weights[j] * score[j]
+    return total if left <= tolerances.WEIGHT_SUM else -np.inf
+
+
+@kernel
+def richest_weights(assets: Assets, members: Ints, weights: Floats) -> float:
+    """The weights with the highest mean, and their excess: negative if none are feasible."""
+    clear(weights)
+    return fill_by(assets, members, assets.excess, weights)

@@ -1,0 +1,59 @@
+"""Which asset to branch on, from what earlier branchings gained."""
+
+from typing import Self
+
+import numpy as np
+
+from lmps.arrays import Floats
+from lmps.compiling import kernel
+from lmps.solver.kernels import tuning
+from lmps.solver.kernels.relaxation import Relaxation, is_free
+from lmps.solver.kernels.structs import Struct
+
+_ALL = -1  # the last column sums over the assets
+
+
+class History(Struct):
+    gains: Floats  # [taken, asset]: how far the bound rose
+    moves: Floats  # [taken, asset]: how far z moved for it
+
+    @classmethod
+    def allocate(cls, size: int) -> Self:
+        return cls(gains=np.zeros((2, size + 1)), moves=np.zeros((2, size + 1)))
+
+
+@kernel
+def learn(history: History, j: int, taken: int, z: float, gain: float) -> None:
+    if 0.0 <= gain < np.inf:
+        for column in (j, _ALL):
+            history.gains[taken, column] += gain
+            history.moves[taken, column] += max(abs(taken - z), tuning.LEAST_MOVE)
+
+
+@kernel
+def branching_asset(history: History, node: Relaxation) -> int:
+    """The free asset whose two branches promise most.
+
+    Where weights matter, the assets that carry weight come first: the LP uses them at the price of
+    a small z, and only branching makes it pay for a whole seat.
+    """
+    best, best_score = -1, -1.0
+    for j in range(len(node.z.value)):
+        if is_free(node, j):
+            z, score = min(node.z.value[j], 1.0), -1.0
+            if z > tuning.SUPPORT:
+                score = z * _unit_gain(history, j, 0) * (1.0 - z) * _unit_gain(history, j, 1)
+                if node.weights_matter:
+                    weight = max(node.y.value[j], 0.0) + tuning.WEIGHT_OFFSET
+                    score *= weight / z**tuning.Z_POWER
+            if best < 0 or score > best_score:
+                best, best_score = j, score
+    return best
+
+
+@kernel
+def _unit_gain(history: History, j: int, taken: int) -> float:
+    """The gain for each unit of z: the asset's own, drawn towards the mean of all."""
+    gains, moves, prior = history.gains[taken], history.moves[taken], tuning.PRIOR_MOVES[taken]
+    mean = (gains[_ALL] + tuning.LEAST_GAIN) / (moves[_ALL] + tuning.LEAST_MOVE)
+    return float((gains[j] + prior * mean) / (moves[j] + prior))

@@ -1,0 +1,98 @@
+"""A problem's distances as the kernels read them, and the cost F of a set."""
+
+from collections.abc import Callable
+from typing import Final, Self
+
+import numpy as np
+
+from lmps.arrays import Array, Floats, Ints
+from lmps.compiling import kernel
+from lmps.model.problem import Problem
+from lmps.solver.kernels import tuning
+from lmps.solver.kernels.structs import Struct
+
+FREE, EXCLUDED, REQUIRED = -1, 0, 1  # an asset's entry in an array `fixed`
+_BLOCK = 256  # rows of the distance matrix handled at a time, to keep temporaries small
+
+
+class Network(Struct):
+    distance: Floats  # in units of the typical distance
+    neighbour: Array  # each asset's neighbours, nearest first
+    reach: Floats  # their distances
+    groups: Final[int]
+    group: Ints  # assets of a group share a location cut
+    nearest: Floats  # each asset's distance to the last set that was costed
+
+    @classmethod
+    def of(cls, problem: Problem, check_time: Callable[[], None]) -> Self:
+        size, unit = problem.size, problem.typical_distance
+        distance = problem.distances if unit == 1.0 else problem.distances / unit
+        neighbour, reach = np.empty((size, size), np.uint32), np.empty((size, size))
+        for first in range(0, size, _BLOCK):
+            check_time()
+            block = slice(first, first + _BLOCK)
+            neighbour[block] = np.argsort(distance[block], axis=1)
+            reach[block] = np.take_along_axis(distance[block], neighbour[block], axis=1)
+        free = np.full(size, FREE)
+        centres = greedy_medians(distance, min(tuning.GROUPS, size), free, check_time)
+        _, group = np.unique(distance[centres].argmin(axis=0), return_inverse=True)
+        return cls(
+            distance=distance,
+            neighbour=neighbour,
+            reach=reach,
+            groups=group.max() + 1,
+            group=group,
+            nearest=np.zeros(size),
+        )
+
+
+def greedy_medians(
+    distance: Floats, count: int, fixed: Ints, check_time: Callable[[], None]
+) -> list[int]:
+    """The required assets, then again and again the free one that lowers F most."""
+
+    def cost_of(clients: Ints) -> Floats:
+        """For each asset, what these clients would cost if it were added."""
+        total = np.zeros(len(distance))
+        for first in range(0, len(clients), _BLOCK):
+            check_time()
+            block = clients[first : first + _BLOCK]
+            total += np.minimum(distance[block], nearest[block, None]).sum(axis=0)
+        return total
+
+    chosen = [int(j) for j in np.flatnonzero(fixed == REQUIRED)]
+    nearest = distance[chosen].min(axis=0, initial=np.inf)
+    cost = np.where(fixed == FREE, cost_of(np.arange(len(distance))), np.inf)
+    while len(chosen) < count:
+        chosen.append(j := int(cost.argmin()))
+        moving = np.flatnonzero(distance[j] < nearest)
+        cost -= cost_of(moving)
+        nearest[moving] = distance[j, moving]
+        cost += cost_of(moving)
+        cost[j] = np.inf
+    return chosen
+
+
+@kernel
+def clustering_cost(network: Network, members: Ints) -> float:
+    """F(S). Leaves each asset's distance to S in `network.nearest`."""
+    nearest = network.nearest
+    for i in range(len(nearest)):
+        nearest[i] = np.inf
+    for j in members:
+        row = network.distance[j]
+        for i in range(len(nearest)):
+            nearest[i] = min(nearest[i], row[i])
+    total = 0.0
+    for i in range(len(nearest)):
+        total += nearest[i]
+    return total
+
+
+@kernel
+def cost_with(network: Network, j: int) -> float:
+    """F of the last set that was costed, with asset j added."""
+    total, nearest, row = 0.0, network.nearest, network.distance[j]
+    for i in range(len(nearest)):
+        total += min(nearest[i], row[i])
+    return total

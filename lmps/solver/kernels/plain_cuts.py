@@ -1,0 +1,153 @@
+"""The cuts that stand for the rows a node's LP leaves out: links, risk and location."""
+
+import numpy as np
+
+from lmps import tolerances
+from lmps.arrays import Floats
+from lmps.compiling import kernel
+from lmps.solver.kernels import tuning
+from lmps.solver.kernels.assets import Assets, safety, score_by_worst
+from lmps.solver.kernels.clock import spend
+from lmps.solver.kernels.incumbent import Incumbent
+from lmps.solver.kernels.network import Network
+from lmps.solver.kernels.relaxation import (
+    BUDGET_ROW,
+    LINK,
+    LOCATION,
+    RISK,
+    Relaxation,
+    set_weight_entry,
+)
+from lmps.solver.kernels.tableau import add_row, blank_row
+from lmps.solver.kernels.vectors import clear, dot
+
+
+@kernel
+def add_plain_cuts(
+    node: Relaxation, assets: Assets, network: Network, best: Incumbent, gap: float, is_root: bool
+) -> bool:
+    """Add those that are violated, unless they would close only a small share of the `gap`."""
+    worthwhile = gap * (tuning.ROOT_GAP_SHARE if is_root else tuning.NODE_GAP_SHARE)
+    added = node.weights_matter and _add_links(node, assets)
+    if node.risk_matters:
+        price = 1.0 if node.by_risk else max(abs(node.theta.reduced[0]), tuning.LEAST_PRICE)
+        slack = min(worthwhile / price, tuning.RISK_SHARE * abs(best.safety_level))
+        added |= _add_risk_cut(node, assets, max(slack, tolerances.RISK_CUT))
+    if added:
+        return True
+    cost = location_terms(node, network, node.z.value)
+    if node.by_risk:
+        price = max(node.lp.multipliers[BUDGET_ROW], tuning.LEAST_PRICE)
+        excess = cost - best.cost_level
+        slack = min(worthwhile / price, tuning.LOCATION_SHARE * cost)
+    else:
+        excess, slack = cost - (best.cost_level - gap), worthwhile
+    if not excess > max(slack, tolerances.LOCATION_CUT):
+        return False
+    if is_root:
+        if _add_steady_cuts(node, network, tuning.STEADY_GROUP_SHARE * excess / network.groups):
+            return True
+        location_terms(node, network, node.z.value)
+    return _add_location_cuts(node, tuning.GROUP_SHARE * excess / network.groups)
+
+
+@kernel
+def _add_links(node: Relaxation, assets: Assets) -> bool:
+    """y_j ≤ (u_j − ℓ_j) z_j, where it is violated.
+
+    Even at y = z = 0 such a row stays in the basis, so they may fill only part of the LP.
+    """
+    lp, z, y, added = node.lp, node.z, node.y, 0
+    spare = int(lp.max_rows * tuning.LINK_FILL)
+    for i in range(lp.size):
+        spare -= lp.about[lp.slot[i]].kind == LINK
+    for j in range(assets.count):
+        if y.value[j] > tuning.LINK_VIOLATION and added < spare:
+            room = assets.upper[j] - assets.lower[j]
+            if y.value[j] - room * z.value[j] > tuning.LINK_VIOLATION:
+                slot = blank_row(lp, LINK, y.end)
+                if slot >= 0:
+                    about = lp.about[slot]
+                    about.first, about.second = z.first + j, y.first + j
+                    lp.rows[slot, about.first], lp.rows[slot, about.second] = -room, 1.0
+                    add_row(lp, slot, 0.0)
+                    added += 1
+    return added > 0
+
+
+@kernel
+def _add_risk_cut(node: Relaxation, assets: Assets, slack: float) -> bool:
+    """θ ≤ q·(r x), for the q that is worst for the LP's portfolio."""
+    lp, z, y = node.lp, node.z, node.y
+    for j in range(assets.count):
+        node.weights[j] = assets.lower[j] * z.value[j] + y.value[j]
+    if not node.theta.value[0] - safety(assets, node.weights) > slack:
+        return False
+    slot = blank_row(lp, RISK, y.end)
+    if slot < 0:
+        return False
+    scores = lp.rows[slot, y.first : y.end]
+    score_by_worst(assets, scores)
+    for j in range(assets.count):
+        set_weight_entry(node, assets, slot, j, -scores[j])
+    lp.rows[slot, node.theta.first] = 1.0
+    add_row(lp, slot, 0.0)
+    return True
+
+
+@kernel
+def location_terms(node: Relaxation, network: Network, z: Floats) -> float:
+    """For each group, the terms of  w_g ≥ Σ_i u_i − Σ_j z_j Σ_i max(0, u_i − d_ij).
+
+    That holds for any u. Here u_i is the distance at which the z-mass nearest to i reaches 1, which
+    is the tightest at z. Returns the sum of the right-hand sides at z.
+    """
+    size, total, work = len(z), 0.0, 0
+    clear(node.radii)
+    clear(node.savings.reshape(-1))
+    for i in range(size):
+        neighbour, reach = network.neighbour[i], network.reach[i]
+        last, mass = 0, z[neighbour[0]]
+        while mass < tuning.FULL_MASS and last < size - 1:
+            last += 1
+            mass += z[neighbour[np.uint64(last)]]
+        radius, saving = reach[last], node.savings[network.group[i]]
+        node.radii[network.group[i]] += radius
+        for k in range(last):
+            saving[neighbour[k]] += radius - reach[k]
+        work += last
+    spend(node.lp.clock, work)
+    for g in range(network.groups):
+        total += _group_cost(node, g, z)
+    return total
+
+
+@kernel
+def _group_cost(node: Relaxation, g: int, z: Floats) -> float:
+    return float(node.radii[g] - dot(node.savings[g], z, len(z)))
+
+
+@kernel
+def _add_steady_cuts(node: Relaxation, network: Network, slack: float) -> bool:
+    """Location cuts at a point between the centre and the LP's, which swings wildly at first."""
+    for j in range(len(node.centre)):
+        node.centre[j] += tuning.CENTRE_STEP * (node.z.value[j] - node.centre[j])
+    location_terms(node, network, node.centre)
+    return _add_location_cuts(node, slack)
+
+
+@kernel
+def _add_location_cuts(node: Relaxation, slack: float) -> bool:
+    """Add those of the last `location_terms` that the LP's point violates."""
+    lp, z, w, added = node.lp, node.z, node.w, False
+    for g in range(len(w.value)):
+        if _group_cost(node, g, z.value) - w.value[g] > slack:
+            slot = blank_row(lp, LOCATION, w.end)
+            if slot >= 0:
+                entries, saving = lp.rows[slot, z.first : z.end], node.savings[g]
+                for j in range(len(entries)):
+                    entries[j] = -saving[j]
+                lp.rows[slot, w.first + g] = -1.0
+                add_row(lp, slot, -node.radii[g])
+                added = True
+    return added

@@ -1,0 +1,86 @@
+"""Values that affect only speed. No proof rests on them; those are in `lmps/tolerances.py`."""
+
+# The clock
+WORK_PER_READING = 2_000_000  # multiplications, roughly: about a millisecond
+ORACLE_WORK = 30  # for each period of a compiled worst case
+START_SHARE = 0.25  # of the time limit, at most, before the tree search begins
+HEURISTIC_SHARE = 0.95
+GRACE_SECONDS = 0.3  # past the limit, for a solve that has no portfolio yet
+
+# The tree
+SUBTREE_NODES = 1000  # searched at each of SCIP's nodes
+MOST_WAITING = 48  # branches; each keeps a copy of the LP
+EXACT_NODES = 20_000  # until then the search aims at the first share of the tolerance, ...
+TOLERANCE_SHARES = (0.01, 0.99)  # ... so that near ties are settled
+HEURISTIC_DIVES = 3
+DIVE_NODES = 100
+
+# Branching: a score is (gain of leaving out) × (gain of taking) × weight / z^power
+PRIOR_MOVES = (0.2, 0.5)  # [taken]: how much z the mean gain of all assets counts as
+LEAST_MOVE = 1e-3
+LEAST_GAIN = 1e-9
+WEIGHT_OFFSET = 0.004  # so that an asset without weight still has a score
+Z_POWER = 0.4
+HISTORY_CARRIED = 0.25  # so that a solve's own gains soon outweigh those it was lent
+
+# A node's LP
+GROUPS = 8  # of assets that share a location cut; more need fewer rounds, but dearer pivots
+BASE_ROWS, ROWS_PER_SEAT, MOST_ROWS = 200, 6, 600
+FEW_ROWS, ROWS_PER_ASSET = 40, 4  # a small market needs no more than these give
+STORED_ROWS = 6  # times the LP's own, for the copies that wait
+ROOT_ROUNDS, NODE_ROUNDS = 3000, 150
+ROUNDS_PER_PURGE, PURGE_FILL = 8, 0.7  # slack cuts go that often, once the LP is that full
+LIMIT_OVERRUN = 1e-7  # the simplex method stops this far past the limit
+SUPPORT = 1e-6  # a smaller z counts as 0 ...
+WHOLE = 1e-5  # ... and one this near to 1 as 1
+PIVOTS_PER_INVERSION = 250
+BASE_PIVOTS, PIVOTS_PER_ROW = 200, 10  # one call of the simplex method ends after these
+
+# Plain cuts are added while they would close more than a share of the gap ...
+ROOT_GAP_SHARE, NODE_GAP_SHARE = 0.2, 0.5
+RISK_SHARE, LOCATION_SHARE = 0.01, 2e-3  # ... or are violated by this share of their criterion
+LEAST_PRICE = 1e-12
+GROUP_SHARE, STEADY_GROUP_SHARE = 0.5, 0.1  # of the mean violation, for one group's cut
+CENTRE_STEP = 0.3  # of the way to the LP's point, in each round
+FULL_MASS = 1.0 - 1e-7  # the z-mass that serves an asset
+LINK_VIOLATION = 0.01
+LINK_FILL = 0.2  # of the LP's rows
+
+# Covers
+ROOT_COVERS, NODE_COVERS = 10, 4
+POOL = 4160  # not a power of two, whose strides would collide in the cache
+COVERS_CARRIED = 1024
+USEFUL_MASS = 0.9  # a cover with more z-mass than this is not worth a row
+TARGET_OFFSET = 1e-7  # gathered assets stay this far under the level
+NEAR_TARGET = 2e-3  # an asset that comes this near to the target is left out, to save pivots
+LOCAL_SPREAD = 1e-3  # with less weight above the minimums, there are no local covers
+LOCAL_MARGIN = 0.3  # of the gap; a local cover's LP sees only an estimate of its threshold
+LEAST_RISK_PRICE = 1e-4  # below it, the LP's multipliers say nothing in units of safety ...
+UNPRICED_GAP = 0.003  # ... and the gap counts as this share of the level
+THINNINGS = 2
+THINNING_PRECISION = 0.05
+PULL_WIDTH, LEAST_THRESHOLD = 0.25, 0.05  # the pull fades over this share of |threshold| ...
+PULL_DECAY, PULL_DEPTH = 2.0, 1.5  # ... this fast, and ends this many widths below it
+
+# The risk LP
+PRICE_LIMIT = 1e4  # on λ; a set that needs more is solved again ...
+FLOOR_UNITS = (1.0, 1e3, 1e6)  # ... with the floor's column multiplied by the next of these
+SCORE_LIMIT = 1e6  # on t and s
+RELEASE = 1e3  # a right-hand side that no member's row reaches
+SPARE_ROWS = 10
+VERTICES_PER_SEAT, SPARE_VERTICES = 4, 24
+VERTEX_ROUNDS = 2000
+ROUNDS_PER_MEMBER = 20
+
+# Tabu search
+PATIENCE_PER_ASSET, MOST_PATIENCE = 0.25, 100  # moves in a row without a better portfolio
+MID_SEARCH_EFFORT = 0.3  # of that patience, after the tree search has found a better one
+LPS_PER_MOVE = 40
+LEAST_SWAP_GAIN = 1e-9
+REMEMBERED_SCORES = 24
+DRAWS = 1009
+OUT_TENURE, OUT_TENURE_RANGE = 3, 12  # moves for which an asset that left stays out
+IN_TENURE_SHARE = 1 / 3  # of p: the range of those for which one that came stays in
+BUDGET_PENALTY, CAP_PENALTY = 0.01, 10.0  # at first
+PENALTY_STEP, PENALTY_STEP_RANGE = 1.15, 0.5
+LEAST_PENALTY, MOST_PENALTY = 1e-7, 1e5

@@ -1,0 +1,77 @@
+"""The model as the paper prints it, with n × n assignment variables, and a file of it."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+from pyscipopt import quicksum
+
+from lmps.errors import InputError
+from lmps.model.problem import Problem
+from lmps.solver.scip import add_choices, add_weights, new_model
+
+_COMMENTS = {".mps": "*", ".lp": "\\"}
+_COMMENT_WIDTH = 200  # readers limit the length of a line
+
+
+class Printed(NamedTuple):
+    model: Any  # without an objective
+    z: list[Any]
+    criterion: Any  # M or F, in the problem's `unit`
+
+
+def build_model(problem: Problem, slack: float = 0.0) -> Printed:
+    """The floor, the cap and the budget are loosened by `slack`, in their scaled rows."""
+    model = new_model()
+    assets = problem.candidates.tolist() if problem.p is None else list(range(problem.size))
+    weights = add_weights(model, problem, assets, slack)
+    chosen = [] if problem.p is None else add_choices(model, problem, weights)
+    safety = cost = None
+    if problem.goal == "risk" or problem.risk_cap is not None:
+        safety = add_safety(model, problem, assets, weights)
+        if problem.risk_cap is not None:
+            model.addCons(safety >= -problem.allowed_risk / problem.typical_return - slack, "cap")
+    if problem.goal == "clustering" or problem.clustering_budget is not None:
+        cost = _add_assignment(model, problem, chosen)
+        if problem.clustering_budget is not None:
+            budget = problem.allowed_cost / problem.typical_distance
+            model.addCons(cost <= budget + slack * max(abs(budget), 1.0), "budget")
+    return Printed(model, chosen, safety if problem.goal == "risk" else cost)
+
+
+def add_safety(model: Any, problem: Problem, assets: Sequence[int], weights: list[Any]) -> Any:
+    rows = problem.returns[:, list(assets)] / problem.typical_return
+    outcomes = [quicksum(r * x for r, x in zip(row.tolist(), weights, strict=True)) for row in rows]
+    return problem.risk.add_rows(model, outcomes, problem.scenario_weights)
+
+
+def _add_assignment(model: Any, problem: Problem, chosen: list[Any]) -> Any:
+    """Each asset is chosen, or served by one that is. Returns the summed distances."""
+    terms, distances = [0.0 * chosen[0]], problem.distances / problem.typical_distance
+    for i in range(problem.size):
+        served = {j: model.addVar(f"a{i}_{j}") for j in range(problem.size) if j != i}
+        model.addCons(quicksum(served.values()) + chosen[i] == 1, f"served{i}")
+        for j, share in served.items():
+            model.addCons(share <= chosen[j], f"open{i}_{j}")
+            terms.append(distances[i, j] * share)
+    return quicksum(terms)
+
+
+def check_suffix(path: Path) -> None:
+    if path.suffix.lower() not in _COMMENTS:
+        raise InputError(f"{path} must end in {' or '.join(_COMMENTS)}, which names its format.")
+
+
+def model_text(problem: Problem, suffix: str, notes: Sequence[str], assets: Sequence[str]) -> str:
+    """An MPS or LP file whose optimum is the solve's objective. Comments name the assets."""
+    printed, suffix = build_model(problem), suffix.lower()
+    sense = "maximize" if problem.goal == "risk" else "minimize"
+    printed.model.setObjective(problem.unit * printed.criterion, sense)
+    with TemporaryDirectory(prefix="lmps") as folder:
+        printed.model.writeProblem(str(path := Path(folder, f"model{suffix}")), verbose=False)
+        body = path.read_text()
+    comments = [*notes, *(f"x{j}: {name}" for j, name in enumerate(assets))]
+    escaped = (json.dumps(comment)[1:-1][:_COMMENT_WIDTH] for comment in comments)
+    return "".join(f"{_COMMENTS[suffix]} {comment}\n" for comment in escaped) + body

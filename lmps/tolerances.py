@@ -1,0 +1,55 @@
+"""Every margin that an answer's validity or precision rests on.
+
+Returns are measured in their mean absolute value here, and distances in their mean, so nothing
+depends on the data's unit. Values that affect only speed are in `solver/kernels/tuning.py`.
+
+From the finest to the coarsest, each margin must cover the error that the one before allows:
+
+    EPSILON < ROUND_OFF < SCORE_MARGIN < SET_PRECISION < RISK_CUT < LEVEL_MARGIN < NEGLIGIBLE
+"""
+
+# Round-off. A rule gives this much away before it removes anything.
+EPSILON = 1e-15  # of one short sum, relative to the size of its terms
+ROUND_OFF = 1e-11  # of a bound whose multipliers are near 1
+MULTIPLIER_ERROR = 1e-14  # more of it for each unit of |multiplier| (1 + |right-hand side|)
+SCORE_MARGIN = 1e-10  # an asset this near a cover's threshold stays in the cover
+RAY_MARGIN = 1e-10  # a proof of infeasibility must hold by this, per unit of its largest multiplier
+
+# What counts as feasible. Bounds hold for the limits as widened here.
+WEIGHT_SUM = 1e-11  # p times 1/p is not always 1
+BUDGET = 1e-10  # relative; sums of the same distances in another order still tie
+CAP = 5e-10
+FLOOR = 5e-10  # at most, since a floor between nearly equal means ...
+FLOOR_OF_SPREAD = 1e-8  # ... may move only by this share of their spread ...
+FLOOR_ROUND_OFF = 1e-13  # ... but always by more than the error of a mean
+
+# What counts as better, and as proven.
+IMPROVEMENT = 1e-12  # a new incumbent must gain this
+SET_PRECISION = 1e-9  # a set's best weights and its bound meet within this
+RISK_CUT = 2e-9  # a node's LP may overrate M by this; it must exceed PRIMAL
+LEVEL_MARGIN = 5e-9  # the level lies at least this far above the incumbent
+CAP_DOUBT = 1e-8  # a set whose bound meets the cap counts if its weights miss it by no more
+NEGLIGIBLE = 2e-8  # a difference of bound and objective that is none, so that 0 can be proven
+CONTRADICTION = 1e-6  # a portfolio that beats a bound by this shows the bound to be wrong
+SAME_COST = 1e-8  # relative; on a frontier, values of F that are nearer count as equal
+
+# The check outside the solver. These are in the problem's own units, and coarser than the above.
+CHECKED_WEIGHT = 1e-8
+CHECKED_VALUE = 1e-9  # of the floor, the cap and the bound; NEGLIGIBLE where that is more
+CHECKED_STATEMENT = 1e-10  # relative; of a stated value against the recomputed one
+CHECKED_DUAL_SET = 1e-8  # relative; of a user's worst case against the user's risk
+
+# The simplex method. It only proposes multipliers, so these limit precision and not validity.
+PRIMAL = 1e-9
+DUAL = 1e-10
+SMALLEST_PIVOT = 1e-8
+DEPENDENT_COLUMN = 1e-11  # no larger pivot is left for it when the basis is inverted
+PIVOT_DRIFT = 1e-6  # relative; between the pivot as found in its row and in its column
+ZERO = 1e-14  # an entry, a multiplier or a weight that is round-off alone
+LOCATION_CUT = 1e-7  # the least violation that is cut
+NUDGE = 1e-9  # added to the costs, to break ties
+NUDGE_REACH = 1e-5  # a bound that misses its limit by less is recomputed without the nudges
+
+# SCIP.
+SCIP_EPSILON = 1e-9  # values that are nearer are equal to it
+SCIP_FEASIBILITY = (1e-6, 1e-9)  # its default, and what a second try and one set's LP get

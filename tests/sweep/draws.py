@@ -1,0 +1,197 @@
+"""Seeded problems that stray as far from the paper's settings as users may."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import lmps
+from tests.enumeration import random_problem
+
+MARKETS = {
+    "small": ["DowJones.mat", "SP500.mat", "sp500_daily/prices.csv"],
+    "medium": ["DowJones.mat", "FF49Industries.mat", "FTSE100.mat", "NASDAQ100.mat"],
+    "large": ["SP500.mat"] * 4 + ["sp500_daily/prices.csv"] * 4 + ["FRAPO_NASDAQ.csv"],
+}
+KINDS = ("generated", *MARKETS)
+ENUMERATED = ("generated", "small")
+
+
+@dataclass(frozen=True)
+class OwnCVaR(lmps.RiskMeasure):
+    """CVaR as a user's measure, which the solver reaches through Python."""
+
+    name = "cvar"
+    beta: float
+    boxed: bool
+
+    def risk(self, returns, probabilities):
+        return lmps.CVaR(self.beta).risk(returns, probabilities)
+
+    def worst_case(self, returns, probabilities):
+        order, worst = np.argsort(returns), np.zeros(len(returns))
+        taken = np.minimum(np.cumsum(probabilities[order]) / self.beta, 1.0)
+        worst[order] = np.diff(taken, prepend=0.0)
+        return worst
+
+    def dual_box(self, probabilities):
+        return lmps.CVaR(self.beta).dual_box(probabilities) if self.boxed else None
+
+    def add_rows(self, model, returns, probabilities):
+        return lmps.CVaR(self.beta).add_rows(model, returns, probabilities)
+
+
+@dataclass(frozen=True)
+class Case:
+    problem: lmps.Problem
+    options: lmps.SolverOptions
+    subtree_nodes: int | None  # None leaves the default
+    words: str
+
+
+@cache
+def market(path: Path):
+    values = lmps.read_market(path).values
+    return values[:, np.isfinite(values).all(axis=0)]
+
+
+def draw_case(kind, seed, folder):
+    draw = _Draw(np.random.default_rng([KINDS.index(kind), seed]))
+    enumerated, rng = kind in ENUMERATED, draw.rng
+    returns = draw.oddities(draw.window(kind, folder))
+    periods, size = returns.shape
+    p = int(rng.integers(1, min(size, 60) + 1))
+    if not enumerated and rng.random() < 0.3:
+        p = int(rng.integers(1, 11))
+    order = rng.permutation(size)
+    problem = lmps.Problem(
+        returns * draw.one("scale", {s: s for s in (1, 100, 1e4, 1e-3, 1e-7)}, first=0.6),
+        draw.distances(returns),
+        p,
+        risk=draw.measure(periods),
+        probabilities=draw.probabilities(periods),
+        required=order[: draw.one("required", {0: 0, 1: 1, 2: min(p, 2)}, first=0.8)],
+        excluded=order[2 : 2 + draw.one("excluded", {0: 0, 1: 1, "third": size // 3}, first=0.8)],
+        **draw.limits(p, size),
+    )
+    problem = replace(problem, return_floor=draw.floor(problem))
+    options = lmps.SolverOptions(
+        time_limit=30.0 if enumerated else draw.one("limit", {s: s for s in (0.5, 0.1, 2.0)}, 0.6),
+        tolerance=draw.one("tolerance", {t: t for t in (1e-4, 1e-7, 1e-2)}, first=0.7),
+        formulation=draw.one("form", {f: f for f in ("cuts", "paper", "heuristic")}, first=0.8),
+    )
+    nodes = draw.one("subtree", {n: n for n in (None, 1, 2, 5, 20)}, first=0.5)
+    return Case(problem, options, nodes, f"T={periods} n={size} p={p} {' '.join(draw.words)}")
+
+
+class _Draw:
+    def __init__(self, rng):
+        self.rng, self.words = rng, []
+
+    def one(self, topic, choices, first=None):
+        """One of the choices, each as likely, or the first one with that chance."""
+        names = list(choices)
+        if first is not None:
+            names = names[:1] if self.rng.random() < first else names[1:]
+        name = names[self.rng.integers(len(names))]
+        self.words.append(f"{topic}={name}")
+        return choices[name]
+
+    def window(self, kind, folder):
+        rng, small = self.rng, kind in ENUMERATED
+        size, periods = int(rng.integers(2, 11)), int(rng.integers(2, 21))
+        if kind == "generated":
+            return np.array(random_problem(rng.integers(2**32), size, 1, max(periods, 3)).returns)
+        self.words.append(name := str(rng.choice(MARKETS[kind])))
+        values = market(folder / name)
+        if small:
+            values = values[:, rng.choice(values.shape[1], size, replace=False)]
+        else:
+            lengths = {"usual": 104, "short": periods, "year": 52, "long": 260, "all": len(values)}
+            periods = self.one("window", lengths | {"scenarios": 0}, first=0.35)
+        if not periods:
+            drawn = values[rng.integers(len(values), size=rng.integers(2000, 10_001)), :500]
+            return drawn + 0.3 * values[:, :500].std(axis=0) * rng.normal(size=drawn.shape)
+        first = rng.integers(len(values) - periods + 1)
+        return values[first : first + periods].copy()
+
+    def oddities(self, returns):
+        rng, size = self.rng, returns.shape[1]
+        j, k = rng.choice(size, 2, replace=False)
+        some = rng.choice(size, max(size // 3, 2), replace=False)
+        cash = {"none": ([], 0), "zero": ([j], 0), "paying": ([j], 5e-4), "several": (some, 0)}
+        twins = {"none": ([], 1), "one": ([k], 1), "near": ([k], 1 + 1e-9), "many": (some, 1)}
+        columns, factor = self.one("twins", twins | {"opposite": ([k], -1)}, first=0.7)
+        returns[:, columns] = factor * returns[:, [j]]
+        columns, rate = self.one("cash", cash, first=0.7)
+        returns[:, columns] = rate
+        level = {"own": [], "all": range(size), "some": some}
+        if len(columns := list(self.one("equal_means", level, first=0.85))):
+            step = self.one("step", {s: s for s in (1e-7, 1e-5, 0.0)})
+            returns[:, columns] += step * rng.permutation(len(columns)) - returns.mean(0)[columns]
+        return returns
+
+    def distances(self, returns):
+        centred = returns - returns.mean(axis=0)
+        unit = centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-12)
+        upper = np.triu(np.sqrt(np.clip(2 - 2 * unit.T @ unit, 0, 4)), 1)
+        shapes = {
+            "plain": lambda d: d,
+            "tied": lambda d: d.round(1),
+            "equal": lambda d: 1 - np.eye(len(d)),
+            "tiny": lambda d: 1e-5 * d,
+            "huge": lambda d: 1e5 * d**4,
+        }
+        return self.one("distances", shapes, first=0.7)(upper + upper.T)
+
+    def measure(self, periods):
+        beta = self.one("beta", {b: b for b in (0.05, 1e-3, 0.2, 0.5, 0.95, 1.0)}, first=0.5)
+        measures = {"cvar": lmps.CVaR(beta), "cdar": lmps.CDaR(beta), "minimax": lmps.Minimax()}
+        own = OwnCVaR(beta, boxed=periods < 500 and self.rng.random() < 0.5)
+        measures |= {"mad": lmps.MAD(), "gini": lmps.Gini(), "own": own}
+        return self.one("risk", measures, first=0.3)
+
+    def probabilities(self, periods):
+        shapes = {
+            "equal": np.ones(periods),
+            "decay": 0.9 ** np.arange(periods)[::-1],
+            "random": self.rng.dirichlet(np.ones(periods)),
+            "zeros": 1.0 * (np.arange(periods) % 3 != 1),
+        }
+        weights = self.one("probabilities", shapes, first=0.7)
+        return weights / weights.sum()
+
+    def limits(self, p, size):
+        hair, rng = 10.0 ** -self.rng.integers(3, 13), self.rng
+        lower, upper = self.one(
+            "limits",
+            {
+                "paper": (1 / size, 1.0),
+                "none": (0.0, 1.0),
+                "free": (0.0, 1.0),
+                "equal": (1 / p, 1 / p),
+                "high_minimum": (1 / p, 1.0),
+                "low_maximum": (1 / size, 1 / p),
+                f"hair{hair:g}": ((1 - hair) / p, (1 + hair) / p),
+                "band": (0.5 / p, 1.5 / p),
+                "capped": (0.0, 2 / p),
+                "by_asset": (rng.uniform(0, 1 / p, size), rng.uniform(1 / p, 2 / p, size)),
+                "ragged": (low := rng.uniform(0, 1.4 / p, size), low + rng.uniform(0, 1 / p, size)),
+            },
+            first=0.25,
+        )
+        return {"min_weight": lower, "max_weight": upper}
+
+    def floor(self, problem):
+        """The last two are the most that the richest assets reach, and a little less."""
+        means, p = problem.means, problem.p
+        richest = np.argsort(-means)[:p]
+        weights, left = problem.lower[richest], 1 - problem.lower[richest].sum()
+        for k, j in enumerate(richest):
+            weights[k] += (extra := np.clip(left, 0, problem.upper[j] - problem.lower[j]))
+            left -= extra
+        most = float(weights @ means[richest])
+        floors = {"market": float(means.mean()), "none": None, "free": None, "zero": 0.0}
+        floors |= {"high": float(np.quantile(means, 0.75)), "edge": most}
+        return self.one("floor", floors | {"dear": most - 1e-3 * np.ptp(means)}, first=0.3)

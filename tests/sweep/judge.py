@@ -1,0 +1,148 @@
+"""Solve a case's chain, and say what is wrong with the answers."""
+
+from dataclasses import dataclass, replace
+from time import perf_counter
+from unittest.mock import patch
+
+import numpy as np
+
+import lmps
+from lmps.selection.chain import Move, Step, next_move, steps
+from lmps.solver.kernels import tuning
+from lmps.solver.plugin import Criteria
+from tests.enumeration import best_safety, portfolios
+
+_ERROR = 2e-7  # of the reference LP, in typical returns
+
+
+@dataclass
+class Solved:
+    name: str
+    problem: lmps.Problem
+    options: lmps.SolverOptions
+    solution: lmps.Solution
+    wall: float
+
+
+def judge(case, enumerated):
+    """The case's faults, its solves' statuses, and how often a subtree went back to SCIP."""
+    with (
+        patch.object(tuning, "SUBTREE_NODES", case.subtree_nodes or tuning.SUBTREE_NODES),
+        patch.object(Criteria, "_branch", autospec=True, side_effect=Criteria._branch) as branch,
+    ):
+        solves = list(_solves(case))
+    known = portfolios(case.problem) if enumerated else []
+    for one in solves:
+        if one.problem.p and (found := one.solution).weights is not None:
+            known.append((found.representatives, -found.risk, found.f_p))
+    faults = [
+        f"{one.name}: {fault}"
+        for one in solves
+        for fault in (*_timing(one, enumerated), *_portfolio(one), *_claims(one, known, enumerated))
+    ]
+    return {
+        "faults": faults,
+        "statuses": [str(one.solution.status) for one in solves],
+        "overshoot": max(one.wall - one.options.time_limit for one in solves),
+        "hand_overs": branch.call_count,
+    }
+
+
+def _solves(case):
+    """A chain, a cap at or above the least risk, the LP, and one solve again from scratch.
+
+    That one has its assets in reverse, and the other formulation where it stands a chance.
+    """
+    base, rng, chain = case.problem, np.random.default_rng(case.problem.size), []
+
+    def timed(name, move, problem=base, options=case.options):
+        started = perf_counter()
+        solution = move.solve(problem, options)
+        return Solved(name, move.problem(problem), options, solution, perf_counter() - started)
+
+    for step in steps([1.0, round(rng.random(), 2)]):
+        if not (move := next_move(step, chain)).answer:
+            yield (last := timed(f"{step.model} {step.gamma}", move))
+        chain.append(move.answer or last.solution)
+    if None not in (risks := [chain[1].risk, chain[0].risk]):
+        cap = risks[0] + [0.0, 0.3][len(base.returns) % 2] * (risks[1] - risks[0])
+        yield timed("risk_capped", next_move(Step("risk_capped"), [], cap))
+    yield timed("lp", Move(model="cvar"), replace(base, p=None, required=()))
+    other = "paper" if case.options.formulation == "cuts" and base.size <= 30 else "cuts"
+    options = replace(case.options, formulation=other)
+    again = timed("again", Move(model="again"), _reversed(last.problem), options)
+    if (found := again.solution).weights is not None:
+        members = tuple(base.size - 1 - j for j in found.representatives)
+        found = replace(found, weights=found.weights[::-1], representatives=members)
+    yield replace(again, problem=last.problem, solution=found)
+
+
+def _reversed(problem):
+    return replace(
+        problem,
+        returns=problem.returns[:, ::-1],
+        distances=problem.distances[::-1, ::-1],
+        min_weight=problem.lower[::-1],
+        max_weight=problem.upper[::-1],
+        required=[problem.size - 1 - j for j in problem.required],
+        excluded=[problem.size - 1 - j for j in problem.excluded],
+    )
+
+
+def _timing(one, enumerated):
+    status, limit = one.solution.status, one.options.time_limit
+    if one.wall > limit + max(0.05 * limit, 1.0):
+        yield f"it took {one.wall:.2f} s with a limit of {limit}"
+    if status == "stopped" or (status == "time_limit" and (one.wall < limit or enumerated)):
+        yield f"it gave up as {status} after {one.wall:.2f} s, with a gap of {one.solution.gap}"
+
+
+def _portfolio(one):
+    """The requirements, checked in units of the data, and more finely than `solve` does."""
+    problem, found = one.problem, one.solution
+    if found.weights is None:
+        return
+    unit, held = np.abs(problem.returns).mean() or 1.0, list(found.representatives)
+    floor, cap = problem.return_floor, problem.risk_cap
+    if abs(found.weights.sum() - 1) > 1e-8 or len(held) != (problem.p or len(held)):
+        yield "it is no portfolio"
+    slack = min(1e-9 * unit, 1e-7 * np.ptp(problem.means) + 1e-12 * unit)
+    if floor is not None and found.weights @ (problem.means - floor) < -slack:
+        yield f"it misses the floor by {floor - problem.means @ found.weights}"
+    if cap is not None and found.risk > cap + 2e-8 * unit:
+        yield f"it passes the cap by {found.risk - cap}"
+    if found.status == "optimal" and problem.goal == "clustering" and _is_quick(problem):
+        best = best_safety(problem, held)
+        if best + found.risk > 10 * _ERROR * unit:
+            yield f"its weights reach {-found.risk}, and the best ones {best}"
+
+
+def _claims(one, known, enumerated):
+    """No feasible portfolio that is known may beat the bound, or exist if there should be none."""
+    problem, found = one.problem, one.solution
+    if problem.p is None and (enumerated or (problem.size < 100 and _is_quick(problem))):
+        known = [*known, ((), best_safety(problem, problem.candidates), 0.0)]
+    unit = np.abs(problem.returns).mean() or 1.0
+    budget, cap = problem.clustering_budget, problem.risk_cap
+    merits = [
+        safety if problem.goal == "risk" else -cost
+        for _, safety, cost in known
+        if safety > -np.inf
+        and (budget is None or cost <= budget)
+        and (cap is None or -safety <= cap)
+    ]
+    if found.status == "infeasible" and merits:
+        yield f"it is called infeasible, but a portfolio reaches {max(merits)}"
+    if found.bound is not None and merits:
+        error = _ERROR * (unit if problem.goal == "risk" else problem.distances.mean())
+        if max(merits) > problem.sign * found.bound + error:
+            yield f"its bound is {found.bound}, but a portfolio reaches {max(merits)}"
+    if found.status == "optimal":
+        scale = unit if problem.goal == "risk" else max(5 * problem.distances.mean(), 1e-300)
+        allowed = max(one.options.tolerance * abs(found.objective), 1e-7 * scale)
+        if abs(found.bound - found.objective) > allowed:
+            yield f"it is called optimal at {found.objective} with the bound {found.bound}"
+
+
+def _is_quick(problem):
+    return len(problem.returns) <= (24 if problem.risk.name == "gini" else 260)

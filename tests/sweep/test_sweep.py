@@ -1,0 +1,63 @@
+"""A slice of the sweep, and proof that its judge can fail."""
+
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import pytest
+
+import lmps
+from tests.sweep.draws import draw_case
+from tests.sweep.judge import judge
+from tests.sweep.run import outcomes
+
+
+def sweep(*arguments):
+    command = [sys.executable, "-m", "tests.sweep.run", "--workers", "1", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert " 0 hand-overs" not in done.stdout
+
+
+def test_generated_markets():
+    sweep("--generated", "40")
+
+
+def test_real_markets(real_data):
+    sweep("--small", "20", "--medium", "6", "--large", "2")
+
+
+def shifted(found):
+    """A proof that is off by a hundredth."""
+    return replace(found, bound=found.bound and found.bound - 0.01 * abs(found.bound))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (shifted, "but a portfolio reaches"),
+        (lambda found: replace(found, status="infeasible"), "called infeasible"),
+        (lambda found: replace(found, status="time_limit"), "gave up"),
+    ],
+)
+def test_the_judge_finds_a_planted_fault(monkeypatch, spoil, words):
+    def spoiled(*arguments, **keywords):
+        return spoil(lmps.solve(*arguments, **keywords))
+
+    case = draw_case("generated", 0, None)
+    assert judge(case, True)["faults"] == []
+    monkeypatch.setattr("lmps.selection.chain.solve", spoiled)
+    assert words in " ".join(judge(case, True)["faults"])
+
+
+def test_an_overshoot_is_a_fault(monkeypatch):
+    readings = iter(range(0, 10**6, 100))
+    monkeypatch.setattr("tests.sweep.judge.perf_counter", lambda: next(readings))
+    assert "it took 100.00 s" in judge(draw_case("generated", 0, None), True)["faults"][0]
+
+
+def test_a_crash_is_a_fault(monkeypatch):
+    monkeypatch.setattr("tests.sweep.run.judge", lambda *_: os._exit(11))
+    (outcome,) = outcomes([("generated", 0)], workers=1)
+    assert outcome["faults"] == ["its process ended with 11"]
