@@ -1,10 +1,12 @@
 """Table 4's market with settings that the paper did not try: larger p, and equal weights."""
 
+from typing import Any
+
 from benchmarks.common import Bench, show
 from grid.store.results import Results
 
 _LIMIT = "10"
-_GRIDS = {
+_GRIDS: dict[str, dict[str, Any]] = {
     "larger-p": {"p": [25, 30, 40]},
     "equal-weights": {"p": [20], "min_weight": 0.05, "max_weight": 0.05},
 }
@@ -13,7 +15,10 @@ _GRIDS = {
 def run(bench: Bench) -> None:
     rows = []
     for name, changes in _GRIDS.items():
-        subset = {"windows": [4] if bench.quick else None, "gamma": [0.1, 0.5, 0.9, 1.0]}
+        subset: dict[str, Any] = {
+            "windows": [4] if bench.quick else None,
+            "gamma": [0.1, 0.5, 0.9, 1.0],
+        }
         bench.grid(name, "table4", "--time-limit", _LIMIT, paper_table=None, **changes, **subset)
         with Results.open(bench.folder / name) as results:
             deaths = sum(map(len, results.deaths.values()))
