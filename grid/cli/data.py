@@ -44,13 +44,15 @@ def check(
     """Show how a file is understood, and flag what looks wrong in it. Nothing is changed."""
     from grid.config.planning import find_source
     from grid.reporting.formats import plain_table
+    from lmps.backtest.conditions import about_members, about_years
     from lmps.data.check import check_source
 
     source, settings = find_source(data, reading, Path())
     market, findings, refusal = check_source(source, settings)
     if market is not None:
-        names = market.assets
-        console.show("\n".join([market.describe(), *market.notes]))
+        names, last = market.assets, len(market.periods) - 1
+        about = about_years(market, None) + about_members(market, {0, last // 2, last})
+        console.show("\n".join([market.describe(), *market.notes, *about]))
         console.show(f"Assets: {', '.join(names[:60])}{', ...' * (len(names) > 60)}")
         for end, t in (("First", 0), ("Last", -1)):
             returns = zip(names[:4], market.values[t], strict=False)
@@ -63,7 +65,7 @@ def check(
     for finding in findings:
         counts[finding.kind] += 1
         if show_all or counts[finding.kind] <= _FINDINGS_SHOWN:
-            rows.append(list(finding))
+            rows.append([finding.kind, finding.asset, finding.detail])
     if rows:
         console.show(plain_table(["Finding", "Asset", "Where"], rows, 3))
     hidden = " Use --all to list every one." * (len(rows) < len(findings))

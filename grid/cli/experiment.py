@@ -24,14 +24,22 @@ def plan_from(
     """Check everything, say what was read, and name the result folder."""
     from grid.config.loading import load_config
     from grid.config.planning import plan_experiment
+    from grid.reporting.suspects import counted
     from grid.store.files import slug
     from grid.tracking.location import check_uri
+    from lmps.backtest.conditions import about_periods, about_years
 
     if tracking_uri:
         check_uri(tracking_uri)
     experiment = plan_experiment(load_config(config, data, time_limit))
-    for name, market in experiment.markets.items():
-        console.say("\n  ".join([f"{name}: {market.describe()}", *market.notes]))
+    settings = experiment.plan.config
+    for dataset, market in zip(settings.datasets, experiment.markets.values(), strict=True):
+        lines = [f"{dataset.name}: {market.describe()}", *market.notes]
+        lines += about_periods(market, settings.in_sample, settings.holding)
+        lines += about_years(market, dataset.periods_per_year)
+        if market.findings:
+            lines.append(f"Suspect data: {counted(market.findings)}. `lmps data check` lists it.")
+        console.say("\n  ".join(lines))
     return experiment, (out or Path("runs", slug(experiment.plan.config.name))).expanduser()
 
 

@@ -2,6 +2,8 @@
 
 import logging
 import sys
+import warnings
+from functools import cache
 from typing import Annotated
 
 import typer
@@ -50,6 +52,12 @@ def _options(
     ] = False,
 ) -> None:
     logging.getLogger("lmps").addHandler(logging.StreamHandler())
+    warnings.showwarning = lambda message, *_, **__: _warn_once(str(message))
+
+
+@cache
+def _warn_once(message: str) -> None:
+    console.say(f"Warning: {message}")
 
 
 def main() -> None:

@@ -31,9 +31,11 @@ TimeLimit = Annotated[
 Group = dict[str, tuple[Any, str]]
 Names = list[str]
 READING: Group = {
-    "kind": (str, "prices, returns, percent_returns or log_returns; detected by default."),
+    "kind": (str, "prices, returns, or percent_, log_ or gross_returns; detected by default."),
     "index": (str, "The index: a column, a second file, or none."),
-    "frequency": (str, "Resample to weekly or monthly."),
+    "frequency": (str, "daily, or resample to weekly or monthly."),
+    "membership": (str, "A file of spells in the index: ticker, start, end."),
+    "risk_free": (str, "The risk-free return per period: a number, a column or a file."),
     "start": (str, "The first date, as 2015-12-31."),
     "end": (str, "The last date."),
     "rows": (tuple[int, int], "The first row of returns to use, from 0, and the first to leave."),

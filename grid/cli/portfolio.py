@@ -1,8 +1,9 @@
 """Commands that solve one window, without Ray or MLflow."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,6 +11,9 @@ from grid import console
 from grid.cli.options import MODEL, READING, DataPath, with_options
 from grid.cli.posing import Gamma, Holding, InSample, RiskCap, Size, WindowNumber, pose_from
 from lmps.errors import InfeasibleError
+
+if TYPE_CHECKING:
+    from lmps.selection.api import Posed
 
 AsJson = Annotated[
     bool, typer.Option("--json", help="Print JSON, and the notes to standard error.")
@@ -33,6 +37,8 @@ def solve(
     reading: dict[str, Any],
 ) -> None:
     """Choose one portfolio from the last periods of a file."""
+    import numpy as np
+
     from grid.reporting.formats import finite, plain_table
     from grid.reporting.plots import write_plot
     from grid.store.record import to_record
@@ -45,6 +51,13 @@ def solve(
         if one.log:
             console.say(f"Log of {name}: {one.log}")
     step, solution, proven = last_of(solved)
+    chosen = np.zeros(posed.base.size) if solution.weights is None else solution.weights
+    findings = _warn_of_data(
+        posed,
+        dict(zip(posed.window.assets, chosen.tolist(), strict=True)),
+        console.say if as_json else console.show,
+        float(posed.base.returns.mean(axis=0) @ chosen),
+    )
     if as_json:
         record, detail = to_record("", solution, posed.window, posed.base, posed.options)
         names = {"risk": model.get("risk", "cvar"), "distance": model.get("distance", "pearson")}
@@ -61,6 +74,7 @@ def solve(
             "gap": finite(record.gap),
             "clusters": detail["clusters"],
             "period": detail["period"],
+            "findings": findings,
         }
         print(json.dumps(row))
     if solution.weights is None:
@@ -127,6 +141,10 @@ def frontier(
     for point in points:
         if point.log:
             console.say(f"Log of {' '.join(point.weights.index)}: {point.log}")
+    names = {name for point in points for name in point.weights.index}
+    _warn_of_data(
+        posed, {n: max(q.weights.get(n, 0.0) for q in points) for n in names}, console.say
+    )
     columns = ("status", "objective", "bound", "gap", "f_p", "seconds")
     rows = [
         {name: finite(getattr(point, name)) for name in columns}
@@ -148,3 +166,18 @@ def frontier(
         console.show(plain_table(["Assets", posed.base.risk.name, "F", "Status"], lines))
     proof = "There are no others" if whole else "Some solves are not proven, so there may be others"
     console.say(f"{len(points)} non-dominated portfolios. {proof}. Plot: {out / 'frontier.html'}")
+
+
+def _warn_of_data(
+    posed: "Posed",
+    weights: dict[str, float],
+    tell: Callable[[str], None],
+    mean_return: float | None = None,
+) -> list[dict[str, Any]]:
+    from grid.reporting.suspects import findings_in, warning_in
+
+    rows = range(posed.first, posed.first + len(posed.window.returns))
+    findings = findings_in(posed.market, rows, weights)
+    for line in warning_in(findings, mean_return):
+        tell(line)
+    return findings

@@ -39,6 +39,7 @@ def pose_from(
     first: int | None = None,
 ) -> "Posed":
     from grid.config.planning import read_source
+    from lmps.backtest.conditions import about_members, about_periods
     from lmps.selection.api import pose_window
 
     market = read_source(data, reading, Path())
@@ -48,8 +49,11 @@ def pose_from(
         f"Using {posed.window.span}, of {len(posed.window.assets)} assets; index: "
         f"{market.index_name}."
     )
+    about = about_periods(market, in_sample) + about_members(market, [posed.first + in_sample - 1])
     more = [f"{len(dropped) - 10} more were dropped."] * (len(dropped) > 10)
-    (console.say if quiet else console.show)("\n".join([*market.notes, used, *dropped[:10], *more]))
+    (console.say if quiet else console.show)(
+        "\n".join([*market.notes, used, *about, *dropped[:10], *more])
+    )
     return posed
 
 

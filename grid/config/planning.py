@@ -7,6 +7,8 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from grid.config.extensions import Resolved, resolve_distance, resolve_risk
 from grid.config.loading import Loaded
 from grid.config.plan import Plan, Study, cells_per_window
@@ -39,10 +41,11 @@ def window_of(market: Market, config: Config, holding: int, number: int) -> Wind
 
 
 def find_source(path: str, settings: dict[str, Any], folder: Path) -> tuple[Source, dict[str, Any]]:
-    """The data, and its settings with the index's file found in the same places."""
-    if (index := settings.get("index", "")).lower().endswith(SUFFIXES):
-        with suppress(InputError):  # the reader also looks beside the data
-            settings = settings | {"index": str(locate(index, folder))}
+    """The data, and its settings with the files that they name found in the same places."""
+    for key in ("index", "membership", "risk_free"):
+        if isinstance(name := settings.get(key), str) and name.lower().endswith(SUFFIXES):
+            with suppress(InputError):  # the reader also looks beside the data
+                settings = settings | {key: str(locate(name, folder))}
     return demo_prices() if path == DEMO else locate(path, folder), settings
 
 
@@ -64,7 +67,7 @@ def plan_experiment(loaded: Loaded) -> Experiment:
             _require_own_panel(dataset.path, loaded)
         with loaded.blame("datasets", k):
             markets[dataset.name] = read_source(
-                dataset.path, dataset.read_settings(), loaded.folder
+                dataset.path, config.read_settings(dataset), loaded.folder
             )
     windows = {
         (name, holding): _window_numbers(loaded, name, market, holding)
@@ -76,6 +79,10 @@ def plan_experiment(loaded: Loaded) -> Experiment:
     studies, settings = [], {}
     for (name, holding), numbers in windows.items():
         market = markets[name]
+        with loaded.blame("risk_free"):
+            market.risk_free_in(
+                config.in_sample + np.add.outer(holding * np.array(numbers), range(holding)).ravel()
+            )
         contents = {w: _content(window_of(market, config, holding, w)) for w in numbers}
         for (risk, beta), distance in product(risks, distances):
             identities = risks[risk, beta].identity, distances[distance].identity

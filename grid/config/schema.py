@@ -33,6 +33,7 @@ Row = Annotated[int, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 PositiveShare = Annotated[float, Field(gt=0, le=1)]
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
+Rate = Annotated[float | str | None, Field(union_mode="left_to_right")]
 
 
 class Section(BaseModel):
@@ -59,9 +60,8 @@ class Dataset(Section):
     duplicates: options.Duplicates = "refuse"
     non_positive: options.NonPositive = "refuse"
     periods_per_year: Count | None = None
-
-    def read_settings(self) -> dict[str, Any]:
-        return self.model_dump(include={f.name for f in fields(ReadOptions)}, exclude_defaults=True)
+    membership: str | None = None
+    risk_free: Rate = None
 
 
 class Solver(Section):
@@ -104,6 +104,7 @@ class Config(Section):
     benchmarks: Several[Literal["equal_weight", "hrp"]] = []
     drift: bool = False
     cost: Annotated[float, Field(ge=0, lt=0.5)] = 0.0
+    risk_free: Rate = None
     paper_table: Annotated[int, Field(ge=1, le=7)] | None = None
     solver: Solver = Solver()
     resources: Resources = Resources()
@@ -112,6 +113,12 @@ class Config(Section):
     def _distinct_datasets(self) -> Self:
         _no_repeats([f"the dataset name {dataset.name}" for dataset in self.datasets])
         return self
+
+    def read_settings(self, dataset: Dataset) -> dict[str, Any]:
+        """What `read_market` takes. A dataset's own `risk_free` comes before the grid's."""
+        keys = {"membership", *(known.name for known in fields(ReadOptions))}
+        rate = self.risk_free if dataset.risk_free is None else dataset.risk_free
+        return dataset.model_dump(include=keys, exclude_defaults=True) | {"risk_free": rate}
 
 
 # The keys that all of a grid's solves share, and that change their answers.

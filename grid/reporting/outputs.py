@@ -1,9 +1,10 @@
 """Write a folder's derived files, and show its outcome in the terminal."""
 
 from collections import Counter
+from itertools import chain
 
 from grid import console
-from grid.reporting import formats, significance
+from grid.reporting import formats, significance, suspects
 from grid.reporting.page import write_report
 from grid.reporting.summary import COLUMNS as SUMMARY_COLUMNS
 from grid.reporting.summary import StudySummary, summarise
@@ -53,7 +54,9 @@ def write_outputs(results: Results) -> list[StudySummary]:
     comparisons = [significance.compare_to_benchmarks(summary) for summary in summaries]
     rows = (row for comparison in comparisons for row in comparison)
     write_csv(results.folder / "comparison.csv", significance.COLUMNS, rows)
-    write_report(results, summaries, comparisons)
+    findings = [suspects.findings_of(summary) for summary in summaries]
+    write_csv(results.folder / "findings.csv", suspects.COLUMNS, chain.from_iterable(findings))
+    write_report(results, summaries, comparisons, findings)
     return summaries
 
 
@@ -62,7 +65,9 @@ def print_tables(results: Results, summaries: list[StudySummary]) -> None:
         table = paper_table(results.plan, summary)
         console.show(f"\n{table.title}")
         console.show(formats.to_terminal(table))
-        console.show("\n".join([*table.notes, ""]))
+        warning = suspects.warning_of(summary, suspects.findings_of(summary))
+        listed = [f"All findings: {results.folder / 'findings.csv'}"] * bool(warning)
+        console.show("\n".join([*table.notes, *summary.backtest.conditions, *warning, *listed, ""]))
     if len(summaries) > _TABLES_SHOWN:
         console.show(f"The other tables are in {results.folder / 'tables.md'}.")
 

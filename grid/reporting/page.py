@@ -10,7 +10,7 @@ import numpy as np
 
 from grid.config.plan import Study
 from grid.config.planning import window_of
-from grid.reporting import formats
+from grid.reporting import formats, suspects
 from grid.reporting.network import draw_network
 from grid.reporting.summary import Strategy, StudySummary
 from grid.reporting.tables import MARKS, label, marks_of, paper_table
@@ -23,6 +23,8 @@ from lmps.model.problem import nearest_members
 _ASSETS = Path(__file__).parent / "assets"
 _DETAILED_CELLS = 30_000  # past this, later studies get tables and curves, but no single solves
 _NETWORK_WORK = 5e7  # summed n² over the networks of a study; past it, windows are skipped
+_FINDINGS_SHOWN = 100
+Rows = list[dict[str, Any]]
 
 
 def write_page(path: Path, title: str, script: str, data: dict[str, Any]) -> None:
@@ -51,15 +53,15 @@ def write_page(path: Path, title: str, script: str, data: dict[str, Any]) -> Non
 
 
 def write_report(
-    results: Results, summaries: list[StudySummary], comparisons: list[list[dict[str, Any]]]
+    results: Results, summaries: list[StudySummary], comparisons: list[Rows], findings: list[Rows]
 ) -> None:
     studies: list[dict[str, Any]] = []
     cells = 0
-    for summary, comparison in zip(summaries, comparisons, strict=True):
+    for summary, comparison, found in zip(summaries, comparisons, findings, strict=True):
         cells += sum(len(strategy.entries) for strategy in summary.strategies)
-        studies.append(
-            _study(results, summary, comparison, cells <= _DETAILED_CELLS or not studies)
-        )
+        study = _study(results, summary, comparison, cells <= _DETAILED_CELLS or not studies)
+        warning = suspects.warning_of(summary, found)
+        studies.append(study | {"warning": warning[:1], "findings": found[:_FINDINGS_SHOWN]})
     data = {"studies": studies, "marks": MARKS}
     write_page(results.folder / "report.html", results.plan.config.name, "report.js", data)
 
@@ -76,7 +78,12 @@ def _study(
         strategies.append(_strategy(strategy, detailed) | {"solves": solves})
     return {
         "title": results.plan.title(study),
-        "about": [market.describe(), *market.notes, _conditions(results)],
+        "about": [
+            market.describe(),
+            *market.notes,
+            *summary.backtest.conditions,
+            _conditions(results),
+        ],
         "risk": study.risk,
         "assets": market.assets,
         "periods": summary.periods,

@@ -31,7 +31,7 @@ def compare_to_benchmarks(summary: StudySummary) -> list[dict[str, Any]]:
         return []
     column = {id(strategy): k for k, strategy in enumerate(whole)}
     intervals = sharpe_intervals(
-        np.column_stack([strategy.track.returns for strategy in whole]),
+        np.column_stack([strategy.track.excess for strategy in whole]),
         [[(column[id(a)], column[id(b)]) for a, b in family] for family in families.values()],
     )
     return [

@@ -2,7 +2,8 @@
 
 import json
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 from statistics import fmean
@@ -12,8 +13,10 @@ import numpy as np
 
 from grid.config.plan import Study
 from grid.store.results import Entry, Results
+from lmps.backtest.conditions import about_members, about_periods, about_years
+from lmps.backtest.exposure import Holding, Suspicion
 from lmps.backtest.inference import walk_forward
-from lmps.backtest.performance import Track, hold, measures
+from lmps.backtest.performance import Track, annual_return, hold, measures
 
 COLUMNS = (
     *("dataset", "holding", "model", "p", "gamma", "av", "sharpe", "seconds", "gap", "assets"),
@@ -29,7 +32,7 @@ COLUMNS = (
         "failed",
     ),
     *("sortino", "max_drawdown", "realised_cvar", "turnover"),
-    *("annual_return", "annual_volatility", "annual_sharpe"),
+    *("annual_return", "annual_volatility", "annual_sharpe", "suspect_return"),
 )
 
 
@@ -41,8 +44,13 @@ class Strategy:
     p: int | None
     gamma: float | None
     entries: list[Entry]
+    holdings: list[Holding]
     track: Track
     row: dict[str, Any]
+
+    @cached_property
+    def assets(self) -> set[str]:
+        return {name for holding in self.holdings for name in holding.weights}
 
     @property
     def complete(self) -> bool:
@@ -59,10 +67,11 @@ class StudySummary:
     strategies: list[Strategy]
     periods: list[str]  # the out-of-sample ones
     index_name: str
+    backtest: "Backtest"
 
 
 def summarise(results: Results, study: Study) -> StudySummary:
-    backtest = _Backtest(results, study)
+    backtest = Backtest(results, study)
     by_strategy: dict[tuple[str, int | None, float | None], list[Entry]] = {}
     for entry in results.entries(study):
         by_strategy.setdefault((entry.cell.model, entry.cell.p, entry.cell.gamma), []).append(entry)
@@ -73,7 +82,7 @@ def summarise(results: Results, study: Study) -> StudySummary:
     strategies.append(backtest.index())
     market = backtest.market
     periods = [market.periods[t] for t in backtest.rows]
-    return StudySummary(study, strategies, periods, market.index_name)
+    return StudySummary(study, strategies, periods, market.index_name, backtest)
 
 
 def _chosen(options: list[Strategy], study: Study) -> list[Entry]:
@@ -87,7 +96,7 @@ def _chosen(options: list[Strategy], study: Study) -> list[Entry]:
     blocks, by_gamma = {}, {s.gamma or 0.0: s for s in options}
     for (gamma, strategy), has in zip(by_gamma.items(), held, strict=True):
         returns = np.zeros((len(has), study.holding))
-        returns[has] = strategy.track.returns.reshape(-1, study.holding)
+        returns[has] = strategy.track.excess.reshape(-1, study.holding)
         blocks[gamma] = [
             block if whole else block[:0]
             for block, whole in zip(returns, held.min(axis=0), strict=True)
@@ -95,35 +104,34 @@ def _chosen(options: list[Strategy], study: Study) -> list[Entry]:
     return [by_gamma[gamma].entries[k] for k, gamma in enumerate(walk_forward(blocks))]
 
 
-class _Backtest:
+class Backtest:
     def __init__(self, results: Results, study: Study) -> None:
         self.config, self.study, self.market = results.plan.config, study, results.market(study)
         self.rows = np.concatenate([self._held_rows(window) for window in study.windows])
         dataset = next(d for d in self.config.datasets if d.name == study.dataset)
         self.per_year = dataset.periods_per_year or self.market.periods_per_year
-        self.column = {name: j for j, name in enumerate(self.market.assets)}
+        self.suspicion = Suspicion(self.market)
+        self.conditions = [
+            *about_periods(self.market, self.config.in_sample, [study.holding]),
+            *about_years(self.market, dataset.periods_per_year),
+            *about_members(self.market, self.rows[:: study.holding] - 1),
+        ]
 
     def strategy(
         self, model: str, p: int | None, gamma: float | None, entries: list[Entry]
     ) -> Strategy:
         records = [entry.record for entry in entries if entry.record]
-        held = {
-            e.cell.window: json.loads(e.record.weights)
+        holdings = [
+            self._holding(e.cell.window, json.loads(e.record.weights))
             for e in entries
             if e.record and e.record.has_portfolio
-        }
-        names = sorted({name for weights in held.values() for name in weights})
-        returns = self.market.values[:, [self.column[name] for name in names]]
-        periods = (
-            (np.array([weights.get(name, 0.0) for name in names]), returns[self._held_rows(window)])
-            for window, weights in held.items()
-        )
+        ]
         statuses = Counter(entry.status for entry in entries)
         figures = {
             "seconds": _mean([record.seconds for record in records if record.status != "failed"]),
             "gap": _mean([record.gap for record in records if record.gap is not None]),
-            "assets": _mean([sum(x > 1e-9 for x in weights.values()) for weights in held.values()]),
-            "windows": len(held),
+            "assets": _mean([sum(x > 1e-9 for x in one.weights.values()) for one in holdings]),
+            "windows": len(holdings),
             "proven": sum(
                 e.status == "optimal" and (e.cell.gamma is None or bool(e.anchors_proven))
                 for e in entries
@@ -131,13 +139,45 @@ class _Backtest:
             "infeasible": statuses["infeasible"],
             "failed": statuses["failed"],
         }
+        figures["suspect_return"] = self.suspect_return(holdings, self.market.assets)
+        return self._measured(model, p, gamma, entries, holdings, self._track(holdings), figures)
+
+    def suspect_return(self, holdings: list[Holding], assets: Iterable[str]) -> float | None:
+        """How much of the annual return came from the suspect moves of these assets."""
+        suspects = {
+            flaw.finding.asset
+            for flaw in self.suspicion.flaws
+            if flaw.finding.ratios and flaw.largest_weight(holdings, in_sample=False)
+        }.intersection(assets)
+        if not suspects:
+            return 0.0 if holdings else None
+        whole, clean = (self._track(holdings, without).returns for without in (set(), suspects))
+        return annual_return(whole, self.per_year) - annual_return(clean, self.per_year)
+
+    def _holding(self, window: int, weights: dict[str, float]) -> Holding:
+        first = window * self.study.holding
+        end = first + self.config.in_sample
+        return Holding(weights, range(first, end), range(end, end + self.study.holding))
+
+    def _track(self, holdings: list[Holding], without: Iterable[str] = ()) -> Track:
+        names = sorted({name for holding in holdings for name in holding.weights})
+        returns = self.suspicion.returns(names, without)
+        periods = (
+            (np.array([weights.get(name, 0.0) for name in names]), returns[rows.start : rows.stop])
+            for weights, _, rows in holdings
+        )
+        rows = np.array([row for holding in holdings for row in holding.held_in], int)
         track = hold(periods, self.config.drift, self.config.cost)
-        return self._measured(model, p, gamma, entries, track, figures)
+        return replace(track, risk_free=self.market.risk_free_in(rows))
 
     def index(self) -> Strategy:
-        track = Track(self.market.index.to_numpy()[self.rows], np.zeros(len(self.rows)))
+        returns, rates = (
+            self.market.index.to_numpy()[self.rows],
+            self.market.risk_free_in(self.rows),
+        )
+        track = Track(returns, np.zeros(len(self.rows)), rates)
         figures = {"assets": len(self.market.assets), "windows": len(self.study.windows)}
-        return self._measured("index", None, None, [], track, figures)
+        return self._measured("index", None, None, [], [], track, figures)
 
     def _measured(
         self,
@@ -145,6 +185,7 @@ class _Backtest:
         p: int | None,
         gamma: float | None,
         entries: list[Entry],
+        holdings: list[Holding],
         track: Track,
         figures: dict[str, Any],
     ) -> Strategy:
@@ -152,7 +193,7 @@ class _Backtest:
         row = self.study.coordinates | {"model": model, "p": p, "gamma": gamma} | figures
         row |= {"planned": planned, "complete": figures["windows"] == planned}
         row |= measures(track, self.per_year, self.study.beta or self.config.beta[0])
-        return Strategy(model, p, gamma, entries, track, row)
+        return Strategy(model, p, gamma, entries, holdings, track, row)
 
     def _held_rows(self, window: int) -> Any:
         return self.config.in_sample + window * self.study.holding + np.arange(self.study.holding)

@@ -44,9 +44,8 @@ def check_sources(results: Results) -> Iterator[tuple[bool, str]]:
         if results.market(study).fingerprint != study.data:
             yield False, f"{dataset.name}: the copy of the data in the folder was altered."
         try:
-            same = (
-                read_source(dataset.path, dataset.read_settings(), folder).fingerprint == study.data
-            )
+            market = read_source(dataset.path, results.plan.config.read_settings(dataset), folder)
+            same = market.fingerprint == study.data
         except InputError:
             yield (
                 True,

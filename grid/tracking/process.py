@@ -20,6 +20,7 @@ from mlflow.exceptions import MlflowException
 from grid.config.plan import Chain
 from grid.environment import redact
 from grid.reporting.summary import summarise
+from grid.reporting.suspects import findings_of, warning_of
 from grid.store.results import Results
 from grid.tracking.handle import URI_VARIABLE
 from grid.tracking.ledger import Ledger
@@ -33,11 +34,13 @@ from grid.tracking.runs import (
 )
 
 _BATCH = 100
+_LONGEST_TAG = 4000
 _TOP_ARTIFACTS = (
     "config.json",
     "results.csv",
     "summary.csv",
     "comparison.csv",
+    "findings.csv",
     "tables.md",
     "tables.tex",
     "tables.csv",
@@ -96,8 +99,11 @@ class Follower:
         ledger, client, current = self.ledger, self.ledger.client, set()
         ledger.write([top_run(self.plan)])
         top = ledger.known["grid"][1]
+        remarks = []
         for study in self.plan.studies:
-            specs = list(summary_runs(self.plan, summarise(self.results, study)))
+            specs = list(summary_runs(self.plan, summary := summarise(self.results, study)))
+            said = [*summary.backtest.conditions, *warning_of(summary, findings_of(summary))]
+            remarks += [f"{self.plan.title(study)}: {line.strip()}" for line in said]
             ledger.write(specs, lambda: tell(left=0))
             current |= {spec.key for spec in specs}
             market = self.results.market(study)
@@ -111,6 +117,7 @@ class Follower:
                     run, [DatasetInput(dataset, [InputTag("mlflow.data.context", "backtest")])]
                 )
                 tell(left=0)
+        client.set_tag(top, "data_notes", "\n".join(remarks)[:_LONGEST_TAG])
         self._mark_earlier(current)
         for name in _TOP_ARTIFACTS:
             if (self.results.folder / name).exists():

@@ -10,7 +10,7 @@ _VIEWS = {
     "strategies": (
         "Strategies by Sharpe ratio",
         _SUMMARY,
-        ["sharpe", "av", "sortino", "turnover", "windows"],
+        ["sharpe", "av", "sortino", "turnover", "suspect_return", "windows"],
     ),
     "gamma": ("Sharpe against γ", "tags.kind = 'curve'", ["by_gamma/sharpe"]),
     "slow": ("Slowest solves", "tags.kind = 'solve'", _SOLVE_COLUMNS),

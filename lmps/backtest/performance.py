@@ -16,6 +16,12 @@ class Track:
 
     returns: Floats
     traded: Floats
+    risk_free: Floats | float = 0.0
+
+    @property
+    def excess(self) -> Floats:
+        """The returns that the Sharpe and Sortino ratios are of."""
+        return self.returns - self.risk_free
 
 
 def hold(periods: Iterable[tuple[Floats, Floats]], drift: bool = False, cost: float = 0.0) -> Track:
@@ -51,24 +57,28 @@ def drawdowns(returns: Floats) -> Floats:
     return np.asarray(1 - wealth / np.maximum.accumulate(np.maximum(wealth, 1.0)))
 
 
+def annual_return(returns: Floats, periods_per_year: int) -> float:
+    return float(np.prod(1 + returns) ** (periods_per_year / len(returns)) - 1)
+
+
 def measures(track: Track, periods_per_year: int, beta: float) -> dict[str, float]:
     """docs/results.md defines each."""
-    returns, count = track.returns, len(track.returns)
+    returns, excess, count = track.returns, track.excess, len(track.returns)
     if not count:
         return {}
-    downside = sqrt(np.mean(np.minimum(returns, 0) ** 2))
+    downside = sqrt(np.mean(np.minimum(excess, 0) ** 2))
     return {
         "av": float(returns.mean()),
-        "sharpe": sharpe(returns),
-        "sortino": _ratio(returns.mean(), downside),
+        "sharpe": sharpe(excess),
+        "sortino": _ratio(excess.mean(), downside),
         "max_drawdown": float(drawdowns(returns).max()),
         "realised_cvar": -tail_mean(returns, np.full(count, 1 / count), beta),
         "turnover": float(track.traded[1:].sum() / 2 * periods_per_year / count),
-        "annual_return": float(np.prod(1 + returns) ** (periods_per_year / count) - 1),
+        "annual_return": annual_return(returns, periods_per_year),
         "annual_volatility": float(returns.std(ddof=1)) * sqrt(periods_per_year)
         if count > 1
         else nan,
-        "annual_sharpe": sharpe(returns) * sqrt(periods_per_year),
+        "annual_sharpe": sharpe(excess) * sqrt(periods_per_year),
     }
 
 

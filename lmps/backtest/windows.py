@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lmps.arrays import Floats
 from lmps.data.market import NEVER, Market
@@ -36,7 +37,11 @@ def cut_window(market: Market, first: int, in_sample: int, max_gap: int = MAX_GA
             "window needs at least 2. Change in_sample, or use more data."
         )
     returns, ages = np.nan_to_num(market.values[first:end]), market.ages[first : end + 1]
-    reasons = {
+    members = market.members_on(end - 1)
+    reasons: dict[str, ArrayLike] = {
+        "not a member on the window's last date": [
+            members is not None and name not in members for name in market.assets
+        ],
         "no price at the start of the window": (ages[0] == NEVER) | (ages[0] > max_gap),
         "no price at the end of the window": ages[-1] > 0,
         f"a gap of more than {max_gap} periods": ages.max(axis=0) > max_gap,
@@ -53,3 +58,10 @@ def cut_window(market: Market, first: int, in_sample: int, max_gap: int = MAX_GA
     return Window(
         np.ascontiguousarray(returns[:, kept]), index, assets, dropped, market.span(first, end)
     )
+
+
+def unpriced_members(market: Market, last: int) -> tuple[int, list[str]]:
+    """How many members the index has at the end of this period, and those without a price then."""
+    members = market.members_on(last) or set()
+    priced = {market.assets[j] for j in np.flatnonzero(market.ages[last + 1] == 0)}
+    return len(members), sorted(members - priced)

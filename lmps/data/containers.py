@@ -12,10 +12,13 @@ import pyarrow as pa
 from lmps.data.limits import check_bytes, check_cells
 from lmps.data.options import ReadOptions, setting
 from lmps.data.sheet import Sheet, cell_text, from_frame, from_rows
-from lmps.data.text import read_text
+from lmps.data.text import ZIP_MAGIC, read_text
 from lmps.errors import InputError, suggest
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq", ".mat")
+SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".gz", ".zip"),
+    *(".xlsx", ".xlsm", ".xls", ".parquet", ".pq", ".mat"),
+)
 ASSETS, INDEX = "assets_returns", "index_returns"  # the two parts of a file by Bruni et al.
 
 
@@ -26,7 +29,8 @@ def open_sheets(path: Path, options: ReadOptions) -> tuple[Sheet, Sheet | None]:
         check_bytes(size, size)
         with path.open("rb") as stream:
             magic = stream.read(8)
-        if magic.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        packs_text = magic.startswith(ZIP_MAGIC) and path.suffix.lower() == ".zip"
+        if magic.startswith((ZIP_MAGIC, b"\xd0\xcf\x11\xe0")) and not packs_text:
             return _workbook(path, options.sheet)
         if magic.startswith(b"MATLAB") or path.suffix.lower() == ".mat":
             return _matlab(path, options.sheet)
@@ -43,6 +47,7 @@ def _ticker(path: Path) -> str:
         name = name.rpartition(".")[0]
     words = r"historical data|stock price history|historische daten|datos hist.ricos( de)?"
     words += r"|donn.es historiques|dati storici|dados hist.ricos"
+    words += r"|-\d+[hdw]-\d{4}-\d\d(-\d\d)?$"  # Binance's archive
     return re.sub(rf"[ _-]*({words})[ _-]*( \(\d+\))?", "", name, flags=re.IGNORECASE) or name
 
 
@@ -51,7 +56,7 @@ def _choose(names: list[str], wanted: str | None) -> tuple[str, str | None]:
     if wanted is not None and wanted.casefold() not in by_key:
         raise InputError(f"It has no sheet or variable {wanted!r}. {suggest(wanted, names)}")
     if wanted is None and ASSETS not in by_key and len(names) != 1:
-        found = f"It has several tables ({', '.join(names)}); {setting('sheet')}."
+        found = f"It has several tables ({', '.join(names)}); {setting('sheet')} to one."
         raise InputError(found if names else "It holds no table.")
     key = (wanted or by_key.get(ASSETS) or names[0]).casefold()
     return by_key[key], by_key.get(INDEX) if key == ASSETS else None

@@ -1,23 +1,24 @@
-"""Tell from a sheet's first rows where its dates, names and values are."""
+"""Tell from a table's first rows, and its columns' roles, where its dates, names and values are."""
 
 import re
 from collections import Counter
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
 
-from lmps.data.dates import readings
-from lmps.data.numbers import is_missing, is_number
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lmps.data import fields
+from lmps.data.dates import column_readings, runs_like_a_calendar
+from lmps.data.numbers import are_filled, is_missing, is_number, rough_numbers
 from lmps.data.options import ReadOptions, setting
+from lmps.data.roles import DATE_WORDS, Role, Rows, assign_roles, counts_rows, date_columns
 from lmps.data.sheet import Sheet
-from lmps.data.vocabulary import FIELD_ROLES, PRICE_ROLES, role
-from lmps.errors import InputError, suggest
+from lmps.data.spellings import BARE, readings
+from lmps.data.vocabulary import FIELD_ROLES, role
+from lmps.errors import InputError
 
-Rows = list[list[str]]
-_FLATTENED = re.compile(
-    r"(.+?)[ ._-]((?:adj[ ._]*)?close|adjusted|open|high|low|volume)"
-    r"|((?:adj[ ._]*)?close|open|high|low|volume)[ ._-](.+)",
-    re.IGNORECASE,
-)
+_ACROSS = "Its dates run across the top. Transpose it, to have a row per date."
 
 
 @dataclass(frozen=True)
@@ -35,82 +36,214 @@ class Layout:
     field: str = ""  # the header of the values, where there was a choice
     tickers: int | None = None  # the column that names the assets of a long table
     width: int | None = None  # columns from here on have no header
+    left_out: tuple[tuple[str, Role], ...] = ()  # the other columns of a wide table
+    title: str = ""  # the text above the header
 
 
-def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
-    head = sheet.head()
-    date_columns = _date_columns(head)
-    first = _first_row(head, date_columns, max(options.header_row or 0, len(sheet.labels)))
-    above = [row for row in head[: options.header_row or first] if any(row)]
+def find_layout(sheet: Sheet, head: Rows, options: ReadOptions) -> Layout:
+    header_row = options.header_row and options.header_row - sheet.skipped
+    dated = date_columns(head)
+    if not dated and any(map(_is_row_of_dates, head[:20])):
+        raise InputError(_ACROSS)
+    first = _first_row(head, dated, max(header_row or 0, len(sheet.labels)))
+    above = [row for row in head[: header_row or first] if any(row)]
     body = [row for row in head[first:] if any(row)]
-    lone = bool(date_columns and above) and _is_lone_pair(above[-1], body, date_columns[0])
-    apart = (lone or len(date_columns) > 1) and all(c + 1 not in date_columns for c in date_columns)
-    if apart and (pairs := _pairs(above, date_columns, len(head[0]))):
+    if pairs := _pairs(above, body, dated):
         return Layout("date and price pairs", first, pairs)
-    dates = date_columns[0] if date_columns else None
-    header = _header(above, dates, len(head[0]))
+    header = _header(above, dated[:1], len(head[0]))
+    dates = min(dated, key=lambda c: role(header[c]) != "date", default=None)
+    roles = assign_roles(sheet, first, header, body, dated)
     if dates is None:
-        date_columns = _row_labels(header, body)
-    columns = [
-        c
-        for c, label in enumerate(header)
-        if c not in date_columns and (label or any(row[c] for row in body))
-    ]
-    if dates is not None and (tickers := _ticker_column(header, body, columns, dates)) is not None:
-        numeric = [c for c in columns if c != tickers and any(is_number(row[c]) for row in body)]
-        values = _price_column({c: header[c] for c in numeric}, options.field)
-        return Layout(
-            "long", first, [Series(header[values], values, dates)], header[values], tickers
+        _check_undated(header, body, roles)
+    table = _Table(sheet, first, above, header, body, roles, dates)
+    width = max(c for c, label in enumerate(header) if label or roles[c] != Role.EMPTY) + 1
+    title = " ".join(cell for row in above if row is not header for cell in row if cell)
+    return replace(table.layout(options), width=width, title=title)
+
+
+@dataclass(frozen=True)
+class _Table:
+    sheet: Sheet
+    first: int
+    above: Rows
+    header: list[str]
+    body: Rows
+    roles: list[Role]
+    dates: int | None
+
+    def having(self, *roles: Role) -> list[int]:
+        return [c for c, own in enumerate(self.roles) if own in roles]
+
+    def layout(self, options: ReadOptions) -> Layout:
+        header, numeric = self.header, self.having(Role.VALUE, Role.VOLUME)
+        if not numeric:
+            raise InputError("It has no column of prices or returns.")
+        if self.dates is not None and (tickers := self._ticker_column(self.dates)) is not None:
+            labels = {c: header[c] for c in numeric if c != tickers}
+            values = self._price_column(labels, options)
+            series = [Series(header[values], values, self.dates)]
+            return Layout("long", self.first, series, header[values], tickers)
+        if stacked := fields.stacked(self.above, header, numeric):
+            return self._by_field("stacked headers", stacked, options)
+        if not fields.is_one_asset(header, self.body, numeric) and not options.field:
+            return self._wide(options)
+        if not any(header) and (close := fields.close_of_bars(self.body, numeric)) is not None:
+            series = [Series(self.sheet.name, close, self.dates)]
+            return Layout("one asset", self.first, series, f"in column {close + 1}")
+        options = replace(options, field=options.field or fields.quoted(header, self.body))
+        return self._by_field(
+            "one asset", {c: (self.sheet.name, header[c]) for c in numeric}, options
         )
-    if stacked := _stacked(above, header, columns):
-        return _by_field("stacked headers", first, dates, stacked, options.field)
-    if _is_one_asset(header, body, columns) or options.field:
-        fields = {c: (sheet.name, header[c]) for c in columns}
-        return _by_field("one asset", first, dates, fields, options.field or _quoted(header, body))
-    return _wide(first, dates, header, columns)
+
+    def _price_column(self, labels: dict[int, str], options: ReadOptions) -> int:
+        values = {c: label for c, label in labels.items() if self.roles[c] == Role.VALUE}
+        return fields.price_column(labels if options.field else values or labels, options)
+
+    def _by_field(
+        self, shape: str, named: dict[int, tuple[str, str]], options: ReadOptions
+    ) -> Layout:
+        by_ticker: dict[str, dict[int, str]] = {}
+        for c, (ticker, label) in named.items():
+            by_ticker.setdefault(ticker, {})[c] = label
+        chosen = {name: self._price_column(labels, options) for name, labels in by_ticker.items()}
+        used = ", ".join(sorted({named[c][1] for c in chosen.values()}))
+        return Layout(
+            shape, self.first, [Series(n, c, self.dates) for n, c in chosen.items()], used
+        )
+
+    def _ticker_column(self, dates: int) -> int | None:
+        """The column that names the assets, if the table is long.
+
+        A ticker is easier to read than a permanent number, but only one that is never missing,
+        changed or reused will do.
+        """
+        header, values = self.header, self.having(Role.VALUE)
+        labels = self.having(Role.TEXT, Role.IDENTIFIER)
+        labels = [c for c in labels if role(header[c]) != "attribute" and header[c][:1] != "#"]
+        days = self._distinct(dates)
+        if days >= 0.75 * len(self.sheet.column(dates, self.first)):  # a row for each date
+            priced = len(values) == 1 or any(role(header[c]) in FIELD_ROLES for c in values)
+            named = [c for c in labels if role(header[c]) in ("ticker", "identifier") and priced]
+            labels = named or (labels if len(labels) == len(values) == 1 else [])
+        elif not labels and len(values) > 1:
+            labels = [c for c in values if self._numbers_assets(c, days)]
+        readable = ("ticker", "symbol")
+        labels.sort(
+            key=lambda c: (
+                not any(word in header[c].lower() for word in readable),
+                role(header[c]) not in ("ticker", "identifier"),
+            )
+        )
+        if len(labels) < 2:
+            return labels[0] if labels else None
+        most = max(labels, key=lambda c: (role(header[c]) == "identifier", self._distinct(c)))
+        alike = self._distinct(labels[0]) == self._distinct(most) == self._distinct(labels[0], most)
+        if alike and are_filled(self.sheet.column(labels[0], self.first)).all():
+            return labels[0]
+        named_well = role(header[labels[0]]) == "ticker" and role(header[most]) != "identifier"
+        return labels[0] if named_well and self._distinct(labels[0]) > 1 else most
+
+    def _numbers_assets(self, c: int, days: int) -> bool:
+        """Whole numbers, each of which comes once on most dates."""
+        rows = len(self.sheet.column(c, self.first))
+        whole = all(row[c].isdigit() for row in self.body)
+        return whole and days * self._distinct(c) <= 3 * rows and rows >= 4 * self._distinct(c)
+
+    def _distinct(self, *columns: int) -> int:
+        cells = {str(c): self.sheet.column(c, self.first) for c in columns}
+        if len(cells) == 1:
+            return int(pc.count_distinct(*cells.values()).as_py())
+        return len(pa.table(cells).group_by(list(cells)).aggregate([]))
+
+    def _wide(self, options: ReadOptions) -> Layout:
+        header, wanted = self.header, {name.casefold() for name in options.assets}
+        doubtful = self.having(Role.COUNTER, Role.IDENTIFIER, Role.VOLUME)
+        columns = sorted(
+            self.having(Role.VALUE) + [c for c in doubtful if header[c].casefold() in wanted]
+        )
+        others = tuple(
+            (header[c] or f"column {c + 1}", own)
+            for c, own in enumerate(self.roles)
+            if c not in columns and c != self.dates and (header[c] or own != Role.EMPTY)
+        )
+        if not columns:
+            raise InputError(f"It has no column of prices or returns, only {others[0][1]}.")
+        names = [header[c] for c in columns]
+        if not any(names):
+            names = [f"S{k}" for k in range(1, len(columns) + 1)]
+        elif not all(names):
+            c = columns[names.index("")]
+            row = self.first + int(are_filled(self.sheet.column(c, self.first)).argmax())
+            raise InputError(
+                f"Column {c + 1} has no name, but a value in row {self.sheet.row_number(row)}. "
+                "Name it, or correct that row. If numbers have commas, quote them or separate the "
+                "columns with semicolons."
+            )
+        series = [Series(name, c, self.dates) for name, c in zip(names, columns, strict=True)]
+        return Layout("wide", self.first, _distinct(series), left_out=others)
 
 
-def _date_columns(head: Rows) -> list[int]:
-    """Columns of mostly dates. Bare numbers count in the first, or under a word for date."""
-    found: list[int] = []
-    for c, cells in enumerate(zip(*head, strict=True)):
-        filled = [cell for cell in cells if cell and not is_missing(cell)]
-        named = any(role(cell) == "date" for cell in filled[:8])
-        numbered = [cell for cell in filled if any(map(str.isdigit, cell))]
-        if not named and not any(readings(cell) for cell in numbered[-3:] + numbered[:12]):
-            continue
-        dates = [cell for cell in numbered if readings(cell, named)]
-        trusted = named or c == 0 or not all(map(is_number, dates))
-        if trusted and len(dates) >= max(2, 0.6 * len(numbered)):
-            found.append(c)
-    return found
+def _is_row_of_dates(row: list[str]) -> bool:
+    numbered = [cell for cell in row if any(map(str.isdigit, cell))]
+    if len(set(numbered)) < 3:
+        return False
+    written = sum(bool(readings(cell)) and not BARE.fullmatch(cell) for cell in numbered)
+    return written > 2 or (len(numbered) > 4 and runs_like_a_calendar(numbered))
 
 
-def _first_row(head: Rows, date_columns: list[int], least: int) -> int:
+def _first_row(head: Rows, dated: list[int], least: int) -> int:
     rows = [(r, row) for r, row in enumerate(head) if r >= least and any(row)]
+    days = [column_readings([row[c] for _, row in rows]) for c in dated]
     for k, (r, row) in enumerate(rows):
-        cells = [cell for c, cell in enumerate(row) if c not in date_columns and cell]
+        cells = [cell for c, cell in enumerate(row) if c not in dated and cell]
         numbers = sum(map(is_number, cells))
-        if date_columns:
-            dated = [
-                any(readings(other[c], True) for c in date_columns) for _, other in rows[k : k + 2]
-            ]
-            if dated[0] and (numbers or (dated[-1] and readings(row[date_columns[0]], True))):
+        if dated:
+            here, below = (any(own[k : k + 2][at] for own in days) for at in (0, -1))
+            if here and (numbers or (below and days[0][k])):
                 return r
         elif numbers and numbers + sum(map(is_missing, cells)) >= len(cells) - (len(cells) > 2):
-            if sum(bool(readings(cell)) for above in head[:r] for cell in above) > 2:
-                break
-            return r
-    if any(sum(bool(readings(cell)) for cell in row) > 2 for row in head[:20]):
-        raise InputError("Its dates run across the top. Transpose it, to have a row per date.")
+            follows = rows[k + 1] if k + 1 < len(rows) and not least and not k else None
+            return follows[0] if follows and _are_labels(row, follows[1]) else r
     raise InputError("No table of numbers was found. It needs a row per date, a column per asset.")
 
 
-def _header(above: Rows, dates: int | None, width: int) -> list[str]:
+def _are_labels(row: list[str], below: list[str]) -> bool:
+    """Whether a first row of whole numbers names the columns, as pandas' 0, 1, 2 does."""
+    cells = [cell for cell in row if cell]
+    if not all(map(str.isdigit, cells)) or len(set(cells)) < len(cells):
+        return False
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = rough_numbers(row) / rough_numbers(below)
+    return not row[0] or bool(((ratio > 0.6) & (ratio < 1.6)).mean() < 0.5)
+
+
+def _check_undated(header: list[str], body: Rows, roles: list[Role]) -> None:
+    """Rows without dates count as running oldest first, so nothing may say otherwise."""
+    for c in (c for c, own in enumerate(roles) if own in (Role.COUNTER, Role.TEXT) or not c):
+        cells = [row[c] for row in body]
+        years = sum(bool(re.search(r"(?<!\d)(19|20)\d\d(?!\d)", cell)) for cell in cells)
+        like_dates = roles[c] == Role.TEXT and years > len(cells) / 2 and len(set(cells)) > 2
+        if like_dates or (role(header[c]) in DATE_WORDS and not counts_rows(cells, gaps=True)):
+            raise InputError(
+                f"The dates in column {c + 1}, such as {cells[0]!r}, cannot be read. Write them as "
+                "2015-12-31."
+            )
+        if (
+            roles[c] == Role.COUNTER
+            and counts_rows(cells, gaps=True)
+            and int(cells[0]) > int(cells[1])
+        ):
+            raise InputError(
+                "Its rows are numbered backwards and have no dates. Put the oldest first."
+            )
+
+
+def _header(above: Rows, dates: list[int], width: int) -> list[str]:
     for row in reversed(above):
-        labels = [cell for c, cell in enumerate(row) if c != dates and cell]
+        labels = [cell for c, cell in enumerate(row) if c not in dates and cell]
         # A row of units, or a remark, may stand between the names and the numbers.
         aside = len(set(labels)) == 1 and (width > 3 or len(labels) > 1) and row is not above[0]
+        aside |= bool(dates) and role(row[dates[0]]) == "unit"
         if labels and not aside:
             if any(is_number(label) and re.search(r"\d[.,]\d", label) for label in labels):
                 raise InputError(
@@ -119,26 +252,6 @@ def _header(above: Rows, dates: int | None, width: int) -> list[str]:
                 )
             return row
     return [""] * width
-
-
-def _row_labels(header: list[str], body: Rows) -> list[int]:
-    """Without dates, a first column may number or name the rows. It is no asset."""
-    cells = [row[0] for row in body]
-    if role(header[0]) == "date" and not all(cell.isdigit() for cell in cells):
-        raise InputError(
-            f"Its dates, such as {cells[0]!r}, cannot be read. Write them as 2015-12-31."
-        )
-    counts = all(cell.isdigit() for cell in cells) and len(cells) > 2
-    steps = {int(b) - int(a) for a, b in pairwise(cells)} if counts else {0}
-    if steps == {-1}:
-        raise InputError("Its rows are numbered backwards and have no dates. Put the oldest first.")
-    named = not any(is_number(cell) or is_missing(cell) for cell in cells)
-    unnamed = not header[0] and any(header)
-    return (
-        [0]
-        if (steps == {1} or named or unnamed or role(header[0]) == "date") and header[1:]
-        else []
-    )
 
 
 def _is_lone_pair(header: list[str], body: Rows, dates: int) -> bool:
@@ -151,144 +264,27 @@ def _is_lone_pair(header: list[str], body: Rows, dates: int) -> bool:
     )
 
 
-def _pairs(above: Rows, date_columns: list[int], width: int) -> list[Series]:
+def _pairs(above: Rows, body: Rows, dated: list[int]) -> list[Series]:
     """Bloomberg's layout: each asset has a date column of its own, and its name above the pair."""
-    if date_columns[-1] + 1 >= width:
+    lone = bool(dated and above) and _is_lone_pair(above[-1], body, dated[0])
+    apart = (lone or len(dated) > 1) and all(c + 1 not in dated for c in dated)
+    if not apart or dated[-1] + 1 >= len(body[0]):
         return []
     for row in reversed(above):
-        labels = [[cell for cell in row[c : c + 2] if cell] for c in date_columns]
+        labels = [[cell for cell in row[c : c + 2] if cell] for c in dated]
         names = [min(pair, key=lambda cell: bool(role(cell)), default="") for pair in labels]
-        if all(names) and sum(not role(name) for name in names) >= len(names) / 2:
-            return _distinct(
-                [Series(n, c + 1, c) for n, c in zip(names, date_columns, strict=True)]
-            )
-    raise InputError("It has several date columns, but no row that names the asset of each.")
-
-
-def _ticker_column(header: list[str], body: Rows, columns: list[int], dates: int) -> int | None:
-    if len(columns) < 2:
-        return None
-    repeats = len({row[dates] for row in body}) < 0.75 * len(body)
-    preference = ("ticker", "symbol")
-    for c in sorted(
-        columns, key=lambda c: (not any(w in header[c].lower() for w in preference), c)
-    ):
-        cells = [row[c] for row in body]
-        textual = sum(not (is_number(cell) or is_missing(cell)) for cell in cells) > len(cells) / 2
-        fields = any(role(header[other]) in FIELD_ROLES for other in columns)
-        named = role(header[c]) == "ticker" and (
-            textual or repeats or len(set(cells)) < len(cells) / 2
-        )
-        if (named and (fields or textual or repeats)) or (
-            textual and (repeats or len(columns) == 2)
-        ):
-            return c
-    return None
-
-
-def _stacked(above: Rows, header: list[str], columns: list[int]) -> dict[int, tuple[str, str]]:
-    """Each column's (ticker, field), from two header rows or from labels such as AAPL.Close."""
-    matches = [_FLATTENED.fullmatch(header[c]) for c in columns]
-    if all(matches) and not all(role(header[c]) for c in columns):
-        pairs = [(m[1] or m[4], m[2] or m[3]) for m in matches if m]
-        return dict(zip(columns, pairs, strict=True))
-    rows = [_spread(row, columns) for row in above[-3:] if columns and row[columns[0]]]
-    share = [sum(role(label) in FIELD_ROLES for label in row) / len(row) for row in rows]
-    if len(rows) < 2 or max(share) <= 0.6:
-        return {}
-    at = share.index(max(share))
-    fields, tickers = rows[at], rows[at + 1] if at + 1 < len(rows) else rows[at - 1]
-    return dict(zip(columns, zip(tickers, fields, strict=True), strict=True))
-
-
-def _spread(row: list[str], columns: list[int]) -> list[str]:
-    """A merged cell's label, repeated over its columns."""
-    labels = [row[c] for c in columns]
-    for k in range(1, len(labels)):
-        labels[k] = labels[k] or labels[k - 1]
-    return labels
-
-
-def _is_one_asset(header: list[str], body: Rows, columns: list[int]) -> bool:
-    roles = [role(header[c]) for c in columns]
-    fields = sum(kind in FIELD_ROLES for kind in roles)
-    priced = any(kind in PRICE_ROLES for kind in roles)
-    return (
-        (priced and fields > len(columns) / 2)
-        or _quoted(header, body) is not None
-        or (4 <= len(columns) <= 8 and _has_high_and_low(body, columns))
-    )
-
-
-def _quoted(header: list[str], body: Rows) -> str | None:
-    """The price's header in an Investing.com download, known by its shape in any language."""
-    if len(header) == 7 and all(row[6].endswith("%") and "%" not in row[1] for row in body[:3]):
-        return header[1]
-    return None
-
-
-def _has_high_and_low(body: Rows, columns: list[int]) -> bool:
-    """Whether the first four columns enclose each other as open, high, low and close do."""
-    try:
-        bars = [[float(row[c].replace(",", ".")) for c in columns[:4]] for row in body]
-    except ValueError:
-        return False
-    crossing = len({bar[0] < bar[3] for bar in bars}) == 2
-    narrow = all(0 < bar[2] == min(bar) and bar[1] == max(bar) < 1.25 * bar[2] for bar in bars)
-    return len(bars) >= 20 and crossing and narrow
-
-
-def _by_field(
-    shape: str,
-    first: int,
-    dates: int | None,
-    fields: dict[int, tuple[str, str]],
-    wanted: str | None,
-) -> Layout:
-    by_ticker: dict[str, dict[int, str]] = {}
-    for c, (ticker, label) in fields.items():
-        by_ticker.setdefault(ticker, {})[c] = label
-    chosen = {ticker: _price_column(labels, wanted) for ticker, labels in by_ticker.items()}
-    used = ", ".join(sorted({fields[c][1] for c in chosen.values()}))
-    return Layout(shape, first, [Series(ticker, c, dates) for ticker, c in chosen.items()], used)
-
-
-def _price_column(labels: dict[int, str], wanted: str | None) -> int:
-    if wanted is not None:
-        for c, label in labels.items():
-            if label.casefold() == wanted.casefold():
-                return c
-        raise InputError(f"It has no field {wanted!r}. {suggest(wanted, labels.values())}")
-    for kind in PRICE_ROLES:
-        if len(found := [c for c, label in labels.items() if role(label) == kind]) == 1:
-            return found[0]
-        if found:
-            break
-    if len(labels) == 1:
-        return next(iter(labels))
-    choices = ", ".join(map(repr, labels.values()))
-    raise InputError(f"It is not clear which of {choices} holds the prices; {setting('field')}.")
-
-
-def _wide(first: int, dates: int | None, header: list[str], columns: list[int]) -> Layout:
-    if not columns:
-        raise InputError("It has no column of prices or returns.")
-    if not any(header[c] for c in columns):
-        return Layout("wide", first, [Series(f"S{k}", c, dates) for k, c in enumerate(columns, 1)])
-    if unnamed := [c + 1 for c in columns if not header[c]]:
-        raise InputError(
-            f"Column {unnamed[0]} has values but no name. Name it, or {setting('header_row')}. If "
-            "numbers have commas, quote them or separate the columns with semicolons."
-        )
-    series = _distinct([Series(header[c], c, dates) for c in columns])
-    return Layout("wide", first, series, width=max(*columns, dates or 0) + 1)
+        if all(names) and sum(not role(name) for name in names) > len(names) / 2:
+            return _distinct([Series(n, c + 1, c) for n, c in zip(names, dated, strict=True)])
+    if sum(map(bool, body[0])) > 2 * len(dated):
+        return []  # one table with a second kind of date, such as the time of the close
+    raise InputError("It has several date columns. Add a row that names the asset of each.")
 
 
 def _distinct(series: list[Series]) -> list[Series]:
     name, count = Counter(one.name for one in series).most_common(1)[0]
     if count > 1:
         raise InputError(
-            f"{count} columns are called {name!r}. Give each asset one name, or "
-            f"{setting('header_row')}."
+            f"{count} columns are called {name!r}. Give each asset one name. If the names are in "
+            f"another row, {setting('header_row')} to that."
         )
     return series

@@ -1,30 +1,41 @@
 """A market's returns, ready to be cut into windows."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import IO
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lmps.arrays import Array, Floats, fingerprint
+from lmps.data.findings import Finding, find_flaws
 from lmps.data.limits import check_bytes
 from lmps.errors import InputError
 
 NEVER = 255  # in `Market.ages`: no price yet, or none for this long
 STAND_IN = "equal-weight market"
 UNNAMED = "included"  # the name of an index that came without one
-_FORMAT = 1
-# name: the most days between two periods, and periods in a year
+_FORMAT = 2  # adds the findings, the membership and the risk-free returns
+_DAYS_A_YEAR = 365.25
+# name: the least and the most days between two periods, and periods in a year
 _FREQUENCIES = {
-    "daily": (4, 252),
-    "weekly": (10, 52),
-    "monthly": (45, 12),
-    "quarterly": (135, 4),
-    "yearly": (np.inf, 1),
+    "daily": (1, 4, 252),
+    "weekly": (5, 10, 52),
+    "monthly": (25, 45, 12),
+    "quarterly": (80, 100, 4),
+    "yearly": (300, 400, 1),
 }
+
+
+class Spell(NamedTuple):
+    """A time in an index, with both dates included."""
+
+    asset: str  # as the market spells it, if it has the asset
+    start: str
+    end: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +51,9 @@ class Market:
     index_name: str
     ages: Array
     notes: tuple[str, ...] = ()
+    spells: tuple[Spell, ...] | None = None
+    risk_free: Floats | None = None  # by period; NaN where it is not known
+    inspect: Callable[[], list[Finding]] | None = None  # of the data as it was before it was read
 
     def __repr__(self) -> str:
         return f"Market({self.describe()})"
@@ -60,23 +74,59 @@ class Market:
         return tuple(pd.DatetimeIndex(index).strftime("%Y-%m-%d") if dated else map(str, index))
 
     @cached_property
-    def frequency(self) -> str:
+    def _steps(self) -> Floats:
+        """Days from each period to the next."""
         index = self.returns.index
-        if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
+        dated = isinstance(index, pd.DatetimeIndex)
+        return np.diff(index.to_numpy("datetime64[D]")).astype(float) if dated else np.zeros(0)
+
+    @cached_property
+    def frequency(self) -> str:
+        if not len(self._steps):
             return "undated"
-        days = np.median(np.diff(index.to_numpy("datetime64[D]")).astype(float))
-        return next(name for name, (most, _) in _FREQUENCIES.items() if days <= most)
+        days = np.median(self._steps)
+        named = (name for name, (least, most, _) in _FREQUENCIES.items() if least <= days <= most)
+        return next(named, f"{days:.0f}-day")
 
     @property
     def periods_per_year(self) -> int:
-        """Undated returns count as weekly."""
-        return _FREQUENCIES.get(self.frequency, _FREQUENCIES["weekly"])[1]
+        """Undated returns count as weekly, and daily ones with both weekend days as 365."""
+        if self.frequency == "undated":
+            return _FREQUENCIES["weekly"][2]
+        if self.frequency not in _FREQUENCIES:
+            return max(1, round(_DAYS_A_YEAR / self._steps.mean()))
+        weekdays = np.bincount(pd.DatetimeIndex(self.returns.index).day_of_week, minlength=7)
+        always = self.frequency == "daily" and weekdays.min() > weekdays.max() / 2
+        return 365 if always else _FREQUENCIES[self.frequency][2]
+
+    @cached_property
+    def findings(self) -> tuple[Finding, ...]:
+        """What `lmps data check` flags."""
+        return tuple(self.inspect() if self.inspect else find_flaws(self.returns, False))
+
+    def risk_free_in(self, rows: Array) -> Floats:
+        rates = np.zeros(len(rows)) if self.risk_free is None else self.risk_free[rows]
+        if len(unknown := rows[np.isnan(rates)]):
+            raise InputError(
+                f"risk_free has no value in {len(unknown)} periods that are held, from "
+                f"{self.periods[unknown[0]]} to {self.periods[unknown[-1]]}. Give a longer series."
+            )
+        return rates
+
+    def members_on(self, period: int) -> set[str] | None:
+        """The index's members at the end of this period, with or without prices; None for all."""
+        if self.spells is None:
+            return None
+        day = self.periods[period]
+        return {asset for asset, start, end in self.spells if start <= day <= (end or day)}
 
     @cached_property
     def fingerprint(self) -> str:
         filled = np.nan_to_num(self.values, nan=-2.0)
+        rates = None if self.risk_free is None else np.nan_to_num(self.risk_free, nan=-2.0)
+        added = [part for part in (self.spells, rates) if part is not None]
         return fingerprint(
-            filled, self.index.to_numpy(), self.assets, self.periods, self.index_name
+            filled, self.index.to_numpy(), self.assets, self.periods, self.index_name, *added
         )
 
     def span(self, first: int, end: int) -> str:
@@ -93,9 +143,11 @@ class Market:
 
 def save_snapshot(market: Market, stream: IO[bytes]) -> None:
     about = {"format": _FORMAT, "assets": market.assets, "index": market.index_name}
+    about |= {"notes": market.notes, "findings": market.findings, "spells": market.spells}
     np.savez(
         stream,
-        about=json.dumps({**about, "notes": market.notes}),
+        about=json.dumps(about),
+        risk_free=np.zeros(0) if market.risk_free is None else market.risk_free,
         returns=market.values,
         index=market.index.to_numpy(),
         ages=market.ages,
@@ -115,6 +167,25 @@ def load_snapshot(path: Path) -> Market:
                 raise InputError("A newer lmps wrote it. Upgrade lmps.")
             returns = pd.DataFrame(stored["returns"], periods, about["assets"])
             index = pd.Series(stored["index"], periods)
-            return Market(returns, index, about["index"], stored["ages"], tuple(about["notes"]))
+            spells, rates = about.get("spells"), stored.get("risk_free", ())
+            return Market(
+                returns,
+                index,
+                about["index"],
+                stored["ages"],
+                tuple(about["notes"]),
+                spells=spells and tuple(Spell(*spell) for spell in spells),
+                risk_free=rates if len(rates) else None,
+                inspect=partial(_stored_findings, about["findings"])
+                if "findings" in about
+                else None,
+            )
     except (OSError, KeyError, BadZipFile) as error:
         raise InputError(f"It is no market that lmps stored ({error}).") from error
+
+
+def _stored_findings(rows: list[Any]) -> list[Finding]:
+    return [
+        Finding(kind, asset, detail, tuple((a, b) for a, b in spans), tuple(ratios))
+        for kind, asset, detail, spans, ratios in rows
+    ]

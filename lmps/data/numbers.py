@@ -1,18 +1,19 @@
 """Read columns of numbers. The whole table decides between decimal points and commas."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmps.arrays import Floats, Ints
+from lmps.arrays import Array, Floats, Ints
 from lmps.data.options import setting
 from lmps.errors import InputError
 
 _MISSING = r"(?i)^(#.*|n[./]?[ad]\.?|nan|nat|null|none|nil|<na>|missing|[-–—.?]*|\x1a)$"
+_LETTER_CODE = r"^\.?[A-E]$"  # how CRSP and SAS say why a value is missing
 _DECORATION = "[\\s\u00a0\u202f\u2009'’$€£¥₹%=\"]"
 _TYPED = r"^-?\d\.\d{17}e[-+]\d+$"  # as sheet.cell_text writes a cell that was a number already
 _SPELLING = {
@@ -30,6 +31,7 @@ _NUMBER = re.compile(r"\(?[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?[KMB]?\)?")
 class Numbers(NamedTuple):
     columns: dict[str, Floats]
     percent: bool
+    letter_codes: int = 0
 
 
 def is_number(text: str) -> bool:
@@ -40,8 +42,39 @@ def is_missing(text: str) -> bool:
     return bool(re.match(_MISSING, text))
 
 
+def are_numbers(cells: pa.ChunkedArray) -> Array:
+    """`is_number`, for a whole column."""
+    if pa.types.is_floating(cells.type):
+        return np.asarray(~np.isnan(cells.to_numpy()))
+    pattern = f"^{_DECORATION}*{_NUMBER.pattern}{_DECORATION}*$"
+    return np.asarray(pc.match_substring_regex(cells, pattern).fill_null(False).to_numpy())
+
+
+def are_filled(cells: pa.ChunkedArray) -> Array:
+    if pa.types.is_floating(cells.type):
+        return are_numbers(cells)
+    return np.asarray(pc.match_substring_regex(cells, r"[^\s\x1a]").fill_null(False).to_numpy())
+
+
+def rough_numbers(cells: Sequence[str]) -> Floats:
+    """For judging a column: a last comma may be a decimal one, and what does not parse is NaN."""
+
+    def parsed(cell: str) -> float:
+        bare = re.sub(_DECORATION, "", cell)
+        try:
+            return float(re.sub(r",(?=\d{3}(\D|$))", "", bare).replace(",", "."))
+        except ValueError:
+            return np.nan
+
+    return np.array([parsed(cell) for cell in cells])
+
+
 def parse_numbers(
-    columns: Mapping[str, pa.ChunkedArray], rows: Ints, decimal: str, semicolons: bool
+    columns: Mapping[str, pa.ChunkedArray],
+    rows: Ints,
+    decimal: str,
+    semicolons: bool,
+    are_assets: bool = False,
 ) -> Numbers:
     """`rows` holds each cell's row in the file, for messages."""
     if decimal != "comma" and not semicolons and (plain := _all_plain(columns)) is not None:
@@ -49,25 +82,32 @@ def parse_numbers(
     texts = {name: cells for name, cells in columns.items() if not pa.types.is_floating(cells.type)}
     cleaned = {name: _clean(cells) for name, cells in texts.items()}
     mark = _decimal_mark(cleaned, semicolons) if decimal == "auto" else decimal
-    parsed, percent = {}, False
+    parsed, percent, codes = {}, False, 0
     for name, cells in columns.items():
         if name not in texts:
             parsed[name] = cells.to_numpy()
             continue
         text = cleaned.pop(name)
+        coded = pc.match_substring_regex(text, _LETTER_CODE)
+        codes, text = codes + (pc.sum(coded).as_py() or 0), pc.if_else(coded, None, text)
         typed = pc.match_substring_regex(text, _TYPED)
         valid = pc.or_(pc.match_substring_regex(text, _SPELLING[mark][1]), typed)
         if (bad := pc.index(valid, False).as_py()) >= 0:
+            other = "comma" if mark == "point" else "point"
+            remedies = ["Correct or empty that cell"]
+            if decimal != "auto" and re.match(_SPELLING[other][1], text[bad].as_py()):
+                remedies.append(setting("decimal", other))
+            remedies += [setting("exclude", repr(name))] * are_assets
             raise InputError(
                 f"Row {rows[bad]} of {name!r} has {cells[bad].as_py()!r}, which is no number with "
-                f"a decimal {mark}. Correct it, {setting('decimal')}, or {setting('exclude')}."
+                f"a decimal {mark}. {', or '.join(remedies)}."
             )
         bare = pc.replace_substring(text, "," if mark == "point" else ".", "")
         values = pc.if_else(typed, text, pc.replace_substring(bare, ",", ".")).cast(pa.float64())
         signed = pc.match_substring(cells, "%").fill_null(False).to_numpy()
         parsed[name] = values.to_numpy() / np.where(signed, 100.0, 1.0)
         percent = percent or bool(signed.any())
-    return Numbers(parsed, percent)
+    return Numbers(parsed, percent, codes)
 
 
 def _all_plain(columns: Mapping[str, pa.ChunkedArray]) -> dict[str, Floats] | None:

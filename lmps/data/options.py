@@ -5,10 +5,11 @@ from dataclasses import dataclass, fields
 from datetime import date
 from typing import Any, Literal, get_args, get_origin
 
+from lmps.arguments import labels, several, whole
 from lmps.errors import InputError, check_keywords, suggest
 
-Kind = Literal["auto", "prices", "returns", "percent_returns", "log_returns"]
-Frequency = Literal["as_is", "weekly", "monthly"]
+Kind = Literal["auto", "prices", "returns", "percent_returns", "log_returns", "gross_returns"]
+Frequency = Literal["as_is", "daily", "weekly", "monthly"]
 Decimal = Literal["auto", "point", "comma"]
 DateOrder = Literal["auto", "dmy", "mdy", "ymd"]
 Duplicates = Literal["refuse", "first", "last"]
@@ -42,18 +43,27 @@ class ReadOptions:
             if get_origin(option.type) is Literal and value not in choices:
                 raise InputError(f"{option.name} cannot be {value!r}. {suggest(value, choices)}")
         for name in ("assets", "exclude"):
-            if isinstance(getattr(self, name), str):
-                object.__setattr__(self, name, (getattr(self, name),))
+            object.__setattr__(self, name, labels(name, getattr(self, name)))
+        if self.header_row is not None:
+            object.__setattr__(self, "header_row", whole("header_row", self.header_row, 1))
+        if self.rows is not None:
+            if len(pair := several("rows", self.rows)) != 2:
+                raise InputError(f"rows is {self.rows!r}; give the first row and the end.")
+            object.__setattr__(self, "rows", tuple(whole("rows", row, 0) for row in pair))
+        for name in ("sheet", "field", "encoding"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, str(getattr(self, name)))
         for name in ("start", "end"):
-            if isinstance(text := getattr(self, name), str):
+            if not isinstance(text := getattr(self, name), date | None):
                 try:
-                    object.__setattr__(self, name, date.fromisoformat(text))
+                    object.__setattr__(self, name, date.fromisoformat(str(text)))
                 except ValueError:
                     raise InputError(f"{name} is {text!r}; write it as 2015-12-31.") from None
 
     @classmethod
-    def of(cls, settings: dict[str, Any]) -> "ReadOptions":
-        check_keywords(settings, [known.name for known in fields(cls)])
+    def of(cls, settings: dict[str, Any], others: Sequence[str] = ()) -> "ReadOptions":
+        """`others` are the caller's own settings, which a misspelt one may have meant."""
+        check_keywords(settings, [*(known.name for known in fields(cls)), *others])
         return cls(**settings)
 
 

@@ -1,7 +1,10 @@
 """The one reader behind the command line, configs and the Python API."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -10,49 +13,86 @@ import numpy as np
 import pandas as pd
 
 from lmps.data.containers import SUFFIXES
+from lmps.data.findings import Finding, find_flaws
+from lmps.data.folder import read_folder
+from lmps.data.kinds import simple_returns, with_kind
 from lmps.data.market import STAND_IN, UNNAMED, Market, load_snapshot
-from lmps.data.meaning import Returns, detect_kind, merge_repeats, to_returns
+from lmps.data.meaning import Returns, merge_repeats, to_returns
+from lmps.data.membership import read_spells, with_membership
 from lmps.data.options import ReadOptions, setting
 from lmps.data.panel import Panel, naming, read_panel, to_panel
-from lmps.data.sheet import from_frame
+from lmps.data.rates import with_risk_free
+from lmps.data.sheet import as_frame, from_frame
 from lmps.data.vocabulary import looks_like_index
 from lmps.errors import InputError, suggest
 
-Source: TypeAlias = str | PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame | Any  # any table that `as_frame` takes
+_RATE = re.compile(r"-?\d*\.?\d+(e-?\d+)?")
+_SECOND_SOURCES = ("index", "membership", "risk_free")
 
 
 def read_market(source: Source, **settings: Any) -> Market:
-    """Read prices or returns from a file, a folder or a DataFrame. docs/data.md has the settings.
+    """Read prices or returns from a file, a folder or a table. docs/data.md has the settings.
 
     `index` is a column's name, a second file, a Series, or "none" for the equal-weight market.
+    `membership` is a file or a table of spells; `risk_free` a number, a column, a file or a Series.
     """
-    given = settings.pop("index", None)
-    is_series = isinstance(given, pd.Series | pd.DataFrame)
-    options = ReadOptions.of(
-        {**settings, "index": None if given is None or is_series else str(given)}
-    )
+    index, membership, rate = (settings.pop(name, None) for name in _SECOND_SOURCES)
+    named = isinstance(index, str | int | PathLike)
+    options = ReadOptions.of({**settings, "index": str(index) if named else None}, _SECOND_SOURCES)
+    source = source if is_path(source) else as_frame(source)
     with naming(source_name(source)):
-        if not isinstance(source, pd.DataFrame) and Path(source).suffix == ".npz":
-            if options != ReadOptions():
+        if is_path(source) and Path(source).suffix == ".npz":
+            if options != ReadOptions() or membership is not None:
                 raise InputError("A stored market takes no further settings.")
-            return load_snapshot(Path(source))
+            return with_rate(load_snapshot(Path(source)), rate, source)
         panel = open_panel(source, options)
-        if is_series:
-            frame = given.to_frame(given.name or "index") if isinstance(given, pd.Series) else given
-            panel.index = open_panel(frame, ReadOptions())
-        return to_market(split_index(panel, options, source), options)
+        if index is not None and not named:
+            frame = as_frame(index)
+            unnamed = isinstance(index, pd.Series) and index.name is None
+            panel.index = open_panel(
+                frame.set_axis(["index"], axis=1) if unnamed else frame, ReadOptions()
+            )
+        if isinstance(rate, str) and rate in panel.values.columns:
+            panel.rate = Panel(panel.values[[rate]], "column")
+            panel.values, rate = panel.values.drop(columns=rate), None
+        market = to_market(split_index(panel, options, source), options)
+    if membership is not None:
+        found = _beside(membership, source) if is_path(membership) else as_frame(membership)
+        with naming(f"The membership ({source_name(found)})"):
+            market = with_membership(market, read_spells(found, options))
+    return with_rate(market, rate, source)
+
+
+def with_rate(market: Market, rate: Any, source: Source = None) -> Market:
+    """The market with this risk-free return per period: a number, a file or a Series."""
+    if rate is None or isinstance(rate, Real) or (isinstance(rate, str) and _RATE.fullmatch(rate)):
+        return market if rate is None else with_risk_free(market, float(rate))
+    found = _beside(rate, source) if is_path(rate) else as_frame(rate)
+    with naming(f"risk_free ({source_name(found)})"):
+        return with_risk_free(market, open_panel(found, ReadOptions()).values)
+
+
+def is_path(source: object) -> bool:
+    return isinstance(source, str | PathLike)
 
 
 def source_name(source: Source) -> str:
-    return "The DataFrame" if isinstance(source, pd.DataFrame) else str(source)
+    return str(source) if is_path(source) else "The DataFrame"
 
 
 def open_panel(source: Source, options: ReadOptions) -> Panel:
-    if isinstance(source, pd.DataFrame):
+    if not is_path(source):
         return to_panel(from_frame("S1", source), options)
-    if not Path(source).exists():
+    if not (path := Path(source)).exists():
         raise InputError("There is no such file or folder. Check the path.")
-    return read_panel(Path(source), options)
+    return read_folder(path, options) if path.is_dir() else read_panel(path, options)
+
+
+def _beside(name: str | PathLike[str], source: Source) -> Path:
+    """A second file may lie beside the data."""
+    beside = [Path(source).parent / name] if is_path(source) else []
+    return next((path for path in [Path(name), *beside] if path.is_file()), Path(name))
 
 
 def split_index(panel: Panel, options: ReadOptions, source: Source) -> Panel:
@@ -60,7 +100,7 @@ def split_index(panel: Panel, options: ReadOptions, source: Source) -> Panel:
     names, notes = list(panel.values.columns), list(panel.notes)
     wanted, excluded = (
         _named(options.assets, names, "assets"),
-        _named(options.exclude, names, "exclude"),
+        _named(options.exclude, [*names, *panel.left_out], "exclude"),
     )
     suspects = [n for n in names if looks_like_index(n) and n not in wanted and n not in excluded]
     index, column = panel.index, None
@@ -100,28 +140,51 @@ def split_index(panel: Panel, options: ReadOptions, source: Source) -> Panel:
 
 
 def to_market(panel: Panel, options: ReadOptions) -> Market:
+    panel, kind = with_kind(panel, options.kind)
     notes, values = list(panel.notes), panel.values
-    if isinstance(values.index, pd.DatetimeIndex):
+    if dated := isinstance(values.index, pd.DatetimeIndex):
         filled = values.notna().any(axis=1)
         if not filled.all():
             notes.append(f"{(~filled).sum()} dates without any value are left out.")
         values = merge_repeats(values[filled], options.duplicates, notes)
-    kind = detect_kind(panel, options.kind)
     returns = to_returns(values, kind, options, notes)
     if returns.frame.empty:
         raise InputError("It has too few rows to give a return.")
     made = "" if options.frequency == "as_is" else f", made {options.frequency}"
     notes.insert(0, f"Read as {kind.replace('_', ' ')} ({panel.shape}){made}.")
+    if not dated:
+        notes.append("It has no dates, so its rows are taken to run oldest first.")
     if panel.index is None:
         name, index = STAND_IN, returns.frame.mean(axis=1).fillna(0.0)
         notes.append(f"No index was given: the {STAND_IN} stands in.")
     else:
         name, index = _index_returns(panel.index, returns, kind, options, notes)
     first, end = _rows(index, options, notes)
-    ages = returns.ages[first : end + 1]
-    return Market(
-        returns.frame.iloc[first:end], index.iloc[first:end].fillna(0.0), name, ages, tuple(notes)
+    market = Market(
+        returns.frame.iloc[first:end],
+        index.iloc[first:end].fillna(0.0),
+        name,
+        returns.ages[first : end + 1],
+        tuple(notes),
+        inspect=partial(_inspect, panel, values, kind),
     )
+    if panel.rate is None:
+        return market
+    with naming("risk_free"):
+        if kind == "prices":
+            return with_risk_free(market, panel.rate.values)
+        return with_risk_free(market, simple_returns(panel.rate.values, kind))
+
+
+def _inspect(panel: Panel, merged: pd.DataFrame, kind: str) -> list[Finding]:
+    """In the file's own rows, before any resampling, and in an index that is one of its columns."""
+    repeated = panel.values.index.has_duplicates
+    findings = find_flaws(panel.values.iloc[:, :0], False) if repeated else []
+    if panel.index and panel.index.shape == "column":
+        index = panel.index.values.groupby(level=0).last().reindex(merged.index)
+        merged = pd.concat([merged, index], axis=1)
+    values = merged if kind == "prices" else simple_returns(merged, kind)
+    return sorted(findings + find_flaws(values, kind == "prices"), key=lambda found: found.kind)
 
 
 def _named(wanted: Sequence[str], names: list[str], option: str) -> list[str]:
@@ -136,9 +199,8 @@ def _named(wanted: Sequence[str], names: list[str], option: str) -> list[str]:
 def _index_file(index: str, names: list[str], source: Source) -> Path | None:
     if index.casefold() in (name.casefold() for name in names):
         return None
-    beside = [] if isinstance(source, pd.DataFrame) else [Path(source).parent / index]
-    found = next((path for path in [Path(index), *beside] if path.is_file()), None)
-    return found or (Path(index) if index.lower().endswith(SUFFIXES) else None)
+    found = _beside(index, source)
+    return found if found.is_file() or index.lower().endswith(SUFFIXES) else None
 
 
 def _index_returns(
@@ -147,15 +209,15 @@ def _index_returns(
     """The index's return over each of the assets' periods; NaN where it has no value."""
     if panel.values.shape[1] != 1:
         raise InputError(f"The index's file has {panel.values.shape[1]} series; it needs just one.")
-    values, periods = merge_repeats(panel.values, options.duplicates, []), assets.frame.index
-    name = UNNAMED if values.columns[0] == "S1" else str(values.columns[0])
+    name = UNNAMED if panel.values.columns[0] == "S1" else str(panel.values.columns[0])
     with naming("The index"):
         try:
-            own = kind if panel.shape == "column" else detect_kind(panel)
+            panel, own = with_kind(panel, kind if panel.shape == "column" else "auto")
         except InputError:
-            if options.kind == "auto":
+            if panel.shape != "column" and options.kind == "auto" and kind != "percent_returns":
                 raise
-            own = kind
+            panel, own = with_kind(panel, "auto" if panel.shape == "column" else kind)
+        values, periods = merge_repeats(panel.values, options.duplicates, []), assets.frame.index
         returns = to_returns(values, own, replace(options, frequency="as_is"), notes)
     series = returns.frame.iloc[:, 0]
     if series.index.equals(periods):
@@ -167,6 +229,16 @@ def _index_returns(
                 "dates on both they cannot be lined up."
             )
         return name, series.set_axis(periods)
+    months, own_months = periods.to_period("M"), series.index.to_period("M")
+    if (
+        all(
+            m.is_unique and np.median(np.diff(m.asi8)) == 1
+            for m in (months, own_months)
+            if len(m) > 1
+        )
+        and (periods.day == 1).all()
+    ):
+        return name, series.set_axis(own_months).reindex(months).set_axis(periods)  # named by month
     if own == "prices":
         levels = values.iloc[:, 0].where(values.iloc[:, 0] > 0).dropna()
     else:

@@ -24,7 +24,15 @@ class Sheet:
     columns: list[pa.ChunkedArray]
     labels: list[list[str]] = field(default_factory=list)
     semicolons: bool = False  # the separator of places that write 1.234 for a thousand and more
+    is_text: bool = False
+    spaces: bool = False  # the separator that leaves no trace of an empty cell
     notes: list[str] = field(default_factory=list)
+    skipped: int = 0  # rows of the file above the sheet
+    title: str = ""  # what the file says above the table
+
+    def row_number(self, row: int) -> int:
+        """As the user's editor counts."""
+        return self.skipped + row + 1
 
     def head(self) -> list[list[str]]:
         count = HEAD_ROWS if len(self.columns) < 500 else HEAD_ROWS // 4
@@ -62,22 +70,46 @@ def from_rows(name: str, rows: Iterable[Sequence[str]]) -> Sheet:
 
 
 def from_frame(name: str, frame: pd.DataFrame) -> Sheet:
-    """A DataFrame, with its index as leading columns unless it only counts the rows."""
+    """A DataFrame, with its index as leading columns unless it only counts the rows.
+
+    Columns that are only counted, from 0, have no names.
+    """
     if frame.empty:
         raise InputError("The table is empty.")
     depth = frame.columns.nlevels
     labels = [[cell_text(v) for v in frame.columns.get_level_values(k)] for k in range(depth)]
-    if isinstance(frame.columns, pd.RangeIndex):
+    if has_no_names(frame):
         labels = [[f"S{j + 1}" for j in range(frame.shape[1])]]
     columns = [_typed(frame.iloc[:, j]) for j in range(frame.shape[1])]
     index = frame.index
-    if index.name is not None or not pd.api.types.is_integer_dtype(index):
+    if index.name is not None or not pd.api.types.is_integer_dtype(index) or index.min() >= 1800:
         for level in reversed(range(index.nlevels)):
             values = index.get_level_values(level)
             columns.insert(0, _typed(values.to_series()))
             for row in labels:
                 row.insert(0, cell_text(values.name) if row is labels[-1] else "")
     return Sheet(name, columns, labels)
+
+
+def has_no_names(frame: pd.DataFrame) -> bool:
+    columns = frame.columns
+    return isinstance(columns, pd.RangeIndex) and (columns.start, columns.step) == (0, 1)
+
+
+def as_frame(data: object) -> pd.DataFrame:
+    """What people hold in Python: pandas, NumPy, polars or Arrow."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, pd.Series):
+        return data.to_frame("S1" if data.name is None else data.name)
+    if isinstance(data, np.ndarray) and (data.ndim in (1, 2) and data.dtype.kind != "c"):
+        return pd.DataFrame(data)
+    if hasattr(data, "__arrow_c_stream__") and hasattr(data, "columns"):
+        return pa.table(data.to_arrow() if hasattr(data, "to_arrow") else data).to_pandas()
+    raise InputError(
+        f"The data is a {type(data).__name__}. Give a path, or a table with a row per period and a "
+        "column per asset: a DataFrame of pandas or polars, or a NumPy array of two dimensions."
+    )
 
 
 def _typed(values: "pd.Series[float]") -> pa.ChunkedArray:

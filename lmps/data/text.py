@@ -5,6 +5,7 @@ import csv
 import gzip
 import io
 import re
+import zipfile
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -17,6 +18,7 @@ from lmps.data.sheet import Sheet, from_rows
 from lmps.data.vocabulary import role
 from lmps.errors import InputError
 
+ZIP_MAGIC = b"PK\x03\x04"
 _BLOCK = 2**22
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -44,7 +46,7 @@ def read_text(path: Path, name: str, encoding: str | None) -> Sheet:
             sheet = from_rows(name, _rows(chain(first, lines), separator))
     except (UnicodeError, LookupError) as error:
         raise InputError(f"It is not {chosen} text ({error}); {setting('encoding')}.") from error
-    sheet.semicolons = separator == ";"
+    sheet.is_text, sheet.semicolons, sheet.spaces = True, separator == ";", separator == " "
     if not encoding and chosen in _CODE_PAGES:
         sheet.notes.append(
             f"Not UTF-8: read as {chosen}. If names look wrong, {setting('encoding')}."
@@ -72,8 +74,16 @@ def detect_encoding(start: bytes, is_utf8: bool) -> str:
 
 def _open(path: Path) -> IO[bytes]:
     with path.open("rb") as stream:
-        packed = stream.read(2) == b"\x1f\x8b"
-    return cast(IO[bytes], gzip.open(path)) if packed else path.open("rb")
+        magic = stream.read(4)
+    if magic != ZIP_MAGIC:
+        return cast(IO[bytes], gzip.open(path)) if magic[:2] == b"\x1f\x8b" else path.open("rb")
+    with zipfile.ZipFile(path) as archive:
+        parts = [n for n in archive.namelist() if n[-1] != "/" and not n.startswith("__MACOSX")]
+        if len(parts) != 1 or archive.getinfo(parts[0]).flag_bits & 1:  # the bit of a password
+            raise InputError(
+                f"It packs {len(parts)} files. Unpack it, and give a file or a folder."
+            )
+        return archive.open(parts[0])
 
 
 def _measure(stream: IO[bytes], block: bytes, packed: int) -> bool:
@@ -92,7 +102,7 @@ def _measure(stream: IO[bytes], block: bytes, packed: int) -> bool:
 
 
 def _rows(lines: Iterator[str], separator: str) -> Iterator[list[str]]:
-    cleaned = (line.strip(" \x1a\r\n") + "\n" if separator == " " else line for line in lines)
+    cleaned = (line.strip(" \t\x1a\r\n") + "\n" if separator == " " else line for line in lines)
     reader = csv.reader(cleaned, delimiter=separator, skipinitialspace=True)
     try:
         yield from reader
@@ -116,4 +126,12 @@ def _separator(lines: list[str]) -> str:
 
     scores = {separator: agreement(separator) for separator in _SEPARATORS}
     best = max(scores.values())
+    if best < len(filled) / 4 and _are_numbers(filled[len(filled) // 2 :]):
+        return " "  # the others occur only in the remarks above the table
     return next(s for s in _SEPARATORS if scores[s] >= 0.6 * best) if best else ","
+
+
+def _are_numbers(lines: list[str]) -> bool:
+    return (
+        sum(bool(re.fullmatch(r"\s*[-+.\d]+( +[-+.\d]+)+\s*", x)) for x in lines) > len(lines) / 2
+    )

@@ -4,28 +4,46 @@ import re
 import unicodedata
 from functools import lru_cache
 
-PRICE_ROLES = ("adjusted", "close", "return")  # by preference
-FIELD_ROLES = (*PRICE_ROLES, "other")
+PRICE_ROLES = ("adjusted", "close", "last", "return", "unadjusted")  # by preference
+FIELD_ROLES = (*PRICE_ROLES, "volume", "other")
 
+# An identifier belongs to one security for good; an attribute is any other code.
 _WORDS = {
-    "date": "date dates datetime timestamp time day period week month datum fecha data dato tarih "
-    "tradedate pricedate datadate asofdate dtyyyymmdd дата 日期 日付 日付け 날짜",
-    "ticker": "ticker tickers symbol symbols asset stock name security instrument code isin ric id "
-    "permno tic company variable",
+    "date": "date dates datetime timestamp time period datum fecha data dato tarih tradedate "
+    "tradingdate pricedate datadate asofdate observationdate caldt mthcaldt dlycaldt dtyyyymmdd "
+    "yyyymmdd yyyymm yearmonth unix opentime timeopen snappedat дата 日期 交易日期 日付 日付け "
+    "날짜",
+    "year": "year years yr yyyy jahr ano annee anno год 年",
+    "quarter": "quarter qtr quartal trimestre",
+    "month": "month mon mo mm monat mes mois mese месяц 月",
+    "week": "week wk woche semana semaine",
+    "day": "day dd tag dia jour giorno день 日",
+    "clock": "weekday dayofweek dow hour minute",
+    "counter": "index level0 unnamed0 row rownames rowid rownum obs no nr num sno slno serial",
+    "ticker": "ticker tickers symbol symbols asset stock name security instrument code tic "
+    "company variable tscode pair coin 股票代码 代码",
+    "identifier": "permno lpermno gvkey isin ric id cusip ncusip sedol secid",
+    "attribute": "permco iid cik sic siccd hsiccd naics gics shrcd exchcd cfacpr cfacshr",
+    "unit": "currency curr unit units wahrung devise",
     "adjusted": "adjclose adjustedclose adjusted closeadj adjprice adjustedprice adjclosingprice "
     "closeadjusted totreturnindexgrossdvds",
-    "close": "close closingprice closeprice closelast price prices last lastprice pxlast value nav "
-    "prc zuletzt schluss schlusskurs kurs preis ultimo cierre precio dernier cloture cours prix "
-    "chiusura prezzo fechamento preco laatste slot zamkniecie ostatnio senaste simdi цена 收盘 "
-    "收市 終値 종가",
-    "return": "return returns ret rendite",
-    "other": "open high low vol volume change chg var variation dividends dividend stocksplits "
-    "capitalgains openint per pxopen pxhigh pxlow pxvolume adjopen adjhigh adjlow adjvolume vwap "
-    "eroffn eroffnung hoch tief volumen apertura maximo minimo ouv plushaut plusbas massimo "
-    "abertura maxima minima hoog laag otwarcie najwyzszy najnizszy wolumen max min zmiana acılıs "
-    "yuksek dusuk hac fark откр макс мин объем изм 开盘 高 低 交易量 涨跌幅 始値 高値 安値 "
-    "出来高 変化率 시가 고가 저가 거래량 변동",
+    "close": "close closingprice closeprice closelast price prices pxlast value nav zuletzt "
+    "schluss schlusskurs kurs preis ultimo cierre precio dernier cloture cours prix chiusura "
+    "prezzo fechamento preco laatste slot zamkniecie ostatnio senaste simdi priceusd цена 收盘 "
+    "收盘价 收市 終値 종가",
+    "last": "last lastprice ltp",
+    "return": "return returns ret rendite mthret dlyret totalreturn trt1m",
+    "unadjusted": "prc mthprc dlyprc altprc prccd prccm",
+    "volume": "vol volume volumen wolumen pxvolume adjvolume turnover amount trades marketcap "
+    "mktcap shrout shares openint mthvol dlyvol hac объем 交易量 成交量 成交额 出来高 거래량",
+    "other": "open high low change chg var variation dividends dividend stocksplits capitalgains "
+    "per pxopen pxhigh pxlow adjopen adjhigh adjlow vwap openprice highprice lowprice prevclose "
+    "preclose pctchg retx mthretx dlyretx vwretd ewretd sprtrn bid ask eroffn eroffnung hoch "
+    "tief apertura maximo minimo ouv plushaut plusbas massimo abertura maxima minima hoog laag "
+    "otwarcie najwyzszy najnizszy max min zmiana acılıs yuksek dusuk fark откр макс мин изм "
+    "开盘 高 低 最高 最低 涨跌幅 始値 高値 安値 変化率 시가 고가 저가 변동",
 }
+_VOLUME = re.compile(r"volume|[ ._-]vol$|market[ _]?(cap|value)|shares[ _]?out", re.IGNORECASE)
 _INDEX_NAMES = (
     "index indexreturns benchmark bench market marketindex indice sp500 sandp500 spx gspc dji "
     "djia dowjones ndx nasdaq100 ftse ftse100 stoxx50e sx5e eurostoxx50 stoxx600 dax dax30 dax40 "
@@ -42,10 +60,11 @@ _ROLES = {_plain(word): kind for kind, words in _WORDS.items() for word in words
 
 @lru_cache(maxsize=2**14)
 def role(label: str) -> str | None:
-    """What a header means: date, ticker, adjusted, close, return, other, or None."""
+    """What a header means: one of the keys of `_WORDS`, or None."""
     if label.strip() in ("+/- %", "+/-%", "%"):
         return "other"
-    return _ROLES.get(_plain(re.sub(r"\s*[(\[].*[)\]]\s*$", "", label)))
+    word = _plain(re.sub(r"^\d\. |\s*[(\[].*[)\]]\s*$", "", label))
+    return _ROLES.get(word) or ("volume" if _VOLUME.search(label) else None)
 
 
 def looks_like_index(name: str) -> bool:

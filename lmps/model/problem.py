@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmps import tolerances
+from lmps.arguments import number
 from lmps.arrays import Floats, Ints, fingerprint
 from lmps.errors import InputError
 from lmps.risk import MEASURES, CVaR, RiskMeasure
@@ -50,7 +51,7 @@ class Problem:
         if (self.lower < 0).any() or (self.lower > self.upper).any():
             raise InputError("Weights need 0 ≤ min_weight ≤ max_weight for every asset.")
         for name in ("return_floor", "clustering_budget", "risk_cap"):
-            if getattr(self, name) is not None and not np.isfinite(getattr(self, name)):
+            if (limit := getattr(self, name)) is not None and np.isinf(number(name, limit)):
                 raise InputError(f"{name} must be a finite number, or None for no limit.")
         object.__setattr__(self, "probabilities", self.scenario_weights)
 

@@ -7,6 +7,7 @@ from math import inf
 from typing import Literal, get_args
 
 from lmps import tolerances
+from lmps.arguments import number
 from lmps.arrays import Floats
 from lmps.errors import InputError, suggest
 from lmps.model.lending import Loan
@@ -42,9 +43,9 @@ class SolverOptions:
     log: bool = False
 
     def __post_init__(self) -> None:
-        if not self.time_limit > 0:
+        if not number("time_limit", self.time_limit) > 0:
             raise InputError(f"time_limit is {self.time_limit}; give a positive number of seconds.")
-        if not 1e-7 <= self.tolerance < 1:
+        if not 1e-7 <= number("tolerance", self.tolerance) < 1:
             raise InputError(
                 f"tolerance is {self.tolerance}; give a fraction from 1e-7 to under 1."
             )

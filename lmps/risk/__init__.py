@@ -16,7 +16,7 @@ def risk_measure(risk: str | RiskMeasure, beta: float) -> RiskMeasure:
     """The measure of that name. `beta` counts only for those that have a tail."""
     if isinstance(risk, RiskMeasure):
         return risk
-    if risk not in MEASURES:
+    if not isinstance(risk, str) or risk not in MEASURES:
         raise InputError(f"There is no risk measure {risk!r}. {suggest(risk, MEASURES)}")
     kind = MEASURES[risk]
     return kind(beta) if issubclass(kind, TailRisk) else kind()

@@ -1,5 +1,6 @@
 """What the solver needs to know about a risk measure."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from ctypes import POINTER, c_double
@@ -8,6 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from lmps.arguments import number
 from lmps.arrays import Floats
 from lmps.compiling import Callback, callback_address
 from lmps.errors import InputError
@@ -74,9 +76,16 @@ class TailRisk(CompiledRisk):
     beta: float = 0.05
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "beta", number("beta", self.beta))  # its repr identifies it
         if not 0.0 < self.beta <= 1.0:
             raise InputError(
                 f"beta is {self.beta}, but it is the share of worst scenarios and must be above 0 "
                 "and at most 1. For a 95% CVaR use 0.05."
             )
-        object.__setattr__(self, "beta", float(self.beta))  # its repr identifies the measure
+        if 0.5 < self.beta < 1.0:
+            warnings.warn(
+                f"beta is the tail's share here, so {self.beta:g} averages over the worst "
+                f"{self.beta:.0%} of the scenarios. For a confidence of {self.beta:g}, as in "
+                f"skfolio, set beta to {1 - self.beta:.6g}.",
+                stacklevel=1,
+            )

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from lmps.arguments import number, whole
 from lmps.backtest.windows import Window, cut_window
 from lmps.data.market import Market
 from lmps.data.reader import Source, read_market
@@ -26,6 +27,8 @@ GAMMAS = tuple(step / 10 for step in range(1, 11))
 class Posed:
     """One window's problem, and how to solve it."""
 
+    market: Market
+    first: int  # the window's first row
     window: Window
     base: Problem
     options: SolverOptions
@@ -40,7 +43,7 @@ class Posed:
 
 def wanted_step(gamma: float | None, risk_cap: float | None) -> Step:
     if risk_cap is None:
-        return Step("unified", 0.5 if gamma is None else gamma)
+        return Step("unified", 0.5 if gamma is None else number("gamma", gamma))
     if gamma is not None:
         raise InputError("Give either gamma or risk_cap: they are two ways to set the trade-off.")
     return Step("risk_capped")
@@ -65,14 +68,13 @@ def pose_window(
     if isinstance(distance, np.ndarray) and distance.shape == (len(market.assets),) * 2:
         keywords["distance"] = pd.DataFrame(distance, market.assets, market.assets)
     settings, periods = Settings.of(keywords), len(market.periods)
-    length = periods if in_sample is None else in_sample
-    window = cut_window(
-        market, periods - length if first is None else first, length, settings.max_gap
-    )
+    length = periods if in_sample is None else whole("in_sample", in_sample, 0)
+    first = periods - length if first is None else first
+    window = cut_window(market, first, length, int(settings.max_gap))
     settings.check_against(market.assets, length)
-    if p is None:
-        raise InputError("p is None; give the number of assets to hold.")
-    return Posed(window, settings.problem(window, p), SolverOptions(**solver))
+    return Posed(
+        market, first, window, settings.problem(window, whole("p", p, 1)), SolverOptions(**solver)
+    )
 
 
 def select(

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
+from lmps.arguments import number, several
 from lmps.errors import InputError
 from lmps.model.lending import lenders
 from lmps.model.problem import Problem
@@ -57,7 +58,7 @@ class Move:
 
 
 def steps(gammas: Iterable[float]) -> list[Step]:
-    ordered = sorted({float(gamma) for gamma in gammas}, reverse=True)
+    ordered = sorted({number("gamma", gamma) for gamma in several("gamma", gammas)}, reverse=True)
     for gamma in ordered:
         if not 0 <= gamma <= 1:
             raise InputError(

@@ -1,21 +1,30 @@
 """The unified model as a scikit-learn estimator, in skfolio's conventions."""
 
+import warnings
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from skfolio.optimization import BaseOptimization
 from sklearn.utils.validation import validate_data
 
-from lmps.data.reader import read_market
+from lmps.arguments import whole
+from lmps.arrays import Floats
+from lmps.data.sheet import has_no_names
+from lmps.errors import InputError
 from lmps.model.solution import Parameter
 from lmps.risk import RiskMeasure
 from lmps.selection.api import select
+from lmps.selection.estimator_data import market_of
 from lmps.selection.settings import Distance, WeightLimit
 
 _SKFOLIO_PARAMETERS = ("portfolio_params", "fallback", "previous_weights", "raise_on_failure")
+
+
+class _NoTableError(InputError, TypeError):
+    """scikit-learn expects a TypeError for some inputs, and a ValueError for others."""
 
 
 class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
@@ -58,20 +67,37 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
             setattr(self, name, arguments[name])
 
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:  # noqa: N803
-        values = validate_data(self, X, ensure_all_finite="allow-nan")
-        numbered = [f"S{j + 1}" for j in range(values.shape[1])]
-        names = list(getattr(self, "feature_names_in_", numbered))
-        index = "none" if y is None else pd.Series(np.asarray(y, float).reshape(-1), name="index")
-        returns = pd.DataFrame(values, columns=names)
-        market = read_market(returns, kind="returns", index=index, assets=names)
+        values, names = self._validated(X)
+        market, scale = market_of(values, names, y, getattr(X, "index", None))
         settings = {
             k: v for k, v in self.get_params(deep=False).items() if k not in _SKFOLIO_PARAMETERS
         }
+        for name in ("risk_cap", "return_floor"):
+            if isinstance(settings[name], Real):
+                settings[name] /= scale
         if settings["risk_cap"] is not None:
             settings["gamma"] = None
+        if whole("p", settings["p"], 1) > len(names):
+            warnings.warn(
+                f"p is {settings['p']}, so all {len(names)} assets are held.", stacklevel=3
+            )
+            settings["p"] = len(names)
         self.portfolio_ = select(market, **settings)
         self.weights_ = self.portfolio_.weights.reindex(names, fill_value=0.0).to_numpy()
         self.labels_ = pd.Index(names).get_indexer(
             pd.Index(self.portfolio_.clusters.reindex(names))
         )
         return self
+
+    def _validated(self, data: ArrayLike) -> tuple[Floats, list[str]]:
+        """The returns, and the assets' names."""
+        try:
+            values = validate_data(self, data, dtype=float, ensure_all_finite="allow-nan")
+        except (TypeError, ValueError) as error:
+            raise _NoTableError(
+                f"X must be a table of returns, without a date column. {error}"
+            ) from error
+        names = getattr(self, "feature_names_in_", [f"S{j + 1}" for j in range(values.shape[1])])
+        if isinstance(data, pd.DataFrame):
+            names = names if has_no_names(data) else map(str, data.columns)
+        return values, list(names)

@@ -1,15 +1,19 @@
 """Backtest one strategy in this process. Grids of them are the job of `lmps run`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lmps.arguments import labels, number, whole
 from lmps.backtest.benchmarks import RULES, rule_weights
-from lmps.backtest.performance import Track, hold, measures
+from lmps.backtest.conditions import about_members, about_periods, about_years
+from lmps.backtest.exposure import Suspicion
+from lmps.backtest.performance import Track, annual_return, hold, measures
 from lmps.backtest.windows import window_count
+from lmps.data.reader import with_rate
 from lmps.errors import InputError, suggest
 from lmps.selection.api import Data, as_market, last_of, pose_window
 from lmps.selection.portfolio import Portfolio, name_solution
@@ -17,11 +21,15 @@ from lmps.selection.portfolio import Portfolio, name_solution
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
-    """`returns` has a column, and `measures` a row, for the strategy and for each benchmark."""
+    """`returns` has a column, and `measures` a row, for the strategy and for each benchmark.
+
+    `notes` says how the data was read, and what was assumed.
+    """
 
     measures: pd.DataFrame
     returns: pd.DataFrame = field(repr=False)
     portfolios: list[Portfolio] = field(repr=False)
+    notes: tuple[str, ...] = ()
 
 
 def run_backtest(
@@ -35,38 +43,51 @@ def run_backtest(
     drift: bool = False,
     cost: float = 0.0,
     benchmarks: Sequence[str] = (),
+    risk_free: Any = None,
+    periods_per_year: int | None = None,
     **settings: Any,
 ) -> Backtest:
     """Hold `select`'s portfolio of each rolling window over the periods that follow it."""
-    market = as_market(data)
+    market, benchmarks = with_rate(as_market(data), risk_free), labels("benchmarks", benchmarks)
+    in_sample, holding = whole("in_sample", in_sample, 2), whole("holding", holding, 1)
+    per_year = whole("periods_per_year", periods_per_year or market.periods_per_year, 1)
     for name in set(benchmarks) - RULES.keys():
         raise InputError(f"There is no benchmark {name!r}. {suggest(name, RULES)}")
-    if not 0 <= cost < 0.5:
+    if not 0 <= number("cost", cost) < 0.5:
         raise InputError(f"cost is {cost}; give a fraction of the amount traded, such as 0.001.")
-    if holding < 1 or not (count := window_count(market, in_sample, holding)):
+    if not (count := window_count(market, in_sample, holding)):
         raise InputError(
             f"{len(market.periods)} returns hold no window of {in_sample} + {holding}."
         )
-    portfolios = []
+    rows = np.arange(in_sample, in_sample + count * holding)
+    rates, portfolios = market.risk_free_in(rows), []
     weights: dict[str, list[pd.Series]] = {name: [] for name in ("strategy", *benchmarks)}
-    for number in range(count):
-        posed = pose_window(market, p, in_sample, settings, first=number * holding)
+    for k in range(count):
+        posed = pose_window(market, p, in_sample, settings, first=k * holding)
         step, solution, proven = last_of(posed.solves(gamma, risk_cap))
         portfolios.append(name_solution(solution, posed.base, posed.window, *step, proven))
         weights["strategy"].append(portfolios[-1].weights)
         for name in benchmarks:
             weights[name].append(pd.Series(rule_weights(name, posed.base), posed.window.assets))
-    rows = slice(in_sample, in_sample + count * holding)
-    blocks, tracks = np.split(market.values[rows], count), {}
+    tracks, suspect = {}, {"index": 0.0}
+    suspicion, assets = Suspicion(market), list(market.assets)
+    blocks = [np.split(suspicion.returns(assets, left)[rows], count) for left in ([], assets)]
     for name, held in weights.items():
-        targets = (one.reindex(market.assets, fill_value=0.0).to_numpy() for one in held)
-        tracks[name] = hold(zip(targets, blocks, strict=True), drift, cost)
-    tracks["index"] = Track(market.index.to_numpy()[rows], np.zeros(count * holding))
+        targets = [one.reindex(assets, fill_value=0.0).to_numpy() for one in held]
+        tracks[name], clean = (hold(zip(targets, b, strict=True), drift, cost) for b in blocks)
+        suspect[name] = annual_return(tracks[name].returns, per_year) - annual_return(
+            clean.returns, per_year
+        )
+    tracks["index"] = Track(market.index.to_numpy()[rows], np.zeros(len(rows)))
     beta = getattr(posed.base.risk, "beta", settings.get("beta", 0.05))
     figures = {
-        name: measures(track, market.periods_per_year, beta) for name, track in tracks.items()
+        name: measures(replace(track, risk_free=rates), per_year, beta)
+        | {"suspect_return": suspect[name]}
+        for name, track in tracks.items()
     }
+    notes = [*market.notes, *about_periods(market, in_sample, [holding])]
+    notes += about_years(market, periods_per_year) + about_members(market, rows[::holding] - 1)
     returns = pd.DataFrame(
         {name: track.returns for name, track in tracks.items()}, market.returns.index[rows]
     )
-    return Backtest(pd.DataFrame(figures).T, returns, portfolios)
+    return Backtest(pd.DataFrame(figures).T, returns, portfolios, tuple(notes))

@@ -8,8 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from lmps.arguments import labels, number, whole
 from lmps.arrays import Floats
 from lmps.backtest.windows import MAX_GAP, Window
+from lmps.data.sheet import has_no_names
 from lmps.errors import InputError, check_keywords, suggest
 from lmps.model.problem import Problem, check_distances, scenario_weights
 from lmps.network.distances import DISTANCES
@@ -40,6 +42,12 @@ class Settings:
     max_gap: int = MAX_GAP
 
     def __post_init__(self) -> None:
+        for name in ("threshold", "decay", "return_floor"):
+            if not isinstance(value := getattr(self, name), str | None) or (
+                name != "return_floor" and value is not None
+            ):
+                number(name, value)
+        whole("max_gap", self.max_gap, 0)
         CVaR(self.beta)
         risk_measure(self.risk, self.beta)
         if isinstance(self.distance, str) and self.distance not in DISTANCES:
@@ -59,10 +67,7 @@ class Settings:
         if not 0 <= self.max_gap < 250:
             raise InputError(f"max_gap is {self.max_gap}; give a number of periods from 0 to 249.")
         for name in ("required", "excluded"):
-            names = getattr(self, name)
-            object.__setattr__(
-                self, name, (names,) if isinstance(names, str) else tuple(map(str, names))
-            )
+            object.__setattr__(self, name, labels(name, getattr(self, name)))
         if both := set(self.required) & set(self.excluded):
             raise InputError(
                 f"{min(both)!r} is both required and excluded. Remove it from one list."
@@ -155,7 +160,9 @@ def _by_name(limit: WeightLimit, default: float) -> dict[str, float]:
         raise InputError(
             f"A weight limit is a number, or a mapping from asset to number; not {limit!r}."
         )
-    return {OTHERS: default} | {str(name): float(value) for name, value in limit.items()}
+    return {OTHERS: default} | {
+        str(name): number(f"The weight limit of {name}", x) for name, x in limit.items()
+    }
 
 
 def _users_matrix(distance: Distance, window: Window) -> Floats:
@@ -163,12 +170,15 @@ def _users_matrix(distance: Distance, window: Window) -> Floats:
     given: Any = distance
     if callable(distance):
         given = distance(pd.DataFrame(window.returns, columns=assets))
-    if isinstance(given, pd.DataFrame) and not isinstance(given.columns, pd.RangeIndex):
+    if isinstance(given, pd.DataFrame) and not has_no_names(given):
         given = given.rename(index=str, columns=str)
         if missing := [n for n in assets if n not in given.columns or n not in given.index]:
             raise InputError(f"The distance matrix lacks a row or column for {missing[0]!r}.")
         given = given.loc[assets, assets]
-    matrix = np.array(given, float)
+    try:
+        matrix = np.array(given, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"distance must be a name, a matrix or a function: {error}") from error
     if matrix.shape == (len(assets), len(assets)) and np.allclose(matrix, matrix.T, 1e-9, 1e-7):
         matrix = (matrix + matrix.T) / 2
         np.fill_diagonal(matrix, np.where(abs(matrix.diagonal()) < 1e-6, 0.0, matrix.diagonal()))

@@ -39,6 +39,7 @@ function drawHeadline({ study }) {
   const others = Object.entries(counts).filter(([status]) => status !== "optimal").map(([s, n]) => `${n} ${s}`);
   parts.headline[0].replaceChildren(...study.about.map(note),
     ...(counts.pending ? [element("p", "warning", `Unfinished: ${counts.pending} of ${total} solves are pending.`)] : []),
+    ...study.warning.map((text) => element("p", study.findings[0].strategy ? "warning" : "note", `${text} The last table has them.`)),
     element("div", "cards",
       card("Best in hindsight", best ? best.name + best.marks : "None is whole yet",
         `Sharpe ${fixed(best?.sharpe)} per period; the index has ${fixed(index.sharpe)}.`),
@@ -77,6 +78,14 @@ function drawHeatMaps({ study }) {
     colorscale: [[0, "#f7f9fb"], [1, top]], showscale: false, xgap: 2, ygap: 2,
     ...(k === 1 && { zmin: 0, zmax: Math.max(0.01, ...over(read).flat()) }),
   }], { xaxis: { showgrid: false }, yaxis: { showgrid: false } }));
+}
+
+function drawFindings({ study }) {
+  const share = (value, digits) => (value ? percent(value, digits) : "");
+  const rows = study.findings.map((f) => [f.asset, f.finding, f.where, f.strategy || "", share(f.weight_held, 1),
+    share(f.weight_chosen, 1), share(f.annual_return, 1), share(f.suspect_return, 2)]);
+  const header = ["Asset", "Finding", "Where", "Most touched", "Held through it", "Chosen on it", "Annual return", "Of that, from it"];
+  parts.findings[0].replaceChildren(rows.length ? table(header, rows, "words") : note("None."));
 }
 
 function drawTrouble({ study }) {
@@ -167,7 +176,7 @@ function showStudy() {
   const [best] = ranked(view.choices.filter((s) => s.model === "unified"));
   fill(strategySelect, view.choices.map((s) => `${s.name} ${s.marks}`), view.choices.indexOf(best));
   fill(windowSelect, study.windows.map((w, k) => `${w}: held from ${study.dated ? "" : "row "}${study.periods[k * study.holding]}`), 0);
-  [drawHeadline, drawTable, drawHeatMaps, drawTrouble, showStrategy].forEach((draw) => draw(view));
+  [drawHeadline, drawTable, drawHeatMaps, drawTrouble, drawFindings, showStrategy].forEach((draw) => draw(view));
 }
 
 const [studyLabel, studySelect] = chooser("study", "Study", showStudy);
@@ -183,6 +192,7 @@ section("luck", "Is it more than luck?", 2, "95% block-bootstrap intervals that 
 section("holdings", "Holdings over time", 1);
 section("window", "The chosen window", 2, "Open circles are not proven. In the network, near assets move alike, and diamonds are the representatives, sized by weight.");
 section("trouble", "Unproven, infeasible and failed solves", 1);
+section("findings", "Suspect data", 1, "What lmps data check finds, the gravest first; findings.csv has all. A real crash can look like a split.");
 fill(studySelect, data.studies.map((study) => study.title), 0);
 showStudy();
 document.body.dataset.ready = "true";

@@ -1,0 +1,116 @@
+"""Signs of bad data in a table of prices or returns."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lmps.arrays import Array
+
+_STALE_PERIODS = 10
+_GAP_PERIODS = 5
+_SPLIT_RATIO = 1.8  # a move at least this large, either way, that the market did not share
+_SMALL_SPLITS = np.array([1.5, 4 / 3])
+
+
+class Finding(NamedTuple):
+    """`spans` has the first and last period that it concerns, as `Market.periods` labels them.
+
+    For a suspect move each span is one period, and `ratios` has the growth in it.
+    """
+
+    kind: str
+    asset: str
+    detail: str
+    spans: tuple[tuple[str, str], ...] = ()
+    ratios: tuple[float, ...] = ()
+
+
+def find_flaws(values: pd.DataFrame, are_prices: bool) -> list[Finding]:
+    """`values` are a panel's, so they may repeat dates."""
+    undated_prices = are_prices and not isinstance(values.index, pd.DatetimeIndex)
+    index = np.maximum(values.index - 1, 0) if undated_prices else values.index  # rows of returns
+    labels, findings = np.array([str(label)[:10] for label in index]), []
+    if (repeats := values.index.duplicated()).any():
+        findings.append(Finding("duplicate date", "", _listed(list(np.unique(labels[repeats])))))
+    usable = values.where(values > 0) if are_prices else values
+    growth = usable / usable.ffill().shift() if are_prices else usable + 1
+    market = growth.median(axis=1).to_numpy() if values.shape[1] > 2 else np.ones(len(values))
+    for name in values.columns:
+        series, ratio = values[name].to_numpy(), growth[name].to_numpy()
+        found = [
+            *_impossible(series, labels, are_prices),
+            *_history(series[~repeats], labels[~repeats]),
+            *_stale(ratio, labels),
+            *_splits(ratio, market, labels),
+        ]
+        findings += [finding._replace(asset=name) for finding in found]
+    return sorted(findings, key=lambda finding: finding.kind)
+
+
+def _found(kind: str, detail: str, first: str, last: str) -> Finding:
+    return Finding(kind, "", detail, ((str(first), str(last)),))
+
+
+def _each(labels: Array) -> tuple[tuple[str, str], ...]:
+    return tuple((label, label) for label in labels.tolist())
+
+
+def _listed(items: list[str]) -> str:
+    more = f" and {len(items) - 3} more" if len(items) > 3 else ""
+    return ", ".join(items[:3]) + more
+
+
+def _longest_run(flags: Array) -> tuple[int, int]:
+    """Where the longest run of True starts, and its length."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    lengths = edges[1::2] - edges[::2]
+    return (int(edges[::2][lengths.argmax()]), int(lengths.max())) if len(edges) else (0, 0)
+
+
+def _impossible(series: Array, labels: Array, are_prices: bool) -> Iterator[Finding]:
+    if len(wrong := np.flatnonzero(series <= 0 if are_prices else series < -1)):
+        kind = "non-positive price" if are_prices else "return below -100%"
+        detail = _listed([f"{series[t]:g} on {labels[t]}" for t in wrong])
+        yield Finding(kind, "", detail, _each(labels[wrong]))
+
+
+def _history(series: Array, labels: Array) -> Iterator[Finding]:
+    known = np.flatnonzero(~np.isnan(series))
+    if not len(known):
+        yield Finding("no values", "", "the column is empty")
+        return
+    if known[0] >= _GAP_PERIODS:
+        yield Finding("late start", "", f"first value on {labels[known[0]]}")
+    if len(series) - 1 - known[-1] >= _GAP_PERIODS:
+        yield _found(
+            "early end", f"last value on {labels[known[-1]]}", labels[known[-1] + 1], labels[-1]
+        )
+    start, length = _longest_run(np.isnan(series[known[0] : known[-1]]))
+    if length >= _GAP_PERIODS:
+        gap = labels[known[0] + start :][:length]
+        yield _found("long gap", f"{length} periods from {gap[0]}", gap[0], gap[-1])
+
+
+def _stale(ratio: Array, labels: Array) -> Iterator[Finding]:
+    known = ~np.isnan(ratio)
+    start, length = _longest_run(ratio[known] == 1)
+    if length >= min(_STALE_PERIODS, max(known.sum(), 2)):
+        run = labels[known][start : start + length]
+        yield _found("stale", f"unchanged for {length} periods from {run[0]}", run[0], run[-1])
+
+
+def _splits(ratio: Array, market: Array, labels: Array) -> Iterator[Finding]:
+    """Large moves, and those near 3:2 or 4:3 that are far outside the asset's usual range."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        size = np.abs(np.log(ratio / market))
+    if not np.isfinite(size).any():
+        return
+    near = (np.abs(size[:, None] - np.log(_SMALL_SPLITS)) < 0.02).any(axis=1)
+    unusual = size > 30 * np.nanmedian(size)
+    if len(found := np.flatnonzero((size >= np.log(_SPLIT_RATIO)) | (near & unusual))):
+        detail = _listed([f"×{ratio[t]:.3g} on {labels[t]}" for t in found])
+        yield Finding(
+            "likely split", "", detail, _each(labels[found]), tuple(ratio[found].tolist())
+        )

@@ -1,0 +1,174 @@
+"""What a panel's numbers are, and whether they are plausible as that."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lmps.arrays import Array, Floats
+from lmps.data.options import ReadOptions, setting
+from lmps.data.panel import Panel
+from lmps.errors import InputError
+
+_CODES = (-99.99, -999, -999.99, -9999, -9999.99, -99999)  # vendors' ways to say "missing"
+_CRSP_CODES = (-66, -77, -88, -99)  # in percent, these could be returns
+_SCALED_CODES = (-0.9999, -9.99)  # the French library's, after a division by 100
+LARGE = 0.25  # no market's typical return is as large, as a fraction
+SMALL_PRICE = 0.009  # nor, without any loss, is a whole table's as large as this
+_STRAYS = 0.1  # a column with more impossible values than this share is of another kind
+_SAMPLE_ROWS, _SAMPLE_COLUMNS = 500, 200
+
+
+def with_kind(panel: Panel, given: str) -> tuple[Panel, str]:
+    """The panel without its missing-value codes, and its kind."""
+    panel = _without(panel, _CODES)
+    kind = _detect(panel) if given == "auto" else given
+    if kind == "percent_returns" and panel.percent:  # the signs are applied already
+        kind = "returns"
+    if kind != "percent_returns":
+        panel = _without(panel, _CRSP_CODES)
+    if kind == "returns":
+        panel = _without(panel, _SCALED_CODES)
+    _check_plausible(panel.values, kind)
+    if kind == "percent_returns" and _typical(_sample(panel.values)) < 0.05:
+        note = (
+            f"As percentages these are tiny. If they are fractions, {setting('kind', 'returns')}."
+        )
+        panel = replace(panel, notes=[*panel.notes, note])
+    return panel, kind
+
+
+def simple_returns(values: pd.DataFrame, kind: str) -> pd.DataFrame:
+    if kind == "log_returns":
+        return pd.DataFrame(np.expm1(values))
+    if kind == "gross_returns":
+        return values - 1
+    return values / 100 if kind == "percent_returns" else values
+
+
+def possible(
+    values: pd.DataFrame, are_prices: bool, options: ReadOptions, notes: list[str]
+) -> pd.DataFrame:
+    """Refuse stray values that no price or simple return can have, or make them missing."""
+    numbers, what = values.to_numpy(), "price" if are_prices else "return"
+    wrong = ((numbers <= 0) if are_prices else (numbers < -1)) | (numbers == np.inf)
+    if not wrong.any():
+        return values
+    row, column = np.argwhere(wrong)[0]
+    where = f"{values.columns[column]!r} at {str(values.index[row])[:10]}"
+    if options.non_positive == "refuse":
+        raise InputError(
+            f"{where} has the impossible {what} {numbers[row, column]:g} ({wrong.sum()} in all). "
+            f"Correct it, {setting('non_positive', 'missing')}, or "
+            f"{setting('exclude', repr(values.columns[column]))}."
+        )
+    notes.append(f"{wrong.sum()} impossible {what}s count as missing, the first being {where}.")
+    return values.mask(wrong)
+
+
+def wander(columns: Floats) -> Array:
+    """Which columns are positive and stay near their last value, as prices do and returns don't."""
+    frame = pd.DataFrame(columns)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logs = pd.DataFrame(np.log(frame.where(frame > 0)))
+    step, varied = logs.ffill().diff().abs().mean(), frame.nunique() > frame.count() / 4
+    short = frame.count() <= 12  # too short to wander off
+    steady = (step < 0.8 * logs.std()) | (short & (step < 0.1))
+    return np.asarray(
+        ((frame < 0).sum() <= _STRAYS * frame.count()) & varied & steady & (step < 0.5)
+    )
+
+
+def _without(panel: Panel, codes: tuple[float, ...]) -> Panel:
+    numbers = panel.values.to_numpy()
+    coded = numbers <= max(codes) + 1e-9
+    if coded.any():
+        coded[coded] = np.isin(numbers[coded].round(9), codes)
+    if not coded.any():
+        return panel
+    found = " and ".join(f"{code:g}" for code in np.unique(numbers[coded].round(9)))
+    names = ", ".join(map(repr, panel.values.columns[coded.any(axis=0)][:5]))
+    note = f"{coded.sum()} values of {found} are codes for missing, not losses, as in {names}."
+    return replace(panel, values=panel.values.mask(coded), notes=[*panel.notes, note])
+
+
+def _sample(values: pd.DataFrame) -> pd.DataFrame:
+    sample = values.iloc[:, :: max(1, values.shape[1] // _SAMPLE_COLUMNS)]
+    return sample.where(np.isfinite(sample)).dropna(axis=1, how="all")
+
+
+def _typical(sample: pd.DataFrame) -> float:
+    """The size of the values that are not zero, in the middle column."""
+    return float(sample.abs().where(sample != 0).median().median())
+
+
+def _detect(panel: Panel) -> str:
+    """Prices are positive and wander; returns are small and often negative. Else the user says."""
+    if panel.percent:
+        return "returns"
+    sample = _sample(panel.values)
+    sample = sample.mask(sample.isin(_CRSP_CODES))
+    numbers = sample.to_numpy()[np.isfinite(sample.to_numpy())]
+    if not numbers.size:
+        raise InputError("It has no values in the chosen assets and dates.")
+    negative, typical = (numbers < 0).mean(), _typical(sample)
+    signed = (sample < 0).sum().div(sample.count()).median() >= 0.1 or negative >= 0.1
+    if signed or panel.holds_returns:
+        if sample.abs().mean().median() < (0.08 if numbers.min() < -1 else 0.2):
+            return "returns"
+        if panel.titled_returns and signed and typical < 50:
+            return "percent_returns"
+        choices = ["percent_returns", *["returns", "log_returns"] * (typical < LARGE)]
+    else:
+        logs = pd.DataFrame(np.log(sample.where(sample > 0))).ffill()
+        step, spread = logs.diff().abs().mean().median(), logs.std().median()
+        near_one = bool((abs(sample.median() - 1) < 0.05).all())
+        jumpy = len(sample) > 12 and step > 0.8 * spread  # as independent draws are
+        if typical > 0 and not (near_one and jumpy) and not step > 0.5:
+            return "prices"
+        choices = (
+            ["gross_returns", "prices"] if near_one else ["prices", "returns", "percent_returns"]
+        )
+    raise InputError(
+        f"It is not certain what its numbers are (typically {typical:.3g}, {negative:.0%} "
+        f"negative); {setting('kind', *choices)}."
+    )
+
+
+def _check_plausible(values: pd.DataFrame, kind: str) -> None:
+    """Refuse a table, or some of its columns, of another kind than this."""
+    for odd, like, remedy in _misfits(values, kind):
+        if names := [repr(name) for name in values.columns[odd]]:
+            if len(names) <= values.notna().any().sum() / 2:
+                remedy = setting("exclude", " and ".join(names[:20]))
+            raise InputError(
+                f"{names[0]} does not hold {kind.replace('_', ' ')}: it looks like {like}; {remedy}."
+            )
+
+
+def _misfits(values: pd.DataFrame, kind: str) -> Iterator[tuple["pd.Series[bool]", str, str]]:
+    """Columns that look like something else, what that is, and the remedy if most of them do."""
+    rows = values.iloc[:: max(1, len(values) // _SAMPLE_ROWS)]
+    count = rows.count()
+    often = np.maximum(_STRAYS * count, 2)
+    if kind == "prices":
+        remedy = setting("kind", "percent_returns" if (rows < -1).any(axis=None) else "returns")
+        yield (rows < 0).sum() > often, "returns, since it is often negative", remedy
+        return
+    returns = rows if kind == "log_returns" else simple_returns(rows, kind)
+    middle, enough = returns.median(), count >= 3
+    wandering = wander(_sample(values).to_numpy()).mean() > 0.5
+    if kind == "gross_returns":
+        yield enough & (middle < -0.5), "simple returns", setting("kind", "returns")
+    elif not wandering:
+        near_one = enough & (abs(rows.median() - 1) < 0.05) & ~(rows < 0).any()
+        yield near_one & (rows.nunique() > 1), "one plus returns", setting("kind", "gross_returns")
+    rising = enough & ((returns < 0).sum() <= _STRAYS / 5 * count)
+    large = middle > (SMALL_PRICE if wandering else LARGE)
+    yield rising & large, "prices, since it hardly ever falls", setting("kind", "prices")
+    if kind in ("returns", "log_returns"):
+        losses = (returns < -1).sum()
+        widespread = losses.sum() > max(_STRAYS / 10 * count.sum(), 2) and (losses > 0).mean() > 0.5
+        remedy = setting("kind", "percent_returns") if kind == "returns" else "divide by 100"
+        yield (losses > often) | ((losses > 0) & widespread), "percentages", remedy

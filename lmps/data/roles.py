@@ -1,0 +1,152 @@
+"""Give each column its role, by its values as well as its header. Only a VALUE can be an asset."""
+
+import re
+from enum import StrEnum
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lmps.arrays import Floats
+from lmps.data.dates import column_readings, runs_like_a_calendar
+from lmps.data.numbers import are_numbers, is_missing, is_number, rough_numbers
+from lmps.data.sheet import Sheet, cell_text
+from lmps.data.spellings import BARE, readings
+from lmps.data.vocabulary import role
+
+Rows = list[list[str]]
+DATE_WORDS = ("date", "year", "quarter", "month", "week", "day")
+_LEADING = 3  # columns, in which a number with a fraction may be a date
+_LEAST_SERIES = 12  # values, to tell how a column moves
+
+
+class Role(StrEnum):
+    """The words complete: "The column holds ..."."""
+
+    VALUE = "prices or returns"
+    DATE = "dates"
+    COUNTER = "row numbers"
+    IDENTIFIER = "identifiers"
+    VOLUME = "volumes or sizes"
+    TEXT = "text and no number"
+    EMPTY = "nothing"
+
+
+def date_columns(head: Rows) -> list[int]:
+    """Columns of mostly dates. Bare numbers count under a word for date, or by their steps."""
+    written, counted = [], {}
+    for c, cells in enumerate(zip(*head, strict=True)):
+        named = any(role(cell) in DATE_WORDS for cell in cells[:30] if cell[:1].isalpha())
+        numbered = [cell for cell in cells if any(map(str.isdigit, cell))]
+        sample = numbered[-3:] + numbered[:12]
+        if not (named or c < _LEADING or any(cell.isdigit() or readings(cell) for cell in sample)):
+            continue  # as most columns of a wide table do
+        least = max(2, 0.6 * len(numbered))
+        bare = [cell for cell in numbered if BARE.fullmatch(cell)]
+        if sum(bool(readings(cell)) for cell in numbered if not BARE.fullmatch(cell)) >= 2:
+            written += [c] * (sum(map(bool, column_readings(numbered))) >= least)
+        elif sum(map(bool, column_readings(bare))) >= least and _are_counted_dates(bare, c, named):
+            counted[c] = bare[-1].isdigit() and len(bare[-1]) >= 6
+    # Beside other dates, a price of four or five digits must not pass for a year or a day's number.
+    sure = written + [c for c, long in counted.items() if long]
+    return sorted(sure or list(counted)[:1])
+
+
+def _are_counted_dates(bare: list[str], position: int, named: bool) -> bool:
+    if position == 0 and all(map(readings, bare)):
+        return True
+    if 4 <= len(bare[-1]) <= 5 and counts_rows(bare) and not 1800 <= int(bare[-1]) <= 2200:
+        return named and len(bare[-1]) == 5  # days without weekends could be any count
+    if len(set(bare)) == 1:
+        return named or len(bare[0]) in (6, 8)  # the first date of a long table
+    return named or runs_like_a_calendar(bare)
+
+
+def counts_rows(cells: list[str], gaps: bool = False) -> bool:
+    """Whole numbers in steps of one, either way; with `gaps`, in any steps one way."""
+    if len(cells) < 3 or not all(cell.isascii() and cell.isdigit() for cell in cells):
+        return False
+    steps = np.diff(np.array(cells, float))
+    steps = np.sign(steps) if gaps else steps
+    return bool(abs(steps[0]) == 1 and (steps == steps[0]).all())
+
+
+def assign_roles(
+    sheet: Sheet, first_row: int, header: list[str], body: Rows, dates: list[int]
+) -> list[Role]:
+    named = any(label for c, label in enumerate(header) if c not in dates)
+    roles = []
+    for c, cells in enumerate(zip(*body, strict=True)):
+        filled = [cell for cell in cells if cell and not is_missing(cell)]
+        if c in dates:
+            roles.append(Role.DATE)
+        elif _are_names(header[c], filled):
+            roles.append(Role.IDENTIFIER)
+        elif not any(map(is_number, filled)):
+            roles.append(_without_numbers(sheet, first_row, c, header[c]))
+        else:
+            leads = c < max([*dates[:1], 1])
+            label = header[c] or "Unnamed" * named
+            roles.append(_of_numbers(label, filled, sheet.column(c, first_row), leads, bool(dates)))
+    return roles
+
+
+def _are_names(label: str, cells: list[str]) -> bool:
+    """Tickers, of which some may be numbers. A column of values has few words, and decimals."""
+    if any("." in cell and is_number(cell) for cell in cells):
+        return False
+    words = sum(not is_number(cell) for cell in cells)
+    return 0 < words < len(cells) and (role(label) == "ticker" or words > len(cells) / 2)
+
+
+def _without_numbers(sheet: Sheet, first_row: int, position: int, label: str) -> Role:
+    """Its first rows have none, so the whole column decides."""
+    column = sheet.column(position, first_row)
+    if are_numbers(column).any():
+        return Role.VALUE if role(label) not in ("ticker", "identifier") else Role.IDENTIFIER
+    texts = [t for v in column.unique().to_pylist() if not is_missing(t := cell_text(v))]
+    if not texts:  # a named asset may have no prices
+        return Role.VALUE if label and not label.startswith("#") else Role.EMPTY
+    numeric = sum(bool(re.match(r"\W*\d+[.,]\d+\D*$|\D{0,4}\d+[.,]\d+$", text)) for text in texts)
+    return Role.VALUE if numeric > len(texts) / 2 else Role.TEXT  # so that "5.2 EUR" is refused
+
+
+def _of_numbers(
+    label: str, cells: list[str], column: pa.ChunkedArray, leads: bool, dated: bool
+) -> Role:
+    """`leads` says that it is the first column, or stands before the dates."""
+    word = role(label)
+    whole = all(re.fullmatch(r"\d+(\.0+)?|\d{1,3}(,\d{3})+", cell) for cell in cells)
+    if word == "volume" and _is_size(label, rough_numbers(cells)):
+        return Role.VOLUME
+    if not whole:
+        return Role.VALUE
+    values, repeats = rough_numbers(cells), pc.count_distinct(column).as_py() <= len(column) / 2
+    if word in ("ticker", "identifier", "attribute") and (repeats or leads):
+        return Role.IDENTIFIER
+    if word in (*DATE_WORDS, "clock") and (values.max() <= 2200 or runs_like_a_calendar(cells)):
+        return Role.DATE if dated else Role.COUNTER
+    from_the_start = min(values[0], values[-1]) <= 1
+    if counts_rows(cells) and (leads or from_the_start):
+        return Role.COUNTER
+    unnamed = leads and label.startswith(("Unnamed", "..."))
+    if unnamed or (word in ("counter", "identifier") and counts_rows(cells, gaps=True)):
+        return Role.COUNTER
+    return Role.VOLUME if _jumps_about(values, least=1000) else Role.VALUE
+
+
+def _is_size(label: str, values: Floats) -> bool:
+    """VOL and "Low Vol" may be assets, so only the longer words count by themselves."""
+    if (values < 0).any():
+        return False
+    may_be_an_asset = re.search(r"vol$", label, re.IGNORECASE) and values.min() > 0
+    return not may_be_an_asset or _jumps_about(values, least=0)
+
+
+def _jumps_about(values: Floats, least: float) -> bool:
+    """Volumes change by a large share each period and come back, where prices wander off."""
+    logs = np.log(values[values > 0])
+    if len(logs) < _LEAST_SERIES or not np.median(values[values > 0]) > least:
+        return False
+    step = float(np.median(np.abs(np.diff(logs))))
+    return step > 0.1 and step > 0.45 * logs.std()

@@ -1,0 +1,70 @@
+"""The estimator's X and y as a market. They are returns, so nothing is guessed."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from lmps.arrays import Floats
+from lmps.data.kinds import LARGE, SMALL_PRICE, wander
+from lmps.data.market import STAND_IN, Market
+from lmps.data.meaning import to_returns
+from lmps.data.options import ReadOptions
+from lmps.errors import InputError
+
+
+def market_of(values: Floats, names: list[str], y: object, rows: object) -> tuple[Market, float]:
+    """The market, and what X and y were divided by to make them fractions. `rows` may be dates.
+
+    scikit-learn requires an estimator to fit any numbers, so only prices are refused. Other
+    numbers that are no returns get a warning.
+    """
+    index = _index(y, len(values))
+    for name, columns in (
+        ("X", values),
+        ("y", np.zeros((1, 1)) if index is None else index[:, None]),
+    ):
+        _refuse_prices(name, columns)
+    lowest, scale = np.nanmin(np.c_[values, values[:, 0] if index is None else index]), 1.0
+    while lowest < -scale:
+        scale *= 100
+    if scale > 1:
+        warnings.warn(
+            f"The returns go down to {lowest:.3g}, which no fraction does. They are taken as "
+            f"{'percent' if scale == 100 else 'scaled'} and divided by {scale:g}, as are "
+            "return_floor and risk_cap.",
+            stacklevel=4,
+        )
+    days = rows.tz_localize(None) if isinstance(rows, pd.DatetimeIndex) else None
+    frame = pd.DataFrame(values / scale, days, names)
+    order = frame.index.argsort(kind="stable")
+    series = frame.mean(axis=1) if index is None else pd.Series(index / scale, frame.index)
+    returns = to_returns(frame.iloc[order], "returns", ReadOptions(), [])
+    name = STAND_IN if index is None else "index"
+    return Market(returns.frame, series.iloc[order].fillna(0.0), name, returns.ages), scale
+
+
+def _index(y: object, periods: int) -> Floats | None:
+    if y is None:
+        return None
+    try:
+        index = np.asarray(y, float).reshape(-1)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"y must hold the index's returns: {error}") from error
+    if len(index) != periods or np.isinf(index).any():
+        raise InputError(f"y must be {periods} finite returns of the index, one for each row of X.")
+    if index.any() and (index == index.round()).all() and index.max() < 100:
+        warnings.warn("y holds only whole numbers, so it is no index and is ignored.", stacklevel=5)
+        return None
+    return index
+
+
+def _refuse_prices(name: str, columns: Floats) -> None:
+    middle, wandering = pd.DataFrame(columns).median().to_numpy(), wander(columns)
+    if (wandering & (middle > LARGE)).any() or (wandering & (middle > SMALL_PRICE)).mean() > 0.5:
+        raise InputError(
+            f"{name} holds prices, and the estimator takes returns. Pass "
+            f"{name}.pct_change().dropna(), or use lmps.select, which reads either."
+        )
+    if (pd.DataFrame(abs(columns - 1)).median() < 0.1).all():
+        raise InputError(f"{name} holds one plus the returns. Pass {name} - 1.")
