@@ -81,12 +81,13 @@ def findings_in(market: Market, rows: range, weights: Mapping[str, float]) -> li
     """Those within one window, the held assets first, with their part of its mean return."""
     suspicion, found = Suspicion(market), list[Row]()
     for flaw in suspicion.flaws:
-        kind, asset, where, *_ = flaw.finding
+        kind, asset, *_ = flaw.finding
         if flaw.largest_weight([Holding({asset: 1.0}, rows, rows)], in_sample=True):
             weight, effect = weights.get(asset, 0.0), 0.0
             if weight and flaw.finding.ratios:
                 change = suspicion.returns([asset]) - suspicion.returns([asset], without=[asset])
                 effect = weight * float(np.nan_to_num(change[rows]).mean())
+            where = suspicion.describe(flaw.finding, rows)
             found.append({"finding": kind, "asset": asset, "where": where})
             found[-1] |= {"weight": weight, "suspect_return": effect}
     return sorted(found, key=lambda row: -row["weight"])

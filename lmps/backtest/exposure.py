@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lmps.arrays import Floats, Ints
-from lmps.data.findings import Finding
+from lmps.data.findings import Finding, describe_moves
 from lmps.data.market import Market
 
 
@@ -54,6 +54,15 @@ class Suspicion:
             for row, ratio in self._moves.get(name, []):
                 column[row] = (1 + column[row]) / ratio - 1 if ratio > 0 else 0.0
         return returns
+
+    def describe(self, finding: Finding, rows: range) -> str:
+        """Where it is, leaving out suspect moves outside these rows."""
+        if not finding.ratios:
+            return finding.detail
+        moves = zip(finding.spans, finding.ratios, strict=True)
+        return describe_moves(
+            m for m in moves if any(row in rows for row in self._rows(m[:1]).tolist())
+        )
 
     def _rows(self, spans: Iterable[tuple[str, str]]) -> Ints:
         """A date belongs to the first period that ends on or after it."""

@@ -1,6 +1,6 @@
 """Signs of bad data in a table of prices or returns."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -110,7 +110,11 @@ def _splits(ratio: Array, market: Array, labels: Array) -> Iterator[Finding]:
     near = (np.abs(size[:, None] - np.log(_SMALL_SPLITS)) < 0.02).any(axis=1)
     unusual = size > 30 * np.nanmedian(size)
     if len(found := np.flatnonzero((size >= np.log(_SPLIT_RATIO)) | (near & unusual))):
-        detail = _listed([f"×{ratio[t]:.3g} on {labels[t]}" for t in found])
+        spans, ratios = _each(labels[found]), tuple(ratio[found].tolist())
         yield Finding(
-            "likely split", "", detail, _each(labels[found]), tuple(ratio[found].tolist())
+            "likely split", "", describe_moves(zip(spans, ratios, strict=True)), spans, ratios
         )
+
+
+def describe_moves(moves: Iterable[tuple[tuple[str, str], float]]) -> str:
+    return _listed([f"×{ratio:.3g} on {day}" for (day, _), ratio in moves])

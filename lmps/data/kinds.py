@@ -142,9 +142,8 @@ def _check_plausible(values: pd.DataFrame, kind: str) -> None:
         if names := [repr(name) for name in values.columns[odd]]:
             if len(names) <= values.notna().any().sum() / 2:
                 remedy = setting("exclude", " and ".join(names[:20]))
-            raise InputError(
-                f"{names[0]} does not hold {kind.replace('_', ' ')}: it looks like {like}; {remedy}."
-            )
+            what = kind.replace("_", " ")
+            raise InputError(f"{names[0]} does not hold {what}: it looks like {like}; {remedy}.")
 
 
 def _misfits(values: pd.DataFrame, kind: str) -> Iterator[tuple["pd.Series[bool]", str, str]]:

@@ -19,6 +19,7 @@ from lmps.data.vocabulary import FIELD_ROLES, role
 from lmps.errors import InputError
 
 _ACROSS = "Its dates run across the top. Transpose it, to have a row per date."
+_GROUPED = re.compile(r"\d{1,3}((\D\d{3}){2,}|[^\d.]\d{3})")  # 20151231 in a number's format
 
 
 @dataclass(frozen=True)
@@ -219,20 +220,20 @@ def _are_labels(row: list[str], below: list[str]) -> bool:
 
 def _check_undated(header: list[str], body: Rows, roles: list[Role]) -> None:
     """Rows without dates count as running oldest first, so nothing may say otherwise."""
-    for c in (c for c, own in enumerate(roles) if own in (Role.COUNTER, Role.TEXT) or not c):
+    for c, own in enumerate(roles):
+        if c and own not in (Role.COUNTER, Role.TEXT) and role(header[c]) != "date":
+            continue
         cells = [row[c] for row in body]
+        if c and own == Role.VALUE and not all(map(_GROUPED.fullmatch, cells)):
+            continue  # an asset that is called DATA or TIME
         years = sum(bool(re.search(r"(?<!\d)(19|20)\d\d(?!\d)", cell)) for cell in cells)
-        like_dates = roles[c] == Role.TEXT and years > len(cells) / 2 and len(set(cells)) > 2
+        like_dates = own == Role.TEXT and years > len(cells) / 2 and len(set(cells)) > 2
         if like_dates or (role(header[c]) in DATE_WORDS and not counts_rows(cells, gaps=True)):
             raise InputError(
                 f"The dates in column {c + 1}, such as {cells[0]!r}, cannot be read. Write them as "
                 "2015-12-31."
             )
-        if (
-            roles[c] == Role.COUNTER
-            and counts_rows(cells, gaps=True)
-            and int(cells[0]) > int(cells[1])
-        ):
+        if own == Role.COUNTER and counts_rows(cells, gaps=True) and int(cells[0]) > int(cells[1]):
             raise InputError(
                 "Its rows are numbered backwards and have no dates. Put the oldest first."
             )

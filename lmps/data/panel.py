@@ -94,7 +94,7 @@ def to_panel(sheet: Sheet, options: ReadOptions) -> Panel:
 
 def _left_out(layout: Layout) -> Iterator[str]:
     for kind in Role:
-        if names := [repr(name) for name, own in layout.left_out if own == kind]:
+        if names := [repr(name) for name, own in dict.fromkeys(layout.left_out) if own == kind]:
             more = f" and {len(names) - 5} more" * (len(names) > 5)
             doubt = " To hold one, list it in assets." * (kind == Role.VOLUME)
             yield f"Left out, as holding {kind}: {', '.join(names[:5])}{more}.{doubt}"
@@ -116,7 +116,7 @@ def _read_series(
     several = are_assets and len(layout.series) > 1
     numbers = parse_numbers(cells, where, options.decimal, sheet.semicolons, several)
     if numbers.letter_codes:
-        notes.append(f"{numbers.letter_codes} letter codes, such as B and C, count as missing.")
+        notes.append(f"Letter codes, such as B and C, count as missing ({numbers.letter_codes}).")
     if layout.tickers is None or days is None:
         frame = pd.DataFrame(numbers.columns, pd.RangeIndex(len(rows)) if days is None else days)
         return frame.reindex(columns=[one.name for one in members]), numbers.percent
@@ -128,8 +128,8 @@ def _read_series(
         )
     if not named.all():
         notes.append(
-            f"Skipped {(~named).sum()} rows with neither ticker nor value, from row "
-            f"{where[named.argmin()]}."
+            f"Rows with neither ticker nor value are skipped ({(~named).sum()}, from row "
+            f"{where[named.argmin()]})."
         )
         days, tickers, values = days[named], tickers.filter(named), values[named]
     return _pivot(days, tickers, values, notes), numbers.percent

@@ -20,7 +20,8 @@ def follow(path, **settings):
         try:
             return lmps.read_market(path, **settings), settings
         except lmps.InputError as error:
-            assert (advice := ADVICE.search(str(error))), error
+            advice = ADVICE.search(str(error))
+            assert advice, error
             settings |= {advice[1]: re.findall("'([^']*)'", advice[2]) or advice[2]}
     raise AssertionError(f"the advice goes in circles: {settings}")
 

@@ -214,25 +214,57 @@ def bars(close):
 
 
 UNIX = since(DAILY, "1970-01-01") * 86400
+END = D.strftime("%FT23:59:59.999Z")
+# Each feed's header, and its columns: n is the name, ohwc are the open, high, low and close.
 FEEDS = {
-    "binance": lambda n, o, h, w, c: (None, [1000 * UNIX, o, h, w, c, VOLUMES / 3, 1000 * UNIX + 86399999, VOLUMES / 7, VOLUMES, VOLUMES / 9, VOLUMES / 11, 0]),
-    "kraken": lambda n, o, h, w, c: (None, [UNIX, o, h, w, c, VOLUMES / 3, VOLUMES]),
-    "coinbase": lambda n, o, h, w, c: (None, [UNIX, w, h, o, c, VOLUMES / 3]),
-    "coingecko": lambda n, o, h, w, c: ("snapped_at,price,market_cap,total_volume", [D.strftime("%F 00:00:00 UTC"), c, 1e6 * c, VOLUMES]),
-    "cryptodatadownload": lambda n, o, h, w, c: ("An address\nunix,date,symbol,open,high,low,close,Volume X,Volume USD", [UNIX, D, n, o, h, w, c, VOLUMES / 3, VOLUMES]),
-    "coinmarketcap": lambda n, o, h, w, c: ("timeOpen,timeClose,open,high,low,close,volume,marketCap,timestamp", [D.strftime("%FT00:00:00.000Z"), end := D.strftime("%FT23:59:59.999Z"), o, h, w, c, VOLUMES, 1e6 * c, end]),
-    "alpha vantage": lambda n, o, h, w, c: ("date,1. open,2. high,3. low,4. close,5. adjusted close,6. volume,7. dividend amount,8. split coefficient", [D, o, h, w, o, c, VOLUMES, 0.0, 1.0]),
-    "nse": lambda n, o, h, w, c: ("Date,Symbol,Series,Prev Close,Open,High,Low,Last,Close,VWAP,Volume,Trades", [D, n, "EQ", o, o, h, w, o, c, o, VOLUMES, VOLUMES]),
-    "stooq": lambda n, o, h, w, c: ("<TICKER>,<PER>,<DATE>,<TIME>,<OPEN>,<HIGH>,<LOW>,<CLOSE>,<VOL>,<OPENINT>", [n, "D", D.strftime("%Y%m%d"), "000000", o, h, w, c, VOLUMES, 0]),
-    "akshare": lambda n, o, h, w, c: ("日期,开盘,收盘,最高,最低,成交量,成交额,振幅,涨跌幅,涨跌额,换手率", [D, o, c, h, w, VOLUMES, VOLUMES, h - w, c - o, c - o, VOLUMES / 1e6]),
-    "fred": lambda n, o, h, w, c: (f"observation_date,{n}", [D, c]),
-}  # fmt: skip
+    "binance": (None, [1000 * UNIX, *"ohwcv", 1000 * UNIX + 86399999, *"vVvv", 0]),
+    "kraken": (None, [UNIX, *"ohwcvV"]),
+    "coinbase": (None, [UNIX, *"whocv"]),
+    "coingecko": (
+        "snapped_at,price,market_cap,total_volume",
+        [D.strftime("%F 00:00:00 UTC"), *"cmV"],
+    ),
+    "cryptodatadownload": (
+        "An address\nunix,date,symbol,open,high,low,close,Volume X,Volume USD",
+        [UNIX, D, *"nohwcvV"],
+    ),
+    "coinmarketcap": (
+        "timeOpen,timeClose,open,high,low,close,volume,marketCap,timestamp",
+        [D.strftime("%FT00:00:00.000Z"), END, *"ohwcVm", END],
+    ),
+    "alpha vantage": (
+        "date,1. open,2. high,3. low,4. close,5. adjusted close,6. volume,7. dividend amount,"
+        "8. split coefficient",
+        [D, *"ohwocV", 0.0, 1.0],
+    ),
+    "nse": (
+        "Date,Symbol,Series,Prev Close,Open,High,Low,Last,Close,VWAP,Volume,Trades",
+        [D, "n", "EQ", *"oohwocoVV"],
+    ),
+    "stooq": (
+        "<TICKER>,<PER>,<DATE>,<TIME>,<OPEN>,<HIGH>,<LOW>,<CLOSE>,<VOL>,<OPENINT>",
+        ["n", "D", D.strftime("%Y%m%d"), "000000", *"ohwcV", 0],
+    ),
+    "akshare": (
+        "日期,开盘,收盘,最高,最低,成交量,成交额,振幅,涨跌幅,涨跌额,换手率",
+        [D, *"ochwVVrdd", VOLUMES / 1e6],
+    ),
+    "fred": ("observation_date,{n}", [D, "c"]),
+}
+
+
+def feed_of(feed, n, o, h, w, c):
+    header, columns = FEEDS[feed]
+    known = {"n": n, "o": o, "h": h, "w": w, "c": c, "V": VOLUMES, "v": VOLUMES / 3}
+    known |= {"m": 1e6 * c, "r": h - w, "d": c - o}
+    filled = [known.get(one, one) if isinstance(one, str) else one for one in columns]
+    return header and header.format(n=n), filled
 
 
 @pytest.mark.parametrize("feed", FEEDS)
 def test_a_folder_from_a_free_feed(tmp_path, feed):
     for name in DAILY:
-        header, columns = FEEDS[feed](name, *(part.to_numpy() for part in bars(DAILY[name])))
+        header, columns = feed_of(feed, name, *(part.to_numpy() for part in bars(DAILY[name])))
         body = pd.DataFrame(dict(enumerate(columns))).to_csv(index=False, header=False)
         (tmp_path / f"{name}.csv").write_text(f"{header}\n{body}" if header else body)
     assert_prices(lmps.read_market(tmp_path), DAILY)
@@ -299,6 +331,14 @@ def test_dates_across_the_top_are_named(tmp_path, labels):
 def test_dates_that_cannot_be_read_are_not_dropped(tmp_path):
     with pytest.raises(lmps.InputError, match="dates in column 1"):
         read(tmp_path, DAILY.to_csv(date_format="%d янв. %Y", index_label=""))
+
+
+@pytest.mark.parametrize("mark", ",. ")
+def test_dates_in_a_numbers_format_are_no_asset(tmp_path, mark):
+    table = crsp()[1]
+    table["date"] = [f"{int(day):,}".replace(",", mark) for day in table["date"]]
+    with pytest.raises(lmps.InputError, match="dates in column"):
+        read(tmp_path, table.to_csv(index=False))
 
 
 def test_a_short_row_is_read_only_where_its_values_are_in_place(tmp_path):
