@@ -12,6 +12,10 @@ test: .venv/dev.stamp install
 	$(BIN)/mypy
 	$(BIN)/pytest -n 2 --dist loadfile
 
+# slurm, ssh, autoscaling, kuberay or image; see docs/cluster.md.
+rehearse-%: .venv/dev.stamp install
+	tests/rehearsals/$*.sh
+
 install: .venv/lmps.stamp
 	$(BIN)/lmps prepare
 

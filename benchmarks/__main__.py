@@ -13,6 +13,7 @@ NAMES = (
     "risks",
     "large",
     "overhead",
+    "throughput",
     "planning",
     "reading",
 )

@@ -7,7 +7,8 @@ import pandas as pd
 from benchmarks.common import Bench, show, window
 from benchmarks.sp500 import solve_table
 from lmps import Solution
-from lmps.selection.chain import Step, next_move
+from lmps.selection.chain import next_move
+from lmps.selection.steps import Step
 
 
 def chain(number: int, p: int, folder: str) -> list[tuple[int, float, float]]:

@@ -1,26 +1,58 @@
-"""What Ray and MLflow add to the solves of the FTSE100 grid, and what a second core gains."""
+"""What Ray, MLflow and the report add to a grid's solves, on one core.
 
+With LMPS_BASELINE naming another checkout, that is measured in turn with this one.
+"""
+
+import json
 import os
 import shutil
+import subprocess
+import sys
+import time
 from pathlib import Path
-from typing import Any
+from statistics import median
 
 from benchmarks.common import Bench, show
+from grid.store.files import write_text
+from lmps.data.sources import locate
+
+_SIZES = [5, 10, 15, 20]
+_GRIDS = {"tiny": (1, [20], [1.0]), "large": (24, _SIZES, [k / 10 for k in range(1, 11)])}
+# The same solves through the library, which every release has.
+_ALONE = """
+import json, sys, time, lmps
+path, (windows, sizes, gammas) = sys.argv[1], json.loads(sys.argv[2])
+markets = [lmps.read_market(path, rows=(52 * w, 52 * w + 104)) for w in range(windows)]
+lmps.select(markets[0], 20)
+print(sum(s.seconds for market in markets for p in sizes for s in lmps.chain(market, p, gammas)))
+"""
 
 
-def timed(preset: str, cores: int, folder: str) -> list[Any]:
-    """The whole command, confined to its cores: driver, Ray, workers, tracking and the report."""
-    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
-    bench, name = Bench(Path(folder), quick=False), f"overhead-{preset}-{cores}"
-    shutil.rmtree(bench.folder / name, ignore_errors=True)
-    wall = bench.grid(name, preset, "--cpus", str(cores))
-    return [wall, float(bench.table(name)["seconds"].sum())]
+def added(checkout: str, grid: str, folder: str, _round: int) -> list[float]:
+    """The seconds of the whole command beyond those of its solves alone, and their number."""
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    os.environ["PYTHONPATH"], python = checkout, [sys.executable, "-P"]
+    (windows, sizes, gammas), data = _GRIDS[grid], str(locate("DowJones.mat", Path()))
+    config = {"datasets": [{"path": data}], "windows": [*range(windows)], "p": sizes}
+    write_text(path := Path(folder, "overhead.yaml"), json.dumps(config | {"gamma": gammas}))
+    shutil.rmtree(out := Path(folder, "overhead-run"), ignore_errors=True)
+    alone = float(subprocess.check_output([*python, "-c", _ALONE, data, json.dumps(_GRIDS[grid])]))
+    command = [*python, "-m", "grid", "run", str(path), "--out", str(out), "--cpus", "1"]
+    started = time.perf_counter()
+    subprocess.run(command, check=True, capture_output=True)
+    return [time.perf_counter() - started - alone, windows * (1 + len(sizes) * (2 + len(gammas)))]
 
 
 def run(bench: Bench) -> None:
+    checkouts = [*filter(None, [os.environ.get("LMPS_BASELINE")]), str(Path(__file__).parents[1])]
+    rounds = range(1 if bench.quick else 3)
+    cases = [(c, g, str(bench.folder), k) for k in rounds for g in _GRIDS for c in checkouts]
+    found = dict(zip(cases, bench.each(added, cases, workers=1), strict=True))
     rows = []
-    for preset in ["demo"] if bench.quick else ["table3", "table7"]:
-        cases = [(preset, cores, str(bench.folder)) for cores in (1, 2)]
-        (one, solving), (two, _) = bench.each(timed, cases, workers=1)
-        rows.append([preset, solving, one, f"{one / solving - 1:.0%}", two, f"{one / two:.2f}×"])
-    show(["Grid", "Summed solves, s", "One core, s", "Added", "Two cores, s", "Gain"], rows)
+    for checkout in checkouts:
+        (fixed, few), (more, many) = (
+            map(median, zip(*(v for c, v in found.items() if c[:2] == (checkout, g)), strict=True))
+            for g in _GRIDS
+        )
+        rows.append([checkout, fixed, 1000 * (more - fixed) / (many - few)])
+    show(["Checkout", "Seconds for a run", "Milliseconds for a solve"], rows)

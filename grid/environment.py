@@ -34,6 +34,10 @@ def _apply(changes: Mapping[str, str | None]) -> None:
 
 
 def redact(text: str) -> str:
-    """Remove the user name and password from every address in the text."""
-    text = re.sub(r"(?<=://)[^\s/]*@", "", text)
+    """Remove the login from every address in the text. A user's name may be a token."""
+    return without_password(re.sub(r"(?<=://)[^\s/]*@", "", text))
+
+
+def without_password(text: str) -> str:
+    text = re.sub(r"(?<=://)([^\s/:]*):[^\s/]*@", r"\1@", text)
     return re.sub(r"(?i)([?&](password|token|secret)=)[^&\s]*", r"\1", text)

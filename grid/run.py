@@ -12,10 +12,10 @@ from grid.reporting.outputs import print_status, print_tables, write_outputs, wr
 from grid.running.cluster import ray_session
 from grid.running.cursor import Cursor, open_cells
 from grid.running.signals import signals_held, stop_on_signals
-from grid.store.files import owning
-from grid.store.results import DATABASE, Results
+from grid.store.files import DATABASE, owning
+from grid.store.results import Results
 from grid.tracking.handle import Tracker
-from lmps.compiling import is_compiled
+from lmps.machine_code import is_compiled
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +25,7 @@ class Launch:
     cpus: int | None = None
     tracking_uri: str | None = None
     tracking: bool = True
+    require_tracking: bool = False
 
 
 def run_experiment(experiment: Experiment, launch: Launch) -> Counter[str]:
@@ -37,19 +38,28 @@ def run_experiment(experiment: Experiment, launch: Launch) -> Counter[str]:
         _say_what_changed(before, results)
         tracker = None
         if launch.tracking:
-            tracker = stack.enter_context(Tracker(results, launch.tracking_uri))
-            tracker.restore()
+            tracker = Tracker(results, launch.tracking_uri, launch.require_tracking)
+            stack.enter_context(tracker).restore()
         try:
             _solve(experiment, results, launch)
         except KeyboardInterrupt:
             with signals_held():
                 write_results(results)
             raise
-        print_tables(results, write_outputs(results))
+        print_tables(results, summaries := write_outputs(results))
         counts = print_status(results)
         if tracker:
-            tracker.finish()
+            tracker.finish(summaries)
         return counts
+
+
+def compile_solver() -> None:
+    if not is_compiled():
+        from lmps.solver.solve import prepare
+
+        console.say("Compiling the solver for this processor takes about a minute, once.")
+        with console.progress("Compiling") as show:
+            prepare(show)
 
 
 def describe_dry_run(experiment: Experiment, folder: Path) -> None:
@@ -75,8 +85,8 @@ def _solve(experiment: Experiment, results: Results, launch: Launch) -> None:
     console.say(f"{plan.cell_count} cells: {plan.cell_count - total} stored, {total} to solve.")
     if not todo:
         return
-    if launch.address is None and plan.config.solver.formulation != "paper" and not is_compiled():
-        console.say("The first solve compiles the solver: about a minute, once per installation.")
+    if launch.address is None and plan.config.solver.formulation != "paper":
+        compile_solver()
     with ray_session(launch.address, launch.cpus), console.progress("Solving") as show:
         from grid.running.scheduler import Scheduler
 

@@ -1,27 +1,21 @@
-"""How kernels are compiled and cached, and how they call out through a pointer."""
+"""How kernels are compiled, and how they call out through a pointer."""
 
 import ctypes
-import logging
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
-from filelock import FileLock
 from llvmlite import ir
 from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 
-from lmps.arrays import fingerprint
-from lmps.cache import cache_root
+from lmps.machine_code import cached
 
-_LOG = logging.getLogger("lmps")
+KERNELS: list[object] = []  # to count them as they compile
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they run without reference counts. Sums may be reordered, but
@@ -36,51 +30,6 @@ _OPTIONS: dict[str, Any] = {
 _DOUBLES = ctypes.POINTER(ctypes.c_double)
 Callback = ctypes.CFUNCTYPE(None, _DOUBLES, _DOUBLES, _DOUBLES, ctypes.c_int64)
 _POINTER = types.CPointer(types.float64)
-
-
-@cache
-def _cache_folder() -> str:
-    """One folder per state of the kernels' source.
-
-    numba notices a change only in the file that defines a cached function, and would go on
-    running the old code of a callee from another file.
-    """
-    package = Path(__file__).parent
-    sources = [Path(__file__), package / "tolerances.py"]
-    for folder in ("solver/kernels", "risk"):
-        sources += sorted((package / folder).glob("*.py"))
-    states = [(path, path.read_bytes(), path.stat().st_mtime) for path in sources]
-    return str(Path(cache_root(), "kernels", fingerprint(states, sys.version, numba.__version__)))
-
-
-@contextmanager
-def compile_lock() -> Iterator[None]:
-    """Let one process compile the kernels while the others on its machine wait for the result."""
-    done = Path(_cache_folder(), "compiled")
-    if is_compiled():
-        yield
-        return
-    _LOG.warning("Compiling the solver. This takes about a minute, once per installation.")
-    with ExitStack() as stack:
-        with suppress(OSError):  # without a writable cache, each process compiles for itself
-            done.parent.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(done.with_suffix(".lock")))
-        yield
-        with suppress(OSError):
-            done.touch()
-
-
-def is_compiled() -> bool:
-    return Path(_cache_folder(), "compiled").exists()
-
-
-def _cached(decorate: Callable[[Any], Any], function: Any) -> Any:
-    config: Any = numba.config
-    before, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
-    try:
-        return decorate(function)
-    finally:
-        config.CACHE_DIR = before
 
 
 class _LinkOnly(JITCodeLibrary):  # type: ignore[misc]
@@ -114,19 +63,21 @@ def kernel(function: Function) -> Function:
     dispatcher.get_call_template = lambda args, kws: resolve(
         tuple(types.unliteral(arg) for arg in args), kws
     )
+    KERNELS.append(dispatcher)
     return cast(Function, dispatcher)
 
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls, and keep its machine code on disk."""
-    return cast(Function, _cached(numba.njit(cache=True, nogil=True, **_OPTIONS), function))
+    KERNELS.append(cached(numba.njit(cache=True, nogil=True, **_OPTIONS), function))
+    return cast(Function, KERNELS[-1])
 
 
 @cache
 def callback_address(function: Callable[..., None]) -> int:
     """Compile `function(source, target, parameters, size)` for `call_back`."""
     signature = types.void(_POINTER, _POINTER, _POINTER, types.int64)
-    compiled = _cached(numba.cfunc(signature, cache=True, error_model="numpy"), function)
+    compiled = cached(numba.cfunc(signature, cache=True, error_model="numpy"), function)
     _ALIVE.append(compiled)
     return int(compiled.address)
 

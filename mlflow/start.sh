@@ -26,6 +26,19 @@ case "$host" in
     ;;
 esac
 
+# The server's own page must be allowed to call it, under each of those names.
+if [ -z "${MLFLOW_SERVER_CORS_ALLOWED_ORIGINS:-}" ]; then
+  IFS=', ' read -ra names <<<"${MLFLOW_SERVER_ALLOWED_HOSTS:-}"
+  origins=
+  for name in ${names[@]+"${names[@]}"}; do
+    case "${name%:\*}" in
+      *\**) echo "start.sh: for a web page on $name, set MLFLOW_SERVER_CORS_ALLOWED_ORIGINS." >&2 ;;
+      *) origins+="${origins:+,}http://$name,https://$name" ;;
+    esac
+  done
+  [ -z "$origins" ] || export MLFLOW_SERVER_CORS_ALLOWED_ORIGINS=$origins
+fi
+
 umask 077
 mkdir -p "$state/artifacts"
 state=$(cd "$state" && pwd)

@@ -1,6 +1,7 @@
 # The image for every node. From the repository's root:
 #   docker build -f configs/cluster/Dockerfile -t REGISTRY/lmps:0.1.0 .
-FROM python:3.11-slim
+ARG BASE=python:3.11-slim
+FROM $BASE
 
 # The cluster launcher copies files with rsync and ssh; KubeRay's probes use wget.
 RUN apt-get update \
@@ -11,7 +12,7 @@ COPY pyproject.toml README.md /src/
 COPY lmps /src/lmps
 COPY grid /src/grid
 COPY configs /src/configs
-RUN pip install --no-cache-dir /src boto3 && rm -rf /src
+RUN pip install --no-cache-dir "/src[aws]" && rm -rf /src
 
 # Each node compiles the solver for its own processor on its first solve.
 ENV RAY_USAGE_STATS_ENABLED=0 MLFLOW_DISABLE_TELEMETRY=true

@@ -2,15 +2,17 @@
 #   kubectl create secret generic lmps-mlflow --from-env-file=mlflow.env
 #   kubectl apply -f configs/cluster/rayjob.yaml
 # mlflow.env sets MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD. The cluster goes when the
-# job ends. The results stay on the tracking server, from which a new job or a laptop resumes.
+# job ends, so the job waits until the tracking server has every result. A new job or a laptop
+# resumes from there.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
   name: lmps-table4
 spec:
+  # One plain command: KubeRay would run whatever follows && or ; in the submitter's pod.
   entrypoint: >-
-    lmps data fetch &&
-    lmps run table4 --address auto --out /srv/lmps/table4 --tracking-uri http://mlflow:5000
+    lmps run table4 --address auto --out /srv/lmps/table4
+    --tracking-uri http://mlflow:5000 --require-tracking
   shutdownAfterJobFinishes: true
   ttlSecondsAfterFinished: 600
   backoffLimit: 2
@@ -27,9 +29,19 @@ spec:
         num-cpus: "0"
       template:
         spec:
+          volumes:
+            - {name: work, emptyDir: {}}
+          initContainers:
+            - name: fetch
+              image: REGISTRY/lmps:0.1.0
+              command: [lmps, data, fetch]
+              env: &cache [{name: LMPS_CACHE, value: /srv/lmps/cache}]
+              volumeMounts: &work [{name: work, mountPath: /srv/lmps}]
           containers:
             - name: head
               image: REGISTRY/lmps:0.1.0
+              env: *cache
+              volumeMounts: *work
               envFrom:
                 - secretRef:
                     name: lmps-mlflow

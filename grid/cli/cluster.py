@@ -8,7 +8,7 @@ import typer
 
 from grid import console
 from grid.cli.experiment import plan_from
-from grid.cli.options import ConfigName, OtherData, Out, TimeLimit, TrackingUri
+from grid.cli.options import ConfigName, GridName, OtherData, Out, TimeLimit, TrackingUri
 
 app = typer.Typer(help="Look after a grid that `lmps submit` sent.", no_args_is_help=True)
 JobFolder = Annotated[
@@ -32,11 +32,12 @@ def submit(
     wait: Annotated[
         bool, typer.Option("--follow", help="Stay, and fetch the results at the end.")
     ] = False,
+    name: GridName = None,
 ) -> None:
     """Send a grid and its data to a Ray cluster, where it runs without this machine."""
     from grid.running import jobs
 
-    experiment, folder = plan_from(config, out, data, time_limit, tracking_uri)
+    experiment, folder = plan_from(config, out, data, time_limit, tracking_uri, name)
     job = jobs.submit(experiment, folder, address, remote_out, tracking_uri)
     console.show(
         f"Submitted {job.id}. Next: lmps job follow|status|stop|fetch {shlex.quote(str(folder))}"
@@ -51,6 +52,8 @@ def status(folder: JobFolder) -> None:
     from grid.running.jobs import Job
 
     console.show(f"{(job := Job.of(folder)).id}: {job.status()}")
+    if trouble := job.trouble():
+        console.show(trouble)
 
 
 @app.command()
@@ -59,8 +62,13 @@ def follow(folder: JobFolder) -> None:
     from grid.running.jobs import Job
 
     (job := Job.of(folder)).follow()
-    fetch(folder)
-    if job.status() != "SUCCEEDED":
+    trouble = job.trouble()
+    try:
+        fetch(folder)
+    finally:
+        if trouble:
+            console.say(trouble)
+    if trouble:
         raise typer.Exit(1)
 
 
@@ -84,11 +92,11 @@ def fetch(folder: JobFolder) -> None:
 
     with Results.open(folder, writable=True) as results, owning(folder):
         console.show(f"Fetched {jobs.fetch(results)} new results into {folder}.")
-        write_outputs(results)
+        summaries = write_outputs(results)
         counts = print_status(results)
         if not results.database.note("tracking_uri"):  # otherwise the job logs to the server itself
             with Tracker(results, None) as tracker:
-                tracker.finish()
+                tracker.finish(summaries)
     if counts["failed"]:
         raise typer.Exit(1)
 

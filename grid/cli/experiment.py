@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from grid import console
-from grid.cli.options import ConfigName, Folder, OtherData, Out, TimeLimit, TrackingUri
+from grid.cli.options import ConfigName, Folder, GridName, OtherData, Out, TimeLimit, TrackingUri
 from lmps.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ def plan_from(
     data: Path | None,
     time_limit: float | None,
     tracking_uri: str | None,
+    name: str | None,
 ) -> tuple["Experiment", Path]:
     """Check everything, say what was read, and name the result folder."""
     from grid.config.loading import load_config
@@ -29,9 +30,10 @@ def plan_from(
     from grid.tracking.location import check_uri
     from lmps.backtest.conditions import about_periods, about_years
 
+    loaded = load_config(config, data, time_limit, name)
     if tracking_uri:
-        check_uri(tracking_uri)
-    experiment = plan_experiment(load_config(config, data, time_limit))
+        check_uri(tracking_uri, loaded.config.name)
+    experiment = plan_experiment(loaded)
     settings = experiment.plan.config
     for dataset, market in zip(settings.datasets, experiment.markets.values(), strict=True):
         lines = [f"{dataset.name}: {market.describe()}", *market.notes]
@@ -61,6 +63,13 @@ def run(
     tracking: Annotated[
         bool, typer.Option(help="Without it, `lmps sync` can log the run later.")
     ] = True,
+    require_tracking: Annotated[
+        bool,
+        typer.Option(
+            "--require-tracking", help="Do not end until MLflow has every result, however long."
+        ),
+    ] = False,
+    name: GridName = None,
 ) -> None:
     """Solve a grid and write its tables and report. Running it again resumes."""
     from grid.run import Launch, describe_dry_run, run_experiment
@@ -68,12 +77,19 @@ def run(
 
     if cpus and address:
         raise InputError("--cpus is for a local run; a cluster has its own. Leave one out.")
-    experiment, folder = plan_from(config, out, data, time_limit, tracking_uri)
+    if require_tracking and not (tracking and tracking_uri):
+        raise InputError("--require-tracking needs a --tracking-uri, and no --no-tracking.")
+    experiment, folder = plan_from(config, out, data, time_limit, tracking_uri, name)
     if dry_run:
         describe_dry_run(experiment, folder)
         return
     launch = Launch(
-        folder=folder, address=address, cpus=cpus, tracking_uri=tracking_uri, tracking=tracking
+        folder=folder,
+        address=address,
+        cpus=cpus,
+        tracking_uri=tracking_uri,
+        tracking=tracking,
+        require_tracking=require_tracking,
     )
     try:
         counts = run_experiment(experiment, launch)
@@ -87,20 +103,23 @@ def run(
         raise typer.Exit(1)
 
 
-def sync(folder: Folder, tracking_uri: TrackingUri = None) -> None:
+def sync(folder: Folder, tracking_uri: TrackingUri = None, name: GridName = None) -> None:
     """Send MLflow whatever it lacks of a folder's results."""
+    from grid.config.loading import renamed
     from grid.reporting.outputs import write_outputs
     from grid.store.files import owning
     from grid.store.results import Results
     from grid.tracking.handle import Tracker
     from grid.tracking.location import check_uri
 
-    if tracking_uri:
-        check_uri(tracking_uri)
     with Results.open(folder, writable=True) as results, owning(folder):
-        with Tracker(results, tracking_uri or results.database.note("tracking_uri")) as tracker:
-            write_outputs(results)
-            if not tracker.finish():
+        config = renamed(results.plan.config, name)
+        if uri := tracking_uri or results.database.note("tracking_uri"):
+            check_uri(uri, config.name)
+        if name:
+            results.set_plan(results.plan.model_copy(update={"config": config}))
+        with Tracker(results, uri) as tracker:
+            if not tracker.finish(write_outputs(results)):
                 raise typer.Exit(1)
         console.show("MLflow is up to date.")
 
@@ -126,7 +145,11 @@ def presets(
 
 
 def prepare() -> None:
-    """Compile the solver now, so that the first solve need not."""
-    from lmps.solver.solve import prepare as compile_kernels
+    """Compile the solver now, so that the first run need not."""
+    from grid.environment import QUIET_MLFLOW, variables
+    from grid.run import compile_solver
+    from grid.tracking.sqlite_file import empty_store
 
-    compile_kernels()
+    compile_solver()
+    with variables(QUIET_MLFLOW):
+        empty_store()

@@ -15,7 +15,7 @@ from lmps.errors import InfeasibleError, InputError, suggest
 if TYPE_CHECKING:
     from lmps.model.problem import Problem
     from lmps.selection.api import Posed
-    from lmps.selection.chain import Step
+    from lmps.selection.steps import Step
 
 _WITHOUT_TRADE_OFF = ("cvar_cc", "p_median", "cvar")
 
@@ -60,7 +60,7 @@ def export(
 
 def _step(name: str | None, gamma: float | None, risk_cap: float | None) -> "Step":
     from lmps.selection.api import wanted_step
-    from lmps.selection.chain import Step
+    from lmps.selection.steps import Step
 
     if name in _WITHOUT_TRADE_OFF and gamma is None and risk_cap is None:
         return Step(name)
@@ -75,7 +75,8 @@ def _step(name: str | None, gamma: float | None, risk_cap: float | None) -> "Ste
 
 
 def _problem(posed: "Posed", step: "Step", risk_cap: float | None) -> "Problem":
-    from lmps.selection.chain import anchors_proven, next_move, run_chain
+    from lmps.selection.chain import next_move, run_chain
+    from lmps.selection.steps import anchors_proven
 
     base = replace(posed.base, p=None, required=()) if step.model == "cvar" else posed.base
     anchors = [] if step.gamma is None else [s for _, s in run_chain(base, [], posed.options)]

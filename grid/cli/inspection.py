@@ -107,10 +107,10 @@ def compare(
 
 
 def _sides(row: dict[str, Any], figures: dict[str, tuple[int, int]]) -> list[str]:
-    from grid.reporting.tables import label
+    from grid.labels import label
 
     p, gamma = (row[name] if row[name] == row[name] else None for name in ("p", "gamma"))
-    cells = [label(row["model"], p and int(p), gamma)]
+    cells = [label(row["model"], p and int(p), gamma, row["risk"])]
     for name, (scale, digits) in figures.items():
         for side in "ab":
             value, partial = row[f"{name}_{side}"], name == "sharpe" and not row[f"complete_{side}"]

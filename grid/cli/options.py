@@ -21,6 +21,9 @@ Out = Annotated[Path | None, typer.Option(help="The result folder; runs/NAME by 
 TrackingUri = Annotated[
     str | None, typer.Option(help="An MLflow server or database, in place of DIR/mlflow.db.")
 ]
+GridName = Annotated[
+    str | None, typer.Option("--name", help="The grid's name, in place of the config's.")
+]
 OtherData = Annotated[
     Path | None, typer.Option("--data", help="Use this file as the config's one dataset.")
 ]

@@ -40,7 +40,9 @@ def presets() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
-def load_config(name: str, data: Path | None = None, time_limit: float | None = None) -> Loaded:
+def load_config(
+    name: str, data: Path | None = None, time_limit: float | None = None, rename: str | None = None
+) -> Loaded:
     """A file or a preset. `data` replaces the path of its one dataset."""
     is_file = Path(name).is_file()
     if not is_file and name not in presets():
@@ -69,7 +71,15 @@ def load_config(name: str, data: Path | None = None, time_limit: float | None = 
                 )
             content["solver"]["time_limit"] = time_limit
         config = _validate(content, document)
-    return Loaded(config, document, document.path.parent.absolute() if is_file else Path.cwd())
+    folder = document.path.parent.absolute() if is_file else Path.cwd()
+    return Loaded(renamed(config, rename), document, folder)
+
+
+def renamed(config: Config, name: str | None) -> Config:
+    try:
+        return config if name is None else Config.model_validate({**dict(config), "name": name})
+    except ValidationError:
+        raise InputError("--name must be 1 to 200 characters on one line.") from None
 
 
 def _validate(content: dict[str, Any], document: Document) -> Config:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, ConfigDict
 
 from grid.config.schema import MODEL_KEYS, Config
-from lmps.selection.chain import Step, steps
+from lmps.selection.steps import Step, steps
 
 FORMAT = 2  # of plans, records and MLflow runs
 

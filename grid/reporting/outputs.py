@@ -4,11 +4,12 @@ from collections import Counter
 from itertools import chain
 
 from grid import console
+from grid.labels import describe_cell
 from grid.reporting import formats, significance, suspects
 from grid.reporting.page import write_report
 from grid.reporting.summary import COLUMNS as SUMMARY_COLUMNS
 from grid.reporting.summary import StudySummary, summarise
-from grid.reporting.tables import describe_cell, paper_table
+from grid.reporting.tables import paper_table
 from grid.store.files import slug, write_csv, write_text
 from grid.store.record import COLUMNS
 from grid.store.results import Results
@@ -65,7 +66,7 @@ def print_tables(results: Results, summaries: list[StudySummary]) -> None:
         table = paper_table(results.plan, summary)
         console.show(f"\n{table.title}")
         console.show(formats.to_terminal(table))
-        warning = suspects.warning_of(summary, suspects.findings_of(summary))
+        warning = suspects.warning_of(summary)
         listed = [f"All findings: {results.folder / 'findings.csv'}"] * bool(warning)
         console.show("\n".join([*table.notes, *summary.backtest.conditions, *warning, *listed, ""]))
     if len(summaries) > _TABLES_SHOWN:

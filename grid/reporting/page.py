@@ -10,10 +10,11 @@ import numpy as np
 
 from grid.config.plan import Study
 from grid.config.planning import window_of
+from grid.labels import label
 from grid.reporting import formats, suspects
 from grid.reporting.network import draw_network
 from grid.reporting.summary import Strategy, StudySummary
-from grid.reporting.tables import MARKS, label, marks_of, paper_table
+from grid.reporting.tables import MARKS, marks_of, paper_table
 from grid.store.files import write_text
 from grid.store.results import Entry, Results
 from grid.store.verify import stored_settings
@@ -60,7 +61,7 @@ def write_report(
     for summary, comparison, found in zip(summaries, comparisons, findings, strict=True):
         cells += sum(len(strategy.entries) for strategy in summary.strategies)
         study = _study(results, summary, comparison, cells <= _DETAILED_CELLS or not studies)
-        warning = suspects.warning_of(summary, found)
+        warning = suspects.warning_of(summary)
         studies.append(study | {"warning": warning[:1], "findings": found[:_FINDINGS_SHOWN]})
     data = {"studies": studies, "marks": MARKS}
     write_page(results.folder / "report.html", results.plan.config.name, "report.js", data)
@@ -102,8 +103,8 @@ def _study(
         "comparison": [
             row
             | {
-                "name": label(row["model"], row["p"], row["gamma"]),
-                "against": label(row["benchmark"]),
+                "name": label(row["model"], row["p"], row["gamma"], study.risk),
+                "against": label(row["benchmark"], None, None, study.risk),
             }
             for row in comparison
         ],
@@ -123,7 +124,7 @@ def _conditions(results: Results) -> str:
 def _strategy(strategy: Strategy, detailed: bool) -> dict[str, Any]:
     drawn = strategy.complete and (detailed or strategy.model != "unified")
     return strategy.row | {
-        "name": label(strategy.model, strategy.p, strategy.gamma),
+        "name": strategy.name,
         "marks": marks_of(strategy),
         "statuses": strategy.statuses,
         "returns": strategy.track.returns.round(5).tolist() if drawn else None,

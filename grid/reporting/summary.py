@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from grid.config.plan import Study
+from grid.labels import label
 from grid.store.results import Entry, Results
 from lmps.backtest.conditions import about_members, about_periods, about_years
 from lmps.backtest.exposure import Holding, Suspicion
@@ -40,6 +41,7 @@ COLUMNS = (
 class Strategy:
     """One row of the summary. `track` covers only the windows that have a portfolio."""
 
+    name: str
     model: str
     p: int | None
     gamma: float | None
@@ -61,7 +63,7 @@ class Strategy:
         return Counter(entry.status for entry in self.entries)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class StudySummary:
     study: Study
     strategies: list[Strategy]
@@ -193,7 +195,8 @@ class Backtest:
         row = self.study.coordinates | {"model": model, "p": p, "gamma": gamma} | figures
         row |= {"planned": planned, "complete": figures["windows"] == planned}
         row |= measures(track, self.per_year, self.study.beta or self.config.beta[0])
-        return Strategy(model, p, gamma, entries, holdings, track, row)
+        name = label(model, p, gamma, self.study.risk)
+        return Strategy(name, model, p, gamma, entries, holdings, track, row)
 
     def _held_rows(self, window: int) -> Any:
         return self.config.in_sample + window * self.study.holding + np.arange(self.study.holding)

@@ -2,12 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from grid.reporting.summary import StudySummary
-from grid.reporting.tables import label
 from lmps.backtest.exposure import Holding, Suspicion
 from lmps.data.findings import Finding
 from lmps.data.market import Market
@@ -25,6 +25,7 @@ def counted(findings: Iterable[Finding]) -> str:
     return ", ".join(f"{count} {kind}" for kind, count in kinds.items())
 
 
+@lru_cache(maxsize=64)
 def findings_of(summary: StudySummary) -> list[Row]:
     """A row for each finding, with the strategy that it touched most; the gravest first."""
     rows = []
@@ -35,7 +36,7 @@ def findings_of(summary: StudySummary) -> list[Row]:
         for strategy in (s for s in summary.strategies if asset in s.assets):
             held, chosen = (flaw.largest_weight(strategy.holdings, k) for k in (False, True))
             own: Row = {"weight_held": held, "weight_chosen": chosen}
-            own |= {"strategy": label(strategy.model, strategy.p, strategy.gamma)}
+            own |= {"strategy": strategy.name}
             if held and flaw.finding.ratios:
                 effect = summary.backtest.suspect_return(strategy.holdings, [asset])
                 own |= {"annual_return": strategy.row["annual_return"], "suspect_return": effect}
@@ -48,9 +49,9 @@ def _gravity(row: Row) -> tuple[float, float, float]:
     return abs(row.get("suspect_return", 0.0)), row["weight_held"], row["weight_chosen"]
 
 
-def warning_of(summary: StudySummary, rows: list[Row]) -> list[str]:
+def warning_of(summary: StudySummary) -> list[str]:
     """A headline, then the gravest findings in assets that were held. Empty for clean data."""
-    if not rows:
+    if not (rows := findings_of(summary)):
         return []
     held = [row for row in rows if row["weight_held"] or row["weight_chosen"]]
     lines = [
@@ -61,7 +62,7 @@ def warning_of(summary: StudySummary, rows: list[Row]) -> list[str]:
     if effect := worst.row.get("suspect_return"):
         yearly = worst.row["annual_return"]
         lines[0] += (
-            f" {label(worst.model, worst.p, worst.gamma)} returns {yearly:.1%} a year, and "
+            f" {worst.name} returns {yearly:.1%} a year, and "
             f"{yearly - effect:.1%} without the suspect moves."
         )
     return lines + [f"  {_sentence(row)}" for row in held[:_SHOWN]]

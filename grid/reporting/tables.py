@@ -7,7 +7,8 @@ from math import isfinite
 from typing import Any
 
 from grid.config.loading import presets
-from grid.config.plan import Cell, Plan
+from grid.config.plan import Plan
+from grid.labels import label, measure_name
 from grid.reporting.summary import Strategy, StudySummary
 from lmps.backtest.benchmarks import RULES
 from lmps.data.market import UNNAMED
@@ -20,19 +21,9 @@ MARKS = {
     "…": "windows are missing, so it is not ranked",
 }
 _LEGEND = (
-    "Among the γ rows, CVaR-CC, CVaR and the index, bold is the best for its p, and italic beats "
+    "Among the γ rows, {0}-CC, {0} and the index, bold is the best for its p, and italic beats "
     "the other models in both Av and Sh."
 )
-_NAMES = {
-    "cvar_cc": "CVaR-CC",
-    "cvar": "CVaR",
-    "p_median": "p-median",
-    "index": "Index",
-    "walk_forward": "Walk-forward γ",
-    "risk_capped": "Risk-capped",
-    "equal_weight": "Equal weight",
-    "hrp": "HRP",
-}
 _ORDER = (
     "unified",
     "cvar_cc",
@@ -64,15 +55,6 @@ class Table:
     notes: list[str] = field(default_factory=list)
 
 
-def label(model: str, p: int | None = None, gamma: float | None = None) -> str:
-    name = f"γ={gamma:g}" if gamma is not None else _NAMES[model]
-    return name if p is None else f"p={p} {name}"
-
-
-def describe_cell(plan: Plan, cell: Cell) -> str:
-    return f"{plan.title(cell.study)} w={cell.window} {label(cell.model, cell.p, cell.gamma)}"
-
-
 def marks_of(strategy: Strategy) -> str:
     statuses, ruled = strategy.statuses, strategy.model in RULES
     solved = statuses["optimal"] + statuses["time_limit"] + statuses["stopped"]
@@ -92,17 +74,16 @@ def paper_table(plan: Plan, summary: StudySummary) -> Table:
     gaps = any(s.statuses["time_limit"] or s.statuses["stopped"] for s in strategies)
     rows: dict[str, list[Figure]] = {}
     for strategy in sorted(strategies, key=lambda s: (_ORDER.index(s.model), s.gamma)):
-        name = label(strategy.model, None, strategy.gamma)
+        name = label(strategy.model, None, strategy.gamma, summary.study.risk)
         if strategy.model == "cvar" and strategy.row["assets"]:
             name += f" ({strategy.row['assets']:.1f} assets)"
         figures = rows.setdefault(name, [Figure() for _ in range(3 * len(sizes))])
         first = 3 * sizes.index(strategy.p) if strategy.p else 0
         figures[first : first + 3] = _figures(strategy, strategies, gaps, plan.config.paper_table)
     used = {mark for figures in rows.values() for figure in figures for mark in figure.marks}
-    notes = ["Av is the mean return per period × 1000, and Sh its Sharpe ratio.", _LEGEND]
+    notes = ["Av is the mean return per period × 1000, and Sh its Sharpe ratio."]
+    notes.append(_LEGEND.format(measure_name(summary.study.risk)))
     notes += [f"{mark} {meaning}." for mark, meaning in MARKS.items() if mark in used]
-    if summary.study.risk != "cvar":
-        notes.append(f"The rows called CVaR and CVaR-CC minimise {summary.study.risk} here.")
     if summary.index_name != UNNAMED:
         notes.append(f"Index: {summary.index_name}.")
     header = [f"{name}-{p}" for p in sizes for name in ("Av", "Sh", "Gap%" if gaps else "Time")]

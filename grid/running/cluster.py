@@ -7,20 +7,27 @@ import shutil
 import socket
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, chdir, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 
 import psutil
 
 from grid.environment import redact, variables
 from grid.running.signals import signals_held, stop_on_signals
-from grid.running.task import REAL_HOME
+from grid.running.task import REAL_FOLDER, REAL_HOME
 from lmps.cache import CACHE_VARIABLE, cache_root
 from lmps.errors import InputError
 
 _QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
-_INIT = {"logging_level": logging.ERROR, "log_to_driver": False}
+# A task's data goes with it, which is faster than through the object store.
+_INLINE = {"RAY_max_direct_call_object_size": str(4 * 2**20)}
+_LEAN = {
+    "RAY_enable_metrics_collection": "0",
+    "RAY_task_events_report_interval_ms": "0",
+    "REPORTER_UPDATE_INTERVAL_MS": "3600000",
+}
 _LONGEST_ROOT = 40  # bytes; Ray's socket paths overflow under a longer folder
 
 
@@ -73,18 +80,45 @@ def _start(stack: ExitStack, cpus: int | None) -> None:
     home = {"HOME": private.pop("HOME")}
     stack.enter_context(variables(private | {"RAY_AUTH_TOKEN": None, "RAY_ADDRESS": None}))
     others = set(psutil.Process().children(recursive=True))
-    with variables(home):
-        import ray
-
+    with variables(home | _LEAN | {REAL_FOLDER: str(Path.cwd())}):
         stack.callback(_stop, others)
-        ray.init(
-            "local",
-            num_cpus=cpus,
-            include_dashboard=False,
-            object_store_memory=256 * 2**20,
-            _temp_dir=str(folder),
-            **_INIT,
-        )
+        with _without_helpers():
+            sizes = {"num_cpus": cpus, "object_store_memory": 256 * 2**20}
+            _init(folder, "local", include_dashboard=False, _temp_dir=str(folder), **sizes)
+
+
+def _init(empty: Path, address: str, **options: Any) -> None:
+    """Workers import first from the folder that Ray is started in, where a grid.py may lie."""
+    import ray
+
+    paths = os.environ.get("PYTHONPATH")
+    absolute = paths and os.pathsep.join(str(Path(p).absolute()) for p in paths.split(os.pathsep))
+    token = os.environ.get("RAY_AUTH_TOKEN_PATH")
+    fixed = {"PYTHONPATH": absolute, "RAY_AUTH_TOKEN_PATH": token and str(Path(token).absolute())}
+    with variables(fixed | _INLINE), chdir(empty):
+        ray.init(address, logging_level=logging.ERROR, log_to_driver=False, **options)
+
+
+@contextmanager
+def _without_helpers() -> Iterator[None]:
+    """A private Ray needs no autoscaler, dashboard, log monitor or metrics. Each costs a second.
+
+    `ray.init` has no switch for them. If a later Ray renames these, they merely run again.
+    """
+    from ray._private import node, utils
+
+    answers = [
+        (node.Node, f"start_{one}", None) for one in ("monitor", "api_server", "log_monitor")
+    ]
+    with ExitStack() as stack:
+        for owner, name, answer in [
+            *answers,
+            (utils, "get_dashboard_dependency_error", ImportError()),
+        ]:
+            if own := getattr(owner, name, None):
+                stack.callback(setattr, owner, name, own)
+                setattr(owner, name, lambda *_, answer=answer, **__: answer)
+        yield
 
 
 def _stop(others: set[psutil.Process]) -> None:
@@ -115,7 +149,7 @@ def _join(stack: ExitStack, address: str) -> None:
 
     stack.callback(ray.shutdown)
     try:
-        ray.init(address, **_INIT)
+        _init(stack.enter_context(private_folder()), address)
     except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
         raise InputError(
             f"Could not join Ray at {address}: {error}\nCheck that it runs, and that "

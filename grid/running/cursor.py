@@ -12,7 +12,8 @@ from grid.store.results import Results
 from lmps.backtest.windows import Window
 from lmps.model.lending import lenders
 from lmps.model.solution import Solution, Status
-from lmps.selection.chain import Step, next_move
+from lmps.selection.chain import next_move
+from lmps.selection.steps import Step
 
 _USED_UP = 0.9  # of a time limit; a heuristic solve that its limit stops ends a little before it
 
@@ -92,6 +93,7 @@ class Cursor:
         own = [record.to_solution(self.window.assets) for record in stored if record]
         return Task(
             key=cell.key,
+            digest=cell.study.windows[cell.window],
             p=cell.p,
             window=self.window,
             settings=self.experiment.settings[cell.study.key],

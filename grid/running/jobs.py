@@ -20,10 +20,10 @@ from uuid import uuid4
 from grid import console
 from grid.config.extensions import file_of
 from grid.config.planning import Experiment
-from grid.environment import redact
+from grid.environment import redact, without_password
 from grid.store.database import Database
-from grid.store.files import owning, replacing, slug, write_text
-from grid.store.results import DATABASE, Results
+from grid.store.files import DATABASE, owning, replacing, slug, write_text
+from grid.store.results import Results
 from lmps.arrays import fingerprint
 from lmps.data.market import save_snapshot
 from lmps.data.sources import locate
@@ -32,7 +32,9 @@ from lmps.errors import InputError, LmpsError
 _JOB_FILE = "job.json"
 _PREFIX = "lmps-data "
 _LINE = 60_000
-_PYTHON = "python -m grid"
+_PYTHON = "python -P -m grid"
+_BUNDLE = "lmps-bundle"  # below the uploaded folder, which Ray puts on the import path
+_LARGEST_UPLOAD = 99 * 2**20  # the Jobs API refuses over 100 MiB
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,23 @@ class Job:
     def status(self) -> str:
         with _client(self.address) as client:
             return str(client.get_job_status(self.id).value)
+
+    def trouble(self) -> str | None:
+        """Why it ended without finishing, if it did, and what to do."""
+        with _client(self.address) as client:
+            job = client.get_job_info(self.id)
+        if job.status.value not in ("FAILED", "STOPPED"):
+            return None
+        status = job.driver_exit_code
+        if job.status.value == "STOPPED" or status in (130, 143):
+            cause = "was stopped"
+        elif status in (1, 2):
+            cause = "ended with an error, which its output gives"
+        elif status in (-9, 137):
+            cause = "lost its driver, which was killed, perhaps for lack of memory on the head"
+        else:
+            cause = f"lost its driver ({str(job.message).splitlines()[0][:200]})"
+        return f"The job {cause}. What it finished is kept; the same `lmps submit` resumes it."
 
     def stop(self) -> None:
         with _client(self.address) as client:
@@ -77,10 +96,10 @@ def submit(
 ) -> Job:
     """Submitting again from the same folder resumes in the same place on the head."""
     for given in (address, tracking_uri):
-        if given and redact(given) != given:
+        if given and without_password(given) != given:
             raise InputError(
                 "Ray would log the password in that address. Leave it out, and set "
-                "MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD on the cluster's head."
+                "MLFLOW_TRACKING_PASSWORD, or PGPASSWORD, on the cluster's head."
             )
     name = slug(experiment.plan.config.name)
     before = Job.of(folder) if (folder / _JOB_FILE).exists() else None
@@ -100,13 +119,13 @@ def submit(
         remote or (before.remote_folder if before else default),
     )
     tracking = ["--tracking-uri", tracking_uri] if tracking_uri else ["--no-tracking"]
-    arguments = ["run", "grid.yaml", "--address", "auto", "--out", job.remote_folder, *tracking]
+    arguments = ["run", f"{_BUNDLE}/grid.yaml", "--address", "auto", "--out", job.remote_folder]
     with _client(address) as client, owning(folder), TemporaryDirectory() as bundle:
+        _bundle(experiment, Path(bundle, _BUNDLE))
         with Results.begin(folder, experiment)[0] as results:
             results.database.set_note("tracking_uri", tracking_uri)
-        _bundle(experiment, Path(bundle))
         write_text(folder / _JOB_FILE, json.dumps(asdict(job)))
-        entrypoint = f"{_PYTHON} {shlex.join(arguments)}"
+        entrypoint = f"{_PYTHON} {shlex.join([*arguments, *tracking])}"
         client.submit_job(
             entrypoint=entrypoint, submission_id=job.id, runtime_env={"working_dir": bundle}
         )
@@ -155,7 +174,7 @@ def _bundle(experiment: Experiment, folder: Path) -> None:
     content |= {"datasets": [], "risk_free": None}  # each stored market has its own
     for k, dataset in enumerate(config.datasets):
         with replacing(folder / f"market{k}.npz") as stream:
-            save_snapshot(experiment.markets[dataset.name], stream)
+            save_snapshot(experiment.markets[dataset.name], stream, packed=True)
         kept = dataset.model_dump(include={"name", "periods_per_year"})
         content["datasets"].append(kept | {"path": f"market{k}.npz"})
     for file in filter(None, map(file_of, [*config.risk, *config.distance])):
@@ -164,6 +183,11 @@ def _bundle(experiment: Experiment, folder: Path) -> None:
         (folder / file).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(locate(file, experiment.loaded.folder), folder / file)
     write_text(folder / "grid.yaml", json.dumps(content, ensure_ascii=False))
+    if (size := sum(path.stat().st_size for path in folder.rglob("*"))) > _LARGEST_UPLOAD:
+        raise InputError(
+            f"The data takes {size / 2**20:.0f} MiB, and Ray's Jobs API at most 100. Read less of "
+            "it (start, end, frequency), or copy it to the head and use `lmps run --address auto`."
+        )
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """What a worker does: one solve, from a task that carries its own data."""
 
 import os
+import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
@@ -14,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import lmps
 from grid.store.record import Detail, Record, to_record
+from lmps.arrays import Floats
 from lmps.backtest.benchmarks import RULES, rule_weights
 from lmps.backtest.windows import Window
 from lmps.errors import SolverError
@@ -22,12 +24,15 @@ from lmps.model.solution import Solution, SolverOptions, Status
 from lmps.selection.chain import Move
 from lmps.selection.settings import Settings
 
-REAL_HOME = "LMPS_REAL_HOME"
+REAL_HOME, REAL_FOLDER = "LMPS_REAL_HOME", "LMPS_REAL_FOLDER"  # a private Ray starts in others
+_KEPT: dict[str, Floats] = {}
+_KEPT_BYTES = 32 * 2**20
 
 
 @dataclass(frozen=True, kw_only=True)
 class Task:
     key: str
+    digest: str  # of the window's data and of the settings
     p: int | None
     window: Window
     settings: Settings
@@ -75,6 +80,9 @@ def _solver_inbox() -> SimpleQueue[tuple[Task, Callable[[Message], None]]]:
     threadpool_limits(1)
     if home := os.environ.get(REAL_HOME):
         os.environ["HOME"] = home
+    if folder := os.environ.get(REAL_FOLDER):  # for a user's own code, and last on the path
+        os.chdir(folder)
+        sys.path.append(folder)
     inbox: SimpleQueue[tuple[Task, Callable[[Message], None]]] = SimpleQueue()
 
     def serve() -> None:
@@ -93,7 +101,7 @@ def _outcome(task: Task, send: Callable[[Message], None]) -> Message:
                 f"This worker has lmps {lmps.__version__} and the driver {task.version}. Install "
                 "one version on every node."
             )
-        base = task.settings.problem(task.window, task.p)
+        base = task.settings.problem(task.window, task.p, _distances(task))
         if task.move.model in RULES:
             return task.message(_by_rule(base, task.move.model))
         solution = task.move.solve(
@@ -104,6 +112,16 @@ def _outcome(task: Task, send: Callable[[Message], None]) -> Message:
         failure = task.failure(f"{type(error).__name__}: {error}"[:2000])
         failure.detail["traceback"] = traceback.format_exc()
         return failure
+
+
+def _distances(task: Task) -> Floats:
+    """A worker meets each window many times, and keeps the latest ones' distances."""
+    matrix = _KEPT.pop(task.digest, None)
+    if matrix is None:
+        matrix = task.settings.distances(task.window)
+    while _KEPT and matrix.nbytes + sum(kept.nbytes for kept in _KEPT.values()) > _KEPT_BYTES:
+        del _KEPT[next(iter(_KEPT))]
+    return _KEPT.setdefault(task.digest, matrix)
 
 
 def _by_rule(problem: Problem, model: str) -> Solution:

@@ -4,7 +4,7 @@ import json
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +34,14 @@ def storing(path: Path) -> Iterator[None]:
             f"Could not use {path}: {error}. If the disk is full, free some space; then run the "
             "same command again. What was stored before is kept."
         ) from error
+
+
+def is_ours(path: Path) -> bool:
+    query = "SELECT 1 FROM sqlite_master WHERE name IN ('checkpoints', 'tracked')"
+    address = f"{path.absolute().as_uri()}?mode=rw"
+    with suppress(sqlite3.Error), closing(sqlite3.connect(address, 60, uri=True)) as database:
+        return len(database.execute(query).fetchall()) == 2
+    return False
 
 
 class Database:

@@ -11,8 +11,16 @@ from typing import IO, Any
 
 from filelock import FileLock, Timeout
 
-from grid.store.database import storing
+from grid.store.database import is_ours, storing
 from lmps.errors import InputError
+
+DATABASE = "results.db"
+SHARED_FILES = (  # those that MLflow gets too
+    *("config.json", "results.csv", "summary.csv", "comparison.csv", "findings.csv"),
+    *("overview.csv", "weights.csv", "returns.csv"),
+    *("tables.md", "tables.tex", "tables.csv", "report.html"),
+)
+_PARTIAL = re.compile(r"\..+\.\d+\.partial")
 
 
 @contextmanager
@@ -64,6 +72,7 @@ def owning(folder: Path) -> Iterator[None]:
     """The lock goes with its process, however that ends."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give --out a folder.")
+    _refuse_anothers(folder)
     lock = FileLock(folder / ".run.lock", timeout=0)
     with storing(folder):
         folder.mkdir(parents=True, exist_ok=True)
@@ -75,11 +84,26 @@ def owning(folder: Path) -> Iterator[None]:
                 "--out."
             ) from None
     try:
-        for partial in folder.glob(".*.partial"):
-            partial.unlink(missing_ok=True)
+        for path in folder.glob(".*.partial"):
+            if _PARTIAL.fullmatch(path.name):
+                path.unlink(missing_ok=True)
         yield
     finally:
         lock.release()
+
+
+def _refuse_anothers(folder: Path) -> None:
+    """A folder that is no result folder yet must not have a file that a run would replace."""
+    with storing(folder):
+        if is_ours(folder / DATABASE) or (folder / ".run.lock").exists():
+            return
+        names = (DATABASE, *SHARED_FILES, "mlflow.db", "job.json", "ui.log")
+        taken = [name for name in names if (folder / name).exists()]
+    if taken:
+        raise InputError(
+            f"{folder} has a {taken[0]} that a run would overwrite, and it is no result folder. "
+            "Choose another --out, or move that file."
+        )
 
 
 def is_owned(folder: Path) -> bool:

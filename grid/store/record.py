@@ -4,21 +4,23 @@ import json
 import platform
 import time
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from uuid import uuid4
 
 import numpy as np
 
 from grid.config.plan import FORMAT
 from lmps import __version__
-from lmps.backtest.windows import Window
 from lmps.errors import InputError
 from lmps.model.lending import Loan
-from lmps.model.problem import Problem
 from lmps.model.solution import Parameter, Solution, SolverOptions, Status
+
+if TYPE_CHECKING:  # the tracking process starts faster without pandas and numba
+    from lmps.backtest.windows import Window
+    from lmps.model.problem import Problem
 
 COLUMNS = (
     *("dataset", "holding", "window", "p", "model", "gamma", "status", "objective", "bound", "gap"),
@@ -57,8 +59,11 @@ class Record:
     def has_portfolio(self) -> bool:
         return self.weights != "{}"
 
+    def to_dict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
     def to_json(self) -> str:
-        return json.dumps(asdict(self))
+        return json.dumps(self.to_dict())
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Record":
@@ -88,7 +93,11 @@ def parameters_text(parameters: Mapping[str, Parameter] | None) -> str:
 
 
 def to_record(
-    key: str, solution: Solution, window: Window, problem: Problem | None, options: SolverOptions
+    key: str,
+    solution: Solution,
+    window: "Window",
+    problem: "Problem | None",
+    options: SolverOptions,
 ) -> tuple[Record, Detail]:
     members, weights = list(solution.representatives), solution.weights
     held = {} if weights is None else {window.assets[j]: float(weights[j]) for j in members}
@@ -119,6 +128,7 @@ def to_record(
         "nodes": solution.nodes,
         "period": window.span,
         "versions": versions(),
+        "host": platform.node(),
     }
     return record, detail | ({"log": solution.log} if solution.log else {})
 

@@ -4,19 +4,18 @@ import json
 from collections.abc import Iterator
 from math import isclose
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from grid.config.plan import FORMAT, Cell, Chain, Plan, Study
-from grid.config.planning import Experiment
 from grid.store.database import Database
-from grid.store.files import replacing, write_text
+from grid.store.files import DATABASE, replacing, write_text
 from grid.store.record import Detail, Record
-from lmps.data.market import Market, load_snapshot, save_snapshot
-from lmps.data.panel import naming
 from lmps.errors import InputError
-from lmps.selection.chain import ANCHORS, anchors_proven, budget_of
+from lmps.selection.steps import ANCHORS, anchors_proven, budget_of
 
-DATABASE = "results.db"
+if TYPE_CHECKING:  # the tracking process starts faster without pandas and numba
+    from grid.config.planning import Experiment
+    from lmps.data.market import Market
 
 
 class Entry(NamedTuple):
@@ -51,8 +50,10 @@ class Results:
         return cls(folder, database, plan)
 
     @classmethod
-    def begin(cls, folder: Path, experiment: Experiment) -> tuple[Self, Plan | None]:
+    def begin(cls, folder: Path, experiment: "Experiment") -> tuple[Self, Plan | None]:
         """Make this experiment the folder's current one. Also returns the plan that it replaces."""
+        from lmps.data.market import save_snapshot
+
         database = Database(folder / DATABASE, writable=True)
         before = stored_plan(database)
         for market in experiment.markets.values():
@@ -60,11 +61,15 @@ class Results:
                 with replacing(path) as stream:
                     save_snapshot(market, stream)
         results = cls(folder, database, experiment.plan)
-        database.set_note("plan", experiment.plan.model_dump(mode="json"))
+        results.set_plan(experiment.plan)
         database.set_note("source", str(experiment.loaded.folder))
-        config = experiment.plan.config.model_dump(mode="json")
-        write_text(folder / "config.json", json.dumps(config, indent=2, ensure_ascii=False) + "\n")
         return results, before
+
+    def set_plan(self, plan: Plan) -> None:
+        self.plan, content = plan, plan.model_dump(mode="json")
+        self.database.set_note("plan", content)
+        config = json.dumps(content["config"], indent=2, ensure_ascii=False)
+        write_text(self.folder / "config.json", config + "\n")
 
     def __enter__(self) -> Self:
         return self
@@ -96,7 +101,10 @@ class Results:
         merged = {key: sorted({*known.get(key, []), *causes}) for key, causes in deaths.items()}
         self.database.set_note("deaths", known | merged)
 
-    def market(self, study: Study) -> Market:
+    def market(self, study: Study) -> "Market":
+        from lmps.data.market import load_snapshot
+        from lmps.data.panel import naming
+
         if study.data not in self._markets:
             with naming(path := self.folder / "data" / f"{study.data}.npz"):
                 self._markets[study.data] = load_snapshot(path)

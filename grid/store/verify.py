@@ -12,7 +12,7 @@ from grid.config.extensions import resolve_distance, resolve_risk
 from grid.config.plan import Cell, Study
 from grid.config.planning import read_source, window_of
 from grid.config.schema import MODEL_KEYS
-from grid.reporting.tables import describe_cell
+from grid.labels import describe_cell
 from grid.store.record import Record
 from grid.store.results import Results
 from lmps.backtest.benchmarks import RULES

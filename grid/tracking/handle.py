@@ -2,6 +2,9 @@
 
 import json
 import os
+import pickle
+import shlex
+import signal
 import subprocess
 import sys
 import time
@@ -12,30 +15,42 @@ from typing import Any, Self
 
 from grid import console
 from grid.environment import QUIET_MLFLOW, redact
+from grid.reporting.summary import StudySummary
 from grid.store.results import Results
-from grid.tracking.location import local_uri
+from grid.tracking.location import URI_VARIABLE, local_uri, login_apart, to_keep
+from grid.tracking.summaries import conclusion_of
+from lmps.errors import InputError
 
-URI_VARIABLE = "LMPS_TRACKING_URI"  # not an argument, where other users could read a password
-_SILENCE = {"restore": 15.0, "remote": 30.0, "local": 300.0}  # seconds without news to give up
-_FAILURES = 2
+_SILENCE = {"restore": 15.0, "remote": 30.0, "local": 300.0}  # seconds without progress to give up
+_FAILURES = {"restore": 2, "finish": 5}  # in a row, to give up
+_RESTART_SECONDS = 5
+_SETTINGS = {
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",  # see retrying.py
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "25",
+    "OMP_NUM_THREADS": "1",
+}
 
 
 class Tracker:
-    def __init__(self, results: Results, uri: str | None) -> None:
-        self._results, self._remote = results, uri is not None
+    def __init__(self, results: Results, uri: str | None, required: bool = False) -> None:
+        """If tracking is `required`, the driver waits for it however long that takes."""
+        self._results, self._remote, self._required = results, uri is not None, required
+        results.database.set_note("tracking_uri", uri and to_keep(uri))
+        address, login = login_apart(uri or local_uri(results.folder))
+        self._variables = {**QUIET_MLFLOW, **_SETTINGS, **login, URI_VARIABLE: address}
+        self._said: set[str] = set()
+        self._start()
+
+    def _start(self) -> None:
         self._news: dict[str, Any] = {}
         self._heard, self._errors = time.monotonic(), 0
-        results.database.set_note("tracking_uri", uri and redact(uri))
-        # MLflow's own retries take minutes, and can create a run twice.
-        settings = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "25"}
-        settings |= {"OMP_NUM_THREADS": "1", URI_VARIABLE: uri or local_uri(results.folder)}
+        folder = str(self._results.folder.absolute())
         self._process = subprocess.Popen(
-            [sys.executable, "-m", "grid.tracking.process", str(results.folder.absolute())],
+            [sys.executable, "-P", "-m", "grid.tracking.process", folder],  # -P: not from here
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            bufsize=0,
-            env={**os.environ, **QUIET_MLFLOW, **settings},
+            stderr=subprocess.STDOUT,
+            env={**os.environ, **self._variables},
             start_new_session=True,
         )
         self._listener = Thread(target=self._listen, daemon=True)
@@ -45,58 +60,98 @@ class Tracker:
         return self
 
     def __exit__(self, *_error: object) -> None:
+        self._news["closed"] = True
         self._process.kill()
         self._process.wait()
 
     def restore(self) -> None:
         """Give an empty folder time to fetch the server's results, while they keep coming."""
-        if self._remote and not self._results.records:
-            if not self._wait_for("ready", _SILENCE["restore"], 1, bool):
-                console.say(f"MLflow is not answering{self._cause()}. Solving goes on without it.")
-            if restored := len(self._results.refresh()):
-                console.say(f"Restored {restored} results from the tracking server.")
+        if not self._required and (not self._remote or self._results.records):
+            return
+        while not self._wait_for("ready", _SILENCE["restore"], _FAILURES["restore"], bool):
+            if not self._required:
+                console.say(f"{self._trouble('is not answering')} Solving goes on without it.")
+                break
+            if self._news.get("refused") or not self._listener.is_alive():
+                raise InputError(f"{self._trouble('is not answering')} Nothing was solved.")
+            self._say_once(f"{self._trouble('is not answering')} Waiting for it.")
+        if restored := len(self._results.refresh()):
+            console.say(f"Restored {restored} results from the tracking server.")
 
-    def finish(self) -> bool:
+    def finish(self, summaries: list[StudySummary]) -> bool:
         """Wait while tracking catches up. False if it could not."""
-        with suppress(OSError, AttributeError):
-            self._process.stdin.write(b"\n")  # type: ignore[union-attr]
-        total = len(self._results.records)
+        conclusion = pickle.dumps(conclusion_of(self._results.plan, summaries))
+        total, silence = len(self._results.records), _SILENCE["remote" if self._remote else "local"]
+        if not self._listener.is_alive():
+            self._start()
         with console.progress("Logging to MLflow") as show:
-            finished = self._wait_for(
+            self._send(conclusion)
+            while not self._wait_for(
                 "finished",
-                _SILENCE["remote" if self._remote else "local"],
-                _FAILURES,
+                silence,
+                _FAILURES["finish"],
                 lambda: show(total - self._news.get("left", total), total),
-            )
-        if not finished:
-            console.say(
-                f"MLflow is behind{self._cause()}. The results are safe in the folder; when it is "
-                f"back, run: lmps sync {self._results.folder}"
-            )
-        return finished
+            ):
+                if not self._required:
+                    folder = shlex.quote(str(self._results.folder))
+                    console.say(
+                        f"{self._trouble('is behind')} The results are safe in the folder. To log "
+                        f"the rest later, run: lmps sync {folder}"
+                    )
+                    return False
+                self._say_once(f"{self._trouble('is behind')} The run waits until it has them all.")
+                if not self._listener.is_alive():
+                    time.sleep(_RESTART_SECONDS)
+                    self._start()
+                    self._send(conclusion)
+        return True
 
-    def _cause(self) -> str:
-        return f" ({self._news['error']})" if "error" in self._news else ""
+    def _send(self, conclusion: bytes) -> None:
+        def send(pipe: Any) -> None:
+            with suppress(OSError):
+                pipe.write(conclusion)
+                pipe.flush()
+
+        Thread(target=send, args=[self._process.stdin], daemon=True).start()
+
+    def _trouble(self, state: str) -> str:
+        if self._news.get("refused"):
+            return f"MLflow refuses, and waiting will not help: {self._news['error']}"
+        return f"MLflow {state}" + (f" ({self._news['error']})." if "error" in self._news else ".")
+
+    def _say_once(self, text: str) -> None:
+        if (gist := text[:40] + text[-40:]) not in self._said:
+            self._said.add(gist)
+            console.say(text)
 
     def _wait_for(
         self, word: str, silence: float, failures: int, on_step: Callable[[], object]
     ) -> bool:
         self._heard, self._errors = time.monotonic(), 0
-        while word not in self._news and self._listener.is_alive():
-            if time.monotonic() > self._heard + silence or self._errors >= failures:
+        while self._listener.is_alive() and word not in self._news:
+            refused = self._errors and self._news.get("refused")
+            if refused or self._errors >= failures or time.monotonic() > self._heard + silence:
                 break
             on_step()
-            time.sleep(0.05)
+            time.sleep(0.02)
         return word in self._news
 
     def _listen(self) -> None:
+        last_words = ""
         for line in self._process.stdout or ():
-            with suppress(ValueError, TypeError):
+            try:
                 news = dict(json.loads(line))
-                self._news |= news
-                if "warning" in news:
-                    console.say(redact(news["warning"]))
-                if "error" in news:
-                    self._errors += 1
-                else:
-                    self._heard = time.monotonic()
+            except (ValueError, TypeError):
+                last_words = line.decode(errors="replace").strip() or last_words
+                continue
+            self._news |= news
+            self._errors += "error" in news
+            if "warning" in news:
+                console.say(redact(news["warning"]))
+            if "progress" in news:
+                self._heard, self._errors, self._news["refused"] = time.monotonic(), 0, False
+        if (status := self._process.wait()) and "closed" not in self._news:
+            how = signal.strsignal(-status) if status < 0 else last_words or f"status {status}"
+            self._news |= {"error": f"the tracking process died: {redact(str(how))[:300]}"}
+            self._news["refused"] = False
+            console.say(f"Warning: {self._news['error']}. No result is lost.")

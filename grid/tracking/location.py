@@ -1,67 +1,92 @@
-"""Where a folder's MLflow runs are kept."""
+"""Where a folder's MLflow runs are kept, and who logs them."""
 
+import getpass
 import os
-import sqlite3
-from contextlib import closing
+from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
-from grid.environment import redact
+from grid.environment import redact, without_password
 from lmps.errors import InputError
 
 LOCAL_STORE = "mlflow.db"
-_SCHEMES = ("http", "https", "sqlite", "postgresql", "mysql", "mssql", "databricks")
+URI_VARIABLE = "LMPS_TRACKING_URI"  # not an argument, where other users could read a password
+_USER, _PASSWORD = "MLFLOW_TRACKING_USERNAME", "MLFLOW_TRACKING_PASSWORD"
+_SERVERS = ("http", "https", "databricks")
+_DRIVERS = {"postgresql": "psycopg2", "mysql": "pymysql", "mssql": "pyodbc"}
 
 
-def check_uri(uri: str) -> None:
-    if urlsplit(uri).scheme.partition("+")[0] not in _SCHEMES and uri != "databricks":
+def check_uri(uri: str, name: str) -> None:
+    """`name` is the grid's."""
+    try:
+        kind = urlsplit(uri).scheme.partition("+")[0] or uri
+    except ValueError:
+        kind = ""
+    if kind not in (*_SERVERS, *_DRIVERS, "sqlite") or (kind == uri != "databricks"):
         raise InputError(
             f"--tracking-uri {redact(uri)} is no tracking address. Give one such as "
             "http://127.0.0.1:5000 or sqlite:///team.db."
         )
+    if kind == "databricks" and not name.startswith("/"):
+        raise InputError(
+            "Databricks names an experiment by its path in the workspace. Add "
+            f"--name /Users/YOUR_LOGIN/{name}."
+        )
+    driver = urlsplit(with_driver(uri)).scheme.partition("+")[2]
+    if driver in (*_DRIVERS.values(), "psycopg", "pg8000") and not find_spec(driver):
+        raise InputError(f"{kind}:// needs a driver. Run: pip install {driver}")
+
+
+def with_driver(uri: str) -> str:
+    """SQLAlchemy's choice of a driver changes between its versions."""
+    scheme, colon, rest = uri.partition(":")
+    if scheme not in _DRIVERS or (scheme == "mysql" and find_spec("MySQLdb")):
+        return uri
+    return f"{scheme}+{_DRIVERS[scheme]}{colon}{rest}"
+
+
+def has_server(uri: str) -> bool:
+    return uri.startswith(_SERVERS)
+
+
+def to_keep(uri: str) -> str:
+    """The address as a folder remembers it: with its user, without its password."""
+    if (path := sqlite_path(uri)) and "?" not in uri:
+        return sqlite_uri(path)
+    return without_password(uri)
+
+
+def login_apart(uri: str) -> tuple[str, dict[str, str]]:
+    """A server's address, and the variables that carry the login it had."""
+    parts = urlsplit(uri)
+    if not has_server(uri) or not parts.username:
+        return uri, {}
+    login = {_USER: parts.username, _PASSWORD: parts.password}
+    bare = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
+    return bare, {name: unquote(value) for name, value in login.items() if value}
+
+
+def user_of(uri: str) -> str:
+    if user := unquote(urlsplit(uri).username or "") or os.environ.get(_USER):
+        return user
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return str(os.getuid())
 
 
 def local_uri(folder: Path) -> str:
-    return _sqlite_uri(folder.absolute() / LOCAL_STORE)
+    return sqlite_uri(folder.absolute() / LOCAL_STORE)
 
 
 def artifact_root(uri: str, folder: Path) -> str | None:
     """A server places artifacts itself; beside a bare database, the client must."""
-    if uri.startswith(("http", "databricks")):
+    if has_server(uri):
         return None
     return (sqlite_path(uri) or folder.absolute() / LOCAL_STORE).with_name("mlartifacts").as_uri()
 
 
-def prepare_store(uri: str, folder: Path) -> None:
-    """Create an SQLite store whole or not at all, and follow a result folder that was moved."""
-    from mlflow import MlflowClient
-
-    if (path := sqlite_path(uri)) is None:
-        return
-    if not path.exists():
-        draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
-        for stale in path.parent.glob(f".{path.name}.*.draft*"):
-            stale.unlink(missing_ok=True)
-        MlflowClient(_sqlite_uri(draft)).search_experiments(max_results=1)
-        with closing(sqlite3.connect(draft)) as database:
-            database.execute("PRAGMA journal_mode=WAL")  # so that the UI can read during a run
-        draft.replace(path)
-    if uri != local_uri(folder):
-        return
-    root = artifact_root(uri, folder)
-    with closing(sqlite3.connect(path, timeout=60)) as database, database:
-        query = (
-            "SELECT artifact_location FROM experiments WHERE artifact_location LIKE '%/mlartifacts'"
-        )
-        for (old,) in set(database.execute(query)) - {(root,)}:
-            database.execute(
-                "UPDATE runs SET artifact_uri = replace(artifact_uri, ?, ?)", [old, root]
-            )
-            move = "UPDATE experiments SET artifact_location = ? WHERE artifact_location = ?"
-            database.execute(move, [root, old])
-
-
-def _sqlite_uri(path: Path) -> str:
+def sqlite_uri(path: Path) -> str:
     return "sqlite:///" + str(path).replace("%", "%25").replace("?", "%3F")
 
 

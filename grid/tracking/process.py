@@ -1,173 +1,139 @@
 """The tracking process: it follows a result folder, and reports to the driver in lines of JSON.
 
-The driver writes a line to say that the grid is done. If the driver dies, the pipe closes and this
-process ends at once.
+The driver sends the conclusion when the grid is done. If the driver dies, the pipe closes and this
+process ends at once. It imports neither pandas nor the solver, and MLflow only for a server.
 """
 
 import json
 import os
+import pickle
 import sys
 import threading
 import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
-from mlflow.entities import Dataset, DatasetInput, InputTag
-from mlflow.exceptions import MlflowException
 
 from grid.config.plan import Chain
 from grid.environment import redact
-from grid.reporting.summary import summarise
-from grid.reporting.suspects import findings_of, warning_of
+from grid.store.files import SHARED_FILES
 from grid.store.results import Results
-from grid.tracking.handle import URI_VARIABLE
+from grid.tracking.joining import join
 from grid.tracking.ledger import Ledger
-from grid.tracking.runs import (
-    SOLUTION,
-    restore_record,
-    solve_revision,
-    solve_run,
-    summary_runs,
-    top_run,
-)
+from grid.tracking.location import URI_VARIABLE
+from grid.tracking.solves import TOP, solve_revision, solve_run
+from grid.tracking.spec import Conclusion
+from grid.tracking.store import RefusedError
 
-_BATCH = 100
-_LONGEST_TAG = 4000
-_TOP_ARTIFACTS = (
-    "config.json",
-    "results.csv",
-    "summary.csv",
-    "comparison.csv",
-    "findings.csv",
-    "tables.md",
-    "tables.tex",
-    "tables.csv",
-    "report.html",
-)
-
-
-def tell(**news: Any) -> None:
-    print(json.dumps(news), flush=True)
+_BATCH = 200
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 15.0  # seconds, after a failure
+_NEWS_SECONDS, _POLL_SECONDS = 0.1, 3.0
 
 
 class Follower:
-    def __init__(self, results: Results, ledger: Ledger) -> None:
-        self.results, self.ledger, self.plan = results, ledger, results.plan
-        self._chains = {cell.key: chain for chain in self.plan.chains() for cell in chain}
+    """`work` can be called again after any failure, and goes on where it stopped."""
 
-    def restore(self) -> None:
-        """The first time a folder meets an experiment, take what the experiment has already."""
-        if self.ledger.known:
-            return
-        runs = []
-        for run in self.ledger.search("tags.`lmps.format` != ''"):
-            key = run.data.tags["lmps.key"]
-            if (
-                run.info.status == "FINISHED"
-                and key in self._chains
-                and key not in self.results.records
-            ):
-                try:
-                    self.results.add(*restore_record(self.ledger.download(run, SOLUTION)))
-                except (OSError, ValueError, KeyError, MlflowException) as error:
-                    tell(warning=f"The run {run.info.run_id} could not be restored: {error}"[:300])
-            runs.append((key, run.data.tags["lmps.revision"], run.info.status, run.info.run_id))
-            tell(restored=self.results.added)
-        self.ledger.adopt(runs)
+    def __init__(self, results: Results, uri: str, conclusion: Future[Conclusion]) -> None:
+        self.results, self.uri, self.conclusion = results, uri, conclusion
+        self.pause, self._told, self._left, self._steps_done = _FIRST_PAUSE, 0.0, 0, 0
+        self._chains = {cell.key: chain for chain in results.plan.chains() for cell in chain}
+        self._ledger: Ledger | None = None
 
-    def catch_up(self, keys: set[str]) -> None:
+    def work(self) -> None:
+        ledger = self._ledger = self._ledger or join(self.results, self.uri, self.tell)
+        self.tell(ready=True)
+        self.results.refresh()
+        self._catch_up(ledger, set(self.results.records))
+        while not wait([self.conclusion], _POLL_SECONDS).done:
+            self._catch_up(ledger, self.results.refresh())
+        self._catch_up(ledger, self.results.refresh())
+        for step in list(self._last_steps(ledger, self.conclusion.result()))[self._steps_done :]:
+            step()
+            self._steps_done += 1
+            self.tell(progress=True, left=0)
+        self.tell(finished=True)
+
+    def tell(self, **news: Any) -> None:
+        if "progress" in news:
+            self.pause = _FIRST_PAUSE
+        print(json.dumps(news), flush=True)
+
+    def _catch_up(self, ledger: Ledger, keys: set[str]) -> None:
         """Log the solves in the chains of these keys."""
         chains: dict[str, Chain] = {c[0].key: c for key in keys if (c := self._chains.get(key))}
         todo = [
             (entry, entry.record)
             for chain in chains.values()
             for entry in self.results.entries_of(chain)
-            if entry.record
-            and not self.ledger.has(entry.cell.key, solve_revision(entry, entry.record))
+            if entry.record and not ledger.has(entry.cell.key, solve_revision(entry, entry.record))
         ]
+        self._left, plan, detail = len(todo), self.results.plan, self.results.database.detail
         for first in range(0, len(todo), _BATCH):
-            batch, detail = todo[first : first + _BATCH], self.results.database.detail
-            self.ledger.write(
-                [solve_run(self.plan, e, record, detail(record)) for e, record in batch],
-                partial(tell, left=len(todo) - first),
-            )
+            batch = todo[first : first + _BATCH]
+            ledger.write([solve_run(plan, e, one, detail(one)) for e, one in batch], self._count)
 
-    def conclude(self) -> None:
+    def _count(self) -> None:
+        self._left = max(self._left - 1, 0)
+        if time.monotonic() > self._told + _NEWS_SECONDS or self.pause > _FIRST_PAUSE:
+            self._told = time.monotonic()
+            self.tell(progress=True, left=self._left)
+
+    def _last_steps(self, ledger: Ledger, last: Conclusion) -> Iterator[Callable[[], object]]:
         """Log the summaries, and give the top run the data, the tables and the report."""
-        ledger, client, current = self.ledger, self.ledger.client, set()
-        ledger.write([top_run(self.plan)])
-        top = ledger.known["grid"][1]
-        remarks = []
-        for study in self.plan.studies:
-            specs = list(summary_runs(self.plan, summary := summarise(self.results, study)))
-            said = [*summary.backtest.conditions, *warning_of(summary, findings_of(summary))]
-            remarks += [f"{self.plan.title(study)}: {line.strip()}" for line in said]
-            ledger.write(specs, lambda: tell(left=0))
-            current |= {spec.key for spec in specs}
-            market = self.results.market(study)
-            source = next(d.path for d in self.plan.config.datasets if d.name == study.dataset)
-            profile = json.dumps({"num_rows": len(market.periods), "about": market.describe()})
-            dataset = Dataset(
-                study.dataset, study.data, "local", json.dumps({"uri": source}), None, profile
-            )
-            for run in [top, *(ledger.known[s.key][1] for s in specs if s.kind == "curve")]:
-                client.log_inputs(
-                    run, [DatasetInput(dataset, [InputTag("mlflow.data.context", "backtest")])]
-                )
-                tell(left=0)
-        client.set_tag(top, "data_notes", "\n".join(remarks)[:_LONGEST_TAG])
-        self._mark_earlier(current)
-        for name in _TOP_ARTIFACTS:
-            if (self.results.folder / name).exists():
-                client.log_artifact(top, str(self.results.folder / name))
-                tell(left=0)
-        ledger.remove_strays()
-
-    def _mark_earlier(self, current: set[str]) -> None:
-        """Summaries of other settings stay, but out of the way of the usual filters."""
-        for run in list(self.ledger.search("tags.kind != 'solve'")):
-            key, kind = run.data.tags.get("lmps.key", ""), run.data.tags["kind"]
-            if key.startswith(("summary/", "curve/")):
-                wanted = ("" if key in current else "earlier ") + key.partition("/")[0]
-                if kind != wanted:
-                    self.ledger.client.set_tag(run.info.run_id, "kind", wanted)
+        store, top = ledger.store, ledger.run_of(TOP)
+        yield partial(ledger.write, last.runs, self._count)
+        for key, data in last.inputs:
+            yield partial(lambda k, d: store.add_input(ledger.run_of(k), d), key, data)
+        yield partial(store.tag, top, {"data_notes": last.notes})
+        yield partial(_mark_earlier, ledger, {spec.key for spec in last.runs})
+        for path in filter(Path.exists, map(self.results.folder.joinpath, SHARED_FILES)):
+            yield partial(store.add_file, top, path)
+        yield ledger.remove_strays
 
 
-def follow(results: Results, uri: str, done: threading.Event) -> None:
-    follower = Follower(
-        results, Ledger(uri, results.plan.config.name, results.folder, results.database)
-    )
-    results.database.set_note("experiment", follower.ledger.experiment)
-    results.refresh()
-    follower.restore()
-    tell(ready=True)
-    follower.catch_up(set(results.records))
-    while not done.wait(1.0):
-        follower.catch_up(results.refresh())
-    follower.catch_up(results.refresh())
-    follower.conclude()
-    tell(finished=True)
+def _mark_earlier(ledger: Ledger, current: set[str]) -> None:
+    """Summaries of other settings stay, but out of the way of the usual filters."""
+    for run in ledger.search(("kind", "!=", "solve")):
+        if (key := run.tags["lmps.key"]).startswith(("summary/", "curve/")):
+            wanted = ("" if key in current else "earlier ") + key.partition("/")[0]
+            if run.tags["kind"] != wanted:
+                ledger.store.tag(run.id, {"kind": wanted})
+
+
+def _listen(conclusion: Future[Conclusion]) -> None:
+    with suppress(EOFError, pickle.UnpicklingError), open(0, "rb", closefd=False) as driver:
+        conclusion.set_result(pickle.load(driver))
+        driver.read()
+    os._exit(0)
 
 
 def main() -> None:
-    folder, done = Path(sys.argv[1]), threading.Event()
+    folder, conclusion = Path(sys.argv[1]), Future[Conclusion]()
     os.nice(15)  # as Ray does for its workers, whose solves are timed
-
-    def listen() -> None:
-        while os.read(0, 1):
-            done.set()
-        os._exit(0)
-
-    threading.Thread(target=listen, daemon=True).start()
+    threading.Thread(target=_listen, args=[conclusion], daemon=True).start()
     with FileLock(folder / ".tracking.lock"), Results.open(folder, writable=True) as results:
+        follower = Follower(results, os.environ[URI_VARIABLE], conclusion)
         while True:
             try:
-                return follow(results, os.environ[URI_VARIABLE], done)
+                follower.work()
+                os._exit(0)
+            except RefusedError as error:
+                follower.tell(error=redact(str(error)), refused=True)
+                follower.pause = _LONGEST_PAUSE
             except Exception as error:
-                tell(error=redact(f"{type(error).__name__}: {error}")[:300])
-                time.sleep(2)
+                follower.tell(error=redact(f"{type(error).__name__}: {error}")[:300], refused=False)
+            if conclusion.done():
+                time.sleep(follower.pause)
+                follower.pause = min(2 * follower.pause, _LONGEST_PAUSE)
+            elif wait([conclusion], follower.pause).done:
+                follower.pause = _FIRST_PAUSE
+            else:
+                follower.pause = min(2 * follower.pause, _LONGEST_PAUSE)
 
 
 if __name__ == "__main__":

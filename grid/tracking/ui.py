@@ -12,47 +12,43 @@ from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
 from grid import console
-from grid.environment import QUIET_MLFLOW
+from grid.environment import QUIET_MLFLOW, redact
 from grid.running.signals import signals_held, stop_on_signals
+from grid.store.files import is_owned, owning
 from grid.store.results import Results
-from grid.tracking.location import LOCAL_STORE, local_uri, prepare_store
+from grid.tracking.location import has_server, local_uri, sqlite_path, with_driver
+from grid.tracking.sqlite_file import prepare_store
+from grid.tracking.store import RefusedError
 from grid.tracking.views import landing_page
 from lmps.errors import InputError, LmpsError
 
 
 def serve(folder: Path, port: int | None, browser: bool) -> None:
-    with Results.open(folder) as results:
-        uri, experiment = results.database.note("tracking_uri"), results.database.note("experiment")
+    uri = _note(folder, "tracking_uri")
     if uri and uri.startswith("http"):
-        _announce(landing_page(uri, experiment) if experiment else uri, browser)
+        _announce(redact(uri), folder, browser)
         return
-    if not uri and not (folder / LOCAL_STORE).exists():
-        raise InputError(f"{folder} has no MLflow store yet. Run: lmps sync {folder}")
+    if uri and has_server(uri):
+        raise InputError(f"This grid's runs are in the workspace {uri}. Open that in a browser.")
     os.environ.update(QUIET_MLFLOW)
     stop_on_signals()
     signal.signal(signal.SIGHUP, signal.default_int_handler)
     uri, port = uri or local_uri(folder), _free_port(port)
-    prepare_store(uri, folder)
-    command = [
-        sys.executable,
-        "-m",
-        "mlflow",
-        "server",
-        "--backend-store-uri",
-        uri,
-        "--workers",
-        "1",
-    ]
+    if path := sqlite_path(uri):
+        _make_ready(path, folder)
+    command = [sys.executable, "-m", "mlflow", "server", "--workers", "1"]
+    command += ["--backend-store-uri", with_driver(uri)]
     command += ["--host", "127.0.0.1", "--port", str(port), "--no-serve-artifacts"]
     command += ["--default-artifact-root", (folder.absolute() / "mlartifacts").as_uri()]
     environment = {**os.environ, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    environment["PYTHONSAFEPATH"] = "1"  # no import from the working folder
     with (log := folder / "ui.log").open("w") as output:
         server = subprocess.Popen(
             command, stdout=output, stderr=output, env=environment, start_new_session=True
         )
     try:
         _wait_until_up(address := f"http://127.0.0.1:{port}", server, log)
-        _announce(landing_page(address, experiment) if experiment else address, browser)
+        _announce(address, folder, browser)
         console.say("Press Ctrl-C to stop.")
         with suppress(KeyboardInterrupt):
             server.wait()
@@ -61,7 +57,31 @@ def serve(folder: Path, port: int | None, browser: bool) -> None:
             os.killpg(server.pid, signal.SIGKILL)
 
 
-def _announce(page: str, browser: bool) -> None:
+def _make_ready(path: Path, folder: Path) -> None:
+    """Fill the store from the results, if it is new or had to be set aside."""
+    try:
+        is_empty = prepare_store(path, folder, console.say)
+    except RefusedError as error:
+        raise InputError(str(error)) from error
+    if is_empty and not is_owned(folder):
+        from grid.reporting.outputs import write_outputs
+        from grid.tracking.handle import Tracker
+
+        with (
+            Results.open(folder, writable=True) as results,
+            owning(folder),
+            Tracker(results, results.database.note("tracking_uri")) as tracker,
+        ):
+            tracker.finish(write_outputs(results))
+
+
+def _note(folder: Path, name: str) -> str | None:
+    with Results.open(folder) as results:
+        return results.database.note(name) or None
+
+
+def _announce(server: str, folder: Path, browser: bool) -> None:
+    page = landing_page(server, _note(folder, "experiment"), _note(folder, "view"))
     console.show(f"MLflow UI: {page}")
     if browser and (sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()):
         webbrowser.open(page)
@@ -82,4 +102,5 @@ def _wait_until_up(address: str, server: "subprocess.Popen[bytes]", log: Path) -
         with suppress(OSError), opener.open(f"{address}/health", timeout=2):
             return
         time.sleep(0.2)
-    raise LmpsError(f"The MLflow server did not start. See {log}.")
+    last = redact((log.read_text(errors="replace").strip().splitlines() or [""])[-1])
+    raise LmpsError(f"The MLflow server did not start: {last[:400]} See {log}.")

@@ -1,11 +1,11 @@
 """Comparisons that do not profit from hindsight."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from lmps.arrays import Floats
+from lmps.arrays import Floats, Ints
 from lmps.backtest.performance import sharpe
 
 
@@ -29,6 +29,15 @@ class Interval(NamedTuple):
     high: float
 
 
+def stationary_samples(periods: int, block: int, draws: int, seed: int) -> Iterator[Ints]:
+    """Politis and Romano's rows: the same as `arch` draws, which takes seconds to import."""
+    rng, places = np.random.default_rng(seed), np.arange(periods)
+    for _ in range(draws):
+        jumps = rng.integers(periods, size=periods)
+        starts = np.maximum.accumulate(np.where(rng.random(periods) <= 1 / block, places, 0))
+        yield (jumps[starts] + places - starts) % periods
+
+
 def sharpe_intervals(
     returns: Floats,
     families: Sequence[Sequence[tuple[int, int]]],
@@ -42,12 +51,10 @@ def sharpe_intervals(
     half-width is the pair's standard error times the `level` quantile of the family's largest
     standardised deviation.
     """
-    from arch.bootstrap import StationaryBootstrap
-
     periods = len(returns)
     block = max(2, round(periods ** (1 / 3)))
-    samples = StationaryBootstrap(block, np.arange(periods), seed=seed).bootstrap(draws)
-    drawn = [np.bincount(rows, minlength=periods) for (rows,), _ in samples]
+    samples = stationary_samples(periods, block, draws, seed)
+    drawn = [np.bincount(rows, minlength=periods) for rows in samples]
     shares = np.vstack([np.ones(periods), *drawn]) / periods
     mean = shares @ returns
     variance = np.maximum(shares @ returns**2 - mean**2, 1e-30) * periods / (periods - 1)

@@ -141,10 +141,10 @@ class Market:
         return f"{len(self.assets)} assets, {whole}; index: {self.index_name}"
 
 
-def save_snapshot(market: Market, stream: IO[bytes]) -> None:
+def save_snapshot(market: Market, stream: IO[bytes], packed: bool = False) -> None:
     about = {"format": _FORMAT, "assets": market.assets, "index": market.index_name}
     about |= {"notes": market.notes, "findings": market.findings, "spells": market.spells}
-    np.savez(
+    (np.savez_compressed if packed else np.savez)(
         stream,
         about=json.dumps(about),
         risk_free=np.zeros(0) if market.risk_free is None else market.risk_free,

@@ -58,11 +58,17 @@ def demo_prices() -> pd.DataFrame:
 def fetch(source: str = ARCHIVE_URL, hashes: dict[str, str] = SHA256) -> list[Path]:
     """Copy the known files from an address, archive or folder to the cache, if they match."""
     target = cache_folder()
-    target.mkdir(parents=True, exist_ok=True)
     cached = [target / name for name in hashes]
     if all(path.is_file() and _digest(path.read_bytes()) == hashes[path.name] for path in cached):
         return cached
-    with TemporaryDirectory(dir=target) as scratch:
+    try:
+        target.mkdir(parents=True, exist_ok=True)
+        temporary = TemporaryDirectory(dir=target)
+    except OSError as error:
+        raise InputError(
+            f"{target} cannot be written. Set LMPS_CACHE to another folder."
+        ) from error
+    with temporary as scratch:
         remote = source.startswith(("http://", "https://"))
         found = dict(_contents(_download(source, scratch) if remote else Path(source), hashes))
         if not found:

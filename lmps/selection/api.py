@@ -14,10 +14,11 @@ from lmps.data.reader import Source, read_market
 from lmps.errors import InfeasibleError, InputError
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, SolverOptions
-from lmps.selection.chain import Step, anchors_proven, next_move, run_chain
+from lmps.selection.chain import next_move, run_chain
 from lmps.selection.frontier import trace_frontier
 from lmps.selection.portfolio import Portfolio, name_solution
 from lmps.selection.settings import Settings
+from lmps.selection.steps import Step, anchors_proven
 
 Data: TypeAlias = Market | Source
 GAMMAS = tuple(step / 10 for step in range(1, 11))

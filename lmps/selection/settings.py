@@ -102,7 +102,7 @@ class Settings:
             raise InputError(f"There is no asset {name!r}. {suggest(name, assets)}")
         self._probabilities(in_sample)
 
-    def problem(self, window: Window, p: int | None) -> Problem:
+    def problem(self, window: Window, p: int | None, distances: Floats | None = None) -> Problem:
         """Maximise M over p of the window's assets, with no budget yet."""
         if conflict := self.conflict(window, p):
             raise InputError(conflict)
@@ -116,7 +116,7 @@ class Settings:
             floor = float(probabilities @ floors[floor]) if floor in floors else None
         return Problem(
             window.returns,
-            self.distances(window),
+            self.distances(window) if distances is None else distances,
             p,
             risk=self.measure,
             probabilities=probabilities,

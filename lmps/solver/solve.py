@@ -7,8 +7,9 @@ from math import inf
 
 import numpy as np
 
-from lmps.compiling import compile_lock
+from lmps.compiling import KERNELS
 from lmps.errors import InputError
+from lmps.machine_code import Progress, compile_lock
 from lmps.model.feasibility import evident_conflict
 from lmps.model.lending import Lessons, borrow
 from lmps.model.problem import Problem
@@ -53,10 +54,10 @@ def solve(
 
 
 @cache
-def prepare() -> None:
+def prepare(on_progress: Progress | None = None) -> None:
     """Compile the kernels, or load them from disk, so that no solve's clock includes that."""
     returns = np.random.default_rng(0).normal(size=(20, 8))
-    with compile_lock():
+    with compile_lock(KERNELS, on_progress):
         for p in (None, 3):
             _solve(Attempt(Problem(returns, 1 - np.eye(8), p), SolverOptions()), None, ())
         measures: list[RiskMeasure] = [kind() for kind in MEASURES.values()]

@@ -7,7 +7,8 @@ from unittest.mock import patch
 import numpy as np
 
 import lmps
-from lmps.selection.chain import Move, Step, next_move, steps
+from lmps.selection.chain import Move, next_move
+from lmps.selection.steps import Step, steps
 from lmps.solver.kernels import tuning
 from lmps.solver.plugin import Criteria
 from tests.enumeration import best_safety, portfolios

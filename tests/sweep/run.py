@@ -10,6 +10,7 @@ import multiprocessing
 import sys
 import time
 import traceback
+import warnings
 from collections import Counter
 from multiprocessing.connection import wait
 from pathlib import Path
@@ -23,6 +24,7 @@ _HUNG_SECONDS = 300
 
 
 def _work(kind, seed, pipe):
+    warnings.filterwarnings("ignore", "beta is the tail")
     case = draw_case(kind, seed, DATA)
     pipe.send({"words": case.words})
     try:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from skfolio import Portfolio
 
-from lmps.backtest.inference import sharpe_intervals, walk_forward
+from lmps.backtest.inference import sharpe_intervals, stationary_samples, walk_forward
 from lmps.backtest.performance import hold, measures
 
 RNG = np.random.default_rng(0)
@@ -83,6 +83,13 @@ def test_on_noise_a_family_of_intervals_rarely_finds_anything():
 
     assert 0.01 <= np.mean([finds([PAIRS], seed) for seed in range(200)]) <= 0.1
     assert np.mean([finds([[pair] for pair in PAIRS], seed) for seed in range(40)]) > 0.3
+
+
+def test_the_bootstrap_draws_the_rows_that_arch_draws():
+    from arch.bootstrap import StationaryBootstrap
+
+    theirs = [rows for (rows,), _ in StationaryBootstrap(5, np.arange(130), seed=3).bootstrap(50)]
+    np.testing.assert_array_equal(list(stationary_samples(130, 5, 50, 3)), theirs)
 
 
 def test_a_real_lead_is_found_and_the_draws_are_seeded():

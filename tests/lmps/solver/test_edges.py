@@ -9,7 +9,8 @@ import pytest
 from scipy.io import loadmat
 
 import lmps
-from lmps.selection.chain import next_move, run_chain, steps
+from lmps.selection.chain import next_move, run_chain
+from lmps.selection.steps import steps
 from tests.enumeration import assert_matches, portfolios, random_problem
 from tests.markets import prices
 

@@ -1,0 +1,30 @@
+"""What models, strategies and cells are called wherever a person reads them."""
+
+from grid.config.plan import Cell, Plan
+
+_MEASURES = {"cvar": "CVaR", "mad": "MAD", "gini": "Gini", "minimax": "Minimax", "cdar": "CDaR"}
+_MODELS = {
+    "cvar_cc": "{}-CC",
+    "cvar": "{}",
+    "p_median": "p-median",
+    "index": "Index",
+    "walk_forward": "Walk-forward γ",
+    "risk_capped": "Risk-capped",
+    "equal_weight": "Equal weight",
+    "hrp": "HRP",
+}
+
+
+def measure_name(risk: str) -> str:
+    return _MEASURES.get(risk) or risk.rpartition(":")[2]
+
+
+def label(model: str, p: int | None, gamma: float | None, risk: str) -> str:
+    """The models `cvar` and `cvar_cc` minimise the study's measure, and are named after it."""
+    name = _MODELS[model].format(measure_name(risk)) if gamma is None else f"γ={gamma:g}"
+    return name if p is None else f"p={p} {name}"
+
+
+def describe_cell(plan: Plan, cell: Cell) -> str:
+    own = label(cell.model, cell.p, cell.gamma, cell.study.risk)
+    return f"{plan.title(cell.study)} w={cell.window} {own}"

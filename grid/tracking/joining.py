@@ -1,0 +1,107 @@
+"""Find a grid's place in a store: its experiment, its identity, and the results it had there."""
+
+import json
+import zlib
+from collections.abc import Callable
+from uuid import uuid4
+
+from grid.config.plan import FORMAT, Plan
+from grid.store.results import Results
+from grid.tracking import location, views
+from grid.tracking.ledger import GRID, Ledger
+from grid.tracking.solves import SOLUTION, TOP, restore_record, top_run
+from grid.tracking.sqlite_file import prepare_store
+from grid.tracking.sqlite_store import SqliteStore
+from grid.tracking.store import Experiment, ForbiddenError, RefusedError, Seen, Store
+from lmps.arrays import fingerprint
+
+Tell = Callable[..., None]
+_CLAIM = "lmps.claim"  # on the top run: a digest of its user and of its plan
+
+
+def join(results: Results, uri: str, tell: Tell) -> Ledger:
+    """A folder that is new to an experiment takes the results which that has of its cells.
+
+    If they come from the same user's same plan, the folder was lost, and it goes on as that grid.
+    Otherwise it is a grid of its own, and touches no other's runs.
+    """
+    plan, database, user = results.plan, results.database, location.user_of(uri)
+    store = _open(uri, results, tell)
+    experiment = _enter(store, plan.config.name, user, location.artifact_root(uri, results.folder))
+    target, claim = f"{experiment.id}@{experiment.created}", _claim(plan, user)
+    grids = database.note("grids") or {}
+    ledger = Ledger(store, database, target, grids.get(target, ""))
+    if not ledger.known:
+        runs = store.search(("lmps.format", "!=", ""))
+        keys = {cell.key for chain in plan.chains() for cell in chain}
+        ledger.grid = grids.get(target, _identity(runs, claim, keys))
+        runs.sort(
+            key=lambda r: (r.tags.get(GRID, "") != ledger.grid, r.tags.get("status") != "optimal")
+        )
+        _restore(results, store, [run for run in runs if run.tags["lmps.key"] in keys], tell)
+        database.set_note("grids", grids | {target: ledger.grid})
+        ledger.adopt([run for run in runs if run.tags.get(GRID, "") == ledger.grid])
+    ledger.write([top_run(plan)])
+    store.tag(ledger.run_of(TOP), {_CLAIM: claim, "mlflow.user": user})
+    is_shared = uri != location.local_uri(results.folder)
+    view, tags = views.own_view(ledger.grid if is_shared else "", user)
+    store.tag_experiment(tags)
+    database.set_note("experiment", experiment.id)
+    database.set_note("view", view)
+    return ledger
+
+
+def _open(uri: str, results: Results, tell: Tell) -> Store:
+    if path := location.sqlite_path(uri):
+        prepare_store(path, results.folder, lambda text: tell(warning=text))
+        if (store := SqliteStore(path)).is_known():
+            return store
+    from grid.tracking.client_store import ClientStore
+
+    return ClientStore(location.with_driver(uri), location.has_server(uri))
+
+
+def _enter(store: Store, name: str, user: str, artifact_root: str | None) -> Experiment:
+    """Where only its creator may log to an experiment, each other user gets one."""
+
+    def enter(title: str) -> Experiment:
+        if (experiment := store.enter(title, artifact_root, views.experiment_tags())).deleted:
+            raise RefusedError(
+                f"The experiment {title!r} was deleted. Restore it, or give another --name."
+            )
+        store.tag_experiment({"lmps.format": str(FORMAT)})
+        return experiment
+
+    try:
+        return enter(name)
+    except ForbiddenError:
+        return enter(f"{name} ({user})")
+
+
+def _claim(plan: Plan, user: str) -> str:
+    shape = plan.config.model_dump(
+        include={"p", "gamma", "risk_cap", "benchmarks", "drift", "cost"}
+    )
+    return fingerprint(user, shape, [(study.data, study.windows) for study in plan.studies])
+
+
+def _identity(runs: list[Seen], claim: str, keys: set[str]) -> str:
+    """Runs of format 1 make no claim, and are the plan's if all their solves are."""
+    for run in runs:
+        if run.tags.get(_CLAIM) == claim:
+            return run.tags.get(GRID, "")
+    old = [run.tags for run in runs if GRID not in run.tags]
+    solved = {tags["lmps.key"] for tags in old if tags["kind"] == "solve"}
+    is_free = not any(_CLAIM in tags for tags in old)
+    return "" if solved and solved <= keys and is_free else uuid4().hex[:8]
+
+
+def _restore(results: Results, store: Store, runs: list[Seen], tell: Tell) -> None:
+    results.refresh()
+    for run in runs:
+        if run.status == "FINISHED" and run.tags["lmps.key"] not in results.records:
+            try:
+                results.add(*restore_record(json.loads(store.read(run, SOLUTION))))
+            except (LookupError, ValueError, TypeError, zlib.error) as error:
+                tell(warning=f"The run {run.id} could not be restored: {error}"[:300])
+            tell(progress=True)

@@ -1,0 +1,54 @@
+"""What the ledger needs of an MLflow store."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Literal, NamedTuple, Protocol
+
+from grid.tracking.spec import Input, RunSpec
+
+Condition = tuple[str, Literal["=", "!="], str]  # on a tag
+
+
+class RefusedError(Exception):
+    """Waiting will not cure this. The message has the remedy."""
+
+
+class ForbiddenError(RefusedError):
+    """The user is known, but may not do this."""
+
+
+class Experiment(NamedTuple):
+    id: str
+    created: int
+    deleted: bool
+
+
+class Seen(NamedTuple):
+    """A run that a store has."""
+
+    id: str
+    status: str
+    tags: dict[str, str]
+
+
+class Store(Protocol):
+    def enter(self, name: str, artifact_root: str | None, tags: Mapping[str, str]) -> Experiment:
+        """Find or create the experiment, in which all further calls act."""
+
+    def tag_experiment(self, tags: Mapping[str, str]) -> None: ...
+
+    def search(self, *conditions: Condition, running: bool = False) -> list[Seen]: ...
+
+    def create(self, specs: Sequence[RunSpec]) -> Iterator[tuple[RunSpec, str]]:
+        """Yield each run's id once it is whole."""
+
+    def delete(self, run: str) -> None: ...
+
+    def tag(self, run: str, tags: Mapping[str, str]) -> None: ...
+
+    def add_input(self, run: str, data: Input) -> None: ...
+
+    def add_file(self, run: str, path: Path) -> None: ...
+
+    def read(self, run: Seen, name: str) -> str:
+        """An artifact that the run was created with. Raises LookupError if it is gone."""

@@ -1,0 +1,89 @@
+"""The MLflow runs of a grid's strategies."""
+
+import json
+import time
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from grid.config.plan import Plan
+from grid.labels import label
+from grid.reporting.summary import Strategy, StudySummary
+from grid.reporting.suspects import warning_of
+from grid.tracking.solves import TOP, settings_of, top_run
+from grid.tracking.spec import LONGEST_VALUE, Conclusion, Input, RunSpec
+from lmps.arrays import fingerprint
+
+_WEALTH_POINTS = 120
+
+
+def conclusion_of(plan: Plan, summaries: list[StudySummary]) -> Conclusion:
+    runs, inputs, remarks = [], [], []
+    for summary in summaries:
+        study, market, curves = summary.study, summary.backtest.market, list(_curves(plan, summary))
+        runs += [*curves, *(_strategy_run(plan, summary, one) for one in summary.strategies)]
+        source = next(d.path for d in plan.config.datasets if d.name == study.dataset)
+        profile = json.dumps({"num_rows": len(market.periods), "about": market.describe()})
+        data = Input(study.dataset, study.data, "local", json.dumps({"uri": source}), None, profile)
+        inputs += [(key, data) for key in (TOP, *(curve.key for curve in curves))]
+        said = [*summary.backtest.conditions, *warning_of(summary)]
+        remarks += [f"{plan.title(study)}: {line.strip()}" for line in said]
+    for spec in runs:
+        spec.revision = fingerprint(spec.name, spec.params, spec.metrics, spec.tags)
+        spec.tags["lmps.revision"] = spec.revision
+    return Conclusion(runs, inputs, "\n".join(remarks)[:LONGEST_VALUE])
+
+
+def _curves(plan: Plan, summary: StudySummary) -> Iterator[RunSpec]:
+    """Over γ, for each p."""
+    unified = [s for s in summary.strategies if s.model == "unified"]
+    for p, group in groupby(unified, lambda strategy: strategy.p):
+        strategies = list(group)
+        yield RunSpec(
+            key=f"curve/{summary.study.key}/{p}",
+            kind="curve",
+            name=f"p={p} over γ, {plan.title(summary.study)}",
+            parent=top_run(plan),
+            params=_params(plan, summary) | {"p": p},
+            metrics=[
+                (f"by_gamma/{name}", strategy.row.get(name), round(100 * (strategy.gamma or 0)))
+                for strategy in strategies
+                for name in ("sharpe", "av", "seconds", "gap")
+            ],
+            times=_span(strategies),
+        )
+
+
+def _strategy_run(plan: Plan, summary: StudySummary, strategy: Strategy) -> RunSpec:
+    study, model, p, gamma = summary.study, strategy.model, strategy.p, strategy.gamma
+    params = _params(plan, summary) | {"model": model, "p": p, "gamma": gamma}
+    metrics = [(k, v, 0) for k, v in strategy.row.items() if k not in params and k != "complete"]
+    return RunSpec(
+        key=f"summary/{study.key}/{p}/{model}/{gamma}",
+        kind="summary",
+        name=f"{label(model, p, gamma, study.risk)}, {plan.title(study)}",
+        parent=top_run(plan),
+        params=params,
+        metrics=metrics + _wealth(strategy),
+        tags={"complete": strategy.complete},
+        times=_span([strategy]),
+    )
+
+
+def _params(plan: Plan, summary: StudySummary) -> dict[str, Any]:
+    held = {"drift": plan.config.drift, "cost": plan.config.cost}
+    return summary.study.coordinates | settings_of(plan, summary.study) | held
+
+
+def _span(strategies: list[Strategy]) -> tuple[float, float]:
+    """As long as their solves took together."""
+    records = [e.record for strategy in strategies for e in strategy.entries if e.record]
+    return (now := time.time()) - sum(record.seconds for record in records), now
+
+
+def _wealth(strategy: Strategy) -> list[tuple[str, Any, int]]:
+    wealth = np.cumprod([1.0, *(1 + strategy.track.returns)])
+    steps = np.unique(np.linspace(0, len(wealth) - 1, _WEALTH_POINTS).round().astype(int))
+    return [("wealth", float(wealth[t]), int(t)) for t in steps] if strategy.complete else []
