@@ -13,7 +13,6 @@ from uuid import uuid4
 from benchmarks.common import Bench, show
 from grid.config.loading import load_config
 from grid.config.planning import plan_experiment
-from grid.reporting.outputs import write_outputs
 from grid.running.cluster import ray_session
 from grid.running.cursor import Cursor
 from grid.store.results import Results
@@ -31,14 +30,15 @@ def rates(preset: str, chains: int, folder: str) -> list[float]:
 
             chosen = [chain for chain in experiment.plan.chains() if chain[0].p == 20][:chains]
             started = time.process_time()
-            Scheduler([Cursor(c, experiment, results) for c in chosen], False, print).run(bool)
+            Scheduler([Cursor(c, experiment, results) for c in chosen], False, print).run(
+                lambda: None
+            )
             found = [results.added / (time.process_time() - started)]
-        summaries = write_outputs(results)
         for uri in [None, *filter(None, [os.environ.get("LMPS_BENCH_SERVER")])]:
             with Tracker(results, uri, required=True) as tracker:
                 tracker.restore()
                 started = time.perf_counter()
-                tracker.finish(summaries[:0])
+                tracker.finish([])
                 found.append(results.added / (time.perf_counter() - started))
     return found
 

@@ -1,17 +1,22 @@
 """The terminal: results go to standard output, and everything else to standard error."""
 
+import os
 import re
+import textwrap
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 from rich.table import Table
+from rich.text import Text
 
 _out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 _err = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 _LOG_SECONDS = 10
+_PROSE = 30  # a column with longer cells may wrap between their words
 
 
 def printable(text: str) -> str:
@@ -19,17 +24,60 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
-def show(content: str | Table) -> None:
-    if isinstance(content, str):
-        _out.print(printable(content))
-    else:  # a table keeps its natural width in a narrow terminal, so no figure is cut short
-        wide = _out.options.update(max_width=10_000)
-        content.width = _out.measure(content, options=wide).maximum
-        _out.print(content, crop=False, soft_wrap=False)
+def show(text: str, wrap: bool = True) -> None:
+    _out.print(_wrapped(printable(text), _out) if wrap else printable(text))
 
 
 def say(text: str) -> None:
-    _err.print(printable(text))
+    _err.print(_wrapped(printable(text), _err))
+
+
+def _wrapped(text: str, console: Console) -> str:
+    """Between words, for a person. A file or a pipe gets whole lines."""
+    if not console.is_terminal and "COLUMNS" not in os.environ:
+        return text
+    wrapper = textwrap.TextWrapper(console.width, break_long_words=False, break_on_hyphens=False)
+    lines = []
+    for line in text.split("\n"):
+        wrapper.subsequent_indent = "    " * line.startswith(" ")
+        lines.append(wrapper.fill(line))
+    return "\n".join(lines)
+
+
+def show_table(
+    header: Sequence[str], rows: Sequence[Sequence[str | Text]], keys: int = 1, group: int = 1
+) -> None:
+    """In as many parts as the width takes. Each repeats the first `keys` columns, which are text.
+
+    The other columns stay together in groups of `group`.
+    """
+    cells = [
+        [cell if isinstance(cell, Text) else Text(printable(cell)) for cell in row]
+        for row in (header, *rows)
+    ]
+    natural = [max(cell.cell_len for cell in column) for column in zip(*cells, strict=True)]
+    least = [min(width, _PROSE) if c < keys else width for c, width in enumerate(natural)]
+    parts: list[list[int]] = [[*range(keys)]]
+    for first in range(keys, len(header), group):
+        more = range(first, min(first + group, len(header)))
+        too_wide = sum(least[c] + 2 for c in [*parts[-1], *more]) - 2 > _out.width
+        if too_wide and len(parts[-1]) > keys:
+            parts.append([*range(keys)])
+        parts[-1] += more
+    for part in parts:
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for c in part:
+            table.add_column(
+                cells[0][c],
+                justify="left" if c < keys else "right",
+                no_wrap=least[c] == natural[c] and c >= keys,
+                overflow="fold",
+            )
+        for row in cells[1:]:
+            table.add_row(*(row[c] for c in part))
+        if part is not parts[0]:
+            _out.line()
+        _out.print(table, soft_wrap=False)
 
 
 @contextmanager

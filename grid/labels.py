@@ -9,6 +9,7 @@ _MODELS = {
     "p_median": "p-median",
     "index": "Index",
     "walk_forward": "Walk-forward γ",
+    "walk_forward_both": "Walk-forward p, γ",
     "risk_capped": "Risk-capped",
     "equal_weight": "Equal weight",
     "hrp": "HRP",

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from grid import console
+from grid.compiling import compile_solver
 from grid.config.plan import Plan
 from grid.config.planning import Experiment
 from grid.reporting.outputs import print_status, print_tables, write_outputs, write_results
@@ -15,7 +16,6 @@ from grid.running.signals import signals_held, stop_on_signals
 from grid.store.files import DATABASE, owning
 from grid.store.results import Results
 from grid.tracking.handle import Tracker
-from lmps.machine_code import is_compiled
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,20 +46,11 @@ def run_experiment(experiment: Experiment, launch: Launch) -> Counter[str]:
             with signals_held():
                 write_results(results)
             raise
-        print_tables(results, summaries := write_outputs(results))
+        print_tables(results, outputs := write_outputs(results))
         counts = print_status(results)
         if tracker:
-            tracker.finish(summaries)
+            tracker.finish(outputs.summaries)
         return counts
-
-
-def compile_solver() -> None:
-    if not is_compiled():
-        from lmps.solver.solve import prepare
-
-        console.say("Compiling the solver for this processor takes about a minute, once.")
-        with console.progress("Compiling") as show:
-            prepare(show)
 
 
 def describe_dry_run(experiment: Experiment, folder: Path) -> None:

@@ -1,5 +1,6 @@
 """The errors that lmps raises on purpose."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -23,6 +24,10 @@ class SolverError(LmpsError):
 def suggest(word: object, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest of `choices`, or lists the first few."""
     known = {choice.lower(): choice for choice in choices}
+    if len(parts := re.split(r"\s*[,;]\s*|\s+", str(word).strip())) > 1 and all(
+        part.lower() in known for part in parts
+    ):
+        return f"Those are {len(parts)} names: repeat the option for each, or write them as a list."
     if close := get_close_matches(str(word).lower(), known, n=1):
         return f"Did you mean '{known[close[0]]}'?"
     names = list(known.values())

@@ -133,8 +133,8 @@ def mlflow_runs(uri, name="small"):
     return client, client.search_runs([client.get_experiment_by_name(name).experiment_id])
 
 
-def assert_tracked_once(uri, folder):
-    runs = mlflow_runs(uri)[1]
+def assert_tracked_once(uri, folder, name="small"):
+    runs = mlflow_runs(uri, name)[1]
     keys = [run.data.tags["lmps.key"] for run in runs]
     assert len(keys) == len(set(keys))
     assert {run.info.status for run in runs} == {"FINISHED"}

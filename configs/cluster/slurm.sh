@@ -23,14 +23,17 @@ python -c 'import secrets; print(secrets.token_hex(32), end="")' >"$secrets/toke
 echo '{}' >"$secrets/ray_bootstrap_config.yaml" # keeps the head from asking which cloud it is on
 export RAY_AUTH_MODE=token RAY_AUTH_TOKEN_PATH="$secrets/token" RAY_USAGE_STATS_ENABLED=0
 export RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9
-export LMPS_CACHE="${LMPS_CACHE:-$HOME/.cache/lmps}"
+export LMPS_CACHE="${LMPS_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/lmps}" LMPS_REAL_HOME=$HOME
+export PYTHONUSERBASE="${PYTHONUSERBASE:-$HOME/.local}"
+megabytes=${SLURM_MEM_PER_NODE:-$((SLURM_CPUS_PER_TASK * SLURM_MEM_PER_CPU))}
 
 start_ray() {
   local node=$1
   shift
   srun --nodes=1 --ntasks=1 --nodelist="$node" --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+    --output="slurm-%j-ray-%N.out" \
     env HOME="$secrets" ray start --block --num-cpus="$SLURM_CPUS_PER_TASK" \
-    --memory=$((SLURM_CPUS_PER_TASK * SLURM_MEM_PER_CPU * 800000)) \
+    --memory=$((megabytes * 800000)) \
     --object-store-memory=500000000 "$@" &
 }
 

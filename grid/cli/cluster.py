@@ -92,7 +92,7 @@ def fetch(folder: JobFolder) -> None:
 
     with Results.open(folder, writable=True) as results, owning(folder):
         console.show(f"Fetched {jobs.fetch(results)} new results into {folder}.")
-        summaries = write_outputs(results)
+        summaries = write_outputs(results).summaries
         counts = print_status(results)
         if not results.database.note("tracking_uri"):  # otherwise the job logs to the server itself
             with Tracker(results, None) as tracker:

@@ -43,7 +43,6 @@ def check(
 ) -> None:
     """Show how a file is understood, and flag what looks wrong in it. Nothing is changed."""
     from grid.config.planning import find_source
-    from grid.reporting.formats import plain_table
     from lmps.backtest.conditions import about_members, about_years
     from lmps.data.check import check_source
 
@@ -67,7 +66,7 @@ def check(
         if show_all or counts[finding.kind] <= _FINDINGS_SHOWN:
             rows.append([finding.kind, finding.asset, finding.detail])
     if rows:
-        console.show(plain_table(["Finding", "Asset", "Where"], rows, 3))
+        console.show_table(["Finding", "Asset", "Where"], rows, 3)
     hidden = " Use --all to list every one." * (len(rows) < len(findings))
     console.show(
         f"Findings: {', '.join(f'{n} {kind}' for kind, n in counts.items()) or 'none'}.{hidden}"

@@ -23,6 +23,7 @@ def plan_from(
     name: str | None,
 ) -> tuple["Experiment", Path]:
     """Check everything, say what was read, and name the result folder."""
+    from grid.config.conflicts import lasting_conflicts
     from grid.config.loading import load_config
     from grid.config.planning import plan_experiment
     from grid.reporting.suspects import counted
@@ -42,6 +43,8 @@ def plan_from(
         if market.findings:
             lines.append(f"Suspect data: {counted(market.findings)}. `lmps data check` lists it.")
         console.say("\n  ".join(lines))
+    for conflict in lasting_conflicts(experiment):
+        console.say(f"Warning: {conflict}")
     return experiment, (out or Path("runs", slug(experiment.plan.config.name))).expanduser()
 
 
@@ -119,7 +122,7 @@ def sync(folder: Folder, tracking_uri: TrackingUri = None, name: GridName = None
         if name:
             results.set_plan(results.plan.model_copy(update={"config": config}))
         with Tracker(results, uri) as tracker:
-            if not tracker.finish(write_outputs(results)):
+            if not tracker.finish(write_outputs(results).summaries):
                 raise typer.Exit(1)
         console.show("MLflow is up to date.")
 
@@ -139,15 +142,15 @@ def presets(
             )
         )
     elif name in texts:
-        console.show(texts[name].rstrip())
+        console.show(texts[name].rstrip(), wrap=False)
     else:
         raise InputError(f"There is no preset {name!r}. {suggest(name, texts)}")
 
 
 def prepare() -> None:
     """Compile the solver now, so that the first run need not."""
+    from grid.compiling import compile_solver
     from grid.environment import QUIET_MLFLOW, variables
-    from grid.run import compile_solver
     from grid.tracking.sqlite_file import empty_store
 
     compile_solver()

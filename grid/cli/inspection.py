@@ -76,7 +76,6 @@ def compare(
 ) -> None:
     """Set two grids side by side: objectives, gaps, times and performance."""
     from grid.reporting.compare import compare as pair_up
-    from grid.reporting.formats import plain_table
     from grid.store.files import write_csv
     from grid.store.results import Results
 
@@ -98,7 +97,7 @@ def compare(
         for row in table.to_dict("records")
     ]
     console.show(f"A: {first}\nB: {second}")
-    console.show(plain_table(header, rows, len(axes) + 1))
+    console.show_table(header, rows, len(axes) + 1, group=2)
     console.show(
         "\n".join(["Means over windows. … marks a strategy that lacks windows.", *comparison.notes])
     )

@@ -39,7 +39,7 @@ def solve(
     """Choose one portfolio from the last periods of a file."""
     import numpy as np
 
-    from grid.reporting.formats import finite, plain_table
+    from grid.reporting.formats import finite
     from grid.reporting.plots import write_plot
     from grid.store.record import to_record
     from lmps.selection.api import last_of
@@ -87,7 +87,7 @@ def solve(
             portfolio.weights.sort_values(ascending=False),
         )
         rows = [[name, f"{weight:.2%}", str(sizes[name])] for name, weight in weights.items()]
-        console.show(plain_table(["Asset", "Weight", "Stands for"], rows))
+        console.show_table(["Asset", "Weight", "Stands for"], rows)
         budget = "" if solution.f_limit is None else f" within a budget of {solution.f_limit:.4f}"
         proof = (
             "no bound"
@@ -124,7 +124,7 @@ def frontier(
     reading: dict[str, Any],
 ) -> None:
     """Find and plot every portfolio that no other beats in both risk and F."""
-    from grid.reporting.formats import finite, plain_table
+    from grid.reporting.formats import finite
     from grid.reporting.plots import write_plot
     from grid.store.files import write_csv
     from lmps.selection.api import frontier_of
@@ -163,7 +163,7 @@ def frontier(
         lines = [
             [" ".join(q.weights.index), f"{q.risk:.4%}", f"{q.f_p:.4f}", q.status] for q in points
         ]
-        console.show(plain_table(["Assets", posed.base.risk.name, "F", "Status"], lines))
+        console.show_table(["Assets", posed.base.risk.name, "F", "Status"], lines)
     proof = "There are no others" if whole else "Some solves are not proven, so there may be others"
     console.say(f"{len(points)} non-dominated portfolios. {proof}. Plot: {out / 'frontier.html'}")
 

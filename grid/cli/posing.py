@@ -9,12 +9,13 @@ import typer
 
 from grid import console
 from grid.cli.options import number
+from grid.compiling import compile_solver
 from lmps.errors import InputError
 
 if TYPE_CHECKING:
     from lmps.selection.api import Posed
 
-Size = Annotated[int, typer.Option("--p", min=1, help="How many assets to hold.")]
+Size = Annotated[int, typer.Option("--p", "-p", min=1, help="How many assets to hold.")]
 InSample = Annotated[int, typer.Option(min=2, help="How many returns to use.")]
 Gamma = Annotated[
     float | None,
@@ -54,6 +55,8 @@ def pose_from(
     (console.say if quiet else console.show)(
         "\n".join([*market.notes, used, *about, *dropped[:10], *more])
     )
+    if posed.options.formulation != "paper":
+        compile_solver()
     return posed
 
 

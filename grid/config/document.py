@@ -4,6 +4,7 @@ The schema decides each value's type, so `1e-4` is a number and the tickers `NO`
 text.
 """
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,8 @@ Place = tuple[str | int, ...]
 MAX_BYTES = 2**20
 MAX_VALUES = 200_000  # counted with every alias written out
 _MAX_DEPTH = 20
+# One that stands where YAML needs a space. Within a name or a path it is text.
+_FALSE_SPACE = re.compile(r"^[ -]*_|^[^'\"]*[:,\[] *_|_ *$".replace("_", "[\u00a0\u2007\u202f]"))
 _NULLS = ("", "~", "null", "Null", "NULL")
 
 
@@ -38,6 +41,12 @@ class Document:
         return cls(path, text.replace("\r\n", "\n").rstrip("\x1a"))
 
     def content(self) -> Any:
+        for number, line in enumerate(self.text.split("\n"), 1):
+            if _FALSE_SPACE.search(line.partition(" #")[0]) and not line.lstrip().startswith("#"):
+                raise InputError(
+                    f"{self.path}, line {number}: it has a non-breaking space, as text from a web "
+                    "page often does, and YAML takes that for a letter. Type a plain space there."
+                )
         try:
             root = yaml.compose(self.text, yaml.BaseLoader)
         except yaml.YAMLError as error:

@@ -115,6 +115,13 @@ def _complaint(detail: Any, place: Place) -> str:
         return f"unknown key. {suggest(place[-1], section.model_fields)}"
     if kind == "missing":
         return "this key is missing; add it."
+    if kind == "model_type" and place[:1] == ("datasets",):
+        return f"a dataset has keys. Write `- path: {str(value)[:80]}` on a line below `datasets:`."
+    if kind == "list_type" and place == ("datasets",):
+        path = value.get("path", "prices.csv") if isinstance(value, dict) else value
+        return f"this is a list. Write `- path: {str(path)[:80]}` on a line below `datasets:`."
+    if kind.endswith("_parsing") and (listed := _as_list(str(value))):
+        return f"{value!r} is text. Write a list: {listed}"
     if kind == "literal_error":
         choices = re.findall("'([^']*)'", detail["ctx"]["expected"])
         return f"{value!r} is not a choice. {suggest(value, choices)}"
@@ -122,3 +129,14 @@ def _complaint(detail: Any, place: Place) -> str:
     message = message.replace("Input should", "it should")
     shown = "empty" if value is None else repr(value)
     return f"{message}." if kind == "value_error" else f"{message}, but it is {shown[:60]}."
+
+
+def _as_list(text: str) -> str | None:
+    """What a range such as 0-5, or numbers without brackets, should have been."""
+    if span := re.fullmatch(r"(\d+) *(?:-|–|:|\.\.\.?|to) *(\d+)", text):
+        numbers = range(int(span[1]), int(span[2]) + 1)
+        return str([*numbers]) if len(numbers) <= 30 else f"[{span[1]}, {numbers[1]}, and so on]"
+    parts = re.split(r"[,;] *| +", text)
+    is_numbers = len(parts) > 1 and not re.fullmatch(r"0,\d+", text)  # that is a decimal comma
+    is_numbers &= all(re.fullmatch(r"[\d.]+", part) for part in parts)
+    return f"[{', '.join(parts)}]" if is_numbers else None

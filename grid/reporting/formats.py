@@ -6,11 +6,9 @@ from collections.abc import Iterator
 from math import isfinite
 from typing import Any
 
-from rich import box
-from rich.table import Table as RichTable
 from rich.text import Text
 
-from grid.console import printable
+from grid import console
 from grid.reporting.tables import Figure, Table
 from grid.store.files import put_csv
 
@@ -35,23 +33,12 @@ _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
 _PAPER_NOTE = "In brackets: the paper's figure."
 
 
-def plain_table(header: list[str], rows: list[list[str]], text_columns: int = 1) -> RichTable:
-    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for k, name in enumerate(header):
-        drawn.add_column(Text(printable(name)), justify="left" if k < text_columns else "right")
-    for row in rows:
-        drawn.add_row(*(Text(printable(cell)) for cell in row))
-    return drawn
+def show_in_terminal(table: Table) -> None:
+    def cell(f: Figure) -> Text:
+        return Text(f.marks + f.text, f"{'bold ' * f.bold}{'italic' * f.italic}")
 
-
-def to_terminal(table: Table) -> RichTable:
-    drawn = plain_table(table.header, [])
-    for name, figures in table.rows:
-        styles = (f"{'bold ' * f.bold}{'italic' * f.italic}" for f in figures)
-        drawn.add_row(
-            name, *(Text(f.marks + f.text, s) for f, s in zip(figures, styles, strict=True))
-        )
-    return drawn
+    rows: list[list[str | Text]] = [[name, *map(cell, figures)] for name, figures in table.rows]
+    console.show_table(table.header, rows, group=3)
 
 
 def to_markdown(table: Table) -> str:

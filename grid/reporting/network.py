@@ -1,4 +1,4 @@
-"""A picture of the asset network: places in the plane, and the strongest links."""
+"""A picture of the asset network: its minimum spanning tree, spread evenly over the plane."""
 
 from typing import Any
 
@@ -9,16 +9,39 @@ from lmps.network.graph import spanning_tree
 
 
 def draw_network(distances: Floats) -> dict[str, Any]:
-    """Classical scaling, so that near assets lie near each other, and the minimum spanning tree."""
-    size = len(distances)
-    centred = distances**2
-    centred -= centred.mean(axis=0)
-    centred -= centred.mean(axis=1)[:, None]
-    basis = np.random.default_rng(0).normal(size=(size, min(size, 12)))
-    for _ in range(12):  # subspace iteration: a full decomposition would take n³
-        basis = np.linalg.qr(centred @ basis)[0]
-    values, vectors = np.linalg.eigh(-0.5 * basis.T @ centred @ basis)
-    places = np.zeros((size, 2))
-    places[:, : min(size, 2)] = (basis @ vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, :2]
-    x, y = (places / (np.abs(places).max() or 1.0)).round(3).T.tolist()
-    return {"x": x, "y": y, "links": spanning_tree(distances)}
+    """The tree's centre is in the middle, and each branch has a wedge that fits its size.
+
+    Only the links count and not their lengths, so an outlier cannot crowd the others together.
+    """
+    size, links = len(distances), spanning_tree(distances)
+    order, parent, below = _hung(links, size, 0)
+    centre = min((j for j in order if 2 * below[j] >= size), key=lambda j: below[j])
+    order, parent, below = _hung(links, size, centre)
+    depth, start, free = np.zeros(size), np.zeros(size), np.zeros(size)
+    for j in order[1:]:
+        up = parent[j]
+        depth[j], start[j] = depth[up] + 1, free[up]
+        free[up], free[j] = free[up] + below[j], start[j] + 0.5
+    # Each ring has the area that its assets need. Within it, they take turns from inner to outer.
+    angle = 2 * np.pi * (start + below / 2) / max(size - 1, 1)
+    turn = (0.618 * angle.argsort().argsort()) % 1
+    radius = np.sqrt((depth + 0.9 * turn * (below == 1)).argsort().argsort() / size)
+    x, y = (radius * np.array([np.cos(angle), np.sin(angle)])).round(3).tolist()
+    return {"x": x, "y": y, "links": links}
+
+
+def _hung(links: list[tuple[int, int]], size: int, root: int) -> tuple[list[int], list[int], Any]:
+    """From this root: the assets with parents first, each one's parent, and its subtree's size."""
+    neighbours: list[list[int]] = [[] for _ in range(size)]
+    for i, j in links:
+        neighbours[i].append(j)
+        neighbours[j].append(i)
+    order, parent, below = [root], [-1] * size, np.ones(size)
+    for j in order:
+        for other in neighbours[j]:
+            if other != parent[j]:
+                parent[other] = j
+                order.append(other)
+    for j in reversed(order[1:]):
+        below[parent[j]] += below[j]
+    return order, parent, below

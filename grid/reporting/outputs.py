@@ -1,21 +1,29 @@
 """Write a folder's derived files, and show its outcome in the terminal."""
 
 from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
+from typing import Any, NamedTuple
 
 from grid import console
 from grid.labels import describe_cell
-from grid.reporting import formats, significance, suspects
+from grid.reporting import formats, holdings, significance, suspects
 from grid.reporting.page import write_report
 from grid.reporting.summary import COLUMNS as SUMMARY_COLUMNS
 from grid.reporting.summary import StudySummary, summarise
 from grid.reporting.tables import paper_table
-from grid.store.files import slug, write_csv, write_text
+from grid.reporting.verdict import overview_table, verdicts
+from grid.store.files import is_anothers, slug, write_csv, write_groups, write_text
 from grid.store.record import COLUMNS
 from grid.store.results import Results
 
 _TABLES_SHOWN = 8
 _REASONS_SHOWN = 5
+
+
+class Outputs(NamedTuple):
+    summaries: list[StudySummary]
+    verdicts: list[dict[str, Any]]
 
 
 def write_results(results: Results) -> None:
@@ -50,27 +58,49 @@ def write_tables(results: Results) -> list[StudySummary]:
     return summaries
 
 
-def write_outputs(results: Results) -> list[StudySummary]:
+def write_outputs(results: Results) -> Outputs:
     summaries = write_tables(results)
     comparisons = [significance.compare_to_benchmarks(summary) for summary in summaries]
     rows = (row for comparison in comparisons for row in comparison)
     write_csv(results.folder / "comparison.csv", significance.COLUMNS, rows)
-    findings = [suspects.findings_of(summary) for summary in summaries]
-    write_csv(results.folder / "findings.csv", suspects.COLUMNS, chain.from_iterable(findings))
-    write_report(results, summaries, comparisons, findings)
-    return summaries
+    overview = significance.overview(summaries)
+    tables: list[tuple[str, Callable[..., None], Sequence[str], Iterable[Any]]] = [
+        ("overview", write_csv, significance.OVERVIEW_COLUMNS, overview),
+        ("findings", write_csv, suspects.COLUMNS, _each(suspects.findings_of, summaries)),
+        ("weights", write_groups, holdings.WEIGHT_COLUMNS, _each(holdings.weight_rows, summaries)),
+        ("returns", write_groups, holdings.RETURN_COLUMNS, _each(holdings.return_rows, summaries)),
+    ]
+    for name, write, columns, content in tables:
+        if is_anothers(path := results.folder / f"{name}.csv", columns):
+            console.say(f"{path} is not lmps's, so it is left as it is. Move it, and report again.")
+        else:
+            write(path, columns, content)
+    found = verdicts(results.plan, summaries, overview)
+    write_report(results, summaries, comparisons, found)
+    return Outputs(summaries, found)
 
 
-def print_tables(results: Results, summaries: list[StudySummary]) -> None:
-    for summary in summaries[:_TABLES_SHOWN]:
-        table = paper_table(results.plan, summary)
+def _each(rows_of: Callable[[StudySummary], Iterable[Any]], summaries: list[StudySummary]) -> Any:
+    return chain.from_iterable(map(rows_of, summaries))
+
+
+def print_tables(results: Results, outputs: Outputs) -> None:
+    """The best studies' tables, and last the answer."""
+    by_key = {summary.study.key: summary for summary in outputs.summaries}
+    for verdict in outputs.verdicts[:_TABLES_SHOWN]:
+        table = paper_table(results.plan, summary := by_key[verdict["study"]])
         console.show(f"\n{table.title}")
-        console.show(formats.to_terminal(table))
+        formats.show_in_terminal(table)
         warning = suspects.warning_of(summary)
         listed = [f"All findings: {results.folder / 'findings.csv'}"] * bool(warning)
-        console.show("\n".join([*table.notes, *summary.backtest.conditions, *warning, *listed, ""]))
-    if len(summaries) > _TABLES_SHOWN:
+        notes = [*table.notes, *summary.backtest.conditions, *warning, *listed]
+        console.show("\n".join([*notes, "", verdict["text"], ""]))
+    if len(by_key) > _TABLES_SHOWN:
         console.show(f"The other tables are in {results.folder / 'tables.md'}.")
+    if len(by_key) > 1:
+        console.show("All studies, by annual Sharpe ratio. The verdicts allow for all of them.")
+        console.show_table(*overview_table(outputs.verdicts), keys=2)
+        console.show("")
 
 
 def print_status(results: Results) -> Counter[str]:

@@ -1,6 +1,7 @@
 """Pages that work offline: the data as JSON, beside plotly.js and the scripts that draw it."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict
 from html import escape
 from pathlib import Path
@@ -10,25 +11,28 @@ import numpy as np
 
 from grid.config.plan import Study
 from grid.config.planning import window_of
-from grid.labels import label
+from grid.labels import label, measure_name
 from grid.reporting import formats, suspects
+from grid.reporting.holdings import Rebalance, rebalances
 from grid.reporting.network import draw_network
 from grid.reporting.summary import Strategy, StudySummary
 from grid.reporting.tables import MARKS, marks_of, paper_table
 from grid.store.files import write_text
 from grid.store.results import Entry, Results
 from grid.store.verify import stored_settings
+from lmps.backtest.benchmarks import RULES
 from lmps.errors import InputError
 from lmps.model.problem import nearest_members
 
 _ASSETS = Path(__file__).parent / "assets"
+_REPORT = ("charts.js", "answer.js", "performance.js", "holdings.js", "report.js")
 _DETAILED_CELLS = 30_000  # past this, later studies get tables and curves, but no single solves
 _NETWORK_WORK = 5e7  # summed n² over the networks of a study; past it, windows are skipped
 _FINDINGS_SHOWN = 100
 Rows = list[dict[str, Any]]
 
 
-def write_page(path: Path, title: str, script: str, data: dict[str, Any]) -> None:
+def write_page(path: Path, title: str, scripts: Sequence[str], data: dict[str, Any]) -> None:
     from plotly.offline import get_plotlyjs
 
     def asset(name: str) -> str:
@@ -48,23 +52,26 @@ def write_page(path: Path, title: str, script: str, data: dict[str, Any]) -> Non
         f'<meta name="viewport" content="width=device-width"><title>{escape(title)}</title>'
         f"<style>{asset('page.css')}</style></head><body><h1>{escape(title)}</h1><main></main>\n"
         f'<script type="application/json" id="data">{content}</script>\n'
-        f"<script>{get_plotlyjs()}</script>\n<script>{asset('charts.js')}{asset(script)}</script>"
+        f"<script>{get_plotlyjs()}</script>\n<script>{''.join(map(asset, scripts))}</script>"
         "</body></html>\n",
     )
 
 
 def write_report(
-    results: Results, summaries: list[StudySummary], comparisons: list[Rows], findings: list[Rows]
+    results: Results, summaries: list[StudySummary], comparisons: list[Rows], verdicts: Rows
 ) -> None:
+    """The studies come in the order of their verdicts, so the best one has its solves shown."""
+    parts = {one.study.key: (one, rows) for one, rows in zip(summaries, comparisons, strict=True)}
     studies: list[dict[str, Any]] = []
     cells = 0
-    for summary, comparison, found in zip(summaries, comparisons, findings, strict=True):
+    for verdict in verdicts:
+        summary, comparison = parts[verdict["study"]]
         cells += sum(len(strategy.entries) for strategy in summary.strategies)
         study = _study(results, summary, comparison, cells <= _DETAILED_CELLS or not studies)
-        warning = suspects.warning_of(summary)
-        studies.append(study | {"warning": warning[:1], "findings": found[:_FINDINGS_SHOWN]})
+        study["findings"] = suspects.findings_of(summary)[:_FINDINGS_SHOWN]
+        studies.append(study | {"warning": suspects.warning_of(summary)[:1], "verdict": verdict})
     data = {"studies": studies, "marks": MARKS}
-    write_page(results.folder / "report.html", results.plan.config.name, "report.js", data)
+    write_page(results.folder / "report.html", results.plan.config.name, _REPORT, data)
 
 
 def _study(
@@ -75,7 +82,10 @@ def _study(
     clusters: dict[tuple[int, tuple[int, ...]], int] = {}  # each distinct set's place in a list
     strategies = []
     for strategy in summary.strategies:
-        solves = [_solve(entry, column, clusters) for entry in strategy.entries] if detailed else []
+        shown = detailed and strategy.model not in RULES  # those hold every asset
+        trades = {one.window: one for one in rebalances(summary, strategy)} if shown else {}
+        entries = strategy.entries if shown else []
+        solves = [_solve(e, trades.get(e.cell.window), column, clusters) for e in entries]
         strategies.append(_strategy(strategy, detailed) | {"solves": solves})
     return {
         "title": results.plan.title(study),
@@ -85,7 +95,8 @@ def _study(
             *summary.backtest.conditions,
             _conditions(results),
         ],
-        "risk": study.risk,
+        "risk": measure_name(study.risk),
+        "bought": [market.periods[t - 1] for t in summary.backtest.rows[:: study.holding]],
         "assets": market.assets,
         "periods": summary.periods,
         "dated": market.frequency != "undated",
@@ -132,17 +143,24 @@ def _strategy(strategy: Strategy, detailed: bool) -> dict[str, Any]:
 
 
 def _solve(
-    entry: Entry, column: dict[str, int], clusters: dict[tuple[int, tuple[int, ...]], int]
+    entry: Entry,
+    rebalance: Rebalance | None,
+    column: dict[str, int],
+    clusters: dict[tuple[int, tuple[int, ...]], int],
 ) -> dict[str, Any]:
     if (record := entry.record) is None:
         return {"status": "pending"}
     held = {column[name]: round(x, 4) for name, x in json.loads(record.weights).items()}
     shown = {
         "status": record.status,
+        "p": entry.cell.p,
         "gamma": entry.cell.gamma,
         "reason": record.reason,
         "held": held,
     }
+    if rebalance:
+        shown["before"] = {column[name]: round(x, 4) for name, x in rebalance.before.items()}
+        shown["sizes"] = {column[name]: len(own) for name, own in rebalance.clusters.items()}
     if entry.cell.p and held:
         shown["set"] = clusters.setdefault((entry.cell.window, tuple(held)), len(clusters))
     figures = {

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from grid.labels import measure_name
 from grid.reporting.network import draw_network
 from grid.reporting.page import write_page
 from lmps.selection.api import Posed
@@ -23,5 +24,10 @@ def write_plot(path: Path, title: str, posed: Posed, portfolios: list[Portfolio]
         for portfolio in sorted(portfolios, key=lambda portfolio: portfolio.f_p)
     ]
     network = draw_network(posed.base.distances) | {"assets": list(range(len(assets)))}
-    data = {"assets": assets, "points": points, "network": network, "risk": posed.base.risk.name}
-    write_page(path, title, "single.js", data | {"about": posed.window.span})
+    data = {
+        "assets": assets,
+        "points": points,
+        "network": network,
+        "risk": measure_name(posed.base.risk.name),
+    }
+    write_page(path, title, ["charts.js", "single.js"], data | {"about": posed.window.span})

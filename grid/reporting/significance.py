@@ -1,43 +1,106 @@
 """Is a strategy's lead over a benchmark more than luck?"""
 
+from itertools import groupby, product
+from math import sqrt
 from typing import Any
 
 import numpy as np
 
-from grid.reporting.summary import Strategy, StudySummary
-from lmps.backtest.inference import sharpe_intervals
+from grid.reporting.summary import WALKS, Strategy, StudySummary
+from lmps.backtest.inference import Interval, sharpe_intervals
 
-COLUMNS = (
-    *("dataset", "holding", "risk", "beta", "distance", "model", "p", "gamma", "benchmark"),
+_STRATEGY = ("dataset", "holding", "risk", "beta", "distance", "model", "p", "gamma")
+COLUMNS = (*_STRATEGY, "benchmark", "difference", "low", "high", "verdict")
+OVERVIEW_COLUMNS = (
+    *(*_STRATEGY, "annual_sharpe", "benchmark", "benchmark_p", "benchmark_annual_sharpe"),
     *("difference", "low", "high", "verdict"),
 )
-_CANDIDATES = ("unified", "walk_forward", "risk_capped")
+_CANDIDATES = ("unified", "risk_capped", *WALKS)
 _FEWEST_PERIODS = 50
+_RISK_OF_ERROR = 0.05
+Row = dict[str, Any]
 
 
-def compare_to_benchmarks(summary: StudySummary) -> list[dict[str, Any]]:
+def compare_to_benchmarks(summary: StudySummary) -> list[Row]:
     """95% intervals that hold together over every whole strategy, separately for each benchmark.
 
     A benchmark with a p is met by the strategies of the same p.
     """
-    whole = [s for s in summary.strategies if s.complete and s.track.returns.std() > 0]
+    candidates, benchmarks = _sides(summary)
     families: dict[str, list[tuple[Strategy, Strategy]]] = {}
-    for benchmark in (s for s in whole if s.model not in _CANDIDATES):
+    for benchmark in benchmarks:
         families.setdefault(benchmark.model, []).extend(
-            (s, benchmark) for s in whole if s.model in _CANDIDATES and benchmark.p in (None, s.p)
+            (s, benchmark) for s in candidates if benchmark.p in (None, s.p)
         )
     pairs = [pair for family in families.values() for pair in family]
     if not pairs or len(summary.periods) < _FEWEST_PERIODS:
         return []
-    column = {id(strategy): k for k, strategy in enumerate(whole)}
+    column = {s: k for k, s in enumerate(candidates + benchmarks)}
     intervals = sharpe_intervals(
-        np.column_stack([strategy.track.excess for strategy in whole]),
-        [[(column[id(a)], column[id(b)]) for a, b in family] for family in families.values()],
+        np.column_stack([strategy.track.excess for strategy in column]),
+        [[(column[a], column[b]) for a, b in family] for family in families.values()],
     )
     return [
-        summary.study.coordinates
-        | {"model": s.model, "p": s.p, "gamma": s.gamma, "benchmark": benchmark.model}
-        | interval._asdict()
-        | {"verdict": "better" if interval.low > 0 else "worse" if interval.high < 0 else "unclear"}
-        for (s, benchmark), interval in zip(pairs, intervals, strict=True)
+        _row(strategy, interval) | {"benchmark": benchmark.model}
+        for (strategy, benchmark), interval in zip(pairs, intervals, strict=True)
     ]
+
+
+def strongest_benchmark(summary: StudySummary) -> Strategy | None:
+    return max(_sides(summary)[1], key=lambda s: s.row["sharpe"], default=None)
+
+
+def overview(summaries: list[StudySummary]) -> list[Row]:
+    """Every study's whole strategies by annual Sharpe ratio, each against its strongest benchmark.
+
+    The intervals hold together over all strategies, benchmarks and studies. A dataset's studies are
+    resampled as one, and the datasets share the risk of error equally.
+    """
+    groups = [list(group) for _, group in groupby(summaries, lambda one: one.study.dataset)]
+    rows = []
+    for group in groups:
+        intervals = _joint_intervals(group, 1 - _RISK_OF_ERROR / len(groups))
+        for summary in group:
+            if (rival := strongest_benchmark(summary)) is None:
+                continue
+            scale = sqrt(summary.backtest.per_year)
+            against = {"benchmark": rival.model, "benchmark_p": rival.p, "study": summary.study.key}
+            against["benchmark_annual_sharpe"] = rival.row["annual_sharpe"]
+            for strategy in _sides(summary)[0]:
+                found = intervals.get((strategy, rival))
+                row = _row(strategy, found and Interval(*(scale * end for end in found)))
+                row["difference"] = strategy.row["annual_sharpe"] - rival.row["annual_sharpe"]
+                rows.append(row | against | {"annual_sharpe": strategy.row["annual_sharpe"]})
+    return sorted(rows, key=lambda row: -row["annual_sharpe"])
+
+
+def _joint_intervals(
+    summaries: list[StudySummary], level: float
+) -> dict[tuple[Strategy, Strategy], Interval]:
+    tested = [one for one in summaries if len(one.periods) >= _FEWEST_PERIODS]
+    if not (pairs := [pair for one in tested for pair in product(*_sides(one))]):
+        return {}
+    rows = np.unique(np.concatenate([one.backtest.rows for one in tested]))
+    places = {s: rows.searchsorted(one.backtest.rows) for one in tested for s in one.strategies}
+    column = {s: k for k, s in enumerate(dict.fromkeys(s for pair in pairs for s in pair))}
+    returns = np.full((len(rows), len(column)), np.nan)
+    for strategy, k in column.items():
+        returns[places[strategy], k] = strategy.track.excess
+    intervals = sharpe_intervals(returns, [[(column[a], column[b]) for a, b in pairs]], level)
+    return dict(zip(pairs, intervals, strict=True))
+
+
+def _sides(summary: StudySummary) -> tuple[list[Strategy], list[Strategy]]:
+    """The whole strategies that are on trial, and the whole benchmarks."""
+    whole = [s for s in summary.strategies if s.complete and s.track.excess.std() > 0]
+    return [s for s in whole if s.model in _CANDIDATES], [
+        s for s in whole if s.model not in _CANDIDATES
+    ]
+
+
+def _row(strategy: Strategy, interval: Interval | None) -> Row:
+    row = {name: strategy.row[name] for name in _STRATEGY}
+    if interval is None:
+        return row | {"low": None, "high": None, "verdict": "untested"}
+    verdict = "better" if interval.low > 0 else "worse" if interval.high < 0 else "unclear"
+    return row | interval._asdict() | {"verdict": verdict}

@@ -17,7 +17,7 @@ from grid.store.results import Entry, Results
 from lmps.backtest.conditions import about_members, about_periods, about_years
 from lmps.backtest.exposure import Holding, Suspicion
 from lmps.backtest.inference import walk_forward
-from lmps.backtest.performance import Track, annual_return, hold, measures
+from lmps.backtest.performance import Track, annual_return, hold, left_after, measures
 
 COLUMNS = (
     *("dataset", "holding", "model", "p", "gamma", "av", "sharpe", "seconds", "gap", "assets"),
@@ -35,9 +35,10 @@ COLUMNS = (
     *("sortino", "max_drawdown", "realised_cvar", "turnover"),
     *("annual_return", "annual_volatility", "annual_sharpe", "suspect_return"),
 )
+WALKS = ("walk_forward", "walk_forward_both")  # these choose γ, and both p and γ
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Strategy:
     """One row of the summary. `track` covers only the windows that have a portfolio."""
 
@@ -78,9 +79,13 @@ def summarise(results: Results, study: Study) -> StudySummary:
     for entry in results.entries(study):
         by_strategy.setdefault((entry.cell.model, entry.cell.p, entry.cell.gamma), []).append(entry)
     strategies = [backtest.strategy(*name, entries) for name, entries in by_strategy.items()]
-    for p, group in groupby([s for s in strategies if s.model == "unified"], lambda s: s.p):
+    unified = [s for s in strategies if s.model == "unified"]
+    for p, group in groupby(unified, lambda s: s.p):
         if len(options := list(group)) > 1:
-            strategies.append(backtest.strategy("walk_forward", p, None, _chosen(options, study)))
+            strategies.append(backtest.strategy(WALKS[0], p, None, _chosen(options, study)))
+    if len(results.plan.config.p) > 1:
+        options = [s for s in unified if s.holdings] or unified  # a p may never be feasible
+        strategies.append(backtest.strategy(WALKS[1], None, None, _chosen(options, study)))
     strategies.append(backtest.index())
     market = backtest.market
     periods = [market.periods[t] for t in backtest.rows]
@@ -88,22 +93,22 @@ def summarise(results: Results, study: Study) -> StudySummary:
 
 
 def _chosen(options: list[Strategy], study: Study) -> list[Entry]:
-    """Each window's entry under the γ that did best before it.
+    """Each window's entry under the option that did best before it.
 
-    A window counts as history only if every γ has a portfolio in it.
+    A window counts as history only if every option has a portfolio in it.
     """
     held = np.array(
         [[bool(e.record and e.record.has_portfolio) for e in s.entries] for s in options]
     )
-    blocks, by_gamma = {}, {s.gamma or 0.0: s for s in options}
-    for (gamma, strategy), has in zip(by_gamma.items(), held, strict=True):
+    blocks, by_choice = {}, {(s.p or 0, s.gamma or 0.0): s for s in options}
+    for (choice, strategy), has in zip(by_choice.items(), held, strict=True):
         returns = np.zeros((len(has), study.holding))
         returns[has] = strategy.track.excess.reshape(-1, study.holding)
-        blocks[gamma] = [
+        blocks[choice] = [
             block if whole else block[:0]
             for block, whole in zip(returns, held.min(axis=0), strict=True)
         ]
-    return [by_gamma[gamma].entries[k] for k, gamma in enumerate(walk_forward(blocks))]
+    return [by_choice[choice].entries[k] for k, choice in enumerate(walk_forward(blocks))]
 
 
 class Backtest:
@@ -112,7 +117,7 @@ class Backtest:
         self.rows = np.concatenate([self._held_rows(window) for window in study.windows])
         dataset = next(d for d in self.config.datasets if d.name == study.dataset)
         self.per_year = dataset.periods_per_year or self.market.periods_per_year
-        self.suspicion = Suspicion(self.market)
+        self.database, self.suspicion = results.database, Suspicion(self.market)
         self.conditions = [
             *about_periods(self.market, self.config.in_sample, [study.holding]),
             *about_years(self.market, dataset.periods_per_year),
@@ -155,6 +160,13 @@ class Backtest:
             return 0.0 if holdings else None
         whole, clean = (self._track(holdings, without).returns for without in (set(), suspects))
         return annual_return(whole, self.per_year) - annual_return(clean, self.per_year)
+
+    def left_by(self, holding: Holding) -> dict[str, float]:
+        """Its weights at the end of its holding period."""
+        names, rows = list(holding.weights), holding.held_in
+        returns = self.market.values[rows.start : rows.stop, self.market.columns(names)]
+        after = left_after(np.array([*holding.weights.values()]), returns, self.config.drift)
+        return dict(zip(names, after.tolist(), strict=True))
 
     def _holding(self, window: int, weights: dict[str, float]) -> Holding:
         first = window * self.study.holding

@@ -21,14 +21,15 @@ MARKS = {
     "…": "windows are missing, so it is not ranked",
 }
 _LEGEND = (
-    "Among the γ rows, {0}-CC, {0} and the index, bold is the best for its p, and italic beats "
-    "the other models in both Av and Sh."
+    "Bold is the best in its column. Italic, as in the paper, beats the other models among γ, "
+    "{0}-CC, {0} and the index in both Av and Sh."
 )
 _ORDER = (
     "unified",
     "cvar_cc",
     "p_median",
     "walk_forward",
+    "walk_forward_both",
     "risk_capped",
     "cvar",
     "index",
@@ -78,8 +79,11 @@ def paper_table(plan: Plan, summary: StudySummary) -> Table:
         if strategy.model == "cvar" and strategy.row["assets"]:
             name += f" ({strategy.row['assets']:.1f} assets)"
         figures = rows.setdefault(name, [Figure() for _ in range(3 * len(sizes))])
-        first = 3 * sizes.index(strategy.p) if strategy.p else 0
-        figures[first : first + 3] = _figures(strategy, strategies, gaps, plan.config.paper_table)
+        for k, p in enumerate(sizes):  # a strategy without a p stands in every p's columns
+            if strategy.p in (None, p):
+                peers = [s for s in strategies if s.complete and s.p in (None, p)]
+                number = plan.config.paper_table if strategy.p or not k else None
+                figures[3 * k : 3 * k + 3] = _figures(strategy, peers, gaps, number)
     used = {mark for figures in rows.values() for figure in figures for mark in figure.marks}
     notes = ["Av is the mean return per period × 1000, and Sh its Sharpe ratio."]
     notes.append(_LEGEND.format(measure_name(summary.study.risk)))
@@ -92,9 +96,8 @@ def paper_table(plan: Plan, summary: StudySummary) -> Table:
 
 
 def _figures(
-    strategy: Strategy, strategies: list[Strategy], gaps: bool, number: int | None
+    strategy: Strategy, peers: list[Strategy], gaps: bool, number: int | None
 ) -> list[Figure]:
-    peers = [s for s in strategies if s.complete and s.p in (None, strategy.p)]
     ranked = strategy.complete and strategy.model in ("unified", "cvar_cc")
     contenders = [s for s in peers if s.model in ("unified", *_RIVALS)]
     rivals = [s for s in contenders if s.model != strategy.model]
@@ -107,7 +110,8 @@ def _figures(
     figures = []
     for name, scale, column in (("av", 1000, "av_e3"), ("sharpe", 1, "sharpe")):
         shown = round(scale * _value(strategy, name), 3)
-        bold = ranked and all(shown >= round(scale * _value(s, name), 3) for s in contenders)
+        best = max((round(scale * _value(s, name), 3) for s in peers), default=shown)
+        bold = strategy.complete and isfinite(shown) and shown == best
         figures.append(
             Figure(
                 _number(strategy.row.get(name), scale), bold, italic, paper=printed.get(column, "")

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 import lmps
 from grid.store.record import Detail, Record, to_record
 from lmps.arrays import Floats
-from lmps.backtest.benchmarks import RULES, rule_weights
+from lmps.backtest.benchmarks import RULES, prepare_rule, rule_weights
 from lmps.backtest.windows import Window
 from lmps.errors import SolverError
 from lmps.model.problem import Problem
@@ -126,6 +126,7 @@ def _distances(task: Task) -> Floats:
 
 def _by_rule(problem: Problem, model: str) -> Solution:
     """A rule's portfolio, which claims nothing."""
+    prepare_rule(model)
     started, members = time.perf_counter(), problem.candidates
     weights = rule_weights(model, problem)
     safety = problem.safety(weights)

@@ -50,6 +50,30 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, An
         text.detach()
 
 
+def write_groups(
+    path: Path,
+    columns: Sequence[str],
+    groups: Iterable[tuple[Sequence[Any], Iterable[Sequence[Any]]]],
+) -> None:
+    """For long tables: each group is the first cells of some rows, and the rest of each."""
+    with replacing(path) as stream:
+        text = io.TextIOWrapper(stream, "utf-8", newline="")
+        (writer := csv.writer(text, lineterminator="\n")).writerow(columns)
+        for first, rests in groups:
+            start = ["" if cell is None else str(_cell(cell)) for cell in first]
+            writer.writerows([*start, *map(_cell, rest)] for rest in rests)
+        text.detach()
+
+
+def is_anothers(path: Path, columns: Sequence[str]) -> bool:
+    """A user may have saved a table in a result folder before lmps wrote one of that name."""
+    with storing(path):
+        if not path.is_file():
+            return False
+        with path.open("rb") as stream:
+            return not stream.read(200).startswith(",".join(columns[:8]).encode())
+
+
 def put_csv(stream: IO[str], columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(map(_cell, columns))

@@ -31,6 +31,7 @@ from grid.tracking.spec import Conclusion
 from grid.tracking.store import RefusedError
 
 _BATCH = 200
+_LARGEST_FILE = 2**28
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 15.0  # seconds, after a failure
 _NEWS_SECONDS, _POLL_SECONDS = 0.1, 3.0
 
@@ -92,7 +93,8 @@ class Follower:
         yield partial(store.tag, top, {"data_notes": last.notes})
         yield partial(_mark_earlier, ledger, {spec.key for spec in last.runs})
         for path in filter(Path.exists, map(self.results.folder.joinpath, SHARED_FILES)):
-            yield partial(store.add_file, top, path)
+            if path.stat().st_size < _LARGEST_FILE:
+                yield partial(store.add_file, top, path)
         yield ledger.remove_strays
 
 

@@ -58,7 +58,7 @@ def patiently(request: Callable[[], Answer], repeatable: bool = True) -> Answer:
 
 
 def status_of(error: Exception) -> int | None:
-    """The HTTP status of the server's answer, if there was one. MLflow often has it only as text."""
+    """The HTTP status of the server's answer, if any. MLflow often has it only as text."""
     if found := _STATUS.search(str(error)):
         return int(next(filter(None, found.groups())))
     if hasattr(error, "json") and hasattr(error, "get_http_status_code"):

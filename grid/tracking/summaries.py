@@ -15,6 +15,7 @@ from grid.reporting.suspects import warning_of
 from grid.tracking.solves import TOP, settings_of, top_run
 from grid.tracking.spec import LONGEST_VALUE, Conclusion, Input, RunSpec
 from lmps.arrays import fingerprint
+from lmps.backtest.benchmarks import RULES
 
 _WEALTH_POINTS = 120
 
@@ -67,9 +68,18 @@ def _strategy_run(plan: Plan, summary: StudySummary, strategy: Strategy) -> RunS
         parent=top_run(plan),
         params=params,
         metrics=metrics + _wealth(strategy),
-        tags={"complete": strategy.complete},
+        tags={"complete": strategy.complete} | _to_read(strategy.row),
         times=_span([strategy]),
     )
+
+
+def _to_read(row: dict[str, Any]) -> dict[str, str]:
+    """The UI shows metrics with all their digits."""
+    shown = {"Sharpe": (row.get("sharpe"), ".3f"), "Annual": (row.get("annual_return"), ".1%")}
+    shown["Gap"] = row.get("gap"), ".2%"
+    if row["model"] not in ("index", *RULES):
+        shown["Proven"] = row["proven"] / row["planned"], ".0%"
+    return {name: format(x, form) for name, (x, form) in shown.items() if x is not None and x == x}
 
 
 def _params(plan: Plan, summary: StudySummary) -> dict[str, Any]:

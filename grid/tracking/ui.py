@@ -72,7 +72,7 @@ def _make_ready(path: Path, folder: Path) -> None:
             owning(folder),
             Tracker(results, results.database.note("tracking_uri")) as tracker,
         ):
-            tracker.finish(write_outputs(results))
+            tracker.finish(write_outputs(results).summaries)
 
 
 def _note(folder: Path, name: str) -> str | None:
@@ -82,7 +82,7 @@ def _note(folder: Path, name: str) -> str | None:
 
 def _announce(server: str, folder: Path, browser: bool) -> None:
     page = landing_page(server, _note(folder, "experiment"), _note(folder, "view"))
-    console.show(f"MLflow UI: {page}")
+    console.show(f"MLflow UI: {page}", wrap=False)
     if browser and (sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()):
         webbrowser.open(page)
 

@@ -5,17 +5,19 @@ import time
 
 LANDING = "lmps-strategies"
 _SUMMARY = "tags.kind = 'summary' and tags.complete = 'true'"
-_SOLVE_COLUMNS = ["seconds", "gap", "objective", "bound", "f_p"]
-# key: title, filter, metrics. Sorting by the first metric also unfolds the nested runs.
+_SOLVES = "tags.kind = 'solve'"
+_SOLVE_COLUMNS = "attributes.Duration params.p params.gamma params.window metrics.gap tags.status"
+# key: title, filter, the metric to sort by, columns. Sorting by a metric unfolds the nested runs.
 _VIEWS = {
     "strategies": (
         "Strategies by Sharpe ratio",
         _SUMMARY,
-        ["sharpe", "av", "sortino", "turnover", "suspect_return", "windows"],
+        "annual_sharpe",
+        "params.p params.gamma tags.Sharpe tags.Gap tags.Proven",
     ),
-    "gamma": ("Sharpe against γ", "tags.kind = 'curve'", ["by_gamma/sharpe"]),
-    "slow": ("Slowest solves", "tags.kind = 'solve'", _SOLVE_COLUMNS),
-    "unproven": ("Not proven", "tags.kind = 'solve' and tags.status != 'optimal'", _SOLVE_COLUMNS),
+    "gamma": ("Sharpe against γ", "tags.kind = 'curve'", "by_gamma/sharpe", "params.p"),
+    "slow": ("Slowest solves", _SOLVES, "seconds", _SOLVE_COLUMNS),
+    "unproven": ("Not proven", f"{_SOLVES} and tags.status != 'optimal'", "gap", _SOLVE_COLUMNS),
 }
 
 
@@ -28,18 +30,17 @@ def own_view(grid: str, user: str) -> tuple[str, dict[str, str]]:
     """The key and the tags of a grid's landing view. In a shared store it shows no other grid."""
     if not grid:
         return LANDING, experiment_tags()
-    title, condition, columns = _VIEWS["strategies"]
-    own = f"{title}: {user}, {grid}", f"{condition} and tags.`lmps.grid` = '{grid}'", columns
+    title, condition, *rest = _VIEWS["strategies"]
+    own = f"{title}: {user}, {grid}", f"{condition} and tags.`lmps.grid` = '{grid}'", *rest
     return (key := f"{LANDING}-{grid}"), dict([_view(key, *own)])
 
 
-def _view(key: str, title: str, condition: str, metrics: list[str]) -> tuple[str, str]:
-    columns = [f"metrics.`{name}`" for name in metrics]
+def _view(key: str, title: str, condition: str, order: str, columns: str) -> tuple[str, str]:
     state = {
         "searchFilter": condition,
-        "orderByKey": columns[0],
+        "orderByKey": f"metrics.`{order}`",
         "orderByAsc": False,
-        "selectedColumns": columns,
+        "selectedColumns": ["{}.`{}`".format(*name.split(".")) for name in columns.split()],
     }
     view = {"name": title, "createdAt": int(1000 * time.time()), "state": json.dumps(state)}
     return f"mlflow.sharedViewState.{key}", json.dumps(view)

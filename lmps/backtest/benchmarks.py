@@ -1,6 +1,7 @@
 """Benchmarks that follow a rule and optimise nothing."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -20,6 +21,12 @@ def hrp(returns: Floats) -> Floats:
 
 
 RULES: dict[str, Callable[[Floats], Floats]] = {"equal_weight": equal_weight, "hrp": hrp}
+
+
+@cache
+def prepare_rule(name: str) -> None:
+    """Load what it needs, so that no clock includes that."""
+    RULES[name](np.random.default_rng(0).normal(0, 0.01, (30, 5)))
 
 
 def rule_weights(name: str, problem: Problem) -> Floats:

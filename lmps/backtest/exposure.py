@@ -37,7 +37,7 @@ class Flaw:
 
 class Suspicion:
     def __init__(self, market: Market) -> None:
-        self.market, self._column = market, {name: j for j, name in enumerate(market.assets)}
+        self.market = market
         self._ends = np.array(market.periods, int if market.frequency == "undated" else "M8[D]")
         self.flaws = [Flaw(found, self._rows(found.spans)) for found in market.findings]
         self._moves: dict[str, list[tuple[int, float]]] = {}
@@ -48,7 +48,7 @@ class Suspicion:
 
     def returns(self, assets: list[str], without: Iterable[str] = ()) -> Floats:
         """These assets' returns, as if the suspect moves of those in `without` had not happened."""
-        returns = self.market.values[:, [self._column[name] for name in assets]]
+        returns = self.market.values[:, self.market.columns(assets)]
         for name in set(without) & set(assets):
             column = returns[:, assets.index(name)]
             for row, ratio in self._moves.get(name, []):

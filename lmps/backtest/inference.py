@@ -8,19 +8,22 @@ import numpy as np
 from lmps.arrays import Floats, Ints
 from lmps.backtest.performance import sharpe
 
+Choice = tuple[int, float]
+_PAIRS_AT_ONCE = 1000
 
-def walk_forward(blocks: Mapping[float, Sequence[Floats]]) -> list[float]:
-    """Each window's γ: the one with the best Sharpe ratio over the earlier holding periods.
 
-    `blocks` has each γ's returns by window. The first window, and any tie, takes the γ nearest to
-    the middle of the list.
+def walk_forward(blocks: Mapping[Choice, Sequence[Floats]]) -> list[Choice]:
+    """Each window's (p, γ): the one with the best Sharpe ratio over the earlier holding periods.
+
+    `blocks` has each choice's returns by window. The first window, and any tie, takes the p and
+    the γ nearest to the middle of their lists.
     """
-    middle = float(np.median(list(blocks)))
-    gammas = sorted(blocks, key=lambda gamma: (round(abs(gamma - middle), 12), gamma))
-    joined = {gamma: np.concatenate(list(blocks[gamma])) for gamma in gammas}
-    starts = np.cumsum([0, *map(len, blocks[gammas[0]])])[:-1]
-    scores = np.array([[sharpe(joined[gamma][:start]) for gamma in gammas] for start in starts])
-    return [gammas[k] for k in np.nan_to_num(scores, nan=-np.inf).round(12).argmax(axis=1)]
+    middle = np.median(list(blocks), axis=0)
+    choices = sorted(blocks, key=lambda one: (*np.abs(one - middle).round(12), *one))
+    joined = np.array([np.concatenate(list(blocks[choice])) for choice in choices])
+    starts = np.cumsum([0, *map(len, blocks[choices[0]])])[:-1]
+    scores = np.array([[sharpe(returns[:start]) for returns in joined] for start in starts])
+    return [choices[k] for k in np.nan_to_num(scores, nan=-np.inf).round(12).argmax(axis=1)]
 
 
 class Interval(NamedTuple):
@@ -49,22 +52,27 @@ def sharpe_intervals(
 
     A stationary bootstrap resamples all columns in the same blocks, of mean length T^(1/3). The
     half-width is the pair's standard error times the `level` quantile of the family's largest
-    standardised deviation.
+    standardised deviation. A column is NaN in the periods that it does not cover.
     """
     periods = len(returns)
     block = max(2, round(periods ** (1 / 3)))
     samples = stationary_samples(periods, block, draws, seed)
     drawn = [np.bincount(rows, minlength=periods) for rows in samples]
-    shares = np.vstack([np.ones(periods), *drawn]) / periods
-    mean = shares @ returns
-    variance = np.maximum(shares @ returns**2 - mean**2, 1e-30) * periods / (periods - 1)
-    ratios, intervals = mean / np.sqrt(variance), []
+    counts = np.vstack([np.ones(periods), *drawn])
+    known = ~np.isnan(returns)
+    covered = periods if known.all() else np.maximum(counts @ known, 2)
+    mean, square = (counts @ np.nan_to_num(returns) ** power / covered for power in (1, 2))
+    ratios = mean / np.sqrt(np.maximum(square - mean**2, 1e-30) * covered / (covered - 1))
+    intervals = []
     for family in filter(None, families):
-        first, second = np.array(family).T
-        differences = ratios[:, first] - ratios[:, second]
-        deviations = differences[1:] - differences[0]
-        error = np.maximum(deviations.std(axis=0), 1e-9)
-        half = error * np.quantile(np.abs(deviations / error).max(axis=1), level)
-        for middle, width in zip(differences[0].tolist(), half.tolist(), strict=True):
-            intervals.append(Interval(middle, middle - width, middle + width))
+        middles, errors, largest = list[float](), list[float](), np.zeros(draws)
+        for pairs in np.array_split(np.array(family), 1 + len(family) // _PAIRS_AT_ONCE):
+            differences = ratios[:, pairs[:, 0]] - ratios[:, pairs[:, 1]]
+            deviations = differences[1:] - differences[0]
+            error = np.maximum(deviations.std(axis=0), 1e-9)
+            largest = np.maximum(largest, np.abs(deviations / error).max(axis=1))
+            middles, errors = middles + differences[0].tolist(), errors + error.tolist()
+        factor = float(np.quantile(largest, level))
+        for middle, width in zip(middles, errors, strict=True):
+            intervals.append(Interval(middle, middle - factor * width, middle + factor * width))
     return intervals

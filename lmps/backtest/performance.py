@@ -47,6 +47,12 @@ def hold(periods: Iterable[tuple[Floats, Floats]], drift: bool = False, cost: fl
     return Track(np.concatenate([[], *earned]), np.concatenate([[], *traded]))
 
 
+def left_after(target: Floats, block: Floats, drift: bool) -> Floats:
+    """The weights at the end of a holding period with these [period, asset] returns."""
+    growth = (1 + np.nan_to_num(block if drift else block[-1:])).prod(axis=0)
+    return np.asarray(_shares((target * growth)[None])[0])
+
+
 def sharpe(returns: Floats) -> float:
     """The paper's Sh: mean over sample standard deviation, not annualised."""
     return _ratio(returns.mean(), returns.std(ddof=1)) if len(returns) > 1 else nan

@@ -1,7 +1,7 @@
 """A market's returns, ready to be cut into windows."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -61,6 +61,13 @@ class Market:
     @cached_property
     def assets(self) -> tuple[str, ...]:
         return tuple(self.returns.columns)
+
+    @cached_property
+    def _column(self) -> dict[str, int]:
+        return {name: j for j, name in enumerate(self.assets)}
+
+    def columns(self, names: Iterable[str]) -> list[int]:
+        return [self._column[name] for name in names]
 
     @cached_property
     def values(self) -> Floats:

@@ -2,6 +2,7 @@ import shutil
 
 import pytest
 from filelock import FileLock
+from playwright.sync_api import sync_playwright
 
 from tests.processes import STEERED, lmps, write_grid
 
@@ -31,3 +32,18 @@ def steered(tmp_path):
     """The small grid's config, with the same risk computed by a measure that a test can steer."""
     (tmp_path / "steered.py").write_text(STEERED.format(folder=str(tmp_path)))
     return write_grid(tmp_path, risk="steered.py:Steered")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """It reaches only loopback, which it also knows as team.test."""
+    if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
+        pytest.skip("Chromium is not installed")
+    offline = [
+        "--host-resolver-rules=MAP team.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+        "--disable-quic",
+        "--no-proxy-server",
+    ]
+    with sync_playwright() as playwright:
+        yield (browser := playwright.chromium.launch(executable_path=chromium, args=offline))
+        browser.close()

@@ -133,11 +133,14 @@ def test_the_launch_files():
     schema = json.loads(
         (Path(find_spec("ray").origin).parent / "autoscaler/ray-schema.json").read_text()
     )
-    jsonschema.validate(yaml.safe_load((ROOT / "configs/cluster/aws.yaml").read_text()), schema)
+    for name in ("aws", "machines"):
+        launcher = yaml.safe_load((ROOT / f"configs/cluster/{name}.yaml").read_text())
+        jsonschema.validate(launcher, schema)
     job = yaml.safe_load((ROOT / "configs/cluster/rayjob.yaml").read_text())
     assert (job["apiVersion"], job["spec"]["shutdownAfterJobFinishes"]) == ("ray.io/v1", True)
     assert isinstance(yaml.safe_load(job["spec"]["runtimeEnvYAML"]), dict)
+    assert not set("&;|<>\n") & set(job["spec"]["entrypoint"])
     shellcheck = shutil.which("shellcheck", path=with_tools()["PATH"])
-    subprocess.run(
-        [shellcheck, "configs/cluster/slurm.sh", "mlflow/start.sh", ".ci/run"], cwd=ROOT, check=True
-    )
+    scripts = ["configs/cluster/slurm.sh", "mlflow/start.sh", ".ci/run"]
+    scripts += map(str, ROOT.glob("tests/rehearsals/*.sh"))
+    subprocess.run([shellcheck, "--external-sources", *scripts], cwd=ROOT, check=True)

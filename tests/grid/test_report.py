@@ -2,12 +2,11 @@
 
 import csv
 import json
-import shutil
 import signal
 from dataclasses import replace
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from grid.config.loading import load_config
 from grid.config.planning import plan_experiment
@@ -24,18 +23,8 @@ ASSETS = [f"</script><b>{k}</b>%{{x}}" for k in range(8)]
 
 
 @pytest.fixture(scope="module")
-def page():
-    if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
-        pytest.skip("Chromium is not installed")
-    offline = [
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-        "--disable-quic",
-        "--no-proxy-server",
-    ]
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=offline)
-        yield browser.new_page(viewport={"width": 1500, "height": 900})
-        browser.close()
+def page(browser):
+    return browser.new_page(viewport={"width": 1400, "height": 900})
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +52,7 @@ def troubled(tmp_path_factory):
                 if where == (2, 4, 0.2):
                     break
                 cursor.finish(task.failure("<i>broken</i>") if where == (1, 4, 0.6) else message)
-        summary = write_outputs(results)[0]
+        summary = write_outputs(results).summaries[0]
         return folder, results.plan, summary
 
 
@@ -83,11 +72,15 @@ def test_bold_and_italic_follow_the_paper_and_partial_strategies_are_not_ranked(
     assert styles["γ=0.2"] == ["b", "", "", "", "…", ""]
     assert styles["γ=0.6"] == ["i", "bi", "", "", "!…", ""]
     assert styles["γ=1"] == ["i", "i", "", "bi", "bi†", ""]
+    index = next(s for s in strategies if s.model == "index")
+    index.row["sharpe"] = 9
+    rows = dict(paper_table(plan, replace(summary, strategies=strategies)).rows)
+    assert [name for name, row in rows.items() if row[1].bold or row[4].bold] == ["Index"]
 
 
 def test_names_stay_text_in_exports(troubled):
     folder = troubled[0]
-    for name in ("results", "summary", "tables", "comparison"):
+    for name in ("results", "summary", "tables", "comparison", "overview", "weights", "returns"):
         with (folder / f"{name}.csv").open() as stream:
             assert list(csv.reader(stream))[1][0].startswith("'=1+1")
     assert r"\& \textbackslash{}input\{x\}\_\%" in (folder / "tables.tex").read_text()
@@ -113,6 +106,14 @@ def test_the_report_draws_offline_and_marks_trouble(page, troubled):
     page.select_option("#strategy", label="p=4 γ=0.6 !…")
     page.select_option("#window-number", index=1)
     expect(page.locator("#window")).to_contain_text("No portfolio (failed)")
+    expect(page.locator("#rebalances")).to_contain_text("2019-08-02")
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.emulate_media(color_scheme="dark")
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 375")
+    expect(page.locator("#wealth .main-svg").first).to_have_css(
+        "background-color", "rgb(20, 24, 29)"
+    )
+    page.set_viewport_size({"width": 1400, "height": 900})
     with page.expect_download() as download:
         page.get_by_role("button", name="LaTeX").click()
     assert download.value.path().read_text() == (troubled[0] / "tables.tex").read_text()
@@ -130,7 +131,10 @@ def test_the_mlflow_ui_lands_on_the_summary_runs(page, finished):
     server = start("ui", finished, "--port", port := free_port(), "--no-browser")
     try:
         page.goto(server.stdout.readline().removeprefix("MLflow UI: ").strip())
-        expect(page.get_by_text("M h=10 p=3 γ=0.4").first).to_be_visible(timeout=90_000)
+        expect(page.get_by_text("p=3 γ=0.4, M h=10").first).to_be_visible(timeout=90_000)
+        for column in ("p", "gamma", "Sharpe", "Gap", "Proven"):
+            header = page.get_by_role("columnheader").get_by_text(column, exact=True)
+            expect(header).to_be_in_viewport(ratio=1)
         expect(page.get_by_text(" w=")).to_have_count(0)
     finally:
         page.goto("about:blank")

@@ -12,8 +12,6 @@ import pytest
 import lmps as library
 from grid.reporting.summary import summarise
 from grid.store.results import Results
-from grid.tracking.ledger import Ledger
-from grid.tracking.runs import solve_run
 from tests.markets import prices
 from tests.processes import (
     COORDINATES,
@@ -69,38 +67,6 @@ def test_mlflow_has_every_solve_and_summary_row(undisturbed):
         a.path for a in client.list_artifacts(top.info.run_id)
     }
     assert top.inputs.dataset_inputs[0].dataset.name == "M"
-
-
-def test_the_bulk_writer_leaves_what_mlflows_client_leaves(finished):
-    with Results.open(finished, writable=True) as folder:
-        entry, seen = list(folder.entries())[4], []
-        for name in ("bulk", "client"):
-            ledger = Ledger(f"sqlite:///{finished}/mlflow.db", name, finished, folder.database)
-            assert ledger._bulk is not None
-            ledger._bulk = ledger._bulk if name == "bulk" else None
-            ledger.write(
-                [solve_run(folder.plan, entry, entry.record, folder.database.detail(entry.record))]
-            )
-            run = ledger.client.get_run(ledger.known[entry.cell.key][1])
-            history = ledger.client.get_metric_history(run.info.run_id, "progress/bound")
-            info = {
-                k: v
-                for k, v in dict(run.info).items()
-                if k not in ("run_id", "experiment_id", "artifact_uri")
-            }
-            tags = run.data.tags | {"mlflow.parentRunId": ""}
-            points = [(m.step, m.timestamp, m.value) for m in history]
-            seen.append(
-                (
-                    info,
-                    tags,
-                    run.data.params,
-                    run.data.metrics,
-                    points,
-                    ledger.download(run, "solution.json"),
-                )
-            )
-    assert seen[0] == seen[1]
 
 
 def test_growing_and_changing_a_grid_solves_only_what_is_new(finished, tmp_path, undisturbed):

@@ -1,17 +1,23 @@
 """mlflow/start.sh on a real PostgreSQL, with logins."""
 
+import itertools
 import os
 import shutil
 import signal
 import socket
 import subprocess
 import tempfile
+from contextlib import closing
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from threading import Thread
 from types import SimpleNamespace
 
+import psycopg2
 import pytest
 import requests
 
+from grid.store.results import Results
 from tests.processes import (
     assert_same_results,
     assert_tracked_once,
@@ -61,13 +67,14 @@ def database():
 def server(database, tmp_path_factory):
     folder, port = tmp_path_factory.mktemp("server"), free_port()
     settings = {"LMPS_PORT": str(port), "LMPS_ADMIN_PASSWORD": PASSWORD, "LMPS_WORKERS": "1"}
+    settings["MLFLOW_SERVER_ALLOWED_HOSTS"] = f"127.0.0.1:{port},team.test:{port}"
     environment = with_tools(LMPS_DATABASE_URI=database, **settings)
     with (folder / "log").open("w") as log:
         process = subprocess.Popen([SCRIPT], env=environment, cwd=folder, stdout=log, stderr=log)
     try:
         wait_for(lambda: is_listening(port) or process.poll())
         assert process.poll() is None, (folder / "log").read_text()
-        yield SimpleNamespace(uri=f"http://127.0.0.1:{port}", folder=folder)
+        yield SimpleNamespace(uri=f"http://127.0.0.1:{port}", port=port, folder=folder)
     finally:
         kill_tree(process.pid)
 
@@ -91,7 +98,7 @@ def test_an_outage_is_caught_up_and_a_lost_folder_is_restored(
     monkeypatch.setenv("MLFLOW_TRACKING_USERNAME", "admin")
     monkeypatch.setenv("MLFLOW_TRACKING_PASSWORD", PASSWORD)
     lmps("sync", out, "--tracking-uri", server.uri)
-    assert len(list(server.folder.rglob("solution.json"))) == 27
+    assert len(list(server.folder.rglob("solution.json"))) >= 27
 
     before = {record["revision"] for record in stored(out)}
     shutil.rmtree(out)
@@ -100,6 +107,73 @@ def test_an_outage_is_caught_up_and_a_lost_folder_is_restored(
     )
     assert {record["revision"] for record in stored(out)} == before
     assert_tracked_once(server.uri, out)
+
+
+def test_a_second_user_logs_the_same_grid_and_sees_it_under_another_host_name(
+    server, finished, browser, monkeypatch
+):
+    admin = {"MLFLOW_TRACKING_USERNAME": "admin", "MLFLOW_TRACKING_PASSWORD": PASSWORD}
+    api, login = f"{server.uri}/api/2.0/mlflow", {"username": "bo", "password": "bos-own-password"}
+    requests.post(f"{api}/users/create", json=login, auth=("admin", PASSWORD)).raise_for_status()
+    requests.post(f"{api}/experiments/create", json={"name": "ours"}, auth=("admin", PASSWORD))
+    uri = server.uri.replace("://", "://bo:wrong@")
+    output = lmps("sync", finished, "--tracking-uri", uri, "--name", "ours", status=1)
+    assert "waiting will not help" in output
+    assert "MLFLOW_TRACKING_PASSWORD" in output
+    lmps("sync", finished, env=os.environ | {"MLFLOW_TRACKING_PASSWORD": login["password"]})
+    for name, value in admin.items():
+        monkeypatch.setenv(name, value)
+    assert_tracked_once(server.uri, finished, "ours (bo)")
+
+    page = browser.new_page(http_credentials=login, viewport={"width": 1400, "height": 900})
+    address = lmps("ui", finished, "--no-browser").split()[-1]
+    page.goto(address.replace("127.0.0.1", "team.test"))
+    page.get_by_text("p=3 γ=0.4").first.wait_for(timeout=60_000)
+
+
+def test_a_lost_folder_is_restored_from_a_bare_database(database, finished, tmp_path):
+    with closing(psycopg2.connect(database)) as connection:
+        connection.autocommit = True
+        connection.cursor().execute("CREATE DATABASE bare")
+    lmps("sync", finished, "--tracking-uri", uri := database.removesuffix("postgres") + "bare")
+    with Results.open(finished) as results:
+        assert results.database.note("tracking_uri") == uri
+    shutil.rmtree(finished)
+    output = lmps("run", write_grid(tmp_path), "--out", finished, "--tracking-uri", uri)
+    assert "27 stored, 0 to solve" in output
+
+
+def test_one_busy_answer_in_ten_ends_nothing(server, finished, monkeypatch):
+    answers = itertools.cycle([None] * 9 + [429] + [None] * 9 + [503])
+
+    class Proxy(BaseHTTPRequestHandler):
+        def forward(self):
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            status, content = next(answers), b"busy"
+            if status is None:
+                headers = dict(self.headers) | {"Host": f"127.0.0.1:{server.port}"}
+                answer = requests.request(
+                    self.command, server.uri + self.path, data=body, headers=headers
+                )
+                status, content = answer.status_code, answer.content
+            self.send_response(status)
+            self.send_header("Content-Length", str(len(content)))
+            self.end_headers()
+            self.wfile.write(content)
+
+        do_GET = do_POST = do_PUT = forward  # noqa: N815
+
+        def log_message(self, *_):
+            """Quietly."""
+
+    monkeypatch.setenv("MLFLOW_TRACKING_USERNAME", "admin")
+    monkeypatch.setenv("MLFLOW_TRACKING_PASSWORD", PASSWORD)
+    with ThreadingHTTPServer(("127.0.0.1", 0), Proxy) as proxy:
+        Thread(target=proxy.serve_forever, daemon=True).start()
+        uri = f"http://127.0.0.1:{proxy.server_port}"
+        lmps("sync", finished, "--tracking-uri", uri, "--name", "busy")
+        proxy.shutdown()
+    assert_tracked_once(server.uri, finished, "busy")
 
 
 def test_a_server_that_never_answers_holds_up_no_solve(finished, tmp_path):

@@ -6,11 +6,27 @@ add_hosts cloud
 
 export RAY_AUTH_MODE=token RAY_AUTH_TOKEN
 RAY_AUTH_TOKEN=$(od -An -N32 -tx1 /dev/urandom | tr -d ' \n')
-on cloud python -P -c '
-from ray.cluster_utils import AutoscalingCluster
-solver = {"resources": {"CPU": 1, "memory": 2**31, "object_store_memory": 10**8}, "node_config": {}}
-AutoscalingCluster({"CPU": 0}, {"solver": solver | {"min_workers": 0, "max_workers": 2}}).start()
-' >head.log 2>&1
+cat >fake.yaml <<YAML
+cluster_name: fake
+max_workers: 2
+upscaling_speed: 1
+idle_timeout_minutes: 5
+provider:
+  type: fake_multinode
+  use_node_id_as_ip: true
+  disable_node_updaters: true
+  disable_launch_config_check: true
+auth: {}
+head_node_type: ray.head.default
+available_node_types:
+  ray.head.default: {resources: {CPU: 0}, node_config: {}, max_workers: 0}
+  solver:
+    resources: {CPU: 1, memory: 2147483648, object_store_memory: 100000000}
+    node_config: {}
+    max_workers: 2
+YAML
+on cloud env RAY_FAKE_CLUSTER=1 ray start --head --num-cpus 0 --autoscaling-config "$WORK/fake.yaml" \
+  >head.log 2>&1
 nodes() { [ "$(on cloud pgrep --count --exact --runstates R,S raylet)" = "$1" ]; }
 nodes 1 || fail "There are nodes before there is work."
 

@@ -94,7 +94,7 @@ count() {
 
 # expect_whole FOLDER CELLS HOSTS: each cell was solved once and is proven, and so many hosts worked.
 expect_whole() {
-  lmps status "$1" | tee /dev/stderr | grep -q "^$2 cells: $2 optimal" || fail "$1 is not whole."
+  lmps status "$1" | grep "^$2 cells: $2 optimal" || fail "$1 is not whole."
   [ "$(count "$1")" = "$2" ] || fail "$1 has cells that were solved twice."
   lmps verify "$1"
   local hosts

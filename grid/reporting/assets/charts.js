@@ -5,7 +5,17 @@ const main = document.querySelector("main");
 const PALETTE = ["#0b5cad", "#e07b00", "#1b9e77", "#c23b63", "#7a5cc7", "#8c6d31", "#17a2b8", "#6b8e23",
   "#d94801", "#4d5a68", "#e377c2", "#bcbd22", "#74a9e0", "#f2b56b", "#7fcdbb", "#f49aa8", "#b5a3e8",
   "#c9b38a", "#005a46", "#7f1d1d"];
-const colour = (k) => PALETTE[k % PALETTE.length];
+const dark = matchMedia("(prefers-color-scheme: dark)"), narrow = matchMedia("(max-width: 600px)");
+const theme = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
+const LIGHTER = { "#0b5cad": "#4d9de8", "#4d5a68": "#97a5b4", "#005a46": "#3fb59a", "#7f1d1d": "#d46a6a" };
+const colour = (k) => (dark.matches && LIGHTER[PALETTE[k % PALETTE.length]]) || PALETTE[k % PALETTE.length];
+
+// Draws now, and again when the colour scheme or the kind of screen changes.
+function keepDrawn(draw) {
+  for (const query of [dark, narrow]) query.addEventListener("change", draw);
+  draw();
+  document.body.dataset.ready = "true";
+}
 
 // Strings become text nodes, so a name can never become markup.
 function element(tag, className, ...children) {
@@ -26,33 +36,39 @@ function table(header, rows, className) {
 }
 
 function plot(target, title, traces, layout = {}) {
-  const axis = (own) => ({ automargin: true, gridcolor: "#e9edf2", zeroline: false, ...own });
+  const axis = (own) => ({ automargin: true, gridcolor: theme("rule"), zeroline: false, ...own });
+  const heading = narrow.matches ? plain(title).replace("; ", "<br>") : plain(title);
   Plotly.react(target, traces, {
-    height: 380, margin: { t: 40, r: 16, b: 44, l: 52 }, font: { family: "system-ui, sans-serif" },
-    title: { text: plain(title), font: { size: 15 } }, colorway: PALETTE,
-    ...layout, xaxis: axis(layout.xaxis), yaxis: axis(layout.yaxis),
-  }, { responsive: true, displaylogo: false, modeBarButtonsToRemove: ["sendChartToCloud"] });
+    height: 380, margin: { t: 44, r: 12, b: 44, l: 44 }, font: { family: "system-ui, sans-serif", color: theme("ink") },
+    title: { text: heading, font: { size: narrow.matches ? 12 : 15 } }, paper_bgcolor: theme("page"), plot_bgcolor: theme("page"),
+    dragmode: narrow.matches ? false : "zoom", ...layout, xaxis: axis(layout.xaxis), yaxis: axis(layout.yaxis),
+  }, { responsive: true, displaylogo: false, modeBarButtonsToRemove: ["sendChartToCloud"], ...(narrow.matches && { displayModeBar: false }) });
 }
 
 // `clusters` gives each asset's representative, and `held` each representative's weight.
 function plotNetwork(target, title, network, names, clusters, held) {
   const { x, y, links, assets } = network;
   const along = (axis) => links.flatMap(([i, j]) => [axis[i], axis[j], null]);
-  const traces = [{ x: along(x), y: along(y), mode: "lines", line: { color: "#d5dbe2", width: 1 },
+  const traces = [{ x: along(x), y: along(y), mode: "lines", line: { color: theme("faint"), width: 0.6 }, opacity: 0.55,
     hoverinfo: "skip", showlegend: false }];
-  const heads = [];
-  Object.keys(held).map(Number).forEach((head, k) => {
+  const heads = [], annotations = [], side = Math.min(target.clientWidth, 640);
+  const size = Math.max(2.5, Math.min(10, side / (3.6 * Math.sqrt(assets.length))));
+  Object.keys(held).map(Number).sort((a, b) => held[b] - held[a]).forEach((head, k) => {
     const members = assets.map((_, i) => i).filter((i) => clusters[i] === head && assets[i] !== head);
     const at = assets.indexOf(head), name = plain(names[head]);
-    traces.push({ x: members.map((i) => x[i]), y: members.map((i) => y[i]), legendgroup: k, showlegend: false,
-      mode: assets.length <= 60 ? "markers+text" : "markers", text: members.map((i) => plain(names[assets[i]])),
-      textposition: "top center", textfont: { size: 10, color: "#596675" }, hoverinfo: "text",
-      marker: { color: colour(k), size: assets.length <= 100 ? 9 : 6, opacity: 0.75 } });
-    heads.push({ x: [x[at]], y: [y[at]], mode: "markers+text", text: [`<b>${name}</b>`], legendgroup: k,
-      name: `${name}: ${percent(held[head])}, stands for ${members.length + 1}`, textposition: "top center", hoverinfo: "text",
-      marker: { color: colour(k), symbol: "diamond", size: 13 + 22 * held[head], line: { color: "#1c2530", width: 1.5 } } });
+    traces.push({ x: members.map((i) => x[i]), y: members.map((i) => y[i]), legendgroup: k, showlegend: false, cliponaxis: false,
+      mode: assets.length <= side / 10 ? "markers+text" : "markers", text: members.map((i) => plain(names[assets[i]])),
+      textposition: "top center", textfont: { size: 10, color: theme("faint") }, hoverinfo: "text", marker: { color: colour(k), size } });
+    heads.push({ x: [x[at]], y: [y[at]], mode: "markers", text: [name], legendgroup: k, hoverinfo: "text", cliponaxis: false,
+      name: `${name} ${percent(held[head])} (${members.length + 1})`,
+      marker: { color: colour(k), symbol: "diamond", size: 11 + 18 * held[head], line: { color: theme("ink"), width: 1.5 } } });
+    const crowded = annotations.some((a) => a.yshift > 0 && Math.abs(a.x - x[at]) < 90 / side && Math.abs(a.y - y[at]) < 36 / side);
+    annotations.push({ x: x[at], y: y[at], text: `<b>${name}</b>`, showarrow: false, yshift: crowded ? -17 : 17,
+      font: { size: 11 }, bgcolor: theme("page"), opacity: 0.85, borderpad: 0 });
   });
-  plot(target, title, [...traces, ...heads], { height: 540, xaxis: { visible: false }, yaxis: { visible: false } });
+  const axis = { visible: false, range: [-1.08, 1.08] }, legendRows = Math.ceil(heads.length / Math.floor(side / 170));
+  plot(target, title, [...traces, ...heads], { height: side + 20 * legendRows, annotations, xaxis: axis, yaxis: axis,
+    margin: { t: 44, r: 4, b: 4, l: 4 }, legend: { orientation: "h", y: 0, yanchor: "top", font: { size: 11 }, maxheight: 0.5 } });
 }
 
 function plotTradeOff(target, title, risk, points, layout = {}) {
@@ -64,7 +80,7 @@ function plotTradeOff(target, title, risk, points, layout = {}) {
   }
   plot(target, title, [{
     x: points.map((q) => q.f), y: points.map((q) => q.risk), mode: "lines+markers+text",
-    line: { shape: "hv", color: "#9fb3c8" }, cliponaxis: false,
+    line: { shape: "hv", color: theme("faint"), width: 1 }, cliponaxis: false,
     textposition: points.map((_, k) => (k > 2 && k % 2 ? "bottom center" : "top right")),
     text: points.map((q) => ([...labels.values()].includes(q) ? plain(q.label) : "")),
     hovertext: points.map((q) => `${plain(q.hover)}<br>F ${fixed(q.f)}, risk ${percent(q.risk, 3)}, ${q.status}`),

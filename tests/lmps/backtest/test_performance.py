@@ -53,15 +53,15 @@ def test_a_full_switch_once_a_year_is_a_turnover_of_one():
 
 def test_walk_forward_follows_the_past_and_later_data_cannot_change_it():
     rng = np.random.default_rng(1)
-    blocks = {gamma: rng.normal(0, 0.02, (8, 12)) for gamma in (0.1, 0.5, 0.9)}
+    blocks = {(p, g): rng.normal(0, 0.02, (8, 12)) for p in (5, 8, 20) for g in (0.1, 0.5, 0.9)}
     chosen = walk_forward(blocks)
     past = [
         max(blocks, key=lambda g: blocks[g][:w].mean() / blocks[g][:w].std()) for w in range(1, 8)
     ]
-    assert chosen == [0.5, *past]
+    assert chosen == [(8, 0.5), *past]
     for window in range(8):
         changed = {gamma: block.copy() for gamma, block in blocks.items()}
-        changed[0.1 if chosen[window] != 0.1 else 0.9][window:] += 0.05
+        changed[next(choice for choice in blocks if choice != chosen[window])][window:] += 0.05
         assert walk_forward(changed)[: window + 1] == chosen[: window + 1]
 
 
@@ -90,6 +90,15 @@ def test_the_bootstrap_draws_the_rows_that_arch_draws():
 
     theirs = [rows for (rows,), _ in StationaryBootstrap(5, np.arange(130), seed=3).bootstrap(50)]
     np.testing.assert_array_equal(list(stationary_samples(130, 5, 50, 3)), theirs)
+
+
+def test_a_column_counts_only_in_the_periods_that_it_covers():
+    returns = noise(1)[:, :2]
+    returns[300:] = np.nan
+    (interval,) = sharpe_intervals(returns, [[(0, 1)]])
+    (alone,) = sharpe_intervals(returns[:300], [[(0, 1)]])
+    assert interval.difference == pytest.approx(alone.difference)
+    assert interval.high - interval.low == pytest.approx(alone.high - alone.low, rel=0.1)
 
 
 def test_a_real_lead_is_found_and_the_draws_are_seeded():

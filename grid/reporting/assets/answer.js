@@ -1,0 +1,57 @@
+// The top of the report: all studies side by side, and the chosen study's answer.
+const note = (text) => element("p", "note", text);
+const shade = (marks) => (/[∅!…]/.test(marks) ? "missing" : marks ? "unproven" : "");
+const signed = (value) => (value == null ? "–" : `${value < 0 ? "−" : "+"}${Math.abs(value).toFixed(2)}`);
+const interval = (row) => (row.low == null ? "not tested" : `${signed(row.low)} to ${signed(row.high)}`);
+const verdictColour = (verdict) => theme({ better: "up", worse: "down" }[verdict] || "faint");
+const solveCount = (verdict) => Object.values(verdict.statuses).reduce((a, b) => a + b, 0);
+const parts = {};
+
+function drawOverview({ study: chosen }, choose) {
+  const rows = data.studies.map(({ title, verdict: v }) => [title, v.best?.name ?? "None is whole", fixed(v.best?.annual_sharpe, 2),
+    fixed(v.forward?.annual_sharpe, 2), v.benchmark ?? "–", fixed(v.best?.benchmark_annual_sharpe, 2),
+    element("td", v.best?.verdict, signed(v.best?.difference)), v.best ? interval(v.best) : "–", `${v.statuses.optimal || 0}/${solveCount(v)}`]);
+  const drawn = table(["Study", "Best in hindsight", "Sharpe", "Without hindsight", "Strongest benchmark", "Sharpe", "Lead", "95% interval", "Proven"], rows);
+  drawn.classList.add("long");
+  drawn.querySelectorAll("tr:not(:first-child)").forEach((row, k) => {
+    row.className = data.studies[k] === chosen ? "choice chosen" : "choice";
+    row.onclick = () => choose(k);
+  });
+  parts.overview[0].replaceChildren(drawn);
+}
+
+function drawHeadline({ study }) {
+  const { best, forward, benchmark, statuses, text } = study.verdict, total = solveCount(study.verdict);
+  const card = (title, value, ...lines) => element("div", "", title, element("b", "", value), ...lines.map(note));
+  const lead = (row) => `${signed(row.difference)} against the benchmark (${interval(row)})`;
+  const others = Object.entries(statuses).filter(([status]) => status !== "optimal").map(([s, n]) => `${n} ${s}`);
+  parts.headline[0].replaceChildren(element("p", "lead", text),
+    ...(statuses.pending ? [element("p", "warning", `Unfinished: ${statuses.pending} of ${total} solves are pending.`)] : []),
+    ...study.warning.map((line) => element("p", study.findings[0].strategy ? "warning" : "note", `${line} The last table has them.`)),
+    element("div", "cards",
+      best ? card("Strongest benchmark", fixed(best.benchmark_annual_sharpe, 2), benchmark) : "",
+      best ? card("Best in hindsight", fixed(best.annual_sharpe, 2), best.name, lead(best)) : "",
+      forward ? card("Without hindsight", fixed(forward.annual_sharpe, 2), forward.name, lead(forward)) : "",
+      card("Proven optimal", `${statuses.optimal || 0} of ${total}`, others.join(", ") || "Every solve.")),
+    note("These are annual Sharpe ratios, out of sample. The 95% intervals allow for every strategy, benchmark and study of the grid."),
+    note(study.about.map((line) => line.replace(/\.?$/, ".")).join(" ")));
+}
+
+function drawFindings({ study }) {
+  const share = (value, digits) => (value ? percent(value, digits) : "");
+  const rows = study.findings.map((f) => [f.asset, f.finding, f.where, f.strategy || "", share(f.weight_held, 1),
+    share(f.weight_chosen, 1), share(f.annual_return, 1), share(f.suspect_return, 2)]);
+  const header = ["Asset", "Finding", "Where", "Most touched", "Held through it", "Chosen on it", "Annual return", "Of that, from it"];
+  parts.findings[0].replaceChildren(rows.length ? table(header, rows, "words") : note("None."));
+}
+
+function drawTrouble({ study }) {
+  const unproven = ["time_limit", "stopped"];
+  const rows = study.strategies.filter((s) => !s.model.startsWith("walk_forward")).flatMap((s) => s.solves
+    .map((solve, k) => [s, solve, study.windows[k]])
+    .filter(([, solve]) => [...unproven, "infeasible", "failed"].includes(solve.status)));
+  const shown = rows.slice(0, 200).map(([s, solve, w]) => [s.name, String(w),
+    element("td", unproven.includes(solve.status) ? "unproven" : "missing", solve.status), percent(solve.gap, 2), solve.reason]);
+  parts.trouble[0].replaceChildren(rows.length ? table(["Strategy", "Window", "Status", "Gap", "Reason"], shown, "words") : note("None listed."),
+    note(rows.length > shown.length ? `${rows.length - shown.length} more are in results.csv.` : ""));
+}

@@ -1,0 +1,70 @@
+"""A study's answer in a few figures, for the top of the report and the end of a run."""
+
+from collections import Counter
+from typing import Any
+
+from grid.config.plan import Plan
+from grid.labels import label
+from grid.reporting.significance import Row
+from grid.reporting.summary import WALKS, StudySummary
+from lmps.backtest.benchmarks import RULES
+
+_VERDICTS = {
+    "better": "The lead is more than luck",
+    "worse": "It is worse, by more than luck",
+    "unclear": "Luck could explain the difference",
+    "untested": "There are too few periods to tell that from luck",
+}
+
+
+def verdicts(plan: Plan, summaries: list[StudySummary], overview: list[Row]) -> list[Row]:
+    """One for each study, the best first. Sharpe ratios are annual."""
+    by_study: dict[str, list[Row]] = {}
+    for row in overview:
+        by_study.setdefault(row["study"], []).append(row)
+    found = [_verdict(plan, one, by_study.get(one.study.key, [])) for one in summaries]
+    return sorted(found, key=lambda one: -one["best"]["annual_sharpe"] if one["best"] else 1e9)
+
+
+def _verdict(plan: Plan, summary: StudySummary, rows: list[Row]) -> Row:
+    def first(*models: str) -> Row | None:
+        row = next((row for row in rows if row["model"] in models), None)
+        return row and row | {"name": label(row["model"], row["p"], row["gamma"], row["risk"])}
+
+    solved = [s for s in summary.strategies if s.model not in (*WALKS, *RULES)]
+    best = first("unified", "risk_capped")
+    one_choice = len(plan.config.p) == len(plan.config.gamma) == 1
+    forward = first("unified" if one_choice else WALKS[len(plan.config.p) > 1])
+    verdict: dict[str, Any] = {"study": summary.study.key, "title": plan.title(summary.study)}
+    verdict |= {"best": best, "forward": forward}
+    verdict["statuses"] = sum((strategy.statuses for strategy in solved), Counter())
+    if best:
+        verdict["benchmark"] = label(best["benchmark"], best["benchmark_p"], None, best["risk"])
+    return verdict | {"text": _in_words(verdict)}
+
+
+def _in_words(verdict: Row) -> str:
+    if not (best := verdict["best"]):
+        return "No strategy has a portfolio in every window, so none is ranked."
+    text = (
+        f"The strongest benchmark is {verdict['benchmark']}, with an annual Sharpe ratio of "
+        f"{best['benchmark_annual_sharpe']:.2f}. The best strategy in hindsight, {best['name']}, "
+        f"has {best['annual_sharpe']:.2f}. {_VERDICTS[best['verdict']]}."
+    )
+    if (forward := verdict["forward"]) and forward["model"] in WALKS:
+        text += f" Choosing from earlier windows only gives {forward['annual_sharpe']:.2f}."
+    return text
+
+
+def overview_table(found: list[Row]) -> tuple[list[str], list[list[str]]]:
+    header = ["Study", "Best", "Sharpe", "No hindsight", "Benchmark", "Sharpe", "Lead"]
+    rows = []
+    for verdict in found:
+        best, forward, cells = verdict["best"], verdict["forward"], ["–"] * (len(header) - 1)
+        if best:
+            cells = [best["name"], f"{best['annual_sharpe']:.2f}"]
+            cells.append(f"{forward['annual_sharpe']:.2f}" if forward else "–")
+            cells += [verdict["benchmark"], f"{best['benchmark_annual_sharpe']:.2f}"]
+            cells.append(best["verdict"])
+        rows.append([verdict["title"], *cells])
+    return header, rows

@@ -1,0 +1,108 @@
+"""SQLite stores: written directly, shared by grids, and outliving MLflow's versions."""
+
+import shutil
+import sqlite3
+from collections import Counter
+from contextlib import closing
+
+import psutil
+import pytest
+
+from grid.store.results import Results
+from grid.tracking.client_store import ClientStore
+from grid.tracking.location import check_uri, sqlite_uri
+from grid.tracking.solves import solve_run
+from grid.tracking.spec import Input
+from grid.tracking.sqlite_file import empty_store
+from grid.tracking.sqlite_store import SqliteStore
+from lmps import InputError
+from tests.processes import assert_tracked_once, lmps, mlflow_runs, start, wait_for, write_grid
+
+
+def test_direct_writing_leaves_what_mlflows_client_leaves(finished):
+    path, seen = finished / "mlflow.db", []
+    with Results.open(finished) as results:
+        entry = list(results.entries())[4]
+        spec = solve_run(results.plan, entry, entry.record, results.database.detail(entry.record))
+    assert SqliteStore(path).is_known()
+    for name, store in [("a", SqliteStore(path)), ("b", ClientStore(sqlite_uri(path), True))]:
+        store.enter(name, (finished / "mlartifacts").as_uri(), {"made": "so"})
+        store.tag_experiment({"then": "this"})
+        (_, kept), (_, deleted) = store.create([spec, spec])
+        store.delete(deleted)
+        store.tag(kept, {"kind": "other"})
+        store.add_file(kept, finished / "summary.csv")
+        for _ in range(2):
+            store.add_input(kept, Input("M", "digest", "local", "{}", None, "{}"))
+        (found,) = store.search(("kind", "!=", "solve"), ("lmps.key", "=", spec.key))
+        client, (run,) = mlflow_runs(finished, name)
+        own = ("run_id", "experiment_id", "artifact_uri")
+        history = client.get_metric_history(kept, "progress/bound")
+        seen.append(
+            [
+                {key: value for key, value in dict(run.info).items() if key not in own},
+                (run.data.to_dictionary(), run.inputs.to_dictionary(), found[1:]),
+                [(point.step, point.timestamp, point.value) for point in history],
+                [(file.path, file.file_size) for file in client.list_artifacts(kept)],
+                (store.read(found, "solution.json"), client.get_experiment_by_name(name).tags),
+            ]
+        )
+    assert seen[0] == seen[1]
+
+
+def test_grids_of_one_name_keep_their_own_runs_and_a_lost_one_finds_its_own(finished, tmp_path):
+    uri, other = f"sqlite:///{tmp_path}/team.db", tmp_path / "other"
+    lmps("sync", finished, "--tracking-uri", uri)
+    command = "run", write_grid(tmp_path, cost=0.01, p=3), "--out", other, "--tracking-uri", uri
+    for _ in range(2):
+        shutil.rmtree(other, ignore_errors=True)
+        assert "15 stored, 0 to solve" in lmps(*command)
+        kinds = Counter(run.data.tags["kind"] for run in mlflow_runs(uri)[1])
+        assert kinds == {"grid": 2, "solve": 27 + 15, "solves": 5, "summary": 13 + 7, "curve": 3}
+
+
+@pytest.mark.parametrize("written_by", ["an older MLflow", "a newer MLflow"])
+def test_a_store_of_another_version_is_migrated_or_rebuilt(finished, written_by):
+    from alembic import command
+    from mlflow.store.db.utils import _get_alembic_config
+
+    if written_by == "an older MLflow":
+        command.downgrade(_get_alembic_config(sqlite_uri(finished / "mlflow.db")), "-2")
+    else:
+        with closing(sqlite3.connect(finished / "mlflow.db")) as database, database:
+            database.execute("UPDATE alembic_version SET version_num = 'to_come'")
+    assert ("migrated" if "older" in written_by else "rebuilt") in lmps("sync", finished)
+    assert len(list(finished.glob("mlflow.db.*.backup"))) == 1
+    assert_tracked_once(finished, finished)
+
+
+def test_a_teams_store_of_another_version_is_left_alone(finished, tmp_path):
+    with closing(sqlite3.connect(shutil.copy(empty_store(), tmp_path / "t.db"))) as team, team:
+        team.execute("UPDATE alembic_version SET version_num = 'other'")
+    output = lmps("sync", finished, "--tracking-uri", f"sqlite:///{tmp_path}/t.db", status=1)
+    assert "mlflow db upgrade" in output
+
+
+def test_a_tracking_process_that_dies_says_why_and_is_started_again(steered, tmp_path):
+    write_grid(tmp_path, risk="steered.py:Steered", windows=0, p=3)
+    (tmp_path / "slow").touch()
+    driver = start("run", steered, "--out", tmp_path / "out")
+    pid = wait_for(lambda: (tmp_path / "pid").exists() and (tmp_path / "pid").read_text())
+    family = psutil.Process(driver.pid).children()
+    next(one for one in family if "grid.tracking.process" in one.cmdline()).kill()
+    psutil.Process(int(pid)).kill()
+    assert "the tracking process died: Killed" in driver.communicate()[0]
+    assert_tracked_once(tmp_path / "out", tmp_path / "out")
+
+
+@pytest.mark.parametrize(
+    ("uri", "words"),
+    [
+        ("databricks", "--name /Users/"),
+        ("mlruns", "no tracking address"),
+        ("sqlite", "no tracking"),
+    ],
+)
+def test_an_address_that_cannot_work_is_refused_first(uri, words):
+    with pytest.raises(InputError, match=words):
+        check_uri(uri, "table4")
