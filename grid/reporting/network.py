@@ -4,8 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from lmps.arrays import Floats
+from lmps.arrays import Array, Floats
 from lmps.network.graph import spanning_tree
+
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+_EVENNESS = 0.65  # how far each asset moves to its place among a sunflower's seeds
 
 
 def draw_network(distances: Floats) -> dict[str, Any]:
@@ -26,8 +29,21 @@ def draw_network(distances: Floats) -> dict[str, Any]:
     angle = 2 * np.pi * (start + below / 2) / max(size - 1, 1)
     turn = (0.618 * angle.argsort().argsort()) % 1
     radius = np.sqrt((depth + 0.9 * turn * (below == 1)).argsort().argsort() / size)
-    x, y = (radius * np.array([np.cos(angle), np.sin(angle)])).round(3).tolist()
-    return {"x": x, "y": y, "links": links}
+    places, seeds = radius * np.exp(1j * angle), np.arange(size)
+    even = _matched(places, np.sqrt((seeds + 0.5) / size) * np.exp(1j * _GOLDEN_ANGLE * seeds))
+    places = (places + _EVENNESS * (even - places)).round(3)
+    return {"x": places.real.tolist(), "y": places.imag.tolist(), "links": links}
+
+
+def _matched(places: Array, targets: Array) -> Array:
+    """A target for each place, by halving both sets across and along in turn."""
+    own, theirs, part = np.arange(len(places)), np.arange(len(places)), np.zeros(len(places))
+    for level in range(len(places).bit_length()):
+        side = np.real if level % 2 else np.imag
+        own = own[np.lexsort([side(places[own]), part])]
+        theirs = theirs[np.lexsort([side(targets[theirs]), part])]
+        part = np.arange(len(places)) * 2 ** (level + 1) // len(places)
+    return np.asarray(targets[theirs[own.argsort()]])
 
 
 def _hung(links: list[tuple[int, int]], size: int, root: int) -> tuple[list[int], list[int], Any]:

@@ -52,7 +52,7 @@ def _in_words(verdict: Row) -> str:
         f"has {best['annual_sharpe']:.2f}. {_VERDICTS[best['verdict']]}."
     )
     if (forward := verdict["forward"]) and forward["model"] in WALKS:
-        text += f" Choosing from earlier windows only gives {forward['annual_sharpe']:.2f}."
+        text += f" Chosen from earlier windows instead, it has {forward['annual_sharpe']:.2f}."
     return text
 
 

@@ -6,14 +6,15 @@ import time
 LANDING = "lmps-strategies"
 _SUMMARY = "tags.kind = 'summary' and tags.complete = 'true'"
 _SOLVES = "tags.kind = 'solve'"
-_SOLVE_COLUMNS = "attributes.Duration params.p params.gamma params.window metrics.gap tags.status"
+_SOLVE_COLUMNS = "metrics.seconds metrics.gap tags.status"
+# Three columns fit beside the name, which starts with p and γ, and those that cannot be hidden.
 # key: title, filter, the metric to sort by, columns. Sorting by a metric unfolds the nested runs.
 _VIEWS = {
     "strategies": (
         "Strategies by Sharpe ratio",
         _SUMMARY,
         "annual_sharpe",
-        "params.p params.gamma tags.Sharpe tags.Gap tags.Proven",
+        "tags.Sharpe tags.Gap tags.Proven",
     ),
     "gamma": ("Sharpe against γ", "tags.kind = 'curve'", "by_gamma/sharpe", "params.p"),
     "slow": ("Slowest solves", _SOLVES, "seconds", _SOLVE_COLUMNS),

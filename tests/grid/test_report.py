@@ -132,7 +132,7 @@ def test_the_mlflow_ui_lands_on_the_summary_runs(page, finished):
     try:
         page.goto(server.stdout.readline().removeprefix("MLflow UI: ").strip())
         expect(page.get_by_text("p=3 γ=0.4, M h=10").first).to_be_visible(timeout=90_000)
-        for column in ("p", "gamma", "Sharpe", "Gap", "Proven"):
+        for column in ("Sharpe", "Gap", "Proven"):
             header = page.get_by_role("columnheader").get_by_text(column, exact=True)
             expect(header).to_be_in_viewport(ratio=1)
         expect(page.get_by_text(" w=")).to_have_count(0)

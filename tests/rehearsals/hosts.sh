@@ -22,7 +22,7 @@ if [ $$ != 1 ]; then
   needs ip unshare nsenter
   LMPS_CACHE=$("$ROOT/.venv/bin/python" -P -c 'import lmps.cache as c; print(c.cache_root())')
   exec unshare --net --mount --pid --fork --mount-proc --kill-child env -i \
-    PATH="$ROOT/.venv/bin:/usr/sbin:/usr/bin:/sbin:/bin" LANG=C.UTF-8 USER=root HOME=/run/home \
+    PATH="$ROOT/.venv/bin:/usr/sbin:/usr/bin:/sbin:/bin" LANG=C.UTF-8 PYTHONUNBUFFERED=1 USER=root HOME=/run/home \
     LMPS_CACHE="$LMPS_CACHE" LMPS_DATA="${LMPS_DATA:+$(realpath "$LMPS_DATA")}" \
     RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9 \
     MLFLOW_DISABLE_TELEMETRY=true bash "$0" "$@"

@@ -42,7 +42,7 @@ function drawWealth({ study, strategy }) {
   });
   const layout = { xaxis: { title: { text: study.dated ? "" : "Row" } }, legend: { orientation: "h", y: -0.2 }, height: 430 };
   const missing = strategy.returns ? "" : ` (${strategy.name} is not drawn${strategy.complete ? "" : ": it lacks windows"})`;
-  plot(parts.wealth[0], `Wealth${missing}`, wealth, { ...layout, yaxis: { type: "log" } });
+  plot(parts.wealth[0], `Wealth${missing}`, wealth, { ...layout, yaxis: { type: "log", tickformat: "~g" } });
   plot(parts.wealth[1], "Drawdown", drawdown, { ...layout, yaxis: { tickformat: ".0%" } });
   parts.measures[0].replaceChildren(table(
     ["Strategy", "Windows", "Annual return", "Volatility", "Annual Sharpe", "Sortino", "Max drawdown", "Realised CVaR", "Turnover a year"],
