@@ -1,6 +1,5 @@
 """The terminal: results go to standard output, and everything else to standard error."""
 
-import os
 import re
 import textwrap
 import time
@@ -34,7 +33,7 @@ def say(text: str) -> None:
 
 def _wrapped(text: str, console: Console) -> str:
     """Between words, for a person. A file or a pipe gets whole lines."""
-    if not console.is_terminal and "COLUMNS" not in os.environ:
+    if not console.is_terminal:
         return text
     wrapper = textwrap.TextWrapper(console.width, break_long_words=False, break_on_hyphens=False)
     lines = []

@@ -18,6 +18,7 @@ _SECTIONS: dict[object, type[Section]] = {
     "resources": Resources,
     "datasets": Dataset,
 }
+_LISTS = [(key,) for key in ("windows", "p", "gamma", "holding", "beta", "probabilities")]
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,7 @@ def _complaint(detail: Any, place: Place) -> str:
     if kind == "list_type" and place == ("datasets",):
         path = value.get("path", "prices.csv") if isinstance(value, dict) else value
         return f"this is a list. Write `- path: {str(path)[:80]}` on a line below `datasets:`."
-    if kind.endswith("_parsing") and (listed := _as_list(str(value))):
+    if place[:1] in _LISTS and (listed := _as_list(str(value))):
         return f"{value!r} is text. Write a list: {listed}"
     if kind == "literal_error":
         choices = re.findall("'([^']*)'", detail["ctx"]["expected"])

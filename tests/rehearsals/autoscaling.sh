@@ -17,6 +17,15 @@ provider:
   disable_node_updaters: true
   disable_launch_config_check: true
 auth: {}
+docker: {}
+file_mounts: {}
+cluster_synced_files: []
+initialization_commands: []
+setup_commands: []
+head_setup_commands: []
+worker_setup_commands: []
+head_start_ray_commands: []
+worker_start_ray_commands: []
 head_node_type: ray.head.default
 available_node_types:
   ray.head.default: {resources: {CPU: 0}, node_config: {}, max_workers: 0}
