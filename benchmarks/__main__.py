@@ -11,6 +11,7 @@ NAMES = (
     "formulations",
     "skfolio_cvar",
     "risks",
+    "mandates",
     "large",
     "overhead",
     "throughput",

@@ -26,6 +26,10 @@ def label(model: str, p: int | None, gamma: float | None, risk: str) -> str:
     return name if p is None else f"p={p} {name}"
 
 
-def describe_cell(plan: Plan, cell: Cell) -> str:
+def cell_label(cell: Cell) -> str:
     own = label(cell.model, cell.p, cell.gamma, cell.study.risk)
-    return f"{plan.title(cell.study)} w={cell.window} {own}"
+    return own if cell.serves is None else f"{own} for γ={cell.serves:g}"
+
+
+def describe_cell(plan: Plan, cell: Cell) -> str:
+    return f"{plan.title(cell.study)} w={cell.window} {cell_label(cell)}"

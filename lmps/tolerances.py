@@ -22,6 +22,8 @@ CAP = 5e-10
 FLOOR = 5e-10  # at most, since a floor between nearly equal means ...
 FLOOR_OF_SPREAD = 1e-8  # ... may move only by this share of their spread ...
 FLOOR_ROUND_OFF = 1e-13  # ... but always by more than the error of a mean
+LIMIT = 1e-9  # a mandate's linear limits, as a share of their largest number, and its turnover
+LIMIT_DOUBT = 2e-9  # weights that an LP leaves this far outside those still count
 
 # What counts as better, and as proven.
 IMPROVEMENT = 1e-12  # a new incumbent must gain this

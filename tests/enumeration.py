@@ -39,20 +39,32 @@ def _risk_rows(problem, returns):
 
 def best_safety(problem, members):
     """The largest M on these assets; minus infinity if they have no feasible weights."""
-    members, unit = list(members), np.abs(problem.returns).mean() or 1.0
-    cost, rows, bounds = _risk_rows(problem, problem.returns[:, members] / unit)
-    padding, limits = np.zeros(len(cost)), np.zeros(len(rows))
+    returns = problem.returns - (0.0 if problem.index is None else np.c_[problem.index])
+    members, unit, mandate = list(members), np.abs(returns).mean() or 1.0, problem.mandate
+    cost, risk_rows, bounds = _risk_rows(problem, returns[:, members] / unit)
+    size, none = len(members), np.zeros(len(cost) + len(members))  # the last are the purchases
+    rows = [*np.c_[risk_rows, np.zeros((len(risk_rows), size))]]
+    limits = [0.0] * len(rows)
     if problem.return_floor is not None:
         short = problem.return_floor - problem.means[members] - 1e-14 * unit
-        rows = np.vstack([rows, np.r_[1e3 * short / np.abs(short).max(), padding]])
-        limits = np.r_[limits, 0]
+        rows, limits = [*rows, np.r_[1e3 * short / np.abs(short).max(), none]], [*limits, 0.0]
+    for _, coefficients, least, most in mandate.linear:
+        for sign, side in ((-1, least), (1, most)):
+            if np.isfinite(side):
+                rows.append(np.r_[sign * coefficients[members], none])
+                limits.append(sign * side)
+    if mandate.turnover:
+        rows += [*np.c_[np.eye(size), np.zeros((size, len(cost))), -np.eye(size)]]
+        rows.append(np.r_[none, np.ones(size)])
+        limits += [*mandate.turnover.previous[members], mandate.turnover.limit]
+    held = zip(problem.lower[members], problem.upper[members], strict=True)
     result = linprog(
-        np.r_[np.zeros(len(members)), cost],
+        np.r_[np.zeros(size), cost, np.zeros(size)],
         rows,
         limits,
-        [np.r_[np.ones(len(members)), padding]],
+        [np.r_[np.ones(size), none]],
         [1],
-        [*zip(problem.lower[members], problem.upper[members], strict=True), *bounds],
+        [*held, *bounds, *[(0, None)] * size],
         options={"primal_feasibility_tolerance": 1e-10},
     )
     return -result.fun * unit if result.status == 0 else -np.inf
@@ -62,7 +74,12 @@ def portfolios(problem):
     """(set, M, F) for every set that has feasible weights, whatever the budget and the cap."""
     found = []
     for members in combinations(range(problem.size), problem.p):
-        if set(problem.required) <= set(members) and not set(problem.excluded) & set(members):
+        counts = [
+            (c.least, sum(c.coefficients[j] for j in members), c.most)
+            for c in problem.mandate.counts
+        ]
+        allowed = set(problem.required) <= set(members) and not set(problem.excluded) & set(members)
+        if allowed and all(least <= count <= most for least, count, most in counts):
             cost = problem.distances[:, members].min(axis=1).sum()
             found.append((members, best_safety(problem, members), cost))
     return [entry for entry in found if entry[1] > -np.inf]

@@ -32,6 +32,12 @@ def solve(
     plot_file: Annotated[
         Path | None, typer.Option(help="Draw it in this HTML file instead.")
     ] = None,
+    capital: Annotated[
+        float | None, typer.Option(help="Turn the weights into whole shares.")
+    ] = None,
+    prices: Annotated[
+        str | None, typer.Option(help="A file of asset, price; the data's last prices by default.")
+    ] = None,
     *,
     model: dict[str, Any],
     reading: dict[str, Any],
@@ -39,18 +45,21 @@ def solve(
     """Choose one portfolio from the last periods of a file."""
     import numpy as np
 
+    from grid.cli import orders
     from grid.reporting.formats import finite
     from grid.reporting.plots import write_plot
     from grid.store.record import to_record
     from lmps.selection.api import last_of
-    from lmps.selection.portfolio import name_solution
 
     posed = pose_from(data, p, in_sample, model, reading, as_json)
+    known_prices = orders.prices_for(posed.market, capital, prices)
     solved = posed.solves(gamma, risk_cap)
     for (name, _), one in solved:
         if one.log:
             console.say(f"Log of {name}: {one.log}")
     step, solution, proven = last_of(solved)
+    portfolio = None if solution.weights is None else posed.name(solution, step, proven)
+    shares = portfolio.shares(capital, known_prices) if portfolio and capital else None
     chosen = np.zeros(posed.base.size) if solution.weights is None else solution.weights
     findings = _warn_of_data(
         posed,
@@ -76,25 +85,20 @@ def solve(
             "period": detail["period"],
             "findings": findings,
         }
-        print(json.dumps(row))
-    if solution.weights is None:
+        print(json.dumps(row | (orders.as_json(portfolio, shares) if portfolio else {})))
+    if portfolio is None:
         (console.say if as_json else console.show)(f"{solution.status}: {solution.reason}")
         return
-    portfolio = name_solution(solution, posed.base, posed.window, *step, proven)
     if not as_json:
-        sizes, weights = (
-            portfolio.clusters.value_counts(),
-            portfolio.weights.sort_values(ascending=False),
-        )
-        rows = [[name, f"{weight:.2%}", str(sizes[name])] for name, weight in weights.items()]
-        console.show_table(["Asset", "Weight", "Stands for"], rows)
+        orders.show_orders(portfolio, shares, capital)
+        measure = posed.base.risk.name + " against the index" * (posed.base.index is not None)
         budget = "" if solution.f_limit is None else f" within a budget of {solution.f_limit:.4f}"
         proof = (
             "no bound"
             if solution.gap is None
             else f"bound {solution.bound:.6g}, gap {solution.gap:.4%}"
         )
-        console.show(f"{posed.base.risk.name} {portfolio.risk:.4%}; F {portfolio.f_p:.4f}{budget}.")
+        console.show(f"{measure} {portfolio.risk:.4%}; F {portfolio.f_p:.4f}{budget}.")
         console.show(
             f"{solution.status}: objective {solution.objective:.6g}, {proof}, "
             f"{solution.seconds:.2f} s."

@@ -73,6 +73,7 @@ def _settings(options: dict[str, Any]) -> dict[str, Any]:
     for name in {"min_weight", "max_weight"} & options.keys():
         pairs = [text.rpartition("=") for text in options[name]]
         settings[name] = {asset or OTHERS: number(value, name) for asset, _, value in pairs}
+    settings |= _mandate(options)
     if "scip" in options:
         pairs = [text.partition("=") for text in options["scip"]]
         settings["scip"] = {name.strip(): value for name, _, value in pairs}
@@ -89,4 +90,30 @@ def _settings(options: dict[str, Any]) -> dict[str, Any]:
         settings["probabilities"] = [
             number(x, "probabilities") for x in re.findall(r"[^,\s]+", text)
         ]
+    return settings
+
+
+def _mandate(options: dict[str, Any]) -> dict[str, Any]:
+    if "turnover_limit" in options and "previous_weights" not in options:
+        raise InputError("--turnover-limit needs --previous-weights: what is held now.")
+    settings: dict[str, Any] = {}
+    for name in {"groups", "previous_weights", "group_cardinalities"} & options.keys():
+        texts, by_name = options[name], dict[str, Any]()
+        if (
+            name != "group_cardinalities"
+            and len(texts) == 1
+            and ("=" not in texts[0] or Path(texts[0]).is_file())
+        ):
+            settings[name] = texts[0]
+            continue
+        for key, _, value in (text.rpartition("=") for text in texts):
+            if not key:
+                raise InputError(f"--{name.replace('_', '-')} has {value!r}; write NAME=VALUE.")
+            if name == "groups":
+                by_name.setdefault(key, []).append(value)
+            elif name == "previous_weights":
+                by_name[key] = number(value, name)
+            else:
+                by_name[key] = [number(end, name) for end in re.split("[,:-]", value.strip("[]"))]
+        settings[name] = by_name
     return settings

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
 from grid.config.schema import MODEL_KEYS, Config
+from lmps.arrays import fingerprint
 from lmps.selection.steps import Step, steps
 
 FORMAT = 2  # of plans, records and MLflow runs
@@ -39,6 +41,7 @@ class Cell(NamedTuple):
     p: int | None
     model: str
     gamma: float | None
+    serves: float | None = None  # under a turnover limit, the γ for which it is an anchor
 
     @property
     def coordinates(self) -> dict[str, Any]:
@@ -46,7 +49,17 @@ class Cell(NamedTuple):
         return self.study.coordinates | own
 
 
-Chain = list[Cell]
+Chain = list[Cell]  # solved in order. Under a turnover limit it has a leg for each window
+
+
+def legs(chain: Chain) -> list[Chain]:
+    return [list(leg) for _, leg in groupby(chain, lambda cell: cell.window)]
+
+
+class Shape(NamedTuple):
+    p: int | None
+    steps: list[Step]
+    is_linked: bool = False  # each window starts from the one before
 
 
 class Plan(BaseModel):
@@ -57,25 +70,24 @@ class Plan(BaseModel):
     studies: list[Study]
 
     def chains(self, study: Study | None = None) -> Iterator[Chain]:
-        """Per window: a chain of the benchmarks that have no p, then one for each p."""
+        """Per window, the benchmarks that have no p and then each p; or per strategy."""
         config, shapes = self.config, chain_shapes(self.config)
         for one in [study] if study else self.studies:
-            for window, digest in one.windows.items():
-                for p, shape in shapes.items():
-                    yield [
-                        Cell(_key(digest, p, step, config.risk_cap), one, window, p, *step)
-                        for step in shape
-                    ]
+            for window in one.windows:
+                yield from (_leg(one, window, s, config) for s in shapes if not s.is_linked)
+            for shape in (s for s in shapes if s.is_linked):
+                yield [cell for window in one.windows for cell in _leg(one, window, shape, config)]
 
     @property
     def cell_count(self) -> int:
         return cells_per_window(self.config) * sum(len(study.windows) for study in self.studies)
 
-    @property
+    @cached_property
     def shared_settings(self) -> dict[str, Any]:
         config = self.config
         keys = {"in_sample", "risk_cap", *MODEL_KEYS}
-        return config.model_dump(include=keys) | {"formulation": config.solver.formulation}
+        shared = config.model_dump(include=keys) | {"formulation": config.solver.formulation}
+        return shared | {"groups": config.groups and fingerprint(config.groups)}
 
     def title(self, study: Study) -> str:
         """The dataset and its holding period, with the coordinates in which the studies differ."""
@@ -89,15 +101,35 @@ class Plan(BaseModel):
         return " ".join(parts)
 
 
-def chain_shapes(config: Config) -> dict[int | None, list[Step]]:
+def chain_shapes(config: Config) -> list[Shape]:
+    """Under a turnover limit, each γ has anchors of its own, which start from its holdings."""
     capped = [] if config.risk_cap is None else [Step("risk_capped")]
-    shapes: dict[int | None, list[Step]] = {None: [Step("cvar"), *map(Step, config.benchmarks)]}
-    return shapes | dict.fromkeys(sorted(config.p), steps(config.gamma) + capped)
+    whole, rules = steps(config.gamma) + capped, [*map(Step, config.benchmarks)]
+    if config.turnover_limit is None:
+        return [Shape(None, [Step("cvar"), *rules]), *(Shape(p, whole) for p in sorted(config.p))]
+    linked = [
+        Shape(p, [step] if step.gamma is None else steps([step.gamma]), is_linked=True)
+        for p in sorted(config.p)
+        for step in whole
+    ]
+    return [*[Shape(None, rules)] * bool(rules), Shape(None, [Step("cvar")], True), *linked]
 
 
 def cells_per_window(config: Config) -> int:
-    return sum(map(len, chain_shapes(config).values()))
+    return sum(len(shape.steps) for shape in chain_shapes(config))
 
 
-def _key(digest: str, p: int | None, step: Step, risk_cap: float | None) -> str:
-    return f"{digest}/{p}/{step.model}/{risk_cap if step.model == 'risk_capped' else step.gamma}"
+def _leg(study: Study, window: int, shape: Shape, config: Config) -> Chain:
+    cells = []
+    for model, gamma in shape.steps:
+        serves = shape.steps[-1].gamma if shape.is_linked and gamma is None else None
+        last = (
+            config.risk_cap
+            if model == "risk_capped"
+            else gamma
+            if serves is None
+            else f"for{serves}"
+        )
+        key = f"{study.windows[window]}/{shape.p}/{model}/{last}"
+        cells.append(Cell(key, study, window, shape.p, model, gamma, serves))
+    return cells

@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from grid.config.carrying import first_holdings
 from grid.config.extensions import Resolved, resolve_distance, resolve_risk
 from grid.config.loading import Loaded
 from grid.config.plan import Plan, Study, cells_per_window
 from grid.config.schema import MODEL_KEYS, Config
 from lmps.arrays import fingerprint
 from lmps.backtest.windows import Window, cut_window, window_count
+from lmps.data.by_asset import read_groups, read_weights
 from lmps.data.containers import SUFFIXES
 from lmps.data.market import Market
 from lmps.data.reader import Source, read_market
@@ -24,6 +26,7 @@ from lmps.selection.settings import Settings
 from lmps.solver.parameters import check_parameters
 
 MAX_CELLS = 500_000
+_UNORDERED = ("groups", "linear_constraints", "group_cardinalities")
 
 
 @dataclass(frozen=True)
@@ -69,13 +72,14 @@ def plan_experiment(loaded: Loaded) -> Experiment:
             markets[dataset.name] = read_source(
                 dataset.path, config.read_settings(dataset), loaded.folder
             )
+    config = _with_files_read(loaded, [name for one in markets.values() for name in one.assets])
     windows = {
         (name, holding): _window_numbers(loaded, name, market, holding)
         for (name, market), holding in product(markets.items(), config.holding)
     }
     variants = len(risks) * len(distances)
     _check_size(loaded, sum(map(len, windows.values())) * variants * cells_per_window(config))
-    shared = config.model_dump(include=set(MODEL_KEYS))
+    shared = config.model_dump(include={"previous_weights", *MODEL_KEYS})
     studies, settings = [], {}
     for (name, holding), numbers in windows.items():
         market = markets[name]
@@ -83,7 +87,7 @@ def plan_experiment(loaded: Loaded) -> Experiment:
             market.risk_free_in(
                 config.in_sample + np.add.outer(holding * np.array(numbers), range(holding)).ravel()
             )
-        contents = {w: _content(window_of(market, config, holding, w)) for w in numbers}
+        contents = _contents(market, config, holding, numbers)
         for (risk, beta), distance in product(risks, distances):
             identities = risks[risk, beta].identity, distances[distance].identity
             coordinates = {"dataset": name, "holding": holding, "risk": risk, "distance": distance}
@@ -91,8 +95,7 @@ def plan_experiment(loaded: Loaded) -> Experiment:
             with loaded.blame():
                 settings[key] = Settings(
                     risk=risks[risk, beta].value, distance=distances[distance].value, **shared
-                )
-                settings[key].check_against(market.assets, config.in_sample)
+                ).for_assets(market.assets, config.in_sample)
             digests = {w: fingerprint(key, w, content) for w, content in contents.items()}
             size, data = len(market.assets), market.fingerprint
             studies.append(
@@ -115,14 +118,35 @@ def _require_own_panel(path: str, loaded: Loaded) -> None:
 def _changed(config: Config) -> list[tuple[str, Any]]:
     """Only what differs from the defaults, so that a key added later leaves stored keys valid."""
     values = config.model_dump(include=set(MODEL_KEYS), exclude_defaults=True)
-    for name in ("required", "excluded", "min_weight", "max_weight"):
+    for name in ("required", "excluded", "min_weight", "max_weight", *_UNORDERED):
         if isinstance(value := values.get(name), list | dict):
             values[name] = sorted(value.items() if isinstance(value, dict) else value)
     return sorted({**values, "formulation": config.solver.formulation}.items())
 
 
-def _content(window: Window) -> str:
-    return fingerprint(window.returns, window.index, window.assets, sorted(window.dropped.items()))
+def _with_files_read(loaded: Loaded, assets: list[str]) -> Config:
+    """The plan then has the groups and the holdings themselves, and needs no other file."""
+    changes = {}
+    for name, read in (("groups", read_groups), ("previous_weights", read_weights)):
+        with loaded.blame(name):
+            if (given := getattr(loaded.config, name)) is not None:
+                source = locate(given, loaded.folder) if isinstance(given, str) else given
+                changes[name] = read(source, list(dict.fromkeys(assets)))
+    return loaded.config.model_copy(update=changes)
+
+
+def _contents(market: Market, config: Config, holding: int, numbers: list[int]) -> dict[int, str]:
+    """A digest of what each window's solves see. Under a turnover limit that is its past too."""
+    contents, past = {}, fingerprint(sorted((first_holdings(config) or {}).items()), config.drift)
+    for number in numbers:
+        window = window_of(market, config, holding, number)
+        parts = window.returns, window.index, window.assets, sorted(window.dropped.items())
+        contents[number] = fingerprint(*parts)
+        if config.turnover_limit is not None:
+            contents[number] = fingerprint(past, contents[number])
+            held = market.values[number * holding + config.in_sample :][:holding]
+            past = fingerprint(contents[number], np.nan_to_num(held))
+    return contents
 
 
 def _extensions(

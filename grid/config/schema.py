@@ -100,6 +100,12 @@ class Config(Section):
     required: Several[str] = []
     excluded: Several[str] = []
     max_gap: Annotated[int, Field(ge=0, lt=250)] = 2
+    relative: bool = False
+    groups: dict[str, Several[str]] | str | None = None
+    linear_constraints: Several[str] = []
+    group_cardinalities: dict[str, Row | tuple[Row, Row]] = {}
+    previous_weights: dict[str, Share] | str | None = None
+    turnover_limit: Share | None = None
     risk_cap: float | None = None
     benchmarks: Several[Literal["equal_weight", "hrp"]] = []
     drift: bool = False
@@ -132,4 +138,9 @@ MODEL_KEYS = (
     "required",
     "excluded",
     "max_gap",
+    "relative",
+    "groups",
+    "linear_constraints",
+    "group_cardinalities",
+    "turnover_limit",
 )

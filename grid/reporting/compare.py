@@ -59,7 +59,8 @@ def compare(first: Results, second: Results) -> Comparison:
 def _frames(results: Results) -> tuple[pd.DataFrame, pd.DataFrame]:
     names = [*_AXES, *_STRATEGY, "window", "status", "objective", "gap", "seconds"]
     solves = pd.DataFrame(
-        [entry.row() for entry in results.entries() if entry.record], columns=names
+        [entry.row() for entry in results.entries() if entry.record and entry.cell.serves is None],
+        columns=names,
     )
     rows = [s.row for study in results.plan.studies for s in summarise(results, study).strategies]
     summary = pd.DataFrame(rows, columns=[*_AXES, *_STRATEGY, "av", "sharpe", "complete"])

@@ -22,13 +22,13 @@ class Rebalance(NamedTuple):
 
 
 def rebalances(summary: StudySummary, strategy: Strategy) -> Iterator[Rebalance]:
-    backtest, before = summary.backtest, dict[str, float]()
-    held = [
-        (e.cell.window, e.record) for e in strategy.entries if e.record and e.record.has_portfolio
-    ]
-    for (window, record), holding in zip(held, strategy.holdings, strict=True):
+    backtest, records = summary.backtest, {e.cell.window: e.record for e in strategy.entries}
+    before = backtest.first_holdings
+    for holding in strategy.holdings:
+        window = holding.chosen_on.start // summary.study.holding
         date = backtest.market.periods[holding.chosen_on.stop - 1]
-        clusters = backtest.database.detail(record)["clusters"]
+        record = records[window]
+        clusters = backtest.database.detail(record)["clusters"] if record else {}
         yield Rebalance(window, date, dict(holding.weights), before, clusters)
         before = backtest.left_by(holding)
 

@@ -27,18 +27,20 @@ class Outputs(NamedTuple):
 
 
 def write_results(results: Results) -> None:
-    rows = (entry.row() for entry in results.entries() if entry.record)
+    rows = (
+        entry.row() for entry in results.entries() if entry.record and entry.cell.serves is None
+    )
     write_csv(results.folder / "results.csv", COLUMNS, rows)
     if results.plan.config.solver.log:
         _write_logs(results)
 
 
 def _write_logs(results: Results) -> None:
-    for (_, study, window, p, model, gamma), record, _ in results.entries():
+    for (_, study, window, p, model, gamma, serves), record, _ in results.entries():
         if record and (log := results.database.detail(record).get("log")):
             folder = f"{slug(results.plan.title(study))}-{study.key[:6]}"
             parts = f"w{window}", p and f"p{p}", model, "" if gamma is None else str(gamma)
-            name = "-".join(part for part in parts if part)
+            name = "-".join(part for part in parts if part) + f"-for{serves}" * (serves is not None)
             write_text(results.folder / "logs" / folder / f"{name}.log", log)
 
 

@@ -95,10 +95,11 @@ def _study(
             *summary.backtest.conditions,
             _conditions(results),
         ],
-        "risk": measure_name(study.risk),
+        "risk": measure_name(study.risk) + " against the index" * config.relative,
         "bought": [market.periods[t - 1] for t in summary.backtest.rows[:: study.holding]],
         "assets": market.assets,
         "periods": summary.periods,
+        "relative": config.relative,
         "dated": market.frequency != "undated",
         "windows": list(study.windows),
         "holding": study.holding,
@@ -158,7 +159,7 @@ def _solve(
         "reason": record.reason,
         "held": held,
     }
-    if rebalance:
+    if rebalance and held:
         shown["before"] = {column[name]: round(x, 4) for name, x in rebalance.before.items()}
         shown["sizes"] = {column[name]: len(own) for name, own in rebalance.clusters.items()}
     if entry.cell.p and held:

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
@@ -11,13 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from grid.config.carrying import first_holdings
 from grid.config.plan import Study
 from grid.labels import label
 from grid.store.results import Entry, Results
 from lmps.backtest.conditions import about_members, about_periods, about_years
 from lmps.backtest.exposure import Holding, Suspicion
 from lmps.backtest.inference import walk_forward
-from lmps.backtest.performance import Track, annual_return, hold, left_after, measures
+from lmps.backtest.performance import Track, annual_return, hold, measures
+from lmps.backtest.windows import weights_after
 
 COLUMNS = (
     *("dataset", "holding", "model", "p", "gamma", "av", "sharpe", "seconds", "gap", "assets"),
@@ -34,6 +36,7 @@ COLUMNS = (
     ),
     *("sortino", "max_drawdown", "realised_cvar", "turnover"),
     *("annual_return", "annual_volatility", "annual_sharpe", "suspect_return"),
+    *("tracking_error", "information_ratio"),
 )
 WALKS = ("walk_forward", "walk_forward_both")  # these choose γ, and both p and γ
 
@@ -77,13 +80,15 @@ def summarise(results: Results, study: Study) -> StudySummary:
     backtest = Backtest(results, study)
     by_strategy: dict[tuple[str, int | None, float | None], list[Entry]] = {}
     for entry in results.entries(study):
-        by_strategy.setdefault((entry.cell.model, entry.cell.p, entry.cell.gamma), []).append(entry)
+        if (cell := entry.cell).serves is None:
+            by_strategy.setdefault((cell.model, cell.p, cell.gamma), []).append(entry)
     strategies = [backtest.strategy(*name, entries) for name, entries in by_strategy.items()]
-    unified = [s for s in strategies if s.model == "unified"]
+    may_switch = results.plan.config.turnover_limit is None  # a switch could pass the limit
+    unified = [s for s in strategies if s.model == "unified" and may_switch]
     for p, group in groupby(unified, lambda s: s.p):
         if len(options := list(group)) > 1:
             strategies.append(backtest.strategy(WALKS[0], p, None, _chosen(options, study)))
-    if len(results.plan.config.p) > 1:
+    if len(results.plan.config.p) > 1 and may_switch:
         options = [s for s in unified if s.holdings] or unified  # a p may never be feasible
         strategies.append(backtest.strategy(WALKS[1], None, None, _chosen(options, study)))
     strategies.append(backtest.index())
@@ -117,6 +122,7 @@ class Backtest:
         self.rows = np.concatenate([self._held_rows(window) for window in study.windows])
         dataset = next(d for d in self.config.datasets if d.name == study.dataset)
         self.per_year = dataset.periods_per_year or self.market.periods_per_year
+        self.first_holdings = dict(first_holdings(self.config) or {})
         self.database, self.suspicion = results.database, Suspicion(self.market)
         self.conditions = [
             *about_periods(self.market, self.config.in_sample, [study.holding]),
@@ -128,11 +134,7 @@ class Backtest:
         self, model: str, p: int | None, gamma: float | None, entries: list[Entry]
     ) -> Strategy:
         records = [entry.record for entry in entries if entry.record]
-        holdings = [
-            self._holding(e.cell.window, json.loads(e.record.weights))
-            for e in entries
-            if e.record and e.record.has_portfolio
-        ]
+        holdings = list(self._holdings(entries))
         statuses = Counter(entry.status for entry in entries)
         figures = {
             "seconds": _mean([record.seconds for record in records if record.status != "failed"]),
@@ -162,34 +164,46 @@ class Backtest:
         return annual_return(whole, self.per_year) - annual_return(clean, self.per_year)
 
     def left_by(self, holding: Holding) -> dict[str, float]:
-        """Its weights at the end of its holding period."""
-        names, rows = list(holding.weights), holding.held_in
-        returns = self.market.values[rows.start : rows.stop, self.market.columns(names)]
-        after = left_after(np.array([*holding.weights.values()]), returns, self.config.drift)
-        return dict(zip(names, after.tolist(), strict=True))
+        return weights_after(self.market, holding.weights, holding.held_in, self.config.drift)
 
-    def _holding(self, window: int, weights: dict[str, float]) -> Holding:
-        first = window * self.study.holding
-        end = first + self.config.in_sample
-        return Holding(weights, range(first, end), range(end, end + self.study.holding))
+    def _holdings(self, entries: list[Entry]) -> Iterator[Holding]:
+        """Under a turnover limit, a window that is infeasible keeps what was held."""
+        before, is_limited = self.first_holdings, self.config.turnover_limit is not None
+        for cell, record, _ in entries:
+            if record and record.has_portfolio:
+                weights = json.loads(record.weights)
+            elif record and record.status == "infeasible" and is_limited and before:
+                weights = before
+            else:
+                continue
+            first = cell.window * self.study.holding
+            end = first + self.config.in_sample
+            yield (
+                held := Holding(weights, range(first, end), range(end, end + self.study.holding))
+            )
+            before = self.left_by(held) if is_limited else {}
 
     def _track(self, holdings: list[Holding], without: Iterable[str] = ()) -> Track:
-        names = sorted({name for holding in holdings for name in holding.weights})
+        names = sorted(
+            {name for holding in holdings for name in holding.weights} | {*self.first_holdings}
+        )
         returns = self.suspicion.returns(names, without)
         periods = (
             (np.array([weights.get(name, 0.0) for name in names]), returns[rows.start : rows.stop])
             for weights, _, rows in holdings
         )
         rows = np.array([row for holding in holdings for row in holding.held_in], int)
-        track = hold(periods, self.config.drift, self.config.cost)
-        return replace(track, risk_free=self.market.risk_free_in(rows))
+        start = np.array([self.first_holdings.get(name, 0.0) for name in names])
+        track = hold(periods, self.config.drift, self.config.cost, start)
+        index = self.market.index.to_numpy()[rows]
+        return replace(track, risk_free=self.market.risk_free_in(rows), index=index)
 
     def index(self) -> Strategy:
         returns, rates = (
             self.market.index.to_numpy()[self.rows],
             self.market.risk_free_in(self.rows),
         )
-        track = Track(returns, np.zeros(len(self.rows)), rates)
+        track = Track(returns, np.zeros(len(self.rows)), rates, returns)
         figures = {"assets": len(self.market.assets), "windows": len(self.study.windows)}
         return self._measured("index", None, None, [], [], track, figures)
 

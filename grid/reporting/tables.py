@@ -88,6 +88,10 @@ def paper_table(plan: Plan, summary: StudySummary) -> Table:
     notes = ["Av is the mean return per period × 1000, and Sh its Sharpe ratio."]
     notes.append(_LEGEND.format(measure_name(summary.study.risk)))
     notes += [f"{mark} {meaning}." for mark, meaning in MARKS.items() if mark in used]
+    if "∅" in used and plan.config.turnover_limit is not None:
+        notes.append("In an infeasible window, a strategy keeps what it holds.")
+    if plan.config.relative:
+        notes.append("The risk is that of the return above the index's.")
     if summary.index_name != UNNAMED:
         notes.append(f"Index: {summary.index_name}.")
     header = [f"{name}-{p}" for p in sizes for name in ("Av", "Sh", "Gap%" if gaps else "Time")]

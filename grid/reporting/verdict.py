@@ -37,6 +37,10 @@ def _verdict(plan: Plan, summary: StudySummary, rows: list[Row]) -> Row:
     forward = first("unified" if one_choice else WALKS[len(plan.config.p) > 1])
     verdict: dict[str, Any] = {"study": summary.study.key, "title": plan.title(summary.study)}
     verdict |= {"best": best, "forward": forward}
+    if plan.config.relative:
+        whole = [s for s in summary.strategies if s.complete and s.p]
+        closest = min(whole, key=lambda s: s.row["tracking_error"], default=None)
+        verdict["closest"] = closest and closest.row | {"name": closest.name}
     verdict["statuses"] = sum((strategy.statuses for strategy in solved), Counter())
     if best:
         verdict["benchmark"] = label(best["benchmark"], best["benchmark_p"], None, best["risk"])
@@ -53,6 +57,12 @@ def _in_words(verdict: Row) -> str:
     )
     if (forward := verdict["forward"]) and forward["model"] in WALKS:
         text += f" Chosen from earlier windows instead, it has {forward['annual_sharpe']:.2f}."
+    if closest := verdict.get("closest"):
+        text += (
+            f" {closest['name']} tracks the index best: a tracking error of "
+            f"{closest['tracking_error']:.1%} a year, and an information ratio of "
+            f"{closest['information_ratio']:.2f}."
+        )
     return text
 
 

@@ -3,7 +3,8 @@
 from functools import cached_property
 
 import lmps
-from grid.config.plan import Cell, Chain
+from grid.config.carrying import carried, first_holdings, starting_from
+from grid.config.plan import Cell, Chain, legs
 from grid.config.planning import Experiment, window_of
 from grid.config.schema import Solver
 from grid.running.task import Message, Task
@@ -38,36 +39,33 @@ def is_open(record: Record | None, solver: Solver) -> bool:
 
 
 def open_cells(results: Results, chain: Chain) -> int:
-    return sum(is_open(results.current(chain, cell), results.plan.config.solver) for cell in chain)
+    return sum(is_open(e.record, results.plan.config.solver) for e in results.entries_of(chain))
 
 
 class Cursor:
     def __init__(self, chain: Chain, experiment: Experiment, results: Results) -> None:
         self.chain, self.experiment, self.results = chain, experiment, results
-        self.earlier: tuple[Solution, ...] = ()
+        self.left = len(chain)
         self.deaths = 0  # of workers on the current cell, in this run
+        self._legs, self._market = legs(chain), experiment.markets[chain[0].study.dataset]
+        self._earlier: tuple[Solution, ...] = ()  # in the current leg
+        self._after, self._holdings = "", first_holdings(results.plan.config)
 
     @cached_property
     def window(self) -> Window:
-        study, config = self.chain[0].study, self.results.plan.config
-        return window_of(
-            self.experiment.markets[study.dataset], config, study.holding, self.chain[0].window
-        )
+        config = self.results.plan.config
+        return window_of(self._market, config, self.cell.study.holding, self.cell.window)
 
     @property
     def cell(self) -> Cell:
-        return self.chain[len(self.earlier)]
-
-    @property
-    def left(self) -> int:
-        return len(self.chain) - len(self.earlier)
+        return self.chain[len(self.chain) - self.left]
 
     def next_task(self) -> Task | None:
         """Move to the next cell that needs a worker, storing the answers that need none."""
         while self.left:
-            record = self.results.current(self.chain, self.cell)
+            record = self.results.current(self._legs[0], self.cell, self._after)
             if record and not is_open(record, self.results.plan.config.solver):
-                self.earlier += (record.to_solution(self.window.assets),)
+                self._move_on(record, record.to_solution(self.window.assets))
                 continue
             task = self._task()
             if conflict := task.settings.conflict(self.window, task.p):
@@ -84,8 +82,16 @@ class Cursor:
         if failed and before and before.has_portfolio and not database.checkpoint(before.key):
             database.save_checkpoint(before)  # so that the retry still starts from it
         self.results.add(message.record, message.detail)
-        self.earlier = lenders([*self.earlier, message.solution])
-        self.deaths = 0
+        self._move_on(message.record, message.solution)
+
+    def _move_on(self, record: Record, solution: Solution) -> None:
+        self._earlier = lenders([*self._earlier, solution])
+        if len(self._earlier) == len(self._legs[0]) and self.left > 1:
+            config = self.results.plan.config
+            self._holdings = carried(self._market, config, self.cell, record, self._holdings)
+            self._legs, self._earlier, self._after = self._legs[1:], (), record.lineage
+            del self.window
+        self.left, self.deaths = self.left - 1, 0
 
     def _task(self) -> Task:
         cell, results, config = self.cell, self.results, self.results.plan.config
@@ -96,8 +102,9 @@ class Cursor:
             digest=cell.study.windows[cell.window],
             p=cell.p,
             window=self.window,
-            settings=self.experiment.settings[cell.study.key],
+            settings=starting_from(self.experiment.settings[cell.study.key], self._holdings),
+            after=self._after,
             options=config.solver.options(),
-            move=next_move(Step(cell.model, cell.gamma), self.earlier, config.risk_cap, own),
+            move=next_move(Step(cell.model, cell.gamma), self._earlier, config.risk_cap, own),
             version=lmps.__version__,
         )

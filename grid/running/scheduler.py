@@ -18,6 +18,7 @@ from lmps.errors import LmpsError
 
 _OPEN_CHAINS_PER_CPU = 32  # chains advance together so that they end together, but each holds cuts
 _QUIET_SECONDS = 60
+_MEMORY_OF_ANY_CORE = 2**30
 
 
 class Scheduler:
@@ -71,11 +72,16 @@ class Scheduler:
     def _memory(self, cursor: Cursor, task: Task) -> int:
         asked = cursor.results.plan.config.resources.memory_gb
         memory = asked * 2**30 if asked else -(-task.memory // 2**26) * 2**26
-        return int(min(memory, self._largest_memory) if self._local else memory)
+        if self._local:
+            return int(min(memory, self._largest_memory))
+        # An autoscaler adds no node whose type lacks the resource, so only a real need is stated.
+        return int(memory) if asked or memory > _MEMORY_OF_ANY_CORE else 0
 
     def _warn_if_too_large(self) -> None:
         needed = max(self._memory(*job) for job in self._running.values())
-        if needed > self._largest_memory:
+        if not self._largest_memory:
+            self._say("Waiting for a node with a CPU.")
+        elif needed > self._largest_memory:
             self._say(
                 f"Waiting for a node with a CPU and {needed / 2**30:.1f} GB for a solve. If none "
                 "is coming, add one or lower resources.memory_gb."

@@ -36,6 +36,7 @@ class Task:
     p: int | None
     window: Window
     settings: Settings
+    after: str
     options: SolverOptions
     move: Move
     version: str
@@ -44,9 +45,8 @@ class Task:
         self, solution: Solution, problem: Problem | None = None, final: bool = True
     ) -> "Message":
         solution = replace(solution, f_limit=self.move.budget)
-        return Message(
-            final, *to_record(self.key, solution, self.window, problem, self.options), solution
-        )
+        record, detail = to_record(self.key, solution, self.window, problem, self.options)
+        return Message(final, replace(record, after=self.after), detail, solution)
 
     def failure(self, cause: str) -> "Message":
         return self.message(Solution(status=Status.FAILED, reason=cause))

@@ -14,6 +14,7 @@ import numpy as np
 
 from grid.config.plan import FORMAT
 from lmps import __version__
+from lmps.arrays import fingerprint
 from lmps.errors import InputError
 from lmps.model.lending import Loan
 from lmps.model.solution import Parameter, Solution, SolverOptions, Status
@@ -54,10 +55,16 @@ class Record:
     warm_start: str = "none"
     reason: str = ""
     scope: str = ""
+    after: str = ""  # under a turnover limit, a digest of the strategy's earlier portfolios
 
     @property
     def has_portfolio(self) -> bool:
         return self.weights != "{}"
+
+    @property
+    def lineage(self) -> str:
+        """The `after` of a solve that starts from this one's holdings."""
+        return fingerprint(self.after, self.weights)
 
     def to_dict(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}

@@ -4,9 +4,9 @@ import json
 from collections.abc import Iterator
 from math import isclose
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
 
-from grid.config.plan import FORMAT, Cell, Chain, Plan, Study
+from grid.config.plan import FORMAT, Cell, Chain, Plan, Study, legs
 from grid.store.database import Database
 from grid.store.files import DATABASE, replacing, write_text
 from grid.store.record import Detail, Record
@@ -110,19 +110,26 @@ class Results:
                 self._markets[study.data] = load_snapshot(path)
         return self._markets[study.data]
 
-    def anchors(self, chain: Chain) -> list[Record | None]:
-        return [self.records.get(cell.key) for cell in chain[: len(ANCHORS)]]
-
-    def current(self, chain: Chain, cell: Cell) -> Record | None:
-        """The cell's record, unless its anchors have changed since."""
-        record, budget = self.records.get(cell.key), budget_of(cell.gamma, self.anchors(chain))
+    def current(self, leg: Chain, cell: Cell, after: str | None) -> Record | None:
+        """The cell's record, unless its anchors or the holdings before it have changed since."""
+        record = self._record(cell, after)
+        budget = budget_of(cell.gamma, [self._record(one, after) for one in leg[: len(ANCHORS)]])
         if record is None or record.f_limit is None or budget is None:
             return record if record and record.f_limit == budget else None
         return record if isclose(record.f_limit, budget, rel_tol=1e-12) else None
 
+    def _record(self, cell: Cell, after: str | None) -> Record | None:
+        record = self.records.get(cell.key)
+        return record if record and record.after == after else None
+
     def entries_of(self, chain: Chain) -> list[Entry]:
-        proven = anchors_proven(self.anchors(chain))
-        return [Entry(c, self.current(chain, c), None if c.p is None else proven) for c in chain]
+        entries, after = list[Entry](), cast(str | None, "")
+        for leg in legs(chain):
+            records = [self.current(leg, cell, after) for cell in leg]
+            proven = None if leg[0].p is None else anchors_proven(records)
+            entries += [Entry(*pair, proven) for pair in zip(leg, records, strict=True)]
+            after = records[-1].lineage if records[-1] else None
+        return entries
 
     def entries(self, study: Study | None = None) -> Iterator[Entry]:
         for chain in self.plan.chains(study):

@@ -3,11 +3,13 @@
 import json
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from grid.config.carrying import carried, first_holdings, starting_from
 from grid.config.extensions import resolve_distance, resolve_risk
 from grid.config.plan import Cell, Study
 from grid.config.planning import read_source, window_of
@@ -18,6 +20,7 @@ from grid.store.results import Results
 from lmps.backtest.benchmarks import RULES
 from lmps.backtest.windows import Window
 from lmps.errors import InputError
+from lmps.model.mandate import Mandate
 from lmps.model.problem import Problem
 from lmps.model.verification import violations
 from lmps.selection.chain import pose
@@ -33,7 +36,7 @@ def stored_settings(results: Results, study: Study) -> Settings:
         risk=resolve_risk(study.risk, study.beta or 0.05, folder).value,
         distance=resolve_distance(study.distance, folder).value,
         **config.model_dump(include=set(MODEL_KEYS)),
-    )
+    ).for_assets(results.market(study).assets, config.in_sample)
 
 
 def check_sources(results: Results) -> Iterator[tuple[bool, str]]:
@@ -62,19 +65,21 @@ def check_portfolios(results: Results) -> Iterator[tuple[str, list[str]]]:
     for study in results.plan.studies:
         settings, market = stored_settings(results, study), results.market(study)
         for chain in results.plan.chains(study):
-            held = [
-                (e.cell, e.record)
-                for e in results.entries_of(chain)
-                if e.record and e.record.has_portfolio
-            ]
-            if not held:
-                continue
-            window = window_of(market, config, study.holding, chain[0].window)
-            base = settings.problem(window, chain[0].p)
-            for cell, record in held:
-                problem = pose(base, cell.model, record.f_limit, config.risk_cap)
-                complaints = _complaints(cell, record, window, problem)
-                yield describe_cell(results.plan, cell), complaints + _beaten(cell, record, held)
+            holdings = first_holdings(config)
+            for number, leg in groupby(results.entries_of(chain), lambda e: e.cell.window):
+                if not (stored := [(e.cell, e.record) for e in leg if e.record]):
+                    continue
+                if held := [pair for pair in stored if pair[1].has_portfolio]:
+                    window = window_of(market, config, study.holding, number)
+                    base = starting_from(settings, holdings).problem(window, chain[0].p)
+                for cell, record in held:
+                    problem = pose(base, cell.model, record.f_limit, config.risk_cap)
+                    complaints = _complaints(cell, record, window, problem)
+                    yield (
+                        describe_cell(results.plan, cell),
+                        complaints + _beaten(cell, record, held),
+                    )
+                holdings = carried(market, config, *stored[-1], holdings)
 
 
 def check_export(results: Results) -> list[str]:
@@ -98,7 +103,9 @@ def _complaints(cell: Cell, record: Record, window: Window, problem: Problem) ->
     if strangers := named.keys() - set(window.assets):
         return [f"it holds {min(strangers)}, which is not in its window"]
     if cell.model in RULES:
-        problem = replace(problem, return_floor=None, max_weight=1.0, excluded=())
+        problem = replace(
+            problem, return_floor=None, max_weight=1.0, excluded=(), mandate=Mandate()
+        )
     weights = np.array([named.get(name, 0.0) for name in window.assets])
     resolution = _FORMAT_1_RESOLUTION if record.format == 1 else problem.resolution
     solution = replace(

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from grid.config.plan import Plan, Study
-from grid.labels import label
+from grid.labels import cell_label
 from grid.store.record import Detail, Record
 from grid.store.results import Entry
 from grid.tracking.spec import RunSpec
@@ -42,7 +42,7 @@ def solve_run(plan: Plan, entry: Entry, record: Record, detail: Detail) -> RunSp
     limits |= {f"scip/{name}": value for name, value in json.loads(record.scip).items()}
     outcome = {name: getattr(record, name) for name in ("status", "warm_start", "reason")}
     versions = {f"version.{name}": number for name, number in detail["versions"].items()}
-    own = label(cell.model, cell.p, cell.gamma, cell.study.risk)
+    own = cell_label(cell)
     return RunSpec(
         key=cell.key,
         revision=solve_revision(entry, record),
@@ -79,5 +79,9 @@ def _folder_run(plan: Plan, study: Study, p: int | None) -> RunSpec:
 
 
 def settings_of(plan: Plan, study: Study) -> dict[str, Any]:
-    given = {name: value for name, value in plan.shared_settings.items() if value not in (None, [])}
+    given = {
+        name: value
+        for name, value in plan.shared_settings.items()
+        if value not in (None, [], {}) and value is not False
+    }
     return given | {"data_fingerprint": study.data}

@@ -8,6 +8,7 @@ import numpy as np
 
 from lmps.arrays import Floats
 from lmps.risk.tail import tail_mean
+from lmps.tolerances import CHECKED_WEIGHT
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class Track:
     returns: Floats
     traded: Floats
     risk_free: Floats | float = 0.0
+    index: Floats | float = 0.0
 
     @property
     def excess(self) -> Floats:
@@ -24,21 +26,26 @@ class Track:
         return self.returns - self.risk_free
 
 
-def hold(periods: Iterable[tuple[Floats, Floats]], drift: bool = False, cost: float = 0.0) -> Track:
-    """Follow (weights, [period, asset] returns) pairs, starting from cash.
+def hold(
+    periods: Iterable[tuple[Floats, Floats]],
+    drift: bool = False,
+    cost: float = 0.0,
+    held: Floats | float = 0.0,
+) -> Track:
+    """Follow (weights, [period, asset] returns) pairs, starting from the weights `held`.
 
     Without `drift` the weights are restored every period, which is trading too. An asset without a
     price returns nothing.
     """
     earned, traded = [], []
-    held: Floats | float = 0.0
     for target, block in periods:
         returns = np.nan_to_num(block)
         weights = np.broadcast_to(target, returns.shape)
+        cash = _cash(target)
         if drift:
             grown = np.cumprod(np.vstack([target, 1 + returns[:-1]]), axis=0)
-            weights = _shares(grown)
-        after = _shares(weights * (1 + returns))
+            weights = _shares(grown, cash)
+        after = _shares(weights * (1 + returns), cash and 1 - weights.sum(axis=1, keepdims=True))
         before = np.vstack([np.broadcast_to(held, target.shape), after[:-1]])
         traded.append(np.abs(weights - before).sum(axis=1))
         gross = (weights * returns).sum(axis=1)
@@ -50,12 +57,12 @@ def hold(periods: Iterable[tuple[Floats, Floats]], drift: bool = False, cost: fl
 def left_after(target: Floats, block: Floats, drift: bool) -> Floats:
     """The weights at the end of a holding period with these [period, asset] returns."""
     growth = (1 + np.nan_to_num(block if drift else block[-1:])).prod(axis=0)
-    return np.asarray(_shares((target * growth)[None])[0])
+    return np.asarray(_shares((target * growth)[None], _cash(target))[0])
 
 
 def sharpe(returns: Floats) -> float:
     """The paper's Sh: mean over sample standard deviation, not annualised."""
-    return _ratio(returns.mean(), returns.std(ddof=1)) if len(returns) > 1 else nan
+    return _ratio(returns.mean(), _deviation(returns)) if len(returns) > 1 else nan
 
 
 def drawdowns(returns: Floats) -> Floats:
@@ -81,15 +88,23 @@ def measures(track: Track, periods_per_year: int, beta: float) -> dict[str, floa
         "realised_cvar": -tail_mean(returns, np.full(count, 1 / count), beta),
         "turnover": float(track.traded[1:].sum() / 2 * periods_per_year / count),
         "annual_return": annual_return(returns, periods_per_year),
-        "annual_volatility": float(returns.std(ddof=1)) * sqrt(periods_per_year)
-        if count > 1
-        else nan,
+        "annual_volatility": _deviation(returns) * sqrt(periods_per_year),
         "annual_sharpe": sharpe(excess) * sqrt(periods_per_year),
+        "tracking_error": _deviation(returns - track.index) * sqrt(periods_per_year),
+        "information_ratio": sharpe(returns - track.index) * sqrt(periods_per_year),
     }
 
 
-def _shares(values: Floats) -> Floats:
-    totals = values.sum(axis=1, keepdims=True)
+def _deviation(returns: Floats) -> float:
+    return float(returns.std(ddof=1)) if len(returns) > 1 else nan
+
+
+def _cash(weights: Floats) -> float:
+    return left if (left := 1 - float(weights.sum())) > CHECKED_WEIGHT else 0.0
+
+
+def _shares(values: Floats, cash: Floats | float) -> Floats:
+    totals = values.sum(axis=1, keepdims=True) + cash
     return values / np.where(totals > 0, totals, 1.0)
 
 

@@ -53,6 +53,7 @@ class Market:
     notes: tuple[str, ...] = ()
     spells: tuple[Spell, ...] | None = None
     risk_free: Floats | None = None  # by period; NaN where it is not known
+    last_prices: "pd.Series[float] | None" = None  # if it was read from prices
     inspect: Callable[[], list[Finding]] | None = None  # of the data as it was before it was read
 
     def __repr__(self) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -97,16 +98,10 @@ def _dates(
 
 
 def with_membership(market: Market, spells: list[Spell]) -> Market:
-    """Tickers match whatever their case and punctuation, so that BRK.B is BRK-B."""
     if market.frequency == "undated":
         raise InputError("The prices have no dates to look the members up by.")
-    keys = Counter(map(_key, market.assets))
-    known = {_key(name): name for name in market.assets if keys[_key(name)] == 1}
-    exact = set(market.assets)
-    spells = [
-        s if s.asset in exact else s._replace(asset=known.get(_key(s.asset), s.asset))
-        for s in spells
-    ]
+    spelled = spelled_as(market.assets)
+    spells = [spell._replace(asset=spelled(spell.asset)) for spell in spells]
     market = replace(market, spells=tuple(sorted(set(spells), key=lambda s: (*s[:2], s.end or ""))))
     inside = _inside(market, spells)
     if not inside.any():
@@ -125,6 +120,13 @@ def with_membership(market: Market, spells: list[Spell]) -> Market:
     held = np.vstack([inside[:1], inside[:-1]])  # the members as each period starts
     index = market.returns.where(held).mean(axis=1).fillna(0.0)
     return replace(market, index=index, notes=(*notes, f"The {STAND_IN} holds only members."))
+
+
+def spelled_as(assets: Sequence[str]) -> Callable[[str], str]:
+    """Tickers match whatever their case and punctuation, so that BRK.B is BRK-B."""
+    keys, exact = Counter(map(_key, assets)), set(assets)
+    known = {_key(name): name for name in assets if keys[_key(name)] == 1}
+    return lambda name: name if name in exact else known.get(_key(name), name)
 
 
 def _key(ticker: str) -> str:

@@ -28,6 +28,7 @@ from lmps.errors import InputError, suggest
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | Any  # any table that `as_frame` takes
 _RATE = re.compile(r"-?\d*\.?\d+(e-?\d+)?")
+_RECENT_ROWS = 31  # an asset's last price in a resampled period lies within these
 _SECOND_SOURCES = ("index", "membership", "risk_free")
 
 
@@ -166,6 +167,9 @@ def to_market(panel: Panel, options: ReadOptions) -> Market:
         name,
         returns.ages[first : end + 1],
         tuple(notes),
+        last_prices=_last_prices(values, returns.frame.index[end - 1])
+        if kind == "prices"
+        else None,
         inspect=partial(_inspect, panel, values, kind),
     )
     if panel.rate is None:
@@ -174,6 +178,12 @@ def to_market(panel: Panel, options: ReadOptions) -> Market:
         if kind == "prices":
             return with_risk_free(market, panel.rate.values)
         return with_risk_free(market, simple_returns(panel.rate.values, kind))
+
+
+def _last_prices(values: pd.DataFrame, last: Any) -> "pd.Series[float]":
+    """Without dates, return t ends in row t + 1."""
+    rows = values.loc[:last] if isinstance(values.index, pd.DatetimeIndex) else values[: last + 2]
+    return rows[-_RECENT_ROWS:].ffill().iloc[-1]
 
 
 def _inspect(panel: Panel, merged: pd.DataFrame, kind: str) -> list[Finding]:

@@ -52,6 +52,7 @@ def proven_conflict(problem: Problem) -> str:
         "the return floor": problem.return_floor,
     }
     named = [f"{name} of {limit:.6g}" for name, limit in suspects.items() if limit is not None]
+    named += ["the mandate"] * bool(problem.mandate)
     return (
         f"No portfolio{f' of {problem.p} assets' if problem.p else ''} meets "
         f"{' together with '.join([*named, 'the weight limits'])}. Loosen one of them."

@@ -13,6 +13,7 @@ from lmps import tolerances
 from lmps.arguments import number
 from lmps.arrays import Floats, Ints, fingerprint
 from lmps.errors import InputError
+from lmps.model.mandate import Mandate
 from lmps.risk import MEASURES, CVaR, RiskMeasure
 
 
@@ -23,7 +24,8 @@ class Problem:
     `returns` is [period, asset]. With `p=None` any number of assets may be held, without a minimum
     weight. The goal "risk" maximises M(x), which is minus the risk; "clustering" minimises F(S),
     the summed distance of every asset to its nearest representative. `required` and `excluded` are
-    column numbers; an excluded asset is still represented.
+    column numbers; an excluded asset is still represented. With the returns of an `index`, the risk
+    is that of the portfolio's return minus the index's.
     """
 
     returns: Floats = field(repr=False)
@@ -40,6 +42,8 @@ class Problem:
     risk_cap: float | None = None
     required: Sequence[int] = ()
     excluded: Sequence[int] = ()
+    index: ArrayLike | None = field(default=None, repr=False)
+    mandate: Mandate = field(default_factory=Mandate, repr=False)
 
     def __post_init__(self) -> None:
         for name in ("returns", "distances"):
@@ -48,6 +52,8 @@ class Problem:
             raise InputError("returns must be a table: a row per period, a column per asset.")
         check_distances(self.distances, self.size)
         self._check_choices()
+        if self.index is not None and _frozen("index", self.index).shape != self.returns.shape[:1]:
+            raise InputError(f"index must be {len(self.returns)} returns, one for each period.")
         if (self.lower < 0).any() or (self.lower > self.upper).any():
             raise InputError("Weights need 0 ≤ min_weight ≤ max_weight for every asset.")
         for name in ("return_floor", "clustering_budget", "risk_cap"):
@@ -79,6 +85,11 @@ class Problem:
     @cached_property
     def scenario_weights(self) -> Floats:
         return scenario_weights(self.probabilities, len(self.returns))
+
+    @cached_property
+    def outcomes(self) -> Floats:
+        """The returns whose risk counts. As Σx = 1, the index can come off each asset's."""
+        return self.returns if self.index is None else self.returns - np.c_[self.index]
 
     @cached_property
     def means(self) -> Floats:
@@ -113,12 +124,14 @@ class Problem:
             *(self.returns, self.distances, self.p, self.goal, type(self.risk), risk),
             *(self.scenario_weights, self.return_floor, self.lower, self.upper, self.risk_cap),
             *(self.required, self.excluded),
+            *([] if self.index is None else [np.asarray(self.index, float)]),
+            *([self.mandate.digest] if self.mandate else []),
         )
 
     @cached_property
     def typical_return(self) -> float:
         """The unit in which the solver and its tolerances measure returns."""
-        return float(np.abs(self.returns).mean() or 1.0)
+        return float(np.abs(self.outcomes).mean() or 1.0)
 
     @cached_property
     def typical_distance(self) -> float:
@@ -168,7 +181,7 @@ class Problem:
 
     def safety(self, weights: Floats) -> float:
         """M(x): minus the risk of these weights."""
-        return 0.0 - self.risk.risk(self.returns @ weights, self.scenario_weights)
+        return 0.0 - self.risk.risk(self.outcomes @ weights, self.scenario_weights)
 
     def clustering_cost(self, representatives: Sequence[int]) -> float:
         """F(S)."""

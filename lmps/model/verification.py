@@ -3,33 +3,24 @@
 import numpy as np
 
 from lmps import tolerances
+from lmps.arrays import Floats
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, Status
 
 
 def violations(problem: Problem, solution: Solution, tolerance: float = 1e-4) -> list[str]:
     """Every way in which the solution breaks the problem or misstates itself."""
-    weights, members = solution.weights, list(solution.representatives)
+    weights, members = solution.weights, solution.representatives
     if weights is None:
         return ["it is called optimal but has no weights"] * (solution.status == Status.OPTIMAL)
     if weights.shape != (problem.size,) or not np.isfinite(weights).all() or not members:
         return ["the weights do not match the assets"]
-    held, safety, cost = weights[members], problem.safety(weights), problem.clustering_cost(members)
+    safety, cost = problem.safety(weights), problem.clustering_cost(members)
     objective = safety if problem.goal == "risk" else cost
-    near = tolerances.CHECKED_WEIGHT
-    slack = max(tolerances.CHECKED_VALUE, tolerances.NEGLIGIBLE * problem.typical_return)
-    floor, cap, bound, gap = problem.return_floor, problem.risk_cap, solution.bound, solution.gap
+    cap, bound, gap = problem.risk_cap, solution.bound, solution.gap
     checks = {
-        "the weights do not sum to 1": abs(weights.sum() - 1) <= near,
-        f"it does not have {problem.p} representatives": problem.p is None
-        or len(members) == len(set(members)) == problem.p,
         "it holds an asset that is no representative": not np.delete(weights, members).any(),
-        "a weight is below its minimum": (held >= problem.lower[members] - near).all(),
-        "a weight is above its maximum": (held <= problem.upper[members] + near).all(),
-        "it lacks a required asset": set(problem.required) <= set(members),
-        "it holds an excluded asset": not set(problem.excluded) & set(members),
-        "it misses the return floor": floor is None or problem.means @ weights >= floor - slack,
-        "it passes the risk cap": cap is None or -safety <= cap + slack,
+        "it passes the risk cap": cap is None or -safety <= cap + _slack(problem),
         "it passes the clustering budget": cost * (1 - tolerances.ROUND_OFF)
         <= problem.allowed_cost,
         "its objective is not that of its weights": _same(solution.objective, objective),
@@ -40,7 +31,36 @@ def violations(problem: Problem, solution: Solution, tolerance: float = 1e-4) ->
         "it is called optimal, but its gap is open": solution.status != Status.OPTIMAL
         or (gap is not None and gap <= tolerance),
     }
-    return [complaint for complaint, passed in checks.items() if not passed]
+    failed = [complaint for complaint, passed in checks.items() if not passed]
+    return breaches(problem, members, weights) + failed
+
+
+def breaches(
+    problem: Problem,
+    members: tuple[int, ...],
+    weights: Floats,
+    near: float = tolerances.CHECKED_WEIGHT,
+) -> list[str]:
+    """The requirements on the set and its weights that these do not meet."""
+    held, floor, mandate = list(members), problem.return_floor, problem.mandate
+    checks = {
+        "the weights do not sum to 1": abs(weights.sum() - 1) <= near,
+        f"it does not have {problem.p} representatives": problem.p is None
+        or len(held) == len(set(held)) == problem.p,
+        "a weight is below its minimum": (weights[held] >= problem.lower[held] - near).all(),
+        "a weight is above its maximum": (weights[held] <= problem.upper[held] + near).all(),
+        "it lacks a required asset": set(problem.required) <= set(held),
+        "it holds an excluded asset": not set(problem.excluded) & set(held),
+        "it misses the return floor": floor is None
+        or problem.means @ weights >= floor - _slack(problem),
+    }
+    broken = mandate.broken(weights, near) + (mandate.miscounted(members) if problem.p else [])
+    failed = [complaint for complaint, passed in checks.items() if not passed]
+    return failed + [f"it breaks {name}" for name in broken]
+
+
+def _slack(problem: Problem) -> float:
+    return max(tolerances.CHECKED_VALUE, tolerances.NEGLIGIBLE * problem.typical_return)
 
 
 def _same(stated: float | None, computed: float) -> bool:

@@ -1,7 +1,7 @@
 """Portfolios from data in one call."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -33,6 +33,14 @@ class Posed:
     window: Window
     base: Problem
     options: SolverOptions
+    previous: dict[str, float] | None
+
+    def name(self, solution: Solution, step: Step, anchors_proven: bool) -> Portfolio:
+        portfolio = name_solution(solution, self.base, self.window, *step, anchors_proven)
+        if self.previous is None:
+            return portfolio
+        trades = portfolio.weights.sub(pd.Series(self.previous, dtype=float), fill_value=0.0)
+        return replace(portfolio, trades=trades.rename("trade"))
 
     def solves(self, gamma: float | None, risk_cap: float | None) -> list[tuple[Step, Solution]]:
         """Those that one portfolio takes. The last one gives it."""
@@ -72,10 +80,9 @@ def pose_window(
     length = periods if in_sample is None else whole("in_sample", in_sample, 0)
     first = periods - length if first is None else first
     window = cut_window(market, first, length, int(settings.max_gap))
-    settings.check_against(market.assets, length)
-    return Posed(
-        market, first, window, settings.problem(window, whole("p", p, 1)), SolverOptions(**solver)
-    )
+    settings = settings.for_assets(market.assets, length)
+    base, options = settings.problem(window, whole("p", p, 1)), SolverOptions(**solver)
+    return Posed(market, first, window, base, options, settings.previous_weights)
 
 
 def select(
@@ -95,7 +102,7 @@ def select(
     """
     posed = pose_window(data, p, in_sample, settings)
     step, solution, proven = last_of(posed.solves(gamma, risk_cap))
-    return name_solution(solution, posed.base, posed.window, *step, proven)
+    return posed.name(solution, step, proven)
 
 
 def chain(
@@ -110,7 +117,7 @@ def chain(
     posed = pose_window(data, p, in_sample, settings)
     solved = list(run_chain(posed.base, gamma, posed.options))
     proven = anchors_proven([solution for _, solution in solved])
-    return [name_solution(s, posed.base, posed.window, *step, proven) for step, s in solved]
+    return [posed.name(s, step, proven) for step, s in solved]
 
 
 def frontier(
@@ -125,5 +132,4 @@ def frontier_of(posed: Posed) -> tuple[list[Portfolio], bool]:
     points, complete, reason = trace_frontier(posed.base, posed.options)
     if not points:
         raise InfeasibleError(reason)
-    named = [name_solution(s, posed.base, posed.window, "unified", None, complete) for s in points]
-    return named, complete
+    return [posed.name(point, Step("unified"), complete) for point in points], complete

@@ -51,6 +51,11 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
         return_floor: str | float | None = "index",
         required: Sequence[str] = (),
         excluded: Sequence[str] = (),
+        relative: bool = False,
+        groups: Any = None,
+        linear_constraints: Sequence[str] | None = None,
+        group_cardinalities: Mapping[str, Any] | None = None,
+        turnover_limit: float | None = None,
         time_limit: float = 7200.0,
         tolerance: float = 1e-4,
         formulation: str = "cuts",
@@ -66,12 +71,19 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
         for name in self._get_param_names():
             setattr(self, name, arguments[name])
 
+    @property
+    def needs_previous_weights(self) -> bool:
+        """So that skfolio's `cross_val_predict` passes each fold's weights on to the next."""
+        return self.turnover_limit is not None or bool(super().needs_previous_weights)
+
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:  # noqa: N803
         values, names = self._validated(X)
         market, scale = market_of(values, names, y, getattr(X, "index", None))
         settings = {
             k: v for k, v in self.get_params(deep=False).items() if k not in _SKFOLIO_PARAMETERS
         }
+        if self.turnover_limit is not None:
+            settings["previous_weights"] = self.previous_weights
         for name in ("risk_cap", "return_floor"):
             if isinstance(settings[name], Real):
                 settings[name] /= scale

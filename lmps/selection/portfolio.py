@@ -1,14 +1,18 @@
 """A solution in the names of its assets."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lmps.arguments import number
 from lmps.backtest.windows import Window
+from lmps.data.by_asset import read_prices
 from lmps.errors import InfeasibleError
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, Status
+from lmps.selection.shares import Shares, whole_shares
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -16,7 +20,8 @@ class Portfolio:
     """`weights` has the p representatives; `clusters` gives every asset's representative.
 
     `objective` is minus the risk, or F for `p_median` and `risk_capped`. `anchors_proven` is False
-    if the budget rests on an anchor that was not proven optimal.
+    if the budget rests on an anchor that was not proven optimal. With previous weights, `trades`
+    has the change in each weight.
     """
 
     model: str
@@ -36,6 +41,12 @@ class Portfolio:
     clusters: "pd.Series[str]" = field(repr=False)
     dropped: dict[str, str] = field(repr=False)
     log: str = field(default="", repr=False)
+    trades: "pd.Series[float] | None" = field(default=None, repr=False)
+
+    def shares(self, capital: float, prices: Any) -> Shares:
+        """Whole shares, and the cash left. `prices` is a mapping from asset to price, or a file."""
+        known = read_prices(prices, list(self.weights.index))
+        return whole_shares(self.weights, np.array([*known.values()]), number("capital", capital))
 
 
 def name_solution(

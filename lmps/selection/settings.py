@@ -1,7 +1,7 @@
 """The modelling choices, and the problem that they make of a window."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -11,12 +11,20 @@ import pandas as pd
 from lmps.arguments import labels, number, whole
 from lmps.arrays import Floats
 from lmps.backtest.windows import MAX_GAP, Window
+from lmps.data.by_asset import read_groups, read_weights
 from lmps.data.sheet import has_no_names
 from lmps.errors import InputError, check_keywords, suggest
+from lmps.model.mandate import Mandate, Turnover
 from lmps.model.problem import Problem, check_distances, scenario_weights
 from lmps.network.distances import DISTANCES
 from lmps.network.graph import path_distances
 from lmps.risk import CVaR, RiskMeasure, risk_measure
+from lmps.selection.requirements import (
+    Requirement,
+    count_requirements,
+    linear_requirements,
+    members_of,
+)
 
 Distance: TypeAlias = str | pd.DataFrame | Floats | Callable[[pd.DataFrame], Any]
 WeightLimit = float | Mapping[str, float] | None
@@ -40,6 +48,15 @@ class Settings:
     required: Sequence[str] = ()
     excluded: Sequence[str] = ()
     max_gap: int = MAX_GAP
+    relative: bool = False
+    groups: Any = None
+    linear_constraints: Any = None
+    group_cardinalities: Any = None
+    previous_weights: Any = None
+    turnover_limit: float | None = None
+    # What `for_assets` makes of the constraints and the cardinalities
+    _linear: tuple[Requirement, ...] = ()
+    _counts: tuple[Requirement, ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("threshold", "decay", "return_floor"):
@@ -72,6 +89,14 @@ class Settings:
             raise InputError(
                 f"{min(both)!r} is both required and excluded. Remove it from one list."
             )
+        if not isinstance(self.relative, bool | np.bool_):
+            raise InputError(f"relative is {self.relative!r:.60}; give true or false.")
+        if (limit := self.turnover_limit) is not None and not 0 <= number(
+            "turnover_limit", limit
+        ) <= 1:
+            raise InputError(
+                f"turnover_limit is {limit:g}; give a share of the value, from 0 to 1."
+            )
         self._check_limits()
 
     def _check_limits(self) -> None:
@@ -87,20 +112,29 @@ class Settings:
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> "Settings":
-        check_keywords(settings, [known.name for known in fields(cls)])
+        check_keywords(settings, [known.name for known in fields(cls) if known.name[0] != "_"])
         return cls(**settings)
 
     @property
     def measure(self) -> RiskMeasure:
         return risk_measure(self.risk, self.beta)
 
-    def check_against(self, assets: Sequence[str], in_sample: int) -> None:
-        """Refuse what does not fit these assets, before anything is solved."""
+    def for_assets(self, assets: Sequence[str], in_sample: int) -> "Settings":
+        """With its files read and its constraints parsed. Refuses what does not fit the assets."""
         known = {*assets, OTHERS}
         limits = {*_by_name(self.min_weight, 0.0), *_by_name(self.max_weight, 1.0)}
         for name in sorted({*self.required, *self.excluded, *limits} - known):
             raise InputError(f"There is no asset {name!r}. {suggest(name, assets)}")
         self._probabilities(in_sample)
+        members = {} if self.groups is None else members_of(read_groups(self.groups, assets))
+        previous, texts = self.previous_weights, self.linear_constraints
+        return replace(
+            self,
+            groups=None,
+            previous_weights=None if previous is None else read_weights(previous, assets),
+            _linear=() if texts is None else tuple(linear_requirements(texts, members, assets)),
+            _counts=tuple(count_requirements(self.group_cardinalities or {}, members)),
+        )
 
     def problem(self, window: Window, p: int | None, distances: Floats | None = None) -> Problem:
         """Maximise M over p of the window's assets, with no budget yet."""
@@ -125,6 +159,20 @@ class Settings:
             max_weight=most,
             required=[assets.index(name) for name in self.required] if p is not None else (),
             excluded=[j for j, name in enumerate(assets) if name in self.excluded or not most[j]],
+            index=window.index if self.relative else None,
+            mandate=self._mandate(assets, p),
+        )
+
+    def _mandate(self, assets: Sequence[str], p: int | None) -> Mandate:
+        """A holding that is not among the assets is sold, and counts as cash."""
+        turnover = None
+        if self.turnover_limit is not None and self.previous_weights is not None:
+            previous = np.array([self.previous_weights.get(name, 0.0) for name in assets])
+            turnover = Turnover(previous, float(self.turnover_limit))
+        return Mandate(
+            tuple(one.over(assets) for one in self._linear),
+            tuple(one.over(assets) for one in self._counts if p is not None),
+            turnover,
         )
 
     def conflict(self, window: Window, p: int | None) -> str | None:

@@ -23,7 +23,7 @@ class Variables(NamedTuple):
 
 
 class Criteria(Conshdlr):  # type: ignore[misc]
-    """Enforces safety ≤ M(x) and cost ≥ F(z), which stand for the rows that the model leaves out.
+    """Enforces the mandate, safety ≤ M(x) and cost ≥ F(z), whose rows the model leaves out.
 
     At each of SCIP's nodes it searches the subtree for a while. It then cuts the node off, or gives
     SCIP the branches that are left, each with its bound. SCIP minimises minus the merit.
@@ -81,9 +81,17 @@ class Criteria(Conshdlr):  # type: ignore[misc]
     def _holds(self, solution: Any) -> bool:
         named, value = self.variables, self.model.getSolVal
         members = [j for j, z in enumerate(named.z) if value(solution, z) > 0.5]
-        if len(members) != self.space.p:
+        weights, mandate = (
+            np.array([value(solution, x) for x in named.x]),
+            self.space.problem.mandate,
+        )
+        if (
+            len(members) != self.space.p
+            or mandate.miscounted(tuple(members))
+            or mandate.broken(weights)
+        ):
             return False
-        safety, cost = self._criteria(members, np.array([value(solution, x) for x in named.x]))
+        safety, cost = self._criteria(members, weights)
         return bool(
             value(solution, named.safety) <= safety + tolerances.SCIP_EPSILON
             and value(solution, named.cost) >= cost - tolerances.SCIP_EPSILON

@@ -15,17 +15,18 @@ from lmps import tolerances
 from lmps.arrays import Floats
 from lmps.model.feasibility import repaired, richest_weights
 from lmps.model.problem import Problem
+from lmps.model.verification import breaches
 from lmps.solver.pacing import Pacer
 from lmps.solver.parameters import configure
 from lmps.solver.printed_model import Printed, add_safety, build_model
-from lmps.solver.scip import add_weights, logging_to, merit_bound, new_model, note_stop
+from lmps.solver.scip import add_mandate, add_weights, logging_to, merit_bound, new_model, note_stop
 
 _REPORT_SECONDS = 0.1
 _LONGEST_LIMIT = 1e9
 
 
 class _Weighed(NamedTuple):
-    weights: Floats
+    weights: Floats | None
     bound: float  # on M, for any weights on the same assets
     values: dict[str, float]  # of the LP's variables, by name
 
@@ -40,7 +41,7 @@ class PrintedSolver:
     def solve_lp(self) -> None:
         attempt, members = self.attempt, self.problem.candidates.tolist()
         if (richest := richest_weights(self.problem, members)) is not None:
-            attempt.offer_lp(richest, inf)
+            attempt.offer_lp(self._if_within(richest), inf)
             attempt.report()
         found = self._weigh(members, configured=True)
         attempt.offer_lp(*(found[:2] if found else (None, -inf)))
@@ -50,10 +51,11 @@ class PrintedSolver:
         problem, key = self.problem, tuple(sorted(members))
         if key not in self._tried:
             cost, self._tried[key] = problem.clustering_cost(key), -inf
-            found = self._weigh(key) if cost <= problem.allowed_cost else None
+            fits = cost <= problem.allowed_cost and not problem.mandate.miscounted(key)
+            found = self._weigh(key) if fits else None
             if found and -found.bound <= problem.allowed_risk:
                 self._tried[key] = found.bound if problem.goal == "risk" else -cost
-                if problem.is_within_cap(found.weights):
+                if found.weights is not None and problem.is_within_cap(found.weights):
                     self._values[key] = found.values
                     self.attempt.offer(key, found.weights)
             self.attempt.report()
@@ -107,7 +109,7 @@ class PrintedSolver:
         self.pacer.check()
 
     def _weigh(self, members: Sequence[int], configured: bool = False) -> _Weighed | None:
-        """The LP on these assets. Whether it is feasible is decided by arithmetic."""
+        """The LP on these assets. Arithmetic decides whether their weights can reach the floor."""
         problem, model = self.problem, new_model()
         if (richest := richest_weights(problem, members)) is None:
             return None
@@ -115,6 +117,7 @@ class PrintedSolver:
         weights = add_weights(model, problem, members)
         for j, x in zip(members, weights, strict=True):
             model.chgVarLb(x, problem.lower[j])
+        add_mandate(model, problem, dict(zip(members, weights, strict=True)), [], tolerances.LIMIT)
         model.setObjective(-add_safety(model, problem, members, weights))
         if configured:
             configure(model, self.attempt.options)
@@ -122,13 +125,24 @@ class PrintedSolver:
             note_stop(self.attempt, model)
         else:
             model.optimizeNogil()
+        if model.getStatus() == "infeasible" and problem.mandate:
+            return None
         if model.getStatus() != "optimal":
-            return _Weighed(richest, inf, {})
-        found = np.zeros(problem.size)
-        found[list(members)] = [model.getVal(x) for x in weights]
-        found = repaired(problem, members, found, richest)
-        bound = max(merit_bound(model) * problem.typical_return, problem.safety(found))
-        return _Weighed(found, bound, {v.name: model.getVal(v) for v in model.getVars()})
+            return _Weighed(self._if_within(richest), inf, {})
+        rough = np.zeros(problem.size)
+        rough[list(members)] = [model.getVal(x) for x in weights]
+        found = self._if_within(repaired(problem, members, rough, richest))
+        if found is None and not breaches(problem, tuple(members), rough):
+            found = np.maximum(rough, 0.0)
+        bound = merit_bound(model) * problem.typical_return
+        values = {v.name: model.getVal(v) for v in model.getVars()}
+        return _Weighed(
+            found, bound if found is None else max(bound, problem.safety(found)), values
+        )
+
+    def _if_within(self, weights: Floats) -> Floats | None:
+        doubt = tolerances.LIMIT + tolerances.LIMIT_DOUBT
+        return None if self.problem.mandate.broken(weights, doubt) else weights
 
 
 def _add_start(

@@ -10,7 +10,7 @@ from pyscipopt import quicksum
 
 from lmps.errors import InputError
 from lmps.model.problem import Problem
-from lmps.solver.scip import add_choices, add_weights, new_model
+from lmps.solver.scip import add_choices, add_mandate, add_weights, new_model
 
 _COMMENTS = {".mps": "*", ".lp": "\\"}
 _COMMENT_WIDTH = 200  # readers limit the length of a line
@@ -23,11 +23,12 @@ class Printed(NamedTuple):
 
 
 def build_model(problem: Problem, slack: float = 0.0) -> Printed:
-    """The floor, the cap and the budget are loosened by `slack`, in their scaled rows."""
+    """`slack` loosens the scaled rows of the floor, the mandate, the cap and the budget."""
     model = new_model()
     assets = problem.candidates.tolist() if problem.p is None else list(range(problem.size))
     weights = add_weights(model, problem, assets, slack)
     chosen = [] if problem.p is None else add_choices(model, problem, weights)
+    add_mandate(model, problem, dict(zip(assets, weights, strict=True)), chosen, slack)
     safety = cost = None
     if problem.goal == "risk" or problem.risk_cap is not None:
         safety = add_safety(model, problem, assets, weights)
@@ -42,7 +43,7 @@ def build_model(problem: Problem, slack: float = 0.0) -> Printed:
 
 
 def add_safety(model: Any, problem: Problem, assets: Sequence[int], weights: list[Any]) -> Any:
-    rows = problem.returns[:, list(assets)] / problem.typical_return
+    rows = problem.outcomes[:, list(assets)] / problem.typical_return
     outcomes = [quicksum(r * x for r, x in zip(row.tolist(), weights, strict=True)) for row in rows]
     return problem.risk.add_rows(model, outcomes, problem.scenario_weights)
 
@@ -73,5 +74,7 @@ def model_text(problem: Problem, suffix: str, notes: Sequence[str], assets: Sequ
         printed.model.writeProblem(str(path := Path(folder, f"model{suffix}")), verbose=False)
         body = path.read_text()
     comments = [*notes, *(f"x{j}: {name}" for j, name in enumerate(assets))]
+    for kind, limits in (("linear", problem.mandate.linear), ("count", problem.mandate.counts)):
+        comments += [f"{kind}{k}: {limit.name}" for k, limit in enumerate(limits)]
     escaped = (json.dumps(comment)[1:-1][:_COMMENT_WIDTH] for comment in comments)
     return "".join(f"{_COMMENTS[suffix]} {comment}\n" for comment in escaped) + body

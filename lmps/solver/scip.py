@@ -1,6 +1,6 @@
 """What both formulations share of SCIP: the linear rows, its bound, its status and its output."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from math import inf
 from pathlib import Path
@@ -80,3 +80,29 @@ def add_choices(model: Any, problem: Problem, weights: list[Any]) -> list[Any]:
         chosen.append(z)
     model.addCons(quicksum(chosen) == problem.p, "cardinality")
     return chosen
+
+
+def add_mandate(
+    model: Any, problem: Problem, weights: Mapping[int, Any], chosen: list[Any], slack: float = 0.0
+) -> None:
+    """Its rows, over these assets' x and, if there are any, all assets' z."""
+    mandate, nothing = problem.mandate, 0.0 * next(iter(weights.values()))
+    parts = [("linear", mandate.linear, weights, slack)]
+    parts += [("count", mandate.counts, dict(enumerate(chosen)), 0.0)] * bool(chosen)
+    for kind, limits, variables, room in parts:
+        for k, (_, coefficients, least, most) in enumerate(limits):
+            size = limits[k].size if kind == "linear" else 1.0
+            terms = (coefficients[j] / size * v for j, v in variables.items() if coefficients[j])
+            row = quicksum(terms) + nothing
+            if least > -inf:
+                model.addCons(row >= least / size - room, f"{kind}{k}_least")
+            if most < inf:
+                model.addCons(row <= most / size + room, f"{kind}{k}_most")
+    if mandate.turnover:  # what is not kept is bought
+        previous, kept = mandate.turnover.previous, [nothing]
+        for j in (j for j in weights if previous[j] > 0):
+            kept.append(model.addVar(f"kept{j}", ub=previous[j]))
+            model.addCons(kept[-1] <= weights[j], f"keep{j}")
+            if chosen:
+                model.addCons(kept[-1] <= previous[j] * chosen[j], f"keep{j}_if_held")
+        model.addCons(quicksum(kept) >= 1 - mandate.turnover.limit - slack, "turnover")

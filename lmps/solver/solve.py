@@ -17,6 +17,7 @@ from lmps.model.solution import Solution, SolverOptions
 from lmps.risk import MEASURES, RiskMeasure
 from lmps.solver import cuts, starts
 from lmps.solver.attempt import Attempt, OutOfTimeError
+from lmps.solver.conflicts import explain
 from lmps.solver.isolation import run_apart
 from lmps.solver.kernels import tuning
 from lmps.solver.pacing import Pacer
@@ -79,6 +80,12 @@ def _solve(attempt: Attempt, start: Sequence[int] | None, related: Sequence[Solu
     else:
         with (pacer := Pacer(attempt)).watching(), suppress(OutOfTimeError):
             _solve_compiled(pacer, hints, borrowed.lessons)
+        # Turnover rows converge slowly over hundreds of assets, where SCIP has one for each.
+        is_open = problem.p is None and not attempt.is_proven and attempt.remaining > 0
+        if is_open and problem.mandate and problem.risk_is_built_in:
+            _solve_printed(attempt, hints)
+    if problem.mandate and attempt.weights is None and attempt.is_proven:
+        attempt.reason = explain(attempt) or ""
     return attempt.solution()
 
 
@@ -108,12 +115,12 @@ def _solve_compiled(pacer: Pacer, hints: Hints, lessons: Lessons | None) -> None
     if lessons:
         space.learn(lessons)
     _try_hints(attempt, hints, partial(starts.try_set, space))
-    pacer.is_done = lambda: attempt.is_settled
+    pacer.is_done = lambda: attempt.is_settled or attempt.bound == -inf
     with pacer.phase(tuning.HEURISTIC_SHARE if attempt.is_heuristic else tuning.START_SHARE):
         if not attempt.is_settled:
             starts.find_start(space)
         attempt.end_phase("start")
-        if attempt.is_heuristic and not attempt.is_settled:
+        if attempt.is_heuristic and not pacer.is_done():
             starts.dive(space)
     if attempt.is_heuristic:  # it needs the tree only to find a portfolio at all
         pacer.is_done = lambda: attempt.weights is not None or attempt.is_proven

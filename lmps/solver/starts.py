@@ -1,9 +1,12 @@
 """Good portfolios without proof: the tree search's start, and the heuristic mode."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
+from lmps.solver.attempt import OutOfTimeError
+from lmps.solver.conflicts import find_witness
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.network import FREE
 from lmps.solver.workspace import Workspace
@@ -15,7 +18,7 @@ def try_set(space: Workspace, members: Sequence[int]) -> bool:
     if problem.clustering_cost(members) > problem.allowed_cost:
         return False
     space.walk(members, patience=0)
-    return weighing.bound >= space.best.least_safety
+    return weighing.value > -np.inf and weighing.bound >= space.best.least_safety
 
 
 def find_start(space: Workspace) -> None:
@@ -34,9 +37,17 @@ def find_start(space: Workspace) -> None:
             relaxed = space.weigher.relax()
         if relaxed and problem.goal == "risk":
             attempt.limit(relaxed.bound)
-        last = offer_the_first_by(relaxed.weights) if relaxed else last
+        last = offer_the_first_by(space.weigher.weighing.weights) if relaxed else last
+    if turnover := problem.mandate.turnover:
+        last = offer_the_first_by(turnover.previous)
     if problem.goal != "risk" or problem.clustering_budget is not None:
         space.walk(last := space.medians, patience=0)
+    if problem.mandate and not attempt.members:
+        with suppress(OutOfTimeError):
+            if (witness := find_witness(problem, tuning.START_SHARE * attempt.remaining)) is None:
+                attempt.limit(-np.inf)
+                return
+            space.walk(last := list(witness.members), patience=0)
     attempt.report()
     if not attempt.is_settled:
         improve(space, effort=1.0, fallback=last)

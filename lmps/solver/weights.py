@@ -19,7 +19,7 @@ from lmps.solver.pacing import Pacer
 
 
 class Weighed(NamedTuple):
-    weights: Floats
+    weights: Floats | None  # None if the LP found none that meet the limits
     bound: float  # on M, for any weights on the same assets
 
 
@@ -29,18 +29,19 @@ class Weigher:
     def __init__(self, problem: Problem, pacer: Pacer) -> None:
         self.problem, self.pacer = problem, pacer
         if not problem.risk_is_built_in:
-            check_dual_set(problem.risk, problem.returns, problem.scenario_weights)
+            check_dual_set(problem.risk, problem.outcomes, problem.scenario_weights)
         self.assets = Assets.of(problem, self._oracle(), pacer.clock)
         self.weighing = Weighing.of(self.assets, self._pricing())
 
     def weigh(self, members: Sequence[int] | Ints) -> Weighed | None:
-        """None if no weights on these assets meet their limits and the return floor."""
+        """None if no weights on these assets meet the limits."""
         feasible = weigh_set(self.weighing, np.array(members, np.int64))
         self.pacer.check()
         if not feasible:
             return None
         weighing = self.weighing
-        return Weighed(weighing.weights.copy(), weighing.bound * self.problem.typical_return)
+        weights = weighing.weights.copy() if weighing.value > -np.inf else None
+        return Weighed(weights, weighing.bound * self.problem.typical_return)
 
     def relax(self) -> Weighed | None:
         """The best portfolio of any number of assets, without minimum weights."""
@@ -57,11 +58,11 @@ class Weigher:
         """
         problem, periods = self.problem, len(self.problem.returns)
         rising = np.arange(float(periods))
-        outcomes = problem.returns.mean(axis=1), np.ones(periods), rising, -rising
+        outcomes = problem.outcomes.mean(axis=1), np.ones(periods), rising, -rising
         market, flat, up, down = (
             problem.risk.worst_case(outcome, problem.scenario_weights) for outcome in outcomes
         )
-        scores = np.array([market, flat, (up + down) / 2]) @ problem.returns
+        scores = np.array([market, flat, (up + down) / 2]) @ problem.outcomes
         best = float(scores[:, problem.candidates].max(axis=1).min())
         return best + tolerances.ROUND_OFF * problem.typical_return
 

@@ -16,7 +16,11 @@ from tests.markets import prices, returns_of
 from tests.processes import lmps, write_grid
 
 STRATEGY = ["dataset", "holding", "risk", "model", "p", "gamma"]
-NARROW = os.environ | {"COLUMNS": "80", "FORCE_COLOR": "1", "TERM": "dumb"}  # a terminal without styles
+NARROW = os.environ | {
+    "COLUMNS": "80",
+    "FORCE_COLOR": "1",
+    "TERM": "dumb",
+}  # a terminal without styles
 
 
 @pytest.fixture(scope="module")

@@ -30,7 +30,7 @@ head_node_type: ray.head.default
 available_node_types:
   ray.head.default: {resources: {CPU: 0}, node_config: {}, max_workers: 0}
   solver:
-    resources: {CPU: 1, memory: 2147483648, object_store_memory: 100000000}
+    resources: {CPU: 1, object_store_memory: 100000000}
     node_config: {}
     max_workers: 2
 YAML

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import lmps
+from lmps.model.mandate import Limit, Mandate, Turnover
 from tests.enumeration import random_problem
 
 MARKETS = {
@@ -82,6 +83,10 @@ def draw_case(kind, seed, folder):
         formulation=draw.one("form", {f: f for f in ("cuts", "paper", "heuristic")}, first=0.8),
     )
     nodes = draw.one("subtree", {n: n for n in (None, 1, 2, 5, 20)}, first=0.5)
+    if draw.one("relative", {"no": False, "yes": True}, first=0.85):
+        problem = replace(problem, index=problem.returns[:, order[: size // 2 + 1]].mean(axis=1))
+    if draw.one("mandate", {"no": False, "yes": True}, first=0.5):
+        problem = replace(problem, mandate=draw.mandate(problem))
     return Case(problem, options, nodes, f"T={periods} n={size} p={p} {' '.join(draw.words)}")
 
 
@@ -195,3 +200,34 @@ class _Draw:
         floors = {"market": float(means.mean()), "none": None, "free": None, "zero": 0.0}
         floors |= {"high": float(np.quantile(means, 0.75)), "edge": most}
         return self.one("floor", floors | {"dear": most - 1e-3 * np.ptp(means)}, first=0.3)
+
+    def mandate(self, problem):
+        """Limits around some portfolio, which meets them with room, or only just, or not."""
+        rng, size, p, inf = self.rng, problem.size, problem.p, np.inf
+        sectors = np.eye(count := min(size, 11, 2 + size // 3))[:, rng.integers(count, size=size)]
+        held = np.isin(range(size), rng.permutation(size)[:p])
+        weights = held * self.one("around", {"equal": 1.0, "uneven": rng.uniform(0.7, 1.3, size)})
+        weights /= weights.sum()
+        shares, tilt = sectors @ weights, rng.normal(size=size)
+        linear = {
+            "none": [],
+            "caps": [(row, -inf, max(0.25, 1.5 / min(p, count))) for row in sectors],
+            "bands": [(row, x - 0.05, x + 0.05) for row, x in zip(sectors, shares, strict=True)],
+            "equal": [(row, x, x) for row, x in zip(sectors[:2], shares, strict=False)],
+            "banned": [(sectors[0], -inf, 0.0), (sectors[1], 0.3, inf)],
+            "tilt": [(100 * tilt, 100 * tilt @ weights, inf), (sectors[0] - sectors[1], 0.0, inf)],
+        }
+        numbers = sectors @ held
+        counts = {
+            "none": [],
+            "most": [(row, -inf, -(-p // count) + 1) for row in sectors],
+            "exact": [(row, x, x) for row, x in zip(sectors[:3], numbers, strict=False)],
+            "least": [(row, 1, inf) for row in sectors[: 1 + p // 2]],
+        }
+        before = {"held": weights, "cash": 0.8 * weights, "all": np.full(size, 1 / size)}
+        limit = self.one("turnover", {x: x for x in (None, 0.3, 0.31, 0.0, 0.05, 0.9)}, first=0.4)
+        return Mandate(
+            tuple(Limit(f"row {k}", *x) for k, x in enumerate(self.one("linear", linear, 0.3))),
+            tuple(Limit(f"count {k}", *x) for k, x in enumerate(self.one("counts", counts, 0.6))),
+            None if limit is None else Turnover(self.one("previous", before, first=0.7), limit),
+        )

@@ -7,6 +7,7 @@ from unittest.mock import patch
 import numpy as np
 
 import lmps
+from lmps.model.mandate import Mandate
 from lmps.selection.chain import Move, next_move
 from lmps.selection.steps import Step, steps
 from lmps.solver.kernels import tuning
@@ -79,8 +80,16 @@ def _solves(case):
 
 
 def _reversed(problem):
+    mandate, turnover = problem.mandate, problem.mandate.turnover
     return replace(
         problem,
+        mandate=Mandate(
+            *(
+                tuple(one._replace(coefficients=one.coefficients[::-1]) for one in limits)
+                for limits in (mandate.linear, mandate.counts)
+            ),
+            turnover and turnover._replace(previous=turnover.previous[::-1]),
+        ),
         returns=problem.returns[:, ::-1],
         distances=problem.distances[::-1, ::-1],
         min_weight=problem.lower[::-1],
@@ -103,7 +112,7 @@ def _portfolio(one):
     problem, found = one.problem, one.solution
     if found.weights is None:
         return
-    unit, held = np.abs(problem.returns).mean() or 1.0, list(found.representatives)
+    unit, held = np.abs(problem.outcomes).mean() or 1.0, list(found.representatives)
     floor, cap = problem.return_floor, problem.risk_cap
     if abs(found.weights.sum() - 1) > 1e-8 or len(held) != (problem.p or len(held)):
         yield "it is no portfolio"
@@ -123,7 +132,7 @@ def _claims(one, known, enumerated):
     problem, found = one.problem, one.solution
     if problem.p is None and (enumerated or (problem.size < 100 and _is_quick(problem))):
         known = [*known, ((), best_safety(problem, problem.candidates), 0.0)]
-    unit = np.abs(problem.returns).mean() or 1.0
+    unit = np.abs(problem.outcomes).mean() or 1.0
     budget, cap = problem.clustering_budget, problem.risk_cap
     merits = [
         safety if problem.goal == "risk" else -cost

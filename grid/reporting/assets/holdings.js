@@ -25,7 +25,7 @@ function drawHoldings({ study, strategy }) {
 function drawRebalances({ study, strategy }, choose) {
   const list = (className, items) => element("td", `prose ${className}`, ...items.map((parts) => element("span", "", ...parts)));
   const rows = strategy.solves.map((solve, k) => {
-    if (!solve.before) return [dateOf(study, k), element("td", "prose missing", solve.status), "", ""];
+    if (!solve.before) return [dateOf(study, k), element("td", "prose missing", `${solve.status}. ${solve.reason || ""}`), "", ""];
     const moves = byWeight(trades(solve));
     const side = (sign) => moves.filter(([, x]) => sign * x >= LEAST_TRADE).map(([j, x]) => [`${study.assets[j]} ${percent(sign * x)}`]);
     const held = byWeight(solve.held).map(([j, x]) => [`${study.assets[j]} `, element("b", "", percent(x)),

@@ -45,10 +45,12 @@ function drawWealth({ study, strategy }) {
   plot(parts.wealth[0], `Wealth${missing}`, wealth, { ...layout, yaxis: { type: "log", tickformat: "~g" } });
   plot(parts.wealth[1], "Drawdown", drawdown, { ...layout, yaxis: { tickformat: ".0%" } });
   parts.measures[0].replaceChildren(table(
-    ["Strategy", "Windows", "Annual return", "Volatility", "Annual Sharpe", "Sortino", "Max drawdown", "Realised CVaR", "Turnover a year"],
+    ["Strategy", "Windows", "Annual return", "Volatility", "Annual Sharpe", "Sortino", "Max drawdown", "Realised CVaR", "Turnover a year",
+      ...(study.relative ? ["Tracking error", "Information ratio"] : [])],
     [strategy, ...rivals].map((s) => [element("td", shade(s.marks), s.name + s.marks), `${s.windows}/${s.planned}`,
       percent(s.annual_return), percent(s.annual_volatility), fixed(s.annual_sharpe, 2), fixed(s.sortino),
-      percent(s.max_drawdown), percent(s.realised_cvar, 2), percent(s.turnover, 0)])));
+      percent(s.max_drawdown), percent(s.realised_cvar, 2), percent(s.turnover, 0),
+      ...(study.relative ? [percent(s.tracking_error), fixed(s.information_ratio, 2)] : [])])));
 }
 
 function drawIntervals({ study, strategy }) {

@@ -9,8 +9,9 @@ from lmps.arrays import Floats, Ints
 from lmps.compiling import call_back, entry, kernel
 from lmps.model.problem import Problem
 from lmps.solver.kernels.clock import Clock, spend
+from lmps.solver.kernels.limits import Limits
 from lmps.solver.kernels.structs import Struct
-from lmps.solver.kernels.vectors import clear, combine, copy, dot, sort_descending
+from lmps.solver.kernels.vectors import combine, copy, dot, sort_descending
 
 
 class Oracle(NamedTuple):
@@ -25,33 +26,38 @@ class Assets(Struct):
     count: Final[int]
     returns: Floats  # [period, asset], in units of the typical return
     series: Floats  # the same, as [asset, period]
-    excess: Floats  # mean return above the floor, at most 1 in size; zero without a floor
+    limits: Limits
     lower: Floats
     upper: Floats
+    ceiling: Floats  # the maximum weight that the limits leave
     least_weight: float  # the minimum weight that every asset shares
     oracle: Final[int]
     parameters: Floats
     oracle_work: Final[int]
     outcome: Floats  # the oracle's input ...
     worst: Floats  # ... and its output, q
+    any_scores: Floats  # q·r_j for some q; until `safety_range` has found one, no bound
     clock: Clock
 
     @classmethod
     def of(cls, problem: Problem, oracle: Oracle, clock: Clock) -> Self:
-        returns, lower = problem.returns / problem.typical_return, _implied_lower(problem)
+        returns, lower = problem.outcomes / problem.typical_return, _implied_lower(problem)
+        limits = Limits.of(problem)
         return cls(
             count=problem.size,
             returns=returns,
             series=np.ascontiguousarray(returns.T),
-            excess=problem.excess,
+            limits=limits,
             lower=lower,
             upper=problem.upper,
+            ceiling=np.clip(limits.ceilings(), lower, problem.upper),
             least_weight=lower.min(),
             oracle=oracle.address,
             parameters=oracle.parameters,
             oracle_work=oracle.work,
             outcome=np.zeros(len(returns)),
             worst=np.zeros(len(returns)),
+            any_scores=np.full(problem.size, np.inf),
             clock=clock,
         )
 
@@ -91,7 +97,8 @@ def safety_range(assets: Assets) -> tuple[float, float]:
         if assets.clock.stopped:
             break
     for j in range(assets.count):
-        most = max(most, dot(assets.series[j], assets.worst, periods))
+        assets.any_scores[j] = dot(assets.series[j], assets.worst, periods)
+        most = max(most, assets.any_scores[j])
     return least, most
 
 
@@ -120,10 +127,3 @@ def fill_by(assets: Assets, members: Ints, score: Floats, weights: Floats) -> fl
         left -= extra
         total += weights[j] * score[j]
     return total if left <= tolerances.WEIGHT_SUM else -np.inf
-
-
-@kernel
-def richest_weights(assets: Assets, members: Ints, weights: Floats) -> float:
-    """The weights with the highest mean, and their excess: negative if none are feasible."""
-    clear(weights)
-    return fill_by(assets, members, assets.excess, weights)

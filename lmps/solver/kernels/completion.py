@@ -125,8 +125,10 @@ def _settle_set(completion: Completion, last: int) -> bool:
     best, weighing, trial = completion.best, completion.weighing, completion.trial
     _seat_last(completion, last)
     cost = clustering_cost(completion.network, trial)
-    if cost > best.cost_level or not weigh(weighing, trial):
+    if cost > best.cost_level:
         return False
+    if not weigh(weighing, trial):
+        return weighing.has_scores
     offer(best, trial, weighing, cost)
     if not (weighing.bound < best.safety_level or cost > best.cost_level or weighing.cut_short):
         doubt = weighing.bound if best.goal_is_risk else -cost

@@ -1,6 +1,6 @@
 """Cover cuts: a portfolio that reaches the safety level holds an asset with a high score.
 
-A global cover takes the level itself as the threshold. It depends on the returns and the floor
+A global cover takes the level itself as the threshold. It depends on the returns and the limits
 alone, so it is pooled, and serves the whole chain. A local cover also counts what the minimum
 weights must cost below a node, and holds there only.
 """

@@ -1,4 +1,4 @@
-"""The cuts that stand for the rows a node's LP leaves out: links, risk and location."""
+"""The cuts that stand for the rows a node's LP leaves out: limits, links, risk and location."""
 
 import numpy as np
 
@@ -9,9 +9,12 @@ from lmps.solver.kernels import tuning
 from lmps.solver.kernels.assets import Assets, safety, score_by_worst
 from lmps.solver.kernels.clock import spend
 from lmps.solver.kernels.incumbent import Incumbent
+from lmps.solver.kernels.limits import Limits
 from lmps.solver.kernels.network import Network
 from lmps.solver.kernels.relaxation import (
     BUDGET_ROW,
+    COVER,
+    LIMIT,
     LINK,
     LOCATION,
     RISK,
@@ -19,7 +22,7 @@ from lmps.solver.kernels.relaxation import (
     set_weight_entry,
 )
 from lmps.solver.kernels.tableau import add_row, blank_row
-from lmps.solver.kernels.vectors import clear, dot
+from lmps.solver.kernels.vectors import clear, copy, dot
 
 
 @kernel
@@ -28,7 +31,11 @@ def add_plain_cuts(
 ) -> bool:
     """Add those that are violated, unless they would close only a small share of the `gap`."""
     worthwhile = gap * (tuning.ROOT_GAP_SHARE if is_root else tuning.NODE_GAP_SHARE)
-    added = node.weights_matter and _add_links(node, assets)
+    added = _add_counts(node, assets.limits)
+    if node.weights_matter:
+        for j in range(assets.count):
+            node.weights[j] = assets.lower[j] * node.z.value[j] + node.y.value[j]
+        added |= _add_links(node, assets) | _add_limits(node, assets) | _add_turnover(node, assets)
     if node.risk_matters:
         price = 1.0 if node.by_risk else max(abs(node.theta.reduced[0]), tuning.LEAST_PRICE)
         slack = min(worthwhile / price, tuning.RISK_SHARE * abs(best.safety_level))
@@ -52,6 +59,52 @@ def add_plain_cuts(
 
 
 @kernel
+def _add_counts(node: Relaxation, limits: Limits) -> bool:
+    lp, z, added = node.lp, node.z, False
+    for k in range(len(limits.counted)):
+        count = dot(limits.counted[k], z.value, len(z.value))
+        if count > limits.most_counted[k] + tuning.WHOLE:
+            slot = blank_row(lp, COVER, z.end)
+            if slot >= 0:
+                copy(lp.rows[slot, z.first : z.end], limits.counted[k], len(z.value))
+                add_row(lp, slot, limits.most_counted[k])
+                added = True
+    return added
+
+
+@kernel
+def _add_limits(node: Relaxation, assets: Assets) -> bool:
+    lp, rows, added = node.lp, assets.limits.rows, False
+    for k in range(len(rows)):
+        if dot(rows[k], node.weights, assets.count) < -tuning.LIMIT_VIOLATION:
+            slot = blank_row(lp, LIMIT, node.y.end)
+            if slot >= 0:
+                for j in range(assets.count):
+                    set_weight_entry(node, assets, slot, j, -rows[k, j])
+                add_row(lp, slot, 0.0)
+                added = True
+    return added
+
+
+@kernel
+def _add_turnover(node: Relaxation, assets: Assets) -> bool:
+    """Of what is kept of asset j, both x_j and previous_j z_j are upper bounds."""
+    lp, z, previous, short = node.lp, node.z, assets.limits.previous, assets.limits.least_kept
+    for j in range(assets.count * (short > 0.0)):
+        short -= min(node.weights[j], previous[j] * z.value[j])
+    slot = blank_row(lp, LIMIT, node.y.end) if short > tuning.TURNOVER_VIOLATION else -1
+    if slot < 0:
+        return False
+    for j in range(assets.count):
+        if node.weights[j] < previous[j] * z.value[j]:
+            set_weight_entry(node, assets, slot, j, -1.0)
+        else:
+            lp.rows[slot, z.first + j] = -previous[j]
+    add_row(lp, slot, -assets.limits.least_kept)
+    return True
+
+
+@kernel
 def _add_links(node: Relaxation, assets: Assets) -> bool:
     """y_j ≤ (u_j − ℓ_j) z_j, where it is violated.
 
@@ -63,7 +116,7 @@ def _add_links(node: Relaxation, assets: Assets) -> bool:
         spare -= lp.about[lp.slot[i]].kind == LINK
     for j in range(assets.count):
         if y.value[j] > tuning.LINK_VIOLATION and added < spare:
-            room = assets.upper[j] - assets.lower[j]
+            room = assets.ceiling[j] - assets.lower[j]
             if y.value[j] - room * z.value[j] > tuning.LINK_VIOLATION:
                 slot = blank_row(lp, LINK, y.end)
                 if slot >= 0:
@@ -78,9 +131,7 @@ def _add_links(node: Relaxation, assets: Assets) -> bool:
 @kernel
 def _add_risk_cut(node: Relaxation, assets: Assets, slack: float) -> bool:
     """θ ≤ q·(r x), for the q that is worst for the LP's portfolio."""
-    lp, z, y = node.lp, node.z, node.y
-    for j in range(assets.count):
-        node.weights[j] = assets.lower[j] * z.value[j] + y.value[j]
+    lp, y = node.lp, node.y
     if not node.theta.value[0] - safety(assets, node.weights) > slack:
         return False
     slot = blank_row(lp, RISK, y.end)

@@ -19,15 +19,15 @@ from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.tableau import EQUALITY, PERMANENT, Block, Lp, add_row, blank_row, empty
 from lmps.solver.kernels.vectors import clear, copy
 
-RISK, LINK, LOCATION, COVER = 2, 3, 4, 5  # kinds of row
-BUDGET_ROW = 3  # the last that `start` adds
+RISK, LINK, LOCATION, COVER, LIMIT = range(2, 7)  # kinds of row; a COVER is any in z alone
+BUDGET_ROW = 2  # the last that `start` adds
 
 
 class Relaxation(Struct):
     p: Final[int]
     by_risk: bool  # the LP's objective is −θ
     risk_matters: bool  # as the goal or under a cap
-    weights_matter: bool  # risk does, or the floor or a weight limit has ruled out a set
+    weights_matter: bool  # risk does, or a limit on the weights has ruled out a set
 
     lp: Lp
     z: Block
@@ -71,7 +71,7 @@ class Relaxation(Struct):
             p=p,
             by_risk=by_risk,
             risk_matters=risk_matters,
-            weights_matter=risk_matters,
+            weights_matter=risk_matters or assets.limits.least_kept > 0,
             lp=lp,
             z=z,
             w=w,
@@ -88,28 +88,26 @@ class Relaxation(Struct):
 
 @kernel
 def start(node: Relaxation, assets: Assets, fixed: Ints) -> None:
-    """The LP without cuts: Σ z = p, Σ x = 1, the return floor, and a row for the budget."""
+    """The LP without cuts: Σ z = p, Σ x = 1, and a row for the budget."""
     lp, z, w, y = node.lp, node.z, node.w, node.y
     seats, free = node.p, 0
     for j in range(assets.count):
         z.low[j] = 1.0 if fixed[j] == REQUIRED else 0.0
         z.high[j] = 0.0 if fixed[j] == EXCLUDED else 1.0
-        y.high[j] = z.high[j] * (assets.upper[j] - assets.lower[j])
+        y.high[j] = z.high[j] * (assets.ceiling[j] - assets.lower[j])
         seats, free = seats - (fixed[j] == REQUIRED), free + (fixed[j] == FREE)
     for j in range(assets.count):
         node.centre[j] = seats / free if fixed[j] == FREE else z.low[j]
     empty(lp)
     count, invested = blank_row(lp, EQUALITY, z.end), blank_row(lp, EQUALITY, y.end)
-    floor, budget = blank_row(lp, PERMANENT, y.end), blank_row(lp, PERMANENT, w.end)
+    budget = blank_row(lp, PERMANENT, w.end)
     for j in range(assets.count):
         lp.rows[count, z.first + j] = 1.0
         set_weight_entry(node, assets, invested, j, 1.0)
-        set_weight_entry(node, assets, floor, j, -assets.excess[j])
     for column in range(w.first, w.end):
         lp.rows[budget, column] = 1.0
     add_row(lp, count, float(node.p))
     add_row(lp, invested, 1.0)
-    add_row(lp, floor, 0.0)
     add_row(lp, budget, 0.0)
 
 

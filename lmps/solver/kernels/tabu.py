@@ -14,10 +14,11 @@ from lmps.compiling import entry, kernel
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.clock import is_up
 from lmps.solver.kernels.incumbent import Incumbent, offer
+from lmps.solver.kernels.limits import miscount
 from lmps.solver.kernels.network import FREE, Network, clustering_cost
 from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.vectors import clear, copy
-from lmps.solver.kernels.weighing import Weighing, weigh
+from lmps.solver.kernels.weighing import Weighing, score_bound, weigh
 
 
 class Tabu(Struct):
@@ -136,18 +137,23 @@ def swap_costs(tabu: Tabu) -> None:
 
 
 @kernel
-def _try_swap(tabu: Tabu, seat: int, j: int) -> bool:
-    """Weigh and offer the set with j in this seat. False if it has no weights."""
+def _try_swap(tabu: Tabu, seat: int, j: int) -> float:
+    """Weigh and offer the set with j in this seat. Returns its M, or how far it is from one."""
     weighing, trial = tabu.weighing, tabu.trial
     copy(trial, tabu.members, len(trial))
     trial[seat] = j
-    if not weigh(weighing, trial):
-        return False
+    weigh(weighing, trial)
+    if not weighing.has_scores:
+        return -tuning.INFEASIBLE_LOSS * (
+            tuning.PRICE_LIMIT + miscount(weighing.assets.limits, trial)
+        )
     kept = tabu.recent_scores[tabu.remembered % tuning.REMEMBERED_SCORES]
     copy(kept, weighing.pricing.scores, len(kept))
     tabu.remembered += 1
+    if not weighing.value > -np.inf:
+        return min(score_bound(weighing, trial), 0.0) - tuning.INFEASIBLE_LOSS
     offer(tabu.best, trial, weighing, clustering_cost(tabu.network, trial))
-    return True
+    return weighing.value
 
 
 @kernel
@@ -168,15 +174,17 @@ def _bound_swaps(tabu: Tabu, scores: Floats) -> None:
 
 @kernel
 def _list_swaps(tabu: Tabu) -> int:
-    """Fill `open_swaps` with those that are allowed, and count them."""
-    size, move, count = len(tabu.seat), tabu.move, 0
+    """Fill `open_swaps` with those that are allowed, and count them. None may add a miscount."""
+    size, move, count, limits = len(tabu.seat), tabu.move, 0, tabu.weighing.assets.limits
+    missed = miscount(limits, tabu.members)
     for seat in range(len(tabu.members)):
         leaving = tabu.members[seat]
         if tabu.fixed[leaving] == FREE and tabu.frozen_until[leaving] <= move:
             for j in range(size):
                 if tabu.seat[j] < 0 and tabu.fixed[j] == FREE and tabu.frozen_until[j] <= move:
-                    tabu.open_swaps[count] = seat * size + j
-                    count += 1
+                    tabu.open_swaps[count], tabu.members[seat] = seat * size + j, j
+                    count += miscount(limits, tabu.members) <= missed
+            tabu.members[seat] = leaving
     return count
 
 
@@ -214,9 +222,10 @@ def _best_swap(tabu: Tabu) -> tuple[int, int, float]:
             break
         swap, count = swaps[top], kept - 1
         swaps[top] = swaps[count]
-        if _try_swap(tabu, swap // size, swap % size):
+        value = _try_swap(tabu, swap // size, swap % size)
+        if weighing.has_scores:
             _bound_swaps(tabu, weighing.pricing.scores)
-            score = _penalised(tabu, weighing.value, costs[swap])
-            if score > chosen_score:
-                chosen, chosen_score, chosen_value = swap, score, weighing.value
+        score = _penalised(tabu, value, costs[swap])
+        if score > chosen_score:
+            chosen, chosen_score, chosen_value = swap, score, value
     return chosen // size, chosen % size, chosen_value

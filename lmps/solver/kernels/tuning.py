@@ -44,6 +44,7 @@ GROUP_SHARE, STEADY_GROUP_SHARE = 0.5, 0.1  # of the mean violation, for one gro
 CENTRE_STEP = 0.3  # of the way to the LP's point, in each round
 FULL_MASS = 1.0 - 1e-7  # the z-mass that serves an asset
 LINK_VIOLATION = 0.01
+LIMIT_VIOLATION, TURNOVER_VIOLATION = 1e-8, 1e-4
 LINK_FILL = 0.2  # of the LP's rows
 
 # Covers
@@ -64,18 +65,22 @@ PULL_DECAY, PULL_DEPTH = 2.0, 1.5  # ... this fast, and ends this many widths be
 
 # The risk LP
 PRICE_LIMIT = 1e4  # on λ; a set that needs more is solved again ...
-FLOOR_UNITS = (1.0, 1e3, 1e6)  # ... with the floor's column multiplied by the next of these
+PRICE_UNITS = (1.0, 1e3, 1e6)  # ... with the limits' columns multiplied by the next of these
 SCORE_LIMIT = 1e6  # on t and s
 RELEASE = 1e3  # a right-hand side that no member's row reaches
 SPARE_ROWS = 10
 VERTICES_PER_SEAT, SPARE_VERTICES = 4, 24
 VERTEX_ROUNDS = 2000
+TURNOVER_ROWS_PER_SEAT = 2
+TURNOVER_SHARE = 0.3  # of the precision; a turnover row that is missed by less is not added
+STALLS = 20  # calls of the simplex method that may leave the value where it is
 ROUNDS_PER_MEMBER = 20
 
 # Tabu search
 PATIENCE_PER_ASSET, MOST_PATIENCE = 0.25, 100  # moves in a row without a better portfolio
 MID_SEARCH_EFFORT = 0.3  # of that patience, after the tree search has found a better one
 LPS_PER_MOVE = 40
+INFEASIBLE_LOSS = 1e3  # what a set without weights counts as, and each asset that is miscounted
 LEAST_SWAP_GAIN = 1e-9
 REMEMBERED_SCORES = 24
 DRAWS = 1009

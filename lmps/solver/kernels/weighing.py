@@ -12,7 +12,8 @@ from lmps import tolerances
 from lmps.arrays import Floats, Ints
 from lmps.compiling import entry, kernel
 from lmps.solver.kernels import basis, simplex, tuning
-from lmps.solver.kernels.assets import Assets, fill_by, richest_weights, safety, score_by_worst
+from lmps.solver.kernels.assets import Assets, fill_by, safety, score_by_worst
+from lmps.solver.kernels.limits import miscount, shortfall, turnover_row
 from lmps.solver.kernels.pricing import (
     Pricing,
     add_member,
@@ -23,11 +24,14 @@ from lmps.solver.kernels.pricing import (
     score_assets,
 )
 from lmps.solver.kernels.structs import Struct
-from lmps.solver.kernels.vectors import clear, copy, dot
+from lmps.solver.kernels.vectors import add_scaled, clear, combine, copy, dot
 
 
 class Weighing(Struct):
-    """Holds the outcome for the last set. Both values are minus infinity if it has no weights."""
+    """The outcome for the last set. Its value is minus infinity if no weights were found.
+
+    `pricing.scores` hold for every set afterwards, unless this one was miscounted.
+    """
 
     assets: Assets
     pricing: Pricing
@@ -35,10 +39,10 @@ class Weighing(Struct):
     value: float = -np.inf  # M of those weights
     bound: float = -np.inf
     cut_short: bool = False  # by the clock
-    score_error: float = 0.0  # the round-off in a bound from `pricing.scores`
-    richest: Floats  # the set's weights with the highest mean ...
-    most_excess: float = 0.0  # ... and that mean's excess over the floor
-    best_scoring: Floats  # its weights with the highest score
+    has_scores: bool = False
+    score_error: float = 0.0  # the round-off in a bound from the scores
+    best_scoring: Floats  # the set's weights with the highest score, or the most room in a row
+    unmixed: Floats  # its weights as the LP left them
 
     @classmethod
     def of(cls, assets: Assets, pricing: Pricing) -> Self:
@@ -46,28 +50,60 @@ class Weighing(Struct):
             assets=assets,
             pricing=pricing,
             weights=np.zeros(assets.count),
-            richest=np.zeros(assets.count),
             best_scoring=np.zeros(assets.count),
+            unmixed=np.zeros(assets.count),
         )
 
 
 @kernel
 def weigh(weighing: Weighing, members: Ints) -> bool:
-    """False if no weights on `members` meet their limits and the floor. Reorders `members`."""
+    """False if it is proven that no weights on `members` meet the limits. Reorders `members`."""
     assets, pricing = weighing.assets, weighing.pricing
     weighing.value = weighing.bound = -np.inf
-    weighing.most_excess = richest_weights(assets, members, weighing.richest)
-    if weighing.most_excess < 0.0:
+    weighing.has_scores = weighing.cut_short = False
+    if miscount(assets.limits, members) > 0.0 or not _meets_each_limit(weighing, members):
         return False
+    weighing.has_scores = True
     if _hold_minimums(pricing, assets, members):
-        _solve(weighing, members)
-    else:
-        copy(weighing.weights, weighing.richest, assets.count)
-        weighing.value = safety(assets, weighing.weights)
-        score_by_worst(assets, pricing.scores)
-        weighing.score_error, weighing.cut_short = 0.0, False
-        weighing.bound = score_bound(weighing, members)
+        return _solve(weighing, members)
+    clear(weighing.weights)
+    fill_by(assets, members, assets.limits.rows[0], weighing.weights)
+    value = safety(assets, weighing.weights)
+    score_by_worst(assets, pricing.scores)
+    weighing.value, weighing.score_error = value if _is_within(weighing) else -np.inf, 0.0
+    weighing.bound = score_bound(weighing, members)
     return True
+
+
+@kernel
+def _meets_each_limit(weighing: Weighing, members: Ints) -> bool:
+    """Taken one at a time. A row that no weights meet, at a high price, serves as scores."""
+    assets, limits, weights = weighing.assets, weighing.assets.limits, weighing.best_scoring
+    for k in range(len(limits.rows)):
+        most = fill_by(assets, members, limits.rows[k], weights)
+        if most < 0.0:
+            return _price_alone(weighing, limits.rows[k])
+    if limits.least_kept > 0.0:
+        clear(weights)
+        most, by_minimums = 0.0, 1.0
+        for j in members:
+            weights[j] = assets.upper[j]
+            most += min(limits.previous[j], assets.upper[j])
+            by_minimums -= max(assets.lower[j] - limits.previous[j], 0.0)
+        if min(most, by_minimums) < limits.least_kept:
+            turnover_row(limits, weights, 1.0, weighing.pricing.new_row)
+            return _price_alone(weighing, weighing.pricing.new_row)
+    return True
+
+
+@kernel
+def _price_alone(weighing: Weighing, row: Floats) -> bool:
+    """Scores from any q, and from this row. Returns False, for the caller to pass on."""
+    assets, scores = weighing.assets, weighing.pricing.scores
+    copy(scores, assets.any_scores, len(scores))
+    add_scaled(scores, tuning.PRICE_LIMIT, row, len(scores))
+    weighing.has_scores, weighing.score_error = True, tolerances.EPSILON * tuning.PRICE_LIMIT
+    return False
 
 
 @entry
@@ -97,22 +133,32 @@ def _hold_minimums(pricing: Pricing, assets: Assets, members: Ints) -> bool:
 
 
 @kernel
-def _solve(weighing: Weighing, members: Ints) -> None:
-    """Solve the risk LP, and again with a higher limit on λ for as long as that one binds."""
+def _solve(weighing: Weighing, members: Ints) -> bool:
+    """Solve the risk LP, and again with a higher limit on λ for as long as that one binds.
+
+    False if the prices prove that no weights meet the limits together.
+    """
     assets, pricing = weighing.assets, weighing.pricing
-    for floor_unit in tuning.FLOOR_UNITS:
-        begin(pricing, floor_unit)
+    for price_unit in tuning.PRICE_UNITS:
+        begin(pricing, price_unit)
         for j in members:
             limit_weight(pricing, j, assets.upper[j] - assets.lower[j])
         _take_in(pricing, assets, members)
-        weighing.cut_short = assets.clock.stopped
-        if weighing.cut_short or pricing.floor_price.value[0] < 0.5 * tuning.PRICE_LIMIT:
+        prices, total, highest = pricing.shares[pricing.prices.first :], 0.0, 0.0
+        for price in prices:
+            total, highest = total + price, max(highest, price)
+        weighing.score_error, weighing.cut_short = tolerances.EPSILON * total, assets.clock.stopped
+        if weighing.cut_short or highest < 0.5 * tuning.PRICE_LIMIT * price_unit:
             break
+        combine(pricing.new_row, prices, pricing.features[pricing.prices.first :])
+        most = fill_by(assets, members, pricing.new_row, weighing.best_scoring)
+        if most < -tolerances.MULTIPLIER_ERROR * total:
+            return False
     read_portfolio(pricing)
-    _repair(weighing, members)
-    weighing.value = safety(assets, weighing.weights)
-    weighing.score_error = tolerances.EPSILON * pricing.shares[pricing.floor_price.first]
+    if _repair(weighing, members):
+        weighing.value = safety(assets, weighing.weights)
     weighing.bound = score_bound(weighing, members)
+    return True
 
 
 @kernel
@@ -134,10 +180,11 @@ def _take_in(pricing: Pricing, assets: Assets, members: Ints) -> None:
 @kernel
 def _optimise_fully(pricing: Pricing, assets: Assets) -> None:
     """After a stall, shed the round-off and go on, for as long as the value moves."""
-    lp, before = pricing.lp, np.inf
+    lp, before, stalls = pricing.lp, np.inf, 0
     while not optimise(pricing, assets, np.inf, tolerances.SET_PRECISION):
         value = simplex.objective(lp)
-        if lp.clock.stopped or not abs(value - before) > tolerances.SET_PRECISION:
+        stalls += not abs(value - before) > tolerances.SET_PRECISION
+        if lp.clock.stopped or stalls > tuning.STALLS * (not pricing.generated):
             break
         before = value
         basis.refresh(lp)
@@ -157,8 +204,8 @@ def _most_violated(pricing: Pricing, members: Ints) -> int:
 
 
 @kernel
-def _repair(weighing: Weighing, members: Ints) -> None:
-    """Make the LP's weights meet their limits, sum to one and reach the floor."""
+def _repair(weighing: Weighing, members: Ints) -> bool:
+    """Make the LP's weights sum to one and meet the limits. False if that fails."""
     assets, proposed, weights = weighing.assets, weighing.pricing.portfolio, weighing.weights
     clear(weights)
     missing = 1.0
@@ -173,8 +220,17 @@ def _repair(weighing: Weighing, members: Ints) -> None:
                 change = min(change, assets.upper[j] - weights[j])
                 weights[j] += change
                 missing -= change
-    short = -dot(weights, assets.excess, len(weights))
-    if short > tolerances.ZERO:
-        share = short / (short + weighing.most_excess)
+    k, short = shortfall(assets.limits, weights)
+    if k >= 0 and short > tolerances.ZERO:  # move towards the weights with most room in that row
+        copy(weighing.unmixed, weights, len(weights))
+        room = fill_by(assets, members, assets.limits.rows[k], weighing.best_scoring)
         for j in members:
-            weights[j] += share * (weighing.richest[j] - weights[j])
+            weights[j] += short / (short + room) * (weighing.best_scoring[j] - weights[j])
+        if not _is_within(weighing):
+            copy(weights, weighing.unmixed, len(weights))
+    return _is_within(weighing)
+
+
+@kernel
+def _is_within(weighing: Weighing) -> bool:
+    return shortfall(weighing.assets.limits, weighing.weights)[1] <= tolerances.LIMIT_DOUBT

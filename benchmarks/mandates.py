@@ -1,0 +1,86 @@
+"""Chains under sector caps and under a turnover limit, beside those without, and beside skfolio."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import lmps
+from benchmarks.common import Bench, show
+from lmps.backtest.windows import weights_after
+from lmps.data.sources import locate
+from lmps.selection.api import pose_window
+
+_DAYS, _HELD, _LIMIT = 252, 63, 60.0
+_GAMMAS = [1.0, 0.9, 0.5]
+_CASES = ("none", "sectors", "turnover")
+
+
+def _setting(case: str, first: int, p: int) -> tuple[lmps.Market, dict[str, Any]]:
+    """The holdings are those of γ = 0.9 a quarter earlier, as that quarter left them."""
+    folder = locate("sp500_daily", Path())
+    market = lmps.read_market(folder / "prices.csv", index="index.csv", rows=(0, first + _DAYS))
+    if case == "sectors":
+        groups = pd.read_csv(folder / "sectors.csv", index_col=0)["sector"].to_dict()
+        caps = [f"{sector} <= 0.25" for sector in sorted(set(groups.values()))]
+        return market, {"groups": groups, "linear_constraints": caps}
+    if case == "turnover":
+        end = first + _DAYS - _HELD
+        earlier = lmps.read_market(folder / "prices.csv", index="index.csv", rows=(0, end))
+        held = lmps.select(earlier, p, 0.9, in_sample=_DAYS, formulation="heuristic", time_limit=1)
+        left = weights_after(market, held.weights.to_dict(), range(end, end + _HELD), drift=True)
+        return market, {"previous_weights": left, "turnover_limit": 0.3}
+    return market, {}
+
+
+def chain(case: str, first: int, p: int) -> list[Any]:
+    market, settings = _setting(case, first, p)
+    solved = lmps.chain(market, p, _GAMMAS, in_sample=_DAYS, time_limit=_LIMIT, **settings)
+    return [[one.seconds for one in solved], [one.gap for one in solved], solved[1].risk]
+
+
+def rival(case: str, first: int, p: int, limit: float) -> list[Any]:
+    """skfolio's seconds for `cvar_cc` within this limit, and its risk if it found a portfolio."""
+    import cvxpy
+    from skfolio import RiskMeasure
+    from skfolio.optimization import MeanRisk
+
+    market, settings = _setting(case, first, p)
+    posed = pose_window(market, p, _DAYS, settings)
+    problem, turnover = posed.base, posed.base.mandate.turnover
+    if turnover:
+        settings = {"add_constraints": lambda x: cvxpy.sum(cvxpy.pos(x - turnover.previous)) <= 0.3}
+    model = MeanRisk(
+        risk_measure=RiskMeasure.CVAR,
+        cardinality=p,
+        threshold_long=1 / problem.size,
+        min_return=problem.return_floor,
+        solver="SCIP",
+        solver_params={"limits/time": limit, "limits/gap": 1e-4},
+        raise_on_failure=False,
+        **settings,
+    )
+    started = time.perf_counter()
+    weights = model.fit(pd.DataFrame(problem.returns, columns=posed.window.assets)).weights_
+    return [time.perf_counter() - started, np.nan if weights is None else -problem.safety(weights)]
+
+
+def run(bench: Bench) -> None:
+    firsts = [504] if bench.quick else [63, 504, 945]
+    cases = [(case, first, p) for first in firsts for p in (10, 20) for case in _CASES]
+    found = dict(zip(cases, bench.each(chain, cases), strict=True))
+    rows = []
+    for case in _CASES:
+        own = [figures for (name, *_), figures in found.items() if name == case]
+        seconds = [sum(figures[0]) for figures in own]
+        gaps = np.concatenate([figures[1] for figures in own])
+        proven = f"{(gaps <= 1e-4).sum()}/{len(gaps)}"
+        rows.append([case, proven, " ".join(f"{x:.1f}" for x in seconds), sum(seconds)])
+    show(["Mandate", "Proven", "Seconds for each chain", "In all"], rows)
+    if not bench.quick:
+        races = [case for case in cases if case[0] != "none" and case[1] == 504]
+        theirs = bench.each(rival, [(*case, _LIMIT) for case in races])
+        rows = [[*c, found[c][0][1], found[c][2], *t] for c, t in zip(races, theirs, strict=True)]
+        show(["Mandate", "First row", "p", "lmps, s", "CVaR", "skfolio, s", "Its CVaR"], rows)

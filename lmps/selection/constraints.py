@@ -1,0 +1,129 @@
+"""Read a linear constraint such as "2*AAPL + Energy >= Financials". Nothing is ever evaluated."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from itertools import pairwise
+from math import inf, isfinite, prod
+from typing import NamedTuple
+
+from lmps.errors import InputError, suggest
+
+_NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)? ?%?(?=\s*([-+*<>=]|$))")
+_OPERATOR = re.compile(r"<=|>=|==|[-+*]")
+_QUOTED = re.compile(r"""'([^']*)'|"([^"]*)\"""")
+_END_OF_NAME = re.compile(r"\s*([-+*<>=]|$)")
+_SYMBOLS = str.maketrans({"≤": "<=", "≥": ">=", "−": "-", "×": "*", "\u00a0": " "})
+_RELATIONS = {"<=": (-inf, 0.0), ">=": (0.0, inf), "==": (0.0, 0.0)}
+_FORM = "Write it like 'Energy <= 0.25' or '2*AAPL + Energy >= Financials'."
+
+
+class Constraint(NamedTuple):
+    """least ≤ Σ factor × (the weight of an asset or a group) ≤ most."""
+
+    factors: dict[str, float]
+    least: float
+    most: float
+
+
+class _Token(NamedTuple):
+    kind: str  # "name", "number", or the operator itself
+    text: str
+
+
+def parse_constraint(text: str, names: Collection[str]) -> list[Constraint]:
+    """One constraint, or two from the form 0.1 <= Energy <= 0.3."""
+    try:
+        sides: list[list[_Token]] = [[]]
+        relations = []
+        for token in _tokens(text.translate(_SYMBOLS), names):
+            if token.kind in _RELATIONS:
+                relations.append(token.kind)
+                sides.append([])
+            else:
+                sides[-1].append(token)
+        if not 1 <= len(relations) <= 2:
+            raise InputError(f"It needs one of <=, >= and ==. {_FORM}")
+        sums = [_sum(side, names) for side in sides]
+        return [_compared(*pair, r) for pair, r in zip(pairwise(sums), relations, strict=True)]
+    except InputError as error:
+        raise InputError(f"The constraint {text!r:.200} cannot be read. {error}") from None
+
+
+def _tokens(text: str, names: Collection[str]) -> Iterator[_Token]:
+    """Names may hold spaces and hyphens, so the longest known one comes first."""
+    while text := text.lstrip():
+        ends = [found.start() for found in _END_OF_NAME.finditer(text)]
+        known = next((text[:end] for end in reversed(ends) if end and text[:end] in names), "")
+        number, quoted = _NUMBER.match(text), _QUOTED.match(text)
+        if number and len(number[0]) >= len(known):
+            token = _Token("number", number[0])
+        elif known:
+            token = _Token("name", known)
+        elif operator := _OPERATOR.match(text):
+            token = _Token(operator[0], operator[0])
+        elif quoted and quoted[0][1:-1] in names:
+            yield _Token("name", quoted[0][1:-1])
+            text = text[quoted.end() :]
+            continue
+        elif text[0] in "<>=":
+            raise InputError("The relations are <=, >= and ==.")
+        else:
+            raise InputError(_unknown(text[: next(end for end in ends if end)], names))
+        yield token
+        text = text[len(token.text) :]
+
+
+def _unknown(word: str, names: Collection[str]) -> str:
+    if (product := re.fullmatch(r"([\d.]+) *(.+)", word)) and product[2] in names:
+        return f"Write {product[1]}*{product[2]}."
+    if re.fullmatch(r"\d+,\d+", word):
+        return "Write numbers with a decimal point."
+    if re.search(r"[()/^]", word):
+        return f"There is no asset or group {word!r}, and only +, - and * are operators."
+    return f"There is no asset or group {word!r}. {suggest(word, names)}"
+
+
+def _sum(side: list[_Token], names: Collection[str]) -> dict[str | None, float]:
+    """Each name's factor, and the constant under None."""
+    shape = "".join("x" if token.kind in ("name", "number") else token.kind for token in side)
+    if not re.fullmatch(r"[-+]?x((\*|[-+])[-+]?x)*", shape):
+        raise InputError(f"A name or a number is missing. {_FORM}")
+    terms: list[list[_Token]] = [[]]
+    for before, token in pairwise([_Token("*", ""), *side]):
+        if token.kind in "+-" and before.kind in ("name", "number"):
+            terms.append([])
+        terms[-1].append(token)
+    total: dict[str | None, float] = defaultdict(float)
+    for term in terms:
+        name, factor = _product(term, names)
+        total[name] += factor
+    return total
+
+
+def _product(term: list[_Token], names: Collection[str]) -> tuple[str | None, float]:
+    """A number that is also a name, as in Tokyo, is the name if the term has no other."""
+    named = [token.text for token in term if token.kind == "name"]
+    numbers = [token.text.strip() for token in term if token.kind == "number"]
+    if not named and (doubtful := [text for text in numbers if text in names]):
+        if len(doubtful) > 1 or (doubtful[0] in ("0", "1") and len(numbers) == 1):
+            raise InputError(
+                f"{doubtful[0]} is a number and a name. Write {doubtful[0]}.0 or '{doubtful[0]}'."
+            )
+        named = [numbers.pop(numbers.index(doubtful[0]))]
+    if len(named) > 1:
+        raise InputError(f"{named[0]} times {named[1]} is not linear.")
+    factor = prod(float(text.rstrip("% ")) / (100 if "%" in text else 1) for text in numbers)
+    if not isfinite(factor):
+        raise InputError("A number in it is too large.")
+    return (named[0] if named else None), factor * (-1) ** sum(t.kind == "-" for t in term)
+
+
+def _compared(
+    left: dict[str | None, float], right: dict[str | None, float], relation: str
+) -> Constraint:
+    factors = {name: left[name] - right[name] for name in [*left, *right] if name is not None}
+    if not factors:
+        raise InputError(f"It names no asset or group. {_FORM}")
+    constant, (least, most) = right[None] - left[None], _RELATIONS[relation]
+    return Constraint(factors, least + constant, most + constant)

@@ -1,0 +1,129 @@
+"""A mandate without its risk and its clustering: a set that meets it, or why there is none.
+
+That leaves a small MILP, which plain SCIP solves. Its rows are loosened, so what it calls
+infeasible is.
+"""
+
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyscipopt import quicksum
+
+from lmps import tolerances
+from lmps.arrays import Floats
+from lmps.model.mandate import Limit, Mandate, Turnover
+from lmps.model.problem import Problem
+from lmps.model.verification import breaches
+from lmps.solver.attempt import Attempt, OutOfTimeError
+from lmps.solver.scip import add_choices, add_mandate, add_weights, new_model
+
+_SLACK = 2 * tolerances.SCIP_FEASIBILITY[0]
+_SECONDS = 10.0  # at most, for a set or for an explanation
+_MOST_ROUNDS = 30  # in search of a smaller conflict
+
+
+class Witness(NamedTuple):
+    members: tuple[int, ...]
+    weights: Floats
+
+
+def find_witness(problem: Problem, seconds: float) -> Witness | None:
+    """None if there is none. Raises OutOfTimeError if that is not known in time."""
+    if seconds <= 0:
+        raise OutOfTimeError
+    model = new_model()
+    assets = problem.candidates.tolist() if problem.p is None else list(range(problem.size))
+    weights = add_weights(model, problem, assets, _SLACK)
+    chosen = [] if problem.p is None else add_choices(model, problem, weights)
+    add_mandate(model, problem, dict(zip(assets, weights, strict=True)), chosen, _SLACK)
+    model.setParam("limits/time", min(seconds, _SECONDS))
+    model.optimizeNogil()
+    if model.getStatus() == "infeasible":
+        return None
+    if not model.getNSols():
+        raise OutOfTimeError
+    found = np.zeros(problem.size)
+    found[assets] = [model.getVal(x) for x in weights]
+    members = [j for j, z in enumerate(chosen) if model.getVal(z) > 0.5] or assets
+    return Witness(tuple(members), found)
+
+
+def explain(attempt: Attempt) -> str | None:
+    """Name a smallest set of requirements that conflict; None if it takes the budget or the cap.
+
+    Requirements are dropped while the others still conflict. Then smaller sets are tried: each
+    must include one of the requirements that every portfolio seen so far has broken.
+    """
+    names, under = _requirements(attempt.problem)
+    end = attempt.elapsed + min(attempt.remaining, _SECONDS)
+    broken: list[set[int]] = []
+
+    def conflicts(kept: Collection[int]) -> bool:
+        if witness := find_witness(under(kept), end - attempt.elapsed):
+            near = 10 * _SLACK
+            others = (k for k in range(len(names)) if k not in kept)
+            broken.append({k for k in others if breaches(under([k]), *witness, near)})
+        return witness is None
+
+    found, is_known = set(range(len(names))), False
+    with suppress(OutOfTimeError):
+        if not (is_known := conflicts(found)):
+            return None
+        for k in sorted(found):
+            found = found - {k} if conflicts(found - {k}) else found
+        for _ in range(_MOST_ROUNDS):
+            if len(smaller := _fewest_hitting(broken, len(names))) >= len(found):
+                break
+            found = smaller if conflicts(smaller) else found
+    if not is_known:
+        return None
+    size = f" of {attempt.problem.p} assets" if attempt.problem.p else ""
+    listed = " together with ".join(names[k] for k in sorted(found)) or "the requirements"
+    return f"No portfolio{size} meets {listed}. Loosen {'one' if len(found) > 1 else 'it'}."
+
+
+def _requirements(problem: Problem) -> tuple[list[str], Callable[[Collection[int]], Problem]]:
+    """Their names, and the problem that has only some of them."""
+    mandate, floor = problem.mandate, problem.return_floor
+    plain: list[tuple[str, str, Any, bool]] = [
+        ("min_weight", "min_weight", 0.0, bool(problem.lower.any())),
+        ("max_weight", "max_weight", max(1.0, problem.lower.max()), bool(problem.upper.min() < 1)),
+        (f"return_floor {floor or 0:.4g}", "return_floor", None, floor is not None),
+        ("the excluded assets", "excluded", (), bool(problem.excluded)),
+        ("the required assets", "required", (), bool(problem.required)),
+    ]
+    plain = [one for one in plain if one[-1]]
+    limits: list[Limit | Turnover] = [
+        *mandate.linear,
+        *mandate.counts,
+        *filter(None, [mandate.turnover]),
+    ]
+
+    def under(kept: Collection[int]) -> Problem:
+        own = {id(limit) for k, limit in enumerate(limits, len(plain)) if k in kept}
+        return replace(
+            problem,
+            goal="risk",
+            clustering_budget=None,
+            risk_cap=None,
+            mandate=Mandate(
+                tuple(limit for limit in mandate.linear if id(limit) in own),
+                tuple(limit for limit in mandate.counts if id(limit) in own),
+                mandate.turnover if id(mandate.turnover) in own else None,
+            ),
+            **{key: none for k, (_, key, none, _) in enumerate(plain) if k not in kept},
+        )
+
+    return [*(one[0] for one in plain), *(limit.name for limit in limits)], under
+
+
+def _fewest_hitting(sets: list[set[int]], count: int) -> set[int]:
+    model = new_model()
+    taken = [model.addVar(vtype="B", obj=1.0) for _ in range(count)]
+    for members in filter(None, sets):
+        model.addCons(quicksum(taken[k] for k in members) >= 1)
+    model.optimizeNogil()
+    return {k for k, one in enumerate(taken) if model.getVal(one) > 0.5}
