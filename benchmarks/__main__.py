@@ -7,6 +7,7 @@ NAMES = (
     "tables",
     "sp500",
     "off_grid",
+    "hard",
     "heuristic",
     "formulations",
     "skfolio_cvar",

@@ -77,6 +77,7 @@ MODEL: Group = {
     "turnover_limit": (float, "The most that may be bought, as a share of the value."),
     "time_limit": (float, "Seconds for one solve; 7200 by default."),
     "tolerance": (float, "The gap that counts as a proof; 1e-4 by default."),
+    "threads": (int, "Cores for one solve; 1 by default."),
     "formulation": (str, "cuts (default), paper, or heuristic."),
     "scip": (Names, "A SCIP parameter, as NAME=VALUE. Repeat for more."),
     "log": (bool, "Print each solve's incumbent, bound and nodes over time, to standard error."),

@@ -62,6 +62,8 @@ def plan_experiment(loaded: Loaded) -> Experiment:
     axes = ("datasets", "holding", "risk", "distance", "p", "gamma")
     _check_size(loaded, prod(len(getattr(config, axis)) for axis in axes))
     risks, distances = _extensions(loaded)
+    with loaded.blame("solver"):
+        config.solver.options()
     for name, value in config.solver.scip.items():
         with loaded.blame("solver", "scip", name):
             check_parameters(replace(config.solver.options(), scip={name: value}))

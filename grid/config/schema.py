@@ -70,6 +70,7 @@ class Solver(Section):
     formulation: Formulation = "cuts"
     scip: dict[str, str] = {}
     log: bool = False
+    threads: Count = 1
 
     def options(self) -> SolverOptions:
         return SolverOptions(**self.model_dump())

@@ -4,6 +4,7 @@ import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from datetime import UTC, datetime
 from heapq import heappop, heappush
 from itertools import count
@@ -27,9 +28,9 @@ class Scheduler:
         self._ready: list[tuple[int, int, int, Cursor, Task]] = []
         self._running: dict[Any, tuple[Cursor, Task]] = {}
         self._order, self._local, self._say = count(), local, say
-        self._remote = ray.remote(num_cpus=1, max_retries=0)(run_task)
-        self._variants: dict[int, Any] = {}
-        self._cpus, self._largest_memory, self._surveyed = 1, 0.0, -1e9
+        self._remote = ray.remote(max_retries=0)(run_task)
+        self._variants: dict[tuple[int, int], Any] = {}
+        self._cpus, self._most_cpus, self._largest_memory, self._surveyed = 1, 0.0, 0.0, -1e9
         for name, module in list(sys.modules.items()):
             if name.startswith(MODULE_PREFIX):  # workers have no copy of the user's file
                 ray.cloudpickle.register_pickle_by_value(module)
@@ -52,6 +53,7 @@ class Scheduler:
         if time.monotonic() > self._surveyed + 2:
             nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
             self._cpus = max(1, int(sum(node.get("CPU", 0) for node in nodes)))
+            self._most_cpus = max((node.get("CPU", 0) for node in nodes), default=0)
             self._largest_memory = max(
                 (n.get("memory", 0) for n in nodes if n.get("CPU")), default=0
             )
@@ -65,9 +67,12 @@ class Scheduler:
             self._advance(self._waiting.popleft())
         while self._ready and len(self._running) < in_flight:
             *_, cursor, task = heappop(self._ready)
-            if (memory := self._memory(cursor, task)) not in self._variants:
-                self._variants[memory] = self._remote.options(memory=memory, name="lmps solve")
-            self._running[self._variants[memory].remote(task)] = cursor, task
+            if self._local and task.options.threads > self._cpus:
+                task = replace(task, options=replace(task.options, threads=self._cpus))
+            if (needs := (task.cpus, self._memory(cursor, task))) not in self._variants:
+                options = {"num_cpus": needs[0], "memory": needs[1], "name": "lmps solve"}
+                self._variants[needs] = self._remote.options(**options)
+            self._running[self._variants[needs].remote(task)] = cursor, task
 
     def _memory(self, cursor: Cursor, task: Task) -> int:
         asked = cursor.results.plan.config.resources.memory_gb
@@ -79,8 +84,8 @@ class Scheduler:
 
     def _warn_if_too_large(self) -> None:
         needed = max(self._memory(*job) for job in self._running.values())
-        if not self._largest_memory:
-            self._say("Waiting for a node with a CPU.")
+        if (cpus := max(task.cpus for _, task in self._running.values())) > self._most_cpus:
+            self._say(f"Waiting for a node with {cpus} CPU{'s (solver.threads)' * (cpus > 1)}.")
         elif needed > self._largest_memory:
             self._say(
                 f"Waiting for a node with a CPU and {needed / 2**30:.1f} GB for a solve. If none "

@@ -21,6 +21,7 @@ from lmps.backtest.windows import Window
 from lmps.errors import SolverError
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, SolverOptions, Status
+from lmps.risk import MEASURES
 from lmps.selection.chain import Move
 from lmps.selection.settings import Settings
 
@@ -50,6 +51,12 @@ class Task:
 
     def failure(self, cause: str) -> "Message":
         return self.message(Solution(status=Status.FAILED, reason=cause))
+
+    @property
+    def cpus(self) -> int:
+        """An LP, a rule and a user's own measure use one thread."""
+        is_built_in = type(self.settings.measure) in MEASURES.values()
+        return self.options.threads if self.p is not None and is_built_in else 1
 
     @property
     def memory(self) -> int:

@@ -7,7 +7,7 @@ from math import inf
 from typing import Literal, get_args
 
 from lmps import tolerances
-from lmps.arguments import number
+from lmps.arguments import number, whole
 from lmps.arrays import Floats
 from lmps.errors import InputError, suggest
 from lmps.model.lending import Loan
@@ -41,8 +41,15 @@ class SolverOptions:
     formulation: Formulation = "cuts"
     scip: Mapping[str, Parameter] | None = field(default=None, hash=False)
     log: bool = False
+    threads: int = 1
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "threads", whole("threads", self.threads, 1))
+        if self.threads > 1 and (self.formulation == "paper" or self.scip):
+            raise InputError(
+                "SCIP's tree has one thread, so threads does not go with formulation 'paper' or "
+                "with scip's parameters. Leave one out."
+            )
         if not number("time_limit", self.time_limit) > 0:
             raise InputError(f"time_limit is {self.time_limit}; give a positive number of seconds.")
         if not 1e-7 <= number("tolerance", self.tolerance) < 1:

@@ -61,6 +61,7 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
         formulation: str = "cuts",
         scip: Mapping[str, Parameter] | None = None,
         log: bool = False,
+        threads: int = 1,
         portfolio_params: dict[str, Any] | None = None,
         fallback: Any = None,
         previous_weights: Any = None,

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterable
 from math import inf
+from threading import RLock
 
 import numpy as np
 
@@ -46,6 +47,7 @@ class Attempt:
         self.nodes = 0
         self.reason = ""  # why it is infeasible, or why it ends before the time limit
         self.journal = Journal()
+        self.lock = RLock()  # for a search by several threads
         self._started = time.perf_counter()
         self._reported = 0.0
 

@@ -83,8 +83,9 @@ class Pacer:
 
     def _read(self, *_pointers: Any) -> None:
         attempt = self.attempt
-        self.collect()
-        attempt.report()
+        with attempt.lock:
+            self.collect()
+            attempt.report()
         if attempt.remaining <= 0 or attempt.elapsed > self._deadline or self.is_done():
             self.clock.stopped = self.clock.phase_over = True
         elif attempt.elapsed > self._phase_end:

@@ -24,6 +24,7 @@ from lmps.solver.pacing import Pacer
 from lmps.solver.parameters import check_parameters
 from lmps.solver.printed import PrintedSolver
 from lmps.solver.scip import scip_log
+from lmps.solver.team import search_together
 from lmps.solver.weights import Weigher
 from lmps.solver.workspace import Workspace
 
@@ -124,7 +125,11 @@ def _solve_compiled(pacer: Pacer, hints: Hints, lessons: Lessons | None) -> None
             starts.dive(space)
     if attempt.is_heuristic:  # it needs the tree only to find a portfolio at all
         pacer.is_done = lambda: attempt.weights is not None or attempt.is_proven
-    if not pacer.is_done() and attempt.remaining > 0:
+    if pacer.is_done() or attempt.remaining <= 0:
+        return
+    if attempt.options.threads > 1 and problem.risk_is_built_in:  # a user's may not be thread-safe
+        search_together(space, attempt.options.threads)
+    else:
         cuts.branch_and_cut(space)
 
 

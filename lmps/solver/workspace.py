@@ -21,14 +21,21 @@ from lmps.solver.weights import Weigher
 class Workspace:
     """A kernel's merit times `problem.unit` is the problem's."""
 
-    def __init__(self, weigher: Weigher, p: int) -> None:
+    def __init__(self, weigher: Weigher, p: int, twin: "Workspace | None" = None) -> None:
+        """A `twin` of the same problem shares what it has sorted."""
         problem, pacer, attempt = weigher.problem, weigher.pacer, weigher.pacer.attempt
         self.problem, self.p, self.weigher = problem, p, weigher
         self.pacer, self.attempt = pacer, attempt
         self.fixed = np.full(problem.size, FREE, np.int64)
         self.fixed[list(problem.required)], self.fixed[list(problem.excluded)] = REQUIRED, EXCLUDED
-        self.network = Network.of(problem, attempt.check_time)
-        self.medians = greedy_medians(self.network.distance, p, self.fixed, attempt.check_time)
+        self.network: Network = (
+            twin.network.twin() if twin else Network.of(problem, attempt.check_time)
+        )
+        self.medians: list[int] = (
+            twin.medians
+            if twin
+            else greedy_medians(self.network.distance, p, self.fixed, attempt.check_time)
+        )
         least, most = safety_range(weigher.assets)
         if pacer.clock.stopped:
             raise OutOfTimeError
@@ -41,12 +48,14 @@ class Workspace:
             p,
             self.safety_range,
             by_risk=problem.goal == "risk" and loose,
+            cost_matters=problem.goal != "risk" or problem.clustering_budget is not None,
             risk_matters=problem.goal == "risk" or problem.risk_cap is not None,
         )
         self.best = Incumbent.of(problem, p, self.network, self.safety_range[0])
         self.bounder = Bounder.of(self.node, weigher.weighing, self.network, self.best)
         self.tree = Tree.of(self.node)
-        self._collected = -np.inf
+        self.pool = self.bounder.covers.pool
+        self._collected, self._counted = -np.inf, 0
         pacer.collect = self._collect
 
     @property
@@ -73,17 +82,24 @@ class Workspace:
 
     def lessons(self) -> Lessons:
         history = np.stack([self.tree.history.gains, self.tree.history.moves])
-        return Lessons(*self.bounder.covers.pool.newest(), history * self.bounds_merit)
+        return Lessons(*self.pool.newest(tuning.COVERS_CARRIED), history * self.bounds_merit)
 
     def learn(self, lessons: Lessons) -> None:
         """Gains carry over only between LPs whose objective is the goal."""
-        self.bounder.covers.pool.fill(lessons.covers, lessons.levels)
+        self.pool.add(lessons.covers, lessons.levels)
         carried = lessons.history * self.bounds_merit * tuning.HISTORY_CARRIED
         self.tree.history.gains[:], self.tree.history.moves[:] = carried
 
+    def adopt_incumbent(self) -> None:
+        """Take the level from a better portfolio that another thread has found."""
+        if (merit := self.attempt.merit / self.problem.unit) > self.best.merit:
+            self.best.merit = self._collected = merit
+
     def _collect(self) -> None:
         self.pacer.check()
-        self.attempt.nodes = self.tree.nodes
-        if self.best.merit > self._collected:
-            self._collected = self.best.merit
-            self.attempt.offer(self.best.members, self.best.weights)
+        with self.attempt.lock:
+            self.attempt.nodes += self.tree.nodes - self._counted
+            self._counted = self.tree.nodes
+            if self.best.merit > self._collected:
+                self._collected = self.best.merit
+                self.attempt.offer(self.best.members, self.best.weights)

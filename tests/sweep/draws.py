@@ -87,6 +87,8 @@ def draw_case(kind, seed, folder):
         problem = replace(problem, index=problem.returns[:, order[: size // 2 + 1]].mean(axis=1))
     if draw.one("mandate", {"no": False, "yes": True}, first=0.5):
         problem = replace(problem, mandate=draw.mandate(problem))
+    if options.formulation != "paper":
+        options = replace(options, threads=draw.one("threads", {n: n for n in (1, 2, 3)}, 0.75))
     return Case(problem, options, nodes, f"T={periods} n={size} p={p} {' '.join(draw.words)}")
 
 

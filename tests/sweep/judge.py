@@ -30,6 +30,7 @@ def judge(case, enumerated):
     """The case's faults, its solves' statuses, and how often a subtree went back to SCIP."""
     with (
         patch.object(tuning, "SUBTREE_NODES", case.subtree_nodes or tuning.SUBTREE_NODES),
+        patch.object(tuning, "NODES_ALONE", case.subtree_nodes or tuning.NODES_ALONE),
         patch.object(Criteria, "_branch", autospec=True, side_effect=Criteria._branch) as branch,
     ):
         solves = list(_solves(case))
@@ -71,7 +72,7 @@ def _solves(case):
         yield timed("risk_capped", next_move(Step("risk_capped"), [], cap))
     yield timed("lp", Move(model="cvar"), replace(base, p=None, required=()))
     other = "paper" if case.options.formulation == "cuts" and base.size <= 30 else "cuts"
-    options = replace(case.options, formulation=other)
+    options = replace(case.options, formulation=other, threads=1)
     again = timed("again", Move(model="again"), _reversed(last.problem), options)
     if (found := again.solution).weights is not None:
         members = tuple(base.size - 1 - j for j in found.representatives)

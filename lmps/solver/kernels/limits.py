@@ -49,7 +49,7 @@ class Limits(Struct):
         for row in self.rows[1:]:
             if (best := row.max()) >= 0:
                 np.minimum(
-                    most, best / np.maximum(best - row, tolerances.ZERO), most, where=row < 0
+                    most, best / np.maximum(best - row, tolerances.ZERO), out=most, where=row < 0
                 )
         return np.asarray(most + tolerances.ROUND_OFF)
 

@@ -45,6 +45,11 @@ class Network(Struct):
             nearest=np.zeros(size),
         )
 
+    def twin(self) -> Self:
+        """For another thread, which must not write to this one's `nearest`."""
+        shared = ("distance", "neighbour", "reach", "groups", "group")
+        return type(self)(nearest=self.nearest.copy(), **{n: getattr(self, n) for n in shared})
+
 
 def greedy_medians(
     distance: Floats, count: int, fixed: Ints, check_time: Callable[[], None]

@@ -40,9 +40,9 @@ def add_plain_cuts(
         price = 1.0 if node.by_risk else max(abs(node.theta.reduced[0]), tuning.LEAST_PRICE)
         slack = min(worthwhile / price, tuning.RISK_SHARE * abs(best.safety_level))
         added |= _add_risk_cut(node, assets, max(slack, tolerances.RISK_CUT))
-    if added:
-        return True
-    cost = location_terms(node, network, node.z.value)
+    if added or not node.cost_matters:
+        return added
+    cost = find_radii(node, network, node.z.value)
     if node.by_risk:
         price = max(node.lp.multipliers[BUDGET_ROW], tuning.LEAST_PRICE)
         excess = cost - best.cost_level
@@ -54,8 +54,12 @@ def add_plain_cuts(
     if is_root:
         if _add_steady_cuts(node, network, tuning.STEADY_GROUP_SHARE * excess / network.groups):
             return True
-        location_terms(node, network, node.z.value)
-    return _add_location_cuts(node, tuning.GROUP_SHARE * excess / network.groups)
+        find_radii(node, network, node.z.value)
+    added, least = False, tuning.GROUP_SHARE * excess / network.groups
+    for g in range(network.groups):
+        if node.group_costs[g] - node.w.value[g] > least:
+            added |= _add_location_cut(node, network, g, least)
+    return added
 
 
 @kernel
@@ -147,35 +151,26 @@ def _add_risk_cut(node: Relaxation, assets: Assets, slack: float) -> bool:
 
 
 @kernel
-def location_terms(node: Relaxation, network: Network, z: Floats) -> float:
-    """For each group, the terms of  w_g ≥ Σ_i u_i − Σ_j z_j Σ_i max(0, u_i − d_ij).
+def find_radii(node: Relaxation, network: Network, z: Floats) -> float:
+    """The radii u of the cuts  w_g ≥ Σ_i u_i − Σ_j z_j Σ_i max(0, u_i − d_ij).
 
-    That holds for any u. Here u_i is the distance at which the z-mass nearest to i reaches 1, which
+    Those hold for any u. Here u_i is the distance at which the z-mass nearest to i reaches 1, which
     is the tightest at z. Returns the sum of the right-hand sides at z.
     """
     size, total, work = len(z), 0.0, 0
-    clear(node.radii)
-    clear(node.savings.reshape(-1))
+    clear(node.group_costs)
     for i in range(size):
         neighbour, reach = network.neighbour[i], network.reach[i]
-        last, mass = 0, z[neighbour[0]]
+        last, mass, cost = -1, 0.0, 0.0
         while mass < tuning.FULL_MASS and last < size - 1:
             last += 1
-            mass += z[neighbour[np.uint64(last)]]
-        radius, saving = reach[last], node.savings[network.group[i]]
-        node.radii[network.group[i]] += radius
-        for k in range(last):
-            saving[neighbour[k]] += radius - reach[k]
-        work += last
+            share = z[neighbour[np.uint64(last)]]
+            mass, cost = mass + share, cost + share * reach[np.uint64(last)]
+        cost += (1.0 - mass) * reach[last]
+        node.ranks[i], total, work = last, total + cost, work + last
+        node.group_costs[network.group[i]] += cost
     spend(node.lp.clock, work)
-    for g in range(network.groups):
-        total += _group_cost(node, g, z)
     return total
-
-
-@kernel
-def _group_cost(node: Relaxation, g: int, z: Floats) -> float:
-    return float(node.radii[g] - dot(node.savings[g], z, len(z)))
 
 
 @kernel
@@ -183,22 +178,30 @@ def _add_steady_cuts(node: Relaxation, network: Network, slack: float) -> bool:
     """Location cuts at a point between the centre and the LP's, which swings wildly at first."""
     for j in range(len(node.centre)):
         node.centre[j] += tuning.CENTRE_STEP * (node.z.value[j] - node.centre[j])
-    location_terms(node, network, node.centre)
-    return _add_location_cuts(node, slack)
+    find_radii(node, network, node.centre)
+    added = False
+    for g in range(network.groups):
+        added |= _add_location_cut(node, network, g, slack)
+    return added
 
 
 @kernel
-def _add_location_cuts(node: Relaxation, slack: float) -> bool:
-    """Add those of the last `location_terms` that the LP's point violates."""
-    lp, z, w, added = node.lp, node.z, node.w, False
-    for g in range(len(w.value)):
-        if _group_cost(node, g, z.value) - w.value[g] > slack:
-            slot = blank_row(lp, LOCATION, w.end)
-            if slot >= 0:
-                entries, saving = lp.rows[slot, z.first : z.end], node.savings[g]
-                for j in range(len(entries)):
-                    entries[j] = -saving[j]
-                lp.rows[slot, w.first + g] = -1.0
-                add_row(lp, slot, -node.radii[g])
-                added = True
-    return added
+def _add_location_cut(node: Relaxation, network: Network, g: int, slack: float) -> bool:
+    """This group's cut with the last radii, if the LP's point violates it by more than `slack`."""
+    lp, z, radii = node.lp, node.z, 0.0
+    slot = blank_row(lp, LOCATION, node.w.end)
+    if slot < 0:
+        return False
+    entries = lp.rows[slot, z.first : z.end]
+    for i in range(len(entries)):
+        if network.group[i] == g:
+            neighbour, reach = network.neighbour[i], network.reach[i]
+            radius = reach[node.ranks[i]]
+            radii += radius
+            for k in range(node.ranks[i]):
+                entries[neighbour[k]] -= radius - reach[k]
+    if not radii + dot(entries, z.value, len(entries)) - node.w.value[g] > slack:
+        return False
+    lp.rows[slot, node.w.first + g] = -1.0
+    add_row(lp, slot, -radii)
+    return True

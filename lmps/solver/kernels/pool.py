@@ -28,15 +28,16 @@ class Pool(Struct):
             mass=np.zeros(tuning.POOL, np.float32),
         )
 
-    def newest(self) -> tuple[Array, Floats]:
+    def newest(self, count: int) -> tuple[Array, Floats]:
         """The last covers as packed bits, and their levels."""
-        kept = np.arange(max(self.count - tuning.COVERS_CARRIED, 0), self.count) % tuning.POOL
+        kept = np.arange(max(self.count - min(count, tuning.POOL), 0), self.count) % tuning.POOL
         return np.packbits(self.belongs[:, kept], axis=0), self.level[kept]
 
-    def fill(self, bits: Array, levels: Floats) -> None:
-        count = self.count = len(levels)
-        self.belongs[:, :count] = np.unpackbits(bits, axis=0, count=len(self.belongs))
-        self.level[:count], self.length[:count] = levels, self.belongs[:, :count].sum(axis=0)
+    def add(self, bits: Array, levels: Floats) -> None:
+        places = (self.count + np.arange(len(levels))) % tuning.POOL
+        self.belongs[:, places] = belongs = np.unpackbits(bits, axis=0, count=len(self.belongs))
+        self.level[places], self.length[places] = levels, belongs.sum(axis=0)
+        self.count += len(levels)
 
 
 @kernel

@@ -36,6 +36,7 @@ class Pricing(Struct):
     t: Block
     s: Block  # empty unless a maximum weight can bind
     features: Floats  # [column of w or λ, asset]: q_c·r_j, then the rows of the limits
+    by_asset: Floats  # the same, transposed
     cap: Floats
     generated: bool
     last_vertex: int = 0  # the columns that were replaced last
@@ -74,17 +75,20 @@ class Pricing(Struct):
             "s": size * (assets.upper.min() < 1),
         }
         lp = Lp.allocate(sum(widths.values()), rows, rows, assets.clock)
+        cap = np.ones(len(features)) if cap is None else np.array(cap, float)
+        features = np.vstack([features, limits])
         return cls(
             lp=lp,
             **lp.blocks(**widths),  # type: ignore[arg-type]
-            features=np.vstack([features, limits]),
-            cap=np.ones(len(features)) if cap is None else np.array(cap, float),
+            features=features,
+            by_asset=np.ascontiguousarray(features.T),
+            cap=cap,
             generated=generated,
             owner=np.zeros(rows, np.int64),
             held=np.zeros(size),
             pull=np.zeros(size),
-            base=np.zeros(len(features) + len(limits)),
-            shares=np.zeros(len(features) + len(limits)),
+            base=np.zeros(len(features)),
+            shares=np.zeros(len(features)),
             scores=np.zeros(size),
             portfolio=np.zeros(size),
             new_row=np.zeros(size),
@@ -106,8 +110,7 @@ def begin_pulling(pricing: Pricing, ceiling: float) -> None:
     """Start without members, to minimise a·pull with t fixed at `ceiling`."""
     lp, t, pricing.price_unit = pricing.lp, pricing.t, 1.0
     clear(lp.cost)
-    for c in range(len(pricing.features)):
-        lp.cost[c] = dot(pricing.features[c], pricing.pull, len(pricing.pull))
+    combine(lp.cost[: len(pricing.features)], pricing.pull, pricing.by_asset)
     t.low[0] = t.high[0] = ceiling
     spend(lp.clock, pricing.features.size)
     _reset(pricing)
@@ -116,11 +119,7 @@ def begin_pulling(pricing: Pricing, ceiling: float) -> None:
 @kernel
 def _reset(pricing: Pricing) -> None:
     lp, w = pricing.lp, pricing.w
-    clear(pricing.base)
-    for j in range(len(pricing.held)):
-        if pricing.held[j] != 0.0:
-            for c in range(len(pricing.features)):
-                pricing.base[c] += pricing.held[j] * pricing.features[c, j]
+    combine(pricing.base, pricing.held, pricing.by_asset)
     copy(w.high, pricing.cap, len(w.high))
     for k in range(len(pricing.prices.high)):
         pricing.prices.high[k] = tuning.PRICE_LIMIT
@@ -148,9 +147,9 @@ def add_member(pricing: Pricing, j: int) -> int:
     limited = len(s.high) > 0 and s.high[j] > 0.0
     slot = blank_row(lp, _MEMBER, s.end if limited else pricing.t.end)
     if slot >= 0:
-        row = lp.rows[slot]
-        for c in range(len(pricing.features)):
-            row[c] = spread * pricing.features[c, j] + pricing.base[c]
+        row, own = lp.rows[slot], pricing.by_asset[j]
+        for c in range(len(own)):
+            row[c] = spread * own[c] + pricing.base[c]
         for c in range(pricing.prices.first, pricing.prices.end):
             row[c] *= pricing.price_unit
         row[pricing.t.first] = -1.0
@@ -225,6 +224,8 @@ def _add_turnover_row(pricing: Pricing, assets: Assets, precision: float) -> boo
 def _enter(pricing: Pricing, c: int, unit: float, reduced: float) -> None:
     """Give column c its new feature. At its upper bound, it keeps the basis dual feasible."""
     lp, feature = pricing.lp, pricing.features[c]
+    for j in range(len(feature)):
+        pricing.by_asset[j, c] = feature[j]
     pricing.base[c] = dot(feature, pricing.held, len(feature))
     lp.cost[c], lp.reduced[c] = dot(feature, pricing.pull, len(feature)), reduced
     for slot in lp.slot[_CONVEXITY_ROW + 1 : lp.size]:

@@ -26,6 +26,7 @@ BUDGET_ROW = 2  # the last that `start` adds
 class Relaxation(Struct):
     p: Final[int]
     by_risk: bool  # the LP's objective is −θ
+    cost_matters: bool  # as the goal or under a budget
     risk_matters: bool  # as the goal or under a cap
     weights_matter: bool  # risk does, or a limit on the weights has ruled out a set
 
@@ -39,8 +40,8 @@ class Relaxation(Struct):
 
     weights: Floats  # x, at the LP's point
     centre: Floats  # a slowly moving point inside the z-polytope
-    savings: Floats  # [group, asset], and ...
-    radii: Floats  # ... by group: the terms of the last location cuts
+    ranks: Ints  # for each asset, the neighbour whose distance is its radius in a location cut
+    group_costs: Floats  # what those cuts come to at the point for which the radii were found
 
     @classmethod
     def of(
@@ -51,6 +52,7 @@ class Relaxation(Struct):
         safety_range: tuple[float, float],
         *,
         by_risk: bool,
+        cost_matters: bool,
         risk_matters: bool,
     ) -> Self:
         size = assets.count
@@ -70,6 +72,7 @@ class Relaxation(Struct):
         return cls(
             p=p,
             by_risk=by_risk,
+            cost_matters=cost_matters,
             risk_matters=risk_matters,
             weights_matter=risk_matters or assets.limits.least_kept > 0,
             lp=lp,
@@ -81,8 +84,8 @@ class Relaxation(Struct):
             reduced=np.zeros(lp.columns),
             weights=np.zeros(size),
             centre=np.zeros(size),
-            savings=np.zeros((network.groups, size)),
-            radii=np.zeros(network.groups),
+            ranks=np.zeros(size, np.int64),
+            group_costs=np.zeros(network.groups),
         )
 
 

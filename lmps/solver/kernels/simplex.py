@@ -84,8 +84,10 @@ def _entering(lp: Lp, place: int, excess: float) -> int:
     alpha, ratio, loose = lp.scratch.pivot_row, lp.scratch.ratio, lp.scratch.loose_ratio
     _find_ratios(lp, place, sign)
     ordered = loose.view(np.int64)  # positive doubles sort as integers, whose minimum vectorises
-    left, passed = abs(excess), False
+    left, scans = abs(excess), 0
     while not spend(lp.clock, variables):
+        if scans == tuning.SCANS:
+            left = _strike_out(lp, left)
         least = ordered[0]
         for j in range(variables):
             least = min(least, ordered[j])
@@ -101,14 +103,41 @@ def _entering(lp: Lp, place: int, excess: float) -> int:
         if best < 0:
             break
         if not absorbed < left - tolerances.PRIMAL:
-            if passed:
+            if scans:
                 _flip_passed(lp, sign)
             return best
-        left, passed = left - absorbed, True
+        left, scans = left - absorbed, scans + 1
         for j in range(variables):
             if ratio[j] <= step:
                 ratio[j] = loose[j] = UNBOUNDED
     return -1
+
+
+@kernel
+def _strike_out(lp: Lp, left: float) -> float:
+    """Pass all the columns with the least ratios that together do not absorb `left`.
+
+    It is a quickselect, weighted by what each absorbs. Returns what is left then.
+    """
+    alpha, ratio, loose = lp.scratch.pivot_row, lp.scratch.ratio, lp.scratch.loose_ratio
+    doubtful, count = lp.scratch.candidates, 0
+    for j in range(lp.columns + lp.size):
+        doubtful[count] = j
+        count += ratio[j] < UNBOUNDED
+    while count > 1:
+        a, b, c = ratio[doubtful[0]], ratio[doubtful[count // 2]], ratio[doubtful[count - 1]]
+        middle, absorbed, kept = min(max(a, b), max(min(a, b), c)), 0.0, 0
+        for j in doubtful[:count]:
+            absorbed += abs(alpha[j]) * (lp.high[j] - lp.low[j]) if ratio[j] <= middle else 0.0
+        passes = absorbed < left - tolerances.PRIMAL
+        left -= absorbed if passes else 0.0
+        for j in doubtful[:count]:
+            doubtful[kept], own = j, ratio[j]
+            kept += own > middle if passes else own < middle
+            if passes and own <= middle:
+                ratio[j] = loose[j] = UNBOUNDED
+        count = kept
+    return left
 
 
 @kernel

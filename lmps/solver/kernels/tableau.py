@@ -50,6 +50,7 @@ class Scratch(Struct):
     pivot_row: Floats
     ratio: Floats
     loose_ratio: Floats
+    candidates: Ints
     # By row or place
     raw_column: Floats
     column: Floats  # the same, multiplied by the inverse
@@ -67,6 +68,7 @@ class Scratch(Struct):
         return cls(
             **dict(zip(by_variable, _aligned(len(by_variable), variables), strict=True)),
             **dict(zip(by_row, _aligned(len(by_row), rows), strict=True)),
+            candidates=np.zeros(variables, np.int64),
             old_basis=np.zeros(rows, np.int64),
         )
 

@@ -9,6 +9,7 @@ GRACE_SECONDS = 0.3  # past the limit, for a solve that has no portfolio yet
 
 # The tree
 SUBTREE_NODES = 1000  # searched at each of SCIP's nodes
+NODES_ALONE = 100  # before other threads join
 MOST_WAITING = 48  # branches; each keeps a copy of the LP
 EXACT_NODES = 20_000  # until then the search aims at the first share of the tolerance, ...
 TOLERANCE_SHARES = (0.01, 0.99)  # ... so that near ties are settled
@@ -33,6 +34,7 @@ ROUNDS_PER_PURGE, PURGE_FILL = 8, 0.7  # slack cuts go that often, once the LP i
 LIMIT_OVERRUN = 1e-7  # the simplex method stops this far past the limit
 SUPPORT = 1e-6  # a smaller z counts as 0 ...
 WHOLE = 1e-5  # ... and one this near to 1 as 1
+SCANS = 3  # of the ratio test; if more columns must be flipped, they are selected at once
 PIVOTS_PER_INVERSION = 250
 BASE_PIVOTS, PIVOTS_PER_ROW = 200, 10  # one call of the simplex method ends after these
 
