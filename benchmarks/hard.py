@@ -54,7 +54,11 @@ def run(bench: Bench) -> None:
     rows = []
     for checkout in checkouts:
         for risk in ("cvar", "mad", "gini", "cdar", "all"):
-            own = [v for c, v in found.items() if c[0] == checkout and risk in ("all", _CHAINS[c[2]][3])]
+            own = [
+                v
+                for c, v in found.items()
+                if c[0] == checkout and risk in ("all", _CHAINS[c[2]][3])
+            ]
             if own:
                 seconds, gaps = np.concatenate(own).T
                 proven, mean = f"{(gaps <= 1e-4).sum()}/{len(gaps)}", np.exp(np.log(seconds).mean())

@@ -13,7 +13,7 @@ from lmps.backtest.windows import weights_after
 from lmps.data.sources import locate
 from lmps.selection.api import pose_window
 
-_DAYS, _HELD, _LIMIT = 252, 63, 60.0
+_DAYS, _HELD, _LIMIT = 252, 63, 30.0
 _GAMMAS = [1.0, 0.9, 0.5]
 _CASES = ("none", "sectors", "turnover")
 
@@ -68,7 +68,7 @@ def rival(case: str, first: int, p: int, limit: float) -> list[Any]:
 
 
 def run(bench: Bench) -> None:
-    firsts = [504] if bench.quick else [63, 504, 945]
+    firsts = [945] if bench.quick else [63, 945]
     cases = [(case, first, p) for first in firsts for p in (10, 20) for case in _CASES]
     found = dict(zip(cases, bench.each(chain, cases), strict=True))
     rows = []
@@ -80,7 +80,7 @@ def run(bench: Bench) -> None:
         rows.append([case, proven, " ".join(f"{x:.1f}" for x in seconds), sum(seconds)])
     show(["Mandate", "Proven", "Seconds for each chain", "In all"], rows)
     if not bench.quick:
-        races = [case for case in cases if case[0] != "none" and case[1] == 504]
-        theirs = bench.each(rival, [(*case, _LIMIT) for case in races])
+        races = [case for case in cases if case[0] != "none" and case[1] == 945]
+        theirs = bench.each(rival, [(*case, 4 * _LIMIT) for case in races])
         rows = [[*c, found[c][0][1], found[c][2], *t] for c, t in zip(races, theirs, strict=True)]
         show(["Mandate", "First row", "p", "lmps, s", "CVaR", "skfolio, s", "Its CVaR"], rows)

@@ -15,7 +15,7 @@ from grid.store.results import Results
 from grid.store.verify import check_portfolios
 
 
-@pytest.mark.parametrize("name", ["format1"])
+@pytest.mark.parametrize("name", ["format1", "format2"])
 def test_it_opens_whole_and_needs_no_new_solve(tmp_path, name):
     folder = shutil.copytree(Path(__file__).with_name("stored") / name, tmp_path / name)
     expected = pd.read_csv(folder / "summary.csv")

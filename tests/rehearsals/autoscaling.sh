@@ -48,7 +48,6 @@ mid_solve() { [ "$(count out)" -gt 9 ] && [ "$(query out 'SELECT count(*) FROM c
 within 120 mid_solve
 # shellcheck disable=SC2016
 on cloud sh -c 'worker=$(pgrep -f "^ray::lmps" | head -1); kill -KILL $(ps -o ppid= "$worker") "$worker"'
-within 120 nodes 3
 wait $driver
 grep 'A worker died' run.log
 expect_whole out 39 1

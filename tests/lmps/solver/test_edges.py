@@ -9,10 +9,12 @@ import pytest
 from scipy.io import loadmat
 
 import lmps
+from lmps.model.mandate import Mandate
 from lmps.selection.chain import next_move, run_chain
 from lmps.selection.steps import steps
 from tests.enumeration import assert_matches, portfolios, random_problem
 from tests.markets import prices
+from tests.sweep.draws import draw_case
 
 FORMULATIONS = ["cuts", "paper"]
 MEASURES = [lmps.CVaR(0.2), lmps.MAD(), lmps.Gini(), lmps.Minimax(), lmps.CDaR(0.2)]
@@ -173,3 +175,17 @@ def test_a_frontier_is_not_complete_if_a_dropped_point_was_unproven(monkeypatch)
     assert {point.status for point in partial} == {"optimal"}
     assert len(partial) < len(whole)
     assert (whole[0].anchors_proven, partial[0].anchors_proven) == (True, False)
+
+
+def test_an_lp_that_stalls_among_several_kinds_of_cash_is_still_proven(real_data):
+    drawn = draw_case("medium", 510, real_data).problem
+    assert_optimal(solve(replace(drawn, p=None, required=(), index=None, mandate=Mandate())), 0.0)
+
+
+@pytest.mark.parametrize("threads", [2, 5])
+def test_threads_prove_the_value_that_one_proves(threads, monkeypatch):
+    monkeypatch.setattr("lmps.solver.kernels.tuning.NODES_ALONE", 1)
+    problem = random_problem(1, size=60, p=6, periods=60, risk=lmps.MAD())
+    alone, together = solve(problem), solve(problem, threads=threads)
+    assert together.nodes > 50
+    assert_optimal(together, alone.objective)
