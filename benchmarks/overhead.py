@@ -39,7 +39,7 @@ def added(checkout: str, grid: str, folder: str, _round: int) -> list[float]:
     alone = float(subprocess.check_output([*python, "-c", _ALONE, data, json.dumps(_GRIDS[grid])]))
     command = [*python, "-m", "grid", "run", str(path), "--out", str(out), "--cpus", "1"]
     started = time.perf_counter()
-    subprocess.run(command, check=True, capture_output=True)
+    subprocess.run(command, check=True, capture_output=True, cwd=folder, timeout=600)
     return [time.perf_counter() - started - alone, windows * (1 + len(sizes) * (2 + len(gammas)))]
 
 

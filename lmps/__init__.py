@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from lmps.selection.rolling import Backtest, run_backtest
     from lmps.solver.solve import solve
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "MAD",
     "Backtest",

@@ -72,17 +72,22 @@ class Message(NamedTuple):
     solution: Solution
 
 
+Send = Callable[[Message | BaseException], None]
+
+
 def run_task(task: Task) -> Iterator[Message]:
     """Yield checkpoints while a thread solves, and last the answer or the failure."""
-    messages: SimpleQueue[Message] = SimpleQueue()
+    messages: SimpleQueue[Message | BaseException] = SimpleQueue()
     _solver_inbox().put((task, messages.put))
-    while not (message := messages.get()).final:
+    while not isinstance(message := messages.get(), BaseException):
         yield message
-    yield message
+        if message.final:
+            return
+    raise message
 
 
 @cache
-def _solver_inbox() -> SimpleQueue[tuple[Task, Callable[[Message], None]]]:
+def _solver_inbox() -> SimpleQueue[tuple[Task, Send]]:
     """Set up this worker, with one solving thread: each new one would hold a heap of its own."""
     threadpool_limits(1)
     if home := os.environ.get(REAL_HOME):
@@ -90,18 +95,21 @@ def _solver_inbox() -> SimpleQueue[tuple[Task, Callable[[Message], None]]]:
     if folder := os.environ.get(REAL_FOLDER):  # for a user's own code, and last on the path
         os.chdir(folder)
         sys.path.append(folder)
-    inbox: SimpleQueue[tuple[Task, Callable[[Message], None]]] = SimpleQueue()
+    inbox: SimpleQueue[tuple[Task, Send]] = SimpleQueue()
 
     def serve() -> None:
         while True:
             task, send = inbox.get()
-            send(_outcome(task, send))
+            try:
+                send(_outcome(task, send))
+            except BaseException as error:  # even the failure could not be put into words
+                send(error)
 
     Thread(target=serve, daemon=True).start()
     return inbox
 
 
-def _outcome(task: Task, send: Callable[[Message], None]) -> Message:
+def _outcome(task: Task, send: Send) -> Message:
     try:
         if task.version != lmps.__version__:
             raise SolverError(
