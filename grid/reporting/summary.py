@@ -148,10 +148,13 @@ class Backtest:
             "infeasible": statuses["infeasible"],
             "failed": statuses["failed"],
         }
-        figures["suspect_return"] = self.suspect_return(holdings, self.market.assets)
-        return self._measured(model, p, gamma, entries, holdings, self._track(holdings), figures)
+        track = self._track(holdings)
+        figures["suspect_return"] = self.suspect_return(holdings, track, self.market.assets)
+        return self._measured(model, p, gamma, entries, holdings, track, figures)
 
-    def suspect_return(self, holdings: list[Holding], assets: Iterable[str]) -> float | None:
+    def suspect_return(
+        self, holdings: list[Holding], track: Track, assets: Iterable[str]
+    ) -> float | None:
         """How much of the annual return came from the suspect moves of these assets."""
         suspects = {
             flaw.finding.asset
@@ -160,7 +163,7 @@ class Backtest:
         }.intersection(assets)
         if not suspects:
             return 0.0 if holdings else None
-        whole, clean = (self._track(holdings, without).returns for without in (set(), suspects))
+        whole, clean = track.returns, self._track(holdings, suspects).returns
         return annual_return(whole, self.per_year) - annual_return(clean, self.per_year)
 
     def left_by(self, holding: Holding) -> dict[str, float]:

@@ -38,7 +38,7 @@ def findings_of(summary: StudySummary) -> list[Row]:
             own: Row = {"weight_held": held, "weight_chosen": chosen}
             own |= {"strategy": strategy.name}
             if held and flaw.finding.ratios:
-                effect = summary.backtest.suspect_return(strategy.holdings, [asset])
+                effect = summary.backtest.suspect_return(strategy.holdings, strategy.track, [asset])
                 own |= {"annual_return": strategy.row["annual_return"], "suspect_return": effect}
             touched.append(row | own)
         rows.append(max(touched, key=_gravity))

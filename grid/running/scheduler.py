@@ -1,5 +1,6 @@
 """Keep Ray busy with one task per solve, and store each answer as it arrives."""
 
+import pickle
 import sys
 import time
 from collections import deque
@@ -14,7 +15,7 @@ import ray
 
 from grid.config.extensions import MODULE_PREFIX
 from grid.running.cursor import Cursor
-from grid.running.task import Message, Task, run_task
+from grid.running.task import Message, Task, run_packed
 from lmps.errors import LmpsError
 
 _OPEN_CHAINS_PER_CPU = 32  # chains advance together so that they end together, but each holds cuts
@@ -28,12 +29,14 @@ class Scheduler:
         self._ready: list[tuple[int, int, int, Cursor, Task]] = []
         self._running: dict[Any, tuple[Cursor, Task]] = {}
         self._order, self._local, self._say = count(), local, say
-        self._remote = ray.remote(max_retries=0)(run_task)
+        self._remote = ray.remote(max_retries=0)(run_packed)
         self._variants: dict[tuple[int, int], Any] = {}
         self._cpus, self._most_cpus, self._largest_memory, self._surveyed = 1, 0.0, 0.0, -1e9
+        self._pack: Callable[[Task], bytes] = pickle.dumps
         for name, module in list(sys.modules.items()):
             if name.startswith(MODULE_PREFIX):  # workers have no copy of the user's file
                 ray.cloudpickle.register_pickle_by_value(module)
+                self._pack = ray.cloudpickle.dumps
 
     def run(self, on_step: Callable[[], None]) -> None:
         heard = time.monotonic()
@@ -72,7 +75,7 @@ class Scheduler:
             if (needs := (task.cpus, self._memory(cursor, task))) not in self._variants:
                 options = {"num_cpus": needs[0], "memory": needs[1], "name": "lmps solve"}
                 self._variants[needs] = self._remote.options(**options)
-            self._running[self._variants[needs].remote(task)] = cursor, task
+            self._running[self._variants[needs].remote(self._pack(task))] = cursor, task
 
     def _memory(self, cursor: Cursor, task: Task) -> int:
         asked = cursor.results.plan.config.resources.memory_gb
@@ -101,7 +104,7 @@ class Scheduler:
         cursor, task = self._running[stream]
         message: Message | None
         try:
-            message = ray.get(next(stream))
+            message = pickle.loads(ray.get(next(stream)))
         except (ray.exceptions.RayError, StopIteration) as error:
             message = self._after_death(cursor, task, error)
         if message and not message.final:

@@ -1,6 +1,7 @@
 """What a worker does: one solve, from a task that carries its own data."""
 
 import os
+import pickle
 import sys
 import time
 import traceback
@@ -19,6 +20,7 @@ from lmps.arrays import Floats
 from lmps.backtest.benchmarks import RULES, prepare_rule, rule_weights
 from lmps.backtest.windows import Window
 from lmps.errors import SolverError
+from lmps.model.lending import lenders
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, SolverOptions, Status
 from lmps.risk import MEASURES
@@ -73,6 +75,13 @@ class Message(NamedTuple):
 
 
 Send = Callable[[Message | BaseException], None]
+
+
+def run_packed(task: bytes) -> Iterator[bytes]:
+    """Ray's own pickler calls into Python for each object, and takes several times as long."""
+    _solver_inbox()  # first, so that the user's code finds its folder
+    for message in run_task(pickle.loads(task)):
+        yield pickle.dumps(message._replace(solution=lenders([message.solution])[0]))
 
 
 def run_task(task: Task) -> Iterator[Message]:

@@ -39,7 +39,7 @@ def hold(
     """
     earned, traded = [], []
     for target, block in periods:
-        returns = np.nan_to_num(block)
+        returns = np.where(np.isnan(block), 0.0, block)
         weights = np.broadcast_to(target, returns.shape)
         cash = _cash(target)
         if drift:
@@ -56,7 +56,7 @@ def hold(
 
 def left_after(target: Floats, block: Floats, drift: bool) -> Floats:
     """The weights at the end of a holding period with these [period, asset] returns."""
-    growth = (1 + np.nan_to_num(block if drift else block[-1:])).prod(axis=0)
+    growth = np.nanprod(1 + (block if drift else block[-1:]), axis=0)
     return np.asarray(_shares((target * growth)[None], _cash(target))[0])
 
 

@@ -56,13 +56,11 @@ def borrow(problem: "Problem", related: Sequence["Solution"]) -> Borrowed:
 def lenders(solutions: Sequence["Solution"]) -> tuple["Solution", ...]:
     """Solves under one risk measure, vouched for, and cut down to what a later one can use."""
     newest = next((one for one in reversed(solutions) if one.loan.lessons), None)
-    return tuple(
-        replace(
-            one,
-            weights=None,
-            trace=(),
-            log="",
-            loan=Loan(one.loan.scope, one.loan.lessons if one is newest else None, vouched=True),
-        )
-        for one in solutions
-    )
+    return tuple(_lender(one, one.loan.lessons if one is newest else None) for one in solutions)
+
+
+def _lender(solution: "Solution", lessons: Lessons | None) -> "Solution":
+    if solution.loan.vouched and solution.loan.lessons is lessons:
+        return solution
+    loan = Loan(solution.loan.scope, lessons, vouched=True)
+    return replace(solution, weights=None, timings={}, trace=(), log="", loan=loan)

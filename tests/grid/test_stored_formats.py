@@ -15,13 +15,13 @@ from grid.store.results import Results
 from grid.store.verify import check_portfolios
 
 
-@pytest.mark.parametrize("name", ["format1", "format2"])
-def test_it_opens_whole_and_needs_no_new_solve(tmp_path, name):
+@pytest.mark.parametrize(("name", "cells"), [("format1", 10), ("format2", 12)])
+def test_it_opens_whole_and_needs_no_new_solve(tmp_path, name, cells):
     folder = shutil.copytree(Path(__file__).with_name("stored") / name, tmp_path / name)
     expected = pd.read_csv(folder / "summary.csv")
     with Results.open(folder) as results:
         write_outputs(results)
-        assert [faults for _, faults in check_portfolios(results)] == [[]] * 10
+        assert [faults for _, faults in check_portfolios(results)] == [[]] * cells
         (folder / "grid.yaml").write_text(json.dumps(results.plan.config.model_dump(mode="json")))
         planned = plan_experiment(load_config(str(folder / "grid.yaml"))).plan
         assert [open_cells(results, chain) for chain in planned.chains()] == [0] * 4
