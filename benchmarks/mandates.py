@@ -81,6 +81,6 @@ def run(bench: Bench) -> None:
     show(["Mandate", "Proven", "Seconds for each chain", "In all"], rows)
     if not bench.quick:
         races = [case for case in cases if case[0] != "none" and case[1] == 945]
-        theirs = bench.each(rival, [(*case, 4 * _LIMIT) for case in races])
+        theirs = bench.each(rival, [(*case, 2 * _LIMIT) for case in races])
         rows = [[*c, found[c][0][1], found[c][2], *t] for c, t in zip(races, theirs, strict=True)]
         show(["Mandate", "First row", "p", "lmps, s", "CVaR", "skfolio, s", "Its CVaR"], rows)

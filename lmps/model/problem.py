@@ -170,9 +170,12 @@ class Problem:
 
     @property
     def allowed_risk(self) -> float:
-        """The largest risk that counts as within the cap."""
-        cap = self.risk_cap
-        return np.inf if cap is None else cap + tolerances.CAP * self.typical_return
+        """The largest risk that counts as within the cap.
+
+        The cap may be the risk of weights that gained from the doubt in a mandate's limits.
+        """
+        cap, slack = self.risk_cap, tolerances.CAP + 4 * tolerances.LIMIT_DOUBT * bool(self.mandate)
+        return np.inf if cap is None else cap + slack * self.typical_return
 
     def is_within_cap(self, weights: Floats) -> bool:
         """For the weights that an LP found on a set whose bound meets the cap."""

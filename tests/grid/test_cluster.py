@@ -144,3 +144,17 @@ def test_the_launch_files():
     scripts = ["configs/cluster/slurm.sh", "mlflow/start.sh", ".ci/run"]
     scripts += map(str, ROOT.glob("tests/rehearsals/*.sh"))
     subprocess.run([shellcheck, "--external-sources", *scripts], cwd=ROOT, check=True)
+
+
+def test_follow_says_what_to_do_after_its_driver_was_killed(cluster, steered, tmp_path):
+    (tmp_path / "slow").touch()
+    out = tmp_path / "killed"
+    lmps("submit", steered, "--address", cluster.dashboard, "--out", out, env=cluster.env)
+    wait_for((tmp_path / "pid").exists)
+    remote = json.loads((out / "job.json").read_text())["remote_folder"]
+    for process in psutil.process_iter(["cmdline"]):
+        if remote in (process.info["cmdline"] or []):
+            process.kill()
+    said = lmps("job", "follow", out, env=cluster.env, status=1)
+    assert "lost its driver" in said
+    assert "`lmps submit` resumes" in said

@@ -115,7 +115,8 @@ def test_presets_have_the_papers_windows(real_data, monkeypatch, name, windows):
 
 
 def test_every_preset_has_the_papers_limit_and_two_take_the_users_file(tmp_path):
-    assert {load_config(name).config.solver.time_limit for name in presets()} == {7200}
+    papers = presets().keys() - {"sp500-daily"}  # some of its windows would take hours
+    assert {load_config(name).config.solver.time_limit for name in papers} == {7200}
     with pytest.raises(InputError, match="--data FILE"):
         plan_experiment(load_config("table2"))
     prices(729).to_csv(tmp_path / "mine.csv")

@@ -35,13 +35,19 @@ def judge(case, enumerated):
     ):
         solves = list(_solves(case))
     known = portfolios(case.problem) if enumerated else []
+    widened, floor = [], case.problem.return_floor  # SCIP's bound need not cover a widened floor
     for one in solves:
         if one.problem.p and (found := one.solution).weights is not None:
-            known.append((found.representatives, -found.risk, found.f_p))
+            is_exact = floor is None or found.weights @ (case.problem.means - floor) >= 0
+            (known if is_exact else widened).append((found.representatives, -found.risk, found.f_p))
     faults = [
         f"{one.name}: {fault}"
         for one in solves
-        for fault in (*_timing(one, enumerated), *_portfolio(one), *_claims(one, known, enumerated))
+        for fault in (
+            *_timing(one, enumerated),
+            *_portfolio(one),
+            *_claims(one, known + widened * (one.options.formulation != "paper"), enumerated),
+        )
     ]
     return {
         "faults": faults,

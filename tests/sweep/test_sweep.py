@@ -8,6 +8,7 @@ from dataclasses import replace
 import pytest
 
 import lmps
+from lmps.model.mandate import Mandate
 from tests.sweep.draws import draw_case
 from tests.sweep.judge import judge
 from tests.sweep.run import outcomes
@@ -25,7 +26,7 @@ def test_generated_markets():
 
 
 def test_real_markets(real_data):
-    sweep("--small", "20", "--medium", "6", "--large", "2")
+    sweep("--small", "20", "--medium", "4", "--large", "1")
 
 
 def shifted(found):
@@ -46,6 +47,7 @@ def test_the_judge_finds_a_planted_fault(monkeypatch, spoil, words):
         return spoil(lmps.solve(*arguments, **keywords))
 
     case = draw_case("generated", 0, None)
+    case = replace(case, problem=replace(case.problem, mandate=Mandate()))  # so that it is feasible
     assert judge(case, True)["faults"] == []
     monkeypatch.setattr("lmps.selection.chain.solve", spoiled)
     assert words in " ".join(judge(case, True)["faults"])

@@ -58,7 +58,7 @@ def test_tables(data, names):
         {"required": object()},
         {"time_limit": None},
     ],
-    ids=str,
+    ids=lambda changes: next(iter(changes)),
 )
 def test_anything_else_is_an_input_error(arguments):
     with pytest.raises(lmps.InputError):

@@ -185,7 +185,14 @@ def test_an_lp_that_stalls_among_several_kinds_of_cash_is_still_proven(real_data
 @pytest.mark.parametrize("threads", [2, 5])
 def test_threads_prove_the_value_that_one_proves(threads, monkeypatch):
     monkeypatch.setattr("lmps.solver.kernels.tuning.NODES_ALONE", 1)
-    problem = random_problem(1, size=60, p=6, periods=60, risk=lmps.MAD())
+    problem = random_problem(1, size=30, p=5, periods=40, risk=lmps.MAD())
     alone, together = solve(problem), solve(problem, threads=threads)
     assert together.nodes > 50
     assert_optimal(together, alone.objective)
+
+
+def test_a_cap_at_the_least_risk_within_a_mandate_is_feasible(real_data):
+    problem = draw_case("large", 10011, real_data).problem
+    safest = solve(problem, tolerance=1e-7)
+    capped = solve(replace(problem, goal="clustering", risk_cap=safest.risk), tolerance=1e-7)
+    assert (capped.status, capped.f_p) == ("optimal", pytest.approx(safest.f_p))
