@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from lmps.solver.attempt import OutOfTimeError
+from lmps.solver.attempt import Attempt, OutOfTimeError
 from lmps.solver.conflicts import find_witness
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.network import FREE
@@ -50,7 +50,15 @@ def find_start(space: Workspace) -> None:
             space.walk(last := list(witness.members), patience=0)
     attempt.report()
     if not attempt.is_settled:
-        improve(space, effort=1.0, fallback=last)
+        improve(space, _effort(attempt), fallback=last)
+
+
+def _effort(attempt: Attempt) -> float:
+    """Without a budget, a start that is near the relaxation leaves the tree only a few nodes."""
+    problem, gap = attempt.problem, attempt.bound - attempt.merit
+    is_plain = problem.goal == "risk" and problem.clustering_budget is None
+    is_near = gap < tuning.NEAR_GAP * abs(attempt.merit) < np.inf
+    return tuning.NEAR_EFFORT if is_plain and is_near and not attempt.is_heuristic else 1.0
 
 
 def improve(space: Workspace, effort: float, fallback: Sequence[int] = ()) -> None:

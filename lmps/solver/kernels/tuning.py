@@ -81,6 +81,7 @@ ROUNDS_PER_MEMBER = 20
 # Tabu search
 PATIENCE_PER_ASSET, MOST_PATIENCE = 0.25, 100  # moves in a row without a better portfolio
 MID_SEARCH_EFFORT = 0.3  # of that patience, after the tree search has found a better one
+NEAR_GAP, NEAR_EFFORT = 0.03, 0.1  # and for a start this near its bound, without a budget
 LPS_PER_MOVE = 40
 INFEASIBLE_LOSS = 1e3  # what a set without weights counts as, and each asset that is miscounted
 LEAST_SWAP_GAIN = 1e-9
