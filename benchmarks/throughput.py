@@ -44,7 +44,7 @@ def rates(preset: str, chains: int, folder: str) -> list[float]:
 
 
 def run(bench: Bench) -> None:
-    cases = [("table5", 20 if bench.quick else 100), ("table4", 2 if bench.quick else 9)]
+    cases = [("table5", 20 if bench.quick else 60)]
     found = bench.each(rates, [(*case, str(bench.folder)) for case in cases], workers=1)
     rows = [[name, *row] for (name, _), row in zip(cases, found, strict=True)]
     show(["Grid", "Driver", "Local store", "Server"][: len(rows[0])], rows)
