@@ -8,7 +8,7 @@ from lmps.errors import InputError
 from lmps.selection.portfolio import Portfolio
 from lmps.selection.shares import Shares
 
-_LEAST_TRADE = 5e-7
+_LEAST_TRADE = 5e-5  # a smaller one would show as 0.00%
 
 
 def prices_for(market: Market, capital: float | None, prices: str | None) -> Any:
