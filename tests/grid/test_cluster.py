@@ -3,6 +3,7 @@
 import json
 import shutil
 import subprocess
+import time
 from importlib.util import find_spec
 from pathlib import Path
 from types import SimpleNamespace
@@ -10,6 +11,7 @@ from types import SimpleNamespace
 import jsonschema
 import psutil
 import pytest
+import requests
 import yaml
 
 from grid.running.cluster import loopback_variables, private_folder
@@ -80,6 +82,22 @@ def cluster():
                 kill_tree(process.pid)
 
 
+def wait_until_solving(cluster, out):
+    """A job that ends first fails the test with its own words."""
+    job = f"{cluster.dashboard}/api/jobs/{json.loads((out / 'job.json').read_text())['id']}"
+
+    def ask(address):
+        return requests.get(address, headers={"Authorization": f"Bearer {cluster.token}"}).json()
+
+    def is_solving():
+        if (state := ask(job))["status"] not in ("PENDING", "RUNNING"):
+            pytest.fail(f"{state['status']}: {state['message']}\n{ask(job + '/logs')}")
+        time.sleep(0.3)
+        return (out.parent / "pid").exists()
+
+    wait_for(is_solving)
+
+
 def test_a_submitted_grid_can_be_stopped_resumed_and_fetched(
     cluster, steered, tmp_path, undisturbed
 ):
@@ -87,7 +105,7 @@ def test_a_submitted_grid_can_be_stopped_resumed_and_fetched(
     submit = ["submit", steered, "--address", cluster.dashboard, "--out", out]
     (tmp_path / "slow").touch()
     output = lmps(*submit, env=cluster.env)
-    wait_for((tmp_path / "pid").exists)
+    wait_until_solving(cluster, out)
     assert "STOPPED" in lmps("job", "stop", out, env=cluster.env)
     output += lmps(*submit, "--follow", env=cluster.env)
     assert len(stored(out)) == 27
@@ -150,7 +168,7 @@ def test_follow_says_what_to_do_after_its_driver_was_killed(cluster, steered, tm
     (tmp_path / "slow").touch()
     out = tmp_path / "killed"
     lmps("submit", steered, "--address", cluster.dashboard, "--out", out, env=cluster.env)
-    wait_for((tmp_path / "pid").exists)
+    wait_until_solving(cluster, out)
     remote = json.loads((out / "job.json").read_text())["remote_folder"]
     for process in psutil.process_iter(["cmdline"]):
         if remote in (process.info["cmdline"] or []):
