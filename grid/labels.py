@@ -1,6 +1,7 @@
 """What models, strategies and cells are called wherever a person reads them."""
 
 from grid.config.plan import Cell, Plan
+from grid.store.files import slug
 
 _MEASURES = {"cvar": "CVaR", "mad": "MAD", "gini": "Gini", "minimax": "Minimax", "cdar": "CDaR"}
 _MODELS = {
@@ -29,6 +30,14 @@ def label(model: str, p: int | None, gamma: float | None, risk: str) -> str:
 def cell_label(cell: Cell) -> str:
     own = label(cell.model, cell.p, cell.gamma, cell.study.risk)
     return own if cell.serves is None else f"{own} for γ={cell.serves:g}"
+
+
+def file_stem(plan: Plan, cell: Cell) -> str:
+    """The study's folder and the cell's name, for its log and its certificate."""
+    _, study, window, p, model, gamma, serves = cell
+    parts = f"w{window}", p and f"p{p}", model, "" if gamma is None else str(gamma)
+    name = "-".join(part for part in parts if part) + f"-for{serves}" * (serves is not None)
+    return f"{slug(plan.title(study))}-{study.key[:6]}/{name}"
 
 
 def describe_cell(plan: Plan, cell: Cell) -> str:

@@ -7,13 +7,14 @@ package is quick and scikit-learn is imported only for the estimator.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from lmps.errors import InfeasibleError, InputError, LmpsError, SolverError
+from lmps.errors import CertificateError, InfeasibleError, InputError, LmpsError, SolverError
 
 if TYPE_CHECKING:
     from lmps.data.market import Market
     from lmps.data.reader import read_market
     from lmps.model.problem import Problem
     from lmps.model.solution import Solution, SolverOptions, Status
+    from lmps.proof.certify import certify, check_certificate
     from lmps.risk import MAD, CDaR, CVaR, Gini, Minimax, RiskMeasure
     from lmps.selection.api import chain, frontier, select
     from lmps.selection.estimator import UnifiedPortfolio
@@ -27,6 +28,7 @@ __all__ = [
     "Backtest",
     "CDaR",
     "CVaR",
+    "CertificateError",
     "Gini",
     "InfeasibleError",
     "InputError",
@@ -41,7 +43,9 @@ __all__ = [
     "SolverOptions",
     "Status",
     "UnifiedPortfolio",
+    "certify",
     "chain",
+    "check_certificate",
     "frontier",
     "read_market",
     "run_backtest",
@@ -53,6 +57,7 @@ _MODULES = {
     "data.reader": "read_market",
     "model.problem": "Problem",
     "model.solution": "Solution SolverOptions Status",
+    "proof.certify": "certify check_certificate",
     "risk": "MAD CDaR CVaR Gini Minimax RiskMeasure",
     "selection.api": "chain frontier select",
     "selection.estimator": "UnifiedPortfolio",

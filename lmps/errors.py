@@ -17,6 +17,10 @@ class InfeasibleError(LmpsError):
     """No portfolio meets the requirements, and the caller needs one."""
 
 
+class CertificateError(LmpsError):
+    """A certificate could not be made, or does not prove its statement."""
+
+
 class SolverError(LmpsError):
     """The solver broke down, or its answer failed the independent check."""
 

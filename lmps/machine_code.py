@@ -31,7 +31,7 @@ def _folder() -> Path:
     running the old code of a callee from another file.
     """
     package, config = Path(__file__).parent, vars(numba.config)
-    sources = [package / "compiling.py", package / "tolerances.py"]
+    sources = [package / name for name in ("compiling.py", "lanes.py", "tolerances.py")]
     for folder in ("solver/kernels", "risk"):
         sources += sorted((package / folder).glob("*.py"))
     processor = (

@@ -13,6 +13,7 @@ EPSILON = 1e-15  # of one short sum, relative to the size of its terms
 ROUND_OFF = 1e-11  # of a bound whose multipliers are near 1
 MULTIPLIER_ERROR = 1e-14  # more of it for each unit of |multiplier| (1 + |right-hand side|)
 SCORE_MARGIN = 1e-10  # an asset this near a cover's threshold stays in the cover
+SEAT = 1e-6  # a node needs more than p seats if its bound says so by this much
 RAY_MARGIN = 1e-10  # a proof of infeasibility must hold by this, per unit of its largest multiplier
 
 # What counts as feasible. Bounds hold for the limits as widened here.
@@ -40,6 +41,11 @@ CHECKED_WEIGHT = 1e-8
 CHECKED_VALUE = 1e-9  # of the floor, the cap and the bound; NEGLIGIBLE where that is more
 CHECKED_STATEMENT = 1e-10  # relative; of a stated value against the recomputed one
 CHECKED_DUAL_SET = 1e-8  # relative; of a user's worst case against the user's risk
+
+# Certificates. The checker has its own margins, and proves them.
+CERTIFIED_SHARES = (0.95, 0.999)  # of the tolerance: what the search aims at, and what is stated
+CERTIFIED_ROOM = 1e-8  # the least that lies between those two
+SAME_NUMBER = 1e-13  # relative; a certificate's problem against the cell's
 
 # The simplex method. It only proposes multipliers, so these limit precision and not validity.
 PRIMAL = 1e-9

@@ -13,6 +13,9 @@ from lmps.errors import InputError
 if TYPE_CHECKING:
     from grid.config.planning import Experiment
 
+Address = Annotated[str | None, typer.Option(help="Join the Ray cluster at HOST:PORT, or auto.")]
+Cpus = Annotated[int | None, typer.Option(min=1, help="Cores for a local run; all by default.")]
+
 
 def plan_from(
     config: str,
@@ -51,18 +54,14 @@ def plan_from(
 def run(
     config: ConfigName,
     out: Out = None,
-    address: Annotated[
-        str | None, typer.Option(help="Join the Ray cluster at HOST:PORT, or auto.")
-    ] = None,
+    address: Address = None,
     tracking_uri: TrackingUri = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Only count the cells and core-hours.")
     ] = False,
     data: OtherData = None,
     time_limit: TimeLimit = None,
-    cpus: Annotated[
-        int | None, typer.Option(min=1, help="Cores for a local run; all by default.")
-    ] = None,
+    cpus: Cpus = None,
     tracking: Annotated[
         bool, typer.Option(help="Without it, `lmps sync` can log the run later.")
     ] = True,
@@ -78,8 +77,7 @@ def run(
     from grid.run import Launch, describe_dry_run, run_experiment
     from grid.running.signals import exit_status
 
-    if cpus and address:
-        raise InputError("--cpus is for a local run; a cluster has its own. Leave one out.")
+    _check_place(address, cpus)
     if require_tracking and not (tracking and tracking_uri):
         raise InputError("--require-tracking needs a --tracking-uri, and no --no-tracking.")
     experiment, folder = plan_from(config, out, data, time_limit, tracking_uri, name)
@@ -103,6 +101,51 @@ def run(
     console.show(f"MLflow UI: lmps {'ui' if tracking else 'sync'} {shlex.quote(str(folder))}")
     if counts["failed"]:
         console.say("Some cells failed. The same command tries them again.")
+        raise typer.Exit(1)
+
+
+def _check_place(address: str | None, cpus: int | None) -> None:
+    if cpus and address:
+        raise InputError("--cpus is for a local run; a cluster has its own. Leave one out.")
+
+
+def certify(
+    folder: Folder,
+    address: Address = None,
+    cpus: Cpus = None,
+    time_limit: Annotated[float, typer.Option(help="Seconds for one certificate's search.")] = 7200,
+    tracking: Annotated[
+        bool, typer.Option(help="Tag the MLflow runs, if the grid has any.")
+    ] = True,
+) -> None:
+    """Write and check a certificate for each proven cell. Running it again resumes."""
+    from grid.certify import certify_folder
+    from grid.reporting.outputs import print_proofs, write_outputs, write_results
+    from grid.running.signals import exit_status, signals_held, stop_on_signals
+    from grid.store.files import owning
+    from grid.store.results import Results
+    from grid.tracking.handle import Tracker
+    from grid.tracking.location import LOCAL_STORE
+    from lmps.model.solution import SolverOptions
+
+    _check_place(address, cpus)
+    seconds = SolverOptions(time_limit=time_limit).time_limit
+    stop_on_signals()
+    with Results.open(folder, writable=True) as results, owning(folder):
+        try:
+            certify_folder(results, address, cpus, seconds)
+        except KeyboardInterrupt:
+            with signals_held():
+                write_results(results)
+            console.say("Stopped. Finished certificates are kept; run the same command to resume.")
+            raise typer.Exit(exit_status()) from None
+        summaries, failed = write_outputs(results).summaries, print_proofs(results)
+        uri = results.database.note("tracking_uri")
+        if tracking and (uri or (folder / LOCAL_STORE).exists()):
+            with Tracker(results, uri) as tracker:
+                tracker.finish(summaries)
+    if failed:
+        console.say("Some certificates failed. The same command tries them again.")
         raise typer.Exit(1)
 
 

@@ -1,19 +1,22 @@
 """Commands that look at a result folder."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from grid import console
 from grid.cli.options import Folder
 
+if TYPE_CHECKING:
+    from grid.store.results import Results
+
 _COMPLAINTS_SHOWN = 50
 
 
 def status(folder: Folder) -> None:
     """Count a grid's cells by status, also while it runs."""
-    from grid.reporting.outputs import print_status
+    from grid.reporting.outputs import print_proofs, print_status
     from grid.store.files import is_owned
     from grid.store.results import Results
 
@@ -21,7 +24,9 @@ def status(folder: Folder) -> None:
         console.show(
             f"{results.plan.config.name}: {'running' if is_owned(folder) else 'not running'}"
         )
-        if print_status(results)["failed"]:
+        counts = print_status(results)
+        print_proofs(results)
+        if counts["failed"]:
             raise typer.Exit(1)
 
 
@@ -48,7 +53,12 @@ def ui(
     serve(folder, port, browser)
 
 
-def verify(folder: Folder) -> None:
+def verify(
+    folder: Folder,
+    proofs: Annotated[
+        bool, typer.Option("--proofs", help="Also check the files of `lmps certify`.")
+    ] = False,
+) -> None:
     """Check every stored portfolio against the data again, without the solver."""
     from grid.store import verify as checks
     from grid.store.results import Results
@@ -60,13 +70,27 @@ def verify(folder: Folder) -> None:
         for where, complaints in checks.check_portfolios(results):
             count += 1
             faults += [f"{where}: {complaint}" for complaint in complaints]
-    console.show(
-        "\n".join(
-            [*faults[:_COMPLAINTS_SHOWN], f"Checked {count} portfolios: {len(faults)} faults."]
-        )
-    )
+        checked = f"{count} portfolios" + (_verify_proofs(results, faults) if proofs else "")
+    summary = f"Checked {checked}: {len(faults)} faults."
+    console.show("\n".join([*faults[:_COMPLAINTS_SHOWN], summary]))
     if faults:
         raise typer.Exit(1)
+
+
+def _verify_proofs(results: "Results", faults: list[str]) -> str:
+    """Add their faults, and say how many there are."""
+    from grid.store.verify import check_proofs
+    from lmps.model.solution import PROVEN
+
+    proofs = [results.proof_of(e.record) for e in results.entries() if e.status in PROVEN]
+    total = sum(bool(proof and proof.file) for proof in proofs)
+    if not total:
+        faults.append("There are no certificates. `lmps certify` writes them.")
+    with console.progress("Checking certificates") as show:
+        for done, (where, complaints) in enumerate(check_proofs(results), 1):
+            faults += [f"{where}: {complaint}" for complaint in complaints]
+            show(done, total)
+    return f", and the certificates of {total} of the {len(proofs)} proven cells"
 
 
 def compare(

@@ -26,6 +26,7 @@ for command in (
     inspection.status,
     inspection.report,
     inspection.ui,
+    experiment.certify,
     inspection.verify,
     inspection.compare,
     experiment.sync,

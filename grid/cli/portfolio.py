@@ -38,6 +38,9 @@ def solve(
     prices: Annotated[
         str | None, typer.Option(help="A file of asset, price; the data's last prices by default.")
     ] = None,
+    certificate: Annotated[
+        Path | None, typer.Option(help="Write the proof to this file, and check it.")
+    ] = None,
     *,
     model: dict[str, Any],
     reading: dict[str, Any],
@@ -88,8 +91,7 @@ def solve(
         print(json.dumps(row | (orders.as_json(portfolio, shares) if portfolio else {})))
     if portfolio is None:
         (console.say if as_json else console.show)(f"{solution.status}: {solution.reason}")
-        return
-    if not as_json:
+    elif not as_json:
         orders.show_orders(portfolio, shares, capital)
         measure = posed.base.risk.name + " against the index" * (posed.base.index is not None)
         budget = "" if solution.f_limit is None else f" within a budget of {solution.f_limit:.4f}"
@@ -107,9 +109,12 @@ def solve(
             console.show(solution.reason)
         if not proven:
             console.show("The budget comes from an anchor that is not proven.")
-    if plot or plot_file:
+    if portfolio and (plot or plot_file):
         write_plot(path := plot_file or Path("network.html"), Path(data).name, posed, [portfolio])
         console.say(f"Network: {path}")
+    if certificate:
+        statement = posed.certify(solution, step, risk_cap, certificate)
+        (console.say if as_json else console.show)(f"Certificate: {certificate}\n{statement}")
 
 
 @with_options(model=MODEL, reading=READING)

@@ -6,16 +6,17 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from grid import console
-from grid.labels import describe_cell
+from grid.labels import describe_cell, file_stem
 from grid.reporting import formats, holdings, significance, suspects
 from grid.reporting.page import write_report
 from grid.reporting.summary import COLUMNS as SUMMARY_COLUMNS
 from grid.reporting.summary import StudySummary, summarise
 from grid.reporting.tables import paper_table
 from grid.reporting.verdict import overview_table, verdicts
-from grid.store.files import is_anothers, slug, write_csv, write_groups, write_text
-from grid.store.record import COLUMNS
+from grid.store.files import PROOFS, is_anothers, write_csv, write_groups, write_text
+from grid.store.record import COLUMNS, PROOF_COLUMNS
 from grid.store.results import Results
+from lmps.model.solution import PROVEN
 
 _TABLES_SHOWN = 8
 _REASONS_SHOWN = 5
@@ -28,20 +29,19 @@ class Outputs(NamedTuple):
 
 def write_results(results: Results) -> None:
     rows = (
-        entry.row() for entry in results.entries() if entry.record and entry.cell.serves is None
+        entry.row() | (proof.row() if (proof := results.proof_of(entry.record)) else {})
+        for entry in results.entries()
+        if entry.record and entry.cell.serves is None
     )
-    write_csv(results.folder / "results.csv", COLUMNS, rows)
+    write_csv(results.folder / "results.csv", (*COLUMNS, *PROOF_COLUMNS), rows)
     if results.plan.config.solver.log:
         _write_logs(results)
 
 
 def _write_logs(results: Results) -> None:
-    for (_, study, window, p, model, gamma, serves), record, _ in results.entries():
+    for cell, record, _ in results.entries():
         if record and (log := results.database.detail(record).get("log")):
-            folder = f"{slug(results.plan.title(study))}-{study.key[:6]}"
-            parts = f"w{window}", p and f"p{p}", model, "" if gamma is None else str(gamma)
-            name = "-".join(part for part in parts if part) + f"-for{serves}" * (serves is not None)
-            write_text(results.folder / "logs" / folder / f"{name}.log", log)
+            write_text(results.folder / "logs" / f"{file_stem(results.plan, cell)}.log", log)
 
 
 def write_tables(results: Results) -> list[StudySummary]:
@@ -127,6 +127,24 @@ def print_status(results: Results) -> Counter[str]:
         console.show(f"{unproven} cells have a budget from an anchor that is not proven.")
     _print_deaths(results)
     return counts
+
+
+def print_proofs(results: Results) -> int:
+    """Count the certificates, and give the reasons for a few that lack. Returns how many failed."""
+    proven = [(e.cell, results.proof_of(e.record)) for e in results.entries() if e.status in PROVEN]
+    proofs = [(cell, proof) for cell, proof in proven if proof]
+    if not proofs:
+        return 0
+    made = [proof for _, proof in proofs if proof.file]
+    lacking = sorted((pair for pair in proofs if not pair[1].file), key=lambda x: not x[1].failed)
+    lines = [f"  {describe_cell(results.plan, c)}: {p.reason}" for c, p in lacking[:_REASONS_SHOWN]]
+    summary = (
+        f"{len(made)} of {len(proven)} proven cells are certified: "
+        f"{sum(proof.size for proof in made) / 1e6:.1f} MB in {results.folder / PROOFS}, and "
+        f"{sum(proof.seconds for proof in made):.1f} s of work."
+    )
+    console.show("\n".join([summary, *lines]))
+    return sum(proof.failed for _, proof in lacking)
 
 
 def _print_deaths(results: Results) -> None:

@@ -18,8 +18,8 @@ from grid.reporting.network import draw_network
 from grid.reporting.summary import Strategy, StudySummary
 from grid.reporting.tables import MARKS, marks_of, paper_table
 from grid.store.files import write_text
+from grid.store.posing import stored_settings
 from grid.store.results import Entry, Results
-from grid.store.verify import stored_settings
 from lmps.backtest.benchmarks import RULES
 from lmps.errors import InputError
 from lmps.model.problem import nearest_members
@@ -85,7 +85,10 @@ def _study(
         shown = detailed and strategy.model not in RULES  # those hold every asset
         trades = {one.window: one for one in rebalances(summary, strategy)} if shown else {}
         entries = strategy.entries if shown else []
-        solves = [_solve(e, trades.get(e.cell.window), column, clusters) for e in entries]
+        solves = [
+            _solve(e, trades.get(e.cell.window), column, clusters) | _proof(results, e)
+            for e in entries
+        ]
         strategies.append(_strategy(strategy, detailed) | {"solves": solves})
     return {
         "title": results.plan.title(study),
@@ -171,6 +174,11 @@ def _solve(
         "seconds": record.seconds,
     }
     return shown | {name: float(f"{x:.6g}") for name, x in figures.items() if x is not None}
+
+
+def _proof(results: Results, entry: Entry) -> dict[str, Any]:
+    proof = results.proof_of(entry.record)
+    return {"certificate": proof.file, "uncertified": proof.reason} if proof else {}
 
 
 def _networks(

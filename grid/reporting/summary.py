@@ -36,7 +36,7 @@ COLUMNS = (
     ),
     *("sortino", "max_drawdown", "realised_cvar", "turnover"),
     *("annual_return", "annual_volatility", "annual_sharpe", "suspect_return"),
-    *("tracking_error", "information_ratio"),
+    *("tracking_error", "information_ratio", "certified"),
 )
 WALKS = ("walk_forward", "walk_forward_both")  # these choose γ, and both p and γ
 
@@ -124,6 +124,7 @@ class Backtest:
         self.per_year = dataset.periods_per_year or self.market.periods_per_year
         self.first_holdings = dict(first_holdings(self.config) or {})
         self.database, self.suspicion = results.database, Suspicion(self.market)
+        self.proof_of = results.proof_of
         self.conditions = [
             *about_periods(self.market, self.config.in_sample, [study.holding]),
             *about_years(self.market, dataset.periods_per_year),
@@ -148,6 +149,8 @@ class Backtest:
             "infeasible": statuses["infeasible"],
             "failed": statuses["failed"],
         }
+        if proofs := [proof for record in records if (proof := self.proof_of(record))]:
+            figures["certified"] = sum(bool(proof.file) for proof in proofs)
         track = self._track(holdings)
         figures["suspect_return"] = self.suspect_return(holdings, track, self.market.assets)
         return self._measured(model, p, gamma, entries, holdings, track, figures)

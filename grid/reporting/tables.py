@@ -19,6 +19,7 @@ MARKS = {
     "∅": "infeasible in some window",
     "!": "failed in some window",
     "…": "windows are missing, so it is not ranked",
+    "✓": "certified in every window",
 }
 _LEGEND = (
     "Bold is the best in its column. Italic, as in the paper, beats the other models among γ, "
@@ -65,6 +66,7 @@ def marks_of(strategy: Strategy) -> str:
         statuses["infeasible"],
         statuses["failed"],
         not strategy.complete,
+        strategy.row.get("certified") == strategy.row["planned"],
     ]
     return "".join(mark for mark, flag in zip(MARKS, flags, strict=True) if flag)
 

@@ -96,14 +96,27 @@ def run_task(task: Task) -> Iterator[Message]:
 
 
 @cache
-def _solver_inbox() -> SimpleQueue[tuple[Task, Send]]:
-    """Set up this worker, with one solving thread: each new one would hold a heap of its own."""
+def set_up_worker() -> None:
     threadpool_limits(1)
     if home := os.environ.get(REAL_HOME):
         os.environ["HOME"] = home
     if folder := os.environ.get(REAL_FOLDER):  # for a user's own code, and last on the path
         os.chdir(folder)
         sys.path.append(folder)
+
+
+def check_version(version: str) -> None:
+    if version != lmps.__version__:
+        raise SolverError(
+            f"This worker has lmps {lmps.__version__} and the driver {version}. Install one "
+            "version on every node."
+        )
+
+
+@cache
+def _solver_inbox() -> SimpleQueue[tuple[Task, Send]]:
+    """A worker has one solving thread: each new one would hold a heap of its own."""
+    set_up_worker()
     inbox: SimpleQueue[tuple[Task, Send]] = SimpleQueue()
 
     def serve() -> None:
@@ -120,11 +133,7 @@ def _solver_inbox() -> SimpleQueue[tuple[Task, Send]]:
 
 def _outcome(task: Task, send: Send) -> Message:
     try:
-        if task.version != lmps.__version__:
-            raise SolverError(
-                f"This worker has lmps {lmps.__version__} and the driver {task.version}. Install "
-                "one version on every node."
-            )
+        check_version(task.version)
         base = task.settings.problem(task.window, task.p, _distances(task))
         if task.move.model in RULES:
             return task.message(_by_rule(base, task.move.model))

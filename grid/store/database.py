@@ -91,6 +91,13 @@ class Database:
     def note(self, name: str) -> Any:
         return self._one("SELECT value FROM notes WHERE name = ?", name)
 
+    def notes(self, prefix: str) -> dict[str, Any]:
+        """Those whose names begin so, by the rest of their names."""
+        query = "SELECT name, value FROM notes WHERE name GLOB ?"
+        with storing(self.path):
+            rows = self._db.execute(query, [f"{prefix}*"]).fetchall()
+        return {name.removeprefix(prefix): json.loads(value) for name, value in rows}
+
     def set_tracked(self, target: str, runs: Iterable[tuple[str, str, str]]) -> None:
         self._write("REPLACE INTO tracked VALUES (?, ?, ?, ?)", [(target, *run) for run in runs])
 

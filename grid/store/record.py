@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 from uuid import uuid4
 
 import numpy as np
@@ -28,6 +28,7 @@ COLUMNS = (
     *("seconds", "f_p", "f_limit", "weights", "risk", "beta", "distance", "risk_value"),
     *("warm_start", "anchors_proven", "reason", "dropped"),
 )
+PROOF_COLUMNS = ("certified", "certificate", "uncertified_because")
 Detail = dict[str, Any]  # the bulky part: clusters, timings, trace, log, versions
 
 
@@ -90,6 +91,20 @@ class Record:
         return Solution(
             status=Status(self.status), representatives=members, loan=Loan(self.scope), **shared
         )
+
+
+class Proof(NamedTuple):
+    """What `lmps certify` made of a record."""
+
+    file: str = ""  # the certificate, within the result folder; empty if there is none ...
+    reason: str = ""  # ... for this reason
+    failed: bool = False  # there should have been one
+    size: int = 0
+    data: str = ""  # the file beside it that has its returns and distances
+    seconds: float = 0.0
+
+    def row(self) -> dict[str, Any]:
+        return dict(zip(PROOF_COLUMNS, (bool(self.file), self.file, self.reason), strict=True))
 
 
 _SHARED = ("objective", "bound", "f_p", "f_limit", "warm_start", "reason")

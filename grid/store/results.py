@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from functools import cached_property
 from math import isclose
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
@@ -9,13 +10,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
 from grid.config.plan import FORMAT, Cell, Chain, Plan, Study, legs
 from grid.store.database import Database
 from grid.store.files import DATABASE, replacing, write_text
-from grid.store.record import Detail, Record
+from grid.store.record import Detail, Proof, Record
 from lmps.errors import InputError
 from lmps.selection.steps import ANCHORS, anchors_proven, budget_of
 
 if TYPE_CHECKING:  # the tracking process starts faster without pandas and numba
     from grid.config.planning import Experiment
     from lmps.data.market import Market
+
+_PROOF = "proof/"
 
 
 class Entry(NamedTuple):
@@ -89,6 +92,19 @@ class Results:
         self.database.add([(record, detail)])
         self.records[record.key] = record
         self.added += 1
+
+    @cached_property
+    def proofs(self) -> dict[str, Proof]:
+        """By the revision of the record."""
+        return {key: Proof(**stored) for key, stored in self.database.notes(_PROOF).items()}
+
+    def proof_of(self, record: Record | None) -> Proof | None:
+        return self.proofs.get(record.revision) if record else None
+
+    def add_proof(self, record: Record, proof: Proof) -> None:
+        if self.proof_of(record) != proof:
+            self.database.set_note(_PROOF + record.revision, proof._asdict())
+            self.proofs[record.revision] = proof
 
     @property
     def deaths(self) -> dict[str, list[str]]:

@@ -1,42 +1,24 @@
 """Check stored portfolios against the data again."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import groupby
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from grid.config.carrying import carried, first_holdings, starting_from
-from grid.config.extensions import resolve_distance, resolve_risk
-from grid.config.plan import Cell, Study
-from grid.config.planning import read_source, window_of
-from grid.config.schema import MODEL_KEYS
+from grid.config.plan import Cell
+from grid.config.planning import read_source
 from grid.labels import describe_cell
-from grid.store.record import Record
+from grid.store.posing import Leg, stored_legs
+from grid.store.record import Proof, Record
 from grid.store.results import Results
 from lmps.backtest.benchmarks import RULES
-from lmps.backtest.windows import Window
 from lmps.errors import InputError
 from lmps.model.mandate import Mandate
-from lmps.model.problem import Problem
 from lmps.model.verification import violations
-from lmps.selection.chain import pose
-from lmps.selection.settings import Settings
+from lmps.proof.checker import RefusedError, load
 
 _FORMAT_1_RESOLUTION = 1e-9  # whatever the unit of the returns
-
-
-def stored_settings(results: Results, study: Study) -> Settings:
-    """A user's risk measure or distance is loaded again from beside the config."""
-    folder, config = Path(results.database.note("source")), results.plan.config
-    return Settings(
-        risk=resolve_risk(study.risk, study.beta or 0.05, folder).value,
-        distance=resolve_distance(study.distance, folder).value,
-        **config.model_dump(include=set(MODEL_KEYS)),
-    ).for_assets(results.market(study).assets, config.in_sample)
 
 
 def check_sources(results: Results) -> Iterator[tuple[bool, str]]:
@@ -61,25 +43,24 @@ def check_sources(results: Results) -> Iterator[tuple[bool, str]]:
 
 def check_portfolios(results: Results) -> Iterator[tuple[str, list[str]]]:
     """Each stored portfolio's cell, and what is wrong with it."""
-    config = results.plan.config
-    for study in results.plan.studies:
-        settings, market = stored_settings(results, study), results.market(study)
-        for chain in results.plan.chains(study):
-            holdings = first_holdings(config)
-            for number, leg in groupby(results.entries_of(chain), lambda e: e.cell.window):
-                if not (stored := [(e.cell, e.record) for e in leg if e.record]):
-                    continue
-                if held := [pair for pair in stored if pair[1].has_portfolio]:
-                    window = window_of(market, config, study.holding, number)
-                    base = starting_from(settings, holdings).problem(window, chain[0].p)
-                for cell, record in held:
-                    problem = pose(base, cell.model, record.f_limit, config.risk_cap)
-                    complaints = _complaints(cell, record, window, problem)
-                    yield (
-                        describe_cell(results.plan, cell),
-                        complaints + _beaten(cell, record, held),
-                    )
-                holdings = carried(market, config, *stored[-1], holdings)
+    for leg in stored_legs(results):
+        held = [pair for pair in leg.stored if pair[1].has_portfolio]
+        for cell, record in held:
+            complaints = _complaints(leg, cell, record) + _beaten(cell, record, held)
+            yield describe_cell(results.plan, cell), complaints
+
+
+def check_proofs(results: Results) -> Iterator[tuple[str, list[str]]]:
+    """Each certified cell, and why its file does not prove what the cell claims."""
+    for leg in stored_legs(results):
+        for cell, record in leg.stored:
+            if (proof := results.proof_of(record)) and proof.file:
+                complaints = []
+                try:
+                    leg.claim(cell, record).confirm(load(results.folder / proof.file))
+                except (RefusedError, InputError) as error:
+                    complaints.append(f"{proof.file} is refused: {error}")
+                yield describe_cell(results.plan, cell), complaints
 
 
 def check_export(results: Results) -> list[str]:
@@ -87,10 +68,14 @@ def check_export(results: Results) -> list[str]:
     if not (path := results.folder / "results.csv").exists():
         return []
     table = pd.read_csv(path, dtype=str, keep_default_na=False)
-    known = {(r.status, r.weights, str(r.objective)) for _, r in results.database.records()}
-    shown = zip(
-        table["status"], table["weights"], table["objective"].replace("", "None"), strict=True
-    )
+    known = {
+        (r.status, r.weights, str(r.objective), claimed)
+        for _, r in results.database.records()
+        for claimed in (False, bool(results.proofs.get(r.revision, Proof()).file))
+    }
+    objectives = table["objective"].replace("", "None")
+    certified = table.reindex(columns=["certified"])["certified"] == "True"
+    shown = zip(table["status"], table["weights"], objectives, certified, strict=True)
     return [
         f"results.csv, line {line}: it differs from the stored record; `lmps report` rewrites it"
         for line, row in enumerate(shown, 2)
@@ -98,22 +83,17 @@ def check_export(results: Results) -> list[str]:
     ]
 
 
-def _complaints(cell: Cell, record: Record, window: Window, problem: Problem) -> list[str]:
-    named = json.loads(record.weights)
-    if strangers := named.keys() - set(window.assets):
-        return [f"it holds {min(strangers)}, which is not in its window"]
+def _complaints(leg: Leg, cell: Cell, record: Record) -> list[str]:
+    problem = leg.problem(cell, record)
     if cell.model in RULES:
         problem = replace(
             problem, return_floor=None, max_weight=1.0, excluded=(), mandate=Mandate()
         )
-    weights = np.array([named.get(name, 0.0) for name in window.assets])
     resolution = _FORMAT_1_RESOLUTION if record.format == 1 else problem.resolution
-    solution = replace(
-        record.to_solution(window.assets),
-        weights=weights,
-        risk=record.risk_value,
-        resolution=resolution,
-    )
+    try:
+        solution = replace(leg.solution(record), resolution=resolution)
+    except InputError as error:
+        return [str(error)]
     misstated = record.gap != solution.gap
     return violations(problem, solution, record.tolerance) + ["its gap is misstated"] * misstated
 

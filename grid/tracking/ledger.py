@@ -4,11 +4,12 @@ A key is marked as in doubt in the result folder before its run is created. A ke
 doubt is looked up on the server before anything is created again.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from grid.store.database import Database
 from grid.tracking.spec import RunSpec
 from grid.tracking.store import Condition, Seen, Store
+from lmps.arrays import fingerprint
 
 GRID = "lmps.grid"  # the tag that says whose a run is. Runs of format 1 lack it
 _IN_DOUBT = ("", "")
@@ -62,6 +63,13 @@ class Ledger:
                 on_run()
         finally:
             self._note({key: (todo[key].revision, run) for key, run in runs.items()})
+
+    def tag(self, key: str, tags: Mapping[str, str]) -> None:
+        """Give a run tags that may change, unless it has them. It keeps its id."""
+        state = fingerprint(tags), self.run_of(key)
+        if self.known.get(f"tags/{key}") != state:
+            self.store.tag(state[1], tags)
+            self._note({f"tags/{key}": state})
 
     def remove_strays(self) -> None:
         """A request that timed out may still have created a run later on."""

@@ -27,7 +27,7 @@ from grid.tracking.joining import join
 from grid.tracking.ledger import Ledger
 from grid.tracking.location import URI_VARIABLE
 from grid.tracking.solves import TOP, solve_revision, solve_run
-from grid.tracking.spec import Conclusion
+from grid.tracking.spec import Conclusion, as_text
 from grid.tracking.store import RefusedError
 
 _BATCH = 200
@@ -78,6 +78,12 @@ class Follower:
             batch = todo[first : first + _BATCH]
             ledger.write([solve_run(plan, e, one, detail(one)) for e, one in batch], self._count)
 
+    def _tag_proofs(self, ledger: Ledger) -> None:
+        for cell, record, _ in self.results.entries() if self.results.proofs else ():
+            if proof := self.results.proof_of(record):
+                ledger.tag(cell.key, {name: as_text(x) for name, x in proof.row().items()})
+                self._count()
+
     def _count(self) -> None:
         self._left = max(self._left - 1, 0)
         if time.monotonic() > self._told + _NEWS_SECONDS or self.pause > _FIRST_PAUSE:
@@ -88,6 +94,7 @@ class Follower:
         """Log the summaries, and give the top run the data, the tables and the report."""
         store, top = ledger.store, ledger.run_of(TOP)
         yield partial(ledger.write, last.runs, self._count)
+        yield partial(self._tag_proofs, ledger)
         for key, data in last.inputs:
             yield partial(lambda k, d: store.add_input(ledger.run_of(k), d), key, data)
         yield partial(store.tag, top, {"data_notes": last.notes})

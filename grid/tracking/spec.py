@@ -43,9 +43,9 @@ class RunSpec:
     def __post_init__(self) -> None:
         self.name = self.name[:250]
         self.metrics = [m for m in self.metrics if m[1] is not None and isfinite(m[1])]
-        self.params = {name: _text(value) for name, value in self.params.items()}
+        self.params = {name: as_text(value) for name, value in self.params.items()}
         own = {"kind": self.kind, "lmps.key": self.key, "lmps.revision": self.revision}
-        self.tags = {k: _text(v) for k, v in (self.tags | own | {"lmps.format": FORMAT}).items()}
+        self.tags = {k: as_text(v) for k, v in (self.tags | own | {"lmps.format": FORMAT}).items()}
 
     @property
     def milliseconds(self) -> tuple[int, int]:
@@ -69,6 +69,6 @@ class Conclusion(NamedTuple):
     notes: str
 
 
-def _text(value: Any) -> str:
+def as_text(value: Any) -> str:
     text = "" if value is None else str(value)
     return text.lower() if isinstance(value, bool) else text[:LONGEST_VALUE]

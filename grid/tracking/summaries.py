@@ -79,6 +79,8 @@ def _to_read(row: dict[str, Any]) -> dict[str, str]:
     shown["Gap"] = row.get("gap"), ".2%"
     if row["model"] not in ("index", *RULES):
         shown["Proven"] = row["proven"] / row["planned"], ".0%"
+    if "certified" in row:
+        shown["Certified"] = row["certified"] / row["planned"], ".0%"
     return {name: format(x, form) for name, (x, form) in shown.items() if x is not None and x == x}
 
 

@@ -18,6 +18,7 @@ _VIEWS = {
     ),
     "gamma": ("Sharpe against γ", "tags.kind = 'curve'", "by_gamma/sharpe", "params.p"),
     "slow": ("Slowest solves", _SOLVES, "seconds", _SOLVE_COLUMNS),
+    "certified": ("Certified", f"{_SOLVES} and tags.certified = 'true'", "seconds", _SOLVE_COLUMNS),
     "unproven": ("Not proven", f"{_SOLVES} and tags.status != 'optimal'", "gap", _SOLVE_COLUMNS),
 }
 

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 class Lessons:
     covers: Array  # bits, [asset, cover]
     levels: Floats
-    history: Floats  # of the branching
+    history: Floats  # of the branching ...
+    kind: int  # ... under this kind of LP
 
 
 @dataclass(frozen=True)

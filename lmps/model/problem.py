@@ -113,6 +113,14 @@ class Problem:
         return 1.0 if self.goal == "risk" else -1.0
 
     @property
+    def risk_matters(self) -> bool:
+        return self.goal == "risk" or self.risk_cap is not None
+
+    @property
+    def cost_matters(self) -> bool:
+        return self.goal != "risk" or self.clustering_budget is not None
+
+    @property
     def risk_is_built_in(self) -> bool:
         return type(self.risk) in MEASURES.values()
 
@@ -152,6 +160,14 @@ class Problem:
     @cached_property
     def excess(self) -> Floats:
         """The means above the floor, scaled to at most 1 in size: x meets it if excess·x ≥ 0."""
+        return self._excess / self.excess_unit
+
+    @property
+    def excess_unit(self) -> float:
+        return float(np.abs(self._excess).max() or 1.0)
+
+    @cached_property
+    def _excess(self) -> Floats:
         if self.return_floor is None:
             return np.zeros(self.size)
         slack = np.clip(
@@ -159,8 +175,7 @@ class Problem:
             tolerances.FLOOR_ROUND_OFF * self.typical_return,
             tolerances.FLOOR * self.typical_return,
         )
-        excess: Floats = self.means - self.return_floor + slack
-        return excess / (np.abs(excess).max() or 1.0)
+        return np.asarray(self.means - self.return_floor + slack)
 
     @property
     def allowed_cost(self) -> float:

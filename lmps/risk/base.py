@@ -58,6 +58,10 @@ class CompiledRisk(RiskMeasure):
         """`dual_box` with V times these returns in the place of V, which is T × T."""
         return None
 
+    def point_of(self, shares: Floats, probabilities: Floats) -> Floats:
+        """q = shares · V, for a measure with a box."""
+        return shares
+
     def dual_box(self, probabilities: Floats) -> tuple[Floats, Floats] | None:
         return self.box_times(np.eye(len(probabilities)), probabilities)
 

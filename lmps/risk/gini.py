@@ -6,14 +6,42 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from numba import carray
 from pyscipopt import quicksum
 
 from lmps.arrays import Floats
+from lmps.compiling import kernel
+from lmps.lanes import WIDTH, load, spread, store, where
 from lmps.risk.base import CompiledRisk
+
+_COMPARED_IN_PAIRS = 256  # up to this many periods that is quicker than sorting
 
 
 def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
-    """q_t = p_t (P(above t) − P(below t)). The last call's order is kept, and is nearly right."""
+    """q_t = p_t (P(above t) − P(below t))."""
+    known = carray(parameters, 1 + 4 * size)
+    if WIDTH <= size <= _COMPARED_IN_PAIRS:
+        _compare_pairs(carray(returns, size), carray(worst, size), known[1 : 1 + size])
+    else:
+        _sort(carray(returns, size), carray(worst, size), known)
+
+
+@kernel
+def _compare_pairs(returns: Floats, worst: Floats, probabilities: Floats) -> None:
+    size = len(returns)
+    for block in range(0, size, WIDTH):
+        at, above, below = min(block, size - WIDTH), spread(0.0), spread(0.0)
+        own = load(returns, at)
+        for s in range(size):
+            above = where(own < returns[s], above + probabilities[s], above)
+            below = where(own > returns[s], below + probabilities[s], below)
+        store(worst, at, load(probabilities, at) * (above - below))
+
+
+@kernel
+def _sort(returns: Floats, worst: Floats, parameters: Floats) -> None:
+    """The last call's order is kept, and is nearly right."""
+    size = len(returns)
     first, gap = 1 + size, 1
     while 9 * gap < size:
         gap = 3 * gap + 1

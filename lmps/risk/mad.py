@@ -36,6 +36,10 @@ class MAD(CompiledRisk):
         deviations = np.vstack([2.0 * (returns - probabilities @ returns), 0.0 * returns[0]])
         return deviations, np.append(probabilities, 1.0)
 
+    def point_of(self, shares: Floats, probabilities: Floats) -> Floats:
+        below = shares[: len(probabilities)]
+        return np.asarray(2.0 * (below - probabilities * below.sum()))
+
     def add_rows(self, model: Any, returns: Sequence[Any], probabilities: Floats) -> Any:
         mean = model.addVar("mean", lb=None)
         model.addCons(mean == quicksum(p * y for p, y in zip(probabilities, returns, strict=True)))

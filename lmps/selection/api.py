@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
+from os import PathLike
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,7 +15,8 @@ from lmps.data.reader import Source, read_market
 from lmps.errors import InfeasibleError, InputError
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, SolverOptions
-from lmps.selection.chain import next_move, run_chain
+from lmps.proof.certify import certify
+from lmps.selection.chain import next_move, pose, run_chain
 from lmps.selection.frontier import trace_frontier
 from lmps.selection.portfolio import Portfolio, name_solution
 from lmps.selection.settings import Settings
@@ -41,6 +43,12 @@ class Posed:
             return portfolio
         trades = portfolio.weights.sub(pd.Series(self.previous, dtype=float), fill_value=0.0)
         return replace(portfolio, trades=trades.rename("trade"))
+
+    def certify(
+        self, solution: Solution, step: Step, risk_cap: float | None, path: str | PathLike[str]
+    ) -> str:
+        problem = pose(self.base, step.model, solution.f_limit, risk_cap)
+        return certify(problem, solution, path, self.options)
 
     def solves(self, gamma: float | None, risk_cap: float | None) -> list[tuple[Step, Solution]]:
         """Those that one portfolio takes. The last one gives it."""
@@ -92,16 +100,20 @@ def select(
     *,
     risk_cap: float | None = None,
     in_sample: int | None = None,
+    certificate: str | PathLike[str] | None = None,
     **settings: Any,
 ) -> Portfolio:
     """The least risky p assets within the clustering budget of `gamma` (0.5 by default).
 
     With `risk_cap` instead, the best clustering whose risk is within that cap. It uses the last
     `in_sample` returns, or all of them. `settings` are the model's and the solver's config keys.
-    Raises InfeasibleError if there is no portfolio.
+    The proof is written to the file `certificate`, if one is named. Raises InfeasibleError if there
+    is no portfolio.
     """
     posed = pose_window(data, p, in_sample, settings)
     step, solution, proven = last_of(posed.solves(gamma, risk_cap))
+    if certificate is not None:
+        posed.certify(solution, step, risk_cap, certificate)
     return posed.name(solution, step, proven)
 
 

@@ -104,7 +104,8 @@ class Attempt:
             self.offer(np.flatnonzero(held), held)
 
     def limit(self, bound: float) -> None:
-        self.bound = min(self.bound, bound)
+        with self.lock:
+            self.bound = min(self.bound, bound)
 
     def report(self) -> None:
         """Note the state in the journal, and tell the caller about once a second."""

@@ -10,8 +10,8 @@ from lmps import tolerances
 from lmps.arrays import Array
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.network import EXCLUDED, FREE, REQUIRED
+from lmps.solver.ladder import Ladder
 from lmps.solver.scip import merit_bound
-from lmps.solver.starts import improve
 from lmps.solver.workspace import Workspace
 
 
@@ -35,6 +35,7 @@ class Criteria(Conshdlr):  # type: ignore[misc]
 
     def __init__(self, space: Workspace, variables: Variables) -> None:
         self.space, self.variables = space, variables
+        self._ladder = Ladder(space)
         self._closed = -inf  # no merit above this lies in a node that was cut off
         self._submitted = -inf
 
@@ -100,15 +101,14 @@ class Criteria(Conshdlr):  # type: ignore[misc]
     def _explore(self) -> Any:
         space, best = self.space, self.space.best
         space.attempt.limit(self.bound())
+        self._ladder.take_turn()
         chosen = [self.model.getTransformedVar(z) for z in self.variables.z]
         fixed = [
             REQUIRED if z.getLbLocal() else FREE if z.getUbLocal() else EXCLUDED for z in chosen
         ]
-        ceiling, before = -self.model.getCurrentNode().getLowerbound(), best.merit
+        ceiling = -self.model.getCurrentNode().getLowerbound()
         children = []
         if ceiling > best.level and not space.search(np.array(fixed), tuning.SUBTREE_NODES):
-            if best.merit > before:
-                improve(space, tuning.MID_SEARCH_EFFORT)
             children = self._children(ceiling)
         self._closed = max(self._closed, space.closed_bound())
         if children:

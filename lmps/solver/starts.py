@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from lmps.solver.attempt import Attempt, OutOfTimeError
+from lmps.solver.attempt import OutOfTimeError
 from lmps.solver.conflicts import find_witness
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.network import FREE
@@ -32,7 +32,8 @@ def find_start(space: Workspace) -> None:
         return members
 
     last = offer_the_first_by(problem.means)
-    if space.node.risk_matters and not space.weigher.weighing.pricing.generated:  # or it is slow
+    has_box = not len(space.weigher.weighing.pricing.vertices)  # without one, the LP is slow
+    if problem.risk_matters and has_box:
         with space.pacer.phase(tuning.START_SHARE, strict=True):
             relaxed = space.weigher.relax()
         if relaxed and problem.goal == "risk":
@@ -40,7 +41,7 @@ def find_start(space: Workspace) -> None:
         last = offer_the_first_by(space.weigher.weighing.weights) if relaxed else last
     if turnover := problem.mandate.turnover:
         last = offer_the_first_by(turnover.previous)
-    if problem.goal != "risk" or problem.clustering_budget is not None:
+    if problem.cost_matters:
         space.walk(last := space.medians, patience=0)
     if problem.mandate and not attempt.members:
         with suppress(OutOfTimeError):
@@ -50,15 +51,7 @@ def find_start(space: Workspace) -> None:
             space.walk(last := list(witness.members), patience=0)
     attempt.report()
     if not attempt.is_settled:
-        improve(space, _effort(attempt), fallback=last)
-
-
-def _effort(attempt: Attempt) -> float:
-    """Without a budget, a start that is near the relaxation leaves the tree only a few nodes."""
-    problem, gap = attempt.problem, attempt.bound - attempt.merit
-    is_plain = problem.goal == "risk" and problem.clustering_budget is None
-    is_near = gap < tuning.NEAR_GAP * abs(attempt.merit) < np.inf
-    return tuning.NEAR_EFFORT if is_plain and is_near and not attempt.is_heuristic else 1.0
+        improve(space, 1.0 if attempt.is_heuristic else tuning.START_EFFORT, fallback=last)
 
 
 def improve(space: Workspace, effort: float, fallback: Sequence[int] = ()) -> None:

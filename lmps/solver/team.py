@@ -15,8 +15,8 @@ from threading import Condition
 from lmps.arrays import Array, Floats, Ints
 from lmps.solver.attempt import OutOfTimeError
 from lmps.solver.kernels import tuning
+from lmps.solver.ladder import Ladder
 from lmps.solver.pacing import Pacer
-from lmps.solver.starts import improve
 from lmps.solver.weights import Weigher
 from lmps.solver.workspace import Workspace
 
@@ -63,14 +63,18 @@ class _Team:
         leader = self.members[0]
         stack.enter_context((pacer := Pacer(self.attempt)).watching())
         pacer.is_done = lambda: self._stopped or leader.pacer.is_done()
-        member = Workspace(Weigher(leader.problem, pacer), leader.p, leader)
+        member = Workspace(Weigher(leader.problem, pacer), leader.p, leader, len(self.members))
         member.learn(leader.lessons())
         self.members.append(member)
         self._covers[member] = []
 
     def work(self, space: Workspace) -> None:
+        ladder = Ladder(space) if space is self.members[0] else None
         try:
             while not self.is_over:
+                if ladder:
+                    space.pacer.clock.phase_over = False
+                    ladder.take_turn()
                 self.take_turn(space, tuning.SUBTREE_NODES)
         except BaseException:
             self._stopped = True
@@ -91,24 +95,18 @@ class _Team:
         before, kept = space.best.merit, space.pool.count
         is_finished = ceiling <= space.best.level or space.search(fixed, nodes)
         with self._changed:
-            for decisions, bound in [] if is_finished else space.tree.open_branches():
-                child = fixed.copy()
-                for j, taken in decisions:
-                    child[j] = taken
-                merit = min(-bound, ceiling) if space.bounds_merit else ceiling
-                heappush(self._open, (-merit, -1 - next(self._order), child))
+            for branch in [] if is_finished else space.tree.open_branches():
+                merit = min(-branch.bound, ceiling) if space.bounds_merit else ceiling
+                heappush(self._open, (-merit, -1 - next(self._order), branch.below(fixed)))
             self._closed = max(self._closed, space.closed_bound())
             del self._busy[space]
             self._stopped |= space.pacer.clock.stopped
             self.attempt.limit(self.bound())
             for other in self._covers.keys() - {space}:
                 self._covers[other].append(space.pool.newest(space.pool.count - kept))
-            if improved := space.best.merit > before:
+            if space.best.merit > before:
                 self._interrupt()  # so that the others take up the new level
             self._changed.notify_all()
-        if improved and not self.is_over:
-            space.pacer.clock.phase_over = False
-            improve(space, tuning.MID_SEARCH_EFFORT)
         return None
 
     def _interrupt(self) -> None:

@@ -13,6 +13,7 @@ from lmps.risk.base import CompiledRisk
 from lmps.risk.checking import check_dual_set
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.assets import Assets, Oracle
+from lmps.solver.kernels.ledger import Ledger
 from lmps.solver.kernels.pricing import Pricing
 from lmps.solver.kernels.weighing import Weighing, weigh_set
 from lmps.solver.pacing import Pacer
@@ -26,11 +27,11 @@ class Weighed(NamedTuple):
 class Weigher:
     """Owns the scaled returns and the risk LP's work space."""
 
-    def __init__(self, problem: Problem, pacer: Pacer) -> None:
+    def __init__(self, problem: Problem, pacer: Pacer, ledger: Ledger | None = None) -> None:
         self.problem, self.pacer = problem, pacer
         if not problem.risk_is_built_in:
             check_dual_set(problem.risk, problem.outcomes, problem.scenario_weights)
-        self.assets = Assets.of(problem, self._oracle(), pacer.clock)
+        self.assets = Assets.of(problem, self._oracle(), pacer.clock, ledger or Ledger.allocate())
         self.weighing = Weighing.of(self.assets, self._pricing())
 
     def weigh(self, members: Sequence[int] | Ints) -> Weighed | None:
@@ -68,16 +69,18 @@ class Weigher:
 
     def _oracle(self) -> Oracle:
         risk, probabilities = self.problem.risk, self.problem.scenario_weights
+        point = risk.worst_case(self.problem.outcomes.mean(axis=1), probabilities)
+        point = np.array(point, float)
         if isinstance(risk, CompiledRisk) and type(risk).worst_case is CompiledRisk.worst_case:
             address = callback_address(type(risk).oracle)
             work = tuning.ORACLE_WORK * len(probabilities)
-            return Oracle(address, risk.parameters(probabilities), work)
+            return Oracle(address, risk.parameters(probabilities), work, point)
 
         def call(returns: Any, worst: Any, _parameters: Any, size: int) -> None:
             outcome = np.ctypeslib.as_array(returns, (size,)).copy()
             np.ctypeslib.as_array(worst, (size,))[:] = risk.worst_case(outcome, probabilities)
 
-        return Oracle(self.pacer.address_of(call), np.zeros(1), tuning.WORK_PER_READING)
+        return Oracle(self.pacer.address_of(call), np.zeros(1), tuning.WORK_PER_READING, point)
 
     def _pricing(self) -> Pricing:
         risk, probabilities = self.problem.risk, self.problem.scenario_weights
@@ -87,6 +90,5 @@ class Weigher:
         elif box := risk.dual_box(probabilities):
             box = box[0] @ returns, box[1]
         if box is None:
-            first = risk.worst_case(returns.mean(axis=1), probabilities)
-            return Pricing.of(self.assets, self.problem.p, first @ returns, None)
+            return Pricing.of(self.assets, self.problem.p, self.assets.any_point, None)
         return Pricing.of(self.assets, self.problem.p, *box)

@@ -1,6 +1,7 @@
 """Assemble the kernels' structs for a problem, and pass their findings to its attempt."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from lmps.solver.kernels.assets import safety_range
 from lmps.solver.kernels.bounding import Bounder
 from lmps.solver.kernels.incumbent import Incumbent
 from lmps.solver.kernels.network import EXCLUDED, FREE, REQUIRED, Network, greedy_medians
-from lmps.solver.kernels.relaxation import Relaxation
+from lmps.solver.kernels.pool import Pool
+from lmps.solver.kernels.relaxation import BY_COST, BY_RISK, BY_SEATS, Relaxation
 from lmps.solver.kernels.subtree import Tree, search_subtree
 from lmps.solver.kernels.tabu import Tabu, tabu_search
 from lmps.solver.weights import Weigher
@@ -21,7 +23,9 @@ from lmps.solver.weights import Weigher
 class Workspace:
     """A kernel's merit times `problem.unit` is the problem's."""
 
-    def __init__(self, weigher: Weigher, p: int, twin: "Workspace | None" = None) -> None:
+    def __init__(
+        self, weigher: Weigher, p: int, twin: "Workspace | None" = None, seed: int = 0
+    ) -> None:
         """A `twin` of the same problem shares what it has sorted."""
         problem, pacer, attempt = weigher.problem, weigher.pacer, weigher.pacer.attempt
         self.problem, self.p, self.weigher = problem, p, weigher
@@ -40,39 +44,57 @@ class Workspace:
         if pacer.clock.stopped:
             raise OutOfTimeError
         self.safety_range = least - 1.0, most + 1.0
-        # A budget that even greedy medians do not undercut leaves so few sets that F prunes best.
-        loose = problem.clustering_cost(self.medians) < problem.allowed_cost
-        self.node = Relaxation.of(
-            weigher.assets,
-            self.network,
-            p,
-            self.safety_range,
-            by_risk=problem.goal == "risk" and loose,
-            cost_matters=problem.goal != "risk" or problem.clustering_budget is not None,
-            risk_matters=problem.goal == "risk" or problem.risk_cap is not None,
-        )
         self.best = Incumbent.of(problem, p, self.network, self.safety_range[0])
-        self.bounder = Bounder.of(self.node, weigher.weighing, self.network, self.best)
-        self.tree = Tree.of(self.node)
-        self.pool = self.bounder.covers.pool
+        self.pool = Pool.allocate(problem.size)
+        self.tabu = Tabu.at(
+            self.medians, self.fixed, weigher.weighing, self.network, self.best, seed
+        )
+        self._lessons: Lessons | None = None
         self._collected, self._counted = -np.inf, 0
         pacer.collect = self._collect
+
+    @cached_property
+    def node(self) -> Relaxation:
+        """Made on first use, since the best portfolio by then tells which kind suits."""
+        problem = self.problem
+        return Relaxation.of(
+            self.weigher.assets,
+            self.network,
+            self.p,
+            self.safety_range,
+            self._kind(),
+            cost_matters=problem.cost_matters,
+            risk_matters=problem.risk_matters,
+        )
+
+    @cached_property
+    def bounder(self) -> Bounder:
+        return Bounder.of(self.node, self.weigher.weighing, self.network, self.best, self.pool)
+
+    @cached_property
+    def tree(self) -> Tree:
+        tree, lessons = Tree.of(self.node, self.tabu), self._lessons
+        if lessons and lessons.kind == self.node.kind:
+            tree.history.gains[:], tree.history.moves[:] = lessons.history * tuning.HISTORY_CARRIED
+        return tree
 
     @property
     def bounds_merit(self) -> bool:
         """Whether the LP's objective is the goal, so that its bound is one on the merit."""
-        return self.node.by_risk == self.best.goal_is_risk
+        return self.node.kind == (BY_RISK if self.best.goal_is_risk else BY_COST)
 
     def walk(self, members: Sequence[int], patience: int) -> None:
         """Offer this set, and with some patience those that a tabu search finds from it."""
-        weighing, seed = self.weigher.weighing, self.tree.nodes
-        tabu_search(Tabu.at(members, self.fixed, weighing, self.network, self.best, seed), patience)
+        tabu_search(self.tabu, np.array(members, np.int64), patience)
         self._collect()
 
-    def search(self, fixed: Ints, max_nodes: int) -> bool:
-        """Branch and cut below these fixings. If that is not finished, `tree` has what is left."""
+    def search(self, fixed: Ints, max_nodes: int, aim: float = -np.inf) -> bool:
+        """Branch and cut below these fixings. If that is not finished, `tree` has what is left.
+
+        With an `aim`, the sets whose merit does not pass it are left out too.
+        """
         self.best.relative_margin, self.best.absolute_margin = self.attempt.margins()
-        finished = search_subtree(self.bounder, self.tree, fixed, max_nodes)
+        finished = search_subtree(self.bounder, self.tree, fixed, max_nodes, aim)
         self._collect()
         return finished
 
@@ -82,24 +104,38 @@ class Workspace:
 
     def lessons(self) -> Lessons:
         history = np.stack([self.tree.history.gains, self.tree.history.moves])
-        return Lessons(*self.pool.newest(tuning.COVERS_CARRIED), history * self.bounds_merit)
+        return Lessons(*self.pool.newest(tuning.COVERS_CARRIED), history, self.node.kind)
 
     def learn(self, lessons: Lessons) -> None:
-        """Gains carry over only between LPs whose objective is the goal."""
         self.pool.add(lessons.covers, lessons.levels)
-        carried = lessons.history * self.bounds_merit * tuning.HISTORY_CARRIED
-        self.tree.history.gains[:], self.tree.history.moves[:] = carried
+        self._lessons = lessons
 
     def adopt_incumbent(self) -> None:
-        """Take the level from a better portfolio that another thread has found."""
+        """Take the level and the assets of a better portfolio that another thread has found."""
         if (merit := self.attempt.merit / self.problem.unit) > self.best.merit:
             self.best.merit = self._collected = merit
+            self.best.members[:] = self.attempt.members
+
+    def _kind(self) -> int:
+        problem, assets, weights = self.problem, self.weigher.assets, self.attempt.weights
+        # A budget that even greedy medians do not undercut leaves so few sets that F prunes best.
+        if problem.goal != "risk" or problem.clustering_cost(self.medians) >= problem.allowed_cost:
+            return BY_COST
+        # Covers know nothing of maximum weights, and little of minimum ones.
+        if weights is None or problem.mandate.turnover:
+            return BY_RISK
+        held = list(self.attempt.members)
+        lower, upper = assets.lower[held], assets.upper[held]
+        is_slight = lower.sum() <= tuning.SLIGHT_MINIMUMS
+        is_clear = (weights[held] > tuning.IDLE_WEIGHT * lower).all()
+        is_full = (weights[held] >= upper - tuning.SUPPORT).any()
+        return BY_SEATS if (is_slight or is_clear) and not is_full else BY_RISK
 
     def _collect(self) -> None:
         self.pacer.check()
         with self.attempt.lock:
-            self.attempt.nodes += self.tree.nodes - self._counted
-            self._counted = self.tree.nodes
+            nodes = self.tree.nodes if "tree" in vars(self) else 0
+            self.attempt.nodes, self._counted = self.attempt.nodes + nodes - self._counted, nodes
             if self.best.merit > self._collected:
                 self._collected = self.best.merit
                 self.attempt.offer(self.best.members, self.best.weights)

@@ -1,6 +1,8 @@
 """Solve a case's chain, and say what is wrong with the answers."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from time import perf_counter
 from unittest.mock import patch
 
@@ -8,6 +10,7 @@ import numpy as np
 
 import lmps
 from lmps.model.mandate import Mandate
+from lmps.model.solution import PROVEN
 from lmps.selection.chain import Move, next_move
 from lmps.selection.steps import Step, steps
 from lmps.solver.kernels import tuning
@@ -46,6 +49,7 @@ def judge(case, enumerated):
         for fault in (
             *_timing(one, enumerated),
             *_portfolio(one),
+            *_certificate(one, enumerated),
             *_claims(one, known + widened * (one.options.formulation != "paper"), enumerated),
         )
     ]
@@ -159,6 +163,18 @@ def _claims(one, known, enumerated):
         allowed = max(one.options.tolerance * abs(found.objective), 1e-7 * scale)
         if abs(found.bound - found.objective) > allowed:
             yield f"it is called optimal at {found.objective} with the bound {found.bound}"
+
+
+def _certificate(one, enumerated):
+    """Every proof of a built-in measure can be written down, if there is time."""
+    if one.solution.status in PROVEN and one.problem.risk_is_built_in:
+        options = replace(one.options, time_limit=30 if enumerated else 5 * one.wall + 0.5)
+        with TemporaryDirectory() as folder:
+            try:
+                lmps.certify(one.problem, one.solution, Path(folder, "proof.npz"), options)
+            except lmps.CertificateError as error:
+                if enumerated or "Raise the time limit" not in str(error):
+                    yield f"it has no certificate: {error}"
 
 
 def _is_quick(problem):

@@ -1,6 +1,6 @@
 // The top of the report: all studies side by side, and the chosen study's answer.
 const note = (text) => element("p", "note", text);
-const shade = (marks) => (/[∅!…]/.test(marks) ? "missing" : marks ? "unproven" : "");
+const shade = (marks) => (/[∅!…]/.test(marks) ? "missing" : /[†~]/.test(marks) ? "unproven" : "");
 const signed = (value) => (value == null ? "–" : `${value < 0 ? "−" : "+"}${Math.abs(value).toFixed(2)}`);
 const interval = (row) => (row.low == null ? "not tested" : `${signed(row.low)} to ${signed(row.high)}`);
 const verdictColour = (verdict) => theme({ better: "up", worse: "down" }[verdict] || "faint");

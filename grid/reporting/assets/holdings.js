@@ -22,6 +22,11 @@ function drawHoldings({ study, strategy }) {
     xaxis: { title: { text: study.dated ? "" : "Row" } } });
 }
 
+function proofOf({ certificate, uncertified }) {
+  const label = element("small", "", certificate ? "✓ certified" : "not certified");
+  return certificate || uncertified ? [element("br"), Object.assign(label, { title: certificate || uncertified })] : [];
+}
+
 function drawRebalances({ study, strategy }, choose) {
   const list = (className, items) => element("td", `prose ${className}`, ...items.map((parts) => element("span", "", ...parts)));
   const rows = strategy.solves.map((solve, k) => {
@@ -31,7 +36,7 @@ function drawRebalances({ study, strategy }, choose) {
     const held = byWeight(solve.held).map(([j, x]) => [`${study.assets[j]} `, element("b", "", percent(x)),
       element("small", "", solve.sizes[j] ? ` (${solve.sizes[j]})` : "")]);
     const choice = strategy.model.startsWith("walk_forward") ? [element("br"), element("small", "", `p=${solve.p} γ=${solve.gamma}`)] : [];
-    return [element("td", "", dateOf(study, k), ...choice), list("", held), list("bought", side(1)), list("sold", side(-1).reverse())];
+    return [element("td", "", dateOf(study, k), ...choice, ...proofOf(solve)), list("", held), list("bought", side(1)), list("sold", side(-1).reverse())];
   });
   const drawn = table(["Date", "Held (and the size of its cluster)", "Bought", "Sold"], rows, "words");
   drawn.classList.add("long");

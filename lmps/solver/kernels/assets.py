@@ -9,6 +9,7 @@ from lmps.arrays import Floats, Ints
 from lmps.compiling import call_back, entry, kernel
 from lmps.model.problem import Problem
 from lmps.solver.kernels.clock import Clock, spend
+from lmps.solver.kernels.ledger import Ledger
 from lmps.solver.kernels.limits import Limits
 from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.vectors import combine, copy, dot, sort_descending
@@ -20,6 +21,7 @@ class Oracle(NamedTuple):
     address: int
     parameters: Floats
     work: int  # of one call
+    any_point: Floats  # of the dual set
 
 
 class Assets(Struct):
@@ -36,13 +38,15 @@ class Assets(Struct):
     oracle_work: Final[int]
     outcome: Floats  # the oracle's input ...
     worst: Floats  # ... and its output, q
-    any_scores: Floats  # q·r_j for some q; until `safety_range` has found one, no bound
+    any_point: Floats  # of the dual set
     clock: Clock
+    ledger: Ledger
 
     @classmethod
-    def of(cls, problem: Problem, oracle: Oracle, clock: Clock) -> Self:
+    def of(cls, problem: Problem, oracle: Oracle, clock: Clock, ledger: Ledger) -> Self:
         returns, lower = problem.outcomes / problem.typical_return, _implied_lower(problem)
         limits = Limits.of(problem)
+        ceilings = np.inf if ledger.emptier else limits.ceilings()  # no step derives them
         return cls(
             count=problem.size,
             returns=returns,
@@ -50,15 +54,16 @@ class Assets(Struct):
             limits=limits,
             lower=lower,
             upper=problem.upper,
-            ceiling=np.clip(limits.ceilings(), lower, problem.upper),
+            ceiling=np.clip(ceilings, lower, problem.upper),
             least_weight=lower.min(),
             oracle=oracle.address,
             parameters=oracle.parameters,
             oracle_work=oracle.work,
             outcome=np.zeros(len(returns)),
             worst=np.zeros(len(returns)),
-            any_scores=np.full(problem.size, np.inf),
+            any_point=oracle.any_point,
             clock=clock,
+            ledger=ledger,
         )
 
 
@@ -74,11 +79,11 @@ def _implied_lower(problem: Problem) -> Floats:
 def safety(assets: Assets, weights: Floats) -> float:
     """M(x), which is q·(r x) for the worst q of the dual set. Leaves q in `assets.worst`."""
     combine(assets.outcome, weights, assets.series)
-    return _safety_of_outcome(assets)
+    return safety_of_outcome(assets)
 
 
 @kernel
-def _safety_of_outcome(assets: Assets) -> float:
+def safety_of_outcome(assets: Assets) -> float:
     call_back(assets.oracle, assets.outcome, assets.worst, assets.parameters)
     spend(assets.clock, assets.oracle_work)
     return dot(assets.outcome, assets.worst, len(assets.worst))
@@ -93,20 +98,18 @@ def safety_range(assets: Assets) -> tuple[float, float]:
     least, most, periods = np.inf, -np.inf, len(assets.worst)
     for j in range(assets.count):
         copy(assets.outcome, assets.series[j], periods)
-        least = min(least, _safety_of_outcome(assets))
+        least = min(least, safety_of_outcome(assets))
         if assets.clock.stopped:
             break
     for j in range(assets.count):
-        assets.any_scores[j] = dot(assets.series[j], assets.worst, periods)
-        most = max(most, assets.any_scores[j])
+        most = max(most, dot(assets.series[j], assets.worst, periods))
     return least, most
 
 
 @kernel
 def score_by_worst(assets: Assets, scores: Floats) -> None:
     """a_j = q·r_j, for the q of the last call of `safety`."""
-    combine(scores, assets.worst, assets.returns)
-    spend(assets.clock, assets.returns.size)
+    spend(assets.clock, combine(scores, assets.worst, assets.returns) * assets.count)
 
 
 @kernel

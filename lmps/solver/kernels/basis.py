@@ -3,109 +3,135 @@
 from lmps import tolerances
 from lmps.arrays import Floats
 from lmps.compiling import kernel
+from lmps.lanes import WIDTH, load, padded, spread, store
 from lmps.solver.kernels.tableau import Lp, add_rows_to
-from lmps.solver.kernels.vectors import add_scaled, clear, copy, dot
+from lmps.solver.kernels.vectors import clear, copy, dot, sum_rows
 
 
 @kernel
 def settle(lp: Lp) -> None:
     """Recompute the point after a change of bounds, costs or right-hand sides."""
-    size, residual = lp.size, lp.scratch.residual
-    for i in range(size):
-        residual[i] = lp.about[lp.slot[i]].rhs
-        lp.x[lp.columns + i] = 0.0
+    size, residual, x, move, values = lp.size, lp.scratch.residual, lp.x, lp.move, lp.scratch.column
     for j in range(lp.columns):
-        if lp.place[j] >= 0:
-            continue
-        if lp.low[j] == lp.high[j]:
-            lp.move[j] = 0.0
-        elif lp.move[j] == 0.0 or lp.reduced[j] * lp.move[j] < -10 * tolerances.DUAL:
-            lp.move[j] = -1.0 if lp.reduced[j] < 0.0 else 1.0
-        lp.x[j] = lp.high[j] if lp.move[j] < 0.0 else lp.low[j]
-        if lp.x[j] != 0.0:
-            for i in range(size):
-                residual[i] -= lp.x[j] * lp.rows[lp.slot[i], j]
+        wrong = (move[j] == 0.0) | (lp.reduced[j] * move[j] < -10 * tolerances.DUAL)
+        side = (-1.0 if lp.reduced[j] < 0.0 else 1.0) if wrong else move[j]
+        move[j] = 0.0 if lp.low[j] == lp.high[j] else side
+        x[j] = lp.high[j] if side < 0.0 else lp.low[j]
+    for j in lp.basic[:size]:
+        x[j] = move[j] = 0.0
+    for i in range(size):
+        residual[i] = lp.about[lp.slot[i]].rhs - dot(lp.rows[lp.slot[i]], x, lp.columns)
+        x[lp.columns + i] = 0.0
+    apply_inverse(lp, residual, values)
     for place in range(size):
-        lp.x[lp.basic[place]] = dot(lp.inverse[place], residual, size)
+        x[lp.basic[place]] = values[place]
 
 
 @kernel
 def refresh(lp: Lp) -> None:
     """Invert the basis anew and recompute the reduced costs and the point, to shed round-off."""
     _invert(lp)
-    duals = lp.scratch.duals
-    find_multipliers(lp, lp.cost, duals)
-    copy(lp.reduced, lp.cost, lp.columns)
-    add_rows_to(lp, lp.reduced, duals)
-    copy(lp.multipliers, duals, lp.size)
-    for place in range(lp.size):
-        lp.reduced[lp.basic[place]] = 0.0
+    find_multipliers(lp, lp.cost, lp.multipliers)
+    for j in lp.basic[: lp.size]:
+        lp.reduced[j] = 0.0
+    reprice(lp)
     settle(lp)
+    lp.focus.is_chosen = False
+
+
+@kernel
+def reprice(lp: Lp) -> bool:
+    """Bring every column's reduced cost up to date. True if one rests at the wrong bound."""
+    copy(lp.reduced, lp.cost, lp.columns)
+    add_rows_to(lp, lp.reduced, lp.multipliers)
+    for j in lp.basic[: lp.size]:
+        lp.reduced[j] = 0.0
+    wrong = 0
+    for j in range(lp.columns):
+        wrong += lp.reduced[j] * lp.move[j] < -10 * tolerances.DUAL
+    return wrong > 0
 
 
 @kernel
 def find_multipliers(lp: Lp, cost: Floats, duals: Floats) -> None:
     """π = −c_B B⁻¹, which the basis gives under these costs."""
-    clear(duals[: lp.size])
+    costs = lp.scratch.column
     for place in range(lp.size):
-        if lp.basic[place] < lp.columns:
-            add_scaled(duals, -cost[lp.basic[place]], lp.inverse[place], lp.size)
+        costs[place] = cost[lp.basic[place]] if lp.basic[place] < lp.columns else 0.0
+    for i in range(lp.size):
+        duals[i] = -dot(lp.inverse[i], costs, lp.size)
+
+
+@kernel
+def apply_inverse(lp: Lp, by_row: Floats, by_place: Floats) -> None:
+    sum_rows(by_place, padded(lp.size), lp.inverse, lp.scratch.inverse_starts, by_row, lp.size)
 
 
 @kernel
 def _invert(lp: Lp) -> None:
     """From the slack basis, pivot the basic columns in. A dependent one stays out."""
-    size, old_basis, column = lp.size, lp.scratch.old_basis, lp.scratch.column
+    size, scratch = lp.size, lp.scratch
+    column, was_tight = scratch.column, scratch.signed
     for place in range(size):
-        old_basis[place] = lp.basic[place]
-        clear(lp.inverse[place, :size])
+        scratch.old_basis[place], was_tight[place] = (
+            lp.basic[place],
+            lp.place[lp.columns + place] < 0,
+        )
+        clear(lp.inverse[place, : padded(size)])
         lp.inverse[place, place] = lp.norm[place] = 1.0
-        lp.basic[place] = lp.columns + place
-    for j in old_basis[:size]:
+        lp.basic[place], lp.place[lp.columns + place] = lp.columns + place, place
+    for j in scratch.old_basis[:size]:
         if j >= lp.columns:
             continue
-        find_column(lp, j, column)
+        for i in range(size):
+            scratch.raw_column[i] = lp.rows[lp.slot[i], j]
+        apply_inverse(lp, scratch.raw_column, column)
         best, largest = -1, tolerances.DEPENDENT_COLUMN
         for place in range(size):
-            slack = lp.basic[place]
-            if slack >= lp.columns and lp.place[slack] < 0 and abs(column[place]) > largest:
+            if was_tight[place] and abs(column[place]) > largest:
                 best, largest = place, abs(column[place])
         lp.place[j] = -1
         if best >= 0:
-            eliminate(lp, best, column)
-            lp.basic[best] = j
-    for place in range(size):
-        lp.place[lp.basic[place]], lp.move[lp.basic[place]] = place, 0.0
+            exchange(lp, best, j, list_tight(lp, best))
+            was_tight[best] = 0.0
+    for j in lp.basic[:size]:
+        lp.move[j] = 0.0
     lp.pivots = 0
 
 
 @kernel
-def find_column(lp: Lp, j: int, column: Floats) -> None:
-    """B⁻¹ times variable j's column."""
-    size, raw = lp.size, lp.scratch.raw_column
-    if j >= lp.columns:
-        for place in range(size):
-            column[place] = lp.inverse[place, j - lp.columns]
-        return
-    for i in range(size):
-        raw[i] = lp.rows[lp.slot[i], j]
-    for place in range(size):
-        column[place] = dot(lp.inverse[place], raw, size)
+def list_tight(lp: Lp, place: int) -> int:
+    """List the rows that can have an entry in this place's row of the inverse, and count them.
+
+    Any other row's slack is basic, which makes its column of the inverse a unit vector.
+    """
+    scratch, count = lp.scratch, 0
+    for i in range(lp.size):
+        scratch.tight[count], scratch.tight_factors[count] = i, lp.inverse[i, place]
+        at = lp.place[lp.columns + i]
+        count += (at < 0) | (at == place)
+    return count
 
 
 @kernel
-def eliminate(lp: Lp, place: int, column: Floats) -> None:
-    """Update the inverse and its norms for a variable with this column that takes the place."""
-    size, pivot_row, scaled = lp.size, lp.inverse[place], lp.scratch.scaled_row
-    reciprocal = 1.0 / column[place]
-    for i in range(size):
-        scaled[i] = pivot_row[i] * reciprocal
-    for other in range(size):
-        factor = column[other] - (1.0 if other == place else 0.0)
-        if abs(factor) > tolerances.ZERO:
-            row, norm = lp.inverse[other], 0.0
-            for i in range(size):
-                row[i] -= factor * scaled[i]
-                norm += row[i] * row[i]
-            lp.norm[other] = norm
-    copy(pivot_row, scaled, size)
+def exchange(lp: Lp, place: int, entering: int, count: int) -> None:
+    """Give the place to the variable whose column is in `scratch`. It follows `list_tight`."""
+    scratch, inverse, stride = lp.scratch, lp.inverse, lp.inverse.shape[1]
+    reciprocal = 1.0 / scratch.column[place]
+    scratch.column[place] -= 1.0
+    for at in range(0, lp.size, WIDTH):
+        change, norm = reciprocal * load(scratch.column, at), spread(0.0)
+        for m in range(count):
+            start = scratch.tight[m] * stride + at
+            entries = load(inverse, start) - scratch.tight_factors[m] * change
+            store(inverse, start, entries)
+            norm += entries * entries
+        store(lp.norm, at, norm)
+    lp.place[lp.basic[place]] = -1
+    lp.basic[place], lp.place[entering] = entering, place
+    for other in range(lp.size):
+        lp.norm[other] += lp.basic[other] >= lp.columns
+    if entering >= lp.columns:
+        clear(inverse[entering - lp.columns, : lp.size])
+        inverse[entering - lp.columns, place] = 1.0
+        lp.norm[place] -= 1.0

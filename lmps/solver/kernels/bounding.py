@@ -12,12 +12,15 @@ from lmps.solver.kernels.covers import Covers, add_new_cover
 from lmps.solver.kernels.incumbent import Incumbent
 from lmps.solver.kernels.network import Network
 from lmps.solver.kernels.plain_cuts import add_plain_cuts
-from lmps.solver.kernels.pool import add_pooled_cover
+from lmps.solver.kernels.pool import Pool, add_pooled_cover
 from lmps.solver.kernels.relaxation import (
+    BUDGET_ROW,
+    BY_SEATS,
     Relaxation,
     apply_levels,
     fix_by_reduced_cost,
     limit_of,
+    note_bound,
     proves_infeasible,
     safe_bound,
 )
@@ -40,14 +43,16 @@ class Bounder(Struct):
     covers_left: int = 0  # new ones that the node may still get
 
     @classmethod
-    def of(cls, node: Relaxation, weighing: Weighing, network: Network, best: Incumbent) -> Self:
+    def of(
+        cls, node: Relaxation, weighing: Weighing, network: Network, best: Incumbent, pool: Pool
+    ) -> Self:
         return cls(
             node=node,
             assets=weighing.assets,
             network=network,
             best=best,
-            covers=Covers.of(node, weighing.assets, weighing.pricing),
-            completion=Completion.of(node, weighing, network, best),
+            covers=Covers.of(node, weighing.generator, pool),
+            completion=Completion.of(node, weighing, network, best, pool),
         )
 
 
@@ -73,10 +78,9 @@ def bound_node(bounder: Bounder, is_root: bool) -> float:
             break
     limit = limit_of(node, best)
     bound = safe_bound(node, limit)
-    if bound > limit:
-        return CLOSED
-    fix_by_reduced_cost(node, limit - bound)
-    if finish(bounder.completion):
+    if bound > limit or fix_by_reduced_cost(node, limit - bound):
+        note_bound(node, False)
+    if bound > limit or finish(bounder.completion):
         return CLOSED
     return bound if bound > -np.inf else -np.inf
 
@@ -85,14 +89,16 @@ def bound_node(bounder: Bounder, is_root: bool) -> float:
 def _solve(node: Relaxation, limit: float) -> int:
     """Solve the LP. It prunes the node only if a bound recomputed from its rows agrees."""
     lp = node.lp
-    status = simplex.solve(lp, limit + tuning.LIMIT_OVERRUN)
+    status = simplex.solve(lp, limit + tuning.LIMIT_OVERRUN, True)
     if status == simplex.ABOVE_LIMIT:
         if safe_bound(node, limit) > limit:
+            note_bound(node, False)
             return _PRUNED
-        status = simplex.solve(lp, np.inf)
+        status = simplex.solve(lp, np.inf, True)
     if status == simplex.OPTIMAL:
         return _SOLVED
     if status == simplex.INFEASIBLE and proves_infeasible(node):
+        note_bound(node, True)
         return _PRUNED
     if not lp.clock.stopped:
         basis.refresh(lp)
@@ -104,14 +110,18 @@ def _tighten(bounder: Bounder, is_root: bool) -> bool:
     """Change the LP in the cheapest way that cuts off its point. False if there is none."""
     node, best = bounder.node, bounder.best
     gap = max(limit_of(node, best) - dot(node.objective, node.lp.x, node.lp.columns), 0.0)
-    if add_plain_cuts(node, bounder.assets, bounder.network, best, gap, is_root):
+    pool, level, by_seats = bounder.covers.pool, best.safety_level, node.kind == BY_SEATS
+    pooled = by_seats and add_pooled_cover(pool, node, level)
+    if pooled and node.lp.multipliers[BUDGET_ROW] < tuning.IDLE_BUDGET:
+        return True
+    if add_plain_cuts(node, bounder.assets, bounder.network, best, gap, is_root) or pooled:
         return True
     if offer_if_whole(bounder.completion):
         apply_levels(node, best)
         return True
     if not node.weights_matter:
         return False
-    if add_pooled_cover(bounder.covers.pool, node, best.safety_level):
+    if not by_seats and add_pooled_cover(pool, node, level):
         return True
     bounder.covers_left -= 1
-    return bounder.covers_left >= 0 and add_new_cover(bounder.covers, best.safety_level, gap)
+    return bounder.covers_left >= 0 and add_new_cover(bounder.covers, level, gap)

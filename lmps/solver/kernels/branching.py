@@ -7,7 +7,7 @@ import numpy as np
 from lmps.arrays import Floats
 from lmps.compiling import kernel
 from lmps.solver.kernels import tuning
-from lmps.solver.kernels.relaxation import Relaxation, is_free
+from lmps.solver.kernels.relaxation import BY_SEATS, Relaxation, is_free
 from lmps.solver.kernels.structs import Struct
 
 _ALL = -1  # the last column sums over the assets
@@ -16,10 +16,14 @@ _ALL = -1  # the last column sums over the assets
 class History(Struct):
     gains: Floats  # [taken, asset]: how far the bound rose
     moves: Floats  # [taken, asset]: how far z moved for it
+    own_risk: Floats  # each asset's mean distance from the market's return
 
     @classmethod
-    def allocate(cls, size: int) -> Self:
-        return cls(gains=np.zeros((2, size + 1)), moves=np.zeros((2, size + 1)))
+    def of(cls, series: Floats) -> Self:
+        gains, moves = np.zeros((2, 2, len(series) + 1))
+        market = series.mean(axis=0)
+        own_risk = np.array([np.abs(own - market).mean() for own in series])
+        return cls(gains=gains, moves=moves, own_risk=own_risk)
 
 
 @kernel
@@ -32,23 +36,31 @@ def learn(history: History, j: int, taken: int, z: float, gain: float) -> None:
 
 @kernel
 def branching_asset(history: History, node: Relaxation) -> int:
-    """The free asset whose two branches promise most.
-
-    Where weights matter, the assets that carry weight come first: the LP uses them at the price of
-    a small z, and only branching makes it pay for a whole seat.
-    """
+    """The free asset whose two branches promise most."""
     best, best_score = -1, -1.0
     for j in range(len(node.z.value)):
         if is_free(node, j):
-            z, score = min(node.z.value[j], 1.0), -1.0
-            if z > tuning.SUPPORT:
-                score = z * _unit_gain(history, j, 0) * (1.0 - z) * _unit_gain(history, j, 1)
-                if node.weights_matter:
-                    weight = max(node.y.value[j], 0.0) + tuning.WEIGHT_OFFSET
-                    score *= weight / z**tuning.Z_POWER
+            z = min(node.z.value[j], 1.0)
+            score = _score(history, node, j, z) if z > tuning.SUPPORT else -1.0
             if best < 0 or score > best_score:
                 best, best_score = j, score
     return best
+
+
+@kernel
+def _score(history: History, node: Relaxation, j: int, z: float) -> float:
+    """Where weights matter, the assets that carry weight come first.
+
+    The LP uses them at the price of a small z, and only branching makes it pay for a whole seat.
+    """
+    if node.kind == BY_SEATS:
+        share = z**tuning.SEAT_Z_POWER * (1.0 - z) ** (1.0 - tuning.SEAT_Z_POWER)
+        weight = (node.guide[j] + tuning.WEIGHT_OFFSET) * history.own_risk[j]
+        return float(share * weight * np.sqrt(_unit_gain(history, j, 0)))
+    score = z * _unit_gain(history, j, 0) * (1.0 - z) * _unit_gain(history, j, 1)
+    if node.weights_matter:
+        score *= (max(node.y.value[j], 0.0) + tuning.WEIGHT_OFFSET) / z**tuning.Z_POWER
+    return score
 
 
 @kernel

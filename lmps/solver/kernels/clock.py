@@ -13,12 +13,13 @@ class Clock(Struct):
     nothing: Floats  # its arguments
     stopped: bool = False  # leave whatever is being done, even an LP
     phase_over: bool = False  # begin nothing new
-    work: int = 0  # since the last reading
+    work: int = 0  # in all; unlike the time, it is the same in every run
+    last_reading: int = 0  # the work at that moment
 
 
 @kernel
 def is_up(clock: Clock) -> bool:
-    clock.work = 0
+    clock.last_reading = clock.work
     call_back(clock.reader, clock.nothing, clock.nothing, clock.nothing)
     return clock.stopped
 
@@ -27,4 +28,5 @@ def is_up(clock: Clock) -> bool:
 def spend(clock: Clock, work: int) -> bool:
     """Count some work, and read the clock after enough of it. True if it has stopped."""
     clock.work += work
-    return is_up(clock) if clock.work >= tuning.WORK_PER_READING else clock.stopped
+    is_due = clock.work - clock.last_reading >= tuning.WORK_PER_READING
+    return is_up(clock) if is_due else clock.stopped

@@ -11,10 +11,11 @@ from lmps.solver.kernels import tuning
 from lmps.solver.kernels.clock import spend
 from lmps.solver.kernels.incumbent import Incumbent, offer
 from lmps.solver.kernels.network import Network, clustering_cost, cost_with
+from lmps.solver.kernels.pool import Pool, rule_out_last
 from lmps.solver.kernels.relaxation import Relaxation, is_free
 from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.vectors import copy
-from lmps.solver.kernels.weighing import Weighing, score_bound, weigh
+from lmps.solver.kernels.weighing import Weighing, note_weighing, score_bound, weigh
 
 
 class Completion(Struct):
@@ -22,17 +23,21 @@ class Completion(Struct):
     weighing: Weighing
     network: Network
     best: Incumbent
+    pool: Pool
     seated: Ints  # the assets that the node has fixed in
     trial: Ints  # a whole set
     promise: Floats  # for each asset, a bound on M with it in the last seat
 
     @classmethod
-    def of(cls, node: Relaxation, weighing: Weighing, network: Network, best: Incumbent) -> Self:
+    def of(
+        cls, node: Relaxation, weighing: Weighing, network: Network, best: Incumbent, pool: Pool
+    ) -> Self:
         return cls(
             node=node,
             weighing=weighing,
             network=network,
             best=best,
+            pool=pool,
             seated=np.zeros(node.p, np.int64),
             trial=np.zeros(node.p, np.int64),
             promise=np.zeros(len(network.group)),
@@ -49,7 +54,10 @@ def offer_if_whole(completion: Completion) -> bool:
             count += 1
     if count < node.p:
         return False
-    if not weigh(completion.weighing, trial) and not node.weights_matter:
+    if (
+        not weigh(completion.weighing, trial, completion.best.safety_level, np.inf)
+        and not node.weights_matter
+    ):
         node.weights_matter = True
         return True
     cost = clustering_cost(completion.network, trial)
@@ -90,8 +98,13 @@ def _fill_last_seat(completion: Completion) -> None:
     size, allowed = len(promise), best.cost_level * (1.0 + tolerances.BUDGET)
     clustering_cost(completion.network, completion.seated[: node.p - 1])
     for j in range(size):
-        fits = is_free(node, j) and cost_with(completion.network, j) <= allowed
-        promise[j] = np.inf if fits else -np.inf
+        promise[j] = np.inf if is_free(node, j) else -np.inf
+    rule_out_last(
+        completion.pool, node, completion.seated[: node.p - 1], best.safety_level, promise
+    )
+    for j in range(size):
+        if promise[j] > 0.0 and not cost_with(completion.network, j) <= allowed:
+            promise[j] = -np.inf
     while not spend(node.lp.clock, size * node.p):
         last = 0
         for j in range(size):
@@ -127,7 +140,9 @@ def _settle_set(completion: Completion, last: int) -> bool:
     cost = clustering_cost(completion.network, trial)
     if cost > best.cost_level:
         return False
-    if not weigh(weighing, trial):
+    is_feasible = weigh(weighing, trial, best.safety_level, np.inf)
+    note_weighing(weighing, is_feasible)
+    if not is_feasible:
         return weighing.has_scores
     offer(best, trial, weighing, cost)
     if not (weighing.bound < best.safety_level or cost > best.cost_level or weighing.cut_short):

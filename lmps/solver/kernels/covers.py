@@ -12,19 +12,31 @@ import numpy as np
 from lmps import tolerances
 from lmps.arrays import Floats, Ints
 from lmps.compiling import kernel
-from lmps.solver.kernels import tuning
+from lmps.solver.kernels import ledger, tuning
 from lmps.solver.kernels.assets import Assets
+from lmps.solver.kernels.generation import Generator, forget_centre, optimise
 from lmps.solver.kernels.pool import Pool, keep, strength
 from lmps.solver.kernels.pricing import (
     Pricing,
     add_member,
     begin,
     begin_pulling,
-    optimise,
+    read_portfolio,
+    read_witness,
     release_member,
-    score_assets,
 )
-from lmps.solver.kernels.relaxation import BUDGET_ROW, COVER, LOCATION, RISK, Relaxation, is_free
+from lmps.solver.kernels.relaxation import (
+    BUDGET_ROW,
+    BY_RISK,
+    BY_SEATS,
+    COVER,
+    LOCATION,
+    RISK,
+    Relaxation,
+    is_free,
+    put_rows,
+)
+from lmps.solver.kernels.scores import note_scores, score_all, score_of
 from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.tableau import add_row, add_rows_to, blank_row
 from lmps.solver.kernels.vectors import clear, copy, dot, sort_descending
@@ -34,6 +46,7 @@ class Covers(Struct):
     node: Relaxation
     assets: Assets
     pricing: Pricing
+    generator: Generator
     pool: Pool
 
     # The cover being sought
@@ -43,7 +56,9 @@ class Covers(Struct):
     support: Ints  # the assets with some z, by falling z
     gathered: Ints  # those that the cover leaves out ...
     gathered_count: int = 0
+    batch: float = tuning.FIRST_BATCH  # the share of the support that lately fitted in at once
     best_scores: Floats
+    best_witness: Floats
 
     # A local cover's term  constant + bonus·z,  which is not negative for a set of interest
     constant: float = 0.0
@@ -52,15 +67,18 @@ class Covers(Struct):
     largest: Floats  # the best values for the open seats, falling
 
     @classmethod
-    def of(cls, node: Relaxation, assets: Assets, pricing: Pricing) -> Self:
+    def of(cls, node: Relaxation, generator: Generator, pool: Pool) -> Self:
+        assets = generator.pricing.assets
         return cls(
             node=node,
             assets=assets,
-            pricing=pricing,
-            pool=Pool.allocate(assets.count),
+            pricing=generator.pricing,
+            generator=generator,
+            pool=pool,
             support=np.zeros(assets.count, np.int64),
             gathered=np.zeros(assets.count, np.int64),
             best_scores=np.zeros(assets.count),
+            best_witness=np.zeros_like(generator.pricing.scores.witness),
             bonus=np.zeros(node.lp.columns),
             row_factors=np.zeros(node.lp.max_rows),
             largest=np.zeros(node.p),
@@ -76,7 +94,8 @@ def add_new_cover(covers: Covers, level: float, gap: float) -> bool:
     covers.lower = covers.assets.least_weight
     if not 0.0 < covers.lower * covers.node.p < 1.0 - tuning.LOCAL_SPREAD:
         return False
-    covers.target -= tuning.LOCAL_MARGIN * _price_location(covers, gap)
+    if covers.node.kind != BY_SEATS:
+        covers.target -= tuning.LOCAL_MARGIN * _price_location(covers, gap)
     return _separate(covers)
 
 
@@ -84,9 +103,7 @@ def add_new_cover(covers: Covers, level: float, gap: float) -> bool:
 def _separate(covers: Covers) -> bool:
     """Find scores that leave out most of the LP's z, thin them, and add the strongest cover."""
     pricing, z = covers.pricing, covers.node.z
-    pricing.spread = 1.0 - covers.lower * covers.node.p
-    for j in range(len(z.value)):
-        pricing.held[j] = covers.lower * z.value[j] if z.value[j] > tolerances.PRIMAL else 0.0
+    _charge_minimums(covers)
     if not _gather(covers):
         return False
     strongest, best_threshold = 0.0, 0.0
@@ -94,11 +111,12 @@ def _separate(covers: Covers) -> bool:
         threshold = _threshold(covers)
         mass, length = 0.0, 0.0
         for j in range(len(z.value)):
-            if z.high[j] > 0.0 and _is_covered(pricing.scores[j], threshold):
+            if z.high[j] > 0.0 and _is_covered(pricing.scores.values[j], threshold):
                 mass, length = mass + z.value[j], length + 1.0
         if strength(mass, length) > strongest:
             strongest, best_threshold = strength(mass, length), threshold
-            copy(covers.best_scores, pricing.scores, len(z.value))
+            copy(covers.best_scores, pricing.scores.values, len(z.value))
+            copy(covers.best_witness, pricing.scores.witness, len(covers.best_witness))
         elif thinnings > 0:
             break
         if thinnings == tuning.THINNINGS or length <= 1.0 or not _thin(covers, threshold):
@@ -107,11 +125,29 @@ def _separate(covers: Covers) -> bool:
 
 
 @kernel
+def _charge_minimums(covers: Covers) -> None:
+    """By seats only those of the assets that are fixed in, as the LP leaves seats empty."""
+    node, pricing = covers.node, covers.pricing
+    z, seats = node.z.low if node.kind == BY_SEATS else node.z.value, 0.0
+    for j in range(len(z)):
+        pricing.held[j], seats = (
+            covers.lower * z[j] if z[j] > tolerances.PRIMAL else 0.0,
+            seats + z[j],
+        )
+    pricing.spread = 1.0 - covers.lower * (seats if node.kind == BY_SEATS else node.p)
+
+
+@kernel
 def _threshold(covers: Covers) -> float:
     """The score that one asset of each set of interest reaches: v, or (v − L) / (1 − pℓ)."""
     if covers.lower == 0.0:
         return covers.level
-    return (covers.level - covers.constant - _best_total(covers)) / covers.pricing.spread
+    pricing = covers.pricing
+    if covers.node.kind == BY_SEATS:
+        return (
+            covers.level - dot(pricing.held, pricing.scores.values, len(pricing.held))
+        ) / pricing.spread
+    return (covers.level - covers.constant - _best_total(covers)) / pricing.spread
 
 
 @kernel
@@ -123,16 +159,33 @@ def _is_covered(score: float, threshold: float) -> bool:
 def _add_cover(covers: Covers, threshold: float) -> bool:
     """Σ z_j ≥ 1 over the assets whose score reaches the threshold."""
     lp, z = covers.node.lp, covers.node.z
-    slot = blank_row(lp, COVER, z.end)
+    number, slot = _note_cover(covers, threshold), blank_row(lp, COVER)
     if slot < 0:
         return False
     entries = lp.rows[slot, z.first : z.end]
     for j in range(len(entries)):
         entries[j] = -1.0 if _is_covered(covers.best_scores[j], threshold) else 0.0
     add_row(lp, slot, -1.0)
+    lp.about[slot].number = number
     if covers.lower == 0.0:
-        keep(covers.pool, entries, covers.level)
+        keep(covers.pool, entries, covers.level, number)
     return True
+
+
+@kernel
+def _note_cover(covers: Covers, threshold: float) -> int:
+    """The checker is given a score halfway between the assets left out and the threshold."""
+    node, scores, highest = covers.node, covers.pricing.scores, threshold - 1.0
+    if not ledger.is_kept(node.ledger):
+        return ledger.NO_ROW
+    for score in covers.best_scores:
+        highest = highest if _is_covered(score, threshold) else max(highest, score)
+    copy(scores.witness, covers.best_witness, len(scores.witness))
+    kind = ledger.COVER if covers.lower == 0.0 else ledger.LOCAL_COVER
+    number = note_scores(scores, kind, (highest + threshold - tolerances.SCORE_MARGIN) / 2, True)
+    if kind == ledger.LOCAL_COVER:
+        put_rows(node, covers.row_factors, -1.0)
+    return number
 
 
 @kernel
@@ -143,32 +196,62 @@ def _gather(covers: Covers) -> bool:
     """
     pricing, z = covers.pricing, covers.node.z.value
     support = covers.support[: _sort_support(covers)]
-    begin(pricing, 1.0)
-    count, ceiling, left_out = 0, -np.inf, 0.0
-    while count < len(support) and z[support[count]] > tuning.USEFUL_MASS:
-        covers.gathered[count] = support[count]
-        add_member(pricing, support[count])
-        count += 1
-    if count > 0:
-        if not _stays_under_target(covers):
-            return False
-        ceiling = _rescore(covers)
+    count, left_out = _gather_at_once(covers, support), 0.0
+    if count < 0:
+        return False
+    ceiling = _rescore(covers) if count else -np.inf
     for j in support[count:]:
+        if z[j] < tuning.GATHERED_Z and count > 0:
+            break
         slot = add_member(pricing, j)
         if slot < 0:
             return False
-        if not pricing.scores[j] <= ceiling:
+        if not (count > 0 and score_of(pricing.scores, j) <= ceiling):
             if not _stays_under_target(covers):
+                if left_out == 0.0:
+                    covers.batch += tuning.BATCH_STEP * (count / len(support) - covers.batch)
                 left_out += z[j]
-                if left_out > tuning.USEFUL_MASS or pricing.lp.clock.stopped:
+                _update_guide(covers)
+                if left_out > tuning.LEFT_OUT_MASS or pricing.lp.clock.stopped:
                     return False
                 release_member(pricing, slot)
+                forget_centre(covers.generator)
                 continue
             ceiling = _rescore(covers)
         covers.gathered[count] = j
         count += 1
     covers.gathered_count = count
+    score_all(pricing.scores)
     return count > 0
+
+
+@kernel
+def _gather_at_once(covers: Covers, support: Ints) -> int:
+    """Begin the risk LP with the first few assets, and count them. -1 if no cover can be of use."""
+    pricing, z = covers.pricing, covers.node.z.value
+    batch = int(tuning.BATCH_SHARE * covers.batch * len(support)) * (covers.node.kind == BY_SEATS)
+    covers.generator.rough_below = -np.inf
+    while True:
+        begin(pricing, 1.0)
+        forget_centre(covers.generator)
+        count = 0
+        while count < len(support) and (count < batch or z[support[count]] > tuning.USEFUL_MASS):
+            covers.gathered[count] = support[count]
+            add_member(pricing, support[count])
+            count += 1
+        if count == 0 or _stays_under_target(covers):
+            return count
+        if z[support[count - 1]] > tuning.USEFUL_MASS:
+            return -1
+        batch = batch * 2 // 3
+
+
+@kernel
+def _update_guide(covers: Covers) -> None:
+    guide, pricing = covers.node.guide, covers.pricing
+    read_portfolio(pricing)
+    for j in range(len(guide)):
+        guide[j] += tuning.GUIDE_STEP * (pricing.portfolio[j] - guide[j])
 
 
 @kernel
@@ -185,15 +268,15 @@ def _sort_support(covers: Covers) -> int:
 @kernel
 def _stays_under_target(covers: Covers) -> bool:
     precision = tuning.NEAR_TARGET * abs(covers.target)
-    return optimise(covers.pricing, covers.assets, covers.target, precision)
+    return optimise(covers.generator, covers.target, precision)
 
 
 @kernel
 def _rescore(covers: Covers) -> float:
     """Score the assets, and return the score up to which one may be gathered for free."""
     pricing = covers.pricing
-    score_assets(pricing)
-    return (covers.target - dot(pricing.base, pricing.shares, len(pricing.base))) / pricing.spread
+    read_witness(pricing)
+    return (covers.target - dot(pricing.base, pricing.lp.x, len(pricing.base))) / pricing.spread
 
 
 @kernel
@@ -202,17 +285,20 @@ def _thin(covers: Covers, threshold: float) -> bool:
     pricing, gathered = covers.pricing, covers.gathered[: covers.gathered_count]
     width = tuning.PULL_WIDTH * max(abs(threshold), tuning.LEAST_THRESHOLD)
     for j in range(len(pricing.pull)):
-        height = (pricing.scores[j] - threshold) / width
+        height = (pricing.scores.values[j] - threshold) / width
         near = height > -tuning.PULL_DEPTH and covers.node.z.high[j] > 0.0
         pricing.pull[j] = 1.0 / (1.0 + tuning.PULL_DECAY * height * height) if near else 0.0
+        pricing.pull[j] /= 1.0 + tuning.PULL_RELIEF * max(covers.node.z.reduced[j], 0.0)
     for j in gathered:
         pricing.pull[j] = 0.0
     begin_pulling(pricing, covers.target)
     for j in gathered:
         add_member(pricing, j)
-    if not optimise(pricing, covers.assets, np.inf, tuning.THINNING_PRECISION):
+    forget_centre(covers.generator)
+    if not optimise(covers.generator, np.inf, tuning.THINNING_PRECISION):
         return False
-    score_assets(pricing)
+    read_witness(pricing)
+    score_all(pricing.scores)
     return True
 
 
@@ -231,8 +317,9 @@ def _price_location(covers: Covers, gap: float) -> float:
     clear(covers.bonus)
     covers.constant = 0.0
     if risk_price < tuning.LEAST_RISK_PRICE:
+        clear(factors)
         return tuning.UNPRICED_GAP * abs(covers.level)
-    if not node.by_risk:
+    if node.kind != BY_RISK:
         factors[BUDGET_ROW] += 1.0
     for i in range(lp.size):
         factors[i] /= -risk_price
@@ -249,7 +336,12 @@ def _price_location(covers: Covers, gap: float) -> float:
 @kernel
 def _best_total(covers: Covers) -> float:
     """The largest Σ (ℓ a_j + bonus_j) over the sets of p assets below the node."""
-    node, scores, lower, largest = covers.node, covers.pricing.scores, covers.lower, covers.largest
+    node, scores, lower, largest = (
+        covers.node,
+        covers.pricing.scores.values,
+        covers.lower,
+        covers.largest,
+    )
     bonus, seats, total = covers.bonus[node.z.first : node.z.end], node.p, 0.0
     for j in range(len(scores)):
         if node.z.low[j] > 0.0:

@@ -28,6 +28,7 @@ class Incumbent(Struct):
 
     relative_margin: float = 0.0  # the level lies the larger of these two above the merit
     absolute_margin: float = tolerances.LEVEL_MARGIN
+    aim: float = -np.inf  # a search may be asked for a higher level than that
     level: float = -np.inf  # the merit that a set must pass
     safety_level: float = -np.inf  # a set of interest has M at least this ...
     cost_level: float = np.inf  # ... and F at most this
@@ -51,6 +52,7 @@ def set_levels(best: Incumbent) -> None:
     best.level = best.merit
     if best.merit > -np.inf:
         best.level += max(best.relative_margin * abs(best.merit), best.absolute_margin)
+    best.level = max(best.level, best.aim)
     if best.goal_is_risk:
         best.safety_level, best.cost_level = max(best.level, best.least_safety), best.budget
     else:

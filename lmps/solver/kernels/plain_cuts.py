@@ -5,7 +5,7 @@ import numpy as np
 from lmps import tolerances
 from lmps.arrays import Floats
 from lmps.compiling import kernel
-from lmps.solver.kernels import tuning
+from lmps.solver.kernels import ledger, tuning
 from lmps.solver.kernels.assets import Assets, safety, score_by_worst
 from lmps.solver.kernels.clock import spend
 from lmps.solver.kernels.incumbent import Incumbent
@@ -13,6 +13,9 @@ from lmps.solver.kernels.limits import Limits
 from lmps.solver.kernels.network import Network
 from lmps.solver.kernels.relaxation import (
     BUDGET_ROW,
+    BY_COST,
+    BY_RISK,
+    BY_SEATS,
     COVER,
     LIMIT,
     LINK,
@@ -24,6 +27,8 @@ from lmps.solver.kernels.relaxation import (
 from lmps.solver.kernels.tableau import add_row, blank_row
 from lmps.solver.kernels.vectors import clear, copy, dot
 
+_STRIDE = 8
+
 
 @kernel
 def add_plain_cuts(
@@ -32,18 +37,19 @@ def add_plain_cuts(
     """Add those that are violated, unless they would close only a small share of the `gap`."""
     worthwhile = gap * (tuning.ROOT_GAP_SHARE if is_root else tuning.NODE_GAP_SHARE)
     added = _add_counts(node, assets.limits)
-    if node.weights_matter:
+    has_weights = node.kind != BY_SEATS
+    if node.weights_matter and has_weights:
         for j in range(assets.count):
             node.weights[j] = assets.lower[j] * node.z.value[j] + node.y.value[j]
         added |= _add_links(node, assets) | _add_limits(node, assets) | _add_turnover(node, assets)
-    if node.risk_matters:
-        price = 1.0 if node.by_risk else max(abs(node.theta.reduced[0]), tuning.LEAST_PRICE)
+    if node.risk_matters and has_weights:
+        price = 1.0 if node.kind == BY_RISK else max(abs(node.theta.reduced[0]), tuning.LEAST_PRICE)
         slack = min(worthwhile / price, tuning.RISK_SHARE * abs(best.safety_level))
         added |= _add_risk_cut(node, assets, max(slack, tolerances.RISK_CUT))
     if added or not node.cost_matters:
         return added
     cost = find_radii(node, network, node.z.value)
-    if node.by_risk:
+    if node.kind != BY_COST:
         price = max(node.lp.multipliers[BUDGET_ROW], tuning.LEAST_PRICE)
         excess = cost - best.cost_level
         slack = min(worthwhile / price, tuning.LOCATION_SHARE * cost)
@@ -68,9 +74,10 @@ def _add_counts(node: Relaxation, limits: Limits) -> bool:
     for k in range(len(limits.counted)):
         count = dot(limits.counted[k], z.value, len(z.value))
         if count > limits.most_counted[k] + tuning.WHOLE:
-            slot = blank_row(lp, COVER, z.end)
+            slot = blank_row(lp, COVER)
             if slot >= 0:
                 copy(lp.rows[slot, z.first : z.end], limits.counted[k], len(z.value))
+                lp.about[slot].number = ledger.LIMITS + len(limits.rows) + k
                 add_row(lp, slot, limits.most_counted[k])
                 added = True
     return added
@@ -81,10 +88,11 @@ def _add_limits(node: Relaxation, assets: Assets) -> bool:
     lp, rows, added = node.lp, assets.limits.rows, False
     for k in range(len(rows)):
         if dot(rows[k], node.weights, assets.count) < -tuning.LIMIT_VIOLATION:
-            slot = blank_row(lp, LIMIT, node.y.end)
+            slot = blank_row(lp, LIMIT)
             if slot >= 0:
                 for j in range(assets.count):
                     set_weight_entry(node, assets, slot, j, -rows[k, j])
+                lp.about[slot].number = ledger.LIMITS + k
                 add_row(lp, slot, 0.0)
                 added = True
     return added
@@ -96,12 +104,14 @@ def _add_turnover(node: Relaxation, assets: Assets) -> bool:
     lp, z, previous, short = node.lp, node.z, assets.limits.previous, assets.limits.least_kept
     for j in range(assets.count * (short > 0.0)):
         short -= min(node.weights[j], previous[j] * z.value[j])
-    slot = blank_row(lp, LIMIT, node.y.end) if short > tuning.TURNOVER_VIOLATION else -1
+    slot = blank_row(lp, LIMIT) if short > tuning.TURNOVER_VIOLATION else -1
     if slot < 0:
         return False
+    lp.about[slot].number = ledger.note(node.ledger, ledger.TURNOVER, 0)
     for j in range(assets.count):
         if node.weights[j] < previous[j] * z.value[j]:
             set_weight_entry(node, assets, slot, j, -1.0)
+            ledger.put(node.ledger, j, 1.0)
         else:
             lp.rows[slot, z.first + j] = -previous[j]
     add_row(lp, slot, -assets.limits.least_kept)
@@ -122,11 +132,9 @@ def _add_links(node: Relaxation, assets: Assets) -> bool:
         if y.value[j] > tuning.LINK_VIOLATION and added < spare:
             room = assets.ceiling[j] - assets.lower[j]
             if y.value[j] - room * z.value[j] > tuning.LINK_VIOLATION:
-                slot = blank_row(lp, LINK, y.end)
+                slot = blank_row(lp, LINK)
                 if slot >= 0:
-                    about = lp.about[slot]
-                    about.first, about.second = z.first + j, y.first + j
-                    lp.rows[slot, about.first], lp.rows[slot, about.second] = -room, 1.0
+                    lp.rows[slot, z.first + j], lp.rows[slot, y.first + j] = -room, 1.0
                     add_row(lp, slot, 0.0)
                     added += 1
     return added > 0
@@ -138,7 +146,7 @@ def _add_risk_cut(node: Relaxation, assets: Assets, slack: float) -> bool:
     lp, y = node.lp, node.y
     if not node.theta.value[0] - safety(assets, node.weights) > slack:
         return False
-    slot = blank_row(lp, RISK, y.end)
+    slot = blank_row(lp, RISK)
     if slot < 0:
         return False
     scores = lp.rows[slot, y.first : y.end]
@@ -146,6 +154,9 @@ def _add_risk_cut(node: Relaxation, assets: Assets, slack: float) -> bool:
     for j in range(assets.count):
         set_weight_entry(node, assets, slot, j, -scores[j])
     lp.rows[slot, node.theta.first] = 1.0
+    lp.about[slot].number = ledger.note_vector(
+        node.ledger, ledger.RISK, ledger.POINT, assets.worst, 1.0
+    )
     add_row(lp, slot, 0.0)
     return True
 
@@ -162,6 +173,17 @@ def find_radii(node: Relaxation, network: Network, z: Floats) -> float:
     for i in range(size):
         neighbour, reach = network.neighbour[i], network.reach[i]
         last, mass, cost = -1, 0.0, 0.0
+        while last + _STRIDE < size:  # whole strides first, whose sums need not wait for each other
+            more_mass = more_cost = 0.0
+            for k in range(_STRIDE):
+                share = z[neighbour[np.uint64(last + 1 + k)]]
+                more_mass, more_cost = (
+                    more_mass + share,
+                    more_cost + share * reach[np.uint64(last + 1 + k)],
+                )
+            if not mass + more_mass < tuning.FULL_MASS:
+                break
+            last, mass, cost = last + _STRIDE, mass + more_mass, cost + more_cost
         while mass < tuning.FULL_MASS and last < size - 1:
             last += 1
             share = z[neighbour[np.uint64(last)]]
@@ -189,7 +211,7 @@ def _add_steady_cuts(node: Relaxation, network: Network, slack: float) -> bool:
 def _add_location_cut(node: Relaxation, network: Network, g: int, slack: float) -> bool:
     """This group's cut with the last radii, if the LP's point violates it by more than `slack`."""
     lp, z, radii = node.lp, node.z, 0.0
-    slot = blank_row(lp, LOCATION, node.w.end)
+    slot = blank_row(lp, LOCATION)
     if slot < 0:
         return False
     entries = lp.rows[slot, z.first : z.end]
@@ -203,5 +225,8 @@ def _add_location_cut(node: Relaxation, network: Network, g: int, slack: float) 
     if not radii + dot(entries, z.value, len(entries)) - node.w.value[g] > slack:
         return False
     lp.rows[slot, node.w.first + g] = -1.0
+    lp.about[slot].number = ledger.note(node.ledger, ledger.LOCATION, g)
+    for i in range(len(entries) * ledger.is_kept(node.ledger)):
+        ledger.put(node.ledger, node.ranks[i], 1.0 * (network.group[i] == g))
     add_row(lp, slot, -radii)
     return True

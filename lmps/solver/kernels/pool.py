@@ -4,20 +4,27 @@ from typing import Self
 
 import numpy as np
 
-from lmps.arrays import Array, Floats
+from lmps.arrays import Array, Floats, Ints
 from lmps.compiling import kernel
-from lmps.solver.kernels import tuning
+from lmps.lanes import lowest_bit
+from lmps.solver.kernels import ledger, tuning
+from lmps.solver.kernels.clock import spend
 from lmps.solver.kernels.relaxation import COVER, Relaxation
 from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.tableau import add_row, blank_row
+from lmps.solver.kernels.vectors import dot
+
+_UNIT = 127  # a z-mass of 1, so that the sum of two fits in a byte
+_ALL_BITS = 255
 
 
 class Pool(Struct):
-    belongs: Array  # 1 where [asset, cover] does
+    belongs: Array  # all bits set where [asset, cover] does
     level: Floats  # a cover holds for every portfolio with M at least this
     length: Floats
+    number: Ints  # in a certificate
     count: int = 0  # of all that were kept; a new one replaces the oldest
-    mass: Array  # of z, in each cover
+    mass: Array  # of z, in each cover, roughly
 
     @classmethod
     def allocate(cls, size: int) -> Self:
@@ -25,7 +32,8 @@ class Pool(Struct):
             belongs=np.zeros((size, tuning.POOL), np.uint8),
             level=np.zeros(tuning.POOL),
             length=np.zeros(tuning.POOL),
-            mass=np.zeros(tuning.POOL, np.float32),
+            number=np.zeros(tuning.POOL, np.int64),
+            mass=np.zeros(tuning.POOL, np.uint8),
         )
 
     def newest(self, count: int) -> tuple[Array, Floats]:
@@ -35,7 +43,8 @@ class Pool(Struct):
 
     def add(self, bits: Array, levels: Floats) -> None:
         places = (self.count + np.arange(len(levels))) % tuning.POOL
-        self.belongs[:, places] = belongs = np.unpackbits(bits, axis=0, count=len(self.belongs))
+        belongs = np.unpackbits(bits, axis=0, count=len(self.belongs))
+        self.belongs[:, places] = belongs * _ALL_BITS
         self.level[places], self.length[places] = levels, belongs.sum(axis=0)
         self.count += len(levels)
 
@@ -47,37 +56,81 @@ def strength(mass: float, length: float) -> float:
 
 
 @kernel
-def keep(pool: Pool, entries: Floats, level: float) -> None:
+def keep(pool: Pool, entries: Floats, level: float, number: int) -> None:
     """Pool the cover of the assets whose entry is not zero."""
     c = pool.count % tuning.POOL
     pool.count += 1
-    pool.level[c], pool.length[c] = level, 0.0
+    pool.level[c], pool.length[c], pool.number[c] = level, 0.0, number
     for j in range(len(entries)):
-        pool.belongs[j, c] = entries[j] != 0.0
-        pool.length[c] += pool.belongs[j, c]
+        pool.belongs[j, c] = _ALL_BITS if entries[j] != 0.0 else 0
+        pool.length[c] += entries[j] != 0.0
 
 
 @kernel
 def add_pooled_cover(pool: Pool, node: Relaxation, level: float) -> bool:
     """Σ z_j ≥ 1 over the strongest of the covers that hold at this level."""
-    lp, z, mass, count = node.lp, node.z, pool.mass, min(pool.count, tuning.POOL)
+    z, mass, count = node.z.value, pool.mass, min(pool.count, tuning.POOL)
     for c in range(count):
-        mass[c] = 0.0
-    for j in range(len(z.value)):
-        if z.value[j] > tuning.SUPPORT:
-            share, belongs = np.float32(z.value[j]), pool.belongs[j]
+        mass[c] = 0
+    for j in range(len(z)):
+        if z[j] * _UNIT > 0.5:
+            share, belongs = np.uint8(min(z[j], 1.0) * _UNIT + 0.5), pool.belongs[j]
             for c in range(count):
-                mass[c] += share * np.float32(belongs[c])
-    best, strongest = -1, 0.0
+                mass[c] = min(np.uint8(mass[c]), np.uint8(_UNIT)) + (share & belongs[c])
+    spend(node.lp.clock, count * tuning.POOL_WORK)
+    best, strongest, useful = -1, 0.0, np.uint8(tuning.USEFUL_MASS * _UNIT)
     for c in range(count):
-        if mass[c] < tuning.USEFUL_MASS and pool.level[c] <= level:
-            found = strength(float(mass[c]), pool.length[c])
-            if found > strongest:
-                best, strongest = c, found
-    slot = blank_row(lp, COVER, z.end) if best >= 0 else -1
+        if mass[c] < useful and pool.level[c] <= level:
+            own = strength(mass[c] / _UNIT, pool.length[c])
+            best, strongest = (c, own) if own > strongest else (best, strongest)
+    return best >= 0 and _add_from_pool(pool, node, best)
+
+
+@kernel
+def rule_out_last(
+    pool: Pool, node: Relaxation, seated: Ints, level: float, promise: Floats
+) -> None:
+    """An asset in the last seat must be in every cover that the `seated` ones miss."""
+    count, missed = min(pool.count, tuning.POOL), pool.mass
+    for c in range(count):
+        missed[c] = _ALL_BITS if pool.level[c] <= level else 0
+    for j in seated:
+        belongs = pool.belongs[j]
+        for c in range(count):
+            missed[c] &= ~belongs[c]
+    missed[count:] = 0
+    words = missed.view(np.uint64)
+    for j in range(len(promise)):
+        if promise[j] > -np.inf:
+            own = pool.belongs[j].view(np.uint64)
+            for k in range((count + 7) // 8):
+                lacking = np.int64(words[k] & ~own[k])
+                if lacking != 0:
+                    c = 8 * k + lowest_bit(lacking) // 8
+                    _keep_members(pool, c, promise)
+                    ledger.note(node.ledger, ledger.PRUNE, 0)
+                    ledger.put(node.ledger, pool.number[c], 1.0)
+                    break
+
+
+@kernel
+def _keep_members(pool: Pool, c: int, promise: Floats) -> None:
+    for j in range(len(promise)):
+        if promise[j] > -np.inf and not pool.belongs[j, c]:
+            promise[j] = -np.inf
+
+
+@kernel
+def _add_from_pool(pool: Pool, node: Relaxation, c: int) -> bool:
+    lp, z = node.lp, node.z
+    slot = blank_row(lp, COVER)
     if slot < 0:
         return False
-    for j in range(len(z.value)):
-        lp.rows[slot, z.first + j] = -float(pool.belongs[j, best])
+    entries = lp.rows[slot, z.first : z.end]
+    for j in range(len(entries)):
+        entries[j] = -float(pool.belongs[j, c] & 1)
+    if not dot(entries, z.value, len(entries)) > tuning.WHOLE - 1.0:
+        return False
+    lp.about[slot].number = pool.number[c]
     add_row(lp, slot, -1.0)
     return True

@@ -1,13 +1,12 @@
 """The risk LP of a few assets, solved on its dual side, where each asset is a row.
 
-A point of the dual set is q = Σ w_c q_c with 0 ≤ w ≤ cap and Σ w = 1. With a price λ_k ≥ 0 for each
-row of the limits, it scores asset j as a_j = q·r_j + Σ λ_k row_kj. Every portfolio within the
-limits has M(x) ≤ a·x. The LP is
+Its columns make up the witness of some `scores` a: shares w of the dual set, with 0 ≤ w ≤ cap and
+Σ w = 1, and prices λ ≥ 0 of the limits. The LP is
 
     min t + a·pull + Σ room_j s_j   subject to   spread · a_j + a·held ≤ t + s_j   for members j.
 
-`held` are the minimum weights and `spread` is the weight above them. If the measure gives no fixed
-q_c, they are vertices that its oracle supplies as they are needed. So are the turnover rows.
+`held` are the minimum weights and `spread` is the weight above them. If the measure has no box,
+the shares are those of vertices, which `generation` supplies. So are the turnover rows.
 """
 
 from typing import Self
@@ -17,81 +16,83 @@ import numpy as np
 from lmps import tolerances
 from lmps.arrays import Floats, Ints
 from lmps.compiling import kernel
-from lmps.solver.kernels import basis, simplex, tuning
-from lmps.solver.kernels.assets import Assets, safety, score_by_worst
+from lmps.solver.kernels import basis, tuning
+from lmps.solver.kernels.assets import Assets
 from lmps.solver.kernels.clock import spend
-from lmps.solver.kernels.limits import turnover_row
+from lmps.solver.kernels.scores import Scores, price_turnover
 from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.tableau import EQUALITY, Block, Lp, add_row, blank_row, empty
-from lmps.solver.kernels.vectors import add_scaled, clear, combine, copy, dot
+from lmps.solver.kernels.vectors import add_rows, add_scaled, clear, combine, copy, dot
 
 _MEMBER = 2  # kind of row
-_CONVEXITY_ROW = 0  # Σ w = 1; the members' rows follow it
+CONVEXITY_ROW = 0  # Σ w = 1; the members' rows follow it
 
 
 class Pricing(Struct):
+    assets: Assets
+    scores: Scores
     lp: Lp
     w: Block
-    prices: Block  # λ, in units of `price_unit`; those of the turnover rows come last
+    prices: Block  # λ, in units of `price_unit`
+    turnovers: Block  # the same for the turnover rows
     t: Block
     s: Block  # empty unless a maximum weight can bind
-    features: Floats  # [column of w or λ, asset]: q_c·r_j, then the rows of the limits
-    by_asset: Floats  # the same, transposed
     cap: Floats
-    generated: bool
-    last_vertex: int = 0  # the columns that were replaced last
-    last_turnover: int = 0
+    vertices: Floats  # [column of w, period]; empty if the measure has a box
+    turnover_rows: Floats  # [column, asset]
     owner: Ints  # the asset of each slot's row
 
     held: Floats
     spread: float = 1.0
     pull: Floats
     price_unit: float = 1.0
-    base: Floats  # features · held
+    held_outcome: Floats  # the returns of `held` and of `pull`, if there are vertices
+    pull_outcome: Floats
+    base: Floats  # by column: its part of a·held
 
-    shares: Floats  # (w, λ), moved into the dual set
-    scores: Floats  # a, from those
+    shares: Floats  # w, moved into its box
     portfolio: Floats  # x, from the rows' multipliers
-    new_row: Floats
 
     @classmethod
-    def of(cls, assets: Assets, p: int | None, features: Floats, cap: Floats | None) -> Self:
-        """Without `cap`, `features` is one vertex's row, and the others are generated."""
+    def of(cls, assets: Assets, p: int | None, box: Floats, cap: Floats | None) -> Self:
+        """Without `cap`, `box` is one vertex of the dual set, and the others are generated."""
         periods, size = assets.returns.shape
         at_limit = int(1 / max(assets.upper.min(), 1 / size))
-        limits, previous = assets.limits.rows, int((assets.limits.previous > 0).sum())
-        tight = at_limit + len(limits) - 1 + previous
+        limits, previous = assets.limits, int((assets.limits.previous > 0).sum())
+        tight = at_limit + len(limits.rows) - 1 + previous
         rows = min(size + 2, max(2 * (p or 0), periods) + tight + tuning.SPARE_ROWS)
-        if assets.limits.least_kept > 0:
-            spare = tuning.TURNOVER_ROWS_PER_SEAT * min(p or size, previous) + tuning.SPARE_ROWS
-            limits = np.vstack([limits, np.zeros((spare, size))])
-        if generated := cap is None:
+        vertices = np.zeros((0, periods))
+        if cap is None:
             count = min(rows, tuning.VERTICES_PER_SEAT * (p or size)) + tuning.SPARE_VERTICES
-            features = np.tile(features, (count, 1))
+            vertices, box, cap = np.tile(box, (count, 1)), np.zeros((0, size)), np.ones(count)
+        turnovers = tuning.TURNOVER_ROWS_PER_SEAT * min(p or size, previous) + tuning.SPARE_ROWS
         widths = {
-            "w": len(features),
-            "prices": len(limits),
+            "w": len(cap),
+            "prices": len(limits.rows),
+            "turnovers": turnovers * (limits.least_kept > 0),
             "t": 1,
             "s": size * (assets.upper.min() < 1),
         }
-        lp = Lp.allocate(sum(widths.values()), rows, rows, assets.clock)
-        cap = np.ones(len(features)) if cap is None else np.array(cap, float)
-        features = np.vstack([features, limits])
+        in_focus = int(tuning.BASE_FOCUS + tuning.FOCUS_PER_ROOT * periods**0.5)
+        lp = Lp.allocate(sum(widths.values()), rows, rows, in_focus, assets.clock)
+        blocks = lp.blocks(**widths)
+        lp.focus.reluctance[len(box) : blocks["t"].end] = 0.0
         return cls(
+            assets=assets,
+            scores=Scores.of(assets, box),
             lp=lp,
-            **lp.blocks(**widths),  # type: ignore[arg-type]
-            features=features,
-            by_asset=np.ascontiguousarray(features.T),
-            cap=cap,
-            generated=generated,
+            **blocks,  # type: ignore[arg-type]
+            cap=np.array(cap, float),
+            vertices=vertices,
+            turnover_rows=np.zeros((widths["turnovers"], size)),
             owner=np.zeros(rows, np.int64),
             held=np.zeros(size),
             pull=np.zeros(size),
-            base=np.zeros(len(features)),
-            shares=np.zeros(len(features)),
-            scores=np.zeros(size),
+            held_outcome=np.zeros(periods),
+            pull_outcome=np.zeros(periods),
+            base=np.zeros(blocks["t"].first),
+            shares=np.zeros(len(cap)),
             portfolio=np.zeros(size),
-            new_row=np.zeros(size),
         )
 
 
@@ -99,6 +100,7 @@ class Pricing(Struct):
 def begin(pricing: Pricing, price_unit: float) -> None:
     """Start without members, to minimise t."""
     clear(pricing.pull)
+    clear(pricing.pull_outcome)
     clear(pricing.lp.cost)
     t, pricing.price_unit = pricing.t, price_unit
     t.cost[0], t.low[0], t.high[0] = 1.0, -tuning.SCORE_LIMIT, tuning.SCORE_LIMIT
@@ -110,30 +112,44 @@ def begin_pulling(pricing: Pricing, ceiling: float) -> None:
     """Start without members, to minimise a·pull with t fixed at `ceiling`."""
     lp, t, pricing.price_unit = pricing.lp, pricing.t, 1.0
     clear(lp.cost)
-    combine(lp.cost[: len(pricing.features)], pricing.pull, pricing.by_asset)
+    _score_by_column(pricing, pricing.pull, pricing.pull_outcome, lp.cost)
     t.low[0] = t.high[0] = ceiling
-    spend(lp.clock, pricing.features.size)
     _reset(pricing)
+
+
+@kernel
+def _score_by_column(pricing: Pricing, weights: Floats, outcome: Floats, target: Floats) -> None:
+    """What a unit of each column adds to a·weights."""
+    assets, vertices, size = pricing.assets, pricing.vertices, len(weights)
+    if len(vertices):
+        used = combine(outcome, weights, assets.series)
+        for c in range(len(vertices)):
+            target[c] = dot(vertices[c], outcome, len(outcome))
+    else:
+        used = combine(target[: pricing.w.end], weights, pricing.scores.box_by_asset)
+    spend(assets.clock, used * len(outcome))
+    for k in range(len(assets.limits.rows)):
+        target[pricing.prices.first + k] = dot(assets.limits.rows[k], weights, size)
+    for k in range(len(pricing.turnover_rows)):
+        target[pricing.turnovers.first + k] = dot(pricing.turnover_rows[k], weights, size)
 
 
 @kernel
 def _reset(pricing: Pricing) -> None:
     lp, w = pricing.lp, pricing.w
-    combine(pricing.base, pricing.held, pricing.by_asset)
+    _score_by_column(pricing, pricing.held, pricing.held_outcome, pricing.base)
     copy(w.high, pricing.cap, len(w.high))
-    for k in range(len(pricing.prices.high)):
-        pricing.prices.high[k] = tuning.PRICE_LIMIT
+    lp.high[pricing.prices.first : pricing.turnovers.end] = tuning.PRICE_LIMIT
     clear(pricing.s.high)
     empty(lp)
-    slot = blank_row(lp, EQUALITY, w.end)
-    for c in range(w.end):
-        lp.rows[slot, c] = 1.0
+    slot = blank_row(lp, EQUALITY)
+    lp.rows[slot, : w.end] = 1.0
     add_row(lp, slot, 1.0)
 
 
 @kernel
 def limit_weight(pricing: Pricing, j: int, room: float) -> None:
-    """Let asset j take at most `room` of the spread. Call it before adding the member."""
+    """Let asset j take at most `room` of the spread. Call it before adding any member."""
     s = pricing.s
     if room < pricing.spread and len(s.high) > 0:
         s.cost[j] = s.reduced[j] = room / pricing.spread
@@ -143,20 +159,31 @@ def limit_weight(pricing: Pricing, j: int, room: float) -> None:
 @kernel
 def add_member(pricing: Pricing, j: int) -> int:
     """Its row's slot, or -1 if there is no room."""
-    lp, s, spread = pricing.lp, pricing.s, pricing.spread
-    limited = len(s.high) > 0 and s.high[j] > 0.0
-    slot = blank_row(lp, _MEMBER, s.end if limited else pricing.t.end)
-    if slot >= 0:
-        row, own = lp.rows[slot], pricing.by_asset[j]
-        for c in range(len(own)):
-            row[c] = spread * own[c] + pricing.base[c]
-        for c in range(pricing.prices.first, pricing.prices.end):
-            row[c] *= pricing.price_unit
-        row[pricing.t.first] = -1.0
-        if limited:
-            row[s.first + j] = -1.0
-        pricing.owner[slot] = j
-        add_row(lp, slot, 0.0)
+    lp, assets, s, spread, base = (
+        pricing.lp,
+        pricing.assets,
+        pricing.s,
+        pricing.spread,
+        pricing.base,
+    )
+    slot = blank_row(lp, _MEMBER)
+    if slot < 0:
+        return -1
+    row, own, limits = lp.rows[slot], pricing.scores.box_by_asset[j], assets.limits.rows
+    for c in range(len(own)):
+        row[c] = spread * own[c] + base[c]
+    for c in range(len(pricing.vertices)):
+        row[c] = spread * dot(pricing.vertices[c], assets.series[j], len(assets.worst)) + base[c]
+    for c in range(pricing.prices.first, pricing.turnovers.end):
+        k = c - pricing.prices.first
+        entry = limits[k, j] if k < len(limits) else pricing.turnover_rows[k - len(limits), j]
+        row[c] = pricing.price_unit * (spread * entry + base[c])
+    row[pricing.t.first] = -1.0
+    if len(s.high) > 0 and s.high[j] > 0.0:
+        row[s.first + j] = -1.0
+    pricing.owner[slot] = j
+    add_row(lp, slot, 0.0)
+    spend(lp.clock, lp.columns + pricing.vertices.size)
     return slot
 
 
@@ -168,89 +195,11 @@ def release_member(pricing: Pricing, slot: int) -> None:
 
 
 @kernel
-def optimise(pricing: Pricing, assets: Assets, limit: float, precision: float) -> bool:
-    """Solve to within `precision`, or under a finite `limit` only until the value is below it.
-
-    False if the value is above `limit`, or the LP did not finish.
-    """
-    lp, has_turnover = pricing.lp, assets.limits.least_kept > 0.0
-    for _ in range(tuning.VERTEX_ROUNDS):
-        status = simplex.solve(lp, limit)
-        solved, is_whole = status == simplex.OPTIMAL, not (pricing.generated or has_turnover)
-        if is_whole or status >= simplex.INFEASIBLE or (solved and limit < np.inf):
-            return solved
-        read_portfolio(pricing)
-        if has_turnover and _add_turnover_row(pricing, assets, tuning.TURNOVER_SHARE * precision):
-            continue
-        if not (pricing.generated and _add_vertex(pricing, assets, limit, precision)):
-            return solved
-    return False
-
-
-@kernel
-def _add_vertex(pricing: Pricing, assets: Assets, limit: float, precision: float) -> bool:
-    """The worst q for the LP's portfolio, if it helps and some column is idle."""
-    lp = pricing.lp
-    reduced = safety(assets, pricing.portfolio) + lp.multipliers[_CONVEXITY_ROW]
-    if not (reduced < -precision and simplex.objective(lp) + reduced <= limit):
-        return False
-    c = _idle_column(lp, 0, pricing.w.end, pricing.last_vertex)
-    if c >= 0:
-        pricing.last_vertex = c
-        score_by_worst(assets, pricing.features[c])
-        _enter(pricing, c, 1.0, reduced)
-    return c >= 0
-
-
-@kernel
-def _add_turnover_row(pricing: Pricing, assets: Assets, precision: float) -> bool:
-    """The one that the LP's portfolio misses most, unless the LP has it already."""
-    lp, unit, total, known = pricing.lp, pricing.price_unit, 0.0, 0.0
-    first, end = pricing.prices.first + len(assets.limits.rows), pricing.prices.end
-    for weight in pricing.portfolio:
-        total += weight
-    for c in range(first, end):
-        known = min(known, lp.reduced[c] / unit)
-    value = turnover_row(assets.limits, pricing.portfolio, total, pricing.new_row)
-    c = _idle_column(lp, first, end, pricing.last_turnover) if value < known - precision else -1
-    if c >= 0:
-        pricing.last_turnover = c
-        copy(pricing.features[c], pricing.new_row, len(pricing.new_row))
-        _enter(pricing, c, unit, unit * value)
-    return c >= 0
-
-
-@kernel
-def _enter(pricing: Pricing, c: int, unit: float, reduced: float) -> None:
-    """Give column c its new feature. At its upper bound, it keeps the basis dual feasible."""
-    lp, feature = pricing.lp, pricing.features[c]
-    for j in range(len(feature)):
-        pricing.by_asset[j, c] = feature[j]
-    pricing.base[c] = dot(feature, pricing.held, len(feature))
-    lp.cost[c], lp.reduced[c] = dot(feature, pricing.pull, len(feature)), reduced
-    for slot in lp.slot[_CONVEXITY_ROW + 1 : lp.size]:
-        entry = pricing.spread * feature[pricing.owner[slot]] + pricing.base[c]
-        lp.rows[slot, c] = unit * entry
-    lp.move[c] = -1.0
-    basis.settle(lp)
-
-
-@kernel
-def _idle_column(lp: Lp, first: int, end: int, last: int) -> int:
-    """The next one after `last`, in a circle."""
-    for _ in range(end - first):
-        last = last + 1 if first <= last < end - 1 else first
-        if lp.place[last] < 0 and lp.x[last] == 0.0:
-            return last
-    return -1
-
-
-@kernel
 def read_portfolio(pricing: Pricing) -> None:
     """The weights that the rows' multipliers describe."""
     lp, weights, total = pricing.lp, pricing.portfolio, 0.0
     copy(weights, pricing.pull, len(weights))
-    for i in range(_CONVEXITY_ROW + 1, lp.size):
+    for i in range(CONVEXITY_ROW + 1, lp.size):
         if lp.multipliers[i] > tolerances.ZERO:
             weights[pricing.owner[lp.slot[i]]] += pricing.spread * lp.multipliers[i]
             total += lp.multipliers[i]
@@ -258,20 +207,36 @@ def read_portfolio(pricing: Pricing) -> None:
 
 
 @kernel
-def score_assets(pricing: Pricing) -> None:
-    """Move the LP's point into the dual set, whatever state it is in, and score every asset."""
-    w, shares, cap, missing = pricing.w.value, pricing.shares, pricing.cap, 1.0
+def read_witness(pricing: Pricing) -> None:
+    """Move the LP's point into the dual set, whatever state it is in, and make it the witness."""
+    w, cap, scores, missing = pricing.w.value, pricing.cap, pricing.scores, 1.0
+    clear(scores.witness)
+    shares = pricing.shares if len(pricing.vertices) else scores.w
     for c in range(len(w)):
-        shares[c] = min(w[c], cap[c]) if w[c] > 0.0 else 0.0
+        shares[c] = (w[c] if w[c] < cap[c] else cap[c]) if w[c] > 0.0 else 0.0
         missing -= shares[c]
+    for c in pricing.lp.basic[: pricing.lp.size]:  # these first, to keep the point sparse
+        missing -= _shift_share(shares, cap, c, missing) if c < len(w) else 0.0
     for c in range(len(w)):
         if abs(missing) < tolerances.EPSILON:
             break
-        change = min(max(missing, -shares[c]), cap[c] - shares[c])
-        shares[c] += change
-        missing -= change
-    for c in range(pricing.prices.first, pricing.prices.end):
-        price = min(pricing.lp.x[c], tuning.PRICE_LIMIT) if pricing.lp.x[c] > 0.0 else 0.0
-        shares[c] = price * pricing.price_unit
-    combine(pricing.scores, shares, pricing.features)
-    spend(pricing.lp.clock, pricing.features.size // 8)
+        missing -= _shift_share(shares, cap, c, missing)
+    add_rows(scores.q, shares, pricing.vertices)
+    for k in range(len(scores.prices)):
+        scores.prices[k] = _price(pricing, pricing.prices.value[k])
+    for k in range(len(pricing.turnover_rows)):
+        if pricing.turnovers.value[k] > 0.0:
+            price = _price(pricing, pricing.turnovers.value[k])
+            price_turnover(scores, price, pricing.turnover_rows[k])
+
+
+@kernel
+def _shift_share(shares: Floats, cap: Floats, c: int, missing: float) -> float:
+    change = min(max(missing, -shares[c]), cap[c] - shares[c])
+    shares[c] += change
+    return float(change)
+
+
+@kernel
+def _price(pricing: Pricing, value: float) -> float:
+    return pricing.price_unit * min(value, tuning.PRICE_LIMIT) if value > 0.0 else 0.0

@@ -6,39 +6,61 @@ any multipliers, good or bad, into a valid bound.
 
 import numpy as np
 
-from lmps import tolerances
+from lmps import lanes, tolerances
 from lmps.arrays import Floats
 from lmps.compiling import kernel
-from lmps.solver.kernels import basis, tuning
+from lmps.lanes import WIDTH, greater, lesser, load, padded, spread, store, where
+from lmps.solver.kernels import basis, focus, ratios, tuning
 from lmps.solver.kernels.clock import spend
-from lmps.solver.kernels.tableau import EQUALITY, UNBOUNDED, Lp, add_rows_to
-from lmps.solver.kernels.vectors import add_scaled, clear, copy, dot
+from lmps.solver.kernels.tableau import EQUALITY, Lp, add_rows_to
+from lmps.solver.kernels.vectors import dot, find, sum_rows
 
 OPTIMAL, ABOVE_LIMIT, INFEASIBLE, STALLED = 0, 1, 2, 3  # STALLED also if the clock has stopped
+_WORN, _TOO_WIDE = 4, 5  # the inverse needs refreshing, or the focus narrowing
 
 
 @kernel
-def solve(lp: Lp, limit: float) -> int:
-    """Pivot until the point is feasible or the objective, which only rises, passes `limit`."""
-    for _ in range(tuning.BASE_PIVOTS + tuning.PIVOTS_PER_ROW * lp.size):
-        if spend(lp.clock, lp.size * (lp.size + lp.columns)):
-            break
-        if lp.pivots >= tuning.PIVOTS_PER_INVERSION:
+def solve(lp: Lp, limit: float, thorough: bool) -> int:
+    """Pivot until the point is feasible or the objective passes `limit`.
+
+    Unless `thorough`, a feasible point may be optimal only among the columns in focus.
+    """
+    wanted = float(lp.focus.wanted)
+    lp.pivots_left = tuning.BASE_PIVOTS + tuning.PIVOTS_PER_ROW * lp.size
+    while True:
+        if not lp.focus.is_chosen:
+            _refocus(lp, int(min(wanted, lp.columns)))
+        status = _pivot_in_focus(lp, limit, wanted)
+        if status == _WORN:
             basis.refresh(lp)
-        if objective(lp) > limit:
-            return ABOVE_LIMIT
-        place, excess = _leaving(lp)
-        if place < 0:
-            return OPTIMAL
-        entering = _entering(lp, place, excess)
-        if lp.clock.stopped:
-            break
-        if entering < 0:
-            for i in range(lp.size):
-                lp.ray[i] = lp.inverse[place, i] * (-1.0 if excess > 0.0 else 1.0)
-            return INFEASIBLE
-        _pivot(lp, place, entering, excess > 0.0)
-    return STALLED
+            continue
+        is_final = lp.focus.is_whole or status == STALLED or (status == OPTIMAL and not thorough)
+        if is_final and status != _TOO_WIDE:
+            return status
+        spend(lp.clock, lp.size * lp.columns)
+        if not lp.focus.is_whole and basis.reprice(lp):
+            _refocus(lp, int(min(wanted, lp.columns)))
+            basis.settle(lp)
+        elif status == INFEASIBLE:
+            wanted, lp.focus.is_chosen = lp.columns, False
+        elif status == _TOO_WIDE:
+            lp.focus.is_chosen = False
+            continue
+        else:
+            return status
+        wanted, lp.pivots_left = wanted * tuning.FOCUS_GROWTH, lp.pivots_left - 1
+
+
+@kernel
+def _refocus(lp: Lp, wanted: int) -> None:
+    """A column at the wrong bound comes first."""
+    keys, reluctance = lp.focus.keys, lp.focus.reluctance
+    for j in range(lp.columns):
+        is_fixed = (lp.low[j] == lp.high[j]) & (reluctance[j] > 0.0)
+        key = lp.reduced[j] * lp.move[j] * reluctance[j]
+        keys[j] = focus.OUTSIDE if is_fixed else key if key > 0.0 else 0.0
+    focus.choose(lp.focus, wanted)
+    lp.focus.patience = tuning.FOCUS_PATIENCE + lp.pivots
 
 
 @kernel
@@ -66,129 +88,166 @@ def lagrangian_bound(lp: Lp, multipliers: Floats, reduced: Floats) -> float:
 
 
 @kernel
+def _pivot_in_focus(lp: Lp, limit: float, wanted: float) -> int:
+    _gather_state(lp)
+    status, value, test = STALLED, objective(lp), lp.ratios
+    while lp.pivots_left > 0 and not spend(lp.clock, lp.size * test.width + tuning.PIVOT_WORK):
+        lp.pivots_left -= 1
+        place, excess = _leaving(lp)
+        if lp.pivots >= tuning.PIVOTS_PER_INVERSION or value > limit or place < 0:
+            worn = lp.pivots >= tuning.PIVOTS_PER_INVERSION
+            status = _WORN if worn else ABOVE_LIMIT if value > limit else OPTIMAL
+            break
+        lp.focus.age += 1
+        if lp.focus.age > lp.focus.patience and lp.focus.count > 2 * wanted:
+            status = _TOO_WIDE
+            break
+        tight = _find_pivot_row(lp, place)
+        position = ratios.entering(test, excess)
+        if position < 0:
+            for i in range(lp.size):
+                lp.ray[i] = lp.inverse[i, place] * (-1.0 if excess > 0.0 else 1.0)
+            status = INFEASIBLE
+            break
+        if not _find_column(lp, place, position):
+            lp.pivots = tuning.PIVOTS_PER_INVERSION
+            continue
+        value += _flip_passed(lp) if test.passed >= 0.0 else 0.0
+        value += _pivot(lp, place, position, excess > 0.0, tight)
+    _scatter_state(lp)
+    return status
+
+
+@kernel
+def _gather_state(lp: Lp) -> None:
+    """Copy what the pivots need to where they can take it in whole lanes."""
+    chosen, test, scratch, size = lp.focus, lp.ratios, lp.scratch, lp.size
+    for i in range(chosen.packed, size):
+        focus.pack(chosen, lp.rows[lp.slot[i]])
+    test.width = chosen.width + padded(size)
+    for end in (max(chosen.width, WIDTH), test.width):
+        store(test.move, end - WIDTH, 0.0)
+        store(test.reduced, end - WIDTH, 0.0)
+        store(test.pivot_row, end - WIDTH, 0.0)
+    for k in range(chosen.count):
+        j = np.uint64(chosen.column[k])
+        test.reduced[k], test.move[k], test.span[k] = (
+            lp.reduced[j],
+            lp.move[j],
+            lp.high[j] - lp.low[j],
+        )
+    for values in (scratch.value, scratch.low, scratch.high):
+        store(values, padded(size) - WIDTH, 0.0)
+    for i in range(size):
+        at, slack, j = (
+            np.uint64(chosen.width + i),
+            np.uint64(lp.columns + i),
+            np.uint64(lp.basic[i]),
+        )
+        test.reduced[at], test.move[at] = lp.reduced[slack], lp.move[slack]
+        test.span[at] = lp.high[slack]
+        scratch.value[i], scratch.low[i], scratch.high[i] = lp.x[j], lp.low[j], lp.high[j]
+
+
+@kernel
+def _scatter_state(lp: Lp) -> None:
+    chosen, test = lp.focus, lp.ratios
+    for k in range(chosen.count):
+        lp.reduced[np.uint64(chosen.column[k])] = test.reduced[k]
+    for i in range(lp.size):
+        lp.multipliers[i] = test.reduced[np.uint64(chosen.width + i)]
+        lp.x[np.uint64(lp.basic[i])] = lp.scratch.value[i]
+
+
+@kernel
 def _leaving(lp: Lp) -> tuple[int, float]:
     """The basic variable with the steepest violation, and its signed distance from its bound."""
-    best, best_excess, steepest = -1, 0.0, 0.0
-    for place in range(lp.size):
-        j = lp.basic[place]
-        excess = lp.x[j] - min(max(lp.x[j], lp.low[j]), lp.high[j])
-        if abs(excess) > tolerances.PRIMAL and excess * excess > steepest * lp.norm[place]:
-            best, best_excess, steepest = place, excess, excess * excess / lp.norm[place]
-    return best, best_excess
+    scratch, steepest = lp.scratch, spread(0.0)
+    for at in range(0, lp.size, WIDTH):
+        value = load(scratch.value, at)
+        excess = value - lesser(greater(value, load(scratch.low, at)), load(scratch.high, at))
+        squared = excess * excess
+        violation = where(squared > tolerances.PRIMAL**2, squared / load(lp.norm, at), 0.0)
+        store(scratch.violation, at, violation)
+        steepest = greater(violation, steepest)
+    if not lanes.most(steepest) > 0.0:
+        return -1, 0.0
+    place = find(scratch.violation, lp.size, lanes.most(steepest))
+    own = scratch.value[place]
+    return place, own - min(max(own, scratch.low[place]), scratch.high[place])
 
 
 @kernel
-def _entering(lp: Lp, place: int, excess: float) -> int:
-    """Harris's ratio test. Columns whose whole range does not absorb `excess` are flipped."""
-    sign, variables = 1.0 if excess > 0.0 else -1.0, lp.columns + lp.size
-    alpha, ratio, loose = lp.scratch.pivot_row, lp.scratch.ratio, lp.scratch.loose_ratio
-    _find_ratios(lp, place, sign)
-    ordered = loose.view(np.int64)  # positive doubles sort as integers, whose minimum vectorises
-    left, scans = abs(excess), 0
-    while not spend(lp.clock, variables):
-        if scans == tuning.SCANS:
-            left = _strike_out(lp, left)
-        least = ordered[0]
-        for j in range(variables):
-            least = min(least, ordered[j])
-        step = np.int64(least).view(np.float64)
-        if not step < UNBOUNDED:
-            break
-        best, largest, absorbed = -1, 0.0, 0.0
-        for j in range(variables):
-            if ratio[j] <= step:
-                absorbed += abs(alpha[j]) * (lp.high[j] - lp.low[j])
-                if abs(alpha[j]) > largest:
-                    best, largest = j, abs(alpha[j])
-        if best < 0:
-            break
-        if not absorbed < left - tolerances.PRIMAL:
-            if scans:
-                _flip_passed(lp, sign)
-            return best
-        left, scans = left - absorbed, scans + 1
-        for j in range(variables):
-            if ratio[j] <= step:
-                ratio[j] = loose[j] = UNBOUNDED
-    return -1
+def _find_pivot_row(lp: Lp, place: int) -> int:
+    """Returns the count of `basis.list_tight`."""
+    scratch, width, row = lp.scratch, lp.focus.width, lp.ratios.pivot_row
+    count = basis.list_tight(lp, place)
+    for at in range(width, lp.ratios.width, WIDTH):
+        store(row, at, 0.0)
+    for m in range(count):
+        scratch.starts[m] = scratch.tight[m] * width
+        row[np.uint64(width + scratch.tight[m])] = scratch.tight_factors[m]
+    sum_rows(row, width, lp.focus.rows, scratch.starts, scratch.tight_factors, count)
+    return count
 
 
 @kernel
-def _strike_out(lp: Lp, left: float) -> float:
-    """Pass all the columns with the least ratios that together do not absorb `left`.
-
-    It is a quickselect, weighted by what each absorbs. Returns what is left then.
-    """
-    alpha, ratio, loose = lp.scratch.pivot_row, lp.scratch.ratio, lp.scratch.loose_ratio
-    doubtful, count = lp.scratch.candidates, 0
-    for j in range(lp.columns + lp.size):
-        doubtful[count] = j
-        count += ratio[j] < UNBOUNDED
-    while count > 1:
-        a, b, c = ratio[doubtful[0]], ratio[doubtful[count // 2]], ratio[doubtful[count - 1]]
-        middle, absorbed, kept = min(max(a, b), max(min(a, b), c)), 0.0, 0
-        for j in doubtful[:count]:
-            absorbed += abs(alpha[j]) * (lp.high[j] - lp.low[j]) if ratio[j] <= middle else 0.0
-        passes = absorbed < left - tolerances.PRIMAL
-        left -= absorbed if passes else 0.0
-        for j in doubtful[:count]:
-            doubtful[kept], own = j, ratio[j]
-            kept += own > middle if passes else own < middle
-            if passes and own <= middle:
-                ratio[j] = loose[j] = UNBOUNDED
-        count = kept
-    return left
+def _find_column(lp: Lp, place: int, position: int) -> bool:
+    """B⁻¹ times the entering column. False if it disagrees with the pivot row."""
+    scratch, width = lp.scratch, lp.focus.width
+    if position >= width:
+        for at in range(0, lp.size, WIDTH):
+            store(scratch.column, at, load(lp.inverse[position - width], at))
+    else:
+        for i in range(lp.size):
+            scratch.raw_column[i] = lp.focus.rows[np.uint64(i * width + position)]
+        basis.apply_inverse(lp, scratch.raw_column, scratch.column)
+    pivot = lp.ratios.pivot_row[position]
+    return bool(abs(scratch.column[place] - pivot) <= tolerances.PIVOT_DRIFT * abs(pivot))
 
 
 @kernel
-def _find_ratios(lp: Lp, place: int, sign: float) -> None:
-    """The pivot row, and the dual step at which each reduced cost reaches zero, or passes it."""
-    alpha, ratio, loose = lp.scratch.pivot_row, lp.scratch.ratio, lp.scratch.loose_ratio
-    move, reduced = lp.move, lp.reduced
-    clear(alpha[: lp.columns])
-    add_rows_to(lp, alpha, lp.inverse[place])
-    copy(alpha[lp.columns :], lp.inverse[place], lp.size)
-    for j in range(lp.columns + lp.size):
-        slope, room = sign * alpha[j] * move[j], reduced[j] * move[j]
-        room = room if room > 0.0 else 0.0
-        reciprocal, usable = 1.0 / slope, slope > tolerances.SMALLEST_PIVOT
-        ratio[j] = room * reciprocal if usable else UNBOUNDED
-        loose[j] = (room + tolerances.DUAL) * reciprocal if usable else UNBOUNDED
+def _flip_passed(lp: Lp) -> float:
+    """Move the columns that the ratio test passed to their other bound. Returns the cost."""
+    test, scratch, width, cost = lp.ratios, lp.scratch, lp.focus.width, 0.0
+    change, moved = scratch.residual, scratch.violation
+    for at in range(0, lp.size, WIDTH):
+        store(change, at, 0.0)
+    for at in range(0, width, WIDTH):
+        found = lanes.bits(load(test.ratio, at) <= test.passed)
+        while found:
+            k, found = at + lanes.lowest_bit(found), found & (found - 1)
+            j, shift = lp.focus.column[k], test.move[k] * test.span[k]
+            lp.x[j], cost = lp.high[j] if shift > 0.0 else lp.low[j], cost + shift * test.reduced[k]
+            lp.move[j] = test.move[k] = -test.move[k]
+            for i in range(lp.size):
+                change[i] += shift * lp.focus.rows[np.uint64(i * width + k)]
+    basis.apply_inverse(lp, change, moved)
+    for at in range(0, lp.size, WIDTH):
+        store(scratch.value, at, load(scratch.value, at) - load(moved, at))
+    return cost
 
 
 @kernel
-def _flip_passed(lp: Lp, sign: float) -> None:
-    """Move to their other bound the columns that the ratio test struck out."""
-    size, change = lp.size, lp.scratch.flipped
-    alpha, ratio = lp.scratch.pivot_row, lp.scratch.ratio
-    clear(change[:size])
-    for j in range(lp.columns):
-        if (ratio[j] == UNBOUNDED) & (sign * alpha[j] * lp.move[j] > tolerances.SMALLEST_PIVOT):
-            shift = lp.move[j] * (lp.high[j] - lp.low[j])
-            lp.x[j], lp.move[j] = lp.high[j] if shift > 0.0 else lp.low[j], -lp.move[j]
-            for i in range(size):
-                change[i] += shift * lp.rows[lp.slot[i], j]
-    for place in range(size):
-        lp.x[lp.basic[place]] -= dot(lp.inverse[place], change, size)
-
-
-@kernel
-def _pivot(lp: Lp, place: int, entering: int, above: bool) -> None:
-    alpha, leaving, column = lp.scratch.pivot_row, lp.basic[place], lp.scratch.column
-    basis.find_column(lp, entering, column)
-    if not abs(column[place] - alpha[entering]) <= tolerances.PIVOT_DRIFT * abs(alpha[entering]):
-        lp.pivots = tuning.PIVOTS_PER_INVERSION  # so that the basis is inverted anew
-        return
-    bound = lp.high[leaving] if above else lp.low[leaving]
-    step = (lp.x[leaving] - bound) / column[place]
-    for other in range(lp.size):
-        lp.x[lp.basic[other]] -= step * column[other]
-    lp.x[entering] += step
-    lp.x[leaving] = bound
-    if lp.reduced[entering] * lp.move[entering] > 0.0:
-        add_scaled(lp.reduced, -lp.reduced[entering] / alpha[entering], alpha, lp.columns + lp.size)
-    lp.reduced[entering] = lp.move[entering] = 0.0
+def _pivot(lp: Lp, place: int, position: int, above: bool, tight: int) -> float:
+    """Returns how far the objective rises."""
+    test, scratch, width, leaving = lp.ratios, lp.scratch, lp.focus.width, lp.basic[place]
+    entering = lp.focus.column[position] if position < width else lp.columns + position - width
+    bound, reduced = lp.high[leaving] if above else lp.low[leaving], test.reduced[position]
+    step = (scratch.value[place] - bound) / scratch.column[place]
+    for at in range(0, lp.size, WIDTH):
+        store(scratch.value, at, load(scratch.value, at) - step * load(scratch.column, at))
+    scratch.value[place], lp.x[leaving] = lp.x[entering] + step, bound
+    scratch.low[place], scratch.high[place] = lp.low[entering], lp.high[entering]
+    if reduced * test.move[position] > 0.0:
+        dual_step = reduced / test.pivot_row[position]
+        for at in range(0, test.width, WIDTH):
+            store(test.reduced, at, load(test.reduced, at) - dual_step * load(test.pivot_row, at))
+    test.reduced[position] = test.move[position] = lp.move[entering] = 0.0
     lp.move[leaving] = 0.0 if lp.low[leaving] == lp.high[leaving] else -1.0 if above else 1.0
-    lp.basic[place], lp.place[entering], lp.place[leaving] = entering, place, -1
-    basis.eliminate(lp, place, column)
+    left = lp.focus.position[leaving] if leaving < lp.columns else width + leaving - lp.columns
+    if left >= 0:
+        test.move[left] = lp.move[leaving]
+    basis.exchange(lp, place, entering, tight)
     lp.pivots += 1
+    return float(reduced * step)

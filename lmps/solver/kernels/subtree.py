@@ -10,7 +10,7 @@ import numpy as np
 
 from lmps.arrays import Array, Ints
 from lmps.compiling import entry, kernel
-from lmps.solver.kernels import tuning
+from lmps.solver.kernels import ledger, tuning
 from lmps.solver.kernels.bounding import CLOSED, Bounder, bound_node
 from lmps.solver.kernels.branching import History, branching_asset, learn
 from lmps.solver.kernels.clock import is_up
@@ -18,6 +18,7 @@ from lmps.solver.kernels.incumbent import set_levels
 from lmps.solver.kernels.relaxation import Relaxation, fix, limit_of, start
 from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.tableau import Saved, drop_slack_rows, pop, push
+from lmps.solver.kernels.tabu import Tabu, take_step
 
 _STEP = np.dtype([("asset", "i8"), ("taken", "i8"), ("z", "f8"), ("bound", "f8")])
 
@@ -25,6 +26,12 @@ _STEP = np.dtype([("asset", "i8"), ("taken", "i8"), ("z", "f8"), ("bound", "f8")
 class Branch(NamedTuple):
     decisions: list[tuple[int, int]]  # (asset, 1 if it is taken)
     bound: float  # on the LP objective
+
+    def below(self, fixed: Ints) -> Ints:
+        child = fixed.copy()
+        for j, taken in self.decisions:
+            child[j] = taken
+        return child
 
 
 class Tree(Struct):
@@ -36,14 +43,25 @@ class Tree(Struct):
     history: History
     nodes: int = 0  # of all subtrees
 
+    # The tabu search goes on between nodes, for a share of their work
+    tabu: Tabu
+    patience: int  # moves without a gain, for which the first of these shares holds
+    eager_share: float
+    idle_share: float
+    credit: float = 0.0  # the work that it is owed
+
     @classmethod
-    def of(cls, node: Relaxation) -> Self:
+    def of(cls, node: Relaxation, tabu: Tabu) -> Self:
         size, waiting = len(node.weights), min(node.p + 1, tuning.MOST_WAITING)
         return cls(
             path=np.zeros(size + 1, _STEP),
             waiting=np.zeros(waiting, np.int64),
             saved=Saved.allocate(node.lp, waiting),
-            history=History.allocate(size),
+            history=History.of(tabu.weighing.assets.series),
+            tabu=tabu,
+            patience=round(min(tuning.PATIENCE_PER_ASSET * size, tuning.MOST_PATIENCE)),
+            eager_share=tuning.EAGER_WALK,
+            idle_share=tuning.IDLE_WALK,
         )
 
     def open_branches(self) -> list[Branch]:
@@ -59,19 +77,32 @@ class Tree(Struct):
 
 
 @entry
-def search_subtree(bounder: Bounder, tree: Tree, fixed: Ints, max_nodes: int) -> bool:
-    """Search the sets that agree with `fixed`. True if none of interest is left."""
-    node, clock = bounder.node, bounder.node.lp.clock
+def search_subtree(bounder: Bounder, tree: Tree, fixed: Ints, max_nodes: int, aim: float) -> bool:
+    """Search the sets that agree with `fixed` and may pass `aim`. True if none is left."""
+    bounder.best.aim = aim
     set_levels(bounder.best)
+    finished = _search(bounder, tree, fixed, max_nodes)
+    bounder.best.aim = -np.inf
+    set_levels(bounder.best)
+    return finished
+
+
+@kernel
+def _search(bounder: Bounder, tree: Tree, fixed: Ints, max_nodes: int) -> bool:
+    node, clock = bounder.node, bounder.node.lp.clock
     start(node, bounder.assets, fixed)
     tree.depth, tree.bound, tree.saved.count = 0, -np.inf, 0
+    last_work = clock.work + tuning.SUBTREE_WORK
     for number in range(max_nodes):
+        before = clock.work
         tree.bound = max(bound_node(bounder, number == 0), tree.bound)
         tree.nodes += 1
         if tree.depth > 0:
             step = tree.path[tree.depth - 1]
             gain = min(tree.bound, limit_of(node, bounder.best)) - step.bound
             learn(tree.history, step.asset, step.taken, step.z, gain)
+        if tree.bound == CLOSED:
+            ledger.note(node.ledger, ledger.END, 0)
         if tree.bound < CLOSED:
             if clock.stopped:
                 break
@@ -80,9 +111,23 @@ def search_subtree(bounder: Bounder, tree: Tree, fixed: Ints, max_nodes: int) ->
             _backtrack(tree, node)
         else:
             return True
-        if tree.saved.count == len(tree.waiting) or is_up(clock) or clock.phase_over:
+        _walk(tree, clock.work - before)
+        is_full = tree.saved.count == len(tree.waiting) or clock.work > last_work
+        if is_full or is_up(clock) or clock.phase_over:
             break
     return False
+
+
+@kernel
+def _walk(tree: Tree, work: int) -> None:
+    """Give the tabu search its share of a node's work."""
+    tabu, clock = tree.tabu, tree.tabu.weighing.assets.clock
+    is_eager = tabu.move - tabu.last_gain < tree.patience or tabu.best.merit > tabu.known_merit
+    tree.credit += work * max(tree.eager_share * is_eager, tree.idle_share)
+    while tree.credit > 0.0 and not clock.phase_over:
+        before = clock.work
+        take_step(tabu)
+        tree.credit -= clock.work - before
 
 
 @kernel
@@ -93,6 +138,7 @@ def _branch(tree: Tree, node: Relaxation) -> None:
     tree.waiting[tree.saved.count] = tree.depth
     drop_slack_rows(node.lp)
     push(tree.saved, node.lp)
+    ledger.note(node.ledger, ledger.BRANCH, j)
     fix(node, j, True)
     tree.depth += 1
 

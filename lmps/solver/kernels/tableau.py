@@ -12,9 +12,12 @@ import numpy as np
 from lmps import tolerances
 from lmps.arrays import Array, Floats, Ints
 from lmps.compiling import kernel
+from lmps.lanes import WIDTH, aligned, padded, store
 from lmps.solver.kernels.clock import Clock
+from lmps.solver.kernels.focus import Focus
+from lmps.solver.kernels.ratios import Ratios
 from lmps.solver.kernels.structs import Struct
-from lmps.solver.kernels.vectors import add_scaled, clear, copy, dot
+from lmps.solver.kernels.vectors import clear, copy, dot, sum_rows
 
 UNBOUNDED = 1e30
 EQUALITY, PERMANENT = 0, 1  # kinds of row that are never dropped; users add their own above
@@ -22,10 +25,8 @@ EQUALITY, PERMANENT = 0, 1  # kinds of row that are never dropped; users add the
 _ROW = np.dtype(
     [
         ("rhs", "f8"),
-        ("width", "i8"),  # entries from here on are zero
-        ("first", "i8"),  # the two entries of a two-entry row, or -1
-        ("second", "i8"),
         ("kind", "i8"),
+        ("number", "i8"),  # in a certificate, if its maker gives it one
         ("pins", "i8"),  # the LP and each saved copy of it that use the row
     ]
 )
@@ -46,30 +47,38 @@ class Block(Struct):
 class Scratch(Struct):
     """The simplex method's work space."""
 
-    # By variable
-    pivot_row: Floats
-    ratio: Floats
-    loose_ratio: Floats
-    candidates: Ints
-    # By row or place
+    by_column: Floats
+    # By row
     raw_column: Floats
-    column: Floats  # the same, multiplied by the inverse
-    scaled_row: Floats
     residual: Floats
-    flipped: Floats  # what the flipped columns add to each row
     signed: Floats
     duals: Floats
+    # By place
+    column: Floats  # a raw one, multiplied by the inverse
+    value: Floats  # of the basic variable, and its bounds
+    low: Floats
+    high: Floats
+    violation: Floats
     old_basis: Ints
+    # A list of rows to sum
+    starts: Ints
+    factors: Floats
+    tight: Ints  # the rows that a pivot changes in the inverse, and their part of its row there
+    tight_factors: Floats
+    inverse_starts: Ints  # where each row of the inverse begins
 
     @classmethod
-    def allocate(cls, variables: int, rows: int) -> Self:
-        by_variable = ("pivot_row", "ratio", "loose_ratio")
-        by_row = ("raw_column", "column", "scaled_row", "residual", "flipped", "signed", "duals")
+    def allocate(cls, columns: int, inverse: Floats) -> Self:
+        rows, stride = inverse.shape
+        by_row = ("raw_column", "residual", "signed", "duals", "factors", "tight_factors")
+        floats = (*by_row, "column", "value", "low", "high", "violation")
         return cls(
-            **dict(zip(by_variable, _aligned(len(by_variable), variables), strict=True)),
-            **dict(zip(by_row, _aligned(len(by_row), rows), strict=True)),
-            candidates=np.zeros(variables, np.int64),
+            **dict(zip(floats, aligned(len(floats), rows), strict=True)),
             old_basis=np.zeros(rows, np.int64),
+            starts=np.zeros(rows, np.int64),
+            tight=np.zeros(rows, np.int64),
+            by_column=aligned(1, columns)[0],
+            inverse_starts=np.arange(rows) * stride,
         )
 
 
@@ -78,12 +87,15 @@ class Lp(Struct):
     max_rows: Final[int]
     size: int = 0  # rows in use
     pivots: int = 0  # since the basis was inverted
+    pivots_left: int = 0  # for this call of the simplex method
     rows: Floats  # the store: [slot, column]
     about: Array  # _ROW, by slot
     next_slot: int = 0
     cost: Floats
-    inverse: Floats  # of the basis: [place, row]
+    inverse: Floats  # of the basis, transposed: [row, place]; zero up to the next whole lanes
     ray: Floats  # multipliers that show the rows to be infeasible
+    focus: Focus
+    ratios: Ratios
     scratch: Scratch
     clock: Clock
 
@@ -91,9 +103,9 @@ class Lp(Struct):
     low: Floats
     high: Floats
     x: Floats
-    reduced: Floats
+    reduced: Floats  # out of date for the columns that are out of focus
     move: Floats  # +1 at the lower bound, -1 at the upper, 0 if basic or fixed
-    norm: Floats  # squared, of each row of the inverse
+    norm: Floats  # squared, of each place's row of the inverse
     multipliers: Floats  # by row: the slacks' part of `reduced`
 
     ints: Ints  # holds the next three
@@ -102,21 +114,25 @@ class Lp(Struct):
     place: Ints  # of each variable, or -1
 
     @classmethod
-    def allocate(cls, columns: int, max_rows: int, stored_rows: int, clock: Clock) -> Self:
-        variables = columns + max_rows
-        reals, ints = np.zeros(6 * variables), np.zeros(2 * max_rows + variables, np.int64)
-        low, high, x, reduced, move, norm = reals.reshape(6, variables)
+    def allocate(
+        cls, columns: int, max_rows: int, stored_rows: int, in_focus: int, clock: Clock
+    ) -> Self:
+        variables, inverse = columns + max_rows, aligned(max_rows, max_rows)
+        ints = np.zeros(2 * max_rows + variables, np.int64)
+        low, high, x, reduced, move, norm = reals = aligned(6, variables)
         return cls(
             columns=columns,
             max_rows=max_rows,
-            rows=_aligned(stored_rows, columns),
+            rows=aligned(stored_rows, columns),
             about=np.zeros(stored_rows, _ROW),
             cost=np.zeros(columns),
-            inverse=_aligned(max_rows, max_rows),
+            inverse=inverse,
             ray=np.zeros(max_rows),
-            scratch=Scratch.allocate(variables, max_rows),
+            focus=Focus.allocate(columns, max_rows, in_focus),
+            ratios=Ratios.allocate(variables),
+            scratch=Scratch.allocate(columns, inverse),
             clock=clock,
-            reals=reals,
+            reals=reals.reshape(-1),
             low=low,
             high=high,
             x=x,
@@ -169,20 +185,13 @@ class Saved(Struct):
         )
 
 
-def _aligned(rows: int, columns: int) -> Floats:
-    """Zeros whose rows each start on a cache line, and are padded to fill their last one."""
-    width = -(-columns // 8) * 8
-    memory = np.zeros(rows * width + 8)
-    skip = -memory.ctypes.data % 64 // 8
-    return memory[skip : skip + rows * width].reshape(rows, width)
-
-
 @kernel
 def empty(lp: Lp) -> None:
     """Remove every row, and put each column at the bound that its cost prefers."""
     for slot in range(len(lp.about)):
         lp.about[slot].pins = 0
     lp.size = lp.pivots = lp.next_slot = 0
+    lp.focus.is_chosen = False
     for j in range(lp.columns):
         lp.place[j] = -1
         lp.reduced[j] = lp.cost[j]
@@ -191,7 +200,7 @@ def empty(lp: Lp) -> None:
 
 
 @kernel
-def blank_row(lp: Lp, kind: int, width: int) -> int:
+def blank_row(lp: Lp, kind: int) -> int:
     """A zeroed slot for the caller to fill and pass to `add_row`; -1 if there is no room."""
     if lp.size == lp.max_rows:
         drop_slack_rows(lp)
@@ -202,7 +211,7 @@ def blank_row(lp: Lp, kind: int, width: int) -> int:
             about = lp.about[slot]
             if about.pins == 0:
                 clear(lp.rows[slot])
-                about.kind, about.width, about.first = kind, width, -1
+                about.kind, about.number = kind, -1
                 return slot
     return -1
 
@@ -212,21 +221,32 @@ def add_row(lp: Lp, slot: int, rhs: float) -> None:
     """Append a row with its slack basic, which keeps the basis dual feasible."""
     size, row, about = lp.size, lp.rows[slot], lp.about[slot]
     about.rhs, about.pins = rhs, 1
-    last = lp.inverse[size]
-    clear(last[:size])
+    entries, norm = lp.scratch.column, 1.0
     for place in range(size):
-        lp.inverse[place, size] = 0.0
         j = lp.basic[place]
-        if j < lp.columns and row[j] != 0.0:
-            add_scaled(last, -row[j], lp.inverse[place], size)
-    last[size] = 1.0
-    slack = lp.columns + size
-    lp.norm[size] = dot(last, last, size + 1)
+        entries[place] = row[j] if j < lp.columns else 0.0
+    entries[size : padded(size)] = 0.0
+    for i in range(size):
+        is_tight = lp.place[lp.columns + i] < 0
+        entry = -dot(lp.inverse[i], entries, padded(size)) if is_tight else 0.0
+        if size % WIDTH == 0:
+            store(lp.inverse[i], size, 0.0)
+        lp.inverse[i, size], norm = entry, norm + entry * entry
+    clear(lp.inverse[size, : padded(size + 1)])
+    lp.inverse[size, size], lp.norm[size], slack = 1.0, norm, lp.columns + size
     lp.slot[size], lp.basic[size], lp.place[slack] = slot, slack, size
     lp.low[slack], lp.high[slack] = 0.0, 0.0 if about.kind == EQUALITY else UNBOUNDED
-    lp.x[slack] = rhs - dot(row, lp.x, about.width)
+    lp.x[slack] = rhs - dot(row, lp.x, lp.columns)
     lp.reduced[slack] = lp.move[slack] = 0.0
     lp.size = size + 1
+
+
+@kernel
+def set_entry(lp: Lp, i: int, j: int, entry: float) -> None:
+    """Change row i's entry for a column that is not basic."""
+    focus, lp.rows[lp.slot[i], j] = lp.focus, entry
+    if i < focus.packed and focus.position[j] >= 0:
+        focus.rows[i * focus.width + focus.position[j]] = entry
 
 
 @kernel
@@ -244,13 +264,16 @@ def _remove_row(lp: Lp, i: int) -> None:
     """The last place fills that of the row's basic slack, and the last row becomes row i."""
     slack, last = lp.columns + i, lp.size - 1
     place, lp.size = lp.place[slack], last
-    copy(lp.inverse[place], lp.inverse[last], last + 1)
+    for other in range(last + 1):
+        lp.inverse[other, place], lp.inverse[other, last] = lp.inverse[other, last], 0.0
     lp.basic[place], lp.norm[place] = lp.basic[last], lp.norm[last]
-    lp.place[lp.basic[place]] = place
+    lp.place[lp.basic[place]], focus = place, lp.focus
+    if focus.packed > last:
+        copy(focus.rows[i * focus.width :], focus.rows[last * focus.width :], focus.width)
+    focus.packed = last if focus.packed > last else min(focus.packed, i)
     if i == last:
         return
-    for other in range(last):
-        lp.inverse[other, i] = lp.inverse[other, last]
+    copy(lp.inverse[i], lp.inverse[last], last)
     moved = lp.columns + last
     lp.slot[i], lp.place[slack] = lp.slot[last], lp.place[moved]
     lp.x[slack], lp.high[slack] = lp.x[moved], lp.high[moved]
@@ -262,26 +285,13 @@ def _remove_row(lp: Lp, i: int) -> None:
 @kernel
 def add_rows_to(lp: Lp, target: Floats, factors: Floats) -> None:
     """target += factors · A."""
-    narrow = wide = -1  # rows that wait for a partner: two at a time halve the traffic on `target`
+    scratch, count, stride = lp.scratch, 0, lp.rows.shape[1]
     for i in range(lp.size):
-        if factors[i] == 0.0:
-            continue
-        row, about = lp.rows[lp.slot[i]], lp.about[lp.slot[i]]
-        if about.first >= 0:
-            target[about.first] += factors[i] * row[about.first]
-            target[about.second] += factors[i] * row[about.second]
-            continue
-        if about.width == lp.columns:
-            partner, wide = wide, i if wide < 0 else -1
-        else:
-            partner, narrow = narrow, i if narrow < 0 else -1
-        if partner >= 0:
-            factor, other_factor, other = factors[i], factors[partner], lp.rows[lp.slot[partner]]
-            for j in range(max(about.width, lp.about[lp.slot[partner]].width)):
-                target[j] += factor * row[j] + other_factor * other[j]
-    for i in (narrow, wide):
-        if i >= 0:
-            add_scaled(target, factors[i], lp.rows[lp.slot[i]], lp.about[lp.slot[i]].width)
+        scratch.starts[count], scratch.factors[count] = lp.slot[i] * stride, factors[i]
+        count += factors[i] != 0.0
+    sum_rows(scratch.by_column, stride, lp.rows, scratch.starts, scratch.factors, count)
+    for j in range(lp.columns):
+        target[j] += scratch.by_column[j]
 
 
 @kernel
@@ -291,7 +301,7 @@ def push(saved: Saved, lp: Lp) -> None:
     copy(saved.reals[top], lp.reals, len(lp.reals))
     copy(saved.ints[top], lp.ints, len(lp.ints))
     for i in range(size):
-        copy(saved.inverse[top, i * size :], lp.inverse[i], size)
+        copy(saved.inverse[top, i * padded(size) :], lp.inverse[i], padded(size))
         lp.about[lp.slot[i]].pins += 1
 
 
@@ -302,8 +312,8 @@ def pop(saved: Saved, lp: Lp) -> None:
         lp.about[lp.slot[i]].pins -= 1
     top = saved.count = saved.count - 1
     size = lp.size = saved.size[top]
-    lp.pivots = saved.pivots[top]
+    lp.pivots, lp.focus.is_chosen = saved.pivots[top], False
     copy(lp.reals, saved.reals[top], len(lp.reals))
     copy(lp.ints, saved.ints[top], len(lp.ints))
     for i in range(size):
-        copy(lp.inverse[i], saved.inverse[top, i * size :], size)
+        copy(lp.inverse[i], saved.inverse[top, i * padded(size) :], padded(size))

@@ -12,7 +12,7 @@ import numpy as np
 from lmps.arrays import Floats, Ints
 from lmps.compiling import entry, kernel
 from lmps.solver.kernels import tuning
-from lmps.solver.kernels.clock import is_up
+from lmps.solver.kernels.clock import is_up, spend
 from lmps.solver.kernels.incumbent import Incumbent, offer
 from lmps.solver.kernels.limits import miscount
 from lmps.solver.kernels.network import FREE, Network, clustering_cost
@@ -31,6 +31,8 @@ class Tabu(Struct):
     seat: Ints  # of each asset, or -1
     trial: Ints
     move: int = 0
+    last_gain: int = 0  # the move at which the incumbent last changed
+    known_merit: float = -np.inf  # the incumbent's, at that move
     frozen_until: Ints  # the move from which each asset may change sides again
     draws: Floats  # uniform, from a seeded generator: [move, purpose]
     penalty: float
@@ -77,20 +79,42 @@ class Tabu(Struct):
 
 
 @entry
-def tabu_search(tabu: Tabu, patience: int) -> None:
+def tabu_search(tabu: Tabu, members: Ints, patience: int) -> None:
     """Try the members, then walk until `patience` moves in a row bring no better portfolio."""
-    best, clock, last_gain = tabu.best, tabu.weighing.assets.clock, 0
+    clock = tabu.weighing.assets.clock
+    _go_to(tabu, members)
     _try_swap(tabu, 0, tabu.members[0])
-    while tabu.move - last_gain < patience and not (is_up(clock) or clock.phase_over):
-        tabu.move += 1
-        before = best.merit
-        swap_costs(tabu)
-        seat, j, value = _best_swap(tabu)
-        if best.merit > before:
-            last_gain = tabu.move
-        if seat >= 0:
-            feasible = tabu.swap_cost[seat, j] <= best.budget and value >= best.least_safety
-            _swap(tabu, seat, j, feasible)
+    tabu.last_gain, tabu.known_merit = tabu.move, tabu.best.merit
+    while tabu.move - tabu.last_gain < patience and not (is_up(clock) or clock.phase_over):
+        take_step(tabu)
+
+
+@kernel
+def take_step(tabu: Tabu) -> None:
+    """One move. It is made from the incumbent if that is new, and now and then besides."""
+    best = tabu.best
+    tabu.move += 1
+    if best.merit > tabu.known_merit:
+        tabu.last_gain = tabu.move
+    if best.merit > -np.inf and (tabu.move - tabu.last_gain) % tuning.MOVES_PER_RETURN == 0:
+        _go_to(tabu, best.members)
+    before = best.merit
+    swap_costs(tabu)
+    seat, j, value = _best_swap(tabu)
+    tabu.last_gain, tabu.known_merit = (
+        tabu.move if best.merit > before else tabu.last_gain,
+        best.merit,
+    )
+    if seat >= 0:
+        feasible = tabu.swap_cost[seat, j] <= best.budget and value >= best.least_safety
+        _swap(tabu, seat, j, feasible)
+
+
+@kernel
+def _go_to(tabu: Tabu, members: Ints) -> None:
+    tabu.seat[:], tabu.frozen_until[:] = -1, 0
+    for seat in range(len(members)):
+        tabu.members[seat], tabu.seat[members[seat]] = members[seat], seat
 
 
 @kernel
@@ -130,6 +154,7 @@ def swap_costs(tabu: Tabu) -> None:
             row[neighbour[k]] -= far - near
         for k in range(first + 1, second):
             row[neighbour[k]] -= far - reach[k]
+    spend(tabu.weighing.assets.clock, tuning.SWAP_WORK * (cost.size + size * size // len(cost)))
     for seat in range(len(cost)):
         row, base = cost[seat], total + loss[seat]
         for j in range(size):
@@ -142,17 +167,19 @@ def _try_swap(tabu: Tabu, seat: int, j: int) -> float:
     weighing, trial = tabu.weighing, tabu.trial
     copy(trial, tabu.members, len(trial))
     trial[seat] = j
-    weigh(weighing, trial)
+    best, cost = tabu.best, clustering_cost(tabu.network, trial)
+    rough_below = best.safety_level if cost <= best.cost_level else np.inf
+    weigh(weighing, trial, rough_below, tuning.SWAP_ROUGHNESS)
     if not weighing.has_scores:
         return -tuning.INFEASIBLE_LOSS * (
             tuning.PRICE_LIMIT + miscount(weighing.assets.limits, trial)
         )
     kept = tabu.recent_scores[tabu.remembered % tuning.REMEMBERED_SCORES]
-    copy(kept, weighing.pricing.scores, len(kept))
+    copy(kept, weighing.scores.values, len(kept))
     tabu.remembered += 1
     if not weighing.value > -np.inf:
         return min(score_bound(weighing, trial), 0.0) - tuning.INFEASIBLE_LOSS
-    offer(tabu.best, trial, weighing, clustering_cost(tabu.network, trial))
+    offer(best, trial, weighing, cost)
     return weighing.value
 
 
@@ -163,6 +190,7 @@ def _bound_swaps(tabu: Tabu, scores: Floats) -> None:
     for j in tabu.members:
         total += scores[j]
         top, runner_up = max(top, scores[j]), max(runner_up, min(top, scores[j]))
+    spend(tabu.weighing.assets.clock, tabu.swap_safety.size)
     spread = 1.0 - lower * len(tabu.members)
     for seat in range(len(tabu.members)):
         own, row = scores[tabu.members[seat]], tabu.swap_safety[seat]
@@ -224,7 +252,7 @@ def _best_swap(tabu: Tabu) -> tuple[int, int, float]:
         swaps[top] = swaps[count]
         value = _try_swap(tabu, swap // size, swap % size)
         if weighing.has_scores:
-            _bound_swaps(tabu, weighing.pricing.scores)
+            _bound_swaps(tabu, weighing.scores.values)
         score = _penalised(tabu, value, costs[swap])
         if score > chosen_score:
             chosen, chosen_score, chosen_value = swap, score, value

@@ -8,7 +8,10 @@ HEURISTIC_SHARE = 0.95
 GRACE_SECONDS = 0.3  # past the limit, for a solve that has no portfolio yet
 
 # The tree
-SUBTREE_NODES = 1000  # searched at each of SCIP's nodes
+SUBTREE_NODES = 1000  # searched at each of SCIP's nodes ...
+SUBTREE_WORK = 4_000_000_000  # ... unless this much work is done first
+SLIGHT_MINIMUMS = 0.03  # the LP is by seats if the minimum weights sum to no more than this ...
+IDLE_WEIGHT = 2.0  # ... or if the best portfolio gives each asset this many times its minimum
 NODES_ALONE = 100  # before other threads join
 MOST_WAITING = 48  # branches; each keeps a copy of the LP
 EXACT_NODES = 20_000  # until then the search aims at the first share of the tolerance, ...
@@ -16,12 +19,24 @@ TOLERANCE_SHARES = (0.01, 0.99)  # ... so that near ties are settled
 HEURISTIC_DIVES = 3
 DIVE_NODES = 100
 
+# The ladder. Shares are of the time limit, or of the gap that is left
+LADDER_START, LADDER_SECONDS = 0.2, 20.0  # it begins at the earlier of these
+LADDER_SHARE, HOPELESS_LADDER_SHARE = 0.08, 0.9
+LADDER_NODES = 200  # at a time
+RUNG_GROWTH, LEAST_RUNG_GROWTH = 3.0, 1.3  # of the time, from one rung to the next
+RUNG_STEPS = 0.03, 0.3  # the least and the most
+RUNG_OVERRUN, TELLING_RUNG = 4.0, 0.01  # one that takes this much more than planned is given up
+HOPELESS = 5.0  # time limits that the proof would take
+WIDE_GAP, WIDE_GAP_WALK = 0.25, 3.0  # past it, the portfolio counts for more than the bound
+
 # Branching: a score is (gain of leaving out) × (gain of taking) × weight / z^power
 PRIOR_MOVES = (0.2, 0.5)  # [taken]: how much z the mean gain of all assets counts as
 LEAST_MOVE = 1e-3
 LEAST_GAIN = 1e-9
 WEIGHT_OFFSET = 0.004  # so that an asset without weight still has a score
 Z_POWER = 0.4
+SEAT_Z_POWER = 0.8
+GUIDE_STEP = 0.1
 HISTORY_CARRIED = 0.25  # so that a solve's own gains soon outweigh those it was lent
 
 # A node's LP
@@ -34,7 +49,16 @@ ROUNDS_PER_PURGE, PURGE_FILL = 8, 0.7  # slack cuts go that often, once the LP i
 LIMIT_OVERRUN = 1e-7  # the simplex method stops this far past the limit
 SUPPORT = 1e-6  # a smaller z counts as 0 ...
 WHOLE = 1e-5  # ... and one this near to 1 as 1
-SCANS = 3  # of the ratio test; if more columns must be flipped, they are selected at once
+SCANS = 2  # of the ratio test; if more columns must be flipped, it leaps ...
+LEAPS, LEAP_GROWTH = 40, 3.0  # ... at most this often, each time that much further
+PIVOT_WORK = 2000  # beside that on its row
+NODE_FOCUS = 120  # columns
+Y_RELUCTANCE = 0.01  # beside z's, which is 1
+BASE_FOCUS, FOCUS_PER_ROOT = 60, 2.0  # of the risk LP: a number, and more with √T
+FOCUS_WORTH = 1.4  # with fewer movable columns than this times the wanted ones, all are taken
+FOCUS_GROWTH = 1.3  # each time that a solve finds its focus too narrow
+FOCUS_PATIENCE = 5  # pivots on all columns, and more later, before they are narrowed down
+FOCUS_TRIES, FOCUS_SLACK = 12, 0.12  # of the search for the keys' threshold
 PIVOTS_PER_INVERSION = 250
 BASE_PIVOTS, PIVOTS_PER_ROW = 200, 10  # one call of the simplex method ends after these
 
@@ -42,6 +66,7 @@ BASE_PIVOTS, PIVOTS_PER_ROW = 200, 10  # one call of the simplex method ends aft
 ROOT_GAP_SHARE, NODE_GAP_SHARE = 0.2, 0.5
 RISK_SHARE, LOCATION_SHARE = 0.01, 2e-3  # ... or are violated by this share of their criterion
 LEAST_PRICE = 1e-12
+IDLE_BUDGET = 1e-7  # under this multiplier, pooled covers come before location cuts
 GROUP_SHARE, STEADY_GROUP_SHARE = 0.5, 0.1  # of the mean violation, for one group's cut
 CENTRE_STEP = 0.3  # of the way to the LP's point, in each round
 FULL_MASS = 1.0 - 1e-7  # the z-mass that serves an asset
@@ -50,20 +75,24 @@ LIMIT_VIOLATION, TURNOVER_VIOLATION = 1e-8, 1e-4
 LINK_FILL = 0.2  # of the LP's rows
 
 # Covers
-ROOT_COVERS, NODE_COVERS = 10, 4
-POOL = 4160  # not a power of two, whose strides would collide in the cache
-COVERS_CARRIED = 1024
+ROOT_COVERS, NODE_COVERS = 10, 3
+POOL = 8256  # not a power of two, whose strides would collide in the cache
+POOL_WORK = 4  # of a scan, for each cover
+COVERS_CARRIED = 4096
 USEFUL_MASS = 0.9  # a cover with more z-mass than this is not worth a row
 TARGET_OFFSET = 1e-7  # gathered assets stay this far under the level
-NEAR_TARGET = 2e-3  # an asset that comes this near to the target is left out, to save pivots
+GATHERED_Z, LEFT_OUT_MASS = 0.02, 0.7  # gathering ends below this z, and fails past that mass
+FIRST_BATCH, BATCH_STEP, BATCH_SHARE = 0.3, 0.3, 0.75  # of the assets that are gathered at once
+NEAR_TARGET = 8e-3  # an asset that comes this near to the target is left out, to save pivots
 LOCAL_SPREAD = 1e-3  # with less weight above the minimums, there are no local covers
 LOCAL_MARGIN = 0.3  # of the gap; a local cover's LP sees only an estimate of its threshold
 LEAST_RISK_PRICE = 1e-4  # below it, the LP's multipliers say nothing in units of safety ...
 UNPRICED_GAP = 0.003  # ... and the gap counts as this share of the level
-THINNINGS = 2
+THINNINGS = 1
 THINNING_PRECISION = 0.05
 PULL_WIDTH, LEAST_THRESHOLD = 0.25, 0.05  # the pull fades over this share of |threshold| ...
 PULL_DECAY, PULL_DEPTH = 2.0, 1.5  # ... this fast, and ends this many widths below it
+PULL_RELIEF = 10.0  # assets with a reduced cost are pulled less
 
 # The risk LP
 PRICE_LIMIT = 1e4  # on λ; a set that needs more is solved again ...
@@ -73,6 +102,9 @@ RELEASE = 1e3  # a right-hand side that no member's row reaches
 SPARE_ROWS = 10
 VERTICES_PER_SEAT, SPARE_VERTICES = 4, 24
 VERTEX_ROUNDS = 2000
+VERTICES_PER_MEMBER = 8  # while assets are gathered; one that needs more is left out
+SMOOTHING_STEP = 0.4  # from the centre towards the LP's portfolio
+ROUGH_PRECISION = 0.01  # from here on, the columns out of focus are not priced
 TURNOVER_ROWS_PER_SEAT = 2
 TURNOVER_SHARE = 0.3  # of the precision; a turnover row that is missed by less is not added
 STALLS = 20  # calls of the simplex method that may leave the value where it is
@@ -80,8 +112,11 @@ ROUNDS_PER_MEMBER = 20
 
 # Tabu search
 PATIENCE_PER_ASSET, MOST_PATIENCE = 0.25, 100  # moves in a row without a better portfolio
-MID_SEARCH_EFFORT = 0.3  # of that patience, after the tree search has found a better one
-NEAR_GAP, NEAR_EFFORT = 0.03, 0.1  # and for a start this near its bound, without a budget
+START_EFFORT = 0.08  # of that patience, before the tree search
+EAGER_WALK, IDLE_WALK = 0.4, 0.03  # of the nodes' work, within that patience and after it
+MOVES_PER_RETURN = 150  # to the incumbent
+SWAP_WORK = 8  # of costing one
+SWAP_ROUGHNESS = 1e-3  # of the weights of a set that cannot be the best
 LPS_PER_MOVE = 40
 INFEASIBLE_LOSS = 1e3  # what a set without weights counts as, and each asset that is miscounted
 LEAST_SWAP_GAIN = 1e-9

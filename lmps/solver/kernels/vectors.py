@@ -1,7 +1,8 @@
-"""Loops over vectors, written so that the compiler vectorises them."""
+"""Loops over vectors. Only those that say so need their arrays padded to whole lanes."""
 
-from lmps.arrays import Array, Floats
+from lmps.arrays import Array, Floats, Ints
 from lmps.compiling import kernel
+from lmps.lanes import WIDTH, bits, load, lowest_bit, spread, store, total
 
 
 @kernel
@@ -12,10 +13,18 @@ def add_scaled(target: Floats, factor: float, source: Floats, size: int) -> None
 
 @kernel
 def dot(left: Floats, right: Floats, size: int) -> float:
-    total = 0.0
-    for j in range(size):
-        total += left[j] * right[j]
-    return total
+    even = odd = spread(0.0)
+    at, rest = 0, 0.0
+    while at + 2 * WIDTH <= size:
+        even += load(left, at) * load(right, at)
+        odd += load(left, at + WIDTH) * load(right, at + WIDTH)
+        at += 2 * WIDTH
+    if at + WIDTH <= size:
+        even += load(left, at) * load(right, at)
+        at += WIDTH
+    for j in range(at, size):
+        rest += left[j] * right[j]
+    return float(total(even + odd) + rest)
 
 
 @kernel
@@ -31,12 +40,70 @@ def clear(target: Floats) -> None:
 
 
 @kernel
-def combine(target: Floats, factors: Floats, rows: Floats) -> None:
-    """target = factors · rows, skipping the factors that are zero."""
+def combine(target: Floats, factors: Floats, rows: Floats) -> int:
+    """target = factors · rows. Returns how many factors are not zero."""
     clear(target)
+    return add_rows(target, factors, rows)
+
+
+@kernel
+def add_rows(target: Floats, factors: Floats, rows: Floats) -> int:
+    """target += factors · rows. Returns how many factors are not zero."""
+    used = 0
+    a = b = c = -1  # rows that wait: four at a time quarter the traffic on `target`
     for i in range(len(rows)):
-        if factors[i] != 0.0:
+        if factors[i] == 0.0:
+            continue
+        used += 1
+        if c < 0:
+            a, b, c = i, a, b
+            continue
+        first, second, third, fourth = rows[a], rows[b], rows[c], rows[i]
+        f, g, h, k = factors[a], factors[b], factors[c], factors[i]
+        for j in range(len(target)):
+            target[j] += f * first[j] + g * second[j] + h * third[j] + k * fourth[j]
+        a = b = c = -1
+    for i in (a, b, c):
+        if i >= 0:
             add_scaled(target, factors[i], rows[i], len(target))
+    return used
+
+
+@kernel
+def sum_rows(
+    target: Floats, width: int, matrix: Floats, starts: Ints, factors: Floats, count: int
+) -> None:
+    """target = Σ factors[m] · the row that begins at starts[m]. All are padded to `width`."""
+    at = 0
+    while at + 4 * WIDTH <= width:
+        a = b = c = d = spread(0.0)
+        for m in range(count):
+            start, factor = starts[m] + at, factors[m]
+            a += factor * load(matrix, start)
+            b += factor * load(matrix, start + WIDTH)
+            c += factor * load(matrix, start + 2 * WIDTH)
+            d += factor * load(matrix, start + 3 * WIDTH)
+        store(target, at, a)
+        store(target, at + WIDTH, b)
+        store(target, at + 2 * WIDTH, c)
+        store(target, at + 3 * WIDTH, d)
+        at += 4 * WIDTH
+    while at < width:
+        a = spread(0.0)
+        for m in range(count):
+            a += factors[m] * load(matrix, starts[m] + at)
+        store(target, at, a)
+        at += WIDTH
+
+
+@kernel
+def find(values: Floats, width: int, wanted: float) -> int:
+    """The first place of a value in an array that is padded to `width`, or -1."""
+    for at in range(0, width, WIDTH):
+        found = bits(load(values, at) == wanted)
+        if found:
+            return int(at + lowest_bit(found))
+    return -1
 
 
 @kernel

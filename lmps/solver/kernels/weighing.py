@@ -11,30 +11,40 @@ import numpy as np
 from lmps import tolerances
 from lmps.arrays import Floats, Ints
 from lmps.compiling import entry, kernel
-from lmps.solver.kernels import basis, simplex, tuning
-from lmps.solver.kernels.assets import Assets, fill_by, safety, score_by_worst
+from lmps.solver.kernels import basis, ledger, simplex, tuning
+from lmps.solver.kernels.assets import Assets, fill_by, safety
+from lmps.solver.kernels.generation import Generator, forget_centre, optimise
 from lmps.solver.kernels.limits import miscount, shortfall, turnover_row
 from lmps.solver.kernels.pricing import (
     Pricing,
     add_member,
     begin,
     limit_weight,
-    optimise,
     read_portfolio,
-    score_assets,
+    read_witness,
+)
+from lmps.solver.kernels.scores import (
+    Scores,
+    add_prices,
+    note_scores,
+    price_turnover,
+    score_all,
+    take_point,
 )
 from lmps.solver.kernels.structs import Struct
-from lmps.solver.kernels.vectors import add_scaled, clear, combine, copy, dot
+from lmps.solver.kernels.vectors import clear, copy, dot
 
 
 class Weighing(Struct):
     """The outcome for the last set. Its value is minus infinity if no weights were found.
 
-    `pricing.scores` hold for every set afterwards, unless this one was miscounted.
+    The `scores` hold for every set afterwards, unless this one was miscounted.
     """
 
     assets: Assets
     pricing: Pricing
+    generator: Generator
+    scores: Scores
     weights: Floats
     value: float = -np.inf  # M of those weights
     bound: float = -np.inf
@@ -49,6 +59,8 @@ class Weighing(Struct):
         return cls(
             assets=assets,
             pricing=pricing,
+            generator=Generator.of(pricing),
+            scores=pricing.scores,
             weights=np.zeros(assets.count),
             best_scoring=np.zeros(assets.count),
             unmixed=np.zeros(assets.count),
@@ -56,9 +68,13 @@ class Weighing(Struct):
 
 
 @kernel
-def weigh(weighing: Weighing, members: Ints) -> bool:
-    """False if it is proven that no weights on `members` meet the limits. Reorders `members`."""
-    assets, pricing = weighing.assets, weighing.pricing
+def weigh(weighing: Weighing, members: Ints, rough_below: float, roughness: float) -> bool:
+    """False if it is proven that no weights on `members` meet the limits. Reorders `members`.
+
+    If the bound is under `rough_below`, the value may be `roughness` short of it.
+    """
+    assets, pricing, generator = weighing.assets, weighing.pricing, weighing.generator
+    generator.rough_below, generator.roughness = rough_below - tolerances.LEVEL_MARGIN, roughness
     weighing.value = weighing.bound = -np.inf
     weighing.has_scores = weighing.cut_short = False
     if miscount(assets.limits, members) > 0.0 or not _meets_each_limit(weighing, members):
@@ -69,7 +85,8 @@ def weigh(weighing: Weighing, members: Ints) -> bool:
     clear(weighing.weights)
     fill_by(assets, members, assets.limits.rows[0], weighing.weights)
     value = safety(assets, weighing.weights)
-    score_by_worst(assets, pricing.scores)
+    take_point(weighing.scores, assets.worst)
+    score_all(weighing.scores)
     weighing.value, weighing.score_error = value if _is_within(weighing) else -np.inf, 0.0
     weighing.bound = score_bound(weighing, members)
     return True
@@ -79,29 +96,33 @@ def weigh(weighing: Weighing, members: Ints) -> bool:
 def _meets_each_limit(weighing: Weighing, members: Ints) -> bool:
     """Taken one at a time. A row that no weights meet, at a high price, serves as scores."""
     assets, limits, weights = weighing.assets, weighing.assets.limits, weighing.best_scoring
+    scores, row = weighing.scores, weighing.generator.new_row
     for k in range(len(limits.rows)):
         most = fill_by(assets, members, limits.rows[k], weights)
         if most < 0.0:
-            return _price_alone(weighing, limits.rows[k])
+            take_point(scores, assets.any_point)
+            scores.prices[k] = tuning.PRICE_LIMIT
+            return _rule_out(weighing)
     if limits.least_kept > 0.0:
         clear(weights)
         most, by_minimums = 0.0, 1.0
         for j in members:
-            weights[j] = assets.upper[j]
             most += min(limits.previous[j], assets.upper[j])
             by_minimums -= max(assets.lower[j] - limits.previous[j], 0.0)
         if min(most, by_minimums) < limits.least_kept:
-            turnover_row(limits, weights, 1.0, weighing.pricing.new_row)
-            return _price_alone(weighing, weighing.pricing.new_row)
+            for j in members:
+                weights[j] = assets.upper[j] if most < by_minimums else assets.lower[j]
+            turnover_row(limits, weights, 1.0, row)
+            take_point(scores, assets.any_point)
+            price_turnover(scores, tuning.PRICE_LIMIT, row)
+            return _rule_out(weighing)
     return True
 
 
 @kernel
-def _price_alone(weighing: Weighing, row: Floats) -> bool:
-    """Scores from any q, and from this row. Returns False, for the caller to pass on."""
-    assets, scores = weighing.assets, weighing.pricing.scores
-    copy(scores, assets.any_scores, len(scores))
-    add_scaled(scores, tuning.PRICE_LIMIT, row, len(scores))
+def _rule_out(weighing: Weighing) -> bool:
+    """Finish the scores of a limit's high price. Returns False, for the caller to pass on."""
+    score_all(weighing.scores)
     weighing.has_scores, weighing.score_error = True, tolerances.EPSILON * tuning.PRICE_LIMIT
     return False
 
@@ -109,13 +130,24 @@ def _price_alone(weighing: Weighing, row: Floats) -> bool:
 @entry
 def weigh_set(weighing: Weighing, members: Ints) -> bool:
     """`weigh`, for Python."""
-    return weigh(weighing, members)
+    is_feasible = weigh(weighing, members, -np.inf, 0.0)
+    note_weighing(weighing, is_feasible)
+    return is_feasible
+
+
+@kernel
+def note_weighing(weighing: Weighing, is_feasible: bool) -> None:
+    """Write down the last scores. A set without weights is ruled out by their prices alone."""
+    if weighing.has_scores:
+        note_scores(weighing.scores, ledger.PRUNE, 0.0, True)
+        if not is_feasible:
+            note_scores(weighing.scores, ledger.PRUNE, 0.0, False)
 
 
 @kernel
 def score_bound(weighing: Weighing, members: Ints) -> float:
     """M(x) ≤ a·x for any weights on `members`, with the scores that the last weighing left."""
-    most = fill_by(weighing.assets, members, weighing.pricing.scores, weighing.best_scoring)
+    most = fill_by(weighing.assets, members, weighing.scores.values, weighing.best_scoring)
     return most + tolerances.ROUND_OFF + weighing.score_error
 
 
@@ -138,23 +170,27 @@ def _solve(weighing: Weighing, members: Ints) -> bool:
 
     False if the prices prove that no weights meet the limits together.
     """
-    assets, pricing = weighing.assets, weighing.pricing
+    assets, pricing, generator = weighing.assets, weighing.pricing, weighing.generator
     for price_unit in tuning.PRICE_UNITS:
         begin(pricing, price_unit)
+        forget_centre(generator)
         for j in members:
             limit_weight(pricing, j, assets.upper[j] - assets.lower[j])
-        _take_in(pricing, assets, members)
-        prices, total, highest = pricing.shares[pricing.prices.first :], 0.0, 0.0
-        for price in prices:
-            total, highest = total + price, max(highest, price)
+        _take_in(generator, members)
+        total = highest = 0.0
+        for price in pricing.lp.x[pricing.prices.first : pricing.turnovers.end]:
+            total, highest = total + abs(price) * price_unit, max(highest, price)
         weighing.score_error, weighing.cut_short = tolerances.EPSILON * total, assets.clock.stopped
-        if weighing.cut_short or highest < 0.5 * tuning.PRICE_LIMIT * price_unit:
+        if weighing.cut_short or highest < 0.5 * tuning.PRICE_LIMIT:
             break
-        combine(pricing.new_row, prices, pricing.features[pricing.prices.first :])
-        most = fill_by(assets, members, pricing.new_row, weighing.best_scoring)
+        clear(generator.new_row)
+        add_prices(weighing.scores, generator.new_row)
+        most = fill_by(assets, members, generator.new_row, weighing.best_scoring)
         if most < -tolerances.MULTIPLIER_ERROR * total:
             return False
     read_portfolio(pricing)
+    if generator.centre_value > -np.inf:
+        copy(pricing.portfolio, generator.centre, assets.count)
     if _repair(weighing, members):
         weighing.value = safety(assets, weighing.weights)
     weighing.bound = score_bound(weighing, members)
@@ -162,14 +198,16 @@ def _solve(weighing: Weighing, members: Ints) -> bool:
 
 
 @kernel
-def _take_in(pricing: Pricing, assets: Assets, members: Ints) -> None:
+def _take_in(generator: Generator, members: Ints) -> None:
     """Give all the members a row, or, if they are too many, those whose rows are violated."""
+    pricing, assets = generator.pricing, generator.pricing.assets
     few = len(members) < pricing.lp.max_rows
     for j in members[: len(members) if few else 1]:
         add_member(pricing, j)
     for _ in range(tuning.ROUNDS_PER_MEMBER * len(members)):
-        _optimise_fully(pricing, assets)
-        score_assets(pricing)
+        _optimise_fully(generator)
+        read_witness(pricing)
+        score_all(pricing.scores)
         if few or assets.clock.stopped:
             return
         j = _most_violated(pricing, members)
@@ -178,13 +216,13 @@ def _take_in(pricing: Pricing, assets: Assets, members: Ints) -> None:
 
 
 @kernel
-def _optimise_fully(pricing: Pricing, assets: Assets) -> None:
+def _optimise_fully(generator: Generator) -> None:
     """After a stall, shed the round-off and go on, for as long as the value moves."""
-    lp, before, stalls = pricing.lp, np.inf, 0
-    while not optimise(pricing, assets, np.inf, tolerances.SET_PRECISION):
+    lp, before, stalls = generator.pricing.lp, np.inf, 0
+    while not optimise(generator, np.inf, tolerances.SET_PRECISION):
         value = simplex.objective(lp)
         stalls += not abs(value - before) > tolerances.SET_PRECISION
-        if lp.clock.stopped or stalls > tuning.STALLS * (not pricing.generated):
+        if lp.clock.stopped or stalls > tuning.STALLS * (not len(generator.pricing.vertices)):
             break
         before = value
         basis.refresh(lp)
@@ -193,7 +231,7 @@ def _optimise_fully(pricing: Pricing, assets: Assets) -> None:
 
 @kernel
 def _most_violated(pricing: Pricing, members: Ints) -> int:
-    scores, relief = pricing.scores, pricing.s.value
+    scores, relief = pricing.scores.values, pricing.s.value
     ceiling = pricing.t.value[0] - dot(scores, pricing.held, len(scores))
     worst, most = -1, tolerances.RISK_CUT
     for j in members:

@@ -1,0 +1,81 @@
+"""Pose the stored cells' problems again, from the folder's copy of the data."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+from grid.config.carrying import Holdings, carried, first_holdings, starting_from
+from grid.config.extensions import resolve_distance, resolve_risk
+from grid.config.plan import Cell, Study
+from grid.config.planning import window_of
+from grid.config.schema import MODEL_KEYS
+from grid.store.record import Record
+from grid.store.results import Results
+from lmps.backtest.windows import Window
+from lmps.errors import InputError
+from lmps.model.problem import Problem
+from lmps.model.solution import Solution
+from lmps.proof.claims import Claim
+from lmps.selection.chain import pose
+from lmps.selection.settings import Settings
+
+
+def stored_settings(results: Results, study: Study) -> Settings:
+    """A user's risk measure or distance is loaded again from beside the config."""
+    folder, config = Path(results.database.note("source")), results.plan.config
+    return Settings(
+        risk=resolve_risk(study.risk, study.beta or 0.05, folder).value,
+        distance=resolve_distance(study.distance, folder).value,
+        **config.model_dump(include=set(MODEL_KEYS)),
+    ).for_assets(results.market(study).assets, config.in_sample)
+
+
+@dataclass(frozen=True)
+class Leg:
+    """The stored cells of one chain in one window. Nothing is computed until it is asked for."""
+
+    results: Results
+    settings: Settings
+    holdings: Holdings
+    stored: list[tuple[Cell, Record]]
+
+    @cached_property
+    def window(self) -> Window:
+        cell, results = self.stored[0][0], self.results
+        return window_of(
+            results.market(cell.study), results.plan.config, cell.study.holding, cell.window
+        )
+
+    @cached_property
+    def _base(self) -> Problem:
+        return starting_from(self.settings, self.holdings).problem(self.window, self.stored[0][0].p)
+
+    def problem(self, cell: Cell, record: Record) -> Problem:
+        return pose(self._base, cell.model, record.f_limit, self.results.plan.config.risk_cap)
+
+    def solution(self, record: Record) -> Solution:
+        named, assets = json.loads(record.weights), self.window.assets
+        if strangers := named.keys() - set(assets):
+            raise InputError(f"it holds {min(strangers)}, which is not in its window")
+        weights = np.array([named.get(name, 0.0) for name in assets]) if named else None
+        return replace(record.to_solution(assets), weights=weights, risk=record.risk_value)
+
+    def claim(self, cell: Cell, record: Record) -> Claim:
+        return Claim(self.problem(cell, record), self.solution(record), record.tolerance)
+
+
+def stored_legs(results: Results) -> Iterator[Leg]:
+    config = results.plan.config
+    for study in results.plan.studies:
+        settings, market = stored_settings(results, study), results.market(study)
+        for chain in results.plan.chains(study):
+            holdings = first_holdings(config)
+            for _, entries in groupby(results.entries_of(chain), lambda entry: entry.cell.window):
+                if stored := [(entry.cell, entry.record) for entry in entries if entry.record]:
+                    yield Leg(results, settings, holdings, stored)
+                    holdings = carried(market, config, *stored[-1], holdings)

@@ -1,0 +1,172 @@
+"""Eight doubles at a time, for the loops that are too short for the compiler to vectorise well.
+
+`Lanes` take `+ - * /` and comparisons, with each other or with a number. LLVM turns them into
+whatever vector instructions the processor has. `load` and `store` index an array as if it were
+flat, and check no bounds: arrays from `aligned` are padded for that.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+from lmps.arrays import Floats
+from lmps.compiling import kernel
+
+WIDTH = 8
+_DOUBLES, _INDEX = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
+_FLAGS = ("reassoc", "contract", "nsz")  # as in every kernel
+
+
+class _Vector(types.Type):  # type: ignore[misc]
+    pass
+
+
+class _Model(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: _Vector) -> None:
+        is_mask = kind == _MASK
+        super().__init__(
+            manager, kind, ir.VectorType(ir.IntType(1), WIDTH) if is_mask else _DOUBLES
+        )
+
+
+_LANES, _MASK = _Vector("Lanes"), _Vector("Mask")
+register_model(_Vector)(_Model)
+
+
+def aligned(rows: int, columns: int) -> Floats:
+    """Zeros whose rows each start on a cache line, and are padded to fill their last one."""
+    width = -(-columns // WIDTH) * WIDTH
+    memory = np.zeros(rows * width + WIDTH)
+    skip = -memory.ctypes.data % 64 // 8
+    return memory[skip : skip + rows * width].reshape(rows, width)
+
+
+@kernel
+def padded(size: int) -> int:
+    return (size + WIDTH - 1) & -WIDTH
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    if isinstance(value.type, ir.VectorType):
+        return value
+    first = builder.insert_element(_DOUBLES(None), value, _INDEX(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)(None))
+
+
+def _define_operator(function: Any, result: Any, emit: Callable[..., Any]) -> None:
+    class Typing(AbstractTemplate):  # type: ignore[misc]
+        def generic(self, args: Any, _keywords: Any) -> Any:
+            fits = _LANES in args and set(args) <= {_LANES, types.float64}
+            return result(*args) if fits else None
+
+    def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return emit(builder, *(_spread(builder, value) for value in args))
+
+    infer_global(function)(Typing)
+    for pair in ((_Vector, _Vector), (_Vector, types.float64), (types.float64, _Vector)):
+        lower_builtin(function, *pair)(lower)
+
+
+def _arithmetic(name: str) -> Callable[..., Any]:
+    return lambda builder, left, right: getattr(builder, name)(left, right, flags=_FLAGS)
+
+
+def _comparison(sign: str) -> Callable[..., Any]:
+    return lambda builder, left, right: builder.fcmp_ordered(sign, left, right)
+
+
+for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    for _prefix in ("", "i"):
+        _define_operator(getattr(operator, _prefix + _name), _LANES, _arithmetic(_code))
+for _name, _code in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+    _define_operator(getattr(operator, _name), _MASK, _comparison(_code))
+
+
+def _instruction(result: Any, typer: Callable[..., Any], emit: Callable[..., Any]) -> Any:
+    """`typer` only names the arguments, and hands their types back."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values = [
+            context.make_array(kind)(context, builder, value).data
+            if isinstance(kind, types.Array)
+            else value
+            for kind, value in zip(signature.args, args, strict=True)
+        ]
+        return emit(builder, *values)
+
+    return intrinsic(typer(lambda *kinds: (result(*kinds), generate)))
+
+
+def _one(typed: Any) -> Any:
+    return lambda _context, a: typed(a)
+
+
+def _two(typed: Any) -> Any:
+    return lambda _context, a, b: typed(a, b)
+
+
+def _three(typed: Any) -> Any:
+    return lambda _context, a, b, c: typed(a, b, c)
+
+
+def _address(builder: Any, data: Any, at: Any) -> Any:
+    return builder.bitcast(builder.gep(data, [at], inbounds=True), _DOUBLES.as_pointer())
+
+
+def _load(builder: Any, data: Any, at: Any) -> Any:
+    return builder.load(_address(builder, data, at), align=8)
+
+
+def _store(builder: Any, data: Any, at: Any, value: Any) -> Any:
+    builder.store(_spread(builder, value), _address(builder, data, at), align=8)
+    return ir.IntType(64)(0)
+
+
+def _where(builder: Any, mask: Any, chosen: Any, other: Any) -> Any:
+    return builder.select(mask, _spread(builder, chosen), _spread(builder, other))
+
+
+def _extreme(sign: str) -> Callable[..., Any]:
+    def emit(builder: Any, left: Any, right: Any) -> Any:
+        left, right = _spread(builder, left), _spread(builder, right)
+        return builder.select(builder.fcmp_ordered(sign, left, right), left, right)
+
+    return emit
+
+
+def _folded(join: Callable[..., Any]) -> Callable[..., Any]:
+    def emit(builder: Any, value: Any) -> Any:
+        for distance in (4, 2, 1):
+            order = ir.VectorType(_INDEX, WIDTH)([lane ^ distance for lane in range(WIDTH)])
+            value = join(builder, value, builder.shuffle_vector(value, value, order))
+        return builder.extract_element(value, _INDEX(0))
+
+    return emit
+
+
+def _bits(builder: Any, mask: Any) -> Any:
+    return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(64))
+
+
+def _lowest_bit(builder: Any, number: Any) -> Any:
+    return builder.cttz(number, cgutils.false_bit)
+
+
+load = _instruction(_LANES, _two, _load)  # (array, at)
+store = _instruction(types.int64, _three, _store)  # (array, at, lanes or a number)
+spread = _instruction(_LANES, _one, _spread)  # (number): the same in each lane
+where = _instruction(_LANES, _three, _where)  # (mask, chosen, other)
+lesser = _instruction(_LANES, _two, _extreme("<"))  # of two; the second if either is NaN
+greater = _instruction(_LANES, _two, _extreme(">"))
+total = _instruction(types.float64, _one, _folded(_arithmetic("fadd")))  # over the lanes
+least = _instruction(types.float64, _one, _folded(_extreme("<")))
+most = _instruction(types.float64, _one, _folded(_extreme(">")))
+bits = _instruction(types.int64, _one, _bits)  # (mask): bit k is set if lane k is
+lowest_bit = _instruction(types.int64, _one, _lowest_bit)  # its position

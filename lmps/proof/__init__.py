@@ -1,0 +1,1 @@
+"""Certificates: write a proof down, and check it without the solver."""

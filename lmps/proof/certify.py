@@ -1,0 +1,70 @@
+"""Write a certificate, and check one."""
+
+import json
+import os
+from collections.abc import Mapping
+from io import BytesIO
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from lmps.arrays import Array
+from lmps.errors import CertificateError, InputError
+from lmps.model.problem import Problem
+from lmps.model.solution import Solution, SolverOptions
+from lmps.proof.checker import RefusedError, check, load
+from lmps.proof.claims import Claim, refusal
+from lmps.proof.recording import record
+from lmps.proof.steps import for_certificate
+
+
+def certify(
+    problem: Problem,
+    solution: Solution,
+    path: str | os.PathLike[str],
+    options: SolverOptions | None = None,
+) -> str:
+    """Write a proven solution's certificate, with its data, and return what it proves.
+
+    `options` give the tolerance and the time limit. Raises CertificateError, and writes nothing,
+    unless the checker accepts it.
+    """
+    options, path = options or SolverOptions(), Path(path)
+    claim = Claim(problem, solution, options.tolerance)
+    try:
+        with TemporaryDirectory(prefix=".lmps", dir=path.parent) as folder:
+            draft = Path(folder, "certificate.npz")
+            draft.write_bytes(packed(prove(claim, options.time_limit) | claim.data()))
+            statement = claim.confirm(load(draft))
+            draft.replace(path)
+    except RefusedError as error:
+        raise refusal(error) from error
+    except OSError as error:
+        raise InputError(
+            f"Could not write {path}: {error.strerror}. Choose another path."
+        ) from error
+    return statement
+
+
+def check_certificate(path: str | os.PathLike[str]) -> str:
+    """What the file proves. Raises CertificateError if it is no proof."""
+    try:
+        return check(load(Path(path)))
+    except RefusedError as error:
+        raise refusal(error) from error
+
+
+def prove(claim: Claim, time_limit: float) -> dict[str, Array]:
+    """A certificate's arrays, but for the data. They are not checked yet."""
+    if obstacle := claim.obstacle():
+        raise CertificateError(obstacle)
+    problem, members = claim.problem, claim.solution.representatives
+    steps, groups = record(problem, members, claim.levels()[0], time_limit)
+    header = np.frombuffer(json.dumps(claim.header()).encode(), np.uint8)
+    return {"header": header, **claim.arrays(), "groups": groups, **for_certificate(steps, problem)}
+
+
+def packed(arrays: Mapping[str, Array]) -> bytes:
+    np.savez_compressed(stream := BytesIO(), **arrays)  # type: ignore[arg-type]
+    return stream.getvalue()

@@ -1,0 +1,585 @@
+"""Check a certificate of lmps: python checker.py CERTIFICATE.npz ...
+
+This file needs NumPy only, and trusts nothing but the problem's data. docs/certificates.md in the
+lmps repository describes the format.
+
+A portfolio is a set S of p assets with weights x. M(x) is minus its risk, and F(S) is the summed
+distance of all assets to their nearest one in S. A *rival* is a portfolio within the problem's
+limits that reaches the certificate's level. The certificate's steps show that there is no rival:
+
+- Some derive *rows*, inequalities that every rival meets. Their variables are z (1 for the assets
+  in S), x, and w (each group of assets' part of F).
+- Others add up rows, and so rule out sets of a *node*: those with some assets in and others out.
+- The rest split a node in two, or end one that has no set left.
+
+Round-off. Each row has a *size*, which bounds the sum of the absolute values of all terms that go
+into its value for any portfolio. A sum of k products, in any order, is off by less than
+k EPSILON / 2 times that. So `noise` is EPSILON times the length of the longest chain of sums, and
+nothing is ruled out unless it misses a row by more than noise × size.
+"""
+
+import hashlib
+import json
+import math
+import re
+import sys
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+Array = np.ndarray[Any, Any]
+FORMAT = 1
+RISK, LOCATION, TURNOVER, COVER, LOCAL_COVER, PRUNE, BRANCH, END = range(8)
+
+EPSILON = 2.0**-52
+TINY = 1e-200  # added to each size, for underflow
+LARGEST = 1e30  # of any number, so that nothing overflows
+MOST_TERMS, MOST_GROUPS = 1000, 64  # of a sum of rows, and of w
+MOST_BYTES = 4 * 2**30  # of a file when unpacked, and of the rows held at one time
+LOOSE = 1e-14  # rivals may miss each limit by this share, as p times 1/p is not always 1
+NEAR = 2e-8  # and the certified portfolio by this, in each limit's unit
+
+
+class RefusedError(Exception):
+    """The file is no proof of its statement."""
+
+
+def require(holds: Any, complaint: str) -> None:
+    if not holds:
+        raise RefusedError(complaint)
+
+
+# Reading
+
+
+def read_arrays(file: Path | IO[bytes]) -> dict[str, Array]:
+    """Plain arrays of numbers. Nothing is unpickled."""
+    try:
+        with zipfile.ZipFile(file) as archive:
+            entries = archive.infolist()
+            fits = len(entries) < 100 and sum(entry.file_size for entry in entries) <= MOST_BYTES
+            require(fits, f"it is too large: over {MOST_BYTES / 2**30:g} GB unpacked")
+            return {
+                entry.filename.removesuffix(".npy"): np.lib.format.read_array(archive.open(entry))
+                for entry in entries
+            }
+    except RefusedError:
+        raise
+    except Exception as error:  # zipfile, zlib and NumPy raise a dozen kinds
+        raise RefusedError(f"it cannot be read: {error}") from error
+
+
+def digest(returns: Array, distances: Array) -> str:
+    parts = (np.array(returns.shape, "<i8"), returns.astype("<f8"), distances.astype("<f8"))
+    return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
+
+
+class Certificate:
+    """A file's content, with every type, shape and range checked."""
+
+    def __init__(self, arrays: dict[str, Array], folder: Path = Path()) -> None:
+        self.arrays = arrays
+        try:
+            self.header = dict(json.loads(self.array("header", "u1", None).tobytes()))
+        except (ValueError, TypeError, RecursionError) as error:
+            raise RefusedError("its header is damaged") from error
+        version, self.data = self.header.get("format"), str(self.header.get("data"))
+        require(version == FORMAT, f"it has format {version!r:.20}; this checker reads {FORMAT}")
+        require(re.fullmatch("[0-9a-f]{64}", self.data), "its header names no data")
+        if "returns" not in self.arrays:  # the certificates of one window share them
+            self.arrays = read_arrays(folder / f"{self.data}.npz") | arrays
+        self._read_problem()
+        self.level, self.tolerance = self.number("level"), self.number("tolerance") or 0.0
+        self.members = self.array("members", "?", self.size)
+        self.weights = self.array("weights", "f8", self.size)
+
+    def _read_problem(self) -> None:
+        self.returns = self.array("returns", "f8", None, None)
+        periods, self.size = self.returns.shape
+        self.distances = self.array("distances", "f8", self.size, self.size)
+        require(digest(self.returns, self.distances) == self.data, "its data were altered")
+        require(self.returns.size and self.distances.min() >= 0, "its data are out of range")
+        self.outcomes = self.returns - self.array("index", "f8", periods)[:, None]
+        chances = self.array("probabilities", "f8", periods)
+        require(chances.min() >= 0 and abs(chances.sum() - 1) < 1e-9, "its probabilities are wrong")
+        self.probabilities = chances / math.fsum(chances)
+        self.goal, self.risk = str(self.header.get("goal")), str(self.header.get("risk"))
+        require(self.goal in ("risk", "clustering") and self.risk in MEASURES, "unknown model")
+        self.beta, self.p = self.number("beta") or 0.0, self.header.get("p")
+        require(TINY < self.beta <= 1, "its beta is not between 0 and 1")
+        require(self.p is None or (type(self.p) is int and 0 < self.p < 2**31), "its p is wrong")
+        self.floor, self.budget = self.number("return_floor"), self.number("clustering_budget")
+        self.cap, self.turnover = self.number("risk_cap"), self.number("turnover_limit")
+        self.lower, self.upper, self.previous = (
+            self.array(name, "f8", self.size) for name in ("min_weight", "max_weight", "previous")
+        )
+        least = min(self.lower.min(), (self.upper - self.lower).min(), self.previous.min())
+        require(least >= 0, "its weight limits or previous weights are out of range")
+        self.required, self.excluded = (
+            self.array(n, "?", self.size) for n in ("required", "excluded")
+        )
+        # Each row is (coefficients, least), over x and over z.
+        self.linear, self.counts = (
+            self.array(n, "f8", None, self.size + 1) for n in ("linear", "counts")
+        )
+        if self.p is None:  # any number of assets: as if all were in S, at a weight from 0 up
+            is_plain = self.goal == "risk" and self.budget is None and not len(self.counts)
+            require(is_plain and not self.lower.any(), "its model needs a p")
+            self.required = ~self.excluded
+        self.seats = self.p or int(self.required.sum())
+        self.noise = (periods + 2 * self.size + MOST_TERMS + MOST_GROUPS) * EPSILON
+        # No outcome of a portfolio, or for CDaR no drawdown, is larger than this.
+        sizes = np.abs(self.outcomes)
+        self.span = float(sizes.sum(axis=0).max() if self.risk == "cdar" else sizes.max())
+
+    def array(self, name: str, kind: str, *shape: int | None) -> Array:
+        found = self.arrays.get(name, np.zeros((0, 0, 0)))
+        fits = found.ndim == len(shape) and all(
+            n in (None, m) for n, m in zip(shape, found.shape, strict=True)
+        )
+        require(fits and found.dtype == kind, f"its array {name} is missing or has the wrong form")
+        require(kind != "f8" or (np.abs(found) <= LARGEST).all(), f"{name} is out of range")
+        return found.view("u1") != 0 if kind == "?" else found
+
+    def number(self, name: str) -> float | None:
+        value = self.header.get(name)
+        is_number = type(value) is float and abs(value) <= LARGEST
+        require(value is None or is_number, f"its {name} is not a number")
+        return value
+
+
+def load(path: Path) -> Certificate:
+    return Certificate(read_arrays(path), path.parent)
+
+
+# Risk measures. `excess` gives an η ≥ 0 for which q·y ≥ M(y) − η × span, whatever the outcomes y.
+
+
+class Measure(NamedTuple):
+    safety: Callable[[Array, Array, float], float]  # (y, probabilities, β): M
+    excess: Callable[[Array, Array, float], float]  # (q, probabilities, β)
+
+
+def tail_mean(y: Array, p: Array, beta: float) -> float:
+    order = np.argsort(y)
+    return float(np.diff(np.minimum(np.cumsum(p[order]) / beta, 1.0), prepend=0.0) @ y[order])
+
+
+def box_excess(q: Array, most: Array) -> float:
+    """The distance to a mix of scenarios with at most `most` of each; M is the least such mix."""
+    within = np.clip(q, 0.0, most)
+    return float(np.abs(q - within).sum() + abs(within.sum() - 1.0))
+
+
+def mad_excess(q: Array, p: Array, _beta: float) -> float:
+    """The distance to p (h − E h) with |h| ≤ 1, whose product with y is E h (y − E y) ≥ −MAD."""
+    h = q / np.where(p > 0, p, np.inf)
+    h = np.clip(h - (h.max() + h.min()) / 2, -1.0, 1.0)
+    return float(np.abs(q - p * (h - p @ h)).sum())
+
+
+def gini_safety(y: Array, p: Array, _beta: float) -> float:
+    order = np.argsort(y)
+    below = np.cumsum(p[order])[:-1]
+    return -float(np.diff(y[order]) @ (below * (1.0 - below)))
+
+
+def gini_excess(q: Array, p: Array, _beta: float) -> float:
+    """Summed by parts, q·y ≥ M if Σq = 0 and q(A) ≤ P(A) (1 − P(A)) for each set A of scenarios.
+
+    That bound is concave in P(A), so the worst A is one of those with the largest q / p.
+    """
+    idle, q, p = np.abs(q[p == 0]).sum(), q[p > 0], p[p > 0]
+    order = np.argsort(-q / p)
+    mass = np.cumsum(p[order])
+    return float(
+        2 * (np.cumsum(q[order]) - mass * (1.0 - mass)).max(initial=0) + abs(q.sum()) + idle
+    )
+
+
+def cdar_safety(y: Array, p: Array, beta: float) -> float:
+    total = np.cumsum(y)
+    return tail_mean(total - np.maximum.accumulate(np.maximum(total, 0.0)), p, beta)
+
+
+def cdar_excess(q: Array, p: Array, beta: float) -> float:
+    """A q ≥ 0 is a sum of runs of periods, and a run loses at most the drawdown at its end."""
+    ends = np.maximum(-np.diff(q, append=0.0), 0.0)
+    over = np.maximum(ends - p / beta, 0.0).sum() + max(ends.sum() - 1.0, 0.0)
+    return float(over) if q.min() >= 0 else math.inf
+
+
+MEASURES = {
+    "cvar": Measure(tail_mean, lambda q, p, beta: box_excess(q, p / beta)),
+    "minimax": Measure(
+        lambda y, p, _: y[p > 0].min(), lambda q, p, _: box_excess(q, 1.0 * (p > 0))
+    ),
+    "mad": Measure(lambda y, p, _: -p @ np.abs(y - p @ y), mad_excess),
+    "gini": Measure(gini_safety, gini_excess),
+    "cdar": Measure(cdar_safety, cdar_excess),
+}
+MEASURE_NOISE = 8  # each of these is off by less than this many times noise (× span, for M)
+
+
+def safety(c: Certificate, outcome: Array) -> float:
+    return float(MEASURES[c.risk].safety(outcome, c.probabilities, c.beta))
+
+
+# The portfolio
+
+
+def check_portfolio(c: Certificate, level: float) -> float:
+    """Its objective, if it is feasible and within the tolerance of the level."""
+    x, held, unit = c.weights, c.members, float(np.abs(c.outcomes).mean()) or 1.0
+    require(held.any() and c.p in (None, held.sum()), "the portfolio does not hold p assets")
+    value, cost = safety(c, c.outcomes @ x), float(c.distances[held].min(axis=0).sum())
+    excess = c.probabilities @ c.returns - (c.floor or 0.0)
+    limits = {
+        "weights": not x[~held].any() and x.min() >= 0 and abs(x.sum() - 1) <= NEAR,
+        "weight limits": ((c.lower - NEAR <= x) & (x <= c.upper + NEAR))[held].all(),
+        "required assets": c.p is None or held[c.required].all(),
+        "excluded assets": not held[c.excluded].any(),
+        "return floor": c.floor is None or excess @ x >= -NEAR * max(unit, *np.abs(excess)),
+        "risk cap": c.cap is None or -value <= c.cap + NEAR * unit,
+        "clustering budget": c.budget is None or cost <= c.budget * (1 + NEAR),
+        "turnover": c.turnover is None or np.maximum(x - c.previous, 0).sum() <= c.turnover + NEAR,
+        "linear limits": all(r[:-1] @ x >= r[-1] - NEAR * np.abs(r).max() for r in c.linear),
+        "counts": all(r[:-1] @ held >= r[-1] - NEAR for r in c.counts),
+    }
+    for name, is_met in limits.items():
+        require(is_met, f"the portfolio breaks its {name}")
+    gap = level - value + MEASURE_NOISE * c.noise * c.span
+    if c.goal == "clustering":
+        value, gap, unit = cost, cost * (1 + c.noise) - level, float(c.distances.mean()) or 1.0
+    require(gap > 0, "the portfolio itself passes the level")
+    require(gap <= c.tolerance * abs(value) + 2 * NEAR * unit, "its gap is above its tolerance")
+    return value
+
+
+# Rows
+
+
+class Rows:
+    """A row r says r[:-1]·(z, x, w, 1) ≥ 0, and r[-1] is its size."""
+
+    def __init__(self, c: Certificate) -> None:
+        self.c, self.groups = c, c.array("groups", "i4", c.size)
+        require(self.groups.min() >= 0 and self.groups.max() < MOST_GROUPS, "too many groups")
+        self.by_group = [np.flatnonzero(self.groups == g) for g in range(self.groups.max() + 1)]
+        self.to_assets = [c.distances[:, clients].T.copy() for clients in self.by_group]
+        self.reach = [np.sort(block, axis=1) for block in self.to_assets]
+        self.most_w = np.bincount(self.groups, c.distances.max(axis=0)) * (1 + c.noise)
+        self.z, self.x, self.w = slice(c.size), slice(c.size, 2 * c.size), slice(2 * c.size, -2)
+        self.largest_outcome = np.abs(c.outcomes).max(axis=1)
+        # A rival has M at least `least_safety` and F at most `most_cost`. Without a level or a cap,
+        # M is still at least the worst single asset's, because it is concave.
+        by_risk = c.goal == "risk"
+        floors = [v for v in (c.level if by_risk else None, c.cap and -c.cap) if v is not None]
+        worst = min(safety(c, y) for y in c.outcomes.T) if not by_risk or not floors else -np.inf
+        self.least_safety = max([worst - MEASURE_NOISE * c.noise * c.span, *floors])
+        costs = [v for v in (None if by_risk else c.level, c.budget) if v is not None]
+        self.most_cost = min([self.most_w.sum(), *costs])
+
+    def row(
+        self, constant: float, terms: float = 0.0, *, z: Any = 0, x: Any = 0, w: Any = 0
+    ) -> Array:
+        """`terms` bounds what may have cancelled in its entries."""
+        row = np.empty(2 * self.c.size + len(self.most_w) + 2)
+        row[self.z], row[self.x], row[self.w], row[-2] = z, x, w, constant
+        sizes = np.abs(row[:-1])
+        by_asset = (min(self.c.seats, self.c.size) + 2) * 2 * sizes[: self.x.stop].max()
+        row[-1] = by_asset + sizes[self.x.stop : -1] @ self.most_w + sizes[-1] + terms + TINY
+        return row
+
+    def given(self) -> list[Array]:
+        """Σx ≥ 1, Σx ≤ 1, the budget, the floor, the linear limits and the counts."""
+        c, floor = self.c, self.row(0.0)
+        if c.floor is not None:
+            terms = (c.probabilities @ np.abs(c.returns)).max() + abs(c.floor)
+            floor = self.row(0.0, terms, x=c.probabilities @ c.returns - c.floor)
+        return [
+            *(
+                self.row(-1.0, x=1.0),
+                self.row(1.0, x=-1.0),
+                self.row(self.most_cost, w=-1.0),
+                floor,
+            ),
+            *(self.row(0.0, abs(r[-1]), x=r[:-1] - r[-1]) for r in c.linear),
+            *(self.row(-r[-1], z=r[:-1]) for r in c.counts),
+        ]
+
+    def risk(self, periods: Array, values: Array) -> Array:
+        """q·(outcomes x) ≥ M(x) ≥ least_safety, for q in the measure's dual set."""
+        c, q = self.c, dense(periods, values, len(self.c.outcomes))
+        excess = MEASURES[c.risk].excess(q, c.probabilities, c.beta)
+        require(excess <= 1e-9, "its q is outside the measure's dual set")
+        constant = (excess + MEASURE_NOISE * c.noise) * c.span - self.least_safety
+        terms = np.abs(q) @ self.largest_outcome + abs(self.least_safety)
+        return self.row(constant, terms, x=q[periods] @ c.outcomes[periods])
+
+    def location(self, group: int, ranks: Array) -> Array:
+        """Whatever u is, an asset's distance to S is at least u − Σ_j z_j max(0, u − d_j)."""
+        require(0 <= group < len(self.reach) and len(ranks) == len(self.reach[group]), "bad group")
+        radii = self.reach[group][np.arange(len(ranks)), within(ranks, self.c.size)]
+        savings = np.maximum(radii[:, None] - self.to_assets[group], 0.0).sum(axis=0)
+        return self.row(-radii.sum(), z=savings, w=np.arange(len(self.reach)) == group)
+
+    def turnover(self, assets: Array, values: Array) -> Array:
+        """Σ min(x_j, previous_j z_j) ≥ 1 − limit, and any mix of the two is at least the lesser."""
+        c, shares = self.c, dense(assets, values, self.c.size)
+        require(c.turnover is not None and 0 <= shares.min() <= shares.max() <= 1, "bad turnover")
+        return self.row((c.turnover or 0.0) - 1.0, 2.0, z=(1.0 - shares) * c.previous, x=shares)
+
+
+def within(indices: Array, size: int) -> Array:
+    require(not len(indices) or 0 <= indices.min() <= indices.max() < size, "an index is too large")
+    return indices
+
+
+def dense(indices: Array, values: Array, size: int) -> Array:
+    require((indices[1:] > indices[:-1]).all(), "its indices do not rise")
+    vector = np.zeros(size)
+    vector[within(indices, size)] = values
+    return vector
+
+
+# Nodes
+
+
+class Node(NamedTuple):
+    """The sets with all assets that are `taken`, and others that are `free`."""
+
+    taken: Array
+    free: Array
+
+
+class Pruner:
+    """Its methods return a node with the same rivals, or None if there are none."""
+
+    def __init__(self, c: Certificate, rows: Rows) -> None:
+        self.c, self.rows, self.noise = c, rows, c.noise + LOOSE
+        self.upper = np.minimum(c.upper, 1.0) * (1 + LOOSE)
+        others = math.fsum(np.sort(self.upper[~c.excluded])[::-1][: max(c.seats - 1, 0)])
+        implied = 1.0 - others - 4 * EPSILON  # what the other seats cannot hold
+        self.lower = np.minimum(np.maximum(c.lower * (1 - LOOSE), implied), 2.0)
+
+    def settle(self, taken: Array, free: Array) -> Node | None:
+        seats, choices = self.c.seats - np.count_nonzero(taken), np.count_nonzero(free)
+        if not 0 <= seats <= choices or not self.c.seats:
+            return None
+        if seats in (0, choices):
+            return Node(taken | free if seats else taken, np.zeros_like(free))
+        return Node(taken, free)
+
+    def prune(self, node: Node | None, row: Array) -> Node | None:
+        """Remove sets on which no weights meet the row. It is largest on the best free assets."""
+        if node is None:
+            return None
+        rows, seats = self.rows, self.c.seats - np.count_nonzero(node.taken)
+        z, x, error = row[rows.z], row[rows.x], self.noise * row[-1] + TINY
+        rest = row[-2] + np.maximum(row[rows.w], 0.0) @ rows.most_w + error
+        if seats <= 1:
+            sets = self.sets(node)
+            return self.keep(node, rest + 2 * error + z[sets].sum(axis=1) + self.most(x, sets) >= 0)
+        gains = z + np.maximum(x * self.lower, x * self.upper)
+        ranked = np.sort(gains[node.free])
+        room = rest + gains[node.taken].sum() + ranked[-seats:].sum()
+        if room < 0:
+            return None
+        out = room + (gains - ranked[-seats]) < 0  # in the place of the worst of the best
+        needed = node.free & (room - (gains - ranked[-seats - 1]) < 0)
+        return self.settle(node.taken | needed, node.free & ~out & ~needed)
+
+    def most(self, x: Array, sets: Array) -> Array:
+        """x·weights = μ + (x − μ)·weights for any μ; the best is that of the last asset filled."""
+        sets = np.take_along_axis(sets, np.argsort(-x[sets], axis=1), axis=1)
+        scores, lower, upper = x[sets], self.lower[sets], self.upper[sets]
+        filled = lower.sum(axis=1, keepdims=True) + np.cumsum(upper - lower, axis=1)
+        mu = scores[np.arange(len(sets)), (filled[:, :-1] < 1).sum(axis=1)]
+        above = scores - mu[:, None]
+        return np.asarray(mu + np.maximum(above * lower, above * upper).sum(axis=1))
+
+    def end(self, node: Node | None) -> Node | None:
+        """With at most one seat left, hold each set against F, the counts and Σx = 1."""
+        c = self.c
+        if node is None or c.seats - np.count_nonzero(node.taken) > 1:
+            return node
+        sets, nearest = self.sets(node), c.distances[node.taken].min(axis=0, initial=np.inf)
+        cost = np.minimum(c.distances[sets[:, -1]], nearest).sum(axis=1)
+        stays = cost * (1 - self.noise) <= self.rows.most_cost
+        stays &= self.lower[sets].sum(axis=1) <= 1 + self.noise
+        stays &= self.upper[sets].sum(axis=1) >= 1 - self.noise
+        for r in c.counts:
+            stays &= r[sets].sum(axis=1) >= r[-1] - self.noise * np.abs(r).sum()
+        return self.keep(node, stays)
+
+    def sets(self, node: Node) -> Array:
+        taken, free = np.flatnonzero(node.taken), np.flatnonzero(node.free)
+        return np.column_stack([np.tile(taken, (len(free), 1)), free]) if len(free) else taken[None]
+
+    def keep(self, node: Node, stays: Array) -> Node | None:
+        """Of those `sets`."""
+        free = node.free.copy()
+        free[node.free] = stays[: np.count_nonzero(free)]
+        return self.settle(node.taken, free) if stays.any() else None
+
+    def without(self, node: Node | None, assets: Array) -> Node | None:
+        if node is None or (node.taken & assets).any():
+            return None
+        return self.settle(node.taken, node.free & ~assets)
+
+    def including(self, node: Node | None, assets: Array) -> Node | None:
+        if node is None or (assets & ~node.taken & ~node.free).any():
+            return None
+        return self.settle(node.taken | assets, node.free & ~assets)
+
+
+# The tree
+
+
+class Tree:
+    """Walks the steps, depth first. A rival would always be in `node` or in one that waits."""
+
+    def __init__(self, c: Certificate) -> None:
+        self.size, self.rows = c.size, Rows(c)
+        self.pruner, everything = Pruner(c, self.rows), np.ones(c.size, bool)
+        allowed = self.pruner.without(self.pruner.settle(~everything, everything), c.excluded)
+        self.root = self.node = self.pruner.including(allowed, c.required)
+        self.known = dict(enumerate(self.rows.given()))  # the rows that hold in `node`, by number
+        self.count = len(self.known)
+        self.local: list[int] = []  # of those, the ones that do not hold everywhere
+        self.waiting: list[tuple[Node | None, int]] = []  # and how many of these hold there
+        self.leaves, self.is_closed = 0, False
+
+    def take(self, kind: int, subject: int, indices: Array, values: Array) -> None:
+        require(not self.is_closed and 0 <= kind <= END, "it is no step of this tree")
+        if kind == RISK:
+            self.add(self.rows.risk(indices, values))
+        elif kind == LOCATION:
+            self.add(self.rows.location(subject, indices))
+        elif kind == TURNOVER:
+            self.add(self.rows.turnover(indices, values))
+        elif kind in (COVER, LOCAL_COVER):
+            self.cover(self.root if kind == COVER else self.node, self.sum(indices, values))
+            self.local += [self.count - 1] * (kind == LOCAL_COVER)
+        elif kind == PRUNE:
+            self.node = self.pruner.prune(self.node, self.sum(indices, values))
+        elif kind == BRANCH:
+            asset = np.arange(self.size) == subject
+            self.waiting.append((self.pruner.without(self.node, asset), len(self.local)))
+            self.node = self.pruner.including(self.node, asset)
+        else:
+            self.end()
+
+    def add(self, row: Array) -> None:
+        require(len(self.known) * row.nbytes < MOST_BYTES, "it needs too many rows at once")
+        self.known[self.count], self.count = row, self.count + 1
+
+    def sum(self, numbers: Array, multipliers: Array) -> Array:
+        require(0 < len(numbers) < MOST_TERMS and multipliers.min() >= 0, "bad multipliers")
+        require(self.known.keys() >= set(listed := numbers.tolist()), "a row does not hold there")
+        return np.asarray(multipliers @ np.array([self.known[number] for number in listed]))
+
+    def cover(self, node: Node | None, row: Array) -> None:
+        """If the row cannot be met without the assets that raise it, a rival holds one of them."""
+        assets = row[self.rows.x] > 0
+        left = self.pruner.prune(self.pruner.without(node, assets), row)
+        require(left is None, "its cover is not valid")
+        self.add(self.rows.row(-1.0, z=assets))
+
+    def end(self) -> None:
+        require(self.pruner.end(self.node) is None, "it ends a node that may hold a better set")
+        self.leaves, self.is_closed = self.leaves + 1, not self.waiting
+        self.node, kept = self.waiting.pop() if self.waiting else (None, 0)
+        while len(self.local) > kept:
+            self.known.pop(self.local.pop(), None)
+
+
+def check_tree(c: Certificate) -> int:
+    """Returns the number of leaves."""
+    steps, indices = c.array("steps", "i4", None, 3), c.array("indices", "i4", None)
+    values, tree = c.array("values", "f8", None), Tree(c)
+    kinds, lengths = steps[:, 0], steps[:, 2].astype(np.int64)
+    counts = lengths * (kinds != LOCATION)  # of its values
+    fits = (lengths >= 0).all() and (lengths.sum(), counts.sum()) == (len(indices), len(values))
+    require(fits, "its steps do not match their indices and values")
+    sums = np.isin(kinds, (COVER, LOCAL_COVER, PRUNE))
+    used = within(indices[np.repeat(sums, lengths)], tree.count + len(steps))
+    uses = np.bincount(used, minlength=tree.count + len(steps))  # so that rows go once used up
+    first = start = 0
+    for number in range(len(steps)):
+        kind, subject, length = steps[number].tolist()
+        own = indices[first : first + length]
+        try:
+            tree.take(kind, subject, own, values[start : start + counts[number]])
+        except RefusedError as error:
+            raise RefusedError(f"step {number}: {error}") from None
+        first, start = first + length, start + counts[number]
+        if sums[number]:
+            uses[own] -= 1
+            for row in own[uses[own] == 0].tolist():
+                tree.known.pop(row, None)
+    require(tree.is_closed, "its tree does not cover all sets")
+    return tree.leaves
+
+
+# The statement
+
+
+def statement(c: Certificate, value: float | None, leaves: int) -> str:
+    risk = c.risk + f" with beta {c.beta:g}" * (c.risk in ("cvar", "cdar"))
+    risk += " against an index" * bool(c.arrays["index"].any())
+    numbers = {
+        "mean return >=": c.floor,
+        "F <=": c.budget,
+        "risk <=": c.cap,
+        "turnover <=": c.turnover,
+    }
+    counts = {"linear limits": len(c.linear), "limits on counts": len(c.counts)}
+    counts |= {"required": int(c.required.sum()) * bool(c.p), "excluded": int(c.excluded.sum())}
+    limits = [f"weights from {c.lower.min():.6g} to {c.upper.max():.6g}"]
+    limits += [f"{name} {limit!r}" for name, limit in numbers.items() if limit is not None]
+    limits += [f"{name}: {count}" for name, count in counts.items() if count]
+    claim = "No portfolio meets these limits."
+    if c.level is not None and value is not None:
+        name, sign = ("a risk", -1) if c.goal == "risk" else ("an F", 1)
+        claim = (
+            f"Columns {' '.join(map(str, np.flatnonzero(c.members)))} (from 0), with the weights "
+            f"given, meet these limits to {NEAR:g} and have {name} of {sign * value:.10g}. No "
+            f"portfolio that meets them has {name} of {sign * c.level!r} or less, which is within "
+            f"the tolerance of {c.tolerance:g}."
+        )
+    return (
+        f"Data: {len(c.returns)} periods of {c.size} assets, SHA-256 {c.data}.\n"
+        f"Portfolios: {c.p or 'any number of'} assets, long only; {'; '.join(limits)}. "
+        f"Risk: {risk}.\nProven, over {leaves} leaves: {claim}"
+    )
+
+
+def check(certificate: Certificate) -> str:
+    """What the certificate proves. Raises RefusedError if it does not."""
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            level = certificate.level
+            value = None if level is None else check_portfolio(certificate, level)
+            return statement(certificate, value, check_tree(certificate))
+    except (FloatingPointError, MemoryError) as error:
+        raise RefusedError(f"its numbers are out of range: {error}") from error
+
+
+def main(paths: list[str]) -> int:
+    refused = 0
+    for path in paths:
+        try:
+            print(f"{path}\n{check(load(Path(path)))}")
+        except RefusedError as error:
+            print(f"{path}\nREFUSED: {error}.")
+            refused += 1
+    return int(refused > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]) if sys.argv[1:] else __doc__)

@@ -1,0 +1,118 @@
+"""A problem and its answer, as a certificate states them."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lmps import tolerances
+from lmps.arrays import Array, Floats
+from lmps.errors import CertificateError
+from lmps.model.mandate import Limit
+from lmps.model.problem import Problem
+from lmps.model.solution import PROVEN, Solution
+from lmps.proof.checker import FORMAT, Certificate, RefusedError, check, digest, require
+
+_SAME_SQUARE = 1e-12  # distances are computed anew, and other processors round them otherwise
+
+
+class Claim(NamedTuple):
+    """That these weights are the best within the tolerance, or without them that there are none."""
+
+    problem: Problem
+    solution: Solution
+    tolerance: float
+
+    def obstacle(self) -> str:
+        """Why it can have no certificate."""
+        if self.solution.status not in PROVEN:
+            return f"Its status is {self.solution.status}, so there is no proof to write down."
+        if not self.problem.risk_is_built_in:
+            return "The checker knows the five built-in risk measures only."
+        return ""
+
+    def levels(self) -> tuple[float, float | None]:
+        """The merit for the search to aim at, and the objective that is then proven out of reach.
+
+        The second is a little weaker, which leaves room for the checker's error bounds.
+        """
+        problem, objective, bound = self.problem, self.solution.objective, self.solution.bound
+        if objective is None or bound is None:
+            return -np.inf, None
+        scale = problem.outcomes if problem.goal == "risk" else problem.distances
+        allowed, unit = self.tolerance * abs(objective), float(np.abs(scale).mean()) or 1.0
+        aimed, stated = (share * allowed for share in tolerances.CERTIFIED_SHARES)
+        aimed = max(aimed, abs(bound - objective), tolerances.LEVEL_MARGIN * problem.unit)
+        stated = max(stated, aimed + tolerances.CERTIFIED_ROOM * unit)
+        return problem.sign * objective + aimed, objective + problem.sign * stated
+
+    def header(self) -> dict[str, Any]:
+        problem, turnover = self.problem, self.problem.mandate.turnover
+        numbers = {
+            "beta": getattr(problem.risk, "beta", 1.0),
+            "return_floor": problem.return_floor,
+            "clustering_budget": problem.clustering_budget,
+            "risk_cap": problem.risk_cap,
+            "turnover_limit": turnover.limit if turnover else None,
+            "tolerance": self.tolerance,
+            "level": self.levels()[1],
+        }
+        names = {"format": FORMAT, "data": digest(problem.returns, problem.distances)}
+        model = {"goal": problem.goal, "risk": problem.risk.name, "p": problem.p and int(problem.p)}
+        return names | model | {k: None if v is None else float(v) for k, v in numbers.items()}
+
+    def data(self) -> dict[str, Array]:
+        return {"returns": self.problem.returns, "distances": self.problem.distances}
+
+    def arrays(self) -> dict[str, Array]:
+        problem, mandate, size = self.problem, self.problem.mandate, self.problem.size
+        weights, assets, periods = self.solution.weights, np.arange(size), len(problem.returns)
+        return {
+            "index": np.zeros(periods) if problem.index is None else np.array(problem.index, float),
+            "probabilities": problem.scenario_weights,
+            "min_weight": problem.lower,
+            "max_weight": problem.upper,
+            "required": np.isin(assets, problem.required),
+            "excluded": np.isin(assets, problem.excluded),
+            "previous": np.array(mandate.turnover.previous, float)
+            if mandate.turnover
+            else 0.0 * assets,
+            "linear": _sides(mandate.linear, size, (1, -1)),
+            "counts": _sides(mandate.counts if problem.p else (), size, (-1, 1)),
+            "members": np.isin(assets, self.solution.representatives),
+            "weights": np.zeros(size) if weights is None else weights,
+        }
+
+    def confirm(self, certificate: Certificate) -> str:
+        """What the certificate proves, if that is this claim. Raises RefusedError otherwise."""
+        problem, header = self.problem, self.header()
+        for name in header.keys() - {"data", "level"}:
+            same = _agree(certificate.header.get(name), header[name])
+            require(same, f"it is for a problem with another {name}")
+        for name, array in (self.arrays() | {"returns": problem.returns}).items():
+            require(_agree(certificate.arrays[name], array), f"it is for other {name}")
+        squares = certificate.distances**2, problem.distances**2
+        same = np.allclose(*squares, rtol=_SAME_SQUARE, atol=_SAME_SQUARE * squares[1].mean())
+        require(same, "it is for other distances")
+        require((certificate.level is None) == (header["level"] is None), "it has another status")
+        return check(certificate)
+
+
+def _sides(limits: Sequence[Limit], size: int, signs: tuple[int, int]) -> Floats:
+    """A row (coefficients, least) for each finite side, in the order of the kernels' rows."""
+    sides = [(one, sign, one.least if sign > 0 else one.most) for one in limits for sign in signs]
+    rows = [sign * np.r_[one.coefficients, side] for one, sign, side in sides if np.isfinite(side)]
+    return np.array(rows, float).reshape(-1, size + 1)
+
+
+def _agree(stated: Any, own: Any) -> bool:
+    """Numbers that are derived from the data, such as the floor, may differ by round-off."""
+    if stated is None or own is None or isinstance(own, str):
+        return bool(stated == own)
+    stated, own = np.asarray(stated, float), np.asarray(own, float)
+    error = tolerances.SAME_NUMBER * np.abs(own).max(initial=0.0)
+    return stated.shape == own.shape and bool((np.abs(stated - own) <= error).all())
+
+
+def refusal(error: RefusedError) -> CertificateError:
+    return CertificateError(f"The certificate is refused: {error}.")

@@ -1,0 +1,94 @@
+"""A search's steps: from what the kernels noted to what a certificate holds."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self, cast
+
+import numpy as np
+
+from lmps.arrays import Array, Floats
+from lmps.model.problem import Problem
+from lmps.proof.checker import COVER, LOCAL_COVER, LOCATION, PRUNE, RISK, dense
+from lmps.risk.base import CompiledRisk
+from lmps.solver.kernels.ledger import SHARES
+
+_SUMS = (COVER, LOCAL_COVER, PRUNE)
+
+
+class Steps(NamedTuple):
+    """Here every index has a value."""
+
+    steps: Array  # [step]: kind, subject, length
+    indices: Array
+    values: Floats
+
+    @classmethod
+    def of(cls, steps: Sequence[tuple[int, dict[int, float]]]) -> Self:
+        return cls(
+            np.array([(kind, 0, len(entries)) for kind, entries in steps], np.int32),
+            np.array([index for _, entries in steps for index in entries], np.int32),
+            np.array([value for _, entries in steps for value in entries.values()], float),
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Steps"]) -> Self:
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def entries_of(self, chosen: Array) -> Array:
+        return np.repeat(chosen, self.steps[:, 2])
+
+
+def for_certificate(noted: Steps, problem: Problem) -> dict[str, Array]:
+    units = _given_units(problem)
+    steps = _with_points(_needed(noted, len(units)), problem)
+    kinds = steps.steps[:, 0]
+    by_kind = np.ones(PRUNE)
+    by_kind[[RISK, LOCATION]] = problem.typical_return, problem.typical_distance
+    sums = steps.entries_of(np.isin(kinds, _SUMS))
+    steps.values[sums] /= np.r_[units, by_kind[kinds[kinds < PRUNE]]][steps.indices[sums]]
+    return steps._asdict() | {"values": steps.values[steps.entries_of(kinds != LOCATION)]}
+
+
+def _given_units(problem: Problem) -> list[float]:
+    """What the kernels divide each of the checker's first rows by."""
+
+    def sides(least: float, most: float) -> int:
+        return int(np.isfinite([least, most]).sum())
+
+    linear = [one.size for one in problem.mandate.linear for _ in range(sides(*one[2:]))]
+    counts = sum(sides(*one[2:]) for one in problem.mandate.counts) * bool(problem.p)
+    return [1.0, 1.0, problem.typical_distance, problem.excess_unit, *linear, *[1.0] * counts]
+
+
+def _needed(noted: Steps, given: int) -> Steps:
+    """Without the rows that no sum needs, and with the others numbered anew."""
+    kinds, lengths = noted.steps[:, 0], noted.steps[:, 2]
+    is_row, is_sum, ends = kinds < PRUNE, np.isin(kinds, _SUMS), np.cumsum(lengths)
+    numbers, is_used = given - 1 + np.cumsum(is_row), np.arange(given + is_row.sum()) < given
+    is_used[noted.indices[noted.entries_of(kinds == PRUNE)]] = True
+    for k in np.flatnonzero(is_row & is_sum)[::-1]:
+        if is_used[numbers[k]]:
+            is_used[noted.indices[ends[k] - lengths[k] : ends[k]]] = True
+    kept = np.where(is_row, is_used[numbers], ~is_sum | (lengths > 0))
+    entries = noted.entries_of(kept)
+    steps = Steps(noted.steps[kept], noted.indices[entries], noted.values[entries])
+    sums = steps.entries_of(is_sum[kept])
+    steps.indices[sums] = (np.cumsum(is_used) - 1)[steps.indices[sums]]
+    return steps
+
+
+def _with_points(noted: Steps, problem: Problem) -> Steps:
+    """With q in the place of the shares of a measure's box."""
+    risk, chances = cast(CompiledRisk, problem.risk), problem.scenario_weights
+    steps, ends, indices, values, done = noted.steps.copy(), np.cumsum(noted.steps[:, 2]), [], [], 0
+    for k in np.flatnonzero((steps[:, 0] == RISK) & (steps[:, 1] == SHARES)):
+        own = slice(ends[k] - steps[k, 2], ends[k])
+        shares = dense(noted.indices[own], noted.values[own], len(chances) + 1)
+        periods = np.flatnonzero(q := risk.point_of(shares, chances)).astype(np.int32)
+        indices += [noted.indices[done : own.start], periods]
+        values += [noted.values[done : own.start], q[periods]]
+        steps[k, 1:], done = (0, len(periods)), own.stop
+    return Steps(
+        steps,
+        np.concatenate([*indices, noted.indices[done:]]),
+        np.concatenate([*values, noted.values[done:]]),
+    )

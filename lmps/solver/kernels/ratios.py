@@ -1,0 +1,118 @@
+"""The dual ratio test: Harris's, with bound flipping.
+
+It sees the variables in focus, by position: the columns, then the rows' slacks.
+"""
+
+from typing import Self
+
+from lmps import lanes, tolerances
+from lmps.arrays import Floats
+from lmps.compiling import kernel
+from lmps.lanes import WIDTH, aligned, greater, lesser, load, spread, store, where
+from lmps.solver.kernels import tuning
+from lmps.solver.kernels.structs import Struct
+
+_NEVER = 1e30
+
+
+class Ratios(Struct):
+    width: int = 0
+    reduced: Floats
+    move: Floats  # +1 at the lower bound, -1 at the upper, 0 if basic, fixed or padding
+    span: Floats  # from one bound to the other
+    pivot_row: Floats
+
+    slope: Floats  # how fast a dual step uses up the reduced cost
+    ratio: Floats  # the step at which that reaches zero ...
+    loose: Floats  # ... and passes it by the tolerance
+    absorbs: Floats  # how much of the violation a flip takes away
+    passed: float = -1.0  # the variables with a ratio up to this are to be flipped
+
+    @classmethod
+    def allocate(cls, variables: int) -> Self:
+        names = ("reduced", "move", "span", "pivot_row", "slope", "ratio", "loose", "absorbs")
+        return cls(**dict(zip(names, aligned(len(names), variables + 2 * WIDTH), strict=True)))
+
+
+@kernel
+def entering(ratios: Ratios, excess: float) -> int:
+    """The position of the variable that takes up the violation, or -1 if all together cannot."""
+    step, left = _find_ratios(ratios, 1.0 if excess > 0.0 else -1.0), abs(excess)
+    ratios.passed, scans = -1.0, 0
+    while step < _NEVER:
+        absorbed, steepest, next_step = _scan(ratios, step)
+        if not absorbed < left - tolerances.PRIMAL:
+            return _position_of(ratios, step, steepest)
+        ratios.passed, step, scans = step, next_step, scans + 1
+        if scans == tuning.SCANS and step < _NEVER:
+            _leap(ratios, left, step)
+            step = _scan(ratios, ratios.passed)[2]
+    return -1
+
+
+@kernel
+def _find_ratios(ratios: Ratios, sign: float) -> float:
+    """Returns the longest step that no reduced cost forbids."""
+    step = spread(_NEVER)
+    for at in range(0, ratios.width, WIDTH):
+        move = load(ratios.move, at)
+        slope = sign * move * load(ratios.pivot_row, at)
+        room, usable = (
+            greater(load(ratios.reduced, at) * move, 0.0),
+            slope > tolerances.SMALLEST_PIVOT,
+        )
+        reciprocal = 1.0 / slope
+        loose = where(usable, (room + tolerances.DUAL) * reciprocal, _NEVER)
+        store(ratios.slope, at, slope)
+        store(ratios.ratio, at, where(usable, room * reciprocal, _NEVER))
+        store(ratios.loose, at, loose)
+        store(ratios.absorbs, at, slope * load(ratios.span, at))
+        step = lesser(loose, step)
+    return float(lanes.least(step))
+
+
+@kernel
+def _scan(ratios: Ratios, step: float) -> tuple[float, float, float]:
+    """What all up to this step absorb, the steepest slope not yet passed, and the next step."""
+    absorbed = steepest = spread(0.0)
+    next_step, passed = spread(_NEVER), ratios.passed
+    for at in range(0, ratios.width, WIDTH):
+        ratio = load(ratios.ratio, at)
+        reached = ratio <= step
+        absorbed += where(reached, load(ratios.absorbs, at), 0.0)
+        slope = where(reached, where(ratio > passed, load(ratios.slope, at), 0.0), 0.0)
+        steepest = greater(slope, steepest)
+        next_step = lesser(where(reached, _NEVER, load(ratios.loose, at)), next_step)
+    following = lanes.least(next_step)
+    return lanes.total(absorbed), lanes.most(steepest), following if following > step else _NEVER
+
+
+@kernel
+def _position_of(ratios: Ratios, step: float, slope: float) -> int:
+    for at in range(0, ratios.width, WIDTH):
+        ratio = load(ratios.ratio, at)
+        own = where(ratio <= step, where(ratio > ratios.passed, load(ratios.slope, at), -1.0), -1.0)
+        found = lanes.bits(own == slope)
+        if found:
+            return int(at + lanes.lowest_bit(found))
+    return -1
+
+
+@kernel
+def _leap(ratios: Ratios, left: float, step: float) -> None:
+    """Pass many variables at once, by bisection on the step."""
+    low, high, low_count, high_count = ratios.passed, _NEVER, 0.0, float(ratios.width)
+    for _ in range(tuning.LEAPS):
+        step = (low + high) / 2 if high < _NEVER else tuning.LEAP_GROWTH * max(low, step)
+        absorbed = count = spread(0.0)
+        for at in range(0, ratios.width, WIDTH):
+            reached = load(ratios.ratio, at) <= step
+            absorbed += where(reached, load(ratios.absorbs, at), 0.0)
+            count += where(reached, 1.0, 0.0)
+        if step < _NEVER and lanes.total(absorbed) < left - tolerances.PRIMAL:
+            low, low_count = step, lanes.total(count)
+        else:
+            high, high_count = step, lanes.total(count)
+        if high_count - low_count <= tuning.SCANS:
+            break
+    ratios.passed = low

@@ -1,0 +1,141 @@
+"""Scores: a number a_j for each asset, such that M(x) ≤ a·x for every portfolio within the limits.
+
+They follow from a *witness*: a point of the dual set, and a price for each limit. The point is
+given as shares w of the measure's box, or directly as q. The turnover limit's price λ comes with a
+part 0 ≤ m_j ≤ λ for each asset, since λ min(x_j, previous_j) ≤ m_j x_j + (λ − m_j) previous_j.
+"""
+
+from typing import Self
+
+import numpy as np
+
+from lmps.arrays import Floats
+from lmps.compiling import kernel
+from lmps.solver.kernels import ledger
+from lmps.solver.kernels.assets import Assets
+from lmps.solver.kernels.clock import spend
+from lmps.solver.kernels.structs import Struct
+from lmps.solver.kernels.vectors import add_rows, add_scaled, clear, copy, dot
+
+
+class Scores(Struct):
+    assets: Assets
+    box: Floats  # [share, asset]; empty if the measure has none
+    box_by_asset: Floats
+    values: Floats
+
+    witness: Floats  # holds the next five
+    w: Floats
+    q: Floats
+    prices: Floats
+    turnover_price: Floats  # one number, or none without that limit
+    turnover_parts: Floats
+
+    @classmethod
+    def of(cls, assets: Assets, box: Floats) -> Self:
+        limits, has_turnover = assets.limits, assets.limits.least_kept > 0
+        sizes = {
+            "w": len(box),
+            "q": len(assets.returns),
+            "prices": len(limits.rows),
+            "turnover_price": has_turnover,
+            "turnover_parts": has_turnover * assets.count,
+        }
+        witness = np.zeros(sum(sizes.values()))
+        parts = np.split(witness, np.cumsum(list(sizes.values()))[:-1])
+        return cls(
+            assets=assets,
+            box=box,
+            box_by_asset=assets.series if box is assets.returns else np.ascontiguousarray(box.T),
+            values=np.zeros(assets.count),
+            witness=witness,
+            **dict(zip(sizes, parts, strict=True)),
+        )
+
+
+@kernel
+def take_point(scores: Scores, q: Floats) -> None:
+    """Begin a witness with this point of the dual set, and no prices."""
+    clear(scores.witness)
+    copy(scores.q, q, len(q))
+
+
+@kernel
+def price_turnover(scores: Scores, price: float, row: Floats) -> None:
+    """Add a row from `limits.turnover_row`, which is a constant plus 1 where x_j counts."""
+    constant = np.inf
+    for entry in row:
+        constant = min(constant, entry)
+    scores.turnover_price[0] += price
+    for j in range(len(row)):
+        scores.turnover_parts[j] += price if row[j] > constant else 0.0
+
+
+@kernel
+def score_all(scores: Scores) -> None:
+    assets, values = scores.assets, scores.values
+    clear(values)
+    used = add_rows(values, scores.w, scores.box) + add_rows(values, scores.q, assets.returns)
+    add_prices(scores, values)
+    spend(assets.clock, used * assets.count)
+
+
+@kernel
+def add_prices(scores: Scores, values: Floats) -> None:
+    """The limits' part of each score."""
+    add_rows(values, scores.prices, scores.assets.limits.rows)
+    if len(scores.turnover_price):
+        add_scaled(values, 1.0, scores.turnover_parts, len(values))
+        constant = _turnover_constant(scores)
+        for j in range(len(values)):
+            values[j] += constant
+
+
+@kernel
+def score_of(scores: Scores, j: int) -> float:
+    """One asset's, if the witness is of the kind that the risk LP leaves."""
+    assets, score = scores.assets, 0.0
+    if len(scores.w):
+        score += dot(scores.w, scores.box_by_asset[j], len(scores.w))
+    else:
+        score += dot(scores.q, assets.series[j], len(scores.q))
+    for k in range(len(scores.prices)):
+        score += scores.prices[k] * assets.limits.rows[k, j]
+    if len(scores.turnover_price):
+        score += scores.turnover_parts[j] + _turnover_constant(scores)
+    return score
+
+
+@kernel
+def note_scores(scores: Scores, kind: int, threshold: float, with_risk: bool) -> int:
+    """Begin a step with the rows that sum to (scores − threshold)·x ≥ the level − threshold."""
+    book, has_point = scores.assets.ledger, False
+    if not ledger.is_kept(book):
+        return ledger.NO_ROW
+    for entry in scores.q:
+        has_point |= entry != 0.0
+    risk = turnover = ledger.NO_ROW
+    if with_risk:
+        subject = ledger.POINT if has_point or not len(scores.w) else ledger.SHARES
+        vector = scores.q if subject == ledger.POINT else scores.w
+        risk = ledger.note_vector(book, ledger.RISK, subject, vector, 1.0)
+    price = scores.turnover_price[0] if len(scores.turnover_price) else 0.0
+    if price > 0.0:
+        turnover = ledger.note_vector(book, ledger.TURNOVER, 0, scores.turnover_parts, price)
+        threshold -= _turnover_constant(scores)
+    number = ledger.note(book, kind, 0)
+    ledger.put(book, risk, 1.0)
+    ledger.put(book, turnover, price)
+    ledger.put_invested(book, threshold)
+    for k in range(len(scores.prices)):
+        ledger.put(book, ledger.LIMITS + k, scores.prices[k])
+    return number
+
+
+@kernel
+def _turnover_constant(scores: Scores) -> float:
+    limits, price = scores.assets.limits, scores.turnover_price[0]
+    constant = -price * limits.least_kept
+    for j in range(len(limits.previous)):
+        constant += (price - scores.turnover_parts[j]) * limits.previous[j]
+    return float(constant)

@@ -1,0 +1,121 @@
+"""Bounds for a solve that may not finish: prove levels that lie above the incumbent's.
+
+A depth-first search keeps its first bound until the very end. But the time that it takes to show
+that nothing passes a level falls steeply as the level rises. The ladder proves one such *rung*
+after another, each nearer to the incumbent, in a share of the time. How their times grow also
+tells whether the whole proof is within reach; if not, the ladder gets most of the time.
+"""
+
+from math import inf, isfinite, log
+from typing import NamedTuple
+
+import numpy as np
+
+from lmps.solver.kernels import tuning
+from lmps.solver.workspace import Workspace
+
+
+class Descent:
+    """One depth-first search for the sets whose merit passes `aim`, a portion at a time."""
+
+    def __init__(self, space: Workspace, aim: float) -> None:
+        self.space, self.aim, self._waiting = space, aim, [space.fixed]
+
+    def advance(self, nodes: int) -> bool:
+        """True once no set is left."""
+        fixed = self._waiting.pop()
+        if not self.space.search(fixed, nodes, self.aim):
+            last, *others = self.space.tree.open_branches()
+            self._waiting += [branch.below(fixed) for branch in (*others, last)]
+        return not self._waiting
+
+    @property
+    def bound(self) -> float:
+        """On the merit, in the kernels' units, when it has ended."""
+        return max(self.aim, self.space.closed_bound())
+
+
+class _Rung(NamedTuple):
+    aim: float
+    seconds: float
+
+
+class Ladder:
+    def __init__(self, space: Workspace) -> None:
+        self.space, self.attempt, self.limit = (
+            space,
+            space.attempt,
+            space.attempt.options.time_limit,
+        )
+        self._rungs: list[_Rung] = []  # that are proven
+        self._descent: Descent | None = None
+        self._seconds = self._rung_seconds = self._allowed = 0.0
+        self._longest_step = inf
+
+    def take_turn(self) -> None:
+        """Work until the ladder has had its share of the time."""
+        while self._is_due() and (descent := self._descent or self._begin_rung()):
+            began = self.attempt.elapsed
+            self._descent, is_proven = descent, descent.advance(tuning.LADDER_NODES)
+            seconds = self.attempt.elapsed - began
+            self._seconds, self._rung_seconds = (
+                self._seconds + seconds,
+                self._rung_seconds + seconds,
+            )
+            if is_proven:
+                self.attempt.limit(descent.bound * self.space.problem.unit)
+                self._rungs.append(_Rung(descent.aim, self._rung_seconds))
+                self._descent = None
+                self._share_with_walk()
+            elif self._rung_seconds > self._allowed:
+                self._descent, self._longest_step = None, (self._top - descent.aim) / 2
+
+    @property
+    def _top(self) -> float:
+        return self.attempt.bound / self.space.problem.unit
+
+    @property
+    def _gap(self) -> float:
+        return self._top - self.space.best.level
+
+    @property
+    def _share(self) -> float:
+        return tuning.HOPELESS_LADDER_SHARE if self._is_hopeless() else tuning.LADDER_SHARE
+
+    def _is_due(self) -> bool:
+        elapsed, start = self.attempt.elapsed, tuning.LADDER_START * self.limit
+        has_begun = elapsed > min(start, tuning.LADDER_SECONDS)
+        is_open = isfinite(self._gap) and self._gap > 0 and not self.space.pacer.clock.stopped
+        return has_begun and is_open and self._seconds < self._share * elapsed
+
+    def _growth(self) -> float:
+        """Of the logarithm of a rung's time, for each unit by which its aim is lower."""
+        if len(self._rungs) < 2:
+            return 0.0
+        before, last = self._rungs[-2:]
+        return max(log(last.seconds / before.seconds) / (before.aim - last.aim), 0.0)
+
+    def _is_hopeless(self) -> bool:
+        last = self._rungs[-1].seconds if self._rungs else 0.0
+        if last < tuning.TELLING_RUNG * self.limit:
+            return False
+        return self._growth() * self._gap > log(tuning.HOPELESS * self.limit / last)
+
+    def _begin_rung(self) -> Descent | None:
+        """One that takes a few times as long as the last, or as much as there is time for."""
+        last = self._rungs[-1].seconds if self._rungs else 0.0
+        left = min(self.attempt.remaining, self._share * self.limit - self._seconds)
+        planned = min(tuning.RUNG_GROWTH * last, left / tuning.LEAST_RUNG_GROWTH)
+        if planned < tuning.LEAST_RUNG_GROWTH * last:
+            return None
+        step = log(planned / last) / growth if (growth := self._growth()) else inf
+        step = min(
+            float(np.clip(step / self._gap, *tuning.RUNG_STEPS)) * self._gap, self._longest_step
+        )
+        self._allowed = tuning.RUNG_OVERRUN * max(planned, tuning.TELLING_RUNG * self.limit)
+        self._rung_seconds, aim = 0.0, self._top - step
+        return Descent(self.space, aim) if aim < self._top else None
+
+    def _share_with_walk(self) -> None:
+        is_wide = self._is_hopeless() and self._gap > tuning.WIDE_GAP * abs(self.space.best.merit)
+        self.space.tree.idle_share = tuning.WIDE_GAP_WALK if is_wide else tuning.IDLE_WALK
