@@ -66,9 +66,9 @@ class Ladder:
                 self.attempt.limit(descent.bound * self.space.problem.unit)
                 self._rungs.append(_Rung(descent.aim, self._rung_seconds))
                 self._descent = None
-                self._share_with_walk()
             elif self._rung_seconds > self._allowed:
                 self._descent, self._longest_step = None, (self._top - descent.aim) / 2
+            self.space.tree.idle_share = tuning.WIDE_GAP_WALK if self._is_wide else tuning.IDLE_WALK
 
     @property
     def _top(self) -> float:
@@ -79,14 +79,22 @@ class Ladder:
         return self._top - self.space.best.level
 
     @property
-    def _share(self) -> float:
-        return tuning.HOPELESS_LADDER_SHARE if self._is_hopeless() else tuning.LADDER_SHARE
+    def _is_wide(self) -> bool:
+        """Whether the gap stays so wide that only the portfolio counts."""
+        is_stuck = self._longest_step < inf or self._is_hopeless()
+        return is_stuck and self._gap > tuning.WIDE_GAP * abs(self.space.best.merit)
+
+    def _allowance(self, elapsed: float) -> float:
+        """The seconds that are still the ladder's at that time. Its share grows towards the end."""
+        share = float(np.interp(elapsed, (0.0, self.limit), tuning.LADDER_SHARES))
+        if self._is_hopeless() and not self._is_wide:
+            share = tuning.HOPELESS_LADDER_SHARE
+        return share * elapsed - self._seconds
 
     def _is_due(self) -> bool:
-        elapsed, start = self.attempt.elapsed, tuning.LADDER_START * self.limit
-        has_begun = elapsed > min(start, tuning.LADDER_SECONDS)
-        is_open = isfinite(self._gap) and self._gap > 0 and not self.space.pacer.clock.stopped
-        return has_begun and is_open and self._seconds < self._share * elapsed
+        elapsed, pacer = self.attempt.elapsed, self.space.pacer
+        is_open = isfinite(self._gap) and self._gap > 0 and not pacer.clock.stopped
+        return is_open and elapsed > pacer.ladder_start and self._allowance(elapsed) > 0
 
     def _growth(self) -> float:
         """Of the logarithm of a rung's time, for each unit by which its aim is lower."""
@@ -104,7 +112,7 @@ class Ladder:
     def _begin_rung(self) -> Descent | None:
         """One that takes a few times as long as the last, or as much as there is time for."""
         last = self._rungs[-1].seconds if self._rungs else 0.0
-        left = min(self.attempt.remaining, self._share * self.limit - self._seconds)
+        left = min(self.attempt.remaining, self._allowance(self.limit))
         planned = min(tuning.RUNG_GROWTH * last, left / tuning.LEAST_RUNG_GROWTH)
         if planned < tuning.LEAST_RUNG_GROWTH * last:
             return None
@@ -115,7 +123,3 @@ class Ladder:
         self._allowed = tuning.RUNG_OVERRUN * max(planned, tuning.TELLING_RUNG * self.limit)
         self._rung_seconds, aim = 0.0, self._top - step
         return Descent(self.space, aim) if aim < self._top else None
-
-    def _share_with_walk(self) -> None:
-        is_wide = self._is_hopeless() and self._gap > tuning.WIDE_GAP * abs(self.space.best.merit)
-        self.space.tree.idle_share = tuning.WIDE_GAP_WALK if is_wide else tuning.IDLE_WALK

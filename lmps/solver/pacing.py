@@ -12,6 +12,7 @@ import numpy as np
 
 from lmps.compiling import Callback
 from lmps.solver.attempt import Attempt
+from lmps.solver.kernels import tuning
 from lmps.solver.kernels.clock import Clock
 
 
@@ -24,7 +25,7 @@ class Pacer:
         self.collect: Callable[[], None] = lambda: None  # passes the kernels' state to the attempt
         self.is_done: Callable[[], bool] = lambda: False
         self._callbacks: list[Any] = []
-        self._phase_end = self._deadline = inf
+        self._phase_end = self._deadline = self._turn_end = inf
         self.clock = Clock(reader=self.address_of(self._read), nothing=np.zeros(1))
 
     def address_of(self, function: Callable[..., None]) -> int:
@@ -58,6 +59,19 @@ class Pacer:
         self.check()
         self.clock.stopped = self.clock.phase_over = False
 
+    @property
+    def ladder_start(self) -> float:
+        return min(tuning.LADDER_START * self.attempt.options.time_limit, tuning.LADDER_SECONDS)
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """Once the ladder has begun, the search of a subtree is cut short after a while."""
+        longest = tuning.TURN_SHARE * self.attempt.options.time_limit
+        self._turn_end = max(self.ladder_start, self.attempt.elapsed + longest)
+        yield
+        self._turn_end = inf
+        self.clock.phase_over = self.clock.stopped or self.attempt.elapsed > self._phase_end
+
     @contextmanager
     def watching(self) -> Iterator[None]:
         """Hold Ctrl-C too, since it may strike a callback outside any `try`."""
@@ -88,5 +102,5 @@ class Pacer:
             attempt.report()
         if attempt.remaining <= 0 or attempt.elapsed > self._deadline or self.is_done():
             self.clock.stopped = self.clock.phase_over = True
-        elif attempt.elapsed > self._phase_end:
+        elif attempt.elapsed > min(self._phase_end, self._turn_end):
             self.clock.phase_over = True

@@ -73,7 +73,6 @@ class _Team:
         try:
             while not self.is_over:
                 if ladder:
-                    space.pacer.clock.phase_over = False
                     ladder.take_turn()
                 self.take_turn(space, tuning.SUBTREE_NODES)
         except BaseException:

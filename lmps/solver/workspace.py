@@ -94,7 +94,8 @@ class Workspace:
         With an `aim`, the sets whose merit does not pass it are left out too.
         """
         self.best.relative_margin, self.best.absolute_margin = self.attempt.margins()
-        finished = search_subtree(self.bounder, self.tree, fixed, max_nodes, aim)
+        with self.pacer.turn():
+            finished = search_subtree(self.bounder, self.tree, fixed, max_nodes, aim)
         self._collect()
         return finished
 

@@ -19,6 +19,7 @@ from lmps.solver.kernels.weighing import Weighing
 
 class Incumbent(Struct):
     goal_is_risk: bool
+    cost_matters: bool
     least_safety: float  # minus the risk cap; without one, below every portfolio's M
     budget: float  # without one, above every set's F
 
@@ -38,6 +39,7 @@ class Incumbent(Struct):
     def of(cls, problem: Problem, p: int, network: Network, least_safety: float) -> Self:
         return cls(
             goal_is_risk=problem.goal == "risk",
+            cost_matters=problem.cost_matters,
             least_safety=max(least_safety, -problem.allowed_risk / problem.typical_return),
             budget=min(
                 problem.allowed_cost / problem.typical_distance, network.reach[:, -1].sum() + 1

@@ -87,7 +87,7 @@ def clustering_cost(network: Network, members: Ints) -> float:
     for j in members:
         row = network.distance[j]
         for i in range(len(nearest)):
-            nearest[i] = min(nearest[i], row[i])
+            nearest[i] = row[i] if row[i] < nearest[i] else nearest[i]
     total = 0.0
     for i in range(len(nearest)):
         total += nearest[i]
@@ -99,5 +99,5 @@ def cost_with(network: Network, j: int) -> float:
     """F of the last set that was costed, with asset j added."""
     total, nearest, row = 0.0, network.nearest, network.distance[j]
     for i in range(len(nearest)):
-        total += min(nearest[i], row[i])
+        total += row[i] if row[i] < nearest[i] else nearest[i]
     return total

@@ -92,7 +92,6 @@ def _search(bounder: Bounder, tree: Tree, fixed: Ints, max_nodes: int) -> bool:
     node, clock = bounder.node, bounder.node.lp.clock
     start(node, bounder.assets, fixed)
     tree.depth, tree.bound, tree.saved.count = 0, -np.inf, 0
-    last_work = clock.work + tuning.SUBTREE_WORK
     for number in range(max_nodes):
         before = clock.work
         tree.bound = max(bound_node(bounder, number == 0), tree.bound)
@@ -112,8 +111,7 @@ def _search(bounder: Bounder, tree: Tree, fixed: Ints, max_nodes: int) -> bool:
         else:
             return True
         _walk(tree, clock.work - before)
-        is_full = tree.saved.count == len(tree.waiting) or clock.work > last_work
-        if is_full or is_up(clock) or clock.phase_over:
+        if tree.saved.count == len(tree.waiting) or is_up(clock) or clock.phase_over:
             break
     return False
 

@@ -99,7 +99,8 @@ def take_step(tabu: Tabu) -> None:
     if best.merit > -np.inf and (tabu.move - tabu.last_gain) % tuning.MOVES_PER_RETURN == 0:
         _go_to(tabu, best.members)
     before = best.merit
-    swap_costs(tabu)
+    if best.cost_matters:
+        swap_costs(tabu)
     seat, j, value = _best_swap(tabu)
     tabu.last_gain, tabu.known_merit = (
         tabu.move if best.merit > before else tabu.last_gain,
@@ -167,7 +168,8 @@ def _try_swap(tabu: Tabu, seat: int, j: int) -> float:
     weighing, trial = tabu.weighing, tabu.trial
     copy(trial, tabu.members, len(trial))
     trial[seat] = j
-    best, cost = tabu.best, clustering_cost(tabu.network, trial)
+    best = tabu.best
+    cost = clustering_cost(tabu.network, trial) if best.cost_matters else 0.0
     rough_below = best.safety_level if cost <= best.cost_level else np.inf
     weigh(weighing, trial, rough_below, tuning.SWAP_ROUGHNESS)
     if not weighing.has_scores:
@@ -190,14 +192,16 @@ def _bound_swaps(tabu: Tabu, scores: Floats) -> None:
     for j in tabu.members:
         total += scores[j]
         top, runner_up = max(top, scores[j]), max(runner_up, min(top, scores[j]))
-    spend(tabu.weighing.assets.clock, tabu.swap_safety.size)
+    spend(tabu.weighing.assets.clock, 2 * tabu.swap_safety.size)
     spread = 1.0 - lower * len(tabu.members)
     for seat in range(len(tabu.members)):
         own, row = scores[tabu.members[seat]], tabu.swap_safety[seat]
         others, rest = runner_up if own == top else top, lower * (total - own)
         for j in range(len(scores)):
-            bound = rest + lower * scores[j] + spread * max(others, scores[j])
-            row[j] = min(row[j], bound)
+            bound = (
+                rest + lower * scores[j] + spread * (scores[j] if scores[j] > others else others)
+            )
+            row[j] = bound if bound < row[j] else row[j]
 
 
 @kernel

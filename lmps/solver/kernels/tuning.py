@@ -8,8 +8,7 @@ HEURISTIC_SHARE = 0.95
 GRACE_SECONDS = 0.3  # past the limit, for a solve that has no portfolio yet
 
 # The tree
-SUBTREE_NODES = 1000  # searched at each of SCIP's nodes ...
-SUBTREE_WORK = 4_000_000_000  # ... unless this much work is done first
+SUBTREE_NODES = 1000  # searched at each of SCIP's nodes
 SLIGHT_MINIMUMS = 0.03  # the LP is by seats if the minimum weights sum to no more than this ...
 IDLE_WEIGHT = 2.0  # ... or if the best portfolio gives each asset this many times its minimum
 NODES_ALONE = 100  # before other threads join
@@ -21,12 +20,14 @@ DIVE_NODES = 100
 
 # The ladder. Shares are of the time limit, or of the gap that is left
 LADDER_START, LADDER_SECONDS = 0.2, 20.0  # it begins at the earlier of these
-LADDER_SHARE, HOPELESS_LADDER_SHARE = 0.08, 0.9
+TURN_SHARE = 0.02  # from then on, the longest search of a subtree
+LADDER_SHARES = 0.03, 0.25  # of the time so far: at the start, and at the limit
+HOPELESS_LADDER_SHARE = 0.9
 LADDER_NODES = 200  # at a time
 RUNG_GROWTH, LEAST_RUNG_GROWTH = 3.0, 1.3  # of the time, from one rung to the next
 RUNG_STEPS = 0.03, 0.3  # the least and the most
 RUNG_OVERRUN, TELLING_RUNG = 4.0, 0.01  # one that takes this much more than planned is given up
-HOPELESS = 5.0  # time limits that the proof would take
+HOPELESS = 2.0  # time limits that the proof would take
 WIDE_GAP, WIDE_GAP_WALK = 0.25, 3.0  # past it, the portfolio counts for more than the bound
 
 # Branching: a score is (gain of leaving out) × (gain of taking) × weight / z^power
@@ -54,7 +55,7 @@ LEAPS, LEAP_GROWTH = 40, 3.0  # ... at most this often, each time that much furt
 PIVOT_WORK = 2000  # beside that on its row
 NODE_FOCUS = 120  # columns
 Y_RELUCTANCE = 0.01  # beside z's, which is 1
-BASE_FOCUS, FOCUS_PER_ROOT = 60, 2.0  # of the risk LP: a number, and more with √T
+BASE_FOCUS, FOCUS_PER_ROOT = 40, 3.5  # of the risk LP: a number, and more with √T
 FOCUS_WORTH = 1.4  # with fewer movable columns than this times the wanted ones, all are taken
 FOCUS_GROWTH = 1.3  # each time that a solve finds its focus too narrow
 FOCUS_PATIENCE = 5  # pivots on all columns, and more later, before they are narrowed down
@@ -114,7 +115,7 @@ ROUNDS_PER_MEMBER = 20
 PATIENCE_PER_ASSET, MOST_PATIENCE = 0.25, 100  # moves in a row without a better portfolio
 START_EFFORT = 0.08  # of that patience, before the tree search
 EAGER_WALK, IDLE_WALK = 0.4, 0.03  # of the nodes' work, within that patience and after it
-MOVES_PER_RETURN = 150  # to the incumbent
+MOVES_PER_RETURN = 500  # to the incumbent
 SWAP_WORK = 8  # of costing one
 SWAP_ROUGHNESS = 1e-3  # of the weights of a set that cannot be the best
 LPS_PER_MOVE = 40

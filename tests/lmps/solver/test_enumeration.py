@@ -7,6 +7,10 @@ import numpy as np
 import pytest
 
 import lmps
+from lmps.solver.kernels import tuning
+from lmps.solver.kernels.relaxation import BY_SEATS
+from lmps.solver.ladder import Descent
+from lmps.solver.workspace import Workspace
 from tests.enumeration import (
     assert_matches,
     best_safety,
@@ -84,11 +88,40 @@ class TestCorners:
         assert solution.objective == (pytest.approx(best, abs=1e-8) if best > -np.inf else None)
 
 
+@pytest.mark.parametrize("seed", range(SEEDS // 2))
+def test_seats_on_varied_problems(seed, monkeypatch):
+    """Even where the limits make that kind of LP a poor choice."""
+    monkeypatch.setattr(Workspace, "_kind", lambda _: BY_SEATS)
+    check(varied_problem(seed), "cuts")
+
+
+@pytest.mark.parametrize("goal", ["risk", "clustering"])
+@pytest.mark.parametrize("seed", range(SEEDS // 8))
+def test_each_rung_of_the_ladder_is_a_true_bound(seed, goal, monkeypatch):
+    """It gets all the time, and starts from the worst portfolio."""
+    monkeypatch.setattr("lmps.solver.starts.find_start", lambda *_: None)
+    changes = {"LADDER_START": 0.0, "LADDER_SHARES": (0.9, 0.9), "EAGER_WALK": 0, "IDLE_WALK": 0}
+    for name, value in (changes | {"SUBTREE_NODES": 1, "LADDER_NODES": 2}).items():
+        monkeypatch.setattr(tuning, name, value)
+    problem, bounds = random_problem(seed, size=11, p=4, goal=goal), []
+    ranked = feasible(problem, listed := portfolios(problem))
+
+    def advance(descent, nodes, own=Descent.advance):
+        if is_proven := own(descent, nodes):
+            bounds.append(descent.bound * problem.unit)
+        return is_proven
+
+    monkeypatch.setattr(Descent, "advance", advance)
+    assert_matches(problem, lmps.solve(problem, ranked[-1][1]), listed)
+    assert min(bounds) >= problem.sign * ranked[0][0] - 1e-9
+
+
 @pytest.mark.parametrize("seed", range(SEEDS // 4))
 def test_the_search_alone_recovers_from_the_worst_start(seed, monkeypatch):
     """Without the tabu search and with tiny subtrees, so that SCIP's tree does the work."""
     monkeypatch.setattr("lmps.solver.starts.find_start", lambda *_: None)
-    monkeypatch.setattr("lmps.solver.plugin.improve", lambda *_, **__: None)
+    monkeypatch.setattr(tuning, "EAGER_WALK", 0.0)
+    monkeypatch.setattr(tuning, "IDLE_WALK", 0.0)
     monkeypatch.setattr("lmps.solver.kernels.tuning.SUBTREE_NODES", 1 + seed % 4)
     problem = random_problem(seed, size=11, p=3 + seed % 3, return_floor=0.002)
     listed, earlier = portfolios(problem), []

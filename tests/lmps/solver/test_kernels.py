@@ -10,10 +10,9 @@ from scipy.optimize import linprog
 import lmps
 from lmps.solver.attempt import Attempt
 from lmps.solver.kernels.network import FREE, greedy_medians
-from lmps.solver.kernels.relaxation import COVER, LOCATION
+from lmps.solver.kernels.relaxation import BY_COST, BY_RISK, BY_SEATS, COVER, LOCATION
 from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.tableau import EQUALITY
-from lmps.solver.kernels.tabu import Tabu, tabu_search
 from lmps.solver.pacing import Pacer
 from lmps.solver.weights import Weigher
 from lmps.solver.workspace import Workspace
@@ -24,8 +23,15 @@ def weigher_of(problem):
     return Weigher(problem, Pacer(Attempt(problem, lmps.SolverOptions(tolerance=1e-7))))
 
 
-def space_of(problem):
-    return Workspace(weigher_of(problem), problem.p)
+KINDS = [("risk", BY_RISK), ("risk", BY_SEATS), ("clustering", BY_COST)]
+
+
+def space_of(problem, kind=BY_RISK):
+    """With this kind of LP, and no tabu search between its nodes."""
+    space = Workspace(weigher_of(problem), problem.p)
+    space._kind = lambda: kind
+    space.tree.eager_share = space.tree.idle_share = 0.0
+    return space
 
 
 def test_a_struct_is_built_by_name_and_keeps_its_arrays():
@@ -66,11 +72,11 @@ def test_the_risk_lp_matches_scipy(seed):
 
 @pytest.mark.parametrize("p", [1, 2, 5])
 def test_swap_costs_match_recomputing(p):
-    problem = random_problem(p, size=12, p=p)
+    problem = random_problem(p, size=12, p=p, clustering_budget=1.0)
     space = space_of(problem)
-    tabu = Tabu.at(range(p), space.fixed, space.weigher.weighing, space.network, space.best, 0)
+    tabu = space.tabu
     space.pacer.is_done = lambda: tabu.move > 0
-    tabu_search(tabu, 9)
+    space.walk(range(p), 9)
     for place in range(p):
         kept = [j for j in range(p) if j != place]
         expected = [problem.clustering_cost([*kept, j]) for j in range(p, 12)]
@@ -80,7 +86,7 @@ def test_swap_costs_match_recomputing(p):
 SIZE = 13
 
 
-def node_after_cutting(seed, goal):
+def node_after_cutting(seed, goal, kind):
     """One node's work, with an incumbent's value that a few of its sets still beat.
 
     The sets are weighed by the risk LP, which the first test holds against SciPy.
@@ -100,7 +106,7 @@ def node_after_cutting(seed, goal):
     else:
         problem = replace(problem, goal=goal, risk_cap=np.quantile([-e[1] for e in listed], 0.03))
     below = [entry for entry in listed if (seed % SIZE in entry[0]) == (seed % 4 < 2)]
-    space, ranked = space_of(problem), feasible(problem, below)
+    space, ranked = space_of(problem, kind), feasible(problem, below)
     if len(ranked) > 2:
         space.best.merit = ranked[2][0] / problem.unit * problem.sign
         space.pacer.collect = space._collect = lambda: None  # that merit has no portfolio
@@ -121,11 +127,11 @@ def node_after_cutting(seed, goal):
     )
 
 
-@pytest.mark.parametrize("goal", ["risk", "clustering"])
-def test_no_cut_fixing_or_bound_removes_a_better_set(goal):
+@pytest.mark.parametrize(("goal", "kind"), KINDS)
+def test_no_cut_fixing_or_bound_removes_a_better_set(goal, kind):
     seen = dict.fromkeys(["location", "pooled", "fixed", "bound"], 0)
     for seed in range(40):
-        space, finished, every, wanted = node_after_cutting(seed, goal)
+        space, finished, every, wanted = node_after_cutting(seed, goal, kind)
         lp, pool, network = space.node.lp, space.bounder.covers.pool, space.network
         pooled = [set(np.flatnonzero(pool.belongs[:, c])) for c in range(pool.count)]
         for cover, level in zip(pooled, pool.level, strict=False):
@@ -146,14 +152,14 @@ def test_no_cut_fixing_or_bound_removes_a_better_set(goal):
         for members, safety, cost in wanted:
             assert not members & out
             assert taken - {step["asset"]} <= members
-            assert step["bound"] <= (-safety if space.node.by_risk else cost) + 1e-9
+            assert step["bound"] <= {BY_RISK: -safety, BY_COST: cost, BY_SEATS: 0.0}[kind] + 1e-9
             seen["bound"] += 1
         seen["fixed"] += len(out) > 1
     assert min(seen.values()) >= 2, seen
 
 
-@pytest.mark.parametrize("goal", ["risk", "clustering"])
-def test_no_local_cover_removes_a_better_set(goal):
+@pytest.mark.parametrize(("goal", "kind"), KINDS)
+def test_no_local_cover_removes_a_better_set(goal, kind):
     """They arise only in larger problems, so just the sets within a tight budget are weighed."""
     size, p, seen = 22, 7, 0
     sets = np.array(list(combinations(range(size), p)))
@@ -170,7 +176,7 @@ def test_no_local_cover_removes_a_better_set(goal):
         better = [set(members) for members in within[safeties > level + 1e-8]]
         limit = {"clustering_budget": budget} if goal == "risk" else {"risk_cap": -level}
         for members in better * 5:
-            space = space_of(replace(problem, goal=goal, **limit))
+            space = space_of(replace(problem, goal=goal, **limit), kind)
             space.pacer.collect = space._collect = lambda: None
             space.best.merit = level / problem.unit if goal == "risk" else -budget
             fixed, taken = (
@@ -188,12 +194,13 @@ def test_no_local_cover_removes_a_better_set(goal):
                 if (cover := set(np.flatnonzero(row))) not in pooled:
                     assert all(cover & set(other) for other in below)
                     seen += bool(below)
-    assert seen >= (10 if goal == "risk" else 1)
+    assert seen >= {BY_RISK: 10, BY_SEATS: 5, BY_COST: 1}[kind]
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_simplex_method_matches_scipy_on_the_rows_it_kept(seed):
-    problem = random_problem(seed, size=40, p=5, periods=60)
+    """The larger markets have more columns than the focus takes."""
+    problem = random_problem(seed, size=[40, 200][seed % 2], p=5, periods=60)
     space = space_of(problem)
     assert not space.search(space.fixed, 1)
     lp, step, columns = space.node.lp, space.tree.path[0], len(space.node.objective)
