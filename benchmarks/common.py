@@ -20,6 +20,7 @@ from grid.config.planning import read_source
 from grid.store.files import slug, write_text
 from lmps.selection.api import Posed, pose_window
 
+HERE = str(Path(__file__).parents[1])
 ROWS = {"DowJones": (11, 1363), "FTSE100": (92, 716), "SP500": (23, 595), "FF49Industries": None}
 
 
@@ -44,17 +45,36 @@ class Bench:
                 write_text(todo[future], json.dumps(future.result()))
         return [json.loads(path.read_text()) for path in paths.values()]
 
-    def grid(self, name: str, preset: str, *flags: str, **changes: Any) -> float:
+    def grid(
+        self, name: str, preset: str, *flags: str, checkout: str = HERE, **changes: Any
+    ) -> float:
         """Run a preset with changes through `lmps run`, and return the seconds that took."""
         config = yaml.safe_load(presets()[preset].read_text(encoding="utf-8")) | changes
         write_text(path := self.folder / f"{name}.yaml", yaml.safe_dump(config))
-        command = [sys.executable, "-m", "grid", "run", str(path), "--out", str(self.folder / name)]
-        started = time.perf_counter()
-        subprocess.run([*command, *flags], check=True, stdout=subprocess.DEVNULL)
-        return time.perf_counter() - started
+        return command(
+            "run", str(path), "--out", str(self.folder / name), *flags, checkout=checkout
+        )
 
     def table(self, name: str, file: str = "results") -> pd.DataFrame:
         return pd.read_csv(self.folder / name / f"{file}.csv")
+
+
+def command(*arguments: str, checkout: str = HERE) -> float:
+    """The seconds that lmps takes with these arguments."""
+    started, python = time.perf_counter(), [sys.executable, "-m", "grid", *arguments]
+    subprocess.run(python, check=True, stdout=sys.stderr, cwd=checkout)
+    return time.perf_counter() - started
+
+
+def checkouts() -> list[str]:
+    """The one that LMPS_BASELINE names, if any, and then this one."""
+    return [*filter(None, [os.environ.get("LMPS_BASELINE")]), HERE]
+
+
+def in_checkout(checkout: str, script: str, *arguments: Any) -> Any:
+    """Run a script on that checkout's lmps. It gets its arguments, and answers, in JSON."""
+    python = [sys.executable, "-P", "-c", script, json.dumps(arguments)]
+    return json.loads(subprocess.check_output(python, env=os.environ | {"PYTHONPATH": checkout}))
 
 
 def window(dataset: str, number: int, p: int, **settings: Any) -> Posed:

@@ -1,19 +1,15 @@
 """The default formulation beside the printed model, in SCIP and in HiGHS."""
 
-import time
 from dataclasses import replace
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
-import highspy
 import pandas as pd
 
+from benchmarks import rivals
 from benchmarks.common import Bench, show, window
 from lmps import Problem, Solution
 from lmps.selection.api import Posed
 from lmps.selection.chain import next_move, run_chain
-from lmps.solver.printed_model import model_text
 
 LIMIT = 30.0  # a solve that meets it counts as this long, which favours the printed model
 _WINDOWS = {"DowJones": 12, "FF49Industries": 21, "FTSE100": 5}  # the middle one of each
@@ -35,7 +31,7 @@ def side_by_side(posed: Posed, gammas: list[float], highs: bool) -> list[dict[st
                 raise AssertionError(f"{step}: {one} beats the bound of {other}")
         row = {"cuts": fast.seconds, "cuts proven": fast.status == "optimal"}
         row |= {"paper": slow.seconds, "paper proven": slow.status == "optimal"}
-        rows.append(row | (_highs(problem, posed.options.time_limit) if highs else {}))
+        rows.append(row | (_timed_highs(problem, posed.options.time_limit) if highs else {}))
     return rows
 
 
@@ -46,18 +42,9 @@ def chain(dataset: str, p: int) -> list[dict[str, Any]]:
     return [row | {"market": dataset, "p": p} for row in rows]
 
 
-def _highs(problem: Problem, limit: float) -> dict[str, Any]:
-    """Without a start, and without the time to build the model."""
-    solver = highspy.Highs()
-    for name, value in {"output_flag": False, "threads": 1, "time_limit": limit}.items():
-        solver.setOptionValue(name, value)
-    with TemporaryDirectory() as folder:
-        (path := Path(folder, "model.mps")).write_text(model_text(problem, ".mps", [], []))
-        solver.readModel(str(path))
-    started = time.perf_counter()
-    solver.run()
-    proven = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return {"highs": time.perf_counter() - started, "highs proven": proven}
+def _timed_highs(problem: Problem, limit: float) -> dict[str, Any]:
+    seconds, gap, _ = rivals.highs(problem, limit)
+    return {"highs": seconds, "highs proven": gap <= 1e-4}
 
 
 def timing(part: pd.DataFrame, solver: str) -> str:

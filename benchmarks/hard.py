@@ -1,19 +1,14 @@
-"""Chains off the paper's grid: long daily windows, and the measures that are harder than CVaR.
+"""Chains off the paper's grid: long daily windows, and the measures that are harder than CVaR."""
 
-LMPS_THREADS sets `threads`. With LMPS_BASELINE naming another checkout, that runs in turn.
-"""
-
-import json
-import os
-import subprocess
-import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from benchmarks.common import Bench, show
+import lmps
+from benchmarks.common import Bench, checkouts, in_checkout, show
 from lmps.data.sources import locate
+from lmps.selection.api import Posed, pose_window
 
 _LIMIT = 30
 _DAILY, _WEEKLY = "sp500_daily/prices.csv", "SP500.mat"
@@ -33,34 +28,35 @@ print(json.dumps([[one.seconds, one.gap] for one in solved[1:]]))
 """
 
 
-def chain(checkout: str, threads: int, number: int) -> Any:
+def posed(first: int, end: int, risk: str, p: int, **settings: Any) -> Posed:
+    """The window of such a chain."""
+    returns = lmps.read_market(locate(_DAILY if risk == "cvar" else _WEEKLY, Path())).returns
+    market = lmps.read_market(
+        returns.dropna(axis=1)[first:end].reset_index(drop=True), kind="returns"
+    )
+    return pose_window(market, p, None, settings | {"risk": risk})
+
+
+def chain(checkout: str, number: int) -> Any:
     """Seconds and gap of `cvar_cc` and of each γ."""
     path, *rest = _CHAINS[number]
-    options = {"time_limit": _LIMIT} | ({"threads": threads} if threads > 1 else {})
-    case = json.dumps([str(locate(path, Path())), *rest, options])
-    environment = os.environ | {"PYTHONPATH": checkout}
-    return json.loads(
-        subprocess.check_output([sys.executable, "-P", "-c", _SCRIPT, case], env=environment)
-    )
+    return in_checkout(checkout, _SCRIPT, str(locate(path, Path())), *rest, {"time_limit": _LIMIT})
 
 
 def run(bench: Bench) -> None:
-    checkouts = [*filter(None, [os.environ.get("LMPS_BASELINE")]), str(Path(__file__).parents[1])]
-    threads = int(os.environ.get("LMPS_THREADS", 1))
     numbers = range(1, len(_CHAINS), 12) if bench.quick else range(len(_CHAINS))
-    cases = [(c, threads if c == checkouts[-1] else 1, k) for k in numbers for c in checkouts]
-    workers = max((os.cpu_count() or 1) // threads, 1)
-    found = dict(zip(cases, bench.each(chain, cases, workers), strict=True))
-    rows = []
-    for checkout in checkouts:
-        for risk in ("cvar", "mad", "gini", "cdar", "all"):
-            own = [
-                v
-                for c, v in found.items()
-                if c[0] == checkout and risk in ("all", _CHAINS[c[2]][3])
+    found = np.array(bench.each(chain, [(c, k) for k in numbers for c in checkouts()]))
+    found, rows = found.reshape(len(numbers), len(checkouts()), -1, 2), []
+    for risk in ("cvar", "mad", "gini", "cdar", "all"):
+        if any(chosen := [risk in ("all", _CHAINS[k][3]) for k in numbers]):
+            seconds, gaps = found[chosen].transpose(3, 1, 0, 2).reshape(2, len(checkouts()), -1)
+            proven = gaps <= 1e-4
+            counts = [f"{own.sum()}/{len(own)}" for own in proven]
+            ratios = [
+                seconds[0, among] / seconds[-1, among] for among in (proven.all(0), proven[-1])
             ]
-            if own:
-                seconds, gaps = np.concatenate(own).T
-                proven, mean = f"{(gaps <= 1e-4).sum()}/{len(gaps)}", np.exp(np.log(seconds).mean())
-                rows.append([checkout, risk, proven, f"{gaps.mean():.2%}", float(mean)])
-    show(["Checkout", "Risk", "Proven", "Mean gap", "Seconds, geometric mean"], rows)
+            gains = [float(np.exp(np.log(one).mean())) for one in ratios]
+            rows.append([risk, *counts, *(f"{own.mean():.2%}" for own in gaps), *gains])
+    names = ["baseline", "this"][-len(checkouts()) :]
+    header = [f"{figure}: {name}" for figure in ("Proven", "Mean gap") for name in names]
+    show(["Risk", *header, "Times faster, where both prove", "At least, where this does"], rows)

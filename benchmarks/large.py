@@ -1,5 +1,6 @@
 """Thousands of assets: valid answers within the time limit, and the memory that takes."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 import lmps
 from benchmarks.common import ROWS, Bench, peak_gb, show
 from grid.config.planning import read_source
+from lmps.selection.api import pose_window
 
 _LIMIT = 30.0
 
@@ -31,6 +33,14 @@ def chain(source: str, p: int) -> list[Any]:
     gaps = ", ".join(f"{one.gap:.1%}" for one in solved)
     name = "generated" if source.isdigit() else Path(source).stem
     return [name, len(solved[0].clusters), p, gaps, max(one.seconds for one in solved), peak_gb()]
+
+
+def nasdaq(budget: float | None, limit: float) -> list[Any]:
+    """Without a budget or an earlier portfolio, so that each limit meets the same problem."""
+    base = pose_window(read_source("FRAPO_NASDAQ.csv", {}, Path()), 10, 104, {}).base
+    options = lmps.SolverOptions(time_limit=limit)
+    solution = lmps.solve(replace(base, clustering_budget=budget), options=options)
+    return [budget, limit, f"{solution.objective:.6f}", f"{solution.gap:.0%}", solution.f_p]
 
 
 def run(bench: Bench) -> None:

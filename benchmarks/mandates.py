@@ -1,6 +1,5 @@
 """Chains under sector caps and under a turnover limit, beside those without, and beside skfolio."""
 
-import time
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import lmps
+from benchmarks import rivals
 from benchmarks.common import Bench, show
 from lmps.backtest.windows import weights_after
 from lmps.data.sources import locate
@@ -42,29 +42,14 @@ def chain(case: str, first: int, p: int) -> list[Any]:
 
 
 def rival(case: str, first: int, p: int, limit: float) -> list[Any]:
-    """skfolio's seconds for `cvar_cc` within this limit, and its risk if it found a portfolio."""
     import cvxpy
-    from skfolio import RiskMeasure
-    from skfolio.optimization import MeanRisk
 
     market, settings = _setting(case, first, p)
     posed = pose_window(market, p, _DAYS, settings)
-    problem, turnover = posed.base, posed.base.mandate.turnover
-    if turnover:
+    if turnover := posed.base.mandate.turnover:
         settings = {"add_constraints": lambda x: cvxpy.sum(cvxpy.pos(x - turnover.previous)) <= 0.3}
-    model = MeanRisk(
-        risk_measure=RiskMeasure.CVAR,
-        cardinality=p,
-        threshold_long=1 / problem.size,
-        min_return=problem.return_floor,
-        solver="SCIP",
-        solver_params={"limits/time": limit, "limits/gap": 1e-4},
-        raise_on_failure=False,
-        **settings,
-    )
-    started = time.perf_counter()
-    weights = model.fit(pd.DataFrame(problem.returns, columns=posed.window.assets)).weights_
-    return [time.perf_counter() - started, np.nan if weights is None else -problem.safety(weights)]
+    seconds, _, risk = rivals.skfolio(posed.base, limit, posed.window.assets, **settings)
+    return [seconds, risk]
 
 
 def run(bench: Bench) -> None:

@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 from statistics import median
 
-from benchmarks.common import Bench, show
+from benchmarks.common import Bench, checkouts, show
 from grid.store.files import write_text
 from lmps.data.sources import locate
 
@@ -44,12 +44,11 @@ def added(checkout: str, grid: str, folder: str, _round: int) -> list[float]:
 
 
 def run(bench: Bench) -> None:
-    checkouts = [*filter(None, [os.environ.get("LMPS_BASELINE")]), str(Path(__file__).parents[1])]
     rounds = range(1 if bench.quick else 3)
-    cases = [(c, g, str(bench.folder), k) for k in rounds for g in _GRIDS for c in checkouts]
+    cases = [(c, g, str(bench.folder), k) for k in rounds for g in _GRIDS for c in checkouts()]
     found = dict(zip(cases, bench.each(added, cases, workers=1), strict=True))
     rows = []
-    for checkout in checkouts:
+    for checkout in checkouts():
         (fixed, few), (more, many) = (
             map(median, zip(*(v for c, v in found.items() if c[:2] == (checkout, g)), strict=True))
             for g in _GRIDS

@@ -1,14 +1,15 @@
 """The paper's Table 4 with a 60 s limit, and what its times imply for a cluster."""
 
 from heapq import heapreplace
+from typing import Any
 
-from benchmarks.common import Bench, show
+from benchmarks.common import HERE, Bench, checkouts, show
 from benchmarks.tables import HEADER, against_paper
 
 
-def solve_table(bench: Bench) -> None:
-    subset = {"windows": [4], "p": [5, 15]} if bench.quick else {}
-    bench.grid("table4", "table4", "--time-limit", "60", **subset)
+def solve_table(bench: Bench, name: str = "table4", checkout: str = HERE) -> None:
+    subset: dict[str, Any] = {"windows": [4], "p": [5, 15]} if bench.quick else {}
+    bench.grid(name, "table4", "--time-limit", "60", checkout=checkout, **subset)
 
 
 def run(bench: Bench) -> None:
@@ -38,6 +39,12 @@ def run(bench: Bench) -> None:
         ["Cores", "Seconds"],
         [[cores, _makespan(chains, cores)] for cores in (1, 2, 8, 16, 64, 512)],
     )
+    for checkout in checkouts()[:-1]:
+        solve_table(bench, "table4-baseline", checkout)
+        old, new = bench.table("table4-baseline"), bench.table("table4")
+        apart = (new["objective"] / old["objective"] - 1).abs()[old["status"] == "optimal"].max()
+        figures = [float(old["seconds"].sum()), float(new["seconds"].sum()), f"{apart:.0e}"]
+        show(["The baseline's summed seconds", "These", "Optima differ by"], [figures])
 
 
 def _makespan(chains: list[float], cores: int) -> float:

@@ -1,6 +1,7 @@
 """`lmps certify`: give each proven cell of a folder its certificate."""
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -28,9 +29,12 @@ class _Job(NamedTuple):
 
 def certify_folder(results: Results, address: str | None, cpus: int | None, seconds: float) -> None:
     """Certificates that are there are kept. The cells that failed before are tried again."""
-    total = sum(e.status in PROVEN and not _is_done(results, e.record) for e in results.entries())
+    kept = _kept(results)
+    total = sum(
+        e.status in PROVEN and e.record.revision not in kept for e in results.entries() if e.record
+    )
     console.say(f"{total} proven cells have no certificate yet.")
-    jobs = _jobs(results)
+    jobs = _jobs(results, kept)
     if (first := next(jobs, None)) is None:
         return
     _write(results.folder / PROOFS / "checker.py", Path(checker.__file__).read_bytes())
@@ -46,11 +50,11 @@ def certify_folder(results: Results, address: str | None, cpus: int | None, seco
             show(done, max(total, done))
 
 
-def _jobs(results: Results) -> Iterator[_Job]:
+def _jobs(results: Results, kept: set[str]) -> Iterator[_Job]:
     """On the way, it notes why the other cells can have no certificate."""
     for leg in stored_legs(results):
         for cell, record in leg.stored:
-            if _is_done(results, record):
+            if record.revision in kept:
                 continue
             try:
                 obstacle = (claim := leg.claim(cell, record)).obstacle()
@@ -63,18 +67,27 @@ def _jobs(results: Results) -> Iterator[_Job]:
                 yield _Job(record, claim, Path(PROOFS, name))
 
 
-def _is_done(results: Results, record: Record | None) -> bool:
-    """A file that is gone or cut short is made again, and so is one that has lost its data."""
-    if not (proof := results.proof_of(record)) or not proof.file:
+def _kept(results: Results) -> set[str]:
+    """The revisions whose certificate and its data are there, and undamaged."""
+    is_whole, kept = cache(_is_whole), set()
+    for revision, proof in results.proofs.items():
+        path = results.folder / proof.file
+        is_there = proof.file and is_whole(path) and path.stat().st_size == proof.size
+        if is_there and is_whole(path.with_name(proof.data)):
+            kept.add(revision)
+    return kept
+
+
+def _is_whole(path: Path) -> bool:
+    try:
+        return bool(checker.read_arrays(path))
+    except checker.RefusedError:
         return False
-    path = results.folder / proof.file
-    is_whole = path.is_file() and path.stat().st_size == proof.size
-    return is_whole and path.with_name(proof.data).is_file()
 
 
 def _store(folder: Path, job: _Job, content: bytes) -> Proof:
     path, data = folder / job.file, job.claim.data()
-    if not (shared := path.with_name(f"{checker.digest(**data)}.npz")).exists():
+    if not _is_whole(shared := path.with_name(f"{checker.digest(**data)}.npz")):
         _write(shared, packed(data))
     _write(path, content)
     return Proof(file=job.file.as_posix(), size=len(content), data=shared.name)

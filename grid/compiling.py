@@ -9,6 +9,6 @@ def compile_solver() -> None:
     if not is_compiled():
         from lmps.solver.solve import prepare
 
-        console.say("Compiling the solver for this processor takes about a minute, once.")
+        console.say("Compiling the solver for this processor takes a minute or two, once.")
         with console.progress("Compiling") as show:
             prepare(show)

@@ -3,6 +3,10 @@
 import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from lmps.selection.portfolio import Portfolio
 
 
 class LmpsError(Exception):
@@ -19,6 +23,8 @@ class InfeasibleError(LmpsError):
 
 class CertificateError(LmpsError):
     """A certificate could not be made, or does not prove its statement."""
+
+    portfolio: "Portfolio | None" = None  # what `select` found before that
 
 
 class SolverError(LmpsError):

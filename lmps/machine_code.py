@@ -79,7 +79,7 @@ def compile_lock(kernels: Collection[object], on_progress: Progress | None) -> I
         yield
         return
     if on_progress is None:
-        _LOG.warning("Compiling the solver. This takes about a minute, once.")
+        _LOG.warning("Compiling the solver. This takes a minute or two, once.")
     counter = _Counter(kernels, on_progress or (lambda *_: None))
     with FileLock(_folder() / f"{_DONE}.lock"), event.install_listener("numba:compile", counter):
         yield

@@ -52,8 +52,10 @@ def solve(
     from grid.reporting.formats import finite
     from grid.reporting.plots import write_plot
     from grid.store.record import to_record
+    from lmps.proof.certify import writable
     from lmps.selection.api import last_of
 
+    certificate = certificate and writable(certificate)
     posed = pose_from(data, p, in_sample, model, reading, as_json)
     known_prices = orders.prices_for(posed.market, capital, prices)
     solved = posed.solves(gamma, risk_cap)

@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from grid.reporting.summary import Strategy, StudySummary
+from grid.reporting.summary import STRATEGY, Strategy, StudySummary
 
-_STRATEGY = ("dataset", "holding", "risk", "beta", "distance", "model", "p", "gamma")
 WEIGHT_COLUMNS = (
-    *_STRATEGY,
+    *STRATEGY,
     *("window", "date", "asset", "weight", "previous_weight", "cluster_size", "cluster"),
 )
-RETURN_COLUMNS = (*_STRATEGY, "window", "date", "return")
+RETURN_COLUMNS = (*STRATEGY, "window", "date", "return")
 
 
 class Rebalance(NamedTuple):
@@ -41,7 +40,7 @@ def weight_rows(summary: StudySummary) -> Iterator[tuple[list[Any], list[tuple[A
             for one in rebalances(summary, strategy)
             for name, weight in one.weights.items()
         ]
-        yield [strategy.row[name] for name in _STRATEGY], rows
+        yield [strategy.row[name] for name in STRATEGY], rows
 
 
 def _cluster(rebalance: Rebalance, name: str) -> tuple[int | None, str]:
@@ -58,4 +57,4 @@ def return_rows(summary: StudySummary) -> Iterator[tuple[list[Any], list[tuple[A
             ((t - backtest.config.in_sample) // length, backtest.market.periods[t], earned)
             for t, earned in zip(places, strategy.track.returns.tolist(), strict=True)
         ]
-        yield [strategy.row[name] for name in _STRATEGY], rows
+        yield [strategy.row[name] for name in STRATEGY], rows

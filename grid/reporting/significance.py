@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from grid.reporting.summary import WALKS, Strategy, StudySummary
+from grid.reporting.summary import STRATEGY, WALKS, Strategy, StudySummary
 from lmps.backtest.inference import Interval, sharpe_intervals
 
-_STRATEGY = ("dataset", "holding", "risk", "beta", "distance", "model", "p", "gamma")
-COLUMNS = (*_STRATEGY, "benchmark", "difference", "low", "high", "verdict")
+COLUMNS = (*STRATEGY, "benchmark", "difference", "low", "high", "verdict")
 OVERVIEW_COLUMNS = (
-    *(*_STRATEGY, "annual_sharpe", "benchmark", "benchmark_p", "benchmark_annual_sharpe"),
+    *(*STRATEGY, "annual_sharpe", "benchmark", "benchmark_p", "benchmark_annual_sharpe"),
     *("difference", "low", "high", "verdict"),
 )
 _CANDIDATES = ("unified", "risk_capped", *WALKS)
@@ -99,7 +98,7 @@ def _sides(summary: StudySummary) -> tuple[list[Strategy], list[Strategy]]:
 
 
 def _row(strategy: Strategy, interval: Interval | None) -> Row:
-    row = {name: strategy.row[name] for name in _STRATEGY}
+    row = {name: strategy.row[name] for name in STRATEGY}
     if interval is None:
         return row | {"low": None, "high": None, "verdict": "untested"}
     verdict = "better" if interval.low > 0 else "worse" if interval.high < 0 else "unclear"

@@ -21,6 +21,7 @@ from lmps.backtest.inference import walk_forward
 from lmps.backtest.performance import Track, annual_return, hold, measures
 from lmps.backtest.windows import weights_after
 
+STRATEGY = ("dataset", "holding", "risk", "beta", "distance", "model", "p", "gamma")  # names one
 COLUMNS = (
     *("dataset", "holding", "model", "p", "gamma", "av", "sharpe", "seconds", "gap", "assets"),
     *(

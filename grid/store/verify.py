@@ -19,6 +19,7 @@ from lmps.model.verification import violations
 from lmps.proof.checker import RefusedError, load
 
 _FORMAT_1_RESOLUTION = 1e-9  # whatever the unit of the returns
+_REMEDY = "Delete it, and run `lmps certify` again."
 
 
 def check_sources(results: Results) -> Iterator[tuple[bool, str]]:
@@ -59,7 +60,7 @@ def check_proofs(results: Results) -> Iterator[tuple[str, list[str]]]:
                 try:
                     leg.claim(cell, record).confirm(load(results.folder / proof.file))
                 except (RefusedError, InputError) as error:
-                    complaints.append(f"{proof.file} is refused: {error}")
+                    complaints.append(f"{proof.file} is refused: {error}. {_REMEDY}")
                 yield describe_cell(results.plan, cell), complaints
 
 

@@ -30,7 +30,7 @@ def certify(
     `options` give the tolerance and the time limit. Raises CertificateError, and writes nothing,
     unless the checker accepts it.
     """
-    options, path = options or SolverOptions(), Path(path)
+    options, path = options or SolverOptions(), writable(path)
     claim = Claim(problem, solution, options.tolerance)
     try:
         with TemporaryDirectory(prefix=".lmps", dir=path.parent) as folder:
@@ -47,10 +47,18 @@ def certify(
     return statement
 
 
+def writable(path: str | os.PathLike[str]) -> Path:
+    """Refuse a path before any work is spent on it."""
+    path = Path(path).expanduser()
+    if path.is_dir() or not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
+        raise InputError(f"{path} is no file in a folder that can be written. Choose another path.")
+    return path
+
+
 def check_certificate(path: str | os.PathLike[str]) -> str:
     """What the file proves. Raises CertificateError if it is no proof."""
     try:
-        return check(load(Path(path)))
+        return check(load(Path(path).expanduser()))
     except RefusedError as error:
         raise refusal(error) from error
 

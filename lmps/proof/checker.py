@@ -300,16 +300,9 @@ class Rows:
         if c.floor is not None:
             terms = (c.probabilities @ np.abs(c.returns)).max() + abs(c.floor)
             floor = self.row(0.0, terms, x=c.probabilities @ c.returns - c.floor)
-        return [
-            *(
-                self.row(-1.0, x=1.0),
-                self.row(1.0, x=-1.0),
-                self.row(self.most_cost, w=-1.0),
-                floor,
-            ),
-            *(self.row(0.0, abs(r[-1]), x=r[:-1] - r[-1]) for r in c.linear),
-            *(self.row(-r[-1], z=r[:-1]) for r in c.counts),
-        ]
+        rows = [self.row(-1.0, x=1.0), self.row(1.0, x=-1.0), self.row(self.most_cost, w=-1.0)]
+        rows += [floor, *(self.row(0.0, abs(r[-1]), x=r[:-1] - r[-1]) for r in c.linear)]
+        return rows + [self.row(-r[-1], z=r[:-1]) for r in c.counts]
 
     def risk(self, periods: Array, values: Array) -> Array:
         """q·(outcomes x) ≥ M(x) ≥ least_safety, for q in the measure's dual set."""
@@ -462,12 +455,16 @@ class Tree:
             self.add(self.rows.location(subject, indices))
         elif kind == TURNOVER:
             self.add(self.rows.turnover(indices, values))
-        elif kind in (COVER, LOCAL_COVER):
-            self.cover(self.root if kind == COVER else self.node, self.sum(indices, values))
-            self.local += [self.count - 1] * (kind == LOCAL_COVER)
+        elif kind == COVER:
+            require(set(self.local).isdisjoint(indices.tolist()), "it rests on a local row")
+            self.cover(self.root, self.sum(indices, values))
+        elif kind == LOCAL_COVER:
+            self.cover(self.node, self.sum(indices, values))
+            self.local.append(self.count - 1)
         elif kind == PRUNE:
             self.node = self.pruner.prune(self.node, self.sum(indices, values))
         elif kind == BRANCH:
+            require(len(self.waiting) < self.size, "its tree is too deep")
             asset = np.arange(self.size) == subject
             self.waiting.append((self.pruner.without(self.node, asset), len(self.local)))
             self.node = self.pruner.including(self.node, asset)
@@ -532,6 +529,7 @@ def check_tree(c: Certificate) -> int:
 def statement(c: Certificate, value: float | None, leaves: int) -> str:
     risk = c.risk + f" with beta {c.beta:g}" * (c.risk in ("cvar", "cdar"))
     risk += " against an index" * bool(c.arrays["index"].any())
+    risk += ", with unequal probabilities" * bool(np.ptp(c.probabilities))
     numbers = {
         "mean return >=": c.floor,
         "F <=": c.budget,
@@ -541,6 +539,7 @@ def statement(c: Certificate, value: float | None, leaves: int) -> str:
     counts = {"linear limits": len(c.linear), "limits on counts": len(c.counts)}
     counts |= {"required": int(c.required.sum()) * bool(c.p), "excluded": int(c.excluded.sum())}
     limits = [f"weights from {c.lower.min():.6g} to {c.upper.max():.6g}"]
+    limits += ["narrower ones for some assets"] * bool(np.ptp(c.lower) or np.ptp(c.upper))
     limits += [f"{name} {limit!r}" for name, limit in numbers.items() if limit is not None]
     limits += [f"{name}: {count}" for name, count in counts.items() if count]
     claim = "No portfolio meets these limits."

@@ -12,10 +12,10 @@ from lmps.arguments import number, whole
 from lmps.backtest.windows import Window, cut_window
 from lmps.data.market import Market
 from lmps.data.reader import Source, read_market
-from lmps.errors import InfeasibleError, InputError
+from lmps.errors import CertificateError, InfeasibleError, InputError
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, SolverOptions
-from lmps.proof.certify import certify
+from lmps.proof.certify import certify, writable
 from lmps.selection.chain import next_move, pose, run_chain
 from lmps.selection.frontier import trace_frontier
 from lmps.selection.portfolio import Portfolio, name_solution
@@ -110,10 +110,15 @@ def select(
     The proof is written to the file `certificate`, if one is named. Raises InfeasibleError if there
     is no portfolio.
     """
+    path = None if certificate is None else writable(certificate)
     posed = pose_window(data, p, in_sample, settings)
     step, solution, proven = last_of(posed.solves(gamma, risk_cap))
-    if certificate is not None:
-        posed.certify(solution, step, risk_cap, certificate)
+    try:
+        if path:
+            posed.certify(solution, step, risk_cap, path)
+    except CertificateError as error:
+        error.portfolio = posed.name(solution, step, proven)
+        raise
     return posed.name(solution, step, proven)
 
 

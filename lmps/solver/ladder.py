@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lmps.solver.kernels import tuning
+from lmps.solver.restarts import Restarts
 from lmps.solver.workspace import Workspace
 
 
@@ -51,6 +52,7 @@ class Ladder:
         self._descent: Descent | None = None
         self._seconds = self._rung_seconds = self._allowed = 0.0
         self._longest_step = inf
+        self._restarts, self._last_turn = Restarts(space), 0.0
 
     def take_turn(self) -> None:
         """Work until the ladder has had its share of the time."""
@@ -69,6 +71,16 @@ class Ladder:
             elif self._rung_seconds > self._allowed:
                 self._descent, self._longest_step = None, (self._top - descent.aim) / 2
             self.space.tree.idle_share = tuning.WIDE_GAP_WALK if self._is_wide else tuning.IDLE_WALK
+        self._restart()
+
+    def _restart(self) -> None:
+        """While the gap is wide, restarts get a share of the time."""
+        attempt, clock = self.attempt, self.space.pacer.clock
+        end = attempt.elapsed + tuning.RESTART_TIME * (attempt.elapsed - self._last_turn)
+        goes_on = self._is_wide
+        while goes_on and attempt.elapsed < end and not clock.stopped:
+            goes_on = self._restarts.walk()
+        self._last_turn = attempt.elapsed
 
     @property
     def _top(self) -> float:

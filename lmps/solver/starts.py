@@ -32,8 +32,7 @@ def find_start(space: Workspace) -> None:
         return members
 
     last = offer_the_first_by(problem.means)
-    has_box = not len(space.weigher.weighing.pricing.vertices)  # without one, the LP is slow
-    if problem.risk_matters and has_box:
+    if problem.risk_matters and space.weigher.has_box:
         with space.pacer.phase(tuning.START_SHARE, strict=True):
             relaxed = space.weigher.relax()
         if relaxed and problem.goal == "risk":

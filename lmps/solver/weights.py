@@ -34,6 +34,11 @@ class Weigher:
         self.assets = Assets.of(problem, self._oracle(), pacer.clock, ledger or Ledger.allocate())
         self.weighing = Weighing.of(self.assets, self._pricing())
 
+    @property
+    def has_box(self) -> bool:
+        """Without one, the LP of many assets is slow."""
+        return not len(self.weighing.pricing.vertices)
+
     def weigh(self, members: Sequence[int] | Ints) -> Weighed | None:
         """None if no weights on these assets meet the limits."""
         feasible = weigh_set(self.weighing, np.array(members, np.int64))
@@ -44,11 +49,11 @@ class Weigher:
         weights = weighing.weights.copy() if weighing.value > -np.inf else None
         return Weighed(weights, weighing.bound * self.problem.typical_return)
 
-    def relax(self) -> Weighed | None:
-        """The best portfolio of any number of assets, without minimum weights."""
+    def relax(self, assets: Sequence[int] | None = None) -> Weighed | None:
+        """The best portfolio of any number of assets, or of these, without minimum weights."""
         lower = self.assets.lower.copy()
         self.assets.lower[:] = 0.0
-        relaxed = self.weigh(self.problem.candidates)
+        relaxed = self.weigh(self.problem.candidates if assets is None else assets)
         self.assets.lower[:] = lower
         return relaxed
 

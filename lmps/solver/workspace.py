@@ -47,7 +47,7 @@ class Workspace:
         self.best = Incumbent.of(problem, p, self.network, self.safety_range[0])
         self.pool = Pool.allocate(problem.size)
         self.tabu = Tabu.at(
-            self.medians, self.fixed, weigher.weighing, self.network, self.best, seed
+            self.medians, self.fixed.copy(), weigher.weighing, self.network, self.best, seed
         )
         self._lessons: Lessons | None = None
         self._collected, self._counted = -np.inf, 0

@@ -14,6 +14,7 @@ from lmps.arrays import Floats, Ints
 from lmps.compiling import kernel
 from lmps.solver.kernels import ledger, tuning
 from lmps.solver.kernels.assets import Assets
+from lmps.solver.kernels.charge import Charge, best_total, price_rows
 from lmps.solver.kernels.generation import Generator, forget_centre, optimise
 from lmps.solver.kernels.pool import Pool, keep, strength
 from lmps.solver.kernels.pricing import (
@@ -26,20 +27,15 @@ from lmps.solver.kernels.pricing import (
     release_member,
 )
 from lmps.solver.kernels.relaxation import (
-    BUDGET_ROW,
-    BY_RISK,
     BY_SEATS,
     COVER,
-    LOCATION,
-    RISK,
     Relaxation,
-    is_free,
     put_rows,
 )
 from lmps.solver.kernels.scores import note_scores, score_all, score_of
 from lmps.solver.kernels.structs import Struct
-from lmps.solver.kernels.tableau import add_row, add_rows_to, blank_row
-from lmps.solver.kernels.vectors import clear, copy, dot, sort_descending
+from lmps.solver.kernels.tableau import add_row, blank_row
+from lmps.solver.kernels.vectors import copy, dot, sort_descending
 
 
 class Covers(Struct):
@@ -48,6 +44,7 @@ class Covers(Struct):
     pricing: Pricing
     generator: Generator
     pool: Pool
+    charge: Charge
 
     # The cover being sought
     level: float = 0.0
@@ -60,12 +57,6 @@ class Covers(Struct):
     best_scores: Floats
     best_witness: Floats
 
-    # A local cover's term  constant + bonus·z,  which is not negative for a set of interest
-    constant: float = 0.0
-    bonus: Floats  # by column
-    row_factors: Floats
-    largest: Floats  # the best values for the open seats, falling
-
     @classmethod
     def of(cls, node: Relaxation, generator: Generator, pool: Pool) -> Self:
         assets = generator.pricing.assets
@@ -75,13 +66,11 @@ class Covers(Struct):
             pricing=generator.pricing,
             generator=generator,
             pool=pool,
+            charge=Charge.of(node),
             support=np.zeros(assets.count, np.int64),
             gathered=np.zeros(assets.count, np.int64),
             best_scores=np.zeros(assets.count),
             best_witness=np.zeros_like(generator.pricing.scores.witness),
-            bonus=np.zeros(node.lp.columns),
-            row_factors=np.zeros(node.lp.max_rows),
-            largest=np.zeros(node.p),
         )
 
 
@@ -95,7 +84,7 @@ def add_new_cover(covers: Covers, level: float, gap: float) -> bool:
     if not 0.0 < covers.lower * covers.node.p < 1.0 - tuning.LOCAL_SPREAD:
         return False
     if covers.node.kind != BY_SEATS:
-        covers.target -= tuning.LOCAL_MARGIN * _price_location(covers, gap)
+        covers.target -= tuning.LOCAL_MARGIN * price_rows(covers.charge, level, gap)
     return _separate(covers)
 
 
@@ -142,12 +131,10 @@ def _threshold(covers: Covers) -> float:
     """The score that one asset of each set of interest reaches: v, or (v − L) / (1 − pℓ)."""
     if covers.lower == 0.0:
         return covers.level
-    pricing = covers.pricing
+    pricing, scores = covers.pricing, covers.pricing.scores.values
     if covers.node.kind == BY_SEATS:
-        return (
-            covers.level - dot(pricing.held, pricing.scores.values, len(pricing.held))
-        ) / pricing.spread
-    return (covers.level - covers.constant - _best_total(covers)) / pricing.spread
+        return (covers.level - dot(pricing.held, scores, len(scores))) / pricing.spread
+    return (covers.level - best_total(covers.charge, scores, covers.lower)) / pricing.spread
 
 
 @kernel
@@ -184,7 +171,7 @@ def _note_cover(covers: Covers, threshold: float) -> int:
     kind = ledger.COVER if covers.lower == 0.0 else ledger.LOCAL_COVER
     number = note_scores(scores, kind, (highest + threshold - tolerances.SCORE_MARGIN) / 2, True)
     if kind == ledger.LOCAL_COVER:
-        put_rows(node, covers.row_factors, -1.0)
+        put_rows(node, covers.charge.row_factors, -1.0)
     return number
 
 
@@ -300,64 +287,3 @@ def _thin(covers: Covers, threshold: float) -> bool:
     read_witness(pricing)
     score_all(pricing.scores)
     return True
-
-
-@kernel
-def _price_location(covers: Covers, gap: float) -> float:
-    """Σ π (b − A·(z, w)) ≥ 0 over the rows in z and w alone, written as constant + bonus·z.
-
-    The multipliers are the LP's, in units of safety. Returns `gap` in those units.
-    """
-    node, factors = covers.node, covers.row_factors
-    lp, w, risk_price = node.lp, node.w, 0.0
-    for i in range(lp.size):
-        kind, multiplier = lp.about[lp.slot[i]].kind, max(lp.multipliers[i], 0.0)
-        risk_price += multiplier if kind == RISK else 0.0
-        factors[i] = multiplier if kind in (LOCATION, COVER) or i == BUDGET_ROW else 0.0
-    clear(covers.bonus)
-    covers.constant = 0.0
-    if risk_price < tuning.LEAST_RISK_PRICE:
-        clear(factors)
-        return tuning.UNPRICED_GAP * abs(covers.level)
-    if node.kind != BY_RISK:
-        factors[BUDGET_ROW] += 1.0
-    for i in range(lp.size):
-        factors[i] /= -risk_price
-        rhs = lp.about[lp.slot[i]].rhs
-        round_off = tolerances.MULTIPLIER_ERROR * (1.0 + abs(rhs))
-        covers.constant -= factors[i] * (rhs + round_off)
-    add_rows_to(lp, covers.bonus, factors)
-    for g in range(len(w.value)):
-        bonus = covers.bonus[w.first + g]
-        covers.constant += bonus * (w.high[g] if bonus > 0.0 else w.low[g])
-    return gap / risk_price
-
-
-@kernel
-def _best_total(covers: Covers) -> float:
-    """The largest Σ (ℓ a_j + bonus_j) over the sets of p assets below the node."""
-    node, scores, lower, largest = (
-        covers.node,
-        covers.pricing.scores.values,
-        covers.lower,
-        covers.largest,
-    )
-    bonus, seats, total = covers.bonus[node.z.first : node.z.end], node.p, 0.0
-    for j in range(len(scores)):
-        if node.z.low[j] > 0.0:
-            seats, total = seats - 1, total + lower * scores[j] + bonus[j]
-    if seats <= 0:
-        return total
-    for k in range(seats):
-        largest[k] = -np.inf
-    for j in range(len(scores)):
-        value = lower * scores[j] + bonus[j]
-        if value > largest[seats - 1] and is_free(node, j):
-            k = seats - 1
-            while k > 0 and largest[k - 1] < value:
-                largest[k] = largest[k - 1]
-                k -= 1
-            largest[k] = value
-    for k in range(seats):
-        total += largest[k]
-    return total if total > -np.inf else np.inf  # scores that are no numbers must cut nothing

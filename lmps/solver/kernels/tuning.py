@@ -28,7 +28,15 @@ RUNG_GROWTH, LEAST_RUNG_GROWTH = 3.0, 1.3  # of the time, from one rung to the n
 RUNG_STEPS = 0.03, 0.3  # the least and the most
 RUNG_OVERRUN, TELLING_RUNG = 4.0, 0.01  # one that takes this much more than planned is given up
 HOPELESS = 2.0  # time limits that the proof would take
-WIDE_GAP, WIDE_GAP_WALK = 0.25, 3.0  # past it, the portfolio counts for more than the bound
+WIDE_GAP, WIDE_GAP_WALK = 0.25, 2.0  # past it, the portfolio counts for more than the bound
+
+# Restarts, while the gap is wide
+RESTART_TIME = 3.0  # times that of all else
+CORES = 3.0, 12.0  # the range of a core's size, in assets that the LP holds
+DRAWN = 0.6  # the share of the core
+STAYING = 0.0, 0.3, 0.5  # shares of the incumbent
+ROUNDING_KEEPS, ROUNDING_NOISE = 0.9, 0.15  # of the held assets in each round, by noisy weights
+RESTART_PATIENCES = 4, 8, 20
 
 # Branching: a score is (gain of leaving out) × (gain of taking) × weight / z^power
 PRIOR_MOVES = (0.2, 0.5)  # [taken]: how much z the mean gain of all assets counts as

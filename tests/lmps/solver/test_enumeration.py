@@ -9,7 +9,7 @@ import pytest
 import lmps
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.relaxation import BY_SEATS
-from lmps.solver.ladder import Descent
+from lmps.solver.ladder import Descent, Ladder
 from lmps.solver.workspace import Workspace
 from tests.enumeration import (
     assert_matches,
@@ -114,6 +114,14 @@ def test_each_rung_of_the_ladder_is_a_true_bound(seed, goal, monkeypatch):
     monkeypatch.setattr(Descent, "advance", advance)
     assert_matches(problem, lmps.solve(problem, ranked[-1][1]), listed)
     assert min(bounds) >= problem.sign * ranked[0][0] - 1e-9
+
+
+@pytest.mark.parametrize("seed", range(SEEDS // 2))
+def test_restarts_keep_to_the_limits_and_leave_the_proof_alone(seed, monkeypatch):
+    monkeypatch.setattr(Ladder, "_is_wide", True)
+    monkeypatch.setattr(tuning, "SUBTREE_NODES", 1)
+    monkeypatch.setattr(tuning, "CORES", (0.5, 2.0))
+    check(varied_problem(seed), "cuts")
 
 
 @pytest.mark.parametrize("seed", range(SEEDS // 4))

@@ -1,0 +1,76 @@
+"""`cvar_cc` beside HiGHS and skfolio. Each gives its seconds, its gap and its risk."""
+
+import time
+from collections.abc import Sequence
+from math import inf, nan
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
+
+import lmps
+from benchmarks import hard
+from benchmarks.common import Bench, show, window
+from lmps.solver.printed_model import model_text
+
+_LIMIT = 30.0
+_SPANS = [(756, 1008), (754, 1258), (0, 1258)]
+
+
+def ours(problem: lmps.Problem, limit: float) -> list[Any]:
+    solution = lmps.solve(problem, options=lmps.SolverOptions(time_limit=limit))
+    return [solution.seconds, solution.gap, solution.risk]
+
+
+def highs(problem: lmps.Problem, limit: float) -> list[Any]:
+    """The printed model, without a start, and without the time to build it."""
+    import highspy
+
+    solver = highspy.Highs()
+    for name, value in {"output_flag": False, "threads": 1, "time_limit": limit}.items():
+        solver.setOptionValue(name, value)
+    with TemporaryDirectory() as folder:
+        (path := Path(folder, "model.mps")).write_text(model_text(problem, ".mps", [], []))
+        solver.readModel(str(path))
+    started = time.perf_counter()
+    solver.run()
+    seconds, info = time.perf_counter() - started, solver.getInfo()
+    proven = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return [seconds, 0.0 if proven else min(inf, info.mip_gap), -info.objective_function_value]
+
+
+def skfolio(
+    problem: lmps.Problem, limit: float, assets: Sequence[str] | None = None, **settings: Any
+) -> list[Any]:
+    """It runs on SCIP, may hold fewer than p assets, and tells no gap."""
+    from skfolio import RiskMeasure
+    from skfolio.optimization import MeanRisk
+
+    model = MeanRisk(
+        risk_measure=RiskMeasure.CVAR,
+        cardinality=problem.p,
+        threshold_long=1 / problem.size,
+        min_return=problem.return_floor,
+        solver="SCIP",
+        solver_params={"limits/time": limit, "limits/gap": 1e-4},
+        raise_on_failure=False,
+        **settings,
+    )
+    started = time.perf_counter()
+    weights = model.fit(pd.DataFrame(problem.returns, columns=assets)).weights_
+    seconds = time.perf_counter() - started
+    return [seconds, nan, nan if weights is None else -problem.safety(weights)]
+
+
+def race(solver: str, first: int, end: int) -> list[Any]:
+    posed = hard.posed(first, end, "cvar", 10) if end else window("SP500", first, 5)
+    solve: Any = {"lmps": ours, "HiGHS": highs, "skfolio": skfolio}[solver]
+    seconds, gap, risk = solve(posed.base, _LIMIT)
+    return [*posed.base.returns.shape, posed.base.p, solver, seconds, f"{gap:.2%}", f"{risk:.4%}"]
+
+
+def run(bench: Bench) -> None:
+    spans = _SPANS[:1] if bench.quick else [(4, 0), *_SPANS]
+    cases = [(solver, *span) for span in spans for solver in ("lmps", "HiGHS", "skfolio")]
+    show(["Periods", "Assets", "p", "Solver", "Seconds", "Gap", "CVaR"], bench.each(race, cases))

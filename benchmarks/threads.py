@@ -1,0 +1,68 @@
+"""Hard solves on one thread and on two, and what their subtrees' times imply for more."""
+
+import time
+from heapq import heappop, heappush, heapreplace
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+import lmps
+from benchmarks import hard
+from benchmarks.common import Bench, show
+from lmps.arrays import Ints
+from lmps.solver.kernels.network import FREE
+from lmps.solver.workspace import Workspace
+
+_CASES = [(0, 504, "cvar", 10), (0, 1258, "cvar", 20), (75, 179, "mad", 5), (387, 491, "gini", 20)]
+_NODES = 50  # of a recorded subtree; a busy thread hands over to an idle one at any node
+_CORES = (2, 8, 32)
+
+
+def solve(threads: int, *case: Any) -> list[Any]:
+    posed = hard.posed(*case, threads=threads)
+    solution = lmps.solve(posed.base, options=posed.options)
+    return [solution.seconds, solution.objective]
+
+
+def record(*case: Any) -> list[float]:
+    """The gain on each number of cores, if a subtree can start once its parent has ended."""
+    posed, fixings, seconds = hard.posed(*case, threads=2), list[Ints](), list[float]()
+
+    def search(space: Workspace, fixed: Ints, _nodes: int, aim: float = -np.inf) -> bool:
+        started = time.thread_time()
+        is_finished = own(space, fixed, _NODES, aim)
+        if aim == -np.inf:
+            with space.attempt.lock:
+                fixings.append(fixed)
+                seconds.append(time.thread_time() - started)
+        return is_finished
+
+    own = Workspace.search
+    with patch.object(Workspace, "search", search):
+        alone = lmps.solve(posed.base, options=posed.options).timings["start"]
+    children, known = [list[int]() for _ in seconds], np.array(fixings)
+    for k in range(1, len(known)):
+        is_above = ((known[:k] == FREE) | (known[:k] == known[k])).all(axis=1)
+        children[np.flatnonzero(is_above)[-1]].append(k)
+    return [(alone + sum(seconds)) / (alone + _span(seconds, children, n)) for n in _CORES]
+
+
+def _span(seconds: list[float], children: list[list[int]], cores: int) -> float:
+    free, ready = [0.0] * cores, [(0.0, 0)]
+    while ready:
+        since, k = heappop(ready)
+        heapreplace(free, end := max(since, free[0]) + seconds[k])
+        for child in children[k]:
+            heappush(ready, (end, child))
+    return max(free)
+
+
+def run(bench: Bench) -> None:
+    cases, rows = _CASES[:1] if bench.quick else _CASES, []
+    for case in cases:
+        (one, value), (two, same) = bench.each(solve, [(1, *case), (2, *case)], workers=1)
+        gains = bench.each(record, [case], workers=1)[0]
+        rows.append([*case, one, two, one / two, f"{abs(same / value - 1):.0e}", *gains])
+    header = ["First", "End", "Risk", "p", "One, s", "Two, s", "Gain", "Values differ by"]
+    show([*header, *(f"Estimate for {cores}" for cores in _CORES)], rows)
