@@ -42,7 +42,10 @@ class Bench:
                 pool.submit(job, *case): path for case, path in paths.items() if not path.exists()
             }
             for future in as_completed(todo):
-                write_text(todo[future], json.dumps(future.result()))
+                if not future.exception():
+                    write_text(todo[future], json.dumps(future.result()))
+        for future in todo:
+            future.result()  # a failure is raised once the others are stored
         return [json.loads(path.read_text()) for path in paths.values()]
 
     def grid(

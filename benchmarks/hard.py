@@ -1,12 +1,13 @@
 """Chains off the paper's grid: long daily windows, and the measures that are harder than CVaR."""
 
 from pathlib import Path
+from subprocess import CalledProcessError
 from typing import Any
 
 import numpy as np
 
 import lmps
-from benchmarks.common import Bench, checkouts, in_checkout, show
+from benchmarks.common import HERE, Bench, checkouts, in_checkout, show
 from lmps.data.sources import locate
 from lmps.selection.api import Posed, pose_window
 
@@ -38,9 +39,15 @@ def posed(first: int, end: int, risk: str, p: int, **settings: Any) -> Posed:
 
 
 def chain(checkout: str, number: int) -> Any:
-    """Seconds and gap of `cvar_cc` and of each γ."""
+    """Seconds and gap of `cvar_cc` and of each γ. If the baseline crashes, they are unknown."""
     path, *rest = _CHAINS[number]
-    return in_checkout(checkout, _SCRIPT, str(locate(path, Path())), *rest, {"time_limit": _LIMIT})
+    case = str(locate(path, Path())), *rest, {"time_limit": _LIMIT}
+    try:
+        return in_checkout(checkout, _SCRIPT, *case)
+    except CalledProcessError as error:
+        if checkout == HERE or error.returncode > 0:
+            raise
+        return [[np.nan, np.nan]] * 3
 
 
 def run(bench: Bench) -> None:
@@ -55,8 +62,8 @@ def run(bench: Bench) -> None:
             ratios = [
                 seconds[0, among] / seconds[-1, among] for among in (proven.all(0), proven[-1])
             ]
-            gains = [float(np.exp(np.log(one).mean())) for one in ratios]
-            rows.append([risk, *counts, *(f"{own.mean():.2%}" for own in gaps), *gains])
+            gains = [float(np.exp(np.nanmean(np.log(one)))) for one in ratios]
+            rows.append([risk, *counts, *(f"{np.nanmean(own):.2%}" for own in gaps), *gains])
     names = ["baseline", "this"][-len(checkouts()) :]
     header = [f"{figure}: {name}" for figure in ("Proven", "Mean gap") for name in names]
     show(["Risk", *header, "Times faster, where both prove", "At least, where this does"], rows)

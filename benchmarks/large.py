@@ -1,6 +1,5 @@
 """Thousands of assets: valid answers within the time limit, and the memory that takes."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -35,12 +34,11 @@ def chain(source: str, p: int) -> list[Any]:
     return [name, len(solved[0].clusters), p, gaps, max(one.seconds for one in solved), peak_gb()]
 
 
-def nasdaq(budget: float | None, limit: float) -> list[Any]:
-    """Without a budget or an earlier portfolio, so that each limit meets the same problem."""
+def nasdaq(limit: float) -> list[Any]:
+    """`cvar_cc`, whose problem does not depend on an earlier solve."""
     base = pose_window(read_source("FRAPO_NASDAQ.csv", {}, Path()), 10, 104, {}).base
-    options = lmps.SolverOptions(time_limit=limit)
-    solution = lmps.solve(replace(base, clustering_budget=budget), options=options)
-    return [budget, limit, f"{solution.objective:.6f}", f"{solution.gap:.0%}", solution.f_p]
+    solution = lmps.solve(base, options=lmps.SolverOptions(time_limit=limit))
+    return [limit, f"{solution.risk:.4%}", f"{solution.gap:.0%}"]
 
 
 def run(bench: Bench) -> None:
@@ -49,3 +47,5 @@ def run(bench: Bench) -> None:
         ["Market", "Assets", "p", "Gaps: p_median, cvar_cc, γ=1, γ=0.5", "Longest s", "Peak GB"],
         bench.each(chain, [(source, 10) for source in sources]),
     )
+    if not bench.quick:
+        show(["Limit on NASDAQ", "CVaR", "Gap"], bench.each(nasdaq, [(600.0,), (_LIMIT,)]))

@@ -34,7 +34,8 @@ class Restarts:
         space, rng, (ranked, held) = self.space, self._rng, self._ranking
         if not held:
             return False
-        core, stays = ranked[: round(held * rng.uniform(*tuning.CORES))], rng.choice(tuning.STAYING)
+        core = ranked[: max(round(held * rng.uniform(*tuning.CORES)), space.p)]
+        stays = rng.choice(tuning.STAYING)
         seated = {
             *space.problem.required,
             *(j for j in space.attempt.members if rng.random() < stays),
