@@ -12,9 +12,10 @@ from benchmarks import hard
 from benchmarks.common import Bench, show
 from lmps.arrays import Ints
 from lmps.solver.kernels.network import FREE
+from lmps.solver.solve import prepare
 from lmps.solver.workspace import Workspace
 
-_CASES = [(0, 504, "cvar", 10), (0, 1258, "cvar", 20), (75, 179, "mad", 5), (387, 491, "gini", 20)]
+_CASES = [(754, 1258, "cvar", 10), *((387, 491, *x) for x in [("mad", 5), ("cdar", 10), ("gini", 20)])]
 _NODES = 50  # of a recorded subtree; a busy thread hands over to an idle one at any node
 _CORES = (2, 8, 32)
 
@@ -38,6 +39,7 @@ def record(*case: Any) -> list[float]:
                 seconds.append(time.thread_time() - started)
         return is_finished
 
+    prepare()
     own = Workspace.search
     with patch.object(Workspace, "search", search):
         alone = lmps.solve(posed.base, options=posed.options).timings["start"]
