@@ -51,7 +51,8 @@ def solve(
     from grid.cli import orders
     from grid.reporting.formats import finite
     from grid.reporting.plots import write_plot
-    from grid.store.record import to_record
+    from grid.store.record import Proof, to_record
+    from lmps.errors import LmpsError
     from lmps.proof.certify import writable
     from lmps.selection.api import last_of
 
@@ -72,6 +73,11 @@ def solve(
         console.say if as_json else console.show,
         float(posed.base.returns.mean(axis=0) @ chosen),
     )
+    statement, failure = "", None
+    try:
+        statement = posed.certify(solution, step, risk_cap, certificate) if certificate else ""
+    except LmpsError as error:
+        failure = error  # the portfolio is shown first
     if as_json:
         record, detail = to_record("", solution, posed.window, posed.base, posed.options)
         names = {"risk": model.get("risk", "cvar"), "distance": model.get("distance", "pearson")}
@@ -89,6 +95,7 @@ def solve(
             "clusters": detail["clusters"],
             "period": detail["period"],
             "findings": findings,
+            **Proof(str(certificate) if statement else "", str(failure or "")).row(),
         }
         print(json.dumps(row | (orders.as_json(portfolio, shares) if portfolio else {})))
     if portfolio is None:
@@ -114,8 +121,9 @@ def solve(
     if portfolio and (plot or plot_file):
         write_plot(path := plot_file or Path("network.html"), Path(data).name, posed, [portfolio])
         console.say(f"Network: {path}")
-    if certificate:
-        statement = posed.certify(solution, step, risk_cap, certificate)
+    if failure:
+        raise failure
+    if statement:
         (console.say if as_json else console.show)(f"Certificate: {certificate}\n{statement}")
 
 

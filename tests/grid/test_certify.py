@@ -14,7 +14,6 @@ def test_a_grid_is_certified_shown_verified_and_mended(finished, browser):
     run_ids = {run.info.run_id for run in mlflow_runs(finished)[1] if "status" in run.data.tags}
     assert "27 of 27 proven cells are certified" in lmps("certify", finished)
     assert results(finished)["certified"].all()
-    assert "27 of the 27 proven cells: 0 faults" in lmps("verify", finished, "--proofs")
 
     assert pd.read_csv(finished / "summary.csv").query("model == 'unified'")["certified"].min() == 3
     assert_tracked_once(finished, finished)
@@ -33,7 +32,7 @@ def test_a_grid_is_certified_shown_verified_and_mended(finished, browser):
     assert "3 faults" in output
     assert "it is for a problem with another clustering_budget" in output
     assert "3 proven cells have no certificate" in lmps("certify", finished, "--no-tracking")
-    assert "0 faults" in lmps("verify", finished, "--proofs")
+    assert "27 of the 27 proven cells: 0 faults" in lmps("verify", finished, "--proofs")
 
 
 def test_a_users_own_measure_is_marked_with_the_reason(steered, tmp_path):

@@ -30,12 +30,14 @@ from tests.processes import (
 
 ROOT = Path(__file__).parents[2]
 # `ray start --address` does not offer loopback-only nodes, so they start as in Ray's own tests.
+# A node replaces its copy of a job's files, so each needs a folder of its own, as on its own host.
 WORKER_NODE = """
-import signal, sys
+import os, signal, sys
 from ray._private.node import Node
 from ray._private.parameter import RayParams
 ports = dict(min_worker_port=0, max_worker_port=0, dashboard_agent_listen_port=0)
-node = Node(RayParams(gcs_address=sys.argv[1], num_cpus=1, object_store_memory=10**8, **ports))
+own = dict(num_cpus=1, object_store_memory=10**8, runtime_env_dir_name=f"files{os.getpid()}")
+node = Node(RayParams(gcs_address=sys.argv[1], **own, **ports))
 print("Ray runtime started", flush=True)
 signal.pause()
 """

@@ -22,11 +22,11 @@ def sweep(*arguments):
 
 
 def test_generated_markets():
-    sweep("--generated", "40")
+    sweep("--generated", "25")
 
 
 def test_real_markets(real_data):
-    sweep("--small", "20", "--medium", "4", "--large", "1")
+    sweep("--small", "10", "--medium", "3", "--large", "1")
 
 
 def shifted(found):

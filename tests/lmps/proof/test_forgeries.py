@@ -39,7 +39,7 @@ KINDS = RISK, LOCATION, TURNOVER, COVER, LOCAL_COVER, PRUNE, BRANCH, END
 def limited(seed, size, p, **settings):
     previous = np.random.default_rng(seed).dirichlet(np.full(size, 5))
     mandate = Mandate(turnover=Turnover(previous, 1 - 0.9 * p / size))
-    return random_problem(seed, size, p, 60, mandate=mandate, min_weight=0.03, **settings)
+    return random_problem(seed, size, p, 2 * size, mandate=mandate, min_weight=0.03, **settings)
 
 
 def posed(seed):
