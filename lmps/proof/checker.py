@@ -130,10 +130,7 @@ class Certificate:
             require(is_plain and not self.lower.any(), "its model needs a p")
             self.required = ~self.excluded
         self.seats = self.p or int(self.required.sum())
-        self.noise = (periods + 2 * self.size + MOST_TERMS + MOST_GROUPS) * EPSILON
-        # No outcome of a portfolio, or for CDaR no drawdown, is larger than this.
-        sizes = np.abs(self.outcomes)
-        self.span = float(sizes.sum(axis=0).max() if self.risk == "cdar" else sizes.max())
+        self.noise, self.span, self.slip = errors(self.outcomes, self.risk)
 
     def array(self, name: str, kind: str, *shape: int | None) -> Array:
         found = self.arrays.get(name, np.zeros((0, 0, 0)))
@@ -221,7 +218,14 @@ MEASURES = {
     "gini": Measure(gini_safety, gini_excess),
     "cdar": Measure(cdar_safety, cdar_excess),
 }
-MEASURE_NOISE = 8  # each of these is off by less than this many times noise (× span, for M)
+
+
+def errors(outcomes: Array, risk: str) -> tuple[float, float, float]:
+    """`noise`; `span`, which no outcome or drawdown passes; `slip`, which bounds M's round-off."""
+    (periods, size), sizes = outcomes.shape, np.abs(outcomes)
+    noise = (periods + 2 * size + MOST_TERMS + MOST_GROUPS) * EPSILON
+    span = float(sizes.sum(axis=0).max() if risk == "cdar" else sizes.max())
+    return noise, span, 8 * noise * span
 
 
 def safety(c: Certificate, outcome: Array) -> float:
@@ -251,11 +255,12 @@ def check_portfolio(c: Certificate, level: float) -> float:
     }
     for name, is_met in limits.items():
         require(is_met, f"the portfolio breaks its {name}")
-    gap = level - value + MEASURE_NOISE * c.noise * c.span
+    gap, doubt = level - value + c.slip, 2 * NEAR * unit + 4 * c.slip
     if c.goal == "clustering":
-        value, gap, unit = cost, cost * (1 + c.noise) - level, float(c.distances.mean()) or 1.0
+        value, gap = cost, cost * (1 + c.noise) - level
+        doubt = 2 * NEAR * (float(c.distances.mean()) or 1.0)
     require(gap > 0, "the portfolio itself passes the level")
-    require(gap <= c.tolerance * abs(value) + 2 * NEAR * unit, "its gap is above its tolerance")
+    require(gap <= c.tolerance * abs(value) + doubt, "its gap is above its tolerance")
     return value
 
 
@@ -279,7 +284,7 @@ class Rows:
         by_risk = c.goal == "risk"
         floors = [v for v in (c.level if by_risk else None, c.cap and -c.cap) if v is not None]
         worst = min(safety(c, y) for y in c.outcomes.T) if not by_risk or not floors else -np.inf
-        self.least_safety = max([worst - MEASURE_NOISE * c.noise * c.span, *floors])
+        self.least_safety = max([worst - c.slip, *floors])
         costs = [v for v in (None if by_risk else c.level, c.budget) if v is not None]
         self.most_cost = min([self.most_w.sum(), *costs])
 
@@ -309,7 +314,7 @@ class Rows:
         c, q = self.c, dense(periods, values, len(self.c.outcomes))
         excess = MEASURES[c.risk].excess(q, c.probabilities, c.beta)
         require(excess <= 1e-9, "its q is outside the measure's dual set")
-        constant = (excess + MEASURE_NOISE * c.noise) * c.span - self.least_safety
+        constant = excess * c.span + c.slip - self.least_safety
         terms = np.abs(q) @ self.largest_outcome + abs(self.least_safety)
         return self.row(constant, terms, x=q[periods] @ c.outcomes[periods])
 
@@ -377,9 +382,10 @@ class Pruner:
         if seats <= 1:
             sets = self.sets(node)
             return self.keep(node, rest + 2 * error + z[sets].sum(axis=1) + self.most(x, sets) >= 0)
-        gains = z + np.maximum(x * self.lower, x * self.upper)
+        mu = min(x[node.taken | node.free].max(), 0.0)  # any μ will do, as in `most`
+        gains = z + np.maximum((x - mu) * self.lower, (x - mu) * self.upper)
         ranked = np.sort(gains[node.free])
-        room = rest + gains[node.taken].sum() + ranked[-seats:].sum()
+        room = rest + mu + gains[node.taken].sum() + ranked[-seats:].sum()
         if room < 0:
             return None
         out = room + (gains - ranked[-seats]) < 0  # in the place of the worst of the best

@@ -11,7 +11,7 @@ from lmps.errors import CertificateError
 from lmps.model.mandate import Limit
 from lmps.model.problem import Problem
 from lmps.model.solution import PROVEN, Solution
-from lmps.proof.checker import FORMAT, Certificate, RefusedError, check, digest, require
+from lmps.proof.checker import FORMAT, Certificate, RefusedError, check, digest, errors, require
 
 _SAME_SQUARE = 1e-12  # distances are computed anew, and other processors round them otherwise
 
@@ -43,7 +43,8 @@ class Claim(NamedTuple):
         allowed, unit = self.tolerance * abs(objective), float(np.abs(scale).mean()) or 1.0
         aimed, stated = (share * allowed for share in tolerances.CERTIFIED_SHARES)
         aimed = max(aimed, abs(bound - objective), tolerances.LEVEL_MARGIN * problem.unit)
-        stated = max(stated, aimed + tolerances.CERTIFIED_ROOM * unit)
+        slip = errors(scale, problem.risk.name)[2] if problem.goal == "risk" else 0.0
+        stated = max(stated, aimed + tolerances.CERTIFIED_ROOM * unit + 2 * slip)
         return problem.sign * objective + aimed, objective + problem.sign * stated
 
     def header(self) -> dict[str, Any]:

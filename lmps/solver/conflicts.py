@@ -4,6 +4,7 @@ That leaves a small MILP, which plain SCIP solves. Its rows are loosened, so wha
 infeasible is.
 """
 
+import time
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
@@ -34,12 +35,13 @@ def find_witness(problem: Problem, seconds: float) -> Witness | None:
     """None if there is none. Raises OutOfTimeError if that is not known in time."""
     if seconds <= 0:
         raise OutOfTimeError
-    model = new_model()
+    model, end = new_model(), time.perf_counter() + min(seconds, _SECONDS)
+    model.setParam("misc/usesymmetry", 0)  # with many equal assets it takes seconds, past any limit
     assets = problem.candidates.tolist() if problem.p is None else list(range(problem.size))
     weights = add_weights(model, problem, assets, _SLACK)
     chosen = [] if problem.p is None else add_choices(model, problem, weights)
     add_mandate(model, problem, dict(zip(assets, weights, strict=True)), chosen, _SLACK)
-    model.setParam("limits/time", min(seconds, _SECONDS))
+    model.setParam("limits/time", max(end - time.perf_counter(), 0.0))
     model.optimizeNogil()
     if model.getStatus() == "infeasible":
         return None

@@ -25,6 +25,10 @@ def test_generated_markets():
     sweep("--generated", "25")
 
 
+def test_a_cover_whose_margin_lies_in_the_slack_of_its_limits_is_certified():
+    assert judge(draw_case("generated", 205, None), True)["faults"] == []
+
+
 def test_real_markets(real_data):
     sweep("--small", "10", "--medium", "3", "--large", "1")
 

@@ -40,6 +40,14 @@ def test_each_model_states_what_enumeration_finds(seed, tmp_path):
             assert statement.endswith("No portfolio meets these limits.")
 
 
+def test_a_drawdown_of_zero_over_thousands_of_periods(tmp_path):
+    """The bound on its round-off grows with the square of their number."""
+    base = random_problem(0, 4, None, 8000, risk=lmps.CDaR())
+    problem = replace(base, returns=base.returns * (np.arange(4) > 0))
+    statement = lmps.certify(problem, lmps.solve(problem), tmp_path / "proof.npz")
+    assert stated_level(statement) < 1e-8
+
+
 @pytest.mark.parametrize("risk", checker.MEASURES)
 def test_the_checkers_measures_are_the_librarys_and_its_dual_sets_are_safe(risk):
     rng, (safety, excess) = np.random.default_rng(0), checker.MEASURES[risk]
