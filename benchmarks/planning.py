@@ -50,7 +50,7 @@ def measure(studies: int) -> list[Any]:
         clock.append(time.perf_counter())
         with Results.begin(folder, experiment)[0] as results:
             cells = (cell for chain in experiment.plan.chains() for cell in chain)
-            results.database.add((_made_up(cell, rng), {}) for cell in cells)
+            results.database.add((_made_up(cell, rng), {"clusters": {}}) for cell in cells)
         clock.append(time.perf_counter())
         with Results.open(folder) as results:
             if any(open_cells(results, chain) for chain in results.plan.chains()):

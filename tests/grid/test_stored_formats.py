@@ -11,8 +11,11 @@ from grid.config.loading import load_config
 from grid.config.planning import plan_experiment
 from grid.reporting.outputs import write_outputs
 from grid.running.cursor import open_cells
+from grid.store.posing import stored_legs
 from grid.store.results import Results
 from grid.store.verify import check_portfolios
+from lmps.proof.certify import prove
+from lmps.proof.checker import Certificate
 
 
 @pytest.mark.parametrize(("name", "cells"), [("format1", 10), ("format2", 12)])
@@ -22,6 +25,10 @@ def test_it_opens_whole_and_needs_no_new_solve(tmp_path, name, cells):
     with Results.open(folder) as results:
         write_outputs(results)
         assert [faults for _, faults in check_portfolios(results)] == [[]] * cells
+        for leg in stored_legs(results):
+            for cell, record in (pair for pair in leg.stored if pair[1].status == "optimal"):
+                claim = leg.claim(cell, record)
+                assert "Proven" in claim.confirm(Certificate(prove(claim, 60) | claim.data()))
         (folder / "grid.yaml").write_text(json.dumps(results.plan.config.model_dump(mode="json")))
         planned = plan_experiment(load_config(str(folder / "grid.yaml"))).plan
         assert [open_cells(results, chain) for chain in planned.chains()] == [0] * 4
