@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lmps.solver.kernels import tuning
+from lmps.solver.kernels.relaxation import BY_COST
 from lmps.solver.restarts import Restarts
 from lmps.solver.workspace import Workspace
 
@@ -92,7 +93,12 @@ class Ladder:
 
     @property
     def _is_wide(self) -> bool:
-        """Whether the gap stays so wide that only the portfolio counts."""
+        """Whether the gap stays so wide that only the portfolio counts.
+
+        Under a tight budget few sets are left, and the gap closes all at once when they are tried.
+        """
+        if self.space.node.kind == BY_COST:
+            return False
         is_stuck = self._longest_step < inf or self._is_hopeless()
         return is_stuck and self._gap > tuning.WIDE_GAP * abs(self.space.best.merit)
 
