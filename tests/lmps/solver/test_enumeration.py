@@ -10,6 +10,7 @@ import lmps
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.relaxation import BY_SEATS
 from lmps.solver.ladder import Descent, Ladder
+from lmps.solver.solve import prepare
 from lmps.solver.workspace import Workspace
 from tests.enumeration import (
     assert_matches,
@@ -99,6 +100,7 @@ def test_seats_on_varied_problems(seed, monkeypatch):
 @pytest.mark.parametrize("seed", range(SEEDS // 8))
 def test_each_rung_of_the_ladder_is_a_true_bound(seed, goal, monkeypatch):
     """It gets all the time, and starts from the worst portfolio."""
+    prepare()  # or the rungs of its own problem would be counted
     monkeypatch.setattr("lmps.solver.starts.find_start", lambda *_: None)
     changes = {"LADDER_START": 0.0, "LADDER_SHARES": (0.9, 0.9), "EAGER_WALK": 0, "IDLE_WALK": 0}
     for name, value in (changes | {"SUBTREE_NODES": 1, "LADDER_NODES": 2}).items():
