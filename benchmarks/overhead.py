@@ -6,13 +6,10 @@ With LMPS_BASELINE naming another checkout, that is measured in turn with this o
 import json
 import os
 import shutil
-import subprocess
-import sys
-import time
 from pathlib import Path
 from statistics import median
 
-from benchmarks.common import Bench, checkouts, show
+from benchmarks.common import Bench, checkouts, command, in_checkout, show
 from grid.store.files import write_text
 from lmps.data.sources import locate
 
@@ -21,7 +18,7 @@ _GRIDS = {"tiny": (1, [20], [1.0]), "large": (24, _SIZES, [k / 10 for k in range
 # The same solves through the library, which every release has.
 _ALONE = """
 import json, sys, time, lmps
-path, (windows, sizes, gammas) = sys.argv[1], json.loads(sys.argv[2])
+path, windows, sizes, gammas = json.loads(sys.argv[1])
 markets = [lmps.read_market(path, rows=(52 * w, 52 * w + 104)) for w in range(windows)]
 lmps.select(markets[0], 20)
 print(sum(s.seconds for market in markets for p in sizes for s in lmps.chain(market, p, gammas)))
@@ -31,16 +28,13 @@ print(sum(s.seconds for market in markets for p in sizes for s in lmps.chain(mar
 def added(checkout: str, grid: str, folder: str, _round: int) -> list[float]:
     """The seconds of the whole command beyond those of its solves alone, and their number."""
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    os.environ["PYTHONPATH"], python = checkout, [sys.executable, "-P"]
     (windows, sizes, gammas), data = _GRIDS[grid], str(locate("DowJones.mat", Path()))
     config = {"datasets": [{"path": data}], "windows": [*range(windows)], "p": sizes}
     write_text(path := Path(folder, "overhead.yaml"), json.dumps(config | {"gamma": gammas}))
     shutil.rmtree(out := Path(folder, "overhead-run"), ignore_errors=True)
-    alone = float(subprocess.check_output([*python, "-c", _ALONE, data, json.dumps(_GRIDS[grid])]))
-    command = [*python, "-m", "grid", "run", str(path), "--out", str(out), "--cpus", "1"]
-    started = time.perf_counter()
-    subprocess.run(command, check=True, capture_output=True, cwd=folder, timeout=600)
-    return [time.perf_counter() - started - alone, windows * (1 + len(sizes) * (2 + len(gammas)))]
+    alone = in_checkout(checkout, _ALONE, data, *_GRIDS[grid])
+    whole = command("run", str(path), "--out", str(out), "--cpus", "1", checkout=checkout)
+    return [whole - alone, windows * (1 + len(sizes) * (2 + len(gammas)))]
 
 
 def run(bench: Bench) -> None:

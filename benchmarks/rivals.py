@@ -1,8 +1,8 @@
 """`cvar_cc` beside HiGHS and skfolio. Each gives its seconds, its gap and its risk."""
 
 import time
-from collections.abc import Sequence
-from math import inf, nan
+from collections.abc import Callable, Sequence
+from math import nan
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -12,10 +12,16 @@ import pandas as pd
 import lmps
 from benchmarks import hard
 from benchmarks.common import Bench, show, window
+from lmps.selection.api import Posed
 from lmps.solver.printed_model import model_text
 
 _LIMIT = 30.0
-_SPANS = [(756, 1008), (754, 1258), (0, 1258)]
+_CASES: dict[str, Callable[[], Posed]] = {
+    "weeks": lambda: window("SP500", 4, 5),
+    "one year": lambda: hard.posed(756, 1008, "cvar", 10),
+    "two years": lambda: hard.posed(754, 1258, "cvar", 10),
+    "five years": lambda: hard.posed(0, 1258, "cvar", 10),
+}
 
 
 def ours(problem: lmps.Problem, limit: float) -> list[Any]:
@@ -37,7 +43,7 @@ def highs(problem: lmps.Problem, limit: float) -> list[Any]:
     solver.run()
     seconds, info = time.perf_counter() - started, solver.getInfo()
     proven = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return [seconds, 0.0 if proven else min(inf, info.mip_gap), -info.objective_function_value]
+    return [seconds, 0.0 if proven else info.mip_gap, -info.objective_function_value]
 
 
 def skfolio(
@@ -63,14 +69,14 @@ def skfolio(
     return [seconds, nan, nan if weights is None else -problem.safety(weights)]
 
 
-def race(solver: str, first: int, end: int) -> list[Any]:
-    posed = hard.posed(first, end, "cvar", 10) if end else window("SP500", first, 5)
+def race(solver: str, case: str) -> list[Any]:
+    posed = _CASES[case]()
     solve: Any = {"lmps": ours, "HiGHS": highs, "skfolio": skfolio}[solver]
     seconds, gap, risk = solve(posed.base, _LIMIT)
     return [*posed.base.returns.shape, posed.base.p, solver, seconds, f"{gap:.2%}", f"{risk:.4%}"]
 
 
 def run(bench: Bench) -> None:
-    spans = _SPANS[:1] if bench.quick else [(4, 0), *_SPANS]
-    cases = [(solver, *span) for span in spans for solver in ("lmps", "HiGHS", "skfolio")]
+    names = ["one year"] if bench.quick else _CASES
+    cases = [(solver, name) for name in names for solver in ("lmps", "HiGHS", "skfolio")]
     show(["Periods", "Assets", "p", "Solver", "Seconds", "Gap", "CVaR"], bench.each(race, cases))

@@ -7,7 +7,7 @@ from benchmarks.common import Bench, checkouts, in_checkout, show
 from lmps.data.sources import locate
 
 _SCRIPT = """
-import json, resource, sys, numpy as np, lmps
+import json, sys, numpy as np, lmps
 path, assets, periods, limit = json.loads(sys.argv[1])
 days, rng = lmps.read_market(path).returns.dropna(axis=1).to_numpy(), np.random.default_rng(0)
 days = days[:, np.arange(assets) % days.shape[1]]
@@ -16,7 +16,7 @@ returns += days[rng.integers(len(days), size=periods)]
 distances = np.sqrt(2 * (1 - np.corrcoef(days.T)).clip(0).round(9))
 problem = lmps.Problem(returns, distances, 10, min_weight=1 / assets, return_floor=returns.mean())
 found = lmps.solve(problem, options=lmps.SolverOptions(time_limit=limit))
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+peak = int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 2**20
 print(json.dumps([found.seconds, f"{found.gap:.2%}", f"{found.risk:.4%}", peak]))
 """
 

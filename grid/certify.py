@@ -25,6 +25,7 @@ class _Job(NamedTuple):
     record: Record
     claim: Claim
     file: Path  # within the result folder
+    data: str  # the name of the file beside it that a window's certificates share
 
 
 def certify_folder(results: Results, address: str | None, cpus: int | None, seconds: float) -> None:
@@ -53,6 +54,7 @@ def certify_folder(results: Results, address: str | None, cpus: int | None, seco
 def _jobs(results: Results, kept: set[str]) -> Iterator[_Job]:
     """On the way, it notes why the other cells can have no certificate."""
     for leg in stored_legs(results):
+        data = ""
         for cell, record in leg.stored:
             if record.revision in kept:
                 continue
@@ -64,7 +66,8 @@ def _jobs(results: Results, kept: set[str]) -> Iterator[_Job]:
                 results.add_proof(record, Proof(reason=obstacle))
             else:
                 name = f"{file_stem(results.plan, cell)}-{record.revision[:8]}.npz"
-                yield _Job(record, claim, Path(PROOFS, name))
+                data = data or _share_data(results.folder / PROOFS, claim)
+                yield _Job(record, claim, Path(PROOFS, name), data)
 
 
 def _kept(results: Results) -> set[str]:
@@ -72,8 +75,8 @@ def _kept(results: Results) -> set[str]:
     is_whole, kept = cache(_is_whole), set()
     for revision, proof in results.proofs.items():
         path = results.folder / proof.file
-        is_there = proof.file and is_whole(path) and path.stat().st_size == proof.size
-        if is_there and is_whole(path.with_name(proof.data)):
+        is_there = path.is_file() and path.stat().st_size == proof.size
+        if is_there and is_whole(path) and is_whole(path.with_name(proof.data)):
             kept.add(revision)
     return kept
 
@@ -85,12 +88,16 @@ def _is_whole(path: Path) -> bool:
         return False
 
 
+def _share_data(folder: Path, claim: Claim) -> str:
+    data = claim.data()
+    if not _is_whole(path := folder / f"{checker.digest(**data)}.npz"):
+        _write(path, packed(data))
+    return path.name
+
+
 def _store(folder: Path, job: _Job, content: bytes) -> Proof:
-    path, data = folder / job.file, job.claim.data()
-    if not _is_whole(shared := path.with_name(f"{checker.digest(**data)}.npz")):
-        _write(shared, packed(data))
-    _write(path, content)
-    return Proof(file=job.file.as_posix(), size=len(content), data=shared.name)
+    _write(folder / job.file, content)
+    return Proof(file=job.file.as_posix(), size=len(content), data=job.data)
 
 
 def _write(path: Path, content: bytes) -> None:

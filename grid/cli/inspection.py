@@ -80,9 +80,8 @@ def verify(
 def _verify_proofs(results: "Results", faults: list[str]) -> str:
     """Add their faults, and say how many there are."""
     from grid.store.verify import check_proofs
-    from lmps.model.solution import PROVEN
 
-    proofs = [results.proof_of(e.record) for e in results.entries() if e.status in PROVEN]
+    proofs = [proof for _, proof in results.proven_cells()]
     total = sum(bool(proof and proof.file) for proof in proofs)
     if not total:
         faults.append("There are no certificates. `lmps certify` writes them.")

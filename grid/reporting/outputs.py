@@ -16,7 +16,6 @@ from grid.reporting.verdict import overview_table, verdicts
 from grid.store.files import PROOFS, is_anothers, write_csv, write_groups, write_text
 from grid.store.record import COLUMNS, PROOF_COLUMNS
 from grid.store.results import Results
-from lmps.model.solution import PROVEN
 
 _TABLES_SHOWN = 8
 _REASONS_SHOWN = 5
@@ -131,7 +130,7 @@ def print_status(results: Results) -> Counter[str]:
 
 def print_proofs(results: Results) -> int:
     """Count the certificates, and give the reasons for a few that lack. Returns how many failed."""
-    proven = [(e.cell, results.proof_of(e.record)) for e in results.entries() if e.status in PROVEN]
+    proven = results.proven_cells()
     proofs = [(cell, proof) for cell, proof in proven if proof]
     if not proofs:
         return 0

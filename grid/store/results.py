@@ -12,6 +12,7 @@ from grid.store.database import Database
 from grid.store.files import DATABASE, replacing, write_text
 from grid.store.record import Detail, Proof, Record
 from lmps.errors import InputError
+from lmps.model.solution import PROVEN
 from lmps.selection.steps import ANCHORS, anchors_proven, budget_of
 
 if TYPE_CHECKING:  # the tracking process starts faster without pandas and numba
@@ -100,6 +101,10 @@ class Results:
 
     def proof_of(self, record: Record | None) -> Proof | None:
         return self.proofs.get(record.revision) if record else None
+
+    def proven_cells(self) -> list[tuple[Cell, Proof | None]]:
+        """Each with what `lmps certify` made of it, if it has tried."""
+        return [(e.cell, self.proof_of(e.record)) for e in self.entries() if e.status in PROVEN]
 
     def add_proof(self, record: Record, proof: Proof) -> None:
         if self.proof_of(record) != proof:

@@ -11,7 +11,7 @@ from lmps.model.feasibility import evident_conflict
 from lmps.model.problem import Problem
 from lmps.model.solution import SolverOptions
 from lmps.proof import checker
-from lmps.proof.steps import Steps
+from lmps.proof.steps import Steps, given_units
 from lmps.solver.attempt import Attempt, OutOfTimeError
 from lmps.solver.kernels import ledger, tuning
 from lmps.solver.kernels.ledger import Ledger
@@ -58,10 +58,7 @@ def record(
     with (pacer := Pacer(attempt)).watching(), suppress(OutOfTimeError):
         recorder = _Recorder(problem, pacer)
         weigher = Weigher(problem, pacer, recorder.ledger)
-        limits = weigher.assets.limits
-        recorder.ledger.rows = (
-            ledger.LIMITS + len(limits.rows) + len(limits.counted) * bool(problem.p)
-        )
+        recorder.ledger.rows = len(given_units(problem))
         if problem.p is None:
             attempt.offer_lp(*(weigher.relax() or (None, -np.inf)))
             is_finished = not pacer.clock.stopped

@@ -38,7 +38,7 @@ class Steps(NamedTuple):
 
 
 def for_certificate(noted: Steps, problem: Problem) -> dict[str, Array]:
-    units = _given_units(problem)
+    units = given_units(problem)
     steps = _with_points(_needed(noted, len(units)), problem)
     kinds = steps.steps[:, 0]
     by_kind = np.ones(PRUNE)
@@ -48,7 +48,7 @@ def for_certificate(noted: Steps, problem: Problem) -> dict[str, Array]:
     return steps._asdict() | {"values": steps.values[steps.entries_of(kinds != LOCATION)]}
 
 
-def _given_units(problem: Problem) -> list[float]:
+def given_units(problem: Problem) -> list[float]:
     """What the kernels divide each of the checker's first rows by."""
 
     def sides(least: float, most: float) -> int:

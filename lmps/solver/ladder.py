@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lmps.solver.kernels import tuning
-from lmps.solver.kernels.relaxation import BY_COST
 from lmps.solver.restarts import Restarts
 from lmps.solver.workspace import Workspace
 
@@ -44,16 +43,13 @@ class _Rung(NamedTuple):
 
 class Ladder:
     def __init__(self, space: Workspace) -> None:
-        self.space, self.attempt, self.limit = (
-            space,
-            space.attempt,
-            space.attempt.options.time_limit,
-        )
+        self.space, self.attempt = space, space.attempt
+        self.limit = space.attempt.options.time_limit
         self._rungs: list[_Rung] = []  # that are proven
         self._descent: Descent | None = None
         self._seconds = self._rung_seconds = self._allowed = 0.0
         self._longest_step = inf
-        self._restarts, self._last_turn = Restarts(space), 0.0
+        self._restarts = Restarts(space)
 
     def take_turn(self) -> None:
         """Work until the ladder has had its share of the time."""
@@ -61,10 +57,8 @@ class Ladder:
             began = self.attempt.elapsed
             self._descent, is_proven = descent, descent.advance(tuning.LADDER_NODES)
             seconds = self.attempt.elapsed - began
-            self._seconds, self._rung_seconds = (
-                self._seconds + seconds,
-                self._rung_seconds + seconds,
-            )
+            self._seconds += seconds
+            self._rung_seconds += seconds
             if is_proven:
                 self.attempt.limit(descent.bound * self.space.problem.unit)
                 self._rungs.append(_Rung(descent.aim, self._rung_seconds))
@@ -72,16 +66,7 @@ class Ladder:
             elif self._rung_seconds > self._allowed:
                 self._descent, self._longest_step = None, (self._top - descent.aim) / 2
             self.space.tree.idle_share = tuning.WIDE_GAP_WALK if self._is_wide else tuning.IDLE_WALK
-        self._restart()
-
-    def _restart(self) -> None:
-        """While the gap is wide, restarts get a share of the time."""
-        attempt, clock = self.attempt, self.space.pacer.clock
-        end = attempt.elapsed + tuning.RESTART_TIME * (attempt.elapsed - self._last_turn)
-        goes_on = self._is_wide
-        while goes_on and attempt.elapsed < end and not clock.stopped:
-            goes_on = self._restarts.walk()
-        self._last_turn = attempt.elapsed
+        self._restarts.take_turn(self._is_wide)
 
     @property
     def _top(self) -> float:
@@ -93,12 +78,7 @@ class Ladder:
 
     @property
     def _is_wide(self) -> bool:
-        """Whether the gap stays so wide that only the portfolio counts.
-
-        Under a tight budget few sets are left, and the gap closes all at once when they are tried.
-        """
-        if self.space.node.kind == BY_COST:
-            return False
+        """Whether the gap stays so wide that only the portfolio counts."""
         is_stuck = self._longest_step < inf or self._is_hopeless()
         return is_stuck and self._gap > tuning.WIDE_GAP * abs(self.space.best.merit)
 
@@ -112,7 +92,8 @@ class Ladder:
     def _is_due(self) -> bool:
         elapsed, pacer = self.attempt.elapsed, self.space.pacer
         is_open = isfinite(self._gap) and self._gap > 0 and not pacer.clock.stopped
-        return is_open and elapsed > pacer.ladder_start and self._allowance(elapsed) > 0
+        has_begun = elapsed > pacer.ladder_start and self.space.has_ladder
+        return is_open and has_begun and self._allowance(elapsed) > 0
 
     def _growth(self) -> float:
         """Of the logarithm of a rung's time, for each unit by which its aim is lower."""

@@ -18,6 +18,15 @@ from lmps.solver.workspace import Workspace
 class Restarts:
     def __init__(self, space: Workspace) -> None:
         self.space, self._rng = space, np.random.default_rng(0)
+        self._last_turn = 0.0
+
+    def take_turn(self, is_wanted: bool) -> None:
+        """Restart for a multiple of the time since the last turn."""
+        attempt, clock = self.space.attempt, self.space.pacer.clock
+        end = attempt.elapsed + tuning.RESTART_TIME * (attempt.elapsed - self._last_turn)
+        while is_wanted and attempt.elapsed < end and not clock.stopped:
+            is_wanted = self._walk()
+        self._last_turn = attempt.elapsed
 
     @cached_property
     def _ranking(self) -> tuple[Ints, int]:
@@ -29,7 +38,7 @@ class Restarts:
         held = max(int(np.count_nonzero(weighing.weights)), space.p)
         return free[np.argsort(-weighing.scores.values[free])], held
 
-    def walk(self) -> bool:
+    def _walk(self) -> bool:
         """False if the problem has no LP to start from."""
         space, rng, (ranked, held) = self.space, self._rng, self._ranking
         if not held:

@@ -55,8 +55,7 @@ def find_start(space: Workspace) -> None:
 
 def improve(space: Workspace, effort: float, fallback: Sequence[int] = ()) -> None:
     """Walk from the incumbent. In a small market the exact search is the quicker way."""
-    patience = min(tuning.PATIENCE_PER_ASSET * space.problem.size, tuning.MOST_PATIENCE)
-    space.walk(space.attempt.members or fallback, round(effort * patience))
+    space.walk(space.attempt.members or fallback, round(effort * space.tabu.patience))
 
 
 def dive(space: Workspace) -> None:

@@ -64,11 +64,11 @@ class Weigher:
         """
         problem, periods = self.problem, len(self.problem.returns)
         rising = np.arange(float(periods))
-        outcomes = problem.outcomes.mean(axis=1), np.ones(periods), rising, -rising
-        market, flat, up, down = (
-            problem.risk.worst_case(outcome, problem.scenario_weights) for outcome in outcomes
+        flat, up, down = (
+            problem.risk.worst_case(outcome, problem.scenario_weights)
+            for outcome in (np.ones(periods), rising, -rising)
         )
-        scores = np.array([market, flat, (up + down) / 2]) @ problem.outcomes
+        scores = np.array([self.assets.any_point, flat, (up + down) / 2]) @ problem.outcomes
         best = float(scores[:, problem.candidates].max(axis=1).min())
         return best + tolerances.ROUND_OFF * problem.typical_return
 

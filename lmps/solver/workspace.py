@@ -1,6 +1,7 @@
 """Assemble the kernels' structs for a problem, and pass their findings to its attempt."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from functools import cached_property
 
 import numpy as np
@@ -83,6 +84,11 @@ class Workspace:
         """Whether the LP's objective is the goal, so that its bound is one on the merit."""
         return self.node.kind == (BY_RISK if self.best.goal_is_risk else BY_COST)
 
+    @property
+    def has_ladder(self) -> bool:
+        """It makes up for a weak bound on risk. Where F prunes, a rung costs a whole proof."""
+        return self.node.kind != BY_COST or self.problem.risk_cap is not None
+
     def walk(self, members: Sequence[int], patience: int) -> None:
         """Offer this set, and with some patience those that a tabu search finds from it."""
         tabu_search(self.tabu, np.array(members, np.int64), patience)
@@ -94,7 +100,7 @@ class Workspace:
         With an `aim`, the sets whose merit does not pass it are left out too.
         """
         self.best.relative_margin, self.best.absolute_margin = self.attempt.margins()
-        with self.pacer.turn():
+        with self.pacer.turn() if self.has_ladder else nullcontext():
             finished = search_subtree(self.bounder, self.tree, fixed, max_nodes, aim)
         self._collect()
         return finished

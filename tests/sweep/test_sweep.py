@@ -9,7 +9,9 @@ import pytest
 
 import lmps
 from lmps.model.mandate import Mandate
-from tests.sweep.draws import draw_case
+from lmps.solver.solve import prepare
+from tests.enumeration import random_problem
+from tests.sweep.draws import Case, draw_case
 from tests.sweep.judge import judge
 from tests.sweep.run import outcomes
 
@@ -18,11 +20,20 @@ def sweep(*arguments):
     command = [sys.executable, "-m", "tests.sweep.run", "--workers", "1", *arguments]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert " 0 hand-overs" not in done.stdout
 
 
 def test_generated_markets():
     sweep("--generated", "25")
+
+
+@pytest.mark.parametrize("seed", [0, 1, 6, 7])
+def test_subtrees_that_go_back_to_scip(seed):
+    """Most small cases of the sweep end at their root, so its slice may have none of these."""
+    prepare()
+    case = Case(random_problem(seed, size=10, p=4), lmps.SolverOptions(time_limit=30), 1, "")
+    outcome = judge(case, True)
+    assert outcome["faults"] == []
+    assert outcome["hand_overs"] > 0
 
 
 def test_a_cover_whose_margin_lies_in_the_slack_of_its_limits_is_certified():

@@ -69,9 +69,11 @@ class Relaxation(Struct):
             tuning.FEW_ROWS + tuning.ROWS_PER_ASSET * size,
             tuning.MOST_ROWS,
         )
-        lp = Lp.allocate(
-            sum(widths.values()), rows, tuning.STORED_ROWS * rows, tuning.NODE_FOCUS, assets.clock
-        )
+        columns = sum(widths.values())
+        # The p-median's LP is so degenerate that the columns out of focus keep coming back.
+        focus = tuning.NODE_FOCUS + tuning.FOCUS_PER_SEAT * p * cost_matters
+        focus = columns if kind == BY_COST else focus
+        lp = Lp.allocate(columns, rows, tuning.STORED_ROWS * rows, focus, assets.clock)
         z, w, spare, theta, y = lp.blocks(**widths).values()
         w.high[:] = np.bincount(network.group, network.reach[:, -1])
         theta.low[:], theta.high[:] = safety_range

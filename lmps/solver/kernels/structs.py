@@ -107,6 +107,9 @@ class _Pointer(types.Type):  # type: ignore[misc]
     def key(self) -> Any:
         return self.name, self.layout
 
+    def __hash__(self) -> int:
+        return hash(self.name)  # hashing the nested layouts took a quarter of a small solve
+
 
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: _Pointer) -> None:

@@ -45,8 +45,7 @@ class Tree(Struct):
 
     # The tabu search goes on between nodes, for a share of their work
     tabu: Tabu
-    patience: int  # moves without a gain, for which the first of these shares holds
-    eager_share: float
+    eager_share: float  # while its patience lasts
     idle_share: float
     credit: float = 0.0  # the work that it is owed
 
@@ -59,7 +58,6 @@ class Tree(Struct):
             saved=Saved.allocate(node.lp, waiting),
             history=History.of(tabu.weighing.assets.series),
             tabu=tabu,
-            patience=round(min(tuning.PATIENCE_PER_ASSET * size, tuning.MOST_PATIENCE)),
             eager_share=tuning.EAGER_WALK,
             idle_share=tuning.IDLE_WALK,
         )
@@ -120,7 +118,7 @@ def _search(bounder: Bounder, tree: Tree, fixed: Ints, max_nodes: int) -> bool:
 def _walk(tree: Tree, work: int) -> None:
     """Give the tabu search its share of a node's work."""
     tabu, clock = tree.tabu, tree.tabu.weighing.assets.clock
-    is_eager = tabu.move - tabu.last_gain < tree.patience or tabu.best.merit > tabu.known_merit
+    is_eager = tabu.move - tabu.last_gain < tabu.patience or tabu.best.merit > tabu.known_merit
     tree.credit += work * max(tree.eager_share * is_eager, tree.idle_share)
     while tree.credit > 0.0 and not clock.phase_over:
         before = clock.work

@@ -30,6 +30,7 @@ class Tabu(Struct):
     members: Ints  # by seat
     seat: Ints  # of each asset, or -1
     trial: Ints
+    patience: int  # moves without a gain that suit a market of this size
     move: int = 0
     last_gain: int = 0  # the move at which the incumbent last changed
     known_merit: float = -np.inf  # the incumbent's, at that move
@@ -66,6 +67,7 @@ class Tabu(Struct):
             members=np.array(members, np.int64),
             seat=seat,
             trial=np.zeros(p, np.int64),
+            patience=round(min(tuning.PATIENCE_PER_ASSET * size, tuning.MOST_PATIENCE)),
             frozen_until=np.zeros(size, np.int64),
             draws=np.random.default_rng(seed).random((tuning.DRAWS, 2)),
             penalty=tuning.BUDGET_PENALTY if best.goal_is_risk else tuning.CAP_PENALTY,

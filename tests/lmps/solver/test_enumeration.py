@@ -102,6 +102,7 @@ def test_each_rung_of_the_ladder_is_a_true_bound(seed, goal, monkeypatch):
     """It gets all the time, and starts from the worst portfolio."""
     prepare()  # or the rungs of its own problem would be counted
     monkeypatch.setattr("lmps.solver.starts.find_start", lambda *_: None)
+    monkeypatch.setattr(Workspace, "has_ladder", True)
     changes = {"LADDER_START": 0.0, "LADDER_SHARES": (0.9, 0.9), "EAGER_WALK": 0, "IDLE_WALK": 0}
     for name, value in (changes | {"SUBTREE_NODES": 1, "LADDER_NODES": 2}).items():
         monkeypatch.setattr(tuning, name, value)
