@@ -17,6 +17,7 @@ NAMES = (
     "rivals",
     "risks",
     "mandates",
+    "tracking",
     "large",
     "overhead",
     "throughput",

@@ -362,7 +362,7 @@ class Pruner:
         self.upper = np.minimum(c.upper, 1.0) * (1 + LOOSE)
         others = math.fsum(np.sort(self.upper[~c.excluded])[::-1][: max(c.seats - 1, 0)])
         implied = 1.0 - others - 4 * EPSILON  # what the other seats cannot hold
-        self.lower = np.minimum(np.maximum(c.lower * (1 - LOOSE), implied), 2.0)
+        self.lower = np.minimum(np.maximum(c.lower * (1 - LOOSE), implied), self.upper)
 
     def settle(self, taken: Array, free: Array) -> Node | None:
         seats, choices = self.c.seats - np.count_nonzero(taken), np.count_nonzero(free)

@@ -36,8 +36,16 @@ def test_subtrees_that_go_back_to_scip(seed):
     assert outcome["hand_overs"] > 0
 
 
-def test_a_cover_whose_margin_lies_in_the_slack_of_its_limits_is_certified():
-    assert judge(draw_case("generated", 205, None), True)["faults"] == []
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(205, id="a cover whose margin lies in the slack of its limits"),
+        pytest.param(675, id="maximum weights that sum to under 1"),
+        pytest.param(1119, id="an asset too small to fill what the others leave"),
+    ],
+)
+def test_awkward_proofs_are_certified(seed):
+    assert judge(draw_case("generated", seed, None), True)["faults"] == []
 
 
 def test_real_markets(real_data):
