@@ -204,6 +204,8 @@ def _take_in(generator: Generator, members: Ints) -> None:
     few = len(members) < pricing.lp.max_rows
     for j in members[: len(members) if few else 1]:
         add_member(pricing, j)
+        if assets.clock.stopped:
+            break
     for _ in range(tuning.ROUNDS_PER_MEMBER * len(members)):
         _optimise_fully(generator)
         read_witness(pricing)
