@@ -65,9 +65,9 @@ def _jobs(results: Results, kept: set[str]) -> Iterator[_Job]:
             if obstacle:
                 results.add_proof(record, Proof(reason=obstacle))
             else:
-                name = f"{file_stem(results.plan, cell)}-{record.revision[:8]}.npz"
-                data = data or _share_data(results.folder / PROOFS, claim)
-                yield _Job(record, claim, Path(PROOFS, name), data)
+                file = Path(PROOFS, f"{file_stem(results.plan, cell)}-{record.revision[:8]}.npz")
+                data = data or _share_data(results.folder / file.parent, claim)
+                yield _Job(record, claim, file, data)
 
 
 def _kept(results: Results) -> set[str]:
