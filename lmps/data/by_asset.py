@@ -43,8 +43,7 @@ def read_groups(given: Any, assets: Sequence[str]) -> dict[str, list[str]]:
         if not isinstance(given, str | Path):
             _refuse_strangers("groups", found, assets)
         else:
-            shown = f"{', '.join(lacking[:8])}{', ...' * (len(lacking) > 8)}"
-            warnings.warn(f"{given} gives no group for {shown}.", stacklevel=2)
+            _warn_of(given, "group", lacking)
     return {name: [] for name in assets} | found
 
 
@@ -73,6 +72,12 @@ def read_prices(given: Any, assets: Sequence[str]) -> dict[str, float]:
 def _labels(own: Any) -> list[str]:
     listed = own if isinstance(own, list | tuple | set | np.ndarray) else [own]
     return list(labels("groups", [one for one in listed if not pd.isna(one) and one != ""]))
+
+
+def _warn_of(path: str | Path, word: str, lacking: Sequence[str]) -> None:
+    if lacking:
+        shown = ", ".join(lacking[:8]) + (" and others" if len(lacking) > 8 else "")
+        warnings.warn(f"{path} gives no {word} for {shown}.", stacklevel=3)
 
 
 def _refuse_strangers(setting: str, found: Mapping[str, Any], assets: Sequence[str]) -> None:
@@ -112,14 +117,17 @@ def _column(path: Path, assets: Sequence[str], word: str) -> dict[str, float]:
     rows, cells = zip(*((at, row[places[0]]) for at, row in table.values()), strict=True)
     column = {word: pa.chunked_array([list(cells)])}
     values = parse_numbers(column, np.array(rows), "auto", semicolons).columns[word]
+    _warn_of(path, word, [name for name, x in zip(table, values, strict=True) if np.isnan(x)])
     return dict(zip(table, values.tolist(), strict=True))
 
 
 def _rows_by_asset(
     path: Path, assets: Sequence[str]
 ) -> tuple[list[str], dict[str, tuple[int, list[str]]], bool]:
-    """The header, and each name's row number and cells. All three are of the columns after the
-    names, and the last says whether semicolons separate them."""
+    """The header, each name's row number and cells, and whether semicolons separate those.
+
+    The columns are the ones after the names, or before them if the names come last.
+    """
     if not path.is_file():
         raise InputError("There is no such file. Check the path.")
     sheet, spelled = open_sheets(path, ReadOptions())[0], spelled_as(assets)
@@ -131,6 +139,8 @@ def _rows_by_asset(
             f"It needs a row for each asset, which starts with a name like {assets[0]}."
         )
     c = hits.index(max(hits))
+    if not any(any(row[c + 1 :]) for row in rows):
+        rows, c = [[row[c], *row[:c]] for row in rows], 0
     filled = [k for k, row in enumerate(rows) if any(row[c + 1 :])]
     has_header = bool(filled) and _is_header(
         rows[filled[0]], c, spelled(rows[filled[0]][c]) in known

@@ -13,6 +13,7 @@ from skfolio.optimization import MeanRisk
 from skfolio.utils.equations import equations_to_matrix
 
 import lmps
+from lmps.data.by_asset import read_groups, read_weights
 from lmps.selection.constraints import parse_constraint
 from tests.markets import prices
 
@@ -132,6 +133,8 @@ def test_trades_and_whole_shares():
         "AAPL,0.6\nbrk.b,0.4\n",
         "Ticker;Name;Weight\nAAPL;Apple;60 %\nBRK-B;Berkshire;40,0 %\n",
         ",asset,weight\n0,AAPL,0.6\n1,BRK-B,0.4\n",
+        "Weight,Name,Ticker\n0.6,Apple,AAPL\n0.4,Berkshire,BRK-B\n",
+        "0.6,AAPL\n0.4,BRK-B\n",
     ],
 )
 def test_holdings_from_a_file(tmp_path, text):
@@ -144,6 +147,20 @@ def test_holdings_from_a_file(tmp_path, text):
     assert lmps.select(PRICES, 2, **settings).weights.to_dict() == pytest.approx(
         {"AAPL": 0.6, "BRK-B": 0.4}
     )
+
+
+def test_a_holding_without_a_number_gets_a_warning(tmp_path):
+    (held := tmp_path / "held.csv").write_text("asset,weight\nAAPL,#REF!\nBRK-B,0.4\n")
+    with pytest.warns(UserWarning, match="gives no weight for AAPL"):
+        assert read_weights(held, ["AAPL", "BRK-B"]) == {"BRK-B": 0.4}
+
+
+@pytest.mark.parametrize(
+    "text", ["Ticker,Sector\nAAPL,IT\nXOM,Oil\n", "Sector,Ticker\nIT,AAPL\nOil,XOM\n"]
+)
+def test_groups_from_a_file(tmp_path, text):
+    (path := tmp_path / "sectors.csv").write_text(text)
+    assert read_groups(path, ["AAPL", "XOM"]) == {"AAPL": ["IT"], "XOM": ["Oil"]}
 
 
 def test_skfolios_walk_forward_passes_the_weights_on():
