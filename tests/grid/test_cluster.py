@@ -26,6 +26,7 @@ from tests.processes import (
     stored,
     wait_for,
     with_tools,
+    write_grid,
 )
 
 ROOT = Path(__file__).parents[2]
@@ -122,6 +123,13 @@ def test_the_cluster_refuses_a_wrong_token(cluster, steered, tmp_path):
     assert "token" in lmps(
         "submit", steered, "--address", cluster.dashboard, env=wrong, status=2, cwd=tmp_path
     )
+
+
+def test_a_folder_is_certified_on_the_cluster(cluster, tmp_path):
+    out, remote = tmp_path / "out", ["--address", cluster.address]
+    lmps("run", write_grid(tmp_path), "--out", out, "--no-tracking", *remote, env=cluster.env)
+    assert "27 of 27 proven cells" in lmps("certify", out, *remote, env=cluster.env)
+    assert "27 of the 27 proven cells: 0 faults" in lmps("verify", out, "--proofs")
 
 
 def test_a_whole_node_dies_mid_solve(cluster, steered, tmp_path, undisturbed):
