@@ -5,6 +5,7 @@ import json
 import zipfile
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -73,6 +74,14 @@ def with_steps(arrays, steps):
     }
 
 
+def altered(arrays, kind, part, change):
+    steps = steps_of(arrays)
+    for one in steps:
+        if one[0] == kind:
+            one[part] = change(one[part])
+    return with_steps(arrays, steps)
+
+
 def with_header(arrays, **changes):
     header = json.loads(arrays["header"].tobytes()) | changes
     return arrays | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
@@ -110,25 +119,33 @@ def honest(problem):
         (RISK, 3, lambda q: np.nan * q, "out of range"),
         (RISK, 2, np.zeros_like, "do not rise"),
         (RISK, 2, lambda periods: periods - 60, "index"),
-        (LOCATION, 2, np.zeros_like, "better set|not valid"),
         (LOCATION, 1, lambda group: -1, "bad group"),
         (TURNOVER, 3, lambda shares: shares - 1.01, "bad turnover"),
-        (TURNOVER, 3, np.zeros_like, "better set|not valid"),
-        (COVER, 3, lambda factors: factors[::-1], "better set|not valid"),
-        (LOCAL_COVER, 3, lambda factors: factors[::-1], "better set|not valid"),
-        (PRUNE, 3, lambda factors: factors[::-1], "better set|not valid"),
         (PRUNE, 3, np.negative, "bad multipliers"),
         (PRUNE, 2, lambda rows: rows + 50, "does not hold there|index"),
-        (BRANCH, 1, lambda asset: (asset + 1) % 30, "better set|not valid"),
         (END, 0, lambda _: 8, "no step"),
     ],
 )
-def test_altered_steps(honest, kind, part, change, words):
-    steps = steps_of(honest)
-    for one in steps:
-        if one[0] == kind:
-            one[part] = change(one[part])
-    assert_refused(with_steps(honest, steps), words)
+def test_malformed_steps(honest, kind, part, change, words):
+    assert_refused(altered(honest, kind, part, change), words)
+
+
+@pytest.mark.parametrize(
+    ("kind", "part", "change"),
+    [
+        (LOCATION, 2, np.zeros_like),
+        (TURNOVER, 3, np.zeros_like),
+        (COVER, 3, np.flip),
+        (LOCAL_COVER, 3, np.flip),
+        (PRUNE, 3, np.flip),
+        (BRANCH, 1, lambda asset: (asset + 1) % 30),
+    ],
+)
+def test_other_steps_than_the_proof_needs(honest, kind, part, change):
+    """They are steps all the same, so some proofs survive them. Which, depends on round-off."""
+    proofs = chain([honest], (certified(posed(seed)) for seed in range(100)))
+    with pytest.raises(RefusedError, match=r"better set|not valid"):
+        all(check(Certificate(altered(arrays, kind, part, change))) for arrays in proofs)
 
 
 def test_a_dropped_branch(honest):

@@ -163,7 +163,7 @@ def test_no_local_cover_removes_a_better_set(goal, kind):
     """They arise only in larger problems, so just the sets within a tight budget are weighed."""
     size, p, seen = 22, 7, 0
     sets = np.array(list(combinations(range(size), p)))
-    for seed in range(8):
+    for seed in range(80):
         rng, problem = (
             np.random.default_rng(seed),
             random_problem(seed, size, p, 60, min_weight=0.01),
@@ -194,7 +194,9 @@ def test_no_local_cover_removes_a_better_set(goal, kind):
                 if (cover := set(np.flatnonzero(row))) not in pooled:
                     assert all(cover & set(other) for other in below)
                     seen += bool(below)
-    assert seen >= {BY_RISK: 10, BY_SEATS: 5, BY_COST: 1}[kind]
+        if seed >= 7 and seen >= {BY_RISK: 10, BY_SEATS: 5, BY_COST: 1}[kind]:
+            return  # which problems have one depends on the processor's round-off
+    pytest.fail(f"Only {seen} local covers arose.")
 
 
 @pytest.mark.parametrize("seed", range(6))
