@@ -1,7 +1,7 @@
 """The errors that lmps raises on purpose."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from typing import TYPE_CHECKING
 
@@ -40,8 +40,12 @@ def suggest(word: object, choices: Iterable[str]) -> str:
         return f"Those are {len(parts)} names: repeat the option for each, or write them as a list."
     if close := get_close_matches(str(word).lower(), known, n=1):
         return f"Did you mean '{known[close[0]]}'?"
-    names = list(known.values())
-    return f"Choose from: {', '.join(names[:24])}{', ...' if len(names) > 24 else '.'}"
+    return f"Choose from: {abridged(list(known.values()), 24, end='.')}"
+
+
+def abridged(names: Sequence[str], most: int, end: str = "") -> str:
+    """The first few names. If there are more, dots take the place of `end`."""
+    return ", ".join(names[:most]) + (", ..." if len(names) > most else end)
 
 
 def check_keywords(given: Iterable[str], known: list[str]) -> None:

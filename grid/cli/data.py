@@ -8,7 +8,7 @@ import typer
 
 from grid import console
 from grid.cli.options import READING, DataPath, with_options
-from lmps.errors import InputError
+from lmps.errors import InputError, abridged
 
 app = typer.Typer(help="Fetch the paper's data, or check your own.", no_args_is_help=True)
 _FINDINGS_SHOWN = 40  # of each kind
@@ -52,7 +52,7 @@ def check(
         names, last = market.assets, len(market.periods) - 1
         about = about_years(market, None) + about_members(market, {0, last // 2, last})
         console.show("\n".join([market.describe(), *market.notes, *about]))
-        console.show(f"Assets: {', '.join(names[:60])}{', ...' * (len(names) > 60)}")
+        console.show(f"Assets: {abridged(names, 60)}")
         for end, t in (("First", 0), ("Last", -1)):
             returns = zip(names[:4], market.values[t], strict=False)
             console.show(

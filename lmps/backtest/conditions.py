@@ -6,6 +6,7 @@ import numpy as np
 
 from lmps.backtest.windows import unpriced_members
 from lmps.data.market import Market
+from lmps.errors import abridged
 
 
 def about_periods(market: Market, in_sample: int, holding: Iterable[int] = ()) -> list[str]:
@@ -37,6 +38,6 @@ def about_members(market: Market, last_rows: Iterable[int]) -> list[str]:
     span = f"{min(counts)} to {max(counts)}" if min(counts) < max(counts) else str(counts[0])
     return [
         f"Of about {np.mean(sizes):.0f} members, {span} had no price at a window's end "
-        f"({len(names)} in all: {', '.join(names[:6])}{', ...' * (len(names) > 6)}). They cannot "
+        f"({len(names)} in all: {abridged(names, 6)}). They cannot "
         "be held, so some survivorship bias remains."
     ]

@@ -17,7 +17,7 @@ from lmps.data.numbers import is_missing, is_number, parse_numbers
 from lmps.data.options import ReadOptions
 from lmps.data.panel import naming
 from lmps.data.sheet import cell_text
-from lmps.errors import InputError, suggest
+from lmps.errors import InputError, abridged, suggest
 
 _ROUNDING = 0.005  # by which weights that were written down may sum to more than 1
 
@@ -76,8 +76,7 @@ def _labels(own: Any) -> list[str]:
 
 def _warn_of(path: str | Path, word: str, lacking: Sequence[str]) -> None:
     if lacking:
-        shown = ", ".join(lacking[:8]) + (" and others" if len(lacking) > 8 else "")
-        warnings.warn(f"{path} gives no {word} for {shown}.", stacklevel=3)
+        warnings.warn(f"{path} gives no {word} for {abridged(lacking, 8, end='.')}", stacklevel=3)
 
 
 def _refuse_strangers(setting: str, found: Mapping[str, Any], assets: Sequence[str]) -> None:

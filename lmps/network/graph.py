@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lmps.arrays import Floats
-from lmps.errors import InputError
+from lmps.errors import InputError, abridged
 
 
 def path_distances(distances: Floats, threshold: float, assets: Sequence[str]) -> Floats:
@@ -20,7 +20,7 @@ def path_distances(distances: Floats, threshold: float, assets: Sequence[str]) -
         longest = max(distances[i, j] for i, j in spanning_tree(distances))
         raise InputError(
             f"At a correlation threshold of {threshold:g} the network falls apart into {count} "
-            f"parts, cutting off {', '.join(cut_off[:5])}{', ...' * (len(cut_off) > 5)}. It holds "
+            f"parts, cutting off {abridged(cut_off, 5)}. It holds "
             f"together up to a threshold of {np.floor(1000 * (1 - longest**2 / 2)) / 1000:g}."
         )
     paths = csgraph.shortest_path(graph, directed=False)
