@@ -37,8 +37,8 @@ def evident_conflict(problem: Problem) -> str | None:
         weights = _fill(problem.means[richest], lower, upper)
         if weights @ problem.excess[richest] < -tolerances.ZERO:
             return (
-                f"The return floor of {problem.return_floor:.4g} is above the "
-                f"{weights @ problem.means[richest]:.4g} that {p or 'the'} assets can reach. Lower "
+                f"The return floor of {problem.return_floor} is above the "
+                f"{weights @ problem.means[richest]} that {p or 'the'} assets can reach. Lower "
                 "return_floor."
             )
     return None
@@ -51,7 +51,7 @@ def proven_conflict(problem: Problem) -> str:
         "the risk cap": problem.risk_cap,
         "the return floor": problem.return_floor,
     }
-    named = [f"{name} of {limit:.6g}" for name, limit in suspects.items() if limit is not None]
+    named = [f"{name} of {limit}" for name, limit in suspects.items() if limit is not None]
     named += ["the mandate"] * bool(problem.mandate)
     return (
         f"No portfolio{f' of {problem.p} assets' if problem.p else ''} meets "
@@ -74,6 +74,27 @@ def repaired(problem: Problem, members: Sequence[int], weights: Floats, richest:
     if (short := -moved @ problem.excess) > tolerances.ZERO:
         moved += (richest - moved) * short / (short + richest @ problem.excess)
     return moved
+
+
+def rules_out(
+    problem: Problem, members: Sequence[int], prices: Floats, turnover_price: float
+) -> bool:
+    """Whether these multipliers of `limit_rows` and of the turnover limit are a Farkas certificate.
+
+    They are if the weighted sum of the limits is negative for all weights on these assets. That sum
+    is concave, with a kink in each weight at its previous value, so it is largest where the two
+    stretches of every weight are filled by falling slope.
+    """
+    held, prices, price = list(members), np.maximum(prices, 0.0), max(turnover_price, 0.0)
+    previous, limit = problem.mandate.turnover or (np.zeros(problem.size), 1.0)
+    scores, lower, upper = prices @ problem.limit_rows[:, held], problem.lower[held], problem.upper[held]
+    kink = np.clip(previous[held], lower, upper)
+    stretches = _fill(
+        np.r_[scores + price, scores], np.r_[lower, 0 * lower], np.r_[kink, upper - kink]
+    )
+    weights = stretches.reshape(2, -1).sum(axis=0)
+    kept = np.minimum(weights, previous[held]).sum() - (1.0 - limit - tolerances.LIMIT)
+    return bool(scores @ weights + price * kept < -tolerances.ROUND_OFF * (prices.sum() + price))
 
 
 def _fill(scores: Floats, lower: Floats, upper: Floats) -> Floats:

@@ -36,7 +36,7 @@ class Turnover(NamedTuple):
 
     @property
     def name(self) -> str:
-        return f"turnover_limit {self.limit:g}"
+        return f"turnover_limit {self.limit}"
 
     def miss(self, weights: Floats) -> float:
         return float(np.maximum(weights - self.previous, 0.0).sum() - self.limit)

@@ -162,6 +162,11 @@ class Problem:
         """The means above the floor, scaled to at most 1 in size: x meets it if excess·x ≥ 0."""
         return self._excess / self.excess_unit
 
+    @cached_property
+    def limit_rows(self) -> Floats:
+        """The floor, then each side of each linear limit: x meets one if row·x ≥ 0."""
+        return np.array([self.excess, *self.mandate.rows()])
+
     @property
     def excess_unit(self) -> float:
         return float(np.abs(self._excess).max() or 1.0)

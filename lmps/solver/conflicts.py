@@ -1,7 +1,7 @@
 """A mandate without its risk and its clustering: a set that meets it, or why there is none.
 
-That leaves a small MILP, which plain SCIP solves. Its rows are loosened, so what it calls
-infeasible is.
+That leaves a small MILP, which plain SCIP solves. Every limit is loosened by a hundred times SCIP's
+feasibility tolerance, since SCIP may lose a portfolio that meets a limit with little or no room.
 """
 
 import time
@@ -19,9 +19,9 @@ from lmps.model.mandate import Limit, Mandate, Turnover
 from lmps.model.problem import Problem
 from lmps.model.verification import breaches
 from lmps.solver.attempt import Attempt, OutOfTimeError
-from lmps.solver.scip import add_choices, add_mandate, add_weights, new_model
+from lmps.solver.scip import add_choices, add_mandate, add_weights, new_model, set_deadline
 
-_SLACK = 2 * tolerances.SCIP_FEASIBILITY[0]
+_SLACK = tolerances.WIDE_SLACK
 _SECONDS = 10.0  # at most, for a set or for an explanation
 _MOST_ROUNDS = 30  # in search of a smaller conflict
 
@@ -38,10 +38,13 @@ def find_witness(problem: Problem, seconds: float) -> Witness | None:
     model, end = new_model(), time.perf_counter() + min(seconds, _SECONDS)
     model.setParam("misc/usesymmetry", 0)  # with many equal assets it takes seconds, past any limit
     assets = problem.candidates.tolist() if problem.p is None else list(range(problem.size))
+    if problem.p is not None:
+        problem = replace(problem, min_weight=np.maximum(problem.lower - _SLACK, 0.0))
+    problem = replace(problem, max_weight=problem.upper + _SLACK)
     weights = add_weights(model, problem, assets, _SLACK)
     chosen = [] if problem.p is None else add_choices(model, problem, weights)
     add_mandate(model, problem, dict(zip(assets, weights, strict=True)), chosen, _SLACK)
-    model.setParam("limits/time", max(end - time.perf_counter(), 0.0))
+    set_deadline(model, end - time.perf_counter())
     model.optimizeNogil()
     if model.getStatus() == "infeasible":
         return None
@@ -65,7 +68,7 @@ def explain(attempt: Attempt) -> str | None:
 
     def conflicts(kept: Collection[int]) -> bool:
         if witness := find_witness(under(kept), end - attempt.elapsed):
-            near = 10 * _SLACK
+            near = 2 * _SLACK
             others = (k for k in range(len(names)) if k not in kept)
             broken.append({k for k in others if breaches(under([k]), *witness, near)})
         return witness is None
@@ -77,7 +80,8 @@ def explain(attempt: Attempt) -> str | None:
         for k in sorted(found):
             found = found - {k} if conflicts(found - {k}) else found
         for _ in range(_MOST_ROUNDS):
-            if len(smaller := _fewest_hitting(broken, len(names))) >= len(found):
+            smaller = _fewest_hitting(broken, len(names), end - attempt.elapsed)
+            if len(smaller) >= len(found):
                 break
             found = smaller if conflicts(smaller) else found
     if not is_known:
@@ -93,7 +97,7 @@ def _requirements(problem: Problem) -> tuple[list[str], Callable[[Collection[int
     plain: list[tuple[str, str, Any, bool]] = [
         ("min_weight", "min_weight", 0.0, bool(problem.lower.any())),
         ("max_weight", "max_weight", max(1.0, problem.lower.max()), bool(problem.upper.min() < 1)),
-        (f"return_floor {floor or 0:.4g}", "return_floor", None, floor is not None),
+        (f"return_floor {floor}", "return_floor", None, floor is not None),
         ("the excluded assets", "excluded", (), bool(problem.excluded)),
         ("the required assets", "required", (), bool(problem.required)),
     ]
@@ -122,10 +126,13 @@ def _requirements(problem: Problem) -> tuple[list[str], Callable[[Collection[int
     return [*(one[0] for one in plain), *(limit.name for limit in limits)], under
 
 
-def _fewest_hitting(sets: list[set[int]], count: int) -> set[int]:
+def _fewest_hitting(sets: list[set[int]], count: int, seconds: float) -> set[int]:
     model = new_model()
     taken = [model.addVar(vtype="B", obj=1.0) for _ in range(count)]
     for members in filter(None, sets):
         model.addCons(quicksum(taken[k] for k in members) >= 1)
+    set_deadline(model, seconds)
     model.optimizeNogil()
+    if model.getStatus() != "optimal":
+        raise OutOfTimeError
     return {k for k, one in enumerate(taken) if model.getVal(one) > 0.5}

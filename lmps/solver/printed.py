@@ -6,29 +6,20 @@ It uses none of the kernels, so it is also an independent check on them.
 from collections.abc import Sequence
 from math import inf
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 from pyscipopt import SCIP_EVENTTYPE, Eventhdlr, quicksum
 
 from lmps import tolerances
-from lmps.arrays import Floats
-from lmps.model.feasibility import repaired, richest_weights
+from lmps.model.feasibility import richest_weights
 from lmps.model.problem import Problem
-from lmps.model.verification import breaches
 from lmps.solver.pacing import Pacer
 from lmps.solver.parameters import configure
-from lmps.solver.printed_model import Printed, add_safety, build_model
-from lmps.solver.scip import add_mandate, add_weights, logging_to, merit_bound, new_model, note_stop
+from lmps.solver.printed_model import Printed, build_model
+from lmps.solver.scip import logging_to, merit_bound, note_stop, set_deadline
+from lmps.solver.set_lp import if_within_mandate, solve_set
 
 _REPORT_SECONDS = 0.1
-_LONGEST_LIMIT = 1e9
-
-
-class _Weighed(NamedTuple):
-    weights: Floats | None
-    bound: float  # on M, for any weights on the same assets
-    values: dict[str, float]  # of the LP's variables, by name
 
 
 class PrintedSolver:
@@ -41,9 +32,9 @@ class PrintedSolver:
     def solve_lp(self) -> None:
         attempt, members = self.attempt, self.problem.candidates.tolist()
         if (richest := richest_weights(self.problem, members)) is not None:
-            attempt.offer_lp(self._if_within(richest), inf)
+            attempt.offer_lp(if_within_mandate(self.problem, richest), inf)
             attempt.report()
-        found = self._weigh(members, configured=True)
+        found = solve_set(attempt, members, self._optimise_lp)
         attempt.offer_lp(*(found[:2] if found else (None, -inf)))
 
     def try_set(self, members: Sequence[int]) -> bool:
@@ -52,7 +43,7 @@ class PrintedSolver:
         if key not in self._tried:
             cost, self._tried[key] = problem.clustering_cost(key), -inf
             fits = cost <= problem.allowed_cost and not problem.mandate.miscounted(key)
-            found = self._weigh(key) if fits else None
+            found = solve_set(self.attempt, key, lambda lp: lp.optimizeNogil()) if fits else None
             if found and -found.bound <= problem.allowed_risk:
                 self._tried[key] = found.bound if problem.goal == "risk" else -cost
                 if found.weights is not None and problem.is_within_cap(found.weights):
@@ -76,10 +67,13 @@ class PrintedSolver:
             watcher = _Watcher(self, printed, known)
             printed.model.includeEventhdlr(watcher, "progress", "reports the incumbent and bound")
             attempt.end_phase("build")
+            set_deadline(printed.model, attempt.remaining)
             self._optimise(printed.model)
             members = watcher.report()
             attempt.end_phase("search")
             if attempt.is_proven or not members or not self._is_finished(printed.model):
+                return
+            if self._tried[members] == inf:  # its LP failed, so no further solve can close the gap
                 return
             excluded.append(members)
 
@@ -103,46 +97,15 @@ class PrintedSolver:
         return printed
 
     def _optimise(self, model: Any) -> None:
-        model.setParam("limits/time", min(max(self.attempt.remaining, 0.0), _LONGEST_LIMIT))
         with logging_to(model, self._log):
             model.optimizeNogil()
         self.pacer.check()
 
-    def _weigh(self, members: Sequence[int], configured: bool = False) -> _Weighed | None:
-        """The LP on these assets. Arithmetic decides whether their weights can reach the floor."""
-        problem, model = self.problem, new_model()
-        if (richest := richest_weights(problem, members)) is None:
-            return None
-        model.setParam("numerics/feastol", tolerances.SCIP_FEASIBILITY[1])
-        weights = add_weights(model, problem, members)
-        for j, x in zip(members, weights, strict=True):
-            model.chgVarLb(x, problem.lower[j])
-        add_mandate(model, problem, dict(zip(members, weights, strict=True)), [], tolerances.LIMIT)
-        model.setObjective(-add_safety(model, problem, members, weights))
-        if configured:
-            configure(model, self.attempt.options)
-            self._optimise(model)
-            note_stop(self.attempt, model)
-        else:
-            model.optimizeNogil()
-        if model.getStatus() == "infeasible" and problem.mandate:
-            return None
-        if model.getStatus() != "optimal":
-            return _Weighed(self._if_within(richest), inf, {})
-        rough = np.zeros(problem.size)
-        rough[list(members)] = [model.getVal(x) for x in weights]
-        found = self._if_within(repaired(problem, members, rough, richest))
-        if found is None and not breaches(problem, tuple(members), rough):
-            found = np.maximum(rough, 0.0)
-        bound = merit_bound(model) * problem.typical_return
-        values = {v.name: model.getVal(v) for v in model.getVars()}
-        return _Weighed(
-            found, bound if found is None else max(bound, problem.safety(found)), values
-        )
-
-    def _if_within(self, weights: Floats) -> Floats | None:
-        doubt = tolerances.LIMIT + tolerances.LIMIT_DOUBT
-        return None if self.problem.mandate.broken(weights, doubt) else weights
+    def _optimise_lp(self, model: Any) -> None:
+        """The model without p is one LP, so that is where the user's parameters apply."""
+        configure(model, self.attempt.options)
+        self._optimise(model)
+        note_stop(self.attempt, model)
 
 
 def _add_start(

@@ -13,6 +13,7 @@ from lmps.model.problem import Problem
 from lmps.solver.attempt import Attempt
 
 _OUR_STOPS = ("optimal", "infeasible", "timelimit", "userinterrupt")
+_LONGEST_LIMIT = 1e9
 
 
 def new_model() -> Any:
@@ -20,6 +21,10 @@ def new_model() -> Any:
     model.hideOutput()
     model.setParam("misc/catchctrlc", False)
     return model
+
+
+def set_deadline(model: Any, seconds: float) -> None:
+    model.setParam("limits/time", min(max(seconds, 0.0), _LONGEST_LIMIT))
 
 
 def merit_bound(model: Any) -> float:

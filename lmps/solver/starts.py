@@ -45,12 +45,24 @@ def find_start(space: Workspace) -> None:
     if problem.mandate and not attempt.members:
         with suppress(OutOfTimeError):
             if (witness := find_witness(problem, tuning.START_SHARE * attempt.remaining)) is None:
-                attempt.limit(-np.inf)
+                _confirm_infeasibility(space)
                 return
             space.walk(last := list(witness.members), patience=0)
     attempt.report()
     if not attempt.is_settled:
         improve(space, 1.0 if attempt.is_heuristic else tuning.START_EFFORT, fallback=last)
+
+
+def _confirm_infeasibility(space: Workspace) -> None:
+    """SCIP has found no portfolio. Our own search, whose every bound is checked, gets the next word.
+
+    Only if it neither finds one nor ends does SCIP's verdict stand. That happens where whole numbers
+    of assets conflict, which SCIP's presolving sees and no LP bound shows.
+    """
+    if space.search(space.fixed, tuning.CONFIRMING_NODES):
+        space.attempt.limit(space.closed_bound() * space.problem.unit)
+    elif not space.attempt.members:
+        space.attempt.limit(-np.inf)
 
 
 def improve(space: Workspace, effort: float, fallback: Sequence[int] = ()) -> None:

@@ -16,6 +16,7 @@ from lmps.selection.steps import Step, steps
 from lmps.solver.kernels import tuning
 from lmps.solver.plugin import Criteria
 from tests.enumeration import best_safety, portfolios
+from tests.sweep.planted import planted_problem
 
 _ERROR = 2e-7  # of the reference LP, in typical returns
 
@@ -59,6 +60,23 @@ def judge(case, enumerated):
         "overshoot": max(one.wall - one.options.time_limit for one in solves),
         "hand_overs": branch.call_count,
     }
+
+
+def judge_planted(seed):
+    """One tight mandate in all three formulations. Each must find a portfolio."""
+    problem, weights = planted_problem(seed)
+    members = tuple(np.flatnonzero(weights))
+    known = [(members, problem.safety(weights), problem.clustering_cost(members))]
+    known += portfolios(problem) if problem.p else []
+    faults, solves = [], []
+    for formulation in ("cuts", "paper", "heuristic"):
+        options, started = lmps.SolverOptions(time_limit=10, formulation=formulation), perf_counter()
+        solution = lmps.solve(problem, options=options)
+        solves.append(one := Solved(formulation, problem, options, solution, perf_counter() - started))
+        found = [*_timing(one, True), *_portfolio(one), *_claims(one, known, True)]
+        found += _certificate(one, True) if formulation == "cuts" else []
+        faults += [f"{formulation}: {fault}" for fault in found]
+    return {"faults": faults, "statuses": [str(one.solution.status) for one in solves]}
 
 
 def _solves(case):

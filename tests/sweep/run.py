@@ -18,17 +18,20 @@ from pathlib import Path
 from lmps.solver.solve import prepare
 from tests.markets import DATA
 from tests.sweep.draws import ENUMERATED, KINDS, MARKETS, draw_case, market
-from tests.sweep.judge import judge
+from tests.sweep.judge import judge, judge_planted
 
 _HUNG_SECONDS = 300
 
 
 def _work(kind, seed, pipe):
     warnings.filterwarnings("ignore", "beta is the tail")
-    case = draw_case(kind, seed, DATA)
-    pipe.send({"words": case.words})
     try:
-        pipe.send(judge(case, kind in ENUMERATED))
+        if kind == "planted":
+            pipe.send(judge_planted(seed))
+        else:
+            case = draw_case(kind, seed, DATA)
+            pipe.send({"words": case.words})
+            pipe.send(judge(case, kind in ENUMERATED))
     except Exception:
         pipe.send({"faults": [traceback.format_exc(-3)]})
 

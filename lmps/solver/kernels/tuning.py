@@ -17,6 +17,7 @@ EXACT_NODES = 20_000  # until then the search aims at the first share of the tol
 TOLERANCE_SHARES = (0.01, 0.99)  # ... so that near ties are settled
 HEURISTIC_DIVES = 3
 DIVE_NODES = 100
+CONFIRMING_NODES = 2000  # after SCIP has found a mandate to be infeasible
 
 # The ladder. Shares are of the time limit, or of the gap that is left
 LADDER_START, LADDER_SECONDS = 0.2, 20.0  # it begins at the earlier of these

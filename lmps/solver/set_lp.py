@@ -1,0 +1,121 @@
+"""The printed model's LP on one set of assets, in SCIP.
+
+Where limits are exactly tight, SCIP may call a feasible LP infeasible, or never finish it. So each
+LP has a deadline, and a set counts as infeasible only with a Farkas certificate that NumPy confirms.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import cycle
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyscipopt import LP, SCIP_LPPARAM
+
+from lmps import tolerances
+from lmps.arrays import Floats
+from lmps.model.feasibility import repaired, richest_weights, rules_out
+from lmps.model.problem import Problem
+from lmps.model.verification import breaches
+from lmps.solver.attempt import Attempt
+from lmps.solver.printed_model import add_safety
+from lmps.solver.scip import add_mandate, add_weights, merit_bound, new_model, set_deadline
+
+_FIRST_SECONDS, _SECONDS_PER_ENTRY = 0.5, 1e-3  # of the first try; entries are those of the returns
+_GROWTH = 4  # of the deadline, after a try that ran out of time
+
+
+class SetOutcome(NamedTuple):
+    weights: Floats | None  # the best that were found
+    bound: float  # on M, for any weights on the same assets
+    values: dict[str, float]  # of the LP's variables, by name
+
+
+def solve_set(
+    attempt: Attempt, members: Sequence[int], optimise: Callable[[Any], None]
+) -> SetOutcome | None:
+    """None if it is proven that no weights on these assets meet the limits.
+
+    An LP that fails is tried again with its rows moved a little. If none succeeds, the bound is
+    infinite, which leaves the set open.
+    """
+    problem = attempt.problem
+    if (richest := richest_weights(problem, members)) is None:
+        return None
+    if problem.mandate and _is_infeasible(problem, members, attempt.remaining):
+        return None
+    seconds = _FIRST_SECONDS + _SECONDS_PER_ENTRY * len(problem.returns) * len(members)
+    failures = 0
+    for slack in cycle(tolerances.SET_SLACKS):
+        model, weights = _build(problem, members, slack)
+        set_deadline(model, min(seconds, attempt.remaining))
+        optimise(model)
+        if model.getStatus() == "optimal":
+            return _outcome(problem, members, model, weights, richest)
+        if model.getStatus() == "timelimit":
+            seconds *= _GROWTH
+        else:
+            failures += 1
+        if attempt.remaining <= 0 or failures == len(tolerances.SET_SLACKS):
+            break
+    return SetOutcome(if_within_mandate(problem, richest), inf, {})
+
+
+def if_within_mandate(problem: Problem, weights: Floats) -> Floats | None:
+    doubt = tolerances.LIMIT + tolerances.LIMIT_DOUBT
+    return None if problem.mandate.broken(weights, doubt) else weights
+
+
+def _build(problem: Problem, members: Sequence[int], slack: float) -> tuple[Any, list[Any]]:
+    model = new_model()
+    model.setParam("numerics/feastol", tolerances.SCIP_FEASIBILITY[1])
+    weights = add_weights(model, problem, members, slack)
+    for j, x in zip(members, weights, strict=True):
+        model.chgVarLb(x, problem.lower[j])
+    add_mandate(model, problem, dict(zip(members, weights, strict=True)), [], slack)
+    model.setObjective(-add_safety(model, problem, members, weights))
+    return model, weights
+
+
+def _outcome(
+    problem: Problem, members: Sequence[int], model: Any, weights: list[Any], richest: Floats
+) -> SetOutcome:
+    rough = np.zeros(problem.size)
+    rough[list(members)] = [model.getVal(x) for x in weights]
+    found = if_within_mandate(problem, repaired(problem, members, rough, richest))
+    if found is None and not breaches(problem, tuple(members), rough):
+        found = np.maximum(rough, 0.0)
+    bound = merit_bound(model) * problem.typical_return
+    if found is not None:
+        bound = max(bound, problem.safety(found))
+    return SetOutcome(found, bound, {v.name: model.getVal(v) for v in model.getVars()})
+
+
+def _is_infeasible(problem: Problem, members: Sequence[int], seconds: float) -> bool:
+    """Minimise the largest violation t of the limits, and check the multipliers of that LP.
+
+    Its columns are x, what is kept of each previous holding, and t. Its rows are the limits, the
+    turnover limit, kept ≤ x, and Σx = 1.
+    """
+    held, size, lp = list(members), len(members), LP()
+    previous, turnover = problem.mandate.turnover or (np.zeros(problem.size), 1.0)
+    lp.addCols(
+        [[] for _ in range(2 * size + 1)],
+        objs=[0.0] * (2 * size) + [1.0],
+        lbs=[*problem.lower[held], *[0.0] * (size + 1)],
+        ubs=[*problem.upper[held], *previous[held], lp.infinity()],
+    )
+    violation, limits = (2 * size, 1.0), problem.limit_rows[:, held]
+    for row in limits:
+        lp.addRow([*((k, a) for k, a in enumerate(row.tolist()) if a), violation], lhs=0.0)
+    lp.addRow([*((size + k, 1.0) for k in range(size)), violation], lhs=1.0 - turnover)
+    for k in np.flatnonzero(previous[held]).tolist():
+        lp.addRow([(k, 1.0), (size + k, -1.0)], lhs=0.0)
+    lp.addRow([(k, 1.0) for k in range(size)], lhs=1.0, rhs=1.0)
+    lp.setRealParam(SCIP_LPPARAM.FEASTOL, tolerances.SCIP_FEASIBILITY[1])
+    lp.setRealParam(SCIP_LPPARAM.LPTILIM, max(seconds, _FIRST_SECONDS))
+    lp.solve()
+    if not lp.isOptimal():
+        return False
+    prices = np.array(lp.getDual())
+    return rules_out(problem, members, prices[: len(limits)], float(prices[len(limits)]))
