@@ -63,4 +63,3 @@ SCIP_EPSILON = 1e-9  # values that are nearer are equal to it
 SCIP_FEASIBILITY = (1e-6, 1e-9)  # its default, and what a second try and one set's LP get
 SET_SLACKS = (0.0, 4e-9, 1e-7)  # of the rows of one set's LP, in turn; none is near that tolerance
 WIDE_SLACK = 1e-4  # of every limit, where SCIP looks for any portfolio within a mandate
-SCIP_AGREEMENT = 1e-6  # between SCIP's value of a portfolio's risk or F and ours

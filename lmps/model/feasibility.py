@@ -87,7 +87,11 @@ def rules_out(
     """
     held, prices, price = list(members), np.maximum(prices, 0.0), max(turnover_price, 0.0)
     previous, limit = problem.mandate.turnover or (np.zeros(problem.size), 1.0)
-    scores, lower, upper = prices @ problem.limit_rows[:, held], problem.lower[held], problem.upper[held]
+    scores, lower, upper = (
+        prices @ problem.limit_rows[:, held],
+        problem.lower[held],
+        problem.upper[held],
+    )
     kink = np.clip(previous[held], lower, upper)
     stretches = _fill(
         np.r_[scores + price, scores], np.r_[lower, 0 * lower], np.r_[kink, upper - kink]

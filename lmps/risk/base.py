@@ -54,6 +54,14 @@ class CompiledRisk(RiskMeasure):
         scratch = np.tile(np.arange(len(probabilities)), 3)
         return np.concatenate([[getattr(self, "beta", 0.0)], probabilities, scratch])
 
+    @abstractmethod
+    def row_values(self, returns: Floats, probabilities: Floats) -> Floats:
+        """The best values for the variables of `add_rows`, in the order in which it adds them."""
+
+    def row_count(self, periods: int) -> int:
+        """About how many rows `add_rows` adds."""
+        return periods
+
     def box_times(self, returns: Floats, probabilities: Floats) -> tuple[Floats, Floats] | None:
         """`dual_box` with V times these returns in the place of V, which is T × T."""
         return None

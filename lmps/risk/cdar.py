@@ -8,7 +8,7 @@ from numba import carray
 
 from lmps.arrays import Floats
 from lmps.risk.base import TailRisk
-from lmps.risk.tail import add_tail_rows, tail_mean, tail_weights
+from lmps.risk.tail import add_tail_rows, tail_mean, tail_row_values, tail_weights
 
 
 def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
@@ -30,12 +30,19 @@ class CDaR(TailRisk):
     oracle = _oracle
 
     def risk(self, returns: Floats, probabilities: Floats) -> float:
-        total = np.cumsum(returns)
-        peak = np.maximum.accumulate(np.maximum(total, 0.0))
-        return -tail_mean(total - peak, probabilities, self.beta)
+        return -tail_mean(-_drawdowns(returns), probabilities, self.beta)
 
     def add_rows(self, model: Any, returns: Sequence[Any], probabilities: Floats) -> Any:
         drawdowns = [model.addVar(f"drawdown{t}") for t in range(len(returns))]
         for t, drawdown in enumerate(drawdowns):
             model.addCons(drawdown >= (drawdowns[t - 1] if t else 0.0) - returns[t])
         return add_tail_rows(model, [-d for d in drawdowns], probabilities, self.beta)
+
+    def row_values(self, returns: Floats, probabilities: Floats) -> Floats:
+        drawdowns = _drawdowns(returns)
+        return np.append(drawdowns, tail_row_values(-drawdowns, probabilities, self.beta))
+
+
+def _drawdowns(returns: Floats) -> Floats:
+    total = np.cumsum(returns)
+    return np.asarray(np.maximum.accumulate(np.maximum(total, 0.0)) - total)

@@ -8,7 +8,7 @@ from numba import carray
 
 from lmps.arrays import Floats
 from lmps.risk.base import TailRisk
-from lmps.risk.tail import add_tail_rows, tail_mean, tail_weights
+from lmps.risk.tail import add_tail_rows, tail_mean, tail_row_values, tail_weights
 
 
 def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
@@ -30,3 +30,6 @@ class CVaR(TailRisk):
 
     def add_rows(self, model: Any, returns: Sequence[Any], probabilities: Floats) -> Any:
         return add_tail_rows(model, returns, probabilities, self.beta)
+
+    def row_values(self, returns: Floats, probabilities: Floats) -> Floats:
+        return tail_row_values(returns, probabilities, self.beta)

@@ -83,3 +83,10 @@ class Gini(CompiledRisk):
             model.addCons(excess >= difference)
             terms.append(probabilities[s] * probabilities[t] * (2.0 * excess - difference))
         return -quicksum(terms)
+
+    def row_values(self, returns: Floats, probabilities: Floats) -> Floats:
+        s, t = np.triu_indices(len(returns), 1)
+        return np.append(returns, np.maximum(returns[s] - returns[t], 0.0))
+
+    def row_count(self, periods: int) -> int:
+        return periods * (periods + 1) // 2

@@ -47,3 +47,7 @@ class MAD(CompiledRisk):
         for shortfall, outcome in zip(shortfalls, returns, strict=True):
             model.addCons(shortfall >= mean - outcome)
         return -2.0 * quicksum(p * d for p, d in zip(probabilities, shortfalls, strict=True))
+
+    def row_values(self, returns: Floats, probabilities: Floats) -> Floats:
+        mean = probabilities @ returns
+        return np.append(mean, np.maximum(mean - returns, 0.0))

@@ -38,3 +38,6 @@ class Minimax(CompiledRisk):
         for t in np.flatnonzero(probabilities).tolist():
             model.addCons(least <= returns[t])
         return least
+
+    def row_values(self, returns: Floats, probabilities: Floats) -> Floats:
+        return np.array([-self.risk(returns, probabilities)])

@@ -19,7 +19,7 @@ from lmps.model.mandate import Limit, Mandate, Turnover
 from lmps.model.problem import Problem
 from lmps.model.verification import breaches
 from lmps.solver.attempt import Attempt, OutOfTimeError
-from lmps.solver.scip import add_choices, add_mandate, add_weights, new_model, set_deadline
+from lmps.solver.scip import add_portfolio, new_model, set_deadline
 
 _SLACK = tolerances.WIDE_SLACK
 _SECONDS = 10.0  # at most, for a set or for an explanation
@@ -37,13 +37,10 @@ def find_witness(problem: Problem, seconds: float) -> Witness | None:
         raise OutOfTimeError
     model, end = new_model(), time.perf_counter() + min(seconds, _SECONDS)
     model.setParam("misc/usesymmetry", 0)  # with many equal assets it takes seconds, past any limit
-    assets = problem.candidates.tolist() if problem.p is None else list(range(problem.size))
     if problem.p is not None:
         problem = replace(problem, min_weight=np.maximum(problem.lower - _SLACK, 0.0))
     problem = replace(problem, max_weight=problem.upper + _SLACK)
-    weights = add_weights(model, problem, assets, _SLACK)
-    chosen = [] if problem.p is None else add_choices(model, problem, weights)
-    add_mandate(model, problem, dict(zip(assets, weights, strict=True)), chosen, _SLACK)
+    weights, chosen, _ = add_portfolio(model, problem, _SLACK)
     set_deadline(model, end - time.perf_counter())
     model.optimizeNogil()
     if model.getStatus() == "infeasible":
@@ -51,8 +48,8 @@ def find_witness(problem: Problem, seconds: float) -> Witness | None:
     if not model.getNSols():
         raise OutOfTimeError
     found = np.zeros(problem.size)
-    found[assets] = [model.getVal(x) for x in weights]
-    members = [j for j, z in enumerate(chosen) if model.getVal(z) > 0.5] or assets
+    found[list(weights)] = [model.getVal(x) for x in weights.values()]
+    members = [j for j, z in chosen.items() if model.getVal(z) > 0.5] or weights
     return Witness(tuple(members), found)
 
 

@@ -2,6 +2,7 @@
 
 from math import inf
 
+from lmps import tolerances
 from lmps.solver.parameters import configure
 from lmps.solver.plugin import Criteria, Variables
 from lmps.solver.scip import add_choices, add_weights, logging_to, new_model, note_stop, scip_log
@@ -13,11 +14,11 @@ _FIRST = 10**7
 def branch_and_cut(space: Workspace) -> None:
     problem, attempt, best, model = space.problem, space.attempt, space.best, new_model()
     configure(model, attempt.options)
-    weights = add_weights(model, problem, range(problem.size))
+    weights = add_weights(model, problem, range(problem.size), 2 * tolerances.LIMIT_DOUBT)
     most = space.safety_range[1]
     variables = Variables(
-        x=weights,
-        z=add_choices(model, problem, weights),
+        x=list(weights.values()),
+        z=list(add_choices(model, problem, weights).values()),
         safety=model.addVar("safety", lb=min(best.least_safety, most), ub=most),
         cost=model.addVar("cost", ub=max(best.budget, 0.0)),
     )
@@ -33,7 +34,7 @@ def branch_and_cut(space: Workspace) -> None:
     )
     try:
         if best.merit > -inf:
-            model.addSol(handler.solution())
+            handler.submit()
         attempt.end_phase("build")
         with scip_log(attempt) as path, logging_to(model, path):
             model.optimize()

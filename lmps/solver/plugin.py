@@ -8,6 +8,7 @@ from pyscipopt import SCIP_RESULT, Conshdlr
 
 from lmps import tolerances
 from lmps.arrays import Array
+from lmps.solver.final_check import require_feasible
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.network import EXCLUDED, FREE, REQUIRED
 from lmps.solver.ladder import Ladder
@@ -61,8 +62,8 @@ class Criteria(Conshdlr):  # type: ignore[misc]
         """No portfolio has a larger merit, in the problem's units."""
         return max(merit_bound(self.model), self._closed) * self.space.problem.unit
 
-    def solution(self) -> Any:
-        """The incumbent as a SCIP solution."""
+    def submit(self) -> None:
+        """Give SCIP the incumbent. Raises SolverError if SCIP finds it infeasible."""
         best, named, solution = self.space.best, self.variables, self.model.createOrigSol()
         members = list(best.members)
         for j in members:
@@ -71,8 +72,9 @@ class Criteria(Conshdlr):  # type: ignore[misc]
         safety, cost = self._criteria(members, best.weights)
         self.model.setSolVal(solution, named.safety, safety)
         self.model.setSolVal(solution, named.cost, cost)
+        require_feasible(self.model, solution)
+        self.model.addSol(solution)
         self._submitted = best.merit
-        return solution
 
     def _criteria(self, members: list[int], weights: Array) -> tuple[float, float]:
         problem = self.space.problem
@@ -115,7 +117,7 @@ class Criteria(Conshdlr):  # type: ignore[misc]
             self._branch(chosen, children)
             return SCIP_RESULT.BRANCHED
         if best.merit > self._submitted:
-            self.model.trySol(self.solution(), printreason=False)
+            self.submit()
         return SCIP_RESULT.CUTOFF
 
     def _children(self, ceiling: float) -> list[tuple[list[tuple[int, int]], float]]:

@@ -145,7 +145,7 @@ class _Watcher(Eventhdlr):  # type: ignore[misc]
         attempt.nodes = self._earlier_nodes + model.getNTotalNodes()
         if model.getNSols():
             best = model.getBestSol()
-            members = tuple(j for j, z in enumerate(self.z) if model.getSolVal(best, z) > 0.5)
+            members = tuple(j for j, z in self.z.items() if model.getSolVal(best, z) > 0.5)
             self.solver.try_set(members)
         attempt.limit(max(merit_bound(model) * attempt.problem.unit, self.known))
         attempt.report()

@@ -10,7 +10,7 @@ from pyscipopt import quicksum
 
 from lmps.errors import InputError
 from lmps.model.problem import Problem
-from lmps.solver.scip import add_choices, add_mandate, add_weights, new_model
+from lmps.solver.scip import Variables, add_portfolio, new_model
 
 _COMMENTS = {".mps": "*", ".lp": "\\"}
 _COMMENT_WIDTH = 200  # readers limit the length of a line
@@ -18,20 +18,17 @@ _COMMENT_WIDTH = 200  # readers limit the length of a line
 
 class Printed(NamedTuple):
     model: Any  # without an objective
-    z: list[Any]
+    z: Variables
     criterion: Any  # M or F, in the problem's `unit`
 
 
 def build_model(problem: Problem, slack: float = 0.0) -> Printed:
     """`slack` loosens the scaled rows of the floor, the mandate, the cap and the budget."""
     model = new_model()
-    assets = problem.candidates.tolist() if problem.p is None else list(range(problem.size))
-    weights = add_weights(model, problem, assets, slack)
-    chosen = [] if problem.p is None else add_choices(model, problem, weights)
-    add_mandate(model, problem, dict(zip(assets, weights, strict=True)), chosen, slack)
+    weights, chosen, _ = add_portfolio(model, problem, slack)
     safety = cost = None
     if problem.goal == "risk" or problem.risk_cap is not None:
-        safety = add_safety(model, problem, assets, weights)
+        safety = add_safety(model, problem, weights)
         if problem.risk_cap is not None:
             model.addCons(safety >= -problem.allowed_risk / problem.typical_return - slack, "cap")
     if problem.goal == "clustering" or problem.clustering_budget is not None:
@@ -42,13 +39,13 @@ def build_model(problem: Problem, slack: float = 0.0) -> Printed:
     return Printed(model, chosen, safety if problem.goal == "risk" else cost)
 
 
-def add_safety(model: Any, problem: Problem, assets: Sequence[int], weights: list[Any]) -> Any:
-    rows = problem.outcomes[:, list(assets)] / problem.typical_return
-    outcomes = [quicksum(r * x for r, x in zip(row.tolist(), weights, strict=True)) for row in rows]
+def add_safety(model: Any, problem: Problem, weights: Variables) -> Any:
+    rows = (problem.outcomes[:, list(weights)] / problem.typical_return).tolist()
+    outcomes = [quicksum(r * x for r, x in zip(row, weights.values(), strict=True)) for row in rows]
     return problem.risk.add_rows(model, outcomes, problem.scenario_weights)
 
 
-def _add_assignment(model: Any, problem: Problem, chosen: list[Any]) -> Any:
+def _add_assignment(model: Any, problem: Problem, chosen: Variables) -> Any:
     """Each asset is chosen, or served by one that is. Returns the summed distances."""
     terms, distances = [0.0 * chosen[0]], problem.distances / problem.typical_distance
     for i in range(problem.size):

@@ -1,6 +1,6 @@
 """What both formulations share of SCIP: the linear rows, its bound, its status and its output."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from math import inf
 from pathlib import Path
@@ -9,9 +9,11 @@ from typing import Any
 
 from pyscipopt import Model, quicksum
 
+from lmps.model.mandate import Limit
 from lmps.model.problem import Problem
 from lmps.solver.attempt import Attempt
 
+Variables = dict[int, Any]  # SCIP's, by asset
 _OUR_STOPS = ("optimal", "infeasible", "timelimit", "userinterrupt")
 _LONGEST_LIMIT = 1e9
 
@@ -63,51 +65,65 @@ def logging_to(model: Any, path: Path | None) -> Iterator[None]:
 
 
 def add_weights(
-    model: Any, problem: Problem, assets: Sequence[int], slack: float = 0.0
-) -> list[Any]:
+    model: Any, problem: Problem, assets: Iterable[int], slack: float = 0.0
+) -> Variables:
     """x for these assets: fully invested, and above the return floor but for `slack`."""
-    weights = [model.addVar(f"x{j}", ub=problem.upper[j]) for j in assets]
-    model.addCons(quicksum(weights) == 1, "invested")
+    weights = {int(j): model.addVar(f"x{j}", ub=problem.upper[j]) for j in assets}
+    model.addCons(quicksum(weights.values()) == 1, "invested")
     if problem.return_floor is not None:
-        excess = problem.excess[list(assets)]
-        row = quicksum(e * x for e, x in zip(excess, weights, strict=True))
+        row = quicksum(problem.excess[j] * x for j, x in weights.items())
         model.addCons(row >= -slack, "floor")
     return weights
 
 
-def add_choices(model: Any, problem: Problem, weights: list[Any]) -> list[Any]:
-    """z: exactly p assets, with ℓ z ≤ x ≤ u z."""
-    chosen = []
-    for j, x in enumerate(weights):
+def add_choices(model: Any, problem: Problem, weights: Variables) -> Variables:
+    """z for the same assets: exactly p of them, with ℓ z ≤ x ≤ u z."""
+    chosen = {}
+    for j, x in weights.items():
         z = model.addVar(f"z{j}", "B", lb=j in problem.required, ub=j not in problem.excluded)
         model.addCons(x <= problem.upper[j] * z, f"most{j}")
         model.addCons(x >= problem.lower[j] * z, f"least{j}")
-        chosen.append(z)
-    model.addCons(quicksum(chosen) == problem.p, "cardinality")
+        chosen[j] = z
+    model.addCons(quicksum(chosen.values()) == problem.p, "cardinality")
     return chosen
 
 
 def add_mandate(
-    model: Any, problem: Problem, weights: Mapping[int, Any], chosen: list[Any], slack: float = 0.0
-) -> None:
-    """Its rows, over these assets' x and, if there are any, all assets' z."""
+    model: Any, problem: Problem, weights: Variables, chosen: Variables, slack: float = 0.0
+) -> Variables:
+    """Its rows in x and, if there are any, in z. Returns what is kept of each previous holding."""
     mandate, nothing = problem.mandate, 0.0 * next(iter(weights.values()))
-    parts = [("linear", mandate.linear, weights, slack)]
-    parts += [("count", mandate.counts, dict(enumerate(chosen)), 0.0)] * bool(chosen)
-    for kind, limits, variables, room in parts:
-        for k, (_, coefficients, least, most) in enumerate(limits):
-            size = limits[k].size if kind == "linear" else 1.0
-            terms = (coefficients[j] / size * v for j, v in variables.items() if coefficients[j])
-            row = quicksum(terms) + nothing
-            if least > -inf:
-                model.addCons(row >= least / size - room, f"{kind}{k}_least")
-            if most < inf:
-                model.addCons(row <= most / size + room, f"{kind}{k}_most")
-    if mandate.turnover:  # what is not kept is bought
-        previous, kept = mandate.turnover.previous, [nothing]
-        for j in (j for j in weights if previous[j] > 0):
-            kept.append(model.addVar(f"kept{j}", ub=previous[j]))
-            model.addCons(kept[-1] <= weights[j], f"keep{j}")
-            if chosen:
-                model.addCons(kept[-1] <= previous[j] * chosen[j], f"keep{j}_if_held")
-        model.addCons(quicksum(kept) >= 1 - mandate.turnover.limit - slack, "turnover")
+
+    def add_limit(name: str, limit: Limit, variables: Variables, unit: float, room: float) -> None:
+        factors = limit.coefficients / unit
+        row = quicksum(factors[j] * v for j, v in variables.items() if factors[j]) + nothing
+        if limit.least > -inf:
+            model.addCons(row >= limit.least / unit - room, f"{name}_least")
+        if limit.most < inf:
+            model.addCons(row <= limit.most / unit + room, f"{name}_most")
+
+    for k, limit in enumerate(mandate.linear):
+        add_limit(f"linear{k}", limit, weights, limit.size, slack)
+    for k, limit in enumerate(mandate.counts if chosen else ()):
+        add_limit(f"count{k}", limit, chosen, 1.0, 0.0)
+    if not mandate.turnover:
+        return {}
+    previous = mandate.turnover.previous
+    kept = {j: model.addVar(f"kept{j}", ub=previous[j]) for j in weights if previous[j] > 0}
+    for j, part in kept.items():
+        model.addCons(part <= weights[j], f"keep{j}")
+        if chosen:
+            model.addCons(part <= previous[j] * chosen[j], f"keep{j}_if_held")
+    bought = 1 - quicksum(kept.values()) + nothing
+    model.addCons(bought <= mandate.turnover.limit + slack, "turnover")
+    return kept
+
+
+def add_portfolio(
+    model: Any, problem: Problem, slack: float = 0.0
+) -> tuple[Variables, Variables, Variables]:
+    """x, z and what is kept, for the whole market: every row but those of the risk and of F."""
+    assets = problem.candidates if problem.p is None else range(problem.size)
+    weights = add_weights(model, problem, assets, slack)
+    chosen = {} if problem.p is None else add_choices(model, problem, weights)
+    return weights, chosen, add_mandate(model, problem, weights, chosen, slack)

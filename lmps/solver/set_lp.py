@@ -19,7 +19,14 @@ from lmps.model.problem import Problem
 from lmps.model.verification import breaches
 from lmps.solver.attempt import Attempt
 from lmps.solver.printed_model import add_safety
-from lmps.solver.scip import add_mandate, add_weights, merit_bound, new_model, set_deadline
+from lmps.solver.scip import (
+    Variables,
+    add_mandate,
+    add_weights,
+    merit_bound,
+    new_model,
+    set_deadline,
+)
 
 _FIRST_SECONDS, _SECONDS_PER_ENTRY = 0.5, 1e-3  # of the first try; entries are those of the returns
 _GROWTH = 4  # of the deadline, after a try that ran out of time
@@ -66,22 +73,22 @@ def if_within_mandate(problem: Problem, weights: Floats) -> Floats | None:
     return None if problem.mandate.broken(weights, doubt) else weights
 
 
-def _build(problem: Problem, members: Sequence[int], slack: float) -> tuple[Any, list[Any]]:
+def _build(problem: Problem, members: Sequence[int], slack: float) -> tuple[Any, Variables]:
     model = new_model()
     model.setParam("numerics/feastol", tolerances.SCIP_FEASIBILITY[1])
     weights = add_weights(model, problem, members, slack)
-    for j, x in zip(members, weights, strict=True):
+    for j, x in weights.items():
         model.chgVarLb(x, problem.lower[j])
-    add_mandate(model, problem, dict(zip(members, weights, strict=True)), [], slack)
-    model.setObjective(-add_safety(model, problem, members, weights))
+    add_mandate(model, problem, weights, {}, slack)
+    model.setObjective(-add_safety(model, problem, weights))
     return model, weights
 
 
 def _outcome(
-    problem: Problem, members: Sequence[int], model: Any, weights: list[Any], richest: Floats
+    problem: Problem, members: Sequence[int], model: Any, weights: Variables, richest: Floats
 ) -> SetOutcome:
     rough = np.zeros(problem.size)
-    rough[list(members)] = [model.getVal(x) for x in weights]
+    rough[list(members)] = [model.getVal(x) for x in weights.values()]
     found = if_within_mandate(problem, repaired(problem, members, rough, richest))
     if found is None and not breaches(problem, tuple(members), rough):
         found = np.maximum(rough, 0.0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, partial
 from math import inf
 
@@ -18,6 +19,7 @@ from lmps.risk import MEASURES, RiskMeasure
 from lmps.solver import cuts, starts
 from lmps.solver.attempt import Attempt, OutOfTimeError
 from lmps.solver.conflicts import explain
+from lmps.solver.final_check import check_in_scip
 from lmps.solver.isolation import run_apart
 from lmps.solver.kernels import tuning
 from lmps.solver.pacing import Pacer
@@ -87,7 +89,10 @@ def _solve(attempt: Attempt, start: Sequence[int] | None, related: Sequence[Solu
             _solve_printed(attempt, hints)
     if problem.mandate and attempt.weights is None and attempt.is_proven:
         attempt.reason = explain(attempt) or ""
-    return attempt.solution()
+    attempt.end_phase("search")
+    solution = attempt.solution()
+    check_in_scip(problem, solution)
+    return replace(solution, timings=attempt.journal.timings(attempt.elapsed, "check"))
 
 
 def _solve_printed(attempt: Attempt, hints: Hints) -> None:

@@ -70,9 +70,14 @@ def judge_planted(seed):
     known += portfolios(problem) if problem.p else []
     faults, solves = [], []
     for formulation in ("cuts", "paper", "heuristic"):
-        options, started = lmps.SolverOptions(time_limit=10, formulation=formulation), perf_counter()
+        options, started = (
+            lmps.SolverOptions(time_limit=10, formulation=formulation),
+            perf_counter(),
+        )
         solution = lmps.solve(problem, options=options)
-        solves.append(one := Solved(formulation, problem, options, solution, perf_counter() - started))
+        solves.append(
+            one := Solved(formulation, problem, options, solution, perf_counter() - started)
+        )
         found = [*_timing(one, True), *_portfolio(one), *_claims(one, known, True)]
         found += _certificate(one, True) if formulation == "cuts" else []
         faults += [f"{formulation}: {fault}" for fault in found]

@@ -1,0 +1,118 @@
+"""SCIP's check of a final portfolio against the rows of the printed model.
+
+Variables that are zero in the portfolio are left out, together with the rows that have no other.
+That leaves p weights, one assignment variable for each other asset, and the risk measure's own.
+"""
+
+import os
+import threading
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+from pyscipopt import quicksum
+
+from lmps.arrays import Floats
+from lmps.errors import SolverError
+from lmps.model.problem import Problem
+from lmps.model.solution import Solution
+from lmps.risk.base import CompiledRisk
+from lmps.solver.printed_model import add_safety
+from lmps.solver.scip import (
+    Variables,
+    add_choices,
+    add_mandate,
+    add_weights,
+    logging_to,
+    new_model,
+)
+
+Values = list[tuple[Any, float]]  # SCIP's variables, each with its value
+_MOST_RISK_ROWS, _MOST_RETURNS = 2000, 20_000  # either takes about 30 ms to build
+_per_thread = threading.local()
+
+
+def check_in_scip(problem: Problem, solution: Solution) -> None:
+    """Raises SolverError unless SCIP accepts the portfolio, with the risk and the F that it states."""
+    weights = solution.weights
+    if weights is None or solution.risk is None or solution.f_p is None:
+        return
+    model = _empty_model()
+    held = add_weights(model, problem, solution.representatives)
+    chosen = {} if problem.p is None else add_choices(model, problem, held)
+    kept = add_mandate(model, problem, held, chosen)
+    values = [(x, weights[j]) for j, x in held.items()] + [(z, 1.0) for z in chosen.values()]
+    values += [(part, min(weights[j], part.getUbOriginal())) for j, part in kept.items()]
+    safety = _add_risk(model, problem, held, weights, values)
+    model.addCons(safety == -solution.risk / problem.typical_return, "stated_risk")
+    if problem.risk_cap is not None:
+        model.addCons(safety >= -problem.risk_cap / problem.typical_return, "cap")
+    if chosen and problem.cost_matters:
+        cost = _add_assignment(model, problem, chosen, values)
+        model.addCons(cost == solution.f_p / problem.typical_distance, "stated_f")
+        if problem.clustering_budget is not None:
+            model.addCons(cost <= problem.clustering_budget / problem.typical_distance, "budget")
+    point = model.createOrigSol()
+    for variable, value in values:
+        model.setSolVal(point, variable, value)
+    require_feasible(model, point)
+
+
+def require_feasible(model: Any, point: Any) -> None:
+    """Raises SolverError, with SCIP's reason, unless the point meets the model's rows."""
+    if model.checkSol(point, printreason=False, original=True):
+        return
+    with TemporaryDirectory(prefix="lmps") as folder:
+        with logging_to(model, path := Path(folder, "scip.log")):
+            model.checkSol(point, original=True)
+        lines = [line.strip() for line in path.read_text(errors="replace").splitlines()]
+    reason = " ".join(line[:60] for line in lines if line)
+    raise SolverError(
+        f"SCIP rejects the portfolio that the search found, so nothing is claimed ({reason}). "
+        "Please report this with the data."
+    )
+
+
+def _empty_model() -> Any:
+    """Each thread of each process keeps one, since making it takes longer than a small check."""
+    if getattr(_per_thread, "process", None) != os.getpid():
+        _per_thread.process, _per_thread.model = os.getpid(), new_model()
+    _per_thread.model.freeProb()
+    _per_thread.model.createProbBasic("check")
+    return _per_thread.model
+
+
+def _add_risk(
+    model: Any, problem: Problem, held: Variables, weights: Floats, values: Values
+) -> Any:
+    """M(x). If the measure's rows are too many, or a user's, the tightest risk cut stands in."""
+    risk, probabilities, members = problem.risk, problem.scenario_weights, list(held)
+    periods, outcome = len(probabilities), problem.outcomes @ weights / problem.typical_return
+    if (
+        problem.risk_is_built_in
+        and isinstance(risk, CompiledRisk)
+        and risk.row_count(periods) <= _MOST_RISK_ROWS
+        and periods * len(members) <= _MOST_RETURNS
+    ):
+        before = {variable.name for variable in model.getVars()}
+        safety = add_safety(model, problem, held)
+        own = [variable for variable in model.getVars() if variable.name not in before]
+        own.sort(key=lambda variable: variable.getIndex())
+        values += zip(own, risk.row_values(outcome, probabilities).tolist(), strict=True)
+        return safety
+    scores = risk.worst_case(outcome, probabilities) @ problem.outcomes[:, members]
+    terms = zip((scores / problem.typical_return).tolist(), held.values(), strict=True)
+    return quicksum(score * x for score, x in terms)
+
+
+def _add_assignment(model: Any, problem: Problem, chosen: Variables, values: Values) -> Any:
+    """F: each other asset is served by its nearest representative."""
+    nearest, terms = problem.clusters(list(chosen)), [0.0 * next(iter(chosen.values()))]
+    for i in np.flatnonzero(nearest != np.arange(problem.size)).tolist():
+        share = model.addVar(f"a{i}_{(j := int(nearest[i]))}")
+        model.addCons(share == 1, f"served{i}")
+        model.addCons(share <= chosen[j], f"open{i}_{j}")
+        terms.append(problem.distances[i, j] / problem.typical_distance * share)
+        values.append((share, 1.0))
+    return quicksum(terms)
