@@ -40,8 +40,8 @@ class Attempt:
     ) -> None:
         self.problem, self.options, self.on_progress = problem, options, on_progress
         self.merit, self.bound = -inf, inf
-        self.members: tuple[int, ...] = ()
-        self.weights: Floats | None = None
+        # The assets and their weights are one value, so that no thread reads half of a change.
+        self.portfolio: tuple[list[int], Floats | None] = [], None
         self.warm_start: WarmStart = "none"
         self.lessons: Lessons | None = None
         self.nodes = 0
@@ -50,6 +50,14 @@ class Attempt:
         self.lock = RLock()  # for a search by several threads
         self._started = time.perf_counter()
         self._reported = 0.0
+
+    @property
+    def members(self) -> tuple[int, ...]:
+        return tuple(self.portfolio[0])
+
+    @property
+    def weights(self) -> Floats | None:
+        return self.portfolio[1]
 
     @property
     def elapsed(self) -> float:
@@ -89,11 +97,11 @@ class Attempt:
         self.journal.end_phase(name, self.elapsed)
 
     def offer(self, members: Iterable[int], weights: Floats) -> None:
-        chosen = tuple(sorted(int(j) for j in members))
+        chosen = sorted(int(j) for j in members)
         problem = self.problem
         merit = problem.safety(weights) if problem.sign > 0 else -problem.clustering_cost(chosen)
         if merit > self.merit:
-            self.merit, self.members, self.weights = merit, chosen, weights.copy()
+            self.merit, self.portfolio = merit, (chosen, weights.copy())
 
     def offer_lp(self, weights: Floats | None, bound: float) -> None:
         """The outcome of a problem without p, whose LP has no row for the cap."""

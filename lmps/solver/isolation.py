@@ -18,7 +18,7 @@ from typing import NoReturn
 from lmps.errors import SolverError
 from lmps.solver.attempt import Attempt
 
-_SHARED = ("merit", "bound", "members", "weights", "warm_start", "nodes", "reason")
+_SHARED = ("merit", "bound", "portfolio", "warm_start", "nodes", "reason")
 _LAST_WORD_SECONDS = 0.2  # for SCIP to meet its own limit and say where it stands
 _POLL_SECONDS = 0.1
 

@@ -49,6 +49,7 @@ class Ladder:
         self._descent: Descent | None = None
         self._seconds = self._rung_seconds = self._allowed = 0.0
         self._longest_step = inf
+        self._top = inf  # the solve's bound. Other threads lower that, so it is read once a round
         self._restarts = Restarts(space)
 
     def take_turn(self) -> None:
@@ -69,10 +70,6 @@ class Ladder:
         self._restarts.take_turn(self._is_wide)
 
     @property
-    def _top(self) -> float:
-        return self.attempt.bound / self.space.problem.unit
-
-    @property
     def _gap(self) -> float:
         return self._top - self.space.best.level
 
@@ -91,6 +88,9 @@ class Ladder:
 
     def _is_due(self) -> bool:
         elapsed, pacer = self.attempt.elapsed, self.space.pacer
+        self._top = self.attempt.bound / self.space.problem.unit
+        if self._descent and self._descent.aim >= self._top:  # another thread has proven more
+            self._descent = None
         is_open = isfinite(self._gap) and self._gap > 0 and not pacer.clock.stopped
         has_begun = elapsed > pacer.ladder_start and self.space.has_ladder
         return is_open and has_begun and self._allowance(elapsed) > 0
@@ -100,6 +100,8 @@ class Ladder:
         if len(self._rungs) < 2:
             return 0.0
         before, last = self._rungs[-2:]
+        if last.aim >= before.aim:
+            return 0.0
         return max(log(last.seconds / before.seconds) / (before.aim - last.aim), 0.0)
 
     def _is_hopeless(self) -> bool:

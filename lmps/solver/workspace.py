@@ -124,14 +124,14 @@ class Workspace:
             self.best.members[:] = self.attempt.members
 
     def _kind(self) -> int:
-        problem, assets, weights = self.problem, self.weigher.assets, self.attempt.weights
+        problem, assets = self.problem, self.weigher.assets
+        held, weights = self.attempt.portfolio
         # A budget that even greedy medians do not undercut leaves so few sets that F prunes best.
         if problem.goal != "risk" or problem.clustering_cost(self.medians) >= problem.allowed_cost:
             return BY_COST
         # Covers know nothing of maximum weights, and little of minimum ones.
         if weights is None or problem.mandate.turnover:
             return BY_RISK
-        held = list(self.attempt.members)
         lower, upper = assets.lower[held], assets.upper[held]
         is_slight = lower.sum() <= tuning.SLIGHT_MINIMUMS
         is_clear = (weights[held] > tuning.IDLE_WEIGHT * lower).all()
