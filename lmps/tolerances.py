@@ -33,6 +33,7 @@ RISK_CUT = 2e-9  # a node's LP may overrate M by this; it must exceed PRIMAL
 LEVEL_MARGIN = 5e-9  # the level lies at least this far above the incumbent
 CAP_DOUBT = 1e-8  # a set whose bound meets the cap counts if its weights miss it by no more
 NEGLIGIBLE = 2e-8  # a difference of bound and objective that is none, so that 0 can be proven
+SWAMPING = 100  # for NEGLIGIBLE, a unit is at most this many times the median asset's own
 CONTRADICTION = 1e-6  # a portfolio that beats a bound by this shows the bound to be wrong
 SAME_COST = 1e-8  # relative; on a frontier, values of F that are nearer count as equal
 

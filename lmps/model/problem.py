@@ -152,10 +152,18 @@ class Problem:
         """The objective's."""
         return self.typical_return if self.goal == "risk" else self.typical_distance
 
-    @property
+    @cached_property
+    def return_scale(self) -> float:
+        """`typical_return`, unless a few huge returns have made that far from typical."""
+        return _unless_swamped(self.typical_return, np.abs(self.outcomes).mean(axis=0))
+
+    @cached_property
     def resolution(self) -> float:
         """A difference of objective values that counts as none."""
-        return tolerances.NEGLIGIBLE * self.unit
+        if self.goal == "risk":
+            return tolerances.NEGLIGIBLE * self.return_scale
+        nearest = self.distances.min(axis=0, where=self.distances > 0, initial=np.inf)
+        return tolerances.NEGLIGIBLE * _unless_swamped(self.typical_distance, nearest)
 
     @cached_property
     def excess(self) -> Floats:
@@ -218,6 +226,14 @@ class Problem:
         if array.shape not in ((), (self.size,)):
             raise InputError(f"{name} must be one number, or one for each of {self.size} assets.")
         return np.array(np.broadcast_to(array, self.size))
+
+
+def _unless_swamped(unit: float, by_asset: Floats) -> float:
+    """The unit, or a multiple of the median asset's size if that is less."""
+    sizes = by_asset[by_asset > 0]
+    if not len(sizes):
+        return unit
+    return min(unit, tolerances.SWAMPING * float(np.quantile(sizes, 0.5, method="higher")))
 
 
 def nearest_members(distances: Floats, members: Ints) -> Ints:

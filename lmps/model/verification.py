@@ -60,7 +60,7 @@ def breaches(
 
 
 def _slack(problem: Problem) -> float:
-    return max(tolerances.CHECKED_VALUE, tolerances.NEGLIGIBLE * problem.typical_return)
+    return max(tolerances.CHECKED_VALUE, tolerances.NEGLIGIBLE * problem.return_scale)
 
 
 def _same(stated: float | None, computed: float) -> bool:

@@ -25,6 +25,7 @@ import re
 import sys
 import zipfile
 from collections.abc import Callable
+from decimal import ROUND_CEILING, Context
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -235,33 +236,43 @@ def safety(c: Certificate, outcome: Array) -> float:
 # The portfolio
 
 
-def check_portfolio(c: Certificate, level: float) -> float:
-    """Its objective, if it is feasible and within the tolerance of the level."""
+class Verdict(NamedTuple):
+    objective: float  # M, or F
+    gap: float  # no rival is better by this much
+    miss: float  # the most by which the portfolio misses a limit
+
+
+def check_portfolio(c: Certificate, level: float) -> Verdict:
+    """It must be feasible, and near the level."""
     x, held, unit = c.weights, c.members, float(np.abs(c.outcomes).mean()) or 1.0
     require(held.any() and c.p in (None, held.sum()), "the portfolio does not hold p assets")
+    require(not x[~held].any() and x.min() >= 0, "the portfolio breaks its weights")
+    require(c.p is None or held[c.required].all(), "the portfolio breaks its required assets")
+    require(not held[c.excluded].any(), "the portfolio breaks its excluded assets")
     value, cost = safety(c, c.outcomes @ x), float(c.distances[held].min(axis=0).sum())
-    excess = c.probabilities @ c.returns - (c.floor or 0.0)
-    limits = {
-        "weights": not x[~held].any() and x.min() >= 0 and abs(x.sum() - 1) <= NEAR,
-        "weight limits": ((c.lower - NEAR <= x) & (x <= c.upper + NEAR))[held].all(),
-        "required assets": c.p is None or held[c.required].all(),
-        "excluded assets": not held[c.excluded].any(),
-        "return floor": c.floor is None or excess @ x >= -NEAR * max(unit, *np.abs(excess)),
-        "risk cap": c.cap is None or -value <= c.cap + NEAR * unit,
-        "clustering budget": c.budget is None or cost <= c.budget * (1 + NEAR),
-        "turnover": c.turnover is None or np.maximum(x - c.previous, 0).sum() <= c.turnover + NEAR,
-        "linear limits": all(r[:-1] @ x >= r[-1] - NEAR * np.abs(r).max() for r in c.linear),
-        "counts": all(r[:-1] @ held >= r[-1] - NEAR for r in c.counts),
-    }
-    for name, is_met in limits.items():
-        require(is_met, f"the portfolio breaks its {name}")
+    # Each limit's name, by how much it is missed, and its unit
+    limits = [("weights", abs(x.sum() - 1), 1.0)]
+    limits.append(("weight limits", np.maximum(c.lower - x, x - c.upper)[held].max(), 1.0))
+    if c.floor is not None:
+        excess = c.probabilities @ c.returns - c.floor
+        limits.append(("return floor", -excess @ x, max(unit, *np.abs(excess))))
+    if c.cap is not None:
+        limits.append(("risk cap", -value - c.cap, unit))
+    if c.budget is not None:
+        limits.append(("clustering budget", cost - c.budget, c.budget))
+    if c.turnover is not None:
+        limits.append(("turnover", np.maximum(x - c.previous, 0).sum() - c.turnover, 1.0))
+    limits += [("linear limits", r[-1] - r[:-1] @ x, np.abs(r).max()) for r in c.linear]
+    limits += [("counts", r[-1] - r[:-1] @ held, 1.0) for r in c.counts]
+    for name, miss, size in limits:
+        require(miss <= NEAR * size, f"the portfolio breaks its {name}")
     gap, doubt = level - value + c.slip, 2 * NEAR * unit + 4 * c.slip
     if c.goal == "clustering":
         value, gap = cost, cost * (1 + c.noise) - level
         doubt = 2 * NEAR * (float(c.distances.mean()) or 1.0)
     require(gap > 0, "the portfolio itself passes the level")
     require(gap <= c.tolerance * abs(value) + doubt, "its gap is above its tolerance")
-    return value
+    return Verdict(value, float(gap), float(max(miss for _, miss, _ in limits)))
 
 
 # Rows
@@ -532,36 +543,50 @@ def check_tree(c: Certificate) -> int:
 # The statement
 
 
-def statement(c: Certificate, value: float | None, leaves: int) -> str:
-    risk = c.risk + f" with beta {c.beta:g}" * (c.risk in ("cvar", "cdar"))
-    risk += " against an index" * bool(c.arrays["index"].any())
-    risk += ", with unequal probabilities" * bool(np.ptp(c.probabilities))
-    numbers = {
-        "mean return >=": c.floor,
-        "F <=": c.budget,
-        "risk <=": c.cap,
-        "turnover <=": c.turnover,
-    }
-    counts = {"linear limits": len(c.linear), "limits on counts": len(c.counts)}
-    counts |= {"required": int(c.required.sum()) * bool(c.p), "excluded": int(c.excluded.sum())}
-    limits = [f"weights from {c.lower.min():.6g} to {c.upper.max():.6g}"]
-    limits += ["narrower ones for some assets"] * bool(np.ptp(c.lower) or np.ptp(c.upper))
+def statement(c: Certificate, verdict: Verdict | None, leaves: int) -> str:
+    """Limits are printed in full, and the gap and the miss are rounded up, so it is true as printed."""
+    risk = c.risk
+    if c.risk in ("cvar", "cdar"):
+        risk += f" with beta {c.beta!r}"
+    if c.arrays["index"].any():
+        risk += " against the file's index"
+    if np.ptp(c.probabilities):
+        risk += ", with the file's probabilities"
+    limits = [f"weights from {float(c.lower.min())!r} to {float(c.upper.max())!r}"]
+    if np.ptp(c.lower) or np.ptp(c.upper):
+        limits.append("narrower ones for some assets")
+    numbers = {"mean return >=": c.floor, "F <=": c.budget, "risk <=": c.cap}
+    numbers["turnover <="] = c.turnover
     limits += [f"{name} {limit!r}" for name, limit in numbers.items() if limit is not None]
+    counts = {"linear limits": len(c.linear), "limits on counts": len(c.counts)}
+    counts |= {"required": int(c.required.sum()) if c.p else 0, "excluded": int(c.excluded.sum())}
     limits += [f"{name}: {count}" for name, count in counts.items() if count]
-    claim = "No portfolio meets these limits."
-    if c.level is not None and value is not None:
-        name, sign = ("a risk", -1) if c.goal == "risk" else ("an F", 1)
-        claim = (
-            f"Columns {' '.join(map(str, np.flatnonzero(c.members)))} (from 0), with the weights "
-            f"given, meet these limits to {NEAR:g} and have {name} of {sign * value:.10g}. No "
-            f"portfolio that meets them has {name} of {sign * c.level!r} or less, which is within "
-            f"the tolerance of {c.tolerance:g}."
-        )
     return (
         f"Data: {len(c.returns)} periods of {c.size} assets, SHA-256 {c.data}.\n"
         f"Portfolios: {c.p or 'any number of'} assets, long only; {'; '.join(limits)}. "
-        f"Risk: {risk}.\nProven, over {leaves} leaves: {claim}"
+        f"Risk: {risk}.\nProven, over {leaves} leaves: {conclusion(c, verdict)}"
     )
+
+
+def conclusion(c: Certificate, verdict: Verdict | None) -> str:
+    if c.level is None or verdict is None:
+        return "No portfolio meets these limits."
+    name, sign = ("a risk", -1) if c.goal == "risk" else ("an F", 1)
+    if verdict.gap <= c.tolerance * abs(verdict.objective):
+        judgement = f"within the tolerance of {c.tolerance!r}"
+    else:
+        judgement = "more than the relative tolerance allows"
+    return (
+        f"Columns {' '.join(map(str, np.flatnonzero(c.members)))} (from 0), with the weights "
+        f"given, miss no limit by more than {rounded_up(verdict.miss)} and have {name} of "
+        f"{sign * verdict.objective + 0.0!r}. No portfolio that meets the limits has {name} of "
+        f"{sign * c.level!r} or less. That leaves a gap of at most {rounded_up(verdict.gap)}, "
+        f"which is {judgement}."
+    )
+
+
+def rounded_up(number: float) -> str:
+    return f"{Context(3, ROUND_CEILING).create_decimal_from_float(number):g}"
 
 
 def check(certificate: Certificate) -> str:
@@ -569,8 +594,8 @@ def check(certificate: Certificate) -> str:
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
             level = certificate.level
-            value = None if level is None else check_portfolio(certificate, level)
-            return statement(certificate, value, check_tree(certificate))
+            verdict = None if level is None else check_portfolio(certificate, level)
+            return statement(certificate, verdict, check_tree(certificate))
     except (FloatingPointError, MemoryError) as error:
         raise RefusedError(f"its numbers are out of range: {error}") from error
 

@@ -11,7 +11,16 @@ from lmps.errors import CertificateError
 from lmps.model.mandate import Limit
 from lmps.model.problem import Problem
 from lmps.model.solution import PROVEN, Solution
-from lmps.proof.checker import FORMAT, Certificate, RefusedError, check, digest, errors, require
+from lmps.proof.checker import (
+    FORMAT,
+    Certificate,
+    RefusedError,
+    check,
+    check_portfolio,
+    digest,
+    errors,
+    require,
+)
 
 _SAME_SQUARE = 1e-12  # distances are computed anew, and other processors round them otherwise
 
@@ -39,13 +48,18 @@ class Claim(NamedTuple):
         problem, objective, bound = self.problem, self.solution.objective, self.solution.bound
         if objective is None or bound is None:
             return -np.inf, None
-        scale = problem.outcomes if problem.goal == "risk" else problem.distances
-        allowed, unit = self.tolerance * abs(objective), float(np.abs(scale).mean()) or 1.0
+        allowed, unit = self.tolerance * abs(objective), problem.resolution / tolerances.NEGLIGIBLE
         aimed, stated = (share * allowed for share in tolerances.CERTIFIED_SHARES)
-        aimed = max(aimed, abs(bound - objective), tolerances.LEVEL_MARGIN * problem.unit)
-        slip = errors(scale, problem.risk.name)[2] if problem.goal == "risk" else 0.0
-        stated = max(stated, aimed + tolerances.CERTIFIED_ROOM * unit + 2 * slip)
+        aimed = max(aimed, abs(bound - objective), tolerances.LEVEL_MARGIN * unit)
+        if problem.goal == "clustering":  # the checker's unit is the mean itself
+            unit = min(unit, float(problem.distances.mean()) or 1.0)
+        stated = max(stated, aimed + tolerances.CERTIFIED_ROOM * unit + 2 * self._slip())
         return problem.sign * objective + aimed, objective + problem.sign * stated
+
+    def _slip(self) -> float:
+        """The checker's bound on the round-off in the objective."""
+        problem = self.problem
+        return errors(problem.outcomes, problem.risk.name)[2] if problem.goal == "risk" else 0.0
 
     def header(self) -> dict[str, Any]:
         problem, turnover = self.problem, self.problem.mandate.turnover
@@ -87,7 +101,7 @@ class Claim(NamedTuple):
     def confirm(self, certificate: Certificate) -> str:
         """What the certificate proves, if that is this claim. Raises RefusedError otherwise."""
         problem, header = self.problem, self.header()
-        for name in header.keys() - {"data", "level"}:
+        for name in header.keys() - {"data", "level", "tolerance"}:
             same = _agree(certificate.header.get(name), header[name])
             require(same, f"it is for a problem with another {name}")
         for name, array in (self.arrays() | {"returns": problem.returns}).items():
@@ -96,7 +110,18 @@ class Claim(NamedTuple):
         same = np.allclose(*squares, rtol=_SAME_SQUARE, atol=_SAME_SQUARE * squares[1].mean())
         require(same, "it is for other distances")
         require((certificate.level is None) == (header["level"] is None), "it has another status")
-        return check(certificate)
+        statement = check(certificate)
+        if certificate.level is not None:
+            objective, gap, _ = check_portfolio(certificate, certificate.level)
+            is_near = gap <= self.tolerance * abs(objective) + self._negligible_gap()
+            require(is_near, f"it proves a gap of {gap:.3g}, which is above the tolerance")
+        return statement
+
+    def _negligible_gap(self) -> float:
+        """Round-off counts only as far as outliers have not inflated it."""
+        problem = self.problem
+        swamping = tolerances.NEGLIGIBLE * problem.unit / problem.resolution
+        return 10 * problem.resolution + 4 * self._slip() / swamping
 
 
 def _sides(limits: Sequence[Limit], size: int, signs: tuple[int, int]) -> Floats:

@@ -20,8 +20,8 @@ from lmps.solver.kernels import tuning
 
 _PROGRESS_SECONDS = 1.0
 _ROUND_OFF = (
-    "Round-off keeps the proof from closing. Raise the tolerance, or move the floor or the cap "
-    "away from what a portfolio can just reach."
+    "Round-off keeps the proof from closing. Raise the tolerance, move the floor or the cap "
+    "away from what a portfolio can just reach, or cap returns and distances that dwarf the others."
 )
 
 
@@ -77,6 +77,8 @@ class Attempt:
         """The gap to aim at: relative, and in the solver's units. The larger one counts."""
         share = tuning.TOLERANCE_SHARES[self.nodes >= tuning.EXACT_NODES]
         absolute = max(share * tolerances.NEGLIGIBLE, tolerances.LEVEL_MARGIN)
+        if self.problem.goal == "clustering":  # F of a set is exact, however the LP fares
+            absolute *= self.problem.resolution / (tolerances.NEGLIGIBLE * self.problem.unit)
         return share * self.options.tolerance, absolute
 
     @property
