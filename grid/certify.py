@@ -12,8 +12,10 @@ from grid.labels import file_stem
 from grid.running.cluster import ray_session
 from grid.store.files import PROOFS, replacing
 from grid.store.posing import stored_legs
+from grid.store.proof_files import sort_certificates
 from grid.store.record import Proof, Record
 from grid.store.results import Results
+from lmps.arrays import fingerprint
 from lmps.errors import InputError
 from lmps.model.solution import PROVEN
 from lmps.proof import checker
@@ -30,6 +32,7 @@ class _Job(NamedTuple):
 
 def certify_folder(results: Results, address: str | None, cpus: int | None, seconds: float) -> None:
     """Certificates that are there are kept. The cells that failed before are tried again."""
+    sort_certificates(results)
     kept = _kept(results)
     total = sum(
         e.status in PROVEN and e.record.revision not in kept for e in results.entries() if e.record
@@ -65,7 +68,8 @@ def _jobs(results: Results, kept: set[str]) -> Iterator[_Job]:
             if obstacle:
                 results.add_proof(record, Proof(reason=obstacle))
             else:
-                file = Path(PROOFS, f"{file_stem(results.plan, cell)}-{record.revision[:8]}.npz")
+                version = fingerprint(record.revision, claim.tolerance)[:8]
+                file = Path(PROOFS, f"{file_stem(results.plan, cell)}-{version}.npz")
                 data = data or _share_data(results.folder / file.parent, claim)
                 yield _Job(record, claim, file, data)
 
@@ -73,11 +77,13 @@ def _jobs(results: Results, kept: set[str]) -> Iterator[_Job]:
 def _kept(results: Results) -> set[str]:
     """The revisions whose certificate and its data are there, and undamaged."""
     is_whole, kept = cache(_is_whole), set()
-    for revision, proof in results.proofs.items():
+    for record in results.records.values():
+        if (proof := results.proof_of(record)) is None:
+            continue
         path = results.folder / proof.file
         is_there = path.is_file() and path.stat().st_size == proof.size
         if is_there and is_whole(path) and is_whole(path.with_name(proof.data)):
-            kept.add(revision)
+            kept.add(record.revision)
     return kept
 
 
@@ -97,7 +103,9 @@ def _share_data(folder: Path, claim: Claim) -> str:
 
 def _store(folder: Path, job: _Job, content: bytes) -> Proof:
     _write(folder / job.file, content)
-    return Proof(file=job.file.as_posix(), size=len(content), data=job.data)
+    return Proof(
+        job.file.as_posix(), size=len(content), data=job.data, tolerance=job.claim.tolerance
+    )
 
 
 def _write(path: Path, content: bytes) -> None:

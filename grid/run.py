@@ -14,6 +14,7 @@ from grid.running.cluster import ray_session
 from grid.running.cursor import Cursor, open_cells
 from grid.running.signals import signals_held, stop_on_signals
 from grid.store.files import DATABASE, owning
+from grid.store.proof_files import sort_certificates
 from grid.store.results import Results
 from grid.tracking.handle import Tracker
 
@@ -36,6 +37,8 @@ def run_experiment(experiment: Experiment, launch: Launch) -> Counter[str]:
         results, before = Results.begin(launch.folder, experiment)
         stack.enter_context(results)
         _say_what_changed(before, results)
+        sort_certificates(results)
+        stack.callback(sort_certificates, results)  # a cell that is solved again loses its own
         tracker = None
         if launch.tracking:
             tracker = Tracker(results, launch.tracking_uri, launch.require_tracking)

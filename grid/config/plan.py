@@ -11,7 +11,7 @@ from grid.config.schema import MODEL_KEYS, Config
 from lmps.arrays import fingerprint
 from lmps.selection.steps import Step, steps
 
-FORMAT = 2  # of plans, records and MLflow runs
+FORMAT = 3  # of plans, records and MLflow runs
 
 
 class Study(BaseModel):

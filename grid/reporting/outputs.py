@@ -27,12 +27,7 @@ class Outputs(NamedTuple):
 
 
 def write_results(results: Results) -> None:
-    rows = (
-        entry.row() | (proof.row() if (proof := results.proof_of(entry.record)) else {})
-        for entry in results.entries()
-        if entry.record and entry.cell.serves is None
-    )
-    write_csv(results.folder / "results.csv", (*COLUMNS, *PROOF_COLUMNS), rows)
+    write_csv(results.folder / "results.csv", (*COLUMNS, *PROOF_COLUMNS), results.rows())
     if results.plan.config.solver.log:
         _write_logs(results)
 

@@ -23,6 +23,7 @@ from grid.config.planning import Experiment
 from grid.environment import redact, without_password
 from grid.store.database import Database
 from grid.store.files import DATABASE, owning, replacing, slug, write_text
+from grid.store.proof_files import sort_certificates
 from grid.store.results import Results
 from lmps.arrays import fingerprint
 from lmps.data.market import save_snapshot
@@ -124,6 +125,7 @@ def submit(
         _bundle(experiment, Path(bundle, _BUNDLE))
         with Results.begin(folder, experiment)[0] as results:
             results.database.set_note("tracking_uri", tracking_uri)
+            sort_certificates(results)
         write_text(folder / _JOB_FILE, json.dumps(asdict(job)))
         entrypoint = f"{_PYTHON} {shlex.join([*arguments, *tracking])}"
         client.submit_job(
@@ -154,7 +156,9 @@ def fetch(results: Results) -> int:
         results.database.add((record, remote.detail(record)) for _, record in remote.records())
         results.add_deaths(remote.note("deaths") or {})
         remote.close()
-    return len(results.refresh())
+    arrived = results.refresh()
+    sort_certificates(results)
+    return len(arrived)
 
 
 def pack(folder: Path) -> Iterator[str]:

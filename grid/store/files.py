@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 from grid.store.database import is_ours, storing
 from lmps.errors import InputError
 
-DATABASE, PROOFS = "results.db", "proofs"
+DATABASE, PROOFS, EARLIER_PROOFS = "results.db", "proofs", "earlier-proofs"
 SHARED_FILES = (  # those that MLflow gets too
     *("config.json", "results.csv", "summary.csv", "comparison.csv", "findings.csv"),
     *("overview.csv", "weights.csv", "returns.csv"),

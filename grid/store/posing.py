@@ -66,7 +66,11 @@ class Leg:
         return replace(record.to_solution(assets), weights=weights, risk=record.risk_value)
 
     def claim(self, cell: Cell, record: Record) -> Claim:
-        return Claim(self.problem(cell, record), self.solution(record), record.tolerance)
+        """Under today's tolerance, unless the record proves a tighter one."""
+        tolerance = min(record.tolerance, self.results.plan.config.solver.tolerance)
+        if record.status == "optimal" and (record.gap or 0.0) > tolerance:
+            raise InputError("its gap is above today's tolerance, so run the grid again")
+        return Claim(self.problem(cell, record), self.solution(record), tolerance)
 
 
 def stored_legs(results: Results) -> Iterator[Leg]:

@@ -102,6 +102,7 @@ class Proof(NamedTuple):
     size: int = 0
     data: str = ""  # the file beside it that has its returns and distances
     seconds: float = 0.0
+    tolerance: float | None = None  # that it proves. Before format 3 that was always the record's
 
     def row(self) -> dict[str, Any]:
         return dict(zip(PROOF_COLUMNS, (bool(self.file), self.file, self.reason), strict=True))

@@ -100,14 +100,23 @@ class Results:
         return {key: Proof(**stored) for key, stored in self.database.notes(_PROOF).items()}
 
     def proof_of(self, record: Record | None) -> Proof | None:
-        return self.proofs.get(record.revision) if record else None
+        """A certificate counts only if it proves the tolerance that the grid asks for now."""
+        if record is None or (proof := self.proofs.get(record.revision)) is None:
+            return None
+        proven, asked = proof.tolerance or record.tolerance, self.plan.config.solver.tolerance
+        if proof.file and record.has_portfolio and proven > asked:
+            return Proof(
+                reason=f"Its certificate proves a tolerance of {proven}, and the grid now asks for "
+                f"{asked}. Run `lmps certify` again."
+            )
+        return proof
 
     def proven_cells(self) -> list[tuple[Cell, Proof | None]]:
         """Each with what `lmps certify` made of it, if it has tried."""
         return [(e.cell, self.proof_of(e.record)) for e in self.entries() if e.status in PROVEN]
 
     def add_proof(self, record: Record, proof: Proof) -> None:
-        if self.proof_of(record) != proof:
+        if self.proofs.get(record.revision) != proof:
             self.database.set_note(_PROOF + record.revision, proof._asdict())
             self.proofs[record.revision] = proof
 
@@ -155,6 +164,13 @@ class Results:
     def entries(self, study: Study | None = None) -> Iterator[Entry]:
         for chain in self.plan.chains(study):
             yield from self.entries_of(chain)
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """Those of results.csv."""
+        for entry in self.entries():
+            if entry.record and entry.cell.serves is None:
+                proof = self.proof_of(entry.record)
+                yield entry.row() | (proof.row() if proof else {})
 
 
 def stored_plan(database: Database) -> Plan | None:

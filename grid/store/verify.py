@@ -1,16 +1,18 @@
 """Check stored portfolios against the data again."""
 
+import csv
+import io
+import json
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
-
 from grid.config.plan import Cell
 from grid.config.planning import read_source
 from grid.labels import describe_cell
+from grid.store.files import is_owned, put_csv
 from grid.store.posing import Leg, stored_legs
-from grid.store.record import Proof, Record
+from grid.store.record import COLUMNS, PROOF_COLUMNS, Record
 from grid.store.results import Results
 from lmps.backtest.benchmarks import RULES
 from lmps.errors import InputError
@@ -19,6 +21,8 @@ from lmps.model.verification import violations
 from lmps.proof.checker import RefusedError, load
 
 _FORMAT_1_RESOLUTION = 1e-9  # whatever the unit of the returns
+_CELL = ("dataset", "holding", "window", "p", "model", "gamma", "risk", "beta", "distance")
+_REWRITE = "`lmps report` rewrites the file."
 _REMEDY = "Delete it, and run `lmps certify` again."
 
 
@@ -58,30 +62,47 @@ def check_proofs(results: Results) -> Iterator[tuple[str, list[str]]]:
             if (proof := results.proof_of(record)) and proof.file:
                 complaints = []
                 try:
-                    leg.claim(cell, record).confirm(load(results.folder / proof.file))
+                    claim = leg.claim(cell, record)
+                    claim = claim._replace(tolerance=results.plan.config.solver.tolerance)
+                    claim.confirm(load(results.folder / proof.file))
                 except (RefusedError, InputError) as error:
                     complaints.append(f"{proof.file} is refused: {error}. {_REMEDY}")
                 yield describe_cell(results.plan, cell), complaints
 
 
-def check_export(results: Results) -> list[str]:
-    """results.csv is a view of the records, and must agree with them."""
+def check_export(results: Results) -> Iterator[str]:
+    """Each row of results.csv must be what its own cell gives under today's settings.
+
+    A column that an earlier release did not write, or that a user added, is passed over.
+    """
     if not (path := results.folder / "results.csv").exists():
-        return []
-    table = pd.read_csv(path, dtype=str, keep_default_na=False)
-    known = {
-        (r.status, r.weights, str(r.objective), claimed)
-        for _, r in results.database.records()
-        for claimed in (False, bool(results.proofs.get(r.revision, Proof()).file))
-    }
-    objectives = table["objective"].replace("", "None")
-    certified = table.reindex(columns=["certified"])["certified"] == "True"
-    shown = zip(table["status"], table["weights"], objectives, certified, strict=True)
-    return [
-        f"results.csv, line {line}: it differs from the stored record; `lmps report` rewrites it"
-        for line, row in enumerate(shown, 2)
-        if row not in known
-    ]
+        return
+    put_csv(text := io.StringIO(newline=""), (*COLUMNS, *PROOF_COLUMNS), results.rows())
+    text.seek(0)
+    expected = {_cell_of(row): row for row in csv.DictReader(text)}
+    with path.open(encoding="utf-8-sig", errors="replace", newline="") as stream:
+        csv.field_size_limit(max(csv.field_size_limit(), path.stat().st_size))
+        for line, row in enumerate(csv.DictReader(stream, restval=""), 2):
+            if (own := expected.pop(_cell_of(row), None)) is None:
+                yield f"results.csv, line {line}: it is no solved cell's, or repeats one. {_REWRITE}"
+            elif wrong := [k for k in own if k in row and _value(row[k]) != _value(own[k])]:
+                yield f"results.csv, line {line}: its cell has another {', '.join(wrong)}. {_REWRITE}"
+    if expected and not is_owned(results.folder):
+        yield f"results.csv lacks {len(expected)} solved cells. {_REWRITE}"
+
+
+def _cell_of(row: dict[str, str]) -> tuple[float | str, ...]:
+    """Two datasets may be named 1 and 1.0, so names stay text."""
+    numbers = ("holding", "window", "p", "gamma", "beta")
+    return tuple(_value(row.get(k, "")) if k in numbers else row.get(k, "") for k in _CELL)
+
+
+def _value(text: str) -> float | str:
+    """Another program may have saved 5 as 5.0."""
+    try:
+        return text if text.lower() == "nan" else float(text)
+    except ValueError:
+        return text
 
 
 def _complaints(leg: Leg, cell: Cell, record: Record) -> list[str]:
@@ -95,8 +116,12 @@ def _complaints(leg: Leg, cell: Cell, record: Record) -> list[str]:
         solution = replace(leg.solution(record), resolution=resolution)
     except InputError as error:
         return [str(error)]
-    misstated = record.gap != solution.gap
-    return violations(problem, solution, record.tolerance) + ["its gap is misstated"] * misstated
+    complaints = violations(problem, solution, leg.results.plan.config.solver.tolerance)
+    if record.gap != solution.gap:
+        complaints.append("its gap is misstated")
+    if json.loads(record.dropped) != leg.window.dropped:
+        complaints.append("its dropped assets are not those of its window")
+    return complaints
 
 
 def _beaten(cell: Cell, record: Record, held: list[tuple[Cell, Record]]) -> list[str]:

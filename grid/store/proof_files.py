@@ -1,0 +1,40 @@
+"""Keep the certificates of today's rows in `proofs`, and all others apart in `earlier-proofs`."""
+
+import shutil
+from pathlib import Path
+
+from grid.store.database import storing
+from grid.store.files import EARLIER_PROOFS, PROOFS, replacing
+from grid.store.results import Results
+
+
+def sort_certificates(results: Results) -> None:
+    """A certificate comes back if its row counts again. The caller must own the folder."""
+    if not results.proofs:
+        return
+    current, earlier = results.folder / PROOFS, results.folder / EARLIER_PROOFS
+    counting = {proof for _, proof in results.proven_cells() if proof and proof.file}
+    needed = {results.folder / proof.file for proof in counting}
+    needed |= {(results.folder / proof.file).with_name(proof.data) for proof in counting}
+    with storing(current):
+        for proof in (proof for proof in results.proofs.values() if proof.file):
+            name = Path(proof.file).relative_to(PROOFS)
+            source, target = (earlier, current) if proof in counting else (current, earlier)
+            if (source / name).is_file():
+                _copy((source / name).with_name(proof.data), (target / name).with_name(proof.data))
+                (source / name).replace(target / name)
+        for path in set(current.glob("*/*.npz")) - needed:  # data that no row needs any more
+            (target := earlier / path.relative_to(current)).parent.mkdir(
+                parents=True, exist_ok=True
+            )
+            path.replace(target)
+        for folder in (*current.glob("*/"), *earlier.glob("*/")):
+            if folder.is_dir() and not any(folder.iterdir()):
+                folder.rmdir()
+
+
+def _copy(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    if source.is_file() and not target.exists():
+        with source.open("rb") as original, replacing(target) as stream:
+            shutil.copyfileobj(original, stream)
