@@ -18,19 +18,28 @@ _FINDINGS_SHOWN = 40  # of each kind
 def fetch(
     source: Annotated[
         str | None,
-        typer.Option("--from", help="A copy of the archive: a file, a folder or an address."),
+        typer.Option("--from", help="Your own copy: an archive, a file, a folder or an address."),
     ] = None,
 ) -> None:
-    """Download the datasets of Bruni et al. into the cache, and check their hashes."""
+    """Download the paper's datasets into the cache, and check their hashes."""
     from lmps.data import sources
 
-    paths = sources.fetch(source or sources.ARCHIVE_URL)
-    console.show(
-        f"Checked and cached in {paths[0].parent}: {', '.join(path.name for path in paths)}"
-    )
-    if missing := sources.SHA256.keys() - {path.name for path in paths}:
-        console.show(f"Not in {source}: {', '.join(sorted(missing))}")
-    console.show(sources.CREDIT)
+    places = {source: sources.SHA256} if source else {d.url: d.hashes for d in sources.DOWNLOADS}
+    paths, failures = list[Path](), []
+    for place, hashes in places.items():
+        try:
+            paths += sources.fetch(place, hashes)
+        except InputError as error:
+            failures.append(str(error))
+    if not paths:
+        raise InputError("\n".join(failures))
+    names = [path.name for path in paths]
+    console.show(f"Checked and cached in {paths[0].parent}: {', '.join(names)}")
+    if missing := sources.SHA256.keys() - set(names):
+        console.show(" ".join([f"Not fetched: {', '.join(sorted(missing))}.", *failures]))
+    for download in sources.DOWNLOADS:
+        if download.hashes.keys() & set(names):
+            console.show(download.credit)
 
 
 @app.command()

@@ -35,8 +35,11 @@ Group = dict[str, tuple[Any, str]]
 Names = list[str]
 READING: Group = {
     "kind": (str, "prices, returns, or percent_, log_ or gross_returns; detected by default."),
-    "index": (str, "The index: a column, a second file, or none."),
+    "index": (str, "The index: a column, a sheet, a second file, or none."),
     "frequency": (str, "daily, or resample to weekly or monthly."),
+    "week_end": (str, "The day on which a week ends, if it is made weekly; sunday by default."),
+    "first_date": (str, "The date of the first row, in a file without dates."),
+    "spacing": (str, "How that file's rows follow: weekdays, daily, weekly or monthly."),
     "membership": (str, "A file of spells in the index: ticker, start, end."),
     "risk_free": (str, "The risk-free return per period: a number, a column or a file."),
     "start": (str, "The first date, as 2015-12-31."),

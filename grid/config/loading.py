@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from grid.config.document import Document, Place
 from grid.config.schema import Config, Dataset, Resources, Section, Solver
+from lmps.data.sources import sha256
 from lmps.errors import InputError, suggest
 
 _SECTIONS: dict[object, type[Section]] = {
@@ -64,7 +65,7 @@ def load_config(
         if data is not None:
             if len(config.datasets) != 1:
                 raise InputError("--data needs a config with one dataset. Edit the paths instead.")
-            content["datasets"][0]["path"] = str(data.absolute())
+            content["datasets"] = [_with_file(config.datasets[0], data)]
         if time_limit is not None:
             if not 0 < time_limit < float("inf"):
                 raise InputError(
@@ -74,6 +75,15 @@ def load_config(
         config = _validate(content, document)
     folder = document.path.parent.absolute() if is_file else Path.cwd()
     return Loaded(renamed(config, rename), document, folder)
+
+
+def _with_file(dataset: Dataset, path: Path) -> dict[str, Any]:
+    """Reading settings that come with a hash describe that one file, and no other."""
+    is_described = dataset.sha256 is None or (
+        path.is_file() and sha256(path.read_bytes()) == dataset.sha256
+    )
+    kept = dataset.model_dump() if is_described else {"name": dataset.name}
+    return kept | {"path": str(path.absolute())}
 
 
 def renamed(config: Config, name: str | None) -> Config:

@@ -13,14 +13,14 @@ from grid.config.carrying import first_holdings
 from grid.config.extensions import Resolved, resolve_distance, resolve_risk
 from grid.config.loading import Loaded
 from grid.config.plan import Plan, Study, cells_per_window
-from grid.config.schema import MODEL_KEYS, Config
+from grid.config.schema import MODEL_KEYS, Config, Dataset
 from lmps.arrays import fingerprint
 from lmps.backtest.windows import Window, cut_window, window_count
 from lmps.data.by_asset import read_groups, read_weights
 from lmps.data.containers import SUFFIXES
 from lmps.data.market import Market
 from lmps.data.reader import Source, read_market
-from lmps.data.sources import DEMO, demo_prices, locate
+from lmps.data.sources import DEMO, demo_prices, locate, sha256
 from lmps.errors import InputError
 from lmps.selection.settings import Settings
 from lmps.solver.parameters import check_parameters
@@ -68,9 +68,8 @@ def plan_experiment(loaded: Loaded) -> Experiment:
         with loaded.blame("solver", "scip", name):
             check_parameters(replace(config.solver.options(), scip={name: value}))
     for k, dataset in enumerate(config.datasets):
-        if config.paper_table in (2, 6):
-            _require_own_panel(dataset.path, loaded)
         with loaded.blame("datasets", k):
+            _check_hash(dataset, loaded.folder)
             markets[dataset.name] = read_source(
                 dataset.path, config.read_settings(dataset), loaded.folder
             )
@@ -107,14 +106,15 @@ def plan_experiment(loaded: Loaded) -> Experiment:
     return Experiment(loaded, Plan(config=config, studies=studies), markets, settings)
 
 
-def _require_own_panel(path: str, loaded: Loaded) -> None:
-    try:
-        locate(path, loaded.folder)
-    except InputError:
+def _check_hash(dataset: Dataset, folder: Path) -> None:
+    if dataset.sha256 is None:
+        return
+    path = locate(dataset.path, folder)
+    if not path.is_file() or sha256(path.read_bytes()) != dataset.sha256:
         raise InputError(
-            f"There is no file {path}. The paper's EUROSTOXX50 panel is not public, so give your "
-            "own weekly prices with --data FILE."
-        ) from None
+            f"{path} is not the file that sha256 names, so the reading settings may not fit it. "
+            "Get that file again, remove sha256, or give your own file with --data."
+        )
 
 
 def _changed(config: Config) -> list[tuple[str, Any]]:

@@ -43,9 +43,13 @@ class Section(BaseModel):
 class Dataset(Section):
     name: Name
     path: str
+    sha256: Annotated[str, Field(pattern="^[0-9a-f]{64}$")] | None = None
     kind: options.Kind = "auto"
     index: str | None = None
     frequency: options.Frequency = "as_is"
+    week_end: options.Weekday = "sunday"
+    first_date: date | None = None
+    spacing: options.Spacing = "none"
     start: date | None = None
     end: date | None = None
     rows: tuple[Row, Row] | None = None

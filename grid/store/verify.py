@@ -84,9 +84,10 @@ def check_export(results: Results) -> Iterator[str]:
         csv.field_size_limit(max(csv.field_size_limit(), path.stat().st_size))
         for line, row in enumerate(csv.DictReader(stream, restval=""), 2):
             if (own := expected.pop(_cell_of(row), None)) is None:
-                yield f"results.csv, line {line}: it is no solved cell's, or repeats one. {_REWRITE}"
+                yield f"results.csv, line {line}: it is doubled, or no cell's. {_REWRITE}"
             elif wrong := [k for k in own if k in row and _value(row[k]) != _value(own[k])]:
-                yield f"results.csv, line {line}: its cell has another {', '.join(wrong)}. {_REWRITE}"
+                columns = ", ".join(wrong)
+                yield f"results.csv, line {line}: its cell has another {columns}. {_REWRITE}"
     if expected and not is_owned(results.folder):
         yield f"results.csv lacks {len(expected)} solved cells. {_REWRITE}"
 

@@ -41,6 +41,20 @@ def open_sheets(path: Path, options: ReadOptions) -> tuple[Sheet, Sheet | None]:
         raise InputError(f"It cannot be read: {error}. Check that the file is whole.") from error
 
 
+def sheet_names(path: Path) -> list[str]:
+    """Those of a workbook, or a .mat file's variables, once `open_sheets` has read the file."""
+    from python_calamine import CalamineError, CalamineWorkbook
+    from scipy.io import whosmat
+
+    if path.suffix.lower() == ".mat":
+        return [name for name, _, _ in whosmat(path)]
+    try:
+        with path.open("rb") as stream:
+            return CalamineWorkbook.from_filelike(stream).sheet_names
+    except (CalamineError, OSError):
+        return []
+
+
 def _ticker(path: Path) -> str:
     name = path.name
     while name.lower().endswith(SUFFIXES):

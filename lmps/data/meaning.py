@@ -11,13 +11,35 @@ from lmps.data.market import NEVER
 from lmps.data.options import ReadOptions, setting
 from lmps.errors import InputError
 
-_PERIODS = {"daily": "D", "weekly": "W-SUN", "monthly": "M"}
+_SPACINGS = {
+    "weekdays": pd.offsets.BDay(),
+    "daily": pd.DateOffset(days=1),
+    "weekly": pd.DateOffset(weeks=1),
+    "monthly": pd.DateOffset(months=1),
+}
 
 
 class Returns(NamedTuple):
     frame: pd.DataFrame
     ages: Array
     opening: pd.Timestamp | None  # the date on which the first period starts, if that is known
+
+
+def with_dates(values: pd.DataFrame, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
+    """The rows of a file without dates, dated from `first_date` on."""
+    if options.first_date is None:
+        return values
+    if isinstance(values.index, pd.DatetimeIndex):
+        raise InputError("It has dates of its own. Leave first_date and spacing out.")
+    first, step = pd.Timestamp(options.first_date), _SPACINGS[options.spacing]
+    if not step.is_on_offset(first):
+        raise InputError(f"first_date is a {first.day_name()}, which is no weekday. Correct it.")
+    days = pd.DatetimeIndex([first + k * step for k in range(len(values))])
+    notes.append(
+        f"The file has no dates. They are inferred: {options.spacing} from {options.first_date} to "
+        f"{days[-1]:%Y-%m-%d}."
+    )
+    return values.set_axis(days)
 
 
 def merge_repeats(values: pd.DataFrame, rule: str, notes: list[str]) -> pd.DataFrame:
@@ -75,7 +97,8 @@ def _resample(values: pd.DataFrame, options: ReadOptions, how: str) -> pd.DataFr
     if options.frequency == "as_is":
         return values
     days = pd.DatetimeIndex(values.index)
-    periods = days.to_period(_PERIODS[options.frequency])
+    week = f"W-{options.week_end[:3].upper()}"
+    periods = days.to_period({"daily": "D", "weekly": week, "monthly": "M"}[options.frequency])
     if len(days) > 2 and np.median(np.diff(np.unique(periods.astype("int64")))) > 1:
         raise InputError(
             f"Its dates are too far apart to be made {options.frequency}. Leave frequency out."

@@ -10,6 +10,8 @@ from lmps.errors import InputError, check_keywords, suggest
 
 Kind = Literal["auto", "prices", "returns", "percent_returns", "log_returns", "gross_returns"]
 Frequency = Literal["as_is", "daily", "weekly", "monthly"]
+Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+Spacing = Literal["none", "weekdays", "daily", "weekly", "monthly"]
 Decimal = Literal["auto", "point", "comma"]
 DateOrder = Literal["auto", "dmy", "mdy", "ymd"]
 Duplicates = Literal["refuse", "first", "last"]
@@ -23,6 +25,9 @@ class ReadOptions:
     kind: Kind = "auto"
     index: str | None = None
     frequency: Frequency = "as_is"
+    week_end: Weekday = "sunday"
+    first_date: date | str | None = None
+    spacing: Spacing = "none"
     start: date | str | None = None
     end: date | str | None = None
     rows: tuple[int, int] | None = None
@@ -53,12 +58,16 @@ class ReadOptions:
         for name in ("sheet", "field", "encoding"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, str(getattr(self, name)))
-        for name in ("start", "end"):
+        for name in ("start", "end", "first_date"):
             if not isinstance(text := getattr(self, name), date | None):
                 try:
                     object.__setattr__(self, name, date.fromisoformat(str(text)))
                 except ValueError:
                     raise InputError(f"{name} is {text!r}; write it as 2015-12-31.") from None
+        if (self.first_date is None) != (self.spacing == "none"):
+            raise InputError("first_date and spacing together date a file's rows. Set both.")
+        if self.week_end != "sunday" and self.frequency != "weekly":
+            raise InputError(f"week_end is for weekly data; {setting('frequency', 'weekly')}.")
 
     @classmethod
     def of(cls, settings: dict[str, Any], others: Sequence[str] = ()) -> "ReadOptions":

@@ -12,12 +12,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from lmps.data.containers import SUFFIXES
+from lmps.data.containers import SUFFIXES, sheet_names
 from lmps.data.findings import Finding, find_flaws
 from lmps.data.folder import read_folder
 from lmps.data.kinds import simple_returns, with_kind
 from lmps.data.market import STAND_IN, UNNAMED, Market, load_snapshot
-from lmps.data.meaning import Returns, merge_repeats, to_returns
+from lmps.data.meaning import Returns, merge_repeats, to_returns, with_dates
 from lmps.data.membership import read_spells, with_membership
 from lmps.data.options import ReadOptions, setting
 from lmps.data.panel import Panel, naming, read_panel, to_panel
@@ -35,8 +35,9 @@ _SECOND_SOURCES = ("index", "membership", "risk_free")
 def read_market(source: Source, **settings: Any) -> Market:
     """Read prices or returns from a file, a folder or a table. docs/data.md has the settings.
 
-    `index` is a column's name, a second file, a Series, or "none" for the equal-weight market.
-    `membership` is a file or a table of spells; `risk_free` a number, a column, a file or a Series.
+    `index` is a column, another sheet, a second file, a Series, or "none" for the equal-weight
+    market. `membership` is a file or a table of spells; `risk_free` a number, a column, a file or a
+    Series.
     """
     index, membership, rate = (settings.pop(name, None) for name in _SECOND_SOURCES)
     named = isinstance(index, str | int | PathLike)
@@ -48,6 +49,7 @@ def read_market(source: Source, **settings: Any) -> Market:
                 raise InputError("A stored market takes no further settings.")
             return with_rate(load_snapshot(Path(source)), rate, source)
         panel = open_panel(source, options)
+        panel.values = with_dates(panel.values, options, panel.notes)
         if index is not None and not named:
             frame = as_frame(index)
             unnamed = isinstance(index, pd.Series) and index.name is None
@@ -117,13 +119,15 @@ def split_index(panel: Panel, options: ReadOptions, source: Source) -> Panel:
         )
     elif options.index is not None and options.index.casefold() == "none":
         index, suspects = None, []
-    elif options.index is not None and (path := _index_file(options.index, names, source)):
-        spelling = ReadOptions(encoding=options.encoding, decimal=options.decimal)
-        with naming(path):
-            index = open_panel(path, replace(spelling, date_order=options.date_order))
+    elif options.index is not None and (place := _index_place(options.index, names, source)):
+        spelling = {name: getattr(options, name) for name in ("encoding", "decimal", "date_order")}
+        with naming(place[0]):
+            index = open_panel(place[0], ReadOptions(sheet=place[1], **spelling))
         suspects += [n for n in index.values.columns if n in names and n not in (*suspects, "S1")]
     elif options.index is not None:
         (column,) = _named([options.index], names, "index")
+    if index is not None and not isinstance(index.values.index, pd.DatetimeIndex):
+        index = replace(index, values=with_dates(index.values, options, []))
     if column is not None:
         index = Panel(panel.values[[column]], "column")
     if others := [name for name in suspects if name != column]:
@@ -206,11 +210,16 @@ def _named(wanted: Sequence[str], names: list[str], option: str) -> list[str]:
     return list(dict.fromkeys(filter(None, found)))
 
 
-def _index_file(index: str, names: list[str], source: Source) -> Path | None:
+def _index_place(index: str, names: list[str], source: Source) -> tuple[Path, str | None] | None:
+    """The file and the sheet that hold the index, unless it is one of the columns."""
     if index.casefold() in (name.casefold() for name in names):
         return None
     found = _beside(index, source)
-    return found if found.is_file() or index.lower().endswith(SUFFIXES) else None
+    if found.is_file() or index.lower().endswith(SUFFIXES):
+        return found, None
+    if is_path(source) and index.casefold() in map(str.casefold, sheet_names(Path(source))):
+        return Path(source), index
+    return None
 
 
 def _index_returns(
@@ -228,7 +237,8 @@ def _index_returns(
                 raise
             panel, own = with_kind(panel, "auto" if panel.shape == "column" else kind)
         values, periods = merge_repeats(panel.values, options.duplicates, []), assets.frame.index
-        returns = to_returns(values, own, replace(options, frequency="as_is"), notes)
+        as_is = replace(options, frequency="as_is", week_end="sunday")
+        returns = to_returns(values, own, as_is, notes)
     series = returns.frame.iloc[:, 0]
     if series.index.equals(periods):
         return name, series

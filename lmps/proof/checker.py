@@ -544,7 +544,7 @@ def check_tree(c: Certificate) -> int:
 
 
 def statement(c: Certificate, verdict: Verdict | None, leaves: int) -> str:
-    """Limits are printed in full, and the gap and the miss are rounded up, so it is true as printed."""
+    """To be true as printed, it gives limits in full, and rounds the gap and the miss up."""
     risk = c.risk
     if c.risk in ("cvar", "cdar"):
         risk += f" with beta {c.beta!r}"

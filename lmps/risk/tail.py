@@ -61,6 +61,6 @@ def add_tail_rows(model: Any, outcomes: Sequence[Any], probabilities: Floats, be
 def tail_row_values(outcomes: Floats, probabilities: Floats, beta: float) -> Floats:
     """η at the β-quantile, and each d_t."""
     order = np.argsort(outcomes)
-    place = np.searchsorted(np.cumsum(probabilities[order]), beta)
+    place = int(np.searchsorted(np.cumsum(probabilities[order]), beta))
     quantile = outcomes[order[min(place, len(order) - 1)]]
     return np.append(quantile, np.maximum(quantile - outcomes, 0.0))

@@ -34,7 +34,7 @@ _per_thread = threading.local()
 
 
 def check_in_scip(problem: Problem, solution: Solution) -> None:
-    """Raises SolverError unless SCIP accepts the portfolio, with the risk and the F that it states."""
+    """Raises SolverError unless SCIP accepts the portfolio, with its stated risk and F."""
     weights = solution.weights
     if weights is None or solution.risk is None or solution.f_p is None:
         return

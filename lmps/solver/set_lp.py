@@ -1,7 +1,8 @@
 """The printed model's LP on one set of assets, in SCIP.
 
 Where limits are exactly tight, SCIP may call a feasible LP infeasible, or never finish it. So each
-LP has a deadline, and a set counts as infeasible only with a Farkas certificate that NumPy confirms.
+LP has a deadline, and a set counts as infeasible only with a Farkas certificate that NumPy
+confirms.
 """
 
 from collections.abc import Callable, Sequence

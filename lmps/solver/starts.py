@@ -54,10 +54,10 @@ def find_start(space: Workspace) -> None:
 
 
 def _confirm_infeasibility(space: Workspace) -> None:
-    """SCIP has found no portfolio. Our own search, whose every bound is checked, gets the next word.
+    """SCIP has found no portfolio. Hold that against our own search, whose bounds are checked.
 
-    Only if it neither finds one nor ends does SCIP's verdict stand. That happens where whole numbers
-    of assets conflict, which SCIP's presolving sees and no LP bound shows.
+    Only if it neither finds one nor ends does SCIP's verdict stand. That happens where whole
+    numbers of assets conflict, which SCIP's presolving sees and no LP bound shows.
     """
     if space.search(space.fixed, tuning.CONFIRMING_NODES):
         space.attempt.limit(space.closed_bound() * space.problem.unit)
