@@ -121,9 +121,10 @@ def compare(
     ]
     console.show(f"A: {first}\nB: {second}")
     console.show_table(header, rows, len(axes) + 1, group=2)
-    console.show(
-        "\n".join(["Means over windows. … marks a strategy that lacks windows.", *comparison.notes])
+    legend = (
+        "Means over windows. … marks a strategy that lacks windows, ∅ one with infeasible ones."
     )
+    console.show("\n".join([legend, *comparison.notes]))
     if csv:
         write_csv(csv, list(table.columns), table.to_dict("records"))
 
@@ -135,6 +136,11 @@ def _sides(row: dict[str, Any], figures: dict[str, tuple[int, int]]) -> list[str
     cells = [label(row["model"], p and int(p), gamma, row["risk"])]
     for name, (scale, digits) in figures.items():
         for side in "ab":
-            value, partial = row[f"{name}_{side}"], name == "sharpe" and not row[f"complete_{side}"]
-            cells.append("…" * partial + (f"{scale * value:.{digits}f}" if value == value else "–"))
+            value = row[f"{name}_{side}"]
+            text = f"{scale * value:.{digits}f}" if value == value else "–"
+            if name == "sharpe" and not row[f"complete_{side}"]:
+                text = f"…{text}"
+            if name == "sharpe" and row[f"infeasible_{side}"] > 0:
+                text = f"∅{text}"
+            cells.append(text)
     return cells

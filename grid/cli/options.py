@@ -78,6 +78,7 @@ MODEL: Group = {
     "group_cardinalities": (Names, "GROUP=MOST or GROUP=LEAST,MOST assets. Repeat for more."),
     "previous_weights": (Names, "A file of what is held now, or ASSET=WEIGHT; repeatable."),
     "turnover_limit": (float, "The most that may be bought, as a share of the value."),
+    "relax_turnover": (bool, "Where that limit cannot be met, trade the least that will do."),
     "time_limit": (float, "Seconds for one solve; 7200 by default."),
     "tolerance": (float, "The gap that counts as a proof; 1e-4 by default."),
     "threads": (int, "Cores for one solve; 1 by default."),

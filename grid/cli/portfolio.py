@@ -73,6 +73,8 @@ def solve(
         console.say if as_json else console.show,
         float(posed.base.returns.mean(axis=0) @ chosen),
     )
+    limit = posed.base.turnover_limit
+    raised = None if limit == model.get("turnover_limit") else limit
     statement, failure = "", None
     try:
         statement = posed.certify(solution, step, risk_cap, certificate) if certificate else ""
@@ -95,6 +97,7 @@ def solve(
             "clusters": detail["clusters"],
             "period": detail["period"],
             "findings": findings,
+            "raised_turnover_limit": raised,
             **Proof(str(certificate) if statement else "", str(failure or "")).row(),
         }
         print(json.dumps(row | (orders.as_json(portfolio, shares) if portfolio else {})))
@@ -114,6 +117,8 @@ def solve(
             f"{solution.status}: objective {solution.objective:.6g}, {proof}, "
             f"{solution.seconds:.2f} s."
         )
+        if raised:
+            console.show(f"The turnover limit is raised to {raised}, the least that will do.")
         if solution.reason:
             console.show(solution.reason)
         if not proven:

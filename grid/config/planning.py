@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from grid.config.carrying import first_holdings
 from grid.config.extensions import Resolved, resolve_distance, resolve_risk
 from grid.config.loading import Loaded
 from grid.config.plan import Plan, Study, cells_per_window
 from grid.config.schema import MODEL_KEYS, Config, Dataset
 from lmps.arrays import fingerprint
+from lmps.backtest.backtester import Backtester
 from lmps.backtest.windows import Window, cut_window, window_count
 from lmps.data.by_asset import read_groups, read_weights
 from lmps.data.containers import SUFFIXES
@@ -41,6 +41,20 @@ class Experiment:
 
 def window_of(market: Market, config: Config, holding: int, number: int) -> Window:
     return cut_window(market, number * holding, config.in_sample, config.max_gap)
+
+
+def backtester_of(market: Market, config: Config, dataset: str, holding: int) -> Backtester:
+    """`config` is a plan's, in which a file of holdings has been read."""
+    return Backtester(
+        market=market,
+        in_sample=config.in_sample,
+        holding=holding,
+        drift=config.drift,
+        cost=config.cost,
+        periods_per_year=next(d for d in config.datasets if d.name == dataset).periods_per_year,
+        first_holdings=cast(dict[str, float] | None, config.previous_weights),
+        has_turnover_limit=config.turnover_limit is not None,
+    )
 
 
 def find_source(path: str, settings: dict[str, Any], folder: Path) -> tuple[Source, dict[str, Any]]:
@@ -84,11 +98,10 @@ def plan_experiment(loaded: Loaded) -> Experiment:
     studies, settings = [], {}
     for (name, holding), numbers in windows.items():
         market = markets[name]
+        backtester = backtester_of(market, config, name, holding)
         with loaded.blame("risk_free"):
-            market.risk_free_in(
-                config.in_sample + np.add.outer(holding * np.array(numbers), range(holding)).ravel()
-            )
-        contents = _contents(market, config, holding, numbers)
+            market.risk_free_in(backtester.rows_held(numbers))
+        contents = _contents(backtester, config, numbers)
         for (risk, beta), distance in product(risks, distances):
             identities = risks[risk, beta].identity, distances[distance].identity
             coordinates = {"dataset": name, "holding": holding, "risk": risk, "distance": distance}
@@ -137,9 +150,10 @@ def _with_files_read(loaded: Loaded, assets: list[str]) -> Config:
     return loaded.config.model_copy(update=changes)
 
 
-def _contents(market: Market, config: Config, holding: int, numbers: list[int]) -> dict[int, str]:
+def _contents(backtester: Backtester, config: Config, numbers: list[int]) -> dict[int, str]:
     """A digest of what each window's solves see. Under a turnover limit that is its past too."""
-    contents, past = {}, fingerprint(sorted((first_holdings(config) or {}).items()), config.drift)
+    market, holding, contents = backtester.market, backtester.holding, {}
+    past = fingerprint(sorted((backtester.first_holdings or {}).items()), config.drift)
     for number in numbers:
         window = window_of(market, config, holding, number)
         parts = window.returns, window.index, window.assets, sorted(window.dropped.items())

@@ -111,6 +111,7 @@ class Config(Section):
     group_cardinalities: dict[str, Row | tuple[Row, Row]] = {}
     previous_weights: dict[str, Share] | str | None = None
     turnover_limit: Share | None = None
+    relax_turnover: bool = False
     risk_cap: float | None = None
     benchmarks: Several[Literal["equal_weight", "hrp"]] = []
     drift: bool = False
@@ -148,4 +149,5 @@ MODEL_KEYS = (
     "linear_constraints",
     "group_cardinalities",
     "turnover_limit",
+    "relax_turnover",
 )

@@ -11,6 +11,8 @@ from lmps.errors import InputError
 _AXES = ["dataset", "holding", "risk", "beta", "distance"]
 _STRATEGY = ["model", "p", "gamma"]
 
+_PERFORMANCE = ["av", "sharpe", "complete", "infeasible"]
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -36,7 +38,7 @@ def compare(first: Results, second: Results) -> Comparison:
     }
     columns |= {"proven_a": "sum", "proven_b": "sum", "differs": "sum", "first_row": "count"}
     by_strategy = paired.groupby(keys, dropna=False, sort=False).agg(columns).reset_index()
-    shown = [frame[[*keys, "av", "sharpe", "complete"]] for frame in summaries]
+    shown = [frame[[*keys, *_PERFORMANCE]] for frame in summaries]
     performance = shown[0].merge(shown[1], on=keys, suffixes=("_a", "_b"))
     table = performance.merge(
         by_strategy.rename(columns={"first_row": "solves"}), on=keys, how="left"
@@ -63,7 +65,7 @@ def _frames(results: Results) -> tuple[pd.DataFrame, pd.DataFrame]:
         columns=names,
     )
     rows = [s.row for study in results.plan.studies for s in summarise(results, study).strategies]
-    summary = pd.DataFrame(rows, columns=[*_AXES, *_STRATEGY, "av", "sharpe", "complete"])
+    summary = pd.DataFrame(rows, columns=[*_AXES, *_STRATEGY, *_PERFORMANCE])
     numbers = dict.fromkeys(["beta", "p", "gamma"], float)
     solves = solves.astype(numbers | {"objective": float, "gap": float})
     solves["first_row"] = solves.pop("window") * solves["holding"]

@@ -27,6 +27,7 @@ _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "×": r"$\times$",
     "†": r"\dag{}",
     "∅": r"$\emptyset$",
+    "↑": r"$\uparrow$",
     "✓": r"$\surd$",
     "…": r"\ldots{}",
     "–": "--",

@@ -21,15 +21,11 @@ class Rebalance(NamedTuple):
 
 
 def rebalances(summary: StudySummary, strategy: Strategy) -> Iterator[Rebalance]:
-    backtest, records = summary.backtest, {e.cell.window: e.record for e in strategy.entries}
-    before = backtest.first_holdings
-    for holding in strategy.holdings:
-        window = holding.chosen_on.start // summary.study.holding
-        date = backtest.market.periods[holding.chosen_on.stop - 1]
-        record = records[window]
-        clusters = backtest.database.detail(record)["clusters"] if record else {}
-        yield Rebalance(window, date, dict(holding.weights), before, clusters)
-        before = backtest.left_by(holding)
+    records = {entry.cell.window: entry.record for entry in strategy.entries}
+    for weights, chosen_on, _, window, before in strategy.holdings:
+        date, record = summary.backtester.market.periods[chosen_on.stop - 1], records[window]
+        clusters = summary.results.database.detail(record)["clusters"] if record else {}
+        yield Rebalance(window, date, dict(weights), dict(before), clusters)
 
 
 def weight_rows(summary: StudySummary) -> Iterator[tuple[list[Any], list[tuple[Any, ...]]]]:
@@ -49,12 +45,12 @@ def _cluster(rebalance: Rebalance, name: str) -> tuple[int | None, str]:
 
 
 def return_rows(summary: StudySummary) -> Iterator[tuple[list[Any], list[tuple[Any, ...]]]]:
-    backtest, length = summary.backtest, summary.study.holding
+    backtester = summary.backtester
     for strategy in summary.strategies:
         held = [row for holding in strategy.holdings for row in holding.held_in]
-        places = backtest.rows.tolist() if strategy.model == "index" else held
+        places = summary.rows.tolist() if strategy.model == "index" else held
         rows = [
-            ((t - backtest.config.in_sample) // length, backtest.market.periods[t], earned)
+            ((t - backtester.in_sample) // backtester.holding, backtester.market.periods[t], earned)
             for t, earned in zip(places, strategy.track.returns.tolist(), strict=True)
         ]
         yield [strategy.row[name] for name in STRATEGY], rows

@@ -89,13 +89,16 @@ def print_tables(results: Results, outputs: Outputs) -> None:
         formats.show_in_terminal(table)
         warning = suspects.warning_of(summary)
         listed = [f"All findings: {results.folder / 'findings.csv'}"] * bool(warning)
-        notes = [*table.notes, *summary.backtest.conditions, *warning, *listed]
+        notes = [*table.notes, *summary.conditions, *warning, *listed]
         console.show("\n".join([*notes, "", verdict["text"], ""]))
     if len(by_key) > _TABLES_SHOWN:
         console.show(f"The other tables are in {results.folder / 'tables.md'}.")
     if len(by_key) > 1:
         console.show("All studies, by annual Sharpe ratio. The verdicts allow for all of them.")
         console.show_table(*overview_table(outputs.verdicts), keys=2)
+        for verdict in outputs.verdicts:
+            for text in verdict["caveats"].values():
+                console.show(f"{verdict['title']}: {text}")
         console.show("")
 
 

@@ -95,11 +95,11 @@ def _study(
         "about": [
             market.describe(),
             *market.notes,
-            *summary.backtest.conditions,
+            *summary.conditions,
             _conditions(results),
         ],
         "risk": measure_name(study.risk) + " against the index" * config.relative,
-        "bought": [market.periods[t - 1] for t in summary.backtest.rows[:: study.holding]],
+        "bought": [market.periods[t - 1] for t in summary.rows[:: study.holding]],
         "assets": market.assets,
         "periods": summary.periods,
         "relative": config.relative,

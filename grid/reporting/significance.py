@@ -9,10 +9,12 @@ import numpy as np
 from grid.reporting.summary import STRATEGY, WALKS, Strategy, StudySummary
 from lmps.backtest.inference import Interval, sharpe_intervals
 
-COLUMNS = (*STRATEGY, "benchmark", "difference", "low", "high", "verdict")
+_BREACHES = ("infeasible", "relaxed")  # windows in which a strategy did not keep its limits
+_BOTH_BREACHES = (*_BREACHES, *(f"benchmark_{name}" for name in _BREACHES))
+COLUMNS = (*STRATEGY, "benchmark", "difference", "low", "high", "verdict", *_BOTH_BREACHES)
 OVERVIEW_COLUMNS = (
     *(*STRATEGY, "annual_sharpe", "benchmark", "benchmark_p", "benchmark_annual_sharpe"),
-    *("difference", "low", "high", "verdict"),
+    *("difference", "low", "high", "verdict", *_BOTH_BREACHES),
 )
 _CANDIDATES = ("unified", "risk_capped", *WALKS)
 _FEWEST_PERIODS = 50
@@ -40,7 +42,7 @@ def compare_to_benchmarks(summary: StudySummary) -> list[Row]:
         [[(column[a], column[b]) for a, b in family] for family in families.values()],
     )
     return [
-        _row(strategy, interval) | {"benchmark": benchmark.model}
+        _row(strategy, benchmark, interval)
         for (strategy, benchmark), interval in zip(pairs, intervals, strict=True)
     ]
 
@@ -62,12 +64,12 @@ def overview(summaries: list[StudySummary]) -> list[Row]:
         for summary in group:
             if (rival := strongest_benchmark(summary)) is None:
                 continue
-            scale = sqrt(summary.backtest.per_year)
-            against = {"benchmark": rival.model, "benchmark_p": rival.p, "study": summary.study.key}
+            scale = sqrt(summary.backtester.per_year)
+            against = {"benchmark_p": rival.p, "study": summary.study.key}
             against["benchmark_annual_sharpe"] = rival.row["annual_sharpe"]
             for strategy in _sides(summary)[0]:
                 found = intervals.get((strategy, rival))
-                row = _row(strategy, found and Interval(*(scale * end for end in found)))
+                row = _row(strategy, rival, found and Interval(*(scale * end for end in found)))
                 row["difference"] = strategy.row["annual_sharpe"] - rival.row["annual_sharpe"]
                 rows.append(row | against | {"annual_sharpe": strategy.row["annual_sharpe"]})
     return sorted(rows, key=lambda row: -row["annual_sharpe"])
@@ -79,8 +81,8 @@ def _joint_intervals(
     tested = [one for one in summaries if len(one.periods) >= _FEWEST_PERIODS]
     if not (pairs := [pair for one in tested for pair in product(*_sides(one))]):
         return {}
-    rows = np.unique(np.concatenate([one.backtest.rows for one in tested]))
-    places = {s: rows.searchsorted(one.backtest.rows) for one in tested for s in one.strategies}
+    rows = np.unique(np.concatenate([one.rows for one in tested]))
+    places = {s: rows.searchsorted(one.rows) for one in tested for s in one.strategies}
     column = {s: k for k, s in enumerate(dict.fromkeys(s for pair in pairs for s in pair))}
     returns = np.full((len(rows), len(column)), np.nan)
     for strategy, k in column.items():
@@ -97,8 +99,10 @@ def _sides(summary: StudySummary) -> tuple[list[Strategy], list[Strategy]]:
     ]
 
 
-def _row(strategy: Strategy, interval: Interval | None) -> Row:
-    row = {name: strategy.row[name] for name in STRATEGY}
+def _row(strategy: Strategy, benchmark: Strategy, interval: Interval | None) -> Row:
+    row = {name: strategy.row[name] for name in (*STRATEGY, *_BREACHES)}
+    row |= {f"benchmark_{name}": benchmark.row.get(name, 0) for name in _BREACHES}
+    row["benchmark"] = benchmark.model
     if interval is None:
         return row | {"low": None, "high": None, "verdict": "untested"}
     verdict = "better" if interval.low > 0 else "worse" if interval.high < 0 else "unclear"

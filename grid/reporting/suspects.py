@@ -29,7 +29,7 @@ def counted(findings: Iterable[Finding]) -> str:
 def findings_of(summary: StudySummary) -> list[Row]:
     """A row for each finding, with the strategy that it touched most; the gravest first."""
     rows = []
-    for flaw in summary.backtest.suspicion.flaws:
+    for flaw in summary.backtester.suspicion.flaws:
         kind, asset, where, *_ = flaw.finding
         row = summary.study.coordinates | {"finding": kind, "asset": asset, "where": where}
         touched = [row | {"weight_held": 0.0, "weight_chosen": 0.0}]
@@ -38,7 +38,9 @@ def findings_of(summary: StudySummary) -> list[Row]:
             own: Row = {"weight_held": held, "weight_chosen": chosen}
             own |= {"strategy": strategy.name}
             if held and flaw.finding.ratios:
-                effect = summary.backtest.suspect_return(strategy.holdings, strategy.track, [asset])
+                effect = summary.backtester.suspect_return(
+                    strategy.holdings, strategy.track, [asset]
+                )
                 own |= {"annual_return": strategy.row["annual_return"], "suspect_return": effect}
             touched.append(row | own)
         rows.append(max(touched, key=_gravity))
@@ -55,7 +57,7 @@ def warning_of(summary: StudySummary) -> list[str]:
         return []
     held = [row for row in rows if row["weight_held"] or row["weight_chosen"]]
     lines = [
-        f"Suspect data: {counted(summary.backtest.market.findings)}. {len(held) or 'None'} of "
+        f"Suspect data: {counted(summary.backtester.market.findings)}. {len(held) or 'None'} of "
         "these touched a portfolio."
     ]
     worst = max(summary.strategies, key=lambda s: abs(s.row.get("suspect_return") or 0.0))

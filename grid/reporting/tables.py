@@ -17,6 +17,7 @@ MARKS = {
     "†": "not proven in every window",
     "~": "heuristic: no proof is claimed",
     "∅": "infeasible in some window",
+    "↑": "its turnover limit was raised in some window",
     "!": "failed in some window",
     "…": "windows are missing, so it is not ranked",
     "✓": "certified in every window",
@@ -64,6 +65,7 @@ def marks_of(strategy: Strategy) -> str:
         strategy.row.get("proven", 0) < solved,
         statuses["heuristic"] and not ruled,
         statuses["infeasible"],
+        strategy.row.get("relaxed"),
         statuses["failed"],
         not strategy.complete,
         strategy.row.get("certified") == strategy.row["planned"],
@@ -91,11 +93,15 @@ def paper_table(plan: Plan, summary: StudySummary) -> Table:
     notes.append(_LEGEND.format(measure_name(summary.study.risk)))
     notes += [f"{mark} {meaning}." for mark, meaning in MARKS.items() if mark in used]
     if "∅" in used and plan.config.turnover_limit is not None:
-        notes.append("In an infeasible window, a strategy keeps what it holds.")
+        notes.append(
+            "In an infeasible window, a strategy keeps what it holds, within limits or not."
+        )
+        if not plan.config.relax_turnover:
+            notes.append("With relax_turnover, it trades the least that restores its other limits.")
     if plan.config.relative:
         notes.append("The risk is that of the return above the index's.")
-    if summary.index_name != UNNAMED:
-        notes.append(f"Index: {summary.index_name}.")
+    if summary.backtester.market.index_name != UNNAMED:
+        notes.append(f"Index: {summary.backtester.market.index_name}.")
     header = [f"{name}-{p}" for p in sizes for name in ("Av", "Sh", "Gap%" if gaps else "Time")]
     title = f"{plan.title(summary.study)}, {len(summary.study.windows)} windows"
     return Table(title, ["Model", *header], list(rows.items()), notes)

@@ -7,6 +7,7 @@ from grid.config.plan import Plan
 from grid.labels import label
 from grid.reporting.significance import Row
 from grid.reporting.summary import WALKS, StudySummary
+from lmps.backtest.backtester import caveat
 from lmps.backtest.benchmarks import RULES
 
 _VERDICTS = {
@@ -44,7 +45,11 @@ def _verdict(plan: Plan, summary: StudySummary, rows: list[Row]) -> Row:
     verdict["statuses"] = sum((strategy.statuses for strategy in solved), Counter())
     if best:
         verdict["benchmark"] = label(best["benchmark"], best["benchmark_p"], None, best["risk"])
-    return verdict | {"text": _in_words(verdict)}
+    named = {one["name"] for one in (best, forward, verdict.get("closest")) if one}
+    named.add(verdict.get("benchmark"))
+    caveats = {s.name: caveat(s.name, s.row) for s in summary.strategies if s.name in named}
+    verdict["caveats"] = {name: text for name, text in caveats.items() if text}
+    return verdict | {"text": " ".join([_in_words(verdict), *verdict["caveats"].values()])}
 
 
 def _in_words(verdict: Row) -> str:

@@ -1,11 +1,12 @@
 """Walk one chain: skip what is stored, and pose the next task from what came before."""
 
+import json
+from dataclasses import replace
 from functools import cached_property
 
 import lmps
-from grid.config.carrying import carried, first_holdings, starting_from
 from grid.config.plan import Cell, Chain, legs
-from grid.config.planning import Experiment, window_of
+from grid.config.planning import Experiment, backtester_of, window_of
 from grid.config.schema import Solver
 from grid.running.task import Message, Task
 from grid.store.record import Record, parameters_text
@@ -47,9 +48,12 @@ class Cursor:
         self.chain, self.experiment, self.results = chain, experiment, results
         self.left = len(chain)
         self.deaths = 0  # of workers on the current cell, in this run
-        self._legs, self._market = legs(chain), experiment.markets[chain[0].study.dataset]
+        study, config = chain[0].study, results.plan.config
+        self._legs, self._market = legs(chain), experiment.markets[study.dataset]
+        self._backtester = backtester_of(self._market, config, study.dataset, study.holding)
         self._earlier: tuple[Solution, ...] = ()  # in the current leg
-        self._after, self._holdings = "", first_holdings(results.plan.config)
+        self._after, self._holdings = "", self._backtester.first_holdings
+        self._raised_limit: float | None = None  # for turnover, as the leg's first solve found it
 
     @cached_property
     def window(self) -> Window:
@@ -86,9 +90,10 @@ class Cursor:
 
     def _move_on(self, record: Record, solution: Solution) -> None:
         self._earlier = lenders([*self._earlier, solution])
+        self._raised_limit = record.raised_turnover_limit or self._raised_limit
         if len(self._earlier) == len(self._legs[0]) and self.left > 1:
-            config = self.results.plan.config
-            self._holdings = carried(self._market, config, self.cell, record, self._holdings)
+            weights, self._raised_limit = json.loads(record.weights), None
+            self._holdings = self._backtester.carry(self.cell.window, weights, self._holdings)
             self._legs, self._earlier, self._after = self._legs[1:], (), record.lineage
             del self.window
         self.left, self.deaths = self.left - 1, 0
@@ -97,12 +102,16 @@ class Cursor:
         cell, results, config = self.cell, self.results, self.results.plan.config
         stored = results.database.checkpoint(cell.key), results.records.get(cell.key)
         own = [record.to_solution(self.window.assets) for record in stored if record]
+        settings = self.experiment.settings[cell.study.key]
+        if settings.turnover_limit is not None:
+            settings = replace(settings, previous_weights=self._holdings)
         return Task(
             key=cell.key,
             digest=cell.study.windows[cell.window],
             p=cell.p,
             window=self.window,
-            settings=starting_from(self.experiment.settings[cell.study.key], self._holdings),
+            settings=settings,
+            raised_limit=self._raised_limit,
             after=self._after,
             options=config.solver.options(),
             move=next_move(Step(cell.model, cell.gamma), self._earlier, config.risk_cap, own),

@@ -26,6 +26,7 @@ from lmps.model.solution import Solution, SolverOptions, Status
 from lmps.risk import MEASURES
 from lmps.selection.chain import Move
 from lmps.selection.settings import Settings
+from lmps.solver.least_turnover import with_reachable_turnover
 
 REAL_HOME, REAL_FOLDER = "LMPS_REAL_HOME", "LMPS_REAL_FOLDER"  # a private Ray starts in others
 _KEPT: dict[str, Floats] = {}
@@ -39,6 +40,7 @@ class Task:
     p: int | None
     window: Window
     settings: Settings
+    raised_limit: float | None  # on turnover, if an earlier solve of the window has raised it
     after: str
     options: SolverOptions
     move: Move
@@ -49,7 +51,8 @@ class Task:
     ) -> "Message":
         solution = replace(solution, f_limit=self.move.budget)
         record, detail = to_record(self.key, solution, self.window, problem, self.options)
-        return Message(final, replace(record, after=self.after), detail, solution)
+        record = replace(record, after=self.after, raised_turnover_limit=self.raised_limit)
+        return Message(final, record, detail, solution)
 
     def failure(self, cause: str) -> "Message":
         return self.message(Solution(status=Status.FAILED, reason=cause))
@@ -137,6 +140,12 @@ def _outcome(task: Task, send: Send) -> Message:
         base = task.settings.problem(task.window, task.p, _distances(task))
         if task.move.model in RULES:
             return task.message(_by_rule(base, task.move.model))
+        if task.raised_limit:
+            base = base.with_turnover(task.raised_limit)
+        elif task.settings.relax_turnover and base.turnover_limit is not None:
+            base = with_reachable_turnover(base)
+            if base.turnover_limit != task.settings.turnover_limit:
+                task = replace(task, raised_limit=base.turnover_limit)
         solution = task.move.solve(
             base, task.options, lambda state: send(task.message(state, final=False))
         )

@@ -9,10 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from grid.config.carrying import Holdings, carried, first_holdings, starting_from
 from grid.config.extensions import resolve_distance, resolve_risk
 from grid.config.plan import Cell, Study
-from grid.config.planning import window_of
+from grid.config.planning import backtester_of, window_of
 from grid.config.schema import MODEL_KEYS
 from grid.store.record import Record
 from grid.store.results import Results
@@ -41,7 +40,6 @@ class Leg:
 
     results: Results
     settings: Settings
-    holdings: Holdings
     stored: list[tuple[Cell, Record]]
 
     @cached_property
@@ -53,10 +51,16 @@ class Leg:
 
     @cached_property
     def _base(self) -> Problem:
-        return starting_from(self.settings, self.holdings).problem(self.window, self.stored[0][0].p)
+        return self.settings.problem(self.window, self.stored[0][0].p)
 
     def problem(self, cell: Cell, record: Record) -> Problem:
-        return pose(self._base, cell.model, record.f_limit, self.results.plan.config.risk_cap)
+        raised = record.raised_turnover_limit if self.settings.relax_turnover else None
+        return pose(
+            self._base.with_turnover(raised),
+            cell.model,
+            record.f_limit,
+            self.results.plan.config.risk_cap,
+        )
 
     def solution(self, record: Record) -> Solution:
         named, assets = json.loads(record.weights), self.window.assets
@@ -77,9 +81,14 @@ def stored_legs(results: Results) -> Iterator[Leg]:
     config = results.plan.config
     for study in results.plan.studies:
         settings, market = stored_settings(results, study), results.market(study)
+        backtester = backtester_of(market, config, study.dataset, study.holding)
         for chain in results.plan.chains(study):
-            holdings = first_holdings(config)
-            for _, entries in groupby(results.entries_of(chain), lambda entry: entry.cell.window):
+            holdings = backtester.first_holdings
+            for window, entries in groupby(
+                results.entries_of(chain), lambda entry: entry.cell.window
+            ):
                 if stored := [(entry.cell, entry.record) for entry in entries if entry.record]:
-                    yield Leg(results, settings, holdings, stored)
-                    holdings = carried(market, config, *stored[-1], holdings)
+                    yield Leg(results, replace(settings, previous_weights=holdings), stored)
+                    weights = json.loads(stored[-1][1].weights)
+                    if weights.keys() <= set(market.assets):  # `verify` names any other
+                        holdings = backtester.carry(window, weights, holdings)

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from grid.config.plan import Plan
-from grid.labels import label
 from grid.reporting.summary import Strategy, StudySummary
 from grid.reporting.suspects import warning_of
 from grid.tracking.solves import TOP, settings_of, top_run
@@ -23,13 +22,17 @@ _WEALTH_POINTS = 120
 def conclusion_of(plan: Plan, summaries: list[StudySummary]) -> Conclusion:
     runs, inputs, remarks = [], [], []
     for summary in summaries:
-        study, market, curves = summary.study, summary.backtest.market, list(_curves(plan, summary))
+        study, market, curves = (
+            summary.study,
+            summary.backtester.market,
+            list(_curves(plan, summary)),
+        )
         runs += [*curves, *(_strategy_run(plan, summary, one) for one in summary.strategies)]
         source = next(d.path for d in plan.config.datasets if d.name == study.dataset)
         profile = json.dumps({"num_rows": len(market.periods), "about": market.describe()})
         data = Input(study.dataset, study.data, "local", json.dumps({"uri": source}), None, profile)
         inputs += [(key, data) for key in (TOP, *(curve.key for curve in curves))]
-        said = [*summary.backtest.conditions, *warning_of(summary)]
+        said = [*summary.conditions, *warning_of(summary)]
         remarks += [f"{plan.title(study)}: {line.strip()}" for line in said]
     for spec in runs:
         spec.revision = fingerprint(spec.name, spec.params, spec.metrics, spec.tags)
@@ -64,13 +67,19 @@ def _strategy_run(plan: Plan, summary: StudySummary, strategy: Strategy) -> RunS
     return RunSpec(
         key=f"summary/{study.key}/{p}/{model}/{gamma}",
         kind="summary",
-        name=f"{label(model, p, gamma, study.risk)}, {plan.title(study)}",
+        name=f"{strategy.name}{_breaches(strategy.row)}, {plan.title(study)}",
         parent=top_run(plan),
         params=params,
         metrics=metrics + _wealth(strategy),
         tags={"complete": strategy.complete} | _to_read(strategy.row),
         times=_span([strategy]),
     )
+
+
+def _breaches(row: dict[str, Any]) -> str:
+    """In the run's name, since the landing view ranks the strategies and shows few columns."""
+    counts = [f"{row[name]} {name}" for name in ("infeasible", "relaxed") if row.get(name)]
+    return f" ({' and '.join(counts)} of {row['planned']} windows)" if counts else ""
 
 
 def _to_read(row: dict[str, Any]) -> dict[str, str]:

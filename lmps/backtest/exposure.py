@@ -15,6 +15,8 @@ class Holding(NamedTuple):
     weights: Mapping[str, float]
     chosen_on: range  # the rows of its window
     held_in: range
+    window: int = 0
+    before: Mapping[str, float] = {}  # the weights as the last holding period left them
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,13 +1,11 @@
 """Cut a market into windows, each with a universe that its own past decides."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lmps.arrays import Floats
-from lmps.backtest.performance import left_after
 from lmps.data.market import NEVER, Market
 from lmps.errors import InputError
 
@@ -67,12 +65,3 @@ def unpriced_members(market: Market, last: int) -> tuple[int, list[str]]:
     members = market.members_on(last) or set()
     priced = {market.assets[j] for j in np.flatnonzero(market.ages[last + 1] == 0)}
     return len(members), sorted(members - priced)
-
-
-def weights_after(
-    market: Market, weights: Mapping[str, float], rows: range, drift: bool
-) -> dict[str, float]:
-    """Of a portfolio that was held in these rows. What the weights lack of 1 is cash."""
-    returns = market.values[rows.start : rows.stop, market.columns(weights)]
-    after = left_after(np.array([*weights.values()]), returns, drift)
-    return dict(zip(weights, after.tolist(), strict=True))

@@ -1,7 +1,7 @@
 """One optimisation problem, validated and frozen."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Literal
@@ -204,6 +204,17 @@ class Problem:
         """
         cap, slack = self.risk_cap, tolerances.CAP + 4 * tolerances.LIMIT_DOUBT * bool(self.mandate)
         return np.inf if cap is None else cap + slack * self.typical_return
+
+    @property
+    def turnover_limit(self) -> float | None:
+        return self.mandate.turnover.limit if self.mandate.turnover else None
+
+    def with_turnover(self, limit: float | None) -> "Problem":
+        """The same with another turnover limit, if one is given and there are previous weights."""
+        if limit is None or self.mandate.turnover is None:
+            return self
+        turnover = self.mandate.turnover._replace(limit=limit)
+        return replace(self, mandate=replace(self.mandate, turnover=turnover))
 
     def is_within_cap(self, weights: Floats) -> bool:
         """For the weights that an LP found on a set whose bound meets the cap."""

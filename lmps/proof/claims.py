@@ -62,13 +62,13 @@ class Claim(NamedTuple):
         return errors(problem.outcomes, problem.risk.name)[2] if problem.goal == "risk" else 0.0
 
     def header(self) -> dict[str, Any]:
-        problem, turnover = self.problem, self.problem.mandate.turnover
+        problem = self.problem
         numbers = {
             "beta": getattr(problem.risk, "beta", 1.0),
             "return_floor": problem.return_floor,
             "clustering_budget": problem.clustering_budget,
             "risk_cap": problem.risk_cap,
-            "turnover_limit": turnover.limit if turnover else None,
+            "turnover_limit": problem.turnover_limit,
             "tolerance": self.tolerance,
             "level": self.levels()[1],
         }

@@ -1,6 +1,6 @@
 """Portfolios from data in one call."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from os import PathLike
 from typing import Any, TypeAlias
@@ -21,6 +21,7 @@ from lmps.selection.frontier import trace_frontier
 from lmps.selection.portfolio import Portfolio, name_solution
 from lmps.selection.settings import Settings
 from lmps.selection.steps import Step, anchors_proven
+from lmps.solver.least_turnover import with_reachable_turnover
 
 Data: TypeAlias = Market | Source
 GAMMAS = tuple(step / 10 for step in range(1, 11))
@@ -79,17 +80,33 @@ def pose_window(
     data: Data, p: int, in_sample: int | None, keywords: dict[str, Any], first: int | None = None
 ) -> Posed:
     """The last `in_sample` returns, or those from row `first`."""
-    market, keywords = as_market(data), dict(keywords)
-    solver = {f.name: keywords.pop(f.name) for f in fields(SolverOptions) if f.name in keywords}
-    distance = keywords.get("distance")
-    if isinstance(distance, np.ndarray) and distance.shape == (len(market.assets),) * 2:
-        keywords["distance"] = pd.DataFrame(distance, market.assets, market.assets)
-    settings, periods = Settings.of(keywords), len(market.periods)
+    market = as_market(data)
+    periods = len(market.periods)
     length = periods if in_sample is None else whole("in_sample", in_sample, 0)
+    settings, options = split_keywords(keywords, market.assets)
     first = periods - length if first is None else first
     window = cut_window(market, first, length, int(settings.max_gap))
     settings = settings.for_assets(market.assets, length)
-    base, options = settings.problem(window, whole("p", p, 1)), SolverOptions(**solver)
+    return pose_in(market, first, window, whole("p", p, 1), settings, options)
+
+
+def split_keywords(
+    keywords: dict[str, Any], assets: Sequence[str]
+) -> tuple[Settings, SolverOptions]:
+    keywords = dict(keywords)
+    solver = {f.name: keywords.pop(f.name) for f in fields(SolverOptions) if f.name in keywords}
+    distance = keywords.get("distance")
+    if isinstance(distance, np.ndarray) and distance.shape == (len(assets),) * 2:
+        keywords["distance"] = pd.DataFrame(distance, assets, assets)
+    return Settings.of(keywords), SolverOptions(**solver)
+
+
+def pose_in(
+    market: Market, first: int, window: Window, p: int, settings: Settings, options: SolverOptions
+) -> Posed:
+    base = settings.problem(window, p)
+    if settings.relax_turnover:
+        base = with_reachable_turnover(base)
     return Posed(market, first, window, base, options, settings.previous_weights)
 
 

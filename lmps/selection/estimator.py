@@ -56,6 +56,7 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
         linear_constraints: Sequence[str] | None = None,
         group_cardinalities: Mapping[str, Any] | None = None,
         turnover_limit: float | None = None,
+        relax_turnover: bool = False,
         time_limit: float = 7200.0,
         tolerance: float = 1e-4,
         formulation: str = "cuts",

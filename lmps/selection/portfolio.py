@@ -21,7 +21,7 @@ class Portfolio:
 
     `objective` is minus the risk, or F for `p_median` and `risk_capped`. `anchors_proven` is False
     if the budget rests on an anchor that was not proven optimal. With previous weights, `trades`
-    has the change in each weight.
+    has the change in each weight, and `turnover_limit` is the limit that applied to them.
     """
 
     model: str
@@ -42,6 +42,7 @@ class Portfolio:
     dropped: dict[str, str] = field(repr=False)
     log: str = field(default="", repr=False)
     trades: "pd.Series[float] | None" = field(default=None, repr=False)
+    turnover_limit: float | None = field(default=None, repr=False)
 
     def shares(self, capital: float, prices: Any) -> Shares:
         """Whole shares, and the cash left. `prices` is a mapping from asset to price, or a file."""
@@ -84,4 +85,5 @@ def name_solution(
         clusters=pd.Series(names[problem.clusters(members)], names, name="representative"),
         dropped=window.dropped,
         log=solution.log,
+        turnover_limit=problem.turnover_limit,
     )

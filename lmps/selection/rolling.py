@@ -8,24 +8,24 @@ import numpy as np
 import pandas as pd
 
 from lmps.arguments import labels, number, whole
+from lmps.backtest.backtester import Backtester, Decision, caveat
 from lmps.backtest.benchmarks import RULES, rule_weights
-from lmps.backtest.conditions import about_members, about_periods, about_years
-from lmps.backtest.exposure import Suspicion
-from lmps.backtest.performance import Track, annual_return, hold, measures
-from lmps.backtest.windows import weights_after, window_count
+from lmps.backtest.windows import Window, cut_window, window_count
 from lmps.data.reader import with_rate
-from lmps.errors import InputError, suggest
+from lmps.errors import InfeasibleError, InputError, suggest
 from lmps.model.solution import Status
-from lmps.selection.api import Data, as_market, last_of, pose_window
+from lmps.selection.api import Data, as_market, last_of, pose_in, split_keywords
 from lmps.selection.portfolio import Portfolio
+from lmps.selection.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
     """`returns` has a column, and `measures` a row, for the strategy and for each benchmark.
 
-    `notes` says how the data was read, and what was assumed. A window in which the turnover limit
-    cannot be met keeps its holdings, and has None in `portfolios`.
+    `notes` says how the data was read, and what was assumed. A window without a portfolio has
+    None in `portfolios`, and a note with the reason. Under a turnover limit the strategy keeps its
+    holdings there. Otherwise its `returns` are NaN, and its `measures` cover the other windows.
     """
 
     measures: pd.DataFrame
@@ -49,10 +49,14 @@ def run_backtest(
     periods_per_year: int | None = None,
     **settings: Any,
 ) -> Backtest:
-    """Hold `select`'s portfolio of each rolling window over the periods that follow it."""
+    """Hold `select`'s portfolio of each rolling window over the periods that follow it.
+
+    Raises InfeasibleError only if the strategy holds nothing in any window.
+    """
     market, benchmarks = with_rate(as_market(data), risk_free), labels("benchmarks", benchmarks)
     in_sample, holding = whole("in_sample", in_sample, 2), whole("holding", holding, 1)
-    per_year = whole("periods_per_year", periods_per_year or market.periods_per_year, 1)
+    if periods_per_year is not None:
+        periods_per_year = whole("periods_per_year", periods_per_year, 1)
     for name in set(benchmarks) - RULES.keys():
         raise InputError(f"There is no benchmark {name!r}. {suggest(name, RULES)}")
     if not 0 <= number("cost", cost) < 0.5:
@@ -61,50 +65,66 @@ def run_backtest(
         raise InputError(
             f"{len(market.periods)} returns hold no window of {in_sample} + {holding}."
         )
-    rows = np.arange(in_sample, in_sample + count * holding)
-    rates, notes = market.risk_free_in(rows), list(market.notes)
-    weights: dict[str, list[pd.Series]] = {name: [] for name in ("strategy", *benchmarks)}
-    portfolios: list[Portfolio | None] = []
-    for k, held_in in enumerate(np.split(rows, count)):
-        posed = pose_window(market, p, in_sample, settings, first=k * holding)
-        step, solution, proven = last_of(posed.solves(gamma, risk_cap))
-        if k == 0:
-            start = pd.Series(posed.previous or {}, market.assets, float).fillna(0.0).to_numpy()
-        if solution.status == Status.INFEASIBLE and posed.base.mandate.turnover and posed.previous:
-            notes.append(f"Window {k} keeps its holdings. {solution.reason}")
-            portfolios.append(None)
-            weights["strategy"].append(pd.Series(posed.previous))
-        else:
-            portfolios.append(portfolio := posed.name(solution, step, proven))
-            weights["strategy"].append(portfolio.weights)
-        span = range(held_in[0], held_in[-1] + 1)
-        left = weights_after(market, weights["strategy"][-1].to_dict(), span, drift)
-        settings = settings | {"previous_weights": left}
-        for name in benchmarks:
-            weights[name].append(pd.Series(rule_weights(name, posed.base), posed.window.assets))
-    tracks, suspect = {}, {"index": 0.0}
-    suspicion, assets = Suspicion(market), list(market.assets)
-    blocks = [np.split(suspicion.returns(assets, out)[rows], count) for out in ([], assets)]
-    for name, held in weights.items():
-        targets = [one.reindex(assets, fill_value=0.0).to_numpy() for one in held]
-        tracks[name], clean = (
-            hold(zip(targets, b, strict=True), drift, cost, start) for b in blocks
-        )
-        suspect[name] = annual_return(tracks[name].returns, per_year) - annual_return(
-            clean.returns, per_year
-        )
-    tracks["index"] = Track(market.index.to_numpy()[rows], np.zeros(len(rows)))
-    beta = getattr(posed.base.risk, "beta", settings.get("beta", 0.05))
-    figures = {
-        name: measures(
-            replace(track, risk_free=rates, index=tracks["index"].returns), per_year, beta
-        )
-        | {"suspect_return": suspect[name]}
-        for name, track in tracks.items()
-    }
-    notes += about_periods(market, in_sample, [holding])
-    notes += about_years(market, periods_per_year) + about_members(market, rows[::holding] - 1)
-    returns = pd.DataFrame(
-        {name: track.returns for name, track in tracks.items()}, market.returns.index[rows]
+    model, options = split_keywords(settings, market.assets)
+    model, p = model.for_assets(market.assets, in_sample), whole("p", p, 1)
+    backtester = Backtester(
+        market=market,
+        in_sample=in_sample,
+        holding=holding,
+        drift=drift,
+        cost=cost,
+        periods_per_year=periods_per_year,
+        first_holdings=model.previous_weights,
+        has_turnover_limit=model.turnover_limit is not None,
     )
-    return Backtest(pd.DataFrame(figures).T, returns, portfolios, tuple(notes))
+    windows, beta = range(count), getattr(model.measure, "beta", model.beta)
+    index = backtester.follow_index(windows, beta)  # first, as it refuses too short a risk_free
+    decisions: dict[str, list[Decision]] = {name: [] for name in ("strategy", *benchmarks)}
+    portfolios, notes, held = list[Portfolio | None](), list[str](), backtester.first_holdings
+    for k in windows:
+        window = cut_window(market, k * holding, in_sample, int(model.max_gap))
+        portfolio, reason, is_infeasible = None, model.conflict(window, p), True
+        if reason is None:
+            own = replace(model, previous_weights=held)
+            posed = pose_in(market, k * holding, window, p, own, options)
+            step, solution, proven = last_of(posed.solves(gamma, risk_cap))
+            reason, is_infeasible = solution.reason, solution.status == Status.INFEASIBLE
+            portfolio = None if solution.weights is None else posed.name(solution, step, proven)
+        portfolios.append(portfolio)
+        if portfolio is None:
+            notes.append(f"Window {k} ({window.span}) has no portfolio. {reason}")
+            decisions["strategy"].append(Decision(k, {}, is_infeasible))
+        else:
+            is_relaxed = portfolio.turnover_limit not in (None, model.turnover_limit)
+            decisions["strategy"].append(
+                Decision(k, portfolio.weights.to_dict(), False, is_relaxed)
+            )
+        held = backtester.carry(k, decisions["strategy"][-1].weights, held)
+        for name in benchmarks:
+            decisions[name].append(_by_rule(name, k, window, model))
+    performances = {name: backtester.follow(own, beta) for name, own in decisions.items()}
+    if not performances["strategy"].holdings:
+        raise InfeasibleError(f"No window has a portfolio. {notes[0]}")
+    notes.append(caveat("The strategy", performances["strategy"].figures))
+    dates = market.returns.index
+    returns = {
+        name: pd.Series(one.track.returns, backtester.rows_held(h.window for h in one.holdings))
+        for name, one in performances.items()
+    }
+    returns["index"] = pd.Series(index.track.returns, rows := backtester.rows_held(windows))
+    figures = {name: one.figures for name, one in performances.items()}
+    figures["index"] = {"infeasible": 0, "relaxed": 0, "suspect_return": 0.0} | index.figures
+    return Backtest(
+        pd.DataFrame.from_dict(figures, orient="index", dtype=float),
+        pd.DataFrame(returns, rows).set_axis(dates[rows]),
+        portfolios,
+        (*market.notes, *filter(None, notes), *backtester.conditions(windows)),
+    )
+
+
+def _by_rule(name: str, number: int, window: Window, model: Settings) -> Decision:
+    if model.conflict(window, None):
+        return Decision(number, {}, is_infeasible=True)
+    problem = model.problem(window, None, np.zeros((len(window.assets),) * 2))
+    weights = rule_weights(name, problem)
+    return Decision(number, {window.assets[j]: weights[j] for j in problem.candidates})

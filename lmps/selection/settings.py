@@ -54,6 +54,7 @@ class Settings:
     group_cardinalities: Any = None
     previous_weights: Any = None
     turnover_limit: float | None = None
+    relax_turnover: bool = False
     # What `for_assets` makes of the constraints and the cardinalities
     _linear: tuple[Requirement, ...] = ()
     _counts: tuple[Requirement, ...] = ()
@@ -89,8 +90,9 @@ class Settings:
             raise InputError(
                 f"{min(both)!r} is both required and excluded. Remove it from one list."
             )
-        if not isinstance(self.relative, bool | np.bool_):
-            raise InputError(f"relative is {self.relative!r:.60}; give true or false.")
+        for name in ("relative", "relax_turnover"):
+            if not isinstance(value := getattr(self, name), bool | np.bool_):
+                raise InputError(f"{name} is {value!r:.60}; give true or false.")
         if (limit := self.turnover_limit) is not None and not 0 <= number(
             "turnover_limit", limit
         ) <= 1:
@@ -144,6 +146,7 @@ class Settings:
         lower = _by_name(self.min_weight, 1.0 / len(assets))
         upper = _by_name(self.max_weight, 1.0)
         most = np.array([upper.get(name, upper[OTHERS]) for name in assets])
+        least = [lower.get(name, lower[OTHERS]) for name in assets]
         floors = {"index": window.index, "equal_weight": window.returns.mean(axis=1)}
         floor = self.return_floor
         if isinstance(floor, str):
@@ -155,7 +158,7 @@ class Settings:
             risk=self.measure,
             probabilities=probabilities,
             return_floor=floor,
-            min_weight=np.minimum([lower.get(name, lower[OTHERS]) for name in assets], most),
+            min_weight=0.0 if p is None else np.minimum(least, most),
             max_weight=most,
             required=[assets.index(name) for name in self.required] if p is not None else (),
             excluded=[j for j, name in enumerate(assets) if name in self.excluded or not most[j]],

@@ -1,6 +1,6 @@
 // The top of the report: all studies side by side, and the chosen study's answer.
 const note = (text) => element("p", "note", text);
-const shade = (marks) => (/[∅!…]/.test(marks) ? "missing" : /[†~]/.test(marks) ? "unproven" : "");
+const shade = (marks) => (/[∅!…]/.test(marks) ? "missing" : /[†~↑]/.test(marks) ? "unproven" : "");
 const signed = (value) => (value == null ? "–" : `${value < 0 ? "−" : "+"}${Math.abs(value).toFixed(2)}`);
 const interval = (row) => (row.low == null ? "not tested" : `${signed(row.low)} to ${signed(row.high)}`);
 const verdictColour = (verdict) => theme({ better: "up", worse: "down" }[verdict] || "faint");
@@ -17,11 +17,12 @@ function drawOverview({ study: chosen }, choose) {
     row.className = data.studies[k] === chosen ? "choice chosen" : "choice";
     row.onclick = () => choose(k);
   });
-  parts.overview[0].replaceChildren(drawn);
+  const caveats = data.studies.flatMap(({ title, verdict }) => Object.values(verdict.caveats).map((text) => `${title}: ${text}`));
+  parts.overview[0].replaceChildren(drawn, ...caveats.map((text) => element("p", "warning", text)));
 }
 
 function drawHeadline({ study }) {
-  const { best, forward, benchmark, statuses, text } = study.verdict, total = solveCount(study.verdict);
+  const { best, forward, benchmark, statuses, text, caveats } = study.verdict, total = solveCount(study.verdict);
   const card = (title, value, ...lines) => element("div", "", title, element("b", "", value), ...lines.map(note));
   const lead = (row) => `${signed(row.difference)} against the benchmark (${interval(row)})`;
   const others = Object.entries(statuses).filter(([status]) => status !== "optimal").map(([s, n]) => `${n} ${s}`);
@@ -29,9 +30,9 @@ function drawHeadline({ study }) {
     ...(statuses.pending ? [element("p", "warning", `Unfinished: ${statuses.pending} of ${total} solves are pending.`)] : []),
     ...study.warning.map((line) => element("p", study.findings[0].strategy ? "warning" : "note", `${line} The last table has them.`)),
     element("div", "cards",
-      best ? card("Strongest benchmark", fixed(best.benchmark_annual_sharpe, 2), benchmark) : "",
-      best ? card("Best in hindsight", fixed(best.annual_sharpe, 2), best.name, lead(best)) : "",
-      forward ? card("Without hindsight", fixed(forward.annual_sharpe, 2), forward.name, lead(forward)) : "",
+      best ? card("Strongest benchmark", fixed(best.benchmark_annual_sharpe, 2), benchmark, caveats[benchmark] ?? "") : "",
+      best ? card("Best in hindsight", fixed(best.annual_sharpe, 2), best.name, lead(best), caveats[best.name] ?? "") : "",
+      forward ? card("Without hindsight", fixed(forward.annual_sharpe, 2), forward.name, lead(forward), caveats[forward.name] ?? "") : "",
       card("Proven optimal", `${statuses.optimal || 0} of ${total}`, others.join(", ") || "Every solve.")),
     note("These are annual Sharpe ratios, out of sample. The 95% intervals allow for every strategy, benchmark and study of the grid."),
     note(study.about.map((line) => line.replace(/\.?$/, ".")).join(" ")));

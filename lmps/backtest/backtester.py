@@ -1,0 +1,150 @@
+"""Hold a strategy's portfolios window by window. `run_backtest` and grids both go through this."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lmps.arrays import Ints
+from lmps.backtest.conditions import about_members, about_periods, about_years
+from lmps.backtest.exposure import Holding, Suspicion
+from lmps.backtest.performance import Track, annual_return, hold, left_after, measures
+from lmps.data.market import Market
+
+Weights = Mapping[str, float]  # by asset. What they lack of 1 is cash
+
+
+class Decision(NamedTuple):
+    """What a strategy's solve gave in one window."""
+
+    window: int
+    weights: Weights  # empty if there is no portfolio
+    is_infeasible: bool = False
+    is_relaxed: bool = False  # its turnover limit was raised
+
+
+class Performance(NamedTuple):
+    holdings: list[Holding]  # a window in which nothing is held has none
+    track: Track
+    figures: dict[str, Any]  # docs/results.md defines each
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Backtester:
+    market: Market
+    in_sample: int
+    holding: int
+    drift: bool
+    cost: float
+    periods_per_year: int | None
+    first_holdings: Weights | None  # None if the first window may buy freely
+    has_turnover_limit: bool
+
+    @cached_property
+    def suspicion(self) -> Suspicion:
+        return Suspicion(self.market)
+
+    @property
+    def per_year(self) -> int:
+        return self.periods_per_year or self.market.periods_per_year
+
+    def rows_held(self, windows: Iterable[int]) -> Ints:
+        firsts = self.in_sample + self.holding * np.array(list(windows), np.int64)
+        return np.add.outer(firsts, np.arange(self.holding)).ravel()
+
+    def conditions(self, windows: Iterable[int]) -> list[str]:
+        """What a reader must know about the market."""
+        return [
+            *about_periods(self.market, self.in_sample, [self.holding]),
+            *about_years(self.market, self.periods_per_year),
+            *about_members(self.market, self.rows_held(windows)[:: self.holding] - 1),
+        ]
+
+    def carry(self, window: int, weights: Weights, before: Weights | None) -> Weights | None:
+        """The holdings when the window's holding period ends.
+
+        Without a new portfolio, a strategy under a turnover limit goes on with what it has.
+        """
+        if not weights and not (self.has_turnover_limit and before):
+            return before
+        held, first = weights or before or {}, self.in_sample + window * self.holding
+        returns = self.market.values[first : first + self.holding, self.market.columns(held)]
+        after = left_after(np.array([*held.values()]), returns, self.drift)
+        return dict(zip(held, after.tolist(), strict=True))
+
+    def follow(self, decisions: Sequence[Decision], beta: float) -> Performance:
+        """`beta` is the tail's share for the realised CVaR."""
+        holdings, before = [], self.first_holdings
+        for window, weights, is_infeasible, _ in decisions:
+            keeps = is_infeasible and self.has_turnover_limit
+            if held := before if keeps else weights:
+                end = window * self.holding + self.in_sample
+                rows = range(end - self.in_sample, end), range(end, end + self.holding)
+                holdings.append(Holding(held, *rows, window, before or {}))
+            before = self.carry(window, weights, before)
+        track = self._track(holdings)
+        figures = _counts(len(holdings), len(decisions)) | measures(track, self.per_year, beta)
+        figures["infeasible"] = sum(decision.is_infeasible for decision in decisions)
+        figures["relaxed"] = sum(decision.is_relaxed for decision in decisions)
+        figures["suspect_return"] = self.suspect_return(holdings, track, self.market.assets)
+        return Performance(holdings, track, figures)
+
+    def follow_index(self, windows: Sequence[int], beta: float) -> Performance:
+        rows = self.rows_held(windows)
+        returns = self.market.index.to_numpy()[rows]
+        track = Track(returns, np.zeros(len(rows)), self.market.risk_free_in(rows), returns)
+        figures = _counts(len(windows), len(windows)) | measures(track, self.per_year, beta)
+        return Performance([], track, figures)
+
+    def suspect_return(
+        self, holdings: list[Holding], track: Track, assets: Iterable[str]
+    ) -> float | None:
+        """How much of the annual return came from the suspect moves of these assets."""
+        suspects = {
+            flaw.finding.asset
+            for flaw in self.suspicion.flaws
+            if flaw.finding.ratios and flaw.largest_weight(holdings, in_sample=False)
+        }.intersection(assets)
+        if not suspects:
+            return 0.0 if holdings else None
+        whole, clean = track.returns, self._track(holdings, suspects).returns
+        return annual_return(whole, self.per_year) - annual_return(clean, self.per_year)
+
+    def _track(self, holdings: list[Holding], without: Iterable[str] = ()) -> Track:
+        first = self.first_holdings or {}
+        names = sorted({name for holding in holdings for name in holding.weights} | {*first})
+        returns = self.suspicion.returns(names, without)
+
+        def vector(weights: Weights) -> Any:
+            return np.array([weights.get(name, 0.0) for name in names])
+
+        periods = (
+            (vector(one.weights), returns[one.held_in.start : one.held_in.stop]) for one in holdings
+        )
+        track = hold(periods, self.drift, self.cost, vector(first))
+        rows = self.rows_held(holding.window for holding in holdings)
+        index = self.market.index.to_numpy()[rows]
+        return replace(track, risk_free=self.market.risk_free_in(rows), index=index)
+
+
+def _counts(windows: int, planned: int) -> dict[str, Any]:
+    return {"windows": windows, "planned": planned, "complete": windows == planned}
+
+
+def caveat(name: str, figures: Mapping[str, Any]) -> str:
+    """What must be said beside a strategy's figures, if it broke its limits in some windows."""
+    sentences = []
+    if figures.get("infeasible"):
+        sequel = "kept its holdings" if figures["complete"] else "its figures leave windows out"
+        sentences.append(
+            f"{name} had no portfolio within its limits in {figures['infeasible']} of "
+            f"{figures['planned']} windows, and {sequel}."
+        )
+    if figures.get("relaxed"):
+        sentences.append(
+            f"{name} had its turnover limit raised in {figures['relaxed']} of "
+            f"{figures['planned']} windows."
+        )
+    return " ".join(sentences)

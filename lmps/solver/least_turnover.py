@@ -1,0 +1,30 @@
+"""The least turnover that restores a portfolio's other limits. Plain SCIP solves that MILP."""
+
+from pyscipopt import quicksum
+
+from lmps import tolerances
+from lmps.model.problem import Problem
+from lmps.solver.scip import add_portfolio, new_model, set_deadline
+
+_SECONDS = 10.0
+_DIGITS = 4  # the raised limit is a whole number of basis points
+
+
+def with_reachable_turnover(problem: Problem) -> Problem:
+    """The problem with its turnover limit raised, if nothing less meets the other limits.
+
+    The new limit is at least half a basis point above the least turnover, so the solve does not
+    depend on SCIP's tolerances. Where no turnover would do, the problem stays as it is.
+    """
+    if (turnover := problem.mandate.turnover) is None:
+        return problem
+    model = new_model()
+    model.setParams({"misc/usesymmetry": 0, "numerics/feastol": tolerances.SCIP_FEASIBILITY[1]})
+    weights, _, kept = add_portfolio(model, problem.with_turnover(1.0), tolerances.SET_SLACKS[-1])
+    model.setObjective(quicksum(weights.values()) - quicksum(kept.values()))
+    model.setParam("limits/primal", turnover.limit)  # any portfolio within the limit ends it
+    set_deadline(model, _SECONDS)
+    model.optimizeNogil()
+    if not model.getNSols() or (least := model.getObjVal()) <= turnover.limit + tolerances.LIMIT:
+        return problem
+    return problem.with_turnover(min(round(round(least, _DIGITS) + 10**-_DIGITS, _DIGITS), 1.0))
