@@ -80,6 +80,8 @@ def run(
     _check_place(address, cpus)
     if require_tracking and not (tracking and tracking_uri):
         raise InputError("--require-tracking needs a --tracking-uri, and no --no-tracking.")
+    if tracking_uri and not tracking:
+        console.say("Warning: --tracking-uri has no effect beside --no-tracking.")
     experiment, folder = plan_from(config, out, data, time_limit, tracking_uri, name)
     if dry_run:
         describe_dry_run(experiment, folder)

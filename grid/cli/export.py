@@ -8,8 +8,8 @@ import typer
 
 import lmps
 from grid import console
-from grid.cli.options import MODEL, READING, DataPath, with_options
-from grid.cli.posing import Gamma, Holding, InSample, RiskCap, Size, WindowNumber, pose_from
+from grid.cli.options import MODEL, READING, DataPath, warn_if_given, with_options
+from grid.cli.posing import Gamma, Holding, InSample, RiskCap, Size, WindowNumber, first_row, pose_from
 from lmps.errors import InfeasibleError, InputError, suggest
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def export(
     ] = None,
     in_sample: InSample = 104,
     window: WindowNumber = None,
-    holding: Holding = 52,
+    holding: Holding = None,
     *,
     model: dict[str, Any],
     reading: dict[str, Any],
@@ -44,8 +44,8 @@ def export(
 
     check_suffix(out)
     step = _step(name, gamma, risk_cap)
-    first = None if window is None else window * holding
-    posed = pose_from(data, p, in_sample, model, reading, False, first)
+    _warn_of_idle(step, model)
+    posed = pose_from(data, p, in_sample, model, reading, False, first_row(window, holding))
     problem = _problem(posed, step, risk_cap)
     aim = f"maximise minus the {problem.risk.name}" if problem.goal == "risk" else "minimise F"
     budget = "" if step.gamma is None else f", gamma {step.gamma}, F <= {problem.clustering_budget}"
@@ -74,11 +74,27 @@ def _step(name: str | None, gamma: float | None, risk_cap: float | None) -> "Ste
     )
 
 
+def _warn_of_idle(step: "Step", given: dict[str, Any]) -> None:
+    warn_if_given(given, ["log"], "on an export")
+    if "turnover_limit" not in given:
+        warn_if_given(given, ["previous_weights"], "here without --turnover-limit")
+    if step.gamma is None:
+        solver = ["time_limit", "tolerance", "threads", "formulation", "scip"]
+        warn_if_given(given, solver, f"on the file of {step.model}, for which nothing is solved")
+    if step.model in ("cvar", "cvar_cc"):
+        warn_if_given(given, ["distance", "threshold"], f"on {step.model}, which has no clusters")
+    if step.model == "cvar":
+        sized = ["min_weight", "required", "group_cardinalities"]
+        warn_if_given(given, sized, "on cvar, which holds any number of assets")
+
+
 def _problem(posed: "Posed", step: "Step", risk_cap: float | None) -> "Problem":
     from lmps.selection.chain import next_move, run_chain
     from lmps.selection.steps import anchors_proven
 
-    base = replace(posed.base, p=None, required=()) if step.model == "cvar" else posed.base
+    base = posed.base
+    if step.model == "cvar":
+        base = replace(base, p=None, required=(), min_weight=0.0)
     anchors = [] if step.gamma is None else [s for _, s in run_chain(base, [], posed.options)]
     move = next_move(step, anchors, risk_cap)
     if move.answer:

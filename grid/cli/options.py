@@ -1,7 +1,8 @@
 """Options that several commands share."""
 
 import inspect
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Collection
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
@@ -117,6 +118,11 @@ def with_options(**groups: Group) -> Callable[[Callable[..., None]], Callable[..
         return gathered
 
     return decorate
+
+
+def warn_if_given(given: Collection[str], names: Collection[str], why: str) -> None:
+    for name in (name for name in names if name in given):
+        warnings.warn(f"--{name.replace('_', '-')} has no effect {why}.", stacklevel=2)
 
 
 def number(text: str, option: str) -> float:

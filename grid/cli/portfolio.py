@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from grid import console
-from grid.cli.options import MODEL, READING, DataPath, with_options
-from grid.cli.posing import Gamma, Holding, InSample, RiskCap, Size, WindowNumber, pose_from
+from grid.cli.options import MODEL, READING, DataPath, warn_if_given, with_options
+from grid.cli.posing import Gamma, Holding, InSample, RiskCap, Size, WindowNumber, first_row, pose_from
 from lmps.errors import InfeasibleError
 
 if TYPE_CHECKING:
@@ -138,7 +138,7 @@ def frontier(
     p: Size = 5,
     in_sample: InSample = 104,
     window: WindowNumber = None,
-    holding: Holding = 52,
+    holding: Holding = None,
     out: Annotated[
         Path, typer.Option(help="The folder for frontier.csv and frontier.html.")
     ] = Path(),
@@ -153,9 +153,9 @@ def frontier(
     from grid.store.files import write_csv
     from lmps.selection.api import frontier_of
 
-    posed = pose_from(
-        data, p, in_sample, model, reading, as_json, None if window is None else window * holding
-    )
+    if "turnover_limit" not in model:
+        warn_if_given(model, ["previous_weights"], "here without --turnover-limit")
+    posed = pose_from(data, p, in_sample, model, reading, as_json, first_row(window, holding))
     try:
         points, whole = frontier_of(posed)
     except InfeasibleError as error:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from grid import console
-from grid.cli.options import number
+from grid.cli.options import number, warn_if_given
 from grid.compiling import compile_solver
 from lmps.errors import InputError
 
@@ -27,7 +27,15 @@ RiskCap = Annotated[
 WindowNumber = Annotated[
     int | None, typer.Option(min=0, help="This window of a backtest, not the last periods.")
 ]
-Holding = Annotated[int, typer.Option(min=1, help="The rows from one window to the next.")]
+Holding = Annotated[
+    int | None, typer.Option(min=1, help="The rows from one window to the next; 52 by default.")
+]
+
+
+def first_row(window: int | None, holding: int | None) -> int | None:
+    if window is None and holding is not None:
+        console.say("Warning: --holding has no effect without --window.")
+    return None if window is None else window * (holding or 52)
 
 
 def pose_from(
@@ -44,6 +52,7 @@ def pose_from(
     from lmps.selection.api import pose_window
 
     market = read_source(data, reading, Path())
+    warn_if_given(reading, ["risk_free"], "on one window's portfolio, only on a backtest")
     posed = pose_window(market, p, in_sample, _settings(model), first)
     dropped = [f"Dropped {name}: {reason}." for name, reason in posed.window.dropped.items()]
     used = (

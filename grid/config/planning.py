@@ -1,5 +1,6 @@
 """Read a config's data and lay out its grid. All bad input is refused here."""
 
+import warnings
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
@@ -22,6 +23,7 @@ from lmps.data.market import Market
 from lmps.data.reader import Source, read_market
 from lmps.data.sources import DEMO, demo_prices, locate, sha256
 from lmps.errors import InputError
+from lmps.selection.idle_settings import warn_of_idle
 from lmps.selection.settings import Settings
 from lmps.solver.parameters import check_parameters
 
@@ -87,6 +89,8 @@ def plan_experiment(loaded: Loaded) -> Experiment:
             markets[dataset.name] = read_source(
                 dataset.path, config.read_settings(dataset), loaded.folder
             )
+    if config.risk_free is not None and all(d.risk_free is not None for d in config.datasets):
+        warnings.warn("risk_free has no effect, since each dataset has its own.", stacklevel=2)
     config = _with_files_read(loaded, [name for one in markets.values() for name in one.assets])
     windows = {
         (name, holding): _window_numbers(loaded, name, market, holding)
@@ -107,9 +111,13 @@ def plan_experiment(loaded: Loaded) -> Experiment:
             coordinates = {"dataset": name, "holding": holding, "risk": risk, "distance": distance}
             key = fingerprint(coordinates, identities, _changed(config), config.in_sample)
             with loaded.blame():
-                settings[key] = Settings(
+                own = Settings(
                     risk=risks[risk, beta].value, distance=distances[distance].value, **shared
-                ).for_assets(market.assets, config.in_sample)
+                )
+                settings[key] = own.for_assets(market.assets, config.in_sample)
+            has_tail = any(tail is not None for _, tail in risks)
+            betas = config.beta if config.beta != [0.05] and (beta or not has_tail) else []
+            warn_of_idle(own, config.solver.options(), betas, windows=len(numbers), is_backtest=True)
             digests = {w: fingerprint(key, w, content) for w, content in contents.items()}
             size, data = len(market.assets), market.fingerprint
             studies.append(

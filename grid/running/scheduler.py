@@ -3,6 +3,7 @@
 import pickle
 import sys
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -71,6 +72,7 @@ class Scheduler:
         while self._ready and len(self._running) < in_flight:
             *_, cursor, task = heappop(self._ready)
             if self._local and task.options.threads > self._cpus:
+                warnings.warn(f"solver.threads is lowered to the {self._cpus} cores.", stacklevel=1)
                 task = replace(task, options=replace(task.options, threads=self._cpus))
             if (needs := (task.cpus, self._memory(cursor, task))) not in self._variants:
                 options = {"num_cpus": needs[0], "memory": needs[1], "name": "lmps solve"}

@@ -23,7 +23,7 @@ from lmps.errors import SolverError
 from lmps.model.lending import lenders
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, SolverOptions, Status
-from lmps.risk import MEASURES
+from lmps.risk import is_built_in
 from lmps.selection.chain import Move
 from lmps.selection.settings import Settings
 from lmps.solver.least_turnover import with_reachable_turnover
@@ -60,8 +60,8 @@ class Task:
     @property
     def cpus(self) -> int:
         """An LP, a rule and a user's own measure use one thread."""
-        is_built_in = type(self.settings.measure) in MEASURES.values()
-        return self.options.threads if self.p is not None and is_built_in else 1
+        is_shared = self.p is not None and is_built_in(self.settings.measure)
+        return self.options.threads if is_shared else 1
 
     @property
     def memory(self) -> int:

@@ -26,6 +26,8 @@ from lmps.errors import InputError, LmpsError
 def serve(folder: Path, port: int | None, browser: bool) -> None:
     uri = _note(folder, "tracking_uri")
     if uri and uri.startswith("http"):
+        if port:
+            console.say("Warning: --port has no effect, since the runs are on a server.")
         _announce(redact(uri), folder, browser)
         return
     if uri and has_server(uri):

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -69,6 +70,8 @@ def to_panel(sheet: Sheet, options: ReadOptions) -> Panel:
         sheet, head = joined, joined.head()
     layout, notes = find_layout(sheet, head, options), list(sheet.notes)
     check_row_lengths(sheet, layout, notes)
+    if options.date_order != "auto" and layout.series[0].dates is None:
+        warnings.warn("date_order has no effect on a table without dates.", stacklevel=2)
     notes += _left_out(layout)
     by_dates: dict[int | None, list[Series]] = {}
     for series in layout.series:

@@ -1,6 +1,7 @@
 """The one reader behind the command line, configs and the Python API."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -49,6 +50,7 @@ def read_market(source: Source, **settings: Any) -> Market:
                 raise InputError("A stored market takes no further settings.")
             return with_rate(load_snapshot(Path(source)), rate, source)
         panel = open_panel(source, options)
+        _warn_of_idle(source, options, has_second_file=named or is_path(membership))
         panel.values = with_dates(panel.values, options, panel.notes)
         if index is not None and not named:
             frame = as_frame(index)
@@ -74,6 +76,18 @@ def with_rate(market: Market, rate: Any, source: Source = None) -> Market:
     found = _beside(rate, source) if is_path(rate) else as_frame(rate)
     with naming(f"risk_free ({source_name(found)})"):
         return with_risk_free(market, open_panel(found, ReadOptions()).values)
+
+
+def _warn_of_idle(source: Source, options: ReadOptions, has_second_file: bool) -> None:
+    """Of the settings that this kind of source has no use for."""
+    if (options.sheet or options.encoding) is None or (is_path(source) and Path(source).is_dir()):
+        return
+    has_sheets = is_path(source) and bool(sheet_names(Path(source)))
+    if options.sheet is not None and not has_sheets:
+        warnings.warn(f"sheet has no effect: {source_name(source)} has none.", stacklevel=3)
+    is_text = is_path(source) and not has_sheets and Path(source).suffix not in (".parquet", ".pq")
+    if options.encoding is not None and not (is_text or has_second_file):
+        warnings.warn(f"encoding has no effect: {source_name(source)} is no text.", stacklevel=3)
 
 
 def is_path(source: object) -> bool:

@@ -1,5 +1,6 @@
 """One optimisation problem, validated and frozen."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
@@ -14,7 +15,7 @@ from lmps.arguments import number
 from lmps.arrays import Floats, Ints, fingerprint
 from lmps.errors import InputError
 from lmps.model.mandate import Mandate
-from lmps.risk import MEASURES, CVaR, RiskMeasure
+from lmps.risk import CVaR, RiskMeasure, is_built_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +70,8 @@ class Problem:
         if self.p is None:
             if self.goal != "risk" or self.clustering_budget is not None or len(self.required):
                 raise InputError("Clustering and required assets need a number of assets: set p.")
+            if np.any(self.min_weight):
+                warnings.warn("min_weight has no effect without p.", stacklevel=4)
         elif not isinstance(self.p, Integral) or self.p < 1:
             raise InputError(f"p is {self.p!r}; it must be a whole number of at least 1.")
         for name in ("required", "excluded"):
@@ -122,7 +125,7 @@ class Problem:
 
     @property
     def risk_is_built_in(self) -> bool:
-        return type(self.risk) in MEASURES.values()
+        return is_built_in(self.risk)
 
     @cached_property
     def scope(self) -> str:

@@ -8,8 +8,13 @@ from lmps.risk.gini import Gini
 from lmps.risk.mad import MAD
 from lmps.risk.minimax import Minimax
 
-__all__ = ["MAD", "MEASURES", "CDaR", "CVaR", "Gini", "Minimax", "RiskMeasure", "risk_measure"]
+__all__ = ["MAD", "MEASURES", "CDaR", "CVaR", "Gini", "Minimax", "RiskMeasure"]
 MEASURES: dict[str, type[RiskMeasure]] = {m.name: m for m in (CVaR, MAD, Gini, Minimax, CDaR)}
+
+
+def is_built_in(risk: RiskMeasure) -> bool:
+    """A subclass is not, since it may override anything."""
+    return type(risk) in MEASURES.values()
 
 
 def risk_measure(risk: str | RiskMeasure, beta: float) -> RiskMeasure:

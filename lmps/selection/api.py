@@ -18,6 +18,7 @@ from lmps.model.solution import Solution, SolverOptions
 from lmps.proof.certify import certify, writable
 from lmps.selection.chain import next_move, pose, run_chain
 from lmps.selection.frontier import trace_frontier
+from lmps.selection.idle_settings import warn_of_idle
 from lmps.selection.portfolio import Portfolio, name_solution
 from lmps.selection.settings import Settings
 from lmps.selection.steps import Step, anchors_proven
@@ -84,6 +85,7 @@ def pose_window(
     periods = len(market.periods)
     length = periods if in_sample is None else whole("in_sample", in_sample, 0)
     settings, options = split_keywords(keywords, market.assets)
+    warn_of_idle(settings, options, [settings.beta] if "beta" in keywords else [])
     first = periods - length if first is None else first
     window = cut_window(market, first, length, int(settings.max_gap))
     settings = settings.for_assets(market.assets, length)

@@ -90,7 +90,11 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
             if isinstance(settings[name], Real):
                 settings[name] /= scale
         if settings["risk_cap"] is not None:
+            if settings["gamma"] not in (None, 0.5):
+                warnings.warn("gamma has no effect beside risk_cap.", stacklevel=3)
             settings["gamma"] = None
+        if isinstance(self.beta, Real) and self.beta == 0.05:  # the default, so perhaps not meant
+            del settings["beta"]
         if whole("p", settings["p"], 1) > len(names):
             warnings.warn(
                 f"p is {settings['p']}, so all {len(names)} assets are held.", stacklevel=3

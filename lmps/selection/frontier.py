@@ -1,5 +1,6 @@
 """Every non-dominated (risk, F) portfolio of one window."""
 
+import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -24,6 +25,8 @@ def trace_frontier(base: Problem, options: SolverOptions) -> Frontier:
     A point goes if a later one is no riskier. Its solve still counts towards the proof, since the
     next budget came from its F.
     """
+    if options.tolerance > _TOLERANCE and options.tolerance != SolverOptions().tolerance:
+        warnings.warn(f"A frontier is proven to a tolerance of {_TOLERANCE}, no less.", stacklevel=4)
     options = replace(options, tolerance=min(options.tolerance, _TOLERANCE))
     median = solve(replace(base, goal="clustering"), options=options)
     if median.f_p is None:

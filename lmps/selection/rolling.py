@@ -15,6 +15,7 @@ from lmps.data.reader import with_rate
 from lmps.errors import InfeasibleError, InputError, suggest
 from lmps.model.solution import Status
 from lmps.selection.api import Data, as_market, last_of, pose_in, split_keywords
+from lmps.selection.idle_settings import warn_of_idle
 from lmps.selection.portfolio import Portfolio
 from lmps.selection.settings import Settings
 
@@ -66,6 +67,8 @@ def run_backtest(
             f"{len(market.periods)} returns hold no window of {in_sample} + {holding}."
         )
     model, options = split_keywords(settings, market.assets)
+    betas = [model.beta] if "beta" in settings else []
+    warn_of_idle(model, options, betas, windows=count, is_backtest=True)
     model, p = model.for_assets(market.assets, in_sample), whole("p", p, 1)
     backtester = Backtester(
         market=market,

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from lmps.arguments import labels, number, whole
+from lmps.arguments import labels, number, several, whole
 from lmps.arrays import Floats
 from lmps.backtest.windows import MAX_GAP, Window
 from lmps.data.by_asset import read_groups, read_weights
@@ -120,6 +120,11 @@ class Settings:
     @property
     def measure(self) -> RiskMeasure:
         return risk_measure(self.risk, self.beta)
+
+    @property
+    def has_group_limits(self) -> bool:
+        texts = () if self.linear_constraints is None else self.linear_constraints
+        return bool(several("linear_constraints", texts) or self.group_cardinalities)
 
     def for_assets(self, assets: Sequence[str], in_sample: int) -> "Settings":
         """With its files read and its constraints parsed. Refuses what does not fit the assets."""

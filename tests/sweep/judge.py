@@ -103,7 +103,7 @@ def _solves(case):
     if None not in (risks := [chain[1].risk, chain[0].risk]):
         cap = risks[0] + [0.0, 0.3][len(base.returns) % 2] * (risks[1] - risks[0])
         yield timed("risk_capped", next_move(Step("risk_capped"), [], cap))
-    yield timed("lp", Move(model="cvar"), replace(base, p=None, required=()))
+    yield timed("lp", Move(model="cvar"), replace(base, p=None, required=(), min_weight=0.0))
     other = "paper" if case.options.formulation == "cuts" and base.size <= 30 else "cuts"
     options = replace(case.options, formulation=other, threads=1)
     again = timed("again", Move(model="again"), _reversed(last.problem), options)

@@ -179,7 +179,7 @@ def test_a_frontier_is_not_complete_if_a_dropped_point_was_unproven(monkeypatch)
 
 def test_an_lp_that_stalls_among_several_kinds_of_cash_is_still_proven(real_data):
     drawn = draw_case("medium", 510, real_data).problem
-    assert_optimal(solve(replace(drawn, p=None, required=(), index=None, mandate=Mandate())), 0.0)
+    assert_optimal(solve(replace(drawn, p=None, required=(), min_weight=0.0, index=None, mandate=Mandate())), 0.0)
 
 
 @pytest.mark.parametrize("threads", [2, 5])

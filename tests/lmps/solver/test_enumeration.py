@@ -83,7 +83,7 @@ class TestCorners:
 
     @pytest.mark.parametrize("seed", range(5))
     def test_any_number_of_assets(self, formulation, seed):
-        problem = replace(varied_problem(seed), p=None, required=(), max_weight=0.6)
+        problem = replace(varied_problem(seed), p=None, required=(), min_weight=0.0, max_weight=0.6)
         solution = lmps.solve(problem, options=lmps.SolverOptions(formulation=formulation))
         best = best_safety(problem, problem.candidates)
         assert solution.objective == (pytest.approx(best, abs=1e-8) if best > -np.inf else None)

@@ -86,7 +86,7 @@ def test_highs_reads_an_exported_model_and_reaches_its_optimum(tmp_path, seed, s
     for problem in (
         replace(base, clustering_budget=1.001 * budget),
         replace(base, goal="clustering", risk_cap=1e-5 - cap),
-        replace(base, p=None, required=()),
+        replace(base, p=None, required=(), min_weight=0.0),
     ):
         path.write_text(model_text(problem, suffix, ["a note"], ["line\nENDATA\nEnd", "é"]))
         values = [value for value, _ in feasible(problem, listed)]

@@ -1,0 +1,53 @@
+"""Warn of settings that have no effect beside the others."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+
+from lmps.model.solution import SolverOptions
+from lmps.risk import is_built_in
+from lmps.selection.settings import Settings
+
+
+def warn_of_idle(
+    settings: Settings,
+    options: SolverOptions,
+    betas: Sequence[float],
+    *,
+    windows: int = 1,
+    is_backtest: bool = False,
+) -> None:
+    """`betas` are those that the user gave. A backtest also takes β for its realised CVaR."""
+    for message in (*_of_model(settings, windows), *_of_solver(settings, options)):
+        warnings.warn(message, stacklevel=4)
+    own = getattr(settings.measure, "beta", None)
+    if own is None and len(betas) > (1 if is_backtest else 0):
+        warnings.warn(
+            f"beta has no effect on the risk {settings.measure.name}, which has no tail. Leave "
+            "beta out.",
+            stacklevel=4,
+        )
+    elif own is not None and betas and own not in betas:
+        warnings.warn(
+            f"beta is {betas[0]}, but the risk measure has its own, {own}, which is used. Leave "
+            "beta out, or name the measure as text.",
+            stacklevel=4,
+        )
+
+
+def _of_model(settings: Settings, windows: int) -> Iterator[str]:
+    if settings.turnover_limit is not None and settings.previous_weights is None and windows == 1:
+        yield "turnover_limit has no effect without holdings to start from. Set previous_weights."
+    if settings.relax_turnover and settings.turnover_limit is None:
+        yield "relax_turnover has no effect without a turnover_limit."
+    if settings.groups is not None and not settings.has_group_limits:
+        yield "groups has no effect without linear_constraints or group_cardinalities."
+
+
+def _of_solver(settings: Settings, options: SolverOptions) -> Iterator[str]:
+    if options.threads > 1 and not is_built_in(settings.measure):
+        yield "threads has no effect under your own risk measure, which may not be thread-safe."
+    if options.formulation == "heuristic" and (options.threads > 1 or options.scip):
+        yield (
+            f"{'scip' if options.scip else 'threads'} has no effect on formulation 'heuristic', "
+            "unless that finds no portfolio and needs the tree."
+        )
