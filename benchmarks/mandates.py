@@ -9,7 +9,7 @@ import pandas as pd
 import lmps
 from benchmarks import rivals
 from benchmarks.common import Bench, show
-from lmps.backtest.windows import weights_after
+from lmps.backtest.performance import left_after
 from lmps.data.sources import locate
 from lmps.selection.api import pose_window
 
@@ -30,7 +30,8 @@ def _setting(case: str, first: int, p: int) -> tuple[lmps.Market, dict[str, Any]
         end = first + _DAYS - _HELD
         earlier = lmps.read_market(folder / "prices.csv", index="index.csv", rows=(0, end))
         held = lmps.select(earlier, p, 0.9, in_sample=_DAYS, formulation="heuristic", time_limit=1)
-        left = weights_after(market, held.weights.to_dict(), range(end, end + _HELD), drift=True)
+        returns = market.values[end : end + _HELD, market.columns(held.weights.index)]
+        left = pd.Series(left_after(held.weights.to_numpy(), returns, True), held.weights.index)
         return market, {"previous_weights": left, "turnover_limit": 0.3}
     return market, {}
 

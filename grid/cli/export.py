@@ -9,7 +9,16 @@ import typer
 import lmps
 from grid import console
 from grid.cli.options import MODEL, READING, DataPath, warn_if_given, with_options
-from grid.cli.posing import Gamma, Holding, InSample, RiskCap, Size, WindowNumber, first_row, pose_from
+from grid.cli.posing import (
+    Gamma,
+    Holding,
+    InSample,
+    RiskCap,
+    Size,
+    WindowNumber,
+    first_row,
+    pose_from,
+)
 from lmps.errors import InfeasibleError, InputError, suggest
 
 if TYPE_CHECKING:

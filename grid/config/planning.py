@@ -117,7 +117,9 @@ def plan_experiment(loaded: Loaded) -> Experiment:
                 settings[key] = own.for_assets(market.assets, config.in_sample)
             has_tail = any(tail is not None for _, tail in risks)
             betas = config.beta if config.beta != [0.05] and (beta or not has_tail) else []
-            warn_of_idle(own, config.solver.options(), betas, windows=len(numbers), is_backtest=True)
+            warn_of_idle(
+                own, config.solver.options(), betas, windows=len(numbers), is_backtest=True
+            )
             digests = {w: fingerprint(key, w, content) for w, content in contents.items()}
             size, data = len(market.assets), market.fingerprint
             studies.append(

@@ -168,6 +168,11 @@ class Problem:
         nearest = self.distances.min(axis=0, where=self.distances > 0, initial=np.inf)
         return tolerances.NEGLIGIBLE * _unless_swamped(self.typical_distance, nearest)
 
+    @property
+    def is_swamped(self) -> bool:
+        """Whether outliers have inflated the objective's unit, so SCIP's tolerances are coarse."""
+        return self.resolution < tolerances.NEGLIGIBLE * self.unit
+
     @cached_property
     def excess(self) -> Floats:
         """The means above the floor, scaled to at most 1 in size: x meets it if excess·x ≥ 0."""

@@ -26,7 +26,9 @@ def trace_frontier(base: Problem, options: SolverOptions) -> Frontier:
     next budget came from its F.
     """
     if options.tolerance > _TOLERANCE and options.tolerance != SolverOptions().tolerance:
-        warnings.warn(f"A frontier is proven to a tolerance of {_TOLERANCE}, no less.", stacklevel=4)
+        warnings.warn(
+            f"A frontier is proven to a tolerance of {_TOLERANCE}, no less.", stacklevel=4
+        )
     options = replace(options, tolerance=min(options.tolerance, _TOLERANCE))
     median = solve(replace(base, goal="clustering"), options=options)
     if median.f_p is None:

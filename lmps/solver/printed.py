@@ -16,7 +16,7 @@ from lmps.model.problem import Problem
 from lmps.solver.pacing import Pacer
 from lmps.solver.parameters import configure
 from lmps.solver.printed_model import Printed, build_model
-from lmps.solver.scip import logging_to, merit_bound, note_stop, set_deadline
+from lmps.solver.scip import logging_to, merit_bound, note_stop, scip_doubt, set_deadline
 from lmps.solver.set_lp import if_within_mandate, solve_set
 
 _REPORT_SECONDS = 0.1
@@ -147,6 +147,7 @@ class _Watcher(Eventhdlr):  # type: ignore[misc]
             best = model.getBestSol()
             members = tuple(j for j, z in self.z.items() if model.getSolVal(best, z) > 0.5)
             self.solver.try_set(members)
-        attempt.limit(max(merit_bound(model) * attempt.problem.unit, self.known))
+        bound = merit_bound(model) * attempt.problem.unit + scip_doubt(attempt.problem)
+        attempt.limit(max(bound, self.known))
         attempt.report()
         return members

@@ -9,6 +9,7 @@ from typing import Any
 
 from pyscipopt import Model, quicksum
 
+from lmps import tolerances
 from lmps.model.mandate import Limit
 from lmps.model.problem import Problem
 from lmps.solver.attempt import Attempt
@@ -35,6 +36,11 @@ def merit_bound(model: Any) -> float:
         return -inf
     dual = float(model.getDualbound())
     return -dual if abs(dual) < model.infinity() else -dual * inf
+
+
+def scip_doubt(problem: Problem) -> float:
+    """What must be added to a bound of SCIP's. It is negligible unless outliers swamp the unit."""
+    return tolerances.SCIP_FEASIBILITY[0] * problem.unit if problem.is_swamped else 0.0
 
 
 def note_stop(attempt: Attempt, model: Any) -> None:

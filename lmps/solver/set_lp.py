@@ -26,6 +26,7 @@ from lmps.solver.scip import (
     add_weights,
     merit_bound,
     new_model,
+    scip_doubt,
     set_deadline,
 )
 
@@ -94,6 +95,8 @@ def _outcome(
     if found is None and not breaches(problem, tuple(members), rough):
         found = np.maximum(rough, 0.0)
     bound = merit_bound(model) * problem.typical_return
+    if problem.goal == "risk":
+        bound += scip_doubt(problem)
     if found is not None:
         bound = max(bound, problem.safety(found))
     return SetOutcome(found, bound, {v.name: model.getVal(v) for v in model.getVars()})

@@ -132,8 +132,9 @@ def _solve_compiled(pacer: Pacer, hints: Hints, lessons: Lessons | None) -> None
         pacer.is_done = lambda: attempt.weights is not None or attempt.is_proven
     if pacer.is_done() or attempt.remaining <= 0:
         return
-    if attempt.options.threads > 1 and problem.risk_is_built_in:  # a user's may not be thread-safe
-        search_together(space, attempt.options.threads)
+    threads = attempt.options.threads if problem.risk_is_built_in else 1  # a user's may be unsafe
+    if threads > 1 or problem.is_swamped:  # there SCIP would take bounds that differ for equal
+        search_together(space, threads)
     else:
         cuts.branch_and_cut(space)
 

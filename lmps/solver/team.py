@@ -27,7 +27,7 @@ def search_together(space: Workspace, threads: int) -> None:
     """A tree that ends within its first few nodes is not worth a second work space."""
     team = _Team(space)
     team.take_turn(space, tuning.NODES_ALONE)
-    with ExitStack() as stack, ThreadPoolExecutor(threads - 1) as pool:
+    with ExitStack() as stack, ThreadPoolExecutor(threads) as pool:
         with suppress(OutOfTimeError):
             for _ in range((threads - 1) * (not team.is_over)):
                 team.add_member(stack)

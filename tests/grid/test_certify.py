@@ -6,7 +6,10 @@ import shutil
 import pandas as pd
 from playwright.sync_api import expect
 
-from tests.processes import assert_tracked_once, lmps, mlflow_runs, results
+import lmps as library
+from grid.store.results import Results
+from grid.store.verify import check_export
+from tests.processes import assert_tracked_once, lmps, mlflow_runs, results, write_grid
 
 
 def test_a_grid_is_certified_shown_verified_and_mended(finished, browser):
@@ -48,3 +51,63 @@ def test_one_solve(undisturbed, tmp_path):
         "solve", market, "-p", 3, "--in-sample", 60, "--certificate", path
     )
     assert path.exists()
+
+
+def test_a_certificate_counts_only_for_its_row_under_todays_settings(tmp_path):
+    out, small = tmp_path / "out", {"windows": 0, "p": 3, "gamma": 0.4}
+
+    def run(**changes):
+        lmps(
+            "run",
+            write_grid(tmp_path, **small | changes),
+            "--out",
+            out,
+            "--no-tracking",
+            "--cpus",
+            1,
+        )
+
+    def certificates(name):
+        return {path.relative_to(out / name) for path in (out / name).glob("*/w0-*.npz")}
+
+    run(solver={"tolerance": 0.2})
+    lmps("certify", out, "--cpus", 1)
+    loose, before = certificates("proofs"), (out / "results.csv").read_text()
+    run()
+    assert not results(out)["certified"].fillna(False).any()
+    assert results(out)["uncertified_because"].str.contains("tolerance of 0.2").any()
+    assert (certificates("proofs"), certificates("earlier-proofs")) == (set(), loose)
+    lmps("certify", out, "--cpus", 1)
+    for row in results(out).itertuples():
+        assert "within the tolerance of 0.0001" in library.check_certificate(out / row.certificate)
+    tight = certificates("proofs")
+    assert len(tight) == len(loose) == 4
+
+    run(max_weight=0.34)
+    assert list((out / "proofs").glob("*/*")) == []
+    assert certificates("earlier-proofs") == loose | tight
+    assert all(library.check_certificate(out / "earlier-proofs" / name) for name in loose | tight)
+    (out / "results.csv").write_text(before)
+    assert "its cell has another" in lmps("verify", out, status=1)
+    run()
+    assert (certificates("proofs"), certificates("earlier-proofs")) == (tight, loose)
+    assert "4 of the 4 proven cells: 0 faults" in lmps("verify", out, "--proofs")
+
+
+def test_every_column_of_a_row_is_tied_to_its_cell(finished):
+    table = pd.read_csv(path := finished / "results.csv", dtype=str, keep_default_na=False)
+
+    def faults(changed):
+        changed.to_csv(path, index=False)
+        with Results.open(finished) as stored:
+            return list(check_export(stored))
+
+    assert faults(table.assign(remark="mine", p=table["p"].replace("3", "3.0"))[::-1]) == []
+    for column in table:
+        changed = table.copy()
+        changed.loc[4, column] = "7"
+        assert "line 6" in faults(changed)[0], column
+    swapped = table.assign(window=table["window"].replace({"0": "1", "1": "0"}))
+    assert len(faults(swapped)) == 18
+    assert "doubled" in faults(pd.concat([table, table[:1]]))[0]
+    assert "lacks 1 solved" in faults(table[1:])[0]

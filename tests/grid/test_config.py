@@ -102,9 +102,11 @@ def test_keys_change_with_what_changes_the_answer_and_with_nothing_else(tmp_path
     ("name", "windows"),
     [
         ("table1", [24]),
+        ("table2", [12]),
         ("table3", [10]),
         ("table4", [9]),
         ("table5", [104]),
+        ("table6", [55]),
         ("table7", [45]),
         ("eurostoxx-qrmdata", [11, 50]),
     ],
@@ -114,10 +116,12 @@ def test_presets_have_the_papers_windows(real_data, monkeypatch, name, windows):
     assert [len(s.windows) for s in plan_experiment(load_config(name)).plan.studies] == windows
 
 
-def test_every_preset_has_the_papers_limit_and_two_take_the_users_file(tmp_path):
+def test_every_preset_has_the_papers_limit_and_two_take_the_users_file(tmp_path, monkeypatch):
     papers = presets().keys() - {"sp500-daily"}  # some of its windows would take hours
     assert {load_config(name).config.solver.time_limit for name in papers} == {7200}
-    with pytest.raises(InputError, match="--data FILE"):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "EuroStoxx50.xls").write_text("another file of that name")
+    with pytest.raises(InputError, match=r"not the file that sha256 names.*--data"):
         plan_experiment(load_config("table2"))
     prices(729).to_csv(tmp_path / "mine.csv")
     for name, windows in (("table2", 12), ("table6", 52)):

@@ -12,13 +12,14 @@ from grid.config.planning import plan_experiment
 from grid.reporting.outputs import write_outputs
 from grid.running.cursor import open_cells
 from grid.store.posing import stored_legs
+from grid.store.proof_files import sort_certificates
 from grid.store.results import Results
-from grid.store.verify import check_portfolios
+from grid.store.verify import check_export, check_portfolios, check_proofs
 from lmps.proof.certify import prove
 from lmps.proof.checker import Certificate
 
 
-@pytest.mark.parametrize(("name", "cells"), [("format1", 10), ("format2", 12)])
+@pytest.mark.parametrize(("name", "cells"), [("format1", 10), ("format2", 12), ("format3", 12)])
 def test_it_opens_whole_and_needs_no_new_solve(tmp_path, name, cells):
     folder = shutil.copytree(Path(__file__).with_name("stored") / name, tmp_path / name)
     expected = pd.read_csv(folder / "summary.csv")
@@ -33,3 +34,13 @@ def test_it_opens_whole_and_needs_no_new_solve(tmp_path, name, cells):
         planned = plan_experiment(load_config(str(folder / "grid.yaml"))).plan
         assert [open_cells(results, chain) for chain in planned.chains()] == [0] * 4
     pd.testing.assert_frame_equal(pd.read_csv(folder / "summary.csv")[expected.columns], expected)
+
+
+@pytest.mark.parametrize("name", ["format2-certified", "format3"])
+def test_its_certificates_and_its_rows_still_count(tmp_path, name):
+    folder = shutil.copytree(Path(__file__).with_name("stored") / name, tmp_path / name)
+    with Results.open(folder) as results:
+        sort_certificates(results)
+        assert [faults for _, faults in check_proofs(results)] == [[]] * 12
+        assert list(check_export(results)) == []
+    assert not (folder / "earlier-proofs").exists()

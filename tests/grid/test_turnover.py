@@ -1,6 +1,7 @@
 """A grid under a mandate, in which each strategy goes on from its own holdings."""
 
 import json
+import re
 import shutil
 import sqlite3
 from contextlib import closing
@@ -12,7 +13,7 @@ import pytest
 
 import lmps as library
 from tests.markets import prices
-from tests.processes import assert_same_results, lmps, results, write_grid
+from tests.processes import assert_same_results, lmps, mlflow_runs, results, write_grid
 
 NAMES = [f"A{k}" for k in range(12)]
 MANDATE = {"linear_constraints": ["G0 <= 0.3"], "group_cardinalities": {"G1": [1, 2]}}
@@ -102,3 +103,32 @@ def test_solve_prints_the_orders_and_highs_agrees_with_it(grid, tmp_path):
     solver.readModel(str(tmp_path / "m.lp"))
     solver.run()
     assert solver.getObjectiveValue() == pytest.approx(row["objective"], rel=2e-4)
+
+
+def test_wherever_a_strategy_is_ranked_its_infeasible_windows_are_named(grid):
+    assert re.search(
+        r"γ=\S+ had no portfolio within its limits in \d of 4", lmps("report", grid / "out")
+    )
+    assert "had no portfolio within its limits" in (grid / "out/report.html").read_text()
+    assert pd.read_csv(grid / "out/overview.csv")["infeasible"].min() > 0
+    names = [run.info.run_name for run in mlflow_runs(grid / "out")[1]]
+    assert any(re.match(r"p=3 γ=0.4 \(\d infeasible of 4 windows\)", name) for name in names)
+
+
+def test_a_raised_turnover_limit_is_stored_verified_and_certified(grid, tmp_path):
+    config = json.loads((grid / "grid.yaml").read_text()) | {"relax_turnover": True, "gamma": 0.4}
+    (path := grid / "relaxed.yaml").write_text(json.dumps(config))
+    output = lmps("run", path, "--out", out := tmp_path / "out", "--no-tracking")
+    assert "had its turnover limit raised" in output
+    table = results(out)
+    assert set(table["status"]) == {"optimal"}
+    settings = {
+        name: config[name] for name in [*MANDATE, "previous_weights", "drift", "relax_turnover"]
+    }
+    settings |= {"groups": grid / "groups.csv", "in_sample": 30, "holding": 10}
+    alone = library.run_backtest(grid / "market.csv", 3, 0.4, **settings)
+    limits = table.query("gamma == 0.4")["raised_turnover_limit"].fillna(0.15)
+    assert limits.tolist() == [one.turnover_limit for one in alone.portfolios]
+    assert limits.max() > 0.15
+    lmps("certify", out)
+    assert "24 of the 24 proven cells: 0 faults" in lmps("verify", out, "--proofs")

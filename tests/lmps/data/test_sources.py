@@ -44,3 +44,8 @@ def test_a_local_archive(server, tmp_path):
 
 def test_the_published_hashes_fit_the_real_files(server, real_data):
     assert {path.name for path in sources.fetch(str(real_data))} == set(sources.SHA256)
+
+
+def test_one_file_by_its_address(server, tmp_path):
+    (tmp_path / "A.mat").write_bytes(b"numbers")
+    assert sources.fetch(f"{server}/A.mat", HASHES)[0].read_bytes() == b"numbers"

@@ -12,6 +12,7 @@ import pytest
 
 import lmps
 from lmps.proof import checker
+from lmps.proof.claims import Claim
 from tests.enumeration import feasible, portfolios, random_problem, varied_problem
 from tests.markets import prices
 
@@ -42,7 +43,7 @@ def test_each_model_states_what_enumeration_finds(seed, tmp_path):
 
 def test_a_drawdown_of_zero_over_thousands_of_periods(tmp_path):
     """The bound on its round-off grows with the square of their number."""
-    base = random_problem(0, 4, None, 8000, risk=lmps.CDaR())
+    base = random_problem(0, 4, None, 8000, risk=lmps.CDaR(), min_weight=0)
     problem = replace(base, returns=base.returns * (np.arange(4) > 0))
     statement = lmps.certify(problem, lmps.solve(problem), tmp_path / "proof.npz")
     assert stated_level(statement) < 1e-8
@@ -110,3 +111,31 @@ def test_a_path_that_cannot_be_written_is_refused(tmp_path, path):
         lmps.certify(problem, lmps.solve(problem), tmp_path / path)
     with pytest.raises(lmps.InputError, match="Choose another path"):
         lmps.select("it is not even read.csv", 3, certificate=tmp_path / path)
+
+
+def test_the_statement_rounds_no_limit(tmp_path):
+    """Six sixths would refute "weights from 0 to 0.166667 ... No portfolio"."""
+    problem = random_problem(0, p=6, min_weight=0, max_weight=0.1666666, risk=lmps.CVaR(0.1234567))
+    statement = lmps.certify(problem, lmps.solve(problem), tmp_path / "proof.npz")
+    assert "weights from 0.0 to 0.1666666." in statement
+    assert "beta 0.1234567." in statement
+
+
+def test_a_gap_that_only_a_huge_distance_excuses_is_stated_as_it_is(tmp_path):
+    base = random_problem(0, p=2, goal="clustering", min_weight=0)
+    distances = np.array(base.distances)
+    distances[0, 1] = distances[1, 0] = 1e10
+    problem, path = replace(base, distances=distances), tmp_path / "proof.npz"
+    best = lmps.solve(problem)
+    assert "within the tolerance" in lmps.certify(problem, best, path)
+    members, _, cost = max(portfolios(problem), key=lambda entry: entry[2])
+    weights = np.isin(range(8), members) / 2
+    claim = Claim(
+        problem, replace(best, representatives=members, weights=weights, objective=cost), 1e-4
+    )
+    np.savez(path, **dict(np.load(path)) | claim.arrays())
+    statement = lmps.check_certificate(path)
+    assert "within the tolerance" not in statement
+    assert float(re.search(r"gap of at most ([\d.]+),", statement)[1]) >= cost - best.f_p > 0.1
+    with pytest.raises(checker.RefusedError, match="above the tolerance"):
+        claim.confirm(checker.load(path))

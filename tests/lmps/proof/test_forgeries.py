@@ -5,7 +5,6 @@ import json
 import zipfile
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -130,22 +129,48 @@ def test_malformed_steps(honest, kind, part, change, words):
     assert_refused(altered(honest, kind, part, change), words)
 
 
+@pytest.fixture(scope="module")
+def false(problem, honest):
+    """The honest steps, under the statement that the second best portfolio is the best."""
+    best = lmps.solve(problem)
+    second = lmps.solve(replace(problem, excluded=best.representatives[:1]))
+    assert second.objective < 1.001 * best.objective
+    claim = Claim(problem, second, 1e-4)
+    return with_header(honest | claim.arrays(), **claim.header())
+
+
 @pytest.mark.parametrize(
     ("kind", "part", "change"),
     [
+        (END, 1, lambda same: same),
         (LOCATION, 2, np.zeros_like),
+        (LOCATION, 2, lambda ranks: np.full_like(ranks, 29)),
         (TURNOVER, 3, np.zeros_like),
         (COVER, 3, np.flip),
         (LOCAL_COVER, 3, np.flip),
         (PRUNE, 3, np.flip),
+        (PRUNE, 3, lambda multipliers: 1e20 * multipliers),
         (BRANCH, 1, lambda asset: (asset + 1) % 30),
     ],
 )
-def test_other_steps_than_the_proof_needs(honest, kind, part, change):
-    """They are steps all the same, so some proofs survive them. Which, depends on round-off."""
-    proofs = chain([honest], (certified(posed(seed)) for seed in range(100)))
-    with pytest.raises(RefusedError, match=r"better set|not valid"):
-        all(check(Certificate(altered(arrays, kind, part, change))) for arrays in proofs)
+def test_no_well_formed_alteration_proves_a_false_statement(false, kind, part, change):
+    assert_refused(altered(false, kind, part, change), "better set|not valid")
+
+
+@pytest.mark.parametrize(
+    ("forged", "words"),
+    [
+        ([], "better set"),
+        ([[RISK, 0, np.arange(60), np.full(60, -1e6)]], "dual set"),
+        ([[TURNOVER, 0, np.arange(30), np.full(30, -1e6)]], "bad turnover"),
+        ([step(COVER, entries=[1])], "not valid"),
+        ([step(LOCAL_COVER, entries=[1])], "not valid"),
+        ([[PRUNE, 0, np.array([2]), np.array([-1.0])]], "bad multipliers"),
+    ],
+)
+def test_one_invalid_step_that_would_end_the_whole_tree(false, forged, words):
+    ending = [step(PRUNE, 0, [4])] if forged else []
+    assert_refused(with_steps(false, [*forged, *ending, step(END)]), words)
 
 
 def test_a_dropped_branch(honest):
@@ -168,10 +193,7 @@ def test_a_local_row_holds_nowhere_else(honest):
 def test_a_better_level_or_a_looser_limit_than_is_true(problem, honest):
     best = lmps.solve(problem)
     second = lmps.solve(replace(problem, excluded=best.representatives[:1]))
-    assert second.objective < 1.001 * best.objective
-    false = Claim(problem, second, 1e-4)
-    assert_refused(with_header(honest | false.arrays(), **false.header()), "better set|not valid")
-    assert_refused(honest | false.arrays(), "gap is above its tolerance")
+    assert_refused(honest | Claim(problem, second, 1e-4).arrays(), "gap is above its tolerance")
     assert_refused(with_header(honest, level=best.objective - 1e-7), "itself passes the level")
     assert_refused(with_header(honest, level=None), "better set|not valid")
     for name in ("clustering_budget", "turnover_limit"):

@@ -1,6 +1,5 @@
 """Settings on the edge of what is feasible or provable, each with its right value."""
 
-import json
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +11,7 @@ import lmps
 from lmps.model.mandate import Mandate
 from lmps.selection.chain import next_move, run_chain
 from lmps.selection.steps import steps
-from tests.enumeration import assert_matches, portfolios, random_problem
+from tests.enumeration import assert_matches, portfolios, random_problem, varied_problem
 from tests.markets import prices
 from tests.sweep.draws import draw_case
 
@@ -90,18 +89,12 @@ def test_a_cap_at_the_least_risk_is_feasible(formulation, seed):
     assert_optimal(found, safest.f_p)
 
 
-def test_the_knife_edge_that_scip_called_infeasible(real_data):
-    if not (path := real_data.parent / "cases" / "solver" / "knife_edge.json").exists():
-        pytest.skip(f"{path} is not there")
-    case = json.loads(path.read_text())
-    names = {"pr": "probabilities", "floor": "return_floor", "lo": "min_weight", "up": "max_weight"}
-    settings = {
-        new: case[old] for old, new in (names | {"req": "required", "exc": "excluded"}).items()
-    }
-    risk = lmps.risk.risk_measure(case["risk"], case["beta"])
-    base = lmps.Problem(case["r"], case["d"], case["p"], risk=risk, **settings)
-    capped = replace(base, goal="clustering", risk_cap=solve(base).risk * (1 + 1e-12))
-    assert_optimal(solve(capped, formulation="paper"), 3.0)
+@pytest.mark.parametrize("seed", range(5))
+def test_a_cap_a_hair_above_the_least_risk_is_feasible_for_scip(seed):
+    base = varied_problem(seed)
+    if (safest := solve(base, tolerance=1e-7)).risk is not None:
+        capped = replace(base, goal="clustering", risk_cap=safest.risk + 1e-12 * abs(safest.risk))
+        assert_optimal(solve(capped, formulation="paper"), solve(capped).f_p)
 
 
 @dataclass(frozen=True)
@@ -179,7 +172,10 @@ def test_a_frontier_is_not_complete_if_a_dropped_point_was_unproven(monkeypatch)
 
 def test_an_lp_that_stalls_among_several_kinds_of_cash_is_still_proven(real_data):
     drawn = draw_case("medium", 510, real_data).problem
-    assert_optimal(solve(replace(drawn, p=None, required=(), min_weight=0.0, index=None, mandate=Mandate())), 0.0)
+    assert_optimal(
+        solve(replace(drawn, p=None, required=(), min_weight=0.0, index=None, mandate=Mandate())),
+        0.0,
+    )
 
 
 @pytest.mark.parametrize("threads", [2, 5])
