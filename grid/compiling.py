@@ -4,7 +4,7 @@ from grid import console
 
 
 def compile_solver() -> None:
-    from lmps.machine_code import is_compiled
+    from lmps.jit.machine_code import is_compiled
 
     if not is_compiled():
         from lmps.solver.solve import prepare

@@ -11,8 +11,8 @@ import numpy as np
 
 from lmps.arguments import number
 from lmps.arrays import Floats
-from lmps.compiling import Callback, callback_address
 from lmps.errors import InputError
+from lmps.jit.compiling import Callback, callback_address
 
 
 class RiskMeasure(ABC):

@@ -10,8 +10,8 @@ from numba import carray
 from pyscipopt import quicksum
 
 from lmps.arrays import Floats
-from lmps.compiling import kernel
-from lmps.lanes import WIDTH, load, spread, store, where
+from lmps.jit.compiling import kernel
+from lmps.jit.lanes import WIDTH, load, spread, store, where
 from lmps.risk.base import CompiledRisk
 
 _COMPARED_IN_PAIRS = 256  # up to this many periods that is quicker than sorting

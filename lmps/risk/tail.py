@@ -8,7 +8,7 @@ from pyscipopt import quicksum
 
 from lmps import tolerances
 from lmps.arrays import Floats
-from lmps.compiling import kernel
+from lmps.jit.compiling import kernel
 
 
 def tail_mean(outcomes: Floats, probabilities: Floats, beta: float) -> float:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lmps.compiling import Callback
+from lmps.jit.compiling import Callback
 from lmps.solver.attempt import Attempt
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.clock import Clock

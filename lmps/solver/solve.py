@@ -8,9 +8,9 @@ from math import inf
 
 import numpy as np
 
-from lmps.compiling import KERNELS
 from lmps.errors import InputError
-from lmps.machine_code import Progress, compile_lock
+from lmps.jit.compiling import KERNELS
+from lmps.jit.machine_code import Progress, compile_lock
 from lmps.model.feasibility import evident_conflict
 from lmps.model.lending import Lessons, borrow
 from lmps.model.problem import Problem

@@ -7,7 +7,7 @@ import numpy as np
 
 from lmps import tolerances
 from lmps.arrays import Floats, Ints
-from lmps.compiling import callback_address
+from lmps.jit.compiling import callback_address
 from lmps.model.problem import Problem
 from lmps.risk.base import CompiledRisk
 from lmps.risk.checking import check_dual_set

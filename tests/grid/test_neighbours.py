@@ -51,7 +51,7 @@ def test_compiled_code_serves_another_copy_but_not_another_processor(tmp_path):
     prepare()
     shutil.copytree(library.__path__[0], tmp_path / "lmps", copy_function=shutil.copyfile)
     script = (
-        "import lmps.solver.solve as s, lmps.machine_code as m, lmps.compiling as c\n"
+        "import lmps.solver.solve as s, lmps.jit.machine_code as m, lmps.jit.compiling as c\n"
         "if m.is_compiled(): s.prepare()\n"
         "print(m.__file__, m.is_compiled(), sum(len(k.stats.cache_misses) for k in c.KERNELS))"
     )
@@ -59,4 +59,4 @@ def test_compiled_code_serves_another_copy_but_not_another_processor(tmp_path):
         said = subprocess.check_output(
             [sys.executable, "-c", script], cwd=tmp_path, env=os.environ | variables, text=True
         )
-        assert said.split() == [str(tmp_path / "lmps/machine_code.py"), str(compiled), "0"]
+        assert said.split() == [str(tmp_path / "lmps/jit/machine_code.py"), str(compiled), "0"]

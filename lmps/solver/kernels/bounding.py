@@ -4,7 +4,8 @@ from typing import Self
 
 import numpy as np
 
-from lmps.compiling import kernel
+from lmps.jit.compiling import kernel
+from lmps.jit.structs import Struct
 from lmps.solver.kernels import basis, simplex, tuning
 from lmps.solver.kernels.assets import Assets
 from lmps.solver.kernels.completion import Completion, finish, offer_if_whole
@@ -24,7 +25,6 @@ from lmps.solver.kernels.relaxation import (
     proves_infeasible,
     safe_bound,
 )
-from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.tableau import drop_slack_rows
 from lmps.solver.kernels.vectors import dot
 from lmps.solver.kernels.weighing import Weighing

@@ -5,10 +5,10 @@ from typing import Self
 import numpy as np
 
 from lmps.arrays import Floats
-from lmps.compiling import kernel
+from lmps.jit.compiling import kernel
+from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.relaxation import BY_SEATS, Relaxation, is_free
-from lmps.solver.kernels.structs import Struct
 
 _ALL = -1  # the last column sums over the assets
 

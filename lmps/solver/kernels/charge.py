@@ -9,7 +9,8 @@ import numpy as np
 
 from lmps import tolerances
 from lmps.arrays import Floats
-from lmps.compiling import kernel
+from lmps.jit.compiling import kernel
+from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.relaxation import (
     BUDGET_ROW,
@@ -20,7 +21,6 @@ from lmps.solver.kernels.relaxation import (
     Relaxation,
     is_free,
 )
-from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.tableau import add_rows_to
 from lmps.solver.kernels.vectors import clear
 

@@ -3,9 +3,9 @@
 from typing import Final
 
 from lmps.arrays import Floats
-from lmps.compiling import call_back, kernel
+from lmps.jit.compiling import call_back, kernel
+from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
-from lmps.solver.kernels.structs import Struct
 
 
 class Clock(Struct):

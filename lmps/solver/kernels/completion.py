@@ -6,14 +6,14 @@ import numpy as np
 
 from lmps import tolerances
 from lmps.arrays import Floats, Ints
-from lmps.compiling import kernel
+from lmps.jit.compiling import kernel
+from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.clock import spend
 from lmps.solver.kernels.incumbent import Incumbent, offer
 from lmps.solver.kernels.network import Network, clustering_cost, cost_with
 from lmps.solver.kernels.pool import Pool, rule_out_last
 from lmps.solver.kernels.relaxation import Relaxation, is_free
-from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.vectors import copy
 from lmps.solver.kernels.weighing import Weighing, note_weighing, score_bound, weigh
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from lmps import tolerances
 from lmps.arrays import Floats, Ints
-from lmps.compiling import kernel
+from lmps.jit.compiling import kernel
+from lmps.jit.structs import Struct
 from lmps.solver.kernels import ledger, tuning
 from lmps.solver.kernels.assets import Assets
 from lmps.solver.kernels.charge import Charge, best_total, price_rows
@@ -33,7 +34,6 @@ from lmps.solver.kernels.relaxation import (
     put_rows,
 )
 from lmps.solver.kernels.scores import note_scores, score_all, score_of
-from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.tableau import add_row, blank_row
 from lmps.solver.kernels.vectors import copy, dot, sort_descending
 

@@ -9,10 +9,10 @@ from typing import Self
 import numpy as np
 
 from lmps.arrays import Floats, Ints
-from lmps.compiling import kernel
-from lmps.lanes import WIDTH, aligned, bits, load, lowest_bit, padded, spread, total, where
+from lmps.jit.compiling import kernel
+from lmps.jit.lanes import WIDTH, aligned, bits, load, lowest_bit, padded, spread, total, where
+from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
-from lmps.solver.kernels.structs import Struct
 
 OUTSIDE = 1e30  # the key of a fixed column
 

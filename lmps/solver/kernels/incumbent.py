@@ -9,10 +9,10 @@ import numpy as np
 
 from lmps import tolerances
 from lmps.arrays import Floats, Ints
-from lmps.compiling import kernel
+from lmps.jit.compiling import kernel
+from lmps.jit.structs import Struct
 from lmps.model.problem import Problem
 from lmps.solver.kernels.network import Network
-from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.vectors import copy
 from lmps.solver.kernels.weighing import Weighing
 

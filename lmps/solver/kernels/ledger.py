@@ -8,8 +8,8 @@ from typing import Final, Self
 import numpy as np
 
 from lmps.arrays import Array, Floats
-from lmps.compiling import call_back, kernel
-from lmps.solver.kernels.structs import Struct
+from lmps.jit.compiling import call_back, kernel
+from lmps.jit.structs import Struct
 
 RISK, LOCATION, TURNOVER, COVER, LOCAL_COVER, PRUNE, BRANCH, END = range(8)
 INVESTED, NOT_MORE, BUDGET, LIMITS = range(4)  # the given rows; the limits' and counts' follow

@@ -6,10 +6,10 @@ from typing import Final, Self
 import numpy as np
 
 from lmps.arrays import Array, Floats, Ints
-from lmps.compiling import kernel
+from lmps.jit.compiling import kernel
+from lmps.jit.structs import Struct
 from lmps.model.problem import Problem
 from lmps.solver.kernels import tuning
-from lmps.solver.kernels.structs import Struct
 
 FREE, EXCLUDED, REQUIRED = -1, 0, 1  # an asset's entry in an array `fixed`
 _BLOCK = 256  # rows of the distance matrix handled at a time, to keep temporaries small

@@ -4,7 +4,7 @@ import numpy as np
 
 from lmps import tolerances
 from lmps.arrays import Floats
-from lmps.compiling import kernel
+from lmps.jit.compiling import kernel
 from lmps.solver.kernels import ledger, tuning
 from lmps.solver.kernels.assets import Assets, safety, score_by_worst
 from lmps.solver.kernels.clock import spend

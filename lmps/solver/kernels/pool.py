@@ -5,12 +5,12 @@ from typing import Self
 import numpy as np
 
 from lmps.arrays import Array, Floats, Ints
-from lmps.compiling import kernel
-from lmps.lanes import lowest_bit
+from lmps.jit.compiling import kernel
+from lmps.jit.lanes import lowest_bit
+from lmps.jit.structs import Struct
 from lmps.solver.kernels import ledger, tuning
 from lmps.solver.kernels.clock import spend
 from lmps.solver.kernels.relaxation import COVER, Relaxation
-from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.tableau import add_row, blank_row
 from lmps.solver.kernels.vectors import dot
 

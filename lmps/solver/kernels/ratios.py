@@ -5,12 +5,13 @@ It sees the variables in focus, by position: the columns, then the rows' slacks.
 
 from typing import Self
 
-from lmps import lanes, tolerances
+from lmps import tolerances
 from lmps.arrays import Floats
-from lmps.compiling import kernel
-from lmps.lanes import WIDTH, aligned, greater, lesser, load, spread, store, where
+from lmps.jit import lanes
+from lmps.jit.compiling import kernel
+from lmps.jit.lanes import WIDTH, aligned, greater, lesser, load, spread, store, where
+from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
-from lmps.solver.kernels.structs import Struct
 
 _NEVER = 1e30
 

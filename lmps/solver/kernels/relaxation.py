@@ -11,13 +11,13 @@ import numpy as np
 
 from lmps import tolerances
 from lmps.arrays import Floats, Ints
-from lmps.compiling import kernel
+from lmps.jit.compiling import kernel
+from lmps.jit.structs import Struct
 from lmps.solver.kernels import basis, ledger, simplex, tuning
 from lmps.solver.kernels.assets import Assets
 from lmps.solver.kernels.incumbent import Incumbent
 from lmps.solver.kernels.ledger import Ledger
 from lmps.solver.kernels.network import EXCLUDED, FREE, REQUIRED, Network
-from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.tableau import EQUALITY, PERMANENT, Block, Lp, add_row, blank_row, empty
 from lmps.solver.kernels.vectors import clear, copy
 

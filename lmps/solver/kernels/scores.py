@@ -10,11 +10,11 @@ from typing import Self
 import numpy as np
 
 from lmps.arrays import Floats
-from lmps.compiling import kernel
+from lmps.jit.compiling import kernel
+from lmps.jit.structs import Struct
 from lmps.solver.kernels import ledger
 from lmps.solver.kernels.assets import Assets
 from lmps.solver.kernels.clock import spend
-from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.vectors import add_rows, add_scaled, clear, copy, dot
 
 

@@ -6,10 +6,11 @@ any multipliers, good or bad, into a valid bound.
 
 import numpy as np
 
-from lmps import lanes, tolerances
+from lmps import tolerances
 from lmps.arrays import Floats
-from lmps.compiling import kernel
-from lmps.lanes import WIDTH, greater, lesser, load, padded, spread, store, where
+from lmps.jit import lanes
+from lmps.jit.compiling import kernel
+from lmps.jit.lanes import WIDTH, greater, lesser, load, padded, spread, store, where
 from lmps.solver.kernels import basis, focus, ratios, tuning
 from lmps.solver.kernels.clock import spend
 from lmps.solver.kernels.tableau import EQUALITY, Lp, add_rows_to

@@ -9,14 +9,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from lmps.arrays import Array, Ints
-from lmps.compiling import entry, kernel
+from lmps.jit.compiling import entry, kernel
+from lmps.jit.structs import Struct
 from lmps.solver.kernels import ledger, tuning
 from lmps.solver.kernels.bounding import CLOSED, Bounder, bound_node
 from lmps.solver.kernels.branching import History, branching_asset, learn
 from lmps.solver.kernels.clock import is_up
 from lmps.solver.kernels.incumbent import set_levels
 from lmps.solver.kernels.relaxation import Relaxation, fix, limit_of, start
-from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.tableau import Saved, drop_slack_rows, pop, push
 from lmps.solver.kernels.tabu import Tabu, take_step
 

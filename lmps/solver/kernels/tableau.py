@@ -11,12 +11,12 @@ import numpy as np
 
 from lmps import tolerances
 from lmps.arrays import Array, Floats, Ints
-from lmps.compiling import kernel
-from lmps.lanes import WIDTH, aligned, padded, store
+from lmps.jit.compiling import kernel
+from lmps.jit.lanes import WIDTH, aligned, padded, store
+from lmps.jit.structs import Struct
 from lmps.solver.kernels.clock import Clock
 from lmps.solver.kernels.focus import Focus
 from lmps.solver.kernels.ratios import Ratios
-from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.vectors import clear, copy, dot, sum_rows
 
 UNBOUNDED = 1e30

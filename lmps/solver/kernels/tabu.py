@@ -10,13 +10,13 @@ from typing import Self
 import numpy as np
 
 from lmps.arrays import Floats, Ints
-from lmps.compiling import entry, kernel
+from lmps.jit.compiling import entry, kernel
+from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.clock import is_up, spend
 from lmps.solver.kernels.incumbent import Incumbent, offer
 from lmps.solver.kernels.limits import miscount
 from lmps.solver.kernels.network import FREE, Network, clustering_cost
-from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.vectors import clear, copy
 from lmps.solver.kernels.weighing import Weighing, score_bound, weigh
 

@@ -1,8 +1,8 @@
 """Loops over vectors. Only those that say so need their arrays padded to whole lanes."""
 
 from lmps.arrays import Array, Floats, Ints
-from lmps.compiling import kernel
-from lmps.lanes import WIDTH, bits, load, lowest_bit, spread, store, total
+from lmps.jit.compiling import kernel
+from lmps.jit.lanes import WIDTH, bits, load, lowest_bit, spread, store, total
 
 
 @kernel

@@ -10,7 +10,8 @@ import numpy as np
 
 from lmps import tolerances
 from lmps.arrays import Floats, Ints
-from lmps.compiling import entry, kernel
+from lmps.jit.compiling import entry, kernel
+from lmps.jit.structs import Struct
 from lmps.solver.kernels import basis, ledger, simplex, tuning
 from lmps.solver.kernels.assets import Assets, fill_by, safety
 from lmps.solver.kernels.generation import Generator, forget_centre, optimise
@@ -31,7 +32,6 @@ from lmps.solver.kernels.scores import (
     score_all,
     take_point,
 )
-from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.vectors import clear, copy, dot
 
 

@@ -8,10 +8,10 @@ import pytest
 from scipy.optimize import linprog
 
 import lmps
+from lmps.jit.structs import Struct
 from lmps.solver.attempt import Attempt
 from lmps.solver.kernels.network import FREE, greedy_medians
 from lmps.solver.kernels.relaxation import BY_COST, BY_RISK, BY_SEATS, COVER, LOCATION
-from lmps.solver.kernels.structs import Struct
 from lmps.solver.kernels.tableau import EQUALITY
 from lmps.solver.pacing import Pacer
 from lmps.solver.weights import Weigher

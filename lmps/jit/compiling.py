@@ -13,7 +13,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 
-from lmps.machine_code import cached
+from lmps.jit.machine_code import cached
 
 KERNELS: list[object] = []  # to count them as they compile
 Function = TypeVar("Function", bound=Callable[..., Any])

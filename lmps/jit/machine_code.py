@@ -30,10 +30,10 @@ def _folder() -> Path:
     numba notices a change only in the file that defines a cached function, and would go on
     running the old code of a callee from another file.
     """
-    package, config = Path(__file__).parent, vars(numba.config)
-    sources = [package / name for name in ("compiling.py", "lanes.py", "tolerances.py")]
-    for folder in ("solver/kernels", "risk"):
-        sources += sorted((package / folder).glob("*.py"))
+    package, config = Path(__file__).parents[1], vars(numba.config)
+    sources = [package / "tolerances.py"]
+    for folder in ("jit", "solver/kernels", "risk"):
+        sources += sorted((package / folder).rglob("*.py"))
     processor = (
         config["CPU_NAME"] or llvm.get_host_cpu_name(),
         config["CPU_FEATURES"],

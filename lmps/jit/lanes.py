@@ -17,7 +17,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from lmps.arrays import Floats
-from lmps.compiling import kernel
+from lmps.jit.compiling import kernel
 
 WIDTH = 8
 _DOUBLES, _INDEX = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
