@@ -13,8 +13,8 @@ from lmps.model.solution import SolverOptions
 from lmps.proof import checker
 from lmps.proof.steps import Steps, given_units
 from lmps.solver.attempt import Attempt, OutOfTimeError
-from lmps.solver.kernels import ledger, tuning
-from lmps.solver.kernels.ledger import Ledger
+from lmps.solver.kernels import proof_log, tuning
+from lmps.solver.kernels.proof_log import Ledger
 from lmps.solver.ladder import Descent
 from lmps.solver.pacing import Pacer
 from lmps.solver.solve import prepare
@@ -50,7 +50,7 @@ def record(
     """The steps, in the kernels' units, that show that no merit passes `aim`; and the groups."""
     groups, end = np.zeros(problem.size, np.int32), Steps.of([(checker.END, {})])
     if evident_conflict(replace(problem, return_floor=None)):  # the weights cannot sum to 1
-        rows = ledger.INVESTED, ledger.NOT_MORE
+        rows = proof_log.INVESTED, proof_log.NOT_MORE
         return Steps.joined([Steps.of([(checker.PRUNE, {row: 1.0}) for row in rows]), end]), groups
     prepare()
     attempt = Attempt(problem, SolverOptions(time_limit=time_limit, tolerance=_FINEST))

@@ -9,7 +9,7 @@ from lmps.arrays import Array, Floats
 from lmps.model.problem import Problem
 from lmps.proof.checker import COVER, LOCAL_COVER, LOCATION, PRUNE, RISK, dense
 from lmps.risk.base import CompiledRisk
-from lmps.solver.kernels.ledger import SHARES
+from lmps.solver.kernels.proof_log import SHARES
 
 _SUMS = (COVER, LOCAL_COVER, PRUNE)
 

@@ -13,9 +13,9 @@ from lmps.risk.base import CompiledRisk
 from lmps.risk.checking import check_dual_set
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.assets import Assets, Oracle
-from lmps.solver.kernels.ledger import Ledger
-from lmps.solver.kernels.pricing import Pricing
-from lmps.solver.kernels.weighing import Weighing, weigh_set
+from lmps.solver.kernels.proof_log import Ledger
+from lmps.solver.kernels.risk.dual_lp import Pricing
+from lmps.solver.kernels.risk.evaluation import Weighing, weigh_set
 from lmps.solver.pacing import Pacer
 
 

@@ -12,10 +12,10 @@ from lmps.solver.attempt import OutOfTimeError
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.assets import safety_range
 from lmps.solver.kernels.bounding import Bounder
+from lmps.solver.kernels.cuts.pool import Pool
 from lmps.solver.kernels.incumbent import Incumbent
 from lmps.solver.kernels.network import EXCLUDED, FREE, REQUIRED, Network, greedy_medians
-from lmps.solver.kernels.pool import Pool
-from lmps.solver.kernels.relaxation import BY_COST, BY_RISK, BY_SEATS, Relaxation
+from lmps.solver.kernels.node_lp import BY_COST, BY_RISK, BY_SEATS, Relaxation
 from lmps.solver.kernels.subtree import Tree, search_subtree
 from lmps.solver.kernels.tabu import Tabu, tabu_search
 from lmps.solver.weights import Weigher

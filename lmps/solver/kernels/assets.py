@@ -10,8 +10,8 @@ from lmps.jit.compiling import call_back, entry, kernel
 from lmps.jit.structs import Struct
 from lmps.model.problem import Problem
 from lmps.solver.kernels.clock import Clock, spend
-from lmps.solver.kernels.ledger import Ledger
 from lmps.solver.kernels.limits import Limits
+from lmps.solver.kernels.proof_log import Ledger
 from lmps.solver.kernels.vectors import combine, copy, dot, sort_descending
 
 

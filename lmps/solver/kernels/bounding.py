@@ -6,15 +6,17 @@ import numpy as np
 
 from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
-from lmps.solver.kernels import basis, simplex, tuning
+from lmps.solver.kernels import tuning
 from lmps.solver.kernels.assets import Assets
-from lmps.solver.kernels.completion import Completion, finish, offer_if_whole
-from lmps.solver.kernels.covers import Covers, add_new_cover
+from lmps.solver.kernels.cuts.covers import Covers, add_new_cover
+from lmps.solver.kernels.cuts.model_rows import add_plain_cuts
+from lmps.solver.kernels.cuts.pool import Pool, add_pooled_cover
+from lmps.solver.kernels.enumeration import Completion, finish, offer_if_whole
 from lmps.solver.kernels.incumbent import Incumbent
+from lmps.solver.kernels.lp import basis, simplex
+from lmps.solver.kernels.lp.tableau import drop_slack_rows
 from lmps.solver.kernels.network import Network
-from lmps.solver.kernels.plain_cuts import add_plain_cuts
-from lmps.solver.kernels.pool import Pool, add_pooled_cover
-from lmps.solver.kernels.relaxation import (
+from lmps.solver.kernels.node_lp import (
     BUDGET_ROW,
     BY_SEATS,
     Relaxation,
@@ -25,9 +27,8 @@ from lmps.solver.kernels.relaxation import (
     proves_infeasible,
     safe_bound,
 )
-from lmps.solver.kernels.tableau import drop_slack_rows
+from lmps.solver.kernels.risk.evaluation import Weighing
 from lmps.solver.kernels.vectors import dot
-from lmps.solver.kernels.weighing import Weighing
 
 CLOSED = np.inf
 _SOLVED, _PRUNED, _FAILED = range(3)

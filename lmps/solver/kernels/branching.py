@@ -8,7 +8,7 @@ from lmps.arrays import Floats
 from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
-from lmps.solver.kernels.relaxation import BY_SEATS, Relaxation, is_free
+from lmps.solver.kernels.node_lp import BY_SEATS, Relaxation, is_free
 
 _ALL = -1  # the last column sums over the assets
 

@@ -13,8 +13,8 @@ from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
 from lmps.model.problem import Problem
 from lmps.solver.kernels.network import Network
+from lmps.solver.kernels.risk.evaluation import Weighing
 from lmps.solver.kernels.vectors import copy
-from lmps.solver.kernels.weighing import Weighing
 
 
 class Incumbent(Struct):

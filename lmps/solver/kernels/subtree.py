@@ -11,13 +11,13 @@ import numpy as np
 from lmps.arrays import Array, Ints
 from lmps.jit.compiling import entry, kernel
 from lmps.jit.structs import Struct
-from lmps.solver.kernels import ledger, tuning
+from lmps.solver.kernels import proof_log, tuning
 from lmps.solver.kernels.bounding import CLOSED, Bounder, bound_node
 from lmps.solver.kernels.branching import History, branching_asset, learn
 from lmps.solver.kernels.clock import is_up
 from lmps.solver.kernels.incumbent import set_levels
-from lmps.solver.kernels.relaxation import Relaxation, fix, limit_of, start
-from lmps.solver.kernels.tableau import Saved, drop_slack_rows, pop, push
+from lmps.solver.kernels.lp.tableau import Saved, drop_slack_rows, pop, push
+from lmps.solver.kernels.node_lp import Relaxation, fix, limit_of, start
 from lmps.solver.kernels.tabu import Tabu, take_step
 
 _STEP = np.dtype([("asset", "i8"), ("taken", "i8"), ("z", "f8"), ("bound", "f8")])
@@ -99,7 +99,7 @@ def _search(bounder: Bounder, tree: Tree, fixed: Ints, max_nodes: int) -> bool:
             gain = min(tree.bound, limit_of(node, bounder.best)) - step.bound
             learn(tree.history, step.asset, step.taken, step.z, gain)
         if tree.bound == CLOSED:
-            ledger.note(node.ledger, ledger.END, 0)
+            proof_log.note(node.ledger, proof_log.END, 0)
         if tree.bound < CLOSED:
             if clock.stopped:
                 break
@@ -134,7 +134,7 @@ def _branch(tree: Tree, node: Relaxation) -> None:
     tree.waiting[tree.saved.count] = tree.depth
     drop_slack_rows(node.lp)
     push(tree.saved, node.lp)
-    ledger.note(node.ledger, ledger.BRANCH, j)
+    proof_log.note(node.ledger, proof_log.BRANCH, j)
     fix(node, j, True)
     tree.depth += 1
 

@@ -17,8 +17,8 @@ from lmps.solver.kernels.clock import is_up, spend
 from lmps.solver.kernels.incumbent import Incumbent, offer
 from lmps.solver.kernels.limits import miscount
 from lmps.solver.kernels.network import FREE, Network, clustering_cost
+from lmps.solver.kernels.risk.evaluation import Weighing, score_bound, weigh
 from lmps.solver.kernels.vectors import clear, copy
-from lmps.solver.kernels.weighing import Weighing, score_bound, weigh
 
 
 class Tabu(Struct):

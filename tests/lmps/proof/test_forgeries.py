@@ -30,7 +30,7 @@ from lmps.proof.checker import (
 )
 from lmps.proof.claims import Claim
 from lmps.solver.kernels import tuning
-from lmps.solver.kernels.pool import Pool
+from lmps.solver.kernels.cuts.pool import Pool
 from tests.enumeration import feasible, portfolios, random_problem
 
 KINDS = RISK, LOCATION, TURNOVER, COVER, LOCAL_COVER, PRUNE, BRANCH, END

@@ -8,7 +8,7 @@ import pytest
 
 import lmps
 from lmps.solver.kernels import tuning
-from lmps.solver.kernels.relaxation import BY_SEATS
+from lmps.solver.kernels.node_lp import BY_SEATS
 from lmps.solver.ladder import Descent, Ladder
 from lmps.solver.solve import prepare
 from lmps.solver.workspace import Workspace

@@ -10,12 +10,12 @@ from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.clock import spend
+from lmps.solver.kernels.cuts.pool import Pool, rule_out_last
 from lmps.solver.kernels.incumbent import Incumbent, offer
 from lmps.solver.kernels.network import Network, clustering_cost, cost_with
-from lmps.solver.kernels.pool import Pool, rule_out_last
-from lmps.solver.kernels.relaxation import Relaxation, is_free
+from lmps.solver.kernels.node_lp import Relaxation, is_free
+from lmps.solver.kernels.risk.evaluation import Weighing, note_weighing, score_bound, weigh
 from lmps.solver.kernels.vectors import copy
-from lmps.solver.kernels.weighing import Weighing, note_weighing, score_bound, weigh
 
 
 class Completion(Struct):

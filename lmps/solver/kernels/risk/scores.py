@@ -12,7 +12,7 @@ import numpy as np
 from lmps.arrays import Floats
 from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
-from lmps.solver.kernels import ledger
+from lmps.solver.kernels import proof_log
 from lmps.solver.kernels.assets import Assets
 from lmps.solver.kernels.clock import spend
 from lmps.solver.kernels.vectors import add_rows, add_scaled, clear, copy, dot
@@ -110,25 +110,25 @@ def score_of(scores: Scores, j: int) -> float:
 def note_scores(scores: Scores, kind: int, threshold: float, with_risk: bool) -> int:
     """Begin a step with the rows that sum to (scores − threshold)·x ≥ the level − threshold."""
     book, has_point = scores.assets.ledger, False
-    if not ledger.is_kept(book):
-        return ledger.NO_ROW
+    if not proof_log.is_kept(book):
+        return proof_log.NO_ROW
     for entry in scores.q:
         has_point |= entry != 0.0
-    risk = turnover = ledger.NO_ROW
+    risk = turnover = proof_log.NO_ROW
     if with_risk:
-        subject = ledger.POINT if has_point or not len(scores.w) else ledger.SHARES
-        vector = scores.q if subject == ledger.POINT else scores.w
-        risk = ledger.note_vector(book, ledger.RISK, subject, vector, 1.0)
+        subject = proof_log.POINT if has_point or not len(scores.w) else proof_log.SHARES
+        vector = scores.q if subject == proof_log.POINT else scores.w
+        risk = proof_log.note_vector(book, proof_log.RISK, subject, vector, 1.0)
     price = scores.turnover_price[0] if len(scores.turnover_price) else 0.0
     if price > 0.0:
-        turnover = ledger.note_vector(book, ledger.TURNOVER, 0, scores.turnover_parts, price)
+        turnover = proof_log.note_vector(book, proof_log.TURNOVER, 0, scores.turnover_parts, price)
         threshold -= _turnover_constant(scores)
-    number = ledger.note(book, kind, 0)
-    ledger.put(book, risk, 1.0)
-    ledger.put(book, turnover, price)
-    ledger.put_invested(book, threshold)
+    number = proof_log.note(book, kind, 0)
+    proof_log.put(book, risk, 1.0)
+    proof_log.put(book, turnover, price)
+    proof_log.put_invested(book, threshold)
     for k in range(len(scores.prices)):
-        ledger.put(book, ledger.LIMITS + k, scores.prices[k])
+        proof_log.put(book, proof_log.LIMITS + k, scores.prices[k])
     return number
 
 

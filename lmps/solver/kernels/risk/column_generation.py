@@ -11,11 +11,12 @@ import numpy as np
 from lmps.arrays import Floats
 from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
-from lmps.solver.kernels import basis, simplex, tuning
+from lmps.solver.kernels import tuning
 from lmps.solver.kernels.assets import safety_of_outcome
 from lmps.solver.kernels.limits import turnover_row
-from lmps.solver.kernels.pricing import CONVEXITY_ROW, Pricing, read_portfolio
-from lmps.solver.kernels.tableau import Lp, set_entry
+from lmps.solver.kernels.lp import basis, simplex
+from lmps.solver.kernels.lp.tableau import Lp, set_entry
+from lmps.solver.kernels.risk.dual_lp import CONVEXITY_ROW, Pricing, read_portfolio
 from lmps.solver.kernels.vectors import combine, copy, dot
 
 

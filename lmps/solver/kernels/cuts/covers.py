@@ -13,12 +13,19 @@ from lmps import tolerances
 from lmps.arrays import Floats, Ints
 from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
-from lmps.solver.kernels import ledger, tuning
+from lmps.solver.kernels import proof_log, tuning
 from lmps.solver.kernels.assets import Assets
-from lmps.solver.kernels.charge import Charge, best_total, price_rows
-from lmps.solver.kernels.generation import Generator, forget_centre, optimise
-from lmps.solver.kernels.pool import Pool, keep, strength
-from lmps.solver.kernels.pricing import (
+from lmps.solver.kernels.cuts.lagrangian import Charge, best_total, price_rows
+from lmps.solver.kernels.cuts.pool import Pool, keep, strength
+from lmps.solver.kernels.lp.tableau import add_row, blank_row
+from lmps.solver.kernels.node_lp import (
+    BY_SEATS,
+    COVER,
+    Relaxation,
+    put_rows,
+)
+from lmps.solver.kernels.risk.column_generation import Generator, forget_centre, optimise
+from lmps.solver.kernels.risk.dual_lp import (
     Pricing,
     add_member,
     begin,
@@ -27,14 +34,7 @@ from lmps.solver.kernels.pricing import (
     read_witness,
     release_member,
 )
-from lmps.solver.kernels.relaxation import (
-    BY_SEATS,
-    COVER,
-    Relaxation,
-    put_rows,
-)
-from lmps.solver.kernels.scores import note_scores, score_all, score_of
-from lmps.solver.kernels.tableau import add_row, blank_row
+from lmps.solver.kernels.risk.scores import note_scores, score_all, score_of
 from lmps.solver.kernels.vectors import copy, dot, sort_descending
 
 
@@ -163,14 +163,14 @@ def _add_cover(covers: Covers, threshold: float) -> bool:
 def _note_cover(covers: Covers, threshold: float) -> int:
     """The checker is given a score halfway between the assets left out and the threshold."""
     node, scores, highest = covers.node, covers.pricing.scores, threshold - 1.0
-    if not ledger.is_kept(node.ledger):
-        return ledger.NO_ROW
+    if not proof_log.is_kept(node.ledger):
+        return proof_log.NO_ROW
     for score in covers.best_scores:
         highest = highest if _is_covered(score, threshold) else max(highest, score)
     copy(scores.witness, covers.best_witness, len(scores.witness))
-    kind = ledger.COVER if covers.lower == 0.0 else ledger.LOCAL_COVER
+    kind = proof_log.COVER if covers.lower == 0.0 else proof_log.LOCAL_COVER
     number = note_scores(scores, kind, (highest + threshold - tolerances.SCORE_MARGIN) / 2, True)
-    if kind == ledger.LOCAL_COVER:
+    if kind == proof_log.LOCAL_COVER:
         put_rows(node, covers.charge.row_factors, -1.0)
     return number
 

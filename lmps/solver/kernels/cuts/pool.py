@@ -8,10 +8,10 @@ from lmps.arrays import Array, Floats, Ints
 from lmps.jit.compiling import kernel
 from lmps.jit.lanes import lowest_bit
 from lmps.jit.structs import Struct
-from lmps.solver.kernels import ledger, tuning
+from lmps.solver.kernels import proof_log, tuning
 from lmps.solver.kernels.clock import spend
-from lmps.solver.kernels.relaxation import COVER, Relaxation
-from lmps.solver.kernels.tableau import add_row, blank_row
+from lmps.solver.kernels.lp.tableau import add_row, blank_row
+from lmps.solver.kernels.node_lp import COVER, Relaxation
 from lmps.solver.kernels.vectors import dot
 
 _UNIT = 127  # a z-mass of 1, so that the sum of two fits in a byte
@@ -108,8 +108,8 @@ def rule_out_last(
                 if lacking != 0:
                     c = 8 * k + lowest_bit(lacking) // 8
                     _keep_members(pool, c, promise)
-                    ledger.note(node.ledger, ledger.PRUNE, 0)
-                    ledger.put(node.ledger, pool.number[c], 1.0)
+                    proof_log.note(node.ledger, proof_log.PRUNE, 0)
+                    proof_log.put(node.ledger, pool.number[c], 1.0)
                     break
 
 

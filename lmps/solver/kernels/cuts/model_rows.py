@@ -5,13 +5,14 @@ import numpy as np
 from lmps import tolerances
 from lmps.arrays import Floats
 from lmps.jit.compiling import kernel
-from lmps.solver.kernels import ledger, tuning
+from lmps.solver.kernels import proof_log, tuning
 from lmps.solver.kernels.assets import Assets, safety, score_by_worst
 from lmps.solver.kernels.clock import spend
 from lmps.solver.kernels.incumbent import Incumbent
 from lmps.solver.kernels.limits import Limits
+from lmps.solver.kernels.lp.tableau import add_row, blank_row
 from lmps.solver.kernels.network import Network
-from lmps.solver.kernels.relaxation import (
+from lmps.solver.kernels.node_lp import (
     BUDGET_ROW,
     BY_COST,
     BY_RISK,
@@ -24,7 +25,6 @@ from lmps.solver.kernels.relaxation import (
     Relaxation,
     set_weight_entry,
 )
-from lmps.solver.kernels.tableau import add_row, blank_row
 from lmps.solver.kernels.vectors import clear, copy, dot
 
 _STRIDE = 8
@@ -77,7 +77,7 @@ def _add_counts(node: Relaxation, limits: Limits) -> bool:
             slot = blank_row(lp, COVER)
             if slot >= 0:
                 copy(lp.rows[slot, z.first : z.end], limits.counted[k], len(z.value))
-                lp.about[slot].number = ledger.LIMITS + len(limits.rows) + k
+                lp.about[slot].number = proof_log.LIMITS + len(limits.rows) + k
                 add_row(lp, slot, limits.most_counted[k])
                 added = True
     return added
@@ -92,7 +92,7 @@ def _add_limits(node: Relaxation, assets: Assets) -> bool:
             if slot >= 0:
                 for j in range(assets.count):
                     set_weight_entry(node, assets, slot, j, -rows[k, j])
-                lp.about[slot].number = ledger.LIMITS + k
+                lp.about[slot].number = proof_log.LIMITS + k
                 add_row(lp, slot, 0.0)
                 added = True
     return added
@@ -107,11 +107,11 @@ def _add_turnover(node: Relaxation, assets: Assets) -> bool:
     slot = blank_row(lp, LIMIT) if short > tuning.TURNOVER_VIOLATION else -1
     if slot < 0:
         return False
-    lp.about[slot].number = ledger.note(node.ledger, ledger.TURNOVER, 0)
+    lp.about[slot].number = proof_log.note(node.ledger, proof_log.TURNOVER, 0)
     for j in range(assets.count):
         if node.weights[j] < previous[j] * z.value[j]:
             set_weight_entry(node, assets, slot, j, -1.0)
-            ledger.put(node.ledger, j, 1.0)
+            proof_log.put(node.ledger, j, 1.0)
         else:
             lp.rows[slot, z.first + j] = -previous[j]
     add_row(lp, slot, -assets.limits.least_kept)
@@ -154,8 +154,8 @@ def _add_risk_cut(node: Relaxation, assets: Assets, slack: float) -> bool:
     for j in range(assets.count):
         set_weight_entry(node, assets, slot, j, -scores[j])
     lp.rows[slot, node.theta.first] = 1.0
-    lp.about[slot].number = ledger.note_vector(
-        node.ledger, ledger.RISK, ledger.POINT, assets.worst, 1.0
+    lp.about[slot].number = proof_log.note_vector(
+        node.ledger, proof_log.RISK, proof_log.POINT, assets.worst, 1.0
     )
     add_row(lp, slot, 0.0)
     return True
@@ -225,8 +225,8 @@ def _add_location_cut(node: Relaxation, network: Network, g: int, slack: float) 
     if not radii + dot(entries, z.value, len(entries)) - node.w.value[g] > slack:
         return False
     lp.rows[slot, node.w.first + g] = -1.0
-    lp.about[slot].number = ledger.note(node.ledger, ledger.LOCATION, g)
-    for i in range(len(entries) * ledger.is_kept(node.ledger)):
-        ledger.put(node.ledger, node.ranks[i], 1.0 * (network.group[i] == g))
+    lp.about[slot].number = proof_log.note(node.ledger, proof_log.LOCATION, g)
+    for i in range(len(entries) * proof_log.is_kept(node.ledger)):
+        proof_log.put(node.ledger, node.ranks[i], 1.0 * (network.group[i] == g))
     add_row(lp, slot, -radii)
     return True

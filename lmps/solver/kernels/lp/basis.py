@@ -4,7 +4,7 @@ from lmps import tolerances
 from lmps.arrays import Floats
 from lmps.jit.compiling import kernel
 from lmps.jit.lanes import WIDTH, load, padded, spread, store
-from lmps.solver.kernels.tableau import Lp, add_rows_to
+from lmps.solver.kernels.lp.tableau import Lp, add_rows_to
 from lmps.solver.kernels.vectors import clear, copy, dot, sum_rows
 
 

@@ -15,8 +15,8 @@ from lmps.jit.compiling import kernel
 from lmps.jit.lanes import WIDTH, aligned, padded, store
 from lmps.jit.structs import Struct
 from lmps.solver.kernels.clock import Clock
-from lmps.solver.kernels.focus import Focus
-from lmps.solver.kernels.ratios import Ratios
+from lmps.solver.kernels.lp.ratio_test import Ratios
+from lmps.solver.kernels.lp.working_set import Focus
 from lmps.solver.kernels.vectors import clear, copy, dot, sum_rows
 
 UNBOUNDED = 1e30

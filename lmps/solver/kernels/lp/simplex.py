@@ -11,9 +11,10 @@ from lmps.arrays import Floats
 from lmps.jit import lanes
 from lmps.jit.compiling import kernel
 from lmps.jit.lanes import WIDTH, greater, lesser, load, padded, spread, store, where
-from lmps.solver.kernels import basis, focus, ratios, tuning
+from lmps.solver.kernels import tuning
 from lmps.solver.kernels.clock import spend
-from lmps.solver.kernels.tableau import EQUALITY, Lp, add_rows_to
+from lmps.solver.kernels.lp import basis, ratio_test, working_set
+from lmps.solver.kernels.lp.tableau import EQUALITY, Lp, add_rows_to
 from lmps.solver.kernels.vectors import dot, find, sum_rows
 
 OPTIMAL, ABOVE_LIMIT, INFEASIBLE, STALLED = 0, 1, 2, 3  # STALLED also if the clock has stopped
@@ -59,8 +60,8 @@ def _refocus(lp: Lp, wanted: int) -> None:
     for j in range(lp.columns):
         is_fixed = (lp.low[j] == lp.high[j]) & (reluctance[j] > 0.0)
         key = lp.reduced[j] * lp.move[j] * reluctance[j]
-        keys[j] = focus.OUTSIDE if is_fixed else key if key > 0.0 else 0.0
-    focus.choose(lp.focus, wanted)
+        keys[j] = working_set.OUTSIDE if is_fixed else key if key > 0.0 else 0.0
+    working_set.choose(lp.focus, wanted)
     lp.focus.patience = tuning.FOCUS_PATIENCE + lp.pivots
 
 
@@ -104,7 +105,7 @@ def _pivot_in_focus(lp: Lp, limit: float, wanted: float) -> int:
             status = _TOO_WIDE
             break
         tight = _find_pivot_row(lp, place)
-        position = ratios.entering(test, excess)
+        position = ratio_test.entering(test, excess)
         if position < 0:
             for i in range(lp.size):
                 lp.ray[i] = lp.inverse[i, place] * (-1.0 if excess > 0.0 else 1.0)
@@ -124,7 +125,7 @@ def _gather_state(lp: Lp) -> None:
     """Copy what the pivots need to where they can take it in whole lanes."""
     chosen, test, scratch, size = lp.focus, lp.ratios, lp.scratch, lp.size
     for i in range(chosen.packed, size):
-        focus.pack(chosen, lp.rows[lp.slot[i]])
+        working_set.pack(chosen, lp.rows[lp.slot[i]])
     test.width = chosen.width + padded(size)
     for end in (max(chosen.width, WIDTH), test.width):
         store(test.move, end - WIDTH, 0.0)

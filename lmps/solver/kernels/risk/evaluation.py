@@ -12,11 +12,12 @@ from lmps import tolerances
 from lmps.arrays import Floats, Ints
 from lmps.jit.compiling import entry, kernel
 from lmps.jit.structs import Struct
-from lmps.solver.kernels import basis, ledger, simplex, tuning
+from lmps.solver.kernels import proof_log, tuning
 from lmps.solver.kernels.assets import Assets, fill_by, safety
-from lmps.solver.kernels.generation import Generator, forget_centre, optimise
 from lmps.solver.kernels.limits import miscount, shortfall, turnover_row
-from lmps.solver.kernels.pricing import (
+from lmps.solver.kernels.lp import basis, simplex
+from lmps.solver.kernels.risk.column_generation import Generator, forget_centre, optimise
+from lmps.solver.kernels.risk.dual_lp import (
     Pricing,
     add_member,
     begin,
@@ -24,7 +25,7 @@ from lmps.solver.kernels.pricing import (
     read_portfolio,
     read_witness,
 )
-from lmps.solver.kernels.scores import (
+from lmps.solver.kernels.risk.scores import (
     Scores,
     add_prices,
     note_scores,
@@ -139,9 +140,9 @@ def weigh_set(weighing: Weighing, members: Ints) -> bool:
 def note_weighing(weighing: Weighing, is_feasible: bool) -> None:
     """Write down the last scores. A set without weights is ruled out by their prices alone."""
     if weighing.has_scores:
-        note_scores(weighing.scores, ledger.PRUNE, 0.0, True)
+        note_scores(weighing.scores, proof_log.PRUNE, 0.0, True)
         if not is_feasible:
-            note_scores(weighing.scores, ledger.PRUNE, 0.0, False)
+            note_scores(weighing.scores, proof_log.PRUNE, 0.0, False)
 
 
 @kernel

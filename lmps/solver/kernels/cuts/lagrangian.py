@@ -12,7 +12,8 @@ from lmps.arrays import Floats
 from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
-from lmps.solver.kernels.relaxation import (
+from lmps.solver.kernels.lp.tableau import add_rows_to
+from lmps.solver.kernels.node_lp import (
     BUDGET_ROW,
     BY_RISK,
     COVER,
@@ -21,7 +22,6 @@ from lmps.solver.kernels.relaxation import (
     Relaxation,
     is_free,
 )
-from lmps.solver.kernels.tableau import add_rows_to
 from lmps.solver.kernels.vectors import clear
 
 

@@ -13,12 +13,13 @@ from lmps import tolerances
 from lmps.arrays import Floats, Ints
 from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
-from lmps.solver.kernels import basis, ledger, simplex, tuning
+from lmps.solver.kernels import proof_log, tuning
 from lmps.solver.kernels.assets import Assets
 from lmps.solver.kernels.incumbent import Incumbent
-from lmps.solver.kernels.ledger import Ledger
+from lmps.solver.kernels.lp import basis, simplex
+from lmps.solver.kernels.lp.tableau import EQUALITY, PERMANENT, Block, Lp, add_row, blank_row, empty
 from lmps.solver.kernels.network import EXCLUDED, FREE, REQUIRED, Network
-from lmps.solver.kernels.tableau import EQUALITY, PERMANENT, Block, Lp, add_row, blank_row, empty
+from lmps.solver.kernels.proof_log import Ledger
 from lmps.solver.kernels.vectors import clear, copy
 
 RISK, LINK, LOCATION, COVER, LIMIT = range(2, 7)  # kinds of row; a COVER is any in z alone
@@ -126,7 +127,7 @@ def start(node: Relaxation, assets: Assets, fixed: Ints) -> None:
     lp.rows[count, : z.end] = lp.rows[count, node.spare.first] = 1.0
     lp.rows[budget, w.first : w.end] = 1.0
     add_row(lp, count, float(node.p))
-    lp.about[budget].number = ledger.BUDGET
+    lp.about[budget].number = proof_log.BUDGET
     add_row(lp, budget, 0.0)
     if node.kind != BY_SEATS:
         invested = blank_row(lp, EQUALITY)
@@ -216,16 +217,16 @@ def fix_by_reduced_cost(node: Relaxation, room: float) -> bool:
 @kernel
 def note_bound(node: Relaxation, is_ray: bool) -> None:
     """Write down the multipliers of the last bound. Under BY_COST its limit counts as a row."""
-    if ledger.is_kept(node.ledger):
+    if proof_log.is_kept(node.ledger):
         multipliers = node.lp.scratch.signed
         multipliers[BUDGET_ROW] += node.kind == BY_COST and not is_ray
-        ledger.note(node.ledger, ledger.PRUNE, 0)
+        proof_log.note(node.ledger, proof_log.PRUNE, 0)
         put_rows(node, multipliers, 1.0)
         if node.kind != BY_SEATS:
-            ledger.put_invested(node.ledger, multipliers[INVESTED_ROW])
+            proof_log.put_invested(node.ledger, multipliers[INVESTED_ROW])
 
 
 @kernel
 def put_rows(node: Relaxation, factors: Floats, sign: float) -> None:
     for i in range(node.lp.size):
-        ledger.put(node.ledger, node.lp.about[node.lp.slot[i]].number, sign * factors[i])
+        proof_log.put(node.ledger, node.lp.about[node.lp.slot[i]].number, sign * factors[i])

@@ -17,11 +17,12 @@ from lmps import tolerances
 from lmps.arrays import Floats, Ints
 from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
-from lmps.solver.kernels import basis, tuning
+from lmps.solver.kernels import tuning
 from lmps.solver.kernels.assets import Assets
 from lmps.solver.kernels.clock import spend
-from lmps.solver.kernels.scores import Scores, price_turnover
-from lmps.solver.kernels.tableau import EQUALITY, Block, Lp, add_row, blank_row, empty
+from lmps.solver.kernels.lp import basis
+from lmps.solver.kernels.lp.tableau import EQUALITY, Block, Lp, add_row, blank_row, empty
+from lmps.solver.kernels.risk.scores import Scores, price_turnover
 from lmps.solver.kernels.vectors import add_rows, add_scaled, clear, combine, copy, dot
 
 _MEMBER = 2  # kind of row
