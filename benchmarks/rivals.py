@@ -13,7 +13,7 @@ import lmps
 from benchmarks import hard
 from benchmarks.common import Bench, show, window
 from lmps.selection.api import Posed
-from lmps.solver.printed_model import model_text
+from lmps.solver.scip.printed_model import model_text
 
 _LIMIT = 30.0
 _CASES: dict[str, Callable[[], Posed]] = {

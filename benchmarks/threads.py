@@ -12,8 +12,8 @@ from benchmarks import hard
 from benchmarks.common import Bench, show
 from lmps.arrays import Ints
 from lmps.solver.kernels.network import FREE
+from lmps.solver.search.workspace import Workspace
 from lmps.solver.solve import prepare
-from lmps.solver.workspace import Workspace
 
 _CASES = [
     (754, 1258, "cvar", 10),

@@ -49,7 +49,7 @@ def export(
 ) -> None:
     """Write one solve's MILP, as the paper prints it. A budget takes solving its two anchors."""
     from grid.store.files import write_text
-    from lmps.solver.printed_model import check_suffix, model_text
+    from lmps.solver.scip.printed_model import check_suffix, model_text
 
     check_suffix(out)
     step = _step(name, gamma, risk_cap)

@@ -25,7 +25,7 @@ from lmps.data.sources import DEMO, demo_prices, locate, sha256
 from lmps.errors import InputError
 from lmps.selection.idle_settings import warn_of_idle
 from lmps.selection.settings import Settings
-from lmps.solver.parameters import check_parameters
+from lmps.solver.scip.parameters import check_parameters
 
 MAX_CELLS = 500_000
 _UNORDERED = ("groups", "linear_constraints", "group_cardinalities")

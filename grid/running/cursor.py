@@ -12,8 +12,8 @@ from grid.running.task import Message, Task
 from grid.store.record import Record, parameters_text
 from grid.store.results import Results
 from lmps.backtest.windows import Window
-from lmps.model.lending import lenders
 from lmps.model.solution import Solution, Status
+from lmps.model.warm_start import lenders
 from lmps.selection.chain import next_move
 from lmps.selection.steps import Step
 

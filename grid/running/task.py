@@ -20,13 +20,13 @@ from lmps.arrays import Floats
 from lmps.backtest.benchmarks import RULES, prepare_rule, rule_weights
 from lmps.backtest.windows import Window
 from lmps.errors import SolverError
-from lmps.model.lending import lenders
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, SolverOptions, Status
+from lmps.model.warm_start import lenders
 from lmps.risk import is_built_in
 from lmps.selection.chain import Move
 from lmps.selection.settings import Settings
-from lmps.solver.least_turnover import with_reachable_turnover
+from lmps.solver.scip.least_turnover import with_reachable_turnover
 
 REAL_HOME, REAL_FOLDER = "LMPS_REAL_HOME", "LMPS_REAL_FOLDER"  # a private Ray starts in others
 _KEPT: dict[str, Floats] = {}

@@ -16,8 +16,8 @@ from grid.config.plan import FORMAT
 from lmps import __version__
 from lmps.arrays import fingerprint
 from lmps.errors import InputError
-from lmps.model.lending import Loan
 from lmps.model.solution import Parameter, Solution, SolverOptions, Status
+from lmps.model.warm_start import Loan
 
 if TYPE_CHECKING:  # the tracking process starts faster without pandas and numba
     from lmps.backtest.windows import Window

@@ -10,7 +10,7 @@ from lmps import tolerances
 from lmps.arguments import number, whole
 from lmps.arrays import Floats
 from lmps.errors import InputError, suggest
-from lmps.model.lending import Loan
+from lmps.model.warm_start import Loan
 
 Formulation = Literal["cuts", "paper", "heuristic"]
 WarmStart = Literal["none", "accepted", "rejected"]

@@ -12,14 +12,14 @@ from lmps.model.problem import Problem
 from lmps.model.solution import SolverOptions
 from lmps.proof import checker
 from lmps.proof.steps import Steps, given_units
-from lmps.solver.attempt import Attempt, OutOfTimeError
 from lmps.solver.kernels import proof_log, tuning
 from lmps.solver.kernels.proof_log import Ledger
-from lmps.solver.ladder import Descent
-from lmps.solver.pacing import Pacer
+from lmps.solver.search.evaluator import Weigher
+from lmps.solver.search.probing import Descent
+from lmps.solver.search.workspace import Workspace
 from lmps.solver.solve import prepare
-from lmps.solver.weights import Weigher
-from lmps.solver.workspace import Workspace
+from lmps.solver.state import Attempt, OutOfTimeError
+from lmps.solver.stopping import Pacer
 
 _FINEST = 1e-7  # tolerance, so that the aim alone sets the level
 

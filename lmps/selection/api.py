@@ -22,7 +22,7 @@ from lmps.selection.idle_settings import warn_of_idle
 from lmps.selection.portfolio import Portfolio, name_solution
 from lmps.selection.settings import Settings
 from lmps.selection.steps import Step, anchors_proven
-from lmps.solver.least_turnover import with_reachable_turnover
+from lmps.solver.scip.least_turnover import with_reachable_turnover
 
 Data: TypeAlias = Market | Source
 GAMMAS = tuple(step / 10 for step in range(1, 11))

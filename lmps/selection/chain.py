@@ -6,9 +6,9 @@ These rules serve a chain in this process and one that a grid spreads over its w
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from lmps.model.lending import lenders
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, SolverOptions, Status
+from lmps.model.warm_start import lenders
 from lmps.selection.steps import ANCHORS, Step, budget_of, steps
 from lmps.solver.solve import solve
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from lmps import tolerances
-from lmps.model.lending import lenders
 from lmps.model.problem import Problem
 from lmps.model.solution import PROVEN, Solution, SolverOptions
+from lmps.model.warm_start import lenders
 from lmps.solver.solve import solve
 
 _TOLERANCE = 1e-6  # neighbouring points can differ by less than the usual one

@@ -12,23 +12,24 @@ from lmps.errors import InputError
 from lmps.jit.compiling import KERNELS
 from lmps.jit.machine_code import Progress, compile_lock
 from lmps.model.feasibility import evident_conflict
-from lmps.model.lending import Lessons, borrow
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, SolverOptions
+from lmps.model.warm_start import Lessons, borrow
 from lmps.risk import MEASURES, RiskMeasure
-from lmps.solver import cuts, starts
-from lmps.solver.attempt import Attempt, OutOfTimeError
-from lmps.solver.conflicts import explain
-from lmps.solver.final_check import check_in_scip
-from lmps.solver.isolation import run_apart
 from lmps.solver.kernels import tuning
-from lmps.solver.pacing import Pacer
-from lmps.solver.parameters import check_parameters
-from lmps.solver.printed import PrintedSolver
-from lmps.solver.scip import scip_log
-from lmps.solver.team import search_together
-from lmps.solver.weights import Weigher
-from lmps.solver.workspace import Workspace
+from lmps.solver.scip import master
+from lmps.solver.scip.child_process import run_apart
+from lmps.solver.scip.common import scip_log
+from lmps.solver.scip.final_check import check_in_scip
+from lmps.solver.scip.iis import explain
+from lmps.solver.scip.parameters import check_parameters
+from lmps.solver.scip.printed_solver import PrintedSolver
+from lmps.solver.search import starts
+from lmps.solver.search.evaluator import Weigher
+from lmps.solver.search.parallel import search_together
+from lmps.solver.search.workspace import Workspace
+from lmps.solver.state import Attempt, OutOfTimeError
+from lmps.solver.stopping import Pacer
 
 Hints = list[tuple[int, ...]]  # sets to try; the first is the caller's start
 
@@ -136,7 +137,7 @@ def _solve_compiled(pacer: Pacer, hints: Hints, lessons: Lessons | None) -> None
     if threads > 1 or problem.is_swamped:  # there SCIP would take bounds that differ for equal
         search_together(space, threads)
     else:
-        cuts.branch_and_cut(space)
+        master.branch_and_cut(space)
 
 
 def _try_hints(attempt: Attempt, hints: Hints, try_set: Callable[[Sequence[int]], bool]) -> None:

@@ -14,7 +14,7 @@ from lmps.model.solution import PROVEN
 from lmps.selection.chain import Move, next_move
 from lmps.selection.steps import Step, steps
 from lmps.solver.kernels import tuning
-from lmps.solver.plugin import Criteria
+from lmps.solver.scip.handler import Criteria
 from tests.enumeration import best_safety, portfolios
 from tests.sweep.planted import planted_problem
 

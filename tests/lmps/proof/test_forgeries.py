@@ -267,7 +267,7 @@ def test_an_invalid_cut_that_is_planted_in_the_solver(monkeypatch, tmp_path):
         strangers = sorted({*range(20)} - {*best.representatives})[:3]
         with monkeypatch.context() as patch:
             patch.setattr(Pool, "allocate", allocate)
-            patch.setattr("lmps.solver.starts.find_start", lambda *_: None)
+            patch.setattr("lmps.solver.search.starts.find_start", lambda *_: None)
             patch.setattr(tuning, "EAGER_WALK", 0.0)
             patch.setattr(tuning, "IDLE_WALK", 0.0)
             found = lmps.solve(problem)

@@ -10,9 +10,9 @@ import pytest
 
 import lmps
 from lmps.model.feasibility import rules_out
-from lmps.solver import final_check, set_lp
-from lmps.solver.final_check import check_in_scip
-from lmps.solver.ladder import Ladder
+from lmps.solver.scip import final_check, set_lp
+from lmps.solver.scip.final_check import check_in_scip
+from lmps.solver.search.probing import Ladder
 from tests.enumeration import assert_matches, best_safety, portfolios, random_problem
 from tests.sweep.judge import judge_planted
 from tests.sweep.planted import MEASURES, planted_problem
@@ -78,7 +78,7 @@ def test_no_multipliers_rule_out_a_feasible_set_and_scips_rule_out_the_others(se
 
 def test_the_search_overrules_scip_on_a_mandate_that_it_wrongly_calls_infeasible(monkeypatch):
     asked = []
-    monkeypatch.setattr("lmps.solver.starts.find_witness", lambda *_: asked.append(True))
+    monkeypatch.setattr("lmps.solver.search.starts.find_witness", lambda *_: asked.append(True))
     for problem in (planted_problem(seed)[0] for seed in range(60)):
         if problem.p and problem.risk_cap is None:
             assert_matches(problem, solve(problem, tolerance=1e-7), portfolios(problem))
@@ -136,7 +136,7 @@ def test_scip_checks_the_answer_of_every_kind_of_solve(changes, options, monkeyp
 
 
 def test_an_incumbent_that_scip_rejects_inside_its_tree_is_an_error(monkeypatch):
-    monkeypatch.setattr("lmps.solver.plugin.Criteria._holds", lambda *_: False)
+    monkeypatch.setattr("lmps.solver.scip.handler.Criteria._holds", lambda *_: False)
     with pytest.raises(lmps.SolverError, match="SCIP rejects"):
         solve(random_problem(0))
 

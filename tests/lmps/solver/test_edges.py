@@ -137,7 +137,7 @@ def test_a_view_of_data_that_changes_later_is_copied():
 
 
 def test_the_heuristic_searches_until_it_has_a_portfolio(monkeypatch):
-    monkeypatch.setattr("lmps.solver.starts.find_start", lambda _: None)
+    monkeypatch.setattr("lmps.solver.search.starts.find_start", lambda _: None)
     monkeypatch.setattr("lmps.solver.kernels.tuning.DIVE_NODES", 1)
     problem = random_problem(1, size=30, p=5, periods=60)
     capped = replace(problem, goal="clustering", risk_cap=solve(problem).risk)

@@ -9,9 +9,9 @@ import pytest
 import lmps
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.node_lp import BY_SEATS
-from lmps.solver.ladder import Descent, Ladder
+from lmps.solver.search.probing import Descent, Ladder
+from lmps.solver.search.workspace import Workspace
 from lmps.solver.solve import prepare
-from lmps.solver.workspace import Workspace
 from tests.enumeration import (
     assert_matches,
     best_safety,
@@ -101,7 +101,7 @@ def test_seats_on_varied_problems(seed, monkeypatch):
 def test_each_rung_of_the_ladder_is_a_true_bound(seed, goal, monkeypatch):
     """It gets all the time, and starts from the worst portfolio."""
     prepare()  # or the rungs of its own problem would be counted
-    monkeypatch.setattr("lmps.solver.starts.find_start", lambda *_: None)
+    monkeypatch.setattr("lmps.solver.search.starts.find_start", lambda *_: None)
     monkeypatch.setattr(Workspace, "has_ladder", True)
     changes = {"LADDER_START": 0.0, "LADDER_SHARES": (0.9, 0.9), "EAGER_WALK": 0, "IDLE_WALK": 0}
     for name, value in (changes | {"SUBTREE_NODES": 1, "LADDER_NODES": 2}).items():
@@ -130,7 +130,7 @@ def test_restarts_keep_to_the_limits_and_leave_the_proof_alone(seed, monkeypatch
 @pytest.mark.parametrize("seed", range(SEEDS // 4))
 def test_the_search_alone_recovers_from_the_worst_start(seed, monkeypatch):
     """Without the tabu search and with tiny subtrees, so that SCIP's tree does the work."""
-    monkeypatch.setattr("lmps.solver.starts.find_start", lambda *_: None)
+    monkeypatch.setattr("lmps.solver.search.starts.find_start", lambda *_: None)
     monkeypatch.setattr(tuning, "EAGER_WALK", 0.0)
     monkeypatch.setattr(tuning, "IDLE_WALK", 0.0)
     monkeypatch.setattr("lmps.solver.kernels.tuning.SUBTREE_NODES", 1 + seed % 4)

@@ -9,13 +9,13 @@ from scipy.optimize import linprog
 
 import lmps
 from lmps.jit.structs import Struct
-from lmps.solver.attempt import Attempt
 from lmps.solver.kernels.lp.tableau import EQUALITY
 from lmps.solver.kernels.network import FREE, greedy_medians
 from lmps.solver.kernels.node_lp import BY_COST, BY_RISK, BY_SEATS, COVER, LOCATION
-from lmps.solver.pacing import Pacer
-from lmps.solver.weights import Weigher
-from lmps.solver.workspace import Workspace
+from lmps.solver.search.evaluator import Weigher
+from lmps.solver.search.workspace import Workspace
+from lmps.solver.state import Attempt
+from lmps.solver.stopping import Pacer
 from tests.enumeration import best_safety, feasible, random_problem, varied_problem
 
 

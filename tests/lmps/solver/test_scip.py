@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 import lmps
-from lmps.solver.printed_model import model_text
+from lmps.solver.scip.printed_model import model_text
 from tests.enumeration import best_safety, feasible, portfolios, random_problem, varied_problem
 from tests.processes import is_alive, wait_for
 

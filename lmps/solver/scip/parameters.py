@@ -9,7 +9,7 @@ from pyscipopt import SCIP_PARAMSETTING
 from lmps import tolerances
 from lmps.errors import InputError, suggest
 from lmps.model.solution import Parameter, SolverOptions
-from lmps.solver.scip import new_model
+from lmps.solver.scip.common import new_model
 
 _OURS = {
     "limits/time": "Set time_limit instead.",

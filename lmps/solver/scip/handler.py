@@ -8,12 +8,12 @@ from pyscipopt import SCIP_RESULT, Conshdlr
 
 from lmps import tolerances
 from lmps.arrays import Array
-from lmps.solver.final_check import require_feasible
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.network import EXCLUDED, FREE, REQUIRED
-from lmps.solver.ladder import Ladder
-from lmps.solver.scip import merit_bound
-from lmps.solver.workspace import Workspace
+from lmps.solver.scip.common import merit_bound
+from lmps.solver.scip.final_check import require_feasible
+from lmps.solver.search.probing import Ladder
+from lmps.solver.search.workspace import Workspace
 
 
 class Variables(NamedTuple):

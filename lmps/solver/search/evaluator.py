@@ -16,7 +16,7 @@ from lmps.solver.kernels.assets import Assets, Oracle
 from lmps.solver.kernels.proof_log import Ledger
 from lmps.solver.kernels.risk.dual_lp import Pricing
 from lmps.solver.kernels.risk.evaluation import Weighing, weigh_set
-from lmps.solver.pacing import Pacer
+from lmps.solver.stopping import Pacer
 
 
 class Weighed(NamedTuple):

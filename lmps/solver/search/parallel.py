@@ -13,12 +13,12 @@ from math import inf
 from threading import Condition
 
 from lmps.arrays import Array, Floats, Ints
-from lmps.solver.attempt import OutOfTimeError
 from lmps.solver.kernels import tuning
-from lmps.solver.ladder import Ladder
-from lmps.solver.pacing import Pacer
-from lmps.solver.weights import Weigher
-from lmps.solver.workspace import Workspace
+from lmps.solver.search.evaluator import Weigher
+from lmps.solver.search.probing import Ladder
+from lmps.solver.search.workspace import Workspace
+from lmps.solver.state import OutOfTimeError
+from lmps.solver.stopping import Pacer
 
 _WAKE_SECONDS = 0.05
 

@@ -16,7 +16,7 @@ from multiprocessing.connection import Connection
 from typing import NoReturn
 
 from lmps.errors import SolverError
-from lmps.solver.attempt import Attempt
+from lmps.solver.state import Attempt
 
 _SHARED = ("merit", "bound", "portfolio", "warm_start", "nodes", "reason")
 _LAST_WORD_SECONDS = 0.2  # for SCIP to meet its own limit and say where it stands

@@ -12,7 +12,7 @@ from pyscipopt import Model, quicksum
 from lmps import tolerances
 from lmps.model.mandate import Limit
 from lmps.model.problem import Problem
-from lmps.solver.attempt import Attempt
+from lmps.solver.state import Attempt
 
 Variables = dict[int, Any]  # SCIP's, by asset
 _OUR_STOPS = ("optimal", "infeasible", "timelimit", "userinterrupt")

@@ -18,8 +18,8 @@ from lmps.arrays import Floats
 from lmps.model.mandate import Limit, Mandate, Turnover
 from lmps.model.problem import Problem
 from lmps.model.verification import breaches
-from lmps.solver.attempt import Attempt, OutOfTimeError
-from lmps.solver.scip import add_portfolio, new_model, set_deadline
+from lmps.solver.scip.common import add_portfolio, new_model, set_deadline
+from lmps.solver.state import Attempt, OutOfTimeError
 
 _SLACK = tolerances.WIDE_SLACK
 _SECONDS = 10.0  # at most, for a set or for an explanation

@@ -3,10 +3,17 @@
 from math import inf
 
 from lmps import tolerances
-from lmps.solver.parameters import configure
-from lmps.solver.plugin import Criteria, Variables
-from lmps.solver.scip import add_choices, add_weights, logging_to, new_model, note_stop, scip_log
-from lmps.solver.workspace import Workspace
+from lmps.solver.scip.common import (
+    add_choices,
+    add_weights,
+    logging_to,
+    new_model,
+    note_stop,
+    scip_log,
+)
+from lmps.solver.scip.handler import Criteria, Variables
+from lmps.solver.scip.parameters import configure
+from lmps.solver.search.workspace import Workspace
 
 _FIRST = 10**7
 

@@ -12,7 +12,7 @@ import numpy as np
 from lmps.arrays import Ints
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.network import EXCLUDED, FREE
-from lmps.solver.workspace import Workspace
+from lmps.solver.search.workspace import Workspace
 
 
 class Restarts:

@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from lmps.arrays import Ints
-from lmps.model.lending import Lessons
-from lmps.solver.attempt import OutOfTimeError
+from lmps.model.warm_start import Lessons
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.assets import safety_range
 from lmps.solver.kernels.bounding import Bounder
@@ -18,7 +17,8 @@ from lmps.solver.kernels.network import EXCLUDED, FREE, REQUIRED, Network, greed
 from lmps.solver.kernels.node_lp import BY_COST, BY_RISK, BY_SEATS, Relaxation
 from lmps.solver.kernels.subtree import Tree, search_subtree
 from lmps.solver.kernels.tabu import Tabu, tabu_search
-from lmps.solver.weights import Weigher
+from lmps.solver.search.evaluator import Weigher
+from lmps.solver.state import OutOfTimeError
 
 
 class Workspace:

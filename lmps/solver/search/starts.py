@@ -5,11 +5,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from lmps.solver.attempt import OutOfTimeError
-from lmps.solver.conflicts import find_witness
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.network import FREE
-from lmps.solver.workspace import Workspace
+from lmps.solver.scip.iis import find_witness
+from lmps.solver.search.workspace import Workspace
+from lmps.solver.state import OutOfTimeError
 
 
 def try_set(space: Workspace, members: Sequence[int]) -> bool:

@@ -10,7 +10,7 @@ from pyscipopt import quicksum
 
 from lmps.errors import InputError
 from lmps.model.problem import Problem
-from lmps.solver.scip import Variables, add_portfolio, new_model
+from lmps.solver.scip.common import Variables, add_portfolio, new_model
 
 _COMMENTS = {".mps": "*", ".lp": "\\"}
 _COMMENT_WIDTH = 200  # readers limit the length of a line

@@ -18,9 +18,7 @@ from lmps.arrays import Floats
 from lmps.model.feasibility import repaired, richest_weights, rules_out
 from lmps.model.problem import Problem
 from lmps.model.verification import breaches
-from lmps.solver.attempt import Attempt
-from lmps.solver.printed_model import add_safety
-from lmps.solver.scip import (
+from lmps.solver.scip.common import (
     Variables,
     add_mandate,
     add_weights,
@@ -29,6 +27,8 @@ from lmps.solver.scip import (
     scip_doubt,
     set_deadline,
 )
+from lmps.solver.scip.printed_model import add_safety
+from lmps.solver.state import Attempt
 
 _FIRST_SECONDS, _SECONDS_PER_ENTRY = 0.5, 1e-3  # of the first try; entries are those of the returns
 _GROWTH = 4  # of the deadline, after a try that ran out of time

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lmps.solver.kernels import tuning
-from lmps.solver.restarts import Restarts
-from lmps.solver.workspace import Workspace
+from lmps.solver.search.restarts import Restarts
+from lmps.solver.search.workspace import Workspace
 
 
 class Descent:

@@ -11,12 +11,12 @@ from lmps import tolerances
 from lmps.arrays import Floats
 from lmps.errors import SolverError
 from lmps.model.feasibility import proven_conflict
-from lmps.model.lending import Lessons, Loan
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, SolverOptions, Status, WarmStart, relative_gap
 from lmps.model.verification import violations
-from lmps.solver.journal import Journal, Point
+from lmps.model.warm_start import Lessons, Loan
 from lmps.solver.kernels import tuning
+from lmps.solver.log import Journal, Point
 
 _PROGRESS_SECONDS = 1.0
 _ROUND_OFF = (

@@ -4,7 +4,7 @@ from pyscipopt import quicksum
 
 from lmps import tolerances
 from lmps.model.problem import Problem
-from lmps.solver.scip import add_portfolio, new_model, set_deadline
+from lmps.solver.scip.common import add_portfolio, new_model, set_deadline
 
 _SECONDS = 10.0
 _DIGITS = 4  # the raised limit is a whole number of basis points

@@ -18,8 +18,7 @@ from lmps.errors import SolverError
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution
 from lmps.risk.base import CompiledRisk
-from lmps.solver.printed_model import add_safety
-from lmps.solver.scip import (
+from lmps.solver.scip.common import (
     Variables,
     add_choices,
     add_mandate,
@@ -27,6 +26,7 @@ from lmps.solver.scip import (
     logging_to,
     new_model,
 )
+from lmps.solver.scip.printed_model import add_safety
 
 Values = list[tuple[Any, float]]  # SCIP's variables, each with its value
 _MOST_RISK_ROWS, _MOST_RETURNS = 2000, 20_000  # either takes about 30 ms to build

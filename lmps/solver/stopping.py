@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from lmps.jit.compiling import Callback
-from lmps.solver.attempt import Attempt
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.clock import Clock
+from lmps.solver.state import Attempt
 
 
 class Pacer:

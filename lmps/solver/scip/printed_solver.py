@@ -13,11 +13,11 @@ from pyscipopt import SCIP_EVENTTYPE, Eventhdlr, quicksum
 from lmps import tolerances
 from lmps.model.feasibility import richest_weights
 from lmps.model.problem import Problem
-from lmps.solver.pacing import Pacer
-from lmps.solver.parameters import configure
-from lmps.solver.printed_model import Printed, build_model
-from lmps.solver.scip import logging_to, merit_bound, note_stop, scip_doubt, set_deadline
-from lmps.solver.set_lp import if_within_mandate, solve_set
+from lmps.solver.scip.common import logging_to, merit_bound, note_stop, scip_doubt, set_deadline
+from lmps.solver.scip.parameters import configure
+from lmps.solver.scip.printed_model import Printed, build_model
+from lmps.solver.scip.set_lp import if_within_mandate, solve_set
+from lmps.solver.stopping import Pacer
 
 _REPORT_SECONDS = 0.1
 
