@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from lmps.arrays import fingerprint
-from lmps.data.containers import SUFFIXES, open_sheets
-from lmps.data.numbers import parse_numbers
+from lmps.data.cells.containers import SUFFIXES, open_sheets
+from lmps.data.cells.numbers import parse_numbers
+from lmps.data.cells.sheet import cell_text
+from lmps.data.layouts.panel import naming
 from lmps.data.options import ReadOptions
-from lmps.data.panel import naming
-from lmps.data.sheet import cell_text
 from lmps.data.sources import locate
 from lmps.errors import InputError
 from lmps.risk import RiskMeasure, risk_measure

@@ -17,10 +17,10 @@ from grid.config.schema import MODEL_KEYS, Config, Dataset
 from lmps.arrays import fingerprint
 from lmps.backtest.backtester import Backtester
 from lmps.backtest.windows import Window, cut_window, window_count
-from lmps.data.by_asset import read_groups, read_weights
-from lmps.data.containers import SUFFIXES
+from lmps.data.cells.containers import SUFFIXES
 from lmps.data.market import Market
 from lmps.data.reader import Source, read_market
+from lmps.data.side_files.by_asset import read_groups, read_weights
 from lmps.data.sources import DEMO, demo_prices, locate, sha256
 from lmps.errors import InputError
 from lmps.selection.idle_settings import warn_of_idle

@@ -132,8 +132,8 @@ class Results:
         self.database.set_note("deaths", known | merged)
 
     def market(self, study: Study) -> "Market":
+        from lmps.data.layouts.panel import naming
         from lmps.data.market import load_snapshot
-        from lmps.data.panel import naming
 
         if study.data not in self._markets:
             with naming(path := self.folder / "data" / f"{study.data}.npz"):

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from lmps.arrays import Array, Floats
+from lmps.data.layouts.panel import Panel
 from lmps.data.options import ReadOptions, setting
-from lmps.data.panel import Panel
 from lmps.errors import InputError
 
 _CODES = (-99.99, -999, -999.99, -9999, -9999.99, -99999)  # vendors' ways to say "missing"

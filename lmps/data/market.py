@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from lmps.arrays import Array, Floats, fingerprint
+from lmps.data.cells.limits import check_bytes
 from lmps.data.findings import Finding, find_flaws
-from lmps.data.limits import check_bytes
 from lmps.errors import InputError
 
 NEVER = 255  # in `Market.ages`: no price yet, or none for this long

@@ -13,18 +13,18 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from lmps.data.containers import SUFFIXES, sheet_names
+from lmps.data.cells.containers import SUFFIXES, sheet_names
+from lmps.data.cells.sheet import as_frame, from_frame
+from lmps.data.cells.vocabulary import looks_like_index
 from lmps.data.findings import Finding, find_flaws
-from lmps.data.folder import read_folder
 from lmps.data.kinds import simple_returns, with_kind
+from lmps.data.layouts.folder import read_folder
+from lmps.data.layouts.panel import Panel, naming, read_panel, to_panel
 from lmps.data.market import STAND_IN, UNNAMED, Market, load_snapshot
-from lmps.data.meaning import Returns, merge_repeats, to_returns, with_dates
-from lmps.data.membership import read_spells, with_membership
 from lmps.data.options import ReadOptions, setting
-from lmps.data.panel import Panel, naming, read_panel, to_panel
-from lmps.data.rates import with_risk_free
-from lmps.data.sheet import as_frame, from_frame
-from lmps.data.vocabulary import looks_like_index
+from lmps.data.returns import Returns, merge_repeats, to_returns, with_dates
+from lmps.data.side_files.membership import read_spells, with_membership
+from lmps.data.side_files.rates import with_risk_free
 from lmps.errors import InputError, suggest
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | Any  # any table that `as_frame` takes

@@ -12,7 +12,7 @@ from sklearn.utils.validation import validate_data
 
 from lmps.arguments import whole
 from lmps.arrays import Floats
-from lmps.data.sheet import has_no_names
+from lmps.data.cells.sheet import has_no_names
 from lmps.errors import InputError
 from lmps.model.solution import Parameter
 from lmps.risk import RiskMeasure

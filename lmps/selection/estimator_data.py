@@ -8,8 +8,8 @@ import pandas as pd
 from lmps.arrays import Floats
 from lmps.data.kinds import LARGE, SMALL_PRICE, wander
 from lmps.data.market import STAND_IN, Market
-from lmps.data.meaning import to_returns
 from lmps.data.options import ReadOptions
+from lmps.data.returns import to_returns
 from lmps.errors import InputError
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from lmps.arguments import number
 from lmps.backtest.windows import Window
-from lmps.data.by_asset import read_prices
+from lmps.data.side_files.by_asset import read_prices
 from lmps.errors import InfeasibleError
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, Status

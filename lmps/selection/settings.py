@@ -11,8 +11,8 @@ import pandas as pd
 from lmps.arguments import labels, number, several, whole
 from lmps.arrays import Floats
 from lmps.backtest.windows import MAX_GAP, Window
-from lmps.data.by_asset import read_groups, read_weights
-from lmps.data.sheet import has_no_names
+from lmps.data.cells.sheet import has_no_names
+from lmps.data.side_files.by_asset import read_groups, read_weights
 from lmps.errors import InputError, check_keywords, suggest
 from lmps.model.mandate import Mandate, Turnover
 from lmps.model.problem import Problem, check_distances, scenario_weights

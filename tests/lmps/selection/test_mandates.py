@@ -13,7 +13,7 @@ from skfolio.optimization import MeanRisk
 from skfolio.utils.equations import equations_to_matrix
 
 import lmps
-from lmps.data.by_asset import read_groups, read_weights
+from lmps.data.side_files.by_asset import read_groups, read_weights
 from lmps.selection.constraints import parse_constraint
 from tests.markets import prices
 

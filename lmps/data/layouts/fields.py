@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from lmps.data.numbers import rough_numbers
+from lmps.data.cells.numbers import rough_numbers
+from lmps.data.cells.vocabulary import FIELD_ROLES, PRICE_ROLES, role
+from lmps.data.layouts.roles import Rows
 from lmps.data.options import ReadOptions, setting
-from lmps.data.roles import Rows
-from lmps.data.vocabulary import FIELD_ROLES, PRICE_ROLES, role
 from lmps.errors import InputError, suggest
 
 _FLATTENED = re.compile(

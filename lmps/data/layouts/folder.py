@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from lmps.data.containers import SUFFIXES, open_sheets
-from lmps.data.limits import check_cells
+from lmps.data.cells.containers import SUFFIXES, open_sheets
+from lmps.data.cells.limits import check_cells
+from lmps.data.layouts.panel import Panel, join, naming, to_panel
 from lmps.data.options import ReadOptions
-from lmps.data.panel import Panel, join, naming, to_panel
 from lmps.errors import InputError
 
 _NOTES_SHOWN = 20

@@ -8,14 +8,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmps.data import fields
-from lmps.data.dates import column_readings, runs_like_a_calendar
-from lmps.data.numbers import are_filled, is_missing, is_number, rough_numbers
+from lmps.data.cells.dates import column_readings, runs_like_a_calendar
+from lmps.data.cells.numbers import are_filled, is_missing, is_number, rough_numbers
+from lmps.data.cells.sheet import Sheet
+from lmps.data.cells.spellings import BARE, readings
+from lmps.data.cells.vocabulary import FIELD_ROLES, role
+from lmps.data.layouts import fields
+from lmps.data.layouts.roles import DATE_WORDS, Role, Rows, assign_roles, counts_rows, date_columns
 from lmps.data.options import ReadOptions, setting
-from lmps.data.roles import DATE_WORDS, Role, Rows, assign_roles, counts_rows, date_columns
-from lmps.data.sheet import Sheet
-from lmps.data.spellings import BARE, readings
-from lmps.data.vocabulary import FIELD_ROLES, role
 from lmps.errors import InputError
 
 _ACROSS = "Its dates run across the top. Transpose it, to have a row per date."

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lmps.data.containers import open_sheets
-from lmps.data.dates import column_readings, parse_dates
+from lmps.data.cells.containers import open_sheets
+from lmps.data.cells.dates import column_readings, parse_dates
+from lmps.data.cells.numbers import is_missing
+from lmps.data.cells.sheet import Sheet, cell_text, from_frame
+from lmps.data.cells.vocabulary import role
 from lmps.data.market import STAND_IN, Market, Spell
-from lmps.data.numbers import is_missing
 from lmps.data.options import ReadOptions
-from lmps.data.sheet import Sheet, cell_text, from_frame
-from lmps.data.vocabulary import role
 from lmps.errors import InputError
 
 _START = re.compile(r"start|from|add|begin|join|entry|^in$", re.IGNORECASE)

@@ -8,11 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmps.arrays import Floats
-from lmps.data.dates import column_readings, runs_like_a_calendar
-from lmps.data.numbers import are_numbers, is_missing, is_number, rough_numbers
-from lmps.data.sheet import Sheet, cell_text
-from lmps.data.spellings import BARE, readings
-from lmps.data.vocabulary import role
+from lmps.data.cells.dates import column_readings, runs_like_a_calendar
+from lmps.data.cells.numbers import are_numbers, is_missing, is_number, rough_numbers
+from lmps.data.cells.sheet import Sheet, cell_text
+from lmps.data.cells.spellings import BARE, readings
+from lmps.data.cells.vocabulary import role
 
 Rows = list[list[str]]
 DATE_WORDS = ("date", "year", "quarter", "month", "week", "day")

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from lmps.data.limits import check_bytes, check_cells
+from lmps.data.cells.limits import check_bytes, check_cells
+from lmps.data.cells.sheet import Sheet, cell_text, from_frame, from_rows
+from lmps.data.cells.text import ZIP_MAGIC, read_text
 from lmps.data.options import ReadOptions, setting
-from lmps.data.sheet import Sheet, cell_text, from_frame, from_rows
-from lmps.data.text import ZIP_MAGIC, read_text
 from lmps.errors import InputError, suggest
 
 SUFFIXES = (

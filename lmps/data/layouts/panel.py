@@ -13,18 +13,18 @@ import pandas as pd
 import pyarrow as pa
 
 from lmps.arrays import Array, Floats
-from lmps.data.containers import ASSETS, open_sheets
-from lmps.data.dates import parse_dates
-from lmps.data.layout import Layout, Series, find_layout
-from lmps.data.limits import check_cells
-from lmps.data.numbers import are_filled, is_missing, is_number, parse_numbers
+from lmps.data.cells.containers import ASSETS, open_sheets
+from lmps.data.cells.dates import parse_dates
+from lmps.data.cells.limits import check_cells
+from lmps.data.cells.numbers import are_filled, is_missing, is_number, parse_numbers
+from lmps.data.cells.sheet import Sheet, cell_text
+from lmps.data.cells.vocabulary import role
+from lmps.data.layouts.layout import Layout, Series, find_layout
+from lmps.data.layouts.ragged import check_row_lengths
+from lmps.data.layouts.roles import Role
+from lmps.data.layouts.split_dates import with_dates_joined
+from lmps.data.layouts.tables import one_table
 from lmps.data.options import ReadOptions
-from lmps.data.ragged import check_row_lengths
-from lmps.data.roles import Role
-from lmps.data.sheet import Sheet, cell_text
-from lmps.data.split_dates import with_dates_joined
-from lmps.data.tables import one_table
-from lmps.data.vocabulary import role
 from lmps.errors import InputError
 
 _SAYS_RETURNS = re.compile(r"\breturns\b|\bCRSP\b", re.IGNORECASE)

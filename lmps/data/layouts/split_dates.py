@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmps.data.dates import runs_like_a_calendar
+from lmps.data.cells.dates import runs_like_a_calendar
+from lmps.data.cells.sheet import Sheet, cell_text
+from lmps.data.cells.spellings import month_of, readings
+from lmps.data.cells.vocabulary import role
+from lmps.data.layouts.roles import Rows
 from lmps.data.options import setting
-from lmps.data.roles import Rows
-from lmps.data.sheet import Sheet, cell_text
-from lmps.data.spellings import month_of, readings
-from lmps.data.vocabulary import role
 from lmps.errors import InputError
 
 _REACH = 8  # columns from either edge of the table

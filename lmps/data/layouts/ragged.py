@@ -3,9 +3,9 @@
 import numpy as np
 
 from lmps.arrays import Array
-from lmps.data.layout import Layout
-from lmps.data.numbers import are_filled, are_numbers, rough_numbers
-from lmps.data.sheet import Sheet, cell_text
+from lmps.data.cells.numbers import are_filled, are_numbers, rough_numbers
+from lmps.data.cells.sheet import Sheet, cell_text
+from lmps.data.layouts.layout import Layout
 from lmps.errors import InputError
 
 _MOST_CHECKED = 500

@@ -9,13 +9,13 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
-from lmps.data.dates import column_readings, runs_like_a_calendar
-from lmps.data.numbers import are_filled, are_numbers, is_missing, is_number
+from lmps.data.cells.dates import column_readings, runs_like_a_calendar
+from lmps.data.cells.numbers import are_filled, are_numbers, is_missing, is_number
+from lmps.data.cells.sheet import Sheet, cell_text
+from lmps.data.cells.spellings import readings
+from lmps.data.cells.vocabulary import role
+from lmps.data.layouts.roles import Rows, counts_rows, date_columns
 from lmps.data.options import ReadOptions, setting
-from lmps.data.roles import Rows, counts_rows, date_columns
-from lmps.data.sheet import Sheet, cell_text
-from lmps.data.spellings import readings
-from lmps.data.vocabulary import role
 from lmps.errors import InputError
 
 _LEAST_ROWS = 3  # of a table; fewer are remarks

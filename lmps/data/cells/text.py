@@ -12,10 +12,10 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import IO, cast
 
-from lmps.data.limits import check_bytes
+from lmps.data.cells.limits import check_bytes
+from lmps.data.cells.sheet import Sheet, from_rows
+from lmps.data.cells.vocabulary import role
 from lmps.data.options import setting
-from lmps.data.sheet import Sheet, from_rows
-from lmps.data.vocabulary import role
 from lmps.errors import InputError
 
 ZIP_MAGIC = b"PK\x03\x04"

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from lmps.arrays import Array
+from lmps.data.cells.sheet import cell_text
+from lmps.data.cells.spellings import BARE, ORDERS, TIME, Readings, counted_dates, readings
 from lmps.data.options import setting
-from lmps.data.sheet import cell_text
-from lmps.data.spellings import BARE, ORDERS, TIME, Readings, counted_dates, readings
 from lmps.errors import InputError
 
 _EVENING = 10 * 60  # minutes; from here on, a time may be the next midnight of a zone further east

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from lmps.data.limits import check_cells
+from lmps.data.cells.limits import check_cells
 from lmps.errors import InputError
 
 HEAD_ROWS = 200  # the layout is told from this many rows
