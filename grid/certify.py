@@ -11,7 +11,7 @@ from grid.compiling import compile_solver
 from grid.labels import file_stem
 from grid.running.cluster import ray_session
 from grid.store.files import PROOFS, replacing
-from grid.store.posing import stored_legs
+from grid.store.problems import stored_legs
 from grid.store.proof_files import sort_certificates
 from grid.store.record import Proof, Record
 from grid.store.results import Results

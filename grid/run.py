@@ -12,7 +12,7 @@ from grid.config.planning import Experiment
 from grid.reporting.outputs import print_status, print_tables, write_outputs, write_results
 from grid.running.cluster import ray_session
 from grid.running.cursor import Cursor, open_cells
-from grid.running.signals import signals_held, stop_on_signals
+from grid.signals import signals_held, stop_on_signals
 from grid.store.files import DATABASE, owning
 from grid.store.proof_files import sort_certificates
 from grid.store.results import Results

@@ -26,7 +26,7 @@ def plan_from(
     name: str | None,
 ) -> tuple["Experiment", Path]:
     """Check everything, say what was read, and name the result folder."""
-    from grid.config.conflicts import lasting_conflicts
+    from grid.config.feasibility import lasting_conflicts
     from grid.config.loading import load_config
     from grid.config.planning import plan_experiment
     from grid.reporting.suspects import counted
@@ -75,7 +75,7 @@ def run(
 ) -> None:
     """Solve a grid and write its tables and report. Running it again resumes."""
     from grid.run import Launch, describe_dry_run, run_experiment
-    from grid.running.signals import exit_status
+    from grid.signals import exit_status
 
     _check_place(address, cpus)
     if require_tracking and not (tracking and tracking_uri):
@@ -123,7 +123,7 @@ def certify(
     """Write and check a certificate for each proven cell. Running it again resumes."""
     from grid.certify import certify_folder
     from grid.reporting.outputs import print_proofs, write_outputs, write_results
-    from grid.running.signals import exit_status, signals_held, stop_on_signals
+    from grid.signals import exit_status, signals_held, stop_on_signals
     from grid.store.files import owning
     from grid.store.results import Results
     from grid.tracking.handle import Tracker

@@ -9,7 +9,7 @@ import typer
 
 from grid import console
 from grid.cli.options import MODEL, READING, DataPath, warn_if_given, with_options
-from grid.cli.posing import (
+from grid.cli.window import (
     Gamma,
     Holding,
     InSample,

@@ -18,7 +18,7 @@ from lmps.data.options import ReadOptions
 from lmps.data.sources import locate
 from lmps.errors import InputError
 from lmps.risk import RiskMeasure, risk_measure
-from lmps.selection.settings import Settings
+from lmps.selection.modelling import Settings
 
 MODULE_PREFIX = "lmps_extension_"
 

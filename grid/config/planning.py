@@ -24,7 +24,7 @@ from lmps.data.side_files.by_asset import read_groups, read_weights
 from lmps.data.sources import DEMO, demo_prices, locate, sha256
 from lmps.errors import InputError
 from lmps.selection.idle_settings import warn_of_idle
-from lmps.selection.settings import Settings
+from lmps.selection.modelling import Settings
 from lmps.solver.scip.parameters import check_parameters
 
 MAX_CELLS = 500_000

@@ -18,7 +18,7 @@ from grid.reporting.network import draw_network
 from grid.reporting.summary import Strategy, StudySummary
 from grid.reporting.tables import MARKS, marks_of, paper_table
 from grid.store.files import write_text
-from grid.store.posing import stored_settings
+from grid.store.problems import stored_settings
 from grid.store.results import Entry, Results
 from lmps.backtest.benchmarks import RULES
 from lmps.errors import InputError

@@ -15,8 +15,8 @@ from urllib.parse import urlsplit
 import psutil
 
 from grid.environment import redact, variables
-from grid.running.signals import signals_held, stop_on_signals
 from grid.running.task import REAL_FOLDER, REAL_HOME
+from grid.signals import signals_held, stop_on_signals
 from lmps.cache import CACHE_VARIABLE, cache_root
 from lmps.errors import InputError
 

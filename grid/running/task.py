@@ -25,7 +25,7 @@ from lmps.model.solution import Solution, SolverOptions, Status
 from lmps.model.warm_start import lenders
 from lmps.risk import is_built_in
 from lmps.selection.chain import Move
-from lmps.selection.settings import Settings
+from lmps.selection.modelling import Settings
 from lmps.solver.scip.least_turnover import with_reachable_turnover
 
 REAL_HOME, REAL_FOLDER = "LMPS_REAL_HOME", "LMPS_REAL_FOLDER"  # a private Ray starts in others

@@ -11,7 +11,7 @@ from grid.config.plan import Cell
 from grid.config.planning import read_source
 from grid.labels import describe_cell
 from grid.store.files import is_owned, put_csv
-from grid.store.posing import Leg, stored_legs
+from grid.store.problems import Leg, stored_legs
 from grid.store.record import COLUMNS, PROOF_COLUMNS, Record
 from grid.store.results import Results
 from lmps.backtest.benchmarks import RULES

@@ -8,11 +8,11 @@ from uuid import uuid4
 from grid.config.plan import FORMAT, Plan
 from grid.store.results import Results
 from grid.tracking import location, views
-from grid.tracking.ledger import GRID, Ledger
 from grid.tracking.solves import SOLUTION, TOP, restore_record, top_run
 from grid.tracking.sqlite_file import prepare_store
 from grid.tracking.sqlite_store import SqliteStore
 from grid.tracking.store import Experiment, ForbiddenError, RefusedError, Seen, Store
+from grid.tracking.writer import GRID, Ledger
 from lmps.arrays import fingerprint
 
 Tell = Callable[..., None]

@@ -24,11 +24,11 @@ from grid.environment import redact
 from grid.store.files import SHARED_FILES
 from grid.store.results import Results
 from grid.tracking.joining import join
-from grid.tracking.ledger import Ledger
 from grid.tracking.location import URI_VARIABLE
 from grid.tracking.solves import TOP, solve_revision, solve_run
 from grid.tracking.spec import Conclusion, as_text
 from grid.tracking.store import RefusedError
+from grid.tracking.writer import Ledger
 
 _BATCH = 200
 _LARGEST_FILE = 2**28

@@ -13,7 +13,7 @@ from urllib.request import ProxyHandler, build_opener
 
 from grid import console
 from grid.environment import QUIET_MLFLOW, redact
-from grid.running.signals import signals_held, stop_on_signals
+from grid.signals import signals_held, stop_on_signals
 from grid.store.files import is_owned, owning
 from grid.store.results import Results
 from grid.tracking.location import has_server, local_uri, sqlite_path, with_driver

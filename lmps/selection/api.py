@@ -19,8 +19,8 @@ from lmps.proof.certify import certify, writable
 from lmps.selection.chain import next_move, pose, run_chain
 from lmps.selection.frontier import trace_frontier
 from lmps.selection.idle_settings import warn_of_idle
+from lmps.selection.modelling import Settings
 from lmps.selection.portfolio import Portfolio, name_solution
-from lmps.selection.settings import Settings
 from lmps.selection.steps import Step, anchors_proven
 from lmps.solver.scip.least_turnover import with_reachable_turnover
 

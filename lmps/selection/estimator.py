@@ -18,7 +18,7 @@ from lmps.model.solution import Parameter
 from lmps.risk import RiskMeasure
 from lmps.selection.api import select
 from lmps.selection.estimator_data import market_of
-from lmps.selection.settings import Distance, WeightLimit
+from lmps.selection.modelling import Distance, WeightLimit
 
 _SKFOLIO_PARAMETERS = ("portfolio_params", "fallback", "previous_weights", "raise_on_failure")
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from lmps.model.solution import SolverOptions
 from lmps.risk import is_built_in
-from lmps.selection.settings import Settings
+from lmps.selection.modelling import Settings
 
 
 def warn_of_idle(

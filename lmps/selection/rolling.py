@@ -16,8 +16,8 @@ from lmps.errors import InfeasibleError, InputError, suggest
 from lmps.model.solution import Status
 from lmps.selection.api import Data, as_market, last_of, pose_in, split_keywords
 from lmps.selection.idle_settings import warn_of_idle
+from lmps.selection.modelling import Settings
 from lmps.selection.portfolio import Portfolio
-from lmps.selection.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)

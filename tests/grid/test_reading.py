@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from grid.config.conflicts import lasting_conflicts
+from grid.config.feasibility import lasting_conflicts
 from grid.config.loading import load_config
 from grid.config.planning import plan_experiment
 from grid.reporting.network import draw_network

@@ -11,7 +11,7 @@ from grid.config.loading import load_config
 from grid.config.planning import plan_experiment
 from grid.reporting.outputs import write_outputs
 from grid.running.cursor import open_cells
-from grid.store.posing import stored_legs
+from grid.store.problems import stored_legs
 from grid.store.proof_files import sort_certificates
 from grid.store.results import Results
 from grid.store.verify import check_export, check_portfolios, check_proofs

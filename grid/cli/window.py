@@ -72,7 +72,7 @@ def pose_from(
 def _settings(options: dict[str, Any]) -> dict[str, Any]:
     """The model's options as the library takes them."""
     from grid.config.extensions import resolve_distance, resolve_risk
-    from lmps.selection.settings import OTHERS
+    from lmps.selection.modelling import OTHERS
 
     settings = dict(options)
     settings["risk"] = resolve_risk(

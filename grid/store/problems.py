@@ -21,7 +21,7 @@ from lmps.model.problem import Problem
 from lmps.model.solution import Solution
 from lmps.proof.claims import Claim
 from lmps.selection.chain import pose
-from lmps.selection.settings import Settings
+from lmps.selection.modelling import Settings
 
 
 def stored_settings(results: Results, study: Study) -> Settings:
