@@ -18,7 +18,7 @@ import yaml
 from grid.config.loading import presets
 from grid.config.planning import read_source
 from grid.store.files import slug, write_text
-from lmps.selection.api import Posed, pose_window
+from lmps.selection.api import Instance, build_instance
 
 HERE = str(Path(__file__).parents[1])
 ROWS = {"DowJones": (11, 1363), "FTSE100": (92, 716), "SP500": (23, 595), "FF49Industries": None}
@@ -80,9 +80,9 @@ def in_checkout(checkout: str, script: str, *arguments: Any) -> Any:
     return json.loads(subprocess.check_output(python, env=os.environ | {"PYTHONPATH": checkout}))
 
 
-def window(dataset: str, number: int, p: int, **settings: Any) -> Posed:
+def window(dataset: str, number: int, p: int, **settings: Any) -> Instance:
     market = read_source(f"{dataset}.mat", {"rows": ROWS[dataset]}, Path())
-    return pose_window(market, p, 104, settings, first=52 * number)
+    return build_instance(market, p, 104, settings, first=52 * number)
 
 
 def peak_gb() -> float:

@@ -8,20 +8,22 @@ import pandas as pd
 from benchmarks import rivals
 from benchmarks.common import Bench, show, window
 from lmps import Problem, Solution
-from lmps.selection.api import Posed
-from lmps.selection.chain import next_move, run_chain
+from lmps.selection.api import Instance
+from lmps.selection.chain import plan_solve, run_chain
 
 LIMIT = 30.0  # a solve that meets it counts as this long, which favours the printed model
 _WINDOWS = {"DowJones": 12, "FF49Industries": 21, "FTSE100": 5}  # the middle one of each
 
 
-def side_by_side(posed: Posed, gammas: list[float], highs: bool) -> list[dict[str, Any]]:
+def side_by_side(instance: Instance, gammas: list[float], highs: bool) -> list[dict[str, Any]]:
     """Every solver gets the same problems. An optimum past the default's bound is an error."""
     rows, printed = [], list[Solution]()
-    for step, fast in run_chain(posed.base, gammas, posed.options):
-        move = replace(next_move(step, printed), budget=fast.f_limit, related=(), answer=None)
-        problem = move.problem(posed.base)
-        printed.append(slow := move.solve(posed.base, replace(posed.options, formulation="paper")))
+    for step, fast in run_chain(instance.base, gammas, instance.options):
+        planned = replace(plan_solve(step, printed), budget=fast.f_limit, related=(), answer=None)
+        problem = planned.problem(instance.base)
+        printed.append(
+            slow := planned.solve(instance.base, replace(instance.options, formulation="paper"))
+        )
         for one, other in ((fast, slow), (slow, fast)):
             if (
                 one.objective
@@ -31,7 +33,7 @@ def side_by_side(posed: Posed, gammas: list[float], highs: bool) -> list[dict[st
                 raise AssertionError(f"{step}: {one} beats the bound of {other}")
         row = {"cuts": fast.seconds, "cuts proven": fast.status == "optimal"}
         row |= {"paper": slow.seconds, "paper proven": slow.status == "optimal"}
-        rows.append(row | (_timed_highs(problem, posed.options.time_limit) if highs else {}))
+        rows.append(row | (_timed_highs(problem, instance.options.time_limit) if highs else {}))
     return rows
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import lmps
 from benchmarks.common import HERE, Bench, checkouts, in_checkout, show
 from lmps.data.sources import locate
-from lmps.selection.api import Posed, pose_window
+from lmps.selection.api import Instance, build_instance
 
 _LIMIT = 30
 _DAILY, _WEEKLY = "sp500_daily/prices.csv", "SP500.mat"
@@ -29,13 +29,13 @@ print(json.dumps([[one.seconds, one.gap] for one in solved[1:]]))
 """
 
 
-def posed(first: int, end: int, risk: str, p: int, **settings: Any) -> Posed:
+def instance(first: int, end: int, risk: str, p: int, **settings: Any) -> Instance:
     """The window of such a chain."""
     returns = lmps.read_market(locate(_DAILY if risk == "cvar" else _WEEKLY, Path())).returns
     market = lmps.read_market(
         returns.dropna(axis=1)[first:end].reset_index(drop=True), kind="returns"
     )
-    return pose_window(market, p, None, settings | {"risk": risk})
+    return build_instance(market, p, None, settings | {"risk": risk})
 
 
 def chain(checkout: str, number: int) -> Any:

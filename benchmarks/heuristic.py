@@ -7,19 +7,19 @@ import pandas as pd
 from benchmarks.common import Bench, show, window
 from benchmarks.sp500 import solve_table
 from lmps import Solution
-from lmps.selection.chain import next_move
+from lmps.selection.chain import plan_solve
 from lmps.selection.steps import Step
 
 
 def chain(number: int, p: int, folder: str) -> list[tuple[int, float, float]]:
     """Under the exact run's budgets, but from the heuristic's own earlier portfolios."""
     exact = pd.read_csv(f"{folder}/results.csv", float_precision="round_trip")
-    posed = window("SP500", number, p, formulation="heuristic", time_limit=2)
+    instance = window("SP500", number, p, formulation="heuristic", time_limit=2)
     earlier: list[Solution] = []
     rows = []
     for row in exact[(exact["window"] == number) & (exact["p"] == p)].itertuples():
-        move = next_move(Step(row.model), earlier)
-        found = replace(move, budget=row.f_limit).solve(posed.base, posed.options)
+        planned = plan_solve(Step(row.model), earlier)
+        found = replace(planned, budget=row.f_limit).solve(instance.base, instance.options)
         earlier.append(found)
         loss = float("inf") if found.objective is None else abs(found.objective / row.objective - 1)
         rows.append((p, 100 * loss, found.seconds))

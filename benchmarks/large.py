@@ -9,7 +9,7 @@ import pandas as pd
 import lmps
 from benchmarks.common import ROWS, Bench, peak_gb, show
 from grid.config.planning import read_source
-from lmps.selection.api import pose_window
+from lmps.selection.api import build_instance
 
 _LIMIT = 30.0
 
@@ -36,7 +36,7 @@ def chain(source: str, p: int) -> list[Any]:
 
 def nasdaq(limit: float) -> list[Any]:
     """`cvar_cc`, whose problem does not depend on an earlier solve."""
-    base = pose_window(read_source("FRAPO_NASDAQ.csv", {}, Path()), 10, 104, {}).base
+    base = build_instance(read_source("FRAPO_NASDAQ.csv", {}, Path()), 10, 104, {}).base
     solution = lmps.solve(base, options=lmps.SolverOptions(time_limit=limit))
     return [limit, f"{solution.risk:.4%}", f"{solution.gap:.0%}"]
 

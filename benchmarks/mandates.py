@@ -11,7 +11,7 @@ from benchmarks import rivals
 from benchmarks.common import Bench, show
 from lmps.backtest.performance import left_after
 from lmps.data.sources import locate
-from lmps.selection.api import pose_window
+from lmps.selection.api import build_instance
 
 _DAYS, _HELD, _LIMIT = 252, 63, 30.0
 _GAMMAS = [1.0, 0.9, 0.5]
@@ -46,10 +46,10 @@ def rival(case: str, first: int, p: int, limit: float) -> list[Any]:
     import cvxpy
 
     market, settings = _setting(case, first, p)
-    posed = pose_window(market, p, _DAYS, settings)
-    if turnover := posed.base.mandate.turnover:
+    instance = build_instance(market, p, _DAYS, settings)
+    if turnover := instance.base.mandate.turnover:
         settings = {"add_constraints": lambda x: cvxpy.sum(cvxpy.pos(x - turnover.previous)) <= 0.3}
-    seconds, _, risk = rivals.skfolio(posed.base, limit, posed.window.assets, **settings)
+    seconds, _, risk = rivals.skfolio(instance.base, limit, instance.window.assets, **settings)
     return [seconds, risk]
 
 

@@ -12,15 +12,15 @@ import pandas as pd
 import lmps
 from benchmarks import hard
 from benchmarks.common import Bench, show, window
-from lmps.selection.api import Posed
+from lmps.selection.api import Instance
 from lmps.solver.scip.printed_model import model_text
 
 _LIMIT = 30.0
-_CASES: dict[str, Callable[[], Posed]] = {
+_CASES: dict[str, Callable[[], Instance]] = {
     "weeks": lambda: window("SP500", 4, 5),
-    "one year": lambda: hard.posed(756, 1008, "cvar", 10),
-    "two years": lambda: hard.posed(754, 1258, "cvar", 10),
-    "five years": lambda: hard.posed(0, 1258, "cvar", 10),
+    "one year": lambda: hard.instance(756, 1008, "cvar", 10),
+    "two years": lambda: hard.instance(754, 1258, "cvar", 10),
+    "five years": lambda: hard.instance(0, 1258, "cvar", 10),
 }
 
 
@@ -70,10 +70,17 @@ def skfolio(
 
 
 def race(solver: str, case: str) -> list[Any]:
-    posed = _CASES[case]()
+    instance = _CASES[case]()
     solve: Any = {"lmps": ours, "HiGHS": highs, "skfolio": skfolio}[solver]
-    seconds, gap, risk = solve(posed.base, _LIMIT)
-    return [*posed.base.returns.shape, posed.base.p, solver, seconds, f"{gap:.2%}", f"{risk:.4%}"]
+    seconds, gap, risk = solve(instance.base, _LIMIT)
+    return [
+        *instance.base.returns.shape,
+        instance.base.p,
+        solver,
+        seconds,
+        f"{gap:.2%}",
+        f"{risk:.4%}",
+    ]
 
 
 def run(bench: Bench) -> None:

@@ -24,20 +24,20 @@ _CORES = (2, 8, 32)
 
 
 def solve(threads: int, *case: Any) -> list[Any]:
-    posed = hard.posed(*case, threads=threads)
-    solution = lmps.solve(posed.base, options=posed.options)
+    instance = hard.instance(*case, threads=threads)
+    solution = lmps.solve(instance.base, options=instance.options)
     return [solution.seconds, solution.objective]
 
 
 def record(*case: Any) -> list[float]:
     """The gain on each number of cores, if a subtree can start once its parent has ended."""
-    posed, fixings, seconds = hard.posed(*case, threads=2), list[Ints](), list[float]()
+    instance, fixings, seconds = hard.instance(*case, threads=2), list[Ints](), list[float]()
 
-    def search(space: Workspace, fixed: Ints, _nodes: int, aim: float = -np.inf) -> bool:
+    def search(space: Workspace, fixed: Ints, _nodes: int, probe_cutoff: float = -np.inf) -> bool:
         started = time.thread_time()
-        is_finished = own(space, fixed, _NODES, aim)
-        if aim == -np.inf:
-            with space.attempt.lock:
+        is_finished = own(space, fixed, _NODES, probe_cutoff)
+        if probe_cutoff == -np.inf:
+            with space.state.lock:
                 fixings.append(fixed)
                 seconds.append(time.thread_time() - started)
         return is_finished
@@ -45,7 +45,7 @@ def record(*case: Any) -> list[float]:
     prepare()
     own = Workspace.search
     with patch.object(Workspace, "search", search):
-        alone = lmps.solve(posed.base, options=posed.options).timings["start"]
+        alone = lmps.solve(instance.base, options=instance.options).timings["start"]
     children, known = [list[int]() for _ in seconds], np.array(fixings)
     for k in range(1, len(known)):
         is_above = ((known[:k] == FREE) | (known[:k] == known[k])).all(axis=1)

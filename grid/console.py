@@ -38,7 +38,7 @@ def _wrapped(text: str, console: Console) -> str:
     wrapper = textwrap.TextWrapper(console.width, break_long_words=False, break_on_hyphens=False)
     lines = []
     for line in text.split("\n"):
-        wrapper.subsequent_indent = "    " * line.startswith(" ")
+        wrapper.subsequent_indent = "    " if line.startswith(" ") else ""
         lines.append(wrapper.fill(line))
     return "\n".join(lines)
 

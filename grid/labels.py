@@ -2,8 +2,8 @@
 
 from grid.config.plan import Cell, Plan
 from grid.store.files import slug
+from lmps.proof.checker import MEASURES
 
-_MEASURES = {"cvar": "CVaR", "mad": "MAD", "gini": "Gini", "minimax": "Minimax", "cdar": "CDaR"}
 _MODELS = {
     "cvar_cc": "{}-CC",
     "cvar": "{}",
@@ -18,7 +18,7 @@ _MODELS = {
 
 
 def measure_name(risk: str) -> str:
-    return _MEASURES.get(risk) or risk.rpartition(":")[2]
+    return MEASURES[risk].title if risk in MEASURES else risk.rpartition(":")[2]
 
 
 def label(model: str, p: int | None, gamma: float | None, risk: str) -> str:
@@ -36,7 +36,9 @@ def file_stem(plan: Plan, cell: Cell) -> str:
     """The study's folder and the cell's name, for its log and its certificate."""
     _, study, window, p, model, gamma, serves = cell
     parts = f"w{window}", p and f"p{p}", model, "" if gamma is None else str(gamma)
-    name = "-".join(part for part in parts if part) + f"-for{serves}" * (serves is not None)
+    name = "-".join(part for part in parts if part)
+    if serves is not None:
+        name += f"-for{serves}"
     return f"{slug(plan.title(study))}-{study.key[:6]}/{name}"
 
 

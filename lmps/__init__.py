@@ -15,7 +15,12 @@ if TYPE_CHECKING:
     from lmps.model.problem import Problem
     from lmps.model.solution import Solution, SolverOptions, Status
     from lmps.proof.certify import certify, check_certificate
-    from lmps.risk import MAD, CDaR, CVaR, Gini, Minimax, RiskMeasure
+    from lmps.risk.base import RiskMeasure
+    from lmps.risk.cdar import CDaR
+    from lmps.risk.cvar import CVaR
+    from lmps.risk.gini import Gini
+    from lmps.risk.mad import MAD
+    from lmps.risk.minimax import Minimax
     from lmps.selection.api import chain, frontier, select
     from lmps.selection.estimator import UnifiedPortfolio
     from lmps.selection.portfolio import Portfolio
@@ -58,7 +63,12 @@ _MODULES = {
     "model.problem": "Problem",
     "model.solution": "Solution SolverOptions Status",
     "proof.certify": "certify check_certificate",
-    "risk": "MAD CDaR CVaR Gini Minimax RiskMeasure",
+    "risk.base": "RiskMeasure",
+    "risk.cdar": "CDaR",
+    "risk.cvar": "CVaR",
+    "risk.gini": "Gini",
+    "risk.mad": "MAD",
+    "risk.minimax": "Minimax",
     "selection.api": "chain frontier select",
     "selection.estimator": "UnifiedPortfolio",
     "selection.portfolio": "Portfolio",

@@ -3,10 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from lmps.selection.portfolio import Portfolio
+from typing import Any
 
 
 class LmpsError(Exception):
@@ -24,7 +21,7 @@ class InfeasibleError(LmpsError):
 class CertificateError(LmpsError):
     """A certificate could not be made, or does not prove its statement."""
 
-    portfolio: "Portfolio | None" = None  # what `select` found before that
+    portfolio: Any = None  # the `Portfolio` that `select` had found, if it raised this
 
 
 class SolverError(LmpsError):

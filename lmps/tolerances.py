@@ -5,7 +5,7 @@ depends on the data's unit. Values that affect only speed are in `solver/kernels
 
 From the finest to the coarsest, each margin must cover the error that the one before allows:
 
-    EPSILON < ROUND_OFF < SCORE_MARGIN < SET_PRECISION < RISK_CUT < LEVEL_MARGIN < NEGLIGIBLE
+    EPSILON < ROUND_OFF < SCORE_MARGIN < SET_PRECISION < RISK_CUT < CUTOFF_MARGIN < NEGLIGIBLE
 """
 
 # Round-off. A rule gives this much away before it removes anything.
@@ -13,8 +13,8 @@ EPSILON = 1e-15  # of one short sum, relative to the size of its terms
 ROUND_OFF = 1e-11  # of a bound whose multipliers are near 1
 MULTIPLIER_ERROR = 1e-14  # more of it for each unit of |multiplier| (1 + |right-hand side|)
 SCORE_MARGIN = 1e-10  # an asset this near a cover's threshold stays in the cover
-SEAT = 1e-6  # a node needs more than p seats if its bound says so by this much
-RAY_MARGIN = 1e-10  # a proof of infeasibility must hold by this, per unit of its largest multiplier
+CARDINALITY = 1e-6  # a node needs more than p assets if its bound says so by this much
+RAY_MARGIN = 1e-10  # a Farkas certificate must hold by this, per unit of its largest multiplier
 
 # What counts as feasible. Bounds hold for the limits as widened here.
 WEIGHT_SUM = 1e-11  # p times 1/p is not always 1
@@ -30,7 +30,7 @@ LIMIT_DOUBT = 2e-9  # weights that an LP leaves this far outside those still cou
 IMPROVEMENT = 1e-12  # a new incumbent must gain this
 SET_PRECISION = 1e-9  # a set's best weights and its bound meet within this
 RISK_CUT = 2e-9  # a node's LP may overrate M by this; it must exceed PRIMAL
-LEVEL_MARGIN = 5e-9  # the level lies at least this far above the incumbent
+CUTOFF_MARGIN = 5e-9  # the cutoff lies at least this far above the incumbent
 CAP_DOUBT = 1e-8  # a set whose bound meets the cap counts if its weights miss it by no more
 NEGLIGIBLE = 2e-8  # a difference of bound and objective that is none, so that 0 can be proven
 SWAMPING = 100  # for NEGLIGIBLE, a unit is at most this many times the median asset's own
@@ -55,9 +55,9 @@ SMALLEST_PIVOT = 1e-8
 DEPENDENT_COLUMN = 1e-11  # no larger pivot is left for it when the basis is inverted
 PIVOT_DRIFT = 1e-6  # relative; between the pivot as found in its row and in its column
 ZERO = 1e-14  # an entry, a multiplier or a weight that is round-off alone
-LOCATION_CUT = 1e-7  # the least violation that is cut
-NUDGE = 1e-9  # added to the costs, to break ties
-NUDGE_REACH = 1e-5  # a bound that misses its limit by less is recomputed without the nudges
+BENDERS_CUT = 1e-7  # the least violation that is cut
+PERTURBATION = 1e-9  # of the costs, against degeneracy
+PERTURBATION_REACH = 1e-5  # a bound that misses its limit by less is recomputed without it
 
 # SCIP.
 SCIP_EPSILON = 1e-9  # values that are nearer are equal to it

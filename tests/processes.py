@@ -51,7 +51,7 @@ def inside(name):
     return any(frame.name == name for frame in traceback.extract_stack())
 
 def claim(name):
-    if not ((HERE / name).exists() and inside("find_start") and not inside("improve")):
+    if not ((HERE / name).exists() and inside("_find_start") and not inside("improve")):
         return False
     try:
         (HERE / name).unlink()

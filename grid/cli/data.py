@@ -76,7 +76,7 @@ def check(
             rows.append([finding.kind, finding.asset, finding.detail])
     if rows:
         console.show_table(["Finding", "Asset", "Where"], rows, 3)
-    hidden = " Use --all to list every one." * (len(rows) < len(findings))
+    hidden = " Use --all to list every one." if len(rows) < len(findings) else ""
     console.show(
         f"Findings: {', '.join(f'{n} {kind}' for kind, n in counts.items()) or 'none'}.{hidden}"
     )

@@ -17,13 +17,13 @@ from grid.cli.window import (
     Size,
     WindowNumber,
     first_row,
-    pose_from,
+    instance_from_options,
 )
 from lmps.errors import InfeasibleError, InputError, suggest
 
 if TYPE_CHECKING:
     from lmps.model.problem import Problem
-    from lmps.selection.api import Posed
+    from lmps.selection.api import Instance
     from lmps.selection.steps import Step
 
 _WITHOUT_TRADE_OFF = ("cvar_cc", "p_median", "cvar")
@@ -54,16 +54,18 @@ def export(
     check_suffix(out)
     step = _step(name, gamma, risk_cap)
     _warn_of_idle(step, model)
-    posed = pose_from(data, p, in_sample, model, reading, False, first_row(window, holding))
-    problem = _problem(posed, step, risk_cap)
+    instance = instance_from_options(
+        data, p, in_sample, model, reading, False, first_row(window, holding)
+    )
+    problem = _problem(instance, step, risk_cap)
     aim = f"maximise minus the {problem.risk.name}" if problem.goal == "risk" else "minimise F"
     budget = "" if step.gamma is None else f", gamma {step.gamma}, F <= {problem.clustering_budget}"
     notes = [
-        f"lmps {lmps.__version__}: {step.model} on {Path(data).name}, {posed.window.span}",
+        f"lmps {lmps.__version__}: {step.model} on {Path(data).name}, {instance.window.span}",
         f"p = {problem.p}{budget}; {aim}",
         "xJ is a weight, zJ a choice, and aI_J says that asset J represents asset I.",
     ]
-    write_text(out, model_text(problem, out.suffix, notes, posed.window.assets))
+    write_text(out, model_text(problem, out.suffix, notes, instance.window.assets))
     console.show(f"Wrote {step.model} to {out}: {notes[1]}.")
 
 
@@ -97,17 +99,17 @@ def _warn_of_idle(step: "Step", given: dict[str, Any]) -> None:
         warn_if_given(given, sized, "on cvar, which holds any number of assets")
 
 
-def _problem(posed: "Posed", step: "Step", risk_cap: float | None) -> "Problem":
-    from lmps.selection.chain import next_move, run_chain
+def _problem(instance: "Instance", step: "Step", risk_cap: float | None) -> "Problem":
+    from lmps.selection.chain import plan_solve, run_chain
     from lmps.selection.steps import anchors_proven
 
-    base = posed.base
+    base = instance.base
     if step.model == "cvar":
         base = replace(base, p=None, required=(), min_weight=0.0)
-    anchors = [] if step.gamma is None else [s for _, s in run_chain(base, [], posed.options)]
-    move = next_move(step, anchors, risk_cap)
-    if move.answer:
-        raise InfeasibleError(f"There is no budget to write. {move.answer.reason}")
+    anchors = [] if step.gamma is None else [s for _, s in run_chain(base, [], instance.options)]
+    planned = plan_solve(step, anchors, risk_cap)
+    if planned.answer:
+        raise InfeasibleError(f"There is no budget to write. {planned.answer.reason}")
     if not anchors_proven(anchors):
         console.say("The budget comes from an anchor that is not proven.")
-    return move.problem(base)
+    return planned.problem(base)

@@ -54,7 +54,7 @@ def show_orders(portfolio: Portfolio, shares: Shares | None, capital: float | No
         return
     rows = [
         ["Buy" if change > 0 else "Sell", name, f"{abs(change):.2%}"]
-        + [f"{abs(change) * (capital or 0):,.2f}"] * bool(capital)
+        + ([f"{abs(change) * capital:,.2f}"] if capital else [])
         for name, change in trades[trades.abs() > _LEAST_TRADE].sort_values().items()
     ]
     if rows:

@@ -17,12 +17,12 @@ from grid.cli.window import (
     Size,
     WindowNumber,
     first_row,
-    pose_from,
+    instance_from_options,
 )
 from lmps.errors import InfeasibleError
 
 if TYPE_CHECKING:
-    from lmps.selection.api import Posed
+    from lmps.selection.api import Instance
 
 AsJson = Annotated[
     bool, typer.Option("--json", help="Print JSON, and the notes to standard error.")
@@ -66,31 +66,31 @@ def solve(
     from lmps.selection.api import last_of
 
     certificate = certificate and writable(certificate)
-    posed = pose_from(data, p, in_sample, model, reading, as_json)
-    known_prices = orders.prices_for(posed.market, capital, prices)
-    solved = posed.solves(gamma, risk_cap)
+    instance = instance_from_options(data, p, in_sample, model, reading, as_json)
+    known_prices = orders.prices_for(instance.market, capital, prices)
+    solved = instance.solves(gamma, risk_cap)
     for (name, _), one in solved:
         if one.log:
             console.say(f"Log of {name}: {one.log}")
     step, solution, proven = last_of(solved)
-    portfolio = None if solution.weights is None else posed.name(solution, step, proven)
+    portfolio = None if solution.weights is None else instance.name(solution, step, proven)
     shares = portfolio.shares(capital, known_prices) if portfolio and capital else None
-    chosen = np.zeros(posed.base.size) if solution.weights is None else solution.weights
+    chosen = np.zeros(instance.base.size) if solution.weights is None else solution.weights
     findings = _warn_of_data(
-        posed,
-        dict(zip(posed.window.assets, chosen.tolist(), strict=True)),
+        instance,
+        dict(zip(instance.window.assets, chosen.tolist(), strict=True)),
         console.say if as_json else console.show,
-        float(posed.base.returns.mean(axis=0) @ chosen),
+        float(instance.base.returns.mean(axis=0) @ chosen),
     )
-    limit = posed.base.turnover_limit
+    limit = instance.base.turnover_limit
     raised = None if limit == model.get("turnover_limit") else limit
     statement, failure = "", None
     try:
-        statement = posed.certify(solution, step, risk_cap, certificate) if certificate else ""
+        statement = instance.certify(solution, step, risk_cap, certificate) if certificate else ""
     except LmpsError as error:
         failure = error  # the portfolio is shown first
     if as_json:
-        record, detail = to_record("", solution, posed.window, posed.base, posed.options)
+        record, detail = to_record("", solution, instance.window, instance.base, instance.options)
         names = {"risk": model.get("risk", "cvar"), "distance": model.get("distance", "pearson")}
         where = {
             "dataset": Path(data).stem,
@@ -99,7 +99,9 @@ def solve(
             "p": p,
             **step._asdict(),
         }
-        row = record.row(where | names | {"beta": getattr(posed.base.risk, "beta", None)}, proven)
+        row = record.row(
+            where | names | {"beta": getattr(instance.base.risk, "beta", None)}, proven
+        )
         row |= {name: json.loads(row[name]) for name in ("weights", "dropped")}
         row |= {
             "gap": finite(record.gap),
@@ -114,7 +116,9 @@ def solve(
         (console.say if as_json else console.show)(f"{solution.status}: {solution.reason}")
     elif not as_json:
         orders.show_orders(portfolio, shares, capital)
-        measure = posed.base.risk.name + " against the index" * (posed.base.index is not None)
+        measure = instance.base.risk.name
+        if instance.base.index is not None:
+            measure += " against the index"
         budget = "" if solution.f_limit is None else f" within a budget of {solution.f_limit:.4f}"
         proof = (
             "no bound"
@@ -133,7 +137,9 @@ def solve(
         if not proven:
             console.show("The budget comes from an anchor that is not proven.")
     if portfolio and (plot or plot_file):
-        write_plot(path := plot_file or Path("network.html"), Path(data).name, posed, [portfolio])
+        write_plot(
+            path := plot_file or Path("network.html"), Path(data).name, instance, [portfolio]
+        )
         console.say(f"Network: {path}")
     if failure:
         raise failure
@@ -164,19 +170,22 @@ def frontier(
 
     if "turnover_limit" not in model:
         warn_if_given(model, ["previous_weights"], "here without --turnover-limit")
-    posed = pose_from(data, p, in_sample, model, reading, as_json, first_row(window, holding))
+    instance = instance_from_options(
+        data, p, in_sample, model, reading, as_json, first_row(window, holding)
+    )
     try:
-        points, whole = frontier_of(posed)
+        points, whole = frontier_of(instance)
     except InfeasibleError as error:
         console.say(f"No portfolio: {error}")
-        console.show("[]" * as_json)
+        if as_json:
+            print("[]")
         return
     for point in points:
         if point.log:
             console.say(f"Log of {' '.join(point.weights.index)}: {point.log}")
     names = {name for point in points for name in point.weights.index}
     _warn_of_data(
-        posed, {n: max(q.weights.get(n, 0.0) for q in points) for n in names}, console.say
+        instance, {n: max(q.weights.get(n, 0.0) for q in points) for n in names}, console.say
     )
     columns = ("status", "objective", "bound", "gap", "f_p", "seconds")
     rows = [
@@ -189,28 +198,28 @@ def frontier(
         list(rows[0]),
         (r | {"weights": json.dumps(r["weights"])} for r in rows),
     )
-    write_plot(out / "frontier.html", Path(data).name, posed, points)
+    write_plot(out / "frontier.html", Path(data).name, instance, points)
     if as_json:
         print(json.dumps(rows))
     else:
         lines = [
             [" ".join(q.weights.index), f"{q.risk:.4%}", f"{q.f_p:.4f}", q.status] for q in points
         ]
-        console.show_table(["Assets", posed.base.risk.name, "F", "Status"], lines)
+        console.show_table(["Assets", instance.base.risk.name, "F", "Status"], lines)
     proof = "There are no others" if whole else "Some solves are not proven, so there may be others"
     console.say(f"{len(points)} non-dominated portfolios. {proof}. Plot: {out / 'frontier.html'}")
 
 
 def _warn_of_data(
-    posed: "Posed",
+    instance: "Instance",
     weights: dict[str, float],
     tell: Callable[[str], None],
     mean_return: float | None = None,
 ) -> list[dict[str, Any]]:
     from grid.reporting.suspects import findings_in, warning_in
 
-    rows = range(posed.first, posed.first + len(posed.window.returns))
-    findings = findings_in(posed.market, rows, weights)
+    rows = range(instance.first, instance.first + len(instance.window.returns))
+    findings = findings_in(instance.market, rows, weights)
     for line in warning_in(findings, mean_return):
         tell(line)
     return findings

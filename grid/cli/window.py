@@ -13,7 +13,7 @@ from grid.compiling import compile_solver
 from lmps.errors import InputError
 
 if TYPE_CHECKING:
-    from lmps.selection.api import Posed
+    from lmps.selection.api import Instance
 
 Size = Annotated[int, typer.Option("--p", "-p", min=1, help="How many assets to hold.")]
 InSample = Annotated[int, typer.Option(min=2, help="How many returns to use.")]
@@ -38,7 +38,7 @@ def first_row(window: int | None, holding: int | None) -> int | None:
     return None if window is None else window * (holding or 52)
 
 
-def pose_from(
+def instance_from_options(
     data: str,
     p: int,
     in_sample: int,
@@ -46,27 +46,29 @@ def pose_from(
     reading: dict[str, Any],
     quiet: bool,
     first: int | None = None,
-) -> "Posed":
+) -> "Instance":
     from grid.config.planning import read_source
     from lmps.backtest.conditions import about_members, about_periods
-    from lmps.selection.api import pose_window
+    from lmps.selection.api import build_instance
 
     market = read_source(data, reading, Path())
     warn_if_given(reading, ["risk_free"], "on one window's portfolio, only on a backtest")
-    posed = pose_window(market, p, in_sample, _settings(model), first)
-    dropped = [f"Dropped {name}: {reason}." for name, reason in posed.window.dropped.items()]
+    instance = build_instance(market, p, in_sample, _settings(model), first)
+    dropped = [f"Dropped {name}: {reason}." for name, reason in instance.window.dropped.items()]
     used = (
-        f"Using {posed.window.span}, of {len(posed.window.assets)} assets; index: "
+        f"Using {instance.window.span}, of {len(instance.window.assets)} assets; index: "
         f"{market.index_name}."
     )
-    about = about_periods(market, in_sample) + about_members(market, [posed.first + in_sample - 1])
-    more = [f"{len(dropped) - 10} more were dropped."] * (len(dropped) > 10)
+    about = about_periods(market, in_sample) + about_members(
+        market, [instance.first + in_sample - 1]
+    )
+    more = [f"{len(dropped) - 10} more were dropped."] if len(dropped) > 10 else []
     (console.say if quiet else console.show)(
         "\n".join([*market.notes, used, *about, *dropped[:10], *more])
     )
-    if posed.options.formulation != "paper":
+    if instance.options.formulation != "paper":
         compile_solver()
-    return posed
+    return instance
 
 
 def _settings(options: dict[str, Any]) -> dict[str, Any]:

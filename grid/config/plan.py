@@ -112,7 +112,8 @@ def chain_shapes(config: Config) -> list[Shape]:
         for p in sorted(config.p)
         for step in whole
     ]
-    return [*[Shape(None, rules)] * bool(rules), Shape(None, [Step("cvar")], True), *linked]
+    linked.insert(0, Shape(None, [Step("cvar")], is_linked=True))
+    return [Shape(None, rules), *linked] if rules else linked
 
 
 def cells_per_window(config: Config) -> int:

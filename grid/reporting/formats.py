@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from math import isfinite
 from typing import Any
 
+from rich.style import Style
 from rich.text import Text
 
 from grid import console
@@ -37,7 +38,7 @@ _PAPER_NOTE = "In brackets: the paper's figure."
 
 def show_in_terminal(table: Table) -> None:
     def cell(f: Figure) -> Text:
-        return Text(f.marks + f.text, f"{'bold ' * f.bold}{'italic' * f.italic}")
+        return Text(f.marks + f.text, Style(bold=f.bold, italic=f.italic))
 
     rows: list[list[str | Text]] = [[name, *map(cell, figures)] for name, figures in table.rows]
     console.show_table(table.header, rows, group=3)
@@ -48,7 +49,7 @@ def to_markdown(table: Table) -> str:
         return re.sub(r"([\\`*_\[\]<>|&~$#])", r"\\\1", text)
 
     def cell(figure: Figure) -> str:
-        stars = "*" * (2 * figure.bold + figure.italic)
+        stars = ("**" if figure.bold else "") + ("*" if figure.italic else "")
         return f"{stars}{figure.text}{stars}{escape(figure.marks)}{_beside(figure)}"
 
     rows = [table.header, [":--"] + ["--:"] * (len(table.header) - 1)]
@@ -116,4 +117,4 @@ def _beside(figure: Figure) -> str:
 
 def _notes(table: Table) -> str:
     beside = any(figure.paper for _, figures in table.rows for figure in figures)
-    return " ".join(table.notes + [_PAPER_NOTE] * beside)
+    return " ".join([*table.notes, _PAPER_NOTE] if beside else table.notes)

@@ -88,8 +88,9 @@ def print_tables(results: Results, outputs: Outputs) -> None:
         console.show(f"\n{table.title}")
         formats.show_in_terminal(table)
         warning = suspects.warning_of(summary)
-        listed = [f"All findings: {results.folder / 'findings.csv'}"] * bool(warning)
-        notes = [*table.notes, *summary.conditions, *warning, *listed]
+        notes = [*table.notes, *summary.conditions, *warning]
+        if warning:
+            notes.append(f"All findings: {results.folder / 'findings.csv'}")
         console.show("\n".join([*notes, "", verdict["text"], ""]))
     if len(by_key) > _TABLES_SHOWN:
         console.show(f"The other tables are in {results.folder / 'tables.md'}.")

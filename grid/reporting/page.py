@@ -98,7 +98,7 @@ def _study(
             *summary.conditions,
             _conditions(results),
         ],
-        "risk": measure_name(study.risk) + " against the index" * config.relative,
+        "risk": measure_name(study.risk) + (" against the index" if config.relative else ""),
         "bought": [market.periods[t - 1] for t in summary.rows[:: study.holding]],
         "assets": market.assets,
         "periods": summary.periods,

@@ -5,12 +5,12 @@ from pathlib import Path
 from grid.labels import measure_name
 from grid.reporting.network import draw_network
 from grid.reporting.page import write_page
-from lmps.selection.api import Posed
+from lmps.selection.api import Instance
 from lmps.selection.portfolio import Portfolio
 
 
-def write_plot(path: Path, title: str, posed: Posed, portfolios: list[Portfolio]) -> None:
-    assets = posed.window.assets
+def write_plot(path: Path, title: str, instance: Instance, portfolios: list[Portfolio]) -> None:
+    assets = instance.window.assets
     column = {name: j for j, name in enumerate(assets)}
     points = [
         {
@@ -23,11 +23,11 @@ def write_plot(path: Path, title: str, posed: Posed, portfolios: list[Portfolio]
         }
         for portfolio in sorted(portfolios, key=lambda portfolio: portfolio.f_p)
     ]
-    network = draw_network(posed.base.distances) | {"assets": list(range(len(assets)))}
+    network = draw_network(instance.base.distances) | {"assets": list(range(len(assets)))}
     data = {
         "assets": assets,
         "points": points,
         "network": network,
-        "risk": measure_name(posed.base.risk.name),
+        "risk": measure_name(instance.base.risk.name),
     }
-    write_page(path, title, ["charts.js", "single.js"], data | {"about": posed.window.span})
+    write_page(path, title, ["charts.js", "single.js"], data | {"about": instance.window.span})

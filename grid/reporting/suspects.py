@@ -105,4 +105,6 @@ def warning_in(found: list[Row], mean_return: float | None = None) -> list[str]:
             text += f", and {row['suspect_return']:+.3%} of the mean return of {mean_return:.3%}"
         lines.append(text + ".")
     more = len(found) - len(lines)
-    return lines + [f"{more} more findings in this window; see lmps data check."] * (more > 0)
+    if more > 0:
+        lines.append(f"{more} more findings in this window; see lmps data check.")
+    return lines

@@ -1,4 +1,4 @@
-"""Walk one chain: skip what is stored, and pose the next task from what came before."""
+"""Walk one chain: skip what is stored, and build the next task from what came before."""
 
 import json
 from dataclasses import replace
@@ -13,8 +13,8 @@ from grid.store.record import Record, parameters_text
 from grid.store.results import Results
 from lmps.backtest.windows import Window
 from lmps.model.solution import Solution, Status
-from lmps.model.warm_start import lenders
-from lmps.selection.chain import next_move
+from lmps.model.warm_start import as_warm_starts
+from lmps.selection.chain import plan_solve
 from lmps.selection.steps import Step
 
 _USED_UP = 0.9  # of a time limit; a heuristic solve that its limit stops ends a little before it
@@ -74,8 +74,8 @@ class Cursor:
             task = self._task()
             if conflict := task.settings.conflict(self.window, task.p):
                 self.finish(task.message(Solution(status=Status.INFEASIBLE, reason=conflict)))
-            elif task.move.answer:
-                self.finish(task.message(task.move.answer))
+            elif task.planned.answer:
+                self.finish(task.message(task.planned.answer))
             else:
                 return task
         return None
@@ -89,7 +89,7 @@ class Cursor:
         self._move_on(message.record, message.solution)
 
     def _move_on(self, record: Record, solution: Solution) -> None:
-        self._earlier = lenders([*self._earlier, solution])
+        self._earlier = as_warm_starts([*self._earlier, solution])
         self._raised_limit = record.raised_turnover_limit or self._raised_limit
         if len(self._earlier) == len(self._legs[0]) and self.left > 1:
             weights, self._raised_limit = json.loads(record.weights), None
@@ -114,6 +114,6 @@ class Cursor:
             raised_limit=self._raised_limit,
             after=self._after,
             options=config.solver.options(),
-            move=next_move(Step(cell.model, cell.gamma), self._earlier, config.risk_cap, own),
+            planned=plan_solve(Step(cell.model, cell.gamma), self._earlier, config.risk_cap, own),
             version=lmps.__version__,
         )

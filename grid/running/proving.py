@@ -20,14 +20,16 @@ Key = TypeVar("Key")
 _RETRIES = 2  # after a worker's death
 
 
-class Outcome(NamedTuple):
+class CertificateDraft(NamedTuple):
     content: bytes  # empty if it failed ...
     reason: str  # ... for this reason
     seconds: float
 
 
-def prove_all(claims: Iterable[tuple[Key, Claim]], seconds: float) -> Iterator[tuple[Key, Outcome]]:
-    """In the order in which they end. Only a few claims are posed ahead, as each holds its data."""
+def prove_all(
+    claims: Iterable[tuple[Key, Claim]], seconds: float
+) -> Iterator[tuple[Key, CertificateDraft]]:
+    """In the order in which they end. Only a few claims are built ahead, as each holds its data."""
     remote = ray.remote(max_retries=_RETRIES)(_prove).options(name="lmps certify")
     waiting, running = iter(claims), dict[Any, Key]()
     while True:
@@ -42,11 +44,13 @@ def prove_all(claims: Iterable[tuple[Key, Claim]], seconds: float) -> Iterator[t
             except ray.exceptions.LocalRayletDiedError as error:
                 raise LmpsError("Ray has stopped. Run the same command again to resume.") from error
             except ray.exceptions.RayError as error:
-                outcome = Outcome(b"", f"{type(error).__name__}: {str(error).strip()[-600:]}", 0.0)
+                outcome = CertificateDraft(
+                    b"", f"{type(error).__name__}: {str(error).strip()[-600:]}", 0.0
+                )
             yield running.pop(task), outcome
 
 
-def _prove(claim: Claim, seconds: float, version: str) -> Outcome:
+def _prove(claim: Claim, seconds: float, version: str) -> CertificateDraft:
     set_up_worker()
     check_version(version)
     prepare()
@@ -57,4 +61,4 @@ def _prove(claim: Claim, seconds: float, version: str) -> Outcome:
         content = draft
     except (RefusedError, LmpsError) as error:
         reason = str(refusal(error) if isinstance(error, RefusedError) else error)
-    return Outcome(content, reason, time.perf_counter() - started)
+    return CertificateDraft(content, reason, time.perf_counter() - started)

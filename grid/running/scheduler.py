@@ -90,7 +90,8 @@ class Scheduler:
     def _warn_if_too_large(self) -> None:
         needed = max(self._memory(*job) for job in self._running.values())
         if (cpus := max(task.cpus for _, task in self._running.values())) > self._most_cpus:
-            self._say(f"Waiting for a node with {cpus} CPU{'s (solver.threads)' * (cpus > 1)}.")
+            wanted = f"{cpus} CPUs (solver.threads)" if cpus > 1 else "1 CPU"
+            self._say(f"Waiting for a node with {wanted}.")
         elif needed > self._largest_memory:
             self._say(
                 f"Waiting for a node with a CPU and {needed / 2**30:.1f} GB for a solve. If none "

@@ -22,9 +22,9 @@ from lmps.backtest.windows import Window
 from lmps.errors import SolverError
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, SolverOptions, Status
-from lmps.model.warm_start import lenders
+from lmps.model.warm_start import as_warm_starts
 from lmps.risk import is_built_in
-from lmps.selection.chain import Move
+from lmps.selection.chain import PlannedSolve
 from lmps.selection.modelling import Settings
 from lmps.solver.scip.least_turnover import with_reachable_turnover
 
@@ -43,13 +43,13 @@ class Task:
     raised_limit: float | None  # on turnover, if an earlier solve of the window has raised it
     after: str
     options: SolverOptions
-    move: Move
+    planned: PlannedSolve
     version: str
 
     def message(
         self, solution: Solution, problem: Problem | None = None, final: bool = True
     ) -> "Message":
-        solution = replace(solution, f_limit=self.move.budget)
+        solution = replace(solution, f_limit=self.planned.budget)
         record, detail = to_record(self.key, solution, self.window, problem, self.options)
         record = replace(record, after=self.after, raised_turnover_limit=self.raised_limit)
         return Message(final, record, detail, solution)
@@ -84,7 +84,7 @@ def run_packed(task: bytes) -> Iterator[bytes]:
     """Ray's own pickler calls into Python for each object, and takes several times as long."""
     _solver_inbox()  # first, so that the user's code finds its folder
     for message in run_task(pickle.loads(task)):
-        yield pickle.dumps(message._replace(solution=lenders([message.solution])[0]))
+        yield pickle.dumps(message._replace(solution=as_warm_starts([message.solution])[0]))
 
 
 def run_task(task: Task) -> Iterator[Message]:
@@ -138,15 +138,15 @@ def _outcome(task: Task, send: Send) -> Message:
     try:
         check_version(task.version)
         base = task.settings.problem(task.window, task.p, _distances(task))
-        if task.move.model in RULES:
-            return task.message(_by_rule(base, task.move.model))
+        if task.planned.model in RULES:
+            return task.message(_by_rule(base, task.planned.model))
         if task.raised_limit:
             base = base.with_turnover(task.raised_limit)
         elif task.settings.relax_turnover and base.turnover_limit is not None:
             base = with_reachable_turnover(base)
             if base.turnover_limit != task.settings.turnover_limit:
                 task = replace(task, raised_limit=base.turnover_limit)
-        solution = task.move.solve(
+        solution = task.planned.solve(
             base, task.options, lambda state: send(task.message(state, final=False))
         )
         return task.message(solution, base)

@@ -1,4 +1,4 @@
-"""Pose the stored cells' problems again, from the folder's copy of the data."""
+"""Build the stored cells' problems again, from the folder's copy of the data."""
 
 import json
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ from lmps.errors import InputError
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution
 from lmps.proof.claims import Claim
-from lmps.selection.chain import pose
+from lmps.selection.chain import model_problem
 from lmps.selection.modelling import Settings
 
 
@@ -55,7 +55,7 @@ class Leg:
 
     def problem(self, cell: Cell, record: Record) -> Problem:
         raised = record.raised_turnover_limit if self.settings.relax_turnover else None
-        return pose(
+        return model_problem(
             self._base.with_turnover(raised),
             cell.model,
             record.f_limit,

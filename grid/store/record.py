@@ -16,8 +16,7 @@ from grid.config.plan import FORMAT
 from lmps import __version__
 from lmps.arrays import fingerprint
 from lmps.errors import InputError
-from lmps.model.solution import Parameter, Solution, SolverOptions, Status
-from lmps.model.warm_start import Loan
+from lmps.model.solution import Parameter, Solution, SolverOptions, Status, WarmStartData
 
 if TYPE_CHECKING:  # the tracking process starts faster without pandas and numba
     from lmps.backtest.windows import Window
@@ -90,7 +89,10 @@ class Record:
         shared = {name: getattr(self, name) for name in _SHARED}
         members = tuple(position[name] for name in json.loads(self.weights))
         return Solution(
-            status=Status(self.status), representatives=members, loan=Loan(self.scope), **shared
+            status=Status(self.status),
+            representatives=members,
+            loan=WarmStartData(self.scope),
+            **shared,
         )
 
 

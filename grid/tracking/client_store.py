@@ -16,7 +16,7 @@ from mlflow.store.artifact.artifact_repository_registry import get_artifact_repo
 
 from grid.tracking.retrying import patiently, status_of
 from grid.tracking.spec import INPUT_TAG, LONGEST_VALUE, Input, RunSpec
-from grid.tracking.store import Condition, Experiment, Seen
+from grid.tracking.store import Condition, MlflowExperiment, Seen
 
 _METRICS_PER_BATCH = 900
 _AT_ONCE = 4  # runs on their way, so that a distant server's delay does not add up
@@ -29,13 +29,15 @@ class ClientStore:
         self._client = patiently(partial(MlflowClient, uri))
         self._uri, self._has_server, self._experiment = uri, has_server, ""
 
-    def enter(self, name: str, artifact_root: str | None, tags: Mapping[str, str]) -> Experiment:
-        def find() -> Experiment:
+    def enter(
+        self, name: str, artifact_root: str | None, tags: Mapping[str, str]
+    ) -> MlflowExperiment:
+        def find() -> MlflowExperiment:
             if (found := self._client.get_experiment_by_name(name)) is None:
                 made = self._client.create_experiment(name, artifact_root, dict(tags))
                 found = self._client.get_experiment(made)
             deleted = found.lifecycle_stage == "deleted"
-            return Experiment(found.experiment_id, found.creation_time, deleted)
+            return MlflowExperiment(found.experiment_id, found.creation_time, deleted)
 
         self._experiment = (experiment := patiently(find)).id
         return experiment
@@ -46,7 +48,9 @@ class ClientStore:
 
     def search(self, *conditions: Condition, running: bool = False) -> list[Seen]:
         parts = [f"tags.`{key}` {relation} '{value}'" for key, relation, value in conditions]
-        query = " and ".join(parts + ["attributes.status = 'RUNNING'"] * running)
+        if running:
+            parts.append("attributes.status = 'RUNNING'")
+        query = " and ".join(parts)
         ask = partial(self._client.search_runs, [self._experiment], query, max_results=500)
         found, token = [], None
         while True:

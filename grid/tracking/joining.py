@@ -11,15 +11,15 @@ from grid.tracking import location, views
 from grid.tracking.solves import SOLUTION, TOP, restore_record, top_run
 from grid.tracking.sqlite_file import prepare_store
 from grid.tracking.sqlite_store import SqliteStore
-from grid.tracking.store import Experiment, ForbiddenError, RefusedError, Seen, Store
-from grid.tracking.writer import GRID, Ledger
+from grid.tracking.store import ForbiddenError, MlflowExperiment, Seen, Store, StoreRefusalError
+from grid.tracking.writer import GRID, RunWriter
 from lmps.arrays import fingerprint
 
 Tell = Callable[..., None]
 _CLAIM = "lmps.claim"  # on the top run: a digest of its user and of its plan
 
 
-def join(results: Results, uri: str, tell: Tell) -> Ledger:
+def join(results: Results, uri: str, tell: Tell) -> RunWriter:
     """A folder that is new to an experiment takes the results which that has of its cells.
 
     If they come from the same user's same plan, the folder was lost, and it goes on as that grid.
@@ -30,25 +30,25 @@ def join(results: Results, uri: str, tell: Tell) -> Ledger:
     experiment = _enter(store, plan.config.name, user, location.artifact_root(uri, results.folder))
     target, claim = f"{experiment.id}@{experiment.created}", _claim(plan, user)
     grids = database.note("grids") or {}
-    ledger = Ledger(store, database, target, grids.get(target, ""))
-    if not ledger.known:
+    writer = RunWriter(store, database, target, grids.get(target, ""))
+    if not writer.known:
         runs = store.search(("lmps.format", "!=", ""))
         keys = {cell.key for chain in plan.chains() for cell in chain}
-        ledger.grid = grids.get(target, _identity(runs, claim, keys))
+        writer.grid = grids.get(target, _identity(runs, claim, keys))
         runs.sort(
-            key=lambda r: (r.tags.get(GRID, "") != ledger.grid, r.tags.get("status") != "optimal")
+            key=lambda r: (r.tags.get(GRID, "") != writer.grid, r.tags.get("status") != "optimal")
         )
         _restore(results, store, [run for run in runs if run.tags["lmps.key"] in keys], tell)
-        database.set_note("grids", grids | {target: ledger.grid})
-        ledger.adopt([run for run in runs if run.tags.get(GRID, "") == ledger.grid])
-    ledger.write([top_run(plan)])
-    store.tag(ledger.run_of(TOP), {_CLAIM: claim, "mlflow.user": user})
+        database.set_note("grids", grids | {target: writer.grid})
+        writer.adopt([run for run in runs if run.tags.get(GRID, "") == writer.grid])
+    writer.write([top_run(plan)])
+    store.tag(writer.run_of(TOP), {_CLAIM: claim, "mlflow.user": user})
     is_shared = uri != location.local_uri(results.folder)
-    view, tags = views.own_view(ledger.grid if is_shared else "", user)
+    view, tags = views.own_view(writer.grid if is_shared else "", user)
     store.tag_experiment(tags)
     database.set_note("experiment", experiment.id)
     database.set_note("view", view)
-    return ledger
+    return writer
 
 
 def _open(uri: str, results: Results, tell: Tell) -> Store:
@@ -61,12 +61,12 @@ def _open(uri: str, results: Results, tell: Tell) -> Store:
     return ClientStore(location.with_driver(uri), location.has_server(uri))
 
 
-def _enter(store: Store, name: str, user: str, artifact_root: str | None) -> Experiment:
+def _enter(store: Store, name: str, user: str, artifact_root: str | None) -> MlflowExperiment:
     """Where only its creator may log to an experiment, each other user gets one."""
 
-    def enter(title: str) -> Experiment:
+    def enter(title: str) -> MlflowExperiment:
         if (experiment := store.enter(title, artifact_root, views.experiment_tags())).deleted:
-            raise RefusedError(
+            raise StoreRefusalError(
                 f"The experiment {title!r} was deleted. Restore it, or give another --name."
             )
         store.tag_experiment({"lmps.format": str(FORMAT)})

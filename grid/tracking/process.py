@@ -27,8 +27,8 @@ from grid.tracking.joining import join
 from grid.tracking.location import URI_VARIABLE
 from grid.tracking.solves import TOP, solve_revision, solve_run
 from grid.tracking.spec import Conclusion, as_text
-from grid.tracking.store import RefusedError
-from grid.tracking.writer import Ledger
+from grid.tracking.store import StoreRefusalError
+from grid.tracking.writer import RunWriter
 
 _BATCH = 200
 _LARGEST_FILE = 2**28
@@ -43,17 +43,17 @@ class Follower:
         self.results, self.uri, self.conclusion = results, uri, conclusion
         self.pause, self._told, self._left, self._steps_done = _FIRST_PAUSE, 0.0, 0, 0
         self._chains = {cell.key: chain for chain in results.plan.chains() for cell in chain}
-        self._ledger: Ledger | None = None
+        self._writer: RunWriter | None = None
 
     def work(self) -> None:
-        ledger = self._ledger = self._ledger or join(self.results, self.uri, self.tell)
+        writer = self._writer = self._writer or join(self.results, self.uri, self.tell)
         self.tell(ready=True)
         self.results.refresh()
-        self._catch_up(ledger, set(self.results.records))
+        self._catch_up(writer, set(self.results.records))
         while not wait([self.conclusion], _POLL_SECONDS).done:
-            self._catch_up(ledger, self.results.refresh())
-        self._catch_up(ledger, self.results.refresh())
-        for step in list(self._last_steps(ledger, self.conclusion.result()))[self._steps_done :]:
+            self._catch_up(writer, self.results.refresh())
+        self._catch_up(writer, self.results.refresh())
+        for step in list(self._last_steps(writer, self.conclusion.result()))[self._steps_done :]:
             step()
             self._steps_done += 1
             self.tell(progress=True, left=0)
@@ -64,24 +64,24 @@ class Follower:
             self.pause = _FIRST_PAUSE
         print(json.dumps(news), flush=True)
 
-    def _catch_up(self, ledger: Ledger, keys: set[str]) -> None:
+    def _catch_up(self, writer: RunWriter, keys: set[str]) -> None:
         """Log the solves in the chains of these keys."""
         chains: dict[str, Chain] = {c[0].key: c for key in keys if (c := self._chains.get(key))}
         todo = [
             (entry, entry.record)
             for chain in chains.values()
             for entry in self.results.entries_of(chain)
-            if entry.record and not ledger.has(entry.cell.key, solve_revision(entry, entry.record))
+            if entry.record and not writer.has(entry.cell.key, solve_revision(entry, entry.record))
         ]
         self._left, plan, detail = len(todo), self.results.plan, self.results.database.detail
         for first in range(0, len(todo), _BATCH):
             batch = todo[first : first + _BATCH]
-            ledger.write([solve_run(plan, e, one, detail(one)) for e, one in batch], self._count)
+            writer.write([solve_run(plan, e, one, detail(one)) for e, one in batch], self._count)
 
-    def _tag_proofs(self, ledger: Ledger) -> None:
+    def _tag_proofs(self, writer: RunWriter) -> None:
         for cell, record, _ in self.results.entries() if self.results.proofs else ():
             if proof := self.results.proof_of(record):
-                ledger.tag(cell.key, {name: as_text(x) for name, x in proof.row().items()})
+                writer.tag(cell.key, {name: as_text(x) for name, x in proof.row().items()})
                 self._count()
 
     def _count(self) -> None:
@@ -90,28 +90,28 @@ class Follower:
             self._told = time.monotonic()
             self.tell(progress=True, left=self._left)
 
-    def _last_steps(self, ledger: Ledger, last: Conclusion) -> Iterator[Callable[[], object]]:
+    def _last_steps(self, writer: RunWriter, last: Conclusion) -> Iterator[Callable[[], object]]:
         """Log the summaries, and give the top run the data, the tables and the report."""
-        store, top = ledger.store, ledger.run_of(TOP)
-        yield partial(ledger.write, last.runs, self._count)
-        yield partial(self._tag_proofs, ledger)
+        store, top = writer.store, writer.run_of(TOP)
+        yield partial(writer.write, last.runs, self._count)
+        yield partial(self._tag_proofs, writer)
         for key, data in last.inputs:
-            yield partial(lambda k, d: store.add_input(ledger.run_of(k), d), key, data)
+            yield partial(lambda k, d: store.add_input(writer.run_of(k), d), key, data)
         yield partial(store.tag, top, {"data_notes": last.notes})
-        yield partial(_mark_earlier, ledger, {spec.key for spec in last.runs})
+        yield partial(_mark_earlier, writer, {spec.key for spec in last.runs})
         for path in filter(Path.exists, map(self.results.folder.joinpath, SHARED_FILES)):
             if path.stat().st_size < _LARGEST_FILE:
                 yield partial(store.add_file, top, path)
-        yield ledger.remove_strays
+        yield writer.remove_strays
 
 
-def _mark_earlier(ledger: Ledger, current: set[str]) -> None:
+def _mark_earlier(writer: RunWriter, current: set[str]) -> None:
     """Summaries of other settings stay, but out of the way of the usual filters."""
-    for run in ledger.search(("kind", "!=", "solve")):
+    for run in writer.search(("kind", "!=", "solve")):
         if (key := run.tags["lmps.key"]).startswith(("summary/", "curve/")):
             wanted = ("" if key in current else "earlier ") + key.partition("/")[0]
             if run.tags["kind"] != wanted:
-                ledger.store.tag(run.id, {"kind": wanted})
+                writer.store.tag(run.id, {"kind": wanted})
 
 
 def _listen(conclusion: Future[Conclusion]) -> None:
@@ -131,7 +131,7 @@ def main() -> None:
             try:
                 follower.work()
                 os._exit(0)
-            except RefusedError as error:
+            except StoreRefusalError as error:
                 follower.tell(error=redact(str(error)), refused=True)
                 follower.pause = _LONGEST_PAUSE
             except Exception as error:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from grid.tracking.store import ForbiddenError, RefusedError
+from grid.tracking.store import ForbiddenError, StoreRefusalError
 
 Answer = TypeVar("Answer")
 _PAUSES = (0.1, 0.2, 0.5, 1, 2, 4, 8)  # seconds
@@ -47,9 +47,9 @@ def patiently(request: Callable[[], Answer], repeatable: bool = True) -> Answer:
             status = status_of(error)
             for words, remedy in _REMEDIES.items():
                 if re.search(words, str(error)):
-                    raise RefusedError(f"{_gist(error)} {remedy}") from error
+                    raise StoreRefusalError(f"{_gist(error)} {remedy}") from error
             if status in _BY_STATUS:
-                kind = ForbiddenError if status == 403 else RefusedError
+                kind = ForbiddenError if status == 403 else StoreRefusalError
                 raise kind(f"{_gist(error)} {_BY_STATUS[status]}") from error
             passing = status == _BUSY or (repeatable and status in _PASSING)
             if not passing or (pause := next(pauses, None)) is None:

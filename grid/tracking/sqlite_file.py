@@ -11,7 +11,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from grid.tracking.location import LOCAL_STORE, artifact_root, sqlite_uri
-from grid.tracking.store import RefusedError
+from grid.tracking.store import StoreRefusalError
 from lmps.cache import writable_cache
 
 
@@ -29,7 +29,7 @@ def prepare_store(path: Path, folder: Path, warn: Callable[[str], None]) -> bool
     is_own, empty = path == folder.absolute() / LOCAL_STORE, empty_store()
     if path.exists() and path.stat().st_size and (revision := _revision(path)) != _revision(empty):
         if not is_own:
-            raise RefusedError(
+            raise StoreRefusalError(
                 f"{path} is no store of MLflow {version('mlflow')}. If an older one wrote it, back "
                 f"it up and run: mlflow db upgrade {sqlite_uri(path)}"
             )
@@ -43,7 +43,8 @@ def prepare_store(path: Path, folder: Path, warn: Callable[[str], None]) -> bool
 
 
 def _renew(path: Path, revision: str | None) -> str:
-    names = (f"{path.name}.{revision or 'damaged'}{f'.{k}' * (k > 0)}.backup" for k in range(999))
+    stem = f"{path.name}.{revision or 'damaged'}"
+    names = (f"{stem}.{k}.backup" if k else f"{stem}.backup" for k in range(999))
     backup = next(other for other in map(path.with_name, names) if not other.exists())
     with suppress(sqlite3.Error), closing(sqlite3.connect(path)) as database:
         database.execute("PRAGMA wal_checkpoint(TRUNCATE)")

@@ -16,7 +16,7 @@ from urllib.request import url2pathname
 from uuid import uuid4
 
 from grid.tracking.spec import INPUT_TAG, Input, RunSpec
-from grid.tracking.store import Condition, Experiment, Seen
+from grid.tracking.store import Condition, MlflowExperiment, Seen
 
 _COLUMNS = {
     "experiments": "experiment_id name artifact_location lifecycle_stage creation_time "
@@ -50,7 +50,9 @@ class SqliteStore:
             for table, columns in _COLUMNS.items()
         ) and not self._all(f"SELECT 1 FROM experiments WHERE {remote}")
 
-    def enter(self, name: str, artifact_root: str | None, tags: Mapping[str, str]) -> Experiment:
+    def enter(
+        self, name: str, artifact_root: str | None, tags: Mapping[str, str]
+    ) -> MlflowExperiment:
         with self._db:
             row = None, name, artifact_root, "active", (now := _now()), now, "default"
             is_new = self._put("experiments", [row], "INSERT OR IGNORE")
@@ -61,7 +63,7 @@ class SqliteStore:
             )
             if is_new:
                 self.tag_experiment(tags)
-        return Experiment(str(self._experiment), created, stage == "deleted")
+        return MlflowExperiment(str(self._experiment), created, stage == "deleted")
 
     def tag_experiment(self, tags: Mapping[str, str]) -> None:
         with self._db:
@@ -73,7 +75,8 @@ class SqliteStore:
             f"SELECT run_uuid, status, (SELECT json_group_object(key, value) {tagged}) FROM runs "
             "WHERE experiment_id = ? AND lifecycle_stage = 'active'"
         )
-        query += " AND status = 'RUNNING'" * running
+        if running:
+            query += " AND status = 'RUNNING'"
         for _, relation, _ in conditions:
             query += f" AND EXISTS (SELECT 1 {tagged} AND key = ? AND value {relation} ?)"
         values = [part for key, _, value in conditions for part in (key, value)]

@@ -1,4 +1,4 @@
-"""What the ledger needs of an MLflow store."""
+"""What the run writer needs of an MLflow store."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -9,15 +9,15 @@ from grid.tracking.spec import Input, RunSpec
 Condition = tuple[str, Literal["=", "!="], str]  # on a tag
 
 
-class RefusedError(Exception):
+class StoreRefusalError(Exception):
     """Waiting will not cure this. The message has the remedy."""
 
 
-class ForbiddenError(RefusedError):
+class ForbiddenError(StoreRefusalError):
     """The user is known, but may not do this."""
 
 
-class Experiment(NamedTuple):
+class MlflowExperiment(NamedTuple):
     id: str
     created: int
     deleted: bool
@@ -32,7 +32,9 @@ class Seen(NamedTuple):
 
 
 class Store(Protocol):
-    def enter(self, name: str, artifact_root: str | None, tags: Mapping[str, str]) -> Experiment:
+    def enter(
+        self, name: str, artifact_root: str | None, tags: Mapping[str, str]
+    ) -> MlflowExperiment:
         """Find or create the experiment, in which all further calls act."""
 
     def tag_experiment(self, tags: Mapping[str, str]) -> None: ...

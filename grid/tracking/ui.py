@@ -18,7 +18,7 @@ from grid.store.files import is_owned, owning
 from grid.store.results import Results
 from grid.tracking.location import has_server, local_uri, sqlite_path, with_driver
 from grid.tracking.sqlite_file import prepare_store
-from grid.tracking.store import RefusedError
+from grid.tracking.store import StoreRefusalError
 from grid.tracking.views import landing_page
 from lmps.errors import InputError, LmpsError
 
@@ -63,7 +63,7 @@ def _make_ready(path: Path, folder: Path) -> None:
     """Fill the store from the results, if it is new or had to be set aside."""
     try:
         is_empty = prepare_store(path, folder, console.say)
-    except RefusedError as error:
+    except StoreRefusalError as error:
         raise InputError(str(error)) from error
     if is_empty and not is_owned(folder):
         from grid.reporting.outputs import write_outputs

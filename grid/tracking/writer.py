@@ -15,7 +15,7 @@ GRID = "lmps.grid"  # the tag that says whose a run is. Runs of format 1 lack it
 _IN_DOUBT = ("", "")
 
 
-class Ledger:
+class RunWriter:
     def __init__(self, store: Store, database: Database, target: str, grid: str) -> None:
         """`target` names the experiment, and `grid` this grid within it."""
         self.store, self._database, self._target, self.grid = store, database, target, grid
@@ -30,7 +30,8 @@ class Ledger:
     def search(self, condition: Condition, running: bool = False) -> list[Seen]:
         """Among this grid's runs."""
         own: Condition = (GRID, "=", self.grid) if self.grid else ("lmps.key", "!=", "")
-        found = self.store.search(condition, *[own] * (own[0] != condition[0]), running=running)
+        conditions = [condition] if own[0] == condition[0] else [condition, own]
+        found = self.store.search(*conditions, running=running)
         return [run for run in found if run.tags.get(GRID, "") == self.grid]
 
     def adopt(self, runs: Sequence[Seen]) -> None:

@@ -119,7 +119,9 @@ def _detect(panel: Panel) -> str:
             return "returns"
         if panel.titled_returns and signed and typical < 50:
             return "percent_returns"
-        choices = ["percent_returns", *["returns", "log_returns"] * (typical < LARGE)]
+        choices = ["percent_returns"]
+        if typical < LARGE:
+            choices += ["returns", "log_returns"]
     else:
         logs = pd.DataFrame(np.log(sample.where(sample > 0))).ffill()
         step, spread = logs.diff().abs().mean().median(), logs.std().median()

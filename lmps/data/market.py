@@ -138,7 +138,7 @@ class Market:
         )
 
     def span(self, first: int, end: int) -> str:
-        rows = "rows " * (self.frequency == "undated")
+        rows = "rows " if self.frequency == "undated" else ""
         return (
             f"{end - first} {self.frequency} returns, {rows}{self.periods[first]} to "
             f"{self.periods[end - 1]}"

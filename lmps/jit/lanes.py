@@ -28,7 +28,7 @@ class _Vector(types.Type):  # type: ignore[misc]
     pass
 
 
-class _Model(models.PrimitiveModel):  # type: ignore[misc]
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: _Vector) -> None:
         is_mask = kind == _MASK
         super().__init__(
@@ -37,7 +37,7 @@ class _Model(models.PrimitiveModel):  # type: ignore[misc]
 
 
 _LANES, _MASK = _Vector("Lanes"), _Vector("Mask")
-register_model(_Vector)(_Model)
+register_model(_Vector)(_VectorModel)
 
 
 def aligned(rows: int, columns: int) -> Floats:

@@ -35,6 +35,9 @@ class Struct:
     """
 
     _hints: ClassVar[dict[str, Any]]
+    _cells: ClassVar[dict[str, Any]]  # each instance's own: a view of each number's word
+    _address: ClassVar[int]
+    _numba_type_: ClassVar[Any]
 
     def __init_subclass__(cls) -> None:
         cls._hints = {name: hint for name, hint in get_type_hints(cls).items() if name[0] != "_"}
@@ -50,12 +53,12 @@ class Struct:
                 variables[name] = len(words)
                 kind, content = _NUMBERS[hint], [0]
             else:
-                vars(self)[name] = values.pop(name)
-                kind, content = _lay_out(vars(self)[name])
+                self._fix(**{name: values.pop(name)})
+                kind, content = _lay_out(getattr(self, name))
             layout.append(_Field(name, kind, len(words), name in variables))
             words += content
         memory = np.array(words, np.int64)
-        vars(self).update(
+        self._fix(
             _memory=memory,
             _address=memory.ctypes.data,
             _numba_type_=_Pointer(type(self).__name__, tuple(layout)),
@@ -66,10 +69,14 @@ class Struct:
         if values:
             raise TypeError(f"{type(self).__name__} has no field {min(values)}")
 
+    def _fix(self, **values: Any) -> None:
+        """Set attributes that `__setattr__` would refuse."""
+        vars(self).update(values)
+
     def __setattr__(self, name: str, value: Any) -> None:
-        if name not in vars(self)["_cells"]:
+        if name not in self._cells:
             raise AttributeError(f"{type(self).__name__}.{name} is fixed.")
-        vars(self)["_cells"][name][0] = self._hints[name](value)
+        self._cells[name][0] = self._hints[name](value)
 
 
 class _Variable:
@@ -79,12 +86,12 @@ class _Variable:
         self.name, self.default = name, default
 
     def __get__(self, struct: Struct, _owner: type) -> Any:
-        return vars(struct)["_cells"][self.name].item(0)
+        return struct._cells[self.name].item(0)
 
 
 def _lay_out(value: Any) -> tuple[Any, list[int]]:
     if isinstance(value, Struct):
-        return vars(value)["_numba_type_"], [vars(value)["_address"]]
+        return value._numba_type_, [value._address]
     if not isinstance(value, np.ndarray):
         return types.int64, [int(value)]
     if not value.flags.c_contiguous:
@@ -111,7 +118,7 @@ class _Pointer(types.Type):  # type: ignore[misc]
         return hash(self.name)  # hashing the nested layouts took a quarter of a small solve
 
 
-class _Model(models.PrimitiveModel):  # type: ignore[misc]
+class _PointerModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: _Pointer) -> None:
         super().__init__(manager, kind, _WORD.as_pointer())
 
@@ -168,7 +175,7 @@ def _unbox(_kind: _Pointer, value: Any, context: Any) -> Any:
     return NativeValue(context.builder.inttoptr(word, _WORD.as_pointer()))
 
 
-register_model(_Pointer)(_Model)
+register_model(_Pointer)(_PointerModel)
 infer_getattr(_Fields)
 lower_getattr_generic(_Pointer)(_load_field)
 lower_setattr_generic(_Pointer)(_store_field)

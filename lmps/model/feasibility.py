@@ -17,21 +17,21 @@ def evident_conflict(problem: Problem) -> str | None:
     if p is not None and len(required) > p:
         return f"{len(required)} assets are required, but p = {p}. Raise p or require fewer."
     free = candidates[~np.isin(candidates, required)]
-    seats = len(free) if p is None else p - len(required)
-    least = problem.lower[required].sum() + np.sort(problem.lower[free])[:seats].sum()
+    to_choose = len(free) if p is None else p - len(required)
+    least = problem.lower[required].sum() + np.sort(problem.lower[free])[:to_choose].sum()
     if least > 1 + tolerances.WEIGHT_SUM:
         return (
             f"The minimum weights of {p} assets sum to at least {least:.12g} (p·ℓ > 1). "
             "Lower p or min_weight."
         )
-    most = problem.upper[required].sum() + np.sort(problem.upper[free])[::-1][:seats].sum()
+    most = problem.upper[required].sum() + np.sort(problem.upper[free])[::-1][:to_choose].sum()
     if most < 1 - tolerances.WEIGHT_SUM:
         return (
-            f"The maximum weights of {seats + len(required)} assets sum to at most {most:.12g} "
+            f"The maximum weights of {to_choose + len(required)} assets sum to at most {most:.12g} "
             "(p·u < 1). Raise p or max_weight."
         )
     if problem.return_floor is not None:
-        richest = np.r_[required, free[np.argsort(-problem.means[free])[:seats]]].astype(int)
+        richest = np.r_[required, free[np.argsort(-problem.means[free])[:to_choose]]].astype(int)
         lower = np.full(len(richest), problem.lower[candidates].min())
         upper = np.full(len(richest), problem.upper[candidates].max())
         weights = _fill(problem.means[richest], lower, upper)
@@ -52,7 +52,8 @@ def proven_conflict(problem: Problem) -> str:
         "the return floor": problem.return_floor,
     }
     named = [f"{name} of {limit}" for name, limit in suspects.items() if limit is not None]
-    named += ["the mandate"] * bool(problem.mandate)
+    if problem.mandate:
+        named.append("the mandate")
     return (
         f"No portfolio{f' of {problem.p} assets' if problem.p else ''} meets "
         f"{' together with '.join([*named, 'the weight limits'])}. Loosen one of them."

@@ -15,7 +15,8 @@ from lmps.arguments import number
 from lmps.arrays import Floats, Ints, fingerprint
 from lmps.errors import InputError
 from lmps.model.mandate import Mandate
-from lmps.risk import CVaR, RiskMeasure, is_built_in
+from lmps.risk import RiskMeasure, is_built_in
+from lmps.risk.cvar import CVaR
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,8 +211,10 @@ class Problem:
 
         The cap may be the risk of weights that gained from the doubt in a mandate's limits.
         """
-        cap, slack = self.risk_cap, tolerances.CAP + 4 * tolerances.LIMIT_DOUBT * bool(self.mandate)
-        return np.inf if cap is None else cap + slack * self.typical_return
+        if self.risk_cap is None:
+            return np.inf
+        doubt = 4 * tolerances.LIMIT_DOUBT if self.mandate else 0.0
+        return self.risk_cap + (tolerances.CAP + doubt) * self.typical_return
 
     @property
     def turnover_limit(self) -> float | None:

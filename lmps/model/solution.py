@@ -8,9 +8,8 @@ from typing import Literal, get_args
 
 from lmps import tolerances
 from lmps.arguments import number, whole
-from lmps.arrays import Floats
+from lmps.arrays import Array, Floats
 from lmps.errors import InputError, suggest
-from lmps.model.warm_start import Loan
 
 Formulation = Literal["cuts", "paper", "heuristic"]
 WarmStart = Literal["none", "accepted", "rejected"]
@@ -42,6 +41,7 @@ class SolverOptions:
     scip: Mapping[str, Parameter] | None = field(default=None, hash=False)
     log: bool = False
     threads: int = 1
+    seed: int = 0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "threads", whole("threads", self.threads, 1))
@@ -65,6 +65,27 @@ class SolverOptions:
             )
 
 
+@dataclass(frozen=True)
+class CutsAndPseudocosts:
+    covers: Array  # packed bits, [asset, cover]
+    cutoffs: Floats  # for which each cover holds
+    pseudocosts: Floats
+    kind: int  # of the node LP, in whose units the pseudocosts are
+
+
+@dataclass(frozen=True)
+class WarmStartData:
+    """What a solve passes on beside its portfolio. `scope` is its `Problem.scope`.
+
+    No fingerprint tells two of a user's risk measures apart, since one may depend on any state. So
+    under such a measure this is used only if it `is_trusted`, by code that built both problems.
+    """
+
+    scope: str = ""
+    learned: CutsAndPseudocosts | None = None
+    is_trusted: bool = False
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Solution:
     """The best portfolio found, and what is proven about it.
@@ -72,7 +93,7 @@ class Solution:
     `objective` is M(x), or F(S) if the goal was clustering; no feasible portfolio is better than
     `bound`, and a difference of the two within `resolution` counts as none. `weights` is None if
     there is no portfolio, and `reason` then says why. `trace` holds (seconds, objective, bound)
-    over the solve. `loan` is for `solve` alone, to which this may be passed as `related`.
+    over the solve. `loan` is the warm start that `solve` takes from it, as one of `related`.
     """
 
     status: Status
@@ -90,7 +111,7 @@ class Solution:
     trace: tuple[tuple[float, float | None, float | None], ...] = field(default=(), repr=False)
     log: str = field(default="", repr=False)
     resolution: float = field(default=tolerances.CHECKED_VALUE, repr=False)
-    loan: Loan = field(default_factory=Loan, repr=False)
+    loan: WarmStartData = field(default_factory=WarmStartData, repr=False)
 
     @property
     def gap(self) -> float | None:

@@ -12,7 +12,9 @@ def violations(problem: Problem, solution: Solution, tolerance: float = 1e-4) ->
     """Every way in which the solution breaks the problem or misstates itself."""
     weights, members = solution.weights, solution.representatives
     if weights is None:
-        return ["it is called optimal but has no weights"] * (solution.status == Status.OPTIMAL)
+        return (
+            ["it is called optimal but has no weights"] if solution.status == Status.OPTIMAL else []
+        )
     if weights.shape != (problem.size,) or not np.isfinite(weights).all() or not members:
         return ["the weights do not match the assets"]
     safety, cost = problem.safety(weights), problem.clustering_cost(members)

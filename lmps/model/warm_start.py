@@ -1,67 +1,40 @@
-"""What one solve lends another, and on what terms.
+"""What a solve may take from earlier ones.
 
-Any solve lends its portfolio, which is only tried. Its bound and its cuts become part of the
-borrower's proof, so they pass only between problems that are the same but for the budget.
+Any solve's portfolio may be tried as a start. Its bound and its cuts would become part of the new
+proof, so they pass only between problems that are the same but for the budget.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import inf
-from typing import TYPE_CHECKING, NamedTuple
 
-from lmps.arrays import Array, Floats
-
-if TYPE_CHECKING:
-    from lmps.model.problem import Problem
-    from lmps.model.solution import Solution
+from lmps.model.problem import Problem
+from lmps.model.solution import CutsAndPseudocosts, Solution, WarmStartData
 
 
-@dataclass(frozen=True)
-class Lessons:
-    covers: Array  # bits, [asset, cover]
-    levels: Floats
-    history: Floats  # of the branching ...
-    kind: int  # ... under this kind of LP
-
-
-@dataclass(frozen=True)
-class Loan:
-    """`scope` is the lender's `Problem.scope`.
-
-    No fingerprint tells two of a user's risk measures apart, since one may depend on any state.
-    Such a loan counts only where it is `vouched` for by code that posed both problems itself.
-    """
-
-    scope: str = ""
-    lessons: Lessons | None = None
-    vouched: bool = False
-
-
-class Borrowed(NamedTuple):
-    bound: float  # on the merit
-    lessons: Lessons | None
-
-
-def borrow(problem: "Problem", related: Sequence["Solution"]) -> Borrowed:
-    """The best bound from a budget that was no tighter, and the newest lessons."""
+def usable_warm_start(
+    problem: Problem, related: Sequence[Solution]
+) -> tuple[float, CutsAndPseudocosts | None]:
+    """The best bound on the merit from a budget that was no tighter, and the newest cuts."""
     budget = inf if problem.clustering_budget is None else problem.clustering_budget
-    bound, lessons = inf, None
+    bound, learned = inf, None
     for other in related:
-        if other.loan.scope == problem.scope and (other.loan.vouched or problem.risk_is_built_in):
-            lessons = other.loan.lessons or lessons
+        data = other.loan
+        if data.scope == problem.scope and (data.is_trusted or problem.risk_is_built_in):
+            learned = data.learned or learned
             if other.bound is not None and (other.f_limit is None or other.f_limit >= budget):
                 bound = min(bound, problem.sign * other.bound)
-    return Borrowed(bound, lessons)
+    return bound, learned
 
 
-def lenders(solutions: Sequence["Solution"]) -> tuple["Solution", ...]:
-    """Solves under one risk measure, vouched for, and cut down to what a later one can use."""
-    newest = next((one for one in reversed(solutions) if one.loan.lessons), None)
-    return tuple(_lender(one, one.loan.lessons if one is newest else None) for one in solutions)
+def as_warm_starts(solutions: Sequence[Solution]) -> tuple[Solution, ...]:
+    """Solves under one risk measure, marked as trusted and cut down to what a later one can use."""
+    newest = next((one for one in reversed(solutions) if one.loan.learned), None)
+    return tuple(_trusted(one, one.loan.learned if one is newest else None) for one in solutions)
 
 
-def _lender(solution: "Solution", lessons: Lessons | None) -> "Solution":
-    if solution.loan.vouched and solution.loan.lessons is lessons:
+def _trusted(solution: Solution, learned: CutsAndPseudocosts | None) -> Solution:
+    if solution.loan.is_trusted and solution.loan.learned is learned:
         return solution
-    loan = Loan(solution.loan.scope, lessons, vouched=True)
-    return replace(solution, weights=None, timings={}, trace=(), log="", loan=loan)
+    data = WarmStartData(solution.loan.scope, learned, is_trusted=True)
+    return replace(solution, weights=None, timings={}, trace=(), log="", loan=data)

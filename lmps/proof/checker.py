@@ -33,7 +33,7 @@ import numpy as np
 
 Array = np.ndarray[Any, Any]
 FORMAT = 1
-RISK, LOCATION, TURNOVER, COVER, LOCAL_COVER, PRUNE, BRANCH, END = range(8)
+RISK, BENDERS, TURNOVER, COVER, LOCAL_COVER, PRUNE, BRANCH, END = range(8)
 
 EPSILON = 2.0**-52
 TINY = 1e-200  # added to each size, for underflow
@@ -130,7 +130,7 @@ class Certificate:
             is_plain = self.goal == "risk" and self.budget is None and not len(self.counts)
             require(is_plain and not self.lower.any(), "its model needs a p")
             self.required = ~self.excluded
-        self.seats = self.p or int(self.required.sum())
+        self.set_size = self.p or int(self.required.sum())
         self.noise, self.span, self.slip = errors(self.outcomes, self.risk)
 
     def array(self, name: str, kind: str, *shape: int | None) -> Array:
@@ -157,8 +157,11 @@ def load(path: Path) -> Certificate:
 
 
 class Measure(NamedTuple):
+    title: str
     safety: Callable[[Array, Array, float], float]  # (y, probabilities, β): M
     excess: Callable[[Array, Array, float], float]  # (q, probabilities, β)
+    has_beta: bool = False
+    is_cumulative: bool = False  # it looks at sums of outcomes over time
 
 
 def tail_mean(y: Array, p: Array, beta: float) -> float:
@@ -211,13 +214,13 @@ def cdar_excess(q: Array, p: Array, beta: float) -> float:
 
 
 MEASURES = {
-    "cvar": Measure(tail_mean, lambda q, p, beta: box_excess(q, p / beta)),
+    "cvar": Measure("CVaR", tail_mean, lambda q, p, beta: box_excess(q, p / beta), has_beta=True),
+    "mad": Measure("MAD", lambda y, p, _: -p @ np.abs(y - p @ y), mad_excess),
+    "gini": Measure("Gini", gini_safety, gini_excess),
     "minimax": Measure(
-        lambda y, p, _: y[p > 0].min(), lambda q, p, _: box_excess(q, 1.0 * (p > 0))
+        "Minimax", lambda y, p, _: y[p > 0].min(), lambda q, p, _: box_excess(q, np.sign(p))
     ),
-    "mad": Measure(lambda y, p, _: -p @ np.abs(y - p @ y), mad_excess),
-    "gini": Measure(gini_safety, gini_excess),
-    "cdar": Measure(cdar_safety, cdar_excess),
+    "cdar": Measure("CDaR", cdar_safety, cdar_excess, has_beta=True, is_cumulative=True),
 }
 
 
@@ -225,7 +228,7 @@ def errors(outcomes: Array, risk: str) -> tuple[float, float, float]:
     """`noise`; `span`, which no outcome or drawdown passes; `slip`, which bounds M's round-off."""
     (periods, size), sizes = outcomes.shape, np.abs(outcomes)
     noise = (periods + 2 * size + MOST_TERMS + MOST_GROUPS) * EPSILON
-    span = float(sizes.sum(axis=0).max() if risk == "cdar" else sizes.max())
+    span = float(sizes.sum(axis=0).max() if MEASURES[risk].is_cumulative else sizes.max())
     return noise, span, 8 * noise * span
 
 
@@ -306,7 +309,7 @@ class Rows:
         row = np.empty(2 * self.c.size + len(self.most_w) + 2)
         row[self.z], row[self.x], row[self.w], row[-2] = z, x, w, constant
         sizes = np.abs(row[:-1])
-        by_asset = (min(self.c.seats, self.c.size) + 2) * 2 * sizes[: self.x.stop].max()
+        by_asset = (min(self.c.set_size, self.c.size) + 2) * 2 * sizes[: self.x.stop].max()
         row[-1] = by_asset + sizes[self.x.stop : -1] @ self.most_w + sizes[-1] + terms + TINY
         return row
 
@@ -329,7 +332,7 @@ class Rows:
         terms = np.abs(q) @ self.largest_outcome + abs(self.least_safety)
         return self.row(constant, terms, x=q[periods] @ c.outcomes[periods])
 
-    def location(self, group: int, ranks: Array) -> Array:
+    def benders(self, group: int, ranks: Array) -> Array:
         """Whatever u is, an asset's distance to S is at least u − Σ_j z_j max(0, u − d_j)."""
         require(0 <= group < len(self.reach) and len(ranks) == len(self.reach[group]), "bad group")
         radii = self.reach[group][np.arange(len(ranks)), within(ranks, self.c.size)]
@@ -371,36 +374,36 @@ class Pruner:
     def __init__(self, c: Certificate, rows: Rows) -> None:
         self.c, self.rows, self.noise = c, rows, c.noise + LOOSE
         self.upper = np.minimum(c.upper, 1.0) * (1 + LOOSE)
-        others = math.fsum(np.sort(self.upper[~c.excluded])[::-1][: max(c.seats - 1, 0)])
-        implied = 1.0 - others - 4 * EPSILON  # what the other seats cannot hold
+        others = math.fsum(np.sort(self.upper[~c.excluded])[::-1][: max(c.set_size - 1, 0)])
+        implied = 1.0 - others - 4 * EPSILON  # what the other assets of a set cannot hold
         self.lower = np.minimum(np.maximum(c.lower * (1 - LOOSE), implied), self.upper)
 
     def settle(self, taken: Array, free: Array) -> Node | None:
-        seats, choices = self.c.seats - np.count_nonzero(taken), np.count_nonzero(free)
-        if not 0 <= seats <= choices or not self.c.seats:
+        to_choose, choices = self.c.set_size - np.count_nonzero(taken), np.count_nonzero(free)
+        if not 0 <= to_choose <= choices or not self.c.set_size:
             return None
-        if seats in (0, choices):
-            return Node(taken | free if seats else taken, np.zeros_like(free))
+        if to_choose in (0, choices):
+            return Node(taken | free if to_choose else taken, np.zeros_like(free))
         return Node(taken, free)
 
     def prune(self, node: Node | None, row: Array) -> Node | None:
         """Remove sets on which no weights meet the row. It is largest on the best free assets."""
         if node is None:
             return None
-        rows, seats = self.rows, self.c.seats - np.count_nonzero(node.taken)
+        rows, to_choose = self.rows, self.c.set_size - np.count_nonzero(node.taken)
         z, x, error = row[rows.z], row[rows.x], self.noise * row[-1] + TINY
         rest = row[-2] + np.maximum(row[rows.w], 0.0) @ rows.most_w + error
-        if seats <= 1:
+        if to_choose <= 1:
             sets = self.sets(node)
             return self.keep(node, rest + 2 * error + z[sets].sum(axis=1) + self.most(x, sets) >= 0)
         mu = min(x[node.taken | node.free].max(), 0.0)  # any μ will do, as in `most`
         gains = z + np.maximum((x - mu) * self.lower, (x - mu) * self.upper)
         ranked = np.sort(gains[node.free])
-        room = rest + mu + gains[node.taken].sum() + ranked[-seats:].sum()
+        room = rest + mu + gains[node.taken].sum() + ranked[-to_choose:].sum()
         if room < 0:
             return None
-        out = room + (gains - ranked[-seats]) < 0  # in the place of the worst of the best
-        needed = node.free & (room - (gains - ranked[-seats - 1]) < 0)
+        out = room + (gains - ranked[-to_choose]) < 0  # in the place of the worst of the best
+        needed = node.free & (room - (gains - ranked[-to_choose - 1]) < 0)
         return self.settle(node.taken | needed, node.free & ~out & ~needed)
 
     def most(self, x: Array, sets: Array) -> Array:
@@ -413,9 +416,9 @@ class Pruner:
         return np.asarray(mu + np.maximum(above * lower, above * upper).sum(axis=1))
 
     def end(self, node: Node | None) -> Node | None:
-        """With at most one seat left, hold each set against F, the counts and Σx = 1."""
+        """With at most one asset left to choose, hold each set against F, the counts and Σx = 1."""
         c = self.c
-        if node is None or c.seats - np.count_nonzero(node.taken) > 1:
+        if node is None or c.set_size - np.count_nonzero(node.taken) > 1:
             return node
         sets, nearest = self.sets(node), c.distances[node.taken].min(axis=0, initial=np.inf)
         cost = np.minimum(c.distances[sets[:, -1]], nearest).sum(axis=1)
@@ -450,7 +453,7 @@ class Pruner:
 # The tree
 
 
-class Tree:
+class Replay:
     """Walks the steps, depth first. A rival would always be in `node` or in one that waits."""
 
     def __init__(self, c: Certificate) -> None:
@@ -468,8 +471,8 @@ class Tree:
         require(not self.is_closed and 0 <= kind <= END, "it is no step of this tree")
         if kind == RISK:
             self.add(self.rows.risk(indices, values))
-        elif kind == LOCATION:
-            self.add(self.rows.location(subject, indices))
+        elif kind == BENDERS:
+            self.add(self.rows.benders(subject, indices))
         elif kind == TURNOVER:
             self.add(self.rows.turnover(indices, values))
         elif kind == COVER:
@@ -515,9 +518,9 @@ class Tree:
 def check_tree(c: Certificate) -> int:
     """Returns the number of leaves."""
     steps, indices = c.array("steps", "i4", None, 3), c.array("indices", "i4", None)
-    values, tree = c.array("values", "f8", None), Tree(c)
+    values, tree = c.array("values", "f8", None), Replay(c)
     kinds, lengths = steps[:, 0], steps[:, 2].astype(np.int64)
-    counts = lengths * (kinds != LOCATION)  # of its values
+    counts = np.where(kinds == BENDERS, 0, lengths)  # of its values
     fits = (lengths >= 0).all() and (lengths.sum(), counts.sum()) == (len(indices), len(values))
     require(fits, "its steps do not match their indices and values")
     sums = np.isin(kinds, (COVER, LOCAL_COVER, PRUNE))
@@ -546,7 +549,7 @@ def check_tree(c: Certificate) -> int:
 def statement(c: Certificate, verdict: Verdict | None, leaves: int) -> str:
     """To be true as printed, it gives limits in full, and rounds the gap and the miss up."""
     risk = c.risk
-    if c.risk in ("cvar", "cdar"):
+    if MEASURES[c.risk].has_beta:
         risk += f" with beta {c.beta!r}"
     if c.arrays["index"].any():
         risk += " against the file's index"

@@ -37,7 +37,7 @@ class Claim(NamedTuple):
         if self.solution.status not in PROVEN:
             return f"Its status is {self.solution.status}, so there is no proof to write down."
         if not self.problem.risk_is_built_in:
-            return "The checker knows the five built-in risk measures only."
+            return "The checker knows the built-in risk measures only."
         return ""
 
     def levels(self) -> tuple[float, float | None]:
@@ -50,7 +50,7 @@ class Claim(NamedTuple):
             return -np.inf, None
         allowed, unit = self.tolerance * abs(objective), problem.resolution / tolerances.NEGLIGIBLE
         aimed, stated = (share * allowed for share in tolerances.CERTIFIED_SHARES)
-        aimed = max(aimed, abs(bound - objective), tolerances.LEVEL_MARGIN * unit)
+        aimed = max(aimed, abs(bound - objective), tolerances.CUTOFF_MARGIN * unit)
         if problem.goal == "clustering":  # the checker's unit is the mean itself
             unit = min(unit, float(problem.distances.mean()) or 1.0)
         stated = max(stated, aimed + tolerances.CERTIFIED_ROOM * unit + 2 * self._slip())

@@ -7,14 +7,14 @@ import numpy as np
 
 from lmps.arrays import Array, Floats
 from lmps.model.problem import Problem
-from lmps.proof.checker import COVER, LOCAL_COVER, LOCATION, PRUNE, RISK, dense
+from lmps.proof.checker import BENDERS, COVER, LOCAL_COVER, PRUNE, RISK, dense
 from lmps.risk.base import CompiledRisk
 from lmps.solver.kernels.proof_log import SHARES
 
 _SUMS = (COVER, LOCAL_COVER, PRUNE)
 
 
-class Steps(NamedTuple):
+class ProofSteps(NamedTuple):
     """Here every index has a value."""
 
     steps: Array  # [step]: kind, subject, length
@@ -30,22 +30,22 @@ class Steps(NamedTuple):
         )
 
     @classmethod
-    def joined(cls, parts: Sequence["Steps"]) -> Self:
+    def joined(cls, parts: Sequence["ProofSteps"]) -> Self:
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def entries_of(self, chosen: Array) -> Array:
         return np.repeat(chosen, self.steps[:, 2])
 
 
-def for_certificate(noted: Steps, problem: Problem) -> dict[str, Array]:
+def for_certificate(noted: ProofSteps, problem: Problem) -> dict[str, Array]:
     units = given_units(problem)
     steps = _with_points(_needed(noted, len(units)), problem)
     kinds = steps.steps[:, 0]
     by_kind = np.ones(PRUNE)
-    by_kind[[RISK, LOCATION]] = problem.typical_return, problem.typical_distance
+    by_kind[[RISK, BENDERS]] = problem.typical_return, problem.typical_distance
     sums = steps.entries_of(np.isin(kinds, _SUMS))
     steps.values[sums] /= np.r_[units, by_kind[kinds[kinds < PRUNE]]][steps.indices[sums]]
-    return steps._asdict() | {"values": steps.values[steps.entries_of(kinds != LOCATION)]}
+    return steps._asdict() | {"values": steps.values[steps.entries_of(kinds != BENDERS)]}
 
 
 def given_units(problem: Problem) -> list[float]:
@@ -55,11 +55,11 @@ def given_units(problem: Problem) -> list[float]:
         return int(np.isfinite([least, most]).sum())
 
     linear = [one.size for one in problem.mandate.linear for _ in range(sides(*one[2:]))]
-    counts = sum(sides(*one[2:]) for one in problem.mandate.counts) * bool(problem.p)
+    counts = sum(sides(*one[2:]) for one in problem.mandate.counts) if problem.p else 0
     return [1.0, 1.0, problem.typical_distance, problem.excess_unit, *linear, *[1.0] * counts]
 
 
-def _needed(noted: Steps, given: int) -> Steps:
+def _needed(noted: ProofSteps, given: int) -> ProofSteps:
     """Without the rows that no sum needs, and with the others numbered anew."""
     kinds, lengths = noted.steps[:, 0], noted.steps[:, 2]
     is_row, is_sum, ends = kinds < PRUNE, np.isin(kinds, _SUMS), np.cumsum(lengths)
@@ -70,13 +70,13 @@ def _needed(noted: Steps, given: int) -> Steps:
             is_used[noted.indices[ends[k] - lengths[k] : ends[k]]] = True
     kept = np.where(is_row, is_used[numbers], ~is_sum | (lengths > 0))
     entries = noted.entries_of(kept)
-    steps = Steps(noted.steps[kept], noted.indices[entries], noted.values[entries])
+    steps = ProofSteps(noted.steps[kept], noted.indices[entries], noted.values[entries])
     sums = steps.entries_of(is_sum[kept])
     steps.indices[sums] = (np.cumsum(is_used) - 1)[steps.indices[sums]]
     return steps
 
 
-def _with_points(noted: Steps, problem: Problem) -> Steps:
+def _with_points(noted: ProofSteps, problem: Problem) -> ProofSteps:
     """With q in the place of the shares of a measure's box."""
     risk, chances = cast(CompiledRisk, problem.risk), problem.scenario_weights
     steps, ends, indices, values, done = noted.steps.copy(), np.cumsum(noted.steps[:, 2]), [], [], 0
@@ -87,7 +87,7 @@ def _with_points(noted: Steps, problem: Problem) -> Steps:
         indices += [noted.indices[done : own.start], periods]
         values += [noted.values[done : own.start], q[periods]]
         steps[k, 1:], done = (0, len(periods)), own.stop
-    return Steps(
+    return ProofSteps(
         steps,
         np.concatenate([*indices, noted.indices[done:]]),
         np.concatenate([*values, noted.values[done:]]),

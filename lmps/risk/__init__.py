@@ -1,15 +1,28 @@
-"""Risk measures. Each is one file that knows its value, its dual set and its LP rows."""
+"""Risk measures. Each is one file that knows its value, its dual set and its LP rows.
+
+A new file with a subclass of `CompiledRisk` is found by that class's `name`. It needs one more
+thing: an entry in `MEASURES` of lmps/proof/checker.py, which must not depend on this code.
+"""
+
+import inspect
+import pkgutil
+from collections.abc import Iterator
+from importlib import import_module
 
 from lmps.errors import InputError, suggest
-from lmps.risk.base import RiskMeasure, TailRisk
-from lmps.risk.cdar import CDaR
-from lmps.risk.cvar import CVaR
-from lmps.risk.gini import Gini
-from lmps.risk.mad import MAD
-from lmps.risk.minimax import Minimax
+from lmps.risk.base import CompiledRisk, RiskMeasure, TailRisk
 
-__all__ = ["MAD", "MEASURES", "CDaR", "CVaR", "Gini", "Minimax", "RiskMeasure"]
-MEASURES: dict[str, type[RiskMeasure]] = {m.name: m for m in (CVaR, MAD, Gini, Minimax, CDaR)}
+__all__ = ["MEASURES", "RiskMeasure", "is_built_in", "risk_measure"]
+
+
+def _measures_in_this_folder() -> Iterator[type[RiskMeasure]]:
+    for file in pkgutil.iter_modules(__path__, f"{__name__}."):
+        for _, kind in inspect.getmembers(import_module(file.name), inspect.isclass):
+            if issubclass(kind, CompiledRisk) and not inspect.isabstract(kind):
+                yield kind
+
+
+MEASURES = {kind.name: kind for kind in _measures_in_this_folder()}
 
 
 def is_built_in(risk: RiskMeasure) -> bool:

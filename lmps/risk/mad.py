@@ -17,9 +17,9 @@ def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
     for t in range(size):
         mean += parameters[1 + t] * returns[t]
     for t in range(size):
-        below += parameters[1 + t] * (returns[t] < mean)
+        below += parameters[1 + t] if returns[t] < mean else 0.0
     for t in range(size):
-        worst[t] = 2.0 * parameters[1 + t] * ((returns[t] < mean) - below)
+        worst[t] = 2.0 * parameters[1 + t] * (1.0 - below if returns[t] < mean else -below)
 
 
 @dataclass(frozen=True)

@@ -39,8 +39,8 @@ def _sink(heap: Floats, size: int, place: int, outcomes: Floats) -> None:
     t = int(heap[place])
     while 2 * place + 1 < size:
         child = 2 * place + 1
-        if child + 1 < size:
-            child += outcomes[int(heap[child + 1])] < outcomes[int(heap[child])]
+        if child + 1 < size and outcomes[int(heap[child + 1])] < outcomes[int(heap[child])]:
+            child += 1
         if not outcomes[int(heap[child])] < outcomes[t]:
             break
         heap[place], place = heap[child], child

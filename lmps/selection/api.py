@@ -16,7 +16,7 @@ from lmps.errors import CertificateError, InfeasibleError, InputError
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, SolverOptions
 from lmps.proof.certify import certify, writable
-from lmps.selection.chain import next_move, pose, run_chain
+from lmps.selection.chain import model_problem, plan_solve, run_chain
 from lmps.selection.frontier import trace_frontier
 from lmps.selection.idle_settings import warn_of_idle
 from lmps.selection.modelling import Settings
@@ -29,7 +29,7 @@ GAMMAS = tuple(step / 10 for step in range(1, 11))
 
 
 @dataclass(frozen=True)
-class Posed:
+class Instance:
     """One window's problem, and how to solve it."""
 
     market: Market
@@ -49,14 +49,14 @@ class Posed:
     def certify(
         self, solution: Solution, step: Step, risk_cap: float | None, path: str | PathLike[str]
     ) -> str:
-        problem = pose(self.base, step.model, solution.f_limit, risk_cap)
+        problem = model_problem(self.base, step.model, solution.f_limit, risk_cap)
         return certify(problem, solution, path, self.options)
 
     def solves(self, gamma: float | None, risk_cap: float | None) -> list[tuple[Step, Solution]]:
         """Those that one portfolio takes. The last one gives it."""
         step = wanted_step(gamma, risk_cap)
         if step.gamma is None:
-            return [(step, next_move(step, [], risk_cap).solve(self.base, self.options))]
+            return [(step, plan_solve(step, [], risk_cap).solve(self.base, self.options))]
         return list(run_chain(self.base, [step.gamma], self.options))
 
 
@@ -77,9 +77,9 @@ def as_market(data: Data) -> Market:
     return data if isinstance(data, Market) else read_market(data)
 
 
-def pose_window(
+def build_instance(
     data: Data, p: int, in_sample: int | None, keywords: dict[str, Any], first: int | None = None
-) -> Posed:
+) -> Instance:
     """The last `in_sample` returns, or those from row `first`."""
     market = as_market(data)
     periods = len(market.periods)
@@ -89,7 +89,7 @@ def pose_window(
     first = periods - length if first is None else first
     window = cut_window(market, first, length, int(settings.max_gap))
     settings = settings.for_assets(market.assets, length)
-    return pose_in(market, first, window, whole("p", p, 1), settings, options)
+    return instance_of(market, first, window, whole("p", p, 1), settings, options)
 
 
 def split_keywords(
@@ -103,13 +103,13 @@ def split_keywords(
     return Settings.of(keywords), SolverOptions(**solver)
 
 
-def pose_in(
+def instance_of(
     market: Market, first: int, window: Window, p: int, settings: Settings, options: SolverOptions
-) -> Posed:
+) -> Instance:
     base = settings.problem(window, p)
     if settings.relax_turnover:
         base = with_reachable_turnover(base)
-    return Posed(market, first, window, base, options, settings.previous_weights)
+    return Instance(market, first, window, base, options, settings.previous_weights)
 
 
 def select(
@@ -130,15 +130,15 @@ def select(
     is no portfolio.
     """
     path = None if certificate is None else writable(certificate)
-    posed = pose_window(data, p, in_sample, settings)
-    step, solution, proven = last_of(posed.solves(gamma, risk_cap))
+    instance = build_instance(data, p, in_sample, settings)
+    step, solution, proven = last_of(instance.solves(gamma, risk_cap))
     try:
         if path:
-            posed.certify(solution, step, risk_cap, path)
+            instance.certify(solution, step, risk_cap, path)
     except CertificateError as error:
-        error.portfolio = posed.name(solution, step, proven)
+        error.portfolio = instance.name(solution, step, proven)
         raise
-    return posed.name(solution, step, proven)
+    return instance.name(solution, step, proven)
 
 
 def chain(
@@ -150,22 +150,22 @@ def chain(
     **settings: Any,
 ) -> list[Portfolio]:
     """`p_median`, `cvar_cc`, then a portfolio for each γ from the largest down."""
-    posed = pose_window(data, p, in_sample, settings)
-    solved = list(run_chain(posed.base, gamma, posed.options))
+    instance = build_instance(data, p, in_sample, settings)
+    solved = list(run_chain(instance.base, gamma, instance.options))
     proven = anchors_proven([solution for _, solution in solved])
-    return [posed.name(s, step, proven) for step, s in solved]
+    return [instance.name(s, step, proven) for step, s in solved]
 
 
 def frontier(
     data: Data, p: int, *, in_sample: int | None = None, **settings: Any
 ) -> list[Portfolio]:
     """Every portfolio that no other beats in both risk and F, from the safest on."""
-    return frontier_of(pose_window(data, p, in_sample, settings))[0]
+    return frontier_of(build_instance(data, p, in_sample, settings))[0]
 
 
-def frontier_of(posed: Posed) -> tuple[list[Portfolio], bool]:
+def frontier_of(instance: Instance) -> tuple[list[Portfolio], bool]:
     """The points, and whether it is proven that there are no others."""
-    points, complete, reason = trace_frontier(posed.base, posed.options)
+    points, complete, reason = trace_frontier(instance.base, instance.options)
     if not points:
         raise InfeasibleError(reason)
-    return [posed.name(point, Step("unified"), complete) for point in points], complete
+    return [instance.name(point, Step("unified"), complete) for point in points], complete

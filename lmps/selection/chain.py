@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, SolverOptions, Status
-from lmps.model.warm_start import lenders
+from lmps.model.warm_start import as_warm_starts
 from lmps.selection.steps import ANCHORS, Step, budget_of, steps
 from lmps.solver.solve import solve
 
 
 @dataclass(frozen=True, kw_only=True)
-class Move:
+class PlannedSolve:
     """One solve of a chain, with what the solves before it contribute."""
 
     model: str
@@ -25,7 +25,7 @@ class Move:
     answer: Solution | None = None  # if it is known without a solve
 
     def problem(self, base: Problem) -> Problem:
-        return pose(base, self.model, self.budget, self.risk_cap)
+        return model_problem(base, self.model, self.budget, self.risk_cap)
 
     def solve(
         self,
@@ -38,7 +38,7 @@ class Move:
         )
 
 
-def pose(
+def model_problem(
     base: Problem, model: str, budget: float | None = None, risk_cap: float | None = None
 ) -> Problem:
     """A model's problem, from the one of `cvar_cc`."""
@@ -49,30 +49,30 @@ def pose(
     return replace(base, clustering_budget=budget) if model == "unified" else base
 
 
-def next_move(
+def plan_solve(
     step: Step,
     earlier: Sequence[Solution],
     risk_cap: float | None = None,
     own: Sequence[Solution] = (),
-) -> Move:
+) -> PlannedSolve:
     """How to solve a step after the chain's `earlier` ones. `own` are unfinished tries at it.
 
     It starts from its own portfolio under the same budget, or else from the chain's last one,
     passing over that of `cvar_cc`, which breaks every tighter budget. The LP needs no start.
     """
     if step.model == "cvar":
-        return Move(model=step.model)
+        return PlannedSolve(model=step.model)
     budget = budget_of(step.gamma, earlier)
     if step.gamma is not None and budget is None:
-        return Move(model=step.model, answer=_stranded(earlier))
+        return PlannedSolve(model=step.model, answer=_stranded(earlier))
     before = [one for k, one in enumerate(earlier) if k != ANCHORS.index("cvar_cc")]
     starts = [*(one for one in own if one.f_limit == budget), *reversed(before)]
-    return Move(
+    return PlannedSolve(
         model=step.model,
         budget=budget,
         risk_cap=risk_cap,
         start=next((one.representatives for one in starts if one.representatives), None),
-        related=lenders([*earlier, *own]),
+        related=as_warm_starts([*earlier, *own]),
     )
 
 
@@ -90,5 +90,5 @@ def run_chain(
 ) -> Iterator[tuple[Step, Solution]]:
     earlier: list[Solution] = []
     for step in steps(gammas):
-        earlier.append(next_move(step, earlier).solve(base, options))
+        earlier.append(plan_solve(step, earlier).solve(base, options))
         yield step, earlier[-1]

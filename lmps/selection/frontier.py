@@ -7,7 +7,7 @@ from typing import NamedTuple
 from lmps import tolerances
 from lmps.model.problem import Problem
 from lmps.model.solution import PROVEN, Solution, SolverOptions
-from lmps.model.warm_start import lenders
+from lmps.model.warm_start import as_warm_starts
 from lmps.solver.solve import solve
 
 _TOLERANCE = 1e-6  # neighbouring points can differ by less than the usual one
@@ -33,7 +33,7 @@ def trace_frontier(base: Problem, options: SolverOptions) -> Frontier:
     median = solve(replace(base, goal="clustering"), options=options)
     if median.f_p is None:
         return Frontier([], median.status in PROVEN, median.reason)
-    tie = tolerances.LEVEL_MARGIN * base.typical_return
+    tie = tolerances.CUTOFF_MARGIN * base.typical_return
     last = solve(base, median.representatives, options)
     points: list[Solution] = []
     complete = last.status in PROVEN
@@ -44,6 +44,6 @@ def trace_frontier(base: Problem, options: SolverOptions) -> Frontier:
         ]
         step = tolerances.SAME_COST * max(last.f_p, base.typical_distance)
         problem = replace(base, clustering_budget=last.f_p - step)
-        last = solve(problem, median.representatives, options, related=lenders([last]))
+        last = solve(problem, median.representatives, options, related=as_warm_starts([last]))
         complete &= last.status in PROVEN
     return Frontier(points, complete, last.reason)

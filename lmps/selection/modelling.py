@@ -18,7 +18,8 @@ from lmps.model.mandate import Mandate, Turnover
 from lmps.model.problem import Problem, check_distances, scenario_weights
 from lmps.network.distances import DISTANCES
 from lmps.network.graph import path_distances
-from lmps.risk import CVaR, RiskMeasure, risk_measure
+from lmps.risk import RiskMeasure, risk_measure
+from lmps.risk.cvar import CVaR
 from lmps.selection.requirements import (
     Requirement,
     count_requirements,

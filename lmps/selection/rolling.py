@@ -14,7 +14,7 @@ from lmps.backtest.windows import Window, cut_window, window_count
 from lmps.data.reader import with_rate
 from lmps.errors import InfeasibleError, InputError, suggest
 from lmps.model.solution import Status
-from lmps.selection.api import Data, as_market, last_of, pose_in, split_keywords
+from lmps.selection.api import Data, as_market, instance_of, last_of, split_keywords
 from lmps.selection.idle_settings import warn_of_idle
 from lmps.selection.modelling import Settings
 from lmps.selection.portfolio import Portfolio
@@ -89,10 +89,10 @@ def run_backtest(
         portfolio, reason, is_infeasible = None, model.conflict(window, p), True
         if reason is None:
             own = replace(model, previous_weights=held)
-            posed = pose_in(market, k * holding, window, p, own, options)
-            step, solution, proven = last_of(posed.solves(gamma, risk_cap))
+            instance = instance_of(market, k * holding, window, p, own, options)
+            step, solution, proven = last_of(instance.solves(gamma, risk_cap))
             reason, is_infeasible = solution.reason, solution.status == Status.INFEASIBLE
-            portfolio = None if solution.weights is None else posed.name(solution, step, proven)
+            portfolio = None if solution.weights is None else instance.name(solution, step, proven)
         portfolios.append(portfolio)
         if portfolio is None:
             notes.append(f"Window {k} ({window.span}) has no portfolio. {reason}")

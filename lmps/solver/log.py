@@ -19,7 +19,7 @@ class Point(NamedTuple):
 
 
 @dataclass
-class Journal:
+class SolveLog:
     points: list[Point] = field(default_factory=list)
     phases: dict[str, float] = field(default_factory=dict)
     scip_output: str = ""

@@ -1,4 +1,4 @@
-"""One solve as it goes: its clock, its best portfolio and its bound."""
+"""The state of one solve: its time, its incumbent and its bound."""
 
 import time
 from collections.abc import Callable, Iterable
@@ -12,11 +12,18 @@ from lmps.arrays import Floats
 from lmps.errors import SolverError
 from lmps.model.feasibility import proven_conflict
 from lmps.model.problem import Problem
-from lmps.model.solution import Solution, SolverOptions, Status, WarmStart, relative_gap
+from lmps.model.solution import (
+    CutsAndPseudocosts,
+    Solution,
+    SolverOptions,
+    Status,
+    WarmStart,
+    WarmStartData,
+    relative_gap,
+)
 from lmps.model.verification import violations
-from lmps.model.warm_start import Lessons, Loan
 from lmps.solver.kernels import tuning
-from lmps.solver.log import Journal, Point
+from lmps.solver.log import Point, SolveLog
 
 _PROGRESS_SECONDS = 1.0
 _ROUND_OFF = (
@@ -29,8 +36,8 @@ class OutOfTimeError(Exception):
     """Ends a solve from within its set-up."""
 
 
-class Attempt:
-    """Values are merits here, so that larger is better: M, or −F if the goal is clustering."""
+class SolveState:
+    """Objective values are merits here, so that larger is better: M, or −F under clustering."""
 
     def __init__(
         self,
@@ -43,10 +50,10 @@ class Attempt:
         # The assets and their weights are one value, so that no thread reads half of a change.
         self.portfolio: tuple[list[int], Floats | None] = [], None
         self.warm_start: WarmStart = "none"
-        self.lessons: Lessons | None = None
+        self.learned: CutsAndPseudocosts | None = None
         self.nodes = 0
         self.reason = ""  # why it is infeasible, or why it ends before the time limit
-        self.journal = Journal()
+        self.log = SolveLog()
         self.lock = RLock()  # for a search by several threads
         self._started = time.perf_counter()
         self._reported = 0.0
@@ -74,9 +81,10 @@ class Attempt:
             raise OutOfTimeError
 
     def margins(self) -> tuple[float, float]:
-        """The gap to aim at: relative, and in the solver's units. The larger one counts."""
-        share = tuning.TOLERANCE_SHARES[self.nodes >= tuning.EXACT_NODES]
-        absolute = max(share * tolerances.NEGLIGIBLE, tolerances.LEVEL_MARGIN)
+        """How far the cutoff lies above the incumbent: relative, and in the kernels' units."""
+        early, late = tuning.TOLERANCE_SHARES
+        share = early if self.nodes < tuning.EXACT_NODES else late
+        absolute = max(share * tolerances.NEGLIGIBLE, tolerances.CUTOFF_MARGIN)
         if self.problem.goal == "clustering":  # F of a set is exact, however the LP fares
             absolute *= self.problem.resolution / (tolerances.NEGLIGIBLE * self.problem.unit)
         return share * self.options.tolerance, absolute
@@ -96,7 +104,7 @@ class Attempt:
         return gap is not None and gap <= self.options.tolerance
 
     def end_phase(self, name: str) -> None:
-        self.journal.end_phase(name, self.elapsed)
+        self.log.end_phase(name, self.elapsed)
 
     def offer(self, members: Iterable[int], weights: Floats) -> None:
         chosen = sorted(int(j) for j in members)
@@ -118,8 +126,8 @@ class Attempt:
             self.bound = min(self.bound, bound)
 
     def report(self) -> None:
-        """Note the state in the journal, and tell the caller about once a second."""
-        self.journal.note(self._point())
+        """Note the state in the log, and tell the caller about once a second."""
+        self.log.note(self._point())
         if self.on_progress and self.elapsed > self._reported + _PROGRESS_SECONDS:
             self._reported = self.elapsed
             self.on_progress(self.solution(final=False))
@@ -147,11 +155,11 @@ class Attempt:
             warm_start=self.warm_start,
             reason=reason,
             nodes=self.nodes,
-            timings=self.journal.timings(point.seconds),
-            trace=self.journal.trace(point),
-            log=self.journal.text(problem, self.options, point, status, reason) if logged else "",
+            timings=self.log.timings(point.seconds),
+            trace=self.log.trace(point),
+            log=self.log.text(problem, self.options, point, status, reason) if logged else "",
             resolution=problem.resolution,
-            loan=Loan(problem.scope, self.lessons),
+            loan=WarmStartData(problem.scope, self.learned),
         )
         if complaints := violations(problem, solution, self.options.tolerance):
             raise SolverError(f"The solver's answer failed its check: {'; '.join(complaints)}.")

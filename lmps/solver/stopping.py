@@ -1,4 +1,4 @@
-"""Python code that SCIP or a kernel calls: the clock, and a guard for what it raises."""
+"""When the kernels must stop: at a limit, at Ctrl-C, or after an error in a callback."""
 
 import ctypes
 import signal
@@ -13,20 +13,29 @@ import numpy as np
 from lmps.jit.compiling import Callback
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.clock import Clock
-from lmps.solver.state import Attempt
+from lmps.solver.state import SolveState
 
 
-class Pacer:
-    """Tells the kernels when to stop, and holds an exception until native code has returned."""
+class StopControl:
+    """One thread's link between the kernels' clock and the solve.
 
-    def __init__(self, attempt: Attempt) -> None:
-        self.attempt = attempt
-        self.error: BaseException | None = None
-        self.collect: Callable[[], None] = lambda: None  # passes the kernels' state to the attempt
-        self.is_done: Callable[[], bool] = lambda: False
+    Only the time limit itself is read from the wall clock. Everything that steers the search is
+    counted in nominal seconds of work, so that it takes the same course in every run.
+    """
+
+    def __init__(self, state: SolveState) -> None:
+        self.state = state
+        self.error: BaseException | None = None  # held until native code has returned
+        self.collect: Callable[[], object] = _no  # passes the kernels' findings to the state
+        self.is_done: Callable[[], bool] = _no
         self._callbacks: list[Any] = []
-        self._phase_end = self._deadline = self._turn_end = inf
+        self._pause_at = self._stop_at = inf  # in nominal seconds
         self.clock = Clock(reader=self.address_of(self._read), nothing=np.zeros(1))
+
+    @property
+    def worked(self) -> float:
+        """The nominal seconds so far."""
+        return self.clock.work / tuning.WORK_PER_SECOND
 
     def address_of(self, function: Callable[..., None]) -> int:
         """Make a function callable from the kernels."""
@@ -34,7 +43,7 @@ class Pacer:
         return ctypes.cast(self._callbacks[-1], ctypes.c_void_p).value or 0
 
     def guard(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """The function's result, or None once anything has been raised."""
+        """Call it from native code. Returns its result, or None once anything has been raised."""
         if self.error is None:
             try:
                 return function(*arguments)
@@ -47,60 +56,56 @@ class Pacer:
             raise self.error
 
     @contextmanager
-    def phase(self, share: float, strict: bool = False) -> Iterator[None]:
-        """Past this share of the time limit nothing new begins; if `strict`, an LP is left too."""
-        before = self._phase_end, self._deadline
-        self._phase_end = share * self.attempt.options.time_limit
-        self._deadline = self._phase_end if strict else inf
+    def until(self, seconds: float, interrupt_lp: bool = False) -> Iterator[None]:
+        """Within this block, the kernels begin no node or move after these nominal seconds."""
+        before = self._pause_at, self._stop_at
+        self._pause_at = min(self._pause_at, seconds)
+        self._stop_at = seconds if interrupt_lp else inf
         try:
             yield
         finally:
-            self._phase_end, self._deadline = before
-        self.check()
+            self._pause_at, self._stop_at = before
         self.clock.stopped = self.clock.phase_over = False
-
-    @property
-    def ladder_start(self) -> float:
-        return min(tuning.LADDER_START * self.attempt.options.time_limit, tuning.LADDER_SECONDS)
-
-    @contextmanager
-    def turn(self) -> Iterator[None]:
-        """Once the ladder has begun, the search of a subtree is cut short after a while."""
-        longest = tuning.TURN_SHARE * self.attempt.options.time_limit
-        self._turn_end = max(self.ladder_start, self.attempt.elapsed + longest)
-        yield
-        self._turn_end = inf
-        self.clock.phase_over = self.clock.stopped or self.attempt.elapsed > self._phase_end
+        self.check()
+        self._raise_flags()
 
     @contextmanager
     def watching(self) -> Iterator[None]:
-        """Hold Ctrl-C too, since it may strike a callback outside any `try`."""
-        ours = (
+        """Run a solve. Ctrl-C is held like an error, since it may strike outside any `try`."""
+        handles_ctrl_c = (
             threading.current_thread() is threading.main_thread()
             and signal.getsignal(signal.SIGINT) is signal.default_int_handler
         )
-        if ours:
+        if handles_ctrl_c:
             signal.signal(signal.SIGINT, lambda *_: self._hold(KeyboardInterrupt()))
         try:
             yield
         finally:
-            if ours:
+            if handles_ctrl_c:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
-            error = self.error
-            vars(self).clear()  # the callbacks form cycles, which would keep the n × n arrays
-            if error is not None:
-                raise error
+            self._release_callbacks()
+            self.check()
+
+    def _release_callbacks(self) -> None:
+        """They refer back to the workspace, and that cycle would keep its n × n arrays alive."""
+        self.collect, self.is_done, self._callbacks = _no, _no, []
 
     def _hold(self, error: BaseException) -> None:
         self.error = self.error or error
         self.clock.stopped = self.clock.phase_over = True
 
     def _read(self, *_pointers: Any) -> None:
-        attempt = self.attempt
-        with attempt.lock:
+        with self.state.lock:
             self.collect()
-            attempt.report()
-        if attempt.remaining <= 0 or attempt.elapsed > self._deadline or self.is_done():
+            self.state.report()
+        self._raise_flags()
+
+    def _raise_flags(self) -> None:
+        if self.state.remaining <= 0 or self.worked > self._stop_at or self.is_done():
             self.clock.stopped = self.clock.phase_over = True
-        elif attempt.elapsed > min(self._phase_end, self._turn_end):
+        elif self.worked > self._pause_at:
             self.clock.phase_over = True
+
+
+def _no() -> bool:
+    return False

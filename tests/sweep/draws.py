@@ -133,8 +133,8 @@ class _Draw:
         returns[:, columns] = factor * returns[:, [j]]
         columns, rate = self.one("cash", cash, first=0.7)
         returns[:, columns] = rate
-        level = {"own": [], "all": range(size), "some": some}
-        if len(columns := list(self.one("equal_means", level, first=0.85))):
+        cutoff = {"own": [], "all": range(size), "some": some}
+        if len(columns := list(self.one("equal_means", cutoff, first=0.85))):
             step = self.one("step", {s: s for s in (1e-7, 1e-5, 0.0)})
             returns[:, columns] += step * rng.permutation(len(columns)) - returns.mean(0)[columns]
         return returns

@@ -11,10 +11,10 @@ import numpy as np
 import lmps
 from lmps.model.mandate import Mandate
 from lmps.model.solution import PROVEN
-from lmps.selection.chain import Move, next_move
+from lmps.selection.chain import PlannedSolve, plan_solve
 from lmps.selection.steps import Step, steps
 from lmps.solver.kernels import tuning
-from lmps.solver.scip.handler import Criteria
+from lmps.solver.scip.handler import SubtreeHandler
 from tests.enumeration import best_safety, portfolios
 from tests.sweep.planted import planted_problem
 
@@ -35,7 +35,9 @@ def judge(case, enumerated):
     with (
         patch.object(tuning, "SUBTREE_NODES", case.subtree_nodes or tuning.SUBTREE_NODES),
         patch.object(tuning, "NODES_ALONE", case.subtree_nodes or tuning.NODES_ALONE),
-        patch.object(Criteria, "_branch", autospec=True, side_effect=Criteria._branch) as branch,
+        patch.object(
+            SubtreeHandler, "_branch", autospec=True, side_effect=SubtreeHandler._branch
+        ) as branch,
     ):
         solves = list(_solves(case))
     known = portfolios(case.problem) if enumerated else []
@@ -91,22 +93,24 @@ def _solves(case):
     """
     base, rng, chain = case.problem, np.random.default_rng(case.problem.size), []
 
-    def timed(name, move, problem=base, options=case.options):
+    def timed(name, planned, problem=base, options=case.options):
         started = perf_counter()
-        solution = move.solve(problem, options)
-        return Solved(name, move.problem(problem), options, solution, perf_counter() - started)
+        solution = planned.solve(problem, options)
+        return Solved(name, planned.problem(problem), options, solution, perf_counter() - started)
 
     for step in steps([1.0, round(rng.random(), 2)]):
-        if not (move := next_move(step, chain)).answer:
-            yield (last := timed(f"{step.model} {step.gamma}", move))
-        chain.append(move.answer or last.solution)
+        if not (planned := plan_solve(step, chain)).answer:
+            yield (last := timed(f"{step.model} {step.gamma}", planned))
+        chain.append(planned.answer or last.solution)
     if None not in (risks := [chain[1].risk, chain[0].risk]):
         cap = risks[0] + [0.0, 0.3][len(base.returns) % 2] * (risks[1] - risks[0])
-        yield timed("risk_capped", next_move(Step("risk_capped"), [], cap))
-    yield timed("lp", Move(model="cvar"), replace(base, p=None, required=(), min_weight=0.0))
+        yield timed("risk_capped", plan_solve(Step("risk_capped"), [], cap))
+    yield timed(
+        "lp", PlannedSolve(model="cvar"), replace(base, p=None, required=(), min_weight=0.0)
+    )
     other = "paper" if case.options.formulation == "cuts" and base.size <= 30 else "cuts"
     options = replace(case.options, formulation=other, threads=1)
-    again = timed("again", Move(model="again"), _reversed(last.problem), options)
+    again = timed("again", PlannedSolve(model="again"), _reversed(last.problem), options)
     if (found := again.solution).weights is not None:
         members = tuple(base.size - 1 - j for j in found.representatives)
         found = replace(found, weights=found.weights[::-1], representatives=members)

@@ -97,7 +97,8 @@ def parse_numbers(
             remedies = ["Correct or empty that cell"]
             if decimal != "auto" and re.match(_SPELLING[other][1], text[bad].as_py()):
                 remedies.append(setting("decimal", other))
-            remedies += [setting("exclude", repr(name))] * are_assets
+            if are_assets:
+                remedies.append(setting("exclude", repr(name)))
             raise InputError(
                 f"Row {rows[bad]} of {name!r} has {cells[bad].as_py()!r}, which is no number with "
                 f"a decimal {mark}. {', or '.join(remedies)}."

@@ -120,7 +120,7 @@ def _separator(lines: list[str]) -> str:
         except InputError:
             return 0.0
         if separator == " ":
-            return 0.01 * bool(widths)
+            return 0.01 if widths else 0.0
         # Rows that lose their trailing empty cells differ in width, and still count for much.
         return widths.total() + 0.01 * max(widths.values(), default=0)
 

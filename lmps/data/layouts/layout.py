@@ -198,11 +198,12 @@ def _first_row(head: Rows, dated: list[int], least: int) -> int:
     for k, (r, row) in enumerate(rows):
         cells = [cell for c, cell in enumerate(row) if c not in dated and cell]
         numbers = sum(map(is_number, cells))
+        spare = 1 if len(cells) > 2 else 0  # cells of text that a row of data may have
         if dated:
             here, below = (any(own[k : k + 2][at] for own in days) for at in (0, -1))
             if here and (numbers or (below and days[0][k])):
                 return r
-        elif numbers and numbers + sum(map(is_missing, cells)) >= len(cells) - (len(cells) > 2):
+        elif numbers and numbers + sum(map(is_missing, cells)) >= len(cells) - spare:
             follows = rows[k + 1] if k + 1 < len(rows) and not least and not k else None
             return follows[0] if follows and _are_labels(row, follows[1]) else r
     raise InputError("No table of numbers was found. It needs a row per date, a column per asset.")

@@ -98,8 +98,8 @@ def to_panel(sheet: Sheet, options: ReadOptions) -> Panel:
 def _left_out(layout: Layout) -> Iterator[str]:
     for kind in Role:
         if names := [repr(name) for name, own in dict.fromkeys(layout.left_out) if own == kind]:
-            more = f" and {len(names) - 5} more" * (len(names) > 5)
-            doubt = " To hold one, list it in assets." * (kind == Role.VOLUME)
+            more = f" and {len(names) - 5} more" if len(names) > 5 else ""
+            doubt = " To hold one, list it in assets." if kind == Role.VOLUME else ""
             yield f"Left out, as holding {kind}: {', '.join(names[:5])}{more}.{doubt}"
 
 

@@ -44,7 +44,8 @@ def date_columns(head: Rows) -> list[int]:
         least = max(2, 0.6 * len(numbered))
         bare = [cell for cell in numbered if BARE.fullmatch(cell)]
         if sum(bool(readings(cell)) for cell in numbered if not BARE.fullmatch(cell)) >= 2:
-            written += [c] * (sum(map(bool, column_readings(numbered))) >= least)
+            if sum(map(bool, column_readings(numbered))) >= least:
+                written.append(c)
         elif sum(map(bool, column_readings(bare))) >= least and _are_counted_dates(bare, c, named):
             counted[c] = bare[-1].isdigit() and len(bare[-1]) >= 6
     # Beside other dates, a price of four or five digits must not pass for a year or a day's number.
@@ -86,7 +87,7 @@ def assign_roles(
             roles.append(_without_numbers(sheet, first_row, c, header[c]))
         else:
             leads = c < max([*dates[:1], 1])
-            label = header[c] or "Unnamed" * named
+            label = header[c] or ("Unnamed" if named else "")
             roles.append(_of_numbers(label, filled, sheet.column(c, first_row), leads, bool(dates)))
     return roles
 

@@ -95,9 +95,10 @@ def _joined(sheet: Sheet, year: int, columns: tuple[int, ...], prefixes: tuple[s
     texts = []
     for key in encoded.dictionary.to_pylist():
         first, *rest = map(cell_text, key.split("\x1f"))
-        texts.append(
-            _text(first, rest, prefixes) if _is_year(first) else "Date" * bool(role(first)) or first
-        )
+        if _is_year(first):
+            texts.append(_text(first, rest, prefixes))
+        else:
+            texts.append("Date" if role(first) else first)
     new, labels = list(sheet.columns), [list(row) for row in sheet.labels]
     new[year] = pa.chunked_array([pa.array(texts, pa.string()).take(encoded.indices)])
     for c in columns:

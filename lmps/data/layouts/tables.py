@@ -90,7 +90,8 @@ def _chosen_table(sheet: Sheet, head: Rows, options: ReadOptions) -> Sheet | Non
         number = max(k for k, (top, _) in enumerate(starts) if top < options.header_row)
     title = _title(sheet, starts[number][1])
     note = f"It holds {len(tables)} tables; number {number + 1} is read ({title!r:.70})."
-    note += f" For another, {remedy}." * (options.header_row is None)
+    if options.header_row is None:
+        note += f" For another, {remedy}."
     return replace(
         tables[number], notes=[*sheet.notes, note], title=_title(sheet, starts[0][1], 30)
     )

@@ -11,7 +11,7 @@ from lmps.jit.structs import Struct
 from lmps.model.problem import Problem
 from lmps.solver.kernels.clock import Clock, spend
 from lmps.solver.kernels.limits import Limits
-from lmps.solver.kernels.proof_log import Ledger
+from lmps.solver.kernels.proof_log import ProofLog
 from lmps.solver.kernels.vectors import combine, copy, dot, sort_descending
 
 
@@ -40,13 +40,14 @@ class Assets(Struct):
     worst: Floats  # ... and its output, q
     any_point: Floats  # of the dual set
     clock: Clock
-    ledger: Ledger
+    proof: ProofLog
 
     @classmethod
-    def of(cls, problem: Problem, oracle: Oracle, clock: Clock, ledger: Ledger) -> Self:
+    def of(cls, problem: Problem, oracle: Oracle, clock: Clock, proof: ProofLog) -> Self:
         returns, lower = problem.outcomes / problem.typical_return, _implied_lower(problem)
         limits = Limits.of(problem)
-        ceilings = np.inf if ledger.emptier else limits.ceilings()  # no step derives them
+        # A certificate has no step that derives these tighter maximums, so it does without them.
+        ceilings = np.inf if proof.flush_callback else limits.ceilings()
         return cls(
             count=problem.size,
             returns=returns,
@@ -63,7 +64,7 @@ class Assets(Struct):
             worst=np.zeros(len(returns)),
             any_point=oracle.any_point,
             clock=clock,
-            ledger=ledger,
+            proof=proof,
         )
 
 

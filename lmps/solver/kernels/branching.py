@@ -1,4 +1,4 @@
-"""Which asset to branch on, from what earlier branchings gained."""
+"""Pseudocost branching, with a preference for the assets that carry weight in the LP."""
 
 from typing import Self
 
@@ -8,12 +8,14 @@ from lmps.arrays import Floats
 from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
-from lmps.solver.kernels.node_lp import BY_SEATS, Relaxation, is_free
+from lmps.solver.kernels.node_lp import MIN_CARDINALITY, NodeLp, is_free
 
 _ALL = -1  # the last column sums over the assets
 
 
-class History(Struct):
+class Pseudocosts(Struct):
+    """An asset's pseudocost, in either direction, is its `gains` over its `moves`."""
+
     gains: Floats  # [taken, asset]: how far the bound rose
     moves: Floats  # [taken, asset]: how far z moved for it
     own_risk: Floats  # each asset's mean distance from the market's return
@@ -27,45 +29,50 @@ class History(Struct):
 
 
 @kernel
-def learn(history: History, j: int, taken: int, z: float, gain: float) -> None:
+def update_pseudocosts(pseudocosts: Pseudocosts, j: int, taken: int, z: float, gain: float) -> None:
     if 0.0 <= gain < np.inf:
         for column in (j, _ALL):
-            history.gains[taken, column] += gain
-            history.moves[taken, column] += max(abs(taken - z), tuning.LEAST_MOVE)
+            pseudocosts.gains[taken, column] += gain
+            pseudocosts.moves[taken, column] += max(abs(taken - z), tuning.LEAST_MOVE)
 
 
 @kernel
-def branching_asset(history: History, node: Relaxation) -> int:
+def branching_asset(pseudocosts: Pseudocosts, node: NodeLp) -> int:
     """The free asset whose two branches promise most."""
     best, best_score = -1, -1.0
     for j in range(len(node.z.value)):
         if is_free(node, j):
             z = min(node.z.value[j], 1.0)
-            score = _score(history, node, j, z) if z > tuning.SUPPORT else -1.0
+            score = _score(pseudocosts, node, j, z) if z > tuning.SUPPORT else -1.0
             if best < 0 or score > best_score:
                 best, best_score = j, score
     return best
 
 
 @kernel
-def _score(history: History, node: Relaxation, j: int, z: float) -> float:
+def _score(pseudocosts: Pseudocosts, node: NodeLp, j: int, z: float) -> float:
     """Where weights matter, the assets that carry weight come first.
 
-    The LP uses them at the price of a small z, and only branching makes it pay for a whole seat.
+    The LP can give an asset much weight with a small z. Only branching makes it count that asset in
+    full towards p.
     """
-    if node.kind == BY_SEATS:
-        share = z**tuning.SEAT_Z_POWER * (1.0 - z) ** (1.0 - tuning.SEAT_Z_POWER)
-        weight = (node.guide[j] + tuning.WEIGHT_OFFSET) * history.own_risk[j]
-        return float(share * weight * np.sqrt(_unit_gain(history, j, 0)))
-    score = z * _unit_gain(history, j, 0) * (1.0 - z) * _unit_gain(history, j, 1)
+    if node.kind == MIN_CARDINALITY:
+        share = z**tuning.CARDINALITY_Z_POWER * (1.0 - z) ** (1.0 - tuning.CARDINALITY_Z_POWER)
+        weight = (node.mean_weights[j] + tuning.WEIGHT_OFFSET) * pseudocosts.own_risk[j]
+        return float(share * weight * np.sqrt(_unit_gain(pseudocosts, j, 0)))
+    score = z * _unit_gain(pseudocosts, j, 0) * (1.0 - z) * _unit_gain(pseudocosts, j, 1)
     if node.weights_matter:
         score *= (max(node.y.value[j], 0.0) + tuning.WEIGHT_OFFSET) / z**tuning.Z_POWER
     return score
 
 
 @kernel
-def _unit_gain(history: History, j: int, taken: int) -> float:
-    """The gain for each unit of z: the asset's own, drawn towards the mean of all."""
-    gains, moves, prior = history.gains[taken], history.moves[taken], tuning.PRIOR_MOVES[taken]
+def _unit_gain(pseudocosts: Pseudocosts, j: int, taken: int) -> float:
+    """The asset's pseudocost, shrunk towards the mean of all while it has few observations."""
+    gains, moves, prior = (
+        pseudocosts.gains[taken],
+        pseudocosts.moves[taken],
+        tuning.PRIOR_MOVES[taken],
+    )
     mean = (gains[_ALL] + tuning.LEAST_GAIN) / (moves[_ALL] + tuning.LEAST_MOVE)
     return float((gains[j] + prior * mean) / (moves[j] + prior))

@@ -1,4 +1,4 @@
-"""How kernels learn that they must stop. They ask Python, about once a millisecond."""
+"""How kernels count their work, and learn from Python that they must stop."""
 
 from typing import Final
 
@@ -10,10 +10,10 @@ from lmps.solver.kernels import tuning
 
 class Clock(Struct):
     reader: Final[int]  # address of the callback that sets the two flags
-    nothing: Floats  # its arguments
+    nothing: Floats  # a stand-in for its arguments, which it does not use
     stopped: bool = False  # leave whatever is being done, even an LP
     phase_over: bool = False  # begin nothing new
-    work: int = 0  # in all; unlike the time, it is the same in every run
+    work: int = 0  # multiplications so far, roughly. Unlike the time, it is the same in every run
     last_reading: int = 0  # the work at that moment
 
 

@@ -1,4 +1,4 @@
-"""Whole sets: close a node that lacks at most one asset by trying each of its sets."""
+"""Close a node that lacks at most one asset by enumerating its sets."""
 
 from typing import Self
 
@@ -13,41 +13,41 @@ from lmps.solver.kernels.clock import spend
 from lmps.solver.kernels.cuts.pool import Pool, rule_out_last
 from lmps.solver.kernels.incumbent import Incumbent, offer
 from lmps.solver.kernels.network import Network, clustering_cost, cost_with
-from lmps.solver.kernels.node_lp import Relaxation, is_free
-from lmps.solver.kernels.risk.evaluation import Weighing, note_weighing, score_bound, weigh
+from lmps.solver.kernels.node_lp import NodeLp, is_free
+from lmps.solver.kernels.risk.evaluation import Evaluation, evaluate, log_evaluation, score_bound
 from lmps.solver.kernels.vectors import copy
 
 
-class Completion(Struct):
-    node: Relaxation
-    weighing: Weighing
+class Enumerator(Struct):
+    node: NodeLp
+    evaluation: Evaluation
     network: Network
     best: Incumbent
     pool: Pool
-    seated: Ints  # the assets that the node has fixed in
+    fixed_in: Ints  # the assets that the node has fixed in
     trial: Ints  # a whole set
-    promise: Floats  # for each asset, a bound on M with it in the last seat
+    bounds: Floats  # for each asset, a bound on M if it completes the set
 
     @classmethod
     def of(
-        cls, node: Relaxation, weighing: Weighing, network: Network, best: Incumbent, pool: Pool
+        cls, node: NodeLp, evaluation: Evaluation, network: Network, best: Incumbent, pool: Pool
     ) -> Self:
         return cls(
             node=node,
-            weighing=weighing,
+            evaluation=evaluation,
             network=network,
             best=best,
             pool=pool,
-            seated=np.zeros(node.p, np.int64),
+            fixed_in=np.zeros(node.p, np.int64),
             trial=np.zeros(node.p, np.int64),
-            promise=np.zeros(len(network.group)),
+            bounds=np.zeros(len(network.group)),
         )
 
 
 @kernel
-def offer_if_whole(completion: Completion) -> bool:
-    """If the LP has chosen p assets outright, try them. True if that changes the LP's task."""
-    node, trial, count = completion.node, completion.trial, 0
+def offer_if_whole(enumerator: Enumerator) -> bool:
+    """If z is integral, evaluate that set. True if the LP must then be solved again."""
+    node, trial, count = enumerator.node, enumerator.trial, 0
     for j in range(len(node.z.value)):
         if node.z.value[j] > 1.0 - tuning.WHOLE and count < node.p:
             trial[count] = j
@@ -55,25 +55,25 @@ def offer_if_whole(completion: Completion) -> bool:
     if count < node.p:
         return False
     if (
-        not weigh(completion.weighing, trial, completion.best.safety_level, np.inf)
+        not evaluate(enumerator.evaluation, trial, enumerator.best.safety_cutoff, np.inf)
         and not node.weights_matter
     ):
         node.weights_matter = True
         return True
-    cost = clustering_cost(completion.network, trial)
-    return offer(completion.best, trial, completion.weighing, cost)
+    cost = clustering_cost(enumerator.network, trial)
+    return offer(enumerator.best, trial, enumerator.evaluation, cost)
 
 
 @kernel
-def finish(completion: Completion) -> bool:
-    """True if the node has at most one seat left to fill, and all its sets were tried in time."""
-    node, seated, p = completion.node, completion.seated, completion.node.p
-    size, count, free = len(completion.promise), 0, 0
+def enumerate_node(enumerator: Enumerator) -> bool:
+    """True if at most one asset is left to choose, and all those sets were tried in time."""
+    node, fixed_in, p = enumerator.node, enumerator.fixed_in, enumerator.node.p
+    size, count, free = len(enumerator.bounds), 0, 0
     for j in range(size):
         if node.z.low[j] > 0.0:
             if count == p:
                 return True
-            seated[count] = j
+            fixed_in[count] = j
             count += 1
         elif node.z.high[j] > 0.0:
             free += 1
@@ -82,70 +82,72 @@ def finish(completion: Completion) -> bool:
     if count + free == p:
         for j in range(size):
             if is_free(node, j):
-                seated[count] = j
+                fixed_in[count] = j
                 count += 1
     if count == p:
-        _settle_set(completion, seated[p - 1])
+        _settle_set(enumerator, fixed_in[p - 1])
     elif count == p - 1:
-        _fill_last_seat(completion)
+        _try_each_last_asset(enumerator)
     return count >= p - 1 and not node.lp.clock.stopped
 
 
 @kernel
-def _fill_last_seat(completion: Completion) -> None:
+def _try_each_last_asset(enumerator: Enumerator) -> None:
     """Try the assets within the budget. Each try leaves scores that bound M for all the others."""
-    node, best, promise = completion.node, completion.best, completion.promise
-    size, allowed = len(promise), best.cost_level * (1.0 + tolerances.BUDGET)
-    clustering_cost(completion.network, completion.seated[: node.p - 1])
+    node, best, bounds = enumerator.node, enumerator.best, enumerator.bounds
+    size, allowed = len(bounds), best.cost_cutoff * (1.0 + tolerances.BUDGET)
+    clustering_cost(enumerator.network, enumerator.fixed_in[: node.p - 1])
     for j in range(size):
-        promise[j] = np.inf if is_free(node, j) else -np.inf
+        bounds[j] = np.inf if is_free(node, j) else -np.inf
     rule_out_last(
-        completion.pool, node, completion.seated[: node.p - 1], best.safety_level, promise
+        enumerator.pool, node, enumerator.fixed_in[: node.p - 1], best.safety_cutoff, bounds
     )
     for j in range(size):
-        if promise[j] > 0.0 and not cost_with(completion.network, j) <= allowed:
-            promise[j] = -np.inf
+        if bounds[j] > 0.0 and not cost_with(enumerator.network, j) <= allowed:
+            bounds[j] = -np.inf
     while not spend(node.lp.clock, size * node.p):
         last = 0
         for j in range(size):
-            last = j if promise[j] > promise[last] else last
-        if promise[last] < best.safety_level:
+            last = j if bounds[j] > bounds[last] else last
+        if bounds[last] < best.safety_cutoff:
             return
-        promise[last] = -np.inf
-        if not _settle_set(completion, last):
+        bounds[last] = -np.inf
+        if not _settle_set(enumerator, last):
             continue
         for j in range(size):
-            if promise[j] >= best.safety_level:
-                _seat_last(completion, j)
-                bound = score_bound(completion.weighing, completion.trial)
-                if bound < promise[j]:
-                    promise[j] = bound
+            if bounds[j] >= best.safety_cutoff:
+                _set_last_asset(enumerator, j)
+                bound = score_bound(enumerator.evaluation, enumerator.trial)
+                if bound < bounds[j]:
+                    bounds[j] = bound
 
 
 @kernel
-def _seat_last(completion: Completion, last: int) -> None:
-    trial = completion.trial
-    copy(trial, completion.seated, len(trial))
+def _set_last_asset(enumerator: Enumerator, last: int) -> None:
+    trial = enumerator.trial
+    copy(trial, enumerator.fixed_in, len(trial))
     trial[len(trial) - 1] = last
 
 
 @kernel
-def _settle_set(completion: Completion, last: int) -> bool:
-    """Try the set with `last` in the last seat. True if that left fresh scores.
+def _settle_set(enumerator: Enumerator, last: int) -> bool:
+    """Evaluate the set that `last` completes. True if that left fresh scores.
 
-    If it may still be of interest after the try, its bound stays part of the solve's.
+    If round-off leaves the set's bound above the cutoff, that bound becomes part of the solve's.
     """
-    best, weighing, trial = completion.best, completion.weighing, completion.trial
-    _seat_last(completion, last)
-    cost = clustering_cost(completion.network, trial)
-    if cost > best.cost_level:
+    best, evaluation, trial = enumerator.best, enumerator.evaluation, enumerator.trial
+    _set_last_asset(enumerator, last)
+    cost = clustering_cost(enumerator.network, trial)
+    if cost > best.cost_cutoff:
         return False
-    is_feasible = weigh(weighing, trial, best.safety_level, np.inf)
-    note_weighing(weighing, is_feasible)
+    is_feasible = evaluate(evaluation, trial, best.safety_cutoff, np.inf)
+    log_evaluation(evaluation, is_feasible)
     if not is_feasible:
-        return weighing.has_scores
-    offer(best, trial, weighing, cost)
-    if not (weighing.bound < best.safety_level or cost > best.cost_level or weighing.cut_short):
-        doubt = weighing.bound if best.goal_is_risk else -cost
+        return evaluation.has_scores
+    offer(best, trial, evaluation, cost)
+    if not (
+        evaluation.bound < best.safety_cutoff or cost > best.cost_cutoff or evaluation.cut_short
+    ):
+        doubt = evaluation.bound if best.goal_is_risk else -cost
         best.unsettled = max(best.unsettled, doubt if doubt < np.inf else np.inf)
     return True

@@ -1,7 +1,4 @@
-"""The best set so far, and what a set must reach to be of interest.
-
-Merit is the quantity to raise: M, or −F when the goal is clustering.
-"""
+"""The incumbent, and the cutoff that a set must pass to be of interest."""
 
 from typing import Self
 
@@ -13,7 +10,7 @@ from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
 from lmps.model.problem import Problem
 from lmps.solver.kernels.network import Network
-from lmps.solver.kernels.risk.evaluation import Weighing
+from lmps.solver.kernels.risk.evaluation import Evaluation
 from lmps.solver.kernels.vectors import copy
 
 
@@ -27,12 +24,12 @@ class Incumbent(Struct):
     weights: Floats
     merit: float = -np.inf
 
-    relative_margin: float = 0.0  # the level lies the larger of these two above the merit
-    absolute_margin: float = tolerances.LEVEL_MARGIN
-    aim: float = -np.inf  # a search may be asked for a higher level than that
-    level: float = -np.inf  # the merit that a set must pass
-    safety_level: float = -np.inf  # a set of interest has M at least this ...
-    cost_level: float = np.inf  # ... and F at most this
+    relative_margin: float = 0.0  # the cutoff lies the larger of these two above the merit
+    absolute_margin: float = tolerances.CUTOFF_MARGIN
+    probe_cutoff: float = -np.inf  # objective probing asks for a higher cutoff than that
+    cutoff: float = -np.inf  # the merit that a set must pass
+    safety_cutoff: float = -np.inf  # a set of interest has M at least this ...
+    cost_cutoff: float = np.inf  # ... and F at most this
     unsettled: float = -np.inf  # the largest bound of a set whose weights stayed in doubt
 
     @classmethod
@@ -50,32 +47,32 @@ class Incumbent(Struct):
 
 
 @kernel
-def set_levels(best: Incumbent) -> None:
-    best.level = best.merit
+def set_cutoffs(best: Incumbent) -> None:
+    best.cutoff = best.merit
     if best.merit > -np.inf:
-        best.level += max(best.relative_margin * abs(best.merit), best.absolute_margin)
-    best.level = max(best.level, best.aim)
+        best.cutoff += max(best.relative_margin * abs(best.merit), best.absolute_margin)
+    best.cutoff = max(best.cutoff, best.probe_cutoff)
     if best.goal_is_risk:
-        best.safety_level, best.cost_level = max(best.level, best.least_safety), best.budget
+        best.safety_cutoff, best.cost_cutoff = max(best.cutoff, best.least_safety), best.budget
     else:
-        best.safety_level, best.cost_level = best.least_safety, min(-best.level, best.budget)
+        best.safety_cutoff, best.cost_cutoff = best.least_safety, min(-best.cutoff, best.budget)
 
 
 @kernel
-def offer(best: Incumbent, members: Ints, weighing: Weighing, cost: float) -> bool:
-    """Keep the set that was just weighed, whose F is `cost`, if it is feasible and the best."""
+def offer(best: Incumbent, members: Ints, evaluation: Evaluation, cost: float) -> bool:
+    """Keep the set that was just evaluated, whose F is `cost`, if it is feasible and the best."""
     within_cap = (
-        weighing.bound >= best.least_safety
-        and weighing.value >= best.least_safety - tolerances.CAP_DOUBT
+        evaluation.bound >= best.least_safety
+        and evaluation.value >= best.least_safety - tolerances.CAP_DOUBT
     )
-    merit = weighing.value if best.goal_is_risk else -cost
-    # Under the goal of clustering nothing would come back to weights that the clock cut short.
-    rough = weighing.cut_short and not best.goal_is_risk
-    better = merit > best.merit + tolerances.IMPROVEMENT
+    merit = evaluation.value if best.goal_is_risk else -cost
+    # When F is the goal, weights that the clock cut short would never be improved later.
+    rough = evaluation.cut_short and not best.goal_is_risk
+    better = merit > best.merit + min(tolerances.IMPROVEMENT, best.absolute_margin)
     if rough or not (within_cap and cost <= best.budget and better):
         return False
     best.merit = merit
     copy(best.members, members, len(members))
-    copy(best.weights, weighing.weights, len(best.weights))
-    set_levels(best)
+    copy(best.weights, evaluation.weights, len(best.weights))
+    set_cutoffs(best)
     return True

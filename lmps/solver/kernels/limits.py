@@ -20,7 +20,7 @@ class Limits(Struct):
     rows: Floats  # [row, asset]; the first is the floor's
     counted: Floats  # [row, asset] in z, with counted·z ≤ most_counted
     most_counted: Floats
-    seats: Final[int]  # a set of another size is a relaxation, and is not counted
+    p: Final[int]  # a set of another size is a relaxation, and is not counted
     previous: Floats
     least_kept: float  # not positive if there is no turnover limit
 
@@ -35,10 +35,10 @@ class Limits(Struct):
         ]
         previous, limit = mandate.turnover or (np.zeros(size), 1.0)
         return cls(
-            rows=np.array([problem.excess, *mandate.rows()]),
+            rows=problem.limit_rows,
             counted=np.array([row for row, _ in sides]).reshape(-1, size),
             most_counted=np.array([most for _, most in sides], float),
-            seats=problem.p or -1,
+            p=problem.p or -1,
             previous=np.array(previous, float),
             least_kept=1.0 - limit - tolerances.LIMIT,
         )
@@ -58,7 +58,9 @@ class Limits(Struct):
 def miscount(limits: Limits, members: Ints) -> float:
     """By how many assets the set misses its groups' counts."""
     missed = 0.0
-    for k in range(len(limits.counted) * (len(members) == limits.seats)):
+    if len(members) != limits.p:
+        return missed
+    for k in range(len(limits.counted)):
         count = 0.0
         for j in members:
             count += limits.counted[k, j]
@@ -68,12 +70,13 @@ def miscount(limits: Limits, members: Ints) -> float:
 
 @kernel
 def turnover_row(limits: Limits, weights: Floats, total: float, row: Floats) -> float:
-    """The one that is tightest for weights that sum to `total`, and its value there."""
+    """Fill in the row that is tightest for weights that sum to `total`, and return its value."""
     previous, constant = limits.previous, -limits.least_kept
     for j in range(len(previous)):
         constant += previous[j] if weights[j] > previous[j] * total else 0.0
     for j in range(len(previous)):
-        row[j] = constant + (previous[j] > 0.0 and not weights[j] > previous[j] * total)
+        is_all_kept = previous[j] > 0.0 and not weights[j] > previous[j] * total
+        row[j] = constant + 1.0 if is_all_kept else constant
     return dot(row, weights, len(previous))
 
 
@@ -81,8 +84,9 @@ def turnover_row(limits: Limits, weights: Floats, total: float, row: Floats) -> 
 def shortfall(limits: Limits, weights: Floats) -> tuple[int, float]:
     """The row that these weights miss most, or -1 for the turnover limit, and by how much."""
     worst, most = -1, limits.least_kept
-    for j in range(len(weights) * (most > 0.0)):
-        most -= min(weights[j], limits.previous[j])
+    if most > 0.0:
+        for j in range(len(weights)):
+            most -= min(weights[j], limits.previous[j])
     for k in range(len(limits.rows)):
         short = -dot(limits.rows[k], weights, len(weights))
         if not short <= most:

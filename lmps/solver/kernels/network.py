@@ -20,8 +20,8 @@ class Network(Struct):
     neighbour: Array  # each asset's neighbours, nearest first
     reach: Floats  # their distances
     groups: Final[int]
-    group: Ints  # assets of a group share a location cut
-    nearest: Floats  # each asset's distance to the last set that was costed
+    group: Ints  # assets of a group share a Benders cut
+    nearest: Floats  # each asset's distance to the set whose F was computed last
 
     @classmethod
     def of(cls, problem: Problem, check_time: Callable[[], None]) -> Self:
@@ -45,8 +45,8 @@ class Network(Struct):
             nearest=np.zeros(size),
         )
 
-    def twin(self) -> Self:
-        """For another thread, which must not write to this one's `nearest`."""
+    def for_thread(self) -> Self:
+        """A copy that shares all but `nearest`, to which each thread writes."""
         shared = ("distance", "neighbour", "reach", "groups", "group")
         return type(self)(nearest=self.nearest.copy(), **{n: getattr(self, n) for n in shared})
 
@@ -96,7 +96,7 @@ def clustering_cost(network: Network, members: Ints) -> float:
 
 @kernel
 def cost_with(network: Network, j: int) -> float:
-    """F of the last set that was costed, with asset j added."""
+    """F of the last set that `clustering_cost` got, with asset j added."""
     total, nearest, row = 0.0, network.nearest, network.distance[j]
     for i in range(len(nearest)):
         total += row[i] if row[i] < nearest[i] else nearest[i]

@@ -1,8 +1,11 @@
-"""A node's LP, and the bounds that it proves.
+"""A node's LP relaxation, and the safe bounds that it proves.
 
-The columns are z, one clustering cost w_g per group, the spare seats, the safety θ, and
-y = x − ℓ z. The LP minimises −θ, or Σ w, or the seats that the covers and the budget need. The
-criteria that it does not minimise are limits. By seats it has no y, and knows risk only as covers.
+The columns are z, one clustering cost w_g per group, the spare cardinality p − Σz, the safety θ,
+and y = x − ℓ z. The LP has one of three objectives, and the other criteria are limits:
+
+- MIN_RISK minimises −θ.
+- MIN_COST minimises Σ w.
+- MIN_CARDINALITY minimises Σ z. It has no y, and knows the risk only through cover cuts.
 """
 
 from typing import Final, Self
@@ -19,35 +22,35 @@ from lmps.solver.kernels.incumbent import Incumbent
 from lmps.solver.kernels.lp import basis, simplex
 from lmps.solver.kernels.lp.tableau import EQUALITY, PERMANENT, Block, Lp, add_row, blank_row, empty
 from lmps.solver.kernels.network import EXCLUDED, FREE, REQUIRED, Network
-from lmps.solver.kernels.proof_log import Ledger
+from lmps.solver.kernels.proof_log import ProofLog
 from lmps.solver.kernels.vectors import clear, copy
 
-RISK, LINK, LOCATION, COVER, LIMIT = range(2, 7)  # kinds of row; a COVER is any in z alone
+RISK, LINK, BENDERS, COVER, LIMIT = range(2, 7)  # kinds of row; a COVER is any in z alone
 BUDGET_ROW, INVESTED_ROW = 1, 2
-BY_RISK, BY_COST, BY_SEATS = range(3)
+MIN_RISK, MIN_COST, MIN_CARDINALITY = range(3)
 
 
-class Relaxation(Struct):
+class NodeLp(Struct):
     p: Final[int]
-    kind: Final[int]  # BY_RISK, BY_COST or BY_SEATS
+    kind: Final[int]  # MIN_RISK, MIN_COST or MIN_CARDINALITY
     cost_matters: bool  # as the goal or under a budget
     risk_matters: bool  # as the goal or under a cap
     weights_matter: bool  # risk does, or a limit on the weights has ruled out a set
 
     lp: Lp
-    ledger: Ledger
+    proof: ProofLog
     z: Block
     w: Block
     spare: Block
     theta: Block
     y: Block
-    objective: Floats  # the LP's cost, without the nudges that break its ties
+    objective: Floats  # the LP's cost, without the perturbation against degeneracy
     reduced: Floats  # the reduced costs of the last bound, by column
 
     weights: Floats  # x, at the LP's point
-    guide: Floats  # by seats: a moving mean of the portfolios that were too safe to be covered
-    centre: Floats  # a slowly moving point inside the z-polytope
-    ranks: Ints  # for each asset, the neighbour whose distance is its radius in a location cut
+    mean_weights: Floats  # a moving mean of the portfolios that no cover could cut off
+    core_point: Floats  # inside the z-polytope, for in-out stabilisation
+    ranks: Ints  # for each asset, the neighbour whose distance is its radius in a Benders cut
     group_costs: Floats  # what those cuts come to at the point for which the radii were found
 
     @classmethod
@@ -59,33 +62,36 @@ class Relaxation(Struct):
         safety_range: tuple[float, float],
         kind: int,
         *,
+        seed: int,
         cost_matters: bool,
         risk_matters: bool,
     ) -> Self:
         size = assets.count
         widths = {"z": size, "w": network.groups, "spare": 1, "theta": 1}
-        widths["y"] = 0 if kind == BY_SEATS else size
+        widths["y"] = 0 if kind == MIN_CARDINALITY else size
         rows = min(
-            tuning.BASE_ROWS + tuning.ROWS_PER_SEAT * p,
+            tuning.BASE_ROWS + tuning.ROWS_PER_P * p,
             tuning.FEW_ROWS + tuning.ROWS_PER_ASSET * size,
             tuning.MOST_ROWS,
         )
         columns = sum(widths.values())
-        # The p-median's LP is so degenerate that the columns out of focus keep coming back.
-        focus = tuning.NODE_FOCUS + tuning.FOCUS_PER_SEAT * p * cost_matters
-        focus = columns if kind == BY_COST else focus
-        lp = Lp.allocate(columns, rows, tuning.STORED_ROWS * rows, focus, assets.clock)
+        # The p-median's LP is so degenerate that sifting does not pay.
+        working = tuning.NODE_WORKING_SET + (tuning.WORKING_SET_PER_P * p if cost_matters else 0)
+        working = columns if kind == MIN_COST else working
+        lp = Lp.allocate(columns, rows, tuning.STORED_ROWS * rows, working, assets.clock)
         z, w, spare, theta, y = lp.blocks(**widths).values()
         w.high[:] = np.bincount(network.group, network.reach[:, -1])
         theta.low[:], theta.high[:] = safety_range
-        if kind == BY_SEATS:
+        if kind == MIN_CARDINALITY:
             spare.cost[:], spare.low[:], spare.high[:] = -1.0, -1.0, p
         else:
-            w.cost[:], theta.cost[:] = (0.0, -1.0) if kind == BY_RISK else (1.0, 0.0)
-        lp.focus.reluctance[w.first : y.first] = 0.0
-        lp.focus.reluctance[y.first :] = tuning.Y_RELUCTANCE
+            w.cost[:], theta.cost[:] = (0.0, -1.0) if kind == MIN_RISK else (1.0, 0.0)
+        lp.working.key_factor[w.first : y.first] = 0.0
+        lp.working.key_factor[y.first :] = tuning.Y_KEY_FACTOR
         objective = lp.cost.copy()
-        lp.cost[:] += tolerances.NUDGE * (1.0 + np.random.default_rng(0).random(lp.columns))
+        lp.cost[:] += tolerances.PERTURBATION * (
+            1.0 + np.random.default_rng(seed).random(lp.columns)
+        )
         return cls(
             p=p,
             kind=kind,
@@ -93,7 +99,7 @@ class Relaxation(Struct):
             risk_matters=risk_matters,
             weights_matter=risk_matters or assets.limits.least_kept > 0,
             lp=lp,
-            ledger=assets.ledger,
+            proof=assets.proof,
             z=z,
             w=w,
             spare=spare,
@@ -102,26 +108,27 @@ class Relaxation(Struct):
             objective=objective,
             reduced=np.zeros(lp.columns),
             weights=np.zeros(size),
-            guide=np.zeros(size),
-            centre=np.zeros(size),
+            mean_weights=np.zeros(size),
+            core_point=np.zeros(size),
             ranks=np.zeros(size, np.int64),
             group_costs=np.zeros(network.groups),
         )
 
 
 @kernel
-def start(node: Relaxation, assets: Assets, fixed: Ints) -> None:
+def start(node: NodeLp, assets: Assets, fixed: Ints) -> None:
     """The LP without cuts: Σ z + spare = p, a row for the budget, and Σ x = 1."""
     lp, z, w, y = node.lp, node.z, node.w, node.y
-    seats, free = node.p, 0
+    to_choose, free = node.p, 0
     for j in range(assets.count):
         z.low[j] = 1.0 if fixed[j] == REQUIRED else 0.0
         z.high[j] = 0.0 if fixed[j] == EXCLUDED else 1.0
-        seats, free = seats - (fixed[j] == REQUIRED), free + (fixed[j] == FREE)
+        to_choose -= fixed[j] == REQUIRED
+        free += fixed[j] == FREE
     for j in range(len(y.high)):
         y.high[j] = z.high[j] * (assets.ceiling[j] - assets.lower[j])
     for j in range(assets.count):
-        node.centre[j] = seats / free if fixed[j] == FREE else z.low[j]
+        node.core_point[j] = to_choose / free if fixed[j] == FREE else z.low[j]
     empty(lp)
     count, budget = blank_row(lp, EQUALITY), blank_row(lp, PERMANENT)
     lp.rows[count, : z.end] = lp.rows[count, node.spare.first] = 1.0
@@ -129,7 +136,7 @@ def start(node: Relaxation, assets: Assets, fixed: Ints) -> None:
     add_row(lp, count, float(node.p))
     lp.about[budget].number = proof_log.BUDGET
     add_row(lp, budget, 0.0)
-    if node.kind != BY_SEATS:
+    if node.kind != MIN_CARDINALITY:
         invested = blank_row(lp, EQUALITY)
         for j in range(assets.count):
             set_weight_entry(node, assets, invested, j, 1.0)
@@ -137,65 +144,68 @@ def start(node: Relaxation, assets: Assets, fixed: Ints) -> None:
 
 
 @kernel
-def set_weight_entry(node: Relaxation, assets: Assets, slot: int, j: int, entry: float) -> None:
+def set_weight_entry(node: NodeLp, assets: Assets, slot: int, j: int, entry: float) -> None:
     """Give x_j = ℓ_j z_j + y_j this entry in a row."""
     node.lp.rows[slot, node.z.first + j] = assets.lower[j] * entry
     node.lp.rows[slot, node.y.first + j] = entry
 
 
 @kernel
-def apply_levels(node: Relaxation, best: Incumbent) -> None:
+def apply_cutoffs(node: NodeLp, best: Incumbent) -> None:
     """Hold F, and M unless it is the objective, to what a set of interest must reach."""
     lp = node.lp
-    lp.about[lp.slot[BUDGET_ROW]].rhs = best.cost_level
-    if node.kind != BY_RISK:
-        node.theta.low[0] = node.theta.high[0] = best.safety_level
+    lp.about[lp.slot[BUDGET_ROW]].rhs = best.cost_cutoff
+    if node.kind != MIN_RISK:
+        node.theta.low[0] = node.theta.high[0] = best.safety_cutoff
     basis.settle(lp)
 
 
 @kernel
-def limit_of(node: Relaxation, best: Incumbent) -> float:
+def limit_of(node: NodeLp, best: Incumbent) -> float:
     """The LP objective above which a node holds nothing of interest."""
-    if node.kind == BY_SEATS:
-        return tolerances.SEAT
-    return -best.safety_level if node.kind == BY_RISK else best.cost_level
+    if node.kind == MIN_CARDINALITY:
+        return tolerances.CARDINALITY
+    return -best.safety_cutoff if node.kind == MIN_RISK else best.cost_cutoff
 
 
 @kernel
-def is_free(node: Relaxation, j: int) -> bool:
+def is_free(node: NodeLp, j: int) -> bool:
     return bool(node.z.low[j] < node.z.high[j])
 
 
 @kernel
-def fix(node: Relaxation, j: int, chosen: bool) -> None:
+def fix(node: NodeLp, j: int, chosen: bool) -> None:
     if chosen:
         node.z.low[j] = 1.0
     else:
-        node.z.high[j] = node.y.high[j : j + 1] = 0.0
+        node.z.high[j] = 0.0
+        if node.kind != MIN_CARDINALITY:
+            node.y.high[j] = 0.0
 
 
 @kernel
-def safe_bound(node: Relaxation, limit: float) -> float:
+def safe_bound(node: NodeLp, limit: float) -> float:
     """A bound on the objective, whatever state the LP is in.
 
-    The nudges spoil the multipliers a little, which would keep every tie with `limit` open.
+    The cost perturbation spoils the multipliers a little, so a node that ties with `limit` would
+    stay open. A bound that falls just short is therefore recomputed under the true costs.
     """
     bound = _bound_from(node, node.lp.multipliers)
-    if limit - tolerances.NUDGE_REACH < bound <= limit:
+    if limit - tolerances.PERTURBATION_REACH < bound <= limit:
         basis.find_multipliers(node.lp, node.objective, node.lp.scratch.duals)
         return _bound_from(node, node.lp.scratch.duals)
     return bound
 
 
 @kernel
-def _bound_from(node: Relaxation, multipliers: Floats) -> float:
+def _bound_from(node: NodeLp, multipliers: Floats) -> float:
     copy(node.reduced, node.objective, node.lp.columns)
     return simplex.lagrangian_bound(node.lp, multipliers, node.reduced) - tolerances.ROUND_OFF
 
 
 @kernel
-def proves_infeasible(node: Relaxation) -> bool:
-    """Whether the LP's ray shows that its rows have no solution."""
+def proves_infeasible(node: NodeLp) -> bool:
+    """Whether the LP's dual ray is a Farkas certificate for its rows."""
     lp, largest = node.lp, 0.0
     for i in range(lp.size):
         largest = max(largest, abs(lp.ray[i]))
@@ -204,7 +214,7 @@ def proves_infeasible(node: Relaxation) -> bool:
 
 
 @kernel
-def fix_by_reduced_cost(node: Relaxation, room: float) -> bool:
+def fix_by_reduced_cost(node: NodeLp, room: float) -> bool:
     """Moving z_j off its cheaper bound adds |reduced cost| to the last bound, which has `room`."""
     reduced, any_fixed = node.reduced[node.z.first : node.z.end], False
     for j in range(len(reduced)):
@@ -215,18 +225,19 @@ def fix_by_reduced_cost(node: Relaxation, room: float) -> bool:
 
 
 @kernel
-def note_bound(node: Relaxation, is_ray: bool) -> None:
-    """Write down the multipliers of the last bound. Under BY_COST its limit counts as a row."""
-    if proof_log.is_kept(node.ledger):
+def log_bound(node: NodeLp, is_ray: bool) -> None:
+    """Log the last bound's multipliers. Under MIN_COST, the objective joins the budget's row."""
+    if proof_log.is_recording(node.proof):
         multipliers = node.lp.scratch.signed
-        multipliers[BUDGET_ROW] += node.kind == BY_COST and not is_ray
-        proof_log.note(node.ledger, proof_log.PRUNE, 0)
-        put_rows(node, multipliers, 1.0)
-        if node.kind != BY_SEATS:
-            proof_log.put_invested(node.ledger, multipliers[INVESTED_ROW])
+        if node.kind == MIN_COST and not is_ray:
+            multipliers[BUDGET_ROW] += 1.0
+        proof_log.begin_step(node.proof, proof_log.PRUNE, 0)
+        log_rows(node, multipliers, 1.0)
+        if node.kind != MIN_CARDINALITY:
+            proof_log.add_invested(node.proof, multipliers[INVESTED_ROW])
 
 
 @kernel
-def put_rows(node: Relaxation, factors: Floats, sign: float) -> None:
+def log_rows(node: NodeLp, factors: Floats, sign: float) -> None:
     for i in range(node.lp.size):
-        proof_log.put(node.ledger, node.lp.about[node.lp.slot[i]].number, sign * factors[i])
+        proof_log.add_entry(node.proof, node.lp.about[node.lp.slot[i]].number, sign * factors[i])

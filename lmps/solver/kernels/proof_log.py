@@ -1,6 +1,6 @@
-"""The steps of a search, written down for a certificate. `proof/checker.py` says what they mean.
+"""The steps of a search, logged for a certificate. `proof/checker.py` says what they mean.
 
-A row that is noted gets the next number. An ordinary solve's ledger has no room, and notes nothing.
+Each row that is logged gets the next number. An ordinary solve does not record, and logs nothing.
 """
 
 from typing import Final, Self
@@ -11,15 +11,15 @@ from lmps.arrays import Array, Floats
 from lmps.jit.compiling import call_back, kernel
 from lmps.jit.structs import Struct
 
-RISK, LOCATION, TURNOVER, COVER, LOCAL_COVER, PRUNE, BRANCH, END = range(8)
+RISK, BENDERS, TURNOVER, COVER, LOCAL_COVER, PRUNE, BRANCH, END = range(8)
 INVESTED, NOT_MORE, BUDGET, LIMITS = range(4)  # the given rows; the limits' and counts' follow
 NO_ROW = -1  # for a row that the checker does without
 POINT, SHARES = range(2)  # the subject of a RISK step: q itself, or shares of the measure's box
 _ROOM = 2**16
 
 
-class Ledger(Struct):
-    emptier: Final[int]  # address of the callback that takes the steps, or 0
+class ProofLog(Struct):
+    flush_callback: Final[int]  # address of the callback that takes the steps, or 0
     longest: Final[int]  # of a step
     rows: int = 0  # the next one's number
     count: int = 0
@@ -29,10 +29,10 @@ class Ledger(Struct):
     values: Floats
 
     @classmethod
-    def allocate(cls, emptier: int = 0, longest: int = 0) -> Self:
-        room = _ROOM * bool(emptier)
+    def allocate(cls, flush_callback: int = 0, longest: int = 0) -> Self:
+        room = _ROOM if flush_callback else 0
         return cls(
-            emptier=emptier,
+            flush_callback=flush_callback,
             longest=longest,
             steps=np.zeros((room, 3), np.int32),
             indices=np.zeros(room + longest, np.int32),
@@ -41,42 +41,45 @@ class Ledger(Struct):
 
 
 @kernel
-def is_kept(ledger: Ledger) -> bool:
-    return ledger.emptier != 0
+def is_recording(proof: ProofLog) -> bool:
+    return proof.flush_callback != 0
 
 
 @kernel
-def note(ledger: Ledger, kind: int, subject: int) -> int:
+def begin_step(proof: ProofLog, kind: int, subject: int) -> int:
     """Begin a step. Returns the number of its row, if it makes one."""
-    if not is_kept(ledger):
+    if not is_recording(proof):
         return NO_ROW
-    if ledger.count == _ROOM or ledger.used >= _ROOM:
-        call_back(ledger.emptier, ledger.values, ledger.values, ledger.values)
-        ledger.count = ledger.used = 0
-    step = ledger.steps[ledger.count]
+    if proof.count == _ROOM or proof.used >= _ROOM:
+        call_back(proof.flush_callback, proof.values, proof.values, proof.values)
+        proof.count = proof.used = 0
+    step = proof.steps[proof.count]
     step[0], step[1], step[2] = kind, subject, 0
-    ledger.count, ledger.rows = ledger.count + 1, ledger.rows + (kind < PRUNE)
-    return ledger.rows - 1
+    proof.count += 1
+    if kind < PRUNE:
+        proof.rows += 1
+    return proof.rows - 1
 
 
 @kernel
-def put(ledger: Ledger, index: int, value: float) -> None:
+def add_entry(proof: ProofLog, index: int, value: float) -> None:
     """Give the last step another entry."""
-    if is_kept(ledger) and value != 0.0 and index != NO_ROW:
-        ledger.indices[ledger.used], ledger.values[ledger.used] = index, value
-        ledger.steps[ledger.count - 1, 2] += 1
-        ledger.used += 1
+    if is_recording(proof) and value != 0.0 and index != NO_ROW:
+        proof.indices[proof.used], proof.values[proof.used] = index, value
+        proof.steps[proof.count - 1, 2] += 1
+        proof.used += 1
 
 
 @kernel
-def put_invested(ledger: Ledger, factor: float) -> None:
+def add_invested(proof: ProofLog, factor: float) -> None:
     """Add this times 1 − Σx to a sum of rows."""
-    put(ledger, NOT_MORE if factor > 0.0 else INVESTED, abs(factor))
+    add_entry(proof, NOT_MORE if factor > 0.0 else INVESTED, abs(factor))
 
 
 @kernel
-def note_vector(ledger: Ledger, kind: int, subject: int, vector: Floats, unit: float) -> int:
-    number = note(ledger, kind, subject)
-    for index in range(len(vector) * is_kept(ledger)):
-        put(ledger, index, vector[index] / unit)
+def log_vector(proof: ProofLog, kind: int, subject: int, vector: Floats, unit: float) -> int:
+    number = begin_step(proof, kind, subject)
+    if is_recording(proof):
+        for index in range(len(vector)):
+            add_entry(proof, index, vector[index] / unit)
     return number

@@ -12,12 +12,12 @@ from lmps.arrays import Array, Ints
 from lmps.jit.compiling import entry, kernel
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import proof_log, tuning
-from lmps.solver.kernels.bounding import CLOSED, Bounder, bound_node
-from lmps.solver.kernels.branching import History, branching_asset, learn
+from lmps.solver.kernels.bounding import CLOSED, NodeSolver, bound_node
+from lmps.solver.kernels.branching import Pseudocosts, branching_asset, update_pseudocosts
 from lmps.solver.kernels.clock import is_up
-from lmps.solver.kernels.incumbent import set_levels
+from lmps.solver.kernels.incumbent import set_cutoffs
 from lmps.solver.kernels.lp.tableau import Saved, drop_slack_rows, pop, push
-from lmps.solver.kernels.node_lp import Relaxation, fix, limit_of, start
+from lmps.solver.kernels.node_lp import NodeLp, fix, limit_of, start
 from lmps.solver.kernels.tabu import Tabu, take_step
 
 _STEP = np.dtype([("asset", "i8"), ("taken", "i8"), ("z", "f8"), ("bound", "f8")])
@@ -27,11 +27,12 @@ class Branch(NamedTuple):
     decisions: list[tuple[int, int]]  # (asset, 1 if it is taken)
     bound: float  # on the LP objective
 
-    def below(self, fixed: Ints) -> Ints:
-        child = fixed.copy()
-        for j, taken in self.decisions:
-            child[j] = taken
-        return child
+
+def with_decisions(fixed: Ints, decisions: list[tuple[int, int]]) -> Ints:
+    child = fixed.copy()
+    for j, taken in decisions:
+        child[j] = taken
+    return child
 
 
 class Tree(Struct):
@@ -40,26 +41,26 @@ class Tree(Struct):
     bound: float = -np.inf  # of the node at the end of the path
     waiting: Ints  # the steps whose other branch is still to come
     saved: Saved  # the LP as it stood at each of those
-    history: History
+    pseudocosts: Pseudocosts
     nodes: int = 0  # of all subtrees
 
     # The tabu search goes on between nodes, for a share of their work
     tabu: Tabu
-    eager_share: float  # while its patience lasts
-    idle_share: float
-    credit: float = 0.0  # the work that it is owed
+    active_tabu_share: float  # while its patience lasts
+    idle_tabu_share: float
+    credit: float = 0.0  # the work that it may still do
 
     @classmethod
-    def of(cls, node: Relaxation, tabu: Tabu) -> Self:
+    def of(cls, node: NodeLp, tabu: Tabu) -> Self:
         size, waiting = len(node.weights), min(node.p + 1, tuning.MOST_WAITING)
         return cls(
             path=np.zeros(size + 1, _STEP),
             waiting=np.zeros(waiting, np.int64),
             saved=Saved.allocate(node.lp, waiting),
-            history=History.of(tabu.weighing.assets.series),
+            pseudocosts=Pseudocosts.of(tabu.evaluation.assets.series),
             tabu=tabu,
-            eager_share=tuning.EAGER_WALK,
-            idle_share=tuning.IDLE_WALK,
+            active_tabu_share=tuning.ACTIVE_TABU_SHARE,
+            idle_tabu_share=tuning.IDLE_TABU_SHARE,
         )
 
     def open_branches(self) -> list[Branch]:
@@ -75,31 +76,33 @@ class Tree(Struct):
 
 
 @entry
-def search_subtree(bounder: Bounder, tree: Tree, fixed: Ints, max_nodes: int, aim: float) -> bool:
-    """Search the sets that agree with `fixed` and may pass `aim`. True if none is left."""
-    bounder.best.aim = aim
-    set_levels(bounder.best)
-    finished = _search(bounder, tree, fixed, max_nodes)
-    bounder.best.aim = -np.inf
-    set_levels(bounder.best)
+def search_subtree(
+    solver: NodeSolver, tree: Tree, fixed: Ints, max_nodes: int, probe_cutoff: float
+) -> bool:
+    """Search the sets that agree with `fixed` and may pass `probe_cutoff`. True if none is left."""
+    solver.best.probe_cutoff = probe_cutoff
+    set_cutoffs(solver.best)
+    finished = _search(solver, tree, fixed, max_nodes)
+    solver.best.probe_cutoff = -np.inf
+    set_cutoffs(solver.best)
     return finished
 
 
 @kernel
-def _search(bounder: Bounder, tree: Tree, fixed: Ints, max_nodes: int) -> bool:
-    node, clock = bounder.node, bounder.node.lp.clock
-    start(node, bounder.assets, fixed)
+def _search(solver: NodeSolver, tree: Tree, fixed: Ints, max_nodes: int) -> bool:
+    node, clock = solver.node, solver.node.lp.clock
+    start(node, solver.assets, fixed)
     tree.depth, tree.bound, tree.saved.count = 0, -np.inf, 0
     for number in range(max_nodes):
         before = clock.work
-        tree.bound = max(bound_node(bounder, number == 0), tree.bound)
+        tree.bound = max(bound_node(solver, number == 0), tree.bound)
         tree.nodes += 1
         if tree.depth > 0:
             step = tree.path[tree.depth - 1]
-            gain = min(tree.bound, limit_of(node, bounder.best)) - step.bound
-            learn(tree.history, step.asset, step.taken, step.z, gain)
+            gain = min(tree.bound, limit_of(node, solver.best)) - step.bound
+            update_pseudocosts(tree.pseudocosts, step.asset, step.taken, step.z, gain)
         if tree.bound == CLOSED:
-            proof_log.note(node.ledger, proof_log.END, 0)
+            proof_log.begin_step(node.proof, proof_log.END, 0)
         if tree.bound < CLOSED:
             if clock.stopped:
                 break
@@ -108,18 +111,21 @@ def _search(bounder: Bounder, tree: Tree, fixed: Ints, max_nodes: int) -> bool:
             _backtrack(tree, node)
         else:
             return True
-        _walk(tree, clock.work - before)
+        _run_tabu(tree, clock.work - before)
         if tree.saved.count == len(tree.waiting) or is_up(clock) or clock.phase_over:
             break
     return False
 
 
 @kernel
-def _walk(tree: Tree, work: int) -> None:
+def _run_tabu(tree: Tree, work: int) -> None:
     """Give the tabu search its share of a node's work."""
-    tabu, clock = tree.tabu, tree.tabu.weighing.assets.clock
-    is_eager = tabu.move - tabu.last_gain < tabu.patience or tabu.best.merit > tabu.known_merit
-    tree.credit += work * max(tree.eager_share * is_eager, tree.idle_share)
+    tabu, clock = tree.tabu, tree.tabu.evaluation.assets.clock
+    is_active = tabu.move - tabu.last_gain < tabu.patience or tabu.best.merit > tabu.known_merit
+    share = tree.idle_tabu_share
+    if is_active:
+        share = max(share, tree.active_tabu_share)
+    tree.credit += work * share
     while tree.credit > 0.0 and not clock.phase_over:
         before = clock.work
         take_step(tabu)
@@ -127,21 +133,21 @@ def _walk(tree: Tree, work: int) -> None:
 
 
 @kernel
-def _branch(tree: Tree, node: Relaxation) -> None:
-    """Take an asset, and let the branch without it wait."""
-    j, step = branching_asset(tree.history, node), tree.path[tree.depth]
+def _branch(tree: Tree, node: NodeLp) -> None:
+    """Go down the branch with z_j = 1, and put the one with z_j = 0 on the stack."""
+    j, step = branching_asset(tree.pseudocosts, node), tree.path[tree.depth]
     step.asset, step.taken, step.z, step.bound = j, 1, node.z.value[j], tree.bound
     tree.waiting[tree.saved.count] = tree.depth
     drop_slack_rows(node.lp)
     push(tree.saved, node.lp)
-    proof_log.note(node.ledger, proof_log.BRANCH, j)
+    proof_log.begin_step(node.proof, proof_log.BRANCH, j)
     fix(node, j, True)
     tree.depth += 1
 
 
 @kernel
-def _backtrack(tree: Tree, node: Relaxation) -> None:
-    """Go on with the last branch that waits."""
+def _backtrack(tree: Tree, node: NodeLp) -> None:
+    """Take the newest branch from the stack, with the LP as it stood there."""
     pop(tree.saved, node.lp)
     depth = tree.waiting[tree.saved.count]
     step = tree.path[depth]

@@ -17,32 +17,32 @@ from lmps.solver.kernels.clock import is_up, spend
 from lmps.solver.kernels.incumbent import Incumbent, offer
 from lmps.solver.kernels.limits import miscount
 from lmps.solver.kernels.network import FREE, Network, clustering_cost
-from lmps.solver.kernels.risk.evaluation import Weighing, score_bound, weigh
+from lmps.solver.kernels.risk.evaluation import Evaluation, evaluate, score_bound
 from lmps.solver.kernels.vectors import clear, copy
 
 
 class Tabu(Struct):
-    weighing: Weighing
+    evaluation: Evaluation
     network: Network
     best: Incumbent
     fixed: Ints
 
-    members: Ints  # by seat
-    seat: Ints  # of each asset, or -1
+    members: Ints  # by position
+    position: Ints  # of each asset, or -1
     trial: Ints
     patience: int  # moves without a gain that suit a market of this size
     move: int = 0
     last_gain: int = 0  # the move at which the incumbent last changed
     known_merit: float = -np.inf  # the incumbent's, at that move
-    frozen_until: Ints  # the move from which each asset may change sides again
+    tabu_until: Ints  # the move from which each asset may change sides again
     draws: Floats  # uniform, from a seeded generator: [move, purpose]
     penalty: float
 
-    swap_cost: Floats  # F after [seat, asset]
-    swap_safety: Floats  # a bound on M after [seat, asset]
-    open_swaps: Ints  # as seat × assets + asset
+    swap_cost: Floats  # F after [position, asset]
+    swap_safety: Floats  # a bound on M after [position, asset]
+    open_swaps: Ints  # as position × assets + asset
     gain: Floats  # by asset: how far F falls if it is added
-    loss: Floats  # by seat: how far F rises if it is emptied
+    loss: Floats  # by position: how far F rises if it is emptied
     recent_scores: Floats
     remembered: int = 0
 
@@ -51,24 +51,24 @@ class Tabu(Struct):
         cls,
         members: Sequence[int],
         fixed: Ints,
-        weighing: Weighing,
+        evaluation: Evaluation,
         network: Network,
         best: Incumbent,
         seed: int,
     ) -> Self:
         size, p = len(fixed), len(members)
-        seat = np.full(size, -1, np.int64)
-        seat[list(members)] = range(p)
+        position = np.full(size, -1, np.int64)
+        position[list(members)] = range(p)
         return cls(
-            weighing=weighing,
+            evaluation=evaluation,
             network=network,
             best=best,
             fixed=fixed,
             members=np.array(members, np.int64),
-            seat=seat,
+            position=position,
             trial=np.zeros(p, np.int64),
             patience=round(min(tuning.PATIENCE_PER_ASSET * size, tuning.MOST_PATIENCE)),
-            frozen_until=np.zeros(size, np.int64),
+            tabu_until=np.zeros(size, np.int64),
             draws=np.random.default_rng(seed).random((tuning.DRAWS, 2)),
             penalty=tuning.BUDGET_PENALTY if best.goal_is_risk else tuning.CAP_PENALTY,
             swap_cost=np.zeros((p, size)),
@@ -82,8 +82,8 @@ class Tabu(Struct):
 
 @entry
 def tabu_search(tabu: Tabu, members: Ints, patience: int) -> None:
-    """Try the members, then walk until `patience` moves in a row bring no better portfolio."""
-    clock = tabu.weighing.assets.clock
+    """Try the members, then search until `patience` moves in a row bring no better portfolio."""
+    clock = tabu.evaluation.assets.clock
     _go_to(tabu, members)
     _try_swap(tabu, 0, tabu.members[0])
     tabu.last_gain, tabu.known_merit = tabu.move, tabu.best.merit
@@ -93,7 +93,7 @@ def tabu_search(tabu: Tabu, members: Ints, patience: int) -> None:
 
 @kernel
 def take_step(tabu: Tabu) -> None:
-    """One move. It is made from the incumbent if that is new, and now and then besides."""
+    """One move. It starts from the incumbent if that is new, and at long intervals."""
     best = tabu.best
     tabu.move += 1
     if best.merit > tabu.known_merit:
@@ -103,31 +103,35 @@ def take_step(tabu: Tabu) -> None:
     before = best.merit
     if best.cost_matters:
         swap_costs(tabu)
-    seat, j, value = _best_swap(tabu)
+    position, j, value = _best_swap(tabu)
     tabu.last_gain, tabu.known_merit = (
         tabu.move if best.merit > before else tabu.last_gain,
         best.merit,
     )
-    if seat >= 0:
-        feasible = tabu.swap_cost[seat, j] <= best.budget and value >= best.least_safety
-        _swap(tabu, seat, j, feasible)
+    if position >= 0:
+        feasible = tabu.swap_cost[position, j] <= best.budget and value >= best.least_safety
+        _swap(tabu, position, j, feasible)
 
 
 @kernel
 def _go_to(tabu: Tabu, members: Ints) -> None:
-    tabu.seat[:], tabu.frozen_until[:] = -1, 0
-    for seat in range(len(members)):
-        tabu.members[seat], tabu.seat[members[seat]] = members[seat], seat
+    tabu.position[:], tabu.tabu_until[:] = -1, 0
+    for position in range(len(members)):
+        tabu.members[position], tabu.position[members[position]] = members[position], position
 
 
 @kernel
-def _swap(tabu: Tabu, seat: int, j: int, feasible: bool) -> None:
-    """Make the move, freeze both assets for a while, and adapt the penalty."""
-    p, leaving, draws = len(tabu.members), tabu.members[seat], tabu.draws[tabu.move % tuning.DRAWS]
-    out_range = min(tuning.OUT_TENURE_RANGE, len(tabu.seat) - p)
-    tabu.frozen_until[leaving] = tabu.move + tuning.OUT_TENURE + int(draws[0] * out_range)
-    tabu.frozen_until[j] = tabu.move + 1 + int(draws[1] * (1 + tuning.IN_TENURE_SHARE * p))
-    tabu.members[seat], tabu.seat[j], tabu.seat[leaving] = j, seat, -1
+def _swap(tabu: Tabu, position: int, j: int, feasible: bool) -> None:
+    """Make the move, make both assets tabu for a while, and adapt the penalty."""
+    p, leaving, draws = (
+        len(tabu.members),
+        tabu.members[position],
+        tabu.draws[tabu.move % tuning.DRAWS],
+    )
+    out_range = min(tuning.OUT_TENURE_RANGE, len(tabu.position) - p)
+    tabu.tabu_until[leaving] = tabu.move + tuning.OUT_TENURE + int(draws[0] * out_range)
+    tabu.tabu_until[j] = tabu.move + 1 + int(draws[1] * (1 + tuning.IN_TENURE_SHARE * p))
+    tabu.members[position], tabu.position[j], tabu.position[leaving] = j, position, -1
     factor = tuning.PENALTY_STEP + tuning.PENALTY_STEP_RANGE * draws[0]
     penalty = tabu.penalty / factor if feasible else tabu.penalty * factor
     tabu.penalty = min(max(penalty, tuning.LEAST_PENALTY), tuning.MOST_PENALTY)
@@ -135,69 +139,69 @@ def _swap(tabu: Tabu, seat: int, j: int, feasible: bool) -> None:
 
 @kernel
 def swap_costs(tabu: Tabu) -> None:
-    """F(S − k + j) = F(S) − gain(j) + loss(k) − what j takes back of that loss."""
-    size, cost, gain, loss, total = len(tabu.seat), tabu.swap_cost, tabu.gain, tabu.loss, 0.0
+    """Fast interchange: F(S − k + j) = F(S) − gain(j) + loss(k) − what j recovers of that loss."""
+    size, cost, gain, loss, total = len(tabu.position), tabu.swap_cost, tabu.gain, tabu.loss, 0.0
     clear(cost.reshape(-1))
     clear(gain)
     clear(loss)
     for i in range(size):
         neighbour, reach = tabu.network.neighbour[i], tabu.network.reach[i]
         first = 0
-        while tabu.seat[neighbour[first]] < 0:
+        while tabu.position[neighbour[first]] < 0:
             first += 1
         second = min(first + 1, size - 1)
-        while second < size - 1 and tabu.seat[neighbour[second]] < 0:
+        while second < size - 1 and tabu.position[neighbour[second]] < 0:
             second += 1
-        seat, near, far = tabu.seat[neighbour[first]], reach[first], reach[second]
+        position, near, far = tabu.position[neighbour[first]], reach[first], reach[second]
         total += near
-        loss[seat] += far - near
-        row = cost[seat]
+        loss[position] += far - near
+        row = cost[position]
         for k in range(first):
             gain[neighbour[k]] += near - reach[k]
             row[neighbour[k]] -= far - near
         for k in range(first + 1, second):
             row[neighbour[k]] -= far - reach[k]
-    spend(tabu.weighing.assets.clock, tuning.SWAP_WORK * (cost.size + size * size // len(cost)))
-    for seat in range(len(cost)):
-        row, base = cost[seat], total + loss[seat]
+    spend(tabu.evaluation.assets.clock, tuning.SWAP_WORK * (cost.size + size * size // len(cost)))
+    for position in range(len(cost)):
+        row, base = cost[position], total + loss[position]
         for j in range(size):
             row[j] += base - gain[j]
 
 
 @kernel
-def _try_swap(tabu: Tabu, seat: int, j: int) -> float:
-    """Weigh and offer the set with j in this seat. Returns its M, or how far it is from one."""
-    weighing, trial = tabu.weighing, tabu.trial
+def _try_swap(tabu: Tabu, position: int, j: int) -> float:
+    """Evaluate and offer the set with j in this position. Returns its M, or a penalty."""
+    evaluation, trial = tabu.evaluation, tabu.trial
     copy(trial, tabu.members, len(trial))
-    trial[seat] = j
+    trial[position] = j
     best = tabu.best
     cost = clustering_cost(tabu.network, trial) if best.cost_matters else 0.0
-    rough_below = best.safety_level if cost <= best.cost_level else np.inf
-    weigh(weighing, trial, rough_below, tuning.SWAP_ROUGHNESS)
-    if not weighing.has_scores:
+    rough_below = best.safety_cutoff if cost <= best.cost_cutoff else np.inf
+    evaluate(evaluation, trial, rough_below, tuning.SWAP_ROUGHNESS)
+    if not evaluation.has_scores:
         return -tuning.INFEASIBLE_LOSS * (
-            tuning.PRICE_LIMIT + miscount(weighing.assets.limits, trial)
+            tuning.PRICE_LIMIT + miscount(evaluation.assets.limits, trial)
         )
     kept = tabu.recent_scores[tabu.remembered % tuning.REMEMBERED_SCORES]
-    copy(kept, weighing.scores.values, len(kept))
+    copy(kept, evaluation.scores.values, len(kept))
     tabu.remembered += 1
-    if not weighing.value > -np.inf:
-        return min(score_bound(weighing, trial), 0.0) - tuning.INFEASIBLE_LOSS
-    offer(best, trial, weighing, cost)
-    return weighing.value
+    if not evaluation.value > -np.inf:
+        return min(score_bound(evaluation, trial), 0.0) - tuning.INFEASIBLE_LOSS
+    offer(best, trial, evaluation, cost)
+    return evaluation.value
 
 
 @kernel
 def _bound_swaps(tabu: Tabu, scores: Floats) -> None:
     """M(S) ≤ ℓ Σ a_j + (1 − pℓ) max a_j over j in S, for every S one swap away."""
-    lower, total, top, runner_up = tabu.weighing.assets.least_weight, 0.0, -np.inf, -np.inf
+    lower, total, top, runner_up = tabu.evaluation.assets.least_weight, 0.0, -np.inf, -np.inf
     for j in tabu.members:
         total += scores[j]
         top, runner_up = max(top, scores[j]), max(runner_up, min(top, scores[j]))
-    spend(tabu.weighing.assets.clock, 2 * tabu.swap_safety.size)
+    spend(tabu.evaluation.assets.clock, 2 * tabu.swap_safety.size)
     spread = 1.0 - lower * len(tabu.members)
-    for seat in range(len(tabu.members)):
-        own, row = scores[tabu.members[seat]], tabu.swap_safety[seat]
+    for position in range(len(tabu.members)):
+        own, row = scores[tabu.members[position]], tabu.swap_safety[position]
         others, rest = runner_up if own == top else top, lower * (total - own)
         for j in range(len(scores)):
             bound = (
@@ -209,16 +213,16 @@ def _bound_swaps(tabu: Tabu, scores: Floats) -> None:
 @kernel
 def _list_swaps(tabu: Tabu) -> int:
     """Fill `open_swaps` with those that are allowed, and count them. None may add a miscount."""
-    size, move, count, limits = len(tabu.seat), tabu.move, 0, tabu.weighing.assets.limits
+    size, move, count, limits = len(tabu.position), tabu.move, 0, tabu.evaluation.assets.limits
     missed = miscount(limits, tabu.members)
-    for seat in range(len(tabu.members)):
-        leaving = tabu.members[seat]
-        if tabu.fixed[leaving] == FREE and tabu.frozen_until[leaving] <= move:
+    for position in range(len(tabu.members)):
+        leaving = tabu.members[position]
+        if tabu.fixed[leaving] == FREE and tabu.tabu_until[leaving] <= move:
             for j in range(size):
-                if tabu.seat[j] < 0 and tabu.fixed[j] == FREE and tabu.frozen_until[j] <= move:
-                    tabu.open_swaps[count], tabu.members[seat] = seat * size + j, j
+                if tabu.position[j] < 0 and tabu.fixed[j] == FREE and tabu.tabu_until[j] <= move:
+                    tabu.open_swaps[count], tabu.members[position] = position * size + j, j
                     count += miscount(limits, tabu.members) <= missed
-            tabu.members[seat] = leaving
+            tabu.members[position] = leaving
     return count
 
 
@@ -234,9 +238,9 @@ def _penalised(tabu: Tabu, value: float, cost: float) -> float:
 def _best_swap(tabu: Tabu) -> tuple[int, int, float]:
     """Try swaps from the most promising down, until no bound beats the best one tried.
 
-    Returns its seat, or -1, its asset and its M.
+    Returns its position, or -1, its asset and its M.
     """
-    size, weighing, count = len(tabu.seat), tabu.weighing, _list_swaps(tabu)
+    size, evaluation, count = len(tabu.position), tabu.evaluation, _list_swaps(tabu)
     costs, bounds, swaps = tabu.swap_cost.reshape(-1), tabu.swap_safety.reshape(-1), tabu.open_swaps
     for swap in range(len(bounds)):
         bounds[swap] = np.inf
@@ -252,13 +256,13 @@ def _best_swap(tabu: Tabu) -> tuple[int, int, float]:
                     top, top_score = kept, score
                 swaps[kept] = swap
                 kept += 1
-        if top < 0 or weighing.assets.clock.phase_over:
+        if top < 0 or evaluation.assets.clock.phase_over:
             break
         swap, count = swaps[top], kept - 1
         swaps[top] = swaps[count]
         value = _try_swap(tabu, swap // size, swap % size)
-        if weighing.has_scores:
-            _bound_swaps(tabu, weighing.scores.values)
+        if evaluation.has_scores:
+            _bound_swaps(tabu, evaluation.scores.values)
         score = _penalised(tabu, value, costs[swap])
         if score > chosen_score:
             chosen, chosen_score, chosen_value = swap, score, value

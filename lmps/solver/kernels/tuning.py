@@ -1,41 +1,44 @@
 """Values that affect only speed. No proof rests on them; those are in `lmps/tolerances.py`."""
 
-# The clock
-WORK_PER_READING = 2_000_000  # multiplications, roughly: about a millisecond
+# The clock. The search is steered by work, so that it takes the same course in every run
+WORK_PER_SECOND = 2.5e9  # multiplications, roughly. It turns a share of the time limit into work
+WORK_PER_READING = 2_000_000  # about a millisecond
 ORACLE_WORK = 30  # for each period of a compiled worst case
 START_SHARE = 0.25  # of the time limit, at most, before the tree search begins
-HEURISTIC_SHARE = 0.95
 GRACE_SECONDS = 0.3  # past the limit, for a solve that has no portfolio yet
 
 # The tree
 SUBTREE_NODES = 1000  # searched at each of SCIP's nodes
-SLIGHT_MINIMUMS = 0.03  # the LP is by seats if the minimum weights sum to no more than this ...
-IDLE_WEIGHT = 2.0  # ... or if the best portfolio gives each asset this many times its minimum
+SLIGHT_MINIMUMS = 0.03  # the LP minimises cardinality if the minimum weights sum to no more, ...
+IDLE_WEIGHT = 2.0  # ... or if the incumbent gives each asset this many times its minimum
 NODES_ALONE = 100  # before other threads join
-MOST_WAITING = 48  # branches; each keeps a copy of the LP
+MOST_WAITING = 48  # branches on the stack; each keeps a copy of the LP
 EXACT_NODES = 20_000  # until then the search aims at the first share of the tolerance, ...
 TOLERANCE_SHARES = (0.01, 0.99)  # ... so that near ties are settled
 HEURISTIC_DIVES = 3
 DIVE_NODES = 100
 CONFIRMING_NODES = 2000  # after SCIP has found a mandate to be infeasible
 
-# The ladder. Shares are of the time limit, or of the gap that is left
-LADDER_START, LADDER_SECONDS = 0.2, 20.0  # it begins at the earlier of these
-TURN_SHARE = 0.02  # from then on, the longest search of a subtree
-LADDER_SHARES = 0.03, 0.25  # of the time so far: at the start, and at the limit
-HOPELESS_LADDER_SHARE = 0.9
-LADDER_NODES = 200  # at a time
-RUNG_GROWTH, LEAST_RUNG_GROWTH = 3.0, 1.3  # of the time, from one rung to the next
-RUNG_STEPS = 0.03, 0.3  # the least and the most
-RUNG_OVERRUN, TELLING_RUNG = 4.0, 0.01  # one that takes this much more than planned is given up
-HOPELESS = 2.0  # time limits that the proof would take
-WIDE_GAP, WIDE_GAP_WALK = 0.25, 2.0  # past it, the portfolio counts for more than the bound
+# Objective probing. Its seconds are nominal ones, counted in work
+PROBING_START_SHARE, PROBING_START_SECONDS = 0.2, 20.0  # it begins at the earlier of these
+SUBTREE_SHARE = 0.02  # of the time limit: from then on, the longest search of one subtree
+PROBING_SHARES = 0.03, 0.25  # of the time so far: at the start, and at the limit
+OUT_OF_REACH = 2.0  # the proof is, if it would take this many time limits; ...
+OUT_OF_REACH_SHARE = 0.9  # ... probing then gets this share
+PROBE_NODES = 200  # at a time
+PROBE_GROWTH, LEAST_PROBE_GROWTH = 3.0, 1.3  # of the time, from one probe to the next
+PROBE_STEPS = 0.03, 0.3  # the least and the largest share of the gap that one probe closes
+PROBE_OVERRUN = 4.0  # a probe that takes this many times as long as planned is given up
+SHORT_PROBE = 0.01  # of the time limit; shorter probes say nothing about the whole proof
+LEAST_HORIZON = 1.5  # times the work so far, on a machine that outruns WORK_PER_SECOND
+WIDE_GAP = 0.25  # past this gap, a better incumbent is worth more than a better bound, ...
+WIDE_GAP_TABU_SHARE = 2.0  # ... so the tabu search gets this multiple of the nodes' work
 
-# Restarts, while the gap is wide
-RESTART_TIME = 3.0  # times that of all else
-CORES = 3.0, 12.0  # the range of a core's size, in assets that the LP holds
-DRAWN = 0.6  # the share of the core
-STAYING = 0.0, 0.3, 0.5  # shares of the incumbent
+# Restarts of the tabu search, while the gap is wide
+RESTART_WORK = 3.0  # times that of all else
+CORES = 3.0, 12.0  # the range of a core's size, as a multiple of the assets that the LP holds
+DRAWN = 0.6  # the share of the core that is drawn
+STAYING = 0.0, 0.3, 0.5  # shares of the incumbent's assets that are kept
 ROUNDING_KEEPS, ROUNDING_NOISE = 0.9, 0.15  # of the held assets in each round, by noisy weights
 RESTART_PATIENCES = 4, 8, 20
 
@@ -45,13 +48,13 @@ LEAST_MOVE = 1e-3
 LEAST_GAIN = 1e-9
 WEIGHT_OFFSET = 0.004  # so that an asset without weight still has a score
 Z_POWER = 0.4
-SEAT_Z_POWER = 0.8
-GUIDE_STEP = 0.1
-HISTORY_CARRIED = 0.25  # so that a solve's own gains soon outweigh those it was lent
+CARDINALITY_Z_POWER = 0.8
+MEAN_WEIGHT_STEP = 0.1
+PSEUDOCOSTS_CARRIED = 0.25  # so that a solve's own gains soon outweigh those of its warm start
 
 # A node's LP
-GROUPS = 8  # of assets that share a location cut; more need fewer rounds, but dearer pivots
-BASE_ROWS, ROWS_PER_SEAT, MOST_ROWS = 200, 6, 600
+GROUPS = 8  # of assets that share a Benders cut; more groups need fewer rounds, but slow each pivot
+BASE_ROWS, ROWS_PER_P, MOST_ROWS = 200, 6, 600
 FEW_ROWS, ROWS_PER_ASSET = 40, 4  # a small market needs no more than these give
 STORED_ROWS = 6  # times the LP's own, for the copies that wait
 ROOT_ROUNDS, NODE_ROUNDS = 3000, 150
@@ -62,23 +65,23 @@ WHOLE = 1e-5  # ... and one this near to 1 as 1
 SCANS = 2  # of the ratio test; if more columns must be flipped, it leaps ...
 LEAPS, LEAP_GROWTH = 40, 3.0  # ... at most this often, each time that much further
 PIVOT_WORK = 2000  # beside that on its row
-NODE_FOCUS, FOCUS_PER_SEAT = 120, 4  # columns; the second counts under a budget
-Y_RELUCTANCE = 0.01  # beside z's, which is 1
-BASE_FOCUS, FOCUS_PER_ROOT = 40, 3.5  # of the risk LP: a number, and more with √T
-FOCUS_WORTH = 1.4  # with fewer movable columns than this times the wanted ones, all are taken
-FOCUS_GROWTH = 1.3  # each time that a solve finds its focus too narrow
-FOCUS_PATIENCE = 5  # pivots on all columns, and more later, before they are narrowed down
-FOCUS_TRIES, FOCUS_SLACK = 12, 0.12  # of the search for the keys' threshold
+NODE_WORKING_SET, WORKING_SET_PER_P = 120, 4  # columns; the second counts under a budget
+Y_KEY_FACTOR = 0.01  # beside z's, which is 1
+BASE_WORKING_SET, WORKING_SET_PER_ROOT = 40, 3.5  # of the risk LP: a number, and more with √T
+SIFTING_WORTH = 1.4  # with fewer movable columns than this times the wanted ones, all are taken
+SIFTING_GROWTH = 1.3  # each time that a solve finds its working set too small
+SIFTING_PATIENCE = 5  # pivots on all columns, and more later, before they are narrowed down
+SIFTING_TRIES, SIFTING_SLACK = 12, 0.12  # of the search for the keys' threshold
 PIVOTS_PER_INVERSION = 250
 BASE_PIVOTS, PIVOTS_PER_ROW = 200, 10  # one call of the simplex method ends after these
 
-# Plain cuts are added while they would close more than a share of the gap ...
+# Violated rows and Benders cuts are added while they would close more than a share of the gap ...
 ROOT_GAP_SHARE, NODE_GAP_SHARE = 0.2, 0.5
-RISK_SHARE, LOCATION_SHARE = 0.01, 2e-3  # ... or are violated by this share of their criterion
+RISK_SHARE, BENDERS_SHARE = 0.01, 2e-3  # ... or are violated by this share of their criterion
 LEAST_PRICE = 1e-12
-IDLE_BUDGET = 1e-7  # under this multiplier, pooled covers come before location cuts
-GROUP_SHARE, STEADY_GROUP_SHARE = 0.5, 0.1  # of the mean violation, for one group's cut
-CENTRE_STEP = 0.3  # of the way to the LP's point, in each round
+IDLE_BUDGET = 1e-7  # under this multiplier, pooled covers come before Benders cuts
+GROUP_SHARE, STABILISED_GROUP_SHARE = 0.5, 0.1  # of the mean violation, for one group's cut
+CORE_POINT_STEP = 0.3  # of the way to the LP's point, in each round
 FULL_MASS = 1.0 - 1e-7  # the z-mass that serves an asset
 LINK_VIOLATION = 0.01
 LIMIT_VIOLATION, TURNOVER_VIOLATION = 1e-8, 1e-4
@@ -90,19 +93,19 @@ POOL = 8256  # not a power of two, whose strides would collide in the cache
 POOL_WORK = 4  # of a scan, for each cover
 COVERS_CARRIED = 4096
 USEFUL_MASS = 0.9  # a cover with more z-mass than this is not worth a row
-TARGET_OFFSET = 1e-7  # gathered assets stay this far under the level
+TARGET_OFFSET = 1e-7  # gathered assets stay this far under the cutoff
 GATHERED_Z, LEFT_OUT_MASS = 0.02, 0.7  # gathering ends below this z, and fails past that mass
 FIRST_BATCH, BATCH_STEP, BATCH_SHARE = 0.3, 0.3, 0.75  # of the assets that are gathered at once
 NEAR_TARGET = 8e-3  # an asset that comes this near to the target is left out, to save pivots
 LOCAL_SPREAD = 1e-3  # with less weight above the minimums, there are no local covers
 LOCAL_MARGIN = 0.3  # of the gap; a local cover's LP sees only an estimate of its threshold
 LEAST_RISK_PRICE = 1e-4  # below it, the LP's multipliers say nothing in units of safety ...
-UNPRICED_GAP = 0.003  # ... and the gap counts as this share of the level
-THINNINGS = 1
-THINNING_PRECISION = 0.05
-PULL_WIDTH, LEAST_THRESHOLD = 0.25, 0.05  # the pull fades over this share of |threshold| ...
-PULL_DECAY, PULL_DEPTH = 2.0, 1.5  # ... this fast, and ends this many widths below it
-PULL_RELIEF = 10.0  # assets with a reduced cost are pulled less
+UNPRICED_GAP = 0.003  # ... and the gap counts as this share of the cutoff
+SPARSIFYING_ROUNDS = 1
+SPARSIFYING_PRECISION = 0.05
+SCORE_COST_WIDTH, LEAST_THRESHOLD = 0.25, 0.05  # of |threshold|: a score's cost fades ...
+SCORE_COST_DECAY, SCORE_COST_DEPTH = 2.0, 1.5  # ... this fast, and ends this many widths below it
+SCORE_COST_RELIEF = 10.0  # assets with a reduced cost count less
 
 # The risk LP
 PRICE_LIMIT = 1e4  # on λ; a set that needs more is solved again ...
@@ -110,12 +113,12 @@ PRICE_UNITS = (1.0, 1e3, 1e6)  # ... with the limits' columns multiplied by the 
 SCORE_LIMIT = 1e6  # on t and s
 RELEASE = 1e3  # a right-hand side that no member's row reaches
 SPARE_ROWS = 10
-VERTICES_PER_SEAT, SPARE_VERTICES = 4, 24
+VERTICES_PER_P, SPARE_VERTICES = 4, 24
 VERTEX_ROUNDS = 2000
 VERTICES_PER_MEMBER = 8  # while assets are gathered; one that needs more is left out
 SMOOTHING_STEP = 0.4  # from the centre towards the LP's portfolio
-ROUGH_PRECISION = 0.01  # from here on, the columns out of focus are not priced
-TURNOVER_ROWS_PER_SEAT = 2
+ROUGH_PRECISION = 0.01  # from here on, columns outside the working set are not priced
+TURNOVER_ROWS_PER_P = 2
 TURNOVER_SHARE = 0.3  # of the precision; a turnover row that is missed by less is not added
 STALLS = 20  # calls of the simplex method that may leave the value where it is
 ROUNDS_PER_MEMBER = 20
@@ -123,7 +126,10 @@ ROUNDS_PER_MEMBER = 20
 # Tabu search
 PATIENCE_PER_ASSET, MOST_PATIENCE = 0.25, 100  # moves in a row without a better portfolio
 START_EFFORT = 0.08  # of that patience, before the tree search
-EAGER_WALK, IDLE_WALK = 0.4, 0.03  # of the nodes' work, within that patience and after it
+ACTIVE_TABU_SHARE, IDLE_TABU_SHARE = (
+    0.4,
+    0.03,
+)  # of the nodes' work, within that patience and after it
 MOVES_PER_RETURN = 500  # to the incumbent
 SWAP_WORK = 8  # of costing one
 SWAP_ROUGHNESS = 1e-3  # of the weights of a set that cannot be the best

@@ -16,15 +16,15 @@ from multiprocessing.connection import Connection
 from typing import NoReturn
 
 from lmps.errors import SolverError
-from lmps.solver.state import Attempt
+from lmps.solver.state import SolveState
 
 _SHARED = ("merit", "bound", "portfolio", "warm_start", "nodes", "reason")
 _LAST_WORD_SECONDS = 0.2  # for SCIP to meet its own limit and say where it stands
 _POLL_SECONDS = 0.1
 
 
-def run_apart(attempt: Attempt, work: Callable[[], None]) -> None:
-    """`work` changes the child's copy of the attempt, and each report brings that here."""
+def run_in_child(state: SolveState, work: Callable[[], None]) -> None:
+    """`work` changes the child's copy of the state, and each report brings that here."""
     if not hasattr(os, "fork"):
         work()
         return
@@ -33,10 +33,10 @@ def run_apart(attempt: Attempt, work: Callable[[], None]) -> None:
         child = os.fork()  # other threads' locks do not matter: it runs only SCIP and NumPy
     if not child:
         ours.close()
-        _serve(attempt, work, theirs)
+        _serve(state, work, theirs)
     theirs.close()
     try:
-        _follow(attempt, ours)
+        _follow(state, ours)
     except EOFError:
         raise SolverError(
             "SCIP's process died, perhaps for lack of memory. The printed model has n × n "
@@ -49,22 +49,23 @@ def run_apart(attempt: Attempt, work: Callable[[], None]) -> None:
         threading.Thread(target=_reap, args=[child], daemon=True).start()
 
 
-def _follow(attempt: Attempt, pipe: Connection) -> None:
-    while (left := attempt.remaining + _LAST_WORD_SECONDS) > 0:
+def _follow(state: SolveState, pipe: Connection) -> None:
+    while (left := state.remaining + _LAST_WORD_SECONDS) > 0:
         if pipe.poll(min(left, _POLL_SECONDS)):
             message = pipe.recv()
             if isinstance(message, BaseException):
                 raise message
             if message is None:
                 return
-            state, attempt.journal.phases = message
-            vars(attempt).update(state)
-        attempt.report()
+            values, state.log.phases = message
+            for name, value in values.items():
+                setattr(state, name, value)
+        state.report()
 
 
-def _serve(attempt: Attempt, work: Callable[[], None], pipe: Connection) -> NoReturn:
+def _serve(state: SolveState, work: Callable[[], None], pipe: Connection) -> NoReturn:
     def report() -> None:
-        pipe.send(({name: getattr(attempt, name) for name in _SHARED}, attempt.journal.phases))
+        pipe.send(({name: getattr(state, name) for name in _SHARED}, state.log.phases))
 
     def leave_with_the_parent() -> None:
         pipe.poll(None)  # it never writes, so this returns when its end is closed
@@ -73,7 +74,7 @@ def _serve(attempt: Attempt, work: Callable[[], None], pipe: Connection) -> NoRe
     try:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         threading.Thread(target=leave_with_the_parent, daemon=True).start()
-        vars(attempt)["report"] = report
+        state.report = report  # type: ignore[method-assign]
         work()
         report()
         pipe.send(None)

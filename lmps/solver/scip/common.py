@@ -1,4 +1,4 @@
-"""What both formulations share of SCIP: the linear rows, its bound, its status and its output."""
+"""What all our models in SCIP share: the portfolio's rows, its bound, its status and its output."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -12,7 +12,7 @@ from pyscipopt import Model, quicksum
 from lmps import tolerances
 from lmps.model.mandate import Limit
 from lmps.model.problem import Problem
-from lmps.solver.state import Attempt
+from lmps.solver.state import SolveState
 
 Variables = dict[int, Any]  # SCIP's, by asset
 _OUR_STOPS = ("optimal", "infeasible", "timelimit", "userinterrupt")
@@ -43,22 +43,22 @@ def scip_doubt(problem: Problem) -> float:
     return tolerances.SCIP_FEASIBILITY[0] * problem.unit if problem.is_swamped else 0.0
 
 
-def note_stop(attempt: Attempt, model: Any) -> None:
+def note_stop(state: SolveState, model: Any) -> None:
     """Give the reason if one of the user's SCIP limits ended the solve."""
     if (status := model.getStatus()) not in _OUR_STOPS:
-        attempt.reason = f"SCIP stopped with the status {status}. Check the parameters in scip."
+        state.reason = f"SCIP stopped with the status {status}. Check the parameters in scip."
 
 
 @contextmanager
-def scip_log(attempt: Attempt) -> Iterator[Path | None]:
-    """A file for SCIP's output, which then goes to the journal, if a log is kept."""
-    if not attempt.options.log:
+def scip_log(state: SolveState) -> Iterator[Path | None]:
+    """A file for SCIP's output, which then goes to the solve's log, if a log is kept."""
+    if not state.options.log:
         yield None
         return
     with TemporaryDirectory(prefix="lmps") as folder:
         (path := Path(folder, "scip.log")).touch()
         yield path
-        attempt.journal.scip_output = path.read_text(errors="replace")
+        state.log.scip_output = path.read_text(errors="replace")
 
 
 @contextmanager

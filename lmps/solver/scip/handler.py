@@ -10,20 +10,20 @@ from lmps import tolerances
 from lmps.arrays import Array
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.network import EXCLUDED, FREE, REQUIRED
-from lmps.solver.scip.common import merit_bound
 from lmps.solver.scip.final_check import require_feasible
-from lmps.solver.search.probing import Ladder
+from lmps.solver.search.probing import ObjectiveProbing
+from lmps.solver.search.subtrees import Subtree, TreeBound, explore
 from lmps.solver.search.workspace import Workspace
 
 
-class Variables(NamedTuple):
+class MasterVariables(NamedTuple):
     x: list[Any]
     z: list[Any]
     safety: Any
     cost: Any
 
 
-class Criteria(Conshdlr):  # type: ignore[misc]
+class SubtreeHandler(Conshdlr):  # type: ignore[misc]
     """Enforces the mandate, safety ≤ M(x) and cost ≥ F(z), whose rows the model leaves out.
 
     At each of SCIP's nodes it searches the subtree for a while. It then cuts the node off, or gives
@@ -31,14 +31,14 @@ class Criteria(Conshdlr):  # type: ignore[misc]
 
     SCIP 10's tree-size estimator, which cannot be switched off, crashes if a node loses children
     while they are made. So a solution is submitted only at a node that does not branch, and no
-    child is made that SCIP's incumbent would remove.
+    child is made that SCIP's incumbent would remove: the cutoff lies above that by more than SCIP's
+    epsilon.
     """
 
-    def __init__(self, space: Workspace, variables: Variables) -> None:
+    def __init__(self, space: Workspace, variables: MasterVariables) -> None:
         self.space, self.variables = space, variables
-        self._ladder = Ladder(space)
-        self._closed = -inf  # no merit above this lies in a node that was cut off
-        self._submitted = -inf
+        self._probing, self._tree = ObjectiveProbing(space), TreeBound(root=1)
+        self._submitted = -inf  # the merit of SCIP's incumbent
 
     def conslock(self, constraint: Any, locktype: Any, nlockspos: int, nlocksneg: int) -> None:
         locks, named = nlockspos + nlocksneg, self.variables
@@ -46,21 +46,17 @@ class Criteria(Conshdlr):  # type: ignore[misc]
             self.model.addVarLocksType(variable, locktype, locks, locks)
 
     def conscheck(self, constraints: Any, solution: Any, *_flags: bool) -> dict[str, Any]:
-        holds = self.space.pacer.guard(self._holds, solution)
+        holds = self.space.control.guard(self._holds, solution)
         return {"result": SCIP_RESULT.FEASIBLE if holds else SCIP_RESULT.INFEASIBLE}
 
     def consenfops(self, *_arguments: Any) -> dict[str, Any]:
-        """After an error the result means nothing, but the pacer raises before a bound is read."""
-        result = self.space.pacer.guard(self._explore)
-        if self.space.pacer.clock.stopped:
+        """After an error the result means nothing, but it is raised before a bound is read."""
+        result = self.space.control.guard(self._explore)
+        if self.space.control.clock.stopped:
             self.model.interruptSolve()
         return {"result": result or SCIP_RESULT.CUTOFF}
 
     consenfolp = consenfops
-
-    def bound(self) -> float:
-        """No portfolio has a larger merit, in the problem's units."""
-        return max(merit_bound(self.model), self._closed) * self.space.problem.unit
 
     def submit(self) -> None:
         """Give SCIP the incumbent. Raises SolverError if SCIP finds it infeasible."""
@@ -84,10 +80,8 @@ class Criteria(Conshdlr):  # type: ignore[misc]
     def _holds(self, solution: Any) -> bool:
         named, value = self.variables, self.model.getSolVal
         members = [j for j, z in enumerate(named.z) if value(solution, z) > 0.5]
-        weights, mandate = (
-            np.array([value(solution, x) for x in named.x]),
-            self.space.problem.mandate,
-        )
+        weights = np.array([value(solution, x) for x in named.x])
+        mandate = self.space.problem.mandate
         if (
             len(members) != self.space.p
             or mandate.miscounted(tuple(members))
@@ -101,46 +95,29 @@ class Criteria(Conshdlr):  # type: ignore[misc]
         )
 
     def _explore(self) -> Any:
-        space, best = self.space, self.space.best
-        space.attempt.limit(self.bound())
-        self._ladder.take_turn()
+        space, node = self.space, self.model.getCurrentNode()
+        self._probing.take_turn()
         chosen = [self.model.getTransformedVar(z) for z in self.variables.z]
         fixed = [
             REQUIRED if z.getLbLocal() else FREE if z.getUbLocal() else EXCLUDED for z in chosen
         ]
-        ceiling = -self.model.getCurrentNode().getLowerbound()
-        children = []
-        if ceiling > best.level and not space.search(np.array(fixed), tuning.SUBTREE_NODES):
-            children = self._children(ceiling)
-        self._closed = max(self._closed, space.closed_bound())
-        if children:
-            self._branch(chosen, children)
+        bound = -node.getLowerbound()
+        parts = explore(space, np.array(fixed), bound, tuning.SUBTREE_NODES)
+        self._tree.replace(node.getNumber(), self._branch(chosen, parts) if parts else {}, space)
+        if parts:
             return SCIP_RESULT.BRANCHED
-        if best.merit > self._submitted:
+        if space.best.merit > self._submitted:
             self.submit()
         return SCIP_RESULT.CUTOFF
 
-    def _children(self, ceiling: float) -> list[tuple[list[tuple[int, int]], float]]:
-        """The open branches that may still pass the level, each with a bound on its merit."""
-        space, children = self.space, []
-        least = max(space.best.level, self._submitted + 2 * tolerances.SCIP_EPSILON)
-        for decisions, bound in space.tree.open_branches():
-            merit = min(-bound, ceiling) if space.bounds_merit else ceiling
-            if merit > least:
-                children.append((decisions, merit))
-            else:
-                self._closed = max(self._closed, merit)
-        return children
-
-    def _branch(
-        self, chosen: list[Any], children: list[tuple[list[tuple[int, int]], float]]
-    ) -> None:
-        # The node's own bound counts if the solve stops before a child is taken up.
-        highest = max(merit for _, merit in children)
-        self.model.updateNodeLowerbound(self.model.getCurrentNode(), -highest)
-        for decisions, merit in children:
-            child = self.model.createChild(len(decisions), -merit)
+    def _branch(self, chosen: list[Any], parts: list[Subtree]) -> dict[int, float]:
+        """Make SCIP's child nodes, and return their bounds by their numbers."""
+        bounds = {}
+        for decisions, bound in parts:
+            child = self.model.createChild(len(decisions), -bound)
             for j, taken in decisions:
                 change = self.model.chgVarLbNode if taken else self.model.chgVarUbNode
                 change(child, chosen[j], taken)
-            self.model.updateNodeLowerbound(child, -merit)
+            self.model.updateNodeLowerbound(child, -bound)
+            bounds[child.getNumber()] = bound
+        return bounds

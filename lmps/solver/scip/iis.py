@@ -1,7 +1,9 @@
-"""A mandate without its risk and its clustering: a set that meets it, or why there is none.
+"""A mandate without its risk and its clustering: a feasible portfolio, or an IIS of its limits.
 
-That leaves a small MILP, which plain SCIP solves. Every limit is loosened by a hundred times SCIP's
-feasibility tolerance, since SCIP may lose a portfolio that meets a limit with little or no room.
+An IIS (irreducible infeasible subsystem) is a set of requirements that conflict, while every
+smaller part of it can be met. These are small MILPs, which plain SCIP solves. Every limit is
+loosened by a hundred times SCIP's feasibility tolerance, since SCIP may lose a portfolio that meets
+a limit with little or no room.
 """
 
 import time
@@ -19,19 +21,19 @@ from lmps.model.mandate import Limit, Mandate, Turnover
 from lmps.model.problem import Problem
 from lmps.model.verification import breaches
 from lmps.solver.scip.common import add_portfolio, new_model, set_deadline
-from lmps.solver.state import Attempt, OutOfTimeError
+from lmps.solver.state import OutOfTimeError, SolveState
 
 _SLACK = tolerances.WIDE_SLACK
 _SECONDS = 10.0  # at most, for a set or for an explanation
 _MOST_ROUNDS = 30  # in search of a smaller conflict
 
 
-class Witness(NamedTuple):
+class FeasiblePortfolio(NamedTuple):
     members: tuple[int, ...]
     weights: Floats
 
 
-def find_witness(problem: Problem, seconds: float) -> Witness | None:
+def find_feasible(problem: Problem, seconds: float) -> FeasiblePortfolio | None:
     """None if there is none. Raises OutOfTimeError if that is not known in time."""
     if seconds <= 0:
         raise OutOfTimeError
@@ -50,25 +52,25 @@ def find_witness(problem: Problem, seconds: float) -> Witness | None:
     found = np.zeros(problem.size)
     found[list(weights)] = [model.getVal(x) for x in weights.values()]
     members = [j for j, z in chosen.items() if model.getVal(z) > 0.5] or weights
-    return Witness(tuple(members), found)
+    return FeasiblePortfolio(tuple(members), found)
 
 
-def explain(attempt: Attempt) -> str | None:
+def describe_iis(state: SolveState) -> str | None:
     """Name a smallest set of requirements that conflict; None if it takes the budget or the cap.
 
-    Requirements are dropped while the others still conflict. Then smaller sets are tried: each
-    must include one of the requirements that every portfolio seen so far has broken.
+    A deletion filter gives an IIS. Then smaller ones are sought as hitting sets: an IIS must
+    include, for each portfolio seen so far, a requirement that it breaks.
     """
-    names, under = _requirements(attempt.problem)
-    end = attempt.elapsed + min(attempt.remaining, _SECONDS)
+    names, under = _requirements(state.problem)
+    end = state.elapsed + min(state.remaining, _SECONDS)
     broken: list[set[int]] = []
 
     def conflicts(kept: Collection[int]) -> bool:
-        if witness := find_witness(under(kept), end - attempt.elapsed):
+        if feasible := find_feasible(under(kept), end - state.elapsed):
             near = 2 * _SLACK
             others = (k for k in range(len(names)) if k not in kept)
-            broken.append({k for k in others if breaches(under([k]), *witness, near)})
-        return witness is None
+            broken.append({k for k in others if breaches(under([k]), *feasible, near)})
+        return feasible is None
 
     found, is_known = set(range(len(names))), False
     with suppress(OutOfTimeError):
@@ -77,13 +79,13 @@ def explain(attempt: Attempt) -> str | None:
         for k in sorted(found):
             found = found - {k} if conflicts(found - {k}) else found
         for _ in range(_MOST_ROUNDS):
-            smaller = _fewest_hitting(broken, len(names), end - attempt.elapsed)
+            smaller = _fewest_hitting(broken, len(names), end - state.elapsed)
             if len(smaller) >= len(found):
                 break
             found = smaller if conflicts(smaller) else found
     if not is_known:
         return None
-    size = f" of {attempt.problem.p} assets" if attempt.problem.p else ""
+    size = f" of {state.problem.p} assets" if state.problem.p else ""
     listed = " together with ".join(names[k] for k in sorted(found)) or "the requirements"
     return f"No portfolio{size} meets {listed}. Loosen {'one' if len(found) > 1 else 'it'}."
 

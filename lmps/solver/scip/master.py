@@ -1,4 +1,8 @@
-"""The default formulation: no assignment variables, and cuts as they are needed."""
+"""The master problem of the default formulation, in SCIP.
+
+It has x, z, and one variable each for M and F. It has no assignment variables and no risk rows:
+the constraint handler enforces those by branch-and-cut.
+"""
 
 from math import inf
 
@@ -11,7 +15,7 @@ from lmps.solver.scip.common import (
     note_stop,
     scip_log,
 )
-from lmps.solver.scip.handler import Criteria, Variables
+from lmps.solver.scip.handler import MasterVariables, SubtreeHandler
 from lmps.solver.scip.parameters import configure
 from lmps.solver.search.workspace import Workspace
 
@@ -19,18 +23,18 @@ _FIRST = 10**7
 
 
 def branch_and_cut(space: Workspace) -> None:
-    problem, attempt, best, model = space.problem, space.attempt, space.best, new_model()
-    configure(model, attempt.options)
+    problem, state, best, model = space.problem, space.state, space.best, new_model()
+    configure(model, state.options)
     weights = add_weights(model, problem, range(problem.size), 2 * tolerances.LIMIT_DOUBT)
     most = space.safety_range[1]
-    variables = Variables(
+    variables = MasterVariables(
         x=list(weights.values()),
         z=list(add_choices(model, problem, weights).values()),
         safety=model.addVar("safety", lb=min(best.least_safety, most), ub=most),
         cost=model.addVar("cost", ub=max(best.budget, 0.0)),
     )
     model.setObjective(-variables.safety if problem.goal == "risk" else variables.cost)
-    handler = Criteria(space, variables)
+    handler = SubtreeHandler(space, variables)
     model.includeConshdlr(
         handler,
         "criteria",
@@ -42,12 +46,10 @@ def branch_and_cut(space: Workspace) -> None:
     try:
         if best.merit > -inf:
             handler.submit()
-        attempt.end_phase("build")
-        with scip_log(attempt) as path, logging_to(model, path):
+        state.end_phase("build")
+        with scip_log(state) as path, logging_to(model, path):
             model.optimize()
-        space.pacer.check()
-        note_stop(attempt, model)
-        attempt.limit(handler.bound())
-        attempt.lessons = space.lessons()
+        space.control.check()
+        note_stop(state, model)
     finally:
         model.free()  # it is in a cycle with the handler, and would wait for a collection

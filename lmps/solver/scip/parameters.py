@@ -43,6 +43,7 @@ _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: 
 
 def configure(model: Any, options: SolverOptions) -> None:
     """Set the formulation's parameters, and then the user's."""
+    model.setParam("randomization/randomseedshift", options.seed)
     if options.formulation != "paper":
         _blind(model)
         model.setParams(_BEST_BOUND_FIRST)

@@ -17,25 +17,25 @@ from lmps.solver.scip.common import logging_to, merit_bound, note_stop, scip_dou
 from lmps.solver.scip.parameters import configure
 from lmps.solver.scip.printed_model import Printed, build_model
 from lmps.solver.scip.set_lp import if_within_mandate, solve_set
-from lmps.solver.stopping import Pacer
+from lmps.solver.stopping import StopControl
 
 _REPORT_SECONDS = 0.1
 
 
 class PrintedSolver:
-    def __init__(self, pacer: Pacer, log: Path | None) -> None:
-        self.pacer, self.attempt, self.problem = pacer, pacer.attempt, pacer.attempt.problem
+    def __init__(self, control: StopControl, log: Path | None) -> None:
+        self.control, self.state, self.problem = control, control.state, control.state.problem
         self._log = log
         self._tried: dict[tuple[int, ...], float] = {}  # a bound on the merit of each
         self._values: dict[tuple[int, ...], dict[str, float]] = {}
 
     def solve_lp(self) -> None:
-        attempt, members = self.attempt, self.problem.candidates.tolist()
+        state, members = self.state, self.problem.candidates.tolist()
         if (richest := richest_weights(self.problem, members)) is not None:
-            attempt.offer_lp(if_within_mandate(self.problem, richest), inf)
-            attempt.report()
-        found = solve_set(attempt, members, self._optimise_lp)
-        attempt.offer_lp(*(found[:2] if found else (None, -inf)))
+            state.offer_lp(if_within_mandate(self.problem, richest), inf)
+            state.report()
+        found = solve_set(state, members, self._optimise_lp)
+        state.offer_lp(*(found[:2] if found else (None, -inf)))
 
     def try_set(self, members: Sequence[int]) -> bool:
         """Offer the best portfolio on these assets. True if there is a feasible one."""
@@ -43,69 +43,69 @@ class PrintedSolver:
         if key not in self._tried:
             cost, self._tried[key] = problem.clustering_cost(key), -inf
             fits = cost <= problem.allowed_cost and not problem.mandate.miscounted(key)
-            found = solve_set(self.attempt, key, lambda lp: lp.optimizeNogil()) if fits else None
+            found = solve_set(self.state, key, lambda lp: lp.optimizeNogil()) if fits else None
             if found and -found.bound <= problem.allowed_risk:
                 self._tried[key] = found.bound if problem.goal == "risk" else -cost
                 if found.weights is not None and problem.is_within_cap(found.weights):
                     self._values[key] = found.values
-                    self.attempt.offer(key, found.weights)
-            self.attempt.report()
+                    self.state.offer(key, found.weights)
+            self.state.report()
         return key in self._values
 
     def solve(self) -> None:
         """SCIP's tolerances may lose a set on the edge of a limit, or overrate one.
 
-        So its rows are loosened, and each set that it proposes is weighed again. If that leaves
+        So its rows are loosened, and each set that it proposes is evaluated again. If that leaves
         the proof open, SCIP starts anew without the sets that are known.
         """
-        attempt, excluded = self.attempt, list[tuple[int, ...]]()
-        attempt.end_phase("start")
-        while not attempt.is_settled and attempt.remaining > 0:
+        state, excluded = self.state, list[tuple[int, ...]]()
+        state.end_phase("start")
+        while not state.is_settled and state.remaining > 0:
             feasibility = tolerances.SCIP_FEASIBILITY[len(excluded) > 1]
             printed = self._build(feasibility, excluded)
             known = max((self._tried[members] for members in excluded), default=-inf)
             watcher = _Watcher(self, printed, known)
             printed.model.includeEventhdlr(watcher, "progress", "reports the incumbent and bound")
-            attempt.end_phase("build")
-            set_deadline(printed.model, attempt.remaining)
+            state.end_phase("build")
+            set_deadline(printed.model, state.remaining)
             self._optimise(printed.model)
             members = watcher.report()
-            attempt.end_phase("search")
-            if attempt.is_proven or not members or not self._is_finished(printed.model):
+            state.end_phase("search")
+            if state.is_proven or not members or not self._is_finished(printed.model):
                 return
             if self._tried[members] == inf:  # its LP failed, so no further solve can close the gap
                 return
             excluded.append(members)
 
     def _is_finished(self, model: Any) -> bool:
-        ours = "limits/gap" not in (self.attempt.options.scip or {})
+        ours = "limits/gap" not in (self.state.options.scip or {})
         if model.getStatus() == "optimal" or (model.getStatus() == "gaplimit" and ours):
             return True
-        note_stop(self.attempt, model)
+        note_stop(self.state, model)
         return False
 
     def _build(self, feasibility: float, excluded: list[tuple[int, ...]]) -> Printed:
-        problem, options = self.problem, self.attempt.options
+        problem, options = self.problem, self.state.options
         model, z, criterion = printed = build_model(problem, slack=2 * feasibility)
         model.setObjective(-problem.sign * criterion)
         for members in excluded:
             model.addCons(quicksum(z[j] for j in members) <= len(members) - 1)
-        model.setParams({"limits/gap": self.attempt.margins()[0], "numerics/feastol": feasibility})
+        model.setParams({"limits/gap": self.state.margins()[0], "numerics/feastol": feasibility})
         configure(model, options)
-        if (start := self.attempt.members) and start not in excluded:
+        if (start := self.state.members) and start not in excluded:
             _add_start(model, problem, start, self._values[start])
         return printed
 
     def _optimise(self, model: Any) -> None:
         with logging_to(model, self._log):
             model.optimizeNogil()
-        self.pacer.check()
+        self.control.check()
 
     def _optimise_lp(self, model: Any) -> None:
         """The model without p is one LP, so that is where the user's parameters apply."""
-        configure(model, self.attempt.options)
+        configure(model, self.state.options)
         self._optimise(model)
-        note_stop(self.attempt, model)
+        note_stop(self.state, model)
 
 
 def _add_start(
@@ -126,28 +126,31 @@ class _Watcher(Eventhdlr):  # type: ignore[misc]
 
     def __init__(self, solver: PrintedSolver, printed: Printed, known: float) -> None:
         self.solver, self.z, self.known = solver, printed.z, known
-        self._earlier_nodes, self._next = solver.attempt.nodes, 0.0
+        self._earlier_nodes, self._next = solver.state.nodes, 0.0
 
     def eventinit(self) -> None:
-        for kind in (SCIP_EVENTTYPE.LPSOLVED, SCIP_EVENTTYPE.NODESOLVED):
+        events = SCIP_EVENTTYPE
+        for kind in (events.LPSOLVED, events.NODESOLVED, events.BESTSOLFOUND):
             self.model.catchEvent(kind, self)
 
     def eventexec(self, event: Any) -> None:
-        if (now := self.solver.attempt.elapsed) > self._next:
+        """Every new incumbent is taken up, so that the answer does not depend on the clock."""
+        now = self.solver.state.elapsed
+        if now > self._next or event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
             self._next = now + _REPORT_SECONDS
-            self.solver.pacer.guard(self.report)
-        if self.solver.pacer.error:
+            self.solver.control.guard(self.report)
+        if self.solver.control.error:
             self.model.interruptSolve()
 
     def report(self) -> tuple[int, ...]:
         """Pass on SCIP's bound and its best set, and return that set."""
-        attempt, model, members = self.solver.attempt, self.model, tuple[int, ...]()
-        attempt.nodes = self._earlier_nodes + model.getNTotalNodes()
+        state, model, members = self.solver.state, self.model, tuple[int, ...]()
+        state.nodes = self._earlier_nodes + model.getNTotalNodes()
         if model.getNSols():
             best = model.getBestSol()
             members = tuple(j for j, z in self.z.items() if model.getSolVal(best, z) > 0.5)
             self.solver.try_set(members)
-        bound = merit_bound(model) * attempt.problem.unit + scip_doubt(attempt.problem)
-        attempt.limit(max(bound, self.known))
-        attempt.report()
+        bound = merit_bound(model) * state.problem.unit + scip_doubt(state.problem)
+        state.limit(max(bound, self.known))
+        state.report()
         return members

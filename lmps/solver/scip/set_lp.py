@@ -28,7 +28,7 @@ from lmps.solver.scip.common import (
     set_deadline,
 )
 from lmps.solver.scip.printed_model import add_safety
-from lmps.solver.state import Attempt
+from lmps.solver.state import SolveState
 
 _FIRST_SECONDS, _SECONDS_PER_ENTRY = 0.5, 1e-3  # of the first try; entries are those of the returns
 _GROWTH = 4  # of the deadline, after a try that ran out of time
@@ -41,23 +41,23 @@ class SetOutcome(NamedTuple):
 
 
 def solve_set(
-    attempt: Attempt, members: Sequence[int], optimise: Callable[[Any], None]
+    state: SolveState, members: Sequence[int], optimise: Callable[[Any], None]
 ) -> SetOutcome | None:
     """None if it is proven that no weights on these assets meet the limits.
 
     An LP that fails is tried again with its rows moved a little. If none succeeds, the bound is
     infinite, which leaves the set open.
     """
-    problem = attempt.problem
+    problem = state.problem
     if (richest := richest_weights(problem, members)) is None:
         return None
-    if problem.mandate and _is_infeasible(problem, members, attempt.remaining):
+    if problem.mandate and _is_infeasible(problem, members, state.remaining):
         return None
     seconds = _FIRST_SECONDS + _SECONDS_PER_ENTRY * len(problem.returns) * len(members)
     failures = 0
     for slack in cycle(tolerances.SET_SLACKS):
         model, weights = _build(problem, members, slack)
-        set_deadline(model, min(seconds, attempt.remaining))
+        set_deadline(model, min(seconds, state.remaining))
         optimise(model)
         if model.getStatus() == "optimal":
             return _outcome(problem, members, model, weights, richest)
@@ -65,7 +65,7 @@ def solve_set(
             seconds *= _GROWTH
         else:
             failures += 1
-        if attempt.remaining <= 0 or failures == len(tolerances.SET_SLACKS):
+        if state.remaining <= 0 or failures == len(tolerances.SET_SLACKS):
             break
     return SetOutcome(if_within_mandate(problem, richest), inf, {})
 

@@ -13,47 +13,51 @@ from lmps.risk.base import CompiledRisk
 from lmps.risk.checking import check_dual_set
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.assets import Assets, Oracle
-from lmps.solver.kernels.proof_log import Ledger
-from lmps.solver.kernels.risk.dual_lp import Pricing
-from lmps.solver.kernels.risk.evaluation import Weighing, weigh_set
-from lmps.solver.stopping import Pacer
+from lmps.solver.kernels.proof_log import ProofLog
+from lmps.solver.kernels.risk.dual_lp import DualLp
+from lmps.solver.kernels.risk.evaluation import Evaluation, evaluate_set
+from lmps.solver.stopping import StopControl
 
 
-class Weighed(NamedTuple):
+class BestWeights(NamedTuple):
     weights: Floats | None  # None if the LP found none that meet the limits
     bound: float  # on M, for any weights on the same assets
 
 
-class Weigher:
+class SetEvaluator:
     """Owns the scaled returns and the risk LP's work space."""
 
-    def __init__(self, problem: Problem, pacer: Pacer, ledger: Ledger | None = None) -> None:
-        self.problem, self.pacer = problem, pacer
+    def __init__(
+        self, problem: Problem, control: StopControl, proof: ProofLog | None = None
+    ) -> None:
+        self.problem, self.control = problem, control
         if not problem.risk_is_built_in:
             check_dual_set(problem.risk, problem.outcomes, problem.scenario_weights)
-        self.assets = Assets.of(problem, self._oracle(), pacer.clock, ledger or Ledger.allocate())
-        self.weighing = Weighing.of(self.assets, self._pricing())
+        self.assets = Assets.of(
+            problem, self._oracle(), control.clock, proof or ProofLog.allocate()
+        )
+        self.evaluation = Evaluation.of(self.assets, self._dual_lp())
 
     @property
     def has_box(self) -> bool:
         """Without one, the LP of many assets is slow."""
-        return not len(self.weighing.pricing.vertices)
+        return not len(self.evaluation.dual.vertices)
 
-    def weigh(self, members: Sequence[int] | Ints) -> Weighed | None:
+    def evaluate(self, members: Sequence[int] | Ints) -> BestWeights | None:
         """None if no weights on these assets meet the limits."""
-        feasible = weigh_set(self.weighing, np.array(members, np.int64))
-        self.pacer.check()
+        feasible = evaluate_set(self.evaluation, np.array(members, np.int64))
+        self.control.check()
         if not feasible:
             return None
-        weighing = self.weighing
-        weights = weighing.weights.copy() if weighing.value > -np.inf else None
-        return Weighed(weights, weighing.bound * self.problem.typical_return)
+        evaluation = self.evaluation
+        weights = evaluation.weights.copy() if evaluation.value > -np.inf else None
+        return BestWeights(weights, evaluation.bound * self.problem.typical_return)
 
-    def relax(self, assets: Sequence[int] | None = None) -> Weighed | None:
+    def relax(self, assets: Sequence[int] | None = None) -> BestWeights | None:
         """The best portfolio of any number of assets, or of these, without minimum weights."""
         lower = self.assets.lower.copy()
         self.assets.lower[:] = 0.0
-        relaxed = self.weigh(self.problem.candidates if assets is None else assets)
+        relaxed = self.evaluate(self.problem.candidates if assets is None else assets)
         self.assets.lower[:] = lower
         return relaxed
 
@@ -85,9 +89,9 @@ class Weigher:
             outcome = np.ctypeslib.as_array(returns, (size,)).copy()
             np.ctypeslib.as_array(worst, (size,))[:] = risk.worst_case(outcome, probabilities)
 
-        return Oracle(self.pacer.address_of(call), np.zeros(1), tuning.WORK_PER_READING, point)
+        return Oracle(self.control.address_of(call), np.zeros(1), tuning.WORK_PER_READING, point)
 
-    def _pricing(self) -> Pricing:
+    def _dual_lp(self) -> DualLp:
         risk, probabilities = self.problem.risk, self.problem.scenario_weights
         returns = self.assets.returns
         if self.problem.risk_is_built_in and isinstance(risk, CompiledRisk):
@@ -95,5 +99,5 @@ class Weigher:
         elif box := risk.dual_box(probabilities):
             box = box[0] @ returns, box[1]
         if box is None:
-            return Pricing.of(self.assets, self.problem.p, self.assets.any_point, None)
-        return Pricing.of(self.assets, self.problem.p, *box)
+            return DualLp.of(self.assets, self.problem.p, self.assets.any_point, None)
+        return DualLp.of(self.assets, self.problem.p, *box)

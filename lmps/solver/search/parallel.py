@@ -1,8 +1,8 @@
-"""One tree searched by several threads, each with a work space of its own.
+"""Parallel tree search. Each thread has a workspace of its own.
 
-They take subtrees from one queue, the best bound first, and put back what they leave. Between
-subtrees they exchange the incumbent and their covers. SCIP takes no part, since its tree is walked
-by one thread.
+The threads take subtrees from one queue, the best bound first, and put back what they leave open.
+Between subtrees they exchange the incumbent and their global covers. SCIP takes no part, since only
+one thread can walk its tree.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -14,100 +14,98 @@ from threading import Condition
 
 from lmps.arrays import Array, Floats, Ints
 from lmps.solver.kernels import tuning
-from lmps.solver.search.evaluator import Weigher
-from lmps.solver.search.probing import Ladder
+from lmps.solver.kernels.subtree import with_decisions
+from lmps.solver.search.evaluator import SetEvaluator
+from lmps.solver.search.probing import ObjectiveProbing
+from lmps.solver.search.subtrees import TreeBound, explore
 from lmps.solver.search.workspace import Workspace
 from lmps.solver.state import OutOfTimeError
-from lmps.solver.stopping import Pacer
+from lmps.solver.stopping import StopControl
 
 _WAKE_SECONDS = 0.05
 
 
-def search_together(space: Workspace, threads: int) -> None:
-    """A tree that ends within its first few nodes is not worth a second work space."""
-    team = _Team(space)
-    team.take_turn(space, tuning.NODES_ALONE)
+def search_in_parallel(space: Workspace, threads: int) -> None:
+    """The other threads join only if the tree outlives its first few nodes."""
+    search = _ParallelSearch(space)
+    search.take_subtree(space, tuning.NODES_ALONE)
     with ExitStack() as stack, ThreadPoolExecutor(threads) as pool:
         with suppress(OutOfTimeError):
-            for _ in range((threads - 1) * (not team.is_over)):
-                team.add_member(stack)
-        helpers = [pool.submit(team.work, member) for member in team.members[1:]]
-        team.work(space)
-        for helper in helpers:
-            helper.result()
-    space.attempt.limit(team.bound())
-    space.attempt.lessons = space.lessons()
+            while len(search.spaces) < threads and not search.is_over:
+                search.add_workspace(stack)
+        others = [pool.submit(search.work, other) for other in search.spaces[1:]]
+        search.work(space)
+        for other in others:
+            other.result()
 
 
-class _Team:
-    """Merits are in the kernels' units. The attempt's lock guards everything here."""
+class _ParallelSearch:
+    """The lock of the solve's state guards everything here."""
 
-    def __init__(self, leader: Workspace) -> None:
-        self.members, self.attempt = [leader], leader.attempt
-        self._changed, self._order = Condition(leader.attempt.lock), count()
-        self._open: list[tuple[float, int, Ints]] = [(-inf, 0, leader.fixed)]  # minus the ceiling
-        self._busy: dict[Workspace, float] = {}  # each one's ceiling
-        self._closed, self._stopped = -inf, False
-        self._covers: dict[Workspace, list[tuple[Array, Floats]]] = {leader: []}  # from the others
+    def __init__(self, first: Workspace) -> None:
+        self.spaces, self.state = [first], first.state
+        self._changed, self._numbers = Condition(first.state.lock), count(1)
+        # A heap of (minus the bound, minus the number, fixings), so that the newest wins a tie
+        self._queue: list[tuple[float, int, Ints]] = [(-inf, 0, first.fixed)]
+        self._tree, self._busy, self._stopped = TreeBound(root=0), set[Workspace](), False
+        self._new_covers: dict[Workspace, list[tuple[Array, Floats]]] = {first: []}  # from others
 
     @property
     def is_over(self) -> bool:
-        return self._stopped or not (self._open or self._busy)
+        with self._changed:
+            return self._stopped or not self._tree.open
 
-    def bound(self) -> float:
-        """No portfolio has a larger merit, in the problem's units."""
-        waiting = [-entry[0] for entry in self._open[:1]]
-        return max(self._closed, *waiting, *self._busy.values(), -inf) * self.attempt.problem.unit
-
-    def add_member(self, stack: ExitStack) -> None:
-        leader = self.members[0]
-        stack.enter_context((pacer := Pacer(self.attempt)).watching())
-        pacer.is_done = lambda: self._stopped or leader.pacer.is_done()
-        member = Workspace(Weigher(leader.problem, pacer), leader.p, leader, len(self.members))
-        member.learn(leader.lessons())
-        self.members.append(member)
-        self._covers[member] = []
+    def add_workspace(self, stack: ExitStack) -> None:
+        first = self.spaces[0]
+        stack.enter_context((control := StopControl(self.state)).watching())
+        control.is_done = lambda: self._stopped or first.control.is_done()
+        space = Workspace(SetEvaluator(first.problem, control), first.p, first, len(self.spaces))
+        space.take_warm_start(first.learned())
+        self.spaces.append(space)
+        self._new_covers[space] = []
 
     def work(self, space: Workspace) -> None:
-        ladder = Ladder(space) if space is self.members[0] else None
+        """The first thread also does the objective probing."""
+        probing = ObjectiveProbing(space) if space is self.spaces[0] else None
         try:
             while not self.is_over:
-                if ladder:
-                    ladder.take_turn()
-                self.take_turn(space, tuning.SUBTREE_NODES)
+                if probing:
+                    probing.take_turn()
+                self.take_subtree(space, tuning.SUBTREE_NODES)
         except BaseException:
             self._stopped = True
             raise
 
-    def take_turn(self, space: Workspace, nodes: int) -> None:
+    def take_subtree(self, space: Workspace, nodes: int) -> None:
         with self._changed:
-            if not self._open:
-                self._interrupt()  # so that a busy member hands over what it has left
+            if not self._queue:
+                self._interrupt()  # so that a busy thread hands over its open branches
                 self._changed.wait(_WAKE_SECONDS)
-                return space.pacer.check()
-            minus_ceiling, _, fixed = heappop(self._open)
-            self._busy[space] = ceiling = -minus_ceiling
+                space.control.check()
+                return
+            minus_bound, minus_number, fixed = heappop(self._queue)
+            self._busy.add(space)
             space.adopt_incumbent()
-            for covers in self._covers[space]:
+            for covers in self._new_covers[space]:
                 space.pool.add(*covers)
-            self._covers[space], space.pacer.clock.phase_over = [], False
-        before, kept = space.best.merit, space.pool.count
-        is_finished = ceiling <= space.best.level or space.search(fixed, nodes)
+            self._new_covers[space], space.control.clock.phase_over = [], False
+        merit_before, covers_before = space.best.merit, space.pool.count
+        parts = explore(space, fixed, -minus_bound, nodes)
         with self._changed:
-            for branch in [] if is_finished else space.tree.open_branches():
-                merit = min(-branch.bound, ceiling) if space.bounds_merit else ceiling
-                heappush(self._open, (-merit, -1 - next(self._order), branch.below(fixed)))
-            self._closed = max(self._closed, space.closed_bound())
-            del self._busy[space]
-            self._stopped |= space.pacer.clock.stopped
-            self.attempt.limit(self.bound())
-            for other in self._covers.keys() - {space}:
-                self._covers[other].append(space.pool.newest(space.pool.count - kept))
-            if space.best.merit > before:
-                self._interrupt()  # so that the others take up the new level
+            numbered = {next(self._numbers): part for part in parts}
+            for number, part in numbered.items():
+                heappush(self._queue, (-part.bound, -number, with_decisions(fixed, part.decisions)))
+            self._tree.replace(
+                -minus_number, {n: part.bound for n, part in numbered.items()}, space
+            )
+            self._busy.remove(space)
+            self._stopped |= space.control.clock.stopped
+            for other in self._new_covers.keys() - {space}:
+                self._new_covers[other].append(space.pool.newest(space.pool.count - covers_before))
+            if space.best.merit > merit_before:
+                self._interrupt()  # so that the others take up the new cutoff
             self._changed.notify_all()
-        return None
 
     def _interrupt(self) -> None:
-        for member in self._busy:
-            member.pacer.clock.phase_over = True
+        for space in self._busy:
+            space.control.clock.phase_over = True

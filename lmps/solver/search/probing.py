@@ -1,9 +1,12 @@
-"""Bounds for a solve that may not finish: prove levels that lie above the incumbent's.
+"""Objective probing: bounds for a solve that may not finish.
 
 A depth-first search keeps its first bound until the very end. But the time that it takes to show
-that nothing passes a level falls steeply as the level rises. The ladder proves one such *rung*
-after another, each nearer to the incumbent, in a share of the time. How their times grow also
-tells whether the whole proof is within reach; if not, the ladder gets most of the time.
+that no set passes a cutoff falls steeply as the cutoff rises. So a share of the work goes to
+probes: searches of the whole tree under a cutoff above the incumbent's. Each one that ends gives a
+new bound, and the next goes nearer to the incumbent. How their times grow also tells whether the
+whole proof is within reach. If it is not, probing gets most of the work.
+
+Seconds here are the nominal ones of `StopControl`.
 """
 
 from math import inf, isfinite, log
@@ -12,115 +15,122 @@ from typing import NamedTuple
 import numpy as np
 
 from lmps.solver.kernels import tuning
+from lmps.solver.kernels.subtree import with_decisions
 from lmps.solver.search.restarts import Restarts
 from lmps.solver.search.workspace import Workspace
 
 
-class Descent:
-    """One depth-first search for the sets whose merit passes `aim`, a portion at a time."""
+class DepthFirstSearch:
+    """A search of the whole tree for sets whose merit passes `cutoff`, some nodes at a time."""
 
-    def __init__(self, space: Workspace, aim: float) -> None:
-        self.space, self.aim, self._waiting = space, aim, [space.fixed]
+    def __init__(self, space: Workspace, cutoff: float) -> None:
+        self.space, self.cutoff, self._stack = space, cutoff, [space.fixed]
 
     def advance(self, nodes: int) -> bool:
         """True once no set is left."""
-        fixed = self._waiting.pop()
-        if not self.space.search(fixed, nodes, self.aim):
+        fixed = self._stack.pop()
+        if not self.space.search(fixed, nodes, self.cutoff):
             last, *others = self.space.tree.open_branches()
-            self._waiting += [branch.below(fixed) for branch in (*others, last)]
-        return not self._waiting
+            self._stack += [with_decisions(fixed, branch.decisions) for branch in (*others, last)]
+        return not self._stack
 
     @property
     def bound(self) -> float:
         """On the merit, in the kernels' units, when it has ended."""
-        return max(self.aim, self.space.closed_bound())
+        return max(self.cutoff, self.space.closed_bound())
 
 
-class _Rung(NamedTuple):
-    aim: float
+class _Finished(NamedTuple):
+    cutoff: float
     seconds: float
 
 
-class Ladder:
+class ObjectiveProbing:
     def __init__(self, space: Workspace) -> None:
-        self.space, self.attempt = space, space.attempt
-        self.limit = space.attempt.options.time_limit
-        self._rungs: list[_Rung] = []  # that are proven
-        self._descent: Descent | None = None
-        self._seconds = self._rung_seconds = self._allowed = 0.0
-        self._longest_step = inf
-        self._top = inf  # the solve's bound. Other threads lower that, so it is read once a round
+        self.space, self.state = space, space.state
+        self.limit = space.state.options.time_limit
+        self._finished: list[_Finished] = []
+        self._probe: DepthFirstSearch | None = None  # the one under way
+        self._seconds = 0.0  # of all probes
+        self._probe_seconds = self._allowed_seconds = 0.0
+        self._longest_step = inf  # halved whenever a probe is given up
+        self._bound = inf  # the solve's. Other threads lower that, so it is read once in each round
         self._restarts = Restarts(space)
 
     def take_turn(self) -> None:
-        """Work until the ladder has had its share of the time."""
-        while self._is_due() and (descent := self._descent or self._begin_rung()):
-            began = self.attempt.elapsed
-            self._descent, is_proven = descent, descent.advance(tuning.LADDER_NODES)
-            seconds = self.attempt.elapsed - began
+        """Probe up to its share of the work. Then restart the tabu search, if that is due."""
+        control = self.space.control
+        while self._is_due() and (probe := self._probe or self._begin_probe()):
+            began = control.worked
+            self._probe, is_proven = probe, probe.advance(tuning.PROBE_NODES)
+            seconds = max(control.worked - began, tuning.WORK_PER_READING / tuning.WORK_PER_SECOND)
             self._seconds += seconds
-            self._rung_seconds += seconds
+            self._probe_seconds += seconds
             if is_proven:
-                self.attempt.limit(descent.bound * self.space.problem.unit)
-                self._rungs.append(_Rung(descent.aim, self._rung_seconds))
-                self._descent = None
-            elif self._rung_seconds > self._allowed:
-                self._descent, self._longest_step = None, (self._top - descent.aim) / 2
-            self.space.tree.idle_share = tuning.WIDE_GAP_WALK if self._is_wide else tuning.IDLE_WALK
+                self.state.limit(probe.bound * self.space.problem.unit)
+                self._finished.append(_Finished(probe.cutoff, self._probe_seconds))
+                self._probe = None
+            elif self._probe_seconds > self._allowed_seconds:
+                self._probe, self._longest_step = None, (self._bound - probe.cutoff) / 2
+            share = tuning.WIDE_GAP_TABU_SHARE if self._is_wide else tuning.IDLE_TABU_SHARE
+            self.space.tree.idle_tabu_share = share
         self._restarts.take_turn(self._is_wide)
 
     @property
     def _gap(self) -> float:
-        return self._top - self.space.best.level
+        return self._bound - self.space.best.cutoff
 
     @property
     def _is_wide(self) -> bool:
-        """Whether the gap stays so wide that only the portfolio counts."""
-        is_stuck = self._longest_step < inf or self._is_hopeless()
+        """Whether the gap will stay so wide that only a better incumbent is worth the work."""
+        is_stuck = self._longest_step < inf or self._is_out_of_reach()
         return is_stuck and self._gap > tuning.WIDE_GAP * abs(self.space.best.merit)
 
-    def _allowance(self, elapsed: float) -> float:
-        """The seconds that are still the ladder's at that time. Its share grows towards the end."""
-        share = float(np.interp(elapsed, (0.0, self.limit), tuning.LADDER_SHARES))
-        if self._is_hopeless() and not self._is_wide:
-            share = tuning.HOPELESS_LADDER_SHARE
-        return share * elapsed - self._seconds
+    @property
+    def _last_seconds(self) -> float:
+        return self._finished[-1].seconds if self._finished else 0.0
+
+    def _allowance(self, worked: float) -> float:
+        """The seconds that probing may still take by then. Its share grows towards the limit."""
+        share = float(np.interp(worked, (0.0, self.limit), tuning.PROBING_SHARES))
+        if self._is_out_of_reach() and not self._is_wide:
+            share = tuning.OUT_OF_REACH_SHARE
+        return share * worked - self._seconds
 
     def _is_due(self) -> bool:
-        elapsed, pacer = self.attempt.elapsed, self.space.pacer
-        self._top = self.attempt.bound / self.space.problem.unit
-        if self._descent and self._descent.aim >= self._top:  # another thread has proven more
-            self._descent = None
-        is_open = isfinite(self._gap) and self._gap > 0 and not pacer.clock.stopped
-        has_begun = elapsed > pacer.ladder_start and self.space.has_ladder
-        return is_open and has_begun and self._allowance(elapsed) > 0
+        space, worked = self.space, self.space.control.worked
+        self._bound = self.state.bound / space.problem.unit
+        if self._probe and self._probe.cutoff >= self._bound:  # the tree has proven more meanwhile
+            self._probe = None
+        is_open = isfinite(self._gap) and self._gap > 0 and not space.control.clock.stopped
+        return is_open and worked > space.probing_start and self._allowance(worked) > 0
 
     def _growth(self) -> float:
-        """Of the logarithm of a rung's time, for each unit by which its aim is lower."""
-        if len(self._rungs) < 2:
+        """How far the logarithm of a probe's time rises for each unit that its cutoff falls."""
+        if len(self._finished) < 2:
             return 0.0
-        before, last = self._rungs[-2:]
-        if last.aim >= before.aim:
+        before, last = self._finished[-2:]
+        if last.cutoff >= before.cutoff:
             return 0.0
-        return max(log(last.seconds / before.seconds) / (before.aim - last.aim), 0.0)
+        return max(log(last.seconds / before.seconds) / (before.cutoff - last.cutoff), 0.0)
 
-    def _is_hopeless(self) -> bool:
-        last = self._rungs[-1].seconds if self._rungs else 0.0
-        if last < tuning.TELLING_RUNG * self.limit:
+    def _is_out_of_reach(self) -> bool:
+        """Whether the probes' times, carried on to the incumbent, come to several time limits."""
+        if (last := self._last_seconds) < tuning.SHORT_PROBE * self.limit:
             return False
-        return self._growth() * self._gap > log(tuning.HOPELESS * self.limit / last)
+        return self._growth() * self._gap > log(tuning.OUT_OF_REACH * self.limit / last)
 
-    def _begin_rung(self) -> Descent | None:
-        """One that takes a few times as long as the last, or as much as there is time for."""
-        last = self._rungs[-1].seconds if self._rungs else 0.0
-        left = min(self.attempt.remaining, self._allowance(self.limit))
-        planned = min(tuning.RUNG_GROWTH * last, left / tuning.LEAST_RUNG_GROWTH)
-        if planned < tuning.LEAST_RUNG_GROWTH * last:
+    def _begin_probe(self) -> DepthFirstSearch | None:
+        """One that should take a few times as long as the last, or as long as there is time for."""
+        last, worked = self._last_seconds, self.space.control.worked
+        horizon = self.limit if worked < self.limit else tuning.LEAST_HORIZON * worked
+        left = min(horizon - worked, self._allowance(horizon))
+        planned = min(tuning.PROBE_GROWTH * last, left / tuning.LEAST_PROBE_GROWTH)
+        if planned < tuning.LEAST_PROBE_GROWTH * last:
             return None
         step = log(planned / last) / growth if (growth := self._growth()) else inf
-        step = min(
-            float(np.clip(step / self._gap, *tuning.RUNG_STEPS)) * self._gap, self._longest_step
-        )
-        self._allowed = tuning.RUNG_OVERRUN * max(planned, tuning.TELLING_RUNG * self.limit)
-        self._rung_seconds, aim = 0.0, self._top - step
-        return Descent(self.space, aim) if aim < self._top else None
+        share = float(np.clip(step / self._gap, *tuning.PROBE_STEPS))
+        cutoff = self._bound - min(share * self._gap, self._longest_step)
+        self._probe_seconds = 0.0
+        self._allowed_seconds = tuning.PROBE_OVERRUN * max(planned, tuning.SHORT_PROBE * self.limit)
+        return DepthFirstSearch(self.space, cutoff) if cutoff < self._bound else None

@@ -1,23 +1,22 @@
-"""Assemble the kernels' structs for a problem, and pass their findings to its attempt."""
+"""One thread's kernels for one problem: their structs, and the calls from Python into them."""
 
 from collections.abc import Sequence
-from contextlib import nullcontext
 from functools import cached_property
 
 import numpy as np
 
 from lmps.arrays import Ints
-from lmps.model.warm_start import Lessons
+from lmps.model.solution import CutsAndPseudocosts
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.assets import safety_range
-from lmps.solver.kernels.bounding import Bounder
+from lmps.solver.kernels.bounding import NodeSolver
 from lmps.solver.kernels.cuts.pool import Pool
 from lmps.solver.kernels.incumbent import Incumbent
 from lmps.solver.kernels.network import EXCLUDED, FREE, REQUIRED, Network, greedy_medians
-from lmps.solver.kernels.node_lp import BY_COST, BY_RISK, BY_SEATS, Relaxation
+from lmps.solver.kernels.node_lp import MIN_CARDINALITY, MIN_COST, MIN_RISK, NodeLp
 from lmps.solver.kernels.subtree import Tree, search_subtree
 from lmps.solver.kernels.tabu import Tabu, tabu_search
-from lmps.solver.search.evaluator import Weigher
+from lmps.solver.search.evaluator import SetEvaluator
 from lmps.solver.state import OutOfTimeError
 
 
@@ -25,124 +24,147 @@ class Workspace:
     """A kernel's merit times `problem.unit` is the problem's."""
 
     def __init__(
-        self, weigher: Weigher, p: int, twin: "Workspace | None" = None, seed: int = 0
+        self, evaluator: SetEvaluator, p: int, first: "Workspace | None" = None, thread: int = 0
     ) -> None:
-        """A `twin` of the same problem shares what it has sorted."""
-        problem, pacer, attempt = weigher.problem, weigher.pacer, weigher.pacer.attempt
-        self.problem, self.p, self.weigher = problem, p, weigher
-        self.pacer, self.attempt = pacer, attempt
+        """A further thread's workspace shares the sorted distances of the `first` one."""
+        problem, control, state = evaluator.problem, evaluator.control, evaluator.control.state
+        self.problem, self.p, self.evaluator = problem, p, evaluator
+        self.control, self.state, self.seed = control, state, state.options.seed + thread
         self.fixed = np.full(problem.size, FREE, np.int64)
         self.fixed[list(problem.required)], self.fixed[list(problem.excluded)] = REQUIRED, EXCLUDED
-        self.network: Network = (
-            twin.network.twin() if twin else Network.of(problem, attempt.check_time)
-        )
-        self.medians: list[int] = (
-            twin.medians
-            if twin
-            else greedy_medians(self.network.distance, p, self.fixed, attempt.check_time)
-        )
-        least, most = safety_range(weigher.assets)
-        if pacer.clock.stopped:
+        self.network: Network
+        self.medians: list[int]  # a greedy p-median solution
+        if first:
+            self.network, self.medians = first.network.for_thread(), first.medians
+        else:
+            self.network = Network.of(problem, state.check_time)
+            self.medians = greedy_medians(self.network.distance, p, self.fixed, state.check_time)
+        least, most = safety_range(evaluator.assets)
+        if control.clock.stopped:
             raise OutOfTimeError
         self.safety_range = least - 1.0, most + 1.0
         self.best = Incumbent.of(problem, p, self.network, self.safety_range[0])
         self.pool = Pool.allocate(problem.size)
         self.tabu = Tabu.at(
-            self.medians, self.fixed.copy(), weigher.weighing, self.network, self.best, seed
+            self.medians,
+            self.fixed.copy(),
+            evaluator.evaluation,
+            self.network,
+            self.best,
+            self.seed,
         )
-        self._lessons: Lessons | None = None
-        self._collected, self._counted = -np.inf, 0
-        pacer.collect = self._collect
+        self._learned: CutsAndPseudocosts | None = None
+        self._collected_merit, self._collected_nodes = -np.inf, 0
+        self.has_searched = False
+        control.collect = self._collect
 
     @cached_property
-    def node(self) -> Relaxation:
-        """Made on first use, since the best portfolio by then tells which kind suits."""
+    def node(self) -> NodeLp:
+        """Made on first use, since the incumbent by then tells which objective suits it."""
         problem = self.problem
-        return Relaxation.of(
-            self.weigher.assets,
+        return NodeLp.of(
+            self.evaluator.assets,
             self.network,
             self.p,
             self.safety_range,
             self._kind(),
+            seed=self.seed,
             cost_matters=problem.cost_matters,
             risk_matters=problem.risk_matters,
         )
 
     @cached_property
-    def bounder(self) -> Bounder:
-        return Bounder.of(self.node, self.weigher.weighing, self.network, self.best, self.pool)
+    def solver(self) -> NodeSolver:
+        return NodeSolver.of(
+            self.node, self.evaluator.evaluation, self.network, self.best, self.pool
+        )
 
     @cached_property
     def tree(self) -> Tree:
-        tree, lessons = Tree.of(self.node, self.tabu), self._lessons
-        if lessons and lessons.kind == self.node.kind:
-            tree.history.gains[:], tree.history.moves[:] = lessons.history * tuning.HISTORY_CARRIED
+        tree, learned = Tree.of(self.node, self.tabu), self._learned
+        if learned and learned.kind == self.node.kind:
+            tree.pseudocosts.gains[:], tree.pseudocosts.moves[:] = (
+                learned.pseudocosts * tuning.PSEUDOCOSTS_CARRIED
+            )
         return tree
 
     @property
     def bounds_merit(self) -> bool:
         """Whether the LP's objective is the goal, so that its bound is one on the merit."""
-        return self.node.kind == (BY_RISK if self.best.goal_is_risk else BY_COST)
+        return self.node.kind == (MIN_RISK if self.best.goal_is_risk else MIN_COST)
 
     @property
-    def has_ladder(self) -> bool:
-        """It makes up for a weak bound on risk. Where F prunes, a rung costs a whole proof."""
-        return self.node.kind != BY_COST or self.problem.risk_cap is not None
+    def probing_start(self) -> float:
+        """The nominal second at which objective probing begins.
 
-    def walk(self, members: Sequence[int], patience: int) -> None:
+        It is off when the node LP minimises F without a risk cap: each probe would take as long as
+        the full proof.
+        """
+        if self.node.kind == MIN_COST and self.problem.risk_cap is None:
+            return np.inf
+        limit = self.state.options.time_limit
+        return min(tuning.PROBING_START_SHARE * limit, tuning.PROBING_START_SECONDS)
+
+    def run_tabu(self, members: Sequence[int], patience: int) -> None:
         """Offer this set, and with some patience those that a tabu search finds from it."""
         tabu_search(self.tabu, np.array(members, np.int64), patience)
         self._collect()
 
-    def search(self, fixed: Ints, max_nodes: int, aim: float = -np.inf) -> bool:
+    def search(self, fixed: Ints, max_nodes: int, probe_cutoff: float = -np.inf) -> bool:
         """Branch and cut below these fixings. If that is not finished, `tree` has what is left.
 
-        With an `aim`, the sets whose merit does not pass it are left out too.
+        With a `probe_cutoff`, the sets whose merit does not pass it are left out too. Once probing
+        has begun, the search also ends after a while, so that probing gets its turn.
         """
-        self.best.relative_margin, self.best.absolute_margin = self.attempt.margins()
-        with self.pacer.turn() if self.has_ladder else nullcontext():
-            finished = search_subtree(self.bounder, self.tree, fixed, max_nodes, aim)
+        self.best.relative_margin, self.best.absolute_margin = self.state.margins()
+        turn = tuning.SUBTREE_SHARE * self.state.options.time_limit
+        self.has_searched = True
+        with self.control.until(max(self.probing_start, self.control.worked + turn)):
+            finished = search_subtree(self.solver, self.tree, fixed, max_nodes, probe_cutoff)
         self._collect()
         return finished
 
     def closed_bound(self) -> float:
         """No set that the kernels have ruled out so far has a larger merit, in their units."""
-        return max(self.best.level, self.best.unsettled)
+        return max(self.best.cutoff, self.best.unsettled)
 
-    def lessons(self) -> Lessons:
-        history = np.stack([self.tree.history.gains, self.tree.history.moves])
-        return Lessons(*self.pool.newest(tuning.COVERS_CARRIED), history, self.node.kind)
+    def learned(self) -> CutsAndPseudocosts:
+        pseudocosts = np.stack([self.tree.pseudocosts.gains, self.tree.pseudocosts.moves])
+        return CutsAndPseudocosts(
+            *self.pool.newest(tuning.COVERS_CARRIED), pseudocosts, self.node.kind
+        )
 
-    def learn(self, lessons: Lessons) -> None:
-        self.pool.add(lessons.covers, lessons.levels)
-        self._lessons = lessons
+    def take_warm_start(self, learned: CutsAndPseudocosts) -> None:
+        self.pool.add(learned.covers, learned.cutoffs)
+        self._learned = learned
 
     def adopt_incumbent(self) -> None:
-        """Take the level and the assets of a better portfolio that another thread has found."""
-        if (merit := self.attempt.merit / self.problem.unit) > self.best.merit:
-            self.best.merit = self._collected = merit
-            self.best.members[:] = self.attempt.members
+        """Take the merit and the assets of a better portfolio that another thread has found."""
+        if (merit := self.state.merit / self.problem.unit) > self.best.merit:
+            self.best.merit = self._collected_merit = merit
+            self.best.members[:] = self.state.members
 
     def _kind(self) -> int:
-        problem, assets = self.problem, self.weigher.assets
-        held, weights = self.attempt.portfolio
-        # A budget that even greedy medians do not undercut leaves so few sets that F prunes best.
+        problem, assets = self.problem, self.evaluator.assets
+        held, weights = self.state.portfolio
+        # If even the greedy medians do not fit the budget, so few sets do that F prunes best.
         if problem.goal != "risk" or problem.clustering_cost(self.medians) >= problem.allowed_cost:
-            return BY_COST
-        # Covers know nothing of maximum weights, and little of minimum ones.
+            return MIN_COST
+        # The minimum-cardinality LP has only covers, which hardly see limits on the weights.
         if weights is None or problem.mandate.turnover:
-            return BY_RISK
+            return MIN_RISK
         lower, upper = assets.lower[held], assets.upper[held]
         is_slight = lower.sum() <= tuning.SLIGHT_MINIMUMS
         is_clear = (weights[held] > tuning.IDLE_WEIGHT * lower).all()
         is_full = (weights[held] >= upper - tuning.SUPPORT).any()
-        return BY_SEATS if (is_slight or is_clear) and not is_full else BY_RISK
+        return MIN_CARDINALITY if (is_slight or is_clear) and not is_full else MIN_RISK
 
     def _collect(self) -> None:
-        self.pacer.check()
-        with self.attempt.lock:
-            nodes = self.tree.nodes if "tree" in vars(self) else 0
-            self.attempt.nodes, self._counted = self.attempt.nodes + nodes - self._counted, nodes
-            if self.best.merit > self._collected:
-                self._collected = self.best.merit
-                self.attempt.offer(self.best.members, self.best.weights)
+        self.control.check()
+        with self.state.lock:
+            nodes = self.tree.nodes if self.has_searched else 0
+            self.state.nodes += nodes - self._collected_nodes
+            self._collected_nodes = nodes
+            if self.best.merit > self._collected_merit:
+                self._collected_merit = self.best.merit
+                self.state.offer(self.best.members, self.best.weights)

@@ -49,11 +49,11 @@ def test_a_drawdown_of_zero_over_thousands_of_periods(tmp_path):
     assert stated_level(statement) < 1e-8
 
 
-@pytest.mark.parametrize("risk", checker.MEASURES)
+@pytest.mark.parametrize("risk", sorted({*checker.MEASURES, *lmps.risk.MEASURES}))
 def test_the_checkers_measures_are_the_librarys_and_its_dual_sets_are_safe(risk):
-    rng, (safety, excess) = np.random.default_rng(0), checker.MEASURES[risk]
+    rng, (_, safety, excess, has_beta, _) = np.random.default_rng(0), checker.MEASURES[risk]
     kind = lmps.risk.MEASURES[risk]
-    measure = kind(0.3) if risk in ("cvar", "cdar") else kind()
+    measure = kind(0.3) if has_beta else kind()
     for _ in range(300):
         y, p = rng.normal(size=6), rng.dirichlet(np.ones(6)) * (rng.random(6) < 0.9) + np.eye(6)[0]
         p /= p.sum()
@@ -95,7 +95,7 @@ class OwnCVaR(lmps.CVaR):
 
 @pytest.mark.parametrize(
     ("settings", "words"),
-    [({"risk": OwnCVaR()}, "five built-in"), ({"formulation": "heuristic"}, "status is heuristic")],
+    [({"risk": OwnCVaR()}, "the built-in"), ({"formulation": "heuristic"}, "status is heuristic")],
 )
 def test_without_a_certificate_the_portfolio_is_kept(tmp_path, settings, words):
     with pytest.raises(lmps.CertificateError, match=words) as caught:

@@ -15,17 +15,17 @@ from lmps.model.mandate import Mandate, Turnover
 from lmps.proof import checker
 from lmps.proof.certify import packed, prove
 from lmps.proof.checker import (
+    BENDERS,
     BRANCH,
     COVER,
     END,
     LOCAL_COVER,
-    LOCATION,
     PRUNE,
     RISK,
     TURNOVER,
     Certificate,
     RefusedError,
-    Tree,
+    Replay,
     check,
 )
 from lmps.proof.claims import Claim
@@ -33,7 +33,7 @@ from lmps.solver.kernels import tuning
 from lmps.solver.kernels.cuts.pool import Pool
 from tests.enumeration import feasible, portfolios, random_problem
 
-KINDS = RISK, LOCATION, TURNOVER, COVER, LOCAL_COVER, PRUNE, BRANCH, END
+KINDS = RISK, BENDERS, TURNOVER, COVER, LOCAL_COVER, PRUNE, BRANCH, END
 
 
 def limited(seed, size, p, **settings):
@@ -42,7 +42,7 @@ def limited(seed, size, p, **settings):
     return random_problem(seed, size, p, 2 * size, mandate=mandate, min_weight=0.03, **settings)
 
 
-def posed(seed):
+def instance(seed):
     """A problem with a floor, a turnover limit and a budget."""
     base = limited(seed, 30, 6, return_floor=0.002)
     return replace(base, clustering_budget=1.06 * lmps.solve(replace(base, goal="clustering")).f_p)
@@ -57,7 +57,7 @@ def steps_of(arrays):
     """Each as [kind, subject, indices, values]."""
     kinds, subjects, lengths = arrays["steps"].T
     indices = np.split(arrays["indices"], np.cumsum(lengths))[:-1]
-    values = np.split(arrays["values"], np.cumsum(lengths * (kinds != LOCATION)))[:-1]
+    values = np.split(arrays["values"], np.cumsum(lengths * (kinds != BENDERS)))[:-1]
     return [list(step) for step in zip(kinds, subjects, indices, values, strict=True)]
 
 
@@ -100,7 +100,7 @@ def problem():
         binds = all(lmps.solve(one).risk < 0.99 * lmps.solve(problem).risk for one in looser)
         return binds and {*certified(problem)["steps"][:, 0]} == {*KINDS}
 
-    return next(filter(suits, map(posed, range(1, 200))))
+    return next(filter(suits, map(instance, range(1, 200))))
 
 
 @pytest.fixture(scope="module")
@@ -118,7 +118,7 @@ def honest(problem):
         (RISK, 3, lambda q: np.nan * q, "out of range"),
         (RISK, 2, np.zeros_like, "do not rise"),
         (RISK, 2, lambda periods: periods - 60, "index"),
-        (LOCATION, 1, lambda group: -1, "bad group"),
+        (BENDERS, 1, lambda group: -1, "bad group"),
         (TURNOVER, 3, lambda shares: shares - 1.01, "bad turnover"),
         (PRUNE, 3, np.negative, "bad multipliers"),
         (PRUNE, 2, lambda rows: rows + 50, "does not hold there|index"),
@@ -143,8 +143,8 @@ def false(problem, honest):
     ("kind", "part", "change"),
     [
         (END, 1, lambda same: same),
-        (LOCATION, 2, np.zeros_like),
-        (LOCATION, 2, lambda ranks: np.full_like(ranks, 29)),
+        (BENDERS, 2, np.zeros_like),
+        (BENDERS, 2, lambda ranks: np.full_like(ranks, 29)),
         (TURNOVER, 3, np.zeros_like),
         (COVER, 3, np.flip),
         (LOCAL_COVER, 3, np.flip),
@@ -205,7 +205,7 @@ def test_a_better_level_or_a_looser_limit_than_is_true(problem, honest):
 
 
 def test_another_problems_file(problem, honest):
-    other, solution = posed(0), lmps.solve(problem)
+    other, solution = instance(0), lmps.solve(problem)
     assert_refused(honest | {"returns": other.returns}, "data were altered")
     assert_refused(with_steps(certified(other), steps_of(honest)))
     for changes in (
@@ -237,7 +237,7 @@ def test_no_step_that_is_accepted_loses_a_rival(seed):
     ranked, accepted = feasible(problem, portfolios(problem)), set()
     for rivals in (1, 2, 5) * 5:
         level = float(ranked[rivals - 1][0] - problem.sign * 1e-9)
-        tree = Tree(Certificate(with_header(arrays, level=level)))
+        tree = Replay(Certificate(with_header(arrays, level=level)))
         shaken = [[*one[:3], one[3] * rng.choice([1] * 9 + [1.01])] for one in steps_of(arrays)]
         for one in [*shaken[: rng.integers(len(shaken)) * 2], *[None] * 150]:
             one = one or invented(rng, tree, problem.size)
@@ -267,9 +267,9 @@ def test_an_invalid_cut_that_is_planted_in_the_solver(monkeypatch, tmp_path):
         strangers = sorted({*range(20)} - {*best.representatives})[:3]
         with monkeypatch.context() as patch:
             patch.setattr(Pool, "allocate", allocate)
-            patch.setattr("lmps.solver.search.starts.find_start", lambda *_: None)
-            patch.setattr(tuning, "EAGER_WALK", 0.0)
-            patch.setattr(tuning, "IDLE_WALK", 0.0)
+            patch.setattr("lmps.solver.solve._find_start", lambda *_: None)
+            patch.setattr(tuning, "ACTIVE_TABU_SHARE", 0.0)
+            patch.setattr(tuning, "IDLE_TABU_SHARE", 0.0)
             found = lmps.solve(problem)
             if found.status == "optimal" and found.bound < best.objective:
                 fooled += 1

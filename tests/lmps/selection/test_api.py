@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
 import lmps
-from lmps.selection.api import pose_window
+from lmps.selection.api import build_instance
 from tests.enumeration import portfolios
 from tests.markets import prices, returns_of
 
@@ -17,7 +17,7 @@ PRICES = prices(names="ABCDEFGHI", seed=5)
 
 
 def problem_of(**settings):
-    return pose_window(PRICES, 3, None, settings).base
+    return build_instance(PRICES, 3, None, settings).base
 
 
 def test_a_chain_follows_the_papers_budgets():

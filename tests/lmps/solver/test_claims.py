@@ -12,7 +12,7 @@ import lmps
 from lmps.model.feasibility import rules_out
 from lmps.solver.scip import final_check, set_lp
 from lmps.solver.scip.final_check import check_in_scip
-from lmps.solver.search.probing import Ladder
+from lmps.solver.search.probing import ObjectiveProbing
 from tests.enumeration import assert_matches, best_safety, portfolios, random_problem
 from tests.sweep.judge import judge_planted
 from tests.sweep.planted import MEASURES, planted_problem
@@ -78,7 +78,7 @@ def test_no_multipliers_rule_out_a_feasible_set_and_scips_rule_out_the_others(se
 
 def test_the_search_overrules_scip_on_a_mandate_that_it_wrongly_calls_infeasible(monkeypatch):
     asked = []
-    monkeypatch.setattr("lmps.solver.search.starts.find_witness", lambda *_: asked.append(True))
+    monkeypatch.setattr("lmps.solver.solve.find_feasible", lambda *_: asked.append(True))
     for problem in (planted_problem(seed)[0] for seed in range(60)):
         if problem.p and problem.risk_cap is None:
             assert_matches(problem, solve(problem, tolerance=1e-7), portfolios(problem))
@@ -136,28 +136,28 @@ def test_scip_checks_the_answer_of_every_kind_of_solve(changes, options, monkeyp
 
 
 def test_an_incumbent_that_scip_rejects_inside_its_tree_is_an_error(monkeypatch):
-    monkeypatch.setattr("lmps.solver.scip.handler.Criteria._holds", lambda *_: False)
+    monkeypatch.setattr("lmps.solver.scip.handler.SubtreeHandler._holds", lambda *_: False)
     with pytest.raises(lmps.SolverError, match="SCIP rejects"):
         solve(random_problem(0))
 
 
-@pytest.mark.parametrize("step", ["_begin_rung", "_growth", "_is_hopeless", "_allowance"])
+@pytest.mark.parametrize("step", ["_begin_probe", "_growth", "_is_out_of_reach", "_allowance"])
 def test_another_thread_may_end_the_tree_at_any_step_of_a_probe(step, monkeypatch):
-    """The leader waits there until the bound has met the incumbent."""
+    """The probing thread waits there until the bound has met the incumbent."""
     problem = random_problem(1, size=42, p=5, periods=50, risk=lmps.MAD())
-    alone, own, waited = solve(problem), getattr(Ladder, step), []
+    alone, own, waited = solve(problem), getattr(ObjectiveProbing, step), []
 
-    def late(ladder, *arguments):
-        if step == "_begin_rung" or len(ladder._rungs) > 1:
-            while not ladder.attempt.is_settled:
-                assert ladder.attempt.remaining > 0
+    def late(probing, *arguments):
+        if step == "_begin_probe" or len(probing._finished) > 1:
+            while not probing.state.is_settled:
+                assert probing.state.remaining > 0
                 waited.append(time.sleep(0.001))
-        return own(ladder, *arguments)
+        return own(probing, *arguments)
 
-    monkeypatch.setattr(Ladder, step, late)
+    monkeypatch.setattr(ObjectiveProbing, step, late)
     monkeypatch.setattr("lmps.solver.kernels.tuning.NODES_ALONE", 1)
-    monkeypatch.setattr("lmps.solver.kernels.tuning.LADDER_SECONDS", 0.0)
-    monkeypatch.setattr("lmps.solver.kernels.tuning.LADDER_SHARES", (0.9, 0.9))
+    monkeypatch.setattr("lmps.solver.kernels.tuning.PROBING_START_SECONDS", 0.0)
+    monkeypatch.setattr("lmps.solver.kernels.tuning.PROBING_SHARES", (0.9, 0.9))
     together = solve(problem, threads=2)
     assert waited
     assert (together.status, together.objective) == ("optimal", pytest.approx(alone.objective))

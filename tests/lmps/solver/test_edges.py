@@ -9,7 +9,7 @@ from scipy.io import loadmat
 
 import lmps
 from lmps.model.mandate import Mandate
-from lmps.selection.chain import next_move, run_chain
+from lmps.selection.chain import plan_solve, run_chain
 from lmps.selection.steps import steps
 from tests.enumeration import assert_matches, portfolios, random_problem, varied_problem
 from tests.markets import prices
@@ -124,20 +124,20 @@ def test_within_a_chain_a_users_measure_still_lends_its_bound():
     problem = random_problem(0, size=30, p=3, risk=WorstOf())
     solved = [solution for _, solution in run_chain(problem, [0], lmps.SolverOptions())]
     assert (solved[1].nodes > 0, solved[2].nodes, solved[2].status) == (True, 0, "optimal")
-    assert next_move(steps([0])[2], solved[:2]).start == solved[0].representatives
+    assert plan_solve(steps([0])[2], solved[:2]).start == solved[0].representatives
 
 
 def test_a_view_of_data_that_changes_later_is_copied():
     problem, owner = random_problem(0), np.array(random_problem(0).returns)
     view = owner[:]
     view.flags.writeable = False
-    posed = replace(problem, returns=view)
+    instance = replace(problem, returns=view)
     owner[:] = 0
-    assert_matches(problem, solve(posed), portfolios(problem))
+    assert_matches(problem, solve(instance), portfolios(problem))
 
 
 def test_the_heuristic_searches_until_it_has_a_portfolio(monkeypatch):
-    monkeypatch.setattr("lmps.solver.search.starts.find_start", lambda _: None)
+    monkeypatch.setattr("lmps.solver.solve._find_start", lambda _: None)
     monkeypatch.setattr("lmps.solver.kernels.tuning.DIVE_NODES", 1)
     problem = random_problem(1, size=30, p=5, periods=60)
     capped = replace(problem, goal="clustering", risk_cap=solve(problem).risk)

@@ -8,8 +8,8 @@ import pytest
 
 import lmps
 from lmps.solver.kernels import tuning
-from lmps.solver.kernels.node_lp import BY_SEATS
-from lmps.solver.search.probing import Descent, Ladder
+from lmps.solver.kernels.node_lp import MIN_CARDINALITY
+from lmps.solver.search.probing import DepthFirstSearch, ObjectiveProbing
 from lmps.solver.search.workspace import Workspace
 from lmps.solver.solve import prepare
 from tests.enumeration import (
@@ -92,36 +92,37 @@ class TestCorners:
 @pytest.mark.parametrize("seed", range(SEEDS // 2))
 def test_seats_on_varied_problems(seed, monkeypatch):
     """Even where the limits make that kind of LP a poor choice."""
-    monkeypatch.setattr(Workspace, "_kind", lambda _: BY_SEATS)
+    monkeypatch.setattr(Workspace, "_kind", lambda _: MIN_CARDINALITY)
     check(varied_problem(seed), "cuts")
 
 
 @pytest.mark.parametrize("goal", ["risk", "clustering"])
 @pytest.mark.parametrize("seed", range(SEEDS // 8))
-def test_each_rung_of_the_ladder_is_a_true_bound(seed, goal, monkeypatch):
-    """It gets all the time, and starts from the worst portfolio."""
-    prepare()  # or the rungs of its own problem would be counted
-    monkeypatch.setattr("lmps.solver.search.starts.find_start", lambda *_: None)
-    monkeypatch.setattr(Workspace, "has_ladder", True)
-    changes = {"LADDER_START": 0.0, "LADDER_SHARES": (0.9, 0.9), "EAGER_WALK": 0, "IDLE_WALK": 0}
-    for name, value in (changes | {"SUBTREE_NODES": 1, "LADDER_NODES": 2}).items():
+def test_each_probe_gives_a_true_bound(seed, goal, monkeypatch):
+    """Probing gets all the work, and the search starts from the worst portfolio."""
+    prepare()  # or the probes of its own problem would be counted
+    monkeypatch.setattr("lmps.solver.solve._find_start", lambda *_: None)
+    monkeypatch.setattr(Workspace, "probing_start", -1.0)
+    monkeypatch.setattr(ObjectiveProbing, "_allowance", lambda self, _: 0.05 - self._seconds)
+    changes = {"ACTIVE_TABU_SHARE": 0, "IDLE_TABU_SHARE": 0, "SUBTREE_NODES": 1, "PROBE_NODES": 2}
+    for name, value in changes.items():
         monkeypatch.setattr(tuning, name, value)
     problem, bounds = random_problem(seed, size=11, p=4, goal=goal), []
     ranked = feasible(problem, listed := portfolios(problem))
 
-    def advance(descent, nodes, own=Descent.advance):
-        if is_proven := own(descent, nodes):
-            bounds.append(descent.bound * problem.unit)
+    def advance(search, nodes, own=DepthFirstSearch.advance):
+        if is_proven := own(search, nodes):
+            bounds.append(search.bound * problem.unit)
         return is_proven
 
-    monkeypatch.setattr(Descent, "advance", advance)
+    monkeypatch.setattr(DepthFirstSearch, "advance", advance)
     assert_matches(problem, lmps.solve(problem, ranked[-1][1]), listed)
     assert min(bounds) >= problem.sign * ranked[0][0] - 1e-9
 
 
 @pytest.mark.parametrize("seed", range(SEEDS // 2))
 def test_restarts_keep_to_the_limits_and_leave_the_proof_alone(seed, monkeypatch):
-    monkeypatch.setattr(Ladder, "_is_wide", True)
+    monkeypatch.setattr(ObjectiveProbing, "_is_wide", True)
     monkeypatch.setattr(tuning, "SUBTREE_NODES", 1)
     monkeypatch.setattr(tuning, "CORES", (0.5, 2.0))
     check(varied_problem(seed), "cuts")
@@ -130,16 +131,16 @@ def test_restarts_keep_to_the_limits_and_leave_the_proof_alone(seed, monkeypatch
 @pytest.mark.parametrize("seed", range(SEEDS // 4))
 def test_the_search_alone_recovers_from_the_worst_start(seed, monkeypatch):
     """Without the tabu search and with tiny subtrees, so that SCIP's tree does the work."""
-    monkeypatch.setattr("lmps.solver.search.starts.find_start", lambda *_: None)
-    monkeypatch.setattr(tuning, "EAGER_WALK", 0.0)
-    monkeypatch.setattr(tuning, "IDLE_WALK", 0.0)
+    monkeypatch.setattr("lmps.solver.solve._find_start", lambda *_: None)
+    monkeypatch.setattr(tuning, "ACTIVE_TABU_SHARE", 0.0)
+    monkeypatch.setattr(tuning, "IDLE_TABU_SHARE", 0.0)
     monkeypatch.setattr("lmps.solver.kernels.tuning.SUBTREE_NODES", 1 + seed % 4)
     problem = random_problem(seed, size=11, p=3 + seed % 3, return_floor=0.002)
     listed, earlier = portfolios(problem), []
     for variant in variants(problem, listed):
         ranked = feasible(variant, listed)
         worst = ranked[-1][1] if ranked else None
-        lessons = [replace(solution, representatives=()) for solution in earlier]
-        earlier.append(lmps.solve(variant, worst, related=lessons))
+        learned = [replace(solution, representatives=()) for solution in earlier]
+        earlier.append(lmps.solve(variant, worst, related=learned))
         assert_matches(variant, earlier[-1], listed)
         assert earlier[-1].warm_start == ("accepted" if ranked else "none")

@@ -11,26 +11,28 @@ import lmps
 from lmps.jit.structs import Struct
 from lmps.solver.kernels.lp.tableau import EQUALITY
 from lmps.solver.kernels.network import FREE, greedy_medians
-from lmps.solver.kernels.node_lp import BY_COST, BY_RISK, BY_SEATS, COVER, LOCATION
-from lmps.solver.search.evaluator import Weigher
+from lmps.solver.kernels.node_lp import BENDERS, COVER, MIN_CARDINALITY, MIN_COST, MIN_RISK
+from lmps.solver.search.evaluator import SetEvaluator
 from lmps.solver.search.workspace import Workspace
-from lmps.solver.state import Attempt
-from lmps.solver.stopping import Pacer
+from lmps.solver.state import SolveState
+from lmps.solver.stopping import StopControl
 from tests.enumeration import best_safety, feasible, random_problem, varied_problem
 
 
-def weigher_of(problem):
-    return Weigher(problem, Pacer(Attempt(problem, lmps.SolverOptions(tolerance=1e-7))))
+def evaluator_of(problem):
+    return SetEvaluator(
+        problem, StopControl(SolveState(problem, lmps.SolverOptions(tolerance=1e-7)))
+    )
 
 
-KINDS = [("risk", BY_RISK), ("risk", BY_SEATS), ("clustering", BY_COST)]
+KINDS = [("risk", MIN_RISK), ("risk", MIN_CARDINALITY), ("clustering", MIN_COST)]
 
 
-def space_of(problem, kind=BY_RISK):
+def space_of(problem, kind=MIN_RISK):
     """With this kind of LP, and no tabu search between its nodes."""
-    space = Workspace(weigher_of(problem), problem.p)
+    space = Workspace(evaluator_of(problem), problem.p)
     space._kind = lambda: kind
-    space.tree.eager_share = space.tree.idle_share = 0.0
+    space.tree.active_tabu_share = space.tree.idle_tabu_share = 0.0
     return space
 
 
@@ -62,7 +64,7 @@ def test_greedy_medians_match_recomputing():
 def test_the_risk_lp_matches_scipy(seed):
     problem = varied_problem(seed)
     members = np.random.default_rng(seed).permutation(problem.size)[: problem.p]
-    found = weigher_of(problem).weigh(members)
+    found = evaluator_of(problem).evaluate(members)
     expected = best_safety(problem, members)
     assert (found is None) == (expected == -np.inf)
     if found:
@@ -75,8 +77,8 @@ def test_swap_costs_match_recomputing(p):
     problem = random_problem(p, size=12, p=p, clustering_budget=1.0)
     space = space_of(problem)
     tabu = space.tabu
-    space.pacer.is_done = lambda: tabu.move > 0
-    space.walk(range(p), 9)
+    space.control.is_done = lambda: tabu.move > 0
+    space.run_tabu(range(p), 9)
     for place in range(p):
         kept = [j for j in range(p) if j != place]
         expected = [problem.clustering_cost([*kept, j]) for j in range(p, 12)]
@@ -89,15 +91,15 @@ SIZE = 13
 def node_after_cutting(seed, goal, kind):
     """One node's work, with an incumbent's value that a few of its sets still beat.
 
-    The sets are weighed by the risk LP, which the first test holds against SciPy.
+    The sets are evaluated by the risk LP, which the first test holds against SciPy.
     """
     problem = random_problem(seed, SIZE, 4 + seed % 3, 40, min_weight=[0.01, 0.04][seed % 2])
-    weigher, listed = weigher_of(problem), []
+    evaluator, listed = evaluator_of(problem), []
     for members in combinations(range(SIZE), problem.p):
         listed.append(
             (
                 members,
-                problem.safety(weigher.weigh(members).weights),
+                problem.safety(evaluator.evaluate(members).weights),
                 problem.clustering_cost(members),
             )
         )
@@ -109,13 +111,13 @@ def node_after_cutting(seed, goal, kind):
     space, ranked = space_of(problem, kind), feasible(problem, below)
     if len(ranked) > 2:
         space.best.merit = ranked[2][0] / problem.unit * problem.sign
-        space.pacer.collect = space._collect = lambda: None  # that merit has no portfolio
+        space.control.collect = space._collect = lambda: None  # that merit has no portfolio
     fixed = space.fixed.copy()
     fixed[seed % SIZE] = seed % 4 < 2
     finished = space.search(fixed, 1)
-    level, cost_level, scale = (
-        space.best.safety_level,
-        space.best.cost_level,
+    cutoff, cost_cutoff, scale = (
+        space.best.safety_cutoff,
+        space.best.cost_cutoff,
         1 / problem.typical_return,
     )
     every, below = ([(set(s), m * scale, f) for s, m, f in part] for part in (listed, below))
@@ -123,27 +125,27 @@ def node_after_cutting(seed, goal, kind):
         space,
         finished,
         every,
-        [e for e in below if e[1] > level + 1e-7 and e[2] < cost_level - 1e-9],
+        [e for e in below if e[1] > cutoff + 1e-7 and e[2] < cost_cutoff - 1e-9],
     )
 
 
 @pytest.mark.parametrize(("goal", "kind"), KINDS)
 def test_no_cut_fixing_or_bound_removes_a_better_set(goal, kind):
-    seen = dict.fromkeys(["location", "pooled", "fixed", "bound"], 0)
+    seen = dict.fromkeys(["benders", "pooled", "fixed", "bound"], 0)
     for seed in range(40):
         space, finished, every, wanted = node_after_cutting(seed, goal, kind)
-        lp, pool, network = space.node.lp, space.bounder.covers.pool, space.network
+        lp, pool, network = space.node.lp, space.solver.covers.pool, space.network
         pooled = [set(np.flatnonzero(pool.belongs[:, c])) for c in range(pool.count)]
-        for cover, level in zip(pooled, pool.level, strict=False):
-            assert all(members & cover for members, safety, _ in every if safety > level + 1e-7)
+        for cover, cutoff in zip(pooled, pool.cutoff, strict=False):
+            assert all(members & cover for members, safety, _ in every if safety > cutoff + 1e-7)
             seen["pooled"] += 1
         for row, about in zip(lp.rows, lp.about, strict=True):
-            if about["kind"] == LOCATION:
+            if about["kind"] == BENDERS:
                 for members, _, _ in every[::61]:
                     costs = np.bincount(network.group, network.distance[list(members)].min(axis=0))
                     side = row[list(members)].sum() + row[SIZE : SIZE + len(costs)] @ costs
                     assert side <= about["rhs"] + 1e-9
-                seen["location"] += 1
+                seen["benders"] += 1
         if finished:
             assert not wanted
             continue
@@ -152,7 +154,10 @@ def test_no_cut_fixing_or_bound_removes_a_better_set(goal, kind):
         for members, safety, cost in wanted:
             assert not members & out
             assert taken - {step["asset"]} <= members
-            assert step["bound"] <= {BY_RISK: -safety, BY_COST: cost, BY_SEATS: 0.0}[kind] + 1e-9
+            assert (
+                step["bound"]
+                <= {MIN_RISK: -safety, MIN_COST: cost, MIN_CARDINALITY: 0.0}[kind] + 1e-9
+            )
             seen["bound"] += 1
         seen["fixed"] += len(out) > 1
     assert min(seen.values()) >= 2, seen
@@ -160,7 +165,7 @@ def test_no_cut_fixing_or_bound_removes_a_better_set(goal, kind):
 
 @pytest.mark.parametrize(("goal", "kind"), KINDS)
 def test_no_local_cover_removes_a_better_set(goal, kind):
-    """They arise only in larger problems, so just the sets within a tight budget are weighed."""
+    """They arise only in larger problems, so just the sets within a tight budget are evaluated."""
     size, p, seen = 22, 7, 0
     sets = np.array(list(combinations(range(size), p)))
     for seed in range(80):
@@ -169,39 +174,41 @@ def test_no_local_cover_removes_a_better_set(goal, kind):
             random_problem(seed, size, p, 60, min_weight=0.01),
         )
         costs = np.minimum.reduce([problem.distances[column] for column in sets.T]).sum(axis=1)
-        budget, weigher = np.quantile(costs, 0.005), weigher_of(problem)
+        budget, evaluator = np.quantile(costs, 0.005), evaluator_of(problem)
         within = sets[costs < budget]
-        safeties = np.array([problem.safety(weigher.weigh(members).weights) for members in within])
-        level = np.sort(safeties)[-8 if goal == "risk" else -4]
-        better = [set(members) for members in within[safeties > level + 1e-8]]
-        limit = {"clustering_budget": budget} if goal == "risk" else {"risk_cap": -level}
+        safeties = np.array(
+            [problem.safety(evaluator.evaluate(members).weights) for members in within]
+        )
+        cutoff = np.sort(safeties)[-8 if goal == "risk" else -4]
+        better = [set(members) for members in within[safeties > cutoff + 1e-8]]
+        limit = {"clustering_budget": budget} if goal == "risk" else {"risk_cap": -cutoff}
         for members in better * 5:
             space = space_of(replace(problem, goal=goal, **limit), kind)
-            space.pacer.collect = space._collect = lambda: None
-            space.best.merit = level / problem.unit if goal == "risk" else -budget
+            space.control.collect = space._collect = lambda: None
+            space.best.merit = cutoff / problem.unit if goal == "risk" else -budget
             fixed, taken = (
                 space.fixed.copy(),
                 set(rng.choice(list(members), rng.integers(4), False)),
             )
             fixed[list(taken)] = 1
             space.search(fixed, 1)
-            safe = safeties / problem.unit > space.best.safety_level + 1e-7
-            wanted = within[safe & (costs[costs < budget] < space.best.cost_level - 1e-9)]
+            safe = safeties / problem.unit > space.best.safety_cutoff + 1e-7
+            wanted = within[safe & (costs[costs < budget] < space.best.cost_cutoff - 1e-9)]
             below = [other for other in wanted if taken <= set(other)]
-            lp, pool = space.node.lp, space.bounder.covers.pool.belongs[:, :50]
+            lp, pool = space.node.lp, space.solver.covers.pool.belongs[:, :50]
             pooled = [set(np.flatnonzero(column)) for column in pool.T]
             for row in lp.rows[lp.about["kind"] == COVER]:
                 if (cover := set(np.flatnonzero(row))) not in pooled:
                     assert all(cover & set(other) for other in below)
                     seen += bool(below)
-        if seed >= 7 and seen >= {BY_RISK: 10, BY_SEATS: 5, BY_COST: 1}[kind]:
+        if seed >= 7 and seen >= {MIN_RISK: 10, MIN_CARDINALITY: 5, MIN_COST: 1}[kind]:
             return  # which problems have one depends on the processor's round-off
     pytest.fail(f"Only {seen} local covers arose.")
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_simplex_method_matches_scipy_on_the_rows_it_kept(seed):
-    """The larger markets have more columns than the focus takes."""
+    """The larger markets have more columns than the working set takes."""
     problem = random_problem(seed, size=[40, 200][seed % 2], p=5, periods=60)
     space = space_of(problem)
     assert not space.search(space.fixed, 1)

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import lmps
-from lmps.selection.api import pose_window
-from lmps.selection.chain import pose
+from lmps.selection.api import build_instance
+from lmps.selection.chain import model_problem
 
 FIRST_ROW = {"DowJones": 11, "FTSE100": 92, "SP500": 23}
 EVERYTHING = bool(os.environ.get("LMPS_TEST_ALL"))
@@ -29,8 +29,10 @@ def test_reference_optima(real_data, dataset, formulation, every):
     market = lmps.read_market(real_data / f"{dataset}.mat")
     for row in rows[:: 1 if EVERYTHING and formulation == "cuts" else every].itertuples():
         first = FIRST_ROW[dataset] + 52 * row.window
-        posed = pose_window(market, row.p, 104, {"formulation": formulation}, first)
-        solution = lmps.solve(pose(posed.base, row.model, row.f_limit), options=posed.options)
+        instance = build_instance(market, row.p, 104, {"formulation": formulation}, first)
+        solution = lmps.solve(
+            model_problem(instance.base, row.model, row.f_limit), options=instance.options
+        )
         sign, size = -1 if row.model == "p_median" else 1, abs(row.objective)
         assert solution.status == "optimal", row
         assert sign * (solution.bound - row.objective) >= -1e-7 * size, row

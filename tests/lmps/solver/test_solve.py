@@ -1,5 +1,6 @@
 import os
 import signal
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -147,3 +148,21 @@ def test_the_check_finds_each_kind_of_wrong_answer():
 def test_a_malformed_problem_is_refused(changes):
     with pytest.raises(lmps.InputError):
         replace(random_problem(0), **changes)
+
+
+@pytest.mark.parametrize("formulation", ["cuts", "heuristic"])
+def test_a_solve_takes_the_same_course_however_slow_the_machine(formulation, monkeypatch):
+    """Its limit is so near that probing begins. The second run's clock goes at half the speed."""
+    problem = random_problem(1, size=60, p=5, periods=50, risk=lmps.MAD())
+    monkeypatch.setattr("lmps.solver.kernels.tuning.PROBING_START_SECONDS", 0.01)
+    monkeypatch.setattr("lmps.solver.kernels.tuning.PROBING_SHARES", (0.3, 0.3))
+
+    def course(seed=0):
+        options = lmps.SolverOptions(time_limit=60, formulation=formulation, seed=seed)
+        found = lmps.solve(problem, options=options)
+        return found.nodes, found.bound, found.weights.tolist()
+
+    first = course()
+    monkeypatch.setattr("lmps.solver.state.time.perf_counter", lambda: time.monotonic() / 2)
+    assert course() == first
+    assert formulation == "heuristic" or course(seed=1)[0] != first[0]

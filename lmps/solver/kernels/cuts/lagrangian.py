@@ -1,6 +1,7 @@
-"""What a node's rows on z and w add to a local cover: Σ π (b − A·(z, w)), as constant + bonus·z.
+"""The Lagrangian term of a local cover: Σ π (b − A·(z, w)) over the node's rows in z and w.
 
-That term is not negative for any set of interest.
+The multipliers π are the node LP's, and the term is written as constant + coefficients·z. It is not
+negative for any set of interest, so adding it to a bound on M keeps that bound valid.
 """
 
 from typing import Self
@@ -14,82 +15,86 @@ from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.lp.tableau import add_rows_to
 from lmps.solver.kernels.node_lp import (
+    BENDERS,
     BUDGET_ROW,
-    BY_RISK,
     COVER,
-    LOCATION,
+    MIN_RISK,
     RISK,
-    Relaxation,
+    NodeLp,
     is_free,
 )
 from lmps.solver.kernels.vectors import clear
 
 
-class Charge(Struct):
-    node: Relaxation
+class LagrangianTerm(Struct):
+    node: NodeLp
     constant: float = 0.0
-    bonus: Floats  # by column
+    coefficients: Floats  # by column
     row_factors: Floats  # −π
-    largest: Floats  # the best values for the open seats, falling
+    largest: Floats  # the largest terms of the free assets, in falling order
 
     @classmethod
-    def of(cls, node: Relaxation) -> Self:
+    def of(cls, node: NodeLp) -> Self:
         return cls(
             node=node,
-            bonus=np.zeros(node.lp.columns),
+            coefficients=np.zeros(node.lp.columns),
             row_factors=np.zeros(node.lp.max_rows),
             largest=np.zeros(node.p),
         )
 
 
 @kernel
-def price_rows(charge: Charge, level: float, gap: float) -> float:
+def price_rows(lagrangian: LagrangianTerm, cutoff: float, gap: float) -> float:
     """Take the LP's multipliers, in units of safety. Returns `gap` in those units."""
-    node, factors = charge.node, charge.row_factors
+    node, factors = lagrangian.node, lagrangian.row_factors
     lp, w, risk_price = node.lp, node.w, 0.0
     for i in range(lp.size):
         kind, multiplier = lp.about[lp.slot[i]].kind, max(lp.multipliers[i], 0.0)
         risk_price += multiplier if kind == RISK else 0.0
-        factors[i] = multiplier if kind in (LOCATION, COVER) or i == BUDGET_ROW else 0.0
-    clear(charge.bonus)
-    charge.constant = 0.0
+        factors[i] = multiplier if kind in (BENDERS, COVER) or i == BUDGET_ROW else 0.0
+    clear(lagrangian.coefficients)
+    lagrangian.constant = 0.0
     if risk_price < tuning.LEAST_RISK_PRICE:
         clear(factors)
-        return tuning.UNPRICED_GAP * abs(level)
-    if node.kind != BY_RISK:
+        return tuning.UNPRICED_GAP * abs(cutoff)
+    if node.kind != MIN_RISK:
         factors[BUDGET_ROW] += 1.0
     for i in range(lp.size):
         factors[i] /= -risk_price
         rhs = lp.about[lp.slot[i]].rhs
         round_off = tolerances.MULTIPLIER_ERROR * (1.0 + abs(rhs))
-        charge.constant -= factors[i] * (rhs + round_off)
-    add_rows_to(lp, charge.bonus, factors)
+        lagrangian.constant -= factors[i] * (rhs + round_off)
+    add_rows_to(lp, lagrangian.coefficients, factors)
     for g in range(len(w.value)):
-        bonus = charge.bonus[w.first + g]
-        charge.constant += bonus * (w.high[g] if bonus > 0.0 else w.low[g])
+        coefficients = lagrangian.coefficients[w.first + g]
+        lagrangian.constant += coefficients * (w.high[g] if coefficients > 0.0 else w.low[g])
     return gap / risk_price
 
 
 @kernel
-def best_total(charge: Charge, scores: Floats, lower: float) -> float:
-    """The largest constant + Σ (ℓ a_j + bonus_j) over the sets of p assets below the node."""
-    node, largest = charge.node, charge.largest
-    bonus, seats, total = charge.bonus[node.z.first : node.z.end], node.p, charge.constant
+def best_total(lagrangian: LagrangianTerm, scores: Floats, lower: float) -> float:
+    """The largest constant + Σ (ℓ a_j + coefficient_j) over the sets of p assets below the node."""
+    node, largest = lagrangian.node, lagrangian.largest
+    coefficients, to_choose, total = (
+        lagrangian.coefficients[node.z.first : node.z.end],
+        node.p,
+        lagrangian.constant,
+    )
     for j in range(len(scores)):
         if node.z.low[j] > 0.0:
-            seats, total = seats - 1, total + lower * scores[j] + bonus[j]
-    if seats <= 0:
+            to_choose, total = to_choose - 1, total + lower * scores[j] + coefficients[j]
+    if to_choose <= 0:
         return total
-    for k in range(seats):
+    for k in range(to_choose):
         largest[k] = -np.inf
     for j in range(len(scores)):
-        value = lower * scores[j] + bonus[j]
-        if value > largest[seats - 1] and is_free(node, j):
-            k = seats - 1
+        value = lower * scores[j] + coefficients[j]
+        if value > largest[to_choose - 1] and is_free(node, j):
+            k = to_choose - 1
             while k > 0 and largest[k - 1] < value:
                 largest[k] = largest[k - 1]
                 k -= 1
             largest[k] = value
-    for k in range(seats):
+    for k in range(to_choose):
         total += largest[k]
-    return total if total > -np.inf else np.inf  # scores that are no numbers must cut nothing
+    return total if total > -np.inf else np.inf  # NaN scores must not cut anything off

@@ -36,7 +36,7 @@ def refresh(lp: Lp) -> None:
         lp.reduced[j] = 0.0
     reprice(lp)
     settle(lp)
-    lp.focus.is_chosen = False
+    lp.working.is_chosen = False
 
 
 @kernel

@@ -1,6 +1,6 @@
-"""The dual ratio test: Harris's, with bound flipping.
+"""The dual ratio test: Harris's two passes, with bound flipping.
 
-It sees the variables in focus, by position: the columns, then the rows' slacks.
+It sees the variables of the working set, by position: the columns, then the rows' slacks.
 """
 
 from typing import Self
@@ -16,7 +16,7 @@ from lmps.solver.kernels import tuning
 _NEVER = 1e30
 
 
-class Ratios(Struct):
+class RatioTest(Struct):
     width: int = 0
     reduced: Floats
     move: Floats  # +1 at the lower bound, -1 at the upper, 0 if basic, fixed or padding
@@ -36,7 +36,7 @@ class Ratios(Struct):
 
 
 @kernel
-def entering(ratios: Ratios, excess: float) -> int:
+def entering(ratios: RatioTest, excess: float) -> int:
     """The position of the variable that takes up the violation, or -1 if all together cannot."""
     step, left = _find_ratios(ratios, 1.0 if excess > 0.0 else -1.0), abs(excess)
     ratios.passed, scans = -1.0, 0
@@ -52,7 +52,7 @@ def entering(ratios: Ratios, excess: float) -> int:
 
 
 @kernel
-def _find_ratios(ratios: Ratios, sign: float) -> float:
+def _find_ratios(ratios: RatioTest, sign: float) -> float:
     """Returns the longest step that no reduced cost forbids."""
     step = spread(_NEVER)
     for at in range(0, ratios.width, WIDTH):
@@ -73,7 +73,7 @@ def _find_ratios(ratios: Ratios, sign: float) -> float:
 
 
 @kernel
-def _scan(ratios: Ratios, step: float) -> tuple[float, float, float]:
+def _scan(ratios: RatioTest, step: float) -> tuple[float, float, float]:
     """What all up to this step absorb, the steepest slope not yet passed, and the next step."""
     absorbed = steepest = spread(0.0)
     next_step, passed = spread(_NEVER), ratios.passed
@@ -89,7 +89,7 @@ def _scan(ratios: Ratios, step: float) -> tuple[float, float, float]:
 
 
 @kernel
-def _position_of(ratios: Ratios, step: float, slope: float) -> int:
+def _position_of(ratios: RatioTest, step: float, slope: float) -> int:
     for at in range(0, ratios.width, WIDTH):
         ratio = load(ratios.ratio, at)
         own = where(ratio <= step, where(ratio > ratios.passed, load(ratios.slope, at), -1.0), -1.0)
@@ -100,7 +100,7 @@ def _position_of(ratios: Ratios, step: float, slope: float) -> int:
 
 
 @kernel
-def _leap(ratios: Ratios, left: float, step: float) -> None:
+def _leap(ratios: RatioTest, left: float, step: float) -> None:
     """Pass many variables at once, by bisection on the step."""
     low, high, low_count, high_count = ratios.passed, _NEVER, 0.0, float(ratios.width)
     for _ in range(tuning.LEAPS):

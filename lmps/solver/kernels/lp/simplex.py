@@ -1,7 +1,7 @@
-"""The dual simplex method on `tableau.Lp`, with steepest edges and bound flipping.
+"""The dual simplex method on `tableau.Lp`, with steepest-edge pricing, bound flipping and sifting.
 
-Nothing is pruned on this method's word. It proposes multipliers, and `lagrangian_bound` turns
-any multipliers, good or bad, into a valid bound.
+No node is pruned on this method's result alone. It proposes multipliers, and `lagrangian_bound`
+turns any multipliers, good or bad, into a safe bound.
 """
 
 import numpy as np
@@ -18,51 +18,51 @@ from lmps.solver.kernels.lp.tableau import EQUALITY, Lp, add_rows_to
 from lmps.solver.kernels.vectors import dot, find, sum_rows
 
 OPTIMAL, ABOVE_LIMIT, INFEASIBLE, STALLED = 0, 1, 2, 3  # STALLED also if the clock has stopped
-_WORN, _TOO_WIDE = 4, 5  # the inverse needs refreshing, or the focus narrowing
+_WORN, _TOO_WIDE = 4, 5  # the inverse needs refreshing, or the working set is too large
 
 
 @kernel
 def solve(lp: Lp, limit: float, thorough: bool) -> int:
     """Pivot until the point is feasible or the objective passes `limit`.
 
-    Unless `thorough`, a feasible point may be optimal only among the columns in focus.
+    Unless `thorough`, a feasible point may be optimal only within the working set.
     """
-    wanted = float(lp.focus.wanted)
+    wanted = float(lp.working.wanted)
     lp.pivots_left = tuning.BASE_PIVOTS + tuning.PIVOTS_PER_ROW * lp.size
     while True:
-        if not lp.focus.is_chosen:
-            _refocus(lp, int(min(wanted, lp.columns)))
-        status = _pivot_in_focus(lp, limit, wanted)
+        if not lp.working.is_chosen:
+            _choose_working_set(lp, int(min(wanted, lp.columns)))
+        status = _pivot_in_working_set(lp, limit, wanted)
         if status == _WORN:
             basis.refresh(lp)
             continue
-        is_final = lp.focus.is_whole or status == STALLED or (status == OPTIMAL and not thorough)
+        is_final = lp.working.is_whole or status == STALLED or (status == OPTIMAL and not thorough)
         if is_final and status != _TOO_WIDE:
             return status
         spend(lp.clock, lp.size * lp.columns)
-        if not lp.focus.is_whole and basis.reprice(lp):
-            _refocus(lp, int(min(wanted, lp.columns)))
+        if not lp.working.is_whole and basis.reprice(lp):
+            _choose_working_set(lp, int(min(wanted, lp.columns)))
             basis.settle(lp)
         elif status == INFEASIBLE:
-            wanted, lp.focus.is_chosen = lp.columns, False
+            wanted, lp.working.is_chosen = lp.columns, False
         elif status == _TOO_WIDE:
-            lp.focus.is_chosen = False
+            lp.working.is_chosen = False
             continue
         else:
             return status
-        wanted, lp.pivots_left = wanted * tuning.FOCUS_GROWTH, lp.pivots_left - 1
+        wanted, lp.pivots_left = wanted * tuning.SIFTING_GROWTH, lp.pivots_left - 1
 
 
 @kernel
-def _refocus(lp: Lp, wanted: int) -> None:
-    """A column at the wrong bound comes first."""
-    keys, reluctance = lp.focus.keys, lp.focus.reluctance
+def _choose_working_set(lp: Lp, wanted: int) -> None:
+    """Columns that are dual infeasible come first, then those with small reduced costs."""
+    keys, key_factor = lp.working.keys, lp.working.key_factor
     for j in range(lp.columns):
-        is_fixed = (lp.low[j] == lp.high[j]) & (reluctance[j] > 0.0)
-        key = lp.reduced[j] * lp.move[j] * reluctance[j]
+        is_fixed = (lp.low[j] == lp.high[j]) & (key_factor[j] > 0.0)
+        key = lp.reduced[j] * lp.move[j] * key_factor[j]
         keys[j] = working_set.OUTSIDE if is_fixed else key if key > 0.0 else 0.0
-    working_set.choose(lp.focus, wanted)
-    lp.focus.patience = tuning.FOCUS_PATIENCE + lp.pivots
+    working_set.choose(lp.working, wanted)
+    lp.working.patience = tuning.SIFTING_PATIENCE + lp.pivots
 
 
 @kernel
@@ -90,7 +90,7 @@ def lagrangian_bound(lp: Lp, multipliers: Floats, reduced: Floats) -> float:
 
 
 @kernel
-def _pivot_in_focus(lp: Lp, limit: float, wanted: float) -> int:
+def _pivot_in_working_set(lp: Lp, limit: float, wanted: float) -> int:
     _gather_state(lp)
     status, value, test = STALLED, objective(lp), lp.ratios
     while lp.pivots_left > 0 and not spend(lp.clock, lp.size * test.width + tuning.PIVOT_WORK):
@@ -100,8 +100,8 @@ def _pivot_in_focus(lp: Lp, limit: float, wanted: float) -> int:
             worn = lp.pivots >= tuning.PIVOTS_PER_INVERSION
             status = _WORN if worn else ABOVE_LIMIT if value > limit else OPTIMAL
             break
-        lp.focus.age += 1
-        if lp.focus.age > lp.focus.patience and lp.focus.count > 2 * wanted:
+        lp.working.age += 1
+        if lp.working.age > lp.working.patience and lp.working.count > 2 * wanted:
             status = _TOO_WIDE
             break
         tight = _find_pivot_row(lp, place)
@@ -123,7 +123,7 @@ def _pivot_in_focus(lp: Lp, limit: float, wanted: float) -> int:
 @kernel
 def _gather_state(lp: Lp) -> None:
     """Copy what the pivots need to where they can take it in whole lanes."""
-    chosen, test, scratch, size = lp.focus, lp.ratios, lp.scratch, lp.size
+    chosen, test, scratch, size = lp.working, lp.ratios, lp.scratch, lp.size
     for i in range(chosen.packed, size):
         working_set.pack(chosen, lp.rows[lp.slot[i]])
     test.width = chosen.width + padded(size)
@@ -153,7 +153,7 @@ def _gather_state(lp: Lp) -> None:
 
 @kernel
 def _scatter_state(lp: Lp) -> None:
-    chosen, test = lp.focus, lp.ratios
+    chosen, test = lp.working, lp.ratios
     for k in range(chosen.count):
         lp.reduced[np.uint64(chosen.column[k])] = test.reduced[k]
     for i in range(lp.size):
@@ -181,28 +181,28 @@ def _leaving(lp: Lp) -> tuple[int, float]:
 
 @kernel
 def _find_pivot_row(lp: Lp, place: int) -> int:
-    """Returns the count of `basis.list_tight`."""
-    scratch, width, row = lp.scratch, lp.focus.width, lp.ratios.pivot_row
+    """Compute this place's row of the tableau. Returns the count of `basis.list_tight`."""
+    scratch, width, row = lp.scratch, lp.working.width, lp.ratios.pivot_row
     count = basis.list_tight(lp, place)
     for at in range(width, lp.ratios.width, WIDTH):
         store(row, at, 0.0)
     for m in range(count):
         scratch.starts[m] = scratch.tight[m] * width
         row[np.uint64(width + scratch.tight[m])] = scratch.tight_factors[m]
-    sum_rows(row, width, lp.focus.rows, scratch.starts, scratch.tight_factors, count)
+    sum_rows(row, width, lp.working.rows, scratch.starts, scratch.tight_factors, count)
     return count
 
 
 @kernel
 def _find_column(lp: Lp, place: int, position: int) -> bool:
     """B⁻¹ times the entering column. False if it disagrees with the pivot row."""
-    scratch, width = lp.scratch, lp.focus.width
+    scratch, width = lp.scratch, lp.working.width
     if position >= width:
         for at in range(0, lp.size, WIDTH):
             store(scratch.column, at, load(lp.inverse[position - width], at))
     else:
         for i in range(lp.size):
-            scratch.raw_column[i] = lp.focus.rows[np.uint64(i * width + position)]
+            scratch.raw_column[i] = lp.working.rows[np.uint64(i * width + position)]
         basis.apply_inverse(lp, scratch.raw_column, scratch.column)
     pivot = lp.ratios.pivot_row[position]
     return bool(abs(scratch.column[place] - pivot) <= tolerances.PIVOT_DRIFT * abs(pivot))
@@ -211,7 +211,7 @@ def _find_column(lp: Lp, place: int, position: int) -> bool:
 @kernel
 def _flip_passed(lp: Lp) -> float:
     """Move the columns that the ratio test passed to their other bound. Returns the cost."""
-    test, scratch, width, cost = lp.ratios, lp.scratch, lp.focus.width, 0.0
+    test, scratch, width, cost = lp.ratios, lp.scratch, lp.working.width, 0.0
     change, moved = scratch.residual, scratch.violation
     for at in range(0, lp.size, WIDTH):
         store(change, at, 0.0)
@@ -219,11 +219,11 @@ def _flip_passed(lp: Lp) -> float:
         found = lanes.bits(load(test.ratio, at) <= test.passed)
         while found:
             k, found = at + lanes.lowest_bit(found), found & (found - 1)
-            j, shift = lp.focus.column[k], test.move[k] * test.span[k]
+            j, shift = lp.working.column[k], test.move[k] * test.span[k]
             lp.x[j], cost = lp.high[j] if shift > 0.0 else lp.low[j], cost + shift * test.reduced[k]
             lp.move[j] = test.move[k] = -test.move[k]
             for i in range(lp.size):
-                change[i] += shift * lp.focus.rows[np.uint64(i * width + k)]
+                change[i] += shift * lp.working.rows[np.uint64(i * width + k)]
     basis.apply_inverse(lp, change, moved)
     for at in range(0, lp.size, WIDTH):
         store(scratch.value, at, load(scratch.value, at) - load(moved, at))
@@ -233,8 +233,8 @@ def _flip_passed(lp: Lp) -> float:
 @kernel
 def _pivot(lp: Lp, place: int, position: int, above: bool, tight: int) -> float:
     """Returns how far the objective rises."""
-    test, scratch, width, leaving = lp.ratios, lp.scratch, lp.focus.width, lp.basic[place]
-    entering = lp.focus.column[position] if position < width else lp.columns + position - width
+    test, scratch, width, leaving = lp.ratios, lp.scratch, lp.working.width, lp.basic[place]
+    entering = lp.working.column[position] if position < width else lp.columns + position - width
     bound, reduced = lp.high[leaving] if above else lp.low[leaving], test.reduced[position]
     step = (scratch.value[place] - bound) / scratch.column[place]
     for at in range(0, lp.size, WIDTH):
@@ -247,7 +247,7 @@ def _pivot(lp: Lp, place: int, position: int, above: bool, tight: int) -> float:
             store(test.reduced, at, load(test.reduced, at) - dual_step * load(test.pivot_row, at))
     test.reduced[position] = test.move[position] = lp.move[entering] = 0.0
     lp.move[leaving] = 0.0 if lp.low[leaving] == lp.high[leaving] else -1.0 if above else 1.0
-    left = lp.focus.position[leaving] if leaving < lp.columns else width + leaving - lp.columns
+    left = lp.working.position[leaving] if leaving < lp.columns else width + leaving - lp.columns
     if left >= 0:
         test.move[left] = lp.move[leaving]
     basis.exchange(lp, place, entering, tight)

@@ -15,8 +15,8 @@ from lmps.jit.compiling import kernel
 from lmps.jit.lanes import WIDTH, aligned, padded, store
 from lmps.jit.structs import Struct
 from lmps.solver.kernels.clock import Clock
-from lmps.solver.kernels.lp.ratio_test import Ratios
-from lmps.solver.kernels.lp.working_set import Focus
+from lmps.solver.kernels.lp.ratio_test import RatioTest
+from lmps.solver.kernels.lp.working_set import WorkingSet
 from lmps.solver.kernels.vectors import clear, copy, dot, sum_rows
 
 UNBOUNDED = 1e30
@@ -94,8 +94,8 @@ class Lp(Struct):
     cost: Floats
     inverse: Floats  # of the basis, transposed: [row, place]; zero up to the next whole lanes
     ray: Floats  # multipliers that show the rows to be infeasible
-    focus: Focus
-    ratios: Ratios
+    working: WorkingSet
+    ratios: RatioTest
     scratch: Scratch
     clock: Clock
 
@@ -103,7 +103,7 @@ class Lp(Struct):
     low: Floats
     high: Floats
     x: Floats
-    reduced: Floats  # out of date for the columns that are out of focus
+    reduced: Floats  # out of date for the columns outside the working set
     move: Floats  # +1 at the lower bound, -1 at the upper, 0 if basic or fixed
     norm: Floats  # squared, of each place's row of the inverse
     multipliers: Floats  # by row: the slacks' part of `reduced`
@@ -115,7 +115,7 @@ class Lp(Struct):
 
     @classmethod
     def allocate(
-        cls, columns: int, max_rows: int, stored_rows: int, in_focus: int, clock: Clock
+        cls, columns: int, max_rows: int, stored_rows: int, working_size: int, clock: Clock
     ) -> Self:
         variables, inverse = columns + max_rows, aligned(max_rows, max_rows)
         ints = np.zeros(2 * max_rows + variables, np.int64)
@@ -128,8 +128,8 @@ class Lp(Struct):
             cost=np.zeros(columns),
             inverse=inverse,
             ray=np.zeros(max_rows),
-            focus=Focus.allocate(columns, max_rows, in_focus),
-            ratios=Ratios.allocate(variables),
+            working=WorkingSet.allocate(columns, max_rows, working_size),
+            ratios=RatioTest.allocate(variables),
             scratch=Scratch.allocate(columns, inverse),
             clock=clock,
             reals=reals.reshape(-1),
@@ -191,7 +191,7 @@ def empty(lp: Lp) -> None:
     for slot in range(len(lp.about)):
         lp.about[slot].pins = 0
     lp.size = lp.pivots = lp.next_slot = 0
-    lp.focus.is_chosen = False
+    lp.working.is_chosen = False
     for j in range(lp.columns):
         lp.place[j] = -1
         lp.reduced[j] = lp.cost[j]
@@ -244,9 +244,9 @@ def add_row(lp: Lp, slot: int, rhs: float) -> None:
 @kernel
 def set_entry(lp: Lp, i: int, j: int, entry: float) -> None:
     """Change row i's entry for a column that is not basic."""
-    focus, lp.rows[lp.slot[i], j] = lp.focus, entry
-    if i < focus.packed and focus.position[j] >= 0:
-        focus.rows[i * focus.width + focus.position[j]] = entry
+    working, lp.rows[lp.slot[i], j] = lp.working, entry
+    if i < working.packed and working.position[j] >= 0:
+        working.rows[i * working.width + working.position[j]] = entry
 
 
 @kernel
@@ -267,10 +267,10 @@ def _remove_row(lp: Lp, i: int) -> None:
     for other in range(last + 1):
         lp.inverse[other, place], lp.inverse[other, last] = lp.inverse[other, last], 0.0
     lp.basic[place], lp.norm[place] = lp.basic[last], lp.norm[last]
-    lp.place[lp.basic[place]], focus = place, lp.focus
-    if focus.packed > last:
-        copy(focus.rows[i * focus.width :], focus.rows[last * focus.width :], focus.width)
-    focus.packed = last if focus.packed > last else min(focus.packed, i)
+    lp.place[lp.basic[place]], working = place, lp.working
+    if working.packed > last:
+        copy(working.rows[i * working.width :], working.rows[last * working.width :], working.width)
+    working.packed = last if working.packed > last else min(working.packed, i)
     if i == last:
         return
     copy(lp.inverse[i], lp.inverse[last], last)
@@ -312,7 +312,7 @@ def pop(saved: Saved, lp: Lp) -> None:
         lp.about[lp.slot[i]].pins -= 1
     top = saved.count = saved.count - 1
     size = lp.size = saved.size[top]
-    lp.pivots, lp.focus.is_chosen = saved.pivots[top], False
+    lp.pivots, lp.working.is_chosen = saved.pivots[top], False
     copy(lp.reals, saved.reals[top], len(lp.reals))
     copy(lp.ints, saved.ints[top], len(lp.ints))
     for i in range(size):

@@ -1,7 +1,8 @@
-"""The few columns of an LP that the simplex method pivots on, packed side by side.
+"""Sifting: the simplex method pivots on a working set of columns, which are packed side by side.
 
-Most columns never move: assets that are fixed or dear, scenarios far from the tail's edge. They
-rest at their bounds while the others are solved for, and are priced afterwards.
+Most columns never move: assets that are fixed or have a high reduced cost, and scenarios far from
+the tail's edge. They rest at their bounds while the others are solved for, and are priced
+afterwards.
 """
 
 from typing import Self
@@ -17,11 +18,11 @@ from lmps.solver.kernels import tuning
 OUTSIDE = 1e30  # the key of a fixed column
 
 
-class Focus(Struct):
+class WorkingSet(Struct):
     wanted: int  # columns, roughly
-    reluctance: Floats  # by column: its key is this times |reduced cost|; 0 keeps it in focus
+    key_factor: Floats  # by column: its key is this times |reduced cost|; 0 keeps it in the set
     keys: Floats
-    threshold: float = 1.0  # the keys in focus are at most this
+    threshold: float = 1.0  # the keys in the set are at most this
 
     is_chosen: bool = False
     is_whole: bool = False  # no column that can move was left out
@@ -40,7 +41,7 @@ class Focus(Struct):
         keys[columns:] = OUTSIDE
         return cls(
             wanted=wanted,
-            reluctance=np.ones(columns),
+            key_factor=np.ones(columns),
             keys=keys,
             column=np.zeros(len(keys), np.int64),
             position=np.zeros(columns, np.int64),
@@ -49,31 +50,31 @@ class Focus(Struct):
 
 
 @kernel
-def choose(focus: Focus, wanted: int) -> None:
-    """Take about so many columns, those with the least `keys`."""
-    keys, movable = focus.keys, _count(focus.keys, OUTSIDE / 2)
+def choose(working: WorkingSet, wanted: int) -> None:
+    """Take about `wanted` columns: those with the smallest keys."""
+    keys, movable = working.keys, _count(working.keys, OUTSIDE / 2)
     threshold = OUTSIDE / 2
-    if movable > tuning.FOCUS_WORTH * wanted:
-        threshold = _find_threshold(focus, wanted)
-    focus.position[:], count = -1, 0
+    if movable > tuning.SIFTING_WORTH * wanted:
+        threshold = _find_threshold(working, wanted)
+    working.position[:], count = -1, 0
     for at in range(0, len(keys), WIDTH):
         found = bits(load(keys, at) <= threshold)
         while found:
             j = at + lowest_bit(found)
-            focus.column[count], focus.position[j] = j, count
+            working.column[count], working.position[j] = j, count
             found, count = found & (found - 1), count + 1
-    focus.count, focus.width = count, padded(count)
-    focus.is_chosen, focus.is_whole, focus.packed, focus.age = True, count >= movable, 0, 0
+    working.count, working.width = count, padded(count)
+    working.is_chosen, working.is_whole, working.packed, working.age = True, count >= movable, 0, 0
 
 
 @kernel
-def _find_threshold(focus: Focus, wanted: int) -> float:
-    """Bisect from the last one that was found, which is seldom far off."""
-    low, high, guess = 0.0, np.inf, focus.threshold
-    for _ in range(tuning.FOCUS_TRIES):
-        count = _count(focus.keys, guess)
-        if abs(count - wanted) <= tuning.FOCUS_SLACK * wanted:
-            focus.threshold = guess
+def _find_threshold(working: WorkingSet, wanted: int) -> float:
+    """Bisect, starting from the last threshold, which is seldom far off."""
+    low, high, guess = 0.0, np.inf, working.threshold
+    for _ in range(tuning.SIFTING_TRIES):
+        count = _count(working.keys, guess)
+        if abs(count - wanted) <= tuning.SIFTING_SLACK * wanted:
+            working.threshold = guess
             return guess
         low, high = (guess, high) if count < wanted else (low, guess)
         guess = 4.0 * guess if high == np.inf else (low + high) / 2 if low else guess / 4.0
@@ -89,11 +90,11 @@ def _count(keys: Floats, threshold: float) -> int:
 
 
 @kernel
-def pack(focus: Focus, row: Floats) -> None:
+def pack(working: WorkingSet, row: Floats) -> None:
     """Append the next row."""
-    target, column = focus.rows[focus.packed * focus.width :], focus.column.view(np.uint64)
-    for k in range(focus.count):
+    target, column = working.rows[working.packed * working.width :], working.column.view(np.uint64)
+    for k in range(working.count):
         target[k] = row[column[k]]
-    for k in range(focus.count, focus.width):
+    for k in range(working.count, working.width):
         target[k] = 0.0
-    focus.packed += 1
+    working.packed += 1

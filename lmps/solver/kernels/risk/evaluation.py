@@ -1,4 +1,4 @@
-"""The best weights on a given set of assets, with a bound that no weights on them pass.
+"""Evaluate a set of assets: its best weights, and a bound that no weights on it pass.
 
 The risk LP only proposes both. The weights are repaired and valued directly, and the bound comes
 from scores that are valid whatever the LP did.
@@ -16,19 +16,19 @@ from lmps.solver.kernels import proof_log, tuning
 from lmps.solver.kernels.assets import Assets, fill_by, safety
 from lmps.solver.kernels.limits import miscount, shortfall, turnover_row
 from lmps.solver.kernels.lp import basis, simplex
-from lmps.solver.kernels.risk.column_generation import Generator, forget_centre, optimise
+from lmps.solver.kernels.risk.column_generation import ColumnGenerator, forget_centre, optimise
 from lmps.solver.kernels.risk.dual_lp import (
-    Pricing,
+    DualLp,
     add_member,
     begin,
     limit_weight,
+    read_dual_solution,
     read_portfolio,
-    read_witness,
 )
 from lmps.solver.kernels.risk.scores import (
     Scores,
     add_prices,
-    note_scores,
+    log_scores,
     price_turnover,
     score_all,
     take_point,
@@ -36,15 +36,15 @@ from lmps.solver.kernels.risk.scores import (
 from lmps.solver.kernels.vectors import clear, copy, dot
 
 
-class Weighing(Struct):
+class Evaluation(Struct):
     """The outcome for the last set. Its value is minus infinity if no weights were found.
 
-    The `scores` hold for every set afterwards, unless this one was miscounted.
+    If `has_scores`, the `scores` bound every other set too.
     """
 
     assets: Assets
-    pricing: Pricing
-    generator: Generator
+    dual: DualLp
+    generator: ColumnGenerator
     scores: Scores
     weights: Floats
     value: float = -np.inf  # M of those weights
@@ -56,12 +56,12 @@ class Weighing(Struct):
     unmixed: Floats  # its weights as the LP left them
 
     @classmethod
-    def of(cls, assets: Assets, pricing: Pricing) -> Self:
+    def of(cls, assets: Assets, dual: DualLp) -> Self:
         return cls(
             assets=assets,
-            pricing=pricing,
-            generator=Generator.of(pricing),
-            scores=pricing.scores,
+            dual=dual,
+            generator=ColumnGenerator.of(dual),
+            scores=dual.scores,
             weights=np.zeros(assets.count),
             best_scoring=np.zeros(assets.count),
             unmixed=np.zeros(assets.count),
@@ -69,41 +69,41 @@ class Weighing(Struct):
 
 
 @kernel
-def weigh(weighing: Weighing, members: Ints, rough_below: float, roughness: float) -> bool:
+def evaluate(evaluation: Evaluation, members: Ints, rough_below: float, roughness: float) -> bool:
     """False if it is proven that no weights on `members` meet the limits. Reorders `members`.
 
     If the bound is under `rough_below`, the value may be `roughness` short of it.
     """
-    assets, pricing, generator = weighing.assets, weighing.pricing, weighing.generator
-    generator.rough_below, generator.roughness = rough_below - tolerances.LEVEL_MARGIN, roughness
-    weighing.value = weighing.bound = -np.inf
-    weighing.has_scores = weighing.cut_short = False
-    if miscount(assets.limits, members) > 0.0 or not _meets_each_limit(weighing, members):
+    assets, dual, generator = evaluation.assets, evaluation.dual, evaluation.generator
+    generator.rough_below, generator.roughness = rough_below - tolerances.CUTOFF_MARGIN, roughness
+    evaluation.value = evaluation.bound = -np.inf
+    evaluation.has_scores = evaluation.cut_short = False
+    if miscount(assets.limits, members) > 0.0 or not _meets_each_limit(evaluation, members):
         return False
-    weighing.has_scores = True
-    if _hold_minimums(pricing, assets, members):
-        return _solve(weighing, members)
-    clear(weighing.weights)
-    fill_by(assets, members, assets.limits.rows[0], weighing.weights)
-    value = safety(assets, weighing.weights)
-    take_point(weighing.scores, assets.worst)
-    score_all(weighing.scores)
-    weighing.value, weighing.score_error = value if _is_within(weighing) else -np.inf, 0.0
-    weighing.bound = score_bound(weighing, members)
+    evaluation.has_scores = True
+    if _hold_minimums(dual, assets, members):
+        return _solve(evaluation, members)
+    clear(evaluation.weights)
+    fill_by(assets, members, assets.limits.rows[0], evaluation.weights)
+    value = safety(assets, evaluation.weights)
+    take_point(evaluation.scores, assets.worst)
+    score_all(evaluation.scores)
+    evaluation.value, evaluation.score_error = value if _is_within(evaluation) else -np.inf, 0.0
+    evaluation.bound = score_bound(evaluation, members)
     return True
 
 
 @kernel
-def _meets_each_limit(weighing: Weighing, members: Ints) -> bool:
-    """Taken one at a time. A row that no weights meet, at a high price, serves as scores."""
-    assets, limits, weights = weighing.assets, weighing.assets.limits, weighing.best_scoring
-    scores, row = weighing.scores, weighing.generator.new_row
+def _meets_each_limit(evaluation: Evaluation, members: Ints) -> bool:
+    """Test the limits one at a time. One that no weights meet gives scores, at a high price."""
+    assets, limits, weights = evaluation.assets, evaluation.assets.limits, evaluation.best_scoring
+    scores, row = evaluation.scores, evaluation.generator.new_row
     for k in range(len(limits.rows)):
         most = fill_by(assets, members, limits.rows[k], weights)
         if most < 0.0:
             take_point(scores, assets.any_point)
             scores.prices[k] = tuning.PRICE_LIMIT
-            return _rule_out(weighing)
+            return _rule_out(evaluation)
     if limits.least_kept > 0.0:
         clear(weights)
         most, by_minimums = 0.0, 1.0
@@ -116,116 +116,120 @@ def _meets_each_limit(weighing: Weighing, members: Ints) -> bool:
             turnover_row(limits, weights, 1.0, row)
             take_point(scores, assets.any_point)
             price_turnover(scores, tuning.PRICE_LIMIT, row)
-            return _rule_out(weighing)
+            return _rule_out(evaluation)
     return True
 
 
 @kernel
-def _rule_out(weighing: Weighing) -> bool:
+def _rule_out(evaluation: Evaluation) -> bool:
     """Finish the scores of a limit's high price. Returns False, for the caller to pass on."""
-    score_all(weighing.scores)
-    weighing.has_scores, weighing.score_error = True, tolerances.EPSILON * tuning.PRICE_LIMIT
+    score_all(evaluation.scores)
+    evaluation.has_scores, evaluation.score_error = True, tolerances.EPSILON * tuning.PRICE_LIMIT
     return False
 
 
 @entry
-def weigh_set(weighing: Weighing, members: Ints) -> bool:
-    """`weigh`, for Python."""
-    is_feasible = weigh(weighing, members, -np.inf, 0.0)
-    note_weighing(weighing, is_feasible)
+def evaluate_set(evaluation: Evaluation, members: Ints) -> bool:
+    """`evaluate`, for Python."""
+    is_feasible = evaluate(evaluation, members, -np.inf, 0.0)
+    log_evaluation(evaluation, is_feasible)
     return is_feasible
 
 
 @kernel
-def note_weighing(weighing: Weighing, is_feasible: bool) -> None:
-    """Write down the last scores. A set without weights is ruled out by their prices alone."""
-    if weighing.has_scores:
-        note_scores(weighing.scores, proof_log.PRUNE, 0.0, True)
+def log_evaluation(evaluation: Evaluation, is_feasible: bool) -> None:
+    """Log the last scores. A set without weights is ruled out by their prices alone."""
+    if evaluation.has_scores:
+        log_scores(evaluation.scores, proof_log.PRUNE, 0.0, True)
         if not is_feasible:
-            note_scores(weighing.scores, proof_log.PRUNE, 0.0, False)
+            log_scores(evaluation.scores, proof_log.PRUNE, 0.0, False)
 
 
 @kernel
-def score_bound(weighing: Weighing, members: Ints) -> float:
-    """M(x) ≤ a·x for any weights on `members`, with the scores that the last weighing left."""
-    most = fill_by(weighing.assets, members, weighing.scores.values, weighing.best_scoring)
-    return most + tolerances.ROUND_OFF + weighing.score_error
+def score_bound(evaluation: Evaluation, members: Ints) -> float:
+    """M(x) ≤ a·x for any weights on `members`, with the scores that the last evaluation left."""
+    most = fill_by(evaluation.assets, members, evaluation.scores.values, evaluation.best_scoring)
+    return most + tolerances.ROUND_OFF + evaluation.score_error
 
 
 @kernel
-def _hold_minimums(pricing: Pricing, assets: Assets, members: Ints) -> bool:
+def _hold_minimums(dual: DualLp, assets: Assets, members: Ints) -> bool:
     """False if the limits leave no choice, as with equal weights."""
     spread, room = 1.0, 0.0
-    clear(pricing.held)
+    clear(dual.held)
     for j in members:
-        pricing.held[j] = assets.lower[j]
+        dual.held[j] = assets.lower[j]
         spread -= assets.lower[j]
         room += assets.upper[j] - assets.lower[j]
-    pricing.spread = spread
+    dual.spread = spread
     return tolerances.WEIGHT_SUM < spread < room - tolerances.WEIGHT_SUM
 
 
 @kernel
-def _solve(weighing: Weighing, members: Ints) -> bool:
+def _solve(evaluation: Evaluation, members: Ints) -> bool:
     """Solve the risk LP, and again with a higher limit on λ for as long as that one binds.
 
     False if the prices prove that no weights meet the limits together.
     """
-    assets, pricing, generator = weighing.assets, weighing.pricing, weighing.generator
+    assets, dual, generator = evaluation.assets, evaluation.dual, evaluation.generator
     for price_unit in tuning.PRICE_UNITS:
-        begin(pricing, price_unit)
+        begin(dual, price_unit)
         forget_centre(generator)
         for j in members:
-            limit_weight(pricing, j, assets.upper[j] - assets.lower[j])
+            limit_weight(dual, j, assets.upper[j] - assets.lower[j])
         _take_in(generator, members)
         total = highest = 0.0
-        for price in pricing.lp.x[pricing.prices.first : pricing.turnovers.end]:
+        for price in dual.lp.x[dual.prices.first : dual.turnovers.end]:
             total, highest = total + abs(price) * price_unit, max(highest, price)
-        weighing.score_error, weighing.cut_short = tolerances.EPSILON * total, assets.clock.stopped
-        if weighing.cut_short or highest < 0.5 * tuning.PRICE_LIMIT:
+        evaluation.score_error, evaluation.cut_short = (
+            tolerances.EPSILON * total,
+            assets.clock.stopped,
+        )
+        if evaluation.cut_short or highest < 0.5 * tuning.PRICE_LIMIT:
             break
         clear(generator.new_row)
-        add_prices(weighing.scores, generator.new_row)
-        most = fill_by(assets, members, generator.new_row, weighing.best_scoring)
+        add_prices(evaluation.scores, generator.new_row)
+        most = fill_by(assets, members, generator.new_row, evaluation.best_scoring)
         if most < -tolerances.MULTIPLIER_ERROR * total:
             return False
-    read_portfolio(pricing)
+    read_portfolio(dual)
     if generator.centre_value > -np.inf:
-        copy(pricing.portfolio, generator.centre, assets.count)
-    if _repair(weighing, members):
-        weighing.value = safety(assets, weighing.weights)
-    weighing.bound = score_bound(weighing, members)
+        copy(dual.portfolio, generator.centre, assets.count)
+    if _repair(evaluation, members):
+        evaluation.value = safety(assets, evaluation.weights)
+    evaluation.bound = score_bound(evaluation, members)
     return True
 
 
 @kernel
-def _take_in(generator: Generator, members: Ints) -> None:
+def _take_in(generator: ColumnGenerator, members: Ints) -> None:
     """Give all the members a row, or, if they are too many, those whose rows are violated."""
-    pricing, assets = generator.pricing, generator.pricing.assets
-    few = len(members) < pricing.lp.max_rows
+    dual, assets = generator.dual, generator.dual.assets
+    few = len(members) < dual.lp.max_rows
     for j in members[: len(members) if few else 1]:
-        add_member(pricing, j)
+        add_member(dual, j)
         if assets.clock.stopped:
             break
     for _ in range(tuning.ROUNDS_PER_MEMBER * len(members)):
         _optimise_fully(generator)
-        read_witness(pricing)
-        score_all(pricing.scores)
+        read_dual_solution(dual)
+        score_all(dual.scores)
         if few or assets.clock.stopped:
             return
-        j = _most_violated(pricing, members)
-        if j < 0 or add_member(pricing, j) < 0:
+        j = _most_violated(dual, members)
+        if j < 0 or add_member(dual, j) < 0:
             return
 
 
 @kernel
-def _optimise_fully(generator: Generator) -> None:
+def _optimise_fully(generator: ColumnGenerator) -> None:
     """After a stall, shed the round-off and go on, for as long as the value moves."""
-    lp, before, stalls = generator.pricing.lp, np.inf, 0
+    lp, before, stalls = generator.dual.lp, np.inf, 0
+    most_stalls = 0 if len(generator.dual.vertices) else tuning.STALLS
     while not optimise(generator, np.inf, tolerances.SET_PRECISION):
         value = simplex.objective(lp)
         stalls += not abs(value - before) > tolerances.SET_PRECISION
-        if lp.clock.stopped or stalls > tuning.STALLS * (not len(generator.pricing.vertices)):
+        if lp.clock.stopped or stalls > most_stalls:
             break
         before = value
         basis.refresh(lp)
@@ -233,21 +237,21 @@ def _optimise_fully(generator: Generator) -> None:
 
 
 @kernel
-def _most_violated(pricing: Pricing, members: Ints) -> int:
-    scores, relief = pricing.scores.values, pricing.s.value
-    ceiling = pricing.t.value[0] - dot(scores, pricing.held, len(scores))
+def _most_violated(dual: DualLp, members: Ints) -> int:
+    scores, relief = dual.scores.values, dual.s.value
+    ceiling = dual.t.value[0] - dot(scores, dual.held, len(scores))
     worst, most = -1, tolerances.RISK_CUT
     for j in members:
-        violation = pricing.spread * scores[j] - (relief[j] if len(relief) else 0.0) - ceiling
+        violation = dual.spread * scores[j] - (relief[j] if len(relief) else 0.0) - ceiling
         if violation > most:
             worst, most = j, violation
     return worst
 
 
 @kernel
-def _repair(weighing: Weighing, members: Ints) -> bool:
+def _repair(evaluation: Evaluation, members: Ints) -> bool:
     """Make the LP's weights sum to one and meet the limits. False if that fails."""
-    assets, proposed, weights = weighing.assets, weighing.pricing.portfolio, weighing.weights
+    assets, proposed, weights = evaluation.assets, evaluation.dual.portfolio, evaluation.weights
     clear(weights)
     missing = 1.0
     for j in members:
@@ -263,15 +267,15 @@ def _repair(weighing: Weighing, members: Ints) -> bool:
                 missing -= change
     k, short = shortfall(assets.limits, weights)
     if k >= 0 and short > tolerances.ZERO:  # move towards the weights with most room in that row
-        copy(weighing.unmixed, weights, len(weights))
-        room = fill_by(assets, members, assets.limits.rows[k], weighing.best_scoring)
+        copy(evaluation.unmixed, weights, len(weights))
+        room = fill_by(assets, members, assets.limits.rows[k], evaluation.best_scoring)
         for j in members:
-            weights[j] += short / (short + room) * (weighing.best_scoring[j] - weights[j])
-        if not _is_within(weighing):
-            copy(weights, weighing.unmixed, len(weights))
-    return _is_within(weighing)
+            weights[j] += short / (short + room) * (evaluation.best_scoring[j] - weights[j])
+        if not _is_within(evaluation):
+            copy(weights, evaluation.unmixed, len(weights))
+    return _is_within(evaluation)
 
 
 @kernel
-def _is_within(weighing: Weighing) -> bool:
-    return shortfall(weighing.assets.limits, weighing.weights)[1] <= tolerances.LIMIT_DOUBT
+def _is_within(evaluation: Evaluation) -> bool:
+    return shortfall(evaluation.assets.limits, evaluation.weights)[1] <= tolerances.LIMIT_DOUBT

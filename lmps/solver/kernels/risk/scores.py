@@ -1,8 +1,9 @@
 """Scores: a number a_j for each asset, such that M(x) ≤ a·x for every portfolio within the limits.
 
-They follow from a *witness*: a point of the dual set, and a price for each limit. The point is
-given as shares w of the measure's box, or directly as q. The turnover limit's price λ comes with a
-part 0 ≤ m_j ≤ λ for each asset, since λ min(x_j, previous_j) ≤ m_j x_j + (λ − m_j) previous_j.
+They follow from a dual solution: a point of the measure's dual set, and a price for each limit. The
+point is given as shares w of the measure's box, or directly as q. The turnover limit's price λ
+comes with a part 0 ≤ m_j ≤ λ for each asset, since λ min(x_j, previous_j) ≤ m_j x_j + (λ − m_j)
+previous_j.
 """
 
 from typing import Self
@@ -24,7 +25,7 @@ class Scores(Struct):
     box_by_asset: Floats
     values: Floats
 
-    witness: Floats  # holds the next five
+    dual_solution: Floats  # holds the next five
     w: Floats
     q: Floats
     prices: Floats
@@ -38,25 +39,25 @@ class Scores(Struct):
             "w": len(box),
             "q": len(assets.returns),
             "prices": len(limits.rows),
-            "turnover_price": has_turnover,
-            "turnover_parts": has_turnover * assets.count,
+            "turnover_price": 1 if has_turnover else 0,
+            "turnover_parts": assets.count if has_turnover else 0,
         }
-        witness = np.zeros(sum(sizes.values()))
-        parts = np.split(witness, np.cumsum(list(sizes.values()))[:-1])
+        dual_solution = np.zeros(sum(sizes.values()))
+        parts = np.split(dual_solution, np.cumsum(list(sizes.values()))[:-1])
         return cls(
             assets=assets,
             box=box,
             box_by_asset=assets.series if box is assets.returns else np.ascontiguousarray(box.T),
             values=np.zeros(assets.count),
-            witness=witness,
+            dual_solution=dual_solution,
             **dict(zip(sizes, parts, strict=True)),
         )
 
 
 @kernel
 def take_point(scores: Scores, q: Floats) -> None:
-    """Begin a witness with this point of the dual set, and no prices."""
-    clear(scores.witness)
+    """Begin a dual solution with this point of the dual set, and no prices."""
+    clear(scores.dual_solution)
     copy(scores.q, q, len(q))
 
 
@@ -93,7 +94,7 @@ def add_prices(scores: Scores, values: Floats) -> None:
 
 @kernel
 def score_of(scores: Scores, j: int) -> float:
-    """One asset's, if the witness is of the kind that the risk LP leaves."""
+    """One asset's score, under a dual solution that the risk LP has left."""
     assets, score = scores.assets, 0.0
     if len(scores.w):
         score += dot(scores.w, scores.box_by_asset[j], len(scores.w))
@@ -107,10 +108,10 @@ def score_of(scores: Scores, j: int) -> float:
 
 
 @kernel
-def note_scores(scores: Scores, kind: int, threshold: float, with_risk: bool) -> int:
-    """Begin a step with the rows that sum to (scores − threshold)·x ≥ the level − threshold."""
-    book, has_point = scores.assets.ledger, False
-    if not proof_log.is_kept(book):
+def log_scores(scores: Scores, kind: int, threshold: float, with_risk: bool) -> int:
+    """Begin a step with the rows that sum to (scores − threshold)·x ≥ cutoff − threshold."""
+    proof, has_point = scores.assets.proof, False
+    if not proof_log.is_recording(proof):
         return proof_log.NO_ROW
     for entry in scores.q:
         has_point |= entry != 0.0
@@ -118,17 +119,17 @@ def note_scores(scores: Scores, kind: int, threshold: float, with_risk: bool) ->
     if with_risk:
         subject = proof_log.POINT if has_point or not len(scores.w) else proof_log.SHARES
         vector = scores.q if subject == proof_log.POINT else scores.w
-        risk = proof_log.note_vector(book, proof_log.RISK, subject, vector, 1.0)
+        risk = proof_log.log_vector(proof, proof_log.RISK, subject, vector, 1.0)
     price = scores.turnover_price[0] if len(scores.turnover_price) else 0.0
     if price > 0.0:
-        turnover = proof_log.note_vector(book, proof_log.TURNOVER, 0, scores.turnover_parts, price)
+        turnover = proof_log.log_vector(proof, proof_log.TURNOVER, 0, scores.turnover_parts, price)
         threshold -= _turnover_constant(scores)
-    number = proof_log.note(book, kind, 0)
-    proof_log.put(book, risk, 1.0)
-    proof_log.put(book, turnover, price)
-    proof_log.put_invested(book, threshold)
+    number = proof_log.begin_step(proof, kind, 0)
+    proof_log.add_entry(proof, risk, 1.0)
+    proof_log.add_entry(proof, turnover, price)
+    proof_log.add_invested(proof, threshold)
     for k in range(len(scores.prices)):
-        proof_log.put(book, proof_log.LIMITS + k, scores.prices[k])
+        proof_log.add_entry(proof, proof_log.LIMITS + k, scores.prices[k])
     return number
 
 
