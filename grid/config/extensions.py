@@ -14,11 +14,11 @@ from lmps.data.cells.containers import SUFFIXES, open_sheets
 from lmps.data.cells.numbers import parse_numbers
 from lmps.data.cells.sheet import cell_text
 from lmps.data.layouts.panel import naming
-from lmps.data.options import ReadOptions
 from lmps.data.sources import locate
 from lmps.errors import InputError
 from lmps.risk import RiskMeasure, risk_measure
 from lmps.selection.modelling import Settings
+from lmps.settings.reading import ReadOptions
 
 MODULE_PREFIX = "lmps_extension_"
 

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from lmps.data import options
-from lmps.data.options import ReadOptions
 from lmps.model.solution import Formulation, SolverOptions
+from lmps.settings import reading as options
+from lmps.settings.reading import ReadOptions
 
 Item = TypeVar("Item")
 

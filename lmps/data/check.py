@@ -6,9 +6,9 @@ from lmps.data.findings import Finding, find_flaws
 from lmps.data.kinds import simple_returns, with_kind
 from lmps.data.layouts.panel import naming
 from lmps.data.market import Market
-from lmps.data.options import ReadOptions
 from lmps.data.reader import Source, open_panel, read_market, source_name, split_index
 from lmps.errors import InputError
+from lmps.settings.reading import ReadOptions
 
 
 def check_source(

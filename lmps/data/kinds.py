@@ -8,8 +8,8 @@ import pandas as pd
 
 from lmps.arrays import Array, Floats
 from lmps.data.layouts.panel import Panel
-from lmps.data.options import ReadOptions, setting
 from lmps.errors import InputError
+from lmps.settings.reading import ReadOptions, setting
 
 _CODES = (-99.99, -999, -999.99, -9999, -9999.99, -99999)  # vendors' ways to say "missing"
 _CRSP_CODES = (-66, -77, -88, -99)  # in percent, these could be returns

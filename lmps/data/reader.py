@@ -21,11 +21,11 @@ from lmps.data.kinds import simple_returns, with_kind
 from lmps.data.layouts.folder import read_folder
 from lmps.data.layouts.panel import Panel, naming, read_panel, to_panel
 from lmps.data.market import STAND_IN, UNNAMED, Market, load_snapshot
-from lmps.data.options import ReadOptions, setting
 from lmps.data.returns import Returns, merge_repeats, to_returns, with_dates
 from lmps.data.side_files.membership import read_spells, with_membership
 from lmps.data.side_files.rates import with_risk_free
 from lmps.errors import InputError, suggest
+from lmps.settings.reading import ReadOptions, setting
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | Any  # any table that `as_frame` takes
 _RATE = re.compile(r"-?\d*\.?\d+(e-?\d+)?")

@@ -8,8 +8,8 @@ import pandas as pd
 from lmps.arrays import Array
 from lmps.data.kinds import possible, simple_returns
 from lmps.data.market import NEVER
-from lmps.data.options import ReadOptions, setting
 from lmps.errors import InputError
+from lmps.settings.reading import ReadOptions, setting
 
 _SPACINGS = {
     "weekdays": pd.offsets.BDay(),

@@ -8,9 +8,9 @@ import pandas as pd
 from lmps.arrays import Floats
 from lmps.data.kinds import LARGE, SMALL_PRICE, wander
 from lmps.data.market import STAND_IN, Market
-from lmps.data.options import ReadOptions
 from lmps.data.returns import to_returns
 from lmps.errors import InputError
+from lmps.settings.reading import ReadOptions
 
 
 def market_of(values: Floats, names: list[str], y: object, rows: object) -> tuple[Market, float]:

@@ -12,8 +12,8 @@ import pyarrow as pa
 from lmps.data.cells.limits import check_bytes, check_cells
 from lmps.data.cells.sheet import Sheet, cell_text, from_frame, from_rows
 from lmps.data.cells.text import ZIP_MAGIC, read_text
-from lmps.data.options import ReadOptions, setting
 from lmps.errors import InputError, suggest
+from lmps.settings.reading import ReadOptions, setting
 
 SUFFIXES = (
     *(".csv", ".tsv", ".txt", ".gz", ".zip"),

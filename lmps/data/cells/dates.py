@@ -9,8 +9,8 @@ import pyarrow as pa
 from lmps.arrays import Array
 from lmps.data.cells.sheet import cell_text
 from lmps.data.cells.spellings import BARE, ORDERS, TIME, Readings, counted_dates, readings
-from lmps.data.options import setting
 from lmps.errors import InputError
+from lmps.settings.reading import setting
 
 _EVENING = 10 * 60  # minutes; from here on, a time may be the next midnight of a zone further east
 _UTC = ("z", "utc", "gmt", "+00:00", "+0000", "+00")

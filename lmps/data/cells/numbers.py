@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmps.arrays import Array, Floats, Ints
-from lmps.data.options import setting
 from lmps.errors import InputError
+from lmps.settings.reading import setting
 
 _MISSING = r"(?i)^(#.*|n[./]?[ad]\.?|nan|nat|null|none|nil|<na>|missing|[-–—.?]*|\x1a)$"
 _LETTER_CODE = r"^\.?[A-E]$"  # how CRSP and SAS say why a value is missing

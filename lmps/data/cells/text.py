@@ -15,8 +15,8 @@ from typing import IO, cast
 from lmps.data.cells.limits import check_bytes
 from lmps.data.cells.sheet import Sheet, from_rows
 from lmps.data.cells.vocabulary import role
-from lmps.data.options import setting
 from lmps.errors import InputError
+from lmps.settings.reading import setting
 
 ZIP_MAGIC = b"PK\x03\x04"
 _BLOCK = 2**22

@@ -7,8 +7,8 @@ import numpy as np
 from lmps.data.cells.numbers import rough_numbers
 from lmps.data.cells.vocabulary import FIELD_ROLES, PRICE_ROLES, role
 from lmps.data.layouts.roles import Rows
-from lmps.data.options import ReadOptions, setting
 from lmps.errors import InputError, suggest
+from lmps.settings.reading import ReadOptions, setting
 
 _FLATTENED = re.compile(
     r"(.+?)[ ._-]((?:adj[ ._]*)?close|adjusted|open|high|low|volume)"

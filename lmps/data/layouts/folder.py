@@ -7,8 +7,8 @@ import pandas as pd
 from lmps.data.cells.containers import SUFFIXES, open_sheets
 from lmps.data.cells.limits import check_cells
 from lmps.data.layouts.panel import Panel, join, naming, to_panel
-from lmps.data.options import ReadOptions
 from lmps.errors import InputError
+from lmps.settings.reading import ReadOptions
 
 _NOTES_SHOWN = 20
 

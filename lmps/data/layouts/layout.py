@@ -15,8 +15,8 @@ from lmps.data.cells.spellings import BARE, readings
 from lmps.data.cells.vocabulary import FIELD_ROLES, role
 from lmps.data.layouts import fields
 from lmps.data.layouts.roles import DATE_WORDS, Role, Rows, assign_roles, counts_rows, date_columns
-from lmps.data.options import ReadOptions, setting
 from lmps.errors import InputError
+from lmps.settings.reading import ReadOptions, setting
 
 _ACROSS = "Its dates run across the top. Transpose it, to have a row per date."
 _GROUPED = re.compile(r"\d{1,3}((\D\d{3}){2,}|[^\d.]\d{3})")  # 20151231 in a number's format

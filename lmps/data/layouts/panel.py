@@ -24,8 +24,8 @@ from lmps.data.layouts.ragged import check_row_lengths
 from lmps.data.layouts.roles import Role
 from lmps.data.layouts.split_dates import with_dates_joined
 from lmps.data.layouts.tables import one_table
-from lmps.data.options import ReadOptions
 from lmps.errors import InputError
+from lmps.settings.reading import ReadOptions
 
 _SAYS_RETURNS = re.compile(r"\breturns\b|\bCRSP\b", re.IGNORECASE)
 

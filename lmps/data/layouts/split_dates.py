@@ -12,8 +12,8 @@ from lmps.data.cells.sheet import Sheet, cell_text
 from lmps.data.cells.spellings import month_of, readings
 from lmps.data.cells.vocabulary import role
 from lmps.data.layouts.roles import Rows
-from lmps.data.options import setting
 from lmps.errors import InputError
+from lmps.settings.reading import setting
 
 _REACH = 8  # columns from either edge of the table
 # The parts after the year, and the text that comes before each.

@@ -15,8 +15,8 @@ from lmps.data.cells.sheet import Sheet, cell_text
 from lmps.data.cells.spellings import readings
 from lmps.data.cells.vocabulary import role
 from lmps.data.layouts.roles import Rows, counts_rows, date_columns
-from lmps.data.options import ReadOptions, setting
 from lmps.errors import InputError
+from lmps.settings.reading import ReadOptions, setting
 
 _LEAST_ROWS = 3  # of a table; fewer are remarks
 _MOST_BREAKS = 300

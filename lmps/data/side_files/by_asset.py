@@ -15,9 +15,9 @@ from lmps.data.cells.containers import open_sheets
 from lmps.data.cells.numbers import is_missing, is_number, parse_numbers
 from lmps.data.cells.sheet import cell_text
 from lmps.data.layouts.panel import naming
-from lmps.data.options import ReadOptions
 from lmps.data.side_files.membership import spelled_as
 from lmps.errors import InputError, abridged, suggest
+from lmps.settings.reading import ReadOptions
 
 _ROUNDING = 0.005  # by which weights that were written down may sum to more than 1
 

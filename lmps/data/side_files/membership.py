@@ -15,8 +15,8 @@ from lmps.data.cells.numbers import is_missing
 from lmps.data.cells.sheet import Sheet, cell_text, from_frame
 from lmps.data.cells.vocabulary import role
 from lmps.data.market import STAND_IN, Market, Spell
-from lmps.data.options import ReadOptions
 from lmps.errors import InputError
+from lmps.settings.reading import ReadOptions
 
 _START = re.compile(r"start|from|add|begin|join|entry|^in$", re.IGNORECASE)
 _END = re.compile(r"end|thru|through|until|remov|exit|left|^(date.?)?to$|^out$", re.IGNORECASE)
