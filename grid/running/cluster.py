@@ -81,47 +81,21 @@ def _start(stack: ExitStack, cpus: int | None) -> None:
     stack.enter_context(variables(private | {"RAY_AUTH_TOKEN": None, "RAY_ADDRESS": None}))
     others = set(psutil.Process().children(recursive=True))
     with variables(home | _LEAN | {REAL_FOLDER: str(Path.cwd())}):
-        from ray._private import node, utils
-
         stack.callback(_stop, others)
-        # A private Ray needs no autoscaler, dashboard or log monitor, and each costs a second.
-        with (
-            _answering(node.Node, None, "start_monitor", "start_api_server", "start_log_monitor"),
-            _answering(utils, ImportError(), "get_dashboard_dependency_error"),
-        ):
-            sizes = {"num_cpus": cpus, "object_store_memory": 256 * 2**20}
-            _init(folder, "local", include_dashboard=False, _temp_dir=str(folder), **sizes)
+        sizes = {"num_cpus": cpus, "object_store_memory": 256 * 2**20}
+        _init(folder, "local", include_dashboard=False, _temp_dir=str(folder), **sizes)
 
 
 def _init(empty: Path, address: str, **options: Any) -> None:
     """Workers import first from the folder that Ray is started in, where a grid.py may lie."""
     import ray
-    from ray._private import worker
 
     paths = os.environ.get("PYTHONPATH")
     absolute = paths and os.pathsep.join(str(Path(p).absolute()) for p in paths.split(os.pathsep))
     token = os.environ.get("RAY_AUTH_TOKEN_PATH")
     fixed = {"PYTHONPATH": absolute, "RAY_AUTH_TOKEN_PATH": token and str(Path(token).absolute())}
-    # Ray would print its own account of each death, beside ours.
-    with (
-        variables(fixed | _INLINE),
-        chdir(empty),
-        _answering(worker, None, "listen_error_messages"),
-    ):
+    with variables(fixed | _INLINE), chdir(empty):
         ray.init(address, logging_level=logging.ERROR, log_to_driver=False, **options)
-
-
-@contextmanager
-def _answering(owner: object, answer: object, *names: str) -> Iterator[None]:
-    """Put idle functions in the place of some of Ray's, for which it has no switch.
-
-    If a later Ray renames one, that merely runs again.
-    """
-    with ExitStack() as stack:
-        for name in (name for name in names if hasattr(owner, name)):
-            stack.callback(setattr, owner, name, getattr(owner, name))
-            setattr(owner, name, lambda *_, **__: answer)
-        yield
 
 
 def _stop(others: set[psutil.Process]) -> None:
