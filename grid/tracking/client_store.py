@@ -12,7 +12,6 @@ from threading import Event
 
 from mlflow import MlflowClient
 from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunTag
-from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
 from grid.tracking.retrying import patiently, status_of
 from grid.tracking.spec import INPUT_TAG, LONGEST_VALUE, Input, RunSpec
@@ -27,7 +26,7 @@ class ClientStore:
     def __init__(self, uri: str, has_server: bool) -> None:
         """A bare database keeps no files, so a run's artifacts are also packed into its tags."""
         self._client = patiently(partial(MlflowClient, uri))
-        self._uri, self._has_server, self._experiment = uri, has_server, ""
+        self._has_server, self._experiment = has_server, ""
 
     def enter(
         self, name: str, artifact_root: str | None, tags: Mapping[str, str]
@@ -84,10 +83,7 @@ class ClientStore:
             partial(client.create_run, self._experiment, started, tags, spec.name), repeatable=False
         ).info
         for name, text in spec.artifacts.items():
-            with TemporaryDirectory() as folder:
-                (path := Path(folder, name)).write_text(text, encoding="utf-8")
-                files = get_artifact_repository(info.artifact_uri, self._uri)
-                self._send(partial(files.log_artifact, str(path)))
+            self._send(partial(client.log_text, info.run_id, text, name))
         metrics = [Metric(*point) for point in spec.points()]
         params = [Param(name, value) for name, value in spec.params.items()]
         for first in range(0, max(len(metrics), 1), _METRICS_PER_BATCH):

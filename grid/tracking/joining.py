@@ -9,7 +9,7 @@ from grid.config.plan import FORMAT, Plan
 from grid.store.results import Results
 from grid.tracking import location, views
 from grid.tracking.solves import SOLUTION, TOP, restore_record, top_run
-from grid.tracking.sqlite_file import prepare_store
+from grid.tracking.sqlite_file import is_tested, prepare_store
 from grid.tracking.sqlite_store import SqliteStore
 from grid.tracking.store import ForbiddenError, MlflowExperiment, Seen, Store, StoreRefusalError
 from grid.tracking.writer import GRID, RunWriter
@@ -54,7 +54,7 @@ def join(results: Results, uri: str, tell: Tell) -> RunWriter:
 def _open(uri: str, results: Results, tell: Tell) -> Store:
     if path := location.sqlite_path(uri):
         prepare_store(path, results.folder, lambda text: tell(warning=text))
-        if (store := SqliteStore(path)).is_known():
+        if is_tested(path) and (store := SqliteStore(path)).has_local_artifacts():
             return store
     from grid.tracking.client_store import ClientStore
 
@@ -79,9 +79,15 @@ def _enter(store: Store, name: str, user: str, artifact_root: str | None) -> Mlf
 
 
 def _claim(plan: Plan, user: str) -> str:
-    shape = plan.config.model_dump(
-        include={"p", "gamma", "risk_cap", "benchmarks", "drift", "cost"}
-    )
+    keys = (
+        "p",
+        "gamma",
+        "risk_cap",
+        "benchmarks",
+        "drift",
+        "cost",
+    )  # stored claims have this order
+    shape = {key: getattr(plan.config, key) for key in keys}
     return fingerprint(user, shape, [(study.data, study.windows) for study in plan.studies])
 
 

@@ -3,6 +3,8 @@
 import os
 import shutil
 import sqlite3
+import subprocess
+import sys
 from collections.abc import Callable
 from contextlib import closing, suppress
 from importlib.metadata import version
@@ -13,6 +15,14 @@ from filelock import FileLock
 from grid.tracking.location import LOCAL_STORE, artifact_root, sqlite_uri
 from grid.tracking.store import StoreRefusalError
 from lmps.cache import writable_cache
+
+# The revisions of MLflow's schema whose tables lmps writes itself. Add one only after
+# tests/grid/test_tracking.py has held that writing against the client of its MLflow version.
+TESTED_REVISIONS = {"f4a9b2c7d1e6": "3.18"}
+
+
+def is_tested(path: Path) -> bool:
+    return _revision(path) in TESTED_REVISIONS
 
 
 def empty_store() -> Path:
@@ -33,39 +43,41 @@ def prepare_store(path: Path, folder: Path, warn: Callable[[str], None]) -> bool
                 f"{path} is no store of MLflow {version('mlflow')}. If an older one wrote it, back "
                 f"it up and run: mlflow db upgrade {sqlite_uri(path)}"
             )
-        warn(_renew(path, revision))
+        warn(_renew(path, revision, may_migrate=True))
+    root = str(artifact_root(sqlite_uri(path), folder))
+    if is_own and path.exists() and path.stat().st_size and (old := _other_roots(path, root)):
+        if is_tested(path):
+            _follow_move(path, old, root)
+        else:  # MLflow's client cannot change where a run's artifacts are
+            warn(_renew(path, _revision(path), may_migrate=False))
     if is_new := not path.exists() or not path.stat().st_size:
         path.parent.mkdir(parents=True, exist_ok=True)
         _replace(path, lambda draft: shutil.copyfile(empty, draft))
-    if is_own:
-        _follow_move(path, str(artifact_root(sqlite_uri(path), folder)))
     return is_new
 
 
-def _renew(path: Path, revision: str | None) -> str:
+def _renew(path: Path, revision: str | None, may_migrate: bool) -> str:
+    """Keep a backup. Then migrate the store, or remove it so that it is built anew."""
     stem = f"{path.name}.{revision or 'damaged'}"
     names = (f"{stem}.{k}.backup" if k else f"{stem}.backup" for k in range(999))
     backup = next(other for other in map(path.with_name, names) if not other.exists())
     with suppress(sqlite3.Error), closing(sqlite3.connect(path)) as database:
         database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
     _replace(backup, lambda draft: shutil.copyfile(path, draft))
-    try:
-        _replace(path, lambda draft: _migrate(shutil.copyfile(backup, draft)))
-    except Exception:  # a newer MLflow wrote it, or it is damaged
+    done = "rebuilt from results.db"
+    if may_migrate:
+        with suppress(subprocess.CalledProcessError):  # a newer MLflow wrote it, or it is damaged
+            _replace(path, lambda draft: _migrate(shutil.copyfile(backup, draft)))
+            done = "migrated"
+    if done != "migrated":
         for part in ("", "-wal", "-shm"):
             path.with_name(path.name + part).unlink(missing_ok=True)
-        done = "rebuilt from results.db"
-    else:
-        done = "migrated"
     return f"The MLflow store is {done} for MLflow {version('mlflow')}. The old one is {backup}."
 
 
 def _migrate(path: Path) -> None:
-    from mlflow.store.db.utils import _upgrade_db
-    from sqlalchemy import create_engine
-
-    _upgrade_db(engine := create_engine(sqlite_uri(path)))
-    engine.dispose()
+    command = [sys.executable, "-P", "-m", "mlflow", "db", "upgrade", sqlite_uri(path)]
+    subprocess.run(command, check=True, capture_output=True)
 
 
 def _create(path: Path) -> None:
@@ -73,8 +85,9 @@ def _create(path: Path) -> None:
 
     MlflowClient(sqlite_uri(path)).search_experiments(max_results=1)
     with closing(sqlite3.connect(path)) as database:
-        with database:  # it names the working folder
-            database.execute("UPDATE experiments SET artifact_location = 'mlruns/0'")
+        if is_tested(path):
+            with database:  # the default experiment, which stays unused, names the working folder
+                database.execute("UPDATE experiments SET artifact_location = 'mlruns/0'")
         database.execute("PRAGMA journal_mode=WAL")  # so that the UI can read during a run
 
 
@@ -100,10 +113,16 @@ def _revision(path: Path) -> str | None:
         raise
 
 
-def _follow_move(path: Path, root: str) -> None:
+def _other_roots(path: Path, root: str) -> set[str]:
+    """Where the artifacts were before the result folder was moved."""
     query = "SELECT artifact_location FROM experiments WHERE artifact_location LIKE '%/mlartifacts'"
+    with closing(sqlite3.connect(path, timeout=60)) as database:
+        return {location for (location,) in database.execute(query)} - {root}
+
+
+def _follow_move(path: Path, old_roots: set[str], root: str) -> None:
     with closing(sqlite3.connect(path, timeout=60)) as database, database:
-        for (old,) in set(database.execute(query)) - {(root,)}:
+        for old in old_roots:
             move = "UPDATE runs SET artifact_uri = replace(artifact_uri, ?, ?)"
             database.execute(move, [old, root])
             move = "UPDATE experiments SET artifact_location = ? WHERE artifact_location = ?"

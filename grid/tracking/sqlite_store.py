@@ -1,7 +1,7 @@
 """An SQLite MLflow store, written directly.
 
 MLflow takes seconds to import, and its client spends longer on a run than a small solve takes.
-This writes the same rows, and only to tables that have exactly the columns it knows.
+This writes the same rows, and is used only for the `TESTED_REVISIONS` of sqlite_file.py.
 """
 
 import json
@@ -41,14 +41,10 @@ class SqliteStore:
         self._db = sqlite3.connect(path, timeout=60)
         self._experiment, self._root = 0, ""
 
-    def is_known(self) -> bool:
-        """Whether its tables are as expected, and every artifact is a local file."""
+    def has_local_artifacts(self) -> bool:
+        """Whether every artifact is a local file, as this class needs."""
         remote = "artifact_location LIKE '%:%' AND artifact_location NOT LIKE 'file:%'"
-        return all(
-            {name for (name,) in self._all("SELECT name FROM pragma_table_info(?)", table)}
-            == set(columns.split())
-            for table, columns in _COLUMNS.items()
-        ) and not self._all(f"SELECT 1 FROM experiments WHERE {remote}")
+        return not self._all(f"SELECT 1 FROM experiments WHERE {remote}")
 
     def enter(
         self, name: str, artifact_root: str | None, tags: Mapping[str, str]

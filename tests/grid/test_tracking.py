@@ -10,10 +10,11 @@ import pytest
 
 from grid.store.results import Results
 from grid.tracking.client_store import ClientStore
+from grid.tracking.joining import _open
 from grid.tracking.location import check_uri, sqlite_uri
 from grid.tracking.solves import solve_run
 from grid.tracking.spec import Input
-from grid.tracking.sqlite_file import empty_store
+from grid.tracking.sqlite_file import empty_store, is_tested
 from grid.tracking.sqlite_store import SqliteStore
 from lmps import InputError
 from tests.processes import assert_tracked_once, lmps, mlflow_runs, start, wait_for, write_grid
@@ -24,7 +25,8 @@ def test_direct_writing_leaves_what_mlflows_client_leaves(finished):
     with Results.open(finished) as results:
         entry = list(results.entries())[4]
         spec = solve_run(results.plan, entry, entry.record, results.database.detail(entry.record))
-    assert SqliteStore(path).is_known()
+    if not is_tested(path):
+        pytest.skip("this MLflow's tables are not written directly; see TESTED_REVISIONS")
     for name, store in [("a", SqliteStore(path)), ("b", ClientStore(sqlite_uri(path), True))]:
         store.enter(name, (finished / "mlartifacts").as_uri(), {"made": "so"})
         store.tag_experiment({"then": "this"})
@@ -48,6 +50,16 @@ def test_direct_writing_leaves_what_mlflows_client_leaves(finished):
             ]
         )
     assert seen[0] == seen[1]
+
+
+def test_a_schema_that_is_not_tested_is_written_by_the_client_alone(finished, monkeypatch):
+    monkeypatch.setattr("grid.tracking.sqlite_file.TESTED_REVISIONS", {})
+    said = []
+    with Results.open(finished) as results:
+        store = _open(sqlite_uri(finished / "mlflow.db"), results, lambda **news: said.append(news))
+    assert isinstance(store, ClientStore)
+    assert "rebuilt" in said[0]["warning"]  # as this copy of the folder is in a new place
+    assert len(list(finished.glob("mlflow.db.*.backup"))) == 1
 
 
 def test_grids_of_one_name_keep_their_own_runs_and_a_lost_one_finds_its_own(finished, tmp_path):
