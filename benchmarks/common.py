@@ -17,7 +17,8 @@ import yaml
 
 from grid.config.loading import presets
 from grid.config.planning import read_source
-from grid.store.files import slug, write_text
+from grid.labels import slug
+from grid.store.files import write_text
 from lmps.selection.api import Instance, build_instance
 
 HERE = str(Path(__file__).parents[1])

@@ -1,7 +1,8 @@
 """What models, strategies and cells are called wherever a person reads them."""
 
+import re
+
 from grid.config.plan import Cell, Plan
-from grid.store.files import slug
 from lmps.proof.checker import MEASURES
 
 _MODELS = {
@@ -30,6 +31,10 @@ def label(model: str, p: int | None, gamma: float | None, risk: str) -> str:
 def cell_label(cell: Cell) -> str:
     own = label(cell.model, cell.p, cell.gamma, cell.study.risk)
     return own if cell.serves is None else f"{own} for γ={cell.serves:g}"
+
+
+def slug(name: str) -> str:
+    return re.sub(r"[^A-Za-z0-9_-]+", "-", name).strip("-")[:60] or "grid"
 
 
 def file_stem(plan: Plan, cell: Cell) -> str:

@@ -29,8 +29,8 @@ def plan_from(
     from grid.config.feasibility import lasting_conflicts
     from grid.config.loading import load_config
     from grid.config.planning import plan_experiment
+    from grid.labels import slug
     from grid.reporting.suspects import counted
-    from grid.store.files import slug
     from grid.tracking.location import check_uri
     from lmps.backtest.conditions import about_periods, about_years
 
@@ -128,7 +128,7 @@ def certify(
     from grid.store.results import Results
     from grid.tracking.handle import Tracker
     from grid.tracking.location import LOCAL_STORE
-    from lmps.model.solution import SolverOptions
+    from lmps.settings.solver import SolverOptions
 
     _check_place(address, cpus)
     seconds = SolverOptions(time_limit=time_limit).time_limit

@@ -21,8 +21,9 @@ from grid import console
 from grid.config.extensions import file_of
 from grid.config.planning import Experiment
 from grid.environment import redact, without_password
+from grid.labels import slug
 from grid.store.database import Database
-from grid.store.files import DATABASE, owning, replacing, slug, write_text
+from grid.store.files import DATABASE, owning, replacing, write_text
 from grid.store.proof_files import sort_certificates
 from grid.store.results import Results
 from lmps.arrays import fingerprint

@@ -87,10 +87,6 @@ def _cell(value: Any) -> Any:
     return None if value != value else value
 
 
-def slug(name: str) -> str:
-    return re.sub(r"[^A-Za-z0-9_-]+", "-", name).strip("-")[:60] or "grid"
-
-
 @contextmanager
 def owning(folder: Path) -> Iterator[None]:
     """The lock goes with its process, however that ends."""
