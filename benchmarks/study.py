@@ -4,7 +4,7 @@ from pathlib import Path
 
 from benchmarks.common import Bench, show
 from lmps.data.sources import locate
-from lmps.selection.api import GAMMAS
+from lmps.settings.model import GAMMAS
 
 _LIMIT = "10"
 

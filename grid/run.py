@@ -104,6 +104,7 @@ def _say_what_changed(before: Plan | None, results: Results) -> None:
         return
     axes = {"holding", "risk", "beta", "distance", "windows"}
     old, new = (one.shared_settings | one.config.model_dump(include=axes) for one in (before, plan))
+    old, new = {"seed": 0} | old, {"seed": 0} | new
     changes = [f"{key} ({old[key]} → {new[key]})"[:120] for key in new if old[key] != new[key]]
     known = {(study.dataset, study.data) for study in before.studies}
     changes += sorted(

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from lmps.data.market import Market
     from lmps.data.reader import read_market
     from lmps.model.problem import Problem
-    from lmps.model.solution import Solution, SolverOptions, Status
+    from lmps.model.solution import Solution, Status
     from lmps.proof.certify import certify, check_certificate
     from lmps.risk.base import RiskMeasure
     from lmps.risk.cdar import CDaR
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from lmps.selection.estimator import UnifiedPortfolio
     from lmps.selection.portfolio import Portfolio
     from lmps.selection.rolling import Backtest, run_backtest
+    from lmps.settings.solver import SolverOptions
     from lmps.solver.solve import solve
 
 __version__ = "0.2.0"
@@ -61,7 +62,7 @@ _MODULES = {
     "data.market": "Market",
     "data.reader": "read_market",
     "model.problem": "Problem",
-    "model.solution": "Solution SolverOptions Status",
+    "model.solution": "Solution Status",
     "proof.certify": "certify check_certificate",
     "risk.base": "RiskMeasure",
     "risk.cdar": "CDaR",
@@ -73,6 +74,7 @@ _MODULES = {
     "selection.estimator": "UnifiedPortfolio",
     "selection.portfolio": "Portfolio",
     "selection.rolling": "Backtest run_backtest",
+    "settings.solver": "SolverOptions",
     "solver.solve": "solve",
 }
 

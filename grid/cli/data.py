@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from grid import console
-from grid.cli.options import READING, DataPath, with_options
+from grid.cli.options import DataPath, with_settings
 from lmps.errors import InputError, abridged
 
 app = typer.Typer(help="Fetch the paper's data, or check your own.", no_args_is_help=True)
@@ -43,7 +43,7 @@ def fetch(
 
 
 @app.command()
-@with_options(reading=READING)
+@with_settings
 def check(
     data: DataPath,
     show_all: Annotated[bool, typer.Option("--all", help="List every finding.")] = False,

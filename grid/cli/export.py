@@ -8,18 +8,15 @@ import typer
 
 import lmps
 from grid import console
-from grid.cli.options import MODEL, READING, DataPath, warn_if_given, with_options
+from grid.cli.options import DataPath, warn_if_given, with_settings
 from grid.cli.window import (
-    Gamma,
     Holding,
-    InSample,
-    RiskCap,
-    Size,
     WindowNumber,
     first_row,
     instance_from_options,
 )
 from lmps.errors import InfeasibleError, InputError, suggest
+from lmps.settings.solver import SolverOptions
 
 if TYPE_CHECKING:
     from lmps.model.problem import Problem
@@ -29,21 +26,21 @@ if TYPE_CHECKING:
 _WITHOUT_TRADE_OFF = ("cvar_cc", "p_median", "cvar")
 
 
-@with_options(model=MODEL, reading=READING)
+@with_settings
 def export(
     data: DataPath,
     out: Annotated[Path, typer.Option(help="The file to write: .mps or .lp.")] = Path("model.mps"),
-    p: Size = 5,
-    gamma: Gamma = None,
-    risk_cap: RiskCap = None,
     name: Annotated[
         str | None,
         typer.Option("--model", help="unified (default), cvar_cc, p_median, cvar or risk_capped."),
     ] = None,
-    in_sample: InSample = 104,
     window: WindowNumber = None,
     holding: Holding = None,
     *,
+    p: int,
+    gamma: float | None,
+    risk_cap: float | None,
+    in_sample: int,
     model: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
@@ -90,7 +87,7 @@ def _warn_of_idle(step: "Step", given: dict[str, Any]) -> None:
     if "turnover_limit" not in given:
         warn_if_given(given, ["previous_weights"], "here without --turnover-limit")
     if step.gamma is None:
-        solver = ["time_limit", "tolerance", "threads", "formulation", "scip"]
+        solver = [name for name in SolverOptions.declared() if name != "log"]
         warn_if_given(given, solver, f"on the file of {step.model}, for which nothing is solved")
     if step.model in ("cvar", "cvar_cc"):
         warn_if_given(given, ["distance", "threshold"], f"on {step.model}, which has no clusters")

@@ -8,18 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from grid import console
-from grid.cli.options import MODEL, READING, DataPath, warn_if_given, with_options
+from grid.cli.options import DataPath, warn_if_given, with_settings
 from grid.cli.window import (
-    Gamma,
     Holding,
-    InSample,
-    RiskCap,
-    Size,
     WindowNumber,
     first_row,
     instance_from_options,
 )
 from lmps.errors import InfeasibleError
+from lmps.settings.model import ModelSettings
 
 if TYPE_CHECKING:
     from lmps.selection.api import Instance
@@ -29,13 +26,9 @@ AsJson = Annotated[
 ]
 
 
-@with_options(model=MODEL, reading=READING)
+@with_settings
 def solve(
     data: DataPath,
-    p: Size = 5,
-    gamma: Gamma = None,
-    risk_cap: RiskCap = None,
-    in_sample: InSample = 104,
     as_json: AsJson = False,
     plot: Annotated[bool, typer.Option("--plot", help="Draw the network in network.html.")] = False,
     plot_file: Annotated[
@@ -51,6 +44,10 @@ def solve(
         Path | None, typer.Option(help="Write the proof to this file, and check it.")
     ] = None,
     *,
+    p: int,
+    gamma: float | None,
+    risk_cap: float | None,
+    in_sample: int,
     model: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
@@ -91,7 +88,7 @@ def solve(
         failure = error  # the portfolio is shown first
     if as_json:
         record, detail = to_record("", solution, instance.window, instance.base, instance.options)
-        names = {"risk": model.get("risk", "cvar"), "distance": model.get("distance", "pearson")}
+        names = {name: getattr(ModelSettings.among(model), name) for name in ("risk", "distance")}
         where = {
             "dataset": Path(data).stem,
             "holding": None,
@@ -147,11 +144,9 @@ def solve(
         (console.say if as_json else console.show)(f"Certificate: {certificate}\n{statement}")
 
 
-@with_options(model=MODEL, reading=READING)
+@with_settings
 def frontier(
     data: DataPath,
-    p: Size = 5,
-    in_sample: InSample = 104,
     window: WindowNumber = None,
     holding: Holding = None,
     out: Annotated[
@@ -159,6 +154,8 @@ def frontier(
     ] = Path(),
     as_json: AsJson = False,
     *,
+    p: int,
+    in_sample: int,
     model: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:

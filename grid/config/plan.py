@@ -86,7 +86,7 @@ class Plan(BaseModel):
     def shared_settings(self) -> dict[str, Any]:
         config = self.config
         keys = {"in_sample", "risk_cap", *MODEL_KEYS}
-        shared = config.model_dump(include=keys) | {"formulation": config.solver.formulation}
+        shared = config.model_dump(include=keys) | config.solver_choices
         return shared | {"groups": config.groups and fingerprint(config.groups)}
 
     def title(self, study: Study) -> str:

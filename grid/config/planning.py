@@ -116,7 +116,7 @@ def plan_experiment(loaded: Loaded) -> Experiment:
                 )
                 settings[key] = own.for_assets(market.assets, config.in_sample)
             has_tail = any(tail is not None for _, tail in risks)
-            betas = config.beta if config.beta != [0.05] and (beta or not has_tail) else []
+            betas = config.beta if config.beta != [Settings.beta] and (beta or not has_tail) else []
             warn_of_idle(
                 own, config.solver.options(), betas, windows=len(numbers), is_backtest=True
             )
@@ -146,7 +146,7 @@ def _changed(config: Config) -> list[tuple[str, Any]]:
     for name in ("required", "excluded", "min_weight", "max_weight", *_UNORDERED):
         if isinstance(value := values.get(name), list | dict):
             values[name] = sorted(value.items() if isinstance(value, dict) else value)
-    return sorted({**values, "formulation": config.solver.formulation}.items())
+    return sorted((values | config.solver_choices).items())
 
 
 def _with_files_read(loaded: Loaded, assets: list[str]) -> Config:

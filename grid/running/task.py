@@ -21,11 +21,12 @@ from lmps.backtest.benchmarks import RULES, prepare_rule, rule_weights
 from lmps.backtest.windows import Window
 from lmps.errors import SolverError
 from lmps.model.problem import Problem
-from lmps.model.solution import Solution, SolverOptions, Status
+from lmps.model.solution import Solution, Status
 from lmps.model.warm_start import as_warm_starts
 from lmps.risk import is_built_in
 from lmps.selection.chain import PlannedSolve
 from lmps.selection.modelling import Settings
+from lmps.settings.solver import SolverOptions
 from lmps.solver.scip.least_turnover import with_reachable_turnover
 
 REAL_HOME, REAL_FOLDER = "LMPS_REAL_HOME", "LMPS_REAL_FOLDER"  # a private Ray starts in others

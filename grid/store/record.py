@@ -16,7 +16,8 @@ from grid.config.plan import FORMAT
 from lmps import __version__
 from lmps.arrays import fingerprint
 from lmps.errors import InputError
-from lmps.model.solution import Parameter, Solution, SolverOptions, Status, WarmStartData
+from lmps.model.solution import Solution, Status, WarmStartData
+from lmps.settings.solver import Parameter, SolverOptions
 
 if TYPE_CHECKING:  # the tracking process starts faster without pandas and numba
     from lmps.backtest.windows import Window

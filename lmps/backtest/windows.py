@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from lmps.arrays import Floats
 from lmps.data.market import NEVER, Market
 from lmps.errors import InputError
-
-MAX_GAP = 2
+from lmps.settings.model import ModelSettings
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +27,9 @@ def window_count(market: Market, in_sample: int, holding: int) -> int:
     return max((len(market.periods) - in_sample) // holding, 0)
 
 
-def cut_window(market: Market, first: int, in_sample: int, max_gap: int = MAX_GAP) -> Window:
+def cut_window(
+    market: Market, first: int, in_sample: int, max_gap: int = ModelSettings.max_gap
+) -> Window:
     """Rows `first` to `first + in_sample`. A short gap counts as an unchanged price."""
     end = first + in_sample
     if in_sample < 2 or first < 0 or end > len(market.periods):

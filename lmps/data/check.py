@@ -21,9 +21,7 @@ def check_source(
         refusal = str(error)
     else:
         return market, list(market.findings), ""
-    options = ReadOptions.of(
-        {k: v for k, v in settings.items() if k not in ("membership", "risk_free")}
-    )
+    options = ReadOptions.among(settings)
     with naming(source_name(source)):
         panel = split_index(open_panel(source, options), options, source)
         panel, kind = with_kind(panel, options.kind)

@@ -24,25 +24,26 @@ from lmps.data.market import STAND_IN, UNNAMED, Market, load_snapshot
 from lmps.data.returns import Returns, merge_repeats, to_returns, with_dates
 from lmps.data.side_files.membership import read_spells, with_membership
 from lmps.data.side_files.rates import with_risk_free
-from lmps.errors import InputError, suggest
-from lmps.settings.reading import ReadOptions, setting
+from lmps.errors import InputError, check_keywords, suggest
+from lmps.settings.declaring import declared_in, shows
+from lmps.settings.reading import ReadOptions, SideData, setting
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | Any  # any table that `as_frame` takes
 _RATE = re.compile(r"-?\d*\.?\d+(e-?\d+)?")
 _RECENT_ROWS = 31  # an asset's last price in a resampled period lies within these
-_SECOND_SOURCES = ("index", "membership", "risk_free")
 
 
+@shows(ReadOptions, SideData)
 def read_market(source: Source, **settings: Any) -> Market:
-    """Read prices or returns from a file, a folder or a table. docs/data.md has the settings.
+    """Read prices or returns from a file, a folder or a table. docs/data.md has the details.
 
-    `index` is a column, another sheet, a second file, a Series, or "none" for the equal-weight
-    market. `membership` is a file or a table of spells; `risk_free` a number, a column, a file or a
-    Series.
+    `index` and `risk_free` may also be a Series, and `membership` a table.
     """
-    index, membership, rate = (settings.pop(name, None) for name in _SECOND_SOURCES)
+    check_keywords(settings, list(declared_in(ReadOptions, SideData)))
+    side, index = SideData.among(settings), settings.get("index")
+    membership, rate = side.membership, side.risk_free
     named = isinstance(index, str | int | PathLike)
-    options = ReadOptions.of({**settings, "index": str(index) if named else None}, _SECOND_SOURCES)
+    options = ReadOptions.among(settings | {"index": index if named else None})
     source = source if is_path(source) else as_frame(source)
     with naming(source_name(source)):
         if is_path(source) and Path(source).suffix == ".npz":

@@ -1,19 +1,15 @@
-"""What a solve is asked to respect, and what it gives back."""
+"""What a solve gives back."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from math import inf
-from typing import Literal, get_args
+from typing import Literal
 
 from lmps import tolerances
-from lmps.arguments import number, whole
 from lmps.arrays import Array, Floats
-from lmps.errors import InputError, suggest
 
-Formulation = Literal["cuts", "paper", "heuristic"]
 WarmStart = Literal["none", "accepted", "rejected"]
-Parameter = bool | int | float | str
 
 
 class Status(StrEnum):
@@ -26,43 +22,6 @@ class Status(StrEnum):
 
 
 PROVEN = (Status.OPTIMAL, Status.INFEASIBLE)
-
-
-@dataclass(frozen=True, kw_only=True)
-class SolverOptions:
-    """`time_limit` is in seconds for one whole solve; a gap within `tolerance` is a proof.
-
-    `scip` maps the names of SCIP's parameters to values. With `log`, the solution keeps its log.
-    """
-
-    time_limit: float = 7200.0
-    tolerance: float = 1e-4
-    formulation: Formulation = "cuts"
-    scip: Mapping[str, Parameter] | None = field(default=None, hash=False)
-    log: bool = False
-    threads: int = 1
-    seed: int = 0
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "threads", whole("threads", self.threads, 1))
-        if self.threads > 1 and (self.formulation == "paper" or self.scip):
-            raise InputError(
-                "SCIP's tree has one thread, so threads does not go with formulation 'paper' or "
-                "with scip's parameters. Leave one out."
-            )
-        if not number("time_limit", self.time_limit) > 0:
-            raise InputError(f"time_limit is {self.time_limit}; give a positive number of seconds.")
-        if not 1e-7 <= number("tolerance", self.tolerance) < 1:
-            raise InputError(
-                f"tolerance is {self.tolerance}; give a fraction from 1e-7 to under 1."
-            )
-        if self.formulation not in get_args(Formulation):
-            hint = suggest(self.formulation, get_args(Formulation))
-            raise InputError(f"There is no formulation {self.formulation!r}. {hint}")
-        if not isinstance(self.scip, Mapping | None):
-            raise InputError(
-                f"scip is {self.scip!r}; give a mapping, such as {{'limits/nodes': 100}}."
-            )
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,12 @@ import numpy as np
 from lmps.arrays import Array
 from lmps.errors import CertificateError, InputError
 from lmps.model.problem import Problem
-from lmps.model.solution import Solution, SolverOptions
+from lmps.model.solution import Solution
 from lmps.proof.checker import RefusedError, check, load
 from lmps.proof.claims import Claim, refusal
 from lmps.proof.recording import record
 from lmps.proof.steps import for_certificate
+from lmps.settings.solver import SolverOptions
 
 
 def certify(

@@ -9,9 +9,9 @@ import numpy as np
 from lmps.errors import CertificateError
 from lmps.model.feasibility import evident_conflict
 from lmps.model.problem import Problem
-from lmps.model.solution import SolverOptions
 from lmps.proof import checker
 from lmps.proof.steps import ProofSteps, given_units
+from lmps.settings.solver import SolverOptions
 from lmps.solver.kernels import proof_log, tuning
 from lmps.solver.kernels.proof_log import ProofLog
 from lmps.solver.search.evaluator import SetEvaluator

@@ -1,20 +1,20 @@
 """Portfolios from data in one call."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from lmps.arguments import number, whole
+from lmps.arguments import whole
 from lmps.backtest.windows import Window, cut_window
 from lmps.data.market import Market
 from lmps.data.reader import Source, read_market
-from lmps.errors import CertificateError, InfeasibleError, InputError
+from lmps.errors import CertificateError, InfeasibleError, InputError, check_keywords
 from lmps.model.problem import Problem
-from lmps.model.solution import Solution, SolverOptions
+from lmps.model.solution import Solution
 from lmps.proof.certify import certify, writable
 from lmps.selection.chain import model_problem, plan_solve, run_chain
 from lmps.selection.frontier import trace_frontier
@@ -22,10 +22,13 @@ from lmps.selection.idle_settings import warn_of_idle
 from lmps.selection.modelling import Settings
 from lmps.selection.portfolio import Portfolio, name_solution
 from lmps.selection.steps import Step, anchors_proven
+from lmps.settings.declaring import declared_in, shows
+from lmps.settings.model import GAMMAS, Target
+from lmps.settings.solver import SolverOptions
 from lmps.solver.scip.least_turnover import with_reachable_turnover
 
 Data: TypeAlias = Market | Source
-GAMMAS = tuple(step / 10 for step in range(1, 11))
+P, GAMMA, RISK_CAP = Target.declared().values()
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ class Instance:
 
 def wanted_step(gamma: float | None, risk_cap: float | None) -> Step:
     if risk_cap is None:
-        return Step("unified", 0.5 if gamma is None else number("gamma", gamma))
+        return Step("unified", 0.5 if gamma is None else GAMMA.checked(gamma))
     if gamma is not None:
         raise InputError("Give either gamma or risk_cap: they are two ways to set the trade-off.")
     return Step("risk_capped")
@@ -87,20 +90,20 @@ def build_instance(
     settings, options = split_keywords(keywords, market.assets)
     warn_of_idle(settings, options, [settings.beta] if "beta" in keywords else [])
     first = periods - length if first is None else first
-    window = cut_window(market, first, length, int(settings.max_gap))
+    window = cut_window(market, first, length, settings.max_gap)
     settings = settings.for_assets(market.assets, length)
-    return instance_of(market, first, window, whole("p", p, 1), settings, options)
+    return instance_of(market, first, window, P.checked(p), settings, options)
 
 
 def split_keywords(
-    keywords: dict[str, Any], assets: Sequence[str]
+    keywords: dict[str, Any], assets: Sequence[str], others: Iterable[str] = ()
 ) -> tuple[Settings, SolverOptions]:
-    keywords = dict(keywords)
-    solver = {f.name: keywords.pop(f.name) for f in fields(SolverOptions) if f.name in keywords}
+    """`others` are further settings that the caller takes."""
+    check_keywords(keywords, [*declared_in(Settings, SolverOptions), *others])
     distance = keywords.get("distance")
-    if isinstance(distance, np.ndarray) and distance.shape == (len(assets),) * 2:
-        keywords["distance"] = pd.DataFrame(distance, assets, assets)
-    return Settings.of(keywords), SolverOptions(**solver)
+    if isinstance(distance, np.ndarray) and distance.shape == (len(assets), len(assets)):
+        keywords = keywords | {"distance": pd.DataFrame(distance, assets, assets)}
+    return Settings.among(keywords), SolverOptions.among(keywords)
 
 
 def instance_of(
@@ -112,6 +115,7 @@ def instance_of(
     return Instance(market, first, window, base, options, settings.previous_weights)
 
 
+@shows(Settings, SolverOptions, also=[P, GAMMA, RISK_CAP])
 def select(
     data: Data,
     p: int,
@@ -125,9 +129,8 @@ def select(
     """The least risky p assets within the clustering budget of `gamma` (0.5 by default).
 
     With `risk_cap` instead, the best clustering whose risk is within that cap. It uses the last
-    `in_sample` returns, or all of them. `settings` are the model's and the solver's config keys.
-    The proof is written to the file `certificate`, if one is named. Raises InfeasibleError if there
-    is no portfolio.
+    `in_sample` returns, or all of them. The proof is written to the file `certificate`, if one is
+    named. Raises InfeasibleError if there is no portfolio.
     """
     path = None if certificate is None else writable(certificate)
     instance = build_instance(data, p, in_sample, settings)
@@ -141,6 +144,7 @@ def select(
     return instance.name(solution, step, proven)
 
 
+@shows(Settings, SolverOptions, also=[P])
 def chain(
     data: Data,
     p: int,
@@ -149,17 +153,24 @@ def chain(
     in_sample: int | None = None,
     **settings: Any,
 ) -> list[Portfolio]:
-    """`p_median`, `cvar_cc`, then a portfolio for each γ from the largest down."""
+    """`p_median`, `cvar_cc`, then a portfolio for each `gamma` from the largest down.
+
+    It uses the last `in_sample` returns, or all of them.
+    """
     instance = build_instance(data, p, in_sample, settings)
     solved = list(run_chain(instance.base, gamma, instance.options))
     proven = anchors_proven([solution for _, solution in solved])
     return [instance.name(s, step, proven) for step, s in solved]
 
 
+@shows(Settings, SolverOptions, also=[P])
 def frontier(
     data: Data, p: int, *, in_sample: int | None = None, **settings: Any
 ) -> list[Portfolio]:
-    """Every portfolio that no other beats in both risk and F, from the safest on."""
+    """Every portfolio that no other beats in both risk and F, from the safest on.
+
+    It uses the last `in_sample` returns, or all of them.
+    """
     return frontier_of(build_instance(data, p, in_sample, settings))[0]
 
 

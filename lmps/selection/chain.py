@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from lmps.model.problem import Problem
-from lmps.model.solution import Solution, SolverOptions, Status
+from lmps.model.solution import Solution, Status
 from lmps.model.warm_start import as_warm_starts
 from lmps.selection.steps import ANCHORS, Step, budget_of, steps
+from lmps.settings.solver import SolverOptions
 from lmps.solver.solve import solve
 
 

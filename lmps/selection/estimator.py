@@ -1,7 +1,6 @@
 """The unified model as a scikit-learn estimator, in skfolio's conventions."""
 
 import warnings
-from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any, Self
 
@@ -10,17 +9,16 @@ from numpy.typing import ArrayLike
 from skfolio.optimization import BaseOptimization
 from sklearn.utils.validation import validate_data
 
-from lmps.arguments import whole
 from lmps.arrays import Floats
 from lmps.data.cells.sheet import has_no_names
-from lmps.errors import InputError
-from lmps.model.solution import Parameter
-from lmps.risk import RiskMeasure
-from lmps.selection.api import select
+from lmps.errors import InputError, suggest
+from lmps.selection.api import GAMMA, RISK_CAP, P, select
 from lmps.selection.estimator_data import market_of
-from lmps.selection.modelling import Distance, WeightLimit
+from lmps.selection.modelling import Settings
+from lmps.settings.declaring import declared_in, shows
+from lmps.settings.solver import SolverOptions
 
-_SKFOLIO_PARAMETERS = ("portfolio_params", "fallback", "previous_weights", "raise_on_failure")
+_SETTINGS = declared_in(Settings, SolverOptions)
 
 
 class _NoTableError(InputError, TypeError):
@@ -34,44 +32,32 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
     representative (-1 if the asset was dropped), and the whole result as `portfolio_`.
     """
 
+    @shows(Settings, SolverOptions, also=[P, GAMMA, RISK_CAP])
     def __init__(
         self,
-        p: int = 5,
+        p: int = P.default,
         gamma: float = 0.5,
         *,
         risk_cap: float | None = None,
-        risk: str | RiskMeasure = "cvar",
-        beta: float = 0.05,
-        distance: Distance = "pearson",
-        threshold: float | None = None,
-        min_weight: WeightLimit = None,
-        max_weight: WeightLimit = None,
-        probabilities: Sequence[float] | None = None,
-        decay: float | None = None,
-        return_floor: str | float | None = "index",
-        required: Sequence[str] = (),
-        excluded: Sequence[str] = (),
-        relative: bool = False,
-        groups: Any = None,
-        linear_constraints: Sequence[str] | None = None,
-        group_cardinalities: Mapping[str, Any] | None = None,
-        turnover_limit: float | None = None,
-        relax_turnover: bool = False,
-        time_limit: float = 7200.0,
-        tolerance: float = 1e-4,
-        formulation: str = "cuts",
-        scip: Mapping[str, Parameter] | None = None,
-        log: bool = False,
-        threads: int = 1,
         portfolio_params: dict[str, Any] | None = None,
         fallback: Any = None,
         previous_weights: Any = None,
         raise_on_failure: bool = True,
+        **settings: Any,
     ) -> None:
-        arguments = dict(locals())
-        super().__init__(**{name: arguments[name] for name in _SKFOLIO_PARAMETERS})
-        for name in self._get_param_names():
-            setattr(self, name, arguments[name])
+        """`portfolio_params`, `fallback` and `raise_on_failure` are as in skfolio."""
+        super().__init__(
+            portfolio_params=portfolio_params,
+            fallback=fallback,
+            previous_weights=previous_weights,
+            raise_on_failure=raise_on_failure,
+        )
+        self.p, self.gamma, self.risk_cap = p, gamma, risk_cap
+        for name in sorted(settings.keys() - _SETTINGS.keys()):
+            raise TypeError(f"There is no setting {name!r}. {suggest(name, _SETTINGS)}")
+        for name, setting in _SETTINGS.items():
+            if name != "previous_weights":
+                setattr(self, name, settings.get(name, setting.default))
 
     @property
     def needs_previous_weights(self) -> bool:
@@ -81,11 +67,9 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:  # noqa: N803
         values, names = self._validated(X)
         market, scale = market_of(values, names, y, getattr(X, "index", None))
-        settings = {
-            k: v for k, v in self.get_params(deep=False).items() if k not in _SKFOLIO_PARAMETERS
-        }
-        if self.turnover_limit is not None:
-            settings["previous_weights"] = self.previous_weights
+        settings = {name: getattr(self, name) for name in ("p", "gamma", "risk_cap", *_SETTINGS)}
+        if self.turnover_limit is None:  # skfolio passes them on for its own costs too
+            del settings["previous_weights"]
         for name in ("risk_cap", "return_floor"):
             if isinstance(settings[name], Real):
                 settings[name] /= scale
@@ -93,9 +77,9 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
             if settings["gamma"] not in (None, 0.5):
                 warnings.warn("gamma has no effect beside risk_cap.", stacklevel=3)
             settings["gamma"] = None
-        if isinstance(self.beta, Real) and self.beta == 0.05:  # the default, so perhaps not meant
+        if isinstance(self.beta, Real) and self.beta == Settings.beta:  # so perhaps not meant
             del settings["beta"]
-        if whole("p", settings["p"], 1) > len(names):
+        if P.checked(self.p) > len(names):
             warnings.warn(
                 f"p is {settings['p']}, so all {len(names)} assets are held.", stacklevel=3
             )

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from lmps import tolerances
 from lmps.model.problem import Problem
-from lmps.model.solution import PROVEN, Solution, SolverOptions
+from lmps.model.solution import PROVEN, Solution
 from lmps.model.warm_start import as_warm_starts
+from lmps.settings.solver import SolverOptions
 from lmps.solver.solve import solve
 
 _TOLERANCE = 1e-6  # neighbouring points can differ by less than the usual one

@@ -3,9 +3,9 @@
 import warnings
 from collections.abc import Iterator, Sequence
 
-from lmps.model.solution import SolverOptions
 from lmps.risk import is_built_in
 from lmps.selection.modelling import Settings
+from lmps.settings.solver import SolverOptions
 
 
 def warn_of_idle(

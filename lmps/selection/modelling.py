@@ -1,105 +1,48 @@
-"""The modelling choices, and the problem that they make of a window."""
+"""The problem that the model's settings make of a window."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lmps.arguments import labels, number, several, whole
+from lmps.arguments import number, several
 from lmps.arrays import Floats
-from lmps.backtest.windows import MAX_GAP, Window
+from lmps.backtest.windows import Window
 from lmps.data.cells.sheet import has_no_names
 from lmps.data.side_files.by_asset import read_groups, read_weights
-from lmps.errors import InputError, check_keywords, suggest
+from lmps.errors import InputError, suggest
 from lmps.model.mandate import Mandate, Turnover
 from lmps.model.problem import Problem, check_distances, scenario_weights
 from lmps.network.distances import DISTANCES
 from lmps.network.graph import path_distances
 from lmps.risk import RiskMeasure, risk_measure
-from lmps.risk.cvar import CVaR
 from lmps.selection.requirements import (
     Requirement,
     count_requirements,
     linear_requirements,
     members_of,
 )
-
-Distance: TypeAlias = str | pd.DataFrame | Floats | Callable[[pd.DataFrame], Any]
-WeightLimit = float | Mapping[str, float] | None
-FLOORS = ("index", "equal_weight", "none")
-OTHERS = "default"  # in a per-asset limit, the key for every asset that is not named
+from lmps.settings.model import ModelSettings, WeightLimit
+from lmps.settings.values import OTHERS
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Settings:
-    """The defaults are the paper's. docs/configuration.md explains each."""
+class Settings(ModelSettings):
+    """The declared settings, with the checks that need the risk measures and the data."""
 
-    risk: str | RiskMeasure = "cvar"
-    beta: float = 0.05
-    distance: Distance = "pearson"
-    threshold: float | None = None
-    min_weight: WeightLimit = None
-    max_weight: WeightLimit = None
-    probabilities: Sequence[float] | None = None
-    decay: float | None = None
-    return_floor: str | float | None = "index"
-    required: Sequence[str] = ()
-    excluded: Sequence[str] = ()
-    max_gap: int = MAX_GAP
-    relative: bool = False
-    groups: Any = None
-    linear_constraints: Any = None
-    group_cardinalities: Any = None
-    previous_weights: Any = None
-    turnover_limit: float | None = None
-    relax_turnover: bool = False
     # What `for_assets` makes of the constraints and the cardinalities
     _linear: tuple[Requirement, ...] = ()
     _counts: tuple[Requirement, ...] = ()
 
     def __post_init__(self) -> None:
-        for name in ("threshold", "decay", "return_floor"):
-            if not isinstance(value := getattr(self, name), str | None) or (
-                name != "return_floor" and value is not None
-            ):
-                number(name, value)
-        whole("max_gap", self.max_gap, 0)
-        CVaR(self.beta)
+        super().__post_init__()
         risk_measure(self.risk, self.beta)
         if isinstance(self.distance, str) and self.distance not in DISTANCES:
             hint = suggest(self.distance, DISTANCES)
             raise InputError(f"There is no distance {self.distance!r}. {hint}")
-        if isinstance(self.return_floor, str) and self.return_floor not in FLOORS:
-            hint = suggest(self.return_floor, FLOORS)
-            raise InputError(
-                f"return_floor must be a number or a name, not {self.return_floor!r}. {hint}"
-            )
-        if self.threshold is not None and not -1 <= self.threshold <= 1:
-            raise InputError(f"threshold is {self.threshold}; give a correlation from -1 to 1.")
-        if self.decay is not None and (not 0 < self.decay <= 1 or self.probabilities is not None):
-            raise InputError(
-                "decay must be above 0 and at most 1, and cannot go with probabilities."
-            )
-        if not 0 <= self.max_gap < 250:
-            raise InputError(f"max_gap is {self.max_gap}; give a number of periods from 0 to 249.")
-        for name in ("required", "excluded"):
-            object.__setattr__(self, name, labels(name, getattr(self, name)))
-        if both := set(self.required) & set(self.excluded):
-            raise InputError(
-                f"{min(both)!r} is both required and excluded. Remove it from one list."
-            )
-        for name in ("relative", "relax_turnover"):
-            if not isinstance(value := getattr(self, name), bool | np.bool_):
-                raise InputError(f"{name} is {value!r:.60}; give true or false.")
-        if (limit := self.turnover_limit) is not None and not 0 <= number(
-            "turnover_limit", limit
-        ) <= 1:
-            raise InputError(
-                f"turnover_limit is {limit:g}; give a share of the value, from 0 to 1."
-            )
         self._check_limits()
 
     def _check_limits(self) -> None:
@@ -112,11 +55,6 @@ class Settings:
                     f"The weight limits{whose} are {least:g} and {most:g}, but they are fractions "
                     "with 0 ≤ min_weight ≤ max_weight ≤ 1."
                 )
-
-    @classmethod
-    def of(cls, settings: Mapping[str, Any]) -> "Settings":
-        check_keywords(settings, [known.name for known in fields(cls) if known.name[0] != "_"])
-        return cls(**settings)
 
     @property
     def measure(self) -> RiskMeasure:
@@ -185,7 +123,7 @@ class Settings:
         )
 
     def conflict(self, window: Window, p: int | None) -> str | None:
-        """Why the window's universe leaves no problem to pose, if it does not."""
+        """Why the window's universe leaves no problem to solve, if it does not."""
         if not window.assets:
             return f"No asset has a usable history in this window ({window.span})."
         for name in self.required if p is not None else ():
@@ -222,9 +160,9 @@ def _by_name(limit: WeightLimit, default: float) -> dict[str, float]:
     }
 
 
-def _users_matrix(distance: Distance, window: Window) -> Floats:
+def _users_matrix(distance: Any, window: Window) -> Floats:
     assets = list(window.assets)
-    given: Any = distance
+    given = distance
     if callable(distance):
         given = distance(pd.DataFrame(window.returns, columns=assets))
     if isinstance(given, pd.DataFrame) and not has_no_names(given):

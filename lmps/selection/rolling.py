@@ -1,23 +1,36 @@
 """Backtest one strategy in this process. Grids of them are the job of `lmps run`."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lmps.arguments import labels, number, whole
 from lmps.backtest.backtester import Backtester, Decision, caveat
-from lmps.backtest.benchmarks import RULES, rule_weights
+from lmps.backtest.benchmarks import rule_weights
 from lmps.backtest.windows import Window, cut_window, window_count
 from lmps.data.reader import with_rate
-from lmps.errors import InfeasibleError, InputError, suggest
+from lmps.errors import InfeasibleError, InputError
 from lmps.model.solution import Status
-from lmps.selection.api import Data, as_market, instance_of, last_of, split_keywords
+from lmps.selection.api import (
+    GAMMA,
+    RISK_CAP,
+    Data,
+    P,
+    as_market,
+    instance_of,
+    last_of,
+    split_keywords,
+)
 from lmps.selection.idle_settings import warn_of_idle
 from lmps.selection.modelling import Settings
 from lmps.selection.portfolio import Portfolio
+from lmps.settings.backtest import BacktestSettings
+from lmps.settings.declaring import shows
+from lmps.settings.reading import SideData
+from lmps.settings.solver import SolverOptions
+
+_RISK_FREE = SideData.declared()["risk_free"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,48 +48,37 @@ class Backtest:
     notes: tuple[str, ...] = ()
 
 
+@shows(BacktestSettings, Settings, SolverOptions, also=[P, GAMMA, RISK_CAP, _RISK_FREE])
 def run_backtest(
     data: Data,
     p: int,
     gamma: float | None = None,
     *,
     risk_cap: float | None = None,
-    in_sample: int = 104,
-    holding: int = 52,
-    drift: bool = False,
-    cost: float = 0.0,
-    benchmarks: Sequence[str] = (),
     risk_free: Any = None,
-    periods_per_year: int | None = None,
     **settings: Any,
 ) -> Backtest:
     """Hold `select`'s portfolio of each rolling window over the periods that follow it.
 
     Raises InfeasibleError only if the strategy holds nothing in any window.
     """
-    market, benchmarks = with_rate(as_market(data), risk_free), labels("benchmarks", benchmarks)
-    in_sample, holding = whole("in_sample", in_sample, 2), whole("holding", holding, 1)
-    if periods_per_year is not None:
-        periods_per_year = whole("periods_per_year", periods_per_year, 1)
-    for name in set(benchmarks) - RULES.keys():
-        raise InputError(f"There is no benchmark {name!r}. {suggest(name, RULES)}")
-    if not 0 <= number("cost", cost) < 0.5:
-        raise InputError(f"cost is {cost}; give a fraction of the amount traded, such as 0.001.")
+    market, backtest = with_rate(as_market(data), risk_free), BacktestSettings.among(settings)
+    in_sample, holding, benchmarks = backtest.in_sample, backtest.holding, backtest.benchmarks
+    model, options = split_keywords(settings, market.assets, BacktestSettings.declared())
     if not (count := window_count(market, in_sample, holding)):
         raise InputError(
             f"{len(market.periods)} returns hold no window of {in_sample} + {holding}."
         )
-    model, options = split_keywords(settings, market.assets)
     betas = [model.beta] if "beta" in settings else []
     warn_of_idle(model, options, betas, windows=count, is_backtest=True)
-    model, p = model.for_assets(market.assets, in_sample), whole("p", p, 1)
+    model, p = model.for_assets(market.assets, in_sample), P.checked(p)
     backtester = Backtester(
         market=market,
         in_sample=in_sample,
         holding=holding,
-        drift=drift,
-        cost=cost,
-        periods_per_year=periods_per_year,
+        drift=backtest.drift,
+        cost=backtest.cost,
+        periods_per_year=backtest.periods_per_year,
         first_holdings=model.previous_weights,
         has_turnover_limit=model.turnover_limit is not None,
     )
@@ -85,7 +87,7 @@ def run_backtest(
     decisions: dict[str, list[Decision]] = {name: [] for name in ("strategy", *benchmarks)}
     portfolios, notes, held = list[Portfolio | None](), list[str](), backtester.first_holdings
     for k in windows:
-        window = cut_window(market, k * holding, in_sample, int(model.max_gap))
+        window = cut_window(market, k * holding, in_sample, model.max_gap)
         portfolio, reason, is_infeasible = None, model.conflict(window, p), True
         if reason is None:
             own = replace(model, previous_weights=held)

@@ -1,12 +1,23 @@
 """The settings that say how to read a file."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import date
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal
 
-from lmps.arguments import labels, several, whole
-from lmps.errors import InputError, check_keywords, suggest
+from lmps.errors import InputError
+from lmps.settings.declaring import Declared, declare
+from lmps.settings.values import (
+    DATE,
+    NAME_OR_OBJECT,
+    NAMES,
+    RATE,
+    ROWS,
+    TEXT,
+    choice,
+    option_name,
+    whole,
+)
 
 Kind = Literal["auto", "prices", "returns", "percent_returns", "log_returns", "gross_returns"]
 Frequency = Literal["as_is", "daily", "weekly", "monthly"]
@@ -19,64 +30,70 @@ NonPositive = Literal["refuse", "missing"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadOptions:
-    """docs/data.md explains each."""
+class ReadOptions(Declared):
+    """docs/data.md has more on each."""
 
-    kind: Kind = "auto"
-    index: str | None = None
-    frequency: Frequency = "as_is"
-    week_end: Weekday = "sunday"
-    first_date: date | str | None = None
-    spacing: Spacing = "none"
-    start: date | str | None = None
-    end: date | str | None = None
-    rows: tuple[int, int] | None = None
-    assets: Sequence[str] = ()
-    exclude: Sequence[str] = ()
-    sheet: str | None = None
-    field: str | None = None
-    header_row: int | None = None
-    encoding: str | None = None
-    decimal: Decimal = "auto"
-    date_order: DateOrder = "auto"
-    duplicates: Duplicates = "refuse"
-    non_positive: NonPositive = "refuse"
+    kind: Kind = declare(
+        "auto", choice(Kind), "prices, returns, percent_returns, log_returns or gross_returns."
+    )
+    index: str | None = declare(None, TEXT, "The index: a column, a sheet, a second file, or none.")
+    frequency: Frequency = declare(
+        "as_is", choice(Frequency), "daily, or resample to weekly or monthly."
+    )
+    week_end: Weekday = declare(
+        "sunday", choice(Weekday), "The day on which a week ends, if the data is made weekly."
+    )
+    first_date: date | str | None = declare(
+        None, DATE, "The date of the first row, in a file without dates."
+    )
+    spacing: Spacing = declare(
+        "none", choice(Spacing), "How that file's rows follow: weekdays, daily, weekly or monthly."
+    )
+    start: date | str | None = declare(None, DATE, "The first date to read, as 2015-12-31.")
+    end: date | str | None = declare(None, DATE, "The last date to read.")
+    rows: tuple[int, int] | None = declare(
+        None, ROWS, "The first row of returns to use, from 0, and the first to leave."
+    )
+    assets: Sequence[str] = declare((), NAMES, "Read only these assets.")
+    exclude: Sequence[str] = declare((), NAMES, "Leave these assets out of the market.")
+    sheet: str | None = declare(
+        None, TEXT, "The sheet of a workbook, or the variable of a .mat file."
+    )
+    field: str | None = declare(
+        None, TEXT, "The header of the prices; the adjusted close by default."
+    )
+    header_row: int | None = declare(None, whole(1), "The row with the names, from 1.")
+    encoding: str | None = declare(None, TEXT, "The text encoding, such as cp1250.")
+    decimal: Decimal = declare("auto", choice(Decimal), "The decimal mark: point or comma.")
+    date_order: DateOrder = declare("auto", choice(DateOrder), "dmy, mdy or ymd.")
+    duplicates: Duplicates = declare(
+        "refuse", choice(Duplicates), "Keep the first or last value of a repeated date."
+    )
+    non_positive: NonPositive = declare(
+        "refuse", choice(NonPositive), "Set to missing to skip prices that are zero or less."
+    )
 
     def __post_init__(self) -> None:
-        for option in fields(self):
-            value, choices = getattr(self, option.name), get_args(option.type)
-            if get_origin(option.type) is Literal and value not in choices:
-                raise InputError(f"{option.name} cannot be {value!r}. {suggest(value, choices)}")
-        for name in ("assets", "exclude"):
-            object.__setattr__(self, name, labels(name, getattr(self, name)))
-        if self.header_row is not None:
-            object.__setattr__(self, "header_row", whole("header_row", self.header_row, 1))
-        if self.rows is not None:
-            if len(pair := several("rows", self.rows)) != 2:
-                raise InputError(f"rows is {self.rows!r}; give the first row and the end.")
-            object.__setattr__(self, "rows", tuple(whole("rows", row, 0) for row in pair))
-        for name in ("sheet", "field", "encoding"):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, str(getattr(self, name)))
-        for name in ("start", "end", "first_date"):
-            if not isinstance(text := getattr(self, name), date | None):
-                try:
-                    object.__setattr__(self, name, date.fromisoformat(str(text)))
-                except ValueError:
-                    raise InputError(f"{name} is {text!r}; write it as 2015-12-31.") from None
+        super().__post_init__()
         if (self.first_date is None) != (self.spacing == "none"):
             raise InputError("first_date and spacing together date a file's rows. Set both.")
         if self.week_end != "sunday" and self.frequency != "weekly":
             raise InputError(f"week_end is for weekly data; {setting('frequency', 'weekly')}.")
 
-    @classmethod
-    def of(cls, settings: dict[str, Any], others: Sequence[str] = ()) -> "ReadOptions":
-        """`others` are the caller's own settings, which a misspelt one may have meant."""
-        check_keywords(settings, [*(known.name for known in fields(cls)), *others])
-        return cls(**settings)
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SideData(Declared):
+    """What is read beside the prices. In Python, a table may stand for a file."""
+
+    membership: Any = declare(
+        None, NAME_OR_OBJECT, "A file of spells in the index: ticker, start, end."
+    )
+    risk_free: Any = declare(
+        None, RATE, "The risk-free return per period: a number, a column or a file."
+    )
 
 
 def setting(name: str, *values: str) -> str:
     """How a message names a setting, for a config, Python and the command line at once."""
     choices = f" to {' or '.join(values)}" if values else ""
-    return f"set {name} (--{name.replace('_', '-')}){choices}"
+    return f"set {name} ({option_name(name)}){choices}"

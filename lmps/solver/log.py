@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from lmps.model.problem import Problem
-from lmps.model.solution import SolverOptions, Status, relative_gap
+from lmps.model.solution import Status, relative_gap
+from lmps.settings.solver import SolverOptions
 
 _TRACE_POINTS = 120
 _SHORTEST_STEP = 0.1  # seconds between two points with the same incumbent, ...

@@ -13,9 +13,10 @@ from lmps.jit.compiling import KERNELS
 from lmps.jit.machine_code import Progress, compile_lock
 from lmps.model.feasibility import evident_conflict
 from lmps.model.problem import Problem
-from lmps.model.solution import CutsAndPseudocosts, Solution, SolverOptions
+from lmps.model.solution import CutsAndPseudocosts, Solution
 from lmps.model.warm_start import usable_warm_start
 from lmps.risk import MEASURES, RiskMeasure
+from lmps.settings.solver import SolverOptions
 from lmps.solver.kernels import tuning
 from lmps.solver.scip import master
 from lmps.solver.scip.child_process import run_in_child

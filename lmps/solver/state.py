@@ -15,13 +15,13 @@ from lmps.model.problem import Problem
 from lmps.model.solution import (
     CutsAndPseudocosts,
     Solution,
-    SolverOptions,
     Status,
     WarmStart,
     WarmStartData,
     relative_gap,
 )
 from lmps.model.verification import violations
+from lmps.settings.solver import SolverOptions
 from lmps.solver.kernels import tuning
 from lmps.solver.log import Point, SolveLog
 

@@ -8,7 +8,7 @@ from pyscipopt import SCIP_PARAMSETTING
 
 from lmps import tolerances
 from lmps.errors import InputError, suggest
-from lmps.model.solution import Parameter, SolverOptions
+from lmps.settings.solver import Parameter, SolverOptions
 from lmps.solver.scip.common import new_model
 
 _OURS = {

@@ -1,0 +1,28 @@
+"""The settings of a backtest. The defaults are the paper's."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from lmps.settings.declaring import Declared, declare
+from lmps.settings.values import FLAG, choices, number, whole
+
+
+@dataclass(frozen=True, kw_only=True)
+class BacktestSettings(Declared):
+    in_sample: int = declare(104, whole(2), "How many returns a window has.")
+    holding: int = declare(52, whole(1), "The periods for which a portfolio is held.")
+    drift: bool = declare(
+        False, FLAG, "Let the weights drift while held, and do not restore them every period."
+    )
+    cost: float = declare(
+        0.0,
+        number("It is a fraction, such as 0.001.", ge=0, lt=0.5),
+        "The cost of a trade, as a fraction of its amount.",
+    )
+    benchmarks: Sequence[str] = declare(
+        (), choices(Literal["equal_weight", "hrp"]), "Rules to compare with: equal_weight, hrp."
+    )
+    periods_per_year: int | None = declare(
+        None, whole(1), "For annual figures, in place of what the dates imply."
+    )

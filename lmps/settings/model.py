@@ -1,0 +1,106 @@
+"""The settings that make a problem of a window. The defaults are the paper's."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from lmps.errors import InputError
+from lmps.settings import values
+from lmps.settings.declaring import Declared, declare
+from lmps.settings.values import FLAG, NAME_OR_OBJECT, NAMES, WEIGHT_LIMIT, number, whole
+
+WeightLimit = float | Mapping[str, float] | None
+GAMMAS = tuple(step / 10 for step in range(1, 11))  # of a chain, and of a grid
+
+
+@dataclass(frozen=True, kw_only=True)
+class Target(Declared):
+    """Which portfolio is wanted."""
+
+    p: int = declare(5, whole(1), "How many assets to hold.")
+    gamma: float | None = declare(
+        None, number(ge=0, le=1), "From 0 (risk only) to 1 (the best clustering); 0.5 by default."
+    )
+    risk_cap: float | None = declare(
+        None, number(), "In place of gamma: the best clustering within this risk."
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ModelSettings(Declared):
+    """docs/configuration.md and docs/mandates.md have more on each."""
+
+    risk: Any = declare(
+        "cvar",
+        NAME_OR_OBJECT,
+        "A risk measure such as cvar, mad, gini, minimax or cdar, or your own: a RiskMeasure in "
+        "Python, and file.py:name elsewhere.",
+    )
+    beta: float = declare(
+        0.05,
+        number("It is the share of worst scenarios: for a 95% CVaR use 0.05.", gt=0, le=1),
+        "The share of worst scenarios that a measure such as cvar averages over.",
+    )
+    distance: Any = declare(
+        "pearson",
+        NAME_OR_OBJECT,
+        "pearson, spearman, kendall, lower_tail, a matrix, or a function of the returns "
+        "(file.py:name outside Python).",
+    )
+    threshold: float | None = declare(
+        None,
+        number("It is a correlation.", ge=-1, le=1),
+        "Link only pairs with at least this correlation, and use shortest paths.",
+    )
+    min_weight: WeightLimit = declare(
+        None, WEIGHT_LIMIT, "The least weight of a held asset, or of some (KO=0.1); 1/n by default."
+    )
+    max_weight: WeightLimit = declare(
+        None, WEIGHT_LIMIT, "The largest weight of an asset, or of some (KO=0.3); 1 by default."
+    )
+    probabilities: Sequence[float] | None = declare(
+        None,
+        values.PROBABILITIES,
+        "The scenarios' probabilities, oldest first (as an option, with commas or in a file).",
+    )
+    decay: float | None = declare(
+        None, number(gt=0, le=1), "Weigh each period by this factor times the next one's weight."
+    )
+    return_floor: str | float | None = declare(
+        "index", values.FLOOR, "The least mean return: index, equal_weight, none, or a number."
+    )
+    required: Sequence[str] = declare((), NAMES, "Assets that must be held.")
+    excluded: Sequence[str] = declare((), NAMES, "Assets that are represented but never held.")
+    max_gap: int = declare(
+        2, whole(0, below=250), "The longest run of missing prices that an asset may have."
+    )
+    relative: bool = declare(False, FLAG, "Measure the risk of the return above the index's.")
+    groups: Any = declare(
+        None, values.GROUPS, "Each asset's groups: a file, or by asset (XOM=Energy)."
+    )
+    linear_constraints: Sequence[str] | None = declare(
+        None, values.CONSTRAINTS, "Limits on weights, such as 'Energy <= 0.25'."
+    )
+    group_cardinalities: Mapping[str, Any] | None = declare(
+        None,
+        values.COUNTS,
+        "The most assets of a group (Tech=2), or the least and most (Tech=1,2).",
+    )
+    previous_weights: Any = declare(
+        None, values.WEIGHTS, "What is held now: a file, or by asset (KO=0.4)."
+    )
+    turnover_limit: float | None = declare(
+        None, number(ge=0, le=1), "The most that may be bought, as a share of the value."
+    )
+    relax_turnover: bool = declare(
+        False, FLAG, "Where the turnover limit cannot be met, trade the least that will do."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.decay is not None and self.probabilities is not None:
+            raise InputError("decay cannot go with probabilities. Leave one out.")
+        if both := set(self.required) & set(self.excluded):
+            raise InputError(
+                f"{min(both)!r} is both required and excluded. Remove it from one list."
+            )

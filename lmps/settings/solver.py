@@ -1,0 +1,37 @@
+"""The settings of one solve."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from lmps.errors import InputError
+from lmps.settings.declaring import Declared, declare
+from lmps.settings.values import FLAG, PARAMETERS, choice, number, whole
+
+Formulation = Literal["cuts", "paper", "heuristic"]
+Parameter = bool | int | float | str
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolverOptions(Declared):
+    """How to solve a problem. `help(lmps.select)` describes each field."""
+
+    time_limit: float = declare(7200.0, number(gt=0), "Seconds for one whole solve.")
+    tolerance: float = declare(
+        1e-4, number(ge=1e-7, lt=1), "The relative gap that counts as a proof."
+    )
+    formulation: Formulation = declare("cuts", choice(Formulation), "cuts, paper or heuristic.")
+    scip: Mapping[str, Parameter] | None = declare(
+        None, PARAMETERS, "SCIP's parameters by name, such as limits/nodes=100."
+    )
+    log: bool = declare(False, FLAG, "Give each solve's incumbent, bound and nodes over time.")
+    threads: int = declare(1, whole(1), "Cores for one solve.")
+    seed: int = declare(0, whole(0, below=2**31), "The seed of all the solver's random choices.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.threads > 1 and (self.formulation == "paper" or self.scip):
+            raise InputError(
+                "SCIP's tree has one thread, so threads does not go with formulation 'paper' or "
+                "with scip's parameters. Leave one out."
+            )

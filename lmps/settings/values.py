@@ -1,0 +1,212 @@
+"""The types of value that settings have: in Python, in a config, and on the command line."""
+
+import operator
+import re
+from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar, get_args
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from lmps import arguments
+from lmps.errors import InputError, suggest
+
+Item = TypeVar("Item")
+OTHERS = "default"  # in a limit per asset, the key for every asset that is not named
+_RELATIONS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+
+
+def _unchanged(_name: str, value: Any) -> Any:
+    return value
+
+
+@dataclass(frozen=True)
+class ValueType:
+    """`check` and `parse` take the setting's name and a value, and may raise InputError."""
+
+    in_config: Any  # an annotation for pydantic
+    as_option: Any = str  # an annotation for typer
+    check: Callable[[str, Any], Any] = _unchanged  # of a Python value; gives its usual form
+    parse: Callable[[str, Any], Any] = _unchanged  # from an option's value to Python's
+    empty: type | None = None  # list or dict, if a config's default is an empty one
+
+
+def no_repeats(values: list[Any]) -> list[Any]:
+    seen = set()
+    for value in values:
+        if value in seen:
+            raise ValueError(f"{value} is listed twice; remove one")
+        seen.add(value)
+    return values
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Several = Annotated[list[Item], BeforeValidator(_as_list), AfterValidator(no_repeats)]
+Count = Annotated[int, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+def number(advice: str = "", **bounds: Any) -> ValueType:
+    """The bounds are pydantic's: gt, ge, lt and le. `advice` follows a refusal."""
+
+    def check(name: str, value: Any) -> float:
+        found = arguments.number(name, value)
+        if not all(getattr(operator, relation)(found, end) for relation, end in bounds.items()):
+            wanted = " and ".join(f"{_RELATIONS[key]} {end:g}" for key, end in bounds.items())
+            raise InputError(f"{name} is {found:g}; give a number {wanted}. {advice}".rstrip())
+        return found
+
+    return ValueType(Annotated[float, Field(**bounds)], float, check)
+
+
+def whole(least: int, below: int | None = None) -> ValueType:
+    def check(name: str, value: Any) -> int:
+        found = arguments.whole(name, value, least)
+        if below is not None and found >= below:
+            raise InputError(f"{name} is {found}; give a whole number from {least} to {below - 1}.")
+        return found
+
+    return ValueType(Annotated[int, Field(ge=least, lt=below)], int, check)
+
+
+def choice(literal: Any) -> ValueType:
+    def check(name: str, value: Any) -> Any:
+        if not isinstance(value, str) or value not in get_args(literal):
+            raise InputError(f"{name} cannot be {value!r}. {suggest(value, get_args(literal))}")
+        return value
+
+    return ValueType(literal, str, check)
+
+
+def choices(literal: Any) -> ValueType:
+    def check(name: str, values: Any) -> tuple[str, ...]:
+        return tuple(choice(literal).check(name, one) for one in arguments.labels(name, values))
+
+    return ValueType(Several[literal], list[str], check, empty=list)
+
+
+def _check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, Hashable) or value not in (True, False, None):
+        raise InputError(f"{name} is {value!r:.60}; give true or false.")
+    return bool(value)
+
+
+def _check_date(name: str, value: Any) -> date:
+    try:
+        return value if isinstance(value, date) else date.fromisoformat(str(value))
+    except ValueError:
+        raise InputError(f"{name} is {value!r}; write it as 2015-12-31.") from None
+
+
+def _check_rows(name: str, value: Any) -> tuple[int, ...]:
+    if len(pair := arguments.several(name, value)) != 2:
+        raise InputError(f"{name} is {value!r}; give the first row and the end.")
+    return tuple(arguments.whole(name, row, 0) for row in pair)
+
+
+def _check_floor(name: str, value: Any) -> str | float | None:
+    if isinstance(value, str):
+        return str(choice(_Floor).check(name, value))
+    return None if value is None else arguments.number(name, value)
+
+
+def _check_parameters(name: str, value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{name} is {value!r}; give a mapping, such as {{'limits/nodes': 100}}.")
+    return value
+
+
+def option_name(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _parse_number(name: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{option_name(name)} has {text!r} where a number belongs.") from None
+
+
+def _parse_floor(_name: str, text: str) -> float | str:
+    with suppress(ValueError):
+        return float(text)
+    return text
+
+
+def _parse_probabilities(name: str, text: str) -> list[float]:
+    if "," not in text:
+        try:
+            text = Path(text).read_text(encoding="utf-8-sig")
+        except (OSError, ValueError) as error:
+            raise InputError(f"--{name} is neither a list nor a text file: {error}") from error
+    return [_parse_number(name, part) for part in re.findall(r"[^,\s]+", text)]
+
+
+def _pairs(name: str, texts: list[str]) -> list[tuple[str, str]]:
+    pairs = [(key, value) for key, _, value in (text.rpartition("=") for text in texts)]
+    for value in (value for key, value in pairs if not key):
+        raise InputError(f"{option_name(name)} has {value!r}; write NAME=VALUE.")
+    return pairs
+
+
+def _is_file(texts: list[str]) -> bool:
+    return len(texts) == 1 and ("=" not in texts[0] or Path(texts[0]).is_file())
+
+
+def _parse_weight_limit(name: str, texts: list[str]) -> dict[str, float]:
+    parts = (text.rpartition("=") for text in texts)
+    return {asset or OTHERS: _parse_number(name, limit) for asset, _, limit in parts}
+
+
+def _parse_weights(name: str, texts: list[str]) -> str | dict[str, float]:
+    if _is_file(texts):
+        return texts[0]
+    return {asset: _parse_number(name, weight) for asset, weight in _pairs(name, texts)}
+
+
+def _parse_groups(name: str, texts: list[str]) -> str | dict[str, list[str]]:
+    if _is_file(texts):
+        return texts[0]
+    groups: dict[str, list[str]] = {}
+    for asset, label in _pairs(name, texts):
+        groups.setdefault(asset, []).append(label)
+    return groups
+
+
+def _parse_counts(name: str, texts: list[str]) -> dict[str, list[float]]:
+    return {
+        group: [_parse_number(name, end) for end in re.split("[,:-]", ends.strip("[]"))]
+        for group, ends in _pairs(name, texts)
+    }
+
+
+def _parse_parameters(_name: str, texts: list[str]) -> dict[str, str]:
+    return {key.strip(): value for key, _, value in (text.partition("=") for text in texts)}
+
+
+_Floor = Literal["index", "equal_weight", "none"]
+FLAG = ValueType(bool, bool, _check_flag)
+TEXT = ValueType(str, check=lambda _, value: str(value))
+DATE = ValueType(date, check=_check_date)
+ROWS = ValueType(tuple[Count, Count], tuple[int, int], _check_rows)
+NAMES = ValueType(Several[str], list[str], arguments.labels, empty=list)
+FLOOR = ValueType(_Floor | float | None, str, _check_floor, _parse_floor)
+PARAMETERS = ValueType(dict[str, str], list[str], _check_parameters, _parse_parameters, dict)
+
+# In Python these may also be tables, functions or objects. They are checked against the data.
+NAME_OR_OBJECT = ValueType(str)
+RATE = ValueType(Annotated[float | str | None, Field(union_mode="left_to_right")])
+PROBABILITIES = ValueType(list[Share], parse=_parse_probabilities)
+WEIGHT_LIMIT = ValueType(Share | dict[str, Share], list[str], parse=_parse_weight_limit)
+WEIGHTS = ValueType(dict[str, Share] | str, list[str], parse=_parse_weights)
+GROUPS = ValueType(dict[str, Several[str]] | str, list[str], parse=_parse_groups)
+CONSTRAINTS = ValueType(Several[str], list[str], empty=list)
+COUNTS = ValueType(
+    dict[str, Count | tuple[Count, Count]], list[str], parse=_parse_counts, empty=dict
+)
