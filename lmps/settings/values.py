@@ -16,7 +16,7 @@ from lmps.errors import InputError, suggest
 
 Item = TypeVar("Item")
 OTHERS = "default"  # in a limit per asset, the key for every asset that is not named
-_RELATIONS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+_RELATIONS = {"gt": "above", "ge": "of at least", "lt": "below", "le": "at most"}
 
 
 def _unchanged(_name: str, value: Any) -> Any:
@@ -59,6 +59,8 @@ def number(advice: str = "", **bounds: Any) -> ValueType:
         found = arguments.number(name, value)
         if not all(getattr(operator, relation)(found, end) for relation, end in bounds.items()):
             wanted = " and ".join(f"{_RELATIONS[key]} {end:g}" for key, end in bounds.items())
+            if bounds.keys() == {"ge", "le"}:
+                wanted = f"from {bounds['ge']:g} to {bounds['le']:g}"
             raise InputError(f"{name} is {found:g}; give a number {wanted}. {advice}".rstrip())
         return found
 
