@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test install
+.PHONY: demo test quick install
 demo: install
 	$(BIN)/lmps run demo
 	@echo "To type lmps without a path: source $(BIN)/activate"
@@ -12,6 +12,11 @@ test: .venv/dev.stamp install
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 	$(BIN)/pytest -n 2 --dist loadfile
+
+# For use while editing: the library's tests, without the slow ones.
+quick: .venv/dev.stamp install
+	$(BIN)/ruff check .
+	$(BIN)/pytest -n 2 -q -x -m "not slow" tests/lmps tests/grid/test_config.py tests/grid/test_settings.py
 
 # slurm, ssh, autoscaling, kuberay or image; see docs/cluster.md.
 rehearse-%: .venv/dev.stamp install

@@ -1,21 +1,28 @@
 """Run lmps as users do, and look at what it leaves."""
 
+import io
 import json
 import os
 import socket
 import sqlite3
 import subprocess
 import sys
+import tempfile
 import time
-from contextlib import closing, suppress
+import warnings
+from contextlib import chdir, closing, contextmanager, redirect_stderr, redirect_stdout, suppress
+from pathlib import Path
+from unittest.mock import patch
 
 import pandas as pd
 import psutil
 import pytest
 
+from grid.cli import main
 from tests.markets import prices
 
 LMPS = [sys.executable, "-m", "grid"]
+SELF_CONTAINED = ("solve", "frontier", "export", "verify", "status", "report", "compare", "data")
 COORDINATES = ["dataset", "holding", "window", "p", "model", "gamma"]
 
 # A risk measure that a test steers through files in its folder. The first search to find the file
@@ -72,12 +79,52 @@ def write_grid(folder, **changes):
 
 
 def lmps(*arguments, status=0, **options):
-    done = subprocess.run(
-        [*LMPS, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options
-    )
+    """A command's output. One that starts no other process runs in this one, which is quicker."""
+    arguments = [*map(str, arguments)]
+    if (arguments[0] in SELF_CONTAINED or "--dry-run" in arguments) and "env" not in options:
+        done = _in_this_process(arguments, **options)
+    else:
+        command = [*LMPS, *arguments]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done.stdout + done.stderr
+
+
+def _in_this_process(arguments, cwd="."):
+    main._warn_once.cache_clear()
+    with (
+        patch("sys.argv", ["lmps", *arguments]),
+        chdir(cwd),
+        warnings.catch_warnings(action="always", category=UserWarning),
+        redirect_stdout(io.StringIO()) as out,
+        redirect_stderr(io.StringIO()) as err,
+        pytest.raises(SystemExit) as end,
+    ):
+        main.main()
+    return subprocess.CompletedProcess(arguments, end.value.code, out.getvalue(), err.getvalue())
+
+
+@contextmanager
+def ray_node(command, environment, home):
+    with tempfile.NamedTemporaryFile("w+", dir=home) as log:
+        node = subprocess.Popen(command, env=environment, cwd=home, stdout=log, stderr=log)
+        try:
+            wait_for(lambda: "Ray runtime started" in Path(log.name).read_text() or node.poll())
+            assert node.poll() is None, Path(log.name).read_text()
+            yield node
+        finally:
+            kill_tree(node.pid)
+
+
+def head_command(home, port, *flags):
+    """With free ports, so that several heads can run side by side."""
+    return [
+        *("ray", "start", "--head", "--block", f"--temp-dir={home}", f"--port={port}", *flags),
+        f"--dashboard-agent-listen-port={free_port()}",
+        f"--ray-client-server-port={free_port()}",
+        *("--min-worker-port=0", "--max-worker-port=0", "--object-store-memory=100000000"),
+    ]
 
 
 def start(*arguments, **options):

@@ -38,10 +38,10 @@ def test_a_grid_is_certified_shown_verified_and_mended(finished, browser):
     assert "27 of the 27 proven cells: 0 faults" in lmps("verify", finished, "--proofs")
 
 
-def test_a_users_own_measure_is_marked_with_the_reason(steered, tmp_path):
+def test_a_users_own_measure_is_marked_with_the_reason(on_ray, steered, tmp_path):
     steered.write_text(json.dumps(json.loads(steered.read_text()) | {"windows": 0, "p": 3}))
-    lmps("run", steered, "--out", tmp_path / "out", "--no-tracking")
-    assert "0 of 5 proven cells" in lmps("certify", tmp_path / "out")
+    on_ray("run", steered, "--out", tmp_path / "out", "--no-tracking")
+    assert "0 of 5 proven cells" in on_ray("certify", tmp_path / "out")
     assert results(tmp_path / "out")["uncertified_because"].str.contains("built-in").all()
 
 
@@ -53,31 +53,23 @@ def test_one_solve(undisturbed, tmp_path):
     assert path.exists()
 
 
-def test_a_certificate_counts_only_for_its_row_under_todays_settings(tmp_path):
+def test_a_certificate_counts_only_for_its_row_under_todays_settings(on_ray, tmp_path):
     out, small = tmp_path / "out", {"windows": 0, "p": 3, "gamma": 0.4}
 
     def run(**changes):
-        lmps(
-            "run",
-            write_grid(tmp_path, **small | changes),
-            "--out",
-            out,
-            "--no-tracking",
-            "--cpus",
-            1,
-        )
+        on_ray("run", write_grid(tmp_path, **small | changes), "--out", out, "--no-tracking")
 
     def certificates(name):
         return {path.relative_to(out / name) for path in (out / name).glob("*/w0-*.npz")}
 
     run(solver={"tolerance": 0.2})
-    lmps("certify", out, "--cpus", 1)
+    on_ray("certify", out)
     loose, before = certificates("proofs"), (out / "results.csv").read_text()
     run()
     assert not results(out)["certified"].fillna(False).any()
     assert results(out)["uncertified_because"].str.contains("tolerance of 0.2").any()
     assert (certificates("proofs"), certificates("earlier-proofs")) == (set(), loose)
-    lmps("certify", out, "--cpus", 1)
+    on_ray("certify", out)
     for row in results(out).itertuples():
         assert "within the tolerance of 0.0001" in library.check_certificate(out / row.certificate)
     tight = certificates("proofs")

@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import time
+from contextlib import ExitStack
 from importlib.util import find_spec
 from pathlib import Path
 from types import SimpleNamespace
@@ -19,9 +20,11 @@ from tests.processes import (
     assert_same_results,
     assert_tracked_once,
     free_port,
+    head_command,
     is_listening,
     kill_tree,
     lmps,
+    ray_node,
     start,
     stored,
     wait_for,
@@ -46,43 +49,23 @@ signal.pause()
 
 @pytest.fixture(scope="module")
 def cluster():
-    with private_folder() as home:
+    with private_folder() as home, ExitStack() as stack:
         environment = with_tools(**loopback_variables(home), RAY_health_check_failure_threshold="2")
-        port, dashboard, nodes = free_port(), free_port(), []
-
-        def node(*command):
-            with (log := home / f"node{len(nodes)}.log").open("w") as output:
-                nodes.append(
-                    subprocess.Popen(
-                        command, env=environment, cwd=home, stdout=output, stderr=output
-                    )
-                )
-            wait_for(lambda: "Ray runtime started" in log.read_text() or nodes[-1].poll())
-            assert nodes[-1].poll() is None, log.read_text()
-
-        try:
-            node(
-                *("ray", "start", "--head", "--block", "--num-cpus=0", f"--temp-dir={home}"),
-                *(f"--port={port}", f"--dashboard-port={dashboard}", "--dashboard-host=127.0.0.1"),
-                *(
-                    f"--dashboard-agent-listen-port={free_port()}",
-                    f"--ray-client-server-port={free_port()}",
-                ),
-                *("--min-worker-port=0", "--max-worker-port=0", "--object-store-memory=100000000"),
-            )
-            for _ in range(2):
-                node("python", "-c", WORKER_NODE, f"127.0.0.1:{port}")
-            wait_for(lambda: is_listening(dashboard))
-            yield SimpleNamespace(
-                address=f"127.0.0.1:{port}",
-                dashboard=f"http://127.0.0.1:{dashboard}",
-                env=environment,
-                workers=nodes[1:],
-                token=(home / "token").read_text(),
-            )
-        finally:
-            for process in nodes:
-                kill_tree(process.pid)
+        port, dashboard = free_port(), free_port()
+        flags = "--num-cpus=0", f"--dashboard-port={dashboard}", "--dashboard-host=127.0.0.1"
+        worker = ["python", "-c", WORKER_NODE, f"127.0.0.1:{port}"]
+        _, *workers = (
+            stack.enter_context(ray_node(command, environment, home))
+            for command in (head_command(home, port, *flags), worker, worker)
+        )
+        wait_for(lambda: is_listening(dashboard))
+        yield SimpleNamespace(
+            address=f"127.0.0.1:{port}",
+            dashboard=f"http://127.0.0.1:{dashboard}",
+            env=environment,
+            workers=workers,
+            token=(home / "token").read_text(),
+        )
 
 
 def wait_until_solving(cluster, out):

@@ -38,7 +38,7 @@ def test_solve_takes_parameters_and_prints_each_log(data):
     assert output.count("SCIP parameter randomization/randomseedshift = 3") == 3
 
 
-def test_a_grid_keeps_its_logs_and_goes_on_when_scips_limit_is_lifted(tmp_path):
+def test_a_grid_keeps_its_logs_and_goes_on_when_scips_limit_is_lifted(on_ray, tmp_path):
     def grid(**scip):
         solver = {"formulation": "paper", "log": True, "scip": scip}
         return write_grid(tmp_path, windows=[0], p=[3], gamma=[0.4], solver=solver)
@@ -46,9 +46,11 @@ def test_a_grid_keeps_its_logs_and_goes_on_when_scips_limit_is_lifted(tmp_path):
     out = tmp_path / "out"
     refusal = lmps("run", grid(**{"limits/node": 1}), "--dry-run", status=2)
     assert "solver.scip.limits/node: SCIP has no parameter" in refusal
-    assert "sollimit" in lmps("run", grid(**{"limits/solutions": 1}), "--out", out, "--no-tracking")
+    assert "sollimit" in on_ray(
+        "run", grid(**{"limits/solutions": 1}), "--out", out, "--no-tracking"
+    )
     assert "stopped" in set(results(out)["status"])
-    lmps("run", grid(), "--out", out)
+    on_ray("run", grid(), "--out", out)
     assert set(results(out)["status"]) == {"optimal"}
     (log,) = out.glob("logs/*/w0-p3-unified-0.4.log")
     client, runs = mlflow_runs(out)

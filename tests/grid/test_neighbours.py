@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from uuid import uuid4
 
 import pytest
 
@@ -55,7 +56,7 @@ def test_compiled_code_serves_another_copy_but_not_another_processor(tmp_path):
         "if m.is_compiled(): s.prepare()\n"
         "print(m.__file__, m.is_compiled(), sum(len(k.stats.cache_misses) for k in c.KERNELS))"
     )
-    for variables, compiled in [({}, True), ({"NUMBA_CPU_NAME": "generic"}, False)]:
+    for variables, compiled in [({}, True), ({"NUMBA_CPU_NAME": f"no-{uuid4()}"}, False)]:
         said = subprocess.check_output(
             [sys.executable, "-c", script], cwd=tmp_path, env=os.environ | variables, text=True
         )

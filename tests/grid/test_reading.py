@@ -24,13 +24,13 @@ NARROW = os.environ | {
 
 
 @pytest.fixture(scope="module")
-def studies(tmp_path_factory):
+def studies(on_ray, tmp_path_factory):
     """The folder and the output of four studies, at 80 columns."""
     folder = tmp_path_factory.mktemp("studies")
     prices(101, [f"A{k}" for k in range(12)]).to_csv(folder / "market.csv")
     axes = {"risk": ["cvar", "mad"], "holding": [20, 35], "p": [2, 3, 4, 5]}
     config = write_grid(folder, benchmarks="equal_weight", drift=True, **axes)
-    return folder / "out", lmps(
+    return folder / "out", on_ray(
         "run", config, "--out", "out", "--no-tracking", cwd=folder, env=NARROW
     )
 

@@ -41,7 +41,9 @@ def test_the_rows_are_the_librarys_answers_and_the_summary_their_backtest(undist
     expected = [np.mean(earned), np.mean(earned) / np.std(earned, ddof=1), 3, 3]
     assert list(summary[["av", "sharpe", "assets", "windows"]]) == pytest.approx(expected)
     alone = library.run_backtest(frame, 3, 0.4, beta=0.1, in_sample=30, holding=10).measures
-    assert alone.loc["strategy"].to_dict() == pytest.approx(summary[alone.columns].to_dict())
+    assert alone.loc["strategy"].to_dict() == pytest.approx(
+        summary[alone.columns].astype(float).to_dict()
+    )
     output = (undisturbed.parent / "output.txt").read_text()
     assert all(words in output for words in ("Sh-3", "equal-weight market stands in", "lmps ui"))
 
@@ -69,7 +71,9 @@ def test_mlflow_has_every_solve_and_summary_row(undisturbed):
     assert top.inputs.dataset_inputs[0].dataset.name == "M"
 
 
-def test_growing_and_changing_a_grid_solves_only_what_is_new(finished, tmp_path, undisturbed):
+def test_growing_and_changing_a_grid_solves_only_what_is_new(
+    on_ray, finished, tmp_path, undisturbed
+):
     config = write_grid(
         tmp_path,
         p=[3, 4, 13],
@@ -78,26 +82,26 @@ def test_growing_and_changing_a_grid_solves_only_what_is_new(finished, tmp_path,
         benchmarks=["equal_weight", "hrp"],
     )
     assert "36 to solve" in lmps("run", config, "--out", finished, "--dry-run")
-    output = lmps("run", config, "--out", finished)
+    output = on_ray("run", config, "--out", finished)
     assert len(stored(finished)) == len(results(finished)) == 27 + 36
     assert set(results(finished).query("p == 13")["status"]) == {"infeasible"}
     assert "only 12 assets may be held" in output
     assert "0 faults" in lmps("verify", finished)
 
     changed = write_grid(tmp_path, beta=0.2, drift=True, cost=0.001)
-    assert "beta ([0.1] → [0.2])" in lmps("run", changed, "--out", finished, "--no-tracking")
+    assert "beta ([0.1] → [0.2])" in on_ray("run", changed, "--out", finished, "--no-tracking")
     assert not np.isclose(results(finished)["objective"][0], results(undisturbed)["objective"][0])
     assert "beta: A has 0.1, B has 0.2" in lmps("compare", undisturbed, finished)
 
-    assert "27 stored, 0 to solve" in lmps(
+    assert "27 stored, 0 to solve" in on_ray(
         "run", write_grid(tmp_path), "--out", finished, "--no-tracking"
     )
     assert_same_results(finished, undisturbed)
 
 
-def test_a_higher_limit_reopens_unproven_cells_from_their_incumbents(tmp_path, undisturbed):
+def test_a_higher_limit_reopens_unproven_cells_from_their_incumbents(on_ray, tmp_path, undisturbed):
     config, out = write_grid(tmp_path), tmp_path / "out"
-    lmps("run", config, "--out", out, "--time-limit", 1e-6)
+    on_ray("run", config, "--out", out, "--time-limit", 1e-6)
     first = results(out)
     assert set(first.dropna(subset="p")["status"]) <= {"time_limit", "optimal"}
     assert not first.dropna(subset="p")["anchors_proven"].any()
@@ -105,7 +109,7 @@ def test_a_higher_limit_reopens_unproven_cells_from_their_incumbents(tmp_path, u
         assert {
             s.row["proven"] for s in summarise(folder, folder.plan.studies[0]).strategies if s.gamma
         } == {0}
-    lmps("run", config, "--out", out)
+    on_ray("run", config, "--out", out)
     assert_same_results(out, undisturbed)
     assert set(results(out).query("model == 'p_median'")["warm_start"]) == {"accepted"}
     assert sum("/cvar/" in record["key"] for record in stored(out)) == 3

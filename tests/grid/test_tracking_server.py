@@ -80,10 +80,10 @@ def server(database, tmp_path_factory):
 
 
 def test_an_outage_is_caught_up_and_a_lost_folder_is_restored(
-    server, tmp_path, undisturbed, monkeypatch
+    on_ray, server, tmp_path, undisturbed, monkeypatch
 ):
     config, out = write_grid(tmp_path), tmp_path / "out"
-    output = lmps(
+    output = on_ray(
         "run", config, "--out", out, "--tracking-uri", f"http://me:hunter2@127.0.0.1:{free_port()}"
     )
     assert "lmps sync" in output
@@ -102,7 +102,7 @@ def test_an_outage_is_caught_up_and_a_lost_folder_is_restored(
 
     before = {record["revision"] for record in stored(out)}
     shutil.rmtree(out)
-    assert "27 stored, 0 to solve" in lmps(
+    assert "27 stored, 0 to solve" in on_ray(
         "run", config, "--out", out, "--tracking-uri", server.uri
     )
     assert {record["revision"] for record in stored(out)} == before

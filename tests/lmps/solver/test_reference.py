@@ -10,6 +10,7 @@ from lmps.selection.api import build_instance
 from lmps.selection.chain import model_problem
 
 FIRST_ROW = {"DowJones": 11, "FTSE100": 92, "SP500": 23}
+pytestmark = pytest.mark.slow
 EVERYTHING = bool(os.environ.get("LMPS_TEST_ALL"))
 
 
