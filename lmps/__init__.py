@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from lmps.risk.minimax import Minimax
     from lmps.selection.api import chain, frontier, select
     from lmps.selection.estimator import UnifiedPortfolio
+    from lmps.selection.orders import Orders
     from lmps.selection.portfolio import Portfolio
     from lmps.selection.rolling import Backtest, run_backtest
     from lmps.settings.solver import SolverOptions
@@ -41,6 +42,7 @@ __all__ = [
     "LmpsError",
     "Market",
     "Minimax",
+    "Orders",
     "Portfolio",
     "Problem",
     "RiskMeasure",
@@ -72,6 +74,7 @@ _MODULES = {
     "risk.minimax": "Minimax",
     "selection.api": "chain frontier select",
     "selection.estimator": "UnifiedPortfolio",
+    "selection.orders": "Orders",
     "selection.portfolio": "Portfolio",
     "selection.rolling": "Backtest run_backtest",
     "settings.solver": "SolverOptions",

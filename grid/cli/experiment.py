@@ -26,7 +26,7 @@ def plan_from(
     name: str | None,
 ) -> tuple["Experiment", Path]:
     """Check everything, say what was read, and name the result folder."""
-    from grid.config.feasibility import lasting_conflicts
+    from grid.config.feasibility import lasting_conflicts, lost_assets
     from grid.config.loading import load_config
     from grid.config.planning import plan_experiment
     from grid.labels import slug
@@ -46,7 +46,9 @@ def plan_from(
         if market.findings:
             lines.append(f"Suspect data: {counted(market.findings)}. `lmps data check` lists it.")
         console.say("\n  ".join(lines))
-    for conflict in lasting_conflicts(experiment):
+    for note in experiment.notes:
+        console.say(note)
+    for conflict in (*lost_assets(experiment), *lasting_conflicts(experiment)):
         console.say(f"Warning: {conflict}")
     return experiment, (out or Path("runs", slug(experiment.plan.config.name))).expanduser()
 

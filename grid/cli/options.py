@@ -12,6 +12,7 @@ import typer
 from lmps.settings.backtest import BacktestSettings
 from lmps.settings.declaring import Setting, declared_in
 from lmps.settings.model import ModelSettings, Target
+from lmps.settings.orders import OrderSettings
 from lmps.settings.reading import ReadOptions, SideData
 from lmps.settings.solver import SolverOptions
 from lmps.settings.values import option_name
@@ -41,6 +42,7 @@ Command = Callable[..., None]
 _SINGLE = declared_in(Target, BacktestSettings)
 _GROUPS = {
     "model": ("Model and solver", declared_in(ModelSettings, SolverOptions)),
+    "trading": ("Shares and orders", OrderSettings.declared()),
     "reading": ("Reading the data", declared_in(ReadOptions, SideData)),
 }
 
@@ -48,8 +50,8 @@ _GROUPS = {
 def with_settings(command: Command) -> Command:
     """Make options of a command's keyword-only parameters, from the settings of those names.
 
-    The parameters `model` and `reading` each stand for a group of options. They get a dict of
-    those that were given.
+    The parameters `model`, `trading` and `reading` each stand for a group of options. They get a
+    dict of those that were given.
     """
     parameters = inspect.signature(command).parameters
     single = {name: _SINGLE[name] for name in parameters if _is_bare(parameters[name])}

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,6 +18,7 @@ from grid.cli.window import (
 )
 from lmps.errors import InfeasibleError
 from lmps.settings.model import ModelSettings
+from lmps.settings.orders import OrderSettings
 
 if TYPE_CHECKING:
     from lmps.selection.api import Instance
@@ -34,11 +36,8 @@ def solve(
     plot_file: Annotated[
         Path | None, typer.Option(help="Draw it in this HTML file instead.")
     ] = None,
-    capital: Annotated[
-        float | None, typer.Option(help="Turn the weights into whole shares.")
-    ] = None,
-    prices: Annotated[
-        str | None, typer.Option(help="A file of asset, price; the data's last prices by default.")
+    orders_file: Annotated[
+        Path | None, typer.Option("--orders", help="Write the orders to this CSV file.")
     ] = None,
     certificate: Annotated[
         Path | None, typer.Option(help="Write the proof to this file, and check it.")
@@ -49,6 +48,7 @@ def solve(
     risk_cap: float | None,
     in_sample: int,
     model: dict[str, Any],
+    trading: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
     """Choose one portfolio from the last periods of a file."""
@@ -63,15 +63,19 @@ def solve(
     from lmps.selection.api import last_of
 
     certificate = certificate and writable(certificate)
-    instance = instance_from_options(data, p, in_sample, model, reading, as_json)
-    known_prices = orders.prices_for(instance.market, capital, prices)
+    orders_file, terms = orders_file and writable(orders_file), OrderSettings(**trading)
+    instance = instance_from_options(data, p, in_sample, model, reading, as_json, orders=terms)
+    orders.check_account(instance.account, orders_file is not None)
     solved = instance.solves(gamma, risk_cap)
     for (name, _), one in solved:
         if one.log:
             console.say(f"Log of {name}: {one.log}")
     step, solution, proven = last_of(solved)
-    portfolio = None if solution.weights is None else instance.name(solution, step, proven)
-    shares = portfolio.shares(capital, known_prices) if portfolio and capital else None
+    solution = replace(solution, reason=instance.window.explain(solution.reason, p))
+    portfolio = (
+        None if solution.weights is None else instance.name(solution, step, proven, risk_cap)
+    )
+    trades = portfolio and orders.trades_of(portfolio, instance.account, orders_file is not None)
     chosen = np.zeros(instance.base.size) if solution.weights is None else solution.weights
     findings = _warn_of_data(
         instance,
@@ -108,11 +112,13 @@ def solve(
             "raised_turnover_limit": raised,
             **Proof(str(certificate) if statement else "", str(failure or "")).row(),
         }
-        print(json.dumps(row | (orders.as_json(portfolio, shares) if portfolio else {})))
+        print(json.dumps(row | (orders.as_json(portfolio, trades) if portfolio and trades else {})))
     if portfolio is None:
         (console.say if as_json else console.show)(f"{solution.status}: {solution.reason}")
-    elif not as_json:
-        orders.show_orders(portfolio, shares, capital)
+        if orders_file:
+            console.say(f"There are no orders, so {orders_file} has only its header.")
+    elif trades and not as_json:
+        orders.show(portfolio, trades)
         measure = instance.base.risk.name
         if instance.base.index is not None:
             measure += " against the index"
@@ -133,6 +139,8 @@ def solve(
             console.show(solution.reason)
         if not proven:
             console.show("The budget comes from an anchor that is not proven.")
+    if orders_file:
+        orders.write(orders_file, trades.orders if trades else None)
     if portfolio and (plot or plot_file):
         write_plot(
             path := plot_file or Path("network.html"), Path(data).name, instance, [portfolio]

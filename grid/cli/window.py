@@ -11,6 +11,7 @@ from grid.compiling import compile_solver
 from lmps.errors import InputError
 from lmps.settings.backtest import BacktestSettings
 from lmps.settings.model import ModelSettings
+from lmps.settings.orders import OrderSettings
 
 if TYPE_CHECKING:
     from lmps.selection.api import Instance
@@ -42,6 +43,7 @@ def instance_from_options(
     reading: dict[str, Any],
     quiet: bool,
     first: int | None = None,
+    orders: OrderSettings | None = None,
 ) -> "Instance":
     from grid.config.planning import read_source
     from lmps.backtest.conditions import about_members, about_periods
@@ -51,7 +53,7 @@ def instance_from_options(
         raise InputError("--turnover-limit needs --previous-weights: what is held now.")
     market = read_source(data, reading, Path())
     warn_if_given(reading, ["risk_free"], "on one window's portfolio, only on a backtest")
-    instance = build_instance(market, p, in_sample, _with_extensions(model), first)
+    instance = build_instance(market, p, in_sample, _with_extensions(model), first, orders)
     dropped = [f"Dropped {name}: {reason}." for name, reason in instance.window.dropped.items()]
     used = (
         f"Using {instance.window.span}, of {len(instance.window.assets)} assets; index: "
@@ -62,7 +64,7 @@ def instance_from_options(
     )
     more = [f"{len(dropped) - 10} more were dropped."] if len(dropped) > 10 else []
     (console.say if quiet else console.show)(
-        "\n".join([*market.notes, used, *about, *dropped[:10], *more])
+        "\n".join([*market.notes, *instance.side.notes, used, *about, *dropped[:10], *more])
     )
     if instance.options.formulation != "paper":
         compile_solver()

@@ -5,8 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from grid.config.plan import Study
-from grid.config.planning import Experiment, window_of
+from grid.config.planning import Experiment, backtester_of, window_of
 from lmps.model.feasibility import evident_conflict
+
+
+def lost_assets(experiment: Experiment) -> Iterator[str]:
+    plan = experiment.plan
+    for study in {(study.dataset, study.holding): study for study in plan.studies}.values():
+        market = experiment.markets[study.dataset]
+        for loss in backtester_of(market, plan.config, study.dataset, study.holding).losses(
+            study.windows
+        ):
+            yield f"{study.dataset}, holding {study.holding}: {loss}"
 
 
 def lasting_conflicts(experiment: Experiment) -> Iterator[str]:
@@ -29,4 +39,5 @@ def _in_every_window(experiment: Experiment, study: Study, p: int) -> str | None
         )
         if reason is None:
             break
+        reason = window.explain(reason, p)
     return reason

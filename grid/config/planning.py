@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -19,12 +19,13 @@ from lmps.backtest.backtester import Backtester
 from lmps.backtest.windows import Window, cut_window, window_count
 from lmps.data.cells.containers import SUFFIXES
 from lmps.data.market import Market
+from lmps.data.names import Names
 from lmps.data.reader import Source, read_market
-from lmps.data.side_files.by_asset import read_groups, read_weights
 from lmps.data.sources import DEMO, demo_prices, locate, sha256
 from lmps.errors import InputError
 from lmps.selection.idle_settings import warn_of_idle
 from lmps.selection.modelling import Settings
+from lmps.selection.side_data import read_side_files
 from lmps.solver.scip.parameters import check_parameters
 
 MAX_CELLS = 500_000
@@ -39,6 +40,7 @@ class Experiment:
     plan: Plan
     markets: dict[str, Market]  # by dataset name
     settings: dict[str, Settings]  # by study key
+    notes: list[str]  # how the groups and the holdings were read
 
 
 def window_of(market: Market, config: Config, holding: int, number: int) -> Window:
@@ -51,10 +53,11 @@ def backtester_of(market: Market, config: Config, dataset: str, holding: int) ->
         market=market,
         in_sample=config.in_sample,
         holding=holding,
+        max_gap=config.max_gap,
         drift=config.drift,
         cost=config.cost,
         periods_per_year=next(d for d in config.datasets if d.name == dataset).periods_per_year,
-        first_holdings=cast(dict[str, float] | None, config.previous_weights),
+        previous_weights=config.previous_weights,
         has_turnover_limit=config.turnover_limit is not None,
     )
 
@@ -91,7 +94,7 @@ def plan_experiment(loaded: Loaded) -> Experiment:
             )
     if config.risk_free is not None and all(d.risk_free is not None for d in config.datasets):
         warnings.warn("risk_free has no effect, since each dataset has its own.", stacklevel=2)
-    config = _with_files_read(loaded, [name for one in markets.values() for name in one.assets])
+    config, notes = _with_files_read(loaded, list(markets.values()))
     windows = {
         (name, holding): _window_numbers(loaded, name, market, holding)
         for (name, market), holding in product(markets.items(), config.holding)
@@ -114,7 +117,7 @@ def plan_experiment(loaded: Loaded) -> Experiment:
                 own = Settings(
                     risk=risks[risk, beta].value, distance=distances[distance].value, **shared
                 )
-                settings[key] = own.for_assets(market.assets, config.in_sample)
+                settings[key] = own.for_market(market, config.in_sample)
             has_tail = any(tail is not None for _, tail in risks)
             betas = config.beta if config.beta != [Settings.beta] and (beta or not has_tail) else []
             warn_of_idle(
@@ -126,7 +129,7 @@ def plan_experiment(loaded: Loaded) -> Experiment:
                 Study(key=key, beta=beta, data=data, size=size, windows=digests, **coordinates)
             )
             _check_network(loaded, studies[-1], market, settings[key])
-    return Experiment(loaded, Plan(config=config, studies=studies), markets, settings)
+    return Experiment(loaded, Plan(config=config, studies=studies), markets, settings, notes)
 
 
 def _check_hash(dataset: Dataset, folder: Path) -> None:
@@ -149,15 +152,20 @@ def _changed(config: Config) -> list[tuple[str, Any]]:
     return sorted((values | config.solver_choices).items())
 
 
-def _with_files_read(loaded: Loaded, assets: list[str]) -> Config:
+def _with_files_read(loaded: Loaded, markets: list[Market]) -> tuple[Config, list[str]]:
     """The plan then has the groups and the holdings themselves, and needs no other file."""
-    changes = {}
-    for name, read in (("groups", read_groups), ("previous_weights", read_weights)):
+    config, given = loaded.config, dict[str, Any]()
+    for name in ("groups", "previous_weights"):
         with loaded.blame(name):
-            if (given := getattr(loaded.config, name)) is not None:
-                source = locate(given, loaded.folder) if isinstance(given, str) else given
-                changes[name] = read(source, list(dict.fromkeys(assets)))
-    return loaded.config.model_copy(update=changes)
+            source = getattr(config, name)
+            given[name] = locate(source, loaded.folder) if isinstance(source, str) else source
+            given[f"{name}_format"] = getattr(config, f"{name}_format")
+    assets = dict.fromkeys(name for market in markets for name in market.assets)
+    aliases = {text: own for market in markets for text, own in (market.aliases or {}).items()}
+    prices = {n: x for one in markets[::-1] for n, x in one.prices_at(config.in_sample).items()}
+    with loaded.blame():
+        side = read_side_files(Settings(**given), Names(list(assets), aliases), prices)
+    return config.model_copy(update=side.as_settings()), side.notes
 
 
 def _contents(backtester: Backtester, config: Config, numbers: list[int]) -> dict[int, str]:

@@ -25,8 +25,12 @@ AXES: dict[str, list[Any] | None] = {
     "distance": None,
 }
 # The keys that all of a grid's solves share, and that change their answers. The holdings change
-# from window to window.
-MODEL_KEYS = [name for name in ModelSettings.declared() if name not in (*AXES, "previous_weights")]
+# from window to window, and a plan has its side files read.
+MODEL_KEYS = [
+    name
+    for name in ModelSettings.declared()
+    if name not in (*AXES, "previous_weights") and not name.endswith("_format")
+]
 
 _OF_READING = declared_in(ReadOptions, SideData)
 _OF_GRID = declared_in(BacktestSettings, Target, ModelSettings)
@@ -76,7 +80,7 @@ class Resources(Section):
 
 
 _ConfigKeys = _section(
-    [*_OF_GRID.values(), _OF_READING["risk_free"]],
+    [*_OF_GRID.values(), _OF_READING["risk_free"], _OF_READING["risk_free_format"]],
     name=(Name, ...),
     datasets=(Annotated[list[Dataset], Field(min_length=1)], ...),
 )
@@ -95,9 +99,10 @@ class Config(_ConfigKeys, Section):  # type: ignore[misc, valid-type]
 
     def read_settings(self, dataset: Dataset) -> dict[str, Any]:
         """What `read_market` takes. A dataset's own `risk_free` comes before the grid's."""
-        rate = self.risk_free if dataset.risk_free is None else dataset.risk_free
         given: dict[str, Any] = dataset.model_dump(include=set(_OF_READING), exclude_defaults=True)
-        return given | {"risk_free": rate}
+        if dataset.risk_free is None:
+            return self.model_dump(include={"risk_free", "risk_free_format"}) | given
+        return given
 
     @property
     def solver_choices(self) -> dict[str, Any]:

@@ -176,7 +176,11 @@ def _bundle(experiment: Experiment, folder: Path) -> None:
     """The config, with its data as it was read here and the files that it names."""
     config = experiment.plan.config
     content = config.model_dump(mode="json")
-    content |= {"datasets": [], "risk_free": None}  # each stored market has its own
+    content |= {
+        "datasets": [],
+        "risk_free": None,
+        "risk_free_format": {},
+    }  # each stored market has its own
     for k, dataset in enumerate(config.datasets):
         with replacing(folder / f"market{k}.npz") as stream:
             save_snapshot(experiment.markets[dataset.name], stream, packed=True)

@@ -50,7 +50,8 @@ class Task:
     def message(
         self, solution: Solution, problem: Problem | None = None, final: bool = True
     ) -> "Message":
-        solution = replace(solution, f_limit=self.planned.budget)
+        reason = self.window.explain(solution.reason, self.p)
+        solution = replace(solution, f_limit=self.planned.budget, reason=reason)
         record, detail = to_record(self.key, solution, self.window, problem, self.options)
         record = replace(record, after=self.after, raised_turnover_limit=self.raised_limit)
         return Message(final, record, detail, solution)

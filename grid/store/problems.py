@@ -31,7 +31,7 @@ def stored_settings(results: Results, study: Study) -> Settings:
         risk=resolve_risk(study.risk, study.beta or 0.05, folder).value,
         distance=resolve_distance(study.distance, folder).value,
         **config.model_dump(include=set(MODEL_KEYS)),
-    ).for_assets(results.market(study).assets, config.in_sample)
+    ).for_market(results.market(study), config.in_sample)
 
 
 @dataclass(frozen=True)

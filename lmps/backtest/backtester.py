@@ -10,6 +10,7 @@ import numpy as np
 from lmps.arrays import Ints
 from lmps.backtest.conditions import about_members, about_periods, about_years
 from lmps.backtest.exposure import Holding, Suspicion
+from lmps.backtest.losses import about_losses
 from lmps.backtest.performance import Track, annual_return, hold, left_after, measures
 from lmps.data.market import Market
 
@@ -36,11 +37,19 @@ class Backtester:
     market: Market
     in_sample: int
     holding: int
+    max_gap: int
     drift: bool
     cost: float
     periods_per_year: int | None
-    first_holdings: Weights | None  # None if the first window may buy freely
+    previous_weights: Weights | None  # None if the first window may buy freely
     has_turnover_limit: bool
+
+    @cached_property
+    def first_holdings(self) -> Weights | None:
+        """What is not in the market is sold, and counts as cash."""
+        if self.previous_weights is None:
+            return None
+        return {n: x for n, x in self.previous_weights.items() if n in self.market.names.known}
 
     @cached_property
     def suspicion(self) -> Suspicion:
@@ -56,11 +65,16 @@ class Backtester:
 
     def conditions(self, windows: Iterable[int]) -> list[str]:
         """What a reader must know about the market."""
+        windows = list(windows)
         return [
             *about_periods(self.market, self.in_sample, [self.holding]),
             *about_years(self.market, self.periods_per_year),
             *about_members(self.market, self.rows_held(windows)[:: self.holding] - 1),
+            *self.losses(windows),
         ]
+
+    def losses(self, windows: Iterable[int]) -> list[str]:
+        return about_losses(self.market, windows, self.in_sample, self.holding, self.max_gap)
 
     def carry(self, window: int, weights: Weights, before: Weights | None) -> Weights | None:
         """The holdings when the window's holding period ends.

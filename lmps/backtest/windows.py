@@ -1,11 +1,13 @@
 """Cut a market into windows, each with a universe that its own past decides."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lmps.arrays import Floats
+from lmps.backtest.losses import loss_in
 from lmps.data.market import NEVER, Market
 from lmps.errors import InputError
 from lmps.settings.model import ModelSettings
@@ -20,6 +22,15 @@ class Window:
     assets: tuple[str, ...]
     dropped: dict[str, str]
     span: str
+    loss: str = ""  # why it has lost many assets, if it has
+
+    def explain(self, reason: str, p: int | None) -> str:
+        """The reason for having no portfolio, or the real one if too few assets are left."""
+        if not len(self.assets) < (p or 1) <= len(self.assets) + len(self.dropped):
+            return reason
+        counts = Counter(self.dropped.values()).most_common()
+        causes = self.loss or f"Dropped: {'; '.join(f'{n} for {why!r}' for why, n in counts)}."
+        return f"Only {len(self.assets)} assets are left in this window. {causes}"
 
 
 def window_count(market: Market, in_sample: int, holding: int) -> int:
@@ -56,9 +67,8 @@ def cut_window(
     kept = [j for j, name in enumerate(market.assets) if name not in dropped]
     assets = tuple(market.assets[j] for j in kept) if dropped else market.assets
     index = market.index.to_numpy()[first:end]
-    return Window(
-        np.ascontiguousarray(returns[:, kept]), index, assets, dropped, market.span(first, end)
-    )
+    returns, span = np.ascontiguousarray(returns[:, kept]), market.span(first, end)
+    return Window(returns, index, assets, dropped, span, loss_in(market, first, end, max_gap))
 
 
 def unpriced_members(market: Market, last: int) -> tuple[int, list[str]]:

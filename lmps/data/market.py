@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -13,13 +13,15 @@ import pandas as pd
 from lmps.arrays import Array, Floats, fingerprint
 from lmps.data.cells.limits import check_bytes
 from lmps.data.findings import Finding, find_flaws
+from lmps.data.names import Aliases, Names, Spell
 from lmps.errors import InputError
 
 NEVER = 255  # in `Market.ages`: no price yet, or none for this long
 STAND_IN = "equal-weight market"
 UNNAMED = "included"  # the name of an index that came without one
 _FORMAT = 2  # adds the findings, the membership and the risk-free returns
-_DAYS_A_YEAR = 365.25
+DAYS_A_YEAR = 365.25
+_TRADING_DAYS = range(250, 255)  # a year that has about 252 counts as 252
 # name: the least and the most days between two periods, and periods in a year
 _FREQUENCIES = {
     "daily": (1, 4, 252),
@@ -28,14 +30,6 @@ _FREQUENCIES = {
     "quarterly": (80, 100, 4),
     "yearly": (300, 400, 1),
 }
-
-
-class Spell(NamedTuple):
-    """A time in an index, with both dates included."""
-
-    asset: str  # as the market spells it, if it has the asset
-    start: str
-    end: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +49,7 @@ class Market:
     risk_free: Floats | None = None  # by period; NaN where it is not known
     last_prices: "pd.Series[float] | None" = None  # if it was read from prices
     inspect: Callable[[], list[Finding]] | None = None  # of the data as it was before it was read
+    aliases: Aliases | None = None
 
     def __repr__(self) -> str:
         return f"Market({self.describe()})"
@@ -62,6 +57,22 @@ class Market:
     @cached_property
     def assets(self) -> tuple[str, ...]:
         return tuple(self.returns.columns)
+
+    @cached_property
+    def names(self) -> Names:
+        return Names(self.assets, self.aliases)
+
+    @cached_property
+    def most_priced(self) -> int:
+        """The most assets that have a price at one time."""
+        return int((self.ages == 0).sum(axis=1).max())
+
+    def prices_at(self, end: int) -> dict[str, float]:
+        """The prices before row `end` of the returns, as far as they are known."""
+        if self.last_prices is None:
+            return {}
+        prices = self.last_prices / np.nanprod(1 + self.values[end:], axis=0)
+        return dict(prices.dropna().to_dict())
 
     @cached_property
     def _column(self) -> dict[str, int]:
@@ -98,14 +109,19 @@ class Market:
 
     @property
     def periods_per_year(self) -> int:
-        """Undated returns count as weekly, and daily ones with both weekend days as 365."""
+        """Undated returns count as weekly. Daily ones count by their share of the weekdays."""
         if self.frequency == "undated":
             return _FREQUENCIES["weekly"][2]
         if self.frequency not in _FREQUENCIES:
-            return max(1, round(_DAYS_A_YEAR / self._steps.mean()))
-        weekdays = np.bincount(pd.DatetimeIndex(self.returns.index).day_of_week, minlength=7)
-        always = self.frequency == "daily" and weekdays.min() > weekdays.max() / 2
-        return 365 if always else _FREQUENCIES[self.frequency][2]
+            return max(1, round(DAYS_A_YEAR / self._steps.mean()))
+        if self.frequency == "daily":
+            first, last = np.array([self.periods[0], self.periods[-1]], "M8[D]")
+            if self._steps.max() == 1 and len(self._steps) > 5:
+                return 365
+            share = len(self._steps) / max(np.busday_count(first + 1, last + 1), 1)
+            if (days := round(share * DAYS_A_YEAR * 5 / 7)) not in _TRADING_DAYS:
+                return min(int(days), 365)
+        return _FREQUENCIES[self.frequency][2]
 
     @cached_property
     def findings(self) -> tuple[Finding, ...]:

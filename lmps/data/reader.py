@@ -21,12 +21,14 @@ from lmps.data.kinds import simple_returns, with_kind
 from lmps.data.layouts.folder import read_folder
 from lmps.data.layouts.panel import Panel, naming, read_panel, to_panel
 from lmps.data.market import STAND_IN, UNNAMED, Market, load_snapshot
-from lmps.data.returns import Returns, merge_repeats, to_returns, with_dates
+from lmps.data.returns import Returns, merge_repeats, to_returns, with_dates, with_holidays_filled
 from lmps.data.side_files.membership import read_spells, with_membership
 from lmps.data.side_files.rates import with_risk_free
+from lmps.data.side_files.table import FileFormat
 from lmps.errors import InputError, check_keywords, suggest
 from lmps.settings.declaring import declared_in, shows
 from lmps.settings.reading import ReadOptions, SideData, setting
+from lmps.settings.values import Format
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | Any  # any table that `as_frame` takes
 _RATE = re.compile(r"-?\d*\.?\d+(e-?\d+)?")
@@ -42,6 +44,9 @@ def read_market(source: Source, **settings: Any) -> Market:
     check_keywords(settings, list(declared_in(ReadOptions, SideData)))
     side, index = SideData.among(settings), settings.get("index")
     membership, rate = side.membership, side.risk_free
+    for name in ("membership", "risk_free"):
+        if getattr(side, f"{name}_format") and getattr(side, name) is None:
+            warnings.warn(f"{name}_format has no effect without {name}.", stacklevel=2)
     named = isinstance(index, str | int | PathLike)
     options = ReadOptions.among(settings | {"index": index if named else None})
     source = source if is_path(source) else as_frame(source)
@@ -49,7 +54,7 @@ def read_market(source: Source, **settings: Any) -> Market:
         if is_path(source) and Path(source).suffix == ".npz":
             if options != ReadOptions() or membership is not None:
                 raise InputError("A stored market takes no further settings.")
-            return with_rate(load_snapshot(Path(source)), rate, source)
+            return with_rate(load_snapshot(Path(source)), rate, side.risk_free_format, source)
         panel = open_panel(source, options)
         _warn_of_idle(source, options, has_second_file=named or is_path(membership))
         panel.values = with_dates(panel.values, options, panel.notes)
@@ -59,24 +64,46 @@ def read_market(source: Source, **settings: Any) -> Market:
             panel.index = open_panel(
                 frame.set_axis(["index"], axis=1) if unnamed else frame, ReadOptions()
             )
+        rate_column = None
         if isinstance(rate, str) and rate in panel.values.columns:
-            panel.rate = Panel(panel.values[[rate]], "column")
+            rate_column = Panel(panel.values[[rate]], "column", percent=panel.percent)
             panel.values, rate = panel.values.drop(columns=rate), None
-        market = to_market(split_index(panel, options, source), options)
+        market, kind = to_market(split_index(panel, options, source), options)
+    if rate_column is not None:
+        market = _with_rate_column(market, rate_column, kind, side.risk_free_format)
     if membership is not None:
-        found = _beside(membership, source) if is_path(membership) else as_frame(membership)
-        with naming(f"The membership ({source_name(found)})"):
-            market = with_membership(market, read_spells(found, options))
-    return with_rate(market, rate, source)
+        found = _beside(membership, source) if is_path(membership) else membership
+        spelling = {"encoding": options.encoding, "date_order": options.date_order}
+        spec, notes = FileFormat("membership", side.membership_format, **spelling), list[str]()
+        with spec.naming(found):
+            market = with_membership(market, read_spells(found, spec, market.names, notes), notes)
+    return with_rate(market, rate, side.risk_free_format, source)
 
 
-def with_rate(market: Market, rate: Any, source: Source = None) -> Market:
-    """The market with this risk-free return per period: a number, a file or a Series."""
-    if rate is None or isinstance(rate, Real) or (isinstance(rate, str) and _RATE.fullmatch(rate)):
-        return market if rate is None else with_risk_free(market, float(rate))
+def with_rate(market: Market, rate: Any, file_format: Format, source: Source = None) -> Market:
+    """The market with this risk-free rate: a number, a file or a Series."""
+    if rate is None:
+        return market
+    spec = FileFormat("risk_free", file_format)
+    if isinstance(rate, Real) or (isinstance(rate, str) and _RATE.fullmatch(rate)):
+        return with_risk_free(market, float(rate), spec)
     found = _beside(rate, source) if is_path(rate) else as_frame(rate)
-    with naming(f"risk_free ({source_name(found)})"):
-        return with_risk_free(market, open_panel(found, ReadOptions()).values)
+    with spec.naming(found):
+        dates = {"date": spec.one("date")} if spec.one("date") else None
+        panel = open_panel(found, ReadOptions(columns=dates, **spec.reading))
+        market = replace(market, notes=(*market.notes, *(f"risk_free: {n}" for n in panel.notes)))
+        return with_risk_free(market, panel.values, spec, panel.percent)
+
+
+def _with_rate_column(market: Market, column: Panel, kind: str, file_format: Format) -> Market:
+    """Among returns, the rate is one of their kind unless its unit is given."""
+    values = column.values
+    if kind != "prices" and "unit" not in (file_format or {}):
+        values, file_format = simple_returns(values, kind), {"unit": ["fraction"]}
+        column.percent = False
+    spec = FileFormat("risk_free", file_format)
+    with spec.naming(None):
+        return with_risk_free(market, values, spec, column.percent)
 
 
 def _warn_of_idle(source: Source, options: ReadOptions, has_second_file: bool) -> None:
@@ -159,7 +186,8 @@ def split_index(panel: Panel, options: ReadOptions, source: Source) -> Panel:
     return replace(panel, values=values, index=index, notes=notes)
 
 
-def to_market(panel: Panel, options: ReadOptions) -> Market:
+def to_market(panel: Panel, options: ReadOptions) -> tuple[Market, str]:
+    """The market, and the kind of numbers that it was read from."""
     panel, kind = with_kind(panel, options.kind)
     notes, values = list(panel.notes), panel.values
     if dated := isinstance(values.index, pd.DatetimeIndex):
@@ -167,6 +195,8 @@ def to_market(panel: Panel, options: ReadOptions) -> Market:
         if not filled.all():
             notes.append(f"{(~filled).sum()} dates without any value are left out.")
         values = merge_repeats(values[filled], options.duplicates, notes)
+    if options.fill_holidays:
+        values = with_holidays_filled(values, kind, notes)
     returns = to_returns(values, kind, options, notes)
     if returns.frame.empty:
         raise InputError("It has too few rows to give a return.")
@@ -190,13 +220,9 @@ def to_market(panel: Panel, options: ReadOptions) -> Market:
         if kind == "prices"
         else None,
         inspect=partial(_inspect, panel, values, kind),
+        aliases=panel.aliases,
     )
-    if panel.rate is None:
-        return market
-    with naming("risk_free"):
-        if kind == "prices":
-            return with_risk_free(market, panel.rate.values)
-        return with_risk_free(market, simple_returns(panel.rate.values, kind))
+    return market, kind
 
 
 def _last_prices(values: pd.DataFrame, last: Any) -> "pd.Series[float]":

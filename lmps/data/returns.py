@@ -11,6 +11,8 @@ from lmps.data.market import NEVER
 from lmps.errors import InputError
 from lmps.settings.reading import ReadOptions, setting
 
+MANY_ASSETS = 0.25  # a share of the market
+HOLIDAY_ROWS = 7  # a market is closed for at most this many in a row
 _SPACINGS = {
     "weekdays": pd.offsets.BDay(),
     "daily": pd.DateOffset(days=1),
@@ -64,6 +66,19 @@ def merge_repeats(values: pd.DataFrame, rule: str, notes: list[str]) -> pd.DataF
     notes.append(f"{repeated.ngroups} dates are repeated; {kept}.")
     grouped = values.groupby(level=0)
     return grouped.first() if rule == "first" else grouped.last()
+
+
+def with_holidays_filled(values: pd.DataFrame, kind: str, notes: list[str]) -> pd.DataFrame:
+    """A holiday is a row in which a quarter of the assets that traded just before have no value."""
+    known = values.notna()
+    lacking = ~known & values.ffill(limit=HOLIDAY_ROWS).notna()
+    holidays = lacking.sum(axis=1) >= MANY_ASSETS * (known | lacking).sum(axis=1)
+    gaps = lacking.mul(holidays, axis=0)
+    notes.append(
+        f"On {holidays.sum()} holidays, {gaps.to_numpy().sum()} prices are carried forward."
+    )
+    unchanged = values.ffill() if kind == "prices" else 1.0 if kind == "gross_returns" else 0.0
+    return values.mask(gaps, unchanged)
 
 
 def to_returns(values: pd.DataFrame, kind: str, options: ReadOptions, notes: list[str]) -> Returns:

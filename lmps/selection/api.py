@@ -1,7 +1,9 @@
 """Portfolios from data in one call."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from os import PathLike
 from typing import Any, TypeAlias
 
@@ -12,6 +14,7 @@ from lmps.arguments import whole
 from lmps.backtest.windows import Window, cut_window
 from lmps.data.market import Market
 from lmps.data.reader import Source, read_market
+from lmps.data.side_files.holdings import Holdings
 from lmps.errors import CertificateError, InfeasibleError, InputError, check_keywords
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution
@@ -20,10 +23,14 @@ from lmps.selection.chain import model_problem, plan_solve, run_chain
 from lmps.selection.frontier import trace_frontier
 from lmps.selection.idle_settings import warn_of_idle
 from lmps.selection.modelling import Settings
+from lmps.selection.orders import Account
 from lmps.selection.portfolio import Portfolio, name_solution
+from lmps.selection.rounding import Limits
+from lmps.selection.side_data import SideFiles, read_side_files
 from lmps.selection.steps import Step, anchors_proven
 from lmps.settings.declaring import declared_in, shows
 from lmps.settings.model import GAMMAS, Target
+from lmps.settings.orders import OrderSettings
 from lmps.settings.solver import SolverOptions
 from lmps.solver.scip.least_turnover import with_reachable_turnover
 
@@ -40,14 +47,28 @@ class Instance:
     window: Window
     base: Problem
     options: SolverOptions
-    previous: dict[str, float] | None
+    side: SideFiles
+    capital: float | None = None
 
-    def name(self, solution: Solution, step: Step, anchors_proven: bool) -> Portfolio:
+    @cached_property
+    def account(self) -> Account:
+        last_prices = self.market.prices_at(self.first + len(self.window.returns))
+        holdings = self.side.holdings or Holdings({})
+        return Account(self.market.names, holdings, self.capital, self.side.prices, last_prices)
+
+    def name(
+        self, solution: Solution, step: Step, anchors_proven: bool, risk_cap: float | None = None
+    ) -> Portfolio:
         portfolio = name_solution(solution, self.base, self.window, *step, anchors_proven)
-        if self.previous is None:
-            return portfolio
-        trades = portfolio.weights.sub(pd.Series(self.previous, dtype=float), fill_value=0.0)
-        return replace(portfolio, trades=trades.rename("trade"))
+        problem = self.base if risk_cap is None else replace(self.base, risk_cap=risk_cap)
+        held, trades = self.side.as_settings(self.capital)["previous_weights"], None
+        if held is not None:
+            trades = portfolio.weights.sub(pd.Series(held, dtype=float), fill_value=0).rename(
+                "trade"
+            )
+        limits = Limits.of(problem, self.window.assets, portfolio.weights.index, held or ())
+        trading = self.account, limits
+        return replace(portfolio, trades=trades, notes=(*self.side.notes,), _trading=trading)
 
     def certify(
         self, solution: Solution, step: Step, risk_cap: float | None, path: str | PathLike[str]
@@ -81,18 +102,28 @@ def as_market(data: Data) -> Market:
 
 
 def build_instance(
-    data: Data, p: int, in_sample: int | None, keywords: dict[str, Any], first: int | None = None
+    data: Data,
+    p: int,
+    in_sample: int | None,
+    keywords: dict[str, Any],
+    first: int | None = None,
+    orders: OrderSettings | None = None,
 ) -> Instance:
     """The last `in_sample` returns, or those from row `first`."""
     market = as_market(data)
     periods = len(market.periods)
     length = periods if in_sample is None else whole("in_sample", in_sample, 0)
-    settings, options = split_keywords(keywords, market.assets)
+    settings, options = split_keywords(keywords, market.assets, orders.declared() if orders else ())
     warn_of_idle(settings, options, [settings.beta] if "beta" in keywords else [])
     first = periods - length if first is None else first
     window = cut_window(market, first, length, settings.max_gap)
-    settings = settings.for_assets(market.assets, length)
-    return instance_of(market, first, window, P.checked(p), settings, options)
+    if window.loss:
+        warnings.warn(window.loss, stacklevel=3)
+    side = read_side_files(settings, market.names, market.prices_at(first + length), orders)
+    capital = orders.capital if orders else None
+    settings = replace(settings, **side.as_settings(capital)).for_market(market, length)
+    base = base_problem(window, P.checked(p), settings)
+    return Instance(market, first, window, base, options, side, capital)
 
 
 def split_keywords(
@@ -106,16 +137,12 @@ def split_keywords(
     return Settings.among(keywords), SolverOptions.among(keywords)
 
 
-def instance_of(
-    market: Market, first: int, window: Window, p: int, settings: Settings, options: SolverOptions
-) -> Instance:
+def base_problem(window: Window, p: int, settings: Settings) -> Problem:
     base = settings.problem(window, p)
-    if settings.relax_turnover:
-        base = with_reachable_turnover(base)
-    return Instance(market, first, window, base, options, settings.previous_weights)
+    return with_reachable_turnover(base) if settings.relax_turnover else base
 
 
-@shows(Settings, SolverOptions, also=[P, GAMMA, RISK_CAP])
+@shows(Settings, SolverOptions, OrderSettings, also=[P, GAMMA, RISK_CAP])
 def select(
     data: Data,
     p: int,
@@ -133,15 +160,15 @@ def select(
     named. Raises InfeasibleError if there is no portfolio.
     """
     path = None if certificate is None else writable(certificate)
-    instance = build_instance(data, p, in_sample, settings)
+    instance = build_instance(data, p, in_sample, settings, orders=OrderSettings.among(settings))
     step, solution, proven = last_of(instance.solves(gamma, risk_cap))
     try:
         if path:
             instance.certify(solution, step, risk_cap, path)
     except CertificateError as error:
-        error.portfolio = instance.name(solution, step, proven)
+        error.portfolio = instance.name(solution, step, proven, risk_cap)
         raise
-    return instance.name(solution, step, proven)
+    return instance.name(solution, step, proven, risk_cap)
 
 
 @shows(Settings, SolverOptions, also=[P])
@@ -178,5 +205,5 @@ def frontier_of(instance: Instance) -> tuple[list[Portfolio], bool]:
     """The points, and whether it is proven that there are no others."""
     points, complete, reason = trace_frontier(instance.base, instance.options)
     if not points:
-        raise InfeasibleError(reason)
+        raise InfeasibleError(instance.window.explain(reason, instance.base.p))
     return [instance.name(point, Step("unified"), complete) for point in points], complete

@@ -44,7 +44,8 @@ def parse_constraint(text: str, names: Collection[str]) -> list[Constraint]:
                 sides[-1].append(token)
         if not 1 <= len(relations) <= 2:
             raise InputError(f"It needs one of <=, >= and ==. {_FORM}")
-        sums = [_sum(side, names) for side in sides]
+        tickers = _numbers_that_name([token for side in sides for token in side], names)
+        sums = [_sum(side, tickers) for side in sides]
         return [_compared(*pair, r) for pair, r in zip(pairwise(sums), relations, strict=True)]
     except InputError as error:
         raise InputError(f"The constraint {text!r:.200} cannot be read. {error}") from None
@@ -56,7 +57,7 @@ def _tokens(text: str, names: Collection[str]) -> Iterator[_Token]:
         ends = [found.start() for found in _END_OF_NAME.finditer(text)]
         known = next((text[:end] for end in reversed(ends) if end and text[:end] in names), "")
         number, quoted = _NUMBER.match(text), _QUOTED.match(text)
-        if number and len(number[0]) >= len(known):
+        if number and len(number[0].rstrip()) >= len(known):
             token = _Token("number", number[0])
         elif known:
             token = _Token("name", known)
@@ -84,6 +85,25 @@ def _unknown(word: str, names: Collection[str]) -> str:
     return f"There is no asset or group {word!r}. {suggest(word, names)}"
 
 
+def _numbers_that_name(tokens: list[_Token], names: Collection[str]) -> set[str]:
+    """A number is a number, unless it is whole and could only be meant as a ticker or a code.
+
+    That is so for Tokyo's 7203, and where the constraint would otherwise name nothing.
+    """
+    numbers = {token.text.strip() for token in tokens if token.kind == "number"}
+    found = {text for text in numbers if text.isdigit() and text in names}
+    if not any(token.kind == "name" for token in tokens):
+        doubtful = found & {"0", "1"} if len(found) > 1 else set()
+    else:
+        found -= {"0", "1"}
+        factors = {b.text.strip() for a, b in pairwise(tokens) if a.kind == "*"}
+        factors |= {a.text.strip() for a, b in pairwise(tokens) if b.kind == "*"}
+        doubtful = {text for text in found - factors if len(text) < 4}
+    for text in doubtful:
+        raise InputError(f"{text} is a number and a name. Write {text}.0 or '{text}'.")
+    return found
+
+
 def _sum(side: list[_Token], names: Collection[str]) -> dict[str | None, float]:
     """Each name's factor, and the constant under None."""
     shape = "".join("x" if token.kind in ("name", "number") else token.kind for token in side)
@@ -106,7 +126,7 @@ def _product(term: list[_Token], names: Collection[str]) -> tuple[str | None, fl
     named = [token.text for token in term if token.kind == "name"]
     numbers = [token.text.strip() for token in term if token.kind == "number"]
     if not named and (doubtful := [text for text in numbers if text in names]):
-        if len(doubtful) > 1 or (doubtful[0] in ("0", "1") and len(numbers) == 1):
+        if len(doubtful) > 1:
             raise InputError(
                 f"{doubtful[0]} is a number and a name. Write {doubtful[0]}.0 or '{doubtful[0]}'."
             )

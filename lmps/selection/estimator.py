@@ -69,7 +69,7 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
         market, scale = market_of(values, names, y, getattr(X, "index", None))
         settings = {name: getattr(self, name) for name in ("p", "gamma", "risk_cap", *_SETTINGS)}
         if self.turnover_limit is None:  # skfolio passes them on for its own costs too
-            del settings["previous_weights"]
+            del settings["previous_weights"], settings["previous_weights_format"]
         for name in ("risk_cap", "return_floor"):
             if isinstance(settings[name], Real):
                 settings[name] /= scale

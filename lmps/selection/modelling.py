@@ -12,7 +12,7 @@ from lmps.arguments import number, several
 from lmps.arrays import Floats
 from lmps.backtest.windows import Window
 from lmps.data.cells.sheet import has_no_names
-from lmps.data.side_files.by_asset import read_groups, read_weights
+from lmps.data.market import Market
 from lmps.errors import InputError, suggest
 from lmps.model.mandate import Mandate, Turnover
 from lmps.model.problem import Problem, check_distances, scenario_weights
@@ -33,7 +33,7 @@ from lmps.settings.values import OTHERS
 class Settings(ModelSettings):
     """The declared settings, with the checks that need the risk measures and the data."""
 
-    # What `for_assets` makes of the constraints and the cardinalities
+    # What `for_market` makes of the constraints and the cardinalities
     _linear: tuple[Requirement, ...] = ()
     _counts: tuple[Requirement, ...] = ()
 
@@ -65,19 +65,21 @@ class Settings(ModelSettings):
         texts = () if self.linear_constraints is None else self.linear_constraints
         return bool(several("linear_constraints", texts) or self.group_cardinalities)
 
-    def for_assets(self, assets: Sequence[str], in_sample: int) -> "Settings":
-        """With its files read and its constraints parsed. Refuses what does not fit the assets."""
+    def for_market(self, market: Market, in_sample: int) -> "Settings":
+        """With its constraints parsed. Refuses what does not fit the market's assets.
+
+        The groups and the holdings must be mappings, as `read_side_files` gives them.
+        """
+        assets = market.assets
         known = {*assets, OTHERS}
         limits = {*_by_name(self.min_weight, 0.0), *_by_name(self.max_weight, 1.0)}
         for name in sorted({*self.required, *self.excluded, *limits} - known):
             raise InputError(f"There is no asset {name!r}. {suggest(name, assets)}")
         self._probabilities(in_sample)
-        members = {} if self.groups is None else members_of(read_groups(self.groups, assets))
-        previous, texts = self.previous_weights, self.linear_constraints
+        members, texts = members_of(self.groups or {}), self.linear_constraints
         return replace(
             self,
             groups=None,
-            previous_weights=None if previous is None else read_weights(previous, assets),
             _linear=() if texts is None else tuple(linear_requirements(texts, members, assets)),
             _counts=tuple(count_requirements(self.group_cardinalities or {}, members)),
         )
@@ -125,7 +127,8 @@ class Settings(ModelSettings):
     def conflict(self, window: Window, p: int | None) -> str | None:
         """Why the window's universe leaves no problem to solve, if it does not."""
         if not window.assets:
-            return f"No asset has a usable history in this window ({window.span})."
+            reason = f"No asset has a usable history in this window ({window.span})."
+            return window.explain(reason, p)
         for name in self.required if p is not None else ():
             if name in window.dropped:
                 return f"The required asset {name} is not in this window: {window.dropped[name]}."

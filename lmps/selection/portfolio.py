@@ -1,18 +1,21 @@
 """A solution in the names of its assets."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lmps.arguments import number
 from lmps.backtest.windows import Window
-from lmps.data.side_files.by_asset import read_prices
-from lmps.errors import InfeasibleError
+from lmps.data.names import Names
+from lmps.data.side_files.holdings import Holdings
+from lmps.data.side_files.prices import read_prices
+from lmps.errors import InfeasibleError, InputError
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, Status
-from lmps.selection.shares import Shares, whole_shares
+from lmps.selection.orders import Account, Orders, Shares, orders_for
+from lmps.selection.rounding import Limits
+from lmps.settings.orders import OrderSettings
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -21,7 +24,8 @@ class Portfolio:
 
     `objective` is minus the risk, or F for `p_median` and `risk_capped`. `anchors_proven` is False
     if the budget rests on an anchor that was not proven optimal. With previous weights, `trades`
-    has the change in each weight, and `turnover_limit` is the limit that applied to them.
+    has the change in each weight, and `turnover_limit` is the limit that applied to them. `notes`
+    say how the groups, the holdings and the prices were read.
     """
 
     model: str
@@ -43,11 +47,39 @@ class Portfolio:
     log: str = field(default="", repr=False)
     trades: "pd.Series[float] | None" = field(default=None, repr=False)
     turnover_limit: float | None = field(default=None, repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)
+    _trading: tuple[Account, Limits] | None = field(default=None, repr=False)
 
-    def shares(self, capital: float, prices: Any) -> Shares:
-        """Whole shares, and the cash left. `prices` is a mapping from asset to price, or a file."""
-        known = read_prices(prices, list(self.weights.index))
-        return whole_shares(self.weights, np.array([*known.values()]), number("capital", capital))
+    def orders(self, capital: float | None = None, prices: Any = None) -> Orders:
+        """Whole shares to sell and to buy, from what is held to this portfolio.
+
+        They never sell more than is held, nor spend more than there is. `capital` and `prices` (a
+        mapping, a table or a file) replace those that `select` got.
+        """
+        account, limits = self._account(capital, prices)
+        return orders_for(self.weights, account, limits)
+
+    def shares(self, capital: float | None = None, prices: Any = None) -> Shares:
+        """The whole shares of its assets that the orders lead to, and the cash left."""
+        account, limits = self._account(capital, prices)
+        if not account.knows_worth and not account.holdings.shares:  # so they make no difference
+            account = replace(account, holdings=Holdings({}))
+        orders = orders_for(self.weights, account, limits)
+        return Shares(orders.positions.loc[self.weights.index], orders.cash)
+
+    def _account(self, capital: float | None, prices: Any) -> tuple[Account, Limits]:
+        if self._trading is None:
+            raise InputError("This portfolio does not come from select, chain or frontier.")
+        account, limits = self._trading
+        if capital is not None:
+            account = replace(account, capital=OrderSettings(capital=capital).capital)
+        if prices is not None:
+            is_in_order = isinstance(
+                prices, list | tuple | np.ndarray
+            )  # of this portfolio's assets
+            names = Names(list(self.weights.index)) if is_in_order else account.names
+            account = replace(account, prices=read_prices(prices, names, None, []))
+        return account, limits
 
 
 def name_solution(
@@ -65,7 +97,7 @@ def name_solution(
         solution.f_p,
     )
     if weights is None or objective is None or risk is None or f_p is None:
-        raise InfeasibleError(solution.reason)
+        raise InfeasibleError(window.explain(solution.reason, problem.p))
     names, members = np.array(window.assets, object), list(solution.representatives)
     return Portfolio(
         model=model,

@@ -1,5 +1,6 @@
 """Backtest one strategy in this process. Grids of them are the job of `lmps run`."""
 
+import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,27 +11,31 @@ from lmps.backtest.backtester import Backtester, Decision, caveat
 from lmps.backtest.benchmarks import rule_weights
 from lmps.backtest.windows import Window, cut_window, window_count
 from lmps.data.reader import with_rate
+from lmps.data.side_files.holdings import Holdings
 from lmps.errors import InfeasibleError, InputError
 from lmps.model.solution import Status
 from lmps.selection.api import (
     GAMMA,
     RISK_CAP,
     Data,
+    Instance,
     P,
     as_market,
-    instance_of,
+    base_problem,
     last_of,
     split_keywords,
 )
 from lmps.selection.idle_settings import warn_of_idle
 from lmps.selection.modelling import Settings
 from lmps.selection.portfolio import Portfolio
+from lmps.selection.side_data import SideFiles, read_side_files
 from lmps.settings.backtest import BacktestSettings
 from lmps.settings.declaring import shows
 from lmps.settings.reading import SideData
 from lmps.settings.solver import SolverOptions
+from lmps.settings.values import Format
 
-_RISK_FREE = SideData.declared()["risk_free"]
+_RATE = [SideData.declared()[name] for name in ("risk_free", "risk_free_format")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +53,7 @@ class Backtest:
     notes: tuple[str, ...] = ()
 
 
-@shows(BacktestSettings, Settings, SolverOptions, also=[P, GAMMA, RISK_CAP, _RISK_FREE])
+@shows(BacktestSettings, Settings, SolverOptions, also=[P, GAMMA, RISK_CAP, *_RATE])
 def run_backtest(
     data: Data,
     p: int,
@@ -56,13 +61,15 @@ def run_backtest(
     *,
     risk_cap: float | None = None,
     risk_free: Any = None,
+    risk_free_format: Format = None,
     **settings: Any,
 ) -> Backtest:
     """Hold `select`'s portfolio of each rolling window over the periods that follow it.
 
     Raises InfeasibleError only if the strategy holds nothing in any window.
     """
-    market, backtest = with_rate(as_market(data), risk_free), BacktestSettings.among(settings)
+    market = with_rate(as_market(data), risk_free, _RATE[1].checked(risk_free_format))
+    backtest = BacktestSettings.among(settings)
     in_sample, holding, benchmarks = backtest.in_sample, backtest.holding, backtest.benchmarks
     model, options = split_keywords(settings, market.assets, BacktestSettings.declared())
     if not (count := window_count(market, in_sample, holding)):
@@ -71,30 +78,40 @@ def run_backtest(
         )
     betas = [model.beta] if "beta" in settings else []
     warn_of_idle(model, options, betas, windows=count, is_backtest=True)
-    model, p = model.for_assets(market.assets, in_sample), P.checked(p)
+    side = read_side_files(model, market.names, market.prices_at(in_sample))
+    model, p = replace(model, **side.as_settings()).for_market(market, in_sample), P.checked(p)
     backtester = Backtester(
         market=market,
         in_sample=in_sample,
         holding=holding,
+        max_gap=model.max_gap,
         drift=backtest.drift,
         cost=backtest.cost,
         periods_per_year=backtest.periods_per_year,
-        first_holdings=model.previous_weights,
+        previous_weights=model.previous_weights,
         has_turnover_limit=model.turnover_limit is not None,
     )
     windows, beta = range(count), getattr(model.measure, "beta", model.beta)
     index = backtester.follow_index(windows, beta)  # first, as it refuses too short a risk_free
+    for loss in backtester.losses(windows):
+        warnings.warn(loss, stacklevel=2)
     decisions: dict[str, list[Decision]] = {name: [] for name in ("strategy", *benchmarks)}
     portfolios, notes, held = list[Portfolio | None](), list[str](), backtester.first_holdings
     for k in windows:
         window = cut_window(market, k * holding, in_sample, model.max_gap)
         portfolio, reason, is_infeasible = None, model.conflict(window, p), True
         if reason is None:
-            own = replace(model, previous_weights=held)
-            instance = instance_of(market, k * holding, window, p, own, options)
+            base = base_problem(window, p, replace(model, previous_weights=held))
+            own = SideFiles(None, None if held is None else Holdings(dict(held)), None, [])
+            instance = Instance(market, k * holding, window, base, options, own)
             step, solution, proven = last_of(instance.solves(gamma, risk_cap))
-            reason, is_infeasible = solution.reason, solution.status == Status.INFEASIBLE
-            portfolio = None if solution.weights is None else instance.name(solution, step, proven)
+            reason = window.explain(solution.reason, p)
+            is_infeasible = solution.status == Status.INFEASIBLE
+            portfolio = (
+                None
+                if solution.weights is None
+                else instance.name(solution, step, proven, risk_cap)
+            )
         portfolios.append(portfolio)
         if portfolio is None:
             notes.append(f"Window {k} ({window.span}) has no portfolio. {reason}")
@@ -123,7 +140,7 @@ def run_backtest(
         pd.DataFrame.from_dict(figures, orient="index", dtype=float),
         pd.DataFrame(returns, rows).set_axis(dates[rows]),
         portfolios,
-        (*market.notes, *filter(None, notes), *backtester.conditions(windows)),
+        (*market.notes, *side.notes, *filter(None, notes), *backtester.conditions(windows)),
     )
 
 

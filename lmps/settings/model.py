@@ -7,7 +7,16 @@ from typing import Any
 from lmps.errors import InputError
 from lmps.settings import values
 from lmps.settings.declaring import Declared, declare
-from lmps.settings.values import FLAG, NAME_OR_OBJECT, NAMES, WEIGHT_LIMIT, number, whole
+from lmps.settings.values import (
+    FLAG,
+    NAME_OR_OBJECT,
+    NAMES,
+    WEIGHT_LIMIT,
+    Format,
+    file_format,
+    number,
+    whole,
+)
 
 WeightLimit = float | Mapping[str, float] | None
 GAMMAS = tuple(step / 10 for step in range(1, 11))  # of a chain, and of a grid
@@ -78,6 +87,11 @@ class ModelSettings(Declared):
     groups: Any = declare(
         None, values.GROUPS, "Each asset's groups: a file, or by asset (XOM=Energy)."
     )
+    groups_format: Format = declare(
+        None,
+        file_format("asset", "label"),
+        "The header of that file's asset column, or of those with a label, as label=Sector.",
+    )
     linear_constraints: Sequence[str] | None = declare(
         None, values.CONSTRAINTS, "Limits on weights, such as 'Energy <= 0.25'."
     )
@@ -87,7 +101,15 @@ class ModelSettings(Declared):
         "The most assets of a group (Tech=2), or the least and most (Tech=1,2).",
     )
     previous_weights: Any = declare(
-        None, values.WEIGHTS, "What is held now: a file, or by asset (KO=0.4)."
+        None,
+        values.HOLDINGS,
+        "What is held now, in weights, shares or money: a file, or by asset (KO=0.4).",
+    )
+    previous_weights_format: Format = declare(
+        None,
+        file_format("asset", "weight", "shares", "value", "price", "unit"),
+        "The header of its asset, weight, shares, value or price column, and its unit: fraction, "
+        "percent, shares or money.",
     )
     turnover_limit: float | None = declare(
         None, number(ge=0, le=1), "The most that may be bought, as a share of the value."

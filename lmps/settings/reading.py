@@ -9,12 +9,16 @@ from lmps.errors import InputError
 from lmps.settings.declaring import Declared, declare
 from lmps.settings.values import (
     DATE,
+    FLAG,
     NAME_OR_OBJECT,
     NAMES,
     RATE,
     ROWS,
     TEXT,
+    Format,
     choice,
+    file_format,
+    named_parts,
     option_name,
     whole,
 )
@@ -62,12 +66,20 @@ class ReadOptions(Declared):
     field: str | None = declare(
         None, TEXT, "The header of the prices; the adjusted close by default."
     )
+    columns: Format = declare(
+        None,
+        named_parts("date", "asset", "factor", "delisting"),
+        "The header of the date, asset, factor or delisting column, as date=TradeDay.",
+    )
     header_row: int | None = declare(None, whole(1), "The row with the names, from 1.")
     encoding: str | None = declare(None, TEXT, "The text encoding, such as cp1250.")
     decimal: Decimal = declare("auto", choice(Decimal), "The decimal mark: point or comma.")
     date_order: DateOrder = declare("auto", choice(DateOrder), "dmy, mdy or ymd.")
     duplicates: Duplicates = declare(
         "refuse", choice(Duplicates), "Keep the first or last value of a repeated date."
+    )
+    fill_holidays: bool = declare(
+        False, FLAG, "Carry the last prices over dates on which many of the assets have none."
     )
     non_positive: NonPositive = declare(
         "refuse", choice(NonPositive), "Set to missing to skip prices that are zero or less."
@@ -88,8 +100,19 @@ class SideData(Declared):
     membership: Any = declare(
         None, NAME_OR_OBJECT, "A file of spells in the index: ticker, start, end."
     )
+    membership_format: Format = declare(
+        None,
+        file_format("asset", "start", "end"),
+        "The header of that file's asset, start or end column, as start=Added.",
+    )
     risk_free: Any = declare(
-        None, RATE, "The risk-free return per period: a number, a column or a file."
+        None, RATE, "The risk-free rate: a return per period, a column, or a file as published."
+    )
+    risk_free_format: Format = declare(
+        None,
+        file_format("rate", "date", "unit"),
+        "The header of its rate or date column, and its unit: fraction or percent a period, "
+        "annual_fraction or annual_percent.",
     )
 
 
@@ -97,3 +120,9 @@ def setting(name: str, *values: str) -> str:
     """How a message names a setting, for a config, Python and the command line at once."""
     choices = f" to {' or '.join(values)}" if values else ""
     return f"set {name} ({option_name(name)}){choices}"
+
+
+def part_of(name: str, key: str, *values: str) -> str:
+    """How a message names one key of a setting that is a mapping."""
+    choices = f" to {' or '.join(values)}" if values else ""
+    return f"set {key} in {name} ({option_name(name)} {key}=...){choices}"

@@ -16,6 +16,8 @@ from lmps.errors import InputError, suggest
 
 Item = TypeVar("Item")
 OTHERS = "default"  # in a limit per asset, the key for every asset that is not named
+FILE_KEYS = ("sheet", "header_row", "encoding", "decimal", "date_order")
+Format = Mapping[str, Any] | None  # the value of `named_parts`
 _RELATIONS = {"gt": "above", "ge": "of at least", "lt": "below", "le": "at most"}
 
 
@@ -192,6 +194,32 @@ def _parse_parameters(_name: str, texts: list[str]) -> dict[str, str]:
     return {key.strip(): value for key, _, value in (text.partition("=") for text in texts)}
 
 
+def named_parts(*keys: str) -> ValueType:
+    """A mapping from some of these keys to text, such as a role to its column's header."""
+
+    def check(name: str, value: Any) -> dict[str, tuple[str, ...]]:
+        if not isinstance(value, Mapping):
+            raise InputError(f"{name} is {value!r:.60}; give a mapping with keys from {keys}.")
+        for key in value.keys() - set(keys):
+            raise InputError(f"{name} has no key {key!r}. {suggest(key, keys)}")
+        return {key: arguments.labels(name, texts) for key, texts in value.items()}
+
+    def parse(name: str, texts: list[str]) -> dict[str, list[str]]:
+        parts: dict[str, list[str]] = {}
+        for key, sign, value in (text.partition("=") for text in texts):
+            if not sign:
+                raise InputError(f"{option_name(name)} has {key!r}; write {keys[0]}={key}.")
+            parts.setdefault(key.strip(), []).append(value)
+        return parts
+
+    return ValueType(dict[str, Several[str]], list[str], check, parse, empty=dict)
+
+
+def file_format(*keys: str) -> ValueType:
+    """How to read a side file: its own keys, and the reading settings that any file may need."""
+    return named_parts(*keys, *FILE_KEYS)
+
+
 _Floor = Literal["index", "equal_weight", "none"]
 FLAG = ValueType(bool, bool, _check_flag)
 TEXT = ValueType(str, check=lambda _, value: str(value))
@@ -206,7 +234,7 @@ NAME_OR_OBJECT = ValueType(str)
 RATE = ValueType(Annotated[float | str | None, Field(union_mode="left_to_right")])
 PROBABILITIES = ValueType(list[Share], parse=_parse_probabilities)
 WEIGHT_LIMIT = ValueType(Share | dict[str, Share], list[str], parse=_parse_weight_limit)
-WEIGHTS = ValueType(dict[str, Share] | str, list[str], parse=_parse_weights)
+HOLDINGS = ValueType(dict[str, float] | str, list[str], parse=_parse_weights)
 GROUPS = ValueType(dict[str, Several[str]] | str, list[str], parse=_parse_groups)
 CONSTRAINTS = ValueType(Several[str], list[str], empty=list)
 COUNTS = ValueType(

@@ -15,6 +15,7 @@ from grid.config.schema import Config, Dataset, Solver
 from lmps.settings.backtest import BacktestSettings
 from lmps.settings.declaring import Declared, declare, declared_in
 from lmps.settings.model import ModelSettings, Target
+from lmps.settings.orders import OrderSettings
 from lmps.settings.reading import ReadOptions, SideData
 from lmps.settings.solver import SolverOptions
 from lmps.settings.values import FLAG
@@ -30,7 +31,7 @@ PASSING_ON = ("lmps.settings.", "dataclasses", "lmps.selection.idle_settings", "
 @pytest.mark.parametrize(
     ("function", "settings"),
     [
-        (lmps.select, SOLVING | Target.declared()),
+        (lmps.select, SOLVING | declared_in(Target, OrderSettings)),
         (lmps.chain, SOLVING),
         (lmps.frontier, SOLVING),
         (lmps.run_backtest, SOLVING | declared_in(Target, BacktestSettings)),
@@ -78,7 +79,7 @@ def test_something_acts_on_every_setting(tmp_path, monkeypatch):
         lmps.run_backtest(market, 3, in_sample=40, holding=10, turnover_limit=1, tolerance=1e-5)
         lmps.select(market, 3, formulation="paper", log=True)
 
-    groups = ModelSettings, SolverOptions, BacktestSettings, ReadOptions, SideData
+    groups = ModelSettings, SolverOptions, BacktestSettings, ReadOptions, SideData, OrderSettings
     assert unused(monkeypatch, groups, work) == set()
 
 

@@ -34,7 +34,7 @@ def test_a_grid_says_how_much_of_its_return_came_from_a_glitch(on_ray, glitch, t
     held = pd.DataFrame(list(weights.repeat(10)), moves.index)
     earned = (held * moves).sum(axis=1)
     moves.iloc[14:16, 3] = 0.0
-    whole, clean = ((1 + r).prod() ** (252 / 20) for r in (earned, (held * moves).sum(axis=1)))
+    whole, clean = ((1 + r).prod() ** (261 / 20) for r in (earned, (held * moves).sum(axis=1)))
     row = pd.read_csv(out / "summary.csv").query("model == 'unified'").iloc[0]
     assert row["suspect_return"] == pytest.approx(whole - clean)
     assert row["sharpe"] == pytest.approx((earned.mean() - 1e-4) / earned.std())

@@ -19,9 +19,12 @@ _CALENDAR_STEPS = ((1, 5), (6, 8), (13, 16), (27, 35), (87, 95), (180, 186), (36
 
 
 def parse_dates(
-    column: pa.ChunkedArray, order: str, first_row: int, notes: list[str]
+    column: pa.ChunkedArray, order: str, rows: Array, notes: list[str]
 ) -> tuple[Array, list[str]]:
-    """The dates, with NaT where a cell is none, and the text of those cells for messages."""
+    """The dates, with NaT where a cell is none, and the text of those cells for messages.
+
+    `rows` has each cell's row in the file.
+    """
     encoded = column.combine_chunks().dictionary_encode(null_encoding="encode")
     texts = [cell_text(value) for value in encoded.dictionary.to_pylist()]
     codes, found = encoded.indices.to_numpy(), column_readings(texts)
@@ -30,7 +33,7 @@ def parse_dates(
     )
     for code, reading in enumerate(found):
         if reading and chosen not in reading:
-            row = first_row + int(np.argmax(codes == code))
+            row = rows[np.argmax(codes == code)]
             raise InputError(
                 f"Row {row} has the date {texts[code]!r}, which does not fit the order {chosen}. "
                 + ("Write all dates one way." if order == "auto" else "Change date_order.")

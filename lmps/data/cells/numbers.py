@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +13,7 @@ from lmps.errors import InputError
 from lmps.settings.reading import setting
 
 _MISSING = r"(?i)^(#.*|n[./]?[ad]\.?|nan|nat|null|none|nil|<na>|missing|[-–—.?]*|\x1a)$"
-_LETTER_CODE = r"^\.?[A-E]$"  # how CRSP and SAS say why a value is missing
+_LETTER_CODE = r"^\.?[A-EPST]$"  # how CRSP and SAS say why a value is missing
 _DECORATION = "[\\s\u00a0\u202f\u2009'’$€£¥₹%=\"]"
 _TYPED = r"^-?\d\.\d{17}e[-+]\d+$"  # as sheet.cell_text writes a cell that was a number already
 _SPELLING = {
@@ -109,6 +109,16 @@ def parse_numbers(
         parsed[name] = values.to_numpy() / np.where(signed, 100.0, 1.0)
         percent = percent or bool(signed.any())
     return Numbers(parsed, percent, codes)
+
+
+def decimal_mark(cells: Sequence[str]) -> Literal["point", "comma"] | None:
+    """The one that these numbers show, if they show just one."""
+    bare = [re.sub(_DECORATION, "", cell).strip("()") for cell in cells]
+    point, comma = (
+        any(re.match(_SPELLING[mark][0], x) and not re.match(_TYPED, x) for x in bare)
+        for mark in ("point", "comma")
+    )
+    return None if point == comma else "point" if point else "comma"
 
 
 def _all_plain(columns: Mapping[str, pa.ChunkedArray]) -> dict[str, Floats] | None:

@@ -5,9 +5,11 @@ import unicodedata
 from functools import lru_cache
 
 PRICE_ROLES = ("adjusted", "close", "last", "return", "unadjusted")  # by preference
-FIELD_ROLES = (*PRICE_ROLES, "volume", "other")
+FIELD_ROLES = (*PRICE_ROLES, "factor", "delisting", "volume", "other")
+NAMING_ROLES = ("ticker", "name", "identifier", "permanent")  # the most readable first
 
-# An identifier belongs to one security for good; an attribute is any other code.
+# A permanent identifier stays with one security for good, where tickers, names and other
+# identifiers can change. An attribute is any other code.
 _WORDS = {
     "date": "date dates datetime timestamp time period datum fecha data dato tarih tradedate "
     "tradingdate pricedate datadate asofdate observationdate caldt mthcaldt dlycaldt dtyyyymmdd "
@@ -20,10 +22,16 @@ _WORDS = {
     "day": "day dd tag dia jour giorno день 日",
     "clock": "weekday dayofweek dow hour minute",
     "counter": "index level0 unnamed0 row rownames rowid rownum obs no nr num sno slno serial",
-    "ticker": "ticker tickers symbol symbols asset stock name security instrument code tic "
-    "company variable tscode pair coin 股票代码 代码",
-    "identifier": "permno lpermno gvkey isin ric id cusip ncusip sedol secid",
-    "attribute": "permco iid cik sic siccd hsiccd naics gics shrcd exchcd cfacpr cfacshr",
+    "ticker": "ticker tickers symbol symbols asset stock security instrument code tic htick "
+    "variable tscode pair coin stockcode securitycode localcode epic tidm 股票代码 代码",
+    "name": "name company companyname securityname comnam conm securitynm issuernm issuer",
+    "identifier": "isin ric id cusip ncusip cusip8 cusip9 hdrcusip sedol wkn",
+    "permanent": "permno lpermno gvkey secid figi permid permaticker infocode dscd securityid",
+    "issue": "iid liid",
+    "attribute": "permco cik sic siccd hsiccd naics gics shrcd exchcd cfacshr facpr facshr",
+    "factor": "cfacpr dlycumfacpr mthcumfacpr ajexdi ajexm ajexq ajex trfd trfm splitfactor "
+    "splitratio splitcoefficient cumadjfactor 复权因子",
+    "delisting": "dlret delret delistingreturn delistreturn",
     "unit": "currency curr unit units wahrung devise",
     "adjusted": "adjclose adjustedclose adjusted closeadj adjprice adjustedprice adjclosingprice "
     "closeadjusted totreturnindexgrossdvds",
@@ -44,6 +52,11 @@ _WORDS = {
     "开盘 高 低 最高 最低 涨跌幅 始値 高値 安値 変化率 시가 고가 저가 변동",
 }
 _VOLUME = re.compile(r"volume|[ ._-]vol$|market[ _]?(cap|value)|shares[ _]?out", re.IGNORECASE)
+_ADJUSTED = re.compile(
+    r"(?<!un)(?<!non)(?<!not)adj(ust(ed|ment)?)?|(?<!un)bereinigt(er)?|ajust(ee?|ado)|rettificat[oa]"
+    r"|(split|div(idend)?s?|and)(?=.*adj)|[前后]?复权"
+)
+_TICKER = re.compile(r"(?i)\b(ticker|symbol)\b|^[a-z]*(ticker|symbol)$")
 _INDEX_NAMES = (
     "index indexreturns benchmark bench market marketindex indice sp500 sandp500 spx gspc dji "
     "djia dowjones ndx nasdaq100 ftse ftse100 stoxx50e sx5e eurostoxx50 stoxx600 dax dax30 dax40 "
@@ -64,7 +77,17 @@ def role(label: str) -> str | None:
     if label.strip() in ("+/- %", "+/-%", "%"):
         return "other"
     word = _plain(re.sub(r"^\d\. |\s*[(\[].*[)\]]\s*$", "", label))
-    return _ROLES.get(word) or ("volume" if _VOLUME.search(label) else None)
+    whole = _plain(label)
+    if (rest := _ADJUSTED.sub("", whole)) != whole:  # an adjusted field, in any spelling
+        rest = re.sub(r"usd$|eur$|gbp$", "", rest)
+        if rest in ("factor", "fac", "pricefactor", "cumulativefactor"):
+            return "factor"
+        if _ROLES.get(rest) in (*PRICE_ROLES[1:3], "unadjusted") or rest in ("c", "px", "closing"):
+            return "adjusted"
+        word = rest if _ROLES.get(rest) in ("volume", "other") else word
+    if word in _ROLES:
+        return _ROLES[word]
+    return "volume" if _VOLUME.search(label) else "ticker" if _TICKER.search(label) else None
 
 
 def looks_like_index(name: str) -> bool:

@@ -6,9 +6,12 @@ import pandas as pd
 
 from lmps.data.cells.containers import SUFFIXES, open_sheets
 from lmps.data.cells.limits import check_cells
+from lmps.data.cells.numbers import are_numbers
+from lmps.data.cells.sheet import Sheet, cell_text
 from lmps.data.layouts.panel import Panel, join, naming, to_panel
-from lmps.errors import InputError
-from lmps.settings.reading import ReadOptions
+from lmps.data.names import Names
+from lmps.errors import InputError, abridged
+from lmps.settings.reading import ReadOptions, setting
 
 _NOTES_SHOWN = 20
 
@@ -24,11 +27,23 @@ def read_folder(folder: Path, options: ReadOptions) -> Panel:
     if not files:
         raise InputError(f"The folder has no data file ({', '.join(SUFFIXES)}).")
     panels: dict[str, Panel] = {}
+    stems, lists = Names([path.name.partition(".")[0] for path in files]), list[Path]()
     for path in files:
         with naming(path.name):
-            panels[path.name] = _read_file(path, options)
+            if (panel := _read_file(path, stems, options)) is None:
+                lists.append(path)
+            else:
+                panels[path.name] = panel
         check_cells(sum(panel.values.size for panel in panels.values()))
-    notes = [f"{name}: {note}" for name, one in panels.items() for note in one.notes][:_NOTES_SHOWN]
+    if not panels:
+        raise InputError("None of its files has dated prices or returns.")
+    said: dict[str, list[str]] = {}
+    for name, one in panels.items():
+        for note in one.notes:
+            said.setdefault(note, []).append(name)
+    notes = [f"{abridged(names, 3)}: {note}" for note, names in said.items()][:_NOTES_SHOWN]
+    if lists:
+        notes.append(f"Left out, as holding no prices: {', '.join(p.name for p in lists[:10])}.")
     if others := [path.name for path in visible if path not in files]:
         notes.append(f"Not read: {', '.join(others[:10])}.")
     parts = panels.values()
@@ -38,21 +53,41 @@ def read_folder(folder: Path, options: ReadOptions) -> Panel:
         )
     return Panel(
         join(_by_assets(panels)),
-        shape=f"{len(files)} files ({'; '.join(sorted({one.shape for one in parts}))})",
+        shape=f"{len(panels)} files ({'; '.join(sorted({one.shape for one in parts}))})",
         holds_returns=all(one.holds_returns for one in parts),
         percent=any(one.percent for one in parts),
         notes=notes,
+        left_out=tuple(name for path in lists for name in (path.name, path.stem)),
+        aliases={text: spells for one in parts for text, spells in one.aliases.items()},
     )
 
 
-def _read_file(path: Path, options: ReadOptions) -> Panel:
+def _read_file(path: Path, stems: Names, options: ReadOptions) -> Panel | None:
+    """None for a list of assets, or another file without prices."""
     sheet, _ = open_sheets(path, options)
-    panel = to_panel(sheet, options)
-    if not isinstance(panel.values.index, pd.DatetimeIndex):
-        raise InputError("It has no dates, so it cannot be lined up with the other files.")
+    try:
+        panel = to_panel(sheet, options)
+        if not isinstance(panel.values.index, pd.DatetimeIndex):
+            raise InputError("It has no dates, so it cannot be lined up with the other files.")
+    except InputError as error:
+        is_excluded = {path.name, path.stem} & set(options.exclude)
+        if is_excluded or _lists_assets(sheet, stems):
+            return None
+        raise InputError(f"{error} Or {setting('exclude', repr(path.stem))}.") from None
+    if panel.values.count().max() == 1 and _lists_assets(sheet, stems):
+        return None
     if list(panel.values.columns) == ["S1"]:
         panel.values.columns = pd.Index([sheet.name])
     return panel
+
+
+def _lists_assets(sheet: Sheet, stems: Names) -> bool:
+    """Whether it has text and no numbers, or a column that names other files and each only once."""
+    for column in sheet.columns:
+        found = [name for cell in column.to_pylist() if (name := stems.find(cell_text(cell)))]
+        if 2 <= len(found) == len(set(found)):
+            return True
+    return not any(are_numbers(column).any() for column in sheet.columns) and len(sheet.head()) > 1
 
 
 def _by_assets(panels: dict[str, Panel]) -> list[pd.DataFrame]:

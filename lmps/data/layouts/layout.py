@@ -5,20 +5,29 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmps.data.cells.dates import column_readings, runs_like_a_calendar
 from lmps.data.cells.numbers import are_filled, is_missing, is_number, rough_numbers
 from lmps.data.cells.sheet import Sheet
 from lmps.data.cells.spellings import BARE, readings
-from lmps.data.cells.vocabulary import FIELD_ROLES, role
+from lmps.data.cells.vocabulary import FIELD_ROLES, NAMING_ROLES, PRICE_ROLES, role
 from lmps.data.layouts import fields
-from lmps.data.layouts.roles import DATE_WORDS, Role, Rows, assign_roles, counts_rows, date_columns
+from lmps.data.layouts.roles import (
+    DATE_WORDS,
+    Role,
+    Rows,
+    assign_roles,
+    column_named,
+    counts_rows,
+    date_columns,
+)
 from lmps.errors import InputError
 from lmps.settings.reading import ReadOptions, setting
 
 _ACROSS = "Its dates run across the top. Transpose it, to have a row per date."
+_READABLE = re.compile("ticker|symbol", re.IGNORECASE)
+_NAMING_ORDER = ("ticker", "permanent", "identifier", "name", "issue")
 _GROUPED = re.compile(r"\d{1,3}((\D\d{3}){2,}|[^\d.]\d{3})")  # 20151231 in a number's format
 
 
@@ -27,6 +36,9 @@ class Series:
     name: str
     values: int
     dates: int | None
+    companions: tuple[
+        tuple[str, str, int], ...
+    ] = ()  # factors and delistings: role, header, column
 
 
 @dataclass(frozen=True)
@@ -35,7 +47,8 @@ class Layout:
     first_row: int
     series: list[Series]
     field: str = ""  # the header of the values, where there was a choice
-    tickers: int | None = None  # the column that names the assets of a long table
+    tickers: tuple[tuple[str, str | None, int], ...] = ()  # of a long table: header, role, column
+    notes: tuple[str, ...] = ()
     width: int | None = None  # columns from here on have no header
     left_out: tuple[tuple[str, Role], ...] = ()  # the other columns of a wide table
     title: str = ""  # the text above the header
@@ -43,23 +56,45 @@ class Layout:
 
 def find_layout(sheet: Sheet, head: Rows, options: ReadOptions) -> Layout:
     header_row = options.header_row and options.header_row - sheet.skipped
-    dated = date_columns(head)
+    dated, named = date_columns(head), _named_columns(head, options)
+    if "date" in named:
+        dated = sorted({*dated, named["date"]})
+    dated = [c for c in dated if c != named.get("asset")]
     if not dated and any(map(_is_row_of_dates, head[:20])):
         raise InputError(_ACROSS)
     first = _first_row(head, dated, max(header_row or 0, len(sheet.labels)))
     above = [row for row in head[: header_row or first] if any(row)]
     body = [row for row in head[first:] if any(row)]
-    if pairs := _pairs(above, body, dated):
+    if not named and (pairs := _pairs(above, body, dated)):
         return Layout("date and price pairs", first, pairs)
     header = _header(above, dated[:1], len(head[0]))
-    dates = min(dated, key=lambda c: role(header[c]) != "date", default=None)
+    dates = named.get("date", _date_column(header, body, dated))
     roles = assign_roles(sheet, first, header, body, dated)
     if dates is None:
         _check_undated(header, body, roles)
-    table = _Table(sheet, first, above, header, body, roles, dates)
+    table = _Table(sheet, first, above, header, body, roles, dates, named)
     width = max(c for c, label in enumerate(header) if label or roles[c] != Role.EMPTY) + 1
     title = " ".join(cell for row in above if row is not header for cell in row if cell)
-    return replace(table.layout(options), width=width, title=title)
+    layout = table.layout(options)
+    return replace(layout, width=width, title=title, notes=table.account(layout, dated))
+
+
+def _named_columns(head: Rows, options: ReadOptions) -> dict[str, int]:
+    """Those that `columns` names. "none" is -1."""
+    named = {}
+    for kind, (*_, label) in (options.columns or {}).items():
+        rows = (row for row in head if label.casefold() in map(str.casefold, row))
+        header = next(rows, None) or max(head[:20], key=lambda row: sum(map(str.isalpha, row)))
+        is_none = label.casefold() == "none" and kind in ("factor", "delisting")
+        named[kind] = -1 if is_none else column_named(label, header)
+    return named
+
+
+def _date_column(header: list[str], body: Rows, dated: list[int]) -> int | None:
+    """The first that is headed as the date, or else the first that changes often."""
+    counts = {c: len({row[c] for row in body}) for c in dated}
+    least = max(counts.values(), default=0) / 2
+    return min(dated, key=lambda c: (role(header[c]) != "date", counts[c] < least), default=None)
 
 
 @dataclass(frozen=True)
@@ -71,6 +106,16 @@ class _Table:
     body: Rows
     roles: list[Role]
     dates: int | None
+    named: dict[str, int]  # by the user
+
+    def account(self, layout: Layout, dated: list[int]) -> tuple[str, ...]:
+        """Which column was taken for what, where there was a choice."""
+        if self.dates is None or not (len(dated) > 1 or len(layout.tickers) > 1):
+            return ()
+        taken = [f"dates in {self.header[self.dates] or f'column {self.dates + 1}'!r}"]
+        if layout.tickers:
+            taken.append("assets in " + ", ".join(repr(label) for label, _, _ in layout.tickers))
+        return (f"It has its {', and its '.join(taken)}. For others, {setting('columns')}.",)
 
     def having(self, *roles: Role) -> list[int]:
         return [c for c, own in enumerate(self.roles) if own in roles]
@@ -79,11 +124,10 @@ class _Table:
         header, numeric = self.header, self.having(Role.VALUE, Role.VOLUME)
         if not numeric:
             raise InputError("It has no column of prices or returns.")
-        if self.dates is not None and (tickers := self._ticker_column(self.dates)) is not None:
-            labels = {c: header[c] for c in numeric if c != tickers}
-            values = self._price_column(labels, options)
-            series = [Series(header[values], values, self.dates)]
-            return Layout("long", self.first, series, header[values], tickers)
+        if self.dates is not None and (tickers := self._ticker_columns(self.dates)):
+            labels = {c: header[c] for c in numeric if c not in [c for _, _, c in tickers]}
+            chosen = self._series("", labels, options)
+            return Layout("long", self.first, [chosen], header[chosen.values], tickers)
         if stacked := fields.stacked(self.above, header, numeric):
             return self._by_field("stacked headers", stacked, options)
         if not fields.is_one_asset(header, self.body, numeric) and not options.field:
@@ -96,9 +140,19 @@ class _Table:
             "one asset", {c: (self.sheet.name, header[c]) for c in numeric}, options
         )
 
-    def _price_column(self, labels: dict[int, str], options: ReadOptions) -> int:
+    def _series(self, name: str, labels: dict[int, str], options: ReadOptions) -> Series:
+        """One asset's values among these fields, with the columns that adjust them."""
         values = {c: label for c, label in labels.items() if self.roles[c] == Role.VALUE}
-        return fields.price_column(labels if options.field else values or labels, options)
+        chosen = fields.price_column(labels if options.field else values or labels, options)
+        words = {c: role(label) for c, label in labels.items()}
+        is_raw = words[chosen] != "return" and "adjusted" not in words.values()
+        companions = []
+        for kind in ("factor", "delisting") if is_raw or "factor" in self.named else ("delisting",):
+            found = [c for c in labels if words[c] == kind]
+            if kind in self.named:
+                found = [c for c in labels if c == self.named[kind]]
+            companions += [(kind, labels[c], c) for c in found if c != chosen]
+        return Series(name or labels[chosen], chosen, self.dates, tuple(companions))
 
     def _by_field(
         self, shape: str, named: dict[int, tuple[str, str]], options: ReadOptions
@@ -106,43 +160,39 @@ class _Table:
         by_ticker: dict[str, dict[int, str]] = {}
         for c, (ticker, label) in named.items():
             by_ticker.setdefault(ticker, {})[c] = label
-        chosen = {name: self._price_column(labels, options) for name, labels in by_ticker.items()}
-        used = ", ".join(sorted({named[c][1] for c in chosen.values()}))
-        return Layout(
-            shape, self.first, [Series(n, c, self.dates) for n, c in chosen.items()], used
-        )
+        series = [self._series(name, labels, options) for name, labels in by_ticker.items()]
+        used = ", ".join(sorted({named[one.values][1] for one in series}))
+        return Layout(shape, self.first, series, used)
 
-    def _ticker_column(self, dates: int) -> int | None:
-        """The column that names the assets, if the table is long.
-
-        A ticker is easier to read than a permanent number, but only one that is never missing,
-        changed or reused will do.
-        """
+    def _ticker_columns(self, dates: int) -> tuple[tuple[str, str | None, int], ...]:
+        """The columns that name the assets if the table is long, the most readable first."""
         header, values = self.header, self.having(Role.VALUE)
-        labels = self.having(Role.TEXT, Role.IDENTIFIER)
-        labels = [c for c in labels if role(header[c]) != "attribute" and header[c][:1] != "#"]
+        words = {c: role(header[c]) for c in self.having(Role.TEXT, Role.IDENTIFIER)}
+        labels = [c for c, word in words.items() if word != "attribute" and header[c][:1] != "#"]
+        known = sorted(
+            (c for c in labels if words[c] in NAMING_ROLES),
+            key=lambda c: (NAMING_ROLES.index(words[c] or ""), not _READABLE.search(header[c])),
+        )
+        if "asset" in self.named:
+            chosen = self.named["asset"]
+            others = ((header[c], "name", c) for c in known if c != chosen)
+            return (header[chosen], "permanent", chosen), *others
         days = self._distinct(dates)
         if days >= 0.75 * len(self.sheet.column(dates, self.first)):  # a row for each date
             priced = len(values) == 1 or any(role(header[c]) in FIELD_ROLES for c in values)
-            named = [c for c in labels if role(header[c]) in ("ticker", "identifier") and priced]
-            labels = named or (labels if len(labels) == len(values) == 1 else [])
+            labels = labels if len(labels) == len(values) == 1 else []
+            known = known if priced else []
         elif not labels and len(values) > 1:
-            labels = [c for c in values if self._numbers_assets(c, days)]
-        readable = ("ticker", "symbol")
-        labels.sort(
-            key=lambda c: (
-                not any(word in header[c].lower() for word in readable),
-                role(header[c]) not in ("ticker", "identifier"),
-            )
-        )
-        if len(labels) < 2:
-            return labels[0] if labels else None
-        most = max(labels, key=lambda c: (role(header[c]) == "identifier", self._distinct(c)))
-        alike = self._distinct(labels[0]) == self._distinct(most) == self._distinct(labels[0], most)
-        if alike and are_filled(self.sheet.column(labels[0], self.first)).all():
-            return labels[0]
-        named_well = role(header[labels[0]]) == "ticker" and role(header[most]) != "identifier"
-        return labels[0] if named_well and self._distinct(labels[0]) > 1 else most
+            labels = [c for c in values if self._numbers_assets(c, days)][:1]
+        elif len(labels) > 1:
+            known = [c for c in known if self._distinct(c) > 1]
+        if not known:
+            return tuple((header[c], None, c) for c in sorted(labels, key=self._distinct)[-1:])
+        # Of several columns of tickers or names, only the first says which asset a row is of.
+        kinds = {c: words[c] if c == known[0] or words[c] != "ticker" else "name" for c in known}
+        kinds |= {c: "issue" for c in labels if words[c] == "issue"}
+        order = sorted(kinds, key=lambda c: (c != known[0], _NAMING_ORDER.index(kinds[c])))
+        return tuple((header[c], kinds[c], c) for c in order)
 
     def _numbers_assets(self, c: int, days: int) -> bool:
         """Whole numbers, each of which comes once on most dates."""
@@ -150,11 +200,8 @@ class _Table:
         whole = all(row[c].isdigit() for row in self.body)
         return whole and days * self._distinct(c) <= 3 * rows and rows >= 4 * self._distinct(c)
 
-    def _distinct(self, *columns: int) -> int:
-        cells = {str(c): self.sheet.column(c, self.first) for c in columns}
-        if len(cells) == 1:
-            return int(pc.count_distinct(*cells.values()).as_py())
-        return len(pa.table(cells).group_by(list(cells)).aggregate([]))
+    def _distinct(self, column: int) -> int:
+        return int(pc.count_distinct(self.sheet.column(column, self.first)).as_py())
 
     def _wide(self, options: ReadOptions) -> Layout:
         header, wanted = self.header, {name.casefold() for name in options.assets}
@@ -266,11 +313,20 @@ def _is_lone_pair(header: list[str], body: Rows, dates: int) -> bool:
     )
 
 
+def _is_one_table(header: list[str]) -> bool:
+    """Pairs repeat their labels, where a table with further dates names each of its fields."""
+    labels = [re.sub(r"\.\d+$", "", label) for label in header]  # as pandas numbers repeats
+    names_a_field = any(role(label) in (*PRICE_ROLES, *NAMING_ROLES) for label in labels)
+    return names_a_field and all(labels[1:]) and len(set(labels)) == len(labels)
+
+
 def _pairs(above: Rows, body: Rows, dated: list[int]) -> list[Series]:
     """Bloomberg's layout: each asset has a date column of its own, and its name above the pair."""
     lone = bool(dated and above) and _is_lone_pair(above[-1], body, dated[0])
     apart = (lone or len(dated) > 1) and all(c + 1 not in dated for c in dated)
     if not apart or dated[-1] + 1 >= len(body[0]):
+        return []
+    if above and _is_one_table(above[-1]):
         return []
     for row in reversed(above):
         labels = [[cell for cell in row[c : c + 2] if cell] for c in dated]

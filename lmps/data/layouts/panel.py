@@ -1,9 +1,8 @@
 """A file's numbers by date and asset, before any meaning is given to them."""
 
 import re
-import unicodedata
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,14 +15,17 @@ from lmps.arrays import Array, Floats
 from lmps.data.cells.containers import ASSETS, open_sheets
 from lmps.data.cells.dates import parse_dates
 from lmps.data.cells.limits import check_cells
-from lmps.data.cells.numbers import are_filled, is_missing, is_number, parse_numbers
+from lmps.data.cells.numbers import Numbers, are_filled, is_missing, is_number, parse_numbers
 from lmps.data.cells.sheet import Sheet, cell_text
 from lmps.data.cells.vocabulary import role
+from lmps.data.layouts.adjustments import adjusted
+from lmps.data.layouts.identity import Labels, identify
 from lmps.data.layouts.layout import Layout, Series, find_layout
 from lmps.data.layouts.ragged import check_row_lengths
 from lmps.data.layouts.roles import Role
 from lmps.data.layouts.split_dates import with_dates_joined
 from lmps.data.layouts.tables import one_table
+from lmps.data.names import Aliases
 from lmps.errors import InputError
 from lmps.settings.reading import ReadOptions
 
@@ -40,9 +42,9 @@ class Panel:
     percent: bool = False  # it had percent signs
     index: "Panel | None" = None
     notes: list[str] = field(default_factory=list)
-    rate: "Panel | None" = None  # the column of risk-free returns
     titled_returns: bool = False  # the text above the table speaks of returns
     left_out: tuple[str, ...] = ()  # columns that are no assets
+    aliases: Aliases = field(default_factory=dict)
 
 
 @contextmanager
@@ -72,26 +74,20 @@ def to_panel(sheet: Sheet, options: ReadOptions) -> Panel:
     check_row_lengths(sheet, layout, notes)
     if options.date_order != "auto" and layout.series[0].dates is None:
         warnings.warn("date_order has no effect on a table without dates.", stacklevel=2)
-    notes += _left_out(layout)
+    notes += [*layout.notes, *_left_out(layout)]
     by_dates: dict[int | None, list[Series]] = {}
     for series in layout.series:
         by_dates.setdefault(series.dates, []).append(series)
     parts = [_read_series(sheet, layout, members, options, notes) for members in by_dates.values()]
-    values, word = join([frame for frame, _ in parts]), role(layout.field)
-    if word == "unadjusted":
-        values = values.mask(values.isin([-66, -77, -88, -99])).abs()
-        notes.append(
-            f"{layout.field} is not adjusted for splits or dividends; returns are better. "
-            "A negative price is the midpoint of bid and ask, and counts as positive."
-        )
     return Panel(
-        values,
+        join([part.values for part in parts]),
         shape=f"{layout.shape}, field {layout.field}" if layout.field else layout.shape,
-        holds_returns=sheet.name == ASSETS or word == "return",
-        percent=any(percent for _, percent in parts),
+        holds_returns=sheet.name == ASSETS or role(layout.field) == "return",
+        percent=any(part.percent for part in parts),
         notes=notes,
         titled_returns=bool(_SAYS_RETURNS.search(f"{sheet.title} {layout.title}")),
         left_out=tuple(name for name, _ in layout.left_out),
+        aliases=parts[0].aliases,
     )
 
 
@@ -105,37 +101,53 @@ def _left_out(layout: Layout) -> Iterator[str]:
 
 def _read_series(
     sheet: Sheet, layout: Layout, members: list[Series], options: ReadOptions, notes: list[str]
-) -> tuple[pd.DataFrame, bool]:
-    """Series that share their dates, and whether they have percent signs."""
-    are_assets = layout.tickers is None
-    excluded = {name.casefold() for name in options.exclude if are_assets}
+) -> Panel:
+    """Series that share their dates."""
+    excluded = set() if layout.tickers else {name.casefold() for name in options.exclude}
     days, rows = _dated_rows(sheet, layout, members, options, notes)
-    cells = {
-        one.name: _rows_of(sheet.column(one.values, layout.first_row), rows)
-        for one in members
-        if one.name.casefold() not in excluded
-    }
     where = sheet.row_number(layout.first_row) + rows
-    several = are_assets and len(layout.series) > 1
-    numbers = parse_numbers(cells, where, options.decimal, sheet.semicolons, several)
+
+    def cells(column: int) -> pa.ChunkedArray:
+        return _rows_of(sheet.column(column, layout.first_row), rows)
+
+    def numbers_in(columns: dict[str, int], are_assets: bool = False) -> Numbers:
+        kept = {name: cells(c) for name, c in columns.items() if name.casefold() not in excluded}
+        return parse_numbers(kept, where, options.decimal, sheet.semicolons, are_assets)
+
+    numbers = numbers_in({one.name: one.values for one in members}, len(layout.series) > 1)
     if numbers.letter_codes:
         notes.append(f"Letter codes, such as B and C, count as missing ({numbers.letter_codes}).")
-    if layout.tickers is None or days is None:
-        frame = pd.DataFrame(numbers.columns, pd.RangeIndex(len(rows)) if days is None else days)
-        return frame.reindex(columns=[one.name for one in members]), numbers.percent
-    tickers = _rows_of(sheet.column(layout.tickers, layout.first_row), rows)
-    values, named = numbers.columns[members[0].name], are_filled(tickers)
-    if (nameless := ~named & ~np.isnan(values)).any():
+    aliases: Aliases = {}
+    if layout.tickers and days is not None:
+        labels = [Labels(header, word, cells(c)) for header, word, c in layout.tickers]
+        assets, names, aliases = identify(labels, days, notes)
+        _check_nameless(assets < 0, numbers.columns[members[0].name], where, notes)
+        arrange = _pivot(days, assets, names, notes)
+    else:
+        index, names = pd.RangeIndex(len(rows)) if days is None else days, [m.name for m in members]
+
+        def arrange(found: Numbers) -> pd.DataFrame:
+            return pd.DataFrame(found.columns, index).reindex(columns=names)
+
+    companions: dict[tuple[str, str], dict[str, int]] = {}
+    for one in members:
+        for kind, label, column in one.companions:
+            companions.setdefault((kind, label), {})[one.name] = column
+    frames = {key: join([arrange(numbers_in(columns))]) for key, columns in companions.items()}
+    values = adjusted(join([arrange(numbers)]), layout.field, frames, options, notes)
+    return Panel(values, "", percent=numbers.percent, aliases=aliases)
+
+
+def _check_nameless(is_nameless: Array, values: Floats, where: Array, notes: list[str]) -> None:
+    if (has_value := is_nameless & ~np.isnan(values)).any():
         raise InputError(
-            f"Row {where[nameless.argmax()]} has a value but no ticker. Fill it in, or remove it."
+            f"Row {where[has_value.argmax()]} has a value but no ticker. Fill it in, or remove it."
         )
-    if not named.all():
+    if is_nameless.any():
         notes.append(
-            f"Rows with neither ticker nor value are skipped ({(~named).sum()}, from row "
-            f"{where[named.argmin()]})."
+            f"Rows with neither ticker nor value are skipped ({is_nameless.sum()}, from row "
+            f"{where[is_nameless.argmax()]})."
         )
-        days, tickers, values = days[named], tickers.filter(named), values[named]
-    return _pivot(days, tickers, values, notes), numbers.percent
 
 
 def _rows_of(cells: pa.ChunkedArray, rows: Array) -> pa.ChunkedArray:
@@ -150,7 +162,8 @@ def _dated_rows(
     columns, top = [sheet.column(one.values, first) for one in members], sheet.row_number(first)
     if position is None:
         return None, np.flatnonzero(np.logical_or.reduce([are_filled(cells) for cells in columns]))
-    days, texts = parse_dates(sheet.column(position, first), options.date_order, top, notes)
+    stamps = sheet.column(position, first)
+    days, texts = parse_dates(stamps, options.date_order, top + np.arange(len(stamps)), notes)
     dated, undated = np.flatnonzero(~np.isnat(days)), np.flatnonzero(np.isnat(days))
     skipped = zip(*(cells.take(undated).to_pylist() for cells in columns), strict=True)
     for row, text, cells in zip(undated, texts, skipped, strict=True):
@@ -165,19 +178,14 @@ def _dated_rows(
     return days[dated], dated
 
 
-def _pivot(days: Array, tickers: pa.ChunkedArray, values: Floats, notes: list[str]) -> pd.DataFrame:
-    """Tickers that differ only in letter case, Unicode form or padding are one asset."""
-    encoded = tickers.combine_chunks().dictionary_encode(null_encoding="encode")
-    texts = [cell_text(value) for value in encoded.dictionary.to_pylist()]
-    codes, keys = encoded.indices.to_numpy(), [_ticker_key(text) for text in texts]
-    usual = {keys[k]: texts[k] for k in np.argsort(np.bincount(codes), kind="stable").tolist()}
-    merged, names = pd.factorize(np.array([usual[key] for key in keys], object))
-    asset = merged[codes]
-    if others := sorted(set(texts) - set(names))[:5]:
-        notes.append(f"Taken as other spellings of their tickers: {', '.join(map(repr, others))}.")
-    if strays := list(names[np.bincount(asset) == 1][:5]):
+def _pivot(
+    days: Array, assets: Array, names: list[str], notes: list[str]
+) -> Callable[[Numbers], pd.DataFrame]:
+    """A function that lays a column of a long table out by date and asset."""
+    named = slice(None) if assets.min() >= 0 else assets >= 0
+    asset, (day, distinct) = assets[named], pd.factorize(days[named], sort=True)
+    if strays := [names[j] for j in np.flatnonzero(np.bincount(asset) == 1)[:5]]:
         notes.append(f"Only one row each, so perhaps mistyped: {', '.join(map(repr, strays))}.")
-    day, distinct = pd.factorize(days, sort=True)
     check_cells(len(distinct) * len(names))
     if np.bincount(day * len(names) + asset).max() > 1:
         repeat = pd.Series(day).groupby(day * len(names) + asset).cumcount().to_numpy()
@@ -185,13 +193,13 @@ def _pivot(days: Array, tickers: pa.ChunkedArray, values: Floats, notes: list[st
         day, slots = pd.factorize(day * depth + repeat, sort=True)
         distinct = distinct[slots // depth]
         check_cells(len(distinct) * len(names))
-    table = np.full((len(distinct), len(names)), np.nan)
-    table[day, asset] = values
-    return pd.DataFrame(table, distinct, list(names), copy=False)
 
+    def arrange(found: Numbers) -> pd.DataFrame:
+        table = np.full((len(distinct), len(names)), np.nan)
+        table[day, asset] = next(iter(found.columns.values()))[named]
+        return pd.DataFrame(table, distinct, names, copy=False)
 
-def _ticker_key(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).casefold().strip(" .\0")
+    return arrange
 
 
 def join(frames: list[pd.DataFrame]) -> pd.DataFrame:

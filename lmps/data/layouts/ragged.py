@@ -22,7 +22,7 @@ def check_row_lengths(sheet: Sheet, layout: Layout, notes: list[str]) -> None:
             row = sheet.row_number(first + int(filled.argmax()))
             raise InputError(f"Row {row} has more cells than the header. Correct that row.")
     last = sheet.column(max(series.values for series in layout.series), first)
-    if not sheet.is_text or layout.tickers is not None or not last.null_count:
+    if not sheet.is_text or layout.tickers or not last.null_count:
         return
     leading = [sheet.column(series.values, first) for series in layout.series[:5]]
     data = np.flatnonzero(np.logical_or.reduce([are_numbers(cells) for cells in leading]))

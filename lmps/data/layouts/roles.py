@@ -12,7 +12,8 @@ from lmps.data.cells.dates import column_readings, runs_like_a_calendar
 from lmps.data.cells.numbers import are_numbers, is_missing, is_number, rough_numbers
 from lmps.data.cells.sheet import Sheet, cell_text
 from lmps.data.cells.spellings import BARE, readings
-from lmps.data.cells.vocabulary import role
+from lmps.data.cells.vocabulary import NAMING_ROLES, role
+from lmps.errors import InputError, suggest
 
 Rows = list[list[str]]
 DATE_WORDS = ("date", "year", "quarter", "month", "week", "day")
@@ -38,6 +39,8 @@ def date_columns(head: Rows) -> list[int]:
     for c, cells in enumerate(zip(*head, strict=True)):
         named = any(role(cell) in DATE_WORDS for cell in cells[:30] if cell[:1].isalpha())
         numbered = [cell for cell in cells if any(map(str.isdigit, cell))]
+        if not named and _is_headed_as_names(cells) and all(map(str.isdigit, numbered)):
+            continue  # tickers such as 007220
         sample = numbered[-3:] + numbered[:12]
         if not (named or c < _LEADING or any(cell.isdigit() or readings(cell) for cell in sample)):
             continue  # as most columns of a wide table do
@@ -51,6 +54,28 @@ def date_columns(head: Rows) -> list[int]:
     # Beside other dates, a price of four or five digits must not pass for a year or a day's number.
     sure = written + [c for c, long in counted.items() if long]
     return sorted(sure or list(counted)[:1])
+
+
+def _is_headed_as_names(cells: tuple[str, ...]) -> bool:
+    """Two-row headers have the word Ticker above their dates, which rise from row to row."""
+    is_headed = any(role(cell) in NAMING_ROLES for cell in cells[:30] if cell[:1].isalpha())
+    digits = [cell for cell in cells if cell.isdigit()]
+    return is_headed and (len(set(digits)) < len(digits) / 2 or not runs_like_a_calendar(digits))
+
+
+def column_named(wanted: str, header: list[str]) -> int:
+    """By its header, or by its number from 1."""
+    found = [c for c, label in enumerate(header) if label.casefold() == wanted.casefold()]
+    if len(found) == 1:
+        return found[0]
+    if found:
+        numbers = " or ".join(str(c + 1) for c in found)
+        raise InputError(
+            f"Several columns are headed {wanted!r}. Give the number of one: {numbers}."
+        )
+    if wanted.isdigit() and 1 <= int(wanted) <= len(header):
+        return int(wanted) - 1
+    raise InputError(f"It has no column {wanted!r}. {suggest(wanted, filter(None, header))}")
 
 
 def _are_counted_dates(bare: list[str], position: int, named: bool) -> bool:
@@ -97,14 +122,14 @@ def _are_names(label: str, cells: list[str]) -> bool:
     if any("." in cell and is_number(cell) for cell in cells):
         return False
     words = sum(not is_number(cell) for cell in cells)
-    return 0 < words < len(cells) and (role(label) == "ticker" or words > len(cells) / 2)
+    return 0 < words < len(cells) and (role(label) in NAMING_ROLES or words > len(cells) / 2)
 
 
 def _without_numbers(sheet: Sheet, first_row: int, position: int, label: str) -> Role:
     """Its first rows have none, so the whole column decides."""
     column = sheet.column(position, first_row)
     if are_numbers(column).any():
-        return Role.VALUE if role(label) not in ("ticker", "identifier") else Role.IDENTIFIER
+        return Role.VALUE if role(label) not in NAMING_ROLES else Role.IDENTIFIER
     texts = [t for v in column.unique().to_pylist() if not is_missing(t := cell_text(v))]
     if not texts:  # a named asset may have no prices
         return Role.VALUE if label and not label.startswith("#") else Role.EMPTY
@@ -123,7 +148,7 @@ def _of_numbers(
     if not whole:
         return Role.VALUE
     values, repeats = rough_numbers(cells), pc.count_distinct(column).as_py() <= len(column) / 2
-    if word in ("ticker", "identifier", "attribute") and (repeats or leads):
+    if word in (*NAMING_ROLES, "issue", "attribute") and (repeats or leads):
         return Role.IDENTIFIER
     if word in (*DATE_WORDS, "clock") and (values.max() <= 2200 or runs_like_a_calendar(cells)):
         return Role.DATE if dated else Role.COUNTER

@@ -44,8 +44,13 @@ def _unwrapped(sheet: Sheet, head: Rows) -> Sheet | None:
     grid = np.column_stack([column.to_numpy(zero_copy_only=False) for column in sheet.columns])
     tokens = [text for cell in grid.ravel() if (text := cell_text(cell))][2:]
     assets, periods = (int(size) + 1 for size in sizes)
+    note = "Read in OR-Library's layout: the index, then each asset."
+    is_wrapped = len(start[2]) > 2 or (len(start[2]) == 1 and "." in start[2][0])
+    if is_wrapped and len(tokens) > assets * periods and not len(tokens) % periods:
+        assets = len(tokens) // periods
+        note += f" It has {assets - 1} assets, although its first line says {sizes[0]}."
     if len(tokens) != assets * periods:
-        if len(start[2]) > 2 or (len(start[2]) == 1 and "." in start[2][0]):
+        if is_wrapped:
             raise InputError(
                 f"It starts like OR-Library's index tracking files, with {sizes[0]} assets and "
                 f"{sizes[1]} periods, but has {len(tokens)} prices and not {assets * periods}. "
@@ -54,7 +59,6 @@ def _unwrapped(sheet: Sheet, head: Rows) -> Sheet | None:
         return None
     names = ["Index", *(f"S{j}" for j in range(1, assets))]
     columns = [pa.chunked_array([tokens[k : k + periods]]) for k in range(0, len(tokens), periods)]
-    note = "Read in OR-Library's layout: the index, then each asset."
     return Sheet(sheet.name, columns, [names], notes=[*sheet.notes, note])
 
 
@@ -120,7 +124,10 @@ def _starts_table(sheet: Sheet, earlier: int, top: int, header: int) -> bool:
     labels = _row(sheet, header)
     names = [cell for cell in labels[1:] if cell and not is_missing(cell)]
     titled = any(_row(sheet, row)[0] for row in range(top, min(header, top + 5)))
-    if not names or column_readings(labels[:1])[0] or (any(map(is_number, names)) and not titled):
+    is_dated = column_readings(labels[:1])[0] or any(
+        map(readings, labels)
+    )  # so it only lacks values
+    if not names or is_dated or (any(map(is_number, names)) and not titled):
         return False
     if labels != _row(sheet, earlier):
         return True

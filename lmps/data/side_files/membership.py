@@ -1,107 +1,134 @@
 """An index's members over time, from a table of spells."""
 
 import re
-from collections import Counter
-from collections.abc import Callable, Sequence
 from dataclasses import replace
-from pathlib import Path
+from itertools import zip_longest
+from typing import Any
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
 
-from lmps.data.cells.containers import open_sheets
 from lmps.data.cells.dates import column_readings, parse_dates
 from lmps.data.cells.numbers import is_missing
-from lmps.data.cells.sheet import Sheet, cell_text, from_frame
-from lmps.data.cells.vocabulary import role
-from lmps.data.market import STAND_IN, Market, Spell
+from lmps.data.cells.spellings import readings
+from lmps.data.market import STAND_IN, Market
+from lmps.data.names import Names, Spell
+from lmps.data.side_files.table import FileFormat, Row, Table, asset_in, read_table
 from lmps.errors import InputError
 from lmps.settings.reading import ReadOptions
 
-_START = re.compile(r"start|from|add|begin|join|entry|^in$", re.IGNORECASE)
-_END = re.compile(r"end|thru|through|until|remov|exit|left|^(date.?)?to$|^out$", re.IGNORECASE)
-_STILL_IN = re.compile(r"present|current|now|today|9999|^0$|^E$", re.IGNORECASE)
+_WORDS = {
+    "start": re.compile(r"start|from|add|beg|join|entr|enter|inclu|since|first|(\b|_)in$|von$|ab$"),
+    "end": re.compile(
+        r"end|thru|through|until|remov|exit|le(ft|av)|delet|exclu|last|(\b|_|date)(to|out|bis)$"
+    ),
+}
+_SURE = re.compile(r"(date.?)?(start|begin|from|end|ending|thru|to)(.?date)?", re.IGNORECASE)
+_STILL_IN = re.compile(r"present|current|now|today|ongoing|active|.*9999|^0$|^E$", re.IGNORECASE)
 _SHAPE = "It needs a row per spell: a ticker, a start date, and an end date or an empty cell."
 
 
-def read_spells(source: Path | pd.DataFrame, options: ReadOptions) -> list[Spell]:
-    if isinstance(source, pd.DataFrame):
-        sheet = from_frame("", source)
-    elif source.is_file():
-        sheet, _ = open_sheets(source, ReadOptions(encoding=options.encoding))
-    else:
-        raise InputError("There is no such file. Check the path.")
-    head = sheet.head() if sheet.columns else []
-    dated = [
-        any(
-            (r and not cell.isdigit()) or (len(cell) == 8 and r)
-            for cell, r in zip(row, column_readings(row), strict=True)
-        )
-        for row in head
-    ]
-    if not any(dated) or len(head[0]) < 3:
-        raise InputError(_SHAPE)
-    first = max(dated.index(True), len(sheet.labels))
-    above = [row for row in head[:first] if sum(map(bool, row)) >= 3]
-    ticker, *limits = _columns(above[-1] if above else [""] * len(head[0]))
-    names = [cell_text(cell) for cell in sheet.column(ticker, first).to_pylist()]
-    starts, ends = _dates(sheet, first, limits, options)
+def read_spells(source: Any, spec: FileFormat, names: Names, notes: list[str]) -> list[Spell]:
+    table = read_table(source, spec, names)
+    columns = _date_columns(table)
+    rows = table.keep(lambda row: _is_spell(row, table, names, columns), "no spells")
+    dates = _dates(table, rows, columns)
+    has_lists = any(len(own) > 1 for pair in dates for own in pair)
     spells = []
-    for k, (name, start, end) in enumerate(zip(names, starts, ends, strict=True)):
-        if (name or start or end) and (not name or not start or (end and end < start)):
-            raise InputError(
-                f"Row {sheet.row_number(first + k)} lacks a ticker or a start, or ends before it "
-                "starts. Correct that row."
-            )
-        spells += [Spell(name, start, end)] if name and start else []
+    for row, (starts, ends) in zip(rows, dates, strict=True):
+        if ends and (not starts or (has_lists and ends[0] < starts[0])):
+            starts = ["", *starts]
+        for start, end in zip_longest(starts or [""], ends):
+            if not row.cells[table.assets] or start is None or (end and end < start):
+                raise InputError(
+                    f"Row {row.number} lacks a ticker, or ends before it starts. Correct that row."
+                )
+            held = names.during(row.cells[table.assets], start, end)
+            if held[0] not in names.known:
+                held = [asset_in(row, table, names) or held[0]]
+            spells += [Spell(name, start, end) for name in held]
+    if count := sum(not spell.start for spell in spells):
+        table.notes.append(f"{count} spells have no start, and count from the outset.")
+    notes.append(table.account(source))
     return spells
 
 
-def _columns(header: list[str]) -> list[int]:
-    """Ticker, start and end: by their headers, or else the first three."""
-    starts = [c for c, label in enumerate(header) if _START.search(label)]
-    ends = [c for c, label in enumerate(header) if _END.search(label) and c not in starts]
-    if not (starts and ends):
-        first = int(any(header) and not header[0] and len(header) > 3)  # after the row numbers
-        return [first, first + 1, first + 2]
-    others = [c for c, label in enumerate(header) if c not in (starts[0], ends[0]) and label]
-    readable = ("ticker", "symbol")
-    others.sort(
-        key=lambda c: (
-            header[c].lower() not in readable,
-            role(header[c]) not in ("ticker", "identifier"),
+def _parts(cell: str) -> list[str]:
+    """A cell may list several dates."""
+    if is_missing(cell) or _STILL_IN.match(cell):
+        return []
+    for separator in (r"\s*[;|]\s*", r",\s*", r"\s+", "-"):
+        parts = re.split(separator, cell.strip("[]"))
+        if not readings(cell) and len(parts) > 1 and all(map(readings, parts)):
+            return parts
+    return [cell]
+
+
+def _date_columns(table: Table) -> tuple[int | None, int | None]:
+    """The starts and the ends: by their headers, or else by which dates come first."""
+
+    def holds_dates(column: int) -> bool:
+        texts = [part for cell in table.cells(column)[:200] for part in _parts(cell)]
+        is_count = all(text.isdigit() and len(text) not in (5, 6, 8) for text in texts)
+        return not texts or (
+            not is_count and 2 * sum(map(bool, column_readings(texts))) >= len(texts)
         )
-    )
-    return [[*others, 0][0], starts[0], ends[0]]
+
+    dated = [c for c in table.free() if holds_dates(c) or _SURE.fullmatch(table.header[c])]
+    words = {c: re.sub(r"(?<=[a-z])(?=[A-Z])", " ", table.header[c]).casefold() for c in dated}
+    table.named("end")
+    for kind, pattern in _WORDS.items():
+        headed = [c for c in table.free() if c in dated and pattern.search(words[c])]
+        table.take(kind, headed.__contains__)
+    if not (table.roles["start"] or table.roles["end"]):
+        _take_by_order(table, [c for c in dated if table.header[c] or not _counts(table, c)])
+    starts, ends = table.roles["start"], table.roles["end"]
+    return starts[0] if starts else None, ends[0] if ends else None
 
 
-def _dates(
-    sheet: Sheet, first: int, columns: list[int], options: ReadOptions
-) -> list[list[str | None]]:
-    """The starts and the ends. They are read as one column, so that they share their order."""
-    import pyarrow as pa
-
-    texts = [cell_text(cell) for c in columns for cell in sheet.column(c, first).to_pylist()]
-    count = len(texts) // 2
-    texts[count:] = ["" if _STILL_IN.match(text) else text for text in texts[count:]]
-    days, _ = parse_dates(
-        pa.chunked_array([texts]), options.date_order, sheet.row_number(first), []
-    )
-    for k in np.flatnonzero(np.isnat(days)).tolist():
-        if not is_missing(texts[k]):
-            raise InputError(
-                f"Row {sheet.row_number(first + k % count)} has {texts[k]!r:.60} for a date. "
-                + _SHAPE
-            )
-    found = [None if np.isnat(day) else str(day) for day in days]
-    return [found[:count], found[count:]]
+def _counts(table: Table, column: int) -> bool:
+    return all(cell.isdigit() and len(cell) < 8 for cell in table.cells(column))
 
 
-def with_membership(market: Market, spells: list[Spell]) -> Market:
+def _take_by_order(table: Table, dated: list[int]) -> None:
+    """Without a header, a sole column of dates has the starts."""
+    if len(dated) != 2 and (len(dated) != 1 or any(table.header)):
+        raise InputError(
+            f"{_SHAPE} If it has those, {table.spec.remedy('start')}, and likewise end."
+        )
+    if len(dated) == 2:
+        rows = [row for row in table.rows if all(readings(row.cells[c]) for c in dated)]
+        pairs = _dates(table, rows, (dated[0], dated[1]))
+        if sum(one > other for one, other in pairs) > len(pairs) / 2:
+            dated.reverse()
+    table.roles["start"], table.roles["end"] = dated[:1], dated[1:]
+
+
+def _is_spell(row: Row, table: Table, names: Names, columns: tuple[int | None, ...]) -> bool:
+    """A row without dates is one if it names an asset, and else a title or a footer."""
+    texts = [part for c in columns if c is not None for part in _parts(row.cells[c])]
+    name = row.cells[table.assets]
+    is_ticker = bool(re.fullmatch(r"[A-Z0-9.\-/]{1,12}", name))
+    return is_ticker or bool(asset_in(row, table, names)) or any(column_readings(texts))
+
+
+def _dates(table: Table, rows: list[Row], columns: tuple[int | None, ...]) -> list[list[list[str]]]:
+    """Each row's starts and ends. All are read as one column, so that they share their order."""
+    parts = [[[] if c is None else _parts(row.cells[c]) for c in columns] for row in rows]
+    texts = [text for pair in parts for own in pair for text in own]
+    where = [row.number for row, pair in zip(rows, parts, strict=True) for own in pair for _ in own]
+    order = ReadOptions(**table.spec.reading).date_order
+    days, unread = parse_dates(pa.chunked_array([texts], pa.string()), order, np.array(where), [])
+    if unread:
+        number = where[texts.index(unread[0])]
+        raise InputError(f"Row {number} has {unread[0]!r:.60} for a date. {_SHAPE}")
+    known = dict(zip(texts, days.astype(str).tolist(), strict=True))
+    return [[sorted(known[text] for text in own) for own in pair] for pair in parts]
+
+
+def with_membership(market: Market, spells: list[Spell], notes: list[str]) -> Market:
     if market.frequency == "undated":
         raise InputError("The prices have no dates to look the members up by.")
-    spelled = spelled_as(market.assets)
-    spells = [spell._replace(asset=spelled(spell.asset)) for spell in spells]
     market = replace(market, spells=tuple(sorted(set(spells), key=lambda s: (*s[:2], s.end or ""))))
     inside = _inside(market, spells)
     if not inside.any():
@@ -110,7 +137,7 @@ def with_membership(market: Market, spells: list[Spell]) -> Market:
             f"such as {spells[0].asset!r}, must be spelled as the data's, such as "
             f"{market.assets[0]!r}."
         )
-    notes = list(market.notes)
+    notes = [*market.notes, *notes]
     if never := [name for name, own in zip(market.assets, inside.T, strict=True) if not own.any()]:
         notes.append(
             f"{len(never)} assets are never members, and never held: {', '.join(never[:8])}."
@@ -120,17 +147,6 @@ def with_membership(market: Market, spells: list[Spell]) -> Market:
     held = np.vstack([inside[:1], inside[:-1]])  # the members as each period starts
     index = market.returns.where(held).mean(axis=1).fillna(0.0)
     return replace(market, index=index, notes=(*notes, f"The {STAND_IN} holds only members."))
-
-
-def spelled_as(assets: Sequence[str]) -> Callable[[str], str]:
-    """Tickers match whatever their case and punctuation, so that BRK.B is BRK-B."""
-    keys, exact = Counter(map(_key, assets)), set(assets)
-    known = {_key(name): name for name in assets if keys[_key(name)] == 1}
-    return lambda name: name if name in exact else known.get(_key(name), name)
-
-
-def _key(ticker: str) -> str:
-    return re.sub(r"[ ./_-]", ".", ticker.casefold())
 
 
 def _inside(market: Market, spells: list[Spell]) -> np.ndarray:

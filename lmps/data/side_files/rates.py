@@ -1,38 +1,112 @@
-"""The risk-free return of each of a market's periods."""
+"""The risk-free return of each of a market's periods, from a rate as it is published."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from lmps.arrays import Floats
-from lmps.data.market import Market
-from lmps.errors import InputError
+from lmps.data.layouts.roles import column_named
+from lmps.data.market import DAYS_A_YEAR, Market
+from lmps.data.side_files.table import FileFormat
+from lmps.errors import InputError, suggest
 
-_HIGH, _IMPOSSIBLE = 0.15, 1.0  # a year
+_UNITS = {
+    "fraction": "a return per period",
+    "percent": "percent a period",
+    "annual_fraction": "a fraction a year",
+    "annual_percent": "percent a year",
+}
+_HIGH, _UNLIKELY, _IMPOSSIBLE = 0.15, 0.25, 1.0  # a year
+_COARSE = 0.04  # a year; no return per period is written in steps as large as this
+_RETURN = re.compile(r"(?i)^rf$|^r_f$|risk.?free$|return")
+_YIELD = re.compile(
+    r"(?i)yield|bill|rate|annual|p\.a\.|ibor|sofr|sonia|estr|eonia|funds|^dff$|^effr$|irx|^d?gs\d"
+    r"|^[dw]?tb\d|\d ?(m|mo|w|wk|y|yr|weeks?|months?)s?\b"
+)
 
 
-def with_risk_free(market: Market, given: float | pd.DataFrame) -> Market:
-    """`given` is a simple return per period: the market's for a number, its own for a series."""
+def with_risk_free(
+    market: Market, given: float | pd.DataFrame, spec: FileFormat, has_signs: bool = False
+) -> Market:
+    """A number's period is the market's, and a series has its own. `has_signs` means % signs."""
+    unit, per_year, read = spec.one("unit"), market.periods_per_year, ""
+    if unit not in (None, *_UNITS):
+        raise InputError(f"The unit cannot be {unit!r}. {suggest(unit, _UNITS)}")
     if isinstance(given, float):
-        rates = np.full(len(market.periods), given)
-    elif given.shape[1] != 1:
-        raise InputError(f"It has {given.shape[1]} series. Save the risk-free one by itself.")
+        series = pd.Series(np.full(len(market.periods), given))
+        unit = unit or "fraction"
     else:
-        rates = _by_period(market, given.iloc[:, 0])
-    if not np.isfinite(rates).any():
+        series = _rate_in(given, spec) * (100 if has_signs else 1)
+        unit = unit or _unit_of(series.dropna(), per_year, has_signs, spec)
+        read = f"It is read from {series.name!r}, as {_UNITS[unit]}. "
+    series = series / (100 if "percent" in unit else 1)
+    if "annual" in unit:
+        series = series.dropna() * _years_in_periods(series.dropna().index, per_year)
+    if not np.isfinite(rates := _by_period(market, series)).any():
         raise InputError("It has no value in the market's periods.")
-    per_year = market.periods_per_year
     yearly = float(np.nanmean(rates)) * per_year
     advice = (
-        f"That is {yearly:.0%} a year. It must be a return per period as a fraction: 2% a year is "
-        f"{0.02 / per_year:.2g} here."
+        f"That is {yearly:.0%} a year. If it is not {_UNITS[unit]}, "
+        f"{spec.remedy('unit', *(other for other in _UNITS if other != unit))}."
     )
     if abs(yearly) >= _IMPOSSIBLE:
         raise InputError(f"risk_free is {yearly / per_year:.3g} a period. {advice}")
-    note = f"The risk-free return averages {yearly / per_year:.3g} a period. "
+    note = f"The risk-free return averages {yearly / per_year:.3g} a period. {read}"
     note += advice if abs(yearly) > _HIGH else f"That is {yearly:.2%} a year."
     return replace(market, risk_free=rates, notes=(*market.notes, note))
+
+
+def _rate_in(table: pd.DataFrame, spec: FileFormat) -> "pd.Series[float]":
+    labels = list(map(str, table.columns))
+    if named := spec.one("rate"):
+        return table.iloc[:, column_named(named, labels)]
+    found = [
+        c for c, label in enumerate(labels) if len(labels) == 1 or re.fullmatch("(?i)rf", label)
+    ]
+    if len(found) != 1:
+        raise InputError(
+            f"It has the series {', '.join(labels[:12])}; {spec.remedy('rate')} to one."
+        )
+    return table.iloc[:, found[0]]
+
+
+def _unit_of(series: "pd.Series[float]", per_year: int, has_signs: bool, spec: FileFormat) -> str:
+    """By its size and its digits, and then by its header.
+
+    Returns as fractions have many decimals. Figures in percent are published with two or three.
+    """
+    values, name = series.to_numpy(float), str(series.name)
+    if len(values) < 2:
+        return "fraction"
+    periods = 1 / np.median(_years_in_periods(series.index, per_year))
+    as_fraction = np.abs(values).mean() * periods
+    decimals = next((k for k in range(6) if np.allclose(values, values.round(k), 0, 1e-12)), 6)
+    is_coarse = 10.0**-decimals * periods > _COARSE and (np.ptp(values) > 0 or as_fraction > _HIGH)
+    is_yield = bool(_YIELD.search(name)) and not _RETURN.search(name)
+    highest = _HIGH if is_yield else _IMPOSSIBLE
+    if not has_signs and not is_coarse and as_fraction < highest:
+        return "fraction"
+    may_be_annual_fraction = np.abs(values).max() < _UNLIKELY and (
+        decimals > 3 or not np.ptp(values)
+    )
+    if has_signs or not may_be_annual_fraction or (name == "RF" and decimals <= 3):
+        if is_yield or as_fraction / 100 > _UNLIKELY:
+            return "annual_percent"
+        if _RETURN.search(name):
+            return "percent"
+    raise InputError(
+        f"It is not certain what the numbers in {name!r} are (on average {values.mean():.3g}); "
+        f"{spec.remedy('unit', *_UNITS)}."
+    )
+
+
+def _years_in_periods(index: pd.Index, per_year: int) -> Floats:
+    """The length of each period. Without dates they are the market's."""
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
+        return np.full(len(index), 1 / per_year)
+    return np.asarray(np.diff(_edges(index)) / DAYS_A_YEAR)
 
 
 def _by_period(market: Market, series: "pd.Series[float]") -> Floats:

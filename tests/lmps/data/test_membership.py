@@ -61,12 +61,39 @@ def test_members_without_prices_are_counted():
         "AAA,2001-01-02,\nBBB,2001-01-02,2019-06-28\n",
         "From;Thru;Symbol\n02.01.2001;present;AAA\n02.01.2001;28.06.2019;BBB\n",
         ",ticker,start,ending\n0,AAA,20010102,99991231\n1,BBB,20010102,20190628\n",
+        "Index members\n\nName,Left,Joined,Code\nA,,2001-01-02,AAA\n"
+        "B,2019-06-28,2001-01-02,BBB\nSource: us\n",
+        "AAA,,36893\nBBB,2019-06-28,2001-01-02\n",
     ],
 )
 def test_spells_as_people_write_them(tmp_path, text):
     (tmp_path / "m.csv").write_text(text)
     read = lmps.read_market(PRICES, membership=tmp_path / "m.csv")
     assert read.spells == (("AAA", "2001-01-02", None), ("BBB", "2001-01-02", "2019-06-28"))
+
+
+def test_a_blank_start_means_from_the_outset_and_a_cell_may_list_several(tmp_path):
+    text = (
+        "TICKER,DATES_IN,DATES_OUT\nAAA,,\nBBB,20190102-20200101,20190603\nDDD,20200101,20190603\n"
+    )
+    (tmp_path / "m.csv").write_text(text)
+    assert lmps.read_market(PRICES, membership=tmp_path / "m.csv").spells == (
+        ("AAA", "", None),
+        ("BBB", "2019-01-02", "2019-06-03"),
+        ("BBB", "2020-01-01", None),
+        ("DDD", "", "2019-06-03"),
+        ("DDD", "2020-01-01", None),
+    )
+
+
+def test_the_user_can_name_the_columns():
+    table = pd.DataFrame(
+        {"ticker": ["AAA"], "a": "2001-01-02", "b": "2002-01-02", "c": "2022-01-03"}
+    )
+    with pytest.raises(lmps.InputError, match="set start in membership_format"):
+        lmps.read_market(PRICES, membership=table)
+    read = lmps.read_market(PRICES, membership=table, membership_format={"start": "b", "end": "c"})
+    assert read.spells == (("AAA", "2002-01-02", "2022-01-03"),)
 
 
 @pytest.mark.parametrize(

@@ -103,7 +103,7 @@ def test_prices_in_whole_numbers_and_tickers_like_words_stay_assets(tmp_path):
 
 @pytest.mark.parametrize(
     ("frequency", "per_year"),
-    [("B", 252), ("D", 365), ("W", 52), ("2W", 26), ("6MS", 2), ("YS", 1)],
+    [("B", 261), ("D", 365), ("W", 52), ("2W", 26), ("6MS", 2), ("YS", 1)],
 )
 def test_the_periods_in_a_year_follow_from_the_dates(frequency, per_year):
     assert lmps.read_market(prices(frequency=frequency)).periods_per_year == per_year

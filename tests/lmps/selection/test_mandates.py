@@ -13,7 +13,6 @@ from skfolio.optimization import MeanRisk
 from skfolio.utils.equations import equations_to_matrix
 
 import lmps
-from lmps.data.side_files.by_asset import read_groups, read_weights
 from lmps.selection.constraints import parse_constraint
 from tests.markets import prices
 
@@ -43,6 +42,24 @@ def test_constraints_mean_what_they_mean_to_skfolio(text):
     sign = -1 if most == inf else 1
     assert sign * row == pytest.approx(np.r_[equal, under][0])
     assert sign * (least if most == inf else most) == pytest.approx(np.r_[value, bound][0])
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Tech >= 0.60", ({"Tech": 1}, 0.6, inf)),
+        ("Tech <= 25%", ({"Tech": 1}, -inf, 0.25)),
+        ("Tech <= 1", ({"Tech": 1}, -inf, 1)),
+        ("45*Tech <= 0.60", ({"Tech": 45}, -inf, 0.6)),
+        ("45 <= 0.60", ({"45": 1}, -inf, 0.6)),
+        ("Tech + '45' <= 0.60", ({"Tech": 1, "45": 1}, -inf, 0.6)),
+    ],
+)
+def test_a_number_is_a_number_even_if_a_group_is_called_so(text, expected):
+    names = {"Tech", "0.60", "25%", "1", "45"}
+    assert parse_constraint(text, names) == [expected]
+    with pytest.raises(lmps.InputError, match="45 is a number and a name"):
+        parse_constraint("Tech + 45 <= 0.6", names)
 
 
 def test_names_with_hyphens_or_digits_and_two_sides():
@@ -125,42 +142,6 @@ def test_trades_and_whole_shares():
     assert cash >= 0
     assert table["value"].sum() + cash == pytest.approx(50_000)
     assert ((table["value"] - 50_000 * portfolio.weights).abs() < table["price"]).all()
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "AAPL,0.6\nbrk.b,0.4\n",
-        "Ticker;Name;Weight\nAAPL;Apple;60 %\nBRK-B;Berkshire;40,0 %\n",
-        ",asset,weight\n0,AAPL,0.6\n1,BRK-B,0.4\n",
-        "Weight,Name,Ticker\n0.6,Apple,AAPL\n0.4,Berkshire,BRK-B\n",
-        "0.6,AAPL\n0.4,BRK-B\n",
-    ],
-)
-def test_holdings_from_a_file(tmp_path, text):
-    (tmp_path / "held.csv").write_text(text)
-    settings = {
-        "previous_weights": tmp_path / "held.csv",
-        "turnover_limit": 0,
-        "return_floor": None,
-    }
-    assert lmps.select(PRICES, 2, **settings).weights.to_dict() == pytest.approx(
-        {"AAPL": 0.6, "BRK-B": 0.4}
-    )
-
-
-def test_a_holding_without_a_number_gets_a_warning(tmp_path):
-    (held := tmp_path / "held.csv").write_text("asset,weight\nAAPL,#REF!\nBRK-B,0.4\n")
-    with pytest.warns(UserWarning, match="gives no weight for AAPL"):
-        assert read_weights(held, ["AAPL", "BRK-B"]) == {"BRK-B": 0.4}
-
-
-@pytest.mark.parametrize(
-    "text", ["Ticker,Sector\nAAPL,IT\nXOM,Oil\n", "Sector,Ticker\nIT,AAPL\nOil,XOM\n"]
-)
-def test_groups_from_a_file(tmp_path, text):
-    (path := tmp_path / "sectors.csv").write_text(text)
-    assert read_groups(path, ["AAPL", "XOM"]) == {"AAPL": ["IT"], "XOM": ["Oil"]}
 
 
 def test_skfolios_walk_forward_passes_the_weights_on():

@@ -1,0 +1,53 @@
+"""Find a market's assets under the names that other files give them."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+
+class Spell(NamedTuple):
+    """A time in an index, or under a name, with both dates included."""
+
+    asset: str  # as the market spells it, if it has the asset
+    start: str  # empty if it is from the outset
+    end: str | None
+
+
+Aliases = Mapping[str, Sequence[Spell]]  # for each other identifier, who had it and when
+
+
+class Names:
+    """Names match whatever their case and punctuation, so that BRK.B is BRK-B and 0700 is 700."""
+
+    def __init__(self, assets: Sequence[str], aliases: Aliases | None = None) -> None:
+        self.assets, self.known = list(assets), set(assets)
+        counts = Counter(map(_key, assets))
+        self._by_key = {_key(name): name for name in assets if counts[_key(name)] == 1}
+        self._spells: dict[str, list[Spell]] = {}
+        for alias, spells in (aliases or {}).items():
+            own = [spell for spell in spells if spell.asset in self.known]
+            self._spells.setdefault(_key(alias), []).extend(own)
+
+    def find(self, text: str) -> str | None:
+        """The asset that has this name, or had it last."""
+        if text in self.known or _key(text) in self._by_key:
+            return text if text in self.known else self._by_key[_key(text)]
+        spells = self._spells.get(_key(text), [])
+        last = max((spell.end or "" for spell in spells), default="")
+        latest = {spell.asset for spell in spells if (spell.end or "") == last}
+        return latest.pop() if len(latest) == 1 else None
+
+    def during(self, text: str, start: str, end: str | None) -> list[str]:
+        """The assets that had this name at some time then, since a ticker may be used again."""
+        spells = self._spells.get(_key(text), [])
+        found = {
+            s.asset for s in spells if start <= (s.end or start) and s.start <= (end or s.start)
+        }
+        return sorted(found) or [self.find(text) or text]
+
+
+def _key(name: str) -> str:
+    plain = unicodedata.normalize("NFKC", name).casefold().strip("=\"' *")
+    return re.sub(r"[ ./_-]", ".", plain).lstrip("0") or plain

@@ -1,0 +1,86 @@
+"""Each asset's groups, such as its sector and its country."""
+
+import warnings
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lmps.arguments import labels
+from lmps.data.cells.numbers import is_missing
+from lmps.data.names import Names
+from lmps.data.side_files.headers import header_role
+from lmps.data.side_files.table import FileFormat, Table, asset_in, read_table
+from lmps.errors import InputError, abridged, suggest
+from lmps.settings.values import Format
+
+Groups = dict[str, list[str]]
+
+
+def read_groups(given: Any, names: Names, file_format: Format, notes: list[str]) -> Groups:
+    """Every asset's labels, and those of any others that are given.
+
+    `given` is a mapping, a file, a table, or as in skfolio a row of labels for each kind of group.
+    """
+    assets, spec = names.assets, FileFormat("groups", file_format)
+    if isinstance(given, str | Path | pd.DataFrame):
+        with spec.naming(given):
+            found = _of_table(table := read_table(given, spec, names), names)
+        notes.append(table.account(given))
+        if lacking := [name for name in assets if not found.get(name)]:
+            missing = abridged(lacking, 8, end=".")
+            warnings.warn(f"{spec.title(given)} gives no group for {missing}", stacklevel=2)
+    elif isinstance(given, Mapping | pd.Series):
+        found = {names.find(str(name)) or str(name): _labels(own) for name, own in given.items()}
+        if (strangers := sorted(found.keys() - names.known)) and names.known - found.keys():
+            hint = suggest(strangers[0], assets)
+            raise InputError(f"groups has {strangers[0]!r}, which is no asset. {hint}")
+    elif (rows := np.atleast_2d(np.array(given, object))).shape[1:] == (len(assets),):
+        found = {name: _labels(list(own)) for name, own in zip(assets, rows.T, strict=True)}
+    else:
+        raise InputError("groups must map each asset to a label or to a list of labels.")
+    return {name: [] for name in assets} | found
+
+
+def _labels(own: Any) -> list[str]:
+    listed = own if isinstance(own, list | tuple | set | np.ndarray) else [own]
+    return list(labels("groups", [one for one in listed if not pd.isna(one) and one != ""]))
+
+
+def _of_table(table: Table, names: Names) -> Groups:
+    """An asset with several rows has the labels of all of them."""
+    columns = table.named("label") or [c for c in table.free() if _holds_labels(table, c)]
+    if not columns:
+        raise InputError(f"No column holds groups; {table.spec.remedy('label')} to its header.")
+    table.roles["label"] = columns
+    usual, groups = _usual_spellings(table, columns), Groups()
+    for row in table.rows:
+        own = [usual[row.cells[c]] for c in columns if row.cells[c] in usual]
+        if own and (name := asset_in(row, table, names) or row.cells[table.assets]):
+            groups[name] = list(dict.fromkeys([*groups.get(name, []), *own]))
+    return groups
+
+
+def _holds_labels(table: Table, column: int) -> bool:
+    """Text does. Numbers do only if they are codes: whole, and headed so or with nothing beside."""
+    kind, cells = header_role(table.header[column]), table.cells(column)
+    if not table.is_numeric(column):
+        return kind != "date"
+    is_whole = 2 * sum(map(str.isdigit, cells)) > len(cells) and not any("." in x for x in cells)
+    repeats = len(set(cells)) < len(cells) and bool(table.header[column])
+    return is_whole and (kind == "label" or (not kind and (repeats or len(table.free()) == 1)))
+
+
+def _usual_spellings(table: Table, columns: Sequence[int]) -> dict[str, str]:
+    """Labels that differ only in case or spacing are one. NA is North America, unlike N/A."""
+    cells = [row.cells[c] for row in table.rows for c in columns]
+    counts = Counter(cell for cell in cells if not is_missing(cell) or cell == "NA")
+    keys = {cell: " ".join(cell.casefold().split()) for cell in counts}
+    most_common = {keys[cell]: cell for cell, _ in reversed(counts.most_common())}
+    usual = {cell: " ".join(most_common[key].split()) for cell, key in keys.items()}
+    if others := [f"{cell!r} as {name!r}" for cell, name in usual.items() if cell != name]:
+        table.notes.append(f"Read {abridged(others, 4, end='.')}")
+    return usual

@@ -1,0 +1,168 @@
+"""What is held now, from weights, shares or money."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from math import isclose, isnan
+from typing import Any
+
+from lmps.data.names import Names
+from lmps.data.side_files.headers import is_cash
+from lmps.data.side_files.positions import KINDS, ROUNDING, Position, positions_in
+from lmps.data.side_files.prices import from_json, is_table, numbers_by_asset
+from lmps.data.side_files.table import FileFormat, read_table
+from lmps.errors import InputError, abridged, suggest
+from lmps.settings.values import Format
+
+_PRICE_DOUBT = 1.5  # a ratio to the data's price that suggests another currency or unit
+
+
+@dataclass(frozen=True)
+class Holdings:
+    """By asset, also of those outside the market. What `weights` lack of 1 is cash."""
+
+    weights: dict[str, float]
+    shares: dict[str, float] = field(default_factory=dict)  # where they are given
+    values: dict[str, float] = field(default_factory=dict)  # in money, where that is known
+    prices: dict[str, float] = field(default_factory=dict)  # where they came with the holdings
+    cash: float | None = None  # in money; None if the holdings' worth is not known
+
+    @property
+    def worth(self) -> float | None:
+        return None if self.cash is None else self.cash + sum(self.values.values())
+
+
+def read_holdings(
+    given: Any,
+    names: Names,
+    file_format: Format,
+    notes: list[str],
+    last_prices: Mapping[str, float],
+    order_prices: Mapping[str, float] | None = None,
+) -> Holdings:
+    """Shares are valued at `order_prices`, or else at their own, or else at `last_prices`."""
+    spec = FileFormat("previous_weights", file_format)
+    with spec.naming(given):
+        if (unit := spec.one("unit")) not in (None, *KINDS):
+            raise InputError(f"The unit cannot be {unit!r}. {suggest(unit, KINDS)}")
+        if is_table(given):
+            positions = positions_in(table := read_table(given, spec, names), names, unit)
+            notes.append(table.account(given))
+        else:
+            positions = _of_mapping(from_json(given), names, unit)
+        holdings = _valued(positions, spec, names, last_prices, order_prices or {})
+    _warn_of(holdings, names, last_prices)
+    if holdings.worth is not None:
+        notes.append(
+            f"The holdings are worth {holdings.worth:,.2f}, with {holdings.cash:,.2f} in cash."
+        )
+    return holdings
+
+
+def _of_mapping(given: Any, names: Names, unit: str | None) -> list[Position]:
+    """Also of what `lmps solve --json` printed. A Series may say its unit in its name."""
+    if isinstance(given, Mapping) and isinstance(given.get("weights"), Mapping):
+        has_shares = unit == "shares" and "shares" in given
+        given = {**given["shares"], "Cash": given["cash"]} if has_shares else given["weights"]
+    unit = unit or {"shares": "shares", "value": "money"}.get(getattr(given, "name", ""))
+    kind, scale = KINDS[unit or "fraction"], 100 if unit == "percent" else 1
+    amounts = {name: x / scale for name, x in numbers_by_asset(given, names).items() if x}
+    assets = {name: None if is_cash(name) and name not in names.known else name for name in amounts}
+    if (held := [name for name in assets.values() if name]) and names.known.isdisjoint(held):
+        raise InputError(f"It has {held[0]!r}, which is no asset. {suggest(held[0], names.assets)}")
+    return [Position(assets[name], **{kind: amount}) for name, amount in amounts.items()]
+
+
+def _summed(lots: Iterable[tuple[str | None, float]]) -> dict[str, float]:
+    """Several lots of one asset add up."""
+    total: dict[str, float] = Counter()  # type: ignore[assignment]
+    for name, amount in lots:
+        if name is not None and not isnan(amount):
+            total[name] += amount
+    if short := [name for name, amount in total.items() if amount < -1e-9]:
+        raise InputError(f"It is negative for {short[0]}; lmps is long-only.")
+    return {name: amount for name, amount in total.items() if amount > 0}
+
+
+def _valued(
+    positions: list[Position],
+    spec: FileFormat,
+    names: Names,
+    last_prices: Mapping[str, float],
+    order_prices: Mapping[str, float],
+) -> Holdings:
+    shares = _summed((one.asset, one.shares) for one in positions)
+    weights = _summed((one.asset, one.weight) for one in positions)
+    stated = _summed((one.asset, one.value) for one in positions)
+    own = {one.asset: one.price for one in positions if one.asset and one.price > 0}
+    for name in shares.keys() & stated.keys():  # a price may be in pence, or in another currency
+        if not isclose(shares[name] * own.get(name, 0.0), stated[name], rel_tol=ROUNDING):
+            own[name] = stated[name] / shares[name]
+    prices = {**last_prices, **own, **order_prices}
+    values = stated | {
+        name: count * prices[name] for name, count in shares.items() if name in prices
+    }
+    unpriced = sorted(shares.keys() - values.keys())
+    if not values.keys() & weights.keys() and (weights or not (shares or stated)):
+        if not weights and (cash := sum(map(_money, positions))) > 0:
+            return Holdings({}, cash=cash)
+        return Holdings(_checked(weights, spec), shares, prices=own)
+    if not weights and (lacking := [name for name in unpriced if name in names.known]):
+        raise InputError(f"Its shares of {lacking[0]} need a price. Give prices (--prices).")
+    cash = sum(_money(one) for one in positions if one.asset is None)
+    known = weights.keys() & values.keys()
+    if known and sum(weights.values()) <= 1 + ROUNDING:
+        # The weights tell the whole worth, and so that of whatever the file gives no value for.
+        whole = sum(values[name] for name in known) / sum(weights[name] for name in known)
+        values = {name: weight * whole for name, weight in weights.items()} | values
+        if not cash and sum(weights.values()) < 1 - ROUNDING:
+            cash = whole - sum(values.values())
+    if not (worth := cash + sum(values.values())) > 0 or cash < -ROUNDING * worth:
+        raise InputError(
+            f"Its cash is {cash:,.2f}, and its worth {worth:,.2f}. lmps does not borrow."
+        )
+    if not weights or stated or own or order_prices:
+        weights = {name: value / worth for name, value in values.items()}
+    return Holdings(_checked(weights, spec), shares, values, own, cash)
+
+
+def _money(cash: Position) -> float:
+    """A file of shares may give its cash in their column."""
+    if not isnan(cash.value):
+        return cash.value
+    return 0.0 if isnan(cash.shares) else cash.shares * (cash.price if cash.price > 0 else 1.0)
+
+
+def _checked(weights: dict[str, float], spec: FileFormat) -> dict[str, float]:
+    if not (total := sum(weights.values())) <= 1 + 1.01 * ROUNDING:
+        raise InputError(
+            f"The weights sum to {total:.6g}. Give each as a fraction of the whole value, or "
+            f"{spec.remedy('unit', 'percent', 'shares', 'money')}."
+        )
+    scale = total if total > 1 + 1e-12 else 1.0
+    return {name: weight / scale for name, weight in weights.items()}
+
+
+def _warn_of(holdings: Holdings, names: Names, last_prices: Mapping[str, float]) -> None:
+    if others := sorted({*holdings.weights, *holdings.shares} - names.known):
+        hint = suggest(others[0], names.assets)
+        warnings.warn(
+            f"Not in the market, and so to be sold: {abridged(others, 8, end='.')}"
+            + (f" {hint}" if len(others) == 1 and hint.endswith("?") else ""),
+            stacklevel=3,
+        )
+    if unpriced := sorted(holdings.shares.keys() - holdings.weights.keys()):
+        warnings.warn(
+            f"There is no price for {abridged(unpriced, 8)}, so their worth is left out. Give it "
+            "in prices (--prices).",
+            stacklevel=3,
+        )
+    for name, price in holdings.prices.items():
+        if not 1 / _PRICE_DOUBT < price / last_prices.get(name, price) < _PRICE_DOUBT:
+            warnings.warn(
+                f"{name} costs {price:g} in the holdings and {last_prices[name]:g} in the data. "
+                "Check their dates and currencies, or give prices (--prices).",
+                stacklevel=3,
+            )
+            return

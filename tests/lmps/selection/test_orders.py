@@ -1,0 +1,99 @@
+"""Orders in whole shares, from what is held to what is wanted."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lmps
+from lmps.selection.orders import whole_trades
+from tests.markets import prices
+from tests.processes import lmps as command
+
+PRICES = prices()
+LAST = PRICES.iloc[-1]
+HELD = pd.DataFrame({"Symbol": ["AAA", "BBB", "OLD", "Cash"], "Quantity": [70, 33.5, 12, 900]})
+HELD["Price"] = [*LAST[["AAA", "BBB"]], 25.0, np.nan]
+pytestmark = pytest.mark.filterwarnings("ignore:Not in the market")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_trades_never_sell_more_than_is_held_or_spend_more_than_there_is(seed):
+    rng = np.random.default_rng(seed)
+    for _ in range(200):
+        cost = rng.lognormal(4, 1.5, 6).round(2) + 0.01
+        held = rng.integers(0, 30, 6) * rng.integers(0, 2, 6) / rng.choice([1, 1, 8])
+        cash = rng.choice([0, 500.0])
+        if not (capital := held @ cost + cash):
+            continue
+        wanted = rng.dirichlet(np.ones(6)) * (np.arange(6) < 3)
+        wanted *= capital / wanted.sum()
+        trades = whole_trades(wanted, held, cost, capital)
+        assert (trades % 1 == 0).all()
+        assert (held + trades >= 0).all()
+        assert trades @ cost <= cash + 1e-6
+        if not (held % 1).any():
+            assert (np.abs((held + trades) * cost - wanted) < cost).all()
+
+
+def test_the_screen_the_json_the_file_and_python_agree(tmp_path):
+    PRICES.to_csv(tmp_path / "p.csv")
+    HELD.to_csv(tmp_path / "held.csv", index=False)
+    options = ["solve", "p.csv", "-p", 3, "--in-sample", 60, "--previous-weights", "held.csv"]
+    screen = command(*options, "--orders", "orders.csv", cwd=tmp_path)
+    row = json.loads(command(*options, "--json", cwd=tmp_path).splitlines()[0])
+    portfolio = lmps.select(PRICES, 3, previous_weights=HELD)
+    orders, written = portfolio.orders(), pd.read_csv(tmp_path / "orders.csv", index_col="asset")
+    pd.testing.assert_frame_equal(written, orders.table)
+    pd.testing.assert_frame_equal(pd.DataFrame(row["orders"]).set_index("asset"), orders.table)
+    lines = [line.split() for line in screen.splitlines() if line.startswith(("Buy", "Sell"))]
+    shown = {words[1]: int(words[3]) * (1 if words[0] == "Buy" else -1) for words in lines}
+    assert shown == orders.table["shares"].to_dict()
+    assert shown["OLD"] == -12
+
+    before = HELD.set_index("Symbol")["Quantity"].drop("Cash")
+    after = before.add(orders.table["shares"], fill_value=0)
+    assert row["shares"] == portfolio.shares().table["shares"].to_dict()
+    assert row["shares"] == after.reindex(portfolio.weights.index, fill_value=0).to_dict()
+    assert row["cash"] == pytest.approx(900 - orders.table["value"].sum())
+    assert orders.capital == pytest.approx(900 + (HELD["Quantity"] * HELD["Price"]).sum())
+
+
+def test_it_says_what_the_rounding_breaks_and_who_gets_no_share():
+    mandate = {"required": ["AAA", "BBB"], "linear_constraints": "BBB >= 0.3", "return_floor": None}
+    portfolio = lmps.select(PRICES, 3, **mandate)
+    orders = portfolio.orders(1000, LAST.clip(upper=10).mask(LAST.index == "BBB", 900))
+    assert orders.unfunded == ("BBB",)
+    assert orders.broken["'BBB >= 0.3'"] == pytest.approx(0.3)
+    assert orders.broken["min_weight of BBB"] == pytest.approx(1 / 6)
+
+
+def test_a_turnover_limit_of_zero_gives_no_orders():
+    held = pd.Series({"AAA": 7, "BBB": 11, "CCC": 13}, name="shares")
+    settings = {
+        "previous_weights": held,
+        "turnover_limit": 0,
+        "return_floor": None,
+        "min_weight": 0,
+    }
+    orders = lmps.select(PRICES, 3, **settings).orders()
+    assert (len(orders.table), orders.broken, orders.cash) == (0, {}, pytest.approx(0))
+
+
+def test_more_capital_than_is_held_counts_as_cash_and_other_prices_revalue_the_shares():
+    held = pd.Series({"AAA": 10}, name="shares")
+    portfolio = lmps.select(
+        PRICES, 3, previous_weights=held, prices=LAST * 2, capital=80 * LAST["AAA"]
+    )
+    assert portfolio.weights.get("AAA", 0) - portfolio.trades["AAA"] == pytest.approx(0.25)
+    assert "is added to the account" in portfolio.orders().notes[0]
+
+
+def test_a_backtest_sells_what_is_not_in_its_market():
+    settings = {"in_sample": 30, "holding": 10, "turnover_limit": 0.8, "return_floor": None}
+    ours, plain = (
+        lmps.run_backtest(PRICES, 3, previous_weights=held, **settings).returns
+        for held in ({"AAA": 0.5, "OLD": 0.3}, {"AAA": 0.5})
+    )
+    pd.testing.assert_frame_equal(ours, plain)
