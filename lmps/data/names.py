@@ -49,5 +49,5 @@ class Names:
 
 
 def _key(name: str) -> str:
-    plain = unicodedata.normalize("NFKC", name).casefold().strip("=\"' *")
+    plain = unicodedata.normalize("NFKC", name).casefold().strip("=\"' *").rstrip(".")
     return re.sub(r"[ ./_-]", ".", plain).lstrip("0") or plain

@@ -3,6 +3,7 @@
 import re
 import zipfile
 import zlib
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -93,9 +94,11 @@ def _workbook(path: Path, wanted: str | None) -> tuple[Sheet, Sheet | None]:
     numeric = [
         name
         for name in filled
-        if sum(isinstance(v, float) for row in tabs[name].to_python(nrows=50) for v in row) > 3
+        if sum(isinstance(v, float | date) for row in tabs[name].to_python(nrows=50) for v in row)
+        > 3
     ]
-    main, index = _choose(filled if wanted else numeric or filled, wanted)
+    tables = [name for name in filled if tabs[name].width > 1]
+    main, index = _choose(filled if wanted else numeric or tables or filled, wanted)
 
     def sheet(name: str) -> Sheet:
         rows = ([cell_text(value) for value in row] for row in tabs[name].iter_rows())

@@ -25,7 +25,7 @@ _SPELLING = {
     )
     for mark, d, t in (("point", r"\.", ","), ("comma", ",", r"\."))
 }
-_NUMBER = re.compile(r"\(?[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?[KMB]?\)?")
+_NUMBER = re.compile(r"\(?[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?[KMB]?[-)]?")
 
 
 class Numbers(NamedTuple):
@@ -137,7 +137,9 @@ def _all_plain(columns: Mapping[str, pa.ChunkedArray]) -> dict[str, Floats] | No
 
 def _clean(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     text = pc.replace_substring_regex(cells, _DECORATION, "")
-    text = pc.replace_substring_regex(text, r"^\((.*)\)$|^[−–](.+)$", r"-\1\2")
+    if not pc.all(pc.string_is_ascii(text)).as_py():
+        text = pc.utf8_normalize(text, "NFKC")  # full-width digits
+    text = pc.replace_substring_regex(text, r"^\((.*)\)$|^[−–](.+)$|^([\d.,]*\d)-$", r"-\1\2\3")
     return pc.if_else(pc.match_substring_regex(text, _MISSING), None, text)
 
 

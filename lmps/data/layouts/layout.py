@@ -316,8 +316,10 @@ def _is_lone_pair(header: list[str], body: Rows, dates: int) -> bool:
 def _is_one_table(header: list[str]) -> bool:
     """Pairs repeat their labels, where a table with further dates names each of its fields."""
     labels = [re.sub(r"\.\d+$", "", label) for label in header]  # as pandas numbers repeats
+    while labels and not labels[-1]:
+        labels.pop()
     names_a_field = any(role(label) in (*PRICE_ROLES, *NAMING_ROLES) for label in labels)
-    return names_a_field and all(labels[1:]) and len(set(labels)) == len(labels)
+    return names_a_field and len(labels) > 2 and all(labels[1:]) and len(set(labels)) == len(labels)
 
 
 def _pairs(above: Rows, body: Rows, dated: list[int]) -> list[Series]:
@@ -326,7 +328,7 @@ def _pairs(above: Rows, body: Rows, dated: list[int]) -> list[Series]:
     apart = (lone or len(dated) > 1) and all(c + 1 not in dated for c in dated)
     if not apart or dated[-1] + 1 >= len(body[0]):
         return []
-    if above and _is_one_table(above[-1]):
+    if any(map(_is_one_table, above[-2:])):
         return []
     for row in reversed(above):
         labels = [[cell for cell in row[c : c + 2] if cell] for c in dated]

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -75,10 +76,12 @@ def _holds_labels(table: Table, column: int) -> bool:
 
 
 def _usual_spellings(table: Table, columns: Sequence[int]) -> dict[str, str]:
-    """Labels that differ only in case or spacing are one. NA is North America, unlike N/A."""
+    """Labels that differ only in case, form or spacing are one. NA is North America, unlike N/A."""
     cells = [row.cells[c] for row in table.rows for c in columns]
     counts = Counter(cell for cell in cells if not is_missing(cell) or cell == "NA")
-    keys = {cell: " ".join(cell.casefold().split()) for cell in counts}
+    keys = {
+        cell: " ".join(normalize("NFKC", cell).casefold().rstrip(".").split()) for cell in counts
+    }
     most_common = {keys[cell]: cell for cell, _ in reversed(counts.most_common())}
     usual = {cell: " ".join(most_common[key].split()) for cell, key in keys.items()}
     if others := [f"{cell!r} as {name!r}" for cell, name in usual.items() if cell != name]:

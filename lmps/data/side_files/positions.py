@@ -3,6 +3,7 @@
 import warnings
 from math import isclose, isnan, nan
 from typing import NamedTuple
+from unicodedata import normalize
 
 from lmps.data.cells.numbers import is_missing, rough_numbers
 from lmps.data.layouts.roles import counts_rows
@@ -161,7 +162,7 @@ def _name_in(row: Row, table: Table) -> str:
     """Of a holding that is not in the market."""
     columns = [c for c, label in enumerate(table.header) if header_role(label) == "asset"]
     for name in (row.cells[c] for c in (table.assets, *columns) if not is_missing(row.cells[c])):
-        return name
+        return normalize("NFC", name)
     raise InputError(f"Row {row.number} has an amount but no asset. Name it, or remove the row.")
 
 

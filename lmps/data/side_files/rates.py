@@ -91,7 +91,7 @@ def _unit_of(series: "pd.Series[float]", per_year: int, has_signs: bool, spec: F
     may_be_annual_fraction = np.abs(values).max() < _UNLIKELY and (
         decimals > 3 or not np.ptp(values)
     )
-    if has_signs or not may_be_annual_fraction or (name == "RF" and decimals <= 3):
+    if has_signs or not may_be_annual_fraction or (name.upper() == "RF" and decimals <= 3):
         if is_yield or as_fraction / 100 > _UNLIKELY:
             return "annual_percent"
         if _RETURN.search(name):
