@@ -1,4 +1,4 @@
-"""The paper's Tables 1, 3, 5 and 7, and the stand-in for 2 and 6, through `lmps run`."""
+"""The paper's tables other than the fourth, which is in sp500.py, through `lmps run`."""
 
 from typing import Any
 
@@ -34,13 +34,11 @@ def against_paper(bench: Bench, name: str) -> list[Any]:
     exact = (both["model"] == "cvar") | (both["gamma"] == 1)
     figures = [difference[exact].max(), difference[~exact].median(), difference[~exact].max()]
     counts = [len(results), (results["status"] == "optimal").sum(), float(results["seconds"].sum())]
-    return [name, *counts, *(f"{x:.3f}" if len(both) else "–" for x in figures)]
+    return [name, *counts, *(f"{x:.3f}" for x in figures)]
 
 
 def run(bench: Bench) -> None:
-    names = (
-        ["table1"] if bench.quick else ["table1", "table3", "table5", "table7", "eurostoxx-qrmdata"]
-    )
+    names = ["table1"] if bench.quick else [f"table{k}" for k in (1, 2, 3, 5, 6, 7)]
     for name in names:
         bench.grid(name, name)
     show(HEADER, [against_paper(bench, name) for name in names])
