@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmps.arrays import Ints
+from lmps.arrays import Floats, Ints
 from lmps.backtest.conditions import about_members, about_periods, about_years
 from lmps.backtest.exposure import Holding, Suspicion
 from lmps.backtest.losses import about_losses
@@ -131,8 +131,12 @@ class Backtester:
         names = sorted({name for holding in holdings for name in holding.weights} | {*first})
         returns = self.suspicion.returns(names, without)
 
-        def vector(weights: Weights) -> Any:
-            return np.array([weights.get(name, 0.0) for name in names])
+        place = {name: j for j, name in enumerate(names)}
+
+        def vector(weights: Weights) -> Floats:
+            whole = np.zeros(len(names))
+            whole[[place[name] for name in weights]] = [*weights.values()]
+            return whole
 
         periods = (
             (vector(one.weights), returns[one.held_in.start : one.held_in.stop]) for one in holdings

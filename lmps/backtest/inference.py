@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lmps.arrays import Floats, Ints
-from lmps.backtest.performance import sharpe
 
 Choice = tuple[int, float]
 _PAIRS_AT_ONCE = 1000
@@ -22,8 +21,12 @@ def walk_forward(blocks: Mapping[Choice, Sequence[Floats]]) -> list[Choice]:
     choices = sorted(blocks, key=lambda one: (*np.abs(one - middle).round(12), *one))
     joined = np.array([np.concatenate(list(blocks[choice])) for choice in choices])
     starts = np.cumsum([0, *map(len, blocks[choices[0]])])[:-1]
-    scores = np.array([[sharpe(returns[:start]) for returns in joined] for start in starts])
-    return [choices[k] for k in np.nan_to_num(scores, nan=-np.inf).round(12).argmax(axis=1)]
+    scores = np.full((len(starts), len(choices)), -np.inf)
+    for row, past in zip(scores, (joined[:, :start] for start in starts), strict=True):
+        if past.shape[1] > 1:
+            deviations = past.std(axis=1, ddof=1)
+            np.divide(past.mean(axis=1), deviations, out=row, where=deviations > 0)
+    return [choices[k] for k in scores.round(12).argmax(axis=1)]
 
 
 class Interval(NamedTuple):

@@ -32,32 +32,32 @@ def hold(
     cost: float = 0.0,
     held: Floats | float = 0.0,
 ) -> Track:
-    """Follow (weights, [period, asset] returns) pairs, starting from the weights `held`.
+    """Follow (weights, [period, asset] returns) pairs of one length, from the weights `held`.
 
     Without `drift` the weights are restored every period, which is trading too. An asset without a
     price returns nothing.
     """
-    earned, traded = [], []
-    for target, block in periods:
-        returns = np.where(np.isnan(block), 0.0, block)
-        weights = np.broadcast_to(target, returns.shape)
-        cash = _cash(target)
-        if drift:
-            grown = np.cumprod(np.vstack([target, 1 + returns[:-1]]), axis=0)
-            weights = _shares(grown, cash)
-        after = _shares(weights * (1 + returns), cash and 1 - weights.sum(axis=1, keepdims=True))
-        before = np.vstack([np.broadcast_to(held, target.shape), after[:-1]])
-        traded.append(np.abs(weights - before).sum(axis=1))
-        gross = (weights * returns).sum(axis=1)
-        earned.append(gross - cost * traded[-1] * (1 + gross))
-        held = after[-1]
-    return Track(np.concatenate([[], *earned]), np.concatenate([[], *traded]))
+    if not (pairs := list(periods)):
+        return Track(np.zeros(0), np.zeros(0))
+    # The axes are the holding period, the period within it, and the asset.
+    targets = np.array([target for target, _ in pairs])[:, None]
+    returns = np.array([block for _, block in pairs])
+    returns[np.isnan(returns)] = 0.0
+    weights, cash = np.broadcast_to(targets, returns.shape), _cash(targets)
+    if drift:
+        weights = _shares(np.concatenate([targets, 1 + returns[:, :-1]], 1).cumprod(1), cash)
+    cash = np.where(cash > 0, 1 - weights.sum(axis=2, keepdims=True), 0.0)
+    after = np.vstack([*_shares(weights * (1 + returns), cash)])
+    before = np.vstack([np.broadcast_to(held, after.shape[1:]), after[:-1]])
+    traded = np.abs(weights - before.reshape(returns.shape)).sum(axis=2).ravel()
+    gross = (weights * returns).sum(axis=2).ravel()
+    return Track(gross - cost * traded * (1 + gross), traded)
 
 
 def left_after(target: Floats, block: Floats, drift: bool) -> Floats:
     """The weights at the end of a holding period with these [period, asset] returns."""
-    growth = np.nanprod(1 + (block if drift else block[-1:]), axis=0)
-    return np.asarray(_shares((target * growth)[None], _cash(target))[0])
+    growth = 1 + (block if drift else block[-1:])
+    return _shares(target * growth.prod(axis=0, where=~np.isnan(growth)), _cash(target))
 
 
 def sharpe(returns: Floats) -> float:
@@ -99,12 +99,13 @@ def _deviation(returns: Floats) -> float:
     return float(returns.std(ddof=1)) if len(returns) > 1 else nan
 
 
-def _cash(weights: Floats) -> float:
-    return left if (left := 1 - float(weights.sum())) > CHECKED_WEIGHT else 0.0
+def _cash(weights: Floats) -> Floats:
+    left = 1 - weights.sum(axis=-1, keepdims=True)
+    return np.where(left > CHECKED_WEIGHT, left, 0.0)
 
 
-def _shares(values: Floats, cash: Floats | float) -> Floats:
-    totals = values.sum(axis=1, keepdims=True) + cash
+def _shares(values: Floats, cash: Floats) -> Floats:
+    totals = values.sum(axis=-1, keepdims=True) + cash
     return values / np.where(totals > 0, totals, 1.0)
 
 
