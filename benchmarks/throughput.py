@@ -33,13 +33,13 @@ def rates(preset: str, chains: int, folder: str) -> list[float]:
             Scheduler([Cursor(c, experiment, results) for c in chosen], False, print).run(
                 lambda: None
             )
-            found = [results.added / (time.process_time() - started)]
+            found = [len(results.added) / (time.process_time() - started)]
         for uri in [None, *filter(None, [os.environ.get("LMPS_BENCH_SERVER")])]:
             with Tracker(results, uri, required=True) as tracker:
                 tracker.restore()
                 started = time.perf_counter()
                 tracker.finish([])
-                found.append(results.added / (time.perf_counter() - started))
+                found.append(len(results.added) / (time.perf_counter() - started))
     return found
 
 

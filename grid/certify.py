@@ -12,7 +12,7 @@ from grid.labels import file_stem
 from grid.running.cluster import ray_session
 from grid.store.files import PROOFS, replacing
 from grid.store.problems import stored_legs
-from grid.store.proof_files import sort_certificates
+from grid.store.proof_files import sort_certificates, write_checker
 from grid.store.record import Proof, Record
 from grid.store.results import Results
 from lmps.arrays import fingerprint
@@ -41,7 +41,7 @@ def certify_folder(results: Results, address: str | None, cpus: int | None, seco
     jobs = _jobs(results, kept)
     if (first := next(jobs, None)) is None:
         return
-    _write(results.folder / PROOFS / "checker.py", Path(checker.__file__).read_bytes())
+    write_checker(results.folder)
     if address is None:
         compile_solver()
     with ray_session(address, cpus), console.progress("Certifying") as show:

@@ -5,16 +5,18 @@ import textwrap
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 from rich import box
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
 _out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 _err = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
-_LOG_SECONDS = 10
+_LOG_SECONDS, _LONGEST_LOG_SECONDS = 10, 60
 _PROSE = 30  # a column with longer cells may wrap between their words
 
 
@@ -79,21 +81,51 @@ def show_table(
         _out.print(table, soft_wrap=False)
 
 
-@contextmanager
-def progress(title: str) -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal; in a log, a line now and then."""
-    if _err.is_terminal:
-        columns = title, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-        with Progress(*columns, console=_err, refresh_per_second=4) as bar:
-            task = bar.add_task(title, total=None)
-            yield lambda done, total: bar.update(task, completed=done, total=total)
-        return
-    logged, last = time.monotonic(), 0
+class Step(NamedTuple):
+    """How far some work is."""
 
-    def log(done: int, total: int) -> None:
+    done: int
+    total: int
+    note: str = ""
+    running: Sequence[str] = ()  # a line for each part that is under way, the longest first
+
+    def line(self, title: str) -> str:
+        return f"{title}: {self.done}/{self.total}" + (f", {self.note}" if self.note else "")
+
+
+def _drawn(title: str, step: Step) -> RenderableType:
+    bar = Table.grid(padding=(0, 1))
+    figures = ", ".join(filter(None, [f"{step.done}/{step.total}", step.note]))
+    bar.add_row(title, ProgressBar(max(step.total, 1), step.done, width=24), Text(figures))
+    lines = (Text(f"  {printable(x)}", no_wrap=True, overflow="ellipsis") for x in step.running)
+    return Group(bar, *lines)
+
+
+def show_step(title: str, step: Step) -> None:
+    if _out.is_terminal:
+        _out.print(_drawn(title, step), soft_wrap=False)
+    else:
+        show("\n  ".join([step.line(title), *step.running]))
+
+
+@contextmanager
+def progress(title: str) -> Iterator[Callable[..., None]]:
+    """A bar on a terminal, or a line now and then in a log. Give it the fields of a `Step`."""
+    if _err.is_terminal:
+        with Live(console=_err, refresh_per_second=4) as live:
+            yield lambda *fields: live.update(_drawn(title, Step(*fields)))
+        return
+    began = logged = time.monotonic()
+    last = Step(0, 0)
+
+    def log(*fields: Any) -> None:
         nonlocal logged, last
-        if done != last and (done == total or time.monotonic() > logged + _LOG_SECONDS):
-            logged, last = time.monotonic(), done
-            say(f"{title}: {done}/{total}")
+        step = Step(*fields)
+        pause = min(max(_LOG_SECONDS, (time.monotonic() - began) / 10), _LONGEST_LOG_SECONDS)
+        is_end = step.done == step.total and step.done != last.done
+        if step != last and (is_end or time.monotonic() > logged + pause):
+            logged, last = time.monotonic(), step
+            longest = f". Running longest: {step.running[0]}" if step.running else ""
+            say(step.line(title) + longest)
 
     yield log

@@ -4,7 +4,9 @@ import re
 
 from grid.config.plan import Cell, Plan
 from lmps.proof.checker import MEASURES
+from lmps.selection.steps import ANCHORS
 
+RULE = "rule"
 _MODELS = {
     "cvar_cc": "{}-CC",
     "cvar": "{}",
@@ -26,6 +28,12 @@ def label(model: str, p: int | None, gamma: float | None, risk: str) -> str:
     """The models `cvar` and `cvar_cc` minimise the study's measure, and are named after it."""
     name = _MODELS[model].format(measure_name(risk)) if gamma is None else f"γ={gamma:g}"
     return name if p is None else f"p={p} {name}"
+
+
+def outcome_of(model: str, status: str) -> str:
+    """What a cell is counted as. A rule's record has the status `heuristic`, but is no solve."""
+    is_solve = model in (*ANCHORS, "cvar", "unified", "risk_capped")
+    return RULE if status == "heuristic" and not is_solve else status
 
 
 def cell_label(cell: Cell) -> str:

@@ -9,7 +9,9 @@ from grid import console
 from grid.compiling import compile_solver
 from grid.config.plan import Plan
 from grid.config.planning import Experiment
-from grid.reporting.outputs import print_status, print_tables, write_outputs, write_results
+from grid.monitor import Monitor
+from grid.reporting.outputs import print_tables, write_outputs, write_results
+from grid.reporting.status import print_outcome
 from grid.running.cluster import ray_session
 from grid.running.cursor import Cursor, open_cells
 from grid.signals import signals_held, stop_on_signals
@@ -44,13 +46,13 @@ def run_experiment(experiment: Experiment, launch: Launch) -> Counter[str]:
             tracker = Tracker(results, launch.tracking_uri, launch.require_tracking)
             stack.enter_context(tracker).restore()
         try:
-            _solve(experiment, results, launch)
+            _solve(experiment, results, launch, tracker)
         except KeyboardInterrupt:
             with signals_held():
                 write_results(results)
             raise
         print_tables(results, outputs := write_outputs(results))
-        counts = print_status(results)
+        counts = print_outcome(results)
         if tracker:
             tracker.finish(outputs.summaries)
         return counts
@@ -72,21 +74,25 @@ def describe_dry_run(experiment: Experiment, folder: Path) -> None:
     )
 
 
-def _solve(experiment: Experiment, results: Results, launch: Launch) -> None:
+def _solve(
+    experiment: Experiment, results: Results, launch: Launch, tracker: Tracker | None
+) -> None:
     plan = experiment.plan
     todo = [(chain, count) for chain in plan.chains() if (count := open_cells(results, chain))]
     total = sum(count for _, count in todo)
     console.say(f"{plan.cell_count} cells: {plan.cell_count - total} stored, {total} to solve.")
     if not todo:
         return
-    if launch.address is None and plan.config.solver.formulation != "paper":
-        compile_solver()
-    with ray_session(launch.address, launch.cpus), console.progress("Solving") as show:
-        from grid.running.scheduler import Scheduler
+    with Monitor(results, tracker) as monitor:
+        if launch.address is None and plan.config.solver.formulation != "paper":
+            compile_solver()
+        with ray_session(launch.address, launch.cpus), console.progress("Solving") as show:
+            from grid.running.scheduler import Scheduler
 
-        cursors = (Cursor(chain, experiment, results) for chain, _ in todo)
-        scheduler = Scheduler(cursors, launch.address is None, console.say)
-        scheduler.run(lambda: show(results.added, max(total, results.added)))
+            cursors = (Cursor(chain, experiment, results) for chain, _ in todo)
+            scheduler = Scheduler(cursors, launch.address is None, console.say)
+            scheduler.run(lambda: monitor.update(scheduler, show))
+            monitor.update(scheduler, show, is_last=True)
 
 
 def _say_what_changed(before: Plan | None, results: Results) -> None:

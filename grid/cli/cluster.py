@@ -8,7 +8,16 @@ import typer
 
 from grid import console
 from grid.cli.experiment import plan_from
-from grid.cli.options import ConfigName, GridName, OtherData, Out, TimeLimit, TrackingUri
+from grid.cli.options import (
+    ConfigName,
+    GridName,
+    OtherData,
+    Out,
+    StatusAsJson,
+    TimeLimit,
+    TrackingUri,
+    Watching,
+)
 
 app = typer.Typer(help="Look after a grid that `lmps submit` sent.", no_args_is_help=True)
 JobFolder = Annotated[
@@ -47,22 +56,27 @@ def submit(
 
 
 @app.command()
-def status(folder: JobFolder) -> None:
-    """Say whether the job is still running."""
+def status(folder: JobFolder, watch: Watching = False, as_json: StatusAsJson = False) -> None:
+    """Say whether the job is running, and show what `lmps status` shows on the head."""
+    from grid.cli.watching import show_status
+    from grid.running.job_log import through_outages
     from grid.running.jobs import Job
+    from grid.running.transfer import remote_status
 
-    console.show(f"{(job := Job.of(folder)).id}: {job.status()}")
+    (job := Job.of(folder)).status()  # a wrong address is not waited for
+    show_status(lambda: through_outages(lambda: remote_status(job)), watch, as_json)
     if trouble := job.trouble():
-        console.show(trouble)
+        (console.say if as_json else console.show)(trouble)
 
 
 @app.command()
 def follow(folder: JobFolder) -> None:
     """Show the job's output, and fetch its results when it ends. Ctrl-C leaves it running."""
+    from grid.running import job_log
     from grid.running.jobs import Job
 
-    (job := Job.of(folder)).follow()
-    trouble = job.trouble()
+    job_log.follow(job := Job.of(folder))
+    trouble = job_log.through_outages(job.trouble)
     try:
         fetch(folder)
     finally:
@@ -77,34 +91,39 @@ def stop(folder: JobFolder) -> None:
     """Stop the job. What it finished is kept, and submitting again resumes."""
     from grid.running.jobs import Job
 
-    Job.of(folder).stop()
-    status(folder)
+    (job := Job.of(folder)).stop()
+    console.show("\n".join(filter(None, [f"{job.id}: {job.status()}", job.trouble()])))
 
 
 @app.command()
 def fetch(folder: JobFolder) -> None:
-    """Bring back the results so far, with their tables, report and MLflow store."""
-    from grid.reporting.outputs import print_status, write_outputs
-    from grid.running import jobs
+    """Bring back the results and certificates so far, and write their tables and report."""
+    from grid.reporting.outputs import write_outputs
+    from grid.reporting.status import print_outcome
+    from grid.running import transfer
+    from grid.running.jobs import Job
     from grid.store.files import owning
     from grid.store.results import Results
     from grid.tracking.handle import Tracker
 
     with Results.open(folder, writable=True) as results, owning(folder):
-        console.show(f"Fetched {jobs.fetch(results)} new results into {folder}.")
+        is_running = Job.of(folder).is_running
+        records, proofs = transfer.fetch(results)
+        also = f" and {proofs} certificates" if proofs else ""
+        console.show(f"Fetched {records} new results{also} into {folder}.")
         summaries = write_outputs(results).summaries
-        counts = print_status(results)
+        counts = print_outcome(results)
         if not results.database.note("tracking_uri"):  # otherwise the job logs to the server itself
             with Tracker(results, None) as tracker:
-                tracker.finish(summaries)
+                tracker.finish(summaries, is_running)
     if counts["failed"]:
         raise typer.Exit(1)
 
 
 @app.command(hidden=True)
-def pack(folder: JobFolder) -> None:
-    """The head's half of `fetch`."""
-    from grid.running import jobs
+def answer(folder: JobFolder) -> None:
+    """The head's half of `status` and `fetch`."""
+    from grid.running.transfer import answer_request
 
-    for line in jobs.pack(folder.expanduser()):
+    for line in answer_request(folder.expanduser()):
         print(line)

@@ -70,7 +70,8 @@ def run(
     require_tracking: Annotated[
         bool,
         typer.Option(
-            "--require-tracking", help="Do not end until MLflow has every result, however long."
+            "--require-tracking",
+            help="Wait through any outage until MLflow has every result. A refusal is an error.",
         ),
     ] = False,
     name: GridName = None,
@@ -124,7 +125,8 @@ def certify(
 ) -> None:
     """Write and check a certificate for each proven cell. Running it again resumes."""
     from grid.certify import certify_folder
-    from grid.reporting.outputs import print_proofs, write_outputs, write_results
+    from grid.reporting.outputs import write_outputs, write_results
+    from grid.reporting.status import certificates
     from grid.signals import exit_status, signals_held, stop_on_signals
     from grid.store.files import owning
     from grid.store.results import Results
@@ -143,7 +145,9 @@ def certify(
                 write_results(results)
             console.say("Stopped. Finished certificates are kept; run the same command to resume.")
             raise typer.Exit(exit_status()) from None
-        summaries, failed = write_outputs(results).summaries, print_proofs(results)
+        summaries, (failed, lines) = write_outputs(results).summaries, certificates(results)
+        for line in lines:
+            console.show(line)
         uri = results.database.note("tracking_uri")
         if tracking and (uri or (folder / LOCAL_STORE).exists()):
             with Tracker(results, uri) as tracker:
@@ -154,7 +158,7 @@ def certify(
 
 
 def sync(folder: Folder, tracking_uri: TrackingUri = None, name: GridName = None) -> None:
-    """Send MLflow whatever it lacks of a folder's results."""
+    """Ask MLflow which of a folder's results it has, and send it the others."""
     from grid.config.loading import renamed
     from grid.reporting.outputs import write_outputs
     from grid.store.files import owning
@@ -171,7 +175,7 @@ def sync(folder: Folder, tracking_uri: TrackingUri = None, name: GridName = None
         with Tracker(results, uri) as tracker:
             if not tracker.finish(write_outputs(results).summaries):
                 raise typer.Exit(1)
-        console.show("MLflow is up to date.")
+        console.show(f"MLflow is up to date. It lacked {tracker.sent} runs.")
 
 
 def presets(

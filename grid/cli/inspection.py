@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from grid import console
-from grid.cli.options import Folder
+from grid.cli.options import Folder, StatusAsJson, Watching
 
 if TYPE_CHECKING:
     from grid.store.results import Results
@@ -14,20 +14,16 @@ if TYPE_CHECKING:
 _COMPLAINTS_SHOWN = 50
 
 
-def status(folder: Folder) -> None:
-    """Count a grid's cells by status, also while it runs."""
-    from grid.reporting.outputs import print_proofs, print_status
-    from grid.store.files import is_owned
+def status(folder: Folder, watch: Watching = False, as_json: StatusAsJson = False) -> None:
+    """Count a grid's cells by status. While it runs, show its solves and the time left."""
+    from grid.cli.watching import show_status
+    from grid.reporting.status import status_of
     from grid.store.results import Results
 
     with Results.open(folder) as results:
-        console.show(
-            f"{results.plan.config.name}: {'running' if is_owned(folder) else 'not running'}"
-        )
-        counts = print_status(results)
-        print_proofs(results)
-        if counts["failed"]:
-            raise typer.Exit(1)
+        last = show_status(lambda: status_of(results), watch, as_json)
+    if last["counts"].get("failed"):
+        raise typer.Exit(1)
 
 
 def report(folder: Folder) -> None:
@@ -122,7 +118,8 @@ def compare(
     console.show(f"A: {first}\nB: {second}")
     console.show_table(header, rows, len(axes) + 1, group=2)
     legend = (
-        "Means over windows. … marks a strategy that lacks windows, ∅ one with infeasible ones."
+        "Means over windows; Av and Sh are per period. … marks a strategy that lacks windows, ∅ "
+        "one with infeasible ones."
     )
     console.show("\n".join([legend, *comparison.notes]))
     if csv:

@@ -37,6 +37,10 @@ OtherData = Annotated[
 TimeLimit = Annotated[
     float | None, typer.Option(help="Seconds for one solve, in place of the config's.")
 ]
+Watching = Annotated[bool, typer.Option("--watch", help="Keep showing it until the run ends.")]
+StatusAsJson = Annotated[
+    bool, typer.Option("--json", help="Print JSON; with --watch, a line for each look.")
+]
 
 Command = Callable[..., None]
 _SINGLE = declared_in(Target, BacktestSettings)

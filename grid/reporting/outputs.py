@@ -1,24 +1,22 @@
 """Write a folder's derived files, and show its outcome in the terminal."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
 
 from grid import console
-from grid.labels import describe_cell, file_stem
+from grid.labels import file_stem
 from grid.reporting import formats, holdings, significance, suspects
 from grid.reporting.page import write_report
 from grid.reporting.summary import COLUMNS as SUMMARY_COLUMNS
 from grid.reporting.summary import StudySummary, summarise
 from grid.reporting.tables import paper_table
 from grid.reporting.verdict import overview_table, verdicts
-from grid.store.files import PROOFS, is_anothers, write_csv, write_groups, write_text
+from grid.store.files import is_anothers, write_csv, write_groups, write_text
 from grid.store.record import COLUMNS, PROOF_COLUMNS
 from grid.store.results import Results
 
 _TABLES_SHOWN = 8
-_REASONS_SHOWN = 5
 
 
 class Outputs(NamedTuple):
@@ -91,7 +89,9 @@ def print_tables(results: Results, outputs: Outputs) -> None:
         notes = [*table.notes, *summary.conditions, *warning]
         if warning:
             notes.append(f"All findings: {results.folder / 'findings.csv'}")
-        console.show("\n".join([*notes, "", verdict["text"], ""]))
+        console.show(
+            "\n".join([*notes, "", verdict["text"], *filter(None, [verdict.get("tokens")]), ""])
+        )
     if len(by_key) > _TABLES_SHOWN:
         console.show(f"The other tables are in {results.folder / 'tables.md'}.")
     if len(by_key) > 1:
@@ -101,59 +101,3 @@ def print_tables(results: Results, outputs: Outputs) -> None:
             for text in verdict["caveats"].values():
                 console.show(f"{verdict['title']}: {text}")
         console.show("")
-
-
-def print_status(results: Results) -> Counter[str]:
-    """Count the cells by status, and give the first few reasons for each kind of trouble."""
-    counts: Counter[str] = Counter()
-    reasons, seconds, unproven = [], 0.0, 0
-    for entry in results.entries():
-        counts[entry.status] += 1
-        if entry.record:
-            seconds += entry.record.seconds
-            unproven += entry.cell.gamma is not None and not entry.anchors_proven
-            if entry.record.reason and counts[entry.status] <= _REASONS_SHOWN:
-                where = describe_cell(results.plan, entry.cell)
-                reasons.append(f"  {entry.status}: {where}: {entry.record.reason}")
-    listed = ", ".join(f"{count} {status}" for status, count in counts.most_common())
-    console.show(
-        "\n".join(
-            [f"{counts.total()} cells: {listed}; {seconds:.1f} s of solving.", *sorted(reasons)]
-        )
-    )
-    if unproven:
-        console.show(f"{unproven} cells have a budget from an anchor that is not proven.")
-    _print_deaths(results)
-    return counts
-
-
-def print_proofs(results: Results) -> int:
-    """Count the certificates, and give the reasons for a few that lack. Returns how many failed."""
-    proven = results.proven_cells()
-    proofs = [(cell, proof) for cell, proof in proven if proof]
-    if not proofs:
-        return 0
-    made = [proof for _, proof in proofs if proof.file]
-    lacking = sorted((pair for pair in proofs if not pair[1].file), key=lambda x: not x[1].failed)
-    lines = [f"  {describe_cell(results.plan, c)}: {p.reason}" for c, p in lacking[:_REASONS_SHOWN]]
-    summary = (
-        f"{len(made)} of {len(proven)} proven cells are certified: "
-        f"{sum(proof.size for proof in made) / 1e6:.1f} MB in {results.folder / PROOFS}, and "
-        f"{sum(proof.seconds for proof in made):.1f} s of work."
-    )
-    console.show("\n".join([summary, *lines]))
-    return sum(proof.failed for _, proof in lacking)
-
-
-def _print_deaths(results: Results) -> None:
-    """A retry that succeeds must not hide a crash."""
-    if not (deaths := results.deaths):
-        return
-    lines = [
-        f"  {describe_cell(results.plan, entry.cell)}, now {entry.status}: {cause}"
-        for entry in results.entries()
-        for cause in deaths.get(entry.cell.key, [])
-    ]
-    if lines:
-        count = "A worker died once" if len(lines) == 1 else f"A worker died {len(lines)} times"
-        console.show("\n".join([f"{count}:", *lines[:_REASONS_SHOWN]]))

@@ -1,18 +1,19 @@
 """Join a study's windows into strategies, and measure each out of sample."""
 
-import json
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby
 from statistics import fmean
 from typing import Any
 
 import numpy as np
+from pydantic_core import from_json
 
 from grid.config.plan import Study
 from grid.config.planning import backtester_of
 from grid.labels import label
+from grid.reporting.status import tally
 from grid.store.results import Entry, Results
 from lmps.arrays import Ints
 from lmps.backtest.backtester import Backtester, Decision, Performance
@@ -64,6 +65,9 @@ class StudySummary:
     strategies: list[Strategy]
     backtester: Backtester
     results: Results
+    counts: Counter[str]  # of its cells, as `lmps status` counts them
+    # The clusters' sizes by a record's revision, which holdings.py notes as it reads them
+    cluster_sizes: dict[str, dict[str, int]] = field(default_factory=dict)
 
     @cached_property
     def rows(self) -> Ints:
@@ -90,10 +94,10 @@ def summarise(results: Results, study: Study) -> StudySummary:
         return _strategy(study, (model, p, gamma), entries, performance, figures)
 
     by_strategy: dict[tuple[str, int | None, float | None], list[Entry]] = {}
-    for entry in results.entries(study):
+    for entry in (entries := list(results.entries(study))):
         if (cell := entry.cell).serves is None:
             by_strategy.setdefault((cell.model, cell.p, cell.gamma), []).append(entry)
-    strategies = [strategy(*name, entries) for name, entries in by_strategy.items()]
+    strategies = [strategy(*name, own) for name, own in by_strategy.items()]
     if config.turnover_limit is None:  # a switch between strategies could pass the limit
         unified = [s for s in strategies if s.model == "unified"]
         for p, group in groupby(unified, lambda s: s.p):
@@ -105,14 +109,14 @@ def summarise(results: Results, study: Study) -> StudySummary:
     index = backtester.follow_index(list(study.windows), beta)
     size = {"assets": len(market.assets)}
     strategies.append(_strategy(study, ("index", None, None), [], index, size))
-    return StudySummary(study, strategies, backtester, results)
+    return StudySummary(study, strategies, backtester, results, tally(entries))
 
 
 def _decision(entry: Entry) -> Decision:
     if (record := entry.record) is None:
         return Decision(entry.cell.window, {})
     is_relaxed = record.has_portfolio and record.raised_turnover_limit is not None
-    weights = json.loads(record.weights)
+    weights = from_json(record.weights)
     return Decision(entry.cell.window, weights, record.status == "infeasible", is_relaxed)
 
 

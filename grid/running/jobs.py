@@ -1,14 +1,11 @@
 """Run a grid on a cluster through Ray's Jobs API, which needs no other way in."""
 
-import base64
-import io
 import json
 import logging
 import os
 import shlex
 import shutil
 import time
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
@@ -17,26 +14,26 @@ from tempfile import TemporaryDirectory
 from typing import Any
 from uuid import uuid4
 
-from grid import console
 from grid.config.extensions import file_of
 from grid.config.planning import Experiment
 from grid.environment import redact, without_password
 from grid.labels import slug
-from grid.store.database import Database
-from grid.store.files import DATABASE, owning, replacing, write_text
+from grid.store.files import owning, replacing, write_text
 from grid.store.proof_files import sort_certificates
 from grid.store.results import Results
 from lmps.arrays import fingerprint
 from lmps.data.market import save_snapshot
 from lmps.data.sources import locate
-from lmps.errors import InputError, LmpsError
+from lmps.errors import InputError
 
 _JOB_FILE = "job.json"
-_PREFIX = "lmps-data "
-_LINE = 60_000
-_PYTHON = "python -P -m grid"
+PYTHON = "python -P -m grid"
 _BUNDLE = "lmps-bundle"  # below the uploaded folder, which Ray puts on the import path
 _LARGEST_UPLOAD = 99 * 2**20  # the Jobs API refuses over 100 MiB
+
+
+class UnreachableError(InputError):
+    """The cluster did not answer, or refused."""
 
 
 @dataclass(frozen=True)
@@ -55,12 +52,16 @@ class Job:
         return cls(**json.loads((folder / _JOB_FILE).read_text()))
 
     def status(self) -> str:
-        with _client(self.address) as client:
+        with client_of(self.address) as client:
             return str(client.get_job_status(self.id).value)
+
+    @property
+    def is_running(self) -> bool:
+        return self.status() in ("PENDING", "RUNNING")
 
     def trouble(self) -> str | None:
         """Why it ended without finishing, if it did, and what to do."""
-        with _client(self.address) as client:
+        with client_of(self.address) as client:
             job = client.get_job_info(self.id)
         if job.status.value not in ("FAILED", "STOPPED"):
             return None
@@ -76,21 +77,9 @@ class Job:
         return f"The job {cause}. What it finished is kept; the same `lmps submit` resumes it."
 
     def stop(self) -> None:
-        with _client(self.address) as client:
+        with client_of(self.address) as client:
             client.stop_job(self.id)
-            _wait(client, self.id)
-
-    def follow(self) -> None:
-        """Print the job's output until it ends."""
-        with _client(self.address) as client:
-            shown, ended = 0, False
-            while not ended:
-                ended = client.get_job_status(self.id).is_terminal()
-                log = client.get_job_logs(self.id)
-                if fresh := log[shown : log.rfind("\n") + 1]:
-                    console.say(fresh.removesuffix("\n"))
-                    shown += len(fresh)
-                time.sleep(0 if ended else 1)
+            wait_until_ended(client, self.id)
 
 
 def submit(
@@ -106,7 +95,7 @@ def submit(
     name = slug(experiment.plan.config.name)
     before = Job.of(folder) if (folder / _JOB_FILE).exists() else None
     if before and before.address == address:
-        with _client(address) as client:
+        with client_of(address) as client:
             if any(
                 j.submission_id == before.id and not j.status.is_terminal()
                 for j in client.list_jobs()
@@ -122,54 +111,17 @@ def submit(
     )
     tracking = ["--tracking-uri", tracking_uri] if tracking_uri else ["--no-tracking"]
     arguments = ["run", f"{_BUNDLE}/grid.yaml", "--address", "auto", "--out", job.remote_folder]
-    with _client(address) as client, owning(folder), TemporaryDirectory() as bundle:
+    with client_of(address) as client, owning(folder), TemporaryDirectory() as bundle:
         _bundle(experiment, Path(bundle, _BUNDLE))
         with Results.begin(folder, experiment)[0] as results:
             results.database.set_note("tracking_uri", tracking_uri)
             sort_certificates(results)
         write_text(folder / _JOB_FILE, json.dumps(asdict(job)))
-        entrypoint = f"{_PYTHON} {shlex.join([*arguments, *tracking])}"
+        entrypoint = f"{PYTHON} {shlex.join([*arguments, *tracking])}"
         client.submit_job(
             entrypoint=entrypoint, submission_id=job.id, runtime_env={"working_dir": bundle}
         )
     return job
-
-
-def fetch(results: Results) -> int:
-    """Merge the head's records into this folder, and return how many were new.
-
-    The Jobs API has no download, so a second job prints them.
-    """
-    job = Job.of(results.folder)
-    with _client(job.address) as client:
-        packer = client.submit_job(
-            entrypoint=f"{_PYTHON} job pack {shlex.quote(job.remote_folder)}"
-        )
-        succeeded = _wait(client, packer) == "SUCCEEDED"
-        log = client.get_job_logs(packer)
-        client.delete_job(packer)
-    if not succeeded:
-        raise LmpsError(f"The cluster could not hand over the results: {log[-500:]}")
-    lines = [line.removeprefix(_PREFIX) for line in log.splitlines() if line.startswith(_PREFIX)]
-    with TemporaryDirectory(dir=results.folder) as scratch:
-        with zipfile.ZipFile(io.BytesIO(base64.b64decode("".join(lines)))) as archive:
-            remote = Database(Path(archive.extract(DATABASE, scratch)), writable=False)
-        results.database.add((record, remote.detail(record)) for _, record in remote.records())
-        results.add_deaths(remote.note("deaths") or {})
-        remote.close()
-    arrived = results.refresh()
-    sort_certificates(results)
-    return len(arrived)
-
-
-def pack(folder: Path) -> Iterator[str]:
-    """A consistent copy of the folder's records, as lines of text."""
-    with Results.open(folder) as results, TemporaryDirectory() as scratch:
-        results.database.back_up(copy := Path(scratch, DATABASE))
-        with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-            archive.write(copy, DATABASE)
-    text = base64.b64encode(packed.getvalue()).decode()
-    return (_PREFIX + text[first : first + _LINE] for first in range(0, len(text), _LINE))
 
 
 def _bundle(experiment: Experiment, folder: Path) -> None:
@@ -200,7 +152,7 @@ def _bundle(experiment: Experiment, folder: Path) -> None:
 
 
 @contextmanager
-def _client(address: str) -> Iterator[Any]:
+def client_of(address: str) -> Iterator[Any]:
     if not address.startswith(("http://", "https://")):
         raise InputError(
             f"--address {redact(address)} must be the dashboard's, such as http://127.0.0.1:8265."
@@ -213,18 +165,19 @@ def _client(address: str) -> Iterator[Any]:
     from ray.exceptions import RayError
     from ray.job_submission import JobSubmissionClient
 
+    logging.getLogger("ray").setLevel(logging.WARNING)  # it announces every upload
     logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.WARNING)
     try:
         yield JobSubmissionClient(address)
     except (OSError, RuntimeError, RayError) as error:
-        raise InputError(
+        raise UnreachableError(
             f"Ray's Jobs API at {address} did not take the request: {str(error)[:400]}\nCheck "
             "that the dashboard is reachable, and that RAY_AUTH_TOKEN_PATH names the cluster's "
             "token."
         ) from error
 
 
-def _wait(client: Any, job: str) -> str:
+def wait_until_ended(client: Any, job: str) -> str:
     while not (status := client.get_job_status(job)).is_terminal():
         time.sleep(0.3)
     return str(status.value)

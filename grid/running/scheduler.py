@@ -16,7 +16,7 @@ import ray
 
 from grid.config.extensions import MODULE_PREFIX
 from grid.running.cursor import Cursor
-from grid.running.task import Message, Task, run_packed
+from grid.running.task import SHORT_SECONDS, Message, Task, run_packed
 from lmps.errors import LmpsError
 
 _OPEN_CHAINS_PER_CPU = 32  # chains advance together so that they end together, but each holds cuts
@@ -52,6 +52,17 @@ class Scheduler:
                 self._warn_if_too_large()
                 heard = time.monotonic()
             on_step()
+
+    @property
+    def submitted(self) -> list[Cursor]:
+        return [cursor for cursor, _ in self._running.values()]
+
+    @property
+    def cores(self) -> int:
+        """How many solves can run at once."""
+        threads = max((task.cpus for _, task in self._running.values()), default=1)
+        chains = len(self._waiting) + len(self._ready) + len(self._running)
+        return max(min(self._cpus // threads, chains), 1)
 
     def _survey(self) -> None:
         if time.monotonic() > self._surveyed + 2:
@@ -110,9 +121,14 @@ class Scheduler:
             message = pickle.loads(ray.get(next(stream)))
         except (ray.exceptions.RayError, StopIteration) as error:
             message = self._after_death(cursor, task, error)
-        if message and not message.final:
-            cursor.results.database.save_checkpoint(message.record)
-            return
+        else:
+            if message is None or not message.final:
+                cursor.began = cursor.began or time.time() - SHORT_SECONDS
+                if message:
+                    cursor.report = message.record
+                    cursor.results.database.save_checkpoint(message.record)
+                return
+        cursor.began = cursor.report = None
         del self._running[stream]
         if message:
             cursor.finish(message)

@@ -8,7 +8,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from threading import Thread
 from typing import NamedTuple
 
@@ -32,6 +32,7 @@ from lmps.solver.scip.least_turnover import with_reachable_turnover
 REAL_HOME, REAL_FOLDER = "LMPS_REAL_HOME", "LMPS_REAL_FOLDER"  # a private Ray starts in others
 _KEPT: dict[str, Floats] = {}
 _KEPT_BYTES = 32 * 2**20
+SHORT_SECONDS = 1.0  # a solve that ends within these sends nothing but its answer
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,17 +87,28 @@ def run_packed(task: bytes) -> Iterator[bytes]:
     """Ray's own pickler calls into Python for each object, and takes several times as long."""
     _solver_inbox()  # first, so that the user's code finds its folder
     for message in run_task(pickle.loads(task)):
-        yield pickle.dumps(message._replace(solution=as_warm_starts([message.solution])[0]))
+        yield pickle.dumps(
+            message and message._replace(solution=as_warm_starts([message.solution])[0])
+        )
 
 
-def run_task(task: Task) -> Iterator[Message]:
-    """Yield checkpoints while a thread solves, and last the answer or the failure."""
+def run_task(task: Task) -> Iterator[Message | None]:
+    """Yield checkpoints while a thread solves, and last the answer or the failure.
+
+    None comes first if there is nothing to report after `SHORT_SECONDS`.
+    """
     messages: SimpleQueue[Message | BaseException] = SimpleQueue()
     _solver_inbox().put((task, messages.put))
-    while not isinstance(message := messages.get(), BaseException):
+    try:
+        message = messages.get(timeout=SHORT_SECONDS)
+    except Empty:
+        yield None
+        message = messages.get()
+    while not isinstance(message, BaseException):
         yield message
         if message.final:
             return
+        message = messages.get()
     raise message
 
 

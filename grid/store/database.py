@@ -3,10 +3,12 @@
 import json
 import os
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+from pydantic_core import from_json
 
 from grid.store.record import Detail, Record
 from lmps.errors import LmpsError
@@ -73,10 +75,18 @@ class Database:
         query = "SELECT number, record FROM records WHERE number > ? ORDER BY number"
         with storing(self.path):
             for number, text in self._db.execute(query, [after]):
-                yield number, Record.from_dict(json.loads(text))
+                yield number, Record.from_dict(from_json(text))
+
+    def texts_after(self, revision: str | None) -> Iterator[tuple[str, str]]:
+        """Each later record and its detail as JSON, or all of them if that revision is not here."""
+        first = "coalesce((SELECT number FROM records WHERE revision = ?), 0)"
+        query = f"SELECT record, detail FROM records WHERE number > {first} ORDER BY number"
+        with storing(self.path):
+            yield from self._db.execute(query, [revision])
 
     def detail(self, record: Record) -> Detail:
-        return dict(self._one("SELECT detail FROM records WHERE revision = ?", record.revision))
+        query = "SELECT detail FROM records WHERE revision = ?"
+        return dict(self._one(query, record.revision, from_json))  # twice as fast as `json`
 
     def save_checkpoint(self, record: Record) -> None:
         self._write("REPLACE INTO checkpoints VALUES (?, ?)", [(record.key, record.to_json())])
@@ -86,7 +96,11 @@ class Database:
         return Record.from_dict(stored) if stored else None
 
     def set_note(self, name: str, value: Any) -> None:
-        self._write("REPLACE INTO notes VALUES (?, ?)", [(name, json.dumps(value))])
+        self.set_notes({name: value})
+
+    def set_notes(self, notes: dict[str, Any]) -> None:
+        rows: list[tuple[str, ...]] = [(name, json.dumps(value)) for name, value in notes.items()]
+        self._write("REPLACE INTO notes VALUES (?, ?)", rows)
 
     def note(self, name: str) -> Any:
         return self._one("SELECT value FROM notes WHERE name = ?", name)
@@ -101,6 +115,10 @@ class Database:
     def set_tracked(self, target: str, runs: Iterable[tuple[str, str, str]]) -> None:
         self._write("REPLACE INTO tracked VALUES (?, ?, ?, ?)", [(target, *run) for run in runs])
 
+    def forget_tracked(self, target: str, keys: Iterable[str]) -> None:
+        rows: list[tuple[str, ...]] = [(target, key) for key in keys]
+        self._write("DELETE FROM tracked WHERE target = ? AND key = ?", rows)
+
     def tracked(self, target: str) -> dict[str, tuple[str, str]]:
         """The revision and the MLflow run of each key that was sent to an experiment."""
         with storing(self.path):
@@ -109,15 +127,11 @@ class Database:
             )
             return {key: (revision, run) for key, revision, run in rows}
 
-    def back_up(self, path: Path) -> None:
-        with storing(path):
-            self._db.execute("VACUUM INTO ?", [str(path)])
-
     def _write(self, statement: str, rows: list[tuple[str, ...]]) -> None:
         with storing(self.path), self._db:
             self._db.executemany(statement, rows)
 
-    def _one(self, query: str, key: str) -> Any:
+    def _one(self, query: str, key: str, parse: Callable[[str], Any] = json.loads) -> Any:
         with storing(self.path):
             row = self._db.execute(query, [key]).fetchone()
-        return json.loads(row[0]) if row else None
+        return parse(row[0]) if row else None

@@ -1,6 +1,7 @@
 """Keep the certificates of today's rows in `proofs`, and all others apart in `earlier-proofs`."""
 
 import shutil
+from importlib.resources import files
 from pathlib import Path
 
 from grid.store.database import storing
@@ -31,6 +32,11 @@ def sort_certificates(results: Results) -> None:
         for folder in (*current.glob("*/"), *earlier.glob("*/")):
             if folder.is_dir() and not any(folder.iterdir()):
                 folder.rmdir()
+
+
+def write_checker(folder: Path) -> None:
+    with replacing(folder / PROOFS / "checker.py") as stream:
+        stream.write(files("lmps.proof").joinpath("checker.py").read_bytes())
 
 
 def _copy(source: Path, target: Path) -> None:

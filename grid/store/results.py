@@ -19,7 +19,7 @@ if TYPE_CHECKING:  # the tracking process starts faster without pandas and numba
     from grid.config.planning import Experiment
     from lmps.data.market import Market
 
-_PROOF = "proof/"
+PROOF_NOTE = "proof/"
 
 
 class Entry(NamedTuple):
@@ -40,7 +40,8 @@ class Results:
     def __init__(self, folder: Path, database: Database, plan: Plan) -> None:
         self.folder, self.database, self.plan = folder, database, plan
         self.records: dict[str, Record] = {}
-        self.added = self._last = 0
+        self.added: list[Record] = []  # by this process
+        self._last = 0
         self._markets: dict[str, Market] = {}
         self.refresh()
 
@@ -89,15 +90,18 @@ class Results:
             arrived.add(record.key)
         return arrived
 
+    def revision_of(self, key: str) -> str:
+        return record.revision if (record := self.records.get(key)) else ""
+
     def add(self, record: Record, detail: Detail) -> None:
         self.database.add([(record, detail)])
         self.records[record.key] = record
-        self.added += 1
+        self.added.append(record)
 
     @cached_property
     def proofs(self) -> dict[str, Proof]:
         """By the revision of the record."""
-        return {key: Proof(**stored) for key, stored in self.database.notes(_PROOF).items()}
+        return {key: Proof(**stored) for key, stored in self.database.notes(PROOF_NOTE).items()}
 
     def proof_of(self, record: Record | None) -> Proof | None:
         """A certificate counts only if it proves the tolerance that the grid asks for now."""
@@ -116,9 +120,12 @@ class Results:
         return [(e.cell, self.proof_of(e.record)) for e in self.entries() if e.status in PROVEN]
 
     def add_proof(self, record: Record, proof: Proof) -> None:
-        if self.proofs.get(record.revision) != proof:
-            self.database.set_note(_PROOF + record.revision, proof._asdict())
-            self.proofs[record.revision] = proof
+        self.add_proofs({record: proof})
+
+    def add_proofs(self, proofs: dict[Record, Proof]) -> None:
+        new = {r.revision: one for r, one in proofs.items() if self.proofs.get(r.revision) != one}
+        self.database.set_notes({PROOF_NOTE + key: one._asdict() for key, one in new.items()})
+        self.proofs |= new
 
     @property
     def deaths(self) -> dict[str, list[str]]:

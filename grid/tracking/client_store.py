@@ -9,20 +9,24 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Event
+from typing import Any
 
 from mlflow import MlflowClient
 from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunTag
+from mlflow.exceptions import MlflowException
 
 from grid.tracking.retrying import patiently, status_of
-from grid.tracking.spec import INPUT_TAG, LONGEST_VALUE, Input, RunSpec
+from grid.tracking.spec import INPUT_TAG, LONGEST_VALUE, RUNNING, Input, Point, RunSpec
 from grid.tracking.store import Condition, MlflowExperiment, Seen
 
-_METRICS_PER_BATCH = 900
+_METRICS_PER_BATCH, _TAGS_PER_BATCH = 900, 100
 _AT_ONCE = 4  # runs on their way, so that a distant server's delay does not add up
 _PACKED = "lmps.packed"
 
 
 class ClientStore:
+    batch = 6 * _AT_ONCE
+
     def __init__(self, uri: str, has_server: bool) -> None:
         """A bare database keeps no files, so a run's artifacts are also packed into its tags."""
         self._client = patiently(partial(MlflowClient, uri))
@@ -33,8 +37,12 @@ class ClientStore:
     ) -> MlflowExperiment:
         def find() -> MlflowExperiment:
             if (found := self._client.get_experiment_by_name(name)) is None:
-                made = self._client.create_experiment(name, artifact_root, dict(tags))
-                found = self._client.get_experiment(made)
+                try:
+                    self._client.create_experiment(name, artifact_root, dict(tags))
+                except MlflowException:
+                    if self._client.get_experiment_by_name(name) is None:
+                        raise  # otherwise another grid was a moment quicker
+                return find()
             deleted = found.lifecycle_stage == "deleted"
             return MlflowExperiment(found.experiment_id, found.creation_time, deleted)
 
@@ -45,18 +53,19 @@ class ClientStore:
         for pair in tags.items():
             patiently(partial(self._client.set_experiment_tag, self._experiment, *pair))
 
-    def search(self, *conditions: Condition, running: bool = False) -> list[Seen]:
+    def search(self, *conditions: Condition, running: bool = False) -> Iterator[Seen]:
         parts = [f"tags.`{key}` {relation} '{value}'" for key, relation, value in conditions]
         if running:
             parts.append("attributes.status = 'RUNNING'")
         query = " and ".join(parts)
         ask = partial(self._client.search_runs, [self._experiment], query, max_results=500)
-        found, token = [], None
+        token = None
         while True:
             page = patiently(partial(ask, page_token=token))
-            found += [Seen(run.info.run_id, run.info.status, run.data.tags) for run in page]
+            for run in page:
+                yield Seen(run.info.run_id, run.info.status, run.data.tags, run.info.start_time)
             if not (token := page.token):
-                return found
+                return
 
     def create(self, specs: Sequence[RunSpec]) -> Iterator[tuple[RunSpec, str]]:
         failed = Event()
@@ -77,20 +86,37 @@ class ClientStore:
             future.result()
 
     def _create(self, spec: RunSpec) -> str:
-        client, (started, ended) = self._client, spec.milliseconds
-        tags = spec.tags | ({} if self._has_server else _packed(spec.artifacts))
-        info = patiently(
-            partial(client.create_run, self._experiment, started, tags, spec.name), repeatable=False
-        ).info
+        arguments = self._experiment, spec.milliseconds[0], self._tags(spec), spec.name
+        made = patiently(partial(self._client.create_run, *arguments), repeatable=False)
+        self._fill(run := str(made.info.run_id), spec)
+        return run
+
+    def complete(self, run: str, spec: RunSpec) -> None:
+        for tags in _in_batches(list(self._tags(spec).items()), _TAGS_PER_BATCH):
+            self.tag(run, dict(tags))
+        self._fill(run, spec)
+
+    def _tags(self, spec: RunSpec) -> dict[str, str]:
+        return spec.tags | ({} if self._has_server else _packed(spec.artifacts))
+
+    def _fill(self, run: str, spec: RunSpec) -> None:
         for name, text in spec.artifacts.items():
-            self._send(partial(client.log_text, info.run_id, text, name))
-        metrics = [Metric(*point) for point in spec.points()]
+            self._send(partial(self._client.log_text, run, text, name))
         params = [Param(name, value) for name, value in spec.params.items()]
-        for first in range(0, max(len(metrics), 1), _METRICS_PER_BATCH):
-            batch = metrics[first : first + _METRICS_PER_BATCH]
-            patiently(partial(client.log_batch, info.run_id, batch, params if first == 0 else []))
-        patiently(partial(client.set_terminated, info.run_id, spec.status, ended))
-        return str(info.run_id)
+        for points in _in_batches(spec.points(), _METRICS_PER_BATCH):
+            patiently(partial(self._client.log_batch, run, [Metric(*x) for x in points], params))
+            params = []
+        if spec.status != RUNNING:
+            self.set_status(run, spec.status, spec.milliseconds[1])
+
+    def log(self, run: str, points: Sequence[Point]) -> None:
+        patiently(partial(self._client.log_batch, run, [Metric(*point) for point in points]))
+
+    def set_status(self, run: str, status: str, ended: int | None) -> None:
+        if ended is None:
+            patiently(partial(self._client.update_run, run, status))
+        else:
+            patiently(partial(self._client.set_terminated, run, status, ended))
 
     def delete(self, run: str) -> None:
         patiently(partial(self._client.delete_run, run))
@@ -130,6 +156,11 @@ class ClientStore:
                 return Path(path).read_text(encoding="utf-8")
 
         return patiently(download)
+
+
+def _in_batches(items: list[Any], size: int) -> list[list[Any]]:
+    """At least one, which may be empty."""
+    return [items[first : first + size] for first in range(0, max(len(items), 1), size)]
 
 
 def _packed(artifacts: Mapping[str, str]) -> dict[str, str]:

@@ -10,20 +10,24 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from queue import SimpleQueue
 from threading import Thread
 from typing import Any, Self
 
 from grid import console
 from grid.environment import QUIET_MLFLOW, redact
 from grid.reporting.summary import StudySummary
+from grid.store.progress import note_progress
 from grid.store.results import Results
 from grid.tracking.location import URI_VARIABLE, local_uri, login_apart, to_keep
+from grid.tracking.spec import FAILED, KILLED, STOP_SECONDS, Conclusion, RunSpec, Stop
 from grid.tracking.summaries import conclusion_of
-from lmps.errors import InputError
+from lmps.errors import InputError, LmpsError
 
 _SILENCE = {"restore": 15.0, "remote": 30.0, "local": 300.0}  # seconds without progress to give up
 _FAILURES = {"restore": 2, "finish": 5}  # in a row, to give up
 _RESTART_SECONDS = 5
+_REFUSAL_SECONDS = 20  # for which a run that requires tracking tries again after a refusal
 _SETTINGS = {
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",  # see retrying.py
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "25",
@@ -33,9 +37,10 @@ _SETTINGS = {
 
 class Tracker:
     def __init__(self, results: Results, uri: str | None, required: bool = False) -> None:
-        """If tracking is `required`, the driver waits for it however long that takes."""
+        """If tracking is `required`, the driver waits for it through any outage."""
         self._results, self._remote, self._required = results, uri is not None, required
         results.database.set_note("tracking_uri", uri and to_keep(uri))
+        note_progress(results.database, None)  # that of a driver that was killed
         address, login = login_apart(uri or local_uri(results.folder))
         self._variables = {**QUIET_MLFLOW, **_SETTINGS, **login, URI_VARIABLE: address}
         self._said: set[str] = set()
@@ -55,14 +60,39 @@ class Tracker:
         )
         self._listener = Thread(target=self._listen, daemon=True)
         self._listener.start()
+        self._outbox: SimpleQueue[list[RunSpec] | Conclusion | Stop | None] = SimpleQueue()
+        Thread(target=_deliver, args=[self._outbox, self._process.stdin], daemon=True).start()
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_error: object) -> None:
+    def __exit__(self, error: type[BaseException] | None, *_rest: object) -> None:
         self._news["closed"] = True
-        self._process.kill()
-        self._process.wait()
+        try:
+            if error and "ready" in self._news and not self._news.get("refused"):
+                self._stop(KILLED if issubclass(error, KeyboardInterrupt) else FAILED)
+        finally:
+            self._outbox.put(None)
+            self._process.kill()
+            self._process.wait()
+
+    def _stop(self, status: str) -> None:
+        self._outbox.put(Stop(status))
+        self._wait_for("exited", STOP_SECONDS, 1, bool)  # it ends by itself in that time
+        if not self._news.keys() & {"stopped", "finished"}:
+            console.say(f"MLflow may still show runs as running. To mend that, run: {self._sync}")
+
+    @property
+    def _sync(self) -> str:
+        return f"lmps sync {shlex.quote(str(self._results.folder))}"
+
+    @property
+    def sent(self) -> int:
+        """The runs that were created, once it has finished."""
+        return int(self._news["sent"])
+
+    def send(self, strategies: list[RunSpec]) -> None:
+        self._outbox.put(strategies)
 
     def restore(self) -> None:
         """Give an empty folder time to fetch the server's results, while they keep coming."""
@@ -78,41 +108,50 @@ class Tracker:
         if restored := len(self._results.refresh()):
             console.say(f"Restored {restored} results from the tracking server.")
 
-    def finish(self, summaries: list[StudySummary]) -> bool:
-        """Wait while tracking catches up. False if it could not."""
-        conclusion = pickle.dumps(conclusion_of(self._results.plan, summaries))
+    def finish(self, summaries: list[StudySummary], is_running: bool = False) -> bool:
+        """Wait while tracking catches up. False if it could not.
+
+        `is_running` is for a copy of a grid that still runs elsewhere.
+        """
+        conclusion = conclusion_of(self._results, summaries, is_running)
+        conclusion = conclusion._replace(must_check=self._required)
         total, silence = len(self._results.records), _SILENCE["remote" if self._remote else "local"]
         if not self._listener.is_alive():
             self._start()
         with console.progress("Logging to MLflow") as show:
-            self._send(conclusion)
-            while not self._wait_for(
-                "finished",
-                silence,
-                _FAILURES["finish"],
-                lambda: show(total - self._news.get("left", total), total),
-            ):
+
+            def is_finished(seconds: float) -> bool:
+                return self._wait_for(
+                    "finished",
+                    seconds,
+                    _FAILURES["finish"],
+                    lambda: show(max(total - self._news.get("left", total), 0), total),
+                )
+
+            self._outbox.put(conclusion)
+            deadline = None
+            while not is_finished(_REFUSAL_SECONDS if deadline else silence):
+                advice = f"The results are safe in the folder. To log the rest, run: {self._sync}"
                 if not self._required:
-                    folder = shlex.quote(str(self._results.folder))
-                    console.say(
-                        f"{self._trouble('is behind')} The results are safe in the folder. To log "
-                        f"the rest later, run: lmps sync {folder}"
-                    )
+                    console.say(f"{self._trouble('is behind')} {advice}")
                     return False
-                self._say_once(f"{self._trouble('is behind')} The run waits until it has them all.")
+                if self._listener.is_alive() and not self._news.get("refused"):
+                    deadline = None
+                    self._say_once(f"{self._trouble('is behind')} The run waits for it.")
+                    continue
+                if deadline and time.monotonic() > deadline:
+                    raise LmpsError(f"{self._trouble('is behind')} {advice}")
+                deadline = deadline or time.monotonic() + _REFUSAL_SECONDS
+                cause = self._news.get("error", "the tracking process ended")
+                self._say_once(
+                    f"MLflow does not have every result: {cause.rstrip('.')}. The run tries for "
+                    f"{_REFUSAL_SECONDS} s more, and then ends with an error."
+                )
                 if not self._listener.is_alive():
                     time.sleep(_RESTART_SECONDS)
                     self._start()
-                    self._send(conclusion)
+                    self._outbox.put(conclusion)
         return True
-
-    def _send(self, conclusion: bytes) -> None:
-        def send(pipe: Any) -> None:
-            with suppress(OSError):
-                pipe.write(conclusion)
-                pipe.flush()
-
-        Thread(target=send, args=[self._process.stdin], daemon=True).start()
 
     def _trouble(self, state: str) -> str:
         if self._news.get("refused"):
@@ -155,3 +194,11 @@ class Tracker:
             self._news |= {"error": f"the tracking process died: {redact(str(how))[:300]}"}
             self._news["refused"] = False
             console.say(f"Warning: {self._news['error']}. No result is lost.")
+
+
+def _deliver(outbox: SimpleQueue[Any], pipe: Any) -> None:
+    """In a thread, since a full pipe would hold up the driver. None ends it."""
+    with suppress(OSError), pipe:
+        while (message := outbox.get()) is not None:
+            pickle.dump(message, pipe)
+            pipe.flush()

@@ -8,11 +8,12 @@ from uuid import uuid4
 from grid.config.plan import FORMAT, Plan
 from grid.store.results import Results
 from grid.tracking import location, views
-from grid.tracking.solves import SOLUTION, TOP, restore_record, top_run
+from grid.tracking.solves import KEEPS, SOLUTION, TOP, parent_of, restore_record, top_run
+from grid.tracking.spec import FINISHED
 from grid.tracking.sqlite_file import is_tested, prepare_store
 from grid.tracking.sqlite_store import SqliteStore
 from grid.tracking.store import ForbiddenError, MlflowExperiment, Seen, Store, StoreRefusalError
-from grid.tracking.writer import GRID, RunWriter
+from grid.tracking.writer import GRID, PARENT, RunWriter
 from lmps.arrays import fingerprint
 
 Tell = Callable[..., None]
@@ -32,7 +33,7 @@ def join(results: Results, uri: str, tell: Tell) -> RunWriter:
     grids = database.note("grids") or {}
     writer = RunWriter(store, database, target, grids.get(target, ""))
     if not writer.known:
-        runs = store.search(("lmps.format", "!=", ""))
+        runs = list(store.search(("lmps.format", "!=", "")))
         keys = {cell.key for chain in plan.chains() for cell in chain}
         writer.grid = grids.get(target, _identity(runs, claim, keys))
         runs.sort(
@@ -41,7 +42,7 @@ def join(results: Results, uri: str, tell: Tell) -> RunWriter:
         _restore(results, store, [run for run in runs if run.tags["lmps.key"] in keys], tell)
         database.set_note("grids", grids | {target: writer.grid})
         writer.adopt([run for run in runs if run.tags.get(GRID, "") == writer.grid])
-    writer.write([top_run(plan)])
+    repair(writer, plan, lambda: tell(progress=True))
     store.tag(writer.run_of(TOP), {_CLAIM: claim, "mlflow.user": user})
     is_shared = uri != location.local_uri(results.folder)
     view, tags = views.own_view(writer.grid if is_shared else "", user)
@@ -49,6 +50,18 @@ def join(results: Results, uri: str, tell: Tell) -> RunWriter:
     database.set_note("experiment", experiment.id)
     database.set_note("view", view)
     return writer
+
+
+def repair(writer: RunWriter, plan: Plan, on_run: Callable[[], object]) -> None:
+    """Find out what the store has lost, and give the runs that remain their parents again."""
+    orphans = writer.check(on_run) if writer.known else {}
+    writer.write([top_run(plan)])
+    cells = {cell.key: cell for chain in plan.chains() for cell in chain} if orphans else {}
+    for run, key in orphans.items():
+        if key in cells or key.startswith(("solves/", "summary/", "curve/")):
+            writer.write([parent := parent_of(plan, cells[key]) if key in cells else top_run(plan)])
+            writer.store.tag(run, {PARENT: writer.run_of(parent.key)})
+            on_run()
 
 
 def _open(uri: str, results: Results, tell: Tell) -> Store:
@@ -105,9 +118,10 @@ def _identity(runs: list[Seen], claim: str, keys: set[str]) -> str:
 def _restore(results: Results, store: Store, runs: list[Seen], tell: Tell) -> None:
     results.refresh()
     for run in runs:
-        if run.status == "FINISHED" and run.tags["lmps.key"] not in results.records:
+        name = SOLUTION if run.status == FINISHED else run.tags.get(KEEPS)
+        if name and run.tags["lmps.key"] not in results.records:
             try:
-                results.add(*restore_record(json.loads(store.read(run, SOLUTION))))
+                results.add(*restore_record(json.loads(store.read(run, name))))
             except (LookupError, ValueError, TypeError, zlib.error) as error:
                 tell(warning=f"The run {run.id} could not be restored: {error}"[:300])
             tell(progress=True)

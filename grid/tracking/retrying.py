@@ -15,6 +15,7 @@ _PASSING = (408, 500, 502, 503, 504)
 _STATUS = re.compile(
     r"too many (\d{3}) error|error code (\d{3}) !=|(\d{3}) (?:Client|Server) Error"
 )
+_COLLISION = re.compile("IntegrityError|UniqueViolation")  # two grids wrote one row at one moment
 _LOGIN = "Set MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD."
 _REMEDIES = {
     "Invalid Host header": "The server must list this name in MLFLOW_SERVER_ALLOWED_HOSTS.",
@@ -48,10 +49,11 @@ def patiently(request: Callable[[], Answer], repeatable: bool = True) -> Answer:
             for words, remedy in _REMEDIES.items():
                 if re.search(words, str(error)):
                     raise StoreRefusalError(f"{_gist(error)} {remedy}") from error
-            if status in _BY_STATUS:
+            has_collided = repeatable and bool(_COLLISION.search(str(error)))
+            if status in _BY_STATUS and not has_collided:
                 kind = ForbiddenError if status == 403 else StoreRefusalError
                 raise kind(f"{_gist(error)} {_BY_STATUS[status]}") from error
-            passing = status == _BUSY or (repeatable and status in _PASSING)
+            passing = has_collided or status == _BUSY or (repeatable and status in _PASSING)
             if not passing or (pause := next(pauses, None)) is None:
                 raise
         time.sleep(pause * random.uniform(0.7, 1.3))

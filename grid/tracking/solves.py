@@ -3,19 +3,22 @@
 import json
 from typing import Any
 
-from grid.config.plan import Plan, Study
+from grid.config.plan import Cell, Plan, Study
 from grid.labels import cell_label
-from grid.store.record import Detail, Record
+from grid.store.progress import RunningSolve
+from grid.store.record import Detail, Record, parameters_text
 from grid.store.results import Entry
-from grid.tracking.spec import RunSpec
+from grid.tracking.spec import FAILED, FINISHED, RUNNING, RunSpec
 
 SOLUTION = "solution.json"
+EARLIER = "earlier_solution.json"  # of a cell that is being solved again
+KEEPS = "lmps.keeps"  # the tag of a run that has that file
 TOP = "grid"  # the top run's key
 _SOLVE_METRICS = ("objective", "bound", "gap", "seconds", "f_p", "f_limit", "risk_value")
 
 
 def top_run(plan: Plan) -> RunSpec:
-    return RunSpec(key=TOP, kind="grid", name=plan.config.name)
+    return RunSpec(key=TOP, kind="grid", name=plan.config.name, status=RUNNING)
 
 
 def solve_revision(entry: Entry, record: Record) -> str:
@@ -30,6 +33,57 @@ def solve_run(plan: Plan, entry: Entry, record: Record, detail: Detail) -> RunSp
     for seconds, objective, bound in detail["trace"]:
         step = round(1000 * seconds)
         metrics += [("progress/incumbent", objective, step), ("progress/bound", bound, step)]
+    outcome = {name: getattr(record, name) for name in ("status", "warm_start", "reason")}
+    versions = {f"version.{name}": number for name, number in detail["versions"].items()}
+    return RunSpec(
+        **_identity(plan, cell, record.time_limit, record.tolerance, record.scip),
+        revision=solve_revision(entry, record),
+        tags=outcome
+        | versions
+        | {"anchors_proven": entry.anchors_proven, "period": detail["period"]}
+        | {name: detail[name] for name in detail.keys() & {"host"}},
+        metrics=metrics,
+        artifacts={SOLUTION: _solution(entry, record, detail)}
+        | ({"solve.log": detail["log"]} if "log" in detail else {}),
+        times=(record.finished - record.seconds, record.finished),
+        status=FAILED if record.status == "failed" else FINISHED,
+    )
+
+
+def running_run(
+    plan: Plan, cell: Cell, solve: RunningSolve, earlier: tuple[Record, Detail] | None
+) -> RunSpec:
+    """It takes the place of the cell's earlier run, so it keeps what that could give back."""
+    solver, step = plan.config.solver, round(1000 * solve.seconds)
+    figures = {"incumbent": solve.objective, "bound": solve.bound, "gap": solve.gap}
+    kept = {EARLIER: _solution(Entry(cell, earlier[0], None), *earlier)} if earlier else {}
+    return RunSpec(
+        **_identity(plan, cell, solver.time_limit, solver.tolerance, parameters_text(solver.scip)),
+        revision=f"running-{solve.began}",
+        tags={"status": "running"} | dict.fromkeys([KEEPS] if kept else [], EARLIER),
+        metrics=[(f"progress/{name}", value, step) for name, value in figures.items()],
+        artifacts=kept,
+        times=(solve.began, solve.began + solve.seconds),
+        status=RUNNING,
+    )
+
+
+def _identity(
+    plan: Plan, cell: Cell, time_limit: float, tolerance: float, scip: str
+) -> dict[str, Any]:
+    """What a solve's run has from its start."""
+    limits = {"time_limit": float(time_limit), "tolerance": float(tolerance)}
+    limits |= {f"scip/{name}": value for name, value in json.loads(scip).items()}
+    return {
+        "key": cell.key,
+        "kind": "solve",
+        "name": f"{cell_label(cell)} w={cell.window}, {plan.title(cell.study)}",
+        "parent": parent_of(plan, cell),
+        "params": cell.coordinates | settings_of(plan, cell.study) | limits,
+    }
+
+
+def _solution(entry: Entry, record: Record, detail: Detail) -> str:
     content = entry.row() | {
         name: json.loads(getattr(record, name)) for name in ("weights", "dropped")
     }
@@ -38,28 +92,7 @@ def solve_run(plan: Plan, entry: Entry, record: Record, detail: Detail) -> RunSp
         "record": record.to_dict(),
         "detail": detail | {"clusters": None},
     }
-    limits = {"time_limit": record.time_limit, "tolerance": record.tolerance}
-    limits |= {f"scip/{name}": value for name, value in json.loads(record.scip).items()}
-    outcome = {name: getattr(record, name) for name in ("status", "warm_start", "reason")}
-    versions = {f"version.{name}": number for name, number in detail["versions"].items()}
-    own = cell_label(cell)
-    return RunSpec(
-        key=cell.key,
-        revision=solve_revision(entry, record),
-        kind="solve",
-        name=f"{own} w={cell.window}, {plan.title(cell.study)}",
-        parent=_folder_run(plan, cell.study, cell.p),
-        params=cell.coordinates | settings_of(plan, cell.study) | limits,
-        tags=outcome
-        | versions
-        | {"anchors_proven": entry.anchors_proven, "period": detail["period"]}
-        | {name: detail[name] for name in detail.keys() & {"host"}},
-        metrics=metrics,
-        artifacts={SOLUTION: json.dumps(content, ensure_ascii=False)}
-        | ({"solve.log": detail["log"]} if "log" in detail else {}),
-        times=(record.finished - record.seconds, record.finished),
-        status="FAILED" if record.status == "failed" else "FINISHED",
-    )
+    return json.dumps(content, ensure_ascii=False)
 
 
 def restore_record(solution: dict[str, Any]) -> tuple[Record, Detail]:
@@ -68,7 +101,8 @@ def restore_record(solution: dict[str, Any]) -> tuple[Record, Detail]:
     }
 
 
-def _folder_run(plan: Plan, study: Study, p: int | None) -> RunSpec:
+def parent_of(plan: Plan, cell: Cell) -> RunSpec:
+    study, p = cell.study, cell.p
     return RunSpec(
         key=f"solves/{study.key}/{p}",
         kind="solves",

@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 from grid.config.plan import FORMAT
 
 LONGEST_VALUE = 4000  # of a tag or a parameter
+RUNNING, FINISHED, FAILED, KILLED = "RUNNING", "FINISHED", "FAILED", "KILLED"
+STOP_SECONDS = 8.0  # that the tracking process has after a stop
+Point = tuple[str, float, int, int]  # a metric's name, value, timestamp and step
 
 
 class Input(NamedTuple):
@@ -38,7 +41,7 @@ class RunSpec:
     metrics: list[tuple[str, Any, int]] = field(default_factory=list)  # name, value, step
     artifacts: dict[str, str] = field(default_factory=dict)
     times: tuple[float, float] = field(default_factory=lambda: (time.time(),) * 2)
-    status: str = "FINISHED"
+    status: str = FINISHED
 
     def __post_init__(self) -> None:
         self.name = self.name[:250]
@@ -51,8 +54,8 @@ class RunSpec:
     def milliseconds(self) -> tuple[int, int]:
         return int(1000 * self.times[0]), int(1000 * self.times[1])
 
-    def points(self) -> list[tuple[str, float, int, int]]:
-        """Each metric's (name, value, timestamp, step), by rising step and once for each."""
+    def points(self) -> list[Point]:
+        """By rising step, and once for each."""
         started, ended = self.milliseconds
         values = {(step, name): float(value) for name, value, step in self.metrics}
         return [
@@ -67,6 +70,18 @@ class Conclusion(NamedTuple):
     runs: list[RunSpec]
     inputs: list[tuple[str, Input]]  # with the key of the run that used each
     notes: str
+    status: str  # of the top run
+    must_check: bool = False  # that the store still has all that it was sent
+
+
+class Stop(NamedTuple):
+    """The driver ends without a conclusion."""
+
+    status: str  # of the top run
+
+
+def now_in_milliseconds() -> int:
+    return int(1000 * time.time())
 
 
 def as_text(value: Any) -> str:

@@ -36,6 +36,12 @@ def empty_store() -> Path:
 
 def prepare_store(path: Path, folder: Path, warn: Callable[[str], None]) -> bool:
     """Whether it had to be made anew. A result folder's own is first migrated, or set aside."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(path.with_name(f".{path.name}.lock")):  # two grids may create one store at once
+        return _prepare(path, folder, warn)
+
+
+def _prepare(path: Path, folder: Path, warn: Callable[[str], None]) -> bool:
     is_own, empty = path == folder.absolute() / LOCAL_STORE, empty_store()
     if path.exists() and path.stat().st_size and (revision := _revision(path)) != _revision(empty):
         if not is_own:
@@ -51,7 +57,7 @@ def prepare_store(path: Path, folder: Path, warn: Callable[[str], None]) -> bool
         else:  # MLflow's client cannot change where a run's artifacts are
             warn(_renew(path, _revision(path), may_migrate=False))
     if is_new := not path.exists() or not path.stat().st_size:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        _remove(path)  # SQLite would apply the log of a deleted store to the new one
         _replace(path, lambda draft: shutil.copyfile(empty, draft))
     return is_new
 
@@ -70,9 +76,13 @@ def _renew(path: Path, revision: str | None, may_migrate: bool) -> str:
             _replace(path, lambda draft: _migrate(shutil.copyfile(backup, draft)))
             done = "migrated"
     if done != "migrated":
-        for part in ("", "-wal", "-shm"):
-            path.with_name(path.name + part).unlink(missing_ok=True)
+        _remove(path)
     return f"The MLflow store is {done} for MLflow {version('mlflow')}. The old one is {backup}."
+
+
+def _remove(path: Path) -> None:
+    for part in ("", "-wal", "-shm"):
+        path.with_name(path.name + part).unlink(missing_ok=True)
 
 
 def _migrate(path: Path) -> None:

@@ -7,7 +7,6 @@ This writes the same rows, and is used only for the `TESTED_REVISIONS` of sqlite
 import json
 import shutil
 import sqlite3
-import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from urllib.parse import urlsplit
 from urllib.request import url2pathname
 from uuid import uuid4
 
-from grid.tracking.spec import INPUT_TAG, Input, RunSpec
+from grid.tracking.spec import INPUT_TAG, RUNNING, Input, Point, RunSpec, now_in_milliseconds
 from grid.tracking.store import Condition, MlflowExperiment, Seen
 
 _COLUMNS = {
@@ -34,9 +33,16 @@ _COLUMNS = {
     "input_tags": "input_uuid name value",
 }
 _AS_THE_CLIENT_LEAVES_THEM = ("UNKNOWN", "", "", "unknown", "", "active", None)
+_IF_LATER = (
+    "ON CONFLICT (key, run_uuid) DO UPDATE "
+    "SET (value, timestamp, step) = (excluded.value, excluded.timestamp, excluded.step) "
+    "WHERE (excluded.step, excluded.timestamp, excluded.value) > (step, timestamp, value)"
+)
 
 
 class SqliteStore:
+    batch = 400
+
     def __init__(self, path: Path) -> None:
         self._db = sqlite3.connect(path, timeout=60)
         self._experiment, self._root = 0, ""
@@ -50,7 +56,15 @@ class SqliteStore:
         self, name: str, artifact_root: str | None, tags: Mapping[str, str]
     ) -> MlflowExperiment:
         with self._db:
-            row = None, name, artifact_root, "active", (now := _now()), now, "default"
+            row = (
+                None,
+                name,
+                artifact_root,
+                "active",
+                (now := now_in_milliseconds()),
+                now,
+                "default",
+            )
             is_new = self._put("experiments", [row], "INSERT OR IGNORE")
             ((self._experiment, self._root, created, stage),) = self._all(
                 "SELECT experiment_id, artifact_location, creation_time, lifecycle_stage "
@@ -65,11 +79,11 @@ class SqliteStore:
         with self._db:
             self._put("experiment_tags", [(self._experiment, *pair) for pair in tags.items()])
 
-    def search(self, *conditions: Condition, running: bool = False) -> list[Seen]:
+    def search(self, *conditions: Condition, running: bool = False) -> Iterator[Seen]:
         tagged = "FROM tags WHERE tags.run_uuid = runs.run_uuid"
         query = (
-            f"SELECT run_uuid, status, (SELECT json_group_object(key, value) {tagged}) FROM runs "
-            "WHERE experiment_id = ? AND lifecycle_stage = 'active'"
+            f"SELECT run_uuid, status, (SELECT json_group_object(key, value) {tagged}), start_time "
+            "FROM runs WHERE experiment_id = ? AND lifecycle_stage = 'active'"
         )
         if running:
             query += " AND status = 'RUNNING'"
@@ -77,29 +91,50 @@ class SqliteStore:
             query += f" AND EXISTS (SELECT 1 {tagged} AND key = ? AND value {relation} ?)"
         values = [part for key, _, value in conditions for part in (key, value)]
         rows = self._all(query, self._experiment, *values)
-        return [Seen(run, status, json.loads(tags)) for run, status, tags in rows]
+        return (Seen(run, status, json.loads(tags), start) for run, status, tags, start in rows)
 
     def create(self, specs: Sequence[RunSpec]) -> Iterator[tuple[RunSpec, str]]:
         # Ids that rise with time keep the new rows together in each index, which halves the work.
-        ids = [f"{_now():012x}{k:06x}{uuid4().hex[-14:]}" for k in range(len(specs))]
+        ids = [f"{now_in_milliseconds():012x}{k:06x}{uuid4().hex[-14:]}" for k in range(len(specs))]
         with self._db:
             for spec, run in zip(specs, ids, strict=True):
-                location = f"{self._root}/{run}/artifacts"
-                for name, text in spec.artifacts.items():
-                    (_made_folder(location) / name).write_text(text, encoding="utf-8")
-                own = run, spec.name, spec.status, *spec.milliseconds, location, self._experiment
+                location, (started, ended) = f"{self._root}/{run}/artifacts", spec.milliseconds
+                times = started, None if spec.status == RUNNING else ended
+                own = run, spec.name, spec.status, *times, location, self._experiment
                 self._put("runs", [(*own, *_AS_THE_CLIENT_LEAVES_THEM)])
-                self._put("params", [(run, *pair) for pair in spec.params.items()])
-                tags = spec.tags | {"mlflow.runName": spec.name}
-                self._put("tags", [(run, *pair) for pair in tags.items()])
-                self._put("metrics", points := [(run, *point, False) for point in spec.points()])
-                self._put("latest_metrics", {point[1]: point for point in points}.values())
+                self._fill(run, spec, location)
         return zip(specs, ids, strict=True)
+
+    def complete(self, run: str, spec: RunSpec) -> None:
+        with self._db:
+            self._fill(run, spec, self._location(run))
+            self.set_status(run, spec.status, spec.milliseconds[1])
+
+    def _fill(self, run: str, spec: RunSpec, location: str) -> None:
+        for name, text in spec.artifacts.items():
+            (_made_folder(location) / name).write_text(text, encoding="utf-8")
+        self._put("params", [(run, *pair) for pair in spec.params.items()])
+        tags = spec.tags | {"mlflow.runName": spec.name}
+        self._put("tags", [(run, *pair) for pair in tags.items()])
+        self._put_points(run, spec.points())
+
+    def log(self, run: str, points: Sequence[Point]) -> None:
+        with self._db:
+            self._put_points(run, points)
+
+    def _put_points(self, run: str, points: Sequence[Point]) -> None:
+        self._put("metrics", rows := [(run, *point, False) for point in points])
+        self._put("latest_metrics", {row[1]: row for row in rows}.values(), "INSERT", _IF_LATER)
+
+    def set_status(self, run: str, status: str, ended: int | None) -> None:
+        change = "UPDATE runs SET status = ?, end_time = coalesce(?, end_time) WHERE run_uuid = ?"
+        with self._db:
+            self._all(change, status, ended, run)
 
     def delete(self, run: str) -> None:
         change = "UPDATE runs SET lifecycle_stage = 'deleted', deleted_time = ? WHERE run_uuid = ?"
         with self._db:
-            self._all(change, _now(), run)
+            self._all(change, now_in_milliseconds(), run)
 
     def tag(self, run: str, tags: Mapping[str, str]) -> None:
         with self._db:
@@ -129,12 +164,14 @@ class SqliteStore:
     def _all(self, query: str, *values: object) -> list[Any]:
         return self._db.execute(query, values).fetchall()
 
-    def _put(self, table: str, rows: Iterable[tuple[Any, ...]], verb: str = "REPLACE") -> int:
+    def _put(
+        self, table: str, rows: Iterable[tuple[Any, ...]], verb: str = "REPLACE", ending: str = ""
+    ) -> int:
         """The number of rows that were written."""
         columns = _COLUMNS[table].split()
         names, marks = ", ".join(columns), ", ".join("?" * len(columns))
         return self._db.executemany(
-            f"{verb} INTO {table} ({names}) VALUES ({marks})", rows
+            f"{verb} INTO {table} ({names}) VALUES ({marks}) {ending}", rows
         ).rowcount
 
 
@@ -145,7 +182,3 @@ def _folder(location: str) -> Path:
 def _made_folder(location: str) -> Path:
     (folder := _folder(location)).mkdir(parents=True, exist_ok=True)
     return folder
-
-
-def _now() -> int:
-    return int(1000 * time.time())

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple, Protocol
 
-from grid.tracking.spec import Input, RunSpec
+from grid.tracking.spec import Input, Point, RunSpec
 
 Condition = tuple[str, Literal["=", "!="], str]  # on a tag
 
@@ -29,9 +29,12 @@ class Seen(NamedTuple):
     id: str
     status: str
     tags: dict[str, str]
+    started: int  # in milliseconds
 
 
 class Store(Protocol):
+    batch: int  # the runs that it creates in about a second
+
     def enter(
         self, name: str, artifact_root: str | None, tags: Mapping[str, str]
     ) -> MlflowExperiment:
@@ -39,10 +42,17 @@ class Store(Protocol):
 
     def tag_experiment(self, tags: Mapping[str, str]) -> None: ...
 
-    def search(self, *conditions: Condition, running: bool = False) -> list[Seen]: ...
+    def search(self, *conditions: Condition, running: bool = False) -> Iterator[Seen]: ...
 
     def create(self, specs: Sequence[RunSpec]) -> Iterator[tuple[RunSpec, str]]:
         """Yield each run's id once it is whole."""
+
+    def complete(self, run: str, spec: RunSpec) -> None:
+        """Give a run that was created as running the rest of its content, and last its status."""
+
+    def log(self, run: str, points: Sequence[Point]) -> None: ...
+
+    def set_status(self, run: str, status: str, ended: int | None) -> None: ...
 
     def delete(self, run: str) -> None: ...
 

@@ -11,33 +11,49 @@ import numpy as np
 from grid.config.plan import Plan
 from grid.reporting.summary import Strategy, StudySummary
 from grid.reporting.suspects import warning_of
+from grid.store.results import Results
 from grid.tracking.solves import TOP, settings_of, top_run
-from grid.tracking.spec import LONGEST_VALUE, Conclusion, Input, RunSpec
+from grid.tracking.spec import (
+    FAILED,
+    FINISHED,
+    KILLED,
+    LONGEST_VALUE,
+    RUNNING,
+    Conclusion,
+    Input,
+    RunSpec,
+)
 from lmps.arrays import fingerprint
 from lmps.backtest.benchmarks import RULES
 
 _WEALTH_POINTS = 120
 
 
-def conclusion_of(plan: Plan, summaries: list[StudySummary]) -> Conclusion:
-    runs, inputs, remarks = [], [], []
+def conclusion_of(results: Results, summaries: list[StudySummary], is_running: bool) -> Conclusion:
+    plan, runs, inputs, remarks = results.plan, [], [], []
     for summary in summaries:
-        study, market, curves = (
-            summary.study,
-            summary.backtester.market,
-            list(_curves(plan, summary)),
-        )
-        runs += [*curves, *(_strategy_run(plan, summary, one) for one in summary.strategies)]
+        study, market = summary.study, summary.backtester.market
+        runs += (own := strategy_runs(plan, summary, summary.strategies))
         source = next(d.path for d in plan.config.datasets if d.name == study.dataset)
         profile = json.dumps({"num_rows": len(market.periods), "about": market.describe()})
         data = Input(study.dataset, study.data, "local", json.dumps({"uri": source}), None, profile)
-        inputs += [(key, data) for key in (TOP, *(curve.key for curve in curves))]
+        inputs += [(key, data) for key in (TOP, *(run.key for run in own if run.kind == "curve"))]
         said = [*summary.conditions, *warning_of(summary)]
         remarks += [f"{plan.title(study)}: {line.strip()}" for line in said]
+    statuses = {status for summary in summaries for status in summary.counts}
+    status = KILLED if "pending" in statuses else FAILED if "failed" in statuses else FINISHED
+    notes = "\n".join(remarks)[:LONGEST_VALUE]
+    return Conclusion(runs, inputs, notes, RUNNING if is_running else status)
+
+
+def strategy_runs(plan: Plan, summary: StudySummary, strategies: list[Strategy]) -> list[RunSpec]:
+    """With the curves over γ, if these are all of the study's strategies."""
+    runs = list(_curves(plan, summary)) if len(strategies) == len(summary.strategies) else []
+    runs += [_strategy_run(plan, summary, one) for one in strategies]
     for spec in runs:
         spec.revision = fingerprint(spec.name, spec.params, spec.metrics, spec.tags)
         spec.tags["lmps.revision"] = spec.revision
-    return Conclusion(runs, inputs, "\n".join(remarks)[:LONGEST_VALUE])
+    return runs
 
 
 def _curves(plan: Plan, summary: StudySummary) -> Iterator[RunSpec]:
@@ -54,7 +70,7 @@ def _curves(plan: Plan, summary: StudySummary) -> Iterator[RunSpec]:
             metrics=[
                 (f"by_gamma/{name}", strategy.row.get(name), round(100 * (strategy.gamma or 0)))
                 for strategy in strategies
-                for name in ("sharpe", "av", "seconds", "gap")
+                for name in ("annual_sharpe", "sharpe", "av", "seconds", "gap")
             ],
             times=_span(strategies),
         )
@@ -85,6 +101,7 @@ def _breaches(row: dict[str, Any]) -> str:
 def _to_read(row: dict[str, Any]) -> dict[str, str]:
     """The UI shows metrics with all their digits."""
     shown = {"Sharpe": (row.get("sharpe"), ".3f"), "Annual": (row.get("annual_return"), ".1%")}
+    shown["Annual Sharpe"] = row.get("annual_sharpe"), ".2f"
     shown["Gap"] = row.get("gap"), ".2%"
     if row["model"] not in ("index", *RULES):
         shown["Proven"] = row["proven"] / row["planned"], ".0%"

@@ -6,7 +6,14 @@ import time
 LANDING = "lmps-strategies"
 _SUMMARY = "tags.kind = 'summary' and tags.complete = 'true'"
 _SOLVES = "tags.kind = 'solve'"
-_SOLVE_COLUMNS = "metrics.seconds metrics.gap tags.status"
+_SOLVE_COLUMNS = "metrics.seconds,metrics.gap,tags.status"
+_UNPROVEN = " and ".join(
+    [
+        _SOLVES,
+        "tags.status != 'optimal'",
+        *(f"params.model != '{x}'" for x in ("equal_weight", "hrp")),
+    ]
+)
 # Three columns fit beside the name, which starts with p and γ, and those that cannot be hidden.
 # key: title, filter, the metric to sort by, columns. Sorting by a metric unfolds the nested runs.
 _VIEWS = {
@@ -14,12 +21,18 @@ _VIEWS = {
         "Strategies by Sharpe ratio",
         _SUMMARY,
         "annual_sharpe",
-        "tags.Sharpe tags.Gap tags.Proven",
+        "tags.Annual Sharpe,tags.Gap,tags.Proven",
     ),
-    "gamma": ("Sharpe against γ", "tags.kind = 'curve'", "by_gamma/sharpe", "params.p"),
+    "gamma": ("Sharpe against γ", "tags.kind = 'curve'", "by_gamma/annual_sharpe", "params.p"),
     "slow": ("Slowest solves", _SOLVES, "seconds", _SOLVE_COLUMNS),
     "certified": ("Certified", f"{_SOLVES} and tags.certified = 'true'", "seconds", _SOLVE_COLUMNS),
-    "unproven": ("Not proven", f"{_SOLVES} and tags.status != 'optimal'", "gap", _SOLVE_COLUMNS),
+    "unproven": ("Not proven", _UNPROVEN, "gap", _SOLVE_COLUMNS),
+    "running": (
+        "Running now",
+        "attributes.status = 'RUNNING'",
+        "progress/gap",
+        "metrics.progress/gap,metrics.cells_done,metrics.seconds_left",
+    ),
 }
 
 
@@ -42,7 +55,7 @@ def _view(key: str, title: str, condition: str, order: str, columns: str) -> tup
         "searchFilter": condition,
         "orderByKey": f"metrics.`{order}`",
         "orderByAsc": False,
-        "selectedColumns": ["{}.`{}`".format(*name.split(".")) for name in columns.split()],
+        "selectedColumns": ["{}.`{}`".format(*name.split(".")) for name in columns.split(",")],
     }
     view = {"name": title, "createdAt": int(1000 * time.time()), "state": json.dumps(state)}
     return f"mlflow.sharedViewState.{key}", json.dumps(view)

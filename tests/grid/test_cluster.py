@@ -2,11 +2,14 @@
 
 import json
 import shutil
+import socket
 import subprocess
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict
 from importlib.util import find_spec
 from pathlib import Path
+from threading import Thread
 from types import SimpleNamespace
 
 import jsonschema
@@ -15,7 +18,12 @@ import pytest
 import requests
 import yaml
 
+from grid.config.loading import load_config
+from grid.config.planning import plan_experiment
+from grid.running import transfer
 from grid.running.cluster import loopback_variables, private_folder
+from grid.running.jobs import Job
+from grid.store.results import Results
 from tests.processes import (
     assert_same_results,
     assert_tracked_once,
@@ -84,6 +92,59 @@ def wait_until_solving(cluster, out):
     wait_for(is_solving)
 
 
+@contextmanager
+def relay(port, target):
+    """Pass connections on to the target's port. All of them break when it ends."""
+    connections = []
+
+    def copy(source, sink):
+        with suppress(OSError):
+            while data := source.recv(2**16):
+                sink.sendall(data)
+            sink.shutdown(socket.SHUT_WR)
+
+    def serve():
+        with suppress(OSError):
+            while True:
+                pair = server.accept()[0], socket.create_connection(("127.0.0.1", target))
+                connections.extend(pair)
+                for ends in (pair, pair[::-1]):
+                    Thread(target=copy, args=ends, daemon=True).start()
+
+    server = socket.create_server(("127.0.0.1", port))
+    Thread(target=serve, daemon=True).start()
+    try:
+        yield
+    finally:
+        for one in (server, *connections):
+            with one, suppress(OSError):
+                one.shutdown(socket.SHUT_RDWR)
+
+
+def follow_through_an_outage(cluster, out):
+    """The solve that hangs is ended while the connection is down."""
+    port, dashboard = free_port(), int(cluster.dashboard.rpartition(":")[2])
+    job = json.loads((out / "job.json").read_text()) | {"address": f"http://127.0.0.1:{port}"}
+    (out / "job.json").write_text(json.dumps(job))
+    lines = []
+
+    def read_until(words):
+        while words not in (line := follower.stdout.readline()):
+            assert line, "".join(lines)
+            lines.append(line)
+        lines.append(line)
+
+    with relay(port, dashboard):
+        follower = start("job", "follow", out, env=cluster.env)
+        read_until(" to solve.")
+    read_until("does not answer")
+    psutil.Process(int((out.parent / "pid").read_text())).kill()
+    with relay(port, dashboard):
+        lines.append(follower.stdout.read())
+    assert follower.wait() == 0, "".join(lines)
+    return "".join(lines)
+
+
 def test_a_submitted_grid_can_be_stopped_resumed_and_fetched(
     cluster, steered, tmp_path, undisturbed
 ):
@@ -92,8 +153,17 @@ def test_a_submitted_grid_can_be_stopped_resumed_and_fetched(
     (tmp_path / "slow").touch()
     output = lmps(*submit, env=cluster.env)
     wait_until_solving(cluster, out)
+    status = json.loads(lmps("job", "status", out, "--json", env=cluster.env))
+    assert (status["job"], sum(status["counts"].values())) == ("RUNNING", 27)
+    assert status["running"][0]["seconds"] >= 1
     assert "STOPPED" in lmps("job", "stop", out, env=cluster.env)
-    output += lmps(*submit, "--follow", env=cluster.env)
+    (tmp_path / "pid").unlink()
+    (tmp_path / "slow").touch()
+    output = lmps(*submit, env=cluster.env)
+    wait_until_solving(cluster, out)
+    output += follow_through_an_outage(cluster, out)
+    assert "The cluster answers again" in output
+    assert output.count(" to solve.") == output.count("Report: ") == 1
     assert len(stored(out)) == 27
     assert_same_results(out, undisturbed)
     assert_tracked_once(out, out)
@@ -108,11 +178,42 @@ def test_the_cluster_refuses_a_wrong_token(cluster, steered, tmp_path):
     )
 
 
-def test_a_folder_is_certified_on_the_cluster(cluster, tmp_path):
-    out, remote = tmp_path / "out", ["--address", cluster.address]
-    lmps("run", write_grid(tmp_path), "--out", out, "--no-tracking", *remote, env=cluster.env)
-    assert "27 of 27 proven cells" in lmps("certify", out, *remote, env=cluster.env)
+def test_a_folder_is_certified_on_the_cluster_and_fetched_with_its_certificates(
+    cluster, finished, tmp_path
+):
+    certify = "certify", finished, "--address", cluster.address, "--no-tracking"
+    assert "27 of 27 proven cells" in lmps(*certify, env=cluster.env)
+    (out := tmp_path / "laptop").mkdir()
+    Results.begin(out, plan_experiment(load_config(str(write_grid(tmp_path)))))[0].database.close()
+    login = {"Authorization": f"Bearer {cluster.token}"}
+    made = requests.post(
+        f"{cluster.dashboard}/api/jobs/", json={"entrypoint": "true"}, headers=login
+    )
+    job = Job(cluster.dashboard, made.json()["submission_id"], str(finished))
+    (out / "job.json").write_text(json.dumps(asdict(job)))
+    assert "27 new results and 27 certificates" in lmps("job", "fetch", out, env=cluster.env)
     assert "27 of the 27 proven cells: 0 faults" in lmps("verify", out, "--proofs")
+    assert (out / "proofs" / "checker.py").is_file()
+
+
+def test_a_large_answer_comes_in_parts(finished, tmp_path, monkeypatch):
+    def ask_here(job, request):
+        (tmp_path / transfer._REQUEST).write_text(json.dumps(request))
+        asked.append(request)
+        return transfer._unpacked("\n".join(transfer.answer_request(finished)))
+
+    asked = []
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(transfer, "_PART_BYTES", 10_000)
+    monkeypatch.setattr(transfer, "_ask", ask_here)
+    (out := tmp_path / "laptop").mkdir()
+    (out / "job.json").write_text(json.dumps(asdict(Job("", "", ""))))
+    with Results.begin(out, plan_experiment(load_config(str(write_grid(tmp_path)))))[0] as results:
+        assert transfer.fetch(results) == (27, 0)
+        parts = len(asked)
+        assert transfer.fetch(results) == (0, 0)
+    assert (parts > 2, len(asked)) == (True, parts + 1)
+    assert stored(out) == stored(finished)
 
 
 def test_a_whole_node_dies_mid_solve(cluster, steered, tmp_path, undisturbed):

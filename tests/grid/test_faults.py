@@ -11,11 +11,13 @@ import psutil
 import pytest
 
 from tests.processes import (
+    COORDINATES,
     assert_same_results,
     assert_tracked_once,
     is_alive,
     kill_tree,
     lmps,
+    mlflow_runs,
     query,
     results,
     start,
@@ -58,11 +60,31 @@ def test_a_killed_worker_is_retried_from_its_last_report(steered, tmp_path, undi
     assert_tracked_once(tmp_path / "out", tmp_path / "out")
 
 
+def statuses(out):
+    return {run.data.tags["lmps.key"]: run.info.status for run in mlflow_runs(out)[1]}
+
+
+def assert_is_watched(out):
+    """The one solve that hangs shows in `lmps status` and in MLflow."""
+    wait_for(lambda: query(out, "SELECT 1 FROM tracked WHERE revision LIKE 'running-%'"))
+    assert sorted(statuses(out).values()).count("RUNNING") == 2  # its own run, and the grid's
+    status = json.loads(lmps("status", out, "--json"))
+    solve = status["running"][0]
+    assert solve.keys() >= {*COORDINATES, "bound", "gap"}
+    assert solve["seconds"] > 5
+    assert solve["objective"] > -1
+    assert sum(status["counts"].values()) == 27
+    assert status["seconds_left"] > 0
+    assert solve["name"] in lmps("status", out)
+
+
 def test_stops_and_kills_of_the_driver_lose_nothing(steered, tmp_path, undisturbed):
     out = tmp_path / "out"
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGKILL):
         (tmp_path / "pid").unlink(missing_ok=True)
         driver, worker = slow_run(steered)
+        if number == signal.SIGINT:
+            assert_is_watched(out)
         family, before = psutil.Process(driver.pid).children(recursive=True), stored(out)
         (os.killpg if number == signal.SIGINT else os.kill)(driver.pid, number)
         assert driver.wait(60) == (-number if number == signal.SIGKILL else 128 + number)
@@ -71,6 +93,8 @@ def test_stops_and_kills_of_the_driver_lose_nothing(steered, tmp_path, undisturb
         wait_for(lambda gone=gone: not any(map(is_alive, gone)), 30)
         for process in filter(is_alive, family):
             kill_tree(process.pid)
+        wait_for(lambda: "RUNNING" not in statuses(out).values(), 30)
+        assert statuses(out)["grid"] == "KILLED"
         assert stored(out)[: len(before)] == before
         assert {record["status"] for record in stored(out)} <= {"optimal"}
     # A write that was cut short, and a tracker that died between MLflow's commit and its own.
@@ -96,6 +120,7 @@ def test_a_solve_that_raises_or_keeps_dying_fails_alone_and_is_retried(
     assert driver.returncode == 1
     assert "MemoryError: no room" in output
     assert "Its worker died 1 times" in output
+    assert statuses(out)["grid"] == "FAILED"
     assert len(results(out)) == 27
     assert 2 <= (results(out)["status"] == "failed").sum() <= 6
     lmps("run", steered, "--out", out)

@@ -4,19 +4,21 @@ import shutil
 import sqlite3
 from collections import Counter
 from contextlib import closing
+from dataclasses import replace
 
 import psutil
 import pytest
 
 from grid.store.results import Results
 from grid.tracking.client_store import ClientStore
+from grid.tracking.handle import Tracker
 from grid.tracking.joining import _open
 from grid.tracking.location import check_uri, sqlite_uri
 from grid.tracking.solves import solve_run
 from grid.tracking.spec import Input
 from grid.tracking.sqlite_file import empty_store, is_tested
 from grid.tracking.sqlite_store import SqliteStore
-from lmps import InputError
+from lmps import InputError, LmpsError
 from tests.processes import assert_tracked_once, lmps, mlflow_runs, start, wait_for, write_grid
 
 
@@ -30,7 +32,11 @@ def test_direct_writing_leaves_what_mlflows_client_leaves(finished):
     for name, store in [("a", SqliteStore(path)), ("b", ClientStore(sqlite_uri(path), True))]:
         store.enter(name, (finished / "mlartifacts").as_uri(), {"made": "so"})
         store.tag_experiment({"then": "this"})
-        (_, kept), (_, deleted) = store.create([spec, spec])
+        begun = replace(spec, status="RUNNING", metrics=[("progress/bound", 7.0, 10**6)])
+        ((_, kept),), ((_, deleted),) = store.create([begun]), store.create([spec])
+        store.log(kept, [("progress/bound", 8.0, 5, 10**5), ("other", 1.0, 5, 0)])
+        store.complete(kept, spec)
+        store.set_status(kept, "RUNNING", None)
         store.delete(deleted)
         store.tag(kept, {"kind": "other"})
         store.add_file(kept, finished / "summary.csv")
@@ -44,7 +50,7 @@ def test_direct_writing_leaves_what_mlflows_client_leaves(finished):
             [
                 {key: value for key, value in dict(run.info).items() if key not in own},
                 (run.data.to_dictionary(), run.inputs.to_dictionary(), found[1:]),
-                [(point.step, point.timestamp, point.value) for point in history],
+                sorted((point.step, point.timestamp, point.value) for point in history),
                 [(file.path, file.file_size) for file in client.list_artifacts(kept)],
                 (store.read(found, "solution.json"), client.get_experiment_by_name(name).tags),
             ]
@@ -118,3 +124,18 @@ def test_a_tracking_process_that_dies_says_why_and_is_started_again(steered, tmp
 def test_an_address_that_cannot_work_is_refused_first(uri, words):
     with pytest.raises(InputError, match=words):
         check_uri(uri, "table4")
+
+
+def test_a_refusal_at_the_end_of_a_run_that_requires_tracking_is_an_error(
+    finished, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setattr("grid.tracking.handle._REFUSAL_SECONDS", 1)
+    with closing(sqlite3.connect(shutil.copy(empty_store(), tmp_path / "t.db"))) as team, team:
+        team.execute("UPDATE alembic_version SET version_num = 'other'")
+    with (
+        Results.open(finished, writable=True) as results,
+        pytest.raises(LmpsError, match=r"mlflow db upgrade.*results are safe.*lmps sync"),
+        Tracker(results, f"sqlite:///{tmp_path}/t.db", required=True) as tracker,
+    ):
+        tracker.finish([])
+    assert "tries for 1 s more" in capsys.readouterr().err
