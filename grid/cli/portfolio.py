@@ -1,6 +1,7 @@
 """Commands that solve one window, without Ray or MLflow."""
 
 import json
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -22,6 +23,8 @@ from lmps.settings.orders import OrderSettings
 
 if TYPE_CHECKING:
     from lmps.selection.api import Instance
+    from lmps.selection.concentration import Concentration
+    from lmps.selection.portfolio import Portfolio
 
 AsJson = Annotated[
     bool, typer.Option("--json", help="Print JSON, and the notes to standard error.")
@@ -85,6 +88,7 @@ def solve(
     )
     limit = instance.base.turnover_limit
     raised = None if limit == model.get("turnover_limit") else limit
+    spread = portfolio and _concentration(portfolio, instance)
     statement, failure = "", None
     try:
         statement = instance.certify(solution, step, risk_cap, certificate) if certificate else ""
@@ -110,6 +114,7 @@ def solve(
             "period": detail["period"],
             "findings": findings,
             "raised_turnover_limit": raised,
+            **(spread._asdict() if spread else {}),
             **Proof(str(certificate) if statement else "", str(failure or "")).row(),
         }
         print(json.dumps(row | (orders.as_json(portfolio, trades) if portfolio and trades else {})))
@@ -117,8 +122,9 @@ def solve(
         (console.say if as_json else console.show)(f"{solution.status}: {solution.reason}")
         if orders_file:
             console.say(f"There are no orders, so {orders_file} has only its header.")
-    elif trades and not as_json:
+    elif trades and spread and not as_json:
         orders.show(portfolio, trades)
+        console.show(spread.in_words())
         measure = instance.base.risk.name
         if instance.base.index is not None:
             measure += " against the index"
@@ -150,6 +156,16 @@ def solve(
         raise failure
     if statement:
         (console.say if as_json else console.show)(f"Certificate: {certificate}\n{statement}")
+
+
+def _concentration(portfolio: "Portfolio", instance: "Instance") -> "Concentration":
+    from lmps.selection.concentration import concentration
+
+    least = dict(zip(instance.window.assets, instance.base.lower.tolist(), strict=True))
+    sizes = Counter(portfolio.clusters)
+    return concentration(
+        dict(zip(portfolio.weights.index, portfolio.weights, strict=True)), sizes, least.__getitem__
+    )
 
 
 @with_settings

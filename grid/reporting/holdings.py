@@ -1,9 +1,14 @@
 """What each strategy held, traded and earned, as rows that need no further decoding."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from functools import cache
+from typing import Any
 
 from grid.reporting.summary import STRATEGY, Strategy, StudySummary
+from grid.store.files import as_cell
+from grid.store.record import Record
+from lmps.selection.concentration import Concentration, concentration, mean_of
+from lmps.selection.modelling import least_weight
 
 WEIGHT_COLUMNS = (
     *STRATEGY,
@@ -12,45 +17,57 @@ WEIGHT_COLUMNS = (
 RETURN_COLUMNS = (*STRATEGY, "window", "date", "return")
 
 
-class Rebalance(NamedTuple):
-    window: int
-    date: str  # the window's last, on which the portfolio is bought
-    weights: dict[str, float]
-    before: dict[str, float]  # as the last holding period left them
-    clusters: dict[str, list[str]]
+def _clusters(summary: StudySummary, record: Record | None) -> dict[str, list[str]]:
+    if record is None:
+        return {}
+    clusters: dict[str, list[str]] = summary.results.database.detail(record)["clusters"]
+    summary.cluster_sizes[record.revision] = {name: len(own) for name, own in clusters.items()}
+    return clusters
 
 
-def rebalances(summary: StudySummary, strategy: Strategy) -> Iterator[Rebalance]:
+def cluster_sizes(summary: StudySummary, record: Record) -> dict[str, int]:
+    if record.revision not in summary.cluster_sizes:
+        _clusters(summary, record)
+    return summary.cluster_sizes[record.revision]
+
+
+def concentration_of(summary: StudySummary, strategy: Strategy) -> Concentration | None:
+    """The mean over the windows in which it chose representatives."""
+    min_weight, found = summary.results.plan.config.min_weight, []
     records = {entry.cell.window: entry.record for entry in strategy.entries}
-    for weights, chosen_on, _, window, before in strategy.holdings:
-        date, record = summary.backtester.market.periods[chosen_on.stop - 1], records[window]
-        clusters = summary.results.database.detail(record)["clusters"] if record else {}
-        yield Rebalance(window, date, dict(weights), dict(before), clusters)
+    for holding in strategy.holdings:
+        if (record := records[holding.window]) and (sizes := cluster_sizes(summary, record)):
+            least = least_weight(min_weight, sum(sizes.values()))
+            found.append(concentration(holding.weights, sizes, least))
+    return mean_of(found)
 
 
-def weight_rows(summary: StudySummary) -> Iterator[tuple[list[Any], list[tuple[Any, ...]]]]:
+def weight_rows(summary: StudySummary) -> Iterator[tuple[list[Any], list[str]]]:
     """Each strategy's first cells, and the rest of each of its rows."""
+    cell, periods = cache(as_cell), summary.backtester.market.periods
     for strategy in summary.strategies:
-        rows = [
-            (one.window, one.date, name, weight, one.before.get(name, 0.0), *_cluster(one, name))
-            for one in rebalances(summary, strategy)
-            for name, weight in one.weights.items()
-        ]
+        rows, records = [], {entry.cell.window: entry.record for entry in strategy.entries}
+        for weights, chosen_on, _, window, before in strategy.holdings:
+            bought = f"{window},{periods[chosen_on.stop - 1]}"  # on the window's last date
+            clusters = _clusters(summary, records[window])
+            for name, weight in weights.items():
+                members = clusters.get(name)
+                cluster = f"{len(members)},{as_cell('; '.join(members))}" if members else ","
+                rows.append(f"{bought},{cell(name)},{weight},{before.get(name, 0.0)},{cluster}")
         yield [strategy.row[name] for name in STRATEGY], rows
 
 
-def _cluster(rebalance: Rebalance, name: str) -> tuple[int | None, str]:
-    members = rebalance.clusters.get(name, [])
-    return len(members) or None, "; ".join(members)
-
-
-def return_rows(summary: StudySummary) -> Iterator[tuple[list[Any], list[tuple[Any, ...]]]]:
+def return_rows(summary: StudySummary) -> Iterator[tuple[list[Any], list[str]]]:
     backtester = summary.backtester
+    places = {
+        t: f"{(t - backtester.in_sample) // backtester.holding},{backtester.market.periods[t]}"
+        for t in summary.rows.tolist()
+    }
     for strategy in summary.strategies:
         held = [row for holding in strategy.holdings for row in holding.held_in]
-        places = summary.rows.tolist() if strategy.model == "index" else held
-        rows = [
-            ((t - backtester.in_sample) // backtester.holding, backtester.market.periods[t], earned)
-            for t, earned in zip(places, strategy.track.returns.tolist(), strict=True)
-        ]
-        yield [strategy.row[name] for name in STRATEGY], rows
+        pairs = zip(
+            places if strategy.model == "index" else held,
+            strategy.track.returns.tolist(),
+            strict=True,
+        )
+        yield [strategy.row[name] for name in STRATEGY], [f"{places[t]},{x}" for t, x in pairs]

@@ -1,6 +1,6 @@
 """Pages that work offline: the data as JSON, beside plotly.js and the scripts that draw it."""
 
-import json
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 from html import escape
@@ -8,24 +8,28 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_json
 
 from grid.config.plan import Study
 from grid.config.planning import window_of
 from grid.labels import label, measure_name
 from grid.reporting import formats, suspects
-from grid.reporting.holdings import Rebalance, rebalances
+from grid.reporting.holdings import cluster_sizes, concentration_of
+from grid.reporting.mandate import limits_of, periods_in, studied
 from grid.reporting.network import draw_network
+from grid.reporting.status import in_words
 from grid.reporting.summary import Strategy, StudySummary
 from grid.reporting.tables import MARKS, marks_of, paper_table
 from grid.store.files import write_text
 from grid.store.problems import stored_settings
 from grid.store.results import Entry, Results
 from lmps.backtest.benchmarks import RULES
+from lmps.backtest.exposure import Holding
 from lmps.errors import InputError
 from lmps.model.problem import nearest_members
 
 _ASSETS = Path(__file__).parent / "assets"
-_REPORT = ("charts.js", "answer.js", "performance.js", "holdings.js", "report.js")
+_REPORT = ("charts.js", "answer.js", "mandate.js", "performance.js", "holdings.js", "report.js")
 _DETAILED_CELLS = 30_000  # past this, later studies get tables and curves, but no single solves
 _NETWORK_WORK = 5e7  # summed n² over the networks of a study; past it, windows are skipped
 _FINDINGS_SHOWN = 100
@@ -38,9 +42,7 @@ def write_page(path: Path, title: str, scripts: Sequence[str], data: dict[str, A
     def asset(name: str) -> str:
         return (_ASSETS / name).read_text(encoding="utf-8")
 
-    content = json.dumps(formats.finite(data), separators=(",", ":"), allow_nan=False).replace(
-        "<", "\\u003c"
-    )
+    content = to_json(data, inf_nan_mode="null").decode().replace("<", "\\u003c")
     policy = (
         "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src "
         "data: blob:"
@@ -70,7 +72,8 @@ def write_report(
         study = _study(results, summary, comparison, cells <= _DETAILED_CELLS or not studies)
         study["findings"] = suspects.findings_of(summary)[:_FINDINGS_SHOWN]
         studies.append(study | {"warning": suspects.warning_of(summary)[:1], "verdict": verdict})
-    data = {"studies": studies, "marks": MARKS}
+    counts = sum((summary.counts for summary in summaries), Counter[str]())
+    data = {"studies": studies, "marks": MARKS, "counts": in_words(counts)}
     write_page(results.folder / "report.html", results.plan.config.name, _REPORT, data)
 
 
@@ -81,23 +84,26 @@ def _study(
     table, column = paper_table(results.plan, summary), {n: j for j, n in enumerate(market.assets)}
     clusters: dict[tuple[int, tuple[int, ...]], int] = {}  # each distinct set's place in a list
     strategies = []
-    for strategy in summary.strategies:
-        shown = detailed and strategy.model not in RULES  # those hold every asset
-        trades = {one.window: one for one in rebalances(summary, strategy)} if shown else {}
-        entries = strategy.entries if shown else []
-        solves = [
-            _solve(e, trades.get(e.cell.window), column, clusters) | _proof(results, e)
-            for e in entries
-        ]
-        strategies.append(_strategy(strategy, detailed) | {"solves": solves})
+    for strategy, limits in zip(
+        summary.strategies, limits_of(summary, summary.strategies), strict=True
+    ):
+        own = _strategy(strategy, detailed) | {"limits": limits, "solves": []}
+        if detailed and strategy.model not in RULES:  # those hold every asset
+            held = {holding.window: holding for holding in strategy.holdings}
+            own["solves"] = [
+                _solve(summary, e, held.get(e.cell.window), column, clusters) | _proof(results, e)
+                for e in strategy.entries
+            ]
+            if spread := concentration_of(summary, strategy):
+                own["concentration"] = spread._asdict() | {"text": spread.in_words()}
+                own["has_tokens"] = spread.has_tokens
+        strategies.append(own)
     return {
         "title": results.plan.title(study),
-        "about": [
-            market.describe(),
-            *market.notes,
-            *summary.conditions,
-            _conditions(results),
-        ],
+        "studied": studied(summary),
+        "unit": periods_in(summary).removesuffix("s"),
+        "per_year": summary.backtester.per_year,
+        "ends": summary.periods[study.holding - 1 :: study.holding],
         "risk": measure_name(study.risk) + (" against the index" if config.relative else ""),
         "bought": [market.periods[t - 1] for t in summary.rows[:: study.holding]],
         "assets": market.assets,
@@ -127,15 +133,6 @@ def _study(
     }
 
 
-def _conditions(results: Results) -> str:
-    config = results.plan.config
-    weights = "drift" if config.drift else "stay constant"
-    return (
-        f"{config.in_sample} periods in sample. Weights {weights} while held; trading costs "
-        f"{config.cost:.2%}."
-    )
-
-
 def _strategy(strategy: Strategy, detailed: bool) -> dict[str, Any]:
     drawn = strategy.complete and (detailed or strategy.model != "unified")
     return strategy.row | {
@@ -147,14 +144,16 @@ def _strategy(strategy: Strategy, detailed: bool) -> dict[str, Any]:
 
 
 def _solve(
+    summary: StudySummary,
     entry: Entry,
-    rebalance: Rebalance | None,
+    holding: Holding | None,
     column: dict[str, int],
     clusters: dict[tuple[int, tuple[int, ...]], int],
 ) -> dict[str, Any]:
     if (record := entry.record) is None:
         return {"status": "pending"}
-    held = {column[name]: round(x, 4) for name, x in json.loads(record.weights).items()}
+    weights = holding.weights if holding and record.has_portfolio else {}
+    held = {column[name]: round(x, 4) for name, x in weights.items()}
     shown = {
         "status": record.status,
         "p": entry.cell.p,
@@ -162,9 +161,9 @@ def _solve(
         "reason": record.reason,
         "held": held,
     }
-    if rebalance and held:
-        shown["before"] = {column[name]: round(x, 4) for name, x in rebalance.before.items()}
-        shown["sizes"] = {column[name]: len(own) for name, own in rebalance.clusters.items()}
+    if holding and held:
+        shown["before"] = {column[name]: round(x, 4) for name, x in holding.before.items()}
+        shown["sizes"] = {column[name]: n for name, n in cluster_sizes(summary, record).items()}
     if entry.cell.p and held:
         shown["set"] = clusters.setdefault((entry.cell.window, tuple(held)), len(clusters))
     figures = {

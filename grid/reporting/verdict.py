@@ -1,14 +1,13 @@
 """A study's answer in a few figures, for the top of the report and the end of a run."""
 
-from collections import Counter
 from typing import Any
 
 from grid.config.plan import Plan
 from grid.labels import label
+from grid.reporting.holdings import concentration_of
 from grid.reporting.significance import Row
 from grid.reporting.summary import WALKS, StudySummary
 from lmps.backtest.backtester import caveat
-from lmps.backtest.benchmarks import RULES
 
 _VERDICTS = {
     "better": "The lead is more than luck",
@@ -32,7 +31,6 @@ def _verdict(plan: Plan, summary: StudySummary, rows: list[Row]) -> Row:
         row = next((row for row in rows if row["model"] in models), None)
         return row and row | {"name": label(row["model"], row["p"], row["gamma"], row["risk"])}
 
-    solved = [s for s in summary.strategies if s.model not in (*WALKS, *RULES)]
     best = first("unified", "risk_capped")
     one_choice = len(plan.config.p) == len(plan.config.gamma) == 1
     forward = first("unified" if one_choice else WALKS[len(plan.config.p) > 1])
@@ -42,13 +40,16 @@ def _verdict(plan: Plan, summary: StudySummary, rows: list[Row]) -> Row:
         whole = [s for s in summary.strategies if s.complete and s.p]
         closest = min(whole, key=lambda s: s.row["tracking_error"], default=None)
         verdict["closest"] = closest and closest.row | {"name": closest.name}
-    verdict["statuses"] = sum((strategy.statuses for strategy in solved), Counter())
+    verdict["statuses"] = summary.counts
     if best:
         verdict["benchmark"] = label(best["benchmark"], best["benchmark_p"], None, best["risk"])
     named = {one["name"] for one in (best, forward, verdict.get("closest")) if one}
     named.add(verdict.get("benchmark"))
     caveats = {s.name: caveat(s.name, s.row) for s in summary.strategies if s.name in named}
     verdict["caveats"] = {name: text for name, text in caveats.items() if text}
+    chosen = next((s for s in summary.strategies if best and s.name == best["name"]), None)
+    if chosen and (spread := concentration_of(summary, chosen)) and spread.has_tokens:
+        verdict["tokens"] = f"{chosen.name}, on average: {spread.in_words()}"
     return verdict | {"text": " ".join([_in_words(verdict), *verdict["caveats"].values()])}
 
 

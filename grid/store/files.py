@@ -20,6 +20,7 @@ SHARED_FILES = (  # those that MLflow gets too
     *("overview.csv", "weights.csv", "returns.csv"),
     *("tables.md", "tables.tex", "tables.csv", "report.html"),
 )
+_SPECIAL = re.compile(r'[,"\r\n=+@-]')
 _PARTIAL = re.compile(r"\..+\.\d+\.partial")
 
 
@@ -51,18 +52,25 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, An
 
 
 def write_groups(
-    path: Path,
-    columns: Sequence[str],
-    groups: Iterable[tuple[Sequence[Any], Iterable[Sequence[Any]]]],
+    path: Path, columns: Sequence[str], groups: Iterable[tuple[Sequence[Any], Iterable[str]]]
 ) -> None:
-    """For long tables: each group is the first cells of some rows, and the rest of each."""
+    """For long tables: each group is the first cells of some rows, and the rest of each as text.
+
+    Names in that text must have gone through `as_cell`.
+    """
     with replacing(path) as stream:
-        text = io.TextIOWrapper(stream, "utf-8", newline="")
-        (writer := csv.writer(text, lineterminator="\n")).writerow(columns)
+        stream.write(f"{','.join(columns)}\n".encode())
         for first, rests in groups:
-            start = ["" if cell is None else str(_cell(cell)) for cell in first]
-            writer.writerows([*start, *map(_cell, rest)] for rest in rests)
-        text.detach()
+            start = ",".join("" if cell is None else as_cell(str(cell)) for cell in first)
+            stream.write("".join([f"{start},{rest}\n" for rest in rests]).encode())
+
+
+def as_cell(text: str) -> str:
+    """As `write_csv` writes it."""
+    if not _SPECIAL.search(text):
+        return text
+    csv.writer(line := io.StringIO(), lineterminator="\r\n").writerow([_cell(text)])
+    return line.getvalue().removesuffix("\r\n")
 
 
 def is_anothers(path: Path, columns: Sequence[str]) -> bool:
@@ -93,7 +101,7 @@ def owning(folder: Path) -> Iterator[None]:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give --out a folder.")
     _refuse_anothers(folder)
-    lock = FileLock(folder / ".run.lock", timeout=0)
+    lock = FileLock(folder / ".run.lock", timeout=1)  # `is_owned` takes it for a moment
     with storing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         try:

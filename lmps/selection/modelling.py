@@ -1,6 +1,6 @@
 """The problem that the model's settings make of a window."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -89,10 +89,9 @@ class Settings(ModelSettings):
         if conflict := self.conflict(window, p):
             raise InputError(conflict)
         probabilities, assets = self._probabilities(len(window.returns)), window.assets
-        lower = _by_name(self.min_weight, 1.0 / len(assets))
         upper = _by_name(self.max_weight, 1.0)
         most = np.array([upper.get(name, upper[OTHERS]) for name in assets])
-        least = [lower.get(name, lower[OTHERS]) for name in assets]
+        least = list(map(least_weight(self.min_weight, len(assets)), assets))
         floors = {"index": window.index, "equal_weight": window.returns.mean(axis=1)}
         floor = self.return_floor
         if isinstance(floor, str):
@@ -149,6 +148,12 @@ class Settings(ModelSettings):
             return scenario_weights(self.probabilities, periods)
         weights = self.decay ** np.arange(periods - 1.0, -1.0, -1.0)
         return np.asarray(weights / weights.sum())
+
+
+def least_weight(min_weight: WeightLimit, size: int) -> Callable[[str], float]:
+    """By the asset's name, in a window with this many assets."""
+    lower = _by_name(min_weight, 1.0 / size)
+    return lambda name: lower.get(name, lower[OTHERS])
 
 
 def _by_name(limit: WeightLimit, default: float) -> dict[str, float]:

@@ -2,9 +2,11 @@
 
 import csv
 import json
+import re
 import signal
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
@@ -98,7 +100,7 @@ def test_the_report_draws_offline_and_marks_trouble(page, troubled):
     page.wait_for_selector("body[data-ready]")
     expect(page.locator(".js-plotly-plot")).to_have_count(9)
     expect(page.locator("h1")).to_have_text(DATASET)
-    expect(page.locator(".warning")).to_contain_text("1 of 77 solves are pending")
+    expect(page.locator("#headline .warning")).to_contain_text("1 of 77 solves are pending")
     expect(page.locator("#trouble")).to_contain_text("<i>broken</i>")
     expect(page.locator("#holdings .legendtext").first).to_contain_text("</script><b>")
     for strategy in range(page.locator("#strategy option").count()):
@@ -120,6 +122,79 @@ def test_the_report_draws_offline_and_marks_trouble(page, troubled):
     assert (problems, requests) == ([], [address])
 
 
+@pytest.fixture(scope="module")
+def mandated(tmp_path_factory):
+    """Two studies under a mandate, with a benchmark's rule."""
+    folder = tmp_path_factory.mktemp("mandated")
+    config = write_grid(
+        folder,
+        p=3,
+        beta=[0.1, 0.2],
+        benchmarks=["equal_weight"],
+        groups={f"A{k}": "Tech" if k < 6 else "Energy" for k in range(12)},
+        linear_constraints=["0.3 >= Tech"],
+        group_cardinalities={"Energy": 2},
+        turnover_limit=0.9,
+        min_weight=0.2,
+        return_floor="none",
+        decay=0.99,
+    )
+    experiment = plan_experiment(load_config(str(config)))
+    with Results.begin(folder, experiment)[0] as results:
+        for chain in experiment.plan.chains():
+            cursor = Cursor(chain, experiment, results)
+            while task := cursor.next_task():
+                cursor.finish(list(run_task(task))[-1])
+        write_outputs(results)
+    return folder
+
+
+def test_the_report_says_what_was_studied(page, mandated):
+    page.set_viewport_size({"width": 1400, "height": 900})
+    page.goto((mandated / "report.html").as_uri())
+    page.wait_for_selector("body[data-ready]")
+    page.select_option("#study", label="M h=10 β=0.1")
+    page.select_option("#strategy", label="p=3 γ=1")
+    weights = pd.read_csv(mandated / "weights.csv").query("beta == 0.1 and gamma == 1")
+    last_day = pd.read_csv(mandated / "returns.csv")["date"].max()
+    for words in (
+        *("CVaR (β = 0.1)", "0.3 >= Tech", "at most 2 assets in Energy", "buys at most 90%"),
+        *("at least 20%", "decay 0.99", f"From {weights['date'].min()} to {last_day}"),
+    ):
+        expect(page.locator("#studied")).to_contain_text(words)
+
+    tech = weights[weights["asset"].str[1:].astype(int) < 6].groupby("window")["weight"].sum()
+    figures = [f"{x:.1%}" for x in (tech.min(), tech.mean(), tech.max(), tech[0])]
+    cells = page.locator("#limits tr").nth(1).locator("td").all_inner_texts()
+    assert cells[:6] == ["0.3 >= Tech", "≤ 30.0%", *figures]
+
+    effective = (1 / (weights["weight"] ** 2).groupby(weights["window"]).sum()).mean()
+    tokens = weights[weights["weight"] < 0.2 + 1e-8]
+    assert len(tokens)
+    for words in (
+        f"holdings is {effective:.1f}",
+        f"{tokens['weight'].sum() / 3:.1%} of the money",
+        f"{tokens['cluster_size'].sum() / 3 / 12:.0%} of the market",
+    ):
+        expect(page.locator("#concentration")).to_contain_text(words)
+
+    counts = re.search(r"\d+ cells: [^;]+", lmps("status", mandated))[0]
+    assert "6 by a benchmark's rule" in counts
+    expect(page.locator("#headline")).to_contain_text(counts)
+
+
+def test_bars_span_the_holding_periods_and_no_toolbar_covers_a_title(page, mandated):
+    page.set_viewport_size({"width": 1400, "height": 900})
+    page.goto((mandated / "report.html").as_uri())
+    page.wait_for_selector("body[data-ready]")
+    held = pd.read_csv(mandated / "returns.csv", parse_dates=["date"])["date"]
+    span = page.locator("#holdings .js-plotly-plot").evaluate("chart => chart.layout.xaxis.range")
+    assert [pd.Timestamp(end) for end in span] == [held.min() - pd.Timedelta(weeks=1), held.max()]
+    for chart in page.locator(".js-plotly-plot").all():
+        toolbar, title = (chart.locator(part).bounding_box() for part in (".modebar", ".gtitle"))
+        assert toolbar["y"] + toolbar["height"] <= title["y"]
+
+
 def test_the_frontier_page(page, troubled, tmp_path):
     lmps("frontier", troubled[0] / "market.csv", "--p", 3, "--in-sample", 60, "--out", tmp_path)
     page.goto((tmp_path / "frontier.html").as_uri())
@@ -132,7 +207,7 @@ def test_the_mlflow_ui_lands_on_the_summary_runs(page, finished):
     try:
         page.goto(server.stdout.readline().removeprefix("MLflow UI: ").strip())
         expect(page.get_by_text("p=3 γ=0.4, M h=10").first).to_be_visible(timeout=90_000)
-        for column in ("Sharpe", "Gap", "Proven"):
+        for column in ("Annual Sharpe", "Gap", "Proven"):
             header = page.get_by_role("columnheader").get_by_text(column, exact=True)
             expect(header).to_be_in_viewport(ratio=1)
         expect(page.get_by_text(" w=")).to_have_count(0)

@@ -4,14 +4,14 @@ const shade = (marks) => (/[∅!…]/.test(marks) ? "missing" : /[†~↑]/.test
 const signed = (value) => (value == null ? "–" : `${value < 0 ? "−" : "+"}${Math.abs(value).toFixed(2)}`);
 const interval = (row) => (row.low == null ? "not tested" : `${signed(row.low)} to ${signed(row.high)}`);
 const verdictColour = (verdict) => theme({ better: "up", worse: "down" }[verdict] || "faint");
-const solveCount = (verdict) => Object.values(verdict.statuses).reduce((a, b) => a + b, 0);
+const solveCount = ({ statuses }) => Object.values(statuses).reduce((a, b) => a + b, 0) - (statuses.rule || 0);
 const parts = {};
 
 function drawOverview({ study: chosen }, choose) {
   const rows = data.studies.map(({ title, verdict: v }) => [title, v.best?.name ?? "None is whole", fixed(v.best?.annual_sharpe, 2),
     fixed(v.forward?.annual_sharpe, 2), v.benchmark ?? "–", fixed(v.best?.benchmark_annual_sharpe, 2),
     element("td", v.best?.verdict, signed(v.best?.difference)), v.best ? interval(v.best) : "–", `${v.statuses.optimal || 0}/${solveCount(v)}`]);
-  const drawn = table(["Study", "Best in hindsight", "Sharpe", "Without hindsight", "Strongest benchmark", "Sharpe", "Lead", "95% interval", "Proven"], rows);
+  const drawn = table(["Study", "Best in hindsight", "Annual Sharpe", "Without hindsight", "Strongest benchmark", "Annual Sharpe", "Annual lead", "95% interval", "Proven"], rows);
   drawn.classList.add("long");
   drawn.querySelectorAll("tr:not(:first-child)").forEach((row, k) => {
     row.className = data.studies[k] === chosen ? "choice chosen" : "choice";
@@ -25,7 +25,8 @@ function drawHeadline({ study }) {
   const { best, forward, benchmark, statuses, text, caveats } = study.verdict, total = solveCount(study.verdict);
   const card = (title, value, ...lines) => element("div", "", title, element("b", "", value), ...lines.map(note));
   const lead = (row) => `${signed(row.difference)} against the benchmark (${interval(row)})`;
-  const others = Object.entries(statuses).filter(([status]) => status !== "optimal").map(([s, n]) => `${n} ${s}`);
+  const others = Object.entries(statuses).filter(([status]) => !["optimal", "rule"].includes(status)).map(([s, n]) => `${n} ${s}`);
+  const several = data.studies.length > 1;
   parts.headline[0].replaceChildren(element("p", "lead", text),
     ...(statuses.pending ? [element("p", "warning", `Unfinished: ${statuses.pending} of ${total} solves are pending.`)] : []),
     ...study.warning.map((line) => element("p", study.findings[0].strategy ? "warning" : "note", `${line} The last table has them.`)),
@@ -33,9 +34,9 @@ function drawHeadline({ study }) {
       best ? card("Strongest benchmark", fixed(best.benchmark_annual_sharpe, 2), benchmark, caveats[benchmark] ?? "") : "",
       best ? card("Best in hindsight", fixed(best.annual_sharpe, 2), best.name, lead(best), caveats[best.name] ?? "") : "",
       forward ? card("Without hindsight", fixed(forward.annual_sharpe, 2), forward.name, lead(forward), caveats[forward.name] ?? "") : "",
-      card("Proven optimal", `${statuses.optimal || 0} of ${total}`, others.join(", ") || "Every solve.")),
-    note("These are annual Sharpe ratios, out of sample. The 95% intervals allow for every strategy, benchmark and study of the grid."),
-    note(study.about.map((line) => line.replace(/\.?$/, ".")).join(" ")));
+      card(`Proven optimal${several ? " in this study" : ""}`, `${statuses.optimal || 0} of ${total}`, others.join(", ") || "Every solve.",
+        several || statuses.rule ? `The grid has ${data.counts}.` : "")),
+    note("These are annual Sharpe ratios, out of sample. The 95% intervals allow for every strategy, benchmark and study of the grid."));
 }
 
 function drawFindings({ study }) {

@@ -38,10 +38,13 @@ function table(header, rows, className) {
 function plot(target, title, traces, layout = {}) {
   const axis = (own) => ({ automargin: true, gridcolor: theme("rule"), zeroline: false, ...own });
   const heading = narrow.matches ? plain(title).replace("; ", "<br>") : plain(title);
+  const toolbar = narrow.matches ? 0 : 28;  // the title stands below it
   Plotly.react(target, traces, {
-    height: 380, margin: { t: 44, r: 12, b: 44, l: 44 }, font: { family: "system-ui, sans-serif", color: theme("ink") },
-    title: { text: heading, font: { size: narrow.matches ? 12 : 15 } }, paper_bgcolor: theme("page"), plot_bgcolor: theme("page"),
+    height: 380, font: { family: "system-ui, sans-serif", color: theme("ink") },
+    title: { text: heading, font: { size: narrow.matches ? 12 : 15 }, ...(toolbar && { y: 1, yanchor: "top", pad: { t: toolbar + 6 } }) },
+    paper_bgcolor: theme("page"), plot_bgcolor: theme("page"),
     dragmode: narrow.matches ? false : "zoom", ...layout, xaxis: axis(layout.xaxis), yaxis: axis(layout.yaxis),
+    margin: { t: toolbar ? toolbar + 36 : 44, r: 12, b: 44, l: 44, ...layout.margin },
   }, { responsive: true, displaylogo: false, modeBarButtonsToRemove: ["sendChartToCloud"], ...(narrow.matches && { displayModeBar: false }) });
 }
 
@@ -68,7 +71,7 @@ function plotNetwork(target, title, network, names, clusters, held) {
   });
   const axis = { visible: false, range: [-1.08, 1.08] }, legendRows = Math.ceil(heads.length / Math.floor(side / 170));
   plot(target, title, [...traces, ...heads], { height: side + 20 * legendRows, annotations, xaxis: axis, yaxis: axis,
-    margin: { t: 44, r: 4, b: 4, l: 4 }, legend: { orientation: "h", y: 0, yanchor: "top", font: { size: 11 }, maxheight: 0.5 } });
+    margin: { r: 4, b: 4, l: 4 }, legend: { orientation: "h", y: 0, yanchor: "top", font: { size: 11 }, maxheight: 0.5 } });
 }
 
 function plotTradeOff(target, title, risk, points, layout = {}) {
@@ -88,5 +91,5 @@ function plotTradeOff(target, title, risk, points, layout = {}) {
     marker: { size: 9, color: points.map((q) => (proven(q) ? colour(0) : colour(1))),
       symbol: points.map((q) => (proven(q) ? "circle" : "circle-open")) },
   }], { xaxis: { title: { text: "F: summed distance to the representatives" } },
-    yaxis: { title: { text: `In-sample ${plain(risk)}` }, tickformat: ".2%" }, margin: { t: 40, r: 70 }, ...layout });
+    yaxis: { title: { text: `In-sample ${plain(risk)}` }, tickformat: ".2%" }, margin: { r: 70 }, ...layout });
 }

@@ -10,14 +10,18 @@ function trades({ held, before = {} }) {
 function drawHoldings({ study, strategy }) {
   const totals = {};
   for (const solve of strategy.solves) for (const [asset, weight] of byWeight(solve.held)) totals[asset] = (totals[asset] || 0) + weight;
-  const order = byWeight(totals).map(([asset]) => asset), x = study.dated ? study.bought : study.bought.map(Number);
-  const bar = (name, assets, color) => ({ type: "bar", name, x, marker: { color }, hoverinfo: "name+x+y",
+  const order = byWeight(totals).map(([asset]) => asset);
+  // A bar runs from the day of purchase to the end of the holding period. Dates count in milliseconds.
+  const place = study.dated ? Date.parse : Number, width = study.ends.map((end, k) => place(end) - place(study.bought[k]));
+  const x = study.bought.map((day, k) => place(day) + width[k] / 2).map((middle) => (study.dated ? new Date(middle).toISOString() : middle));
+  const hovertext = study.ends.map((end, k) => `${dateOf(study, k)} to ${end}`), line = { color: theme("page"), width: x.length > 60 ? 0 : 1 };
+  const bar = (name, assets, color) => ({ type: "bar", name, x, width, marker: { color, line }, hovertext, hoverinfo: "name+text+y",
     y: strategy.solves.map((solve) => assets.reduce((sum, asset) => sum + (solve.held?.[asset] || 0), 0) || null) });
   const traces = order.slice(0, PALETTE.length).map((asset, k) => bar(plain(study.assets[asset]), [asset], colour(k)));
   if (order.length > traces.length) traces.push(bar("Others", order.slice(traces.length), theme("rule")));
   const annotations = strategy.solves.flatMap((solve, k) => (["optimal", "heuristic"].includes(solve.status) ? [] :
     [{ x: x[k], y: 0.5, text: solve.status, textangle: -90, showarrow: false, bgcolor: theme("warn") }]));
-  plot(parts.holdings[0], strategy.name, traces, { barmode: "stack", bargap: 0.08, height: 480, annotations,
+  plot(parts.holdings[0], strategy.name, traces, { barmode: "stack", height: 480, annotations,
     legend: { orientation: "h", y: -0.15, traceorder: "normal" }, yaxis: { tickformat: ".0%", range: [0, 1] },
     xaxis: { title: { text: study.dated ? "" : "Row" } } });
 }
@@ -48,7 +52,7 @@ function drawWindow({ study, strategy, place }) {
   const network = study.networks[study.windows[place]], solve = strategy.solves[place], p = strategy.p ?? solve?.p;
   const points = study.strategies.filter((s) => s.p === p && s.model !== "walk_forward" && s.solves[place]?.f != null)
     .map((s) => ({ ...s.solves[place], label: s.name.replace(/^p=\d+ /, ""), hover: s.name })).sort((a, b) => a.f - b.f || b.risk - a.risk);
-  plotTradeOff(parts.window[0], `Risk against F, p=${p}`, study.risk, points, { height: narrow.matches ? 380 : 600 });
+  plotTradeOff(parts.window[0], `Risk against F, p=${p}`, `${study.risk} of one ${study.unit}`, points, { height: narrow.matches ? 380 : 600 });
   const clusters = network?.clusters[solve?.set];
   if (clusters) plotNetwork(parts.window[1], `${strategy.name}; ${network.span}`, network, study.assets, clusters, solve.held);
   else plot(parts.window[1], solve?.f != null ? "No network was drawn for this window" : `No portfolio (${solve?.status || "not in this report"})`, [],

@@ -29,11 +29,12 @@ function choose(select, index) {
 function showWindow() {
   view.place = windowSelect.selectedIndex;
   drawWindow(view);
+  drawLimits(view);
 }
 
 function showStrategy() {
   view.strategy = view.choices[strategySelect.selectedIndex];
-  [drawWealth, drawIntervals, drawHoldings, showWindow].forEach((draw) => draw(view));
+  [drawConcentration, drawWealth, drawIntervals, drawHoldings, showWindow].forEach((draw) => draw(view));
   drawRebalances(view, (k) => {
     choose(windowSelect, k);
     document.getElementById("window").scrollIntoView({ behavior: "smooth" });
@@ -42,7 +43,7 @@ function showStrategy() {
 
 function drawStudy() {
   if (parts.overview) drawOverview(view, (k) => choose(studySelect, k));
-  [drawHeadline, drawTable, drawHeatMaps, drawTrouble, drawFindings, showStrategy].forEach((draw) => draw(view));
+  [drawHeadline, drawStudied, drawTable, drawHeatMaps, drawTrouble, drawFindings, showStrategy].forEach((draw) => draw(view));
 }
 
 function pickStudy() {
@@ -60,11 +61,14 @@ if (data.studies.length > 1)
   section("overview", "All studies", 1, "By annual Sharpe ratio, out of sample. The intervals hold together over the whole grid; one that spans zero shows no lead. Click a study to see it below.");
 main.append(element("div", "controls", studyLabel, strategyLabel, windowLabel));
 section("headline", "", 1);
-section("table", "Out-of-sample performance", 1);
+section("concentration", "", 1);
+section("studied", "What was studied", 1);
+section("limits", "The chosen strategy against its limits", 1, "Weights on the day of each purchase. Where a limit compares several groups, the figure is their difference.");
+section("table", "Out-of-sample performance", 1, "The paper's table, with figures per period.");
 section("maps", "Over γ and p", 3, Object.entries(data.marks).map((pair) => pair.join(" ")).join("; ") + ".");
 section("wealth", "The chosen strategy against the benchmarks", 2);
 section("measures", "", 1);
-section("luck", "Is it more than luck?", 2, "Per period, with 95% intervals that hold together over this study's γ and p, for one benchmark at a time. One that spans zero shows no lead. They need a whole strategy and 50 periods.");
+section("luck", "Is it more than luck?", 2, "In annual Sharpe ratios, with 95% intervals that hold together over this study's γ and p, for one benchmark at a time. One that spans zero shows no lead. They need a whole strategy and 50 periods.");
 section("holdings", "What was held", 1);
 section("rebalances", "", 1, "Trades start from the weights that the last holding period left. weights.csv has every strategy's. Click a date to see its clusters.");
 section("window", "The chosen window", 2, "Open circles are not proven. In the network, lines join the assets that move most alike, colours are clusters, and diamonds their representatives.");

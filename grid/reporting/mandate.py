@@ -1,0 +1,190 @@
+"""What a grid studied, in words, and how near its strategies came to the mandate's limits."""
+
+from collections.abc import Mapping
+from math import isfinite
+from typing import Any
+
+from grid.config.schema import MODEL_KEYS, Config
+from grid.labels import measure_name
+from grid.reporting.summary import Strategy, StudySummary
+from lmps.errors import abridged
+from lmps.selection.requirements import (
+    Requirement,
+    count_requirements,
+    linear_requirements,
+    members_of,
+)
+from lmps.settings.model import ModelSettings
+from lmps.settings.values import OTHERS
+
+_PERIODS = {"daily": "days", "weekly": "weeks", "monthly": "months", "quarterly": "quarters"}
+_FLOORS = {"index": "the index's", "equal_weight": "that of equal weights"}
+_IN_WORDS = (
+    *("min_weight", "max_weight", "return_floor", "required", "excluded", "relative", "groups"),
+    *("linear_constraints", "group_cardinalities", "turnover_limit", "relax_turnover"),
+)
+_AT_LIMIT = 1e-6
+
+
+def periods_in(summary: StudySummary) -> str:
+    return _PERIODS.get(summary.backtester.market.frequency, "periods")
+
+
+def studied(summary: StudySummary) -> dict[str, list[str]]:
+    """Sentences by their heading, for a reader who has nothing but the report."""
+    config, market = summary.results.plan.config, summary.backtester.market
+    solver = config.solver
+    return {
+        "Model": _model(summary),
+        "Mandate": _mandate(summary),
+        "Held": _period(summary),
+        "Data": [market.describe(), *market.notes, *summary.conditions],
+        "Solver": [
+            f"Formulation {solver.formulation}, with {solver.time_limit:g} s for a solve. A gap of "
+            f"{_percent(solver.tolerance)} counts as a proof."
+        ],
+    }
+
+
+def _model(summary: StudySummary) -> list[str]:
+    study, config = summary.study, summary.results.plan.config
+    risk = measure_name(study.risk) + ("" if study.beta is None else f" (β = {study.beta:g})")
+    sentences = [
+        f"Each strategy holds p assets ({_listed(config.p)}) with the least {risk}"
+        f"{' of the return above the index' if config.relative else ''}, within a budget on F: the "
+        f"summed {study.distance} distance from every asset to the nearest one held.",
+        f"γ ({_listed(config.gamma)}) sets that budget, from 0 for risk only to 1 for the best "
+        "clustering.",
+    ]
+    if config.risk_cap is not None:
+        sentences.append(
+            f"Risk-capped has the least F within a risk of {_percent(config.risk_cap)}."
+        )
+    # Any other setting is named as it is, so that none can be missing here.
+    defaults, values = ModelSettings.declared(), config.model_dump(include=set(MODEL_KEYS))
+    others = [
+        f"{name} {value!s:.80}"
+        for name, value in values.items()
+        if name not in _IN_WORDS and value != defaults[name].default
+    ]
+    return sentences + ([f"Also set: {'; '.join(others)}."] if others else [])
+
+
+def _mandate(summary: StudySummary) -> list[str]:
+    config = summary.results.plan.config
+    sentences = [
+        "Long only and fully invested. A held asset weighs at least "
+        f"{_weights(config.min_weight, '1/n')}, and at most {_weights(config.max_weight, '100%')}."
+    ]
+    if (floor := config.return_floor) not in (None, "none"):
+        least = _FLOORS[floor] if isinstance(floor, str) else f"{_percent(floor)} a period"
+        sentences.append(f"The mean return in sample is at least {least}.")
+    if config.required:
+        sentences.append(f"Always held: {abridged(config.required, 20, end='.')}")
+    if config.excluded:
+        sentences.append(f"Never held: {abridged(config.excluded, 20, end='.')}")
+    linear, counts = _requirements(config, summary)
+    if limits := dict.fromkeys(_name(one) for one in (*linear, *counts)):
+        sentences.append(f"Limits: {'; '.join(limits)}.")
+    if config.turnover_limit is not None:
+        relaxed = ", or the least that meets the other limits" if config.relax_turnover else ""
+        sentences.append(
+            f"Turnover limit: a rebalance buys at most {_percent(config.turnover_limit)} of the "
+            f"value{relaxed}."
+        )
+    if config.previous_weights is not None:
+        sentences.append(f"It starts from holdings of {len(config.previous_weights)} assets.")
+    if config.benchmarks:
+        sentences.append("The benchmarks that follow a rule ignore the mandate.")
+    return sentences
+
+
+def _period(summary: StudySummary) -> list[str]:
+    config, market, unit = (
+        summary.results.plan.config,
+        summary.backtester.market,
+        periods_in(summary),
+    )
+    row, count = "row " if market.frequency == "undated" else "", len(summary.study.windows)
+    return [
+        f"From {row}{market.periods[summary.rows[0] - 1]} to {row}{summary.periods[-1]}, in "
+        f"{count} holding period{'s' if count > 1 else ''} of {summary.study.holding} {unit}. Each "
+        f"portfolio is chosen on the {config.in_sample} {unit} before it is bought.",
+        f"The weights {'drift' if config.drift else 'stay constant'} while held, and trading costs "
+        f"{_percent(config.cost)}.",
+    ]
+
+
+def _requirements(
+    config: Config, summary: StudySummary
+) -> tuple[list[Requirement], list[Requirement]]:
+    members, assets = members_of(config.groups or {}), summary.backtester.market.assets
+    return (
+        list(linear_requirements(config.linear_constraints or [], members, assets)),
+        list(count_requirements(config.group_cardinalities or {}, members)),
+    )
+
+
+def limits_of(summary: StudySummary, strategies: list[Strategy]) -> list[list[dict[str, Any]]]:
+    """For each strategy, every limit with its value on the day of each purchase."""
+    config = summary.results.plan.config
+    linear, counts = _requirements(config, summary)
+    found = []
+    for strategy in strategies:
+        held, rows = {one.window: one.weights for one in strategy.holdings}, []
+        for limit in linear:
+            sign = 1 if max(limit.coefficients.values(), default=1) > 0 else -1
+            least, most = sorted([sign * limit.least, sign * limit.most])
+            values = {k: sign * _sum(limit, weights) for k, weights in held.items()}
+            rows.append(_row(_name(limit), least, most, values))
+        for limit in counts:
+            values = {k: _sum(limit, dict.fromkeys(weights, 1)) for k, weights in held.items()}
+            rows.append(_row(limit.name, limit.least, limit.most, values) | {"is_count": True})
+        if config.turnover_limit is not None:
+            is_free = config.previous_weights is None  # in its first window
+            values = {
+                one.window: sum(
+                    max(x - one.before.get(n, 0.0), 0.0) for n, x in one.weights.items()
+                )
+                for one in strategy.holdings[is_free:]
+            }
+            rows.append(_row("Turnover (purchases)", float("-inf"), config.turnover_limit, values))
+        found.append(rows)
+    return found
+
+
+def _sum(limit: Requirement, weights: Mapping[str, float]) -> float:
+    return sum(limit.coefficients.get(name, 0.0) * weight for name, weight in weights.items())
+
+
+def _row(name: str, least: float, most: float, values: dict[int, float]) -> dict[str, Any]:
+    slacks = [min(x - least, most - x) for x in values.values()]
+    return {
+        "name": name,
+        "least": least if isfinite(least) else None,
+        "most": most if isfinite(most) else None,
+        "values": {window: round(x, 6) for window, x in values.items()},
+        "binding": sum(abs(slack) <= _AT_LIMIT for slack in slacks),
+        "broken": sum(slack < -_AT_LIMIT for slack in slacks),
+    }
+
+
+def _name(limit: Requirement) -> str:
+    """A constraint's name is its text in quotes."""
+    return limit.name[1:-1] if limit.name[0] in "'\"" else limit.name
+
+
+def _weights(limit: float | Mapping[str, float] | None, default: str) -> str:
+    if not isinstance(limit, Mapping):
+        return default if limit is None else _percent(limit)
+    own = [f"{name} {_percent(x)}" for name, x in limit.items() if name != OTHERS]
+    others = _percent(limit[OTHERS]) if OTHERS in limit else default
+    return f"{others} ({abridged(own, 20)})" if own else others
+
+
+def _listed(numbers: list[float]) -> str:
+    return ", ".join(f"{number:g}" for number in sorted(numbers))
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:g}%"
