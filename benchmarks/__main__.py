@@ -12,6 +12,7 @@ NAMES = (
     "scenarios",
     "threads",
     "study",
+    "estimate",
     "heuristic",
     "formulations",
     "rivals",

@@ -24,14 +24,9 @@ class Concentration(NamedTuple):
         text = f"The effective number of holdings is {self.effective_holdings:.1f}."
         if not self.at_minimum:
             return f"{text} No asset is at its minimum weight."
-        count = round(self.at_minimum, 1)
-        subject = (
-            "1 asset at its minimum weight has"
-            if count == 1
-            else (f"{count:g} assets at their minimum weight have")
-        )
         text += (
-            f" {subject} {self.money_at_minimum:.1%} of the money, for clusters with "
+            f" The assets at their minimum weight ({round(self.at_minimum, 1):g}) have "
+            f"{self.money_at_minimum:.1%} of the money, and represent "
             f"{self.represented_at_minimum:.0%} of the market's assets."
         )
         if self.has_tokens:

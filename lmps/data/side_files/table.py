@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from textwrap import shorten
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -134,7 +135,10 @@ class Table:
 
     def skip(self, rows: Sequence[Row], why: str) -> None:
         if rows:
-            texts = [f"{row.number} ({' '.join(row.cells).strip()!r:.40})" for row in rows]
+            texts = [
+                f"{row.number} ({shorten(' '.join(row.cells), 40, placeholder='...')!r})"
+                for row in rows
+            ]
             self.notes.append(f"Rows left out as {why}: {abridged(texts, 4, end='.')}")
 
     def account(self, source: object) -> str:
