@@ -53,7 +53,9 @@ class Bench:
         self, name: str, preset: str, *flags: str, checkout: str = HERE, **changes: Any
     ) -> float:
         """Run a preset with changes through `lmps run`, and return the seconds that took."""
-        config = yaml.safe_load(presets()[preset].read_text(encoding="utf-8")) | changes
+        config = yaml.safe_load(presets()[preset].read_text(encoding="utf-8"))
+        config["solver"].pop("threads", None)  # one core for each solve
+        config |= changes
         write_text(path := self.folder / f"{name}.yaml", yaml.safe_dump(config))
         return command(
             "run", str(path), "--out", str(self.folder / name), *flags, checkout=checkout

@@ -21,3 +21,4 @@ drift: true
 cost: 0.001
 solver:
   time_limit: 60
+  threads: auto

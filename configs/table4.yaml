@@ -14,3 +14,4 @@ beta: 0.05
 distance: pearson
 solver:
   time_limit: 7200
+  threads: auto

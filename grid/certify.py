@@ -42,13 +42,15 @@ def certify_folder(results: Results, address: str | None, cpus: int | None, seco
     if (first := next(jobs, None)) is None:
         return
     write_checker(results.folder)
-    if address is None:
-        compile_solver()
+    compile_solver()
     with ray_session(address, cpus), console.progress("Certifying") as show:
         from grid.running.proving import prove_all
 
         tasks = ((job, job.claim) for job in chain([first], jobs))
-        for done, (job, (content, reason, spent)) in enumerate(prove_all(tasks, seconds), 1):
+        drafts, say_once = prove_all(tasks, seconds, address is None), cache(console.say)
+        for done, (job, (content, reason, spent, news)) in enumerate(drafts, 1):
+            if news:
+                say_once(news)
             proof = _store(results.folder, job, content) if content else Proof(failed=True)
             results.add_proof(job.record, proof._replace(reason=reason, seconds=spent))
             show(done, max(total, done))

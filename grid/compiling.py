@@ -1,14 +1,18 @@
 """Compile the solver as a step of its own, so that no other step seems to hang."""
 
 from grid import console
+from lmps.errors import InputError
 
 
-def compile_solver() -> None:
-    from lmps.jit.machine_code import is_compiled
+def compile_solver(shared: bool = False) -> None:
+    from lmps.jit.machine_code import SHARED, is_compiled
 
-    if not is_compiled():
-        from lmps.solver.solve import prepare
+    if shared or not is_compiled():
+        from lmps.solver import compilation
 
-        console.say("Compiling the solver for this processor takes a minute or two, once.")
+        console.say(compilation.NOTICE)
         with console.progress("Compiling") as show:
-            prepare(show)
+            try:
+                (compilation.compile_shared if shared else compilation.compile_if_needed)(show)
+            except PermissionError as error:
+                raise InputError(f"--shared must write to {SHARED}: {error}.") from error

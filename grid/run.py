@@ -84,7 +84,7 @@ def _solve(
     if not todo:
         return
     with Monitor(results, tracker) as monitor:
-        if launch.address is None and plan.config.solver.formulation != "paper":
+        if plan.config.solver.formulation != "paper":
             compile_solver()
         with ray_session(launch.address, launch.cpus), console.progress("Solving") as show:
             from grid.running.scheduler import Scheduler

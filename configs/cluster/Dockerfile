@@ -14,6 +14,8 @@ COPY grid /src/grid
 COPY configs /src/configs
 RUN pip install --no-cache-dir "/src[aws]" && rm -rf /src
 
-# Each node compiles the solver for its own processor on its first solve.
 ENV RAY_USAGE_STATS_ENABLED=0 MLFLOW_DISABLE_TELEMETRY=true
+
+# The solver's machine code, for x86-64-v3 and, if the building machine has it, v4.
+RUN lmps prepare --shared
 WORKDIR /srv/lmps

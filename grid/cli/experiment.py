@@ -198,12 +198,17 @@ def presets(
         raise InputError(f"There is no preset {name!r}. {suggest(name, texts)}")
 
 
-def prepare() -> None:
+def prepare(
+    shared: Annotated[
+        bool,
+        typer.Option("--shared", help="Keep it in the Python environment, as an image needs."),
+    ] = False,
+) -> None:
     """Compile the solver now, so that the first run need not."""
     from grid.compiling import compile_solver
     from grid.environment import QUIET_MLFLOW, variables
     from grid.tracking.sqlite_file import empty_store
 
-    compile_solver()
+    compile_solver(shared)
     with variables(QUIET_MLFLOW):
         empty_store()

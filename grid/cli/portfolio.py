@@ -64,6 +64,7 @@ def solve(
     from lmps.errors import LmpsError
     from lmps.proof.certify import writable
     from lmps.selection.api import last_of
+    from lmps.solver.search.parallel import thread_count
 
     certificate = certificate and writable(certificate)
     orders_file, terms = orders_file and writable(orders_file), OrderSettings(**trading)
@@ -114,6 +115,7 @@ def solve(
             "period": detail["period"],
             "findings": findings,
             "raised_turnover_limit": raised,
+            "threads": thread_count(instance.base, instance.options),
             **(spread._asdict() if spread else {}),
             **Proof(str(certificate) if statement else "", str(failure or "")).row(),
         }

@@ -4,10 +4,10 @@ import json
 from dataclasses import replace
 from functools import cached_property
 
-import lmps
 from grid.config.plan import Cell, Chain, legs
 from grid.config.planning import Experiment, backtester_of, window_of
 from grid.config.schema import Solver
+from grid.running.nodes import own_source
 from grid.running.task import Message, Task
 from grid.store.record import Record, parameters_text
 from grid.store.results import Results
@@ -119,5 +119,5 @@ class Cursor:
             after=self._after,
             options=config.solver.options(),
             planned=plan_solve(Step(cell.model, cell.gamma), self._earlier, config.risk_cap, own),
-            version=lmps.__version__,
+            source=own_source(),
         )

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple, TypeVar
 
 import ray
 
-import lmps
-from grid.running.task import check_version, set_up_worker
+from grid.running.nodes import check_source, own_source, take_machine_code
+from grid.running.task import set_up_worker
 from lmps.errors import LmpsError
+from lmps.jit import machine_code
 from lmps.proof.certify import packed, prove
 from lmps.proof.checker import Certificate, RefusedError, read_arrays
 from lmps.proof.claims import Claim, refusal
@@ -24,18 +25,27 @@ class CertificateDraft(NamedTuple):
     content: bytes  # empty if it failed ...
     reason: str  # ... for this reason
     seconds: float
+    news: str = ""  # of the node
 
 
 def prove_all(
-    claims: Iterable[tuple[Key, Claim]], seconds: float
+    claims: Iterable[tuple[Key, Claim]], seconds: float, local: bool
 ) -> Iterator[tuple[Key, CertificateDraft]]:
     """In the order in which they end. Only a few claims are built ahead, as each holds its data."""
-    remote = ray.remote(max_retries=_RETRIES)(_prove).options(name="lmps certify")
+    code, source = None if local else machine_code.packed(), own_source()
+
+    def certify(claim: Claim) -> CertificateDraft:
+        set_up_worker()
+        check_source(source)
+        news = take_machine_code(code, source)
+        return _prove(claim, seconds)._replace(news=news)
+
+    remote = ray.remote(max_retries=_RETRIES)(certify).options(name="lmps certify")
     waiting, running = iter(claims), dict[Any, Key]()
     while True:
         room = 2 * int(ray.cluster_resources().get("CPU", 0)) + 2 - len(running)
         for key, claim in islice(waiting, max(room, 0)):
-            running[remote.remote(claim, seconds, lmps.__version__)] = key
+            running[remote.remote(claim)] = key
         if not running:
             return
         for task in ray.wait(list(running), timeout=0.25)[0]:
@@ -50,9 +60,7 @@ def prove_all(
             yield running.pop(task), outcome
 
 
-def _prove(claim: Claim, seconds: float, version: str) -> CertificateDraft:
-    set_up_worker()
-    check_version(version)
+def _prove(claim: Claim, seconds: float) -> CertificateDraft:
     prepare()
     started, content, reason = time.perf_counter(), b"", ""
     try:

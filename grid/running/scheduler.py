@@ -5,9 +5,9 @@ import sys
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
+from functools import cache
 from heapq import heappop, heappush
 from itertools import count
 from typing import Any
@@ -17,10 +17,13 @@ import ray
 from grid.config.extensions import MODULE_PREFIX
 from grid.running.cursor import Cursor
 from grid.running.task import SHORT_SECONDS, Message, Task, run_packed
+from grid.running.threads import threads_for
 from lmps.errors import LmpsError
+from lmps.jit import machine_code
 
 _OPEN_CHAINS_PER_CPU = 32  # chains advance together so that they end together, but each holds cuts
 _QUIET_SECONDS = 60
+_PLACING_SECONDS = 20  # a task that waits longer for spare cores was counting on others' cores
 _MEMORY_OF_ANY_CORE = 2**30
 
 
@@ -30,9 +33,19 @@ class Scheduler:
         self._ready: list[tuple[int, int, int, Cursor, Task]] = []
         self._running: dict[Any, tuple[Cursor, Task]] = {}
         self._order, self._local, self._say = count(), local, say
-        self._remote = ray.remote(max_retries=0)(run_packed)
+        code = None if local else machine_code.packed()
+
+        def solve(task: bytes) -> Iterator[bytes]:
+            # Ray sends a function to each worker once, and with it the machine code.
+            yield from run_packed(task, code)
+
+        self._remote = ray.remote(max_retries=0)(solve)
+        self._say_once = cache(say)
+        self._node_cpus: list[int] = []
+        self._spread: dict[Any, float] = {}  # tasks that were given spare cores, and when
+        self._most_threads = sys.maxsize
         self._variants: dict[tuple[int, int], Any] = {}
-        self._cpus, self._most_cpus, self._largest_memory, self._surveyed = 1, 0.0, 0.0, -1e9
+        self._cpus, self._largest_memory, self._surveyed = 1, 0.0, -1e9
         self._pack: Callable[[Task], bytes] = pickle.dumps
         for name, module in list(sys.modules.items()):
             if name.startswith(MODULE_PREFIX):  # workers have no copy of the user's file
@@ -67,12 +80,13 @@ class Scheduler:
     def _survey(self) -> None:
         if time.monotonic() > self._surveyed + 2:
             nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
-            self._cpus = max(1, int(sum(node.get("CPU", 0) for node in nodes)))
-            self._most_cpus = max((node.get("CPU", 0) for node in nodes), default=0)
+            self._node_cpus = [int(node.get("CPU", 0)) for node in nodes]
+            self._cpus = max(1, sum(self._node_cpus))
             self._largest_memory = max(
                 (n.get("memory", 0) for n in nodes if n.get("CPU")), default=0
             )
             self._surveyed = time.monotonic()
+            self._withdraw_unplaced()
 
     def _submit(self) -> None:
         """On a cluster, more tasks wait than there are CPUs, which is what makes it grow."""
@@ -82,13 +96,35 @@ class Scheduler:
             self._advance(self._waiting.popleft())
         while self._ready and len(self._running) < in_flight:
             *_, cursor, task = heappop(self._ready)
-            if self._local and task.options.threads > self._cpus:
+            is_auto = task.options.threads == "auto"
+            if is_auto:
+                task = task.with_threads(self._spare_threads() if task.can_use_threads else 1)
+            elif self._local and task.cpus > self._cpus:
                 warnings.warn(f"solver.threads is lowered to the {self._cpus} cores.", stacklevel=1)
-                task = replace(task, options=replace(task.options, threads=self._cpus))
+                task = task.with_threads(self._cpus)
             if (needs := (task.cpus, self._memory(cursor, task))) not in self._variants:
                 options = {"num_cpus": needs[0], "memory": needs[1], "name": "lmps solve"}
                 self._variants[needs] = self._remote.options(**options)
-            self._running[self._variants[needs].remote(self._pack(task))] = cursor, task
+            self._running[stream := self._variants[needs].remote(self._pack(task))] = cursor, task
+            if is_auto and task.cpus > 1 and not self._local:
+                self._spread[stream] = time.monotonic()
+
+    def _spare_threads(self) -> int:
+        """For the task in hand: the most that every open chain could have at once."""
+        chains = 1 + len(self._waiting) + len(self._ready) + len(self._running)
+        free = self._cpus - sum(task.cpus for _, task in self._running.values())
+        return threads_for(chains, self._node_cpus, min(free, self._most_threads))
+
+    def _withdraw_unplaced(self) -> None:
+        """On a cluster that others use too, spare cores may never come free."""
+        for stream, since in list(self._spread.items()):
+            if stream not in self._running or self._running[stream][0].began:
+                del self._spread[stream]
+            elif time.monotonic() > since + _PLACING_SECONDS:
+                cursor, task = self._running.pop(stream)
+                ray.cancel(stream, force=True)
+                self._most_threads = task.cpus // 2
+                self._advance(cursor)
 
     def _memory(self, cursor: Cursor, task: Task) -> int:
         asked = cursor.results.plan.config.resources.memory_gb
@@ -100,7 +136,9 @@ class Scheduler:
 
     def _warn_if_too_large(self) -> None:
         needed = max(self._memory(*job) for job in self._running.values())
-        if (cpus := max(task.cpus for _, task in self._running.values())) > self._most_cpus:
+        if (cpus := max(task.cpus for _, task in self._running.values())) > max(
+            self._node_cpus, default=0
+        ):
             wanted = f"{cpus} CPUs (solver.threads)" if cpus > 1 else "1 CPU"
             self._say(f"Waiting for a node with {wanted}.")
         elif needed > self._largest_memory:
@@ -116,12 +154,15 @@ class Scheduler:
 
     def _receive(self, stream: Any) -> None:
         cursor, task = self._running[stream]
-        message: Message | None
+        message: Message | str | None
         try:
             message = pickle.loads(ray.get(next(stream)))
         except (ray.exceptions.RayError, StopIteration) as error:
             message = self._after_death(cursor, task, error)
         else:
+            if isinstance(message, str):
+                self._say_once(message)
+                return
             if message is None or not message.final:
                 cursor.began = cursor.began or time.time() - SHORT_SECONDS
                 if message:

@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-import lmps
+from grid.running.nodes import Source, check_source, take_machine_code
 from grid.store.record import Detail, Record, to_record
 from lmps.arrays import Floats
 from lmps.backtest.benchmarks import RULES, prepare_rule, rule_weights
 from lmps.backtest.windows import Window
-from lmps.errors import SolverError
+from lmps.jit.machine_code import MachineCode
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, Status
 from lmps.model.warm_start import as_warm_starts
@@ -46,7 +46,7 @@ class Task:
     after: str
     options: SolverOptions
     planned: PlannedSolve
-    version: str
+    source: Source
 
     def message(
         self, solution: Solution, problem: Problem | None = None, final: bool = True
@@ -54,17 +54,27 @@ class Task:
         reason = self.window.explain(solution.reason, self.p)
         solution = replace(solution, f_limit=self.planned.budget, reason=reason)
         record, detail = to_record(self.key, solution, self.window, problem, self.options)
-        record = replace(record, after=self.after, raised_turnover_limit=self.raised_limit)
+        record = replace(
+            record, after=self.after, raised_turnover_limit=self.raised_limit, threads=self.cpus
+        )
         return Message(final, record, detail, solution)
 
     def failure(self, cause: str) -> "Message":
         return self.message(Solution(status=Status.FAILED, reason=cause))
 
     @property
+    def can_use_threads(self) -> bool:
+        """An LP, a rule, a user's own measure and SCIP's tree cannot."""
+        is_searched = self.p is not None and self.options.formulation == "cuts"
+        return is_searched and is_built_in(self.settings.measure) and not self.options.scip
+
+    @property
     def cpus(self) -> int:
-        """An LP, a rule and a user's own measure use one thread."""
-        is_shared = self.p is not None and is_built_in(self.settings.measure)
-        return self.options.threads if is_shared else 1
+        threads = self.options.threads
+        return threads if threads != "auto" and self.can_use_threads else 1
+
+    def with_threads(self, threads: int) -> "Task":
+        return replace(self, options=replace(self.options, threads=threads))
 
     @property
     def memory(self) -> int:
@@ -83,10 +93,16 @@ class Message(NamedTuple):
 Send = Callable[[Message | BaseException], None]
 
 
-def run_packed(task: bytes) -> Iterator[bytes]:
-    """Ray's own pickler calls into Python for each object, and takes several times as long."""
+def run_packed(packed: bytes, code: MachineCode | None) -> Iterator[bytes]:
+    """Yield what `run_task` does, and before that any news of this node as text.
+
+    All is packed, since Ray's own pickler calls into Python for each object and is slower.
+    """
     _solver_inbox()  # first, so that the user's code finds its folder
-    for message in run_task(pickle.loads(task)):
+    task = pickle.loads(packed)
+    if news := take_machine_code(code, task.source):
+        yield pickle.dumps(news)
+    for message in run_task(task):
         yield pickle.dumps(
             message and message._replace(solution=as_warm_starts([message.solution])[0])
         )
@@ -122,14 +138,6 @@ def set_up_worker() -> None:
         sys.path.append(folder)
 
 
-def check_version(version: str) -> None:
-    if version != lmps.__version__:
-        raise SolverError(
-            f"This worker has lmps {lmps.__version__} and the driver {version}. Install one "
-            "version on every node."
-        )
-
-
 @cache
 def _solver_inbox() -> SimpleQueue[tuple[Task, Send]]:
     """A worker has one solving thread: each new one would hold a heap of its own."""
@@ -150,7 +158,7 @@ def _solver_inbox() -> SimpleQueue[tuple[Task, Send]]:
 
 def _outcome(task: Task, send: Send) -> Message:
     try:
-        check_version(task.version)
+        check_source(task.source)
         base = task.settings.problem(task.window, task.p, _distances(task))
         if task.planned.model in RULES:
             return task.message(_by_rule(base, task.planned.model))

@@ -26,7 +26,7 @@ if TYPE_CHECKING:  # the tracking process starts faster without pandas and numba
 COLUMNS = (
     *("dataset", "holding", "window", "p", "model", "gamma", "status", "objective", "bound", "gap"),
     *("seconds", "f_p", "f_limit", "weights", "risk", "beta", "distance", "risk_value"),
-    *("warm_start", "anchors_proven", "reason", "dropped", "raised_turnover_limit"),
+    *("warm_start", "anchors_proven", "reason", "dropped", "raised_turnover_limit", "threads"),
 )
 PROOF_COLUMNS = ("certified", "certificate", "uncertified_because")
 Detail = dict[str, Any]  # the bulky part: clusters, timings, trace, log, versions
@@ -58,6 +58,7 @@ class Record:
     scope: str = ""
     after: str = ""  # under a turnover limit, a digest of the strategy's earlier portfolios
     raised_turnover_limit: float | None = None  # under relax_turnover, if the config's was too low
+    threads: int | None = None  # that it had. They are not known before format 3
 
     @property
     def has_portfolio(self) -> bool:

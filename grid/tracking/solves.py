@@ -14,7 +14,7 @@ SOLUTION = "solution.json"
 EARLIER = "earlier_solution.json"  # of a cell that is being solved again
 KEEPS = "lmps.keeps"  # the tag of a run that has that file
 TOP = "grid"  # the top run's key
-_SOLVE_METRICS = ("objective", "bound", "gap", "seconds", "f_p", "f_limit", "risk_value")
+_SOLVE_METRICS = ("objective", "bound", "gap", "seconds", "f_p", "f_limit", "risk_value", "threads")
 
 
 def top_run(plan: Plan) -> RunSpec:

@@ -6,7 +6,9 @@
 | compiling    | `Compiler`, `JITCodeLibrary`      | To assemble each kernel once, in its entry    |
 | compiling    | `get_call_template`               | A constant argument would compile a new copy  |
 | compiling    | `intrinsic`                       | One cached kernel can call any risk measure   |
-| machine_code | a cache locator, compile events   | numba misses changes in a callee's file       |
+| compiling    | `CFunc`, a function's `_cache`    | To give each function our own cache           |
+| machine_code | `_reduce` and `_rebuild`          | numba's cache serves one exact processor      |
+| building     | compile events                    | To show the progress                          |
 | structs      | a type, its model and attributes  | A hundred arrays are passed as one pointer    |
 | lanes        | a type, its model and operators   | LLVM does not vectorise the shortest loops    |
 """

@@ -9,11 +9,18 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba import types
+from numba.core.ccallback import CFunc
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 
-from lmps.jit.machine_code import cached
+from lmps.errors import InputError
+from lmps.jit.machine_code import Cache
+
+if vars(numba.config)["DISABLE_JIT"]:
+    raise InputError(
+        "NUMBA_DISABLE_JIT is set, but lmps's solver runs only as compiled code. Unset it."
+    )
 
 KERNELS: list[object] = []  # to count them as they compile
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -35,10 +42,13 @@ _POINTER = types.CPointer(types.float64)
 class _LinkOnly(JITCodeLibrary):  # type: ignore[misc]
     """Code that is assembled only as part of an entry.
 
-    numba would assemble each function anew, together with all that it calls.
+    numba would optimise and assemble each function anew, together with all that it calls.
     """
 
     codegen = SimpleNamespace(set_env=lambda *_: None)  # there is no machine code to write to
+
+    def _optimize_final_module(self) -> None:
+        """The entry does that."""
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
@@ -69,15 +79,19 @@ def kernel(function: Function) -> Function:
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls, and keep its machine code on disk."""
-    KERNELS.append(cached(numba.njit(cache=True, nogil=True, **_OPTIONS), function))
-    return cast(Function, KERNELS[-1])
+    dispatcher: Any = numba.njit(function, nogil=True, **_OPTIONS)
+    dispatcher._cache = Cache(function)
+    KERNELS.append(dispatcher)
+    return cast(Function, dispatcher)
 
 
 @cache
 def callback_address(function: Callable[..., None]) -> int:
     """Compile `function(source, target, parameters, size)` for `call_back`."""
-    signature = types.void(_POINTER, _POINTER, _POINTER, types.int64)
-    compiled = cached(numba.cfunc(signature, cache=True, error_model="numpy"), function)
+    signature = (_POINTER, _POINTER, _POINTER, types.int64), types.void
+    compiled: Any = cast(Any, CFunc)(function, signature, {}, {"error_model": "numpy"})
+    compiled._cache = Cache(function)
+    compiled.compile()
     _ALIVE.append(compiled)
     return int(compiled.address)
 

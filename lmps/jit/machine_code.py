@@ -1,98 +1,114 @@
-"""Keep compiled kernels on disk, for every process and environment that has the same code."""
+"""Keep compiled kernels on disk, for every process and node that has the same code."""
 
-import logging
+import os
+import pickle
 import sys
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import llvmlite
 import llvmlite.binding as llvm
 import numba
 import numpy as np
 from filelock import FileLock
-from numba.core import event
-from numba.core.caching import UserProvidedCacheLocator
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
 
 from lmps.arrays import fingerprint
 from lmps.cache import cache_root, writable_cache
+from lmps.jit.processors import Processor, runnable
 
-_LOG = logging.getLogger("lmps")
-_DONE = "compiled"
-Progress = Callable[[int, int], None]
+OUTPUT_VARIABLE = "LMPS_COMPILE_INTO"  # set only in a process that compiles for the cache
+SHARED = Path(sys.prefix, "share", "lmps", "kernels")  # for all users of an environment or an image
+DONE, LOCK = "compiled", "compiled.lock"
+_SUFFIX = ".code"
 
 
 @cache
-def _folder() -> Path:
-    """One folder per state of the kernels' source, and type of processor.
-
-    numba notices a change only in the file that defines a cached function, and would go on
-    running the old code of a callee from another file.
-    """
-    package, config = Path(__file__).parents[1], vars(numba.config)
+def name_for(processor: Processor) -> str:
+    """One folder per state of the kernels' source, version of the compiler, and processor."""
+    package = Path(__file__).parents[1]
     sources = [package / "tolerances.py"]
     for folder in ("jit", "solver/kernels", "risk"):
         sources += sorted((package / folder).rglob("*.py"))
-    processor = (
-        config["CPU_NAME"] or llvm.get_host_cpu_name(),
-        config["CPU_FEATURES"],
-        llvm.get_host_cpu_features().flatten(),
-    )
-    versions = sys.version_info[:2], numba.__version__, np.__version__, config["BOUNDSCHECK"]
-    name = fingerprint(*(path.read_bytes() for path in sources), versions, processor)
-    ready = cache_root() / "kernels" / name  # this one may be read-only
-    return ready if (ready / _DONE).exists() else writable_cache("kernels", name)
+    versions = sys.version_info[:2], numba.__version__, llvmlite.__version__, np.__version__
+    system = llvm.get_process_triple(), vars(numba.config)["BOUNDSCHECK"], tuple(processor)
+    return fingerprint(*(path.read_bytes() for path in sources), versions, system)
 
 
-class Locator(UserProvidedCacheLocator):  # type: ignore[misc]
-    """numba's own would add a folder for each place that lmps is installed in."""
-
-    def get_cache_path(self) -> str:
-        return str(_folder())
-
-    def get_source_stamp(self) -> str:
-        return _folder().name
-
-    @classmethod
-    def from_function(cls, function: Any, file: str) -> "Locator":
-        return cls(function, file)
-
-
-def cached(decorate: Callable[[Any], Any], function: Any) -> Any:
-    config: Any = numba.config
-    before, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}.Locator"
-    try:
-        return decorate(function)
-    finally:
-        config.CACHE_LOCATOR_CLASSES = before
+def ready_folder() -> Path | None:
+    """The one with the best code that this machine can run, if there is any."""
+    for name in map(name_for, runnable()):
+        for root in (cache_root() / "kernels", SHARED):  # these may be read-only
+            if (root / name / DONE).exists():
+                return root / name
+    stand_ins = (writable_cache("kernels") / name_for(one) for one in runnable())
+    return next((folder for folder in stand_ins if (folder / DONE).exists()), None)
 
 
 def is_compiled() -> bool:
-    return (_folder() / _DONE).exists()
+    return ready_folder() is not None
 
 
-@contextmanager
-def compile_lock(kernels: Collection[object], on_progress: Progress | None) -> Iterator[None]:
-    """Let one process compile the kernels while the others that share its cache wait."""
-    if is_compiled():
-        yield
-        return
-    if on_progress is None:
-        _LOG.warning("Compiling the solver. This takes a minute or two, once.")
-    counter = _Counter(kernels, on_progress or (lambda *_: None))
-    with FileLock(_folder() / f"{_DONE}.lock"), event.install_listener("numba:compile", counter):
-        yield
-        (_folder() / _DONE).touch()
-    counter.tell(len(kernels), len(kernels))
+class Cache(NullCache):  # type: ignore[misc]
+    """A function's machine code, in one file.
+
+    numba's own cache would miss a change in a callee's file, and serve one exact processor only.
+    """
+
+    def __init__(self, function: Any) -> None:
+        self._name = f"{function.__module__}.{function.__qualname__}{_SUFFIX}"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if os.environ.get(OUTPUT_VARIABLE) or (folder := ready_folder()) is None:
+            return None
+        try:
+            compiled_for, parts = pickle.loads((folder / self._name).read_bytes())
+        except FileNotFoundError:
+            return None
+        context.refresh()
+        return CompileResult._rebuild(context, *parts) if compiled_for == signature else None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if folder := os.environ.get(OUTPUT_VARIABLE):
+            _write(Path(folder, self._name), dumps((signature, result._reduce())))
 
 
-class _Counter(event.Listener):  # type: ignore[misc]
-    def __init__(self, kernels: Collection[object], tell: Progress) -> None:
-        self._total, self._left, self.tell = len(kernels), set(kernels), tell
+class MachineCode(NamedTuple):
+    """A folder's content, to be sent to other nodes."""
 
-    def on_start(self, started: Any) -> None:
-        self.tell(self._total - len(self._left), self._total)
+    name: str
+    processor: str
+    files: dict[str, bytes]
 
-    def on_end(self, ended: Any) -> None:
-        self._left.discard(ended.data["dispatcher"])
+
+def packed() -> MachineCode | None:
+    if (folder := ready_folder()) is None:
+        return None
+    processor = next(one for one in runnable() if name_for(one) == folder.name)
+    files = {path.name: path.read_bytes() for path in folder.glob(f"*{_SUFFIX}")}
+    return MachineCode(folder.name, processor.name, files)
+
+
+def install(code: MachineCode) -> bool:
+    """False unless it is what this machine could have compiled itself."""
+    if code.name not in map(name_for, runnable()):
+        return False
+    folder = writable_cache("kernels", code.name)
+    with FileLock(folder / LOCK):
+        if not (folder / DONE).exists():
+            for name, content in code.files.items():
+                _write(folder / Path(name).name, content)
+            (folder / DONE).touch()
+    return True
+
+
+def _write(path: Path, content: bytes) -> None:
+    """Whole or not at all."""
+    with (draft := path.with_name(f"{path.name}.{os.getpid()}.partial")).open("wb") as stream:
+        stream.write(content)
+        stream.flush()
+        os.fsync(stream.fileno())
+    draft.replace(path)

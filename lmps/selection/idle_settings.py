@@ -44,9 +44,9 @@ def _of_model(settings: Settings, windows: int) -> Iterator[str]:
 
 
 def _of_solver(settings: Settings, options: SolverOptions) -> Iterator[str]:
-    if options.threads > 1 and not is_built_in(settings.measure):
+    if options.threads not in (1, "auto") and not is_built_in(settings.measure):
         yield "threads has no effect under your own risk measure, which may not be thread-safe."
-    if options.formulation == "heuristic" and (options.threads > 1 or options.scip):
+    if options.formulation == "heuristic" and (options.threads not in (1, "auto") or options.scip):
         yield (
             f"{'scip' if options.scip else 'threads'} has no effect on formulation 'heuristic', "
             "unless that finds no portfolio and needs the tree."

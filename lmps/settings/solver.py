@@ -6,7 +6,7 @@ from typing import Literal
 
 from lmps.errors import InputError
 from lmps.settings.declaring import Declared, declare
-from lmps.settings.values import FLAG, PARAMETERS, choice, number, whole
+from lmps.settings.values import FLAG, PARAMETERS, choice, number, whole, whole_or
 
 Formulation = Literal["cuts", "paper", "heuristic"]
 Parameter = bool | int | float | str
@@ -25,13 +25,19 @@ class SolverOptions(Declared):
         None, PARAMETERS, "SCIP's parameters by name, such as limits/nodes=100."
     )
     log: bool = declare(False, FLAG, "Give each solve's incumbent, bound and nodes over time.")
-    threads: int = declare(1, whole(1), "Cores for one solve.")
+    threads: int | Literal["auto"] = declare(
+        1, whole_or("auto", 1), "Cores for one solve, or auto for those that would otherwise idle."
+    )
     seed: int = declare(0, whole(0, below=2**31), "The seed of all the solver's random choices.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.threads > 1 and (self.formulation == "paper" or self.scip):
+        if self.threads not in (1, "auto") and self.needs_scips_tree:
             raise InputError(
                 "SCIP's tree has one thread, so threads does not go with formulation 'paper' or "
                 "with scip's parameters. Leave one out."
             )
+
+    @property
+    def needs_scips_tree(self) -> bool:
+        return self.formulation == "paper" or bool(self.scip)

@@ -79,6 +79,21 @@ def whole(least: int, below: int | None = None) -> ValueType:
     return ValueType(Annotated[int, Field(ge=least, lt=below)], int, check)
 
 
+def whole_or(word: str, least: int) -> ValueType:
+    def check(name: str, value: Any) -> int | str:
+        if not isinstance(value, str):
+            return arguments.whole(name, value, least)
+        if value != word:
+            raise InputError(f"{name} is {value!r:.60}; give a whole number, or {word}.")
+        return value
+
+    def parse(_name: str, text: str) -> int | str:
+        return int(text) if re.fullmatch(r"[-+]?[0-9]+", text) else text
+
+    in_config: Any = Annotated[int, Field(ge=least)] | Literal[word]
+    return ValueType(in_config, str, check, parse)
+
+
 def choice(literal: Any) -> ValueType:
     def check(name: str, value: Any) -> Any:
         if not isinstance(value, str) or value not in get_args(literal):

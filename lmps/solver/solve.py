@@ -6,17 +6,13 @@ from dataclasses import replace
 from functools import cache, partial
 from math import inf
 
-import numpy as np
-
 from lmps.errors import InputError
-from lmps.jit.compiling import KERNELS
-from lmps.jit.machine_code import Progress, compile_lock
 from lmps.model.feasibility import evident_conflict
 from lmps.model.problem import Problem
 from lmps.model.solution import CutsAndPseudocosts, Solution
 from lmps.model.warm_start import usable_warm_start
-from lmps.risk import MEASURES, RiskMeasure
 from lmps.settings.solver import SolverOptions
+from lmps.solver.compilation import call_entries, compile_if_needed
 from lmps.solver.kernels import tuning
 from lmps.solver.scip import master
 from lmps.solver.scip.child_process import run_in_child
@@ -27,7 +23,7 @@ from lmps.solver.scip.parameters import check_parameters
 from lmps.solver.scip.printed_solver import PrintedSolver
 from lmps.solver.search import starts
 from lmps.solver.search.evaluator import SetEvaluator
-from lmps.solver.search.parallel import search_in_parallel
+from lmps.solver.search.parallel import search_in_parallel, thread_count
 from lmps.solver.search.workspace import Workspace
 from lmps.solver.state import OutOfTimeError, SolveState
 from lmps.solver.stopping import StopControl
@@ -60,15 +56,10 @@ def solve(
 
 
 @cache
-def prepare(on_progress: Progress | None = None) -> None:
+def prepare() -> None:
     """Compile the kernels, or load them from disk, so that no solve's clock includes that."""
-    returns = np.random.default_rng(0).normal(size=(20, 8))
-    with compile_lock(KERNELS, on_progress):
-        for p in (None, 3):
-            _solve(SolveState(Problem(returns, 1 - np.eye(8), p), SolverOptions()), None, ())
-        measures: list[RiskMeasure] = [kind() for kind in MEASURES.values()]
-        for measure in measures:
-            measure.worst_case(returns[:, 0], np.full(20, 1 / 20))
+    compile_if_needed()
+    call_entries()
 
 
 def _solve(state: SolveState, start: Sequence[int] | None, related: Sequence[Solution]) -> Solution:
@@ -136,7 +127,7 @@ def _solve_compiled(control: StopControl, hints: Hints, learned: CutsAndPseudoco
         control.is_done = lambda: state.weights is not None or state.is_proven
     if control.is_done() or state.remaining <= 0:
         return
-    threads = state.options.threads if problem.risk_is_built_in else 1  # a user's may be unsafe
+    threads = thread_count(problem, state.options)
     if threads > 1 or problem.is_swamped:  # there SCIP would take bounds that differ for equal
         search_in_parallel(space, threads)
     else:

@@ -24,6 +24,7 @@ from grid.running import transfer
 from grid.running.cluster import loopback_variables, private_folder
 from grid.running.jobs import Job
 from grid.store.results import Results
+from lmps.jit import machine_code
 from tests.processes import (
     assert_same_results,
     assert_tracked_once,
@@ -62,9 +63,13 @@ def cluster():
         port, dashboard = free_port(), free_port()
         flags = "--num-cpus=0", f"--dashboard-port={dashboard}", "--dashboard-host=127.0.0.1"
         worker = ["python", "-c", WORKER_NODE, f"127.0.0.1:{port}"]
+        caches = [home / "cache1", home / "cache2"]  # empty, as on a new node
         _, *workers = (
-            stack.enter_context(ray_node(command, environment, home))
-            for command in (head_command(home, port, *flags), worker, worker)
+            stack.enter_context(ray_node(command, environment | own, home))
+            for command, own in [
+                (head_command(home, port, *flags), {}),
+                *((worker, {"LMPS_CACHE": str(cache)}) for cache in caches),
+            ]
         )
         wait_for(lambda: is_listening(dashboard))
         yield SimpleNamespace(
@@ -72,6 +77,7 @@ def cluster():
             dashboard=f"http://127.0.0.1:{dashboard}",
             env=environment,
             workers=workers,
+            caches=caches,
             token=(home / "token").read_text(),
         )
 
@@ -230,6 +236,10 @@ def test_a_whole_node_dies_mid_solve(cluster, steered, tmp_path, undisturbed):
     output = driver.communicate()[0]
     assert driver.returncode == 0, output
     assert "A worker died" in output
+    assert "for itself" not in output
+    sent = machine_code.packed()
+    for cache in cluster.caches:
+        assert {path.name: path.read_bytes() for path in cache.rglob("*.code")} == sent.files
     assert_same_results(tmp_path / "out", undisturbed)
     assert_tracked_once(tmp_path / "out", tmp_path / "out")
 

@@ -1,18 +1,12 @@
 """A run harms no file that is not its own, and none harms it."""
 
-import os
-import shutil
 import subprocess
-import sys
-from uuid import uuid4
 
 import pytest
 
-import lmps as library
 from grid.store.files import owning
 from lmps import InputError
 from lmps.cache import writable_cache
-from lmps.solver.solve import prepare
 from tests.processes import assert_tracked_once, lmps, with_tools, write_grid
 
 
@@ -46,18 +40,3 @@ def test_a_cache_that_cannot_be_written_has_a_private_stand_in(tmp_path, monkeyp
     assert writable_cache("kernels") == folder
     folder.parent.chmod(0o777)
     assert writable_cache("kernels") != folder
-
-
-def test_compiled_code_serves_another_copy_but_not_another_processor(tmp_path):
-    prepare()
-    shutil.copytree(library.__path__[0], tmp_path / "lmps", copy_function=shutil.copyfile)
-    script = (
-        "import lmps.solver.solve as s, lmps.jit.machine_code as m, lmps.jit.compiling as c\n"
-        "if m.is_compiled(): s.prepare()\n"
-        "print(m.__file__, m.is_compiled(), sum(len(k.stats.cache_misses) for k in c.KERNELS))"
-    )
-    for variables, compiled in [({}, True), ({"NUMBA_CPU_NAME": f"no-{uuid4()}"}, False)]:
-        said = subprocess.check_output(
-            [sys.executable, "-c", script], cwd=tmp_path, env=os.environ | variables, text=True
-        )
-        assert said.split() == [str(tmp_path / "lmps/jit/machine_code.py"), str(compiled), "0"]

@@ -9,7 +9,8 @@ import pytest
 
 from lmps.arrays import Floats
 from lmps.jit import lanes, machine_code
-from lmps.jit.compiling import Callback, call_back, kernel
+from lmps.jit.building import reporting
+from lmps.jit.compiling import Callback, call_back, entry, kernel
 from lmps.jit.structs import Struct
 
 
@@ -48,23 +49,23 @@ def test_an_intrinsic_calls_through_an_address():
     assert result.tolist() == [2, 2]
 
 
-def test_the_cache_locator_puts_machine_code_in_our_folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(machine_code, "_folder", lambda: tmp_path)
-
+def test_the_cache_saves_and_rebuilds_a_function_for_its_own_signature(tmp_path, monkeypatch):
     def double(x):
         return 2 * x
 
-    assert machine_code.cached(numba.njit(cache=True), double)(2) == 4
-    assert {path.suffix for path in tmp_path.iterdir()} == {".nbi", ".nbc"}
+    with monkeypatch.context() as compiling:
+        compiling.setenv(machine_code.OUTPUT_VARIABLE, str(tmp_path))
+        assert entry(double)(2) == 4
+    monkeypatch.setattr(machine_code, "ready_folder", lambda: tmp_path)
+    loaded = entry(double)
+    assert (loaded(3), loaded(0.25)) == (6, 0.5)
+    assert (len(loaded.stats.cache_hits), len(loaded.stats.cache_misses)) == (1, 1)
 
 
-def test_compile_events_count_the_kernels(tmp_path, monkeypatch):
-    monkeypatch.setattr(machine_code, "_folder", lambda: tmp_path)
-    functions, told = [numba.njit(lambda: 1), numba.njit(lambda: 2)], []
-    with machine_code.compile_lock(functions, lambda done, _: told.append(done)):
-        assert [function() for function in functions] == [1, 2]
-    assert told == [0, 1, 2]
-    assert machine_code.is_compiled()
+def test_compile_events_name_the_kernels(capsys):
+    with reporting():
+        assert numba.njit(lambda x: scaled(x, x))(3) == 9
+    assert capsys.readouterr().out.split() == ["compiled", "kernel", f"{__name__}.scaled"]
 
 
 class Inner(Struct):

@@ -12,7 +12,11 @@ from itertools import count
 from math import inf
 from threading import Condition
 
+from joblib import cpu_count
+
 from lmps.arrays import Array, Floats, Ints
+from lmps.model.problem import Problem
+from lmps.settings.solver import SolverOptions
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.subtree import with_decisions
 from lmps.solver.search.evaluator import SetEvaluator
@@ -23,6 +27,13 @@ from lmps.solver.state import OutOfTimeError
 from lmps.solver.stopping import StopControl
 
 _WAKE_SECONDS = 0.05
+
+
+def thread_count(problem: Problem, options: SolverOptions) -> int:
+    """`auto` is every core that this process may use. A user's own measure may not be safe."""
+    if options.needs_scips_tree or not problem.risk_is_built_in:
+        return 1
+    return int(cpu_count()) if options.threads == "auto" else options.threads
 
 
 def search_in_parallel(space: Workspace, threads: int) -> None:

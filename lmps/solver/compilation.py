@@ -1,0 +1,73 @@
+"""Make the solver's machine code. Run as a module, it compiles the parts that it is given."""
+
+import logging
+import sys
+from collections.abc import Callable
+
+import numpy as np
+from joblib import cpu_count
+
+from lmps.cache import writable_cache
+from lmps.jit.building import Progress, build, reporting
+from lmps.jit.machine_code import SHARED, is_compiled, name_for
+from lmps.jit.processors import runnable
+from lmps.model.problem import Problem
+from lmps.risk import MEASURES, RiskMeasure
+from lmps.settings.solver import SolverOptions
+from lmps.solver.search.evaluator import SetEvaluator
+from lmps.solver.search.workspace import Workspace
+from lmps.solver.state import SolveState
+from lmps.solver.stopping import StopControl
+
+NOTICE = "Compiling the solver. This takes under a minute, once."
+_RETURNS = np.random.default_rng(0).normal(size=(20, 8))
+
+
+def _tree(space: Workspace) -> None:
+    space.search(space.fixed, 1)
+
+
+def _the_rest(space: Workspace) -> None:
+    space.evaluator.evaluate([0, 1, 2])
+    space.run_tabu([0, 1, 2], patience=0)
+    measures: list[RiskMeasure] = [kind() for kind in MEASURES.values()]
+    for measure in measures:
+        measure.worst_case(_RETURNS[:, 0], np.full(20, 1 / 20))
+
+
+# The tree search calls nearly every kernel, so more parts would not end any sooner.
+_PARTS: dict[str, Callable[[Workspace], None]] = {"tree": _tree, "rest": _the_rest}
+
+
+def call_entries(parts: tuple[str, ...] = (*_PARTS,)) -> None:
+    """On a tiny problem, which loads or compiles them."""
+    problem = Problem(_RETURNS, 1 - np.eye(8), 3)
+    control = StopControl(SolveState(problem, SolverOptions()))
+    space = Workspace(SetEvaluator(problem, control), 3)
+    for part in parts:
+        _PARTS[part](space)
+
+
+def compile_if_needed(on_progress: Progress | None = None) -> None:
+    if not is_compiled():
+        if on_progress is None:
+            logging.getLogger("lmps").warning(NOTICE)
+        best = runnable()[0]
+        folder = writable_cache("kernels", name_for(best))
+        build(__name__, _processes(), best, folder, on_progress or (lambda *_: None))
+
+
+def compile_shared(on_progress: Progress) -> None:
+    """Into the Python environment, for every class of processor that this machine can run."""
+    for processor in runnable():
+        (folder := SHARED / name_for(processor)).mkdir(parents=True, exist_ok=True)
+        build(__name__, _processes(), processor, folder, on_progress)
+
+
+def _processes() -> list[list[str]]:
+    return [[part] for part in _PARTS] if cpu_count() > 1 else [[*_PARTS]]
+
+
+if __name__ == "__main__":
+    with reporting():
+        call_entries(tuple(sys.argv[1:]))
