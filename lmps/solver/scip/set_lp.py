@@ -11,7 +11,7 @@ from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyscipopt import LP, SCIP_LPPARAM
+from pyscipopt import LP, SCIP_LPPARAM, quicksum
 
 from lmps import tolerances
 from lmps.arrays import Floats
@@ -60,7 +60,7 @@ def solve_set(
         set_deadline(model, min(seconds, state.remaining))
         optimise(model)
         if model.getStatus() == "optimal":
-            return _outcome(problem, members, model, weights, richest)
+            return _outcome(problem, members, model, weights, richest, optimise)
         if model.getStatus() == "timelimit":
             seconds *= _GROWTH
         else:
@@ -87,19 +87,37 @@ def _build(problem: Problem, members: Sequence[int], slack: float) -> tuple[Any,
 
 
 def _outcome(
-    problem: Problem, members: Sequence[int], model: Any, weights: Variables, richest: Floats
+    problem: Problem,
+    members: Sequence[int],
+    model: Any,
+    weights: Variables,
+    richest: Floats,
+    optimise: Callable[[Any], None],
 ) -> SetOutcome:
-    rough = np.zeros(problem.size)
-    rough[list(members)] = [model.getVal(x) for x in weights.values()]
+    rough, bound = _weights_in(model, problem, weights), merit_bound(model) * problem.typical_return
+    values = {v.name: model.getVal(v) for v in model.getVars()}
     found = if_within_mandate(problem, repaired(problem, members, rough, richest))
+    if found is None and rough @ problem.excess < 0:
+        # Lifting them to the floor broke the mandate. So move towards the highest mean within it.
+        model.freeTransform()
+        model.setObjective(-quicksum(problem.excess[j] * x for j, x in weights.items()))
+        optimise(model)
+        richer = _weights_in(model, problem, weights) if model.getStatus() == "optimal" else rough
+        if richer @ problem.excess >= 0:
+            found = if_within_mandate(problem, repaired(problem, members, rough, richer))
     if found is None and not breaches(problem, tuple(members), rough):
         found = np.maximum(rough, 0.0)
-    bound = merit_bound(model) * problem.typical_return
     if problem.goal == "risk":
         bound += scip_doubt(problem)
     if found is not None:
         bound = max(bound, problem.safety(found))
-    return SetOutcome(found, bound, {v.name: model.getVal(v) for v in model.getVars()})
+    return SetOutcome(found, bound, values)
+
+
+def _weights_in(model: Any, problem: Problem, weights: Variables) -> Floats:
+    found = np.zeros(problem.size)
+    found[list(weights)] = [model.getVal(x) for x in weights.values()]
+    return found
 
 
 def _is_infeasible(problem: Problem, members: Sequence[int], seconds: float) -> bool:

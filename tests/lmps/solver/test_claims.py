@@ -48,7 +48,7 @@ def test_an_lp_that_scip_never_finished():
     assert lmps.select(data, 5, formulation="paper", time_limit=30, **limits).status == "optimal"
 
 
-@pytest.mark.parametrize("seed", [131, 1308, *range(6)])
+@pytest.mark.parametrize("seed", [131, 1308, 6811, 7792, 8386, *range(4)])
 def test_planted_mandates(seed):
     assert judge_planted(seed)["faults"] == []
 
