@@ -1,6 +1,8 @@
 """Make the solver's machine code. Run as a module, it compiles the parts that it is given."""
 
+import gc
 import logging
+import os
 import sys
 from collections.abc import Callable
 
@@ -69,5 +71,7 @@ def _processes() -> list[list[str]]:
 
 
 if __name__ == "__main__":
+    gc.disable()  # the process is short-lived, and collecting took a fifth of its time
     with reporting():
         call_entries(tuple(sys.argv[1:]))
+    os._exit(0)  # the files are written, and freeing the compiler's objects takes seconds
