@@ -30,6 +30,7 @@ _MEMORY_OF_ANY_CORE = 2**30
 class Scheduler:
     def __init__(self, cursors: Iterable[Cursor], local: bool, say: Callable[[str], None]) -> None:
         self._waiting = deque(sorted(cursors, key=lambda cursor: -cursor.chain[0].study.size))
+        self._milp_chains = sum(cursor.cell.p is not None for cursor in self._waiting)  # still open
         self._ready: list[tuple[int, int, int, Cursor, Task]] = []
         self._running: dict[Any, tuple[Cursor, Task]] = {}
         self._order, self._local, self._say = count(), local, say
@@ -110,10 +111,12 @@ class Scheduler:
                 self._spread[stream] = time.monotonic()
 
     def _spare_threads(self) -> int:
-        """For the task in hand: the most that every open chain could have at once."""
-        chains = 1 + len(self._waiting) + len(self._ready) + len(self._running)
-        free = self._cpus - sum(task.cpus for _, task in self._running.values())
-        return threads_for(chains, self._node_cpus, min(free, self._most_threads))
+        """For the task in hand: the most that every open chain could have at once.
+
+        LPs and rules do not count. They are over in a moment, and a solve keeps its threads.
+        """
+        free = self._cpus - sum(task.cpus for _, task in self._running.values() if task.p)
+        return threads_for(self._milp_chains, self._node_cpus, min(free, self._most_threads))
 
     def _withdraw_unplaced(self) -> None:
         """On a cluster that others use too, spare cores may never come free."""
@@ -136,9 +139,8 @@ class Scheduler:
 
     def _warn_if_too_large(self) -> None:
         needed = max(self._memory(*job) for job in self._running.values())
-        if (cpus := max(task.cpus for _, task in self._running.values())) > max(
-            self._node_cpus, default=0
-        ):
+        cpus = max(task.cpus for _, task in self._running.values())
+        if cpus > max(self._node_cpus, default=0):
             wanted = f"{cpus} CPUs (solver.threads)" if cpus > 1 else "1 CPU"
             self._say(f"Waiting for a node with {wanted}.")
         elif needed > self._largest_memory:
@@ -151,6 +153,8 @@ class Scheduler:
         if task := cursor.next_task():
             longest_first = -cursor.cell.study.size, -cursor.left, next(self._order)
             heappush(self._ready, (*longest_first, cursor, task))
+        elif cursor.chain[0].p is not None:
+            self._milp_chains -= 1
 
     def _receive(self, stream: Any) -> None:
         cursor, task = self._running[stream]

@@ -111,12 +111,11 @@ def test_spare_cores_are_shared_so_that_every_chain_fits_on_a_node(chains, nodes
     assert threads_for(chains, nodes, free) == threads
 
 
-def test_the_last_chain_of_a_grid_gets_the_spare_cores(finished, tmp_path):
-    config = write_grid(tmp_path, gamma=[0.4, 0.7, 1], p=3, windows=0, solver={"threads": "auto"})
-    lmps("run", config, "--out", finished, "--cpus", 2, "--no-tracking")
-    threads = results(finished).set_index("gamma")["threads"]
-    assert (threads[0.4], threads[0.7]) == (1, 2)
-    assert "0 faults" in lmps("verify", finished)
+def test_a_grid_of_one_chain_gets_the_spare_cores(tmp_path):
+    config, out = write_grid(tmp_path, p=3, windows=0, solver={"threads": "auto"}), tmp_path / "out"
+    lmps("run", config, "--out", out, "--cpus", 2, "--no-tracking")
+    assert list(results(out)["threads"]) == [1, 2, 2, 2, 2]  # the first is the LP
+    assert "0 faults" in lmps("verify", out)
 
 
 def test_auto_gives_one_solve_every_core_and_goes_with_every_formulation(undisturbed):
