@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from lmps.data.cells.limits import check_cells
 from lmps.errors import InputError
+from lmps.garbage import collection_paused
 
 HEAD_ROWS = 200  # the layout is told from this many rows
 _CELLS_PER_BATCH = 1_000_000
@@ -54,6 +55,7 @@ def cell_text(value: object) -> str:
     return "" if value is None else str(value).strip().strip("\ufeff\u200b")
 
 
+@collection_paused()
 def from_rows(name: str, rows: Iterable[Sequence[str]]) -> Sheet:
     """Pack rows of text into columns in batches, so that memory stays near the file's size."""
     remaining, count, batch_rows = iter(rows), 0, 64
