@@ -1,6 +1,7 @@
 """Commands that run a grid."""
 
 import shlex
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -209,6 +210,7 @@ def prepare(
     from grid.environment import QUIET_MLFLOW, variables
     from grid.tracking.sqlite_file import empty_store
 
-    compile_solver(shared)
-    with variables(QUIET_MLFLOW):
-        empty_store()
+    with variables(QUIET_MLFLOW), ThreadPoolExecutor(1) as pool:
+        store = pool.submit(empty_store)  # while other processes compile
+        compile_solver(shared)
+        store.result()

@@ -165,8 +165,8 @@ def client_of(address: str) -> Iterator[Any]:
     from ray.exceptions import RayError
     from ray.job_submission import JobSubmissionClient
 
-    logging.getLogger("ray").setLevel(logging.WARNING)  # it announces every upload
-    logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.WARNING)
+    for name in ("ray", "ray.dashboard.modules.dashboard_sdk", "ray.dashboard.modules.job.sdk"):
+        logging.getLogger(name).setLevel(logging.WARNING)  # they announce uploads and connections
     try:
         yield JobSubmissionClient(address)
     except (OSError, RuntimeError, RayError) as error:

@@ -32,10 +32,14 @@ def storing(path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, sqlite3.Error) as error:
-        raise StorageError(
-            f"Could not use {path}: {error}. If the disk is full, free some space; then run the "
-            "same command again. What was stored before is kept."
-        ) from error
+        raise _unusable(path, error) from error
+
+
+def _unusable(path: Path, error: Exception) -> StorageError:
+    return StorageError(
+        f"Could not use {path}: {error}. If the disk is full, free some space; then run the same "
+        "command again. What was stored before is kept."
+    )
 
 
 def is_ours(path: Path) -> bool:
@@ -132,6 +136,8 @@ class Database:
             self._db.executemany(statement, rows)
 
     def _one(self, query: str, key: str, parse: Callable[[str], Any] = json.loads) -> Any:
-        with storing(self.path):
+        try:
             row = self._db.execute(query, [key]).fetchone()
+        except sqlite3.Error as error:
+            raise _unusable(self.path, error) from error
         return parse(row[0]) if row else None

@@ -21,6 +21,7 @@ SHARED_FILES = (  # those that MLflow gets too
     *("tables.md", "tables.tex", "tables.csv", "report.html"),
 )
 _SPECIAL = re.compile(r'[,"\r\n=+@-]')
+_FORMULA = frozenset("=+-@")
 _PARTIAL = re.compile(r"\..+\.\d+\.partial")
 
 
@@ -85,13 +86,13 @@ def is_anothers(path: Path, columns: Sequence[str]) -> bool:
 def put_csv(stream: IO[str], columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(map(_cell, columns))
-    writer.writerows([_cell(row.get(name)) for name in columns] for row in rows)
+    writer.writerows(map(_cell, map(row.get, columns)) for row in rows)
 
 
 def _cell(value: Any) -> Any:
     """An apostrophe keeps a spreadsheet from running a name as a formula."""
     if isinstance(value, str):
-        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+        return f"'{value}" if value.lstrip()[:1] in _FORMULA else value
     return None if value != value else value
 
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
 from uuid import uuid4
 
@@ -82,8 +83,10 @@ class Record:
         return cls(**stored)
 
     def row(self, coordinates: dict[str, Any], anchors_proven: bool | None) -> dict[str, Any]:
-        known = coordinates | {"anchors_proven": anchors_proven}
-        return {name: known[name] if name in known else getattr(self, name) for name in COLUMNS}
+        row = dict.fromkeys(COLUMNS)
+        row.update(zip(_OWN_COLUMNS, _own_cells(self), strict=True))
+        row.update(coordinates, anchors_proven=anchors_proven)
+        return row
 
     def to_solution(self, assets: tuple[str, ...]) -> Solution:
         """As much of the solution as a later solve builds on."""
@@ -96,6 +99,10 @@ class Record:
             loan=WarmStartData(self.scope),
             **shared,
         )
+
+
+_OWN_COLUMNS = [name for name in COLUMNS if name in Record.__dataclass_fields__]
+_own_cells = attrgetter(*_OWN_COLUMNS)
 
 
 class Proof(NamedTuple):

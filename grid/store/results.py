@@ -149,8 +149,13 @@ class Results:
 
     def current(self, leg: Chain, cell: Cell, after: str | None) -> Record | None:
         """The cell's record, unless its anchors or the holdings before it have changed since."""
-        record = self._record(cell, after)
-        budget = budget_of(cell.gamma, [self._record(one, after) for one in leg[: len(ANCHORS)]])
+        return self._under(self._anchors(leg, after), cell, after)
+
+    def _anchors(self, leg: Chain, after: str | None) -> list[Record | None]:
+        return [self._record(one, after) for one in leg[: len(ANCHORS)]]
+
+    def _under(self, anchors: list[Record | None], cell: Cell, after: str | None) -> Record | None:
+        record, budget = self._record(cell, after), budget_of(cell.gamma, anchors)
         if record is None or record.f_limit is None or budget is None:
             return record if record and record.f_limit == budget else None
         return record if isclose(record.f_limit, budget, rel_tol=1e-12) else None
@@ -162,10 +167,12 @@ class Results:
     def entries_of(self, chain: Chain) -> list[Entry]:
         entries, after = list[Entry](), cast(str | None, "")
         for leg in legs(chain):
-            records = [self.current(leg, cell, after) for cell in leg]
+            if entries:
+                after = last.lineage if (last := entries[-1].record) else None
+            anchors = self._anchors(leg, after)
+            records = [self._under(anchors, cell, after) for cell in leg]
             proven = None if leg[0].p is None else anchors_proven(records)
             entries += [Entry(*pair, proven) for pair in zip(leg, records, strict=True)]
-            after = records[-1].lineage if records[-1] else None
         return entries
 
     def entries(self, study: Study | None = None) -> Iterator[Entry]:
@@ -177,7 +184,7 @@ class Results:
         for entry in self.entries():
             if entry.record and entry.cell.serves is None:
                 proof = self.proof_of(entry.record)
-                yield entry.row() | (proof.row() if proof else {})
+                yield entry.row() | proof.row() if proof else entry.row()
 
 
 def stored_plan(database: Database) -> Plan | None:
