@@ -70,6 +70,7 @@ def test_relax_turnover_trades_the_least_that_restores_the_other_limits(seed):
     assert loose.turnover_limit == least + 0.01
 
 
+@pytest.mark.slow
 def test_weights_that_drift_past_their_maximum(real_data):
     market = lmps.read_market(real_data / "DowJones.mat", rows=(11, 500))
     settings = {"holding": 26, "drift": True, "max_weight": 0.22, "turnover_limit": 0.05}

@@ -75,6 +75,7 @@ def noise(seed):
 PAIRS = [(k, 0) for k in range(1, 21)]
 
 
+@pytest.mark.slow
 def test_on_noise_a_family_of_intervals_rarely_finds_anything():
     def finds(families, seed):
         return any(

@@ -100,6 +100,7 @@ def test_bad_settings_are_explained(settings, words):
         lmps.select(PRICES, 3, **settings)
 
 
+@pytest.mark.slow
 def test_the_library_imports_neither_ray_nor_mlflow():
     script = """
 import sys, lmps

@@ -178,6 +178,7 @@ def test_one_huge_distance_does_not_make_every_set_optimal(huge):
 
 @pytest.mark.parametrize("formulation", FORMULATIONS)
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
 def test_one_huge_return_or_distance_gives_no_false_proof(seed, formulation):
     base = random_problem(seed)
     returns = np.array(base.returns)

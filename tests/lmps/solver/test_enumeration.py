@@ -50,6 +50,7 @@ def test_cuts_on_varied_problems(seed):
 
 
 @pytest.mark.parametrize("seed", range(SEEDS // 4))
+@pytest.mark.slow
 def test_printed_model_on_varied_problems(seed):
     check(varied_problem(seed), "paper")
 
@@ -98,6 +99,7 @@ def test_seats_on_varied_problems(seed, monkeypatch):
 
 @pytest.mark.parametrize("goal", ["risk", "clustering"])
 @pytest.mark.parametrize("seed", range(SEEDS // 8))
+@pytest.mark.slow
 def test_each_probe_gives_a_true_bound(seed, goal, monkeypatch):
     """Probing gets all the work, and the search starts from the worst portfolio."""
     prepare()  # or the probes of its own problem would be counted
@@ -121,6 +123,7 @@ def test_each_probe_gives_a_true_bound(seed, goal, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(SEEDS // 2))
+@pytest.mark.slow
 def test_restarts_keep_to_the_limits_and_leave_the_proof_alone(seed, monkeypatch):
     monkeypatch.setattr(ObjectiveProbing, "_is_wide", True)
     monkeypatch.setattr(tuning, "SUBTREE_NODES", 1)
@@ -129,6 +132,7 @@ def test_restarts_keep_to_the_limits_and_leave_the_proof_alone(seed, monkeypatch
 
 
 @pytest.mark.parametrize("seed", range(SEEDS // 4))
+@pytest.mark.slow
 def test_the_search_alone_recovers_from_the_worst_start(seed, monkeypatch):
     """Without the tabu search and with tiny subtrees, so that SCIP's tree does the work."""
     monkeypatch.setattr("lmps.solver.solve._find_start", lambda *_: None)

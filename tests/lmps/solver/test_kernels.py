@@ -130,6 +130,7 @@ def node_after_cutting(seed, goal, kind):
 
 
 @pytest.mark.parametrize(("goal", "kind"), KINDS)
+@pytest.mark.slow
 def test_no_cut_fixing_or_bound_removes_a_better_set(goal, kind):
     seen = dict.fromkeys(["benders", "pooled", "fixed", "bound"], 0)
     for seed in range(40):
@@ -164,6 +165,7 @@ def test_no_cut_fixing_or_bound_removes_a_better_set(goal, kind):
 
 
 @pytest.mark.parametrize(("goal", "kind"), KINDS)
+@pytest.mark.slow
 def test_no_local_cover_removes_a_better_set(goal, kind):
     """They arise only in larger problems, so just the sets within a tight budget are evaluated."""
     size, p, seen = 22, 7, 0

@@ -79,6 +79,7 @@ def highs_optimum(path):
 
 @pytest.mark.parametrize("suffix", [".mps", ".lp"])
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_highs_reads_an_exported_model_and_reaches_its_optimum(tmp_path, seed, suffix):
     base, path = varied_problem(seed), tmp_path / f"model{suffix}"
     listed = portfolios(base)

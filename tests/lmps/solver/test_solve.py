@@ -151,6 +151,7 @@ def test_a_malformed_problem_is_refused(changes):
 
 
 @pytest.mark.parametrize("formulation", ["cuts", "heuristic"])
+@pytest.mark.slow
 def test_a_solve_takes_the_same_course_however_slow_the_machine(formulation, monkeypatch):
     """Its limit is so near that probing begins. The second run's clock goes at half the speed."""
     problem = random_problem(1, size=60, p=5, periods=50, risk=lmps.MAD())
