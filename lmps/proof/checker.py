@@ -459,7 +459,8 @@ class Replay:
     def __init__(self, c: Certificate) -> None:
         self.size, self.rows = c.size, Rows(c)
         self.pruner, everything = Pruner(c, self.rows), np.ones(c.size, bool)
-        allowed = self.pruner.without(self.pruner.settle(~everything, everything), c.excluded)
+        barred = c.excluded | (c.lower * (1 - LOOSE) > 1)  # no weight reaches such a minimum
+        allowed = self.pruner.without(self.pruner.settle(~everything, everything), barred)
         self.root = self.node = self.pruner.including(allowed, c.required)
         self.known = dict(enumerate(self.rows.given()))  # the rows that hold in `node`, by number
         self.count = len(self.known)

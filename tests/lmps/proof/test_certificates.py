@@ -41,6 +41,14 @@ def test_each_model_states_what_enumeration_finds(seed, tmp_path):
             assert statement.endswith("No portfolio meets these limits.")
 
 
+@pytest.mark.parametrize("p", [1, 2])
+def test_a_required_asset_whose_minimum_weight_is_above_one(p, tmp_path):
+    limits = {"min_weight": np.array([1.3, 0, 0, 0]), "max_weight": np.array([1.3, 1, 1, 1])}
+    problem = replace(random_problem(0, 4, p, 12), required=(0,), **limits)
+    statement = lmps.certify(problem, lmps.solve(problem), tmp_path / "proof.npz")
+    assert "No portfolio meets these limits" in statement
+
+
 def test_a_drawdown_of_zero_over_thousands_of_periods(tmp_path):
     """The bound on its round-off grows with the square of their number."""
     base = random_problem(0, 4, None, 8000, risk=lmps.CDaR(), min_weight=0)
