@@ -6,7 +6,7 @@ add_hosts cloud
 
 export RAY_AUTH_MODE=token RAY_AUTH_TOKEN
 RAY_AUTH_TOKEN=$(od -An -N32 -tx1 /dev/urandom | tr -d ' \n')
-cat >fake.yaml <<YAML
+cat >cloud/fake.yaml <<YAML
 cluster_name: fake
 max_workers: 2
 upscaling_speed: 1
@@ -39,16 +39,16 @@ on cloud env RAY_FAKE_CLUSTER=1 ray start --head --num-cpus 0 --autoscaling-conf
 nodes() { [ "$(on cloud pgrep --count --exact --runstates R,S raylet)" = "$1" ]; }
 nodes 1 || fail "There are nodes before there is work."
 
-lmps presets table4 | grep -v '^p:' >grid.yaml
-printf 'windows: [0, 1, 2]\np: 5\n' >>grid.yaml
+lmps presets table4 | grep -v '^p:' >cloud/grid.yaml
+printf 'windows: [0, 1, 2]\np: 5\n' >>cloud/grid.yaml
 on cloud lmps run grid.yaml --address auto --out out >run.log 2>&1 &
 driver=$!
-within 120 nodes 3
-mid_solve() { [ "$(count out)" -gt 9 ] && [ "$(query out 'SELECT count(*) FROM checkpoints')" -gt 0 ]; }
+within 240 nodes 3
+mid_solve() { [ "$(count cloud/out)" -gt 9 ] && [ "$(query cloud/out 'SELECT count(*) FROM checkpoints')" -gt 0 ]; }
 within 120 mid_solve
 # shellcheck disable=SC2016
 on cloud sh -c 'worker=$(pgrep -f "^ray::lmps" | head -1); kill -KILL $(ps -o ppid= "$worker") "$worker"'
 wait $driver
 grep 'A worker died' run.log
-expect_whole out 39 1
+expect_whole cloud/out 39 1
 echo "Passed."

@@ -1,10 +1,10 @@
 # shellcheck shell=bash
 # Sourced by each rehearsal: hosts on one machine, joined by a bridge that has no route out.
-# Each has its own network, processes, /tmp and home. All of them end with the script.
+# Each has its own network, processes, disk, /tmp, home and so cache. All of them end with the script.
 set -euo pipefail
 
 ROOT=$(cd "$(dirname "$0")/../.." && pwd)
-WORK=$ROOT/runs/rehearsals/$(basename "$0" .sh) # every host sees it
+WORK=$ROOT/runs/rehearsals/$(basename "$0" .sh) # a host sees only its own folder there, as $WORK
 
 fail() {
   echo "FAILED: $1 The logs are in $WORK." >&2
@@ -20,10 +20,9 @@ needs() {
 if [ $$ != 1 ]; then
   [ "$(id -u)" = 0 ] || fail "Making network namespaces takes root."
   needs ip unshare nsenter
-  LMPS_CACHE=$("$ROOT/.venv/bin/python" -P -c 'import lmps.cache as c; print(c.cache_root())')
   exec unshare --net --mount --pid --fork --mount-proc --kill-child env -i \
     PATH="$ROOT/.venv/bin:/usr/sbin:/usr/bin:/sbin:/bin" LANG=C.UTF-8 PYTHONUNBUFFERED=1 USER=root HOME=/run/home \
-    LMPS_CACHE="$LMPS_CACHE" LMPS_DATA="${LMPS_DATA:+$(realpath "$LMPS_DATA")}" \
+    LMPS_DATA="${LMPS_DATA:+$(realpath "$LMPS_DATA")}" \
     RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9 \
     MLFLOW_DISABLE_TELEMETRY=true bash "$0" "$@"
 fi
@@ -44,11 +43,12 @@ ip link set switch up
 trap 'fail "Line $LINENO ended with an error."' ERR
 
 on() {
-  nsenter --target "$(cat "/run/hosts/$1")" --net --mount --uts --pid --wd="$WORK" "${@:2}"
+  nsenter --target "$(cat "/run/hosts/$1")" --net --mount --uts --pid env --chdir="$WORK" "${@:2}"
 }
 
+# Only the first host has the data. With DISK set, all share that folder and their home, as on NFS.
 add_hosts() {
-  local name number holder
+  local name number holder disk
   for name in "$@"; do
     number=$(($(wc -l </run/etc-hosts) + 1))
     echo "10.77.0.$number $name" >>/run/etc-hosts
@@ -59,12 +59,18 @@ add_hosts() {
     echo "$holder" >"/run/hosts/$name"
     ip link add "to-$name" type veth peer name eth0 netns "$holder"
     ip link set "to-$name" master switch up
+    disk=${DISK:-$name}
+    mkdir -p "$disk"
+    install -d -m 700 "$disk-home"
+    mkdir -m 1777 "$name-tmp"
     # The empty config keeps a Ray head from asking which cloud it is on.
+    echo '{}' >"$disk-home/ray_bootstrap_config.yaml"
     on "$name" sh -ec "hostname $name; ip link set lo up; ip link set eth0 up
       ip address add 10.77.0.$number/24 dev eth0; test -z \"\$(ip route show default)\"
-      mkdir -m 1777 $name-tmp; mount --bind $name-tmp /tmp
-      mount -t tmpfs -o mode=700 none /run/home
-      echo '{}' >~/ray_bootstrap_config.yaml"
+      mount --bind $name-tmp /tmp; mount --bind $disk-home /run/home; mount --bind $disk $WORK"
+    if [ -z "${DISK:-}" ] && [ "$name" != "$1" ] && [ -n "$LMPS_DATA" ]; then
+      on "$name" mount -t tmpfs none "$LMPS_DATA"
+    fi
   done
 }
 
@@ -95,9 +101,19 @@ count() {
 # expect_whole FOLDER CELLS HOSTS: each cell was solved once and is proven, and so many hosts worked.
 expect_whole() {
   lmps status "$1" | grep "^$2 cells: $2 optimal" || fail "$1 is not whole."
-  [ "$(count "$1")" = "$2" ] || fail "$1 has cells that were solved twice."
+  [ "$(count "$1")" = "$(query "$1" "SELECT count(DISTINCT json_extract(record, '$.key')) FROM records")" ] ||
+    fail "$1 has cells that were solved twice."
   lmps verify "$1"
   local hosts
   hosts=$(query "$1" "SELECT count(DISTINCT json_extract(detail, '$.host')) FROM records")
   [ "$hosts" -ge "$3" ] || fail "Only $hosts hosts solved anything."
+}
+
+# expect_sent DRIVER NODE...: the nodes have the driver's machine code, and did not compile their own.
+expect_sent() {
+  local node kernels=.cache/lmps/kernels
+  for node in "${@:2}"; do
+    diff -r "$1-home/$kernels" "$node-home/$kernels" || fail "$node lacks the code of $1."
+  done
+  ! grep -r 'for itself' ./*.log || fail "A node compiled the solver."
 }

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Build configs/cluster/Dockerfile with buildah, on a base made from this machine's Debian mirror.
-# Then run it without a network: read-only, and with one cache for two types of processor.
+# Then run it without a network: read-only, and as a processor that its code is not for.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/../.." && pwd)
 work=$root/runs/rehearsals/image
@@ -18,9 +18,10 @@ if [ "${1:-}" = inside ]; then # in namespaces of its own, with only loopback
   run() {
     chroot --userspec 1234:1234 "$system" /usr/bin/env -i PATH=/opt/python/bin:/usr/bin HOME=/home "$@"
   }
-  run lmps run demo --out /tmp/read-only | grep 'cells: .* optimal'
+  said=$(run lmps run demo --out /tmp/read-only 2>&1)
+  grep 'cells: .* optimal' <<<"$said"
+  ! grep 'Compiling' <<<"$said" || { echo "FAILED: the image's code was not used." && exit 1; }
 
-  cp -a "$system/tmp/lmps-cache-1234" "$system/tmp/shared"
   other=(LMPS_CACHE=/tmp/shared NUMBA_CPU_NAME=generic NUMBA_CPU_FEATURES=)
   run "${other[@]}" lmps run demo --out /tmp/other 2>&1 | grep 'Compiling the solver'
   for processor in "${other[*]}" LMPS_CACHE=/tmp/shared; do

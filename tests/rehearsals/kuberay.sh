@@ -4,6 +4,7 @@
 # shellcheck source=tests/rehearsals/hosts.sh
 source "$(dirname "$0")/hosts.sh"
 add_hosts head solver submitter mlflow laptop
+[ -z "$LMPS_DATA" ] || on laptop umount "$LMPS_DATA"
 
 spec() {
   python -P -c 'import json, sys, yaml
@@ -24,19 +25,20 @@ export RAY_AUTH_MODE=token RAY_AUTH_TOKEN
 RAY_AUTH_TOKEN=$(od -An -N32 -tx1 /dev/urandom | tr -d ' \n')
 on head mount -t tmpfs none /srv
 on head ray start --head --num-cpus=0 --dashboard-host=0.0.0.0 >head.log 2>&1
-on solver env -u LMPS_DATA ray start --address=head:6379 --num-cpus=1 >solver.log 2>&1
 
 # KubeRay pastes the entrypoint, unquoted, into a script for the submitter's pod.
 at='--address http://head:8265'
-on submitter env -u LMPS_DATA bash -ce "if ! ray job status $at job >/dev/null 2>&1 ; then
+on submitter bash -ce "if ! ray job status $at job >/dev/null 2>&1 ; then
   ray job submit $at --runtime-env-json '$(spec runtimeEnv)' --submission-id job --no-wait \
   -- $(spec entrypoint) ; fi ; ray job logs $at --follow job" >job.log 2>&1 &
 submitter=$!
 # shellcheck disable=SC2086
 status() { on laptop ray job status $at job 2>&1; }
 
-within 240 grep 'Solving: ' job.log
+# The solver's node joins once the server is down, so the grid cannot end before that.
+within 240 grep ' to solve' job.log
 on mlflow pkill -KILL -f 'mlflow|uvicorn' || true
+on solver ray start --address=head:6379 --num-cpus=1 >solver.log 2>&1
 within 400 grep 'The run waits' job.log
 sleep 35 # longer than a run waits without --require-tracking
 status | grep RUNNING || fail "The job ended while its results were nowhere else."
@@ -48,5 +50,6 @@ power_off solver
 
 on laptop lmps run table3 --out out --tracking-uri http://mlflow:5000 >laptop.log 2>&1
 grep '490 stored, 0 to solve' laptop.log
-expect_whole out 490 1
+expect_whole laptop/out 490 1
+expect_sent head solver
 echo "Passed."

@@ -3,9 +3,10 @@
 # shellcheck source=tests/rehearsals/hosts.sh
 source "$(dirname "$0")/hosts.sh"
 needs slurmctld slurmd sbatch munged
-add_hosts login node1 node2
+DISK=shared add_hosts login node1 node2
+cd shared
 
-export SLURM_CONF=$WORK/slurm.conf
+export SLURM_CONF=$WORK/slurm.conf # as the hosts see it
 mkdir -p /run/munge state
 head -c 128 /dev/urandom >/run/munge/key
 chmod 600 /run/munge/key
@@ -34,17 +35,24 @@ within 60 idle
 
 lmps presets table4 | grep -v '^p:' >grid.yaml
 printf 'windows: [0, 1, 2, 3]\np: [5, 10]\n' >>grid.yaml
+# The first allocation also gets Gini's measure, which takes hours on any machine.
+sed 's/^risk: .*/risk: [cvar, gini]/' grid.yaml >endless.yaml
 allocate() {
-  on login sbatch --wait --nodes 2 --cpus-per-task 1 --output "job-%j.log" "$@" \
-    "$ROOT/configs/cluster/slurm.sh" grid.yaml --out out
+  on login sbatch --wait --nodes 2 --cpus-per-task 1 --output "job-%j.log" \
+    "$ROOT/configs/cluster/slurm.sh" "$1" --out out
 }
 
-allocate --time 2 && fail "The grid fitted into the first allocation, so nothing is resumed."
+allocate endless.yaml &
+first=$!
+has_results() { [ "$(count out)" -gt 4 ]; }
+within 600 has_results
+on login scontrol update JobId=1 TimeLimit=2 # Slurm now sends its signal, a minute before the end
+wait $first && fail "The first allocation was not stopped."
 grep 'Finished solves are kept' job-1.log
 echo "The first allocation kept $(count out) results."
-[ "$(count out)" -gt 0 ]
 within 90 idle
-allocate --time 20
+allocate grid.yaml
+grep -E '100 cells: [1-9][0-9]* stored' job-2.log || fail "Nothing was resumed."
 expect_whole out 100 2
 ! compgen -G '.lmps-job-*' || fail "The token was left behind."
 echo "Passed."
