@@ -41,14 +41,30 @@ nodes 1 || fail "There are nodes before there is work."
 
 lmps presets table4 | grep -v '^p:' >cloud/grid.yaml
 printf 'windows: [0, 1, 2]\np: 5\n' >>cloud/grid.yaml
+# While the file `held` exists, every solve waits in its distance, however fast the machine is.
+sed -i 's/^distance: .*/distance: held.py:distance/' cloud/grid.yaml
+cat >cloud/held.py <<PYTHON
+import sys
+import time
+from pathlib import Path
+
+
+def distance(returns):
+    while "default_worker" in sys.argv[0] and Path("$WORK/held").exists():
+        Path("$WORK/waiting").touch()
+        time.sleep(0.2)
+    return (2 * (1 - returns.corr())).clip(lower=0) ** 0.5
+PYTHON
+touch cloud/held
 on cloud lmps run grid.yaml --address auto --out out >run.log 2>&1 &
 driver=$!
 within 240 nodes 3
-mid_solve() { [ "$(count cloud/out)" -gt 9 ] && [ "$(query cloud/out 'SELECT count(*) FROM checkpoints')" -gt 0 ]; }
-within 120 mid_solve
+within 120 test -e cloud/waiting
 # shellcheck disable=SC2016
 on cloud sh -c 'worker=$(pgrep -f "^ray::lmps" | head -1); kill -KILL $(ps -o ppid= "$worker") "$worker"'
+rm cloud/held
 wait $driver
 grep 'A worker died' run.log
+cp cloud/held.py . # where the result folder says that it is
 expect_whole cloud/out 39 1
 echo "Passed."
