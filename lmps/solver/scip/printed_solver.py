@@ -44,7 +44,10 @@ class PrintedSolver:
             cost, self._tried[key] = problem.clustering_cost(key), -inf
             fits = cost <= problem.allowed_cost and not problem.mandate.miscounted(key)
             found = solve_set(self.state, key, lambda lp: lp.optimizeNogil()) if fits else None
-            if found and -found.bound <= problem.allowed_risk:
+            if found and found.bound == inf and problem.goal == "clustering":
+                # Its F could close the gap, with weights that are not known to be its best.
+                self._tried[key] = inf
+            elif found and -found.bound <= problem.allowed_risk:
                 self._tried[key] = found.bound if problem.goal == "risk" else -cost
                 if found.weights is not None and problem.is_within_cap(found.weights):
                     self._values[key] = found.values

@@ -188,3 +188,15 @@ def test_one_huge_return_or_distance_gives_no_false_proof(seed, formulation):
     assert found.status != "optimal" or found.objective >= best * (1 + 1e-4)
     found = solve(far := with_one_huge_distance(10.0 ** (8 + seed)), formulation=formulation)
     assert found.status != "optimal" or found.f_p == min(entry[2] for entry in portfolios(far))
+
+
+def test_a_p_median_whose_weights_were_not_optimised_is_not_called_optimal(monkeypatch):
+    monkeypatch.setattr("lmps.solver.scip.set_lp.set_deadline", give_up_at_once)
+    problem = replace(random_problem(0, 6, 2, 20), goal="clustering")
+    options = lmps.SolverOptions(formulation="paper")
+    assert lmps.solve(problem, options=options).status == "stopped"
+
+
+def give_up_at_once(model, _seconds):
+    model.setParam("limits/nodes", 0)
+    model.setParam("presolving/maxrounds", 0)
