@@ -111,6 +111,7 @@ def test_keys_change_with_what_changes_the_answer_and_with_nothing_else(tmp_path
         ("eurostoxx-qrmdata", [11, 50]),
     ],
 )
+@pytest.mark.slow
 def test_presets_have_the_papers_windows(real_data, monkeypatch, name, windows):
     monkeypatch.setenv("LMPS_DATA", str(real_data))
     assert [len(s.windows) for s in plan_experiment(load_config(name)).plan.studies] == windows

@@ -126,6 +126,7 @@ def test_check_flags_each_kind_of_flaw_and_nothing_in_clean_data():
     assert "impossible price -1" in refusal
 
 
+@pytest.mark.slow
 def test_files_that_unpack_past_the_limits_are_refused(tmp_path):
     (tmp_path / "p.gz").write_bytes(gzip.compress(b"," * 2**24) * 6)
     with zipfile.ZipFile(tmp_path / "p.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:

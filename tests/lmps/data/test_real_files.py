@@ -27,6 +27,7 @@ def assert_prices(market, expected):
         "SP500.mat",
     ],
 )
+@pytest.mark.slow
 def test_bruni(real_data, name):
     market, stored = (
         lmps.read_market(real_data / name),
@@ -37,6 +38,7 @@ def test_bruni(real_data, name):
 
 
 @pytest.mark.parametrize("name", ["EURSTX_const.csv", "FRAPO_NASDAQ.csv", "EURSTOXX.csv"])
+@pytest.mark.slow
 def test_wide(real_data, name):
     assert_prices(
         lmps.read_market(real_data / name, index="none"), pd.read_csv(real_data / name, index_col=0)
@@ -70,6 +72,7 @@ def test_investing(real_data):
     assert_prices(lmps.read_market(folder), pd.DataFrame(parts))
 
 
+@pytest.mark.slow
 def test_bloomberg(real_data):
     table = pd.read_excel(
         path := real_data / "exports/bloomberg_pairs.xls", header=4, engine="calamine"

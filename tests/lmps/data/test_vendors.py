@@ -76,6 +76,7 @@ DATED = {
 
 
 @pytest.mark.parametrize("name", DATED)
+@pytest.mark.slow
 def test_dates_are_read_and_nothing_else_is_an_asset(tmp_path, name):
     expected, columns = DATED[name]
     table = keyed(expected, **columns)
@@ -262,6 +263,7 @@ def feed_of(feed, n, o, h, w, c):
 
 
 @pytest.mark.parametrize("feed", FEEDS)
+@pytest.mark.slow
 def test_a_folder_from_a_free_feed(tmp_path, feed):
     for name in DAILY:
         header, columns = feed_of(feed, name, *(part.to_numpy() for part in bars(DAILY[name])))

@@ -22,6 +22,7 @@ def stated_level(statement):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_each_model_states_what_enumeration_finds(seed, tmp_path):
     base = varied_problem(seed)
     listed = portfolios(base)

@@ -229,6 +229,7 @@ def invented(rng, tree, size):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_no_step_that_is_accepted_loses_a_rival(seed):
     """A true proof's steps, shaken and mixed with invented ones, at a level that sets reach."""
     risk = list(lmps.risk.MEASURES.values())[seed % 5]()

@@ -104,6 +104,7 @@ def test_the_estimator_says_when_it_takes_returns_as_percent():
     assert found == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_the_estimator_passes_every_check_that_skfolios_passes():
     def failed(estimator):
         with warnings.catch_warnings(action="ignore"):

@@ -97,6 +97,7 @@ def test_a_slip_is_refused_with_its_remedy(settings, words):
 
 
 @pytest.mark.parametrize("formulation", ["cuts", "paper", "heuristic"])
+@pytest.mark.slow
 def test_it_agrees_with_skfolio_where_the_models_coincide(formulation):
     shared = {"groups": GROUPS, "linear_constraints": ["Energy <= 0.2", "Tech >= 0.5 * Financials"]}
     shared["group_cardinalities"] = {"Financials": 1}
@@ -113,6 +114,7 @@ def test_it_agrees_with_skfolio_where_the_models_coincide(formulation):
     assert ours.fit(RETURNS, index).weights_ == pytest.approx(theirs.weights_, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_conflict_is_a_smallest_one():
     texts = [f"{label} <= 0.15" for label in sorted(set(GROUPS.values()))]
     texts = ["KO >= 0.3", *texts, "AAPL <= 0.9"]

@@ -91,6 +91,7 @@ class TestCorners:
 
 
 @pytest.mark.parametrize("seed", range(SEEDS // 2))
+@pytest.mark.slow
 def test_seats_on_varied_problems(seed, monkeypatch):
     """Even where the limits make that kind of LP a poor choice."""
     monkeypatch.setattr(Workspace, "_kind", lambda _: MIN_CARDINALITY)

@@ -51,6 +51,7 @@ def test_a_parameter_that_agrees_with_the_formulation_is_taken_as_text_too():
 
 
 @pytest.mark.parametrize("formulation", ["cuts", "paper", "heuristic"])
+@pytest.mark.slow
 def test_the_log_follows_the_incumbent_the_bound_and_the_nodes(formulation):
     problem = random_problem(0, size=25, p=4, periods=40)
     found = solve(problem, formulation=formulation, log=True)

@@ -53,6 +53,7 @@ def test_a_bound_is_borrowed_only_from_the_same_problem_with_no_tighter_budget()
     assert lmps.solve(problem, related=[tight, worse]).objective == pytest.approx(best)
 
 
+@pytest.mark.slow
 def test_a_solve_that_is_cut_short_keeps_a_valid_bound_and_claims_no_proof():
     problem = hard_problem()
     short, longer = (
@@ -72,6 +73,7 @@ def test_the_heuristic_mode_claims_nothing():
 
 
 @pytest.mark.parametrize("formulation", ["cuts", "paper"])
+@pytest.mark.slow
 def test_ctrl_c_is_raised_and_never_returned_as_an_answer(formulation):
     with pytest.raises(KeyboardInterrupt):
         lmps.solve(
