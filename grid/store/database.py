@@ -32,14 +32,10 @@ def storing(path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, sqlite3.Error) as error:
-        raise _unusable(path, error) from error
-
-
-def _unusable(path: Path, error: Exception) -> StorageError:
-    return StorageError(
-        f"Could not use {path}: {error}. If the disk is full, free some space; then run the same "
-        "command again. What was stored before is kept."
-    )
+        raise StorageError(
+            f"Could not use {path}: {error}. If the disk is full, free some space; then run the "
+            "same command again. What was stored before is kept."
+        ) from error
 
 
 def is_ours(path: Path) -> bool:
@@ -90,7 +86,7 @@ class Database:
 
     def detail(self, record: Record) -> Detail:
         query = "SELECT detail FROM records WHERE revision = ?"
-        return dict(self._one(query, record.revision, from_json))  # twice as fast as `json`
+        return dict(self._one(query, record.revision, from_json))  # faster than `json`
 
     def save_checkpoint(self, record: Record) -> None:
         self._write("REPLACE INTO checkpoints VALUES (?, ?)", [(record.key, record.to_json())])
@@ -136,8 +132,6 @@ class Database:
             self._db.executemany(statement, rows)
 
     def _one(self, query: str, key: str, parse: Callable[[str], Any] = json.loads) -> Any:
-        try:
+        with storing(self.path):
             row = self._db.execute(query, [key]).fetchone()
-        except sqlite3.Error as error:
-            raise _unusable(self.path, error) from error
         return parse(row[0]) if row else None

@@ -58,9 +58,7 @@ def left_after(target: Floats, block: Floats, drift: bool) -> Floats:
     """The weights at the end of a holding period with these [period, asset] returns."""
     growth = 1 + (block if drift else block[-1:])
     growth[np.isnan(growth)] = 1.0
-    values, cash = target * growth.prod(axis=0), 1 - float(target.sum())
-    total = float(values.sum()) + (cash if cash > CHECKED_WEIGHT else 0.0)
-    return np.asarray(values / total if total > 0 else values)
+    return _shares(target * growth.prod(axis=0), _cash(target))
 
 
 def sharpe(returns: Floats) -> float:
