@@ -50,10 +50,10 @@ class Monitor:
 
     def _send_strategies(self, tracker: Tracker) -> None:
         """Those of one study in which some have been finished. The last are in the conclusion."""
-        if not self._watch.advanced:
+        if not self._watch.to_summarise:
             return
         began, plan = time.monotonic(), self._results.plan
-        study = self._watch.advanced.pop(next(iter(self._watch.advanced)))
+        study = self._watch.to_summarise.pop(next(iter(self._watch.to_summarise)))
         summary = summarise(self._results, study)
         unfinished = self._watch.unfinished(study)
         finished = [

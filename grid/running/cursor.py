@@ -48,9 +48,8 @@ class Cursor:
         self.chain, self.experiment, self.results = chain, experiment, results
         self.left = len(chain)
         self.deaths = 0  # of workers on the current cell, in this run
-        self.began: float | None = (
-            None  # when a worker took it up, once its solve has lasted a while
-        )
+        # When the current solve began. It is known only once that has lasted a second.
+        self.began: float | None = None
         self.report: Record | None = None  # that solve's last checkpoint
         study, config = chain[0].study, results.plan.config
         self._legs, self._market = legs(chain), experiment.markets[study.dataset]

@@ -15,9 +15,9 @@ from grid.store.progress import TimeLeft
 from lmps.arrays import Floats
 
 # The factor by which a mean may be wrong, for each of the groups of `_groups_of`
-_DOUBTS = (1.0, 2.0, 3.0, 4.0, 6.0)
-_DOUBT_OF_ONE = 2.0  # added for a mean of one solve; it falls with the root of their number
-_DOUBT_OF_PACE = 1.15
+_ERROR_FACTORS = (1.0, 2.0, 3.0, 4.0, 6.0)
+_SAMPLING_ERROR = 2.0  # added for a mean of one solve; it falls with the root of their number
+_MARGIN = 1.15  # widens the whole range, for changes in the machine's speed
 
 
 def _groups_of(cell: Cell) -> tuple[Hashable, ...]:
@@ -57,19 +57,19 @@ class Estimator:
         longest = np.zeros(3)
         for (cell, *later), seconds in running:
             usual = self._cost(_groups_of(cell))
-            # A solve that has outlasted its like is expected to need as long again.
+            # A solve that has outlasted similar ones is expected to need as long again.
             rest = np.maximum(usual - seconds, seconds * np.array([1.0, 0.1, 4.0]))
             rest = np.minimum(rest, max(self._limit - seconds, 0.0))
             work += rest - usual
             longest = np.maximum(longest, rest + sum(self._cost(_groups_of(c)) for c in later))
         likely, least, most = np.maximum(work / cores, longest).tolist()
-        return TimeLeft(likely, least / _DOUBT_OF_PACE, most * _DOUBT_OF_PACE)
+        return TimeLeft(likely, least / _MARGIN, most * _MARGIN)
 
     def _cost(self, groups: tuple[Hashable, ...]) -> Floats:
         """The likely, the least and the most seconds of a solve."""
-        group, doubt = next(
-            pair for pair in zip(groups, _DOUBTS, strict=True) if self._counts[pair[0]]
+        group, factor = next(
+            pair for pair in zip(groups, _ERROR_FACTORS, strict=True) if self._counts[pair[0]]
         )
         mean = self._seconds[group] / self._counts[group]
-        doubt *= 1 + _DOUBT_OF_ONE / sqrt(self._counts[group])
-        return np.array([mean, mean / doubt, mean * doubt]).clip(max=self._limit)
+        factor *= 1 + _SAMPLING_ERROR / sqrt(self._counts[group])
+        return np.array([mean, mean / factor, mean * factor]).clip(max=self._limit)

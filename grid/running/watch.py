@@ -27,7 +27,7 @@ class Watch:
             elif record:
                 self._estimator.learn(cell, record.seconds, was_expected=False)
         self._left = Counter(map(_strategy_of, self._open.values()))
-        self.advanced: dict[str, Study] = {}  # the studies in which a strategy has been finished
+        self.to_summarise: dict[str, Study] = {}  # studies with a newly finished strategy
         self._seen = len(results.added)
         self._first: float | None = None  # when the first answer came
         self._solves, self._seconds = 0, 0.0  # since then
@@ -62,7 +62,7 @@ class Watch:
                 self._estimator.learn(cell, record.seconds, was_expected=True)
                 self._left[_strategy_of(cell)] -= 1
                 if not self._left[_strategy_of(cell)]:
-                    self.advanced[cell.study.key] = cell.study
+                    self.to_summarise[cell.study.key] = cell.study
             if self._first is None:
                 self._first = record.finished
             else:

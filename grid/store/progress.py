@@ -1,4 +1,4 @@
-"""How far a running grid is. Its driver notes that in the result folder about once a second."""
+"""How far a running grid is. Its driver notes that in the result folder twice a second."""
 
 import time
 from typing import Any, NamedTuple

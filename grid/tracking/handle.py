@@ -78,7 +78,7 @@ class Tracker:
 
     def _stop(self, status: str) -> None:
         self._outbox.put(Stop(status))
-        self._wait_for("exited", STOP_SECONDS, 1, bool)  # it ends by itself in that time
+        self._wait_for("exited", STOP_SECONDS, 1, bool)  # until the process ends, or fails
         if not self._news.keys() & {"stopped", "finished"}:
             console.say(f"MLflow may still show runs as running. To mend that, run: {self._sync}")
 

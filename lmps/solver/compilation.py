@@ -71,7 +71,7 @@ def _processes() -> list[list[str]]:
 
 
 if __name__ == "__main__":
-    gc.disable()  # the process is short-lived, and collecting took a fifth of its time
+    gc.disable()  # the process is short-lived, and compiles much faster without it
     with reporting():
         call_entries(tuple(sys.argv[1:]))
     os._exit(0)  # the files are written, and freeing the compiler's objects takes seconds
