@@ -1,9 +1,11 @@
-"""An independent answer for small problems: every set of p assets, each by SciPy's LP solver."""
+"""An independent answer for small problems: every set of p assets, each by HiGHS or Clarabel."""
 
 from dataclasses import replace
 from itertools import combinations
 
+import clarabel
 import numpy as np
+from scipy import sparse
 from scipy.optimize import linprog
 
 import lmps
@@ -14,6 +16,11 @@ def _risk_rows(problem, returns):
     prob, periods = problem.scenario_weights, len(returns)
     name, eye, ones = problem.risk.name, np.eye(periods), np.ones((periods, 1))
     free, positive = (None, None), (0, None)
+    if name == "volatility":
+        return np.ones(1), np.zeros((0, returns.shape[1] + 1)), [positive]
+    if name == "semi_deviation":  # the helpers are the risk and the shortfalls
+        rows = np.hstack([prob @ returns - returns, 0 * ones, -eye])
+        return np.r_[1, np.zeros(periods)], rows, [positive] * (1 + periods)
     if name == "cvar":
         cost = np.r_[1, prob / problem.risk.beta]
         return cost, np.hstack([-returns, -ones, -eye]), [free] + [positive] * periods
@@ -37,10 +44,77 @@ def _risk_rows(problem, returns):
     return cost, np.block([[terms, -eye], [-terms, -eye]]), [positive] * len(terms)
 
 
+def _cone(problem, members, returns, width):
+    """C, such that the first helper is at least the norm of C·(x, helpers, ...); or None."""
+    prob, size = problem.scenario_weights, len(members)
+    if problem.risk.name == "semi_deviation":
+        return np.sqrt(prob)[:, None] * np.eye(len(prob), width, size + 1)
+    if problem.risk.name != "volatility":
+        return None
+    factor = np.sqrt(prob)[:, None] * (returns - prob @ returns)
+    if problem.covariance is not None:
+        values, vectors = np.linalg.eigh(problem.covariance.matrix[np.ix_(members, members)])
+        values[values < 1e-14 * values.max()] = 0.0
+        factor = np.sqrt(values)[:, None] * vectors.T / problem.typical_return
+    return factor @ np.eye(size, width)
+
+
+def _minimise(cost, rows, limits, equal, sides, bounds, cone):
+    """The least cost; infinite if it is infeasible, and minus that if it is unbounded."""
+    tight = {"primal_feasibility_tolerance": 1e-10}
+    result = linprog(cost, rows or None, limits or None, equal, sides, bounds, options=tight)
+    if cone is None or result.status != 0:
+        return {0: result.fun, 3: -np.inf}.get(result.status, np.inf)
+    for unit, (least, most) in zip(np.eye(len(cost)), bounds, strict=True):
+        rows = [*rows, *[-unit] * (least is not None), *[unit] * (most is not None)]
+        limits = [*limits, *([] if least is None else [-least]), *([] if most is None else [most])]
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.tol_gap_abs, settings.tol_gap_rel = False, 1e-11, 1e-11
+    settings.tol_feas = 1e-11
+    found = clarabel.DefaultSolver(
+        sparse.csc_matrix((len(cost), len(cost))),
+        cost,
+        sparse.csc_matrix(np.vstack([*equal, *rows, -cost, cone])),
+        np.r_[sides, limits, np.zeros(1 + len(cone))],
+        [
+            clarabel.ZeroConeT(len(sides)),
+            clarabel.NonnegativeConeT(len(limits)),
+            clarabel.SecondOrderConeT(1 + len(cone)),
+        ],
+        settings,
+    ).solve()
+    return found.obj_val if "Solved" in str(found.status) else np.nan
+
+
 def best_safety(problem, members):
     """The largest M on these assets; minus infinity if they have no feasible weights."""
+    return -problem.typical_return * _minimise(*_model(problem, list(members)))
+
+
+def best_ratio(problem, members):
+    """By Charnes and Cooper: scale the weights by t, so that the excess return is 1.
+
+    It is minus infinity if no weights beat the risk-free rate, and infinite if the risk can be 0.
+    """
+    cost, rows, limits, (invested,), _, bounds, cone = _model(problem, members := list(members))
+    rows = [np.r_[row, -limit] for row, limit in zip(rows, limits, strict=True)]
+    for unit, (least, most) in zip(np.eye(len(cost)), bounds[: len(members)], strict=False):
+        rows += [np.r_[-unit, least], np.r_[unit, -most]]
+    bounds = [*[(0, None)] * len(members), *bounds[len(members) :], (0, 1e6)]
+    excess = np.zeros(len(cost) + 1)
+    excess[: len(members)] = (problem.means[members] - problem.risk_free) / problem.typical_return
+    cone = None if cone is None else np.c_[cone, np.zeros(len(cone))]
+    equal = [np.r_[invested, -1], excess]
+    risk = _minimise(np.r_[cost, 0], rows, [0.0] * len(rows), equal, [0, 1], bounds, cone)
+    return -np.inf if risk == np.inf else np.inf if risk < 1e-7 else 1 / risk
+
+
+def _model(problem, members):
+    """The arguments of `_minimise` for the risk, over x, its helpers and the purchases."""
     returns = problem.returns - (0.0 if problem.index is None else np.c_[problem.index])
-    members, unit, mandate = list(members), np.abs(returns).mean() or 1.0, problem.mandate
+    if problem.covariance is not None:
+        returns = problem.outcomes  # only the unit comes from them
+    unit, mandate = problem.typical_return, problem.mandate
     cost, risk_rows, bounds = _risk_rows(problem, returns[:, members] / unit)
     size, none = len(members), np.zeros(len(cost) + len(members))  # the last are the purchases
     rows = [*np.c_[risk_rows, np.zeros((len(risk_rows), size))]]
@@ -58,21 +132,20 @@ def best_safety(problem, members):
         rows.append(np.r_[none, np.ones(size)])
         limits += [*mandate.turnover.previous[members], mandate.turnover.limit]
     held = zip(problem.lower[members], problem.upper[members], strict=True)
-    result = linprog(
+    return (
         np.r_[np.zeros(size), cost, np.zeros(size)],
         rows,
         limits,
         [np.r_[np.ones(size), none]],
         [1],
         [*held, *bounds, *[(0, None)] * size],
-        options={"primal_feasibility_tolerance": 1e-10},
+        _cone(problem, members, returns[:, members] / unit, size + len(none)),
     )
-    return -result.fun * unit if result.status == 0 else -np.inf
 
 
 def portfolios(problem):
-    """(set, M, F) for every set that has feasible weights, whatever the budget and the cap."""
-    found = []
+    """(set, M or the ratio, F) for every set with feasible weights, whatever the budget and cap."""
+    found, best = [], best_ratio if problem.maximises_ratio else best_safety
     for members in combinations(range(problem.size), problem.p):
         counts = [
             (c.least, sum(c.coefficients[j] for j in members), c.most)
@@ -81,7 +154,7 @@ def portfolios(problem):
         allowed = set(problem.required) <= set(members) and not set(problem.excluded) & set(members)
         if allowed and all(least <= count <= most for least, count, most in counts):
             cost = problem.distances[:, members].min(axis=1).sum()
-            found.append((members, best_safety(problem, members), cost))
+            found.append((members, best(problem, members), cost))
     return [entry for entry in found if entry[1] > -np.inf]
 
 
@@ -103,6 +176,10 @@ def assert_matches(problem, solution, listed):
         assert solution.reason
         return
     best, sign = ranked[0][0], 1 if problem.goal == "risk" else -1
+    if best == np.inf:
+        assert solution.status == "stopped"
+        assert "no maximum" in solution.reason
+        return
     assert solution.status == "optimal"
     assert abs(solution.objective - best) <= 3e-6 * abs(best) + 1e-8
     assert sign * (solution.bound - best) >= -1e-8, "the bound cuts off the optimum"
@@ -118,14 +195,14 @@ def random_problem(seed, size=8, p=3, periods=20, **settings):
     return lmps.Problem(returns, (distances + distances.T) / 2, p, **settings)
 
 
-def varied_problem(seed):
+def varied_problem(seed, risk=None):
     """A problem that draws on every freedom of the model."""
     rng = np.random.default_rng([seed, 1])
     size = int(rng.integers(4, 10))
     p, periods = int(rng.integers(1, size + 1)), int(rng.integers(5, 18))
     beta = float(rng.choice([0.05, 0.2, 0.5, 1.0]))
     risks = [lmps.CVaR(beta), lmps.MAD(), lmps.Gini(), lmps.Minimax(), lmps.CDaR(beta)]
-    problem = random_problem(seed, size, p, periods, risk=risks[seed % 5])
+    problem = random_problem(seed, size, p, periods, risk=risk or risks[seed % 5])
     order, changes = rng.permutation(size), {}
     draws = {
         "min_weight": [0.0, 0.6 / p, rng.uniform(0, 1 / p, size)][rng.integers(3)],

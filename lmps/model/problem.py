@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +13,13 @@ from numpy.typing import ArrayLike
 from lmps import tolerances
 from lmps.arguments import number
 from lmps.arrays import Floats, Ints, fingerprint
+from lmps.covariance import Covariance
 from lmps.errors import InputError
 from lmps.model.mandate import Mandate
 from lmps.risk import RiskMeasure, is_built_in
 from lmps.risk.cvar import CVaR
+from lmps.risk.volatility import Volatility
+from lmps.settings.model import ObjectiveFunction
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,10 @@ class Problem:
     the summed distance of every asset to its nearest representative. `required` and `excluded` are
     column numbers; an excluded asset is still represented. With the returns of an `index`, the risk
     is that of the portfolio's return minus the index's.
+
+    A `covariance` gives the volatility in the place of the returns, and `expected_returns` replace
+    their means. Under the `objective_function` "max_ratio", the goal "risk" maximises the expected
+    return above `risk_free`, divided by the risk.
     """
 
     returns: Floats = field(repr=False)
@@ -46,6 +53,10 @@ class Problem:
     excluded: Sequence[int] = ()
     index: ArrayLike | None = field(default=None, repr=False)
     mandate: Mandate = field(default_factory=Mandate, repr=False)
+    covariance: ArrayLike | Covariance | None = field(default=None, repr=False)
+    expected_returns: ArrayLike | None = field(default=None, repr=False)
+    objective_function: ObjectiveFunction = "min_risk"
+    risk_free: float = 0.0
 
     def __post_init__(self) -> None:
         for name in ("returns", "distances"):
@@ -61,7 +72,29 @@ class Problem:
         for name in ("return_floor", "clustering_budget", "risk_cap"):
             if (limit := getattr(self, name)) is not None and np.isinf(number(name, limit)):
                 raise InputError(f"{name} must be a finite number, or None for no limit.")
-        object.__setattr__(self, "probabilities", self.scenario_weights)
+        probabilities = scenario_weights(self.probabilities, len(self.returns))
+        object.__setattr__(self, "probabilities", probabilities)
+        self._check_estimates()
+
+    def _check_estimates(self) -> None:
+        if self.objective_function not in get_args(ObjectiveFunction):
+            raise InputError(
+                f"objective_function is {self.objective_function!r}; choose min_risk or max_ratio."
+            )
+        if np.isinf(number("risk_free", self.risk_free)):
+            raise InputError("risk_free must be a finite return per period.")
+        if self.maximises_ratio and self.risk_cap is not None:
+            raise InputError("risk_cap does not go with max_ratio. Leave one out.")
+        if self.means.shape != (self.size,):
+            raise InputError(f"expected_returns must be {self.size} numbers, one for each asset.")
+        if self.covariance is None:
+            return
+        if not isinstance(self.risk, Volatility):
+            raise InputError("A covariance gives only the volatility. Set risk=lmps.Volatility().")
+        if not isinstance(self.covariance, Covariance):
+            object.__setattr__(self, "covariance", Covariance(self.covariance))
+        if len(self.outcomes.T) != self.size:
+            raise InputError(f"The covariance must be {self.size} × {self.size}.")
 
     def _check_choices(self) -> None:
         if self.goal not in ("risk", "clustering"):
@@ -87,17 +120,28 @@ class Problem:
         return int(self.returns.shape[1])
 
     @cached_property
-    def scenario_weights(self) -> Floats:
-        return scenario_weights(self.probabilities, len(self.returns))
-
-    @cached_property
     def outcomes(self) -> Floats:
         """The returns whose risk counts. As Σx = 1, the index can come off each asset's."""
+        if isinstance(self.covariance, Covariance):
+            return self.covariance.scenarios
         return self.returns if self.index is None else self.returns - np.c_[self.index]
 
     @cached_property
+    def scenario_weights(self) -> Floats:
+        """The probabilities of the `outcomes`."""
+        own = self.probabilities if self.covariance is None else None
+        return scenario_weights(own, len(self.outcomes))
+
+    @cached_property
     def means(self) -> Floats:
-        return self.scenario_weights @ self.returns
+        if self.expected_returns is not None:
+            return _frozen("expected_returns", self.expected_returns)
+        return np.asarray(np.asarray(self.probabilities) @ self.returns)
+
+    @property
+    def tilt(self) -> Floats | None:
+        """What M gains from each asset's weight beside minus the risk; see `ratio.Parametric`."""
+        return None
 
     @cached_property
     def lower(self) -> Floats:
@@ -115,6 +159,10 @@ class Problem:
     def sign(self) -> float:
         """Turns the objective into a merit, of which more is better."""
         return 1.0 if self.goal == "risk" else -1.0
+
+    @property
+    def maximises_ratio(self) -> bool:
+        return self.goal == "risk" and self.objective_function == "max_ratio"
 
     @property
     def risk_matters(self) -> bool:
@@ -138,6 +186,9 @@ class Problem:
             *(self.required, self.excluded),
             *([] if self.index is None else [np.asarray(self.index, float)]),
             *([self.mandate.digest] if self.mandate else []),
+            *([self.covariance.digest] if isinstance(self.covariance, Covariance) else []),
+            *([] if self.expected_returns is None and self.covariance is None else [self.means]),
+            *([self.objective_function, self.risk_free] if self.maximises_ratio else []),
         )
 
     @cached_property
@@ -154,6 +205,8 @@ class Problem:
     @property
     def unit(self) -> float:
         """The objective's."""
+        if self.maximises_ratio:
+            return 1.0
         return self.typical_return if self.goal == "risk" else self.typical_distance
 
     @cached_property
@@ -164,6 +217,8 @@ class Problem:
     @cached_property
     def resolution(self) -> float:
         """A difference of objective values that counts as none."""
+        if self.maximises_ratio:
+            return tolerances.NEGLIGIBLE_RATIO
         if self.goal == "risk":
             return tolerances.NEGLIGIBLE * self.return_scale
         nearest = self.distances.min(axis=0, where=self.distances > 0, initial=np.inf)
@@ -230,11 +285,20 @@ class Problem:
     def is_within_cap(self, weights: Floats) -> bool:
         """For the weights that an LP found on a set whose bound meets the cap."""
         doubt = tolerances.CAP_DOUBT * self.typical_return
-        return self.risk_cap is None or -self.safety(weights) <= self.allowed_risk + doubt
+        return self.risk_cap is None or self.risk_of(weights) <= self.allowed_risk + doubt
+
+    def risk_of(self, weights: Floats) -> float:
+        return 0.0 + self.risk.risk(self.outcomes @ weights, self.scenario_weights)
 
     def safety(self, weights: Floats) -> float:
         """M(x): minus the risk of these weights."""
-        return 0.0 - self.risk.risk(self.outcomes @ weights, self.scenario_weights)
+        return (0.0 if self.tilt is None else float(self.tilt @ weights)) - self.risk_of(weights)
+
+    def objective(self, members: Sequence[int], weights: Floats) -> float:
+        """M(x), F(S), or the ratio. That needs a risk above 0."""
+        if self.maximises_ratio:
+            return float(self.means @ weights - self.risk_free) / self.risk_of(weights)
+        return self.safety(weights) if self.goal == "risk" else self.clustering_cost(members)
 
     def clustering_cost(self, representatives: Sequence[int]) -> float:
         """F(S)."""

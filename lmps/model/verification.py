@@ -17,16 +17,18 @@ def violations(problem: Problem, solution: Solution, tolerance: float = 1e-4) ->
         )
     if weights.shape != (problem.size,) or not np.isfinite(weights).all() or not members:
         return ["the weights do not match the assets"]
-    safety, cost = problem.safety(weights), problem.clustering_cost(members)
-    objective = safety if problem.goal == "risk" else cost
+    risk, cost = problem.risk_of(weights), problem.clustering_cost(members)
+    if problem.maximises_ratio and not risk > 0:
+        return ["its risk is not above 0, so it has no ratio"]
+    objective = problem.objective(members, weights)
     cap, bound, gap = problem.risk_cap, solution.bound, solution.gap
     checks = {
         "it holds an asset that is no representative": not np.delete(weights, members).any(),
-        "it passes the risk cap": cap is None or -safety <= cap + _slack(problem),
+        "it passes the risk cap": cap is None or risk <= cap + _slack(problem),
         "it passes the clustering budget": cost * (1 - tolerances.ROUND_OFF)
         <= problem.allowed_cost,
         "its objective is not that of its weights": _same(solution.objective, objective),
-        "its risk is not that of its weights": _same(solution.risk, -safety),
+        "its risk is not that of its weights": _same(solution.risk, risk),
         "its F is not that of its representatives": _same(solution.f_p, cost),
         "it beats its own bound": bound is None
         or problem.sign * (objective - bound) <= max(tolerances.CHECKED_VALUE, problem.resolution),

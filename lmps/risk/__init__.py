@@ -12,7 +12,7 @@ from importlib import import_module
 from lmps.errors import InputError, suggest
 from lmps.risk.base import CompiledRisk, RiskMeasure, TailRisk
 
-__all__ = ["MEASURES", "RiskMeasure", "is_built_in", "risk_measure"]
+__all__ = ["ALIASES", "MEASURES", "RiskMeasure", "is_built_in", "risk_measure"]
 
 
 def _measures_in_this_folder() -> Iterator[type[RiskMeasure]]:
@@ -23,6 +23,7 @@ def _measures_in_this_folder() -> Iterator[type[RiskMeasure]]:
 
 
 MEASURES = {kind.name: kind for kind in _measures_in_this_folder()}
+ALIASES = {"variance": "volatility"}
 
 
 def is_built_in(risk: RiskMeasure) -> bool:
@@ -34,7 +35,8 @@ def risk_measure(risk: str | RiskMeasure, beta: float) -> RiskMeasure:
     """The measure of that name. `beta` counts only for those that have a tail."""
     if isinstance(risk, RiskMeasure):
         return risk
-    if not isinstance(risk, str) or risk not in MEASURES:
-        raise InputError(f"There is no risk measure {risk!r}. {suggest(risk, MEASURES)}")
-    kind = MEASURES[risk]
+    known = [*MEASURES, *ALIASES]
+    if not isinstance(risk, str) or risk not in known:
+        raise InputError(f"There is no risk measure {risk!r}. {suggest(risk, known)}")
+    kind = MEASURES[ALIASES.get(risk, risk)]
     return kind(beta) if issubclass(kind, TailRisk) else kind()

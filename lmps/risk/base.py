@@ -16,7 +16,7 @@ from lmps.jit.compiling import Callback, callback_address
 
 
 class RiskMeasure(ABC):
-    """A polyhedral measure: minus the risk of the returns y is the least q·y over a dual set.
+    """A convex measure: minus the risk of the returns y is the least q·y over a dual set.
 
     A subclass gives `risk` and `worst_case`. It must not depend on the unit of the returns:
     doubling them doubles the risk.
@@ -37,7 +37,7 @@ class RiskMeasure(ABC):
         return None
 
     def add_rows(self, model: Any, returns: Sequence[Any], probabilities: Floats) -> Any:
-        """Optional, for the printed model: add LP rows to a SCIP model; return minus the risk."""
+        """Optional, for the printed model: add rows to a SCIP model; return minus the risk."""
         raise InputError(
             f"The risk measure {self!r} has no add_rows method, which formulation 'paper' needs. "
             "Add one, or use formulation 'cuts'."

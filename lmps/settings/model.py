@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from lmps.errors import InputError
 from lmps.settings import values
@@ -13,12 +13,14 @@ from lmps.settings.values import (
     NAMES,
     WEIGHT_LIMIT,
     Format,
+    choice,
     file_format,
     number,
     whole,
 )
 
 WeightLimit = float | Mapping[str, float] | None
+ObjectiveFunction = Literal["min_risk", "max_ratio"]
 GAMMAS = tuple(step / 10 for step in range(1, 11))  # of a chain, and of a grid
 
 
@@ -42,13 +44,35 @@ class ModelSettings(Declared):
     risk: Any = declare(
         "cvar",
         NAME_OR_OBJECT,
-        "A risk measure such as cvar, mad, gini, minimax or cdar, or your own: a RiskMeasure in "
+        "cvar, volatility, semi_deviation, mad, gini, minimax, cdar, or your own: a RiskMeasure in "
         "Python, and file.py:name elsewhere.",
     )
     beta: float = declare(
         0.05,
         number("It is the share of worst scenarios: for a 95% CVaR use 0.05.", gt=0, le=1),
         "The share of worst scenarios that a measure such as cvar averages over.",
+    )
+    objective_function: ObjectiveFunction = declare(
+        "min_risk",
+        choice(ObjectiveFunction),
+        "min_risk, or max_ratio: the expected return above risk_free, over the risk.",
+    )
+    covariance: Any = declare(
+        "sample",
+        NAME_OR_OBJECT,
+        "For the volatility: sample, ledoit_wolf, a matrix with names, or a function or estimator "
+        "(file.py:name outside Python).",
+    )
+    expected_returns: Any = declare(
+        None,
+        values.BY_ASSET,
+        "Per period, in place of the window's means: by asset (KO=0.002), a file, which may be "
+        "dated, or a function or estimator (file.py:name outside Python).",
+    )
+    expected_returns_format: Format = declare(
+        None,
+        file_format("asset", "value"),
+        "The header of that file's asset column or value column, as value=Forecast.",
     )
     distance: Any = declare(
         "pearson",
@@ -102,7 +126,7 @@ class ModelSettings(Declared):
     )
     previous_weights: Any = declare(
         None,
-        values.HOLDINGS,
+        values.BY_ASSET,
         "What is held now, in weights, shares or money: a file, or by asset (KO=0.4).",
     )
     previous_weights_format: Format = declare(

@@ -183,7 +183,7 @@ def _parse_weight_limit(name: str, texts: list[str]) -> dict[str, float]:
     return {asset or OTHERS: _parse_number(name, limit) for asset, _, limit in parts}
 
 
-def _parse_weights(name: str, texts: list[str]) -> str | dict[str, float]:
+def _parse_by_asset(name: str, texts: list[str]) -> str | dict[str, float]:
     if _is_file(texts):
         return texts[0]
     return {asset: _parse_number(name, weight) for asset, weight in _pairs(name, texts)}
@@ -249,7 +249,7 @@ NAME_OR_OBJECT = ValueType(str)
 RATE = ValueType(Annotated[float | str | None, Field(union_mode="left_to_right")])
 PROBABILITIES = ValueType(list[Share], parse=_parse_probabilities)
 WEIGHT_LIMIT = ValueType(Share | dict[str, Share], list[str], parse=_parse_weight_limit)
-HOLDINGS = ValueType(dict[str, float] | str, list[str], parse=_parse_weights)
+BY_ASSET = ValueType(dict[str, float] | str, list[str], parse=_parse_by_asset)
 GROUPS = ValueType(dict[str, Several[str]] | str, list[str], parse=_parse_groups)
 CONSTRAINTS = ValueType(Several[str], list[str], empty=list)
 COUNTS = ValueType(

@@ -14,6 +14,7 @@ from lmps.model.warm_start import usable_warm_start
 from lmps.settings.solver import SolverOptions
 from lmps.solver.compilation import call_entries, compile_if_needed
 from lmps.solver.kernels import tuning
+from lmps.solver.ratio import Hints, maximise_ratio
 from lmps.solver.scip import master
 from lmps.solver.scip.child_process import run_in_child
 from lmps.solver.scip.common import scip_log
@@ -27,8 +28,6 @@ from lmps.solver.search.parallel import search_in_parallel, thread_count
 from lmps.solver.search.workspace import Workspace
 from lmps.solver.state import OutOfTimeError, SolveState
 from lmps.solver.stopping import StopControl
-
-Hints = list[tuple[int, ...]]  # sets to try; the first is the caller's start
 
 
 def solve(
@@ -71,21 +70,29 @@ def _solve(state: SolveState, start: Sequence[int] | None, related: Sequence[Sol
     bound, learned = usable_warm_start(problem, related)
     state.limit(min(bound, inf if problem.goal == "risk" else 0.0))
     hints = [() if start is None else tuple(start), *(other.representatives for other in related)]
-    if state.options.formulation == "paper":
-        _solve_printed(state, hints)
+    if problem.maximises_ratio:
+        maximise_ratio(state, hints, _search)
     else:
-        with (control := StopControl(state)).watching(), suppress(OutOfTimeError):
-            _solve_compiled(control, hints, learned)
-        # Turnover rows converge slowly over hundreds of assets, where SCIP has one for each.
-        is_open = problem.p is None and not state.is_proven and state.remaining > 0
-        if is_open and problem.mandate and problem.risk_is_built_in:
-            _solve_printed(state, hints)
+        _search(state, hints, learned)
     if problem.mandate and state.weights is None and state.is_proven:
-        state.reason = describe_iis(state) or ""
+        state.reason = describe_iis(state) or state.reason
     state.end_phase("search")
     solution = state.solution()
     check_in_scip(problem, solution)
     return replace(solution, timings=state.log.timings(state.elapsed, "check"))
+
+
+def _search(state: SolveState, hints: Hints, learned: CutsAndPseudocosts | None = None) -> None:
+    problem = state.problem
+    if state.options.formulation == "paper":
+        _solve_printed(state, hints)
+        return
+    with (control := StopControl(state)).watching(), suppress(OutOfTimeError):
+        _solve_compiled(control, hints, learned)
+    # Turnover rows converge slowly over hundreds of assets, where SCIP has one for each.
+    is_open = problem.p is None and not state.is_proven and state.remaining > 0
+    if is_open and problem.mandate and problem.risk_is_built_in:
+        _solve_printed(state, hints)
 
 
 def _solve_printed(state: SolveState, hints: Hints) -> None:

@@ -47,6 +47,7 @@ class SolveState:
     ) -> None:
         self.problem, self.options, self.on_progress = problem, options, on_progress
         self.merit, self.bound = -inf, inf
+        self.target = -inf  # merits up to this are of no interest
         # The assets and their weights are one value, so that no thread reads half of a change.
         self.portfolio: tuple[list[int], Floats | None] = [], None
         self.warm_start: WarmStart = "none"
@@ -55,7 +56,7 @@ class SolveState:
         self.reason = ""  # why it is infeasible, or why it ends before the time limit
         self.log = SolveLog()
         self.lock = RLock()  # for a search by several threads
-        self._started = time.perf_counter()
+        self.started = time.perf_counter()
         self._reported = 0.0
 
     @property
@@ -68,7 +69,7 @@ class SolveState:
 
     @property
     def elapsed(self) -> float:
-        return time.perf_counter() - self._started
+        return time.perf_counter() - self.started
 
     @property
     def remaining(self) -> float:
@@ -108,8 +109,7 @@ class SolveState:
 
     def offer(self, members: Iterable[int], weights: Floats) -> None:
         chosen = sorted(int(j) for j in members)
-        problem = self.problem
-        merit = problem.safety(weights) if problem.sign > 0 else -problem.clustering_cost(chosen)
+        merit = self.problem.sign * self.problem.objective(chosen, weights)
         if merit > self.merit:
             self.merit, self.portfolio = merit, (chosen, weights.copy())
 
@@ -149,7 +149,7 @@ class SolveState:
             bound=point.bound,
             weights=weights,
             representatives=self.members,
-            risk=None if weights is None else 0.0 - problem.safety(weights),
+            risk=None if weights is None else problem.risk_of(weights),
             f_p=None if weights is None else problem.clustering_cost(self.members),
             f_limit=problem.clustering_budget,
             warm_start=self.warm_start,

@@ -22,7 +22,7 @@ def test_values_match_skfolio():
     assert [measure.risk(returns, equal) for measure in MEASURES] == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("measure", MEASURES, ids=repr)
+@pytest.mark.parametrize("measure", [*MEASURES, lmps.Volatility(), lmps.SemiDeviation()], ids=repr)
 @settings(deadline=None, derandomize=True, database=None, max_examples=60)
 @given(first=outcomes, second=outcomes, seed=st.integers(0, 99))
 def test_a_worst_case_is_tight_where_it_was_made_and_valid_elsewhere(measure, first, second, seed):

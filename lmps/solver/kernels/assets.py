@@ -6,9 +6,11 @@ import numpy as np
 
 from lmps import tolerances
 from lmps.arrays import Floats, Ints
+from lmps.covariance import Covariance
 from lmps.jit.compiling import call_back, entry, kernel
 from lmps.jit.structs import Struct
 from lmps.model.problem import Problem
+from lmps.risk.volatility import Volatility
 from lmps.solver.kernels.clock import Clock, spend
 from lmps.solver.kernels.limits import Limits
 from lmps.solver.kernels.proof_log import ProofLog
@@ -26,8 +28,13 @@ class Oracle(NamedTuple):
 
 class Assets(Struct):
     count: Final[int]
-    returns: Floats  # [period, asset], in units of the typical return
+    periods: Final[int]
+    returns: Floats  # [period, asset], in units of the typical return; then the tilt, if any
     series: Floats  # the same, as [asset, period]
+    tilt: Floats  # as a further period, it has the weight 1 in every q
+    covariance: Floats  # empty unless the risk is the volatility
+    volatilities: Floats
+    diagonal: Floats  # what a perspective cut takes out of the covariance; see `diagonal.py`
     limits: Limits
     lower: Floats
     upper: Floats
@@ -45,12 +52,21 @@ class Assets(Struct):
     @classmethod
     def of(cls, problem: Problem, oracle: Oracle, clock: Clock, proof: ProofLog) -> Self:
         returns, lower = problem.outcomes / problem.typical_return, _implied_lower(problem)
-        limits = Limits.of(problem)
+        limits, periods, covariance = Limits.of(problem), len(returns), scaled_covariance(problem)
+        tilt, last = np.zeros(problem.size), list[float]()
+        if problem.tilt is not None:
+            tilt, last = problem.tilt / problem.typical_return, [1.0]
+            returns = np.vstack([returns, tilt])
         # A certificate has no step that derives these tighter maximums, so it does without them.
         ceilings = np.inf if proof.flush_callback else limits.ceilings()
         return cls(
             count=problem.size,
+            periods=periods,
             returns=returns,
+            tilt=tilt,
+            covariance=covariance,
+            volatilities=np.sqrt(covariance.diagonal()),
+            diagonal=np.zeros(len(covariance)),
             series=np.ascontiguousarray(returns.T),
             limits=limits,
             lower=lower,
@@ -61,11 +77,21 @@ class Assets(Struct):
             parameters=oracle.parameters,
             oracle_work=oracle.work,
             outcome=np.zeros(len(returns)),
-            worst=np.zeros(len(returns)),
-            any_point=oracle.any_point,
+            worst=np.append(np.zeros(periods), last),
+            any_point=np.append(oracle.any_point, last),
             clock=clock,
             proof=proof,
         )
+
+
+def scaled_covariance(problem: Problem) -> Floats:
+    if type(problem.risk) is not Volatility:
+        return np.zeros((0, 0))
+    if isinstance(problem.covariance, Covariance):
+        return np.asarray(problem.covariance.matrix / problem.typical_return**2)
+    probabilities, outcomes = problem.scenario_weights, problem.outcomes / problem.typical_return
+    deviations = (outcomes - probabilities @ outcomes) * np.sqrt(probabilities)[:, None]
+    return np.asarray(deviations.T @ deviations)
 
 
 def _implied_lower(problem: Problem) -> Floats:
@@ -85,7 +111,7 @@ def safety(assets: Assets, weights: Floats) -> float:
 
 @kernel
 def safety_of_outcome(assets: Assets) -> float:
-    call_back(assets.oracle, assets.outcome, assets.worst, assets.parameters)
+    call_back(assets.oracle, assets.outcome[: assets.periods], assets.worst, assets.parameters)
     spend(assets.clock, assets.oracle_work)
     return dot(assets.outcome, assets.worst, len(assets.worst))
 

@@ -10,6 +10,7 @@ from lmps.solver.kernels import tuning
 from lmps.solver.kernels.assets import Assets
 from lmps.solver.kernels.cuts.covers import Covers, add_new_cover
 from lmps.solver.kernels.cuts.model_rows import add_violated_rows
+from lmps.solver.kernels.cuts.perspective import Perspective, add_perspective_cut
 from lmps.solver.kernels.cuts.pool import Pool, add_pooled_cover
 from lmps.solver.kernels.enumeration import Enumerator, enumerate_node, offer_if_whole
 from lmps.solver.kernels.incumbent import Incumbent
@@ -40,6 +41,7 @@ class NodeSolver(Struct):
     network: Network
     best: Incumbent
     covers: Covers
+    perspective: Perspective
     enumerator: Enumerator
     covers_left: int = 0  # new ones that the node may still get
 
@@ -52,7 +54,8 @@ class NodeSolver(Struct):
             assets=evaluation.assets,
             network=network,
             best=best,
-            covers=Covers.of(node, evaluation.generator, pool),
+            covers=Covers.of(node, evaluation, pool),
+            perspective=Perspective.of(node, evaluation),
             enumerator=Enumerator.of(node, evaluation, network, best, pool),
         )
 
@@ -63,8 +66,16 @@ def bound_node(solver: NodeSolver, is_root: bool) -> float:
     node, best = solver.node, solver.best
     if enumerate_node(solver.enumerator):
         return CLOSED
+    if solver.perspective.is_on:
+        is_empty = add_perspective_cut(solver.perspective, best.safety_cutoff)
+        if is_empty or enumerate_node(solver.enumerator):
+            return CLOSED
+        if solver.perspective.replaces_lp:
+            return -np.inf
     apply_cutoffs(node, best)
     solver.covers_left = tuning.ROOT_COVERS if is_root else tuning.NODE_COVERS
+    if solver.covers.qp.size > 0 and not is_root:
+        solver.covers_left = tuning.QP_NODE_COVERS
     rounds = tuning.ROOT_ROUNDS if is_root else tuning.NODE_ROUNDS
     for number in range(1, rounds + 2):
         outcome = _solve(node, limit_of(node, best))

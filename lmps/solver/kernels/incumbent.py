@@ -26,6 +26,7 @@ class Incumbent(Struct):
 
     relative_margin: float = 0.0  # the cutoff lies the larger of these two above the merit
     absolute_margin: float = tolerances.CUTOFF_MARGIN
+    least_cutoff: float = -np.inf  # a step towards the best ratio needs nothing below this
     probe_cutoff: float = -np.inf  # objective probing asks for a higher cutoff than that
     cutoff: float = -np.inf  # the merit that a set must pass
     safety_cutoff: float = -np.inf  # a set of interest has M at least this ...
@@ -51,7 +52,7 @@ def set_cutoffs(best: Incumbent) -> None:
     best.cutoff = best.merit
     if best.merit > -np.inf:
         best.cutoff += max(best.relative_margin * abs(best.merit), best.absolute_margin)
-    best.cutoff = max(best.cutoff, best.probe_cutoff)
+    best.cutoff = max(best.cutoff, best.least_cutoff, best.probe_cutoff)
     if best.goal_is_risk:
         best.safety_cutoff, best.cost_cutoff = max(best.cutoff, best.least_safety), best.budget
     else:

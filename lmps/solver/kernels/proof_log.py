@@ -11,10 +11,12 @@ from lmps.arrays import Array, Floats
 from lmps.jit.compiling import call_back, kernel
 from lmps.jit.structs import Struct
 
-RISK, BENDERS, TURNOVER, COVER, LOCAL_COVER, PRUNE, BRANCH, END = range(8)
+RISK, BENDERS, TURNOVER, COVER, LOCAL_COVER, PRUNE, BRANCH, END, PERSPECTIVE = range(9)
 INVESTED, NOT_MORE, BUDGET, LIMITS = range(4)  # the given rows; the limits' and counts' follow
 NO_ROW = -1  # for a row that the checker does without
-POINT, SHARES = range(2)  # the subject of a RISK step: q itself, or shares of the measure's box
+# A RISK step's subject: q; a portfolio y under the covariance, or under that less its diagonal
+# part; or shares of the measure's box
+POINT, GRADIENT, PARTIAL_GRADIENT, SHARES = range(4)
 _ROOM = 2**16
 
 
@@ -56,7 +58,7 @@ def begin_step(proof: ProofLog, kind: int, subject: int) -> int:
     step = proof.steps[proof.count]
     step[0], step[1], step[2] = kind, subject, 0
     proof.count += 1
-    if kind < PRUNE:
+    if kind < PRUNE or kind == PERSPECTIVE:
         proof.rows += 1
     return proof.rows - 1
 

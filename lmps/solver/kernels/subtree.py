@@ -15,6 +15,7 @@ from lmps.solver.kernels import proof_log, tuning
 from lmps.solver.kernels.bounding import CLOSED, NodeSolver, bound_node
 from lmps.solver.kernels.branching import Pseudocosts, branching_asset, update_pseudocosts
 from lmps.solver.kernels.clock import is_up
+from lmps.solver.kernels.cuts.perspective import Perspective, heaviest_free
 from lmps.solver.kernels.incumbent import set_cutoffs
 from lmps.solver.kernels.lp.tableau import Saved, drop_slack_rows, pop, push
 from lmps.solver.kernels.node_lp import NodeLp, fix, limit_of, start
@@ -106,7 +107,7 @@ def _search(solver: NodeSolver, tree: Tree, fixed: Ints, max_nodes: int) -> bool
         if tree.bound < CLOSED:
             if clock.stopped:
                 break
-            _branch(tree, node)
+            _branch(tree, node, solver.perspective)
         elif tree.saved.count > 0:
             _backtrack(tree, node)
         else:
@@ -133,9 +134,11 @@ def _run_tabu(tree: Tree, work: int) -> None:
 
 
 @kernel
-def _branch(tree: Tree, node: NodeLp) -> None:
+def _branch(tree: Tree, node: NodeLp, perspective: Perspective) -> None:
     """Go down the branch with z_j = 1, and put the one with z_j = 0 on the stack."""
-    j, step = branching_asset(tree.pseudocosts, node), tree.path[tree.depth]
+    j, step = heaviest_free(perspective) if perspective.replaces_lp else -1, tree.path[tree.depth]
+    if j < 0:
+        j = branching_asset(tree.pseudocosts, node)
     step.asset, step.taken, step.z, step.bound = j, 1, node.z.value[j], tree.bound
     tree.waiting[tree.saved.count] = tree.depth
     drop_slack_rows(node.lp)

@@ -9,7 +9,8 @@ GRACE_SECONDS = 0.3  # past the limit, for a solve that has no portfolio yet
 
 # The tree
 SUBTREE_NODES = 1000  # searched at each of SCIP's nodes
-SLIGHT_MINIMUMS = 0.03  # the LP minimises cardinality if the minimum weights sum to no more, ...
+# The LP minimises cardinality if the minimum weights sum to no more (the second is for a QP), ...
+SLIGHT_MINIMUMS = (0.03, 0.25)
 IDLE_WEIGHT = 2.0  # ... or if the incumbent gives each asset this many times its minimum
 NODES_ALONE = 100  # before other threads join
 MOST_WAITING = 48  # branches on the stack; each keeps a copy of the LP
@@ -18,6 +19,11 @@ TOLERANCE_SHARES = (0.01, 0.99)  # ... so that near ties are settled
 HEURISTIC_DIVES = 3
 DIVE_NODES = 100
 CONFIRMING_NODES = 2000  # after SCIP has found a mandate to be infeasible
+
+# The best ratio
+FIRST_RATIO = 0.1  # before there is a portfolio
+YOUNG_NODES = 2000  # until then, a better portfolio starts a new step
+LEAST_RISK_SHARE = 0.1  # of the time limit, at most, for the bound on the risk
 
 # Objective probing. Its seconds are nominal ones, counted in work
 PROBING_START_SHARE, PROBING_START_SECONDS = 0.2, 20.0  # it begins at the earlier of these
@@ -122,6 +128,23 @@ TURNOVER_ROWS_PER_P = 2
 TURNOVER_SHARE = 0.3  # of the precision; a turnover row that is missed by less is not added
 STALLS = 20  # calls of the simplex method that may leave the value where it is
 ROUNDS_PER_MEMBER = 20
+
+# The QP of the volatility
+PRICED_MEMBERS = 24  # at least, for one pivot
+ENTRY_WORK, STEP_WORK = 4, 300  # of one entry of the KKT matrix; of a step, beside its products
+REFINEMENTS = 4
+TARGET_ROUNDS = 8  # of Dinkelbach's method on one set, if M has a tilt
+QP_NODE_COVERS = 2
+SHORTENING_ROUNDS, SHORTENING_FAILURES = 2, 2  # of a cover; assets that may not fit in each
+
+# Perspective cuts
+DIAGONAL_ASSETS, DIAGONAL_STEPS = 300, 16  # Newton's method runs up to this size, for these steps
+DIAGONAL_WEIGHTS, DIAGONAL_CLEARANCE = (0.5, 16.0), 1.3  # this multiple of a step must be inside
+DIAGONAL_CUBES_PER_SECOND = 1e10
+USEFUL_DIAGONAL, DOMINANT_DIAGONAL = 0.03, 0.9  # its shares of the incumbent's variance
+PERSPECTIVE_ROUNDS, NEARLY_FULL = 2, 0.2  # it is solved again if a z is this far on the wrong side
+SIFTING_ROUNDS, SIFTED_ASSETS = 60, 30  # each round adds at most these assets, ...
+SIFTED_SHARE, SIFTED_GAIN = 0.3, 1e-4  # ... with this share of the best gain, or of the cutoff
 
 # Tabu search
 PATIENCE_PER_ASSET, MOST_PATIENCE = 0.25, 100  # moves in a row without a better portfolio

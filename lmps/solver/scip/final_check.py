@@ -26,7 +26,7 @@ from lmps.solver.scip.common import (
     logging_to,
     new_model,
 )
-from lmps.solver.scip.printed_model import add_safety
+from lmps.solver.scip.printed_model import add_safety, weighted_sum
 
 Values = list[tuple[Any, float]]  # SCIP's variables, each with its value
 _MOST_RISK_ROWS, _MOST_RETURNS = 2000, 20_000  # either takes about 30 ms to build
@@ -45,7 +45,11 @@ def check_in_scip(problem: Problem, solution: Solution) -> None:
     values = [(x, weights[j]) for j, x in held.items()] + [(z, 1.0) for z in chosen.values()]
     values += [(part, min(weights[j], part.getUbOriginal())) for j, part in kept.items()]
     safety = _add_risk(model, problem, held, weights, values)
-    model.addCons(safety == -solution.risk / problem.typical_return, "stated_risk")
+    risk = solution.risk / problem.typical_return
+    model.addCons(safety == -risk, "stated_risk")
+    if problem.maximises_ratio and solution.objective is not None:
+        excess = weighted_sum((problem.means - problem.risk_free) / problem.typical_return, held)
+        model.addCons(excess == solution.objective * risk, "stated_ratio")
     if problem.risk_cap is not None:
         model.addCons(safety >= -problem.risk_cap / problem.typical_return, "cap")
     if chosen and problem.cost_matters:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from pyscipopt import quicksum
 
+from lmps.arrays import Floats
 from lmps.errors import InputError
 from lmps.model.problem import Problem
 from lmps.solver.scip.common import Variables, add_portfolio, new_model
@@ -19,7 +20,7 @@ _COMMENT_WIDTH = 200  # readers limit the length of a line
 class Printed(NamedTuple):
     model: Any  # without an objective
     z: Variables
-    criterion: Any  # M or F, in the problem's `unit`
+    criterion: Any  # M, F or the ratio, in the problem's `unit`
 
 
 def build_model(problem: Problem, slack: float = 0.0) -> Printed:
@@ -29,6 +30,8 @@ def build_model(problem: Problem, slack: float = 0.0) -> Printed:
     safety = cost = None
     if problem.goal == "risk" or problem.risk_cap is not None:
         safety = add_safety(model, problem, weights)
+        if problem.maximises_ratio:
+            safety = _add_ratio(model, problem, weights, safety)
         if problem.risk_cap is not None:
             model.addCons(safety >= -problem.allowed_risk / problem.typical_return - slack, "cap")
     if problem.goal == "clustering" or problem.clustering_budget is not None:
@@ -42,7 +45,23 @@ def build_model(problem: Problem, slack: float = 0.0) -> Printed:
 def add_safety(model: Any, problem: Problem, weights: Variables) -> Any:
     rows = (problem.outcomes[:, list(weights)] / problem.typical_return).tolist()
     outcomes = [quicksum(r * x for r, x in zip(row, weights.values(), strict=True)) for row in rows]
-    return problem.risk.add_rows(model, outcomes, problem.scenario_weights)
+    safety = problem.risk.add_rows(model, outcomes, problem.scenario_weights)
+    if problem.tilt is None:
+        return safety
+    return safety + weighted_sum(problem.tilt / problem.typical_return, weights)
+
+
+def weighted_sum(values: Floats, weights: Variables) -> Any:
+    return quicksum(float(values[j]) * x for j, x in weights.items())
+
+
+def _add_ratio(model: Any, problem: Problem, weights: Variables, safety: Any) -> Any:
+    """ratio × risk ≤ excess return. That is not convex, so a solve fixes one ratio at a time."""
+    risk, ratio = model.addVar("risk"), model.addVar("ratio")
+    excess = (problem.means - problem.risk_free) / problem.typical_return
+    model.addCons(risk >= -safety, "risk_of_ratio")
+    model.addCons(ratio * risk <= weighted_sum(excess, weights), "ratio_of_excess")
+    return ratio
 
 
 def _add_assignment(model: Any, problem: Problem, chosen: Variables) -> Any:

@@ -53,7 +53,7 @@ def solve_set(
         return None
     if problem.mandate and _is_infeasible(problem, members, state.remaining):
         return None
-    seconds = _FIRST_SECONDS + _SECONDS_PER_ENTRY * len(problem.returns) * len(members)
+    seconds = _FIRST_SECONDS + _SECONDS_PER_ENTRY * len(problem.outcomes) * len(members)
     failures = 0
     for slack in cycle(tolerances.SET_SLACKS):
         model, weights = _build(problem, members, slack)
@@ -106,7 +106,7 @@ def _outcome(
         if richer @ problem.excess >= 0:
             found = if_within_mandate(problem, repaired(problem, members, rough, richer))
     if found is None and not breaches(problem, tuple(members), rough):
-        found = np.maximum(rough, 0.0)
+        found = rough
     if problem.goal == "risk":
         bound += scip_doubt(problem)
     if found is not None:
@@ -116,7 +116,7 @@ def _outcome(
 
 def _weights_in(model: Any, problem: Problem, weights: Variables) -> Floats:
     found = np.zeros(problem.size)
-    found[list(weights)] = [model.getVal(x) for x in weights.values()]
+    found[list(weights)] = [max(model.getVal(x), 0.0) for x in weights.values()]
     return found
 
 

@@ -36,12 +36,12 @@ class SetEvaluator:
         self.assets = Assets.of(
             problem, self._oracle(), control.clock, proof or ProofLog.allocate()
         )
-        self.evaluation = Evaluation.of(self.assets, self._dual_lp())
+        self.evaluation = Evaluation.of(self.assets, problem.p, self._dual_lp())
 
     @property
-    def has_box(self) -> bool:
-        """Without one, the LP of many assets is slow."""
-        return not len(self.evaluation.dual.vertices)
+    def is_quick(self) -> bool:
+        """Whether the best weights on many assets are, which takes a box or the QP."""
+        return not len(self.evaluation.dual.vertices) or self.evaluation.qp.size > 0
 
     def evaluate(self, members: Sequence[int] | Ints) -> BestWeights | None:
         """None if no weights on these assets meet the limits."""
@@ -66,13 +66,14 @@ class SetEvaluator:
 
         They include the zero of a measure that is never negative, which proves cash to be best.
         """
-        problem, periods = self.problem, len(self.problem.returns)
+        problem, periods = self.problem, self.assets.periods
         rising = np.arange(float(periods))
         flat, up, down = (
             problem.risk.worst_case(outcome, problem.scenario_weights)
             for outcome in (np.ones(periods), rising, -rising)
         )
-        scores = np.array([self.assets.any_point, flat, (up + down) / 2]) @ problem.outcomes
+        points = np.array([self.assets.any_point[:periods], flat, (up + down) / 2])
+        scores = points @ problem.outcomes + self.assets.tilt * problem.typical_return
         best = float(scores[:, problem.candidates].max(axis=1).min())
         return best + tolerances.ROUND_OFF * problem.typical_return
 
@@ -93,11 +94,13 @@ class SetEvaluator:
 
     def _dual_lp(self) -> DualLp:
         risk, probabilities = self.problem.risk, self.problem.scenario_weights
-        returns = self.assets.returns
+        has_tilt = self.problem.tilt is not None
+        returns = self.assets.returns[:-1] if has_tilt else self.assets.returns
         if self.problem.risk_is_built_in and isinstance(risk, CompiledRisk):
             box = risk.box_times(returns, probabilities)
         elif box := risk.dual_box(probabilities):
             box = box[0] @ returns, box[1]
         if box is None:
             return DualLp.of(self.assets, self.problem.p, self.assets.any_point, None)
-        return DualLp.of(self.assets, self.problem.p, *box)
+        shares = box[0] + self.assets.tilt if has_tilt else box[0]  # the shares sum to 1
+        return DualLp.of(self.assets, self.problem.p, shares, box[1])

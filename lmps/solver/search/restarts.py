@@ -34,7 +34,7 @@ class Restarts:
         """The free assets by falling score, and how many the LP holds."""
         space, free = self.space, np.flatnonzero(self.space.fixed == FREE)
         if not (
-            space.problem.goal == "risk" and space.evaluator.has_box and space.evaluator.relax()
+            space.problem.goal == "risk" and space.evaluator.is_quick and space.evaluator.relax()
         ):
             return free[:0], 0
         evaluation = space.evaluator.evaluation

@@ -32,7 +32,7 @@ def construct(space: Workspace) -> list[int]:
         return members
 
     last = offer_the_first_by(problem.means)
-    if problem.risk_matters and space.evaluator.has_box:
+    if problem.risk_matters and space.evaluator.is_quick:
         with space.control.until(tuning.START_SHARE * state.options.time_limit, interrupt_lp=True):
             relaxed = space.evaluator.relax()
         if relaxed and problem.goal == "risk":

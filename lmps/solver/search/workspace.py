@@ -16,6 +16,7 @@ from lmps.solver.kernels.network import EXCLUDED, FREE, REQUIRED, Network, greed
 from lmps.solver.kernels.node_lp import MIN_CARDINALITY, MIN_COST, MIN_RISK, NodeLp
 from lmps.solver.kernels.subtree import Tree, search_subtree
 from lmps.solver.kernels.tabu import Tabu, tabu_search
+from lmps.solver.search.diagonal import diagonal_seconds, large_diagonal
 from lmps.solver.search.evaluator import SetEvaluator
 from lmps.solver.state import OutOfTimeError
 
@@ -44,6 +45,7 @@ class Workspace:
             raise OutOfTimeError
         self.safety_range = least - 1.0, most + 1.0
         self.best = Incumbent.of(problem, p, self.network, self.safety_range[0])
+        self.best.least_cutoff = state.target / problem.unit
         self.pool = Pool.allocate(problem.size)
         self.tabu = Tabu.at(
             self.medians,
@@ -56,6 +58,9 @@ class Workspace:
         self._learned: CutsAndPseudocosts | None = None
         self._collected_merit, self._collected_nodes = -np.inf, 0
         self.has_searched = False
+        # Perspective cuts begin once the solve has taken as long as finding their diagonal does.
+        has_covariance = problem.risk_matters and len(evaluator.assets.covariance)
+        self._perspective_start = diagonal_seconds(problem) if has_covariance else np.inf
         control.collect = self._collect
 
     @cached_property
@@ -119,7 +124,10 @@ class Workspace:
         self.best.relative_margin, self.best.absolute_margin = self.state.margins()
         turn = tuning.SUBTREE_SHARE * self.state.options.time_limit
         self.has_searched = True
-        with self.control.until(max(self.probing_start, self.control.worked + turn)):
+        if self.control.worked >= self._perspective_start:
+            self._begin_perspective_cuts()
+        end = max(self.probing_start, self.control.worked + turn)
+        with self.control.until(min(end, self._perspective_start)):
             finished = search_subtree(self.solver, self.tree, fixed, max_nodes, probe_cutoff)
         self._collect()
         return finished
@@ -144,6 +152,18 @@ class Workspace:
             self.best.merit = self._collected_merit = merit
             self.best.members[:] = self.state.members
 
+    def _begin_perspective_cuts(self) -> None:
+        """If the diagonal part is enough of the incumbent's variance."""
+        assets, weights = self.evaluator.assets, self.state.weights
+        self._perspective_start = np.inf
+        if weights is None or (diagonal := large_diagonal(assets.covariance)) is None:
+            return
+        variance, cuts = weights @ assets.covariance @ weights, self.solver.perspective
+        share, assets.diagonal[:] = float(diagonal @ weights**2 / variance), diagonal
+        cuts.is_on = share > tuning.USEFUL_DIAGONAL
+        is_plain = not (self.problem.cost_matters or self.problem.mandate)
+        cuts.replaces_lp = is_plain and share > tuning.DOMINANT_DIAGONAL
+
     def _kind(self) -> int:
         problem, assets = self.problem, self.evaluator.assets
         held, weights = self.state.portfolio
@@ -154,7 +174,7 @@ class Workspace:
         if weights is None or problem.mandate.turnover:
             return MIN_RISK
         lower, upper = assets.lower[held], assets.upper[held]
-        is_slight = lower.sum() <= tuning.SLIGHT_MINIMUMS
+        is_slight = lower.sum() <= tuning.SLIGHT_MINIMUMS[len(assets.covariance) > 0]
         is_clear = (weights[held] > tuning.IDLE_WEIGHT * lower).all()
         is_full = (weights[held] >= upper - tuning.SUPPORT).any()
         return MIN_CARDINALITY if (is_slight or is_clear) and not is_full else MIN_RISK

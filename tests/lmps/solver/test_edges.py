@@ -17,6 +17,7 @@ from tests.sweep.draws import draw_case
 
 FORMULATIONS = ["cuts", "paper"]
 MEASURES = [lmps.CVaR(0.2), lmps.MAD(), lmps.Gini(), lmps.Minimax(), lmps.CDaR(0.2)]
+MEASURES += [lmps.Volatility(), lmps.SemiDeviation()]
 
 
 @pytest.fixture

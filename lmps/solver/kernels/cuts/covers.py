@@ -18,6 +18,7 @@ from lmps.solver.kernels import proof_log, tuning
 from lmps.solver.kernels.assets import Assets
 from lmps.solver.kernels.cuts.lagrangian import LagrangianTerm, best_total, price_rows
 from lmps.solver.kernels.cuts.pool import Pool, keep, strength
+from lmps.solver.kernels.cuts.qp_covers import gather_in_qp, shorten
 from lmps.solver.kernels.lp.tableau import add_row, blank_row
 from lmps.solver.kernels.node_lp import (
     COVER,
@@ -26,6 +27,7 @@ from lmps.solver.kernels.node_lp import (
     log_rows,
 )
 from lmps.solver.kernels.risk.column_generation import ColumnGenerator, forget_centre, optimise
+from lmps.solver.kernels.risk.cone_qp import ConeQp, begin_qp
 from lmps.solver.kernels.risk.dual_lp import (
     DualLp,
     add_member,
@@ -35,6 +37,7 @@ from lmps.solver.kernels.risk.dual_lp import (
     read_portfolio,
     release_member,
 )
+from lmps.solver.kernels.risk.evaluation import Evaluation
 from lmps.solver.kernels.risk.scores import log_scores, score_all, score_of
 from lmps.solver.kernels.vectors import copy, dot, sort_descending
 
@@ -44,6 +47,7 @@ class Covers(Struct):
     assets: Assets
     dual: DualLp
     generator: ColumnGenerator
+    qp: ConeQp
     pool: Pool
     lagrangian: LagrangianTerm
 
@@ -59,13 +63,14 @@ class Covers(Struct):
     best_dual_solution: Floats
 
     @classmethod
-    def of(cls, node: NodeLp, generator: ColumnGenerator, pool: Pool) -> Self:
-        assets = generator.dual.assets
+    def of(cls, node: NodeLp, evaluation: Evaluation, pool: Pool) -> Self:
+        assets, generator = evaluation.assets, evaluation.generator
         return cls(
             node=node,
             assets=assets,
             dual=generator.dual,
             generator=generator,
+            qp=evaluation.qp,
             pool=pool,
             lagrangian=LagrangianTerm.of(node),
             support=np.zeros(assets.count, np.int64),
@@ -94,10 +99,17 @@ def _separate(covers: Covers) -> bool:
     """Find scores that leave out most of the LP's z, sparsify, and add the strongest cover."""
     dual, z = covers.dual, covers.node.z
     _set_minimum_weights(covers)
-    if not _gather(covers):
+    is_quadratic = covers.qp.size > 0
+    if is_quadratic:
+        support = covers.support[: _sort_support(covers)]
+        begin_qp(covers.qp, dual.spread, covers.target, False)
+        if not gather_in_qp(covers.qp, covers.node, support, dual.scores):
+            return False
+    elif not _gather(covers):
         return False
     strongest, best_threshold = 0.0, 0.0
-    for rounds in range(tuning.SPARSIFYING_ROUNDS + 1):
+    last = tuning.SHORTENING_ROUNDS if is_quadratic else tuning.SPARSIFYING_ROUNDS
+    for rounds in range(last + 1):
         threshold = _threshold(covers)
         mass, length = 0.0, 0.0
         for j in range(len(z.value)):
@@ -111,7 +123,12 @@ def _separate(covers: Covers) -> bool:
             )
         elif rounds > 0:
             break
-        if rounds == tuning.SPARSIFYING_ROUNDS or length <= 1.0 or not _sparsify(covers, threshold):
+        if rounds == last or length <= 1.0:
+            break
+        if is_quadratic:
+            if not shorten(covers.qp, covers.node, covers.support, dual.scores, threshold):
+                break
+        elif not _sparsify(covers, threshold):
             break
     return strongest > 0.0 and _add_cover(covers, best_threshold)
 

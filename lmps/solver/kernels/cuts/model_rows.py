@@ -134,7 +134,7 @@ def _add_risk_cut(node: NodeLp, assets: Assets, slack: float) -> bool:
         set_weight_entry(node, assets, slot, j, -scores[j])
     lp.rows[slot, node.theta.first] = 1.0
     lp.about[slot].number = proof_log.log_vector(
-        node.proof, proof_log.RISK, proof_log.POINT, assets.worst, 1.0
+        node.proof, proof_log.RISK, proof_log.POINT, assets.worst[: assets.periods], 1.0
     )
     add_row(lp, slot, 0.0)
     return True

@@ -1,7 +1,7 @@
 """Evaluate a set of assets: its best weights, and a bound that no weights on it pass.
 
-The risk LP only proposes both. The weights are repaired and valued directly, and the bound comes
-from scores that are valid whatever the LP did.
+The risk LP, or for the volatility a QP, only proposes both. The weights are repaired and valued
+directly, and the bound comes from scores that are valid whatever the LP did.
 """
 
 from typing import Self
@@ -17,6 +17,15 @@ from lmps.solver.kernels.assets import Assets, fill_by, safety
 from lmps.solver.kernels.limits import miscount, shortfall, turnover_row
 from lmps.solver.kernels.lp import basis, simplex
 from lmps.solver.kernels.risk.column_generation import ColumnGenerator, forget_centre, optimise
+from lmps.solver.kernels.risk.cone_qp import (
+    ConeQp,
+    add_asset,
+    begin_qp,
+    maximise,
+    read_scores,
+    read_y,
+    refine,
+)
 from lmps.solver.kernels.risk.dual_lp import (
     DualLp,
     add_member,
@@ -45,6 +54,7 @@ class Evaluation(Struct):
     assets: Assets
     dual: DualLp
     generator: ColumnGenerator
+    qp: ConeQp
     scores: Scores
     weights: Floats
     value: float = -np.inf  # M of those weights
@@ -56,11 +66,12 @@ class Evaluation(Struct):
     unmixed: Floats  # its weights as the LP left them
 
     @classmethod
-    def of(cls, assets: Assets, dual: DualLp) -> Self:
+    def of(cls, assets: Assets, p: int | None, dual: DualLp) -> Self:
         return cls(
             assets=assets,
             dual=dual,
             generator=ColumnGenerator.of(dual),
+            qp=ConeQp.of(assets, p, dual.held),
             scores=dual.scores,
             weights=np.zeros(assets.count),
             best_scoring=np.zeros(assets.count),
@@ -82,7 +93,8 @@ def evaluate(evaluation: Evaluation, members: Ints, rough_below: float, roughnes
         return False
     evaluation.has_scores = True
     if _hold_minimums(dual, assets, members):
-        return _solve(evaluation, members)
+        is_solved = evaluation.qp.size > 0 and _solve_qp(evaluation, members)
+        return is_solved or _solve(evaluation, members)
     clear(evaluation.weights)
     fill_by(assets, members, assets.limits.rows[0], evaluation.weights)
     value = safety(assets, evaluation.weights)
@@ -163,6 +175,46 @@ def _hold_minimums(dual: DualLp, assets: Assets, members: Ints) -> bool:
         room += assets.upper[j] - assets.lower[j]
     dual.spread = spread
     return tolerances.WEIGHT_SUM < spread < room - tolerances.WEIGHT_SUM
+
+
+@kernel
+def _solve_qp(evaluation: Evaluation, members: Ints) -> bool:
+    """False if its weights and its bound do not meet, which leaves the set to the risk LP.
+
+    Without a tilt, any target below 0 gives the best weights. With one, each round takes the last
+    weights' M as its target.
+    """
+    assets, qp, generator = evaluation.assets, evaluation.qp, evaluation.generator
+    has_tilt, target = len(assets.returns) > assets.periods, -1.0
+    for j in members:
+        target = min(target, assets.tilt[j] - 1.0)
+    for _ in range(tuning.TARGET_ROUNDS if has_tilt else 1):
+        begin_qp(qp, evaluation.dual.spread, target, len(evaluation.dual.s.high) > 0)
+        for j in members:
+            add_asset(qp, j)
+        maximise(qp, np.inf)
+        refine(qp)
+        prices, total = read_scores(qp, evaluation.scores, False), read_y(qp)
+        if not total > 0.0:
+            break
+        for j in members:
+            evaluation.dual.portfolio[j] = qp.y[j] / total
+        if not _repair(evaluation, members):
+            break
+        target = evaluation.value = safety(assets, evaluation.weights)
+        evaluation.score_error, evaluation.cut_short = (
+            tolerances.EPSILON * prices,
+            assets.clock.stopped,
+        )
+        if target > -tolerances.SET_PRECISION and not has_tilt:  # it has no risk, and no gradient
+            clear(evaluation.scores.dual_solution)
+            clear(evaluation.scores.values)
+        bound = evaluation.bound = score_bound(evaluation, members)
+        near = generator.roughness if bound < generator.rough_below else 0.0
+        if bound - target <= max(near, tolerances.SET_PRECISION) or evaluation.cut_short:
+            return True
+    evaluation.value = evaluation.bound = -np.inf
+    return False
 
 
 @kernel

@@ -1,7 +1,8 @@
 """Scores: a number a_j for each asset, such that M(x) ≤ a·x for every portfolio within the limits.
 
 They follow from a dual solution: a point of the measure's dual set, and a price for each limit. The
-point is given as shares w of the measure's box, or directly as q. The turnover limit's price λ
+point is given as shares w of the measure's box, or directly as q. For the volatility it may be a
+portfolio y with σ(y) ≤ 1, since then σ(x) ≥ y·Σx. The turnover limit's price λ
 comes with a part 0 ≤ m_j ≤ λ for each asset, since λ min(x_j, previous_j) ≤ m_j x_j + (λ − m_j)
 previous_j.
 """
@@ -10,13 +11,14 @@ from typing import Self
 
 import numpy as np
 
+from lmps import tolerances
 from lmps.arrays import Floats
 from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
-from lmps.solver.kernels import proof_log
+from lmps.solver.kernels import proof_log, tuning
 from lmps.solver.kernels.assets import Assets
 from lmps.solver.kernels.clock import spend
-from lmps.solver.kernels.vectors import add_rows, add_scaled, clear, copy, dot
+from lmps.solver.kernels.vectors import add_rows, add_scaled, clear, combine, copy, dot
 
 
 class Scores(Struct):
@@ -25,12 +27,15 @@ class Scores(Struct):
     box_by_asset: Floats
     values: Floats
 
-    dual_solution: Floats  # holds the next five
+    dual_solution: Floats  # holds the next six
     w: Floats
     q: Floats
+    y: Floats
     prices: Floats
     turnover_price: Floats  # one number, or none without that limit
     turnover_parts: Floats
+    factor: float  # by which y and the prices were scaled
+    variance: float  # a bound on that of y
 
     @classmethod
     def of(cls, assets: Assets, box: Floats) -> Self:
@@ -38,6 +43,7 @@ class Scores(Struct):
         sizes = {
             "w": len(box),
             "q": len(assets.returns),
+            "y": len(assets.covariance),
             "prices": len(limits.rows),
             "turnover_price": 1 if has_turnover else 0,
             "turnover_parts": assets.count if has_turnover else 0,
@@ -50,6 +56,8 @@ class Scores(Struct):
             box_by_asset=assets.series if box is assets.returns else np.ascontiguousarray(box.T),
             values=np.zeros(assets.count),
             dual_solution=dual_solution,
+            factor=1.0,
+            variance=0.0,
             **dict(zip(sizes, parts, strict=True)),
         )
 
@@ -59,6 +67,30 @@ def take_point(scores: Scores, q: Floats) -> None:
     """Begin a dual solution with this point of the dual set, and no prices."""
     clear(scores.dual_solution)
     copy(scores.q, q, len(q))
+
+
+@kernel
+def take_gradient(scores: Scores, prices: float, is_partial: bool) -> None:
+    """Scale y and the prices up or down until σ(y) = 1, and score all assets.
+
+    With `is_partial`, the covariance is less its diagonal part, and they are only scaled down.
+    `prices` is their sum. The size of the terms is limited, so that their round-off is.
+    """
+    assets, y, values, size = scores.assets, scores.y, scores.values, len(scores.y)
+    spend(assets.clock, (combine(values, y, assets.covariance) + 8) * size)
+    for j in range(size if is_partial else 0):
+        values[j] -= assets.diagonal[j] * y[j]
+    reach = dot(y, assets.volatilities, size)
+    variance = max(dot(y, values, size), 0.0) + tolerances.VARIANCE_ERROR * reach * reach
+    norm = max(np.sqrt(variance), reach / tolerances.LARGEST_REACH, prices / tuning.PRICE_LIMIT)
+    factor = 1.0 / max(norm, 1.0 if is_partial else tolerances.ZERO)
+    for k in range(len(scores.w) + len(scores.q), len(scores.dual_solution)):
+        scores.dual_solution[k] *= factor
+    scores.q[assets.periods :] = 1.0
+    scores.factor, scores.variance = factor, variance * factor * factor
+    for j in range(size):
+        values[j] = assets.tilt[j] - factor * values[j]
+    add_prices(scores, values)
 
 
 @kernel
@@ -74,6 +106,7 @@ def price_turnover(scores: Scores, price: float, row: Floats) -> None:
 
 @kernel
 def score_all(scores: Scores) -> None:
+    """For a dual solution without y."""
     assets, values = scores.assets, scores.values
     clear(values)
     used = add_rows(values, scores.w, scores.box) + add_rows(values, scores.q, assets.returns)
@@ -110,16 +143,11 @@ def score_of(scores: Scores, j: int) -> float:
 @kernel
 def log_scores(scores: Scores, kind: int, threshold: float, with_risk: bool) -> int:
     """Begin a step with the rows that sum to (scores − threshold)·x ≥ cutoff − threshold."""
-    proof, has_point = scores.assets.proof, False
+    proof = scores.assets.proof
     if not proof_log.is_recording(proof):
         return proof_log.NO_ROW
-    for entry in scores.q:
-        has_point |= entry != 0.0
-    risk = turnover = proof_log.NO_ROW
-    if with_risk:
-        subject = proof_log.POINT if has_point or not len(scores.w) else proof_log.SHARES
-        vector = scores.q if subject == proof_log.POINT else scores.w
-        risk = proof_log.log_vector(proof, proof_log.RISK, subject, vector, 1.0)
+    risk = _log_risk(scores, kind == proof_log.PERSPECTIVE) if with_risk else proof_log.NO_ROW
+    turnover = proof_log.NO_ROW
     price = scores.turnover_price[0] if len(scores.turnover_price) else 0.0
     if price > 0.0:
         turnover = proof_log.log_vector(proof, proof_log.TURNOVER, 0, scores.turnover_parts, price)
@@ -131,6 +159,19 @@ def log_scores(scores: Scores, kind: int, threshold: float, with_risk: bool) -> 
     for k in range(len(scores.prices)):
         proof_log.add_entry(proof, proof_log.LIMITS + k, scores.prices[k])
     return number
+
+
+@kernel
+def _log_risk(scores: Scores, is_partial: bool) -> int:
+    proof, q = scores.assets.proof, scores.q[: scores.assets.periods]
+    subject, vector = proof_log.POINT, q
+    if not dot(q, q, len(q)) > 0.0:
+        if len(scores.w):
+            subject, vector = proof_log.SHARES, scores.w
+        elif len(scores.y):
+            subject = proof_log.PARTIAL_GRADIENT if is_partial else proof_log.GRADIENT
+            vector = scores.y
+    return proof_log.log_vector(proof, proof_log.RISK, subject, vector, 1.0)
 
 
 @kernel

@@ -1,0 +1,81 @@
+"""A covariance matrix: its checks, and scenarios that have it as their covariance."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmps import tolerances
+from lmps.arrays import Floats, fingerprint
+from lmps.errors import InputError
+
+
+class Covariance:
+    """Symmetric and positive semidefinite, so `matrix` is `factor`ᵀ `factor`.
+
+    `names` are the assets', for the errors.
+    """
+
+    def __init__(self, given: ArrayLike, names: Sequence[str] | None = None) -> None:
+        matrix = _square(given)
+        names = names or [f"column {j}" for j in range(len(matrix))]
+        for j in np.flatnonzero(matrix.diagonal() < 0).tolist():
+            raise InputError(f"The covariance gives {names[j]} a negative variance. Check it.")
+        scale = np.sqrt(matrix.diagonal())
+        scale[scale == 0] = scale.max() or 1.0
+        correlation = matrix / scale / scale[:, None]
+        difference = np.abs(correlation - correlation.T)
+        if difference.max() > tolerances.ASYMMETRY:
+            i, j = divmod(int(difference.argmax()), len(matrix))
+            raise InputError(
+                f"The covariance is not symmetric: for {names[i]} and {names[j]} it has "
+                f"{matrix[i, j]:.6g} and {matrix[j, i]:.6g}. Check the order of its rows, and fill "
+                "in both halves."
+            )
+        try:
+            self.factor = np.linalg.cholesky((correlation + correlation.T) / 2).T * scale
+            self.matrix = (matrix + matrix.T) / 2
+        except np.linalg.LinAlgError:
+            self.factor = _singular_factor((correlation + correlation.T) / 2) * scale
+            self.matrix = self.factor.T @ self.factor
+
+    @cached_property
+    def digest(self) -> str:
+        return fingerprint(self.matrix)
+
+    @cached_property
+    def scenarios(self) -> Floats:
+        """n + 1 equally likely returns with a mean of 0 and this covariance.
+
+        The cosine transform is orthogonal, and only its first basis vector has a mean.
+        """
+        from scipy.fft import idct
+
+        padded = np.vstack([np.zeros(len(self.factor)), self.factor])
+        return np.ascontiguousarray(idct(padded, norm="ortho", axis=0) * np.sqrt(len(padded)))
+
+
+def _square(given: ArrayLike) -> Floats:
+    try:
+        matrix = np.array(given, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The covariance must be a matrix of numbers: {error}") from error
+    if matrix.ndim != 2 or not 0 < len(matrix) == len(matrix.T):
+        raise InputError(f"The covariance must be a square matrix; its shape is {matrix.shape}.")
+    if not np.isfinite(matrix).all():
+        raise InputError("The covariance has missing or infinite values. Fill in both halves.")
+    return matrix
+
+
+def _singular_factor(correlation: Floats) -> Floats:
+    """Eigenvalues that are negative by round-off count as 0."""
+    values, vectors = np.linalg.eigh(correlation)
+    if values[0] < -tolerances.INDEFINITE * values[-1]:
+        raise InputError(
+            "The covariance is not positive semidefinite: its correlations have an eigenvalue of "
+            f"{values[0]:.3g}, so some mix of assets would have a negative variance. Rounding and "
+            "pairwise estimates cause that. Save it with all its digits, or repair it, for example "
+            "with skfolio.utils.stats.cov_nearest."
+        )
+    return np.asarray(np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T)

@@ -1,0 +1,348 @@
+"""The QP behind every bound on the volatility, solved by an active-set method.
+
+Member j stands for the portfolio g_j = `spread` e_j + `held`, and y = Σ u_j g_j. The QP is
+
+    max 2 (tilt − target)·y − y·Σy   over u ≥ 0, with row·y ≥ 0 for each limit.
+
+It has no Σx = 1, so its value is the largest ((tilt − target)·x / σ(x))² of any mix x of the g_j.
+That is under 1 exactly if no such mix has an M that reaches the target. Then y and the rows' prices
+give scores that show it. As with the risk LP, they are valid whatever state the QP is in.
+
+An item is an asset or a row, and the rows are numbered after the assets. The method keeps the
+inverse of the KKT matrix of the active items, and updates it as one enters or leaves. A small ridge
+and a small give in the rows keep that matrix regular; `refine` removes their effect.
+"""
+
+from typing import Final, Self
+
+import numpy as np
+
+from lmps import tolerances
+from lmps.arrays import Floats, Ints
+from lmps.jit.compiling import kernel
+from lmps.jit.structs import Struct
+from lmps.solver.kernels import tuning
+from lmps.solver.kernels.assets import Assets
+from lmps.solver.kernels.clock import spend
+from lmps.solver.kernels.limits import turnover_row
+from lmps.solver.kernels.risk.active_set import ActiveSet, copy_active, drop, enter, solve_with
+from lmps.solver.kernels.risk.scores import Scores, price_turnover, take_gradient
+from lmps.solver.kernels.vectors import add_scaled, clear, combine, copy, dot
+
+
+class ConeQp(Struct):
+    assets: Assets
+    size: Final[int]  # of the market
+    active: ActiveSet
+    saved: ActiveSet
+
+    held: Floats
+    spread: float = 1.0
+    gains: Floats  # by asset: (tilt − target)·g_j
+    offsets: Floats  # g_i·Σg_j = spread² Σ_ij + offset_i + offset_j ...
+    diagonal: Floats  # ... plus these two, which a perspective relaxation adds to Σ
+    rank_one: Floats
+
+    members: Ints
+    is_member: Ints
+    count: int = 0
+    next_priced: int = 0
+    limits_weights: bool = False  # whether the maximum weights count
+
+    rows: Floats  # the limits, and then those for turnover and maximum weights that were violated
+    row_base: Floats  # row·held
+    is_turnover: Ints
+    row_count: int = 0
+    last_replaced: int = 0
+
+    column: Floats  # of the KKT matrix, by place in the active set
+    direction: Floats
+    y: Floats
+
+    @classmethod
+    def of(cls, assets: Assets, p: int | None, held: Floats) -> Self:
+        """For any other measure it has no room, and is never used."""
+        size, limits = len(assets.covariance), assets.limits
+        at_maximum = int(1 / max(assets.upper.min(), 1 / assets.count))
+        kinks = min(p or size, int((limits.previous > 0).sum()))
+        rows = len(limits.rows) + 2 * (at_maximum + kinks) + tuning.SPARE_ROWS
+        most = size + rows if size else 0
+        return cls(
+            assets=assets,
+            size=size,
+            active=ActiveSet.allocate(most),
+            saved=ActiveSet.allocate(most),
+            held=held,
+            is_member=np.zeros(size, np.int64),
+            members=np.zeros(size, np.int64),
+            rows=np.vstack([limits.rows[:, :size], np.zeros((rows - len(limits.rows), size))]),
+            row_base=np.zeros(rows),
+            is_turnover=np.zeros(rows, np.int64),
+            column=np.zeros(most),
+            direction=np.zeros(most),
+            gains=np.zeros(size),
+            offsets=np.zeros(size),
+            diagonal=np.zeros(size),
+            rank_one=np.zeros(size),
+            y=np.zeros(size),
+        )
+
+
+@kernel
+def begin_qp(qp: ConeQp, spread: float, target: float, limits_weights: bool) -> None:
+    """Start without members, for the minimum weights that are now in `held`."""
+    assets, active, size = qp.assets, qp.active, qp.size
+    for item in active.items[: active.count]:
+        active.places[item] = -1
+    for j in qp.members[: qp.count]:
+        qp.is_member[j] = False
+    active.count = qp.count = qp.next_priced = 0
+    qp.spread, qp.limits_weights, qp.row_count = spread, limits_weights, len(assets.limits.rows)
+    used = combine(qp.offsets, qp.held, assets.covariance)
+    own, base = dot(qp.offsets, qp.held, size) / 2, dot(assets.tilt, qp.held, size) - target
+    for j in range(size):
+        qp.offsets[j], qp.gains[j] = spread * qp.offsets[j] + own, spread * assets.tilt[j] + base
+    for r in range(qp.row_count):
+        qp.row_base[r] = dot(qp.rows[r], qp.held, size)
+    spend(assets.clock, (used + qp.row_count + 4) * size)
+
+
+@kernel
+def add_asset(qp: ConeQp, j: int) -> None:
+    if not qp.is_member[j]:
+        qp.members[qp.count], qp.is_member[j] = j, True
+        qp.count += 1
+
+
+@kernel
+def try_asset(qp: ConeQp, j: int, weights: Floats) -> bool:
+    """Add an asset, unless the value then passes 1. In that case `weights` move towards its y."""
+    count, rows = qp.count, qp.row_count
+    add_asset(qp, j)
+    if qp.count == count or not gain_of(qp, j) > 0.0:
+        return True
+    copy_active(qp.saved, qp.active)
+    if maximise(qp, 1.0):
+        return True
+    total = read_y(qp)
+    for i in range(qp.size if 0.0 < total < np.inf else 0):
+        weights[i] += tuning.MEAN_WEIGHT_STEP * (qp.y[i] / total - weights[i])
+    copy_active(qp.active, qp.saved)
+    qp.count, qp.row_count, qp.is_member[j] = count, rows, False
+    return False
+
+
+@kernel
+def qp_value(qp: ConeQp) -> float:
+    active, value = qp.active, 0.0
+    for k in range(active.count):
+        if active.items[k] < qp.size:
+            value += qp.gains[active.items[k]] * active.values[k]
+    return value
+
+
+@kernel
+def maximise(qp: ConeQp, limit: float) -> bool:
+    """False if the value passes `limit`, or the method did not finish."""
+    for _ in range(tuning.BASE_PIVOTS + tuning.PIVOTS_PER_ROW * (qp.count + len(qp.rows))):
+        item = _violated_row(qp)
+        is_over = item < 0 and not qp_value(qp) <= limit
+        if item < 0 and not is_over:
+            item = _gaining_member(qp)
+        if item < 0:
+            item = _new_row(qp, limit == np.inf)
+        if item < 0:
+            return not is_over
+        if not _drive(qp, item):
+            return False
+    return False
+
+
+@kernel
+def gain_of(qp: ConeQp, item: int) -> float:
+    """Half the slope of the objective in an asset's u; or a row's value. Fills in `column`."""
+    active, column, size = qp.active, qp.column, qp.size
+    if item < size:
+        own, square = qp.assets.covariance[item], qp.spread * qp.spread
+        gain, offset, factor = qp.gains[item], qp.offsets[item], qp.rank_one[item]
+        for k in range(active.count):
+            other = np.uint64(active.items[k])
+            if other < size:
+                column[k] = (
+                    square * own[other] + offset + qp.offsets[other] + factor * qp.rank_one[other]
+                )
+            else:
+                column[k] = _row_entry(qp, active.items[k], item)
+        if active.places[item] >= 0:
+            column[active.places[item]] += qp.diagonal[item]
+    else:
+        gain = 0.0
+        for k in range(active.count):
+            column[k] = _row_entry(qp, item, active.items[k]) if active.items[k] < size else 0.0
+    qp.assets.clock.work += tuning.ENTRY_WORK * active.count
+    return float(gain - dot(column, active.values, active.count))
+
+
+@kernel
+def _row_entry(qp: ConeQp, item: int, j: int) -> float:
+    r = item - qp.size
+    return float(-qp.spread * qp.rows[r, j] - qp.row_base[r])
+
+
+@kernel
+def _own_entry(qp: ConeQp, item: int) -> float:
+    if item >= qp.size:
+        return -tolerances.ROW_GIVE
+    variance = qp.spread**2 * qp.assets.covariance[item, item] + 2 * qp.offsets[item]
+    return float(variance + qp.diagonal[item] + qp.rank_one[item] ** 2 + tolerances.RIDGE)
+
+
+@kernel
+def _gaining_member(qp: ConeQp) -> int:
+    """The steepest of the next few members, going round until one gains at all."""
+    best, most = -1, tolerances.DUAL
+    for number in range(qp.count):
+        if best >= 0 and number >= tuning.PRICED_MEMBERS:
+            break
+        qp.next_priced = qp.next_priced + 1 if qp.next_priced + 1 < qp.count else 0
+        j = qp.members[qp.next_priced]
+        if qp.active.places[j] < 0:
+            gain = gain_of(qp, j)
+            best, most = (j, gain) if gain > most else (best, most)
+    return best
+
+
+@kernel
+def _violated_row(qp: ConeQp) -> int:
+    for item in range(qp.size, qp.size + qp.row_count):
+        if qp.active.places[item] < 0 and gain_of(qp, item) < -tolerances.DUAL:
+            return item
+    return -1
+
+
+@kernel
+def _new_row(qp: ConeQp, may_replace: bool) -> int:
+    """Add a maximum weight or a turnover row that y violates, and return its item; or -1."""
+    assets, limits, r = qp.assets, qp.assets.limits, qp.row_count
+    if not (qp.limits_weights or limits.least_kept > 0.0):
+        return -1
+    for _ in range(len(qp.rows) if r == len(qp.rows) and may_replace else 0):
+        is_inside = len(limits.rows) <= qp.last_replaced < len(qp.rows) - 1
+        qp.last_replaced = qp.last_replaced + 1 if is_inside else len(limits.rows)
+        if qp.active.places[qp.size + qp.last_replaced] < 0:
+            r = qp.last_replaced
+            break
+    if r == len(qp.rows):
+        return -1
+    total, row, heaviest, most = read_y(qp), qp.rows[r], -1, 0.0
+    for k in range(qp.active.count):  # an active row may be missed by its give
+        if qp.active.items[k] >= qp.size:
+            most = max(most, 2 * tolerances.ROW_GIVE * qp.active.values[k])
+    most = max(most, tolerances.DUAL * total)
+    for j in qp.members[: qp.count if qp.limits_weights else 0]:
+        if qp.y[j] - assets.upper[j] * total > most:
+            heaviest, most = j, qp.y[j] - assets.upper[j] * total
+    if heaviest >= 0:
+        row[:] = assets.upper[heaviest]
+        row[heaviest] -= 1.0
+    elif limits.least_kept > 0.0:
+        is_met = not turnover_row(limits, qp.y, total, row) < -most
+        qp.is_turnover[r], qp.row_base[r] = True, dot(row, qp.held, qp.size)
+        if is_met:
+            return -1
+    else:
+        return -1
+    qp.is_turnover[r], qp.row_base[r] = heaviest < 0, dot(row, qp.held, qp.size)
+    qp.row_count = max(qp.row_count, r + 1)
+    return qp.size + r
+
+
+@kernel
+def _drive(qp: ConeQp, item: int) -> bool:
+    """Raise an item's value until it is balanced, and make it active. False if that fails.
+
+    On the way, active items that fall to 0 leave, and rows that an asset would break enter.
+    """
+    active, direction, own, raised = qp.active, qp.direction, _own_entry(qp, item), 0.0
+    for _ in range(2 * (active.count + qp.row_count) + tuning.SPARE_ROWS):
+        if spend(qp.assets.clock, 2 * active.count**2 + tuning.STEP_WORK):
+            break
+        gain = gain_of(qp, item) - own * raised
+        pivot = _pivot(qp, item)
+        step, leaving, entering = max(gain / pivot, 0.0), -1, -1
+        for k in range(active.count):
+            if direction[k] > 0.0 and active.values[k] < step * direction[k]:
+                step, leaving = max(active.values[k], 0.0) / direction[k], k
+        for row in range(qp.size, qp.size + (qp.row_count if item < qp.size else 0)):
+            if active.places[row] < 0:
+                entry = _row_entry(qp, row, item)
+                room = gain_of(qp, row) - entry * raised
+                fall = entry - dot(qp.column, direction, active.count)
+                if fall > tolerances.ZERO and -tolerances.DUAL <= room < step * fall:
+                    step, leaving, entering = max(room, 0.0) / fall, -1, row
+        add_scaled(active.values, -step, direction, active.count)
+        raised += step
+        if leaving >= 0:
+            drop(active, leaving)
+        elif entering >= 0:
+            gain_of(qp, entering)
+            enter(active, entering, 0.0, direction, _pivot(qp, entering))
+        else:
+            enter(active, item, raised, direction, pivot)
+            return bool(raised < np.inf)
+    return False
+
+
+@kernel
+def _pivot(qp: ConeQp, item: int) -> float:
+    """The Schur complement of the item whose `column` is filled in. Leaves its `direction`."""
+    solve_with(qp.active, qp.column, qp.direction)
+    pivot = _own_entry(qp, item) - dot(qp.column, qp.direction, qp.active.count)
+    return max(pivot, tolerances.RIDGE) if item < qp.size else min(pivot, -tolerances.ROW_GIVE)
+
+
+@kernel
+def refine(qp: ConeQp) -> None:
+    """Iterative refinement on the active set, towards the QP without the ridge and the give."""
+    active, residuals = qp.active, qp.saved.values
+    for _ in range(tuning.REFINEMENTS):
+        largest = 0.0
+        for k in range(active.count):
+            residuals[k] = gain_of(qp, active.items[k])
+            largest = max(largest, abs(residuals[k]))
+        if largest < tolerances.ROUND_OFF:
+            return
+        solve_with(active, residuals, qp.direction)
+        add_scaled(active.values, 1.0, qp.direction, active.count)
+
+
+@kernel
+def read_y(qp: ConeQp) -> float:
+    """Fill in y, and return its sum."""
+    active, total = qp.active, 0.0
+    clear(qp.y)
+    for k in range(active.count):
+        if active.items[k] < qp.size and active.values[k] > 0.0:
+            qp.y[active.items[k]] = qp.spread * active.values[k]
+            total += active.values[k]
+    add_scaled(qp.y, total, qp.held, qp.size)
+    return total
+
+
+@kernel
+def read_scores(qp: ConeQp, scores: Scores, is_perspective: bool) -> float:
+    """Score all assets by y and the prices. Returns their sum, in the units of the scores."""
+    active, limits, total = qp.active, qp.assets.limits, 0.0
+    clear(scores.dual_solution)
+    read_y(qp)
+    copy(scores.y, qp.y, qp.size)
+    for k in range(active.count):
+        r, price = active.items[k] - qp.size, active.values[k]
+        if r >= 0 and price > 0.0:
+            if r < len(limits.rows):
+                scores.prices[r], total = price, total + price
+            elif qp.is_turnover[r]:
+                price_turnover(scores, price, qp.rows[r])
+                total += price
+    take_gradient(scores, total, is_perspective)
+    return total * scores.factor

@@ -1,0 +1,133 @@
+"""The best ratio of excess return to risk, by Dinkelbach's method.
+
+A portfolio beats the ratio λ if its excess return over λ, less its risk, is above 0. Each step
+searches for one, with λ just above the incumbent's ratio. A step that soon finds one ends there,
+and the step that finds none is the proof.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import inf
+
+from lmps import tolerances
+from lmps.model.feasibility import evident_conflict
+from lmps.model.ratio import Parametric, beating_risk_free
+from lmps.solver.kernels import tuning
+from lmps.solver.state import SolveState
+
+Hints = list[tuple[int, ...]]  # sets to try; the first is the caller's start
+Search = Callable[[SolveState, Hints], None]
+_FINEST = 1e-7  # tolerance of a step, whose cutoff comes from its λ
+
+
+def maximise_ratio(state: SolveState, hints: Hints, search: Search) -> None:
+    problem = state.problem
+    if evident_conflict(beating_risk_free(problem)):
+        return _none_beats_risk_free(state)
+    least_risk = 0.0 if state.is_heuristic else _least_risk(state, search)
+    state.end_phase("start")
+    while state.remaining > 0 and not state.is_settled:
+        before, step = state.merit, _Step(state, least_risk)
+        search(step, [*hints, state.members])
+        step.report()
+        state.end_phase("search")
+        if state.warm_start == "rejected" and step.warm_start == "accepted":
+            state.warm_start = "accepted"
+        if step.weights is not None and step.is_riskless:
+            return _no_maximum(state, problem.risk_of(step.weights))
+        if step.bound == -inf and state.weights is None:
+            return _none_beats_risk_free(state)
+        if not state.merit > before:
+            state.reason = step.reason
+            return None
+    return None
+
+
+def _least_risk(state: SolveState, search: Search) -> float:
+    """A bound on it, from any number of assets. It turns a step's bound into one on the ratio."""
+    problem = replace(
+        beating_risk_free(state.problem),
+        p=None,
+        min_weight=0.0,
+        required=(),
+        clustering_budget=None,
+    )
+    limit = tuning.LEAST_RISK_SHARE * state.options.time_limit
+    search(relaxed := SolveState(problem, replace(state.options, time_limit=limit, log=False)), [])
+    return -relaxed.bound
+
+
+def _none_beats_risk_free(state: SolveState) -> None:
+    problem = state.problem
+    state.limit(-inf)
+    if beating_risk_free(problem).return_floor != problem.return_floor:
+        state.reason = (
+            "No portfolio within the limits has an expected return above the risk-free "
+            f"{problem.risk_free:.6g} a period, so none has a positive ratio. Use min_risk, lower "
+            "risk_free, or loosen the limits."
+        )
+
+
+def _no_maximum(state: SolveState, risk: float) -> None:
+    state.merit, state.bound, state.portfolio = -inf, inf, ([], None)
+    state.reason = (
+        f"The ratio has no maximum: a portfolio that beats the risk-free rate has a risk of "
+        f"{risk:.3g}, and the ratio needs a risk above 0. Use min_risk, more periods or another "
+        "measure, or exclude an asset that is like cash."
+    )
+
+
+class _Step(SolveState):
+    """It runs on the clock of the `whole` solve, and passes its findings on to that."""
+
+    def __init__(self, whole: SolveState, least_risk: float) -> None:
+        problem, unit = whole.problem, whole.problem.typical_return
+        if whole.weights is None:
+            risk, ratio = unit, tuning.FIRST_RATIO
+        else:
+            risk = problem.risk_of(whole.weights)
+            margin = max(whole.margins()[0], 2 * tolerances.CUTOFF_MARGIN * unit / risk)
+            ratio = whole.merit * (1 + margin)
+        self.parametric = Parametric.of(problem, ratio, risk)
+        super().__init__(self.parametric, replace(whole.options, tolerance=_FINEST))
+        self.whole, self.least_risk, self.nodes_before = whole, least_risk, whole.nodes
+        self.started = whole.started
+        self.target = -inf if whole.weights is None else -risk
+        self._passed_on = -inf  # the merit of the last portfolio that the whole solve got
+
+    @property
+    def is_riskless(self) -> bool:
+        """Whether the incumbent is."""
+        least = tolerances.RISKLESS * self.problem.return_scale
+        return self.weights is not None and self.problem.risk_of(self.weights) <= least
+
+    @property
+    def remaining(self) -> float:
+        return self.whole.remaining
+
+    @property
+    def is_settled(self) -> bool:
+        """Once its heuristics have run, a better portfolio ends it, unless the tree is large."""
+        is_young = "start" in self.log.phases and self.nodes < tuning.YOUNG_NODES
+        is_outdated = is_young and self.merit > self.target
+        is_closed = self.bound <= self.target + tolerances.ROUND_OFF * self.problem.unit
+        return is_outdated or is_closed or super().is_settled
+
+    @property
+    def is_proven(self) -> bool:
+        return self.is_settled or super().is_proven or self.whole.is_proven
+
+    def report(self) -> None:
+        """excess / λ − risk ≤ over gives ratio ≤ λ (1 + over / risk)."""
+        whole, ratio, (members, weights) = self.whole, self.parametric.ratio, self.portfolio
+        if weights is not None and self.merit > self._passed_on:
+            self._passed_on = self.merit
+            if not self.is_riskless:
+                whole.offer(members, weights)
+        over = self.bound + self.parametric.shift
+        if over <= tolerances.ROUND_OFF * self.problem.unit and self.bound > -inf:
+            whole.limit(ratio)
+        elif over > 0 and self.least_risk > 0:
+            whole.limit(ratio * (1 + over / self.least_risk))
+        whole.nodes, whole.log.scip_output = self.nodes_before + self.nodes, self.log.scip_output
+        whole.report()
