@@ -68,10 +68,10 @@ def prove(claim: Claim, time_limit: float) -> dict[str, Array]:
     """A certificate's arrays, but for the data. They are not checked yet."""
     if obstacle := claim.obstacle():
         raise CertificateError(obstacle)
-    problem, members = claim.problem, claim.solution.representatives
-    steps, groups = record(problem, members, claim.levels()[0], time_limit)
+    problem, cutoff = claim.search()
+    steps, arrays = record(problem, claim.solution.representatives, cutoff, time_limit)
     header = np.frombuffer(json.dumps(claim.header()).encode(), np.uint8)
-    return {"header": header, **claim.arrays(), "groups": groups, **for_certificate(steps, problem)}
+    return {"header": header, **claim.arrays(), **arrays, **for_certificate(steps, problem)}
 
 
 def packed(arrays: Mapping[str, Array]) -> bytes:

@@ -5,10 +5,11 @@ lmps repository describes the format.
 
 A portfolio is a set S of p assets with weights x. M(x) is minus its risk, and F(S) is the summed
 distance of all assets to their nearest one in S. A *rival* is a portfolio within the problem's
-limits that reaches the certificate's level. The certificate's steps show that there is no rival:
+limits that reaches the certificate's level: in M, in F, or in the ratio of its excess return to its
+risk. The certificate's steps show that there is no rival:
 
 - Some derive *rows*, inequalities that every rival meets. Their variables are z (1 for the assets
-  in S), x, and w (each group of assets' part of F).
+  in S), x, w (each group of assets' part of F), and ρ (the assets' own part of the volatility).
 - Others add up rows, and so rule out sets of a *node*: those with some assets in and others out.
 - The rest split a node in two, or end one that has no set left.
 
@@ -26,14 +27,17 @@ import sys
 import zipfile
 from collections.abc import Callable
 from decimal import ROUND_CEILING, Context
+from functools import cached_property
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 Array = np.ndarray[Any, Any]
-FORMAT = 1
-RISK, BENDERS, TURNOVER, COVER, LOCAL_COVER, PRUNE, BRANCH, END = range(8)
+FORMAT = 2  # it only adds to format 1
+RISK, BENDERS, TURNOVER, COVER, LOCAL_COVER, PRUNE, BRANCH, END, PERSPECTIVE = range(9)
+SUMS = (COVER, LOCAL_COVER, PRUNE, PERSPECTIVE)  # the steps that add up rows
+POINT, GRADIENT, PARTIAL_GRADIENT = range(3)  # the subjects of a RISK step
 
 EPSILON = 2.0**-52
 TINY = 1e-200  # added to each size, for underflow
@@ -88,7 +92,8 @@ class Certificate:
         except (ValueError, TypeError, RecursionError) as error:
             raise RefusedError("its header is damaged") from error
         version, self.data = self.header.get("format"), str(self.header.get("data"))
-        require(version == FORMAT, f"it has format {version!r:.20}; this checker reads {FORMAT}")
+        is_known = version in range(1, FORMAT + 1)
+        require(is_known, f"it has format {version!r:.20}; this checker reads up to {FORMAT}")
         require(re.fullmatch("[0-9a-f]{64}", self.data), "its header names no data")
         if "returns" not in self.arrays:  # the certificates of one window share them
             self.arrays = read_arrays(folder / f"{self.data}.npz") | arrays
@@ -96,6 +101,11 @@ class Certificate:
         self.level, self.tolerance = self.number("level"), self.number("tolerance") or 0.0
         self.members = self.array("members", "?", self.size)
         self.weights = self.array("weights", "f8", self.size)
+        self.risk_free = self.number("risk_free")  # with one, the level is a ratio
+        if self.risk_free is not None:
+            is_ratio = self.goal == "risk" and self.cap is None and (self.level or 0.0) > TINY
+            is_ratio = is_ratio and self.floor is not None and self.floor > self.risk_free
+            require(is_ratio, "its level is no ratio")
 
     def _read_problem(self) -> None:
         self.returns = self.array("returns", "f8", None, None)
@@ -107,6 +117,11 @@ class Certificate:
         chances = self.array("probabilities", "f8", periods)
         require(chances.min() >= 0 and abs(chances.sum() - 1) < 1e-9, "its probabilities are wrong")
         self.probabilities = chances / math.fsum(chances)
+        self.means = self.probabilities @ self.returns
+        self.mean_terms = float((self.probabilities @ np.abs(self.returns)).max())
+        if "means" in self.arrays:
+            self.means = self.array("means", "f8", self.size)
+            self.mean_terms = float(np.abs(self.means).max())
         self.goal, self.risk = str(self.header.get("goal")), str(self.header.get("risk"))
         require(self.goal in ("risk", "clustering") and self.risk in MEASURES, "unknown model")
         self.beta, self.p = self.number("beta") or 0.0, self.header.get("p")
@@ -213,6 +228,20 @@ def cdar_excess(q: Array, p: Array, beta: float) -> float:
     return float(over) if q.min() >= 0 else math.inf
 
 
+def norm(values: Array, p: Array) -> float:
+    return math.hypot(*(values * np.sqrt(p)).tolist())
+
+
+def deviation_excess(q: Array, p: Array, _beta: float, below: bool = False) -> float:
+    """For q = p h with E h = 0, q·y = E h (y − E y) ≥ −‖h‖ σ, by Cauchy and Schwarz.
+
+    A constant added to h changes nothing. If it makes h ≥ 0, only the y below the mean count.
+    """
+    idle, q, p = np.abs(q[p == 0]).sum(), q[p > 0], p[p > 0]
+    h = q / p - ((q / p).min() if below else 0.0)
+    return float(idle + abs(q.sum()) + max(norm(h, p) - 1.0, 0.0))
+
+
 MEASURES = {
     "cvar": Measure("CVaR", tail_mean, lambda q, p, beta: box_excess(q, p / beta), has_beta=True),
     "mad": Measure("MAD", lambda y, p, _: -p @ np.abs(y - p @ y), mad_excess),
@@ -221,6 +250,12 @@ MEASURES = {
         "Minimax", lambda y, p, _: y[p > 0].min(), lambda q, p, _: box_excess(q, np.sign(p))
     ),
     "cdar": Measure("CDaR", cdar_safety, cdar_excess, has_beta=True, is_cumulative=True),
+    "volatility": Measure("Volatility", lambda y, p, _: -norm(y - p @ y, p), deviation_excess),
+    "semi_deviation": Measure(
+        "Semi-deviation",
+        lambda y, p, _: -norm(np.minimum(y - p @ y, 0.0), p),
+        lambda q, p, beta: deviation_excess(q, p, beta, below=True),
+    ),
 }
 
 
@@ -240,7 +275,7 @@ def safety(c: Certificate, outcome: Array) -> float:
 
 
 class Verdict(NamedTuple):
-    objective: float  # M, or F
+    objective: float  # M, F, or the ratio
     gap: float  # no rival is better by this much
     miss: float  # the most by which the portfolio misses a limit
 
@@ -257,7 +292,7 @@ def check_portfolio(c: Certificate, level: float) -> Verdict:
     limits = [("weights", abs(x.sum() - 1), 1.0)]
     limits.append(("weight limits", np.maximum(c.lower - x, x - c.upper)[held].max(), 1.0))
     if c.floor is not None:
-        excess = c.probabilities @ c.returns - c.floor
+        excess = c.means - c.floor
         limits.append(("return floor", -excess @ x, max(unit, *np.abs(excess))))
     if c.cap is not None:
         limits.append(("risk cap", -value - c.cap, unit))
@@ -273,6 +308,12 @@ def check_portfolio(c: Certificate, level: float) -> Verdict:
     if c.goal == "clustering":
         value, gap = cost, cost * (1 + c.noise) - level
         doubt = 2 * NEAR * (float(c.distances.mean()) or 1.0)
+    if c.risk_free is not None:
+        risk, gain = -value, float((c.means - c.risk_free) @ x)
+        least = gain - 2 * c.noise * (c.mean_terms + abs(c.risk_free))
+        require(risk > c.slip and least > 0, "the portfolio has no positive ratio")
+        value, doubt = gain / risk, 4 * doubt * level / risk + 10 * NEAR
+        gap = level - least / (risk + c.slip) * (1 - c.noise)
     require(gap > 0, "the portfolio itself passes the level")
     require(gap <= c.tolerance * abs(value) + doubt, "its gap is above its tolerance")
     return Verdict(value, float(gap), float(max(miss for _, miss, _ in limits)))
@@ -282,7 +323,7 @@ def check_portfolio(c: Certificate, level: float) -> Verdict:
 
 
 class Rows:
-    """A row r says r[:-1]·(z, x, w, 1) ≥ 0, and r[-1] is its size."""
+    """A row r says r[:-1]·(z, x, w, ρ, 1) ≥ 0, and r[-1] is its size. No row gains from ρ."""
 
     def __init__(self, c: Certificate) -> None:
         self.c, self.groups = c, c.array("groups", "i4", c.size)
@@ -291,7 +332,7 @@ class Rows:
         self.to_assets = [c.distances[:, clients].T.copy() for clients in self.by_group]
         self.reach = [np.sort(block, axis=1) for block in self.to_assets]
         self.most_w = np.bincount(self.groups, c.distances.max(axis=0)) * (1 + c.noise)
-        self.z, self.x, self.w = slice(c.size), slice(c.size, 2 * c.size), slice(2 * c.size, -2)
+        self.z, self.x, self.w = slice(c.size), slice(c.size, 2 * c.size), slice(2 * c.size, -3)
         self.largest_outcome = np.abs(c.outcomes).max(axis=1)
         # A rival has M at least `least_safety` and F at most `most_cost`. Without a level or a cap,
         # M is still at least the worst single asset's, because it is concave.
@@ -299,6 +340,13 @@ class Rows:
         floors = [v for v in (c.level if by_risk else None, c.cap and -c.cap) if v is not None]
         worst = min(safety(c, y) for y in c.outcomes.T) if not by_risk or not floors else -np.inf
         self.least_safety = max([worst - c.slip, *floors])
+        # A rival's ratio reaches the level if M + excess / level ≥ 0. That is taken as M + tilt·x ≥
+        # least_safety, where any number may come off both sides, since Σx = 1.
+        self.tilt, self.tilt_terms = np.zeros(c.size), 0.0
+        if c.risk_free is not None and c.level:
+            self.least_safety = safety(c, c.outcomes @ c.weights)
+            self.tilt = (c.means - c.risk_free) / c.level + self.least_safety
+            self.tilt_terms = (c.mean_terms + abs(c.risk_free)) / c.level + abs(self.least_safety)
         costs = [v for v in (None if by_risk else c.level, c.budget) if v is not None]
         self.most_cost = min([self.most_w.sum(), *costs])
 
@@ -306,31 +354,80 @@ class Rows:
         self, constant: float, terms: float = 0.0, *, z: Any = 0, x: Any = 0, w: Any = 0
     ) -> Array:
         """`terms` bounds what may have cancelled in its entries."""
-        row = np.empty(2 * self.c.size + len(self.most_w) + 2)
+        row = np.zeros(2 * self.c.size + len(self.most_w) + 3)
         row[self.z], row[self.x], row[self.w], row[-2] = z, x, w, constant
-        sizes = np.abs(row[:-1])
+        sizes = np.abs(row)
         by_asset = (min(self.c.set_size, self.c.size) + 2) * 2 * sizes[: self.x.stop].max()
-        row[-1] = by_asset + sizes[self.x.stop : -1] @ self.most_w + sizes[-1] + terms + TINY
+        row[-1] = by_asset + sizes[self.w] @ self.most_w + sizes[-2] + terms + TINY
         return row
 
     def given(self) -> list[Array]:
         """Σx ≥ 1, Σx ≤ 1, the budget, the floor, the linear limits and the counts."""
         c, floor = self.c, self.row(0.0)
         if c.floor is not None:
-            terms = (c.probabilities @ np.abs(c.returns)).max() + abs(c.floor)
-            floor = self.row(0.0, terms, x=c.probabilities @ c.returns - c.floor)
+            floor = self.row(0.0, c.mean_terms + abs(c.floor), x=c.means - c.floor)
         rows = [self.row(-1.0, x=1.0), self.row(1.0, x=-1.0), self.row(self.most_cost, w=-1.0)]
         rows += [floor, *(self.row(0.0, abs(r[-1]), x=r[:-1] - r[-1]) for r in c.linear)]
         return rows + [self.row(-r[-1], z=r[:-1]) for r in c.counts]
 
-    def risk(self, periods: Array, values: Array) -> Array:
-        """q·(outcomes x) ≥ M(x) ≥ least_safety, for q in the measure's dual set."""
-        c, q = self.c, dense(periods, values, len(self.c.outcomes))
+    def risk(self, subject: int, indices: Array, values: Array) -> Array:
+        """q·(outcomes x) ≥ M(x), for q in the measure's dual set. A portfolio gives its own q."""
+        c = self.c
+        require(subject == POINT or c.risk == "volatility", "its subject needs the volatility")
+        if subject == PARTIAL_GRADIENT:
+            return self.partial_gradient(dense(indices, values, c.size))
+        if subject == GRADIENT:
+            outcome = c.outcomes @ dense(indices, values, c.size)
+            indices, values = np.arange(len(outcome)), c.probabilities @ outcome - outcome
+            values = c.probabilities * (values - c.probabilities @ values)
+        q = dense(indices, values, len(c.outcomes))
         excess = MEASURES[c.risk].excess(q, c.probabilities, c.beta)
         require(excess <= 1e-9, "its q is outside the measure's dual set")
-        constant = excess * c.span + c.slip - self.least_safety
-        terms = np.abs(q) @ self.largest_outcome + abs(self.least_safety)
-        return self.row(constant, terms, x=q[periods] @ c.outcomes[periods])
+        scores = q @ c.outcomes if subject == GRADIENT else values @ c.outcomes[indices]
+        return self.safety_row(scores, excess * c.span, np.abs(q) @ self.largest_outcome)
+
+    def safety_row(self, scores: Array, doubt: float, terms: float) -> Array:
+        """For scores·x + doubt ≥ M(x)."""
+        terms += abs(self.least_safety) + self.tilt_terms
+        return self.row(doubt + self.c.slip - self.least_safety, terms, x=scores + self.tilt)
+
+    @cached_property
+    def split_covariance(self) -> tuple[Array, Array, Array]:
+        """Q and d with covariance = Q + diag(d), and the volatilities. ρ² is Σ d_j x_j².
+
+        Q is positive semidefinite if Cholesky's method succeeds with more than all round-off taken
+        off its diagonal.
+        """
+        c, d = self.c, self.c.array("diagonal", "f8", self.c.size)
+        deviations = (c.outcomes - c.probabilities @ c.outcomes) * np.sqrt(c.probabilities)[:, None]
+        covariance = deviations.T @ deviations
+        require(d.min() > TINY, "its diagonal is not positive")
+        try:
+            np.linalg.cholesky(covariance - np.diag(d + 2 * c.noise * covariance.trace() + TINY))
+        except np.linalg.LinAlgError:
+            raise RefusedError("its diagonal is larger than the covariance allows") from None
+        return covariance - np.diag(d), d, np.sqrt(covariance.diagonal())
+
+    def partial_gradient(self, y: Array) -> Array:
+        """σ(x) = sqrt(x·Qx + ρ²) ≥ y·Qx + sqrt(1 − y·Qy) ρ, by Cauchy and Schwarz."""
+        rest, _, volatilities = self.split_covariance
+        held, reach = np.flatnonzero(y), np.abs(y) @ volatilities
+        slopes = y[held] @ rest[held]
+        room = 1.0 - slopes @ y - 4 * self.c.noise * (1.0 + reach**2)
+        require(room >= 0, "its portfolio is too long")
+        row = self.safety_row(-slopes, 0.0, 4 * reach * volatilities.max())
+        row[-3] = -math.sqrt(room)
+        return row
+
+    def perspective(self, row: Array) -> Array:
+        """As Σx = 1, the row gives a·x ≥ κρ. And (a·x)² ≤ ρ² Σ z_j a_j² / d_j, for a ≥ 0."""
+        _, d, _ = self.split_covariance
+        noise, kappa = self.c.noise + LOOSE, -row[-3]
+        require(kappa > 1 / LARGEST, "its sum has no part in ρ")
+        rest = row[-2] + np.maximum(row[self.w], 0.0) @ self.most_w + noise * row[-1]
+        rest += np.maximum(row[self.z], 0.0).sum() * (1 + noise)
+        roots = np.clip((row[self.x] + rest) / kappa / np.sqrt(d), 0.0, 1.0)
+        return self.row(-1.0, z=roots**2 * (1 + 4 * noise) + TINY)
 
     def benders(self, group: int, ranks: Array) -> Array:
         """Whatever u is, an asset's distance to S is at least u − Σ_j z_j max(0, u − d_j)."""
@@ -469,16 +566,17 @@ class Replay:
         self.leaves, self.is_closed = 0, False
 
     def take(self, kind: int, subject: int, indices: Array, values: Array) -> None:
-        require(not self.is_closed and 0 <= kind <= END, "it is no step of this tree")
+        require(not self.is_closed and 0 <= kind <= PERSPECTIVE, "it is no step of this tree")
         if kind == RISK:
-            self.add(self.rows.risk(indices, values))
+            self.add(self.rows.risk(subject, indices, values))
         elif kind == BENDERS:
             self.add(self.rows.benders(subject, indices))
         elif kind == TURNOVER:
             self.add(self.rows.turnover(indices, values))
         elif kind == COVER:
-            require(set(self.local).isdisjoint(indices.tolist()), "it rests on a local row")
-            self.cover(self.root, self.sum(indices, values))
+            self.cover(self.root, self.global_sum(indices, values))
+        elif kind == PERSPECTIVE:
+            self.add(self.rows.perspective(self.global_sum(indices, values)))
         elif kind == LOCAL_COVER:
             self.cover(self.node, self.sum(indices, values))
             self.local.append(self.count - 1)
@@ -500,6 +598,10 @@ class Replay:
         require(0 < len(numbers) < MOST_TERMS and multipliers.min() >= 0, "bad multipliers")
         require(self.known.keys() >= set(listed := numbers.tolist()), "a row does not hold there")
         return np.asarray(multipliers @ np.array([self.known[number] for number in listed]))
+
+    def global_sum(self, numbers: Array, multipliers: Array) -> Array:
+        require(set(self.local).isdisjoint(numbers.tolist()), "it rests on a local row")
+        return self.sum(numbers, multipliers)
 
     def cover(self, node: Node | None, row: Array) -> None:
         """If the row cannot be met without the assets that raise it, a rival holds one of them."""
@@ -524,7 +626,7 @@ def check_tree(c: Certificate) -> int:
     counts = np.where(kinds == BENDERS, 0, lengths)  # of its values
     fits = (lengths >= 0).all() and (lengths.sum(), counts.sum()) == (len(indices), len(values))
     require(fits, "its steps do not match their indices and values")
-    sums = np.isin(kinds, (COVER, LOCAL_COVER, PRUNE))
+    sums = np.isin(kinds, SUMS)
     used = within(indices[np.repeat(sums, lengths)], tree.count + len(steps))
     uses = np.bincount(used, minlength=tree.count + len(steps))  # so that rows go once used up
     first = start = 0
@@ -556,6 +658,8 @@ def statement(c: Certificate, verdict: Verdict | None, leaves: int) -> str:
         risk += " against the file's index"
     if np.ptp(c.probabilities):
         risk += ", with the file's probabilities"
+    if "means" in c.arrays:
+        risk += ". Mean returns: the file's own, not those of its periods"
     limits = [f"weights from {float(c.lower.min())!r} to {float(c.upper.max())!r}"]
     if np.ptp(c.lower) or np.ptp(c.upper):
         limits.append("narrower ones for some assets")
@@ -576,6 +680,10 @@ def conclusion(c: Certificate, verdict: Verdict | None) -> str:
     if c.level is None or verdict is None:
         return "No portfolio meets these limits."
     name, sign = ("a risk", -1) if c.goal == "risk" else ("an F", 1)
+    beyond = "or less"
+    if c.risk_free is not None:
+        name, sign = f"a ratio of the mean return above {c.risk_free!r} to the risk", 1
+        beyond = "or more, and none has a risk of 0 or less"
     if verdict.gap <= c.tolerance * abs(verdict.objective):
         judgement = f"within the tolerance of {c.tolerance!r}"
     else:
@@ -584,7 +692,7 @@ def conclusion(c: Certificate, verdict: Verdict | None) -> str:
         f"Columns {' '.join(map(str, np.flatnonzero(c.members)))} (from 0), with the weights "
         f"given, miss no limit by more than {rounded_up(verdict.miss)} and have {name} of "
         f"{sign * verdict.objective + 0.0!r}. No portfolio that meets the limits has {name} of "
-        f"{sign * c.level!r} or less. That leaves a gap of at most {rounded_up(verdict.gap)}, "
+        f"{sign * c.level!r} {beyond}. That leaves a gap of at most {rounded_up(verdict.gap)}, "
         f"which is {judgement}."
     )
 

@@ -10,6 +10,7 @@ from lmps.arrays import Array, Floats
 from lmps.errors import CertificateError
 from lmps.model.mandate import Limit
 from lmps.model.problem import Problem
+from lmps.model.ratio import Parametric, beating_risk_free
 from lmps.model.solution import PROVEN, Solution
 from lmps.proof.checker import (
     FORMAT,
@@ -23,6 +24,7 @@ from lmps.proof.checker import (
 )
 
 _SAME_SQUARE = 1e-12  # distances are computed anew, and other processors round them otherwise
+_SAME_COVARIANCE = 1e-11
 
 
 class Claim(NamedTuple):
@@ -53,8 +55,30 @@ class Claim(NamedTuple):
         aimed = max(aimed, abs(bound - objective), tolerances.CUTOFF_MARGIN * unit)
         if problem.goal == "clustering":  # the checker's unit is the mean itself
             unit = min(unit, float(problem.distances.mean()) or 1.0)
-        stated = max(stated, aimed + tolerances.CERTIFIED_ROOM * unit + 2 * self._slip())
+        room = tolerances.CERTIFIED_ROOM * unit + 2 * self._slip()
+        if problem.maximises_ratio:
+            room = 4 * objective * self._least_ratio_room() / (self.solution.risk or np.nan)
+        stated = max(stated, aimed + room)
         return problem.sign * objective + aimed, objective + problem.sign * stated
+
+    def search(self) -> tuple[Problem, float]:
+        """The problem in which the proof is that no merit passes this cutoff.
+
+        For a ratio, it is Dinkelbach's at the level, and the cutoff leaves the checker its room.
+        """
+        (aimed, level), risk = self.levels(), self.solution.risk
+        if not self.problem.maximises_ratio or level is None or risk is None:
+            return self.stated, aimed
+        room = tolerances.CERTIFIED_RATIO_SHARE * risk * (level - aimed) / level
+        return Parametric.of(self.problem, level, risk), -risk - max(room, self._least_ratio_room())
+
+    def _least_ratio_room(self) -> float:
+        return tolerances.CERTIFIED_ROOM * self.problem.return_scale + 2 * self._slip()
+
+    @property
+    def stated(self) -> Problem:
+        """Only portfolios that beat the risk-free rate count for a ratio."""
+        return beating_risk_free(self.problem) if self.problem.maximises_ratio else self.problem
 
     def _slip(self) -> float:
         """The checker's bound on the round-off in the objective."""
@@ -62,28 +86,36 @@ class Claim(NamedTuple):
         return errors(problem.outcomes, problem.risk.name)[2] if problem.goal == "risk" else 0.0
 
     def header(self) -> dict[str, Any]:
-        problem = self.problem
+        problem, level = self.stated, self.levels()[1]
+        is_ratio = self.problem.maximises_ratio and level is not None
         numbers = {
+            "risk_free": problem.risk_free if is_ratio else None,
             "beta": getattr(problem.risk, "beta", 1.0),
             "return_floor": problem.return_floor,
             "clustering_budget": problem.clustering_budget,
             "risk_cap": problem.risk_cap,
             "turnover_limit": problem.turnover_limit,
             "tolerance": self.tolerance,
-            "level": self.levels()[1],
+            "level": level,
         }
-        names = {"format": FORMAT, "data": digest(problem.returns, problem.distances)}
+        names = {"format": FORMAT, "data": digest(**self.data())}
         model = {"goal": problem.goal, "risk": problem.risk.name, "p": problem.p and int(problem.p)}
         return names | model | {k: None if v is None else float(v) for k, v in numbers.items()}
 
     def data(self) -> dict[str, Array]:
-        return {"returns": self.problem.returns, "distances": self.problem.distances}
+        """A covariance is stated by scenarios that have it."""
+        problem = self.problem
+        returns = problem.returns if problem.covariance is None else problem.outcomes
+        return {"returns": returns, "distances": problem.distances}
 
     def arrays(self) -> dict[str, Array]:
         problem, mandate, size = self.problem, self.problem.mandate, self.problem.size
-        weights, assets, periods = self.solution.weights, np.arange(size), len(problem.returns)
+        weights, assets, periods = self.solution.weights, np.arange(size), len(problem.outcomes)
+        is_sample = problem.covariance is None
+        has_index = is_sample and problem.index is not None
         return {
-            "index": np.zeros(periods) if problem.index is None else np.array(problem.index, float),
+            **({} if is_sample and problem.expected_returns is None else {"means": problem.means}),
+            "index": np.array(problem.index, float) if has_index else np.zeros(periods),
             "probabilities": problem.scenario_weights,
             "min_weight": problem.lower,
             "max_weight": problem.upper,
@@ -101,11 +133,18 @@ class Claim(NamedTuple):
     def confirm(self, certificate: Certificate) -> str:
         """What the certificate proves, if that is this claim. Raises RefusedError otherwise."""
         problem, header = self.problem, self.header()
-        for name in header.keys() - {"data", "level", "tolerance"}:
+        for name in header.keys() - {"format", "data", "level", "tolerance"}:
             same = _agree(certificate.header.get(name), header[name])
             require(same, f"it is for a problem with another {name}")
-        for name, array in (self.arrays() | {"returns": problem.returns}).items():
-            require(_agree(certificate.arrays[name], array), f"it is for other {name}")
+        arrays = self.arrays()
+        for name in ("means", *arrays):
+            same = _agree(certificate.arrays.get(name), arrays.get(name))
+            require(same, f"it is for other {name}")
+        if problem.covariance is None:
+            require(_agree(certificate.returns, problem.returns), "it is for other returns")
+        else:  # other processors may find other scenarios
+            stated, own = np.cov(certificate.returns.T), np.cov(problem.outcomes.T)
+            require(_agree(stated, own, _SAME_COVARIANCE), "it is for another covariance")
         squares = certificate.distances**2, problem.distances**2
         same = np.allclose(*squares, rtol=_SAME_SQUARE, atol=_SAME_SQUARE * squares[1].mean())
         require(same, "it is for other distances")
@@ -120,6 +159,9 @@ class Claim(NamedTuple):
     def _negligible_gap(self) -> float:
         """Round-off counts only as far as outliers have not inflated it."""
         problem = self.problem
+        if problem.maximises_ratio:  # what a negligible difference in the risk does to the ratio
+            share = 8 * self._least_ratio_room() / (self.solution.risk or np.nan)
+            return 10 * problem.resolution + share * (self.solution.objective or 0.0)
         swamping = tolerances.NEGLIGIBLE * problem.unit / problem.resolution
         return 10 * problem.resolution + 4 * self._slip() / swamping
 
@@ -131,12 +173,12 @@ def _sides(limits: Sequence[Limit], size: int, signs: tuple[int, int]) -> Floats
     return np.array(rows, float).reshape(-1, size + 1)
 
 
-def _agree(stated: Any, own: Any) -> bool:
+def _agree(stated: Any, own: Any, share: float = tolerances.SAME_NUMBER) -> bool:
     """Numbers that are derived from the data, such as the floor, may differ by round-off."""
     if stated is None or own is None or isinstance(own, str):
         return bool(stated == own)
     stated, own = np.asarray(stated, float), np.asarray(own, float)
-    error = tolerances.SAME_NUMBER * np.abs(own).max(initial=0.0)
+    error = share * np.abs(own).max(initial=0.0)
     return stated.shape == own.shape and bool((np.abs(stated - own) <= error).all())
 
 

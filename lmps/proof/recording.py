@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from lmps.arrays import Array
 from lmps.errors import CertificateError
 from lmps.model.feasibility import evident_conflict
 from lmps.model.problem import Problem
+from lmps.model.ratio import Parametric
 from lmps.proof import checker
 from lmps.proof.steps import ProofSteps, given_units
 from lmps.settings.solver import SolverOptions
@@ -26,7 +28,7 @@ _FINEST = 1e-7  # tolerance, so that it does not raise the cutoff
 
 class _Recorder:
     def __init__(self, problem: Problem, control: StopControl) -> None:
-        longest = len(problem.returns) + problem.size + checker.MOST_TERMS
+        longest = len(problem.outcomes) + problem.size + checker.MOST_TERMS
         self.proof = ProofLog.allocate(control.address_of(self.take), longest)
         self._parts: list[ProofSteps] = []
         self._bytes = 0
@@ -46,14 +48,18 @@ class _Recorder:
 
 def record(
     problem: Problem, members: tuple[int, ...], cutoff: float, time_limit: float
-) -> tuple[ProofSteps, Any]:
-    """The steps, in the kernels' units, that show that no merit passes `cutoff`; and the groups."""
-    groups, end = np.zeros(problem.size, np.int32), ProofSteps.of([(checker.END, {})])
+) -> tuple[ProofSteps, dict[str, Array]]:
+    """The steps that show that no merit passes `cutoff`, and the arrays that they refer to.
+
+    The steps are in the kernels' units.
+    """
+    arrays: dict[str, Array] = {"groups": np.zeros(problem.size, np.int32)}
+    end = ProofSteps.of([(checker.END, {})])
     if evident_conflict(replace(problem, return_floor=None)):  # the weights cannot sum to 1
         rows = proof_log.INVESTED, proof_log.NOT_MORE
         return ProofSteps.joined(
             [ProofSteps.of([(checker.PRUNE, {row: 1.0}) for row in rows]), end]
-        ), groups
+        ), arrays
     prepare()
     state = SolveState(problem, SolverOptions(time_limit=time_limit, tolerance=_FINEST))
     is_finished = False
@@ -67,18 +73,26 @@ def record(
         else:
             control.is_done = lambda: state.merit > cutoff
             space = Workspace(evaluator, problem.p)
-            is_finished, groups[:] = _search(space, members, cutoff), space.network.group
+            is_finished, arrays["groups"][:] = _search(space, members, cutoff), space.network.group
+            if evaluator.assets.diagonal.any():
+                arrays["diagonal"] = evaluator.assets.diagonal * problem.typical_return**2
+    if isinstance(problem, Parametric) and cutoff < state.merit < -problem.shift:
+        raise CertificateError(
+            "A portfolio with far less risk has nearly the same ratio, which leaves the checker no "
+            "room for round-off. Exclude an asset that is like cash, or raise min_weight."
+        )
     if state.merit > cutoff:
         assets = ", ".join(map(str, state.members))
+        reached = f"{problem.sign * state.merit:.10g}" if problem.tilt is None else "its level"
         raise CertificateError(
-            f"The claim is false: columns {assets} reach {problem.sign * state.merit:.10g}. "
+            f"The claim is false: columns {assets} reach {reached}. "
             "If the solution is lmps's own, please report this with the data."
         )
     if not is_finished:
         raise CertificateError(f"Its search took over {time_limit:g} s. Raise the time limit.")
     if problem.p is None:
-        return ProofSteps.joined([recorder.steps(), end]), groups
-    return recorder.steps(), groups
+        return ProofSteps.joined([recorder.steps(), end]), arrays
+    return recorder.steps(), arrays
 
 
 def _search(space: Workspace, members: tuple[int, ...], cutoff: float) -> bool:

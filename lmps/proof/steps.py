@@ -7,11 +7,9 @@ import numpy as np
 
 from lmps.arrays import Array, Floats
 from lmps.model.problem import Problem
-from lmps.proof.checker import BENDERS, COVER, LOCAL_COVER, PRUNE, RISK, dense
+from lmps.proof.checker import BENDERS, PERSPECTIVE, POINT, PRUNE, RISK, SUMS, dense
 from lmps.risk.base import CompiledRisk
 from lmps.solver.kernels.proof_log import SHARES
-
-_SUMS = (COVER, LOCAL_COVER, PRUNE)
 
 
 class ProofSteps(NamedTuple):
@@ -41,10 +39,12 @@ def for_certificate(noted: ProofSteps, problem: Problem) -> dict[str, Array]:
     units = given_units(problem)
     steps = _with_points(_needed(noted, len(units)), problem)
     kinds = steps.steps[:, 0]
-    by_kind = np.ones(PRUNE)
+    by_kind = np.ones(PERSPECTIVE + 1)
     by_kind[[RISK, BENDERS]] = problem.typical_return, problem.typical_distance
-    sums = steps.entries_of(np.isin(kinds, _SUMS))
-    steps.values[sums] /= np.r_[units, by_kind[kinds[kinds < PRUNE]]][steps.indices[sums]]
+    sums = steps.entries_of(np.isin(kinds, SUMS))
+    steps.values[sums] /= np.r_[units, by_kind[kinds[_makes_row(kinds)]]][steps.indices[sums]]
+    portfolios = steps.entries_of((kinds == RISK) & (steps.steps[:, 1] != POINT))
+    steps.values[portfolios] /= problem.typical_return
     return steps._asdict() | {"values": steps.values[steps.entries_of(kinds != BENDERS)]}
 
 
@@ -59,10 +59,14 @@ def given_units(problem: Problem) -> list[float]:
     return [1.0, 1.0, problem.typical_distance, problem.excess_unit, *linear, *[1.0] * counts]
 
 
+def _makes_row(kinds: Array) -> Array:
+    return np.asarray((kinds < PRUNE) | (kinds == PERSPECTIVE))
+
+
 def _needed(noted: ProofSteps, given: int) -> ProofSteps:
     """Without the rows that no sum needs, and with the others numbered anew."""
     kinds, lengths = noted.steps[:, 0], noted.steps[:, 2]
-    is_row, is_sum, ends = kinds < PRUNE, np.isin(kinds, _SUMS), np.cumsum(lengths)
+    is_row, is_sum, ends = _makes_row(kinds), np.isin(kinds, SUMS), np.cumsum(lengths)
     numbers, is_used = given - 1 + np.cumsum(is_row), np.arange(given + is_row.sum()) < given
     is_used[noted.indices[noted.entries_of(kinds == PRUNE)]] = True
     for k in np.flatnonzero(is_row & is_sum)[::-1]:
@@ -86,7 +90,7 @@ def _with_points(noted: ProofSteps, problem: Problem) -> ProofSteps:
         periods = np.flatnonzero(q := risk.point_of(shares, chances)).astype(np.int32)
         indices += [noted.indices[done : own.start], periods]
         values += [noted.values[done : own.start], q[periods]]
-        steps[k, 1:], done = (0, len(periods)), own.stop
+        steps[k, 1:], done = (POINT, len(periods)), own.stop
     return ProofSteps(
         steps,
         np.concatenate([*indices, noted.indices[done:]]),

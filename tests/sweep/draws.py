@@ -89,6 +89,7 @@ def draw_case(kind, seed, folder):
         problem = replace(problem, mandate=draw.mandate(problem))
     if options.formulation != "paper":
         options = replace(options, threads=draw.one("threads", {n: n for n in (1, 2, 3)}, 0.75))
+    problem = draw.estimates(problem)
     return Case(problem, options, nodes, f"T={periods} n={size} p={p} {' '.join(draw.words)}")
 
 
@@ -158,6 +159,25 @@ class _Draw:
         own = OwnCVaR(beta, boxed=periods < 500 and self.rng.random() < 0.5)
         measures |= {"mad": lmps.MAD(), "gini": lmps.Gini(), "own": own}
         return self.one("risk", measures, first=0.3)
+
+    def estimates(self, problem):
+        """Another measure, covariance, means or objective."""
+        kinds = {"same": problem.risk, "volatility": lmps.Volatility()}
+        kinds |= {"variance": lmps.Volatility(), "semi": lmps.SemiDeviation()}
+        problem = replace(problem, risk=self.one("instead", kinds, first=0.5))
+        if problem.risk == lmps.Volatility():
+            sample = np.cov(problem.outcomes.T, aweights=problem.scenario_weights, ddof=0)
+            ridge = sample.diagonal().mean() * np.eye(problem.size)
+            given = {"sample": None, "own": sample, "shrunk": sample + 0.1 * ridge}
+            given |= {"ridge": sample + 20 * ridge, "diagonal": np.diag(sample.diagonal())}
+            problem = replace(problem, covariance=self.one("covariance", given, first=0.4))
+        if self.one("forecasts", {"no": False, "yes": True}, first=0.8):
+            problem = replace(problem, expected_returns=self.rng.permutation(problem.means))
+        if self.one("ratio", {"no": False, "yes": True}, first=0.7):
+            rates = {"zero": 0.0, "median": np.median(problem.means), "low": problem.means.min()}
+            rate = float(self.one("rate", rates))
+            problem = replace(problem, objective_function="max_ratio", risk_free=rate)
+        return problem
 
     def probabilities(self, periods):
         shapes = {

@@ -15,7 +15,7 @@ from lmps.selection.chain import PlannedSolve, plan_solve
 from lmps.selection.steps import Step, steps
 from lmps.solver.kernels import tuning
 from lmps.solver.scip.handler import SubtreeHandler
-from tests.enumeration import best_safety, portfolios
+from tests.enumeration import best_ratio, best_safety, portfolios
 from tests.sweep.planted import planted_problem
 
 _ERROR = 2e-7  # of the reference LP, in typical returns
@@ -45,7 +45,9 @@ def judge(case, enumerated):
     for one in solves:
         if one.problem.p and (found := one.solution).weights is not None:
             is_exact = floor is None or found.weights @ (case.problem.means - floor) >= 0
-            (known if is_exact else widened).append((found.representatives, -found.risk, found.f_p))
+            (known if is_exact else widened).append(
+                (found.representatives, _merit(case.problem, found), found.f_p)
+            )
     faults = [
         f"{one.name}: {fault}"
         for one in solves
@@ -62,6 +64,14 @@ def judge(case, enumerated):
         "overshoot": max(one.wall - one.options.time_limit for one in solves),
         "hand_overs": branch.call_count,
     }
+
+
+def _merit(problem, found):
+    """M or the ratio, whichever model the portfolio is from."""
+    if not problem.maximises_ratio:
+        return -found.risk
+    excess, least = found.weights @ problem.means - problem.risk_free, 1e-5 * problem.typical_return
+    return excess / found.risk if min(excess, found.risk) > least else -np.inf
 
 
 def judge_planted(seed):
@@ -102,7 +112,7 @@ def _solves(case):
         if not (planned := plan_solve(step, chain)).answer:
             yield (last := timed(f"{step.model} {step.gamma}", planned))
         chain.append(planned.answer or last.solution)
-    if None not in (risks := [chain[1].risk, chain[0].risk]):
+    if not base.maximises_ratio and None not in (risks := [chain[1].risk, chain[0].risk]):
         cap = risks[0] + [0.0, 0.3][len(base.returns) % 2] * (risks[1] - risks[0])
         yield timed("risk_capped", plan_solve(Step("risk_capped"), [], cap))
     yield timed(
@@ -130,6 +140,8 @@ def _reversed(problem):
         ),
         returns=problem.returns[:, ::-1],
         distances=problem.distances[::-1, ::-1],
+        covariance=problem.covariance and problem.covariance.matrix[::-1, ::-1],
+        expected_returns=None if problem.expected_returns is None else problem.means[::-1],
         min_weight=problem.lower[::-1],
         max_weight=problem.upper[::-1],
         required=[problem.size - 1 - j for j in problem.required],
@@ -141,6 +153,8 @@ def _timing(one, enumerated):
     status, limit = one.solution.status, one.options.time_limit
     if one.wall > limit + max(0.05 * limit, 1.0):
         yield f"it took {one.wall:.2f} s with a limit of {limit}"
+    if "no maximum" in one.solution.reason:
+        return
     if status == "stopped" or (status == "time_limit" and (one.wall < limit or enumerated)):
         yield f"it gave up as {status} after {one.wall:.2f} s, with a gap of {one.solution.gap}"
 
@@ -169,7 +183,8 @@ def _claims(one, known, enumerated):
     """No feasible portfolio that is known may beat the bound, or exist if there should be none."""
     problem, found = one.problem, one.solution
     if problem.p is None and (enumerated or (problem.size < 100 and _is_quick(problem))):
-        known = [*known, ((), best_safety(problem, problem.candidates), 0.0)]
+        best = best_ratio if problem.maximises_ratio else best_safety
+        known = [*known, ((), best(problem, problem.candidates), 0.0)]
     unit = np.abs(problem.outcomes).mean() or 1.0
     budget, cap = problem.clustering_budget, problem.risk_cap
     merits = [
@@ -181,6 +196,12 @@ def _claims(one, known, enumerated):
     ]
     if found.status == "infeasible" and merits:
         yield f"it is called infeasible, but a portfolio reaches {max(merits)}"
+    if "no maximum" in found.reason and enumerated:
+        gain = (problem.means.max() - problem.risk_free) / unit
+        if gain > 1e-3 and max(merits, default=np.inf) < 10 and not _has_cash(problem):
+            yield f"it is said to have no maximum, but that is {max(merits)}"
+    if problem.maximises_ratio:
+        unit = 10 * (1 + abs(found.objective or 0.0)) ** 2
     if found.bound is not None and merits:
         error = _ERROR * (unit if problem.goal == "risk" else problem.distances.mean())
         if max(merits) > problem.sign * found.bound + error:
@@ -200,8 +221,16 @@ def _certificate(one, enumerated):
             try:
                 lmps.certify(one.problem, one.solution, Path(folder, "proof.npz"), options)
             except lmps.CertificateError as error:
+                if "like cash" in str(error) and _has_cash(one.problem):
+                    return
                 if enumerated or "Raise the time limit" not in str(error):
                     yield f"it has no certificate: {error}"
+
+
+def _has_cash(problem):
+    """Mixed with cash that pays the risk-free rate, the risk nears 0 and the ratio stays."""
+    least = replace(problem, objective_function="min_risk")
+    return best_safety(least, problem.candidates) > -1e-5 * problem.typical_return
 
 
 def _is_quick(problem):

@@ -6,6 +6,7 @@ import zipfile
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -31,6 +32,7 @@ from lmps.proof.checker import (
 from lmps.proof.claims import Claim
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.cuts.pool import Pool
+from lmps.solver.search import workspace
 from tests.enumeration import feasible, portfolios, random_problem
 
 KINDS = RISK, BENDERS, TURNOVER, COVER, LOCAL_COVER, PRUNE, BRANCH, END
@@ -122,7 +124,7 @@ def honest(problem):
         (TURNOVER, 3, lambda shares: shares - 1.01, "bad turnover"),
         (PRUNE, 3, np.negative, "bad multipliers"),
         (PRUNE, 2, lambda rows: rows + 50, "does not hold there|index"),
-        (END, 0, lambda _: 8, "no step"),
+        (END, 0, lambda _: 9, "no step"),
     ],
 )
 def test_malformed_steps(honest, kind, part, change, words):
@@ -297,7 +299,7 @@ def test_damaged_and_oversized_files(honest, tmp_path, monkeypatch):
         assert_file_refused(content, "cannot be read")
     assert_file_refused(packed(honest | {"values": np.array([Trap()])}), "cannot be read")
     assert not Path("sprung").exists()
-    assert_file_refused(packed(with_header(honest, format=2)), "has format 2")
+    assert_file_refused(packed(with_header(honest, format=3)), "has format 3")
     assert_file_refused(packed(with_header(honest, data="../other")), "names no data")
     assert_file_refused(packed(with_steps(honest, [step(BRANCH)] * 99)), "too deep")
     for name, array in honest.items():
@@ -310,3 +312,49 @@ def test_damaged_and_oversized_files(honest, tmp_path, monkeypatch):
         archive.writestr("steps.npy", b"")
         archive.infolist()[0].file_size = checker.MOST_BYTES + 1
     assert_file_refused(boast.getvalue(), "too large")
+
+
+@pytest.fixture(scope="module", params=["min_risk", "max_ratio"])
+def quadratic(request):
+    """A proof under the volatility, with perspective cuts."""
+    problem = random_problem(1, 30, 5, 90, risk=lmps.Volatility(), objective_function=request.param)
+    with patch.object(workspace, "diagonal_seconds", lambda _: 0.0):
+        arrays = certified(problem)
+    assert "Proven" in check(Certificate(arrays))
+    assert checker.PERSPECTIVE in arrays["steps"][:, 0]
+    return arrays
+
+
+def test_no_change_of_a_quadratic_proof_rules_out_the_optimum(quadratic):
+    level = json.loads(quadratic["header"].tobytes())["level"]
+    false = with_header(quadratic, level=level - 2e-4 * abs(level))
+    forged = [false | {"diagonal": factor * false["diagonal"]} for factor in (0, 0.5, 1, 1.01, 9)]
+    forged += [altered(false, RISK, 3, lambda y, f=f: f * y) for f in (0.99, 1.0001, 1.01, -1)]
+    forged += [altered(false, RISK, 1, lambda _, s=s: s) for s in range(4)]
+    forged += [altered(false, checker.PERSPECTIVE, 3, lambda m: 2 * m)]
+    for arrays in forged:
+        with pytest.raises(RefusedError):
+            checker.check_tree(Certificate(arrays))
+
+
+def test_a_quadratic_step_needs_the_volatility(quadratic):
+    assert_refused(with_header(quadratic, risk="semi_deviation"))
+    semi = Certificate(with_header(quadratic, risk="semi_deviation"))
+    with pytest.raises(RefusedError, match="needs the volatility"):
+        checker.check_tree(semi)
+
+
+def test_a_certificate_of_format_1_is_still_read(problem, honest):
+    old = Certificate(with_header(honest, format=1))
+    assert "Proven" in Claim(problem, lmps.solve(problem), 1e-4).confirm(old)
+
+
+def test_other_means_or_another_covariance_make_another_problem():
+    plain = random_problem(2, risk=lmps.Volatility())
+    problem = replace(plain, covariance=np.cov(plain.returns.T), expected_returns=plain.means)
+    certificate = Certificate(certified(problem))
+    others = {"covariance": 1.001 * np.cov(plain.returns.T), "expected_returns": -plain.means}
+    for name, value in others.items():
+        claim = Claim(replace(problem, **{name: value}), lmps.solve(problem), 1e-4)
+        with pytest.raises(RefusedError, match=r"another covariance|other means"):
+            claim.confirm(certificate)
