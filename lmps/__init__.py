@@ -11,6 +11,7 @@ from lmps.errors import CertificateError, InfeasibleError, InputError, LmpsError
 
 if TYPE_CHECKING:
     from lmps.data.market import Market
+    from lmps.data.moments import Moments
     from lmps.data.reader import read_market
     from lmps.model.problem import Problem
     from lmps.model.solution import Solution, Status
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from lmps.risk.gini import Gini
     from lmps.risk.mad import MAD
     from lmps.risk.minimax import Minimax
+    from lmps.risk.semi_deviation import SemiDeviation
+    from lmps.risk.volatility import Volatility
     from lmps.selection.api import chain, frontier, select
     from lmps.selection.estimator import UnifiedPortfolio
     from lmps.selection.orders import Orders
@@ -42,15 +45,18 @@ __all__ = [
     "LmpsError",
     "Market",
     "Minimax",
+    "Moments",
     "Orders",
     "Portfolio",
     "Problem",
     "RiskMeasure",
+    "SemiDeviation",
     "Solution",
     "SolverError",
     "SolverOptions",
     "Status",
     "UnifiedPortfolio",
+    "Volatility",
     "certify",
     "chain",
     "check_certificate",
@@ -62,6 +68,7 @@ __all__ = [
 ]
 _MODULES = {
     "data.market": "Market",
+    "data.moments": "Moments",
     "data.reader": "read_market",
     "model.problem": "Problem",
     "model.solution": "Solution Status",
@@ -72,6 +79,8 @@ _MODULES = {
     "risk.gini": "Gini",
     "risk.mad": "MAD",
     "risk.minimax": "Minimax",
+    "risk.semi_deviation": "SemiDeviation",
+    "risk.volatility": "Volatility",
     "selection.api": "chain frontier select",
     "selection.estimator": "UnifiedPortfolio",
     "selection.orders": "Orders",

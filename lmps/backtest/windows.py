@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from lmps.arrays import Floats
 from lmps.backtest.losses import loss_in
-from lmps.data.market import NEVER, Market
+from lmps.data.market import NEVER, STAND_IN, Market
 from lmps.errors import InputError
 from lmps.settings.model import ModelSettings
 
@@ -23,6 +23,10 @@ class Window:
     dropped: dict[str, str]
     span: str
     loss: str = ""  # why it has lost many assets, if it has
+    has_index: bool = False  # or else the equal-weight market stands in
+    last_date: str | None = None
+    risk_free: Floats | None = None  # by period; NaN where it is not known
+    covariance: Floats | None = None  # if the data has only moments. `returns` is then the means
 
     def explain(self, reason: str, p: int | None) -> str:
         """The reason for having no portfolio, or the real one if too few assets are left."""
@@ -35,6 +39,8 @@ class Window:
 
 def window_count(market: Market, in_sample: int, holding: int) -> int:
     """An incomplete last holding period does not count."""
+    if market.covariance is not None:
+        raise InputError("A backtest needs returns, and this data has only means and a covariance.")
     return max((len(market.periods) - in_sample) // holding, 0)
 
 
@@ -42,6 +48,12 @@ def cut_window(
     market: Market, first: int, in_sample: int, max_gap: int = ModelSettings.max_gap
 ) -> Window:
     """Rows `first` to `first + in_sample`. A short gap counts as an unchanged price."""
+    if market.covariance is not None:
+        return Window(
+            *(market.values, market.index.to_numpy(), market.assets, {}, market.span(0, 1)),
+            risk_free=market.risk_free,
+            covariance=market.covariance,
+        )
     end = first + in_sample
     if in_sample < 2 or first < 0 or end > len(market.periods):
         raise InputError(
@@ -68,7 +80,13 @@ def cut_window(
     assets = tuple(market.assets[j] for j in kept) if dropped else market.assets
     index = market.index.to_numpy()[first:end]
     returns, span = np.ascontiguousarray(returns[:, kept]), market.span(first, end)
-    return Window(returns, index, assets, dropped, span, loss_in(market, first, end, max_gap))
+    return Window(
+        *(returns, index, assets, dropped, span),
+        loss=loss_in(market, first, end, max_gap),
+        has_index=market.index_name != STAND_IN,
+        last_date=None if market.frequency == "undated" else market.periods[end - 1],
+        risk_free=None if market.risk_free is None else market.risk_free[first:end],
+    )
 
 
 def unpriced_members(market: Market, last: int) -> tuple[int, list[str]]:

@@ -50,6 +50,7 @@ class Market:
     last_prices: "pd.Series[float] | None" = None  # if it was read from prices
     inspect: Callable[[], list[Finding]] | None = None  # of the data as it was before it was read
     aliases: Aliases | None = None
+    covariance: Floats | None = None  # if it has only moments. Its one period then has the means
 
     def __repr__(self) -> str:
         return f"Market({self.describe()})"
@@ -154,6 +155,8 @@ class Market:
         )
 
     def span(self, first: int, end: int) -> str:
+        if self.covariance is not None:
+            return "the means and the covariance"
         rows = "rows " if self.frequency == "undated" else ""
         return (
             f"{end - first} {self.frequency} returns, {rows}{self.periods[first]} to "

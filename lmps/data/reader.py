@@ -1,5 +1,6 @@
 """The one reader behind the command line, configs and the Python API."""
 
+import os
 import re
 import warnings
 from collections.abc import Sequence
@@ -21,6 +22,7 @@ from lmps.data.kinds import simple_returns, with_kind
 from lmps.data.layouts.folder import read_folder
 from lmps.data.layouts.panel import Panel, naming, read_panel, to_panel
 from lmps.data.market import STAND_IN, UNNAMED, Market, load_snapshot
+from lmps.data.moments import Moments, market_of_moments, read_port_file
 from lmps.data.returns import Returns, merge_repeats, to_returns, with_dates, with_holidays_filled
 from lmps.data.side_files.membership import read_spells, with_membership
 from lmps.data.side_files.rates import with_risk_free
@@ -49,6 +51,10 @@ def read_market(source: Source, **settings: Any) -> Market:
             warnings.warn(f"{name}_format has no effect without {name}.", stacklevel=2)
     named = isinstance(index, str | int | PathLike)
     options = ReadOptions.among(settings | {"index": index if named else None})
+    if market := _of_moments(source):
+        if options != ReadOptions() or index is not None or membership is not None:
+            raise InputError("Means and a covariance take no reading setting but risk_free.")
+        return with_rate(market, rate, side.risk_free_format, source)
     source = source if is_path(source) else as_frame(source)
     with naming(source_name(source)):
         if is_path(source) and Path(source).suffix == ".npz":
@@ -78,6 +84,17 @@ def read_market(source: Source, **settings: Any) -> Market:
         with spec.naming(found):
             market = with_membership(market, read_spells(found, spec, market.names, notes), notes)
     return with_rate(market, rate, side.risk_free_format, source)
+
+
+def _of_moments(source: Source) -> Market | None:
+    if isinstance(source, Moments):
+        return market_of_moments(source)
+    if not (is_path(source) and os.access(source, os.R_OK) and Path(source).is_file()):
+        return None
+    with naming(source):
+        moments = read_port_file(Path(source))
+    note = "Read as one of OR-Library's port files."
+    return market_of_moments(moments, note) if moments else None
 
 
 def with_rate(market: Market, rate: Any, file_format: Format, source: Source = None) -> Market:

@@ -42,6 +42,11 @@ DISTANCES: dict[str, Callable[[Floats], Floats]] = {
 }
 
 
+def from_covariance(covariance: Floats) -> Floats:
+    """An asset without variance is uncorrelated with all others."""
+    return _from_cosine(covariance + np.diag(covariance.diagonal() == 0))
+
+
 def _ranks(returns: Floats) -> Floats:
     from scipy.stats import rankdata
 

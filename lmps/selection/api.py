@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,8 +13,11 @@ import pandas as pd
 
 from lmps.arguments import whole
 from lmps.backtest.windows import Window, cut_window
+from lmps.data.cells.containers import is_table_file
 from lmps.data.market import Market
-from lmps.data.reader import Source, read_market
+from lmps.data.matrices import read_matrix
+from lmps.data.moments import Moments
+from lmps.data.reader import Source, read_market, with_rate
 from lmps.data.side_files.holdings import Holdings
 from lmps.errors import CertificateError, InfeasibleError, InputError, check_keywords
 from lmps.model.problem import Problem
@@ -31,10 +35,11 @@ from lmps.selection.steps import Step, anchors_proven
 from lmps.settings.declaring import declared_in, shows
 from lmps.settings.model import GAMMAS, Target
 from lmps.settings.orders import OrderSettings
+from lmps.settings.reading import Rate
 from lmps.settings.solver import SolverOptions
 from lmps.solver.scip.least_turnover import with_reachable_turnover
 
-Data: TypeAlias = Market | Source
+Data: TypeAlias = Market | Moments | Source
 P, GAMMA, RISK_CAP = Target.declared().values()
 
 
@@ -60,7 +65,7 @@ class Instance:
         self, solution: Solution, step: Step, anchors_proven: bool, risk_cap: float | None = None
     ) -> Portfolio:
         portfolio = name_solution(solution, self.base, self.window, *step, anchors_proven)
-        problem = self.base if risk_cap is None else replace(self.base, risk_cap=risk_cap)
+        problem = model_problem(self.base, step.model, solution.f_limit, risk_cap)
         held, trades = self.side.as_settings(self.capital)["previous_weights"], None
         if held is not None:
             trades = portfolio.weights.sub(pd.Series(held, dtype=float), fill_value=0).rename(
@@ -97,8 +102,13 @@ def last_of(solved: list[tuple[Step, Solution]]) -> tuple[Step, Solution, bool]:
     return *solved[-1], anchors_proven([solution for _, solution in solved[:-1]])
 
 
-def as_market(data: Data) -> Market:
-    return data if isinstance(data, Market) else read_market(data)
+def as_market(data: Data, keywords: dict[str, Any]) -> Market:
+    """With the risk-free rate that the keywords may give."""
+    rate = Rate.among(keywords)
+    if rate.risk_free is None and rate.risk_free_format:
+        warnings.warn("risk_free_format has no effect without risk_free.", stacklevel=4)
+    market = data if isinstance(data, Market) else read_market(data)
+    return with_rate(market, rate.risk_free, rate.risk_free_format)
 
 
 def build_instance(
@@ -110,10 +120,16 @@ def build_instance(
     orders: OrderSettings | None = None,
 ) -> Instance:
     """The last `in_sample` returns, or those from row `first`."""
-    market = as_market(data)
+    market = as_market(data, keywords)
     periods = len(market.periods)
     length = periods if in_sample is None else whole("in_sample", in_sample, 0)
+    if market.covariance is not None:
+        if length != periods or first:
+            raise InputError("Means and a covariance have no periods to choose a window from.")
+        keywords = {"risk": "volatility"} | keywords
     settings, options = split_keywords(keywords, market.assets, orders.declared() if orders else ())
+    if keywords.get("risk_free") is not None and settings.objective_function != "max_ratio":
+        warnings.warn("risk_free has no effect on one portfolio without max_ratio.", stacklevel=3)
     warn_of_idle(settings, options, [settings.beta] if "beta" in keywords else [])
     first = periods - length if first is None else first
     window = cut_window(market, first, length, settings.max_gap)
@@ -130,10 +146,14 @@ def split_keywords(
     keywords: dict[str, Any], assets: Sequence[str], others: Iterable[str] = ()
 ) -> tuple[Settings, SolverOptions]:
     """`others` are further settings that the caller takes."""
-    check_keywords(keywords, [*declared_in(Settings, SolverOptions), *others])
-    distance = keywords.get("distance")
-    if isinstance(distance, np.ndarray) and distance.shape == (len(assets), len(assets)):
-        keywords = keywords | {"distance": pd.DataFrame(distance, assets, assets)}
+    check_keywords(keywords, [*declared_in(Settings, SolverOptions, Rate), *others])
+    keywords = dict(keywords)
+    if isinstance(name := keywords.get("covariance"), str | PathLike) and is_table_file(name):
+        keywords["covariance"] = read_matrix(Path(name))
+    for key in ("distance", "covariance"):  # so that a window can leave assets out
+        matrix = keywords.get(key)
+        if isinstance(matrix, np.ndarray) and matrix.shape == (len(assets), len(assets)):
+            keywords[key] = pd.DataFrame(matrix, assets, assets)
     return Settings.among(keywords), SolverOptions.among(keywords)
 
 
@@ -142,7 +162,7 @@ def base_problem(window: Window, p: int, settings: Settings) -> Problem:
     return with_reachable_turnover(base) if settings.relax_turnover else base
 
 
-@shows(Settings, SolverOptions, OrderSettings, also=[P, GAMMA, RISK_CAP])
+@shows(Settings, Rate, SolverOptions, OrderSettings, also=[P, GAMMA, RISK_CAP])
 def select(
     data: Data,
     p: int,
@@ -171,7 +191,7 @@ def select(
     return instance.name(solution, step, proven, risk_cap)
 
 
-@shows(Settings, SolverOptions, also=[P])
+@shows(Settings, Rate, SolverOptions, also=[P])
 def chain(
     data: Data,
     p: int,
@@ -190,7 +210,7 @@ def chain(
     return [instance.name(s, step, proven) for step, s in solved]
 
 
-@shows(Settings, SolverOptions, also=[P])
+@shows(Settings, Rate, SolverOptions, also=[P])
 def frontier(
     data: Data, p: int, *, in_sample: int | None = None, **settings: Any
 ) -> list[Portfolio]:

@@ -16,9 +16,10 @@ from lmps.selection.api import GAMMA, RISK_CAP, P, select
 from lmps.selection.estimator_data import market_of
 from lmps.selection.modelling import Settings
 from lmps.settings.declaring import declared_in, shows
+from lmps.settings.reading import Rate
 from lmps.settings.solver import SolverOptions
 
-_SETTINGS = declared_in(Settings, SolverOptions)
+_SETTINGS = declared_in(Settings, Rate, SolverOptions)
 
 
 class _NoTableError(InputError, TypeError):
@@ -32,7 +33,7 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
     representative (-1 if the asset was dropped), and the whole result as `portfolio_`.
     """
 
-    @shows(Settings, SolverOptions, also=[P, GAMMA, RISK_CAP])
+    @shows(Settings, Rate, SolverOptions, also=[P, GAMMA, RISK_CAP])
     def __init__(
         self,
         p: int = P.default,
@@ -70,7 +71,7 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
         settings = {name: getattr(self, name) for name in ("p", "gamma", "risk_cap", *_SETTINGS)}
         if self.turnover_limit is None:  # skfolio passes them on for its own costs too
             del settings["previous_weights"], settings["previous_weights_format"]
-        for name in ("risk_cap", "return_floor"):
+        for name in ("risk_cap", "return_floor", "risk_free"):
             if isinstance(settings[name], Real):
                 settings[name] /= scale
         if settings["risk_cap"] is not None:

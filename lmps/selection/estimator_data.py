@@ -32,7 +32,7 @@ def market_of(values: Floats, names: list[str], y: object, rows: object) -> tupl
         warnings.warn(
             f"The returns go down to {lowest:.3g}, which no fraction does. They are taken as "
             f"{'percent' if scale == 100 else 'scaled'} and divided by {scale:g}, as are "
-            "return_floor and risk_cap.",
+            "return_floor, risk_cap and risk_free.",
             stacklevel=4,
         )
     days = rows.tz_localize(None) if isinstance(rows, pd.DatetimeIndex) else None

@@ -23,7 +23,7 @@ class Frontier(NamedTuple):
 def trace_frontier(base: Problem, options: SolverOptions) -> Frontier:
     """From the safest portfolio on, each time with a budget just under the last F.
 
-    A point goes if a later one is no riskier. Its solve still counts towards the proof, since the
+    A point goes if a later one is no worse. Its solve still counts towards the proof, since the
     next budget came from its F.
     """
     if options.tolerance > _TOLERANCE and options.tolerance != SolverOptions().tolerance:
@@ -34,13 +34,13 @@ def trace_frontier(base: Problem, options: SolverOptions) -> Frontier:
     median = solve(replace(base, goal="clustering"), options=options)
     if median.f_p is None:
         return Frontier([], median.status in PROVEN, median.reason)
-    tie = tolerances.CUTOFF_MARGIN * base.typical_return
+    tie = tolerances.CUTOFF_MARGIN * base.unit
     last = solve(base, median.representatives, options)
     points: list[Solution] = []
     complete = last.status in PROVEN
-    while last.f_p is not None and last.risk is not None:
+    while last.f_p is not None and last.objective is not None:
         points = [
-            *(one for one in points if one.risk is not None and one.risk + tie < last.risk),
+            *(one for one in points if (one.objective or 0.0) > last.objective + tie),
             last,
         ]
         step = tolerances.SAME_COST * max(last.f_p, base.typical_distance)

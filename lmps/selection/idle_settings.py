@@ -1,9 +1,12 @@
-"""Warn of settings that have no effect beside the others."""
+"""Warn of settings that have no effect beside the others, or that let a backtest look ahead."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+
+import pandas as pd
 
 from lmps.risk import is_built_in
+from lmps.risk.volatility import Volatility
 from lmps.selection.modelling import Settings
 from lmps.settings.solver import SolverOptions
 
@@ -34,7 +37,31 @@ def warn_of_idle(
         )
 
 
+def warn_of_hindsight(settings: Settings) -> None:
+    """For a backtest, whose side files have been read."""
+    undated = {
+        "expected_returns": isinstance(settings.expected_returns, Mapping),
+        "covariance": isinstance(settings.covariance, pd.DataFrame),
+    }
+    for name in (name for name, is_undated in undated.items() if is_undated):
+        remedy = "a function" if name == "covariance" else "a dated table or a function"
+        warnings.warn(
+            f"{name} has no dates, so every window gets the same numbers. If they rest on later "
+            f"data, the backtest looks ahead: give {remedy} instead.",
+            stacklevel=3,
+        )
+
+
 def _of_model(settings: Settings, windows: int) -> Iterator[str]:
+    if settings.has_own_covariance and not isinstance(settings.measure, Volatility):
+        yield f"covariance has no effect on {settings.measure.name}. Set risk to volatility."
+    is_unfloored = settings.return_floor in (None, "none")
+    if (
+        settings.expected_returns is not None
+        and is_unfloored
+        and settings.objective_function == "min_risk"
+    ):
+        yield "expected_returns has no effect without a return_floor or max_ratio."
     if settings.turnover_limit is not None and settings.previous_weights is None and windows == 1:
         yield "turnover_limit has no effect without holdings to start from. Set previous_weights."
     if settings.relax_turnover and settings.turnover_limit is None:

@@ -11,14 +11,23 @@ import pandas as pd
 from lmps.arguments import number, several
 from lmps.arrays import Floats
 from lmps.backtest.windows import Window
-from lmps.data.cells.sheet import has_no_names
 from lmps.data.market import Market
+from lmps.data.matrices import by_assets
+from lmps.data.side_files.forecasts import known_on
 from lmps.errors import InputError, suggest
 from lmps.model.mandate import Mandate, Turnover
 from lmps.model.problem import Problem, check_distances, scenario_weights
-from lmps.network.distances import DISTANCES
+from lmps.network.distances import DISTANCES, from_covariance
 from lmps.network.graph import path_distances
 from lmps.risk import RiskMeasure, risk_measure
+from lmps.risk.volatility import Volatility
+from lmps.selection.estimates import (
+    COVARIANCES,
+    covariance_of,
+    expected_returns_of,
+    is_estimator,
+    risk_free_of,
+)
 from lmps.selection.requirements import (
     Requirement,
     count_requirements,
@@ -43,6 +52,9 @@ class Settings(ModelSettings):
         if isinstance(self.distance, str) and self.distance not in DISTANCES:
             hint = suggest(self.distance, DISTANCES)
             raise InputError(f"There is no distance {self.distance!r}. {hint}")
+        if isinstance(self.covariance, str) and self.covariance not in COVARIANCES:
+            hint = suggest(self.covariance, COVARIANCES)
+            raise InputError(f"There is no covariance {self.covariance!r}. {hint}")
         self._check_limits()
 
     def _check_limits(self) -> None:
@@ -61,6 +73,10 @@ class Settings(ModelSettings):
         return risk_measure(self.risk, self.beta)
 
     @property
+    def has_own_covariance(self) -> bool:
+        return not (isinstance(self.covariance, str) and self.covariance == "sample")
+
+    @property
     def has_group_limits(self) -> bool:
         texts = () if self.linear_constraints is None else self.linear_constraints
         return bool(several("linear_constraints", texts) or self.group_cardinalities)
@@ -68,13 +84,15 @@ class Settings(ModelSettings):
     def for_market(self, market: Market, in_sample: int) -> "Settings":
         """With its constraints parsed. Refuses what does not fit the market's assets.
 
-        The groups and the holdings must be mappings, as `read_side_files` gives them.
+        The groups, the holdings and the forecasts must be as `read_side_files` gives them.
         """
         assets = market.assets
         known = {*assets, OTHERS}
         limits = {*_by_name(self.min_weight, 0.0), *_by_name(self.max_weight, 1.0)}
         for name in sorted({*self.required, *self.excluded, *limits} - known):
             raise InputError(f"There is no asset {name!r}. {suggest(name, assets)}")
+        if market.covariance is not None:
+            self._check_for_moments()
         self._probabilities(in_sample)
         members, texts = members_of(self.groups or {}), self.linear_constraints
         return replace(
@@ -84,6 +102,49 @@ class Settings(ModelSettings):
             _counts=tuple(count_requirements(self.group_cardinalities or {}, members)),
         )
 
+    def _check_for_moments(self) -> None:
+        need_returns = {
+            f"The risk {self.measure.name}": not isinstance(self.measure, Volatility),
+            "Another covariance": self.has_own_covariance,
+            "That distance": callable(self.distance)
+            or (isinstance(self.distance, str) and self.distance != "pearson"),
+            "An estimate of expected_returns": is_estimator(self.expected_returns),
+            "Weighing the periods": self.decay is not None or self.probabilities is not None,
+            "Relative risk": self.relative,
+        }
+        for what in (what for what, is_set in need_returns.items() if is_set):
+            raise InputError(
+                f"{what} needs returns, and this data has only means and a covariance. Leave that "
+                "setting out, or give returns."
+            )
+
+    def for_window(self, window: Window) -> "Settings":
+        """With no more of dated forecasts than this window may see."""
+        if not isinstance(self.expected_returns, pd.DataFrame):
+            return self
+        return replace(self, expected_returns=known_on(self.expected_returns, window.last_date))
+
+    def given_estimates(self, window: Window) -> list[Any]:
+        """What a window takes from the user's forecasts and rates. It checks a matrix too."""
+        found: list[Any] = []
+        if not window.assets:
+            return found
+        probabilities = self._probabilities(len(window.returns))
+        if isinstance(self.covariance, pd.DataFrame):
+            covariance_of(self.covariance, window, probabilities, self.relative)
+        if self.expected_returns is not None:
+            found.append(window.has_index)
+            if not is_estimator(self.expected_returns):
+                found.append(self._expected_returns(window))
+        if self.objective_function == "max_ratio":
+            found.append(risk_free_of(window, probabilities))
+        return found
+
+    def _expected_returns(self, window: Window) -> Floats | None:
+        upper = _by_name(self.max_weight, 1.0)
+        barred = {name for name in window.assets if not upper.get(name, upper[OTHERS])}
+        return expected_returns_of(self.expected_returns, window, {*self.excluded, *barred})
+
     def problem(self, window: Window, p: int | None, distances: Floats | None = None) -> Problem:
         """Maximise M over p of the window's assets, with no budget yet."""
         if conflict := self.conflict(window, p):
@@ -92,24 +153,42 @@ class Settings(ModelSettings):
         upper = _by_name(self.max_weight, 1.0)
         most = np.array([upper.get(name, upper[OTHERS]) for name in assets])
         least = list(map(least_weight(self.min_weight, len(assets)), assets))
-        floors = {"index": window.index, "equal_weight": window.returns.mean(axis=1)}
-        floor = self.return_floor
-        if isinstance(floor, str):
-            floor = float(probabilities @ floors[floor]) if floor in floors else None
+        excluded = [j for j, name in enumerate(assets) if name in self.excluded or not most[j]]
+        expected = self._expected_returns(window)
+        covariance, wants_ratio = None, self.objective_function == "max_ratio"
+        if isinstance(self.measure, Volatility):
+            covariance = covariance_of(self.covariance, window, probabilities, self.relative)
         return Problem(
             window.returns,
             self.distances(window) if distances is None else distances,
             p,
             risk=self.measure,
             probabilities=probabilities,
-            return_floor=floor,
+            return_floor=self._floor(window, probabilities, expected),
             min_weight=0.0 if p is None else np.minimum(least, most),
             max_weight=most,
             required=[assets.index(name) for name in self.required] if p is not None else (),
-            excluded=[j for j, name in enumerate(assets) if name in self.excluded or not most[j]],
+            excluded=excluded,
             index=window.index if self.relative else None,
             mandate=self._mandate(assets, p),
+            covariance=covariance,
+            expected_returns=expected,
+            objective_function=self.objective_function,
+            risk_free=risk_free_of(window, probabilities) if wants_ratio else 0.0,
         )
+
+    def _floor(
+        self, window: Window, probabilities: Floats, expected: Floats | None
+    ) -> float | None:
+        """A market without an index has its equal weights in that place."""
+        if not isinstance(self.return_floor, str):
+            return self.return_floor
+        if self.return_floor == "none":
+            return None
+        is_index = self.return_floor == "index"
+        if expected is not None and not (is_index and window.has_index):
+            return float(expected.mean())
+        return float(probabilities @ (window.index if is_index else window.returns.mean(axis=1)))
 
     def _mandate(self, assets: Sequence[str], p: int | None) -> Mandate:
         """A holding that is not among the assets is sold, and counts as cash."""
@@ -134,7 +213,9 @@ class Settings(ModelSettings):
         return None
 
     def distances(self, window: Window) -> Floats:
-        if isinstance(self.distance, str):
+        if isinstance(self.distance, str) and window.covariance is not None:
+            matrix = from_covariance(window.covariance)
+        elif isinstance(self.distance, str):
             matrix = DISTANCES[self.distance](window.returns)
         else:
             matrix = _users_matrix(self.distance, window)
@@ -170,19 +251,10 @@ def _by_name(limit: WeightLimit, default: float) -> dict[str, float]:
 
 def _users_matrix(distance: Any, window: Window) -> Floats:
     assets = list(window.assets)
-    given = distance
     if callable(distance):
-        given = distance(pd.DataFrame(window.returns, columns=assets))
-    if isinstance(given, pd.DataFrame) and not has_no_names(given):
-        given = given.rename(index=str, columns=str)
-        if missing := [n for n in assets if n not in given.columns or n not in given.index]:
-            raise InputError(f"The distance matrix lacks a row or column for {missing[0]!r}.")
-        given = given.loc[assets, assets]
-    try:
-        matrix = np.array(given, float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"distance must be a name, a matrix or a function: {error}") from error
-    if matrix.shape == (len(assets), len(assets)) and np.allclose(matrix, matrix.T, 1e-9, 1e-7):
+        distance = distance(pd.DataFrame(window.returns, columns=assets))
+    matrix = by_assets(distance, assets, "distance")
+    if np.allclose(matrix, matrix.T, 1e-9, 1e-7):
         matrix = (matrix + matrix.T) / 2
         np.fill_diagonal(matrix, np.where(abs(matrix.diagonal()) < 1e-6, 0.0, matrix.diagonal()))
     check_distances(matrix, len(assets))

@@ -10,7 +10,6 @@ import pandas as pd
 from lmps.backtest.backtester import Backtester, Decision, caveat
 from lmps.backtest.benchmarks import rule_weights
 from lmps.backtest.windows import Window, cut_window, window_count
-from lmps.data.reader import with_rate
 from lmps.data.side_files.holdings import Holdings
 from lmps.errors import InfeasibleError, InputError
 from lmps.model.solution import Status
@@ -25,17 +24,14 @@ from lmps.selection.api import (
     last_of,
     split_keywords,
 )
-from lmps.selection.idle_settings import warn_of_idle
+from lmps.selection.idle_settings import warn_of_hindsight, warn_of_idle
 from lmps.selection.modelling import Settings
 from lmps.selection.portfolio import Portfolio
 from lmps.selection.side_data import SideFiles, read_side_files
 from lmps.settings.backtest import BacktestSettings
 from lmps.settings.declaring import shows
-from lmps.settings.reading import SideData
+from lmps.settings.reading import Rate
 from lmps.settings.solver import SolverOptions
-from lmps.settings.values import Format
-
-_RATE = [SideData.declared()[name] for name in ("risk_free", "risk_free_format")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,22 +49,20 @@ class Backtest:
     notes: tuple[str, ...] = ()
 
 
-@shows(BacktestSettings, Settings, SolverOptions, also=[P, GAMMA, RISK_CAP, *_RATE])
+@shows(BacktestSettings, Settings, Rate, SolverOptions, also=[P, GAMMA, RISK_CAP])
 def run_backtest(
     data: Data,
     p: int,
     gamma: float | None = None,
     *,
     risk_cap: float | None = None,
-    risk_free: Any = None,
-    risk_free_format: Format = None,
     **settings: Any,
 ) -> Backtest:
     """Hold `select`'s portfolio of each rolling window over the periods that follow it.
 
     Raises InfeasibleError only if the strategy holds nothing in any window.
     """
-    market = with_rate(as_market(data), risk_free, _RATE[1].checked(risk_free_format))
+    market = as_market(data, settings)
     backtest = BacktestSettings.among(settings)
     in_sample, holding, benchmarks = backtest.in_sample, backtest.holding, backtest.benchmarks
     model, options = split_keywords(settings, market.assets, BacktestSettings.declared())
@@ -80,6 +74,7 @@ def run_backtest(
     warn_of_idle(model, options, betas, windows=count, is_backtest=True)
     side = read_side_files(model, market.names, market.prices_at(in_sample))
     model, p = replace(model, **side.as_settings()).for_market(market, in_sample), P.checked(p)
+    warn_of_hindsight(model)
     backtester = Backtester(
         market=market,
         in_sample=in_sample,

@@ -94,7 +94,22 @@ class ReadOptions(Declared):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class SideData(Declared):
+class Rate(Declared):
+    """The risk-free rate, which may also be given for data that is read already."""
+
+    risk_free: Any = declare(
+        None, RATE, "The risk-free rate: a return per period, a column, or a file as published."
+    )
+    risk_free_format: Format = declare(
+        None,
+        file_format("rate", "date", "unit"),
+        "The header of its rate or date column, and its unit: fraction or percent a period, "
+        "annual_fraction or annual_percent.",
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SideData(Rate):
     """What is read beside the prices. In Python, a table may stand for a file."""
 
     membership: Any = declare(
@@ -104,15 +119,6 @@ class SideData(Declared):
         None,
         file_format("asset", "start", "end"),
         "The header of that file's asset, start or end column, as start=Added.",
-    )
-    risk_free: Any = declare(
-        None, RATE, "The risk-free rate: a return per period, a column, or a file as published."
-    )
-    risk_free_format: Format = declare(
-        None,
-        file_format("rate", "date", "unit"),
-        "The header of its rate or date column, and its unit: fraction or percent a period, "
-        "annual_fraction or annual_percent.",
     )
 
 

@@ -155,3 +155,7 @@ def _parquet(path: Path) -> Sheet:
     size = sum(metadata.row_group(g).total_byte_size for g in range(metadata.num_row_groups))
     check_bytes(size, path.stat().st_size)
     return from_frame(_ticker(path), pd.read_parquet(path))
+
+
+def is_table_file(name: object) -> bool:
+    return str(name).lower().endswith(SUFFIXES)
