@@ -4,6 +4,7 @@ import re
 
 from grid.config.plan import Cell, Plan
 from lmps.proof.checker import MEASURES
+from lmps.risk import ALIASES
 from lmps.selection.steps import ANCHORS
 
 RULE = "rule"
@@ -21,6 +22,7 @@ _MODELS = {
 
 
 def measure_name(risk: str) -> str:
+    risk = ALIASES.get(risk, risk)
     return MEASURES[risk].title if risk in MEASURES else risk.rpartition(":")[2]
 
 

@@ -57,7 +57,9 @@ def check(
 
     source, settings = find_source(data, reading, Path())
     market, findings, refusal = check_source(source, settings)
-    if market is not None:
+    if market is not None and market.covariance is not None:
+        console.show("\n".join([market.describe(), *market.notes]))
+    elif market is not None:
         names, last = market.assets, len(market.periods) - 1
         about = about_years(market, None) + about_members(market, {0, last // 2, last})
         console.show("\n".join([market.describe(), *market.notes, *about]))

@@ -56,6 +56,8 @@ def export(
     )
     problem = _problem(instance, step, risk_cap)
     aim = f"maximise minus the {problem.risk.name}" if problem.goal == "risk" else "minimise F"
+    if problem.maximises_ratio:
+        aim = f"maximise the excess return over the {problem.risk.name}"
     budget = "" if step.gamma is None else f", gamma {step.gamma}, F <= {problem.clustering_budget}"
     notes = [
         f"lmps {lmps.__version__}: {step.model} on {Path(data).name}, {instance.window.span}",

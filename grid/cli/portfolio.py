@@ -98,6 +98,8 @@ def solve(
     if as_json:
         record, detail = to_record("", solution, instance.window, instance.base, instance.options)
         names = {name: getattr(ModelSettings.among(model), name) for name in ("risk", "distance")}
+        if "risk" not in model:  # means and a covariance have a default of their own
+            names["risk"] = instance.base.risk.name
         where = {
             "dataset": Path(data).stem,
             "holding": None,
@@ -137,6 +139,12 @@ def solve(
             else f"bound {solution.bound:.6g}, gap {solution.gap:.4%}"
         )
         console.show(f"{measure} {portfolio.risk:.4%}; F {portfolio.f_p:.4f}{budget}.")
+        if instance.base.maximises_ratio and step.model != "risk_capped":
+            console.show(
+                f"The objective is the ratio per period: an expected "
+                f"{instance.base.means @ chosen:.4%}, less the risk-free "
+                f"{instance.base.risk_free:.4%}, over that risk."
+            )
         console.show(
             f"{solution.status}: objective {solution.objective:.6g}, {proof}, "
             f"{solution.seconds:.2f} s."
@@ -228,7 +236,11 @@ def frontier(
         lines = [
             [" ".join(q.weights.index), f"{q.risk:.4%}", f"{q.f_p:.4f}", q.status] for q in points
         ]
-        console.show_table(["Assets", instance.base.risk.name, "F", "Status"], lines)
+        heads = ["Assets", instance.base.risk.name, "F", "Status"]
+        if instance.base.maximises_ratio:
+            heads.append("Ratio")
+            lines = [[*line, f"{q.objective:.4f}"] for line, q in zip(lines, points, strict=True)]
+        console.show_table(heads, lines)
     proof = "There are no others" if whole else "Some solves are not proven, so there may be others"
     console.say(f"{len(points)} non-dominated portfolios. {proof}. Plot: {out / 'frontier.html'}")
 

@@ -1,5 +1,6 @@
 """From a command's options to one window's problem."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -52,7 +53,10 @@ def instance_from_options(
     if "turnover_limit" in model and "previous_weights" not in model:
         raise InputError("--turnover-limit needs --previous-weights: what is held now.")
     market = read_source(data, reading, Path())
-    warn_if_given(reading, ["risk_free"], "on one window's portfolio, only on a backtest")
+    if model.get("objective_function") != "max_ratio":
+        warn_if_given(reading, ["risk_free"], "on one window's portfolio without max_ratio")
+    if market.covariance is not None and in_sample == BacktestSettings.in_sample:
+        in_sample = len(market.periods)
     instance = build_instance(market, p, in_sample, _with_extensions(model), first, orders)
     dropped = [f"Dropped {name}: {reason}." for name, reason in instance.window.dropped.items()]
     used = (
@@ -72,11 +76,15 @@ def instance_from_options(
 
 
 def _with_extensions(given: dict[str, Any]) -> dict[str, Any]:
-    """With the files loaded that the risk measure and the distance may name."""
-    from grid.config.extensions import resolve_distance, resolve_risk
+    """With the files loaded that the settings name."""
+    from grid.config import extensions
 
-    model = ModelSettings.among(given)
-    return given | {
-        "risk": resolve_risk(model.risk, model.beta, Path()).value,
-        "distance": resolve_distance(model.distance, Path()).value,
+    resolvers: dict[str, Callable[[Any, Path], extensions.Resolved]] = {
+        "risk": lambda name, folder: extensions.resolve_risk(name, beta, folder),
+        "distance": extensions.resolve_distance,
+        "covariance": extensions.resolve_covariance,
+        "expected_returns": extensions.resolve_expected_returns,
     }
+    beta = ModelSettings.among(given).beta
+    named = resolvers.keys() & given.keys()
+    return given | {name: resolvers[name](given[name], Path()).value for name in named}

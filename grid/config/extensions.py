@@ -1,4 +1,4 @@
-"""Risk measures and distances that a config names by a file: a matrix, or `file.py:name`."""
+"""Settings that name a file: a matrix, forecasts, or `file.py:name`."""
 
 import importlib.util
 import sys
@@ -6,19 +6,14 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-import pandas as pd
-
 from lmps.arrays import fingerprint
-from lmps.data.cells.containers import SUFFIXES, open_sheets
-from lmps.data.cells.numbers import parse_numbers
-from lmps.data.cells.sheet import cell_text
-from lmps.data.layouts.panel import naming
+from lmps.data.cells.containers import SUFFIXES
+from lmps.data.matrices import read_matrix
 from lmps.data.sources import locate
 from lmps.errors import InputError
 from lmps.risk import RiskMeasure, risk_measure
+from lmps.selection.estimates import is_estimator
 from lmps.selection.modelling import Settings
-from lmps.settings.reading import ReadOptions
 
 MODULE_PREFIX = "lmps_extension_"
 
@@ -29,7 +24,7 @@ class Resolved(NamedTuple):
 
 
 def file_of(name: str) -> str | None:
-    """The file that a risk measure or distance comes from, if it is not built in."""
+    """The file that a setting's value comes from, if it is not built in."""
     path, colon, _ = name.rpartition(":")
     if colon and path.endswith(".py"):
         return path
@@ -53,27 +48,40 @@ def resolve_risk(name: str, beta: float, folder: Path) -> Resolved:
 
 
 def resolve_distance(name: str, folder: Path) -> Resolved:
+    resolved = _resolve_matrix("distance", name, folder)
+    if file_of(name) not in (None, name) and not callable(resolved.value):
+        raise InputError(f"{name} is no function. It must take returns and give a matrix.")
+    return resolved
+
+
+def resolve_covariance(name: str, folder: Path) -> Resolved:
+    resolved = _resolve_matrix("covariance", name, folder)
+    return resolved if file_of(name) in (None, name) else _estimator(name, resolved)
+
+
+def resolve_expected_returns(given: Any, folder: Path) -> Resolved:
+    """A file of numbers is only found here. Each window's own numbers are its identity."""
+    if not isinstance(given, str):
+        return Resolved(given, "")
+    if file_of(given) in (None, given):
+        return Resolved(locate(given, folder), "")
+    return _estimator(given, _import(given, folder))
+
+
+def _estimator(name: str, resolved: Resolved) -> Resolved:
+    if not is_estimator(resolved.value):
+        raise InputError(f"{name} is no function of the returns, and no estimator with a fit.")
+    return resolved
+
+
+def _resolve_matrix(setting: str, name: str, folder: Path) -> Resolved:
     if file_of(name) is None:
-        return Resolved(Settings(distance=name).distance, name)
+        Settings.among({setting: name})  # which refuses an unknown name
+        return Resolved(name, name)
     if file_of(name) != name:
-        function = _import(name, folder)
-        if not callable(function.value):
-            raise InputError(f"{name} is no function. It must take returns and give a matrix.")
-        return function
-    path = locate(name, folder)
-    with naming(path):
-        matrix = _read_matrix(path)
+        return _import(name, folder)
+    matrix = read_matrix(locate(name, folder))
     return Resolved(matrix, fingerprint(matrix.to_numpy(), list(matrix.index), list(matrix)))
-
-
-def _read_matrix(path: Path) -> pd.DataFrame:
-    sheet, _ = open_sheets(path, ReadOptions())
-    if len(sheet.columns) < 2:
-        raise InputError("A distance matrix has asset names in its first row and first column.")
-    rows = pd.Index([cell_text(name) for name in sheet.column(0, 1).to_pylist()])
-    cells = {name: sheet.column(c, 1) for c, name in enumerate(sheet.head()[0]) if c}
-    numbers = parse_numbers(cells, 2 + np.arange(len(rows)), "auto", sheet.semicolons)
-    return pd.DataFrame(numbers.columns, rows)
 
 
 def _import(name: str, folder: Path) -> Resolved:

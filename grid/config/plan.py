@@ -87,6 +87,8 @@ class Plan(BaseModel):
         config = self.config
         keys = {"in_sample", "risk_cap", *MODEL_KEYS}
         shared = config.model_dump(include=keys) | config.solver_choices
+        if isinstance(config.expected_returns, dict):
+            shared["expected_returns"] = fingerprint(sorted(config.expected_returns.items()))
         return shared | {"groups": config.groups and fingerprint(config.groups)}
 
     def title(self, study: Study) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from grid.config.estimates import Estimates, names_in
 from grid.config.extensions import Resolved, resolve_distance, resolve_risk
 from grid.config.loading import Loaded
 from grid.config.plan import Plan, Study, cells_per_window
@@ -19,11 +20,11 @@ from lmps.backtest.backtester import Backtester
 from lmps.backtest.windows import Window, cut_window, window_count
 from lmps.data.cells.containers import SUFFIXES
 from lmps.data.market import Market
-from lmps.data.names import Names
 from lmps.data.reader import Source, read_market
 from lmps.data.sources import DEMO, demo_prices, locate, sha256
 from lmps.errors import InputError
-from lmps.selection.idle_settings import warn_of_idle
+from lmps.risk.volatility import Volatility
+from lmps.selection.idle_settings import warn_of_hindsight, warn_of_idle
 from lmps.selection.modelling import Settings
 from lmps.selection.side_data import read_side_files
 from lmps.solver.scip.parameters import check_parameters
@@ -40,7 +41,7 @@ class Experiment:
     plan: Plan
     markets: dict[str, Market]  # by dataset name
     settings: dict[str, Settings]  # by study key
-    notes: list[str]  # how the groups and the holdings were read
+    notes: list[str]  # how the side files were read
 
 
 def window_of(market: Market, config: Config, holding: int, number: int) -> Window:
@@ -95,28 +96,34 @@ def plan_experiment(loaded: Loaded) -> Experiment:
     if config.risk_free is not None and all(d.risk_free is not None for d in config.datasets):
         warnings.warn("risk_free has no effect, since each dataset has its own.", stacklevel=2)
     config, notes = _with_files_read(loaded, list(markets.values()))
+    with loaded.blame():
+        estimates = Estimates.of(config, loaded.folder, markets.values())
     windows = {
         (name, holding): _window_numbers(loaded, name, market, holding)
         for (name, market), holding in product(markets.items(), config.holding)
     }
     variants = len(risks) * len(distances)
     _check_size(loaded, sum(map(len, windows.values())) * variants * cells_per_window(config))
-    shared = config.model_dump(include={"previous_weights", *MODEL_KEYS})
+    shared = config.model_dump(include={"previous_weights", *MODEL_KEYS}) | estimates.settings()
+    has_volatility = any(isinstance(risk.value, Volatility) for risk in risks.values())
+    warn_of_hindsight(Settings(**estimates.settings()))
     studies, settings = [], {}
     for (name, holding), numbers in windows.items():
         market = markets[name]
         backtester = backtester_of(market, config, name, holding)
         with loaded.blame("risk_free"):
             market.risk_free_in(backtester.rows_held(numbers))
-        contents = _contents(backtester, config, numbers)
+        with loaded.blame():
+            contents = _contents(backtester, config, numbers, Settings(**shared))
         for (risk, beta), distance in product(risks, distances):
-            identities = risks[risk, beta].identity, distances[distance].identity
+            measure, identity = risks[risk, beta]
+            identities = identity, distances[distance].identity, *estimates.identities(measure)
             coordinates = {"dataset": name, "holding": holding, "risk": risk, "distance": distance}
             key = fingerprint(coordinates, identities, _changed(config), config.in_sample)
             with loaded.blame():
-                own = Settings(
-                    risk=risks[risk, beta].value, distance=distances[distance].value, **shared
-                )
+                own = Settings(risk=measure, distance=distances[distance].value, **shared)
+                if has_volatility and not isinstance(measure, Volatility):
+                    own = replace(own, covariance="sample")  # so that it is not called idle
                 settings[key] = own.for_market(market, config.in_sample)
             has_tail = any(tail is not None for _, tail in risks)
             betas = config.beta if config.beta != [Settings.beta] and (beta or not has_tail) else []
@@ -129,7 +136,8 @@ def plan_experiment(loaded: Loaded) -> Experiment:
                 Study(key=key, beta=beta, data=data, size=size, windows=digests, **coordinates)
             )
             _check_network(loaded, studies[-1], market, settings[key])
-    return Experiment(loaded, Plan(config=config, studies=studies), markets, settings, notes)
+    plan = Plan(config=config, studies=studies)
+    return Experiment(loaded, plan, markets, settings, notes + estimates.notes)
 
 
 def _check_hash(dataset: Dataset, folder: Path) -> None:
@@ -145,7 +153,8 @@ def _check_hash(dataset: Dataset, folder: Path) -> None:
 
 def _changed(config: Config) -> list[tuple[str, Any]]:
     """Only what differs from the defaults, so that a key added later leaves stored keys valid."""
-    values = config.model_dump(include=set(MODEL_KEYS), exclude_defaults=True)
+    keys = set(MODEL_KEYS) - {"covariance", "expected_returns"}  # see `Estimates.identities`
+    values = config.model_dump(include=keys, exclude_defaults=True)
     for name in ("required", "excluded", "min_weight", "max_weight", *_UNORDERED):
         if isinstance(value := values.get(name), list | dict):
             values[name] = sorted(value.items() if isinstance(value, dict) else value)
@@ -160,22 +169,22 @@ def _with_files_read(loaded: Loaded, markets: list[Market]) -> tuple[Config, lis
             source = getattr(config, name)
             given[name] = locate(source, loaded.folder) if isinstance(source, str) else source
             given[f"{name}_format"] = getattr(config, f"{name}_format")
-    assets = dict.fromkeys(name for market in markets for name in market.assets)
-    aliases = {text: own for market in markets for text, own in (market.aliases or {}).items()}
     prices = {n: x for one in markets[::-1] for n, x in one.prices_at(config.in_sample).items()}
     with loaded.blame():
-        side = read_side_files(Settings(**given), Names(list(assets), aliases), prices)
+        side = read_side_files(Settings(**given), names_in(markets), prices)
     return config.model_copy(update=side.as_settings()), side.notes
 
 
-def _contents(backtester: Backtester, config: Config, numbers: list[int]) -> dict[int, str]:
+def _contents(
+    backtester: Backtester, config: Config, numbers: list[int], shared: Settings
+) -> dict[int, str]:
     """A digest of what each window's solves see. Under a turnover limit that is its past too."""
     market, holding, contents = backtester.market, backtester.holding, {}
     past = fingerprint(sorted((backtester.first_holdings or {}).items()), config.drift)
     for number in numbers:
         window = window_of(market, config, holding, number)
         parts = window.returns, window.index, window.assets, sorted(window.dropped.items())
-        contents[number] = fingerprint(*parts)
+        contents[number] = fingerprint(*parts, *shared.given_estimates(window))
         if config.turnover_limit is not None:
             contents[number] = fingerprint(past, contents[number])
             held = market.values[number * holding + config.in_sample :][:holding]

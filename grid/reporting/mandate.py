@@ -22,6 +22,7 @@ _FLOORS = {"index": "the index's", "equal_weight": "that of equal weights"}
 _IN_WORDS = (
     *("min_weight", "max_weight", "return_floor", "required", "excluded", "relative", "groups"),
     *("linear_constraints", "group_cardinalities", "turnover_limit", "relax_turnover"),
+    "objective_function",
 )
 _AT_LIMIT = 1e-6
 
@@ -49,12 +50,14 @@ def studied(summary: StudySummary) -> dict[str, list[str]]:
 def _model(summary: StudySummary) -> list[str]:
     study, config = summary.study, summary.results.plan.config
     risk = measure_name(study.risk) + ("" if study.beta is None else f" (β = {study.beta:g})")
+    is_ratio = config.objective_function == "max_ratio"
+    aim = "best ratio of expected return above the risk-free rate to" if is_ratio else "least"
     sentences = [
-        f"Each strategy holds p assets ({_listed(config.p)}) with the least {risk}"
+        f"Each strategy holds p assets ({_listed(config.p)}) with the {aim} {risk}"
         f"{' of the return above the index' if config.relative else ''}, within a budget on F: the "
         f"summed {study.distance} distance from every asset to the nearest one held.",
-        f"γ ({_listed(config.gamma)}) sets that budget, from 0 for risk only to 1 for the best "
-        "clustering.",
+        f"γ ({_listed(config.gamma)}) sets that budget, from 0 for "
+        f"{'the ratio' if is_ratio else 'risk'} only to 1 for the best clustering.",
     ]
     if config.risk_cap is not None:
         sentences.append(
@@ -78,7 +81,8 @@ def _mandate(summary: StudySummary) -> list[str]:
     ]
     if (floor := config.return_floor) not in (None, "none"):
         least = _FLOORS[floor] if isinstance(floor, str) else f"{_percent(floor)} a period"
-        sentences.append(f"The mean return in sample is at least {least}.")
+        own = "mean return in sample" if config.expected_returns is None else "expected return"
+        sentences.append(f"The {own} is at least {least}.")
     if config.required:
         sentences.append(f"Always held: {abridged(config.required, 20, end='.')}")
     if config.excluded:

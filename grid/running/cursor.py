@@ -105,7 +105,7 @@ class Cursor:
         cell, results, config = self.cell, self.results, self.results.plan.config
         stored = results.database.checkpoint(cell.key), results.records.get(cell.key)
         own = [record.to_solution(self.window.assets) for record in stored if record]
-        settings = self.experiment.settings[cell.study.key]
+        settings = self.experiment.settings[cell.study.key].for_window(self.window)
         if settings.turnover_limit is not None:
             settings = replace(settings, previous_weights=self._holdings)
         return Task(

@@ -138,7 +138,8 @@ def _bundle(experiment: Experiment, folder: Path) -> None:
             save_snapshot(experiment.markets[dataset.name], stream, packed=True)
         kept = dataset.model_dump(include={"name", "periods_per_year"})
         content["datasets"].append(kept | {"path": f"market{k}.npz"})
-    for file in filter(None, map(file_of, [*config.risk, *config.distance])):
+    named = [*config.risk, *config.distance, config.covariance, config.expected_returns]
+    for file in filter(None, (file_of(name) for name in named if isinstance(name, str))):
         if Path(file).is_absolute() or {"..", "~"} & set(Path(file).parts):
             raise InputError(f"To be sent along, {file} must lie in or below the config's folder.")
         (folder / file).parent.mkdir(parents=True, exist_ok=True)

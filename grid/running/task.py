@@ -193,7 +193,7 @@ def _by_rule(problem: Problem, model: str) -> Solution:
     prepare_rule(model)
     started, members = time.perf_counter(), problem.candidates
     weights = rule_weights(model, problem)
-    safety = problem.safety(weights)
+    safety = problem.safety(weights)  # also where the solves maximise a ratio
     return Solution(
         status=Status.HEURISTIC,
         objective=safety,

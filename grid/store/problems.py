@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from grid.config.estimates import Estimates
 from grid.config.extensions import resolve_distance, resolve_risk
 from grid.config.plan import Cell, Study
 from grid.config.planning import backtester_of, window_of
@@ -25,12 +26,14 @@ from lmps.selection.modelling import Settings
 
 
 def stored_settings(results: Results, study: Study) -> Settings:
-    """A user's risk measure or distance is loaded again from beside the config."""
+    """A user's code, matrices and forecasts are loaded again from beside the config."""
     folder, config = Path(results.database.note("source")), results.plan.config
+    markets = map(results.market, {one.dataset: one for one in results.plan.studies}.values())
     return Settings(
         risk=resolve_risk(study.risk, study.beta or 0.05, folder).value,
         distance=resolve_distance(study.distance, folder).value,
-        **config.model_dump(include=set(MODEL_KEYS)),
+        **config.model_dump(include=set(MODEL_KEYS))
+        | Estimates.of(config, folder, markets).settings(),
     ).for_market(results.market(study), config.in_sample)
 
 

@@ -51,7 +51,7 @@ def check_portfolios(results: Results) -> Iterator[tuple[str, list[str]]]:
     for leg in stored_legs(results):
         held = [pair for pair in leg.stored if pair[1].has_portfolio]
         for cell, record in held:
-            complaints = _complaints(leg, cell, record) + _beaten(cell, record, held)
+            complaints = _complaints(leg, cell, record) + _beaten(leg, cell, record, held)
             yield describe_cell(results.plan, cell), complaints
 
 
@@ -110,7 +110,12 @@ def _complaints(leg: Leg, cell: Cell, record: Record) -> list[str]:
     problem = leg.problem(cell, record)
     if cell.model in RULES:
         problem = replace(
-            problem, return_floor=None, max_weight=1.0, excluded=(), mandate=Mandate()
+            problem,
+            return_floor=None,
+            max_weight=1.0,
+            excluded=(),
+            mandate=Mandate(),
+            objective_function="min_risk",
         )
     resolution = _FORMAT_1_RESOLUTION if record.format == 1 else problem.resolution
     try:
@@ -125,7 +130,7 @@ def _complaints(leg: Leg, cell: Cell, record: Record) -> list[str]:
     return complaints
 
 
-def _beaten(cell: Cell, record: Record, held: list[tuple[Cell, Record]]) -> list[str]:
+def _beaten(leg: Leg, cell: Cell, record: Record, held: list[tuple[Cell, Record]]) -> list[str]:
     """No portfolio of the chain that is feasible here may beat this bound."""
     if record.bound is None or cell.p is None or cell.model == "risk_capped":
         return []
@@ -136,7 +141,10 @@ def _beaten(cell: Cell, record: Record, held: list[tuple[Cell, Record]]) -> list
             beats = rival.f_p < record.bound - 1e-8 * rival.f_p
         else:
             within = record.f_limit is None or rival.f_p <= record.f_limit
-            beats = within and -rival.risk_value > record.bound + 1e-8
+            merit: float | None = -rival.risk_value
+            if leg.settings.objective_function == "max_ratio":
+                merit = rival.objective if other.model in ("cvar_cc", "unified") else None
+            beats = within and merit is not None and merit > record.bound + 1e-8
         if beats:
             return [f"the portfolio of {other.model} {other.gamma or ''} beats its bound"]
     return []

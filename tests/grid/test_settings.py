@@ -16,7 +16,7 @@ from lmps.settings.backtest import BacktestSettings
 from lmps.settings.declaring import Declared, declare, declared_in
 from lmps.settings.model import ModelSettings, Target
 from lmps.settings.orders import OrderSettings
-from lmps.settings.reading import ReadOptions, SideData
+from lmps.settings.reading import Rate, ReadOptions, SideData
 from lmps.settings.solver import SolverOptions
 from lmps.settings.values import FLAG
 from tests.markets import prices
@@ -97,7 +97,7 @@ def test_the_estimator_and_a_grid_pass_every_setting_on(tmp_path, monkeypatch):
     monkeypatch.setattr("lmps.selection.estimator.select", lambda _, **s: given.update(s) or 1 / 0)
     with pytest.raises(ZeroDivisionError):
         lmps.UnifiedPortfolio(beta=0.1, turnover_limit=0.5).fit(prices().pct_change()[1:])
-    assert given.keys() == {*SOLVING, *Target.declared()}
+    assert given.keys() == {*SOLVING, *Target.declared(), *Rate.declared()}
 
     def keys(**changes):
         plan = plan_experiment(load_config(str(write_grid(tmp_path, **changes)))).plan
