@@ -9,6 +9,8 @@ NAMES = (
     "certificates",
     "off_grid",
     "hard",
+    "volatility",
+    "volatility_study",
     "scenarios",
     "threads",
     "study",

@@ -29,13 +29,17 @@ print(json.dumps([[one.seconds, one.gap] for one in solved[1:]]))
 """
 
 
+def market(name: str, first: int, end: int) -> lmps.Market:
+    """These rows of the "daily" or the "weekly" S&P 500, for the stocks without a gap."""
+    returns = lmps.read_market(locate(_DAILY if name == "daily" else _WEEKLY, Path())).returns
+    rows = returns.dropna(axis=1)[first:end].reset_index(drop=True)
+    return lmps.read_market(rows, kind="returns")
+
+
 def instance(first: int, end: int, risk: str, p: int, **settings: Any) -> Instance:
     """The window of such a chain."""
-    returns = lmps.read_market(locate(_DAILY if risk == "cvar" else _WEEKLY, Path())).returns
-    market = lmps.read_market(
-        returns.dropna(axis=1)[first:end].reset_index(drop=True), kind="returns"
-    )
-    return build_instance(market, p, None, settings | {"risk": risk})
+    data = market("daily" if risk == "cvar" else "weekly", first, end)
+    return build_instance(data, p, None, settings | {"risk": risk})
 
 
 def chain(checkout: str, number: int) -> Any:

@@ -54,9 +54,9 @@ def skfolio(
     from skfolio.optimization import MeanRisk
 
     model = MeanRisk(
-        risk_measure=RiskMeasure.CVAR,
+        risk_measure=RiskMeasure.CVAR if problem.risk.name == "cvar" else RiskMeasure.VARIANCE,
         cardinality=problem.p,
-        threshold_long=1 / problem.size,
+        threshold_long=float(problem.lower[0]),
         min_return=problem.return_floor,
         solver="SCIP",
         solver_params={"limits/time": limit, "limits/gap": 1e-4},
@@ -64,7 +64,8 @@ def skfolio(
         **settings,
     )
     started = time.perf_counter()
-    weights = model.fit(pd.DataFrame(problem.returns, columns=assets)).weights_
+    returns = problem.returns if problem.covariance is None else problem.outcomes + problem.means
+    weights = model.fit(pd.DataFrame(returns, columns=assets)).weights_
     seconds = time.perf_counter() - started
     return [seconds, nan, nan if weights is None else -problem.safety(weights)]
 

@@ -1,0 +1,125 @@
+"""The least volatility: OR-Library's markets, Cesarone's, and chains on over 400 stocks."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import lmps
+from benchmarks import hard, rivals
+from benchmarks.common import Bench, show
+from grid.config.planning import read_source
+from lmps.arrays import Floats
+from lmps.data.sources import locate
+from lmps.selection.api import Instance, build_instance
+from lmps.selection.chain import run_chain
+
+_LIMIT, _PROVEN = 30, 1e-4
+_FLOORS = 0.005712, 0.003982, 0.004326, 0.00477, 0.000137  # of port1 to port5
+CASES = [
+    *(
+        (f"port{k}", p, floor)
+        for k, own in enumerate(_FLOORS, 1)
+        for p in (5, 10)
+        for floor in (None, own)
+    ),
+    *(("cesarone", p, floor) for p in (5, 10) for floor in (0.003, 0.006)),
+    *(("weekly", p, (row, row + 104)) for row, p in [(231, 5), (231, 10), (387, 10), (387, 20)]),
+    *(("daily", p, span) for span, p in [((63, 315), 10), ((754, 1258), 10), ((754, 1258), 20)]),
+]
+
+
+class WorstCaseOnly(lmps.Volatility):
+    """The baseline. The solver takes a subclass for a user's measure, and uses only its q."""
+
+
+def cesarone() -> lmps.Market:
+    """The first 212 weeks of its log returns, as they stand."""
+    returns = np.loadtxt(locate("cesarone/Ret476_time.txt", Path()))[:212]
+    return lmps.read_market(returns, kind="returns")
+
+
+def instance(market: str, p: int, floor_or_rows: Any, **settings: Any) -> Instance:
+    settings = {"risk": "volatility", "time_limit": _LIMIT} | settings
+    if market in ("weekly", "daily"):
+        return build_instance(hard.market(market, *floor_or_rows), p, None, settings)
+    data = cesarone() if market == "cesarone" else locate(f"orlib/{market}.txt", Path())
+    return build_instance(
+        data, p, None, settings | {"min_weight": 0.01, "return_floor": floor_or_rows}
+    )
+
+
+def solve(solver: str, number: int) -> list[list[Any]]:
+    """Seconds, gap and volatility of `cvar_cc`, and in a chain of γ = 0.9 and 0.5 too."""
+    risk = WorstCaseOnly() if solver == "baseline" else lmps.Volatility()
+    one = instance(*CASES[number], risk=risk, formulation="paper" if solver == "SCIP" else "cuts")
+    if solver == "skfolio":
+        return [rivals.skfolio(one.base, _LIMIT)]
+    if CASES[number][0] in ("weekly", "daily"):
+        solutions = [solution for _, solution in run_chain(one.base, [0.9, 0.5], one.options)][1:]
+    else:
+        solutions = [lmps.solve(one.base, options=one.options)]
+    return [[s.seconds, s.gap, s.risk] for s in solutions]
+
+
+def level(p: int, share: float) -> list[Any]:
+    """Seconds, gap, and our volatility over that of a published portfolio with exactly p assets.
+
+    Its printed weights are rounded, so the floor is their own mean return.
+    """
+    text = locate(f"cesarone/Xi476K{p}_SolVal.txt", Path()).read_text(encoding="utf-8")
+    rows = np.array([row for line in text.splitlines() if len(row := line.split()) > 2 * p], float)
+    row, weights = rows[round(share * (len(rows) - 1))], np.zeros(476)
+    weights[row[1 : p + 1].astype(int) - 1] = row[p + 1 :] / row[p + 1 :].sum()
+    floor = float(cesarone().values.mean(axis=0) @ weights)
+    one = instance("cesarone", p, floor, time_limit=2 * _LIMIT)
+    found = lmps.solve(one.base, options=one.options)
+    return [found.seconds, found.gap, (found.risk or np.nan) / one.base.risk_of(weights)]
+
+
+def shrunk(source: str) -> list[Any]:
+    """Ten assets on the last 104 weeks, with no floor or minimum weight. SP500 is tracked."""
+    settings = {"risk": "volatility", "covariance": "ledoit_wolf", "time_limit": _LIMIT}
+    settings |= {"return_floor": None, "min_weight": 0, "relative": source == "SP500.mat"}
+    one = build_instance(read_source(source, {}, Path()), 10, 104, settings)
+    found = lmps.solve(one.base, options=one.options)
+    return [source, one.base.size, found.seconds, f"{found.gap:.2%}", f"{found.risk:.4%}"]
+
+
+def _compare(bench: Bench) -> None:
+    """The rivals get the cases that the baseline proves; skfolio only those without a budget."""
+    numbers = range(0, len(CASES), 5) if bench.quick else range(len(CASES))
+
+    def each(solver: str, among: Sequence[int]) -> dict[int, Floats]:
+        found = bench.each(solve, [(solver, k) for k in among])
+        return {k: np.array(one, float) for k, one in zip(among, found, strict=True)}
+
+    found = {solver: each(solver, numbers) for solver in ("lmps", "baseline")}
+    easy = [k for k, one in found["baseline"].items() if (one[:, 1] <= _PROVEN).all()]
+    found["SCIP"] = each("SCIP", easy)
+    found["skfolio"] = each("skfolio", [k for k in easy if len(found["lmps"][k]) == 1])
+    rows = []
+    for solver, own in found.items():
+        seconds, gaps, risks = np.concatenate(list(own.values())).T
+        ours = np.concatenate([found["lmps"][k] for k in own])
+        counts = np.concatenate([found["baseline"][k][:, 1] <= _PROVEN for k in own])
+        proven = seconds < _LIMIT if solver == "skfolio" else gaps <= _PROVEN
+        slower = float(np.exp(np.log(seconds / ours[:, 0])[counts].mean()))
+        excess = risks / ours[:, 2] - 1
+        figures = (f"{x:.3%}" for x in (gaps.mean(), np.nanmin(excess), np.nanmax(excess)))
+        rows.append([solver, f"{proven.sum()}/{len(gaps)}", slower, *figures])
+    show(["", "Proven", "Times as long", "Mean gap", "Risk above ours: least", "Most"], rows)
+
+
+def run(bench: Bench) -> None:
+    _compare(bench)
+    rows, levels = [], np.linspace(0, 1, 2 if bench.quick else 20).round(4).tolist()
+    for p in (5, 10):
+        seconds, gaps, shares = np.array(bench.each(level, [(p, share) for share in levels])).T
+        proven = f"{(gaps <= _PROVEN).sum()}/{len(gaps)}"
+        extremes = (f"{share - 1:.4%}" for share in (shares.min(), shares.max()))
+        rows.append([p, proven, float(np.median(seconds)), float(seconds.max()), *extremes])
+    show(["p", "Proven", "Median s", "Longest s", "Risk above the published: least", "Most"], rows)
+    sources = [("SP500.mat",), ("FRAPO_NASDAQ.csv",)]
+    show(["Market", "Assets", "Seconds", "Gap", "Volatility"], bench.each(shrunk, sources))
