@@ -14,6 +14,14 @@ class InputError(LmpsError, ValueError):
     """An argument, a setting or a file is wrong. The message says how to mend it."""
 
 
+class UnknownAssetError(InputError):
+    """A setting names assets that the market lacks."""
+
+    def __init__(self, message: str, names: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.names = names
+
+
 class InfeasibleError(LmpsError):
     """No portfolio meets the requirements, and the caller needs one."""
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 from math import inf, isfinite, prod
 from typing import NamedTuple
 
-from lmps.errors import InputError, suggest
+from lmps.errors import InputError, UnknownAssetError, suggest
 
 _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)? ?%?(?=\s*([-+*<>=]|$))")
 _OPERATOR = re.compile(r"<=|>=|==|[-+*]")
@@ -48,7 +48,8 @@ def parse_constraint(text: str, names: Collection[str]) -> list[Constraint]:
         sums = [_sum(side, tickers) for side in sides]
         return [_compared(*pair, r) for pair, r in zip(pairwise(sums), relations, strict=True)]
     except InputError as error:
-        raise InputError(f"The constraint {text!r:.200} cannot be read. {error}") from None
+        error.args = (f"The constraint {text!r:.200} cannot be read. {error}",)
+        raise
 
 
 def _tokens(text: str, names: Collection[str]) -> Iterator[_Token]:
@@ -70,19 +71,26 @@ def _tokens(text: str, names: Collection[str]) -> Iterator[_Token]:
         elif text[0] in "<>=":
             raise InputError("The relations are <=, >= and ==.")
         else:
-            raise InputError(_unknown(text[: next(end for end in ends if end)], names))
+            raise _unknown(text, text[: next(end for end in ends if end)], names)
         yield token
         text = text[len(token.text) :]
 
 
-def _unknown(word: str, names: Collection[str]) -> str:
+def _unknown(text: str, word: str, names: Collection[str]) -> InputError:
+    """`word` is how the text begins."""
     if (product := re.fullmatch(r"([\d.]+) *(.+)", word)) and product[2] in names:
-        return f"Write {product[1]}*{product[2]}."
+        return InputError(f"Write {product[1]}*{product[2]}.")
     if re.fullmatch(r"\d+,\d+", word):
-        return "Write numbers with a decimal point."
+        return InputError("Write numbers with a decimal point.")
     if re.search(r"[()/^]", word):
-        return f"There is no asset or group {word!r}, and only +, - and * are operators."
-    return f"There is no asset or group {word!r}. {suggest(word, names)}"
+        return InputError(
+            f"There is no asset or group {word!r}, and only +, - and * are operators."
+        )
+    if quoted := _QUOTED.match(text):
+        word = quoted[0][1:-1]
+    elif share_class := re.match(r"-\w(?![\w.])", text[len(word) :]):  # as in BRK-B
+        word += share_class[0]
+    return UnknownAssetError(f"There is no asset or group {word!r}. {suggest(word, names)}", [word])
 
 
 def _numbers_that_name(tokens: list[_Token], names: Collection[str]) -> set[str]:

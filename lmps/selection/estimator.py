@@ -4,6 +4,7 @@ import warnings
 from numbers import Real
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from skfolio.optimization import BaseOptimization
@@ -11,10 +12,12 @@ from sklearn.utils.validation import validate_data
 
 from lmps.arrays import Floats
 from lmps.data.cells.sheet import has_no_names
-from lmps.errors import InputError, suggest
+from lmps.data.market import Market
+from lmps.errors import InputError, UnknownAssetError, abridged, suggest
 from lmps.selection.api import GAMMA, RISK_CAP, P, select
-from lmps.selection.estimator_data import market_of
+from lmps.selection.estimator_data import market_of, with_unpriced
 from lmps.selection.modelling import Settings
+from lmps.selection.portfolio import Portfolio
 from lmps.settings.declaring import declared_in, shows
 from lmps.settings.reading import Rate
 from lmps.settings.solver import SolverOptions
@@ -85,12 +88,34 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
                 f"p is {settings['p']}, so all {len(names)} assets are held.", stacklevel=3
             )
             settings["p"] = len(names)
-        self.portfolio_ = select(market, **settings)
+        self.portfolio_ = self._select(market, settings)
         self.weights_ = self.portfolio_.weights.reindex(names, fill_value=0.0).to_numpy()
         self.labels_ = pd.Index(names).get_indexer(
             pd.Index(self.portfolio_.clusters.reindex(names))
         )
         return self
+
+    def _select(self, market: Market, settings: dict[str, Any]) -> Portfolio:
+        """An earlier step of a pipeline may have removed assets that the settings name.
+
+        They join the market without any price, so that the window drops them.
+        """
+        gone: list[str] = []
+        while True:
+            try:
+                return select(with_unpriced(market, gone), **settings)
+            except UnknownAssetError as error:
+                if not hasattr(self, "feature_names_in_") or set(error.names) <= set(gone):
+                    raise
+                gone += error.names
+                warnings.warn(
+                    f"X has no {abridged(error.names, 8)}, which the settings name. Such an asset "
+                    "is not held, and counts as 0 in every limit.",
+                    stacklevel=4,
+                )
+            held = settings.get("previous_weights")
+            if isinstance(held, list | np.ndarray) and len(held) == len(market.assets):
+                settings["previous_weights"] = dict(zip(market.assets, held, strict=True))
 
     def _validated(self, data: ArrayLike) -> tuple[Floats, list[str]]:
         """The returns, and the assets' names."""

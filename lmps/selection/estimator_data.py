@@ -1,13 +1,14 @@
 """The estimator's X and y as a market. They are returns, so nothing is guessed."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from lmps.arrays import Floats
 from lmps.data.kinds import LARGE, SMALL_PRICE, wander
-from lmps.data.market import STAND_IN, Market
+from lmps.data.market import NEVER, STAND_IN, Market
 from lmps.data.returns import to_returns
 from lmps.errors import InputError
 from lmps.settings.reading import ReadOptions
@@ -42,6 +43,16 @@ def market_of(values: Floats, names: list[str], y: object, rows: object) -> tupl
     returns = to_returns(frame.iloc[order], "returns", ReadOptions(), [])
     name = STAND_IN if index is None else "index"
     return Market(returns.frame, series.iloc[order].fillna(0.0), name, returns.ages), scale
+
+
+def with_unpriced(market: Market, names: list[str]) -> Market:
+    """With further assets that never have a price."""
+    if not names:
+        return market
+    ages = np.pad(market.ages, ((0, 0), (0, len(names))), constant_values=NEVER)
+    return replace(
+        market, returns=market.returns.reindex(columns=[*market.assets, *names]), ages=ages
+    )
 
 
 def _index(y: object, periods: int) -> Floats | None:

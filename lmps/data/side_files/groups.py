@@ -15,7 +15,7 @@ from lmps.data.cells.numbers import is_missing
 from lmps.data.names import Names
 from lmps.data.side_files.headers import header_role
 from lmps.data.side_files.table import FileFormat, Table, asset_in, read_table
-from lmps.errors import InputError, abridged, suggest
+from lmps.errors import InputError, UnknownAssetError, abridged, suggest
 from lmps.settings.values import Format
 
 Groups = dict[str, list[str]]
@@ -38,7 +38,8 @@ def read_groups(given: Any, names: Names, file_format: Format, notes: list[str])
         found = {names.find(str(name)) or str(name): _labels(own) for name, own in given.items()}
         if (strangers := sorted(found.keys() - names.known)) and names.known - found.keys():
             hint = suggest(strangers[0], assets)
-            raise InputError(f"groups has {strangers[0]!r}, which is no asset. {hint}")
+            message = f"groups has {strangers[0]!r}, which is no asset. {hint}"
+            raise UnknownAssetError(message, strangers)
     elif (rows := np.atleast_2d(np.array(given, object))).shape[1:] == (len(assets),):
         found = {name: _labels(list(own)) for name, own in zip(assets, rows.T, strict=True)}
     else:

@@ -12,7 +12,7 @@ from lmps.data.side_files.headers import is_cash
 from lmps.data.side_files.positions import KINDS, ROUNDING, Position, positions_in
 from lmps.data.side_files.prices import from_json, is_table, numbers_by_asset
 from lmps.data.side_files.table import FileFormat, read_table
-from lmps.errors import InputError, abridged, suggest
+from lmps.errors import InputError, UnknownAssetError, abridged, suggest
 from lmps.settings.values import Format
 
 _PRICE_DOUBT = 1.5  # a ratio to the data's price that suggests another currency or unit
@@ -70,7 +70,8 @@ def _of_mapping(given: Any, names: Names, unit: str | None) -> list[Position]:
     amounts = {name: x / scale for name, x in numbers_by_asset(given, names).items() if x}
     assets = {name: None if is_cash(name) and name not in names.known else name for name in amounts}
     if (held := [name for name in assets.values() if name]) and names.known.isdisjoint(held):
-        raise InputError(f"It has {held[0]!r}, which is no asset. {suggest(held[0], names.assets)}")
+        hint = suggest(held[0], names.assets)
+        raise UnknownAssetError(f"It has {held[0]!r}, which is no asset. {hint}", held)
     return [Position(assets[name], **{kind: amount}) for name, amount in amounts.items()]
 
 

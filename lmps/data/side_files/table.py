@@ -51,7 +51,8 @@ class FileFormat:
         except InputError as error:
             general = rf"set ({'|'.join(FILE_KEYS)}) \(--[\w-]+\)"
             text = re.sub(general, lambda found: self.remedy(found[1]), str(error))
-            raise InputError(f"{self.title(source)}: {text}") from error.__cause__
+            error.args = (f"{self.title(source)}: {text}",)
+            raise
 
     def title(self, source: object) -> str:
         return f"{self.subject} ({source})" if isinstance(source, str | Path) else self.subject
