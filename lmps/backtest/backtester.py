@@ -43,6 +43,7 @@ class Backtester:
     periods_per_year: int | None
     previous_weights: Weights | None  # None if the first window may buy freely
     has_turnover_limit: bool
+    offset: int = 0  # the first window's first row
 
     @cached_property
     def first_holdings(self) -> Weights | None:
@@ -59,8 +60,13 @@ class Backtester:
     def per_year(self) -> int:
         return self.periods_per_year or self.market.periods_per_year
 
+    def rows_of(self, window: int) -> tuple[range, range]:
+        """Those on which its portfolio is chosen, and those in which that is held."""
+        end = self.offset + window * self.holding + self.in_sample
+        return range(end - self.in_sample, end), range(end, end + self.holding)
+
     def rows_held(self, windows: Iterable[int]) -> Ints:
-        firsts = self.in_sample + self.holding * np.array(list(windows), np.int64)
+        firsts = self.offset + self.in_sample + self.holding * np.array(list(windows), np.int64)
         return np.add.outer(firsts, np.arange(self.holding)).ravel()
 
     def conditions(self, windows: Iterable[int]) -> list[str]:
@@ -74,7 +80,7 @@ class Backtester:
         ]
 
     def losses(self, windows: Iterable[int]) -> list[str]:
-        return about_losses(self.market, windows, self.in_sample, self.holding, self.max_gap)
+        return about_losses(self.market, {k: self.rows_of(k)[0] for k in windows}, self.max_gap)
 
     def carry(self, window: int, weights: Weights, before: Weights | None) -> Weights | None:
         """The holdings when the window's holding period ends.
@@ -83,7 +89,7 @@ class Backtester:
         """
         if not weights and not (self.has_turnover_limit and before):
             return before
-        held, first = weights or before or {}, self.in_sample + window * self.holding
+        held, first = weights or before or {}, self.rows_of(window)[1].start
         returns = self.market.values[first : first + self.holding, self.market.columns(held)]
         after = left_after(np.array([*held.values()]), returns, self.drift)
         return dict(zip(held, after.tolist(), strict=True))
@@ -94,9 +100,7 @@ class Backtester:
         for window, weights, is_infeasible, _ in decisions:
             keeps = is_infeasible and self.has_turnover_limit
             if held := before if keeps else weights:
-                end = window * self.holding + self.in_sample
-                rows = range(end - self.in_sample, end), range(end, end + self.holding)
-                holdings.append(Holding(held, *rows, window, before or {}))
+                holdings.append(Holding(held, *self.rows_of(window), window, before or {}))
             before = self.carry(window, weights, before)
         track = self._track(holdings)
         figures = _counts(len(holdings), len(decisions)) | measures(track, self.per_year, beta)

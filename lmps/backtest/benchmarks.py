@@ -1,36 +1,133 @@
-"""Benchmarks that follow a rule and optimise nothing."""
+"""Benchmarks that follow a rule: equal weights, HRP, or the user's own."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from lmps.arrays import Floats
-from lmps.model.problem import Problem
+from lmps.backtest.models import MODELS, WALKS
+from lmps.data.user_code import load_named, names_code
+from lmps.errors import InputError, suggest
+
+_NAME = re.compile(r"\w([\w .=-]{0,58}\w)?")
+_ROUND_OFF = 1e-6  # of the weights that another solver found
 
 
-def equal_weight(returns: Floats) -> Floats:
+def equal_weight(returns: pd.DataFrame) -> Floats:
     return np.full(returns.shape[1], 1.0 / returns.shape[1])
 
 
-def hrp(returns: Floats) -> Floats:
+def hrp(returns: pd.DataFrame) -> Floats:
     """Hierarchical risk parity, with skfolio's defaults."""
     from skfolio.optimization import HierarchicalRiskParity
 
-    return np.asarray(HierarchicalRiskParity().fit(returns).weights_)
+    return np.asarray(HierarchicalRiskParity().fit(returns.to_numpy()).weights_)
 
 
-RULES: dict[str, Callable[[Floats], Floats]] = {"equal_weight": equal_weight, "hrp": hrp}
+RULES: dict[str, Callable[[pd.DataFrame], Floats]] = {"equal_weight": equal_weight, "hrp": hrp}
 
 
 @cache
 def prepare_rule(name: str) -> None:
-    """Load what it needs, so that no clock includes that."""
-    RULES[name](np.random.default_rng(0).normal(0, 0.01, (30, 5)))
+    """Load what a built-in one needs, so that no clock includes that."""
+    RULES[name](pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (30, 5))))
 
 
-def rule_weights(name: str, problem: Problem) -> Floats:
-    """Over the assets that may be held. A rule ignores the floor and the weight limits."""
-    weights = np.zeros(problem.size)
-    weights[problem.candidates] = RULES[name](problem.returns[:, problem.candidates])
+def name_of(given: Any) -> str:
+    """Of a function, a class, an object, or the text that names one."""
+    if isinstance(given, str):
+        return given.rpartition(":")[2]
+    named = getattr(given, "func", given)  # of a partial function
+    return str(getattr(named, "__name__", type(named).__name__)).strip("<>")
+
+
+def with_names(given: Any) -> list[tuple[str, Any]]:
+    """From a mapping, a list or a single benchmark."""
+    if isinstance(given, Mapping):
+        return [(str(name), rule) for name, rule in given.items()]
+    is_several = isinstance(given, list | tuple | set | np.ndarray | pd.Index)
+    return [(name_of(rule), rule) for rule in (given if is_several else [given])]
+
+
+def check_names(names: Sequence[str]) -> None:
+    remedy = "Rename it, or in Python give a mapping from names to benchmarks."
+    for k, name in enumerate(names):
+        if name in names[:k]:
+            raise InputError(f"Two benchmarks are called {name}. {remedy}")
+        if name in (*MODELS, *WALKS):
+            raise InputError(f"A benchmark is called {name}, as one of the models is. {remedy}")
+        if not _NAME.fullmatch(name):
+            raise InputError(
+                f"A benchmark is called {name!r:.80}; use up to 60 letters, digits, spaces, dots "
+                f"and hyphens. {remedy}"
+            )
+
+
+def rule_of(given: Any) -> Any:
+    """The function or estimator that this is or names."""
+    if isinstance(given, str) and not names_code(given):
+        if given not in RULES:
+            raise InputError(f"There is no benchmark {given!r}. {suggest(given, RULES)}")
+        return RULES[given]
+    rule = load_named(given, Path())[0] if isinstance(given, str) else given
+    if not (callable(rule) or hasattr(rule, "fit")):
+        raise InputError(
+            f"The benchmark {given!r:.80} is no function of the returns, and no estimator."
+        )
+    return rule
+
+
+def rules_of(given: Any) -> dict[str, Any]:
+    named = with_names(given)
+    check_names([name for name, _ in named])
+    return {name: rule_of(rule) for name, rule in named}
+
+
+def rule_weights(rule: Any, returns: pd.DataFrame, candidates: Iterable[int]) -> Floats:
+    """A rule sees only the assets that may be held, and ignores the floor and the weight limits."""
+    table = returns.iloc[:, (columns := list(candidates))].copy()
+    assets, weights = list(table.columns), np.zeros(returns.shape[1])
+    if hasattr(rule, "fit"):
+        from sklearn.base import clone
+
+        (fitted := rule() if isinstance(rule, type) else clone(rule, safe=False)).fit(table)
+        given = getattr(fitted[-1] if hasattr(fitted, "steps") else fitted, "weights_", None)
+        if hasattr(fitted, "steps") and given is not None:  # earlier steps may have dropped assets
+            given = pd.Series(given, fitted[:-1].get_feature_names_out())
+    else:
+        given = rule(table)
+    weights[columns] = _checked(given, assets)
     return weights
+
+
+def _checked(given: Any, assets: list[str]) -> Floats:
+    if isinstance(given, pd.Series) and given.index.equals(pd.RangeIndex(len(assets))):
+        given = given.to_numpy()
+    if isinstance(given, Mapping | pd.Series):
+        named = {str(name): weight for name, weight in given.items()}
+        for name in sorted(named.keys() - set(assets)):
+            raise InputError(
+                f"The benchmark holds {name!r}, which is not among the returns it got."
+            )
+        given = [named.get(name, 0.0) for name in assets]
+    try:
+        weights = np.array(given, float).reshape(len(assets))
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The benchmark gave {given!r:.60}. It must give {len(assets)} weights, or a Series or "
+            "mapping by asset."
+        ) from error
+    if not np.isfinite(weights).all():
+        raise InputError("The benchmark gave weights that are missing or infinite.")
+    if weights.min() < -_ROUND_OFF or abs(weights.sum() - 1) > _ROUND_OFF * 10:
+        raise InputError(
+            f"The benchmark's weights sum to {weights.sum():.6g}, and the least is "
+            f"{weights.min():.3g}. They must sum to 1, and none may be negative."
+        )
+    weights = np.maximum(weights, 0.0)
+    return weights if abs(weights.sum() - 1) < 1e-12 else np.asarray(weights / weights.sum())

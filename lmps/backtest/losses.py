@@ -1,6 +1,6 @@
 """Say when a window loses many assets for want of prices, and name the cause."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -59,10 +59,9 @@ def _missing_row(market: Market, row: int, lost: Array) -> str:
     return f"{cause} Check the data, or {setting('end')} or max_gap."
 
 
-def about_losses(
-    market: Market, windows: Iterable[int], in_sample: int, holding: int, max_gap: int
-) -> list[str]:
-    found = {k: loss_in(market, k * holding, k * holding + in_sample, max_gap) for k in windows}
+def about_losses(market: Market, windows: Mapping[int, range], max_gap: int) -> list[str]:
+    """`windows` has each one's rows."""
+    found = {k: loss_in(market, rows.start, rows.stop, max_gap) for k, rows in windows.items()}
     lines = [f"In window {k}, {loss}" for k, loss in found.items() if loss]
     if len(lines) > _SHOWN:
         return [*lines[:_SHOWN], f"{len(lines) - _SHOWN} more windows lose many assets."]

@@ -4,9 +4,10 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from lmps.arrays import Floats
+from lmps.arrays import Array, Floats
 from lmps.backtest.losses import loss_in
 from lmps.data.market import NEVER, STAND_IN, Market
 from lmps.errors import InputError
@@ -24,9 +25,19 @@ class Window:
     span: str
     loss: str = ""  # why it has lost many assets, if it has
     has_index: bool = False  # or else the equal-weight market stands in
-    last_date: str | None = None
+    dates: Array | None = None  # of the periods
     risk_free: Floats | None = None  # by period; NaN where it is not known
     covariance: Floats | None = None  # if the data has only moments. `returns` is then the means
+
+    @property
+    def last_date(self) -> str | None:
+        return None if self.dates is None else str(self.dates[-1].astype("datetime64[D]"))
+
+    def table(self, returns: Floats | None = None) -> pd.DataFrame:
+        """For a user's function. It is a copy, through which no other period can be reached."""
+        dates = None if self.dates is None else self.dates.copy()
+        values = self.returns if returns is None else returns
+        return pd.DataFrame(values, dates, list(self.assets), copy=True)
 
     def explain(self, reason: str, p: int | None) -> str:
         """The reason for having no portfolio, or the real one if too few assets are left."""
@@ -84,7 +95,7 @@ def cut_window(
         *(returns, index, assets, dropped, span),
         loss=loss_in(market, first, end, max_gap),
         has_index=market.index_name != STAND_IN,
-        last_date=None if market.frequency == "undated" else market.periods[end - 1],
+        dates=None if market.frequency == "undated" else market.returns.index[first:end].to_numpy(),
         risk_free=None if market.risk_free is None else market.risk_free[first:end],
     )
 

@@ -171,6 +171,7 @@ class Market:
 def save_snapshot(market: Market, stream: IO[bytes], packed: bool = False) -> None:
     about = {"format": _FORMAT, "assets": market.assets, "index": market.index_name}
     about |= {"notes": market.notes, "findings": market.findings, "spells": market.spells}
+    about["aliases"] = market.aliases
     (np.savez_compressed if packed else np.savez)(
         stream,
         about=json.dumps(about),
@@ -202,6 +203,10 @@ def load_snapshot(path: Path) -> Market:
                 stored["ages"],
                 tuple(about["notes"]),
                 spells=spells and tuple(Spell(*spell) for spell in spells),
+                aliases={
+                    alias: [Spell(*spell) for spell in own]
+                    for alias, own in (about.get("aliases") or {}).items()
+                },
                 risk_free=rates if len(rates) else None,
                 inspect=partial(_stored_findings, about["findings"])
                 if "findings" in about

@@ -35,12 +35,13 @@ from lmps.selection.steps import Step, anchors_proven
 from lmps.settings.declaring import declared_in, shows
 from lmps.settings.model import GAMMAS, Target
 from lmps.settings.orders import OrderSettings
-from lmps.settings.reading import Rate
+from lmps.settings.reading import Rate, ReadOptions, SideData
 from lmps.settings.solver import SolverOptions
 from lmps.solver.scip.least_turnover import with_reachable_turnover
 
 Data: TypeAlias = Market | Moments | Source
 P, GAMMA, RISK_CAP = Target.declared().values()
+_READING = declared_in(ReadOptions, SideData)
 
 
 @dataclass(frozen=True)
@@ -103,12 +104,16 @@ def last_of(solved: list[tuple[Step, Solution]]) -> tuple[Step, Solution, bool]:
 
 
 def as_market(data: Data, keywords: dict[str, Any]) -> Market:
-    """With the risk-free rate that the keywords may give."""
-    rate = Rate.among(keywords)
+    """Read as the keywords say. A market that is read already can only get a risk-free rate."""
+    reading = {name: keywords[name] for name in _READING if name in keywords}
+    if not isinstance(data, Market):
+        return read_market(data, **reading)
+    for name in sorted(reading.keys() - Rate.declared().keys()):
+        raise InputError(f"{name} says how to read data, and this is read. Give it to read_market.")
+    rate = Rate.among(reading)
     if rate.risk_free is None and rate.risk_free_format:
         warnings.warn("risk_free_format has no effect without risk_free.", stacklevel=4)
-    market = data if isinstance(data, Market) else read_market(data)
-    return with_rate(market, rate.risk_free, rate.risk_free_format)
+    return with_rate(data, rate.risk_free, rate.risk_free_format)
 
 
 def build_instance(
@@ -146,7 +151,7 @@ def split_keywords(
     keywords: dict[str, Any], assets: Sequence[str], others: Iterable[str] = ()
 ) -> tuple[Settings, SolverOptions]:
     """`others` are further settings that the caller takes."""
-    check_keywords(keywords, [*declared_in(Settings, SolverOptions, Rate), *others])
+    check_keywords(keywords, [*declared_in(Settings, SolverOptions), *_READING, *others])
     keywords = dict(keywords)
     if isinstance(name := keywords.get("covariance"), str | PathLike) and is_table_file(name):
         keywords["covariance"] = read_matrix(Path(name))
@@ -162,7 +167,7 @@ def base_problem(window: Window, p: int, settings: Settings) -> Problem:
     return with_reachable_turnover(base) if settings.relax_turnover else base
 
 
-@shows(Settings, Rate, SolverOptions, OrderSettings, also=[P, GAMMA, RISK_CAP])
+@shows(Settings, SolverOptions, OrderSettings, ReadOptions, SideData, also=[P, GAMMA, RISK_CAP])
 def select(
     data: Data,
     p: int,
@@ -191,7 +196,7 @@ def select(
     return instance.name(solution, step, proven, risk_cap)
 
 
-@shows(Settings, Rate, SolverOptions, also=[P])
+@shows(Settings, SolverOptions, ReadOptions, SideData, also=[P])
 def chain(
     data: Data,
     p: int,
@@ -210,7 +215,7 @@ def chain(
     return [instance.name(s, step, proven) for step, s in solved]
 
 
-@shows(Settings, Rate, SolverOptions, also=[P])
+@shows(Settings, SolverOptions, ReadOptions, SideData, also=[P])
 def frontier(
     data: Data, p: int, *, in_sample: int | None = None, **settings: Any
 ) -> list[Portfolio]:

@@ -104,7 +104,7 @@ def expected_returns_of(given: Any, window: Window, unneeded: set[str]) -> Float
 
 def _estimate(estimator: Any, returns: Floats, window: Window, wanted: str) -> Any:
     """`wanted` is "covariance" or "mu", as scikit-learn's and skfolio's estimators name them."""
-    table = pd.DataFrame(returns, columns=list(window.assets), copy=True)
+    table = window.table(returns)
     if not hasattr(estimator, "fit"):
         return estimator(table)
     from sklearn.base import clone

@@ -14,7 +14,7 @@ from lmps.backtest.windows import Window
 from lmps.data.market import Market
 from lmps.data.matrices import by_assets
 from lmps.data.side_files.forecasts import known_on
-from lmps.errors import InputError, suggest
+from lmps.errors import InputError, UnknownAssetError, suggest
 from lmps.model.mandate import Mandate, Turnover
 from lmps.model.problem import Problem, check_distances, scenario_weights
 from lmps.network.distances import DISTANCES, from_covariance
@@ -89,8 +89,9 @@ class Settings(ModelSettings):
         assets = market.assets
         known = {*assets, OTHERS}
         limits = {*_by_name(self.min_weight, 0.0), *_by_name(self.max_weight, 1.0)}
-        for name in sorted({*self.required, *self.excluded, *limits} - known):
-            raise InputError(f"There is no asset {name!r}. {suggest(name, assets)}")
+        if unknown := sorted({*self.required, *self.excluded, *limits} - known):
+            hint = suggest(unknown[0], assets)
+            raise UnknownAssetError(f"There is no asset {unknown[0]!r}. {hint}", unknown)
         if market.covariance is not None:
             self._check_for_moments()
         self._probabilities(in_sample)
@@ -252,7 +253,7 @@ def _by_name(limit: WeightLimit, default: float) -> dict[str, float]:
 def _users_matrix(distance: Any, window: Window) -> Floats:
     assets = list(window.assets)
     if callable(distance):
-        distance = distance(pd.DataFrame(window.returns, columns=assets))
+        distance = distance(window.table())
     matrix = by_assets(distance, assets, "distance")
     if np.allclose(matrix, matrix.T, 1e-9, 1e-7):
         matrix = (matrix + matrix.T) / 2

@@ -1,6 +1,7 @@
 """A solution in the names of its assets."""
 
 from dataclasses import dataclass, field, replace
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,11 @@ from lmps.settings.orders import OrderSettings
 class Portfolio:
     """`weights` has the p representatives; `clusters` gives every asset's representative.
 
-    `objective` is minus the risk, or F for `p_median` and `risk_capped`. `anchors_proven` is False
-    if the budget rests on an anchor that was not proven optimal. With previous weights, `trades`
-    has the change in each weight, and `turnover_limit` is the limit that applied to them. `notes`
-    say how the groups, the holdings and the prices were read.
+    `objective` is minus the risk, the ratio under `max_ratio`, or F for `p_median` and
+    `risk_capped`. `anchors_proven` is False if the budget rests on an anchor that was not proven
+    optimal. With previous weights, `trades` has the change in each weight, and `turnover_limit` is
+    the limit that applied to them. `notes` say how the groups, the holdings and the prices were
+    read.
     """
 
     model: str
@@ -49,6 +51,23 @@ class Portfolio:
     turnover_limit: float | None = field(default=None, repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)
     _trading: tuple[Account, Limits] | None = field(default=None, repr=False)
+
+    def _repr_html_(self) -> str:
+        """A notebook shows this."""
+        columns = {"Weight": self.weights, "Assets in its cluster": self.clusters.value_counts()}
+        table = pd.DataFrame(columns).loc[self.weights.sort_values(ascending=False).index]
+        model = self.model if self.gamma is None else f"γ = {self.gamma:g}"
+        gap = "no bound" if self.gap is None else f"a gap of {self.gap:.4%}"
+        lines = [
+            f"p = {self.p}, {model}, chosen on {self.period}.",
+            f"Risk {self.risk:.3%} a period; F {self.f_p:.4g}; objective {self.objective:.6g}.",
+            f"{self.status.capitalize()}, with {gap}, after {self.seconds:.2f} s.",
+        ]
+        if not self.anchors_proven:
+            lines.append("The budget comes from an anchor that is not proven.")
+        formats: Any = {"Weight": "{:.2%}".format, "Assets in its cluster": "{:.0f}".format}
+        text = "<br>".join(map(escape, lines))
+        return f"<p>{text}</p>{table.rename_axis(None).to_html(formatters=formats)}"
 
     def orders(self, capital: float | None = None, prices: Any = None) -> Orders:
         """Whole shares to sell and to buy, from what is held to this portfolio.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lmps.backtest.backtester import Backtester, Decision, caveat
-from lmps.backtest.benchmarks import rule_weights
+from lmps.backtest.benchmarks import rule_weights, rules_of
 from lmps.backtest.windows import Window, cut_window, window_count
 from lmps.data.side_files.holdings import Holdings
 from lmps.errors import InfeasibleError, InputError
@@ -30,7 +30,7 @@ from lmps.selection.portfolio import Portfolio
 from lmps.selection.side_data import SideFiles, read_side_files
 from lmps.settings.backtest import BacktestSettings
 from lmps.settings.declaring import shows
-from lmps.settings.reading import Rate
+from lmps.settings.reading import ReadOptions, SideData
 from lmps.settings.solver import SolverOptions
 
 
@@ -48,8 +48,14 @@ class Backtest:
     portfolios: list[Portfolio | None] = field(repr=False)
     notes: tuple[str, ...] = ()
 
+    def _repr_html_(self) -> str:
+        """A notebook shows this."""
+        shown = ["annual_return", "annual_volatility", "annual_sharpe", "max_drawdown", "turnover"]
+        table = self.measures.reindex(columns=[*shown, "windows", "planned"])
+        return str(table.to_html(float_format="{:.3g}".format))
 
-@shows(BacktestSettings, Settings, Rate, SolverOptions, also=[P, GAMMA, RISK_CAP])
+
+@shows(BacktestSettings, Settings, SolverOptions, ReadOptions, SideData, also=[P, GAMMA, RISK_CAP])
 def run_backtest(
     data: Data,
     p: int,
@@ -64,7 +70,8 @@ def run_backtest(
     """
     market = as_market(data, settings)
     backtest = BacktestSettings.among(settings)
-    in_sample, holding, benchmarks = backtest.in_sample, backtest.holding, backtest.benchmarks
+    in_sample, holding = backtest.in_sample, backtest.holding
+    benchmarks = rules_of(backtest.benchmarks)
     model, options = split_keywords(settings, market.assets, BacktestSettings.declared())
     if not (count := window_count(market, in_sample, holding)):
         raise InputError(
@@ -117,8 +124,13 @@ def run_backtest(
                 Decision(k, portfolio.weights.to_dict(), False, is_relaxed)
             )
         held = backtester.carry(k, decisions["strategy"][-1].weights, held)
-        for name in benchmarks:
-            decisions[name].append(_by_rule(name, k, window, model))
+        for name, rule in benchmarks.items():
+            try:
+                decisions[name].append(_by_rule(rule, k, window, model))
+            except (Exception, SystemExit) as error:  # it is the user's code
+                decisions[name].append(Decision(k, {}))
+                notes.append(f"{name} failed in window {k}. {type(error).__name__}: {error}")
+                warnings.warn(f"{name} failed in some windows; see notes.", stacklevel=2)
     performances = {name: backtester.follow(own, beta) for name, own in decisions.items()}
     if not performances["strategy"].holdings:
         raise InfeasibleError(f"No window has a portfolio. {notes[0]}")
@@ -139,9 +151,9 @@ def run_backtest(
     )
 
 
-def _by_rule(name: str, number: int, window: Window, model: Settings) -> Decision:
+def _by_rule(rule: Any, number: int, window: Window, model: Settings) -> Decision:
     if model.conflict(window, None):
         return Decision(number, {}, is_infeasible=True)
     problem = model.problem(window, None, np.zeros((len(window.assets),) * 2))
-    weights = rule_weights(name, problem)
-    return Decision(number, {window.assets[j]: weights[j] for j in problem.candidates})
+    weights = rule_weights(rule, window.table(), problem.candidates)
+    return Decision(number, {window.assets[j]: weights[j] for j in np.flatnonzero(weights)})

@@ -1,11 +1,10 @@
 """The settings of a backtest. The defaults are the paper's."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any
 
 from lmps.settings.declaring import Declared, declare
-from lmps.settings.values import FLAG, choices, number, whole
+from lmps.settings.values import FLAG, NAMES_OR_OBJECTS, number, whole
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,8 +19,11 @@ class BacktestSettings(Declared):
         number("It is a fraction, such as 0.001.", ge=0, lt=0.5),
         "The cost of a trade, as a fraction of its amount.",
     )
-    benchmarks: Sequence[str] = declare(
-        (), choices(Literal["equal_weight", "hrp"]), "Rules to compare with: equal_weight, hrp."
+    benchmarks: Any = declare(
+        (),
+        NAMES_OR_OBJECTS,
+        "Rules to compare with: equal_weight, hrp, a function from a window's returns to weights, "
+        "a skfolio estimator, or file.py:name.",
     )
     periods_per_year: int | None = declare(
         None, whole(1), "For annual figures, in place of what the dates imply."

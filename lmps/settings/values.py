@@ -103,13 +103,6 @@ def choice(literal: Any) -> ValueType:
     return ValueType(literal, str, check)
 
 
-def choices(literal: Any) -> ValueType:
-    def check(name: str, values: Any) -> tuple[str, ...]:
-        return tuple(choice(literal).check(name, one) for one in arguments.labels(name, values))
-
-    return ValueType(Several[literal], list[str], check, empty=list)
-
-
 def _check_flag(name: str, value: Any) -> bool:
     if not isinstance(value, Hashable) or value not in (True, False, None):
         raise InputError(f"{name} is {value!r:.60}; give true or false.")
@@ -246,6 +239,7 @@ PARAMETERS = ValueType(dict[str, str], list[str], _check_parameters, _parse_para
 
 # In Python these may also be tables, functions or objects. They are checked against the data.
 NAME_OR_OBJECT = ValueType(str)
+NAMES_OR_OBJECTS = ValueType(Several[str], list[str], empty=list)
 RATE = ValueType(Annotated[float | str | None, Field(union_mode="left_to_right")])
 PROBABILITIES = ValueType(list[Share], parse=_parse_probabilities)
 WEIGHT_LIMIT = ValueType(Share | dict[str, Share], list[str], parse=_parse_weight_limit)
