@@ -15,8 +15,8 @@ from typing import Any
 import pandas as pd
 import yaml
 
+from grid.config.datasets import read_source
 from grid.config.loading import presets
-from grid.config.planning import read_source
 from grid.labels import slug
 from grid.store.files import write_text
 from lmps.selection.api import Instance, build_instance
@@ -84,7 +84,7 @@ def in_checkout(checkout: str, script: str, *arguments: Any) -> Any:
 
 
 def window(dataset: str, number: int, p: int, **settings: Any) -> Instance:
-    market = read_source(f"{dataset}.mat", {"rows": ROWS[dataset]}, Path())
+    market = read_source(f"{dataset}.mat", {"rows": ROWS[dataset]})
     return build_instance(market, p, 104, settings, first=52 * number)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 import lmps
 from benchmarks.common import ROWS, Bench, peak_gb, show
-from grid.config.planning import read_source
+from grid.config.datasets import read_source
 from lmps.selection.api import build_instance
 
 _LIMIT = 30.0
@@ -27,7 +27,7 @@ def chain(source: str, p: int) -> list[Any]:
     if source.isdigit():
         market = lmps.read_market(generated_returns(104, int(source)))
     else:
-        market = read_source(source, {"rows": ROWS.get(Path(source).stem)}, Path())
+        market = read_source(source, {"rows": ROWS.get(Path(source).stem)})
     solved = lmps.chain(market, p, [1.0, 0.5], in_sample=104, time_limit=_LIMIT)
     gaps = ", ".join(f"{one.gap:.1%}" for one in solved)
     name = "generated" if source.isdigit() else Path(source).stem
@@ -36,7 +36,7 @@ def chain(source: str, p: int) -> list[Any]:
 
 def nasdaq(limit: float) -> list[Any]:
     """`cvar_cc`, whose problem does not depend on an earlier solve."""
-    base = build_instance(read_source("FRAPO_NASDAQ.csv", {}, Path()), 10, 104, {}).base
+    base = build_instance(read_source("FRAPO_NASDAQ.csv", {}), 10, 104, {}).base
     solution = lmps.solve(base, options=lmps.SolverOptions(time_limit=limit))
     return [limit, f"{solution.risk:.4%}", f"{solution.gap:.0%}"]
 

@@ -9,7 +9,7 @@ import numpy as np
 import lmps
 from benchmarks import hard, rivals
 from benchmarks.common import Bench, show
-from grid.config.planning import read_source
+from grid.config.datasets import read_source
 from lmps.arrays import Floats
 from lmps.data.sources import locate
 from lmps.selection.api import Instance, build_instance
@@ -82,7 +82,7 @@ def shrunk(source: str) -> list[Any]:
     """Ten assets on the last 104 weeks, with no floor or minimum weight. SP500 is tracked."""
     settings = {"risk": "volatility", "covariance": "ledoit_wolf", "time_limit": _LIMIT}
     settings |= {"return_floor": None, "min_weight": 0, "relative": source == "SP500.mat"}
-    one = build_instance(read_source(source, {}, Path()), 10, 104, settings)
+    one = build_instance(read_source(source, {}), 10, 104, settings)
     found = lmps.solve(one.base, options=one.options)
     return [source, one.base.size, found.seconds, f"{found.gap:.2%}", f"{found.risk:.4%}"]
 

@@ -18,6 +18,12 @@ _out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 _err = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 _LOG_SECONDS, _LONGEST_LOG_SECONDS = 10, 60
 _PROSE = 30  # a column with longer cells may wrap between their words
+_listeners: list[Callable[[str, Any], None]] = []
+
+
+def send_to(listener: Callable[[str, Any], None]) -> None:
+    """From now on, text and progress go there and not to the terminal."""
+    _listeners.append(listener)
 
 
 def printable(text: str) -> str:
@@ -26,11 +32,15 @@ def printable(text: str) -> str:
 
 
 def show(text: str, wrap: bool = True) -> None:
-    _out.print(_wrapped(printable(text), _out) if wrap else printable(text))
+    if _listeners:
+        return say(text)
+    return _out.print(_wrapped(printable(text), _out) if wrap else printable(text))
 
 
 def say(text: str) -> None:
-    _err.print(_wrapped(printable(text), _err))
+    if _listeners:
+        return _listeners[-1]("text", text)
+    return _err.print(_wrapped(printable(text), _err))
 
 
 def _wrapped(text: str, console: Console) -> str:
@@ -111,6 +121,9 @@ def show_step(title: str, step: Step) -> None:
 @contextmanager
 def progress(title: str) -> Iterator[Callable[..., None]]:
     """A bar on a terminal, or a line now and then in a log. Give it the fields of a `Step`."""
+    if _listeners:
+        yield lambda *fields: _listeners[-1]("step", [title, *fields])
+        return
     if _err.is_terminal:
         with Live(console=_err, refresh_per_second=4) as live:
             yield lambda *fields: live.update(_drawn(title, Step(*fields)))

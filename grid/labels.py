@@ -3,9 +3,10 @@
 import re
 
 from grid.config.plan import Cell, Plan
+from grid.config.schema import short_name
+from lmps.backtest.models import MODELS, WALKS
 from lmps.proof.checker import MEASURES
 from lmps.risk import ALIASES
-from lmps.selection.steps import ANCHORS
 
 RULE = "rule"
 _MODELS = {
@@ -23,19 +24,26 @@ _MODELS = {
 
 def measure_name(risk: str) -> str:
     risk = ALIASES.get(risk, risk)
-    return MEASURES[risk].title if risk in MEASURES else risk.rpartition(":")[2]
+    return MEASURES[risk].title if risk in MEASURES else short_name(risk)
 
 
 def label(model: str, p: int | None, gamma: float | None, risk: str) -> str:
     """The models `cvar` and `cvar_cc` minimise the study's measure, and are named after it."""
-    name = _MODELS[model].format(measure_name(risk)) if gamma is None else f"γ={gamma:g}"
+    if gamma is not None:
+        name = f"γ={gamma:g}"
+    else:
+        name = _MODELS[model].format(measure_name(risk)) if model in _MODELS else model
     return name if p is None else f"p={p} {name}"
 
 
 def outcome_of(model: str, status: str) -> str:
     """What a cell is counted as. A rule's record has the status `heuristic`, but is no solve."""
-    is_solve = model in (*ANCHORS, "cvar", "unified", "risk_capped")
-    return RULE if status == "heuristic" and not is_solve else status
+    return RULE if status == "heuristic" and is_rule(model) else status
+
+
+def is_rule(model: str) -> bool:
+    """Whether it is one of the config's `benchmarks`."""
+    return model not in (*MODELS, *WALKS)
 
 
 def cell_label(cell: Cell) -> str:

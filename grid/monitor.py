@@ -6,13 +6,14 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Self
 
 from grid.reporting.status import as_progress, as_status
-from grid.reporting.summary import WALKS, summarise
+from grid.reporting.summary import summarise
 from grid.running.watch import Watch
 from grid.store.database import StorageError
 from grid.store.progress import note_progress
 from grid.store.results import Results
 from grid.tracking.handle import Tracker
 from grid.tracking.summaries import strategy_runs
+from lmps.backtest.models import WALKS
 
 if TYPE_CHECKING:  # Ray must not be imported before it is started
     from grid.running.scheduler import Scheduler

@@ -7,11 +7,15 @@ from pathlib import Path
 
 from grid import console
 from grid.compiling import compile_solver
+from grid.config.feasibility import lasting_conflicts, lost_assets
+from grid.config.loading import Loaded
 from grid.config.plan import Plan
-from grid.config.planning import Experiment
+from grid.config.planning import Experiment, plan_experiment
+from grid.labels import slug
 from grid.monitor import Monitor
 from grid.reporting.outputs import print_tables, write_outputs, write_results
 from grid.reporting.status import print_outcome
+from grid.reporting.suspects import counted
 from grid.running.cluster import ray_session
 from grid.running.cursor import Cursor, open_cells
 from grid.signals import signals_held, stop_on_signals
@@ -19,6 +23,9 @@ from grid.store.files import DATABASE, owning
 from grid.store.proof_files import sort_certificates
 from grid.store.results import Results
 from grid.tracking.handle import Tracker
+from grid.tracking.location import check_uri
+from lmps.backtest.conditions import about_periods, about_years
+from lmps.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +36,37 @@ class Launch:
     tracking_uri: str | None = None
     tracking: bool = True
     require_tracking: bool = False
+    shows_tables: bool = True
+
+
+def check_place(address: str | None, cpus: int | None) -> None:
+    if cpus and address:
+        raise InputError("--cpus is for a local run; a cluster has its own. Leave one out.")
+
+
+def plan_aloud(loaded: Loaded, tracking_uri: str | None) -> Experiment:
+    """Check everything, and say what was read."""
+    if tracking_uri:
+        check_uri(tracking_uri, loaded.config.name)
+    experiment = plan_experiment(loaded)
+    config = experiment.plan.config_of(experiment.plan.studies[0])
+    for dataset in config.datasets:
+        market = experiment.market_of(dataset.name)
+        lines = [f"{dataset.name}: {market.describe()}", *market.notes]
+        lines += about_periods(market, config.in_sample, config.holding)
+        lines += about_years(market, dataset.periods_per_year)
+        if market.findings:
+            lines.append(f"Suspect data: {counted(market.findings)}. `lmps data check` lists it.")
+        console.say("\n  ".join(lines))
+    for note in experiment.notes:
+        console.say(note)
+    for conflict in (*lost_assets(experiment), *lasting_conflicts(experiment)):
+        console.say(f"Warning: {conflict}")
+    return experiment
+
+
+def folder_for(experiment: Experiment, out: Path | None) -> Path:
+    return (out or Path("runs", slug(experiment.plan.config.name))).expanduser()
 
 
 def run_experiment(experiment: Experiment, launch: Launch) -> Counter[str]:
@@ -51,7 +89,9 @@ def run_experiment(experiment: Experiment, launch: Launch) -> Counter[str]:
             with signals_held():
                 write_results(results)
             raise
-        print_tables(results, outputs := write_outputs(results))
+        outputs = write_outputs(results)
+        if launch.shows_tables:
+            print_tables(results, outputs)
         counts = print_outcome(results)
         if tracker:
             tracker.finish(outputs.summaries)
@@ -109,7 +149,9 @@ def _say_what_changed(before: Plan | None, results: Results) -> None:
     if not unused:
         return
     axes = {"holding", "risk", "beta", "distance", "windows"}
-    old, new = (one.shared_settings | one.config.model_dump(include=axes) for one in (before, plan))
+    old, new = (
+        one.shared_settings() | one.config.model_dump(include=axes) for one in (before, plan)
+    )
     old, new = {"seed": 0} | old, {"seed": 0} | new
     changes = [f"{key} ({old[key]} → {new[key]})"[:120] for key in new if old[key] != new[key]]
     known = {(study.dataset, study.data) for study in before.studies}

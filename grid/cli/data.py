@@ -51,11 +51,12 @@ def check(
     reading: dict[str, Any],
 ) -> None:
     """Show how a file is understood, and flag what looks wrong in it. Nothing is changed."""
-    from grid.config.planning import find_source
+    from grid.config.datasets import find_source
+    from grid.config.folders import Folders
     from lmps.backtest.conditions import about_members, about_years
     from lmps.data.check import check_source
 
-    source, settings = find_source(data, reading, Path())
+    source, settings = find_source(data, reading, Folders(Path()))
     market, findings, refusal = check_source(source, settings)
     if market is not None and market.covariance is not None:
         console.show("\n".join([market.describe(), *market.notes]))

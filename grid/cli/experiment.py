@@ -27,31 +27,11 @@ def plan_from(
     name: str | None,
 ) -> tuple["Experiment", Path]:
     """Check everything, say what was read, and name the result folder."""
-    from grid.config.feasibility import lasting_conflicts, lost_assets
     from grid.config.loading import load_config
-    from grid.config.planning import plan_experiment
-    from grid.labels import slug
-    from grid.reporting.suspects import counted
-    from grid.tracking.location import check_uri
-    from lmps.backtest.conditions import about_periods, about_years
+    from grid.run import folder_for, plan_aloud
 
-    loaded = load_config(config, data, time_limit, name)
-    if tracking_uri:
-        check_uri(tracking_uri, loaded.config.name)
-    experiment = plan_experiment(loaded)
-    settings = experiment.plan.config
-    for dataset, market in zip(settings.datasets, experiment.markets.values(), strict=True):
-        lines = [f"{dataset.name}: {market.describe()}", *market.notes]
-        lines += about_periods(market, settings.in_sample, settings.holding)
-        lines += about_years(market, dataset.periods_per_year)
-        if market.findings:
-            lines.append(f"Suspect data: {counted(market.findings)}. `lmps data check` lists it.")
-        console.say("\n  ".join(lines))
-    for note in experiment.notes:
-        console.say(note)
-    for conflict in (*lost_assets(experiment), *lasting_conflicts(experiment)):
-        console.say(f"Warning: {conflict}")
-    return experiment, (out or Path("runs", slug(experiment.plan.config.name))).expanduser()
+    experiment = plan_aloud(load_config(config, data, time_limit, name), tracking_uri)
+    return experiment, folder_for(experiment, out)
 
 
 def run(
@@ -78,10 +58,10 @@ def run(
     name: GridName = None,
 ) -> None:
     """Solve a grid and write its tables and report. Running it again resumes."""
-    from grid.run import Launch, describe_dry_run, run_experiment
+    from grid.run import Launch, check_place, describe_dry_run, run_experiment
     from grid.signals import exit_status
 
-    _check_place(address, cpus)
+    check_place(address, cpus)
     if require_tracking and not (tracking and tracking_uri):
         raise InputError("--require-tracking needs a --tracking-uri, and no --no-tracking.")
     if tracking_uri and not tracking:
@@ -110,11 +90,6 @@ def run(
         raise typer.Exit(1)
 
 
-def _check_place(address: str | None, cpus: int | None) -> None:
-    if cpus and address:
-        raise InputError("--cpus is for a local run; a cluster has its own. Leave one out.")
-
-
 def certify(
     folder: Folder,
     address: Address = None,
@@ -128,6 +103,7 @@ def certify(
     from grid.certify import certify_folder
     from grid.reporting.outputs import write_outputs, write_results
     from grid.reporting.status import certificates
+    from grid.run import check_place
     from grid.signals import exit_status, signals_held, stop_on_signals
     from grid.store.files import owning
     from grid.store.results import Results
@@ -135,7 +111,7 @@ def certify(
     from grid.tracking.location import LOCAL_STORE
     from lmps.settings.solver import SolverOptions
 
-    _check_place(address, cpus)
+    check_place(address, cpus)
     seconds = SolverOptions(time_limit=time_limit).time_limit
     stop_on_signals()
     with Results.open(folder, writable=True) as results, owning(folder):

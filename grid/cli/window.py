@@ -9,6 +9,7 @@ import typer
 from grid import console
 from grid.cli.options import warn_if_given
 from grid.compiling import compile_solver
+from grid.config.folders import Folders
 from lmps.errors import InputError
 from lmps.settings.backtest import BacktestSettings
 from lmps.settings.model import ModelSettings
@@ -46,13 +47,13 @@ def instance_from_options(
     first: int | None = None,
     orders: OrderSettings | None = None,
 ) -> "Instance":
-    from grid.config.planning import read_source
+    from grid.config.datasets import read_source
     from lmps.backtest.conditions import about_members, about_periods
     from lmps.selection.api import build_instance
 
     if "turnover_limit" in model and "previous_weights" not in model:
         raise InputError("--turnover-limit needs --previous-weights: what is held now.")
-    market = read_source(data, reading, Path())
+    market = read_source(data, reading)
     if model.get("objective_function") != "max_ratio":
         warn_if_given(reading, ["risk_free"], "on one window's portfolio without max_ratio")
     if market.covariance is not None and in_sample == BacktestSettings.in_sample:
@@ -79,12 +80,12 @@ def _with_extensions(given: dict[str, Any]) -> dict[str, Any]:
     """With the files loaded that the settings name."""
     from grid.config import extensions
 
-    resolvers: dict[str, Callable[[Any, Path], extensions.Resolved]] = {
-        "risk": lambda name, folder: extensions.resolve_risk(name, beta, folder),
+    resolvers: dict[str, Callable[[Any, Folders], extensions.Resolved]] = {
+        "risk": lambda name, folders: extensions.resolve_risk(name, beta, folders),
         "distance": extensions.resolve_distance,
         "covariance": extensions.resolve_covariance,
         "expected_returns": extensions.resolve_expected_returns,
     }
     beta = ModelSettings.among(given).beta
     named = resolvers.keys() & given.keys()
-    return given | {name: resolvers[name](given[name], Path()).value for name in named}
+    return given | {name: resolvers[name](given[name], Folders(Path())).value for name in named}

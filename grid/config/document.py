@@ -40,6 +40,19 @@ class Document:
         text = content.decode(detect_encoding(content, is_utf8), "replace")
         return cls(path, text.replace("\r\n", "\n").rstrip("\x1a"))
 
+    @classmethod
+    def of(cls, content: Any) -> "Document":
+        """For a config that is no file, so that its places have no lines."""
+        document = cls(Path("config"), "")
+        document.add_places(content, ())
+        return document
+
+    def add_places(self, value: Any, place: Place, line: int = 0) -> None:
+        self.lines.setdefault(place, line)
+        if isinstance(value, dict | list):
+            for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+                self.add_places(item, (*place, key), line)
+
     def content(self) -> Any:
         for number, line in enumerate(self.text.split("\n"), 1):
             if _FALSE_SPACE.search(line.partition(" #")[0]) and not line.lstrip().startswith("#"):
@@ -63,7 +76,7 @@ class Document:
     def at(self, place: Place) -> str:
         """The file, the line and the key, for a message."""
         known = max(k for k in range(len(place) + 1) if not k or place[:k] in self.lines)
-        line = f", line {self.lines[place[:known]]}" if known else ""
+        line = f", line {self.lines[place[:known]]}" if known and self.lines[place[:known]] else ""
         key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place)
         return f"{self.path}{line}{': ' if key else ''}{key.lstrip('.')}"
 

@@ -1,10 +1,10 @@
 """A grid's covariance and expected returns. Its plan has only the names of their files."""
 
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from grid.config.extensions import Resolved, resolve_covariance, resolve_expected_returns
+from grid.config.folders import Folders
 from grid.config.schema import Config
 from lmps.data.market import Market
 from lmps.data.names import Names
@@ -20,13 +20,13 @@ class Estimates(NamedTuple):
     notes: list[str]
 
     @classmethod
-    def of(cls, config: Config, folder: Path, markets: Iterable[Market]) -> Self:
-        expected, identity = resolve_expected_returns(config.expected_returns, folder)
+    def of(cls, config: Config, folders: Folders, markets: Iterable[Market]) -> Self:
+        expected, identity = resolve_expected_returns(config.expected_returns, folders)
         given = Settings(
             expected_returns=expected, expected_returns_format=config.expected_returns_format
         )
         side = read_side_files(given, names_in(markets), {})
-        covariance = resolve_covariance(config.covariance, folder)
+        covariance = resolve_covariance(config.covariance, folders)
         return cls(covariance, Resolved(side.expected_returns, identity), side.notes)
 
     def settings(self) -> dict[str, Any]:

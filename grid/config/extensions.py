@@ -1,21 +1,21 @@
-"""Settings that name a file: a matrix, forecasts, or `file.py:name`."""
+"""Settings that name a file: a matrix, forecasts, `file.py:name`, or a pickled object."""
 
-import importlib.util
-import sys
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from grid.config import pickles
+from grid.config.folders import Folders
+from grid.config.schema import PICKLE
 from lmps.arrays import fingerprint
+from lmps.backtest.benchmarks import rule_of
 from lmps.data.cells.containers import SUFFIXES
 from lmps.data.matrices import read_matrix
-from lmps.data.sources import locate
+from lmps.data.user_code import load_named, names_code
 from lmps.errors import InputError
 from lmps.risk import RiskMeasure, risk_measure
 from lmps.selection.estimates import is_estimator
 from lmps.selection.modelling import Settings
-
-MODULE_PREFIX = "lmps_extension_"
 
 
 class Resolved(NamedTuple):
@@ -23,19 +23,22 @@ class Resolved(NamedTuple):
     identity: str  # changes whenever the value may
 
 
+def is_code(name: Any) -> bool:
+    return isinstance(name, str) and (names_code(name) or name.endswith(PICKLE))
+
+
 def file_of(name: str) -> str | None:
     """The file that a setting's value comes from, if it is not built in."""
-    path, colon, _ = name.rpartition(":")
-    if colon and path.endswith(".py"):
-        return path
-    return name if name.lower().endswith(SUFFIXES) else None
+    if names_code(name):
+        return name.rpartition(":")[0]
+    return name if name.lower().endswith((*SUFFIXES, PICKLE)) else None
 
 
-def resolve_risk(name: str, beta: float, folder: Path) -> Resolved:
-    if file_of(name) is None:
+def resolve_risk(name: str, beta: float, folders: Folders) -> Resolved:
+    if not is_code(name):
         measure = risk_measure(name, beta)
         return Resolved(measure, f"{name} {getattr(measure, 'beta', '')}")
-    found, identity = _import(name, folder)
+    found, identity = _load(name, folders)
     if isinstance(found, type) and issubclass(found, RiskMeasure):
         takes_beta = is_dataclass(found) and "beta" in {f.name for f in fields(found)}
         try:
@@ -47,57 +50,51 @@ def resolve_risk(name: str, beta: float, folder: Path) -> Resolved:
     return Resolved(found, f"{identity} {getattr(found, 'beta', '')}")
 
 
-def resolve_distance(name: str, folder: Path) -> Resolved:
-    resolved = _resolve_matrix("distance", name, folder)
-    if file_of(name) not in (None, name) and not callable(resolved.value):
+def resolve_distance(name: str, folders: Folders) -> Resolved:
+    if not is_code(name):
+        return _matrix("distance", name, folders)
+    if not callable((function := _load(name, folders)).value):
         raise InputError(f"{name} is no function. It must take returns and give a matrix.")
-    return resolved
+    return function
 
 
-def resolve_covariance(name: str, folder: Path) -> Resolved:
-    resolved = _resolve_matrix("covariance", name, folder)
-    return resolved if file_of(name) in (None, name) else _estimator(name, resolved)
+def resolve_covariance(name: str, folders: Folders) -> Resolved:
+    return _estimator(name, folders) if is_code(name) else _matrix("covariance", name, folders)
 
 
-def resolve_expected_returns(given: Any, folder: Path) -> Resolved:
+def resolve_expected_returns(given: Any, folders: Folders) -> Resolved:
     """A file of numbers is only found here. Each window's own numbers are its identity."""
-    if not isinstance(given, str):
-        return Resolved(given, "")
-    if file_of(given) in (None, given):
-        return Resolved(locate(given, folder), "")
-    return _estimator(given, _import(given, folder))
+    if is_code(given):
+        return _estimator(given, folders)
+    return Resolved(folders.locate(given) if isinstance(given, str) else given, "")
 
 
-def _estimator(name: str, resolved: Resolved) -> Resolved:
-    if not is_estimator(resolved.value):
+def resolve_benchmark(name: str, folders: Folders) -> Resolved:
+    found, identity = _load(name, folders) if is_code(name) else (name, "")
+    return Resolved(rule_of(found), identity)
+
+
+def _estimator(name: str, folders: Folders) -> Resolved:
+    if not is_estimator((resolved := _load(name, folders)).value):
         raise InputError(f"{name} is no function of the returns, and no estimator with a fit.")
     return resolved
 
 
-def _resolve_matrix(setting: str, name: str, folder: Path) -> Resolved:
+def _matrix(setting: str, name: str, folders: Folders) -> Resolved:
     if file_of(name) is None:
         Settings.among({setting: name})  # which refuses an unknown name
         return Resolved(name, name)
-    if file_of(name) != name:
-        return _import(name, folder)
-    matrix = read_matrix(locate(name, folder))
+    matrix = read_matrix(folders.locate(name))
     return Resolved(matrix, fingerprint(matrix.to_numpy(), list(matrix.index), list(matrix)))
 
 
-def _import(name: str, folder: Path) -> Resolved:
-    file, _, attribute = name.rpartition(":")
-    path = locate(file or name, folder)
-    digest = fingerprint(path.read_bytes())
-    if (module_name := MODULE_PREFIX + digest) not in sys.modules:
-        spec = importlib.util.spec_from_file_location(module_name, path)
-        if spec is None or spec.loader is None:
-            raise InputError(f"{name} must have the form file.py:name.")
-        sys.modules[module_name] = importlib.util.module_from_spec(spec)
-        try:
-            spec.loader.exec_module(sys.modules[module_name])
-        except Exception as error:
-            del sys.modules[module_name]
-            raise InputError(f"Running {path} raised {error!r}. Mend that file.") from error
-    if not hasattr(sys.modules[module_name], attribute):
-        raise InputError(f"{path} defines no {attribute!r}. Check the name after the colon.")
-    return Resolved(getattr(sys.modules[module_name], attribute), f"{digest}:{attribute}")
+def _load(name: str, folders: Folders) -> Resolved:
+    if names_code(name):
+        return Resolved(*load_named(name, folders.beside))
+    path: Path = folders.locate(name)
+    try:
+        return Resolved(*pickles.load(path))
+    except Exception as error:  # it may need a library that is missing here
+        raise InputError(
+            f"{path} cannot be loaded ({error!r}). Give the object to run_grid again."
+        ) from error

@@ -1,38 +1,47 @@
 """Settings that no window can meet, found by arithmetic before anything is solved."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from grid.config.plan import Study
-from grid.config.planning import Experiment, backtester_of, window_of
+from grid.config.plan import Plan, Study
+from grid.config.planning import Experiment
+from grid.config.windows import backtester_of, window_of
 from lmps.model.feasibility import evident_conflict
 
 
+def _typical(plan: Plan) -> Iterable[tuple[str, Study]]:
+    """The risk measure and the distance play no part, so one study speaks for its like."""
+    found = {}
+    for study in plan.studies:
+        variant = "".join(f", {key} {text}" for key, text in plan.labels(study).items())
+        found[study.dataset, study.holding, variant] = study.dataset + variant, study
+    return found.values()
+
+
 def lost_assets(experiment: Experiment) -> Iterator[str]:
-    plan = experiment.plan
-    for study in {(study.dataset, study.holding): study for study in plan.studies}.values():
-        market = experiment.markets[study.dataset]
-        for loss in backtester_of(market, plan.config, study.dataset, study.holding).losses(
-            study.windows
-        ):
-            yield f"{study.dataset}, holding {study.holding}: {loss}"
+    plan, said = experiment.plan, set()
+    for name, study in _typical(plan):
+        market, config = experiment.markets[study.data], plan.config_of(study)
+        backtester = backtester_of(market, config, study.dataset, study.holding)
+        for loss in backtester.losses(study.windows):
+            if (gist := (study.dataset, study.holding, loss)) not in said:
+                said.add(gist)
+                yield f"{name}, holding {study.holding}: {loss}"
 
 
 def lasting_conflicts(experiment: Experiment) -> Iterator[str]:
-    """The risk measure and the distance play no part, so one study speaks for its like."""
-    plan = experiment.plan
-    for study in {(study.dataset, study.holding): study for study in plan.studies}.values():
-        for p in plan.config.p:
+    for name, study in _typical(experiment.plan):
+        for p in experiment.plan.config.p:
             if reason := _in_every_window(experiment, study, p):
-                yield f"{study.dataset}, p = {p}, is infeasible in every window: {reason}"
+                yield f"{name}, p = {p}, is infeasible in every window: {reason}"
 
 
 def _in_every_window(experiment: Experiment, study: Study, p: int) -> str | None:
-    settings, market = experiment.settings[study.key], experiment.markets[study.dataset]
+    settings, market = experiment.settings[study.key], experiment.markets[study.data]
     reason = None
     for number in study.windows:
-        window = window_of(market, experiment.plan.config, study.holding, number)
+        window = window_of(market, experiment.plan.config_of(study), study.holding, number)
         no_distances = np.zeros((len(window.assets),) * 2)
         reason = settings.conflict(window, p) or evident_conflict(
             settings.problem(window, p, no_distances)

@@ -10,7 +10,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from grid.config.document import Document, Place
-from grid.config.schema import Config, Dataset, Resources, Section, Solver
+from grid.config.folders import Folders
+from grid.config.schema import AXES, VARIABLE, Config, Dataset, Resources, Section, Solver
 from lmps.data.sources import sha256
 from lmps.errors import InputError, suggest
 
@@ -26,7 +27,7 @@ _LISTS = [(key,) for key in ("windows", "p", "gamma", "holding", "beta", "probab
 class Loaded:
     config: Config
     document: Document
-    folder: Path  # where relative paths start
+    folders: Folders
 
     @contextmanager
     def blame(self, *place: str | int) -> Iterator[None]:
@@ -55,11 +56,23 @@ def load_config(
         raise InputError(
             f"{name} must be a YAML mapping with a key `datasets`. See `lmps presets`."
         )
+    folder = document.path.parent.absolute() if is_file else Path.cwd()
+    return load_content(content, document, Folders(folder), data, time_limit, rename)
+
+
+def load_content(
+    content: dict[str, Any],
+    document: Document,
+    folders: Folders,
+    data: Path | None = None,
+    time_limit: float | None = None,
+    rename: str | None = None,
+) -> Loaded:
     content.setdefault("name", document.path.stem)
     for dataset in content["datasets"] if isinstance(content.get("datasets"), list) else []:
         if isinstance(dataset, dict) and isinstance(dataset.get("path"), str):
             dataset.setdefault("name", Path(dataset["path"]).stem)
-    config = _validate(content, document)
+    config = _with_variants(content, document)
     if data is not None or time_limit is not None:
         content = config.model_dump()
         if data is not None:
@@ -73,8 +86,46 @@ def load_config(
                 )
             content["solver"]["time_limit"] = time_limit
         config = _validate(content, document)
-    folder = document.path.parent.absolute() if is_file else Path.cwd()
-    return Loaded(renamed(config, rename), document, folder)
+    return Loaded(renamed(config, rename), document, folders)
+
+
+def _with_variants(content: dict[str, Any], document: Document) -> Config:
+    """Each value in `vary` is checked as if it were that key's, whose own value it replaces."""
+    if not isinstance(given := content.get("vary") or {}, dict):
+        raise InputError(
+            f"{document.at(('vary',))}: write a key and its values, as in "
+            "`vary: {min_weight: [0.02, 0.05]}`."
+        )
+    content, vary = {key: one for key, one in content.items() if key != "vary"}, {}
+    for key, values in given.items():
+        at = document.at(("vary", key))
+        if key not in (*AXES, *VARIABLE):
+            is_key = key in (*Config.model_fields, *Solver.model_fields, *Dataset.model_fields)
+            hint = "" if is_key else suggest(key, [*VARIABLE, *AXES])
+            raise InputError(
+                f"{at}: only keys of the model, mandate or backtest can vary. {hint}".strip()
+            )
+        if not isinstance(values, list) or not values:
+            raise InputError(f"{at}: give a list of values, such as [0.02, 0.05].")
+        if key in AXES:
+            if key in content:
+                raise InputError(f"{at}: {key} is also set outside vary. Keep one.")
+            document.add_places(values, (key,), document.lines["vary", key])
+            content[key] = values
+    config = _validate(content, document)
+    for key in (key for key in given if key not in AXES):
+        vary[key] = [_varied(config, key, k, one, document) for k, one in enumerate(given[key])]
+        for k in (k for k, one in enumerate(vary[key]) if one in vary[key][:k]):
+            raise InputError(f"{document.at(('vary', key, k))}: it is listed twice. Remove one.")
+    return config.model_copy(update={"vary": vary})
+
+
+def _varied(config: Config, key: str, number: int, value: Any, document: Document) -> Any:
+    try:
+        return config.changed({key: value}).model_dump(mode="json", include={key})[key]
+    except ValidationError as error:
+        said = " Or: ".join(_complaint(detail, (key,)) for detail in error.errors()[:3])
+        raise InputError(f"{document.at(('vary', key, number))}: {said}") from None
 
 
 def _with_file(dataset: Dataset, path: Path) -> dict[str, Any]:

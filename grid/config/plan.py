@@ -1,5 +1,6 @@
 """The cells of a grid. A plan is stored with its results, and needs no other file."""
 
+import json
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import groupby
@@ -7,15 +8,17 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
-from grid.config.schema import MODEL_KEYS, Config
+from grid.config.schema import MODEL_KEYS, PICKLE, Config, short_name
 from lmps.arrays import fingerprint
 from lmps.selection.steps import Step, steps
 
-FORMAT = 3  # of plans, records and MLflow runs
+FORMAT = 4  # of plans, records and MLflow runs
+STUDY_AXES = ("dataset", "holding", "risk", "beta", "distance")
+_LONGEST_SHOWN = 40  # of a value in a title
 
 
 class Study(BaseModel):
-    """One dataset under one holding period, risk measure, β and distance."""
+    """One dataset under one holding period, risk measure, β, distance and variant."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -28,10 +31,15 @@ class Study(BaseModel):
     data: str  # the market's fingerprint
     size: int
     windows: dict[int, str]  # a digest of each window's data and of the settings
+    variant: dict[str, Any] = {}  # its values of the keys in `vary`
+    changes: dict[str, Any] = {}  # to the plan's config: the same, with their side files read
 
     @cached_property
     def coordinates(self) -> dict[str, Any]:
-        return self.model_dump(include={"dataset", "holding", "risk", "beta", "distance"})
+        return self.model_dump(include=set(STUDY_AXES)) | {
+            key: json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value
+            for key, value in self.variant.items()
+        }
 
 
 class Cell(NamedTuple):
@@ -68,45 +76,97 @@ class Plan(BaseModel):
     format: int = FORMAT
     config: Config
     studies: list[Study]
+    rules: dict[str, str] = {}  # a digest of each of the user's own benchmarks
 
-    def chains(self, study: Study | None = None) -> Iterator[Chain]:
-        """Per window, the benchmarks that have no p and then each p; or per strategy."""
-        config, shapes = self.config, chain_shapes(self.config)
-        for one in [study] if study else self.studies:
-            for window in one.windows:
-                yield from (_leg(one, window, s, config) for s in shapes if not s.is_linked)
-            for shape in (s for s in shapes if s.is_linked):
-                yield [cell for window in one.windows for cell in _leg(one, window, shape, config)]
-
-    @property
-    def cell_count(self) -> int:
-        return cells_per_window(self.config) * sum(len(study.windows) for study in self.studies)
+    def config_of(self, study: Study) -> Config:
+        """With the study's variant."""
+        if study.key not in self._configs:
+            self._configs[study.key] = self.config.changed(study.changes)
+        return self._configs[study.key]
 
     @cached_property
-    def shared_settings(self) -> dict[str, Any]:
-        config = self.config
+    def _configs(self) -> dict[str, Config]:
+        return {}
+
+    def chains(self, study: Study | None = None) -> Iterator[Chain]:
+        """A study's, or the whole grid's. There, a cell that variants share comes once."""
+        if study or not self.config.vary:
+            for one in [study] if study else self.studies:
+                yield from self._chains_of(one)
+            return
+        merged: dict[str, dict[str, Cell]] = {}
+        for chain in (chain for one in self.studies for chain in self._chains_of(one)):
+            cells = merged.setdefault(chain[0].key, {})
+            cells |= {cell.key: cell for cell in chain if cell.key not in cells}
+        yield from (list(cells.values()) for cells in merged.values())
+
+    def _chains_of(self, study: Study) -> Iterator[Chain]:
+        """Per window, the benchmarks that have no p and then each p; or per strategy."""
+        shapes = chain_shapes(self.config_of(study))
+        for window in study.windows:
+            yield from (self._leg(study, window, s) for s in shapes if not s.is_linked)
+        for shape in (s for s in shapes if s.is_linked):
+            yield [cell for window in study.windows for cell in self._leg(study, window, shape)]
+
+    def _leg(self, study: Study, window: int, shape: Shape) -> Chain:
+        cells = []
+        for model, gamma in shape.steps:
+            serves = shape.steps[-1].gamma if shape.is_linked and gamma is None else None
+            last = self.rules.get(model, gamma) if serves is None else f"for{serves}"
+            if model == "risk_capped":
+                last = self.config_of(study).risk_cap
+            key = f"{study.windows[window]}/{shape.p}/{model}/{last}"
+            cells.append(Cell(key, study, window, shape.p, model, gamma, serves))
+        return cells
+
+    @cached_property
+    def cell_count(self) -> int:
+        if self.config.vary:
+            return sum(map(len, self.chains()))
+        return cells_per_window(self.config) * sum(len(study.windows) for study in self.studies)
+
+    def shared_settings(self, study: Study | None = None) -> dict[str, Any]:
+        """Those that all of a study's solves have. Without one, `vary` stands for its keys."""
+        config = self.config_of(study) if study else self.config
         keys = {"in_sample", "risk_cap", *MODEL_KEYS}
         shared = config.model_dump(include=keys) | config.solver_choices
         if isinstance(config.expected_returns, dict):
             shared["expected_returns"] = fingerprint(sorted(config.expected_returns.items()))
-        return shared | {"groups": config.groups and fingerprint(config.groups)}
+        shared["groups"] = config.groups and fingerprint(config.groups)
+        return (
+            shared if study else shared | {key: config.vary[key] for key in keys & {*config.vary}}
+        )
 
     def title(self, study: Study) -> str:
         """The dataset and its holding period, with the coordinates in which the studies differ."""
         parts = [f"{study.dataset} h={study.holding}"]
         if len(self.config.risk) > 1:
-            parts.append(study.risk)
+            parts.append(_shown(study.risk))
         if len(self.config.beta) > 1 and study.beta is not None:
             parts.append(f"β={study.beta:g}")
         if len(self.config.distance) > 1:
-            parts.append(study.distance)
-        return " ".join(parts)
+            parts.append(_shown(study.distance))
+        return " ".join([*parts, *(f"{key}={text}" for key, text in self.labels(study).items())])
+
+    def labels(self, study: Study) -> dict[str, str]:
+        """Its variant's values in few words. A long one is named by its place in `vary`."""
+        labels = {}
+        for key, value in study.variant.items():
+            text = "none" if value is None else _shown(str(study.coordinates[key]))
+            text = "1/n" if (key, value) == ("min_weight", None) else text
+            is_long = len(text) > _LONGEST_SHOWN
+            labels[key] = f"#{self.config.vary[key].index(value) + 1}" if is_long else text
+        return labels
+
+
+def _shown(text: str) -> str:
+    return short_name(text) if text.endswith(PICKLE) else text
 
 
 def chain_shapes(config: Config) -> list[Shape]:
     """Under a turnover limit, each γ has anchors of its own, which start from its holdings."""
     capped = [] if config.risk_cap is None else [Step("risk_capped")]
-    whole, rules = steps(config.gamma) + capped, [*map(Step, config.benchmarks)]
+    whole, rules = steps(config.gamma) + capped, [*map(Step, config.rules)]
     if config.turnover_limit is None:
         return [Shape(None, [Step("cvar"), *rules]), *(Shape(p, whole) for p in sorted(config.p))]
     linked = [
@@ -120,19 +180,3 @@ def chain_shapes(config: Config) -> list[Shape]:
 
 def cells_per_window(config: Config) -> int:
     return sum(len(shape.steps) for shape in chain_shapes(config))
-
-
-def _leg(study: Study, window: int, shape: Shape, config: Config) -> Chain:
-    cells = []
-    for model, gamma in shape.steps:
-        serves = shape.steps[-1].gamma if shape.is_linked and gamma is None else None
-        last = (
-            config.risk_cap
-            if model == "risk_capped"
-            else gamma
-            if serves is None
-            else f"for{serves}"
-        )
-        key = f"{study.windows[window]}/{shape.p}/{model}/{last}"
-        cells.append(Cell(key, study, window, shape.p, model, gamma, serves))
-    return cells

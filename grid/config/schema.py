@@ -1,6 +1,8 @@
 """The keys of a config, most of them made from the declarations in lmps/settings."""
 
 from collections.abc import Iterable
+from itertools import product
+from pathlib import PurePosixPath
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, create_model, model_validator
@@ -32,9 +34,18 @@ MODEL_KEYS = [
     if name not in (*AXES, "previous_weights") and not name.endswith("_format")
 ]
 
+PICKLE = ".pkl"
+
 _OF_READING = declared_in(ReadOptions, SideData)
 _OF_GRID = declared_in(BacktestSettings, Target, ModelSettings)
 _PER_YEAR = _OF_GRID.pop("periods_per_year")  # each dataset has its own
+# The keys that `vary` makes axes of. It also takes those that are axes already.
+VARIABLE = [name for name in (*_OF_GRID, "risk_free") if name not in (*AXES, "benchmarks")]
+
+
+def short_name(text: str) -> str:
+    """What the results call a function or an object that a config names by its file."""
+    return PurePosixPath(text).stem if text.endswith(PICKLE) else text.rpartition(":")[2]
 
 
 class Section(BaseModel):
@@ -87,6 +98,7 @@ _ConfigKeys = _section(
 
 
 class Config(_ConfigKeys, Section):  # type: ignore[misc, valid-type]
+    vary: dict[str, list[Any]] = {}  # `loading` has checked each value as that key's
     windows: Axis[Count] | None = None
     paper_table: Annotated[int, Field(ge=1, le=7)] | None = None
     solver: Solver = Solver()
@@ -96,6 +108,23 @@ class Config(_ConfigKeys, Section):  # type: ignore[misc, valid-type]
     def _distinct_datasets(self) -> Self:
         no_repeats([f"the dataset name {dataset.name}" for dataset in self.datasets])
         return self
+
+    def variants(self) -> list[dict[str, Any]]:
+        """Each combination of the values in `vary`."""
+        return [dict(zip(self.vary, one, strict=True)) for one in product(*self.vary.values())]
+
+    def changed(self, changes: dict[str, Any]) -> Self:
+        return self.model_validate(dict(self) | changes) if changes else self
+
+    @property
+    def offset(self) -> int:
+        """The first window's first row. Shorter windows start later, so that all end together."""
+        return int(max(self.vary.get("in_sample", [self.in_sample])) - self.in_sample)
+
+    @property
+    def rules(self) -> dict[str, str]:
+        """The benchmarks by their names."""
+        return {short_name(text): text for text in self.benchmarks}
 
     def read_settings(self, dataset: Dataset) -> dict[str, Any]:
         """What `read_market` takes. A dataset's own `risk_free` comes before the grid's."""

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from grid.config.plan import STUDY_AXES
 from grid.reporting.summary import summarise
 from grid.store.results import Results
 from lmps.errors import InputError
 
-_AXES = ["dataset", "holding", "risk", "beta", "distance"]
 _STRATEGY = ["model", "p", "gamma"]
 
 _PERFORMANCE = ["av", "sharpe", "complete", "infeasible"]
@@ -22,10 +22,12 @@ class Comparison:
 
 def compare(first: Results, second: Results) -> Comparison:
     """Pair solves by coordinates and first row. An axis with one value a side may differ."""
-    solves, summaries = zip(*map(_frames, (first, second)), strict=True)
-    single = [a for a in _AXES if all(frame[a].nunique(dropna=False) == 1 for frame in summaries)]
+    varied = list({**first.plan.config.vary, **second.plan.config.vary})
+    axes = [*STUDY_AXES, *varied]
+    solves, summaries = zip(*(_frames(one, varied) for one in (first, second)), strict=True)
+    single = [a for a in axes if all(frame[a].nunique(dropna=False) == 1 for frame in summaries)]
     changed = [a for a in single if str(summaries[0][a].iloc[0]) != str(summaries[1][a].iloc[0])]
-    keys = [axis for axis in _AXES if axis not in changed] + _STRATEGY
+    keys = [axis for axis in axes if axis not in changed] + _STRATEGY
     paired = solves[0].merge(solves[1], on=[*keys, "first_row"], suffixes=("_a", "_b"))
     if paired.empty:
         raise InputError("The two grids have no solved cell in common. Compare grids that overlap.")
@@ -58,24 +60,29 @@ def compare(first: Results, second: Results) -> Comparison:
     return Comparison(table, notes)
 
 
-def _frames(results: Results) -> tuple[pd.DataFrame, pd.DataFrame]:
-    names = [*_AXES, *_STRATEGY, "window", "status", "objective", "gap", "seconds"]
-    solves = pd.DataFrame(
-        [entry.row() for entry in results.entries() if entry.record and entry.cell.serves is None],
-        columns=names,
-    )
-    rows = [s.row for study in results.plan.studies for s in summarise(results, study).strategies]
-    summary = pd.DataFrame(rows, columns=[*_AXES, *_STRATEGY, *_PERFORMANCE])
+def _frames(results: Results, varied: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A key that only the other grid varies has this one's single value, as text."""
+    plan, axes, solved, rows = results.plan, [*STUDY_AXES, *varied, *_STRATEGY], [], []
+    for study in plan.studies:
+        config = plan.config_of(study)
+        values = config.model_dump(mode="json", include=set(varied)) | study.variant
+        own = {key: str(values[key]) for key in varied}
+        for entry in (e for e in results.entries(study) if e.record and e.cell.serves is None):
+            first_row = config.offset + entry.cell.window * study.holding
+            solved.append(entry.row() | own | {"first_row": first_row})
+        rows += [strategy.row | own for strategy in summarise(results, study).strategies]
+    figures = ["first_row", "status", "objective", "gap", "seconds"]
+    solves = pd.DataFrame(solved, columns=[*axes, *figures])
+    summary = pd.DataFrame(rows, columns=[*axes, *_PERFORMANCE])
     numbers = dict.fromkeys(["beta", "p", "gamma"], float)
     solves = solves.astype(numbers | {"objective": float, "gap": float})
-    solves["first_row"] = solves.pop("window") * solves["holding"]
     return solves.assign(proven=solves["status"] == "optimal"), summary.astype(numbers)
 
 
 def _settings_notes(first: Results, second: Results) -> list[str]:
     plans = first.plan, second.plan
     a, b = (
-        plan.shared_settings
+        plan.shared_settings()
         | plan.config.solver.model_dump()
         | plan.config.model_dump(include={"drift", "cost"})
         for plan in plans

@@ -4,17 +4,15 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
-from grid.reporting.summary import STRATEGY, Strategy, StudySummary
+from grid.reporting.summary import Strategy, StudySummary
 from grid.store.files import as_cell
 from grid.store.record import Record
 from lmps.selection.concentration import Concentration, concentration, mean_of
 from lmps.selection.modelling import least_weight
 
-WEIGHT_COLUMNS = (
-    *STRATEGY,
-    *("window", "date", "asset", "weight", "previous_weight", "cluster_size", "cluster"),
-)
-RETURN_COLUMNS = (*STRATEGY, "window", "date", "return")
+# These follow the columns that name a strategy.
+WEIGHT_COLUMNS = ("window", "date", "asset", "weight", "previous_weight", "cluster_size", "cluster")
+RETURN_COLUMNS = ("window", "date", "return")
 
 
 def _clusters(summary: StudySummary, record: Record | None) -> dict[str, list[str]]:
@@ -33,7 +31,7 @@ def cluster_sizes(summary: StudySummary, record: Record) -> dict[str, int]:
 
 def concentration_of(summary: StudySummary, strategy: Strategy) -> Concentration | None:
     """The mean over the windows in which it chose representatives."""
-    min_weight, found = summary.results.plan.config.min_weight, []
+    min_weight, found = summary.config.min_weight, []
     records = {entry.cell.window: entry.record for entry in strategy.entries}
     for holding in strategy.holdings:
         if (record := records[holding.window]) and (sizes := cluster_sizes(summary, record)):
@@ -54,14 +52,15 @@ def weight_rows(summary: StudySummary) -> Iterator[tuple[list[Any], list[str]]]:
                 members = clusters.get(name)
                 cluster = f"{len(members)},{as_cell('; '.join(members))}" if members else ","
                 rows.append(f"{bought},{cell(name)},{weight},{before.get(name, 0.0)},{cluster}")
-        yield [strategy.row[name] for name in STRATEGY], rows
+        yield list(strategy.place.values()), rows
 
 
 def return_rows(summary: StudySummary) -> Iterator[tuple[list[Any], list[str]]]:
     backtester = summary.backtester
     places = {
-        t: f"{(t - backtester.in_sample) // backtester.holding},{backtester.market.periods[t]}"
-        for t in summary.rows.tolist()
+        t: f"{window},{backtester.market.periods[t]}"
+        for window in summary.study.windows
+        for t in backtester.rows_of(window)[1]
     }
     for strategy in summary.strategies:
         held = [row for holding in strategy.holdings for row in holding.held_in]
@@ -70,4 +69,4 @@ def return_rows(summary: StudySummary) -> Iterator[tuple[list[Any], list[str]]]:
             strategy.track.returns.tolist(),
             strict=True,
         )
-        yield [strategy.row[name] for name in STRATEGY], [f"{places[t]},{x}" for t, x in pairs]
+        yield list(strategy.place.values()), [f"{places[t]},{x}" for t, x in pairs]

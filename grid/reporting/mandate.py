@@ -33,7 +33,7 @@ def periods_in(summary: StudySummary) -> str:
 
 def studied(summary: StudySummary) -> dict[str, list[str]]:
     """Sentences by their heading, for a reader who has nothing but the report."""
-    config, market = summary.results.plan.config, summary.backtester.market
+    config, market = summary.config, summary.backtester.market
     solver = config.solver
     return {
         "Model": _model(summary),
@@ -48,7 +48,7 @@ def studied(summary: StudySummary) -> dict[str, list[str]]:
 
 
 def _model(summary: StudySummary) -> list[str]:
-    study, config = summary.study, summary.results.plan.config
+    study, config = summary.study, summary.config
     risk = measure_name(study.risk) + ("" if study.beta is None else f" (β = {study.beta:g})")
     is_ratio = config.objective_function == "max_ratio"
     aim = "best ratio of expected return above the risk-free rate to" if is_ratio else "least"
@@ -74,7 +74,7 @@ def _model(summary: StudySummary) -> list[str]:
 
 
 def _mandate(summary: StudySummary) -> list[str]:
-    config = summary.results.plan.config
+    config = summary.config
     sentences = [
         "Long only and fully invested. A held asset weighs at least "
         f"{_weights(config.min_weight, '1/n')}, and at most {_weights(config.max_weight, '100%')}."
@@ -105,7 +105,7 @@ def _mandate(summary: StudySummary) -> list[str]:
 
 def _period(summary: StudySummary) -> list[str]:
     config, market, unit = (
-        summary.results.plan.config,
+        summary.config,
         summary.backtester.market,
         periods_in(summary),
     )
@@ -131,7 +131,7 @@ def _requirements(
 
 def limits_of(summary: StudySummary, strategies: list[Strategy]) -> list[list[dict[str, Any]]]:
     """For each strategy, every limit with its value on the day of each purchase."""
-    config = summary.results.plan.config
+    config = summary.config
     linear, counts = _requirements(config, summary)
     found = []
     for strategy in strategies:

@@ -1,22 +1,20 @@
 """Write a folder's derived files, and show its outcome in the terminal."""
 
-from collections.abc import Callable, Iterable, Sequence
-from itertools import chain
 from typing import Any, NamedTuple
 
 from grid import console
 from grid.labels import file_stem
-from grid.reporting import formats, holdings, significance, suspects
+from grid.reporting import formats, suspects
+from grid.reporting.csv_tables import TABLES, Tables
 from grid.reporting.page import write_report
-from grid.reporting.summary import COLUMNS as SUMMARY_COLUMNS
-from grid.reporting.summary import StudySummary, summarise
+from grid.reporting.summary import StudySummary
 from grid.reporting.tables import paper_table
-from grid.reporting.verdict import overview_table, verdicts
-from grid.store.files import is_anothers, write_csv, write_groups, write_text
-from grid.store.record import COLUMNS, PROOF_COLUMNS
+from grid.reporting.verdict import overview_table
+from grid.store.files import is_anothers, write_csv, write_text, writing
 from grid.store.results import Results
 
 _TABLES_SHOWN = 8
+_NEWER = ("overview", "findings", "weights", "returns")  # an old folder may have a user's own
 
 
 class Outputs(NamedTuple):
@@ -25,7 +23,7 @@ class Outputs(NamedTuple):
 
 
 def write_results(results: Results) -> None:
-    write_csv(results.folder / "results.csv", (*COLUMNS, *PROOF_COLUMNS), results.rows())
+    write_csv(results.folder / "results.csv", results.columns, results.rows())
     if results.plan.config.solver.log:
         _write_logs(results)
 
@@ -36,46 +34,19 @@ def _write_logs(results: Results) -> None:
             write_text(results.folder / "logs" / f"{file_stem(results.plan, cell)}.log", log)
 
 
-def write_tables(results: Results) -> list[StudySummary]:
-    folder = results.folder
-    write_results(results)
-    summaries = [summarise(results, study) for study in results.plan.studies]
-    write_csv(
-        folder / "summary.csv",
-        SUMMARY_COLUMNS,
-        (s.row for one in summaries for s in one.strategies),
-    )
-    tables = [paper_table(results.plan, summary) for summary in summaries]
-    write_text(folder / "tables.md", "\n".join(map(formats.to_markdown, tables)))
-    write_text(folder / "tables.tex", "\n".join(map(formats.to_latex, tables)))
-    write_text(folder / "tables.csv", formats.to_csv(*tables))
-    return summaries
-
-
 def write_outputs(results: Results) -> Outputs:
-    summaries = write_tables(results)
-    comparisons = [significance.compare_to_benchmarks(summary) for summary in summaries]
-    rows = (row for comparison in comparisons for row in comparison)
-    write_csv(results.folder / "comparison.csv", significance.COLUMNS, rows)
-    overview = significance.overview(summaries)
-    tables: list[tuple[str, Callable[..., None], Sequence[str], Iterable[Any]]] = [
-        ("overview", write_csv, significance.OVERVIEW_COLUMNS, overview),
-        ("findings", write_csv, suspects.COLUMNS, _each(suspects.findings_of, summaries)),
-        ("weights", write_groups, holdings.WEIGHT_COLUMNS, _each(holdings.weight_rows, summaries)),
-        ("returns", write_groups, holdings.RETURN_COLUMNS, _each(holdings.return_rows, summaries)),
-    ]
-    for name, write, columns, content in tables:
-        if is_anothers(path := results.folder / f"{name}.csv", columns):
+    folder, tables = results.folder, Tables(results)
+    write_results(results)
+    for name in [name for name in TABLES if name != "results"]:
+        if name in _NEWER and is_anothers(path := folder / f"{name}.csv", tables.columns(name)):
             console.say(f"{path} is not lmps's, so it is left as it is. Move it, and report again.")
-        else:
-            write(path, columns, content)
-    found = verdicts(results.plan, summaries, overview)
-    write_report(results, summaries, comparisons, found)
-    return Outputs(summaries, found)
-
-
-def _each(rows_of: Callable[[StudySummary], Iterable[Any]], summaries: list[StudySummary]) -> Any:
-    return chain.from_iterable(map(rows_of, summaries))
+            continue
+        with writing(folder / f"{name}.csv") as stream:
+            tables.put(name, stream)
+    write_text(folder / "tables.md", "\n".join(map(formats.to_markdown, tables.papers)))
+    write_text(folder / "tables.tex", "\n".join(map(formats.to_latex, tables.papers)))
+    write_report(results, tables.summaries, tables.comparisons, tables.verdicts)
+    return Outputs(tables.summaries, tables.verdicts)
 
 
 def print_tables(results: Results, outputs: Outputs) -> None:

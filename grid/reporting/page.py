@@ -10,20 +10,19 @@ from typing import Any
 import numpy as np
 from pydantic_core import to_json
 
-from grid.config.plan import Study
-from grid.config.planning import window_of
-from grid.labels import label, measure_name
+from grid.config.plan import STUDY_AXES, Study
+from grid.config.windows import window_of
+from grid.labels import is_rule, label, measure_name
 from grid.reporting import formats, suspects
 from grid.reporting.holdings import cluster_sizes, concentration_of
 from grid.reporting.mandate import limits_of, periods_in, studied
 from grid.reporting.network import draw_network
-from grid.reporting.status import in_words
+from grid.reporting.status import in_words, tally
 from grid.reporting.summary import Strategy, StudySummary
 from grid.reporting.tables import MARKS, marks_of, paper_table
 from grid.store.files import write_text
 from grid.store.problems import stored_settings
 from grid.store.results import Entry, Results
-from lmps.backtest.benchmarks import RULES
 from lmps.backtest.exposure import Holding
 from lmps.errors import InputError
 from lmps.model.problem import nearest_members
@@ -69,18 +68,20 @@ def write_report(
     for verdict in verdicts:
         summary, comparison = parts[verdict["study"]]
         cells += sum(len(strategy.entries) for strategy in summary.strategies)
-        study = _study(results, summary, comparison, cells <= _DETAILED_CELLS or not studies)
+        study = study_data(results, summary, comparison, cells <= _DETAILED_CELLS or not studies)
         study["findings"] = suspects.findings_of(summary)[:_FINDINGS_SHOWN]
         studies.append(study | {"warning": suspects.warning_of(summary)[:1], "verdict": verdict})
-    counts = sum((summary.counts for summary in summaries), Counter[str]())
-    data = {"studies": studies, "marks": MARKS, "counts": in_words(counts)}
+    plan, counts = results.plan, sum((summary.counts for summary in summaries), Counter[str]())
+    vary = {key: list({plan.labels(s)[key]: 0 for s in plan.studies}) for key in plan.config.vary}
+    counts = tally(results.entries()) if vary else counts  # variants may share cells
+    data = {"studies": studies, "marks": MARKS, "counts": in_words(counts), "vary": vary}
     write_page(results.folder / "report.html", results.plan.config.name, _REPORT, data)
 
 
-def _study(
+def study_data(
     results: Results, summary: StudySummary, comparison: list[dict[str, Any]], detailed: bool
 ) -> dict[str, Any]:
-    study, config, market = summary.study, results.plan.config, results.market(summary.study)
+    study, config, market = summary.study, summary.config, results.market(summary.study)
     table, column = paper_table(results.plan, summary), {n: j for j, n in enumerate(market.assets)}
     clusters: dict[tuple[int, tuple[int, ...]], int] = {}  # each distinct set's place in a list
     strategies = []
@@ -88,7 +89,7 @@ def _study(
         summary.strategies, limits_of(summary, summary.strategies), strict=True
     ):
         own = _strategy(strategy, detailed) | {"limits": limits, "solves": []}
-        if detailed and strategy.model not in RULES:  # those hold every asset
+        if detailed and not is_rule(strategy.model):  # those may hold every asset
             held = {holding.window: holding for holding in strategy.holdings}
             own["solves"] = [
                 _solve(summary, e, held.get(e.cell.window), column, clusters) | _proof(results, e)
@@ -100,6 +101,8 @@ def _study(
         strategies.append(own)
     return {
         "title": results.plan.title(study),
+        "axes": [study.coordinates[axis] for axis in STUDY_AXES],
+        "variant": results.plan.labels(study),
         "studied": studied(summary),
         "unit": periods_in(summary).removesuffix("s"),
         "per_year": summary.backtester.per_year,
@@ -193,7 +196,7 @@ def _networks(
         by_window.setdefault(number, []).append(place)
     market, networks = results.market(study), {}
     for number in sorted(by_window)[:: 1 + int(len(by_window) * study.size**2 / _NETWORK_WORK)]:
-        window = window_of(market, results.plan.config, study.holding, number)
+        window = window_of(market, results.plan.config_of(study), study.holding, number)
         distances = settings.distances(window)
         columns = np.flatnonzero([name not in window.dropped for name in market.assets])
         clusters = {}

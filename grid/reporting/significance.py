@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from grid.reporting.summary import STRATEGY, WALKS, Strategy, StudySummary
+from grid.reporting.summary import STRATEGY, Strategy, StudySummary
 from lmps.backtest.inference import Interval, sharpe_intervals
+from lmps.backtest.models import WALKS
 
 _BREACHES = ("infeasible", "relaxed")  # windows in which a strategy did not keep its limits
 _BOTH_BREACHES = (*_BREACHES, *(f"benchmark_{name}" for name in _BREACHES))
@@ -100,7 +101,7 @@ def _sides(summary: StudySummary) -> tuple[list[Strategy], list[Strategy]]:
 
 
 def _row(strategy: Strategy, benchmark: Strategy, interval: Interval | None) -> Row:
-    row = {name: strategy.row[name] for name in (*STRATEGY, *_BREACHES)}
+    row = strategy.place | {name: strategy.row[name] for name in _BREACHES}
     row |= {f"benchmark_{name}": benchmark.row.get(name, 0) for name in _BREACHES}
     row["benchmark"] = benchmark.model
     if interval is None:

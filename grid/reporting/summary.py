@@ -11,7 +11,8 @@ import numpy as np
 from pydantic_core import from_json
 
 from grid.config.plan import Study
-from grid.config.planning import backtester_of
+from grid.config.schema import Config
+from grid.config.windows import backtester_of
 from grid.labels import label
 from grid.reporting.status import tally
 from grid.store.results import Entry, Results
@@ -19,6 +20,7 @@ from lmps.arrays import Ints
 from lmps.backtest.backtester import Backtester, Decision, Performance
 from lmps.backtest.exposure import Holding
 from lmps.backtest.inference import walk_forward
+from lmps.backtest.models import WALKS
 from lmps.backtest.performance import Track
 
 STRATEGY = ("dataset", "holding", "risk", "beta", "distance", "model", "p", "gamma")  # names one
@@ -30,7 +32,6 @@ COLUMNS = (
     *("annual_return", "annual_volatility", "annual_sharpe", "suspect_return"),
     *("tracking_error", "information_ratio", "certified", "relaxed"),
 )
-WALKS = ("walk_forward", "walk_forward_both")  # these choose γ, and both p and γ
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,7 @@ class Strategy:
     holdings: list[Holding]
     track: Track
     row: dict[str, Any]
+    place: dict[str, Any]  # the cells of `STRATEGY`, and those of the keys that vary
 
     @cached_property
     def assets(self) -> set[str]:
@@ -69,6 +71,10 @@ class StudySummary:
     # The clusters' sizes by a record's revision, which holdings.py notes as it reads them
     cluster_sizes: dict[str, dict[str, int]] = field(default_factory=dict)
 
+    @property
+    def config(self) -> Config:
+        return self.results.plan.config_of(self.study)
+
     @cached_property
     def rows(self) -> Ints:
         """The market's rows that are out of sample."""
@@ -84,7 +90,7 @@ class StudySummary:
 
 
 def summarise(results: Results, study: Study) -> StudySummary:
-    config, market = results.plan.config, results.market(study)
+    config, market = results.plan.config_of(study), results.market(study)
     backtester = backtester_of(market, config, study.dataset, study.holding)
     beta = study.beta or config.beta[0]
 
@@ -148,7 +154,8 @@ def _strategy(
     row = study.coordinates | dict(zip(("model", "p", "gamma"), identity, strict=True))
     holdings, track, measured = performance
     name = label(*identity, study.risk)
-    return Strategy(name, *identity, entries, holdings, track, row | figures | measured)
+    place = {key: row[key] for key in (*STRATEGY, *study.variant)}
+    return Strategy(name, *identity, entries, holdings, track, row | figures | measured, place)
 
 
 def _chosen(options: list[Strategy], study: Study) -> list[Entry]:

@@ -8,9 +8,8 @@ from typing import Any
 
 from grid.config.loading import presets
 from grid.config.plan import Plan
-from grid.labels import label, measure_name
+from grid.labels import is_rule, label, measure_name
 from grid.reporting.summary import Strategy, StudySummary
-from lmps.backtest.benchmarks import RULES
 from lmps.data.market import UNNAMED
 
 MARKS = {
@@ -59,7 +58,7 @@ class Table:
 
 
 def marks_of(strategy: Strategy) -> str:
-    statuses, ruled = strategy.statuses, strategy.model in RULES
+    statuses, ruled = strategy.statuses, is_rule(strategy.model)
     solved = statuses["optimal"] + statuses["time_limit"] + statuses["stopped"]
     flags = [
         strategy.row.get("proven", 0) < solved,
@@ -78,7 +77,8 @@ def paper_table(plan: Plan, summary: StudySummary) -> Table:
     strategies, sizes = summary.strategies, sorted(plan.config.p)
     gaps = any(s.statuses["time_limit"] or s.statuses["stopped"] for s in strategies)
     rows: dict[str, list[Figure]] = {}
-    for strategy in sorted(strategies, key=lambda s: (_ORDER.index(s.model), s.gamma)):
+    order, config = [*_ORDER, *plan.config.rules], summary.config
+    for strategy in sorted(strategies, key=lambda s: (order.index(s.model), s.gamma)):
         name = label(strategy.model, None, strategy.gamma, summary.study.risk)
         if strategy.model == "cvar" and strategy.row["assets"]:
             name += f" ({strategy.row['assets']:.1f} assets)"
@@ -92,13 +92,13 @@ def paper_table(plan: Plan, summary: StudySummary) -> Table:
     notes = ["Av is the mean return per period × 1000, and Sh its Sharpe ratio."]
     notes.append(_LEGEND.format(measure_name(summary.study.risk)))
     notes += [f"{mark} {meaning}." for mark, meaning in MARKS.items() if mark in used]
-    if "∅" in used and plan.config.turnover_limit is not None:
+    if "∅" in used and config.turnover_limit is not None:
         notes.append(
             "In an infeasible window, a strategy keeps what it holds, within limits or not."
         )
-        if not plan.config.relax_turnover:
+        if not config.relax_turnover:
             notes.append("With relax_turnover, it trades the least that restores its other limits.")
-    if plan.config.relative:
+    if config.relative:
         notes.append("The risk is that of the return above the index's.")
     if summary.backtester.market.index_name != UNNAMED:
         notes.append(f"Index: {summary.backtester.market.index_name}.")

@@ -6,8 +6,9 @@ from grid.config.plan import Plan
 from grid.labels import label
 from grid.reporting.holdings import concentration_of
 from grid.reporting.significance import Row
-from grid.reporting.summary import WALKS, StudySummary
+from grid.reporting.summary import StudySummary
 from lmps.backtest.backtester import caveat
+from lmps.backtest.models import WALKS
 
 _VERDICTS = {
     "better": "The lead is more than luck",
@@ -36,7 +37,7 @@ def _verdict(plan: Plan, summary: StudySummary, rows: list[Row]) -> Row:
     forward = first("unified" if one_choice else WALKS[len(plan.config.p) > 1])
     verdict: dict[str, Any] = {"study": summary.study.key, "title": plan.title(summary.study)}
     verdict |= {"best": best, "forward": forward}
-    if plan.config.relative:
+    if summary.config.relative:
         whole = [s for s in summary.strategies if s.complete and s.p]
         closest = min(whole, key=lambda s: s.row["tracking_error"], default=None)
         verdict["closest"] = closest and closest.row | {"name": closest.name}

@@ -5,8 +5,9 @@ from dataclasses import replace
 from functools import cached_property
 
 from grid.config.plan import Cell, Chain, legs
-from grid.config.planning import Experiment, backtester_of, window_of
+from grid.config.planning import Experiment
 from grid.config.schema import Solver
+from grid.config.windows import backtester_of, window_of
 from grid.running.nodes import own_source
 from grid.running.task import Message, Task
 from grid.store.record import Record, parameters_text
@@ -51,8 +52,8 @@ class Cursor:
         # When the current solve began. It is known only once that has lasted a second.
         self.began: float | None = None
         self.report: Record | None = None  # that solve's last checkpoint
-        study, config = chain[0].study, results.plan.config
-        self._legs, self._market = legs(chain), experiment.markets[study.dataset]
+        study, config = chain[0].study, results.plan.config_of(chain[0].study)
+        self._legs, self._market = legs(chain), experiment.markets[study.data]
         self._backtester = backtester_of(self._market, config, study.dataset, study.holding)
         self._earlier: tuple[Solution, ...] = ()  # in the current leg
         self._after, self._holdings = "", self._backtester.first_holdings
@@ -60,7 +61,7 @@ class Cursor:
 
     @cached_property
     def window(self) -> Window:
-        config = self.results.plan.config
+        config = self.results.plan.config_of(self.cell.study)
         return window_of(self._market, config, self.cell.study.holding, self.cell.window)
 
     @property
@@ -102,7 +103,11 @@ class Cursor:
         self.left, self.deaths = self.left - 1, 0
 
     def _task(self) -> Task:
-        cell, results, config = self.cell, self.results, self.results.plan.config
+        cell, results, config = (
+            self.cell,
+            self.results,
+            self.results.plan.config_of(self.cell.study),
+        )
         stored = results.database.checkpoint(cell.key), results.records.get(cell.key)
         own = [record.to_solution(self.window.assets) for record in stored if record]
         settings = self.experiment.settings[cell.study.key].for_window(self.window)
@@ -118,5 +123,6 @@ class Cursor:
             after=self._after,
             options=config.solver.options(),
             planned=plan_solve(Step(cell.model, cell.gamma), self._earlier, config.risk_cap, own),
+            rule=self.experiment.rules.get(cell.model),
             source=own_source(),
         )

@@ -15,7 +15,7 @@ from typing import Any
 from uuid import uuid4
 
 from grid.config.extensions import file_of
-from grid.config.planning import Experiment
+from grid.config.planning import Experiment, named_values
 from grid.environment import redact, without_password
 from grid.labels import slug
 from grid.store.files import owning, replacing, write_text
@@ -23,7 +23,6 @@ from grid.store.proof_files import sort_certificates
 from grid.store.results import Results
 from lmps.arrays import fingerprint
 from lmps.data.market import save_snapshot
-from lmps.data.sources import locate
 from lmps.errors import InputError
 
 _JOB_FILE = "job.json"
@@ -133,17 +132,20 @@ def _bundle(experiment: Experiment, folder: Path) -> None:
         "risk_free": None,
         "risk_free_format": {},
     }  # each stored market has its own
+    if "risk_free" in config.vary:
+        raise InputError("A job cannot vary risk_free. Submit a grid for each rate.")
     for k, dataset in enumerate(config.datasets):
         with replacing(folder / f"market{k}.npz") as stream:
-            save_snapshot(experiment.markets[dataset.name], stream, packed=True)
+            save_snapshot(experiment.market_of(dataset.name), stream, packed=True)
         kept = dataset.model_dump(include={"name", "periods_per_year"})
         content["datasets"].append(kept | {"path": f"market{k}.npz"})
-    named = [*config.risk, *config.distance, config.covariance, config.expected_returns]
-    for file in filter(None, (file_of(name) for name in named if isinstance(name, str))):
+    varied = [*config.vary.get("groups", []), *config.vary.get("previous_weights", [])]
+    named = [*named_values(config), *(value for value in varied if isinstance(value, str))]
+    for file in filter(None, map(file_of, named)):
         if Path(file).is_absolute() or {"..", "~"} & set(Path(file).parts):
             raise InputError(f"To be sent along, {file} must lie in or below the config's folder.")
         (folder / file).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(locate(file, experiment.loaded.folder), folder / file)
+        shutil.copyfile(experiment.loaded.folders.locate(file), folder / file)
     write_text(folder / "grid.yaml", json.dumps(content, ensure_ascii=False))
     if (size := sum(path.stat().st_size for path in folder.rglob("*"))) > _LARGEST_UPLOAD:
         raise InputError(

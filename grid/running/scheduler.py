@@ -14,7 +14,7 @@ from typing import Any
 
 import ray
 
-from grid.config.extensions import MODULE_PREFIX
+from grid.config.pickles import with_code
 from grid.running.cursor import Cursor
 from grid.running.task import SHORT_SECONDS, Message, Task, run_packed
 from grid.running.threads import threads_for
@@ -47,11 +47,8 @@ class Scheduler:
         self._most_threads = sys.maxsize
         self._variants: dict[tuple[int, int], Any] = {}
         self._cpus, self._largest_memory, self._surveyed = 1, 0.0, -1e9
-        self._pack: Callable[[Task], bytes] = pickle.dumps
-        for name, module in list(sys.modules.items()):
-            if name.startswith(MODULE_PREFIX):  # workers have no copy of the user's file
-                ray.cloudpickle.register_pickle_by_value(module)
-                self._pack = ray.cloudpickle.dumps
+        has_code = bool(self._waiting) and self._waiting[0].experiment.has_users_code
+        self._pack: Callable[[Task], bytes] = with_code if has_code else pickle.dumps
 
     def run(self, on_step: Callable[[], None]) -> None:
         heard = time.monotonic()

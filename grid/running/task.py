@@ -10,8 +10,9 @@ from dataclasses import dataclass, replace
 from functools import cache
 from queue import Empty, SimpleQueue
 from threading import Thread
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from grid.running.nodes import Source, check_source, take_machine_code
@@ -46,6 +47,7 @@ class Task:
     after: str
     options: SolverOptions
     planned: PlannedSolve
+    rule: Any = None  # a benchmark's function or estimator
     source: Source
 
     def message(
@@ -160,8 +162,8 @@ def _outcome(task: Task, send: Send) -> Message:
     try:
         check_source(task.source)
         base = task.settings.problem(task.window, task.p, _distances(task))
-        if task.planned.model in RULES:
-            return task.message(_by_rule(base, task.planned.model))
+        if task.rule is not None:
+            return task.message(_by_rule(base, task))
         if task.raised_limit:
             base = base.with_turnover(task.raised_limit)
         elif task.settings.relax_turnover and base.turnover_limit is not None:
@@ -188,11 +190,13 @@ def _distances(task: Task) -> Floats:
     return _KEPT.setdefault(task.digest, matrix)
 
 
-def _by_rule(problem: Problem, model: str) -> Solution:
+def _by_rule(problem: Problem, task: Task) -> Solution:
     """A rule's portfolio, which claims nothing."""
-    prepare_rule(model)
-    started, members = time.perf_counter(), problem.candidates
-    weights = rule_weights(model, problem)
+    if task.rule is RULES.get(task.planned.model):
+        prepare_rule(task.planned.model)
+    started = time.perf_counter()
+    weights = rule_weights(task.rule, task.window.table(), problem.candidates)
+    members = np.flatnonzero(weights)
     safety = problem.safety(weights)  # also where the solves maximise a ratio
     return Solution(
         status=Status.HEURISTIC,

@@ -54,7 +54,8 @@ class Database:
         with storing(path):
             frozen = not writable and not os.access(path.parent, os.W_OK)
             mode = "mode=rwc" if writable else "immutable=1" if frozen else "mode=rw"
-            self._db = sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", timeout=60, uri=True)
+            address = f"{path.absolute().as_uri()}?{mode}"
+            self._db = sqlite3.connect(address, 60, uri=True)
             if writable:
                 self._db.execute("PRAGMA journal_mode=WAL")
                 self._db.execute("PRAGMA synchronous=FULL")
@@ -62,6 +63,12 @@ class Database:
 
     def close(self) -> None:
         self._db.close()
+
+    def detach(self) -> None:
+        """Go on with a copy in memory, so that the file is not held open."""
+        with storing(self.path), closing(self._db) as file:
+            self._db = sqlite3.connect(":memory:", check_same_thread=False)
+            file.backup(self._db)
 
     def add(self, entries: Iterable[tuple[Record, Detail]]) -> None:
         with storing(self.path), self._db:

@@ -45,25 +45,31 @@ def write_text(path: Path, text: str) -> None:
         stream.write(text.encode())
 
 
-def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+@contextmanager
+def writing(path: Path) -> Iterator[IO[str]]:
     with replacing(path) as stream:
-        text = io.TextIOWrapper(stream, "utf-8", newline="")
-        put_csv(text, columns, rows)
+        yield (text := io.TextIOWrapper(stream, "utf-8", newline=""))
         text.detach()
 
 
-def write_groups(
-    path: Path, columns: Sequence[str], groups: Iterable[tuple[Sequence[Any], Iterable[str]]]
+def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    with writing(path) as stream:
+        put_csv(stream, columns, rows)
+
+
+def put_groups(
+    stream: IO[str], columns: Sequence[str], groups: Iterable[tuple[Sequence[Any], Iterable[str]]]
 ) -> None:
     """For long tables: each group is the first cells of some rows, and the rest of each as text.
 
     Names in that text must have gone through `as_cell`.
     """
-    with replacing(path) as stream:
-        stream.write(f"{','.join(columns)}\n".encode())
-        for first, rests in groups:
-            start = ",".join("" if cell is None else as_cell(str(cell)) for cell in first)
-            stream.write("".join([f"{start},{rest}\n" for rest in rests]).encode())
+    stream.write(f"{','.join(columns)}\n")
+    for first, rests in groups:
+        start = ",".join(
+            as_cell(x) if isinstance(x, str) else "" if x is None else str(x) for x in first
+        )
+        stream.write("".join([f"{start},{rest}\n" for rest in rests]))
 
 
 def as_cell(text: str) -> str:
@@ -87,6 +93,11 @@ def put_csv(stream: IO[str], columns: Sequence[str], rows: Iterable[Mapping[str,
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(map(_cell, columns))
     writer.writerows(map(_cell, map(row.get, columns)) for row in rows)
+
+
+def without_guard(text: str) -> str:
+    """The text that `_cell` was given."""
+    return text[1:] if text[:1] == "'" and text[1:].lstrip()[:1] in _FORMULA else text
 
 
 def _cell(value: Any) -> Any:

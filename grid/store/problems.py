@@ -5,15 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
-from pathlib import Path
 
 import numpy as np
 
 from grid.config.estimates import Estimates
 from grid.config.extensions import resolve_distance, resolve_risk
 from grid.config.plan import Cell, Study
-from grid.config.planning import backtester_of, window_of
 from grid.config.schema import MODEL_KEYS
+from grid.config.windows import backtester_of, window_of
 from grid.store.record import Record
 from grid.store.results import Results
 from lmps.backtest.windows import Window
@@ -27,13 +26,13 @@ from lmps.selection.modelling import Settings
 
 def stored_settings(results: Results, study: Study) -> Settings:
     """A user's code, matrices and forecasts are loaded again from beside the config."""
-    folder, config = Path(results.database.note("source")), results.plan.config
+    folders, config = results.folders, results.plan.config_of(study)
     markets = map(results.market, {one.dataset: one for one in results.plan.studies}.values())
     return Settings(
-        risk=resolve_risk(study.risk, study.beta or 0.05, folder).value,
-        distance=resolve_distance(study.distance, folder).value,
+        risk=resolve_risk(study.risk, study.beta or 0.05, folders).value,
+        distance=resolve_distance(study.distance, folders).value,
         **config.model_dump(include=set(MODEL_KEYS))
-        | Estimates.of(config, folder, markets).settings(),
+        | Estimates.of(config, folders, markets).settings(),
     ).for_market(results.market(study), config.in_sample)
 
 
@@ -49,7 +48,10 @@ class Leg:
     def window(self) -> Window:
         cell, results = self.stored[0][0], self.results
         return window_of(
-            results.market(cell.study), results.plan.config, cell.study.holding, cell.window
+            results.market(cell.study),
+            results.plan.config_of(cell.study),
+            cell.study.holding,
+            cell.window,
         )
 
     @cached_property
@@ -62,7 +64,7 @@ class Leg:
             self._base.with_turnover(raised),
             cell.model,
             record.f_limit,
-            self.results.plan.config.risk_cap,
+            self.results.plan.config_of(cell.study).risk_cap,
         )
 
     def solution(self, record: Record) -> Solution:
@@ -81,11 +83,16 @@ class Leg:
 
 
 def stored_legs(results: Results) -> Iterator[Leg]:
-    config = results.plan.config
+    """A leg that several variants share comes once."""
+    seen = set[str]()
     for study in results.plan.studies:
+        config = results.plan.config_of(study)
         settings, market = stored_settings(results, study), results.market(study)
         backtester = backtester_of(market, config, study.dataset, study.holding)
         for chain in results.plan.chains(study):
+            if seen.issuperset(keys := [cell.key for cell in chain]):
+                continue
+            seen.update(keys)
             holdings = backtester.first_holdings
             for window, entries in groupby(
                 results.entries_of(chain), lambda entry: entry.cell.window

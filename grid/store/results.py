@@ -7,10 +7,11 @@ from math import isclose
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
 
+from grid.config.folders import DATA, Folders
 from grid.config.plan import FORMAT, Cell, Chain, Plan, Study, legs
 from grid.store.database import Database
 from grid.store.files import DATABASE, replacing, write_text
-from grid.store.record import Detail, Proof, Record
+from grid.store.record import COLUMNS, PROOF_COLUMNS, Detail, Proof, Record
 from lmps.errors import InputError
 from lmps.model.solution import PROVEN
 from lmps.selection.steps import ANCHORS, anchors_proven, budget_of
@@ -61,14 +62,23 @@ class Results:
 
         database = Database(folder / DATABASE, writable=True)
         before = stored_plan(database)
+        kept = experiment.loaded.folders.kept
+        for source in kept.glob("*/*") if kept else ():
+            with replacing(folder / source.parent.name / source.name) as stream:
+                stream.write(source.read_bytes())
         for market in experiment.markets.values():
-            if not (path := folder / "data" / f"{market.fingerprint}.npz").exists():
+            if not (path := folder / DATA / f"{market.fingerprint}.npz").exists():
                 with replacing(path) as stream:
                     save_snapshot(market, stream)
         results = cls(folder, database, experiment.plan)
         results.set_plan(experiment.plan)
-        database.set_note("source", str(experiment.loaded.folder))
+        database.set_note("source", str(experiment.loaded.folders.beside))
         return results, before
+
+    @property
+    def folders(self) -> Folders:
+        """Where the files are that the plan's config names."""
+        return Folders(Path(self.database.note("source")), self.folder)
 
     def set_plan(self, plan: Plan) -> None:
         self.plan, content = plan, plan.model_dump(mode="json")
@@ -143,7 +153,7 @@ class Results:
         from lmps.data.market import load_snapshot
 
         if study.data not in self._markets:
-            with naming(path := self.folder / "data" / f"{study.data}.npz"):
+            with naming(path := self.folder / DATA / f"{study.data}.npz"):
                 self._markets[study.data] = load_snapshot(path)
         return self._markets[study.data]
 
@@ -179,9 +189,13 @@ class Results:
         for chain in self.plan.chains(study):
             yield from self.entries_of(chain)
 
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*COLUMNS, *PROOF_COLUMNS, *self.plan.config.vary)
+
     def rows(self) -> Iterator[dict[str, Any]]:
-        """Those of results.csv."""
-        for entry in self.entries():
+        """Those of results.csv. A solve that several variants share has a row in each."""
+        for entry in (entry for study in self.plan.studies for entry in self.entries(study)):
             if entry.record and entry.cell.serves is None:
                 proof = self.proof_of(entry.record)
                 yield entry.row() | proof.row() if proof else entry.row()

@@ -5,16 +5,14 @@ import io
 import json
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 
+from grid.config.datasets import read_source
 from grid.config.plan import Cell
-from grid.config.planning import read_source
-from grid.labels import describe_cell
+from grid.labels import describe_cell, is_rule
 from grid.store.files import is_owned, put_csv
 from grid.store.problems import Leg, stored_legs
-from grid.store.record import COLUMNS, PROOF_COLUMNS, Record
+from grid.store.record import Record
 from grid.store.results import Results
-from lmps.backtest.benchmarks import RULES
 from lmps.errors import InputError
 from lmps.model.mandate import Mandate
 from lmps.model.verification import violations
@@ -28,13 +26,13 @@ _REMEDY = "Delete it, and run `lmps certify` again."
 
 def check_sources(results: Results) -> Iterator[tuple[bool, str]]:
     """For each dataset: whether all is well with its file, and what was found."""
-    folder = Path(results.database.note("source"))
     for dataset in results.plan.config.datasets:
         study = next(s for s in results.plan.studies if s.dataset == dataset.name)
         if results.market(study).fingerprint != study.data:
             yield False, f"{dataset.name}: the copy of the data in the folder was altered."
         try:
-            market = read_source(dataset.path, results.plan.config.read_settings(dataset), folder)
+            settings = results.plan.config_of(study).read_settings(dataset)
+            market = read_source(dataset.path, settings, results.folders)
             same = market.fingerprint == study.data
         except InputError:
             yield (
@@ -77,13 +75,14 @@ def check_export(results: Results) -> Iterator[str]:
     """
     if not (path := results.folder / "results.csv").exists():
         return
-    put_csv(text := io.StringIO(newline=""), (*COLUMNS, *PROOF_COLUMNS), results.rows())
+    put_csv(text := io.StringIO(newline=""), results.columns, results.rows())
     text.seek(0)
-    expected = {_cell_of(row): row for row in csv.DictReader(text)}
+    varied = list(results.plan.config.vary)
+    expected = {_cell_of(row, varied): row for row in csv.DictReader(text)}
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as stream:
         csv.field_size_limit(max(csv.field_size_limit(), path.stat().st_size))
         for line, row in enumerate(csv.DictReader(stream, restval=""), 2):
-            if (own := expected.pop(_cell_of(row), None)) is None:
+            if (own := expected.pop(_cell_of(row, varied), None)) is None:
                 yield f"results.csv, line {line}: it is doubled, or no cell's. {_REWRITE}"
             elif wrong := [k for k in own if k in row and _value(row[k]) != _value(own[k])]:
                 columns = ", ".join(wrong)
@@ -92,10 +91,11 @@ def check_export(results: Results) -> Iterator[str]:
         yield f"results.csv lacks {len(expected)} solved cells. {_REWRITE}"
 
 
-def _cell_of(row: dict[str, str]) -> tuple[float | str, ...]:
+def _cell_of(row: dict[str, str], varied: list[str]) -> tuple[float | str, ...]:
     """Two datasets may be named 1 and 1.0, so names stay text."""
-    numbers = ("holding", "window", "p", "gamma", "beta")
-    return tuple(_value(row.get(k, "")) if k in numbers else row.get(k, "") for k in _CELL)
+    numbers = ("holding", "window", "p", "gamma", "beta", *varied)
+    cells = ((key, row.get(key, "")) for key in (*_CELL, *varied))
+    return tuple(_value(text) if key in numbers else text for key, text in cells)
 
 
 def _value(text: str) -> float | str:
@@ -108,7 +108,7 @@ def _value(text: str) -> float | str:
 
 def _complaints(leg: Leg, cell: Cell, record: Record) -> list[str]:
     problem = leg.problem(cell, record)
-    if cell.model in RULES:
+    if is_rule(cell.model):
         problem = replace(
             problem,
             return_floor=None,

@@ -74,12 +74,14 @@ def _identity(
     """What a solve's run has from its start."""
     limits = {"time_limit": float(time_limit), "tolerance": float(tolerance)}
     limits |= {f"scip/{name}": value for name, value in json.loads(scip).items()}
+    params = cell.coordinates | settings_of(plan, cell.study) | limits
+    params.pop("cost", None)  # the solve serves every variant of it
     return {
         "key": cell.key,
         "kind": "solve",
         "name": f"{cell_label(cell)} w={cell.window}, {plan.title(cell.study)}",
         "parent": parent_of(plan, cell),
-        "params": cell.coordinates | settings_of(plan, cell.study) | limits,
+        "params": params,
     }
 
 
@@ -115,7 +117,9 @@ def parent_of(plan: Plan, cell: Cell) -> RunSpec:
 def settings_of(plan: Plan, study: Study) -> dict[str, Any]:
     given = {
         name: value
-        for name, value in plan.shared_settings.items()
+        for name, value in plan.shared_settings(study).items()
         if value not in (None, [], {}) and value is not False
     }
-    return given | {"data_fingerprint": study.data}
+    varied = {key: study.coordinates[key] for key in study.variant}
+    varied |= {key: "none" for key, value in varied.items() if value is None}
+    return given | varied | {"data_fingerprint": study.data}

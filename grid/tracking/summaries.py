@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from grid.config.plan import Plan
+from grid.labels import is_rule
 from grid.reporting.summary import Strategy, StudySummary
 from grid.reporting.suspects import warning_of
 from grid.store.results import Results
@@ -24,7 +25,6 @@ from grid.tracking.spec import (
     RunSpec,
 )
 from lmps.arrays import fingerprint
-from lmps.backtest.benchmarks import RULES
 
 _WEALTH_POINTS = 120
 
@@ -103,7 +103,7 @@ def _to_read(row: dict[str, Any]) -> dict[str, str]:
     shown = {"Sharpe": (row.get("sharpe"), ".3f"), "Annual": (row.get("annual_return"), ".1%")}
     shown["Annual Sharpe"] = row.get("annual_sharpe"), ".2f"
     shown["Gap"] = row.get("gap"), ".2%"
-    if row["model"] not in ("index", *RULES):
+    if row["model"] != "index" and not is_rule(row["model"]):
         shown["Proven"] = row["proven"] / row["planned"], ".0%"
     if "certified" in row:
         shown["Certified"] = row["certified"] / row["planned"], ".0%"
@@ -111,7 +111,7 @@ def _to_read(row: dict[str, Any]) -> dict[str, str]:
 
 
 def _params(plan: Plan, summary: StudySummary) -> dict[str, Any]:
-    held = {"drift": plan.config.drift, "cost": plan.config.cost}
+    held = {"drift": summary.config.drift, "cost": summary.config.cost}
     return summary.study.coordinates | settings_of(plan, summary.study) | held
 
 

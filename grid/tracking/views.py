@@ -2,18 +2,14 @@
 
 import json
 import time
+from collections.abc import Iterable
 
 LANDING = "lmps-strategies"
+_RULES = ("equal_weight", "hrp")
 _SUMMARY = "tags.kind = 'summary' and tags.complete = 'true'"
 _SOLVES = "tags.kind = 'solve'"
 _SOLVE_COLUMNS = "metrics.seconds,metrics.gap,tags.status"
-_UNPROVEN = " and ".join(
-    [
-        _SOLVES,
-        "tags.status != 'optimal'",
-        *(f"params.model != '{x}'" for x in ("equal_weight", "hrp")),
-    ]
-)
+_UNPROVEN = f"{_SOLVES} and tags.status != 'optimal'"
 # Three columns fit beside the name, which starts with p and γ, and those that cannot be hidden.
 # key: title, filter, the metric to sort by, columns. Sorting by a metric unfolds the nested runs.
 _VIEWS = {
@@ -36,15 +32,19 @@ _VIEWS = {
 }
 
 
-def experiment_tags() -> dict[str, str]:
+def experiment_tags(rules: Iterable[str]) -> dict[str, str]:
+    """The benchmarks' `rules` prove nothing, and are not listed as unproven."""
+    title, condition, *rest = _VIEWS["unproven"]
+    condition += "".join(f" and params.model != '{x}'" for x in sorted({*_RULES, *rules}))
+    views = _VIEWS | {"unproven": (title, condition, *rest)}
     tags = {"mlflow.experimentKind": "custom_model_development"}
-    return tags | dict(_view(f"lmps-{key}", *view) for key, view in _VIEWS.items())
+    return tags | dict(_view(f"lmps-{key}", *view) for key, view in views.items())
 
 
-def own_view(grid: str, user: str) -> tuple[str, dict[str, str]]:
+def own_view(grid: str, user: str, rules: Iterable[str]) -> tuple[str, dict[str, str]]:
     """The key and the tags of a grid's landing view. In a shared store it shows no other grid."""
     if not grid:
-        return LANDING, experiment_tags()
+        return LANDING, experiment_tags(rules)
     title, condition, *rest = _VIEWS["strategies"]
     own = f"{title}: {user}, {grid}", f"{condition} and tags.`lmps.grid` = '{grid}'", *rest
     return (key := f"{LANDING}-{grid}"), dict([_view(key, *own)])

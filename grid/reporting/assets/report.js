@@ -48,18 +48,35 @@ function drawStudy() {
 
 function pickStudy() {
   const study = (view.study = data.studies[studySelect.selectedIndex]);
+  for (const [key, , select] of varied) select.value = study.variant[key];
   view.choices = study.strategies.filter((s) => s.p != null || s.model === "walk_forward_both");
   const best = view.choices.findIndex((s) => s.name === study.verdict.best?.name);
   fill(strategySelect, view.choices.map((s) => `${s.name} ${s.marks}`), best);
   fill(windowSelect, study.windows.map((w, k) => `${w}: bought on ${dateOf(study, k)}`), 0);
 }
 
+// Goes to the study that differs from the one shown only in the value of this key.
+function pickVariant(key, value) {
+  const wanted = JSON.stringify([view.study.axes, { ...view.study.variant, [key]: value }]);
+  const before = [view.strategy.name, windowSelect.selectedIndex];
+  studySelect.selectedIndex = data.studies.findIndex((study) => JSON.stringify([study.axes, study.variant]) === wanted);
+  pickStudy();
+  const same = view.choices.findIndex((s) => s.name === before[0]);
+  [strategySelect.selectedIndex, windowSelect.selectedIndex] = [same < 0 ? strategySelect.selectedIndex : same, before[1]];
+  drawStudy();
+}
+
+const varied = Object.entries(data.vary).map(([key, values]) => {
+  const [label, select] = chooser(`vary-${key}`, key, () => pickVariant(key, values[select.selectedIndex]));
+  select.replaceChildren(...values.map((value) => new Option(value, value)));
+  return [key, label, select];
+});
 const [studyLabel, studySelect] = chooser("study", "Study", () => [pickStudy, drawStudy].forEach((step) => step()));
 const [strategyLabel, strategySelect] = chooser("strategy", "Strategy", showStrategy);
 const [windowLabel, windowSelect] = chooser("window-number", "Window", showWindow);
 if (data.studies.length > 1)
   section("overview", "All studies", 1, "By annual Sharpe ratio, out of sample. The intervals hold together over the whole grid; one that spans zero shows no lead. Click a study to see it below.");
-main.append(element("div", "controls", studyLabel, strategyLabel, windowLabel));
+main.append(element("div", "controls", studyLabel, ...varied.map(([, label]) => label), strategyLabel, windowLabel));
 section("headline", "", 1);
 section("concentration", "", 1);
 section("studied", "What was studied", 1);

@@ -1,0 +1,1 @@
+"""Run a grid and read its results from Python."""

@@ -1,0 +1,60 @@
+"""A folder's table as a DataFrame, with the type of each column."""
+
+import json
+from io import StringIO
+from typing import Any
+
+import pandas as pd
+
+from grid.reporting.csv_tables import Tables
+from grid.store.files import without_guard
+
+_TEXT = (
+    *("dataset", "model", "status", "risk", "distance", "warm_start", "reason", "certificate"),
+    *("uncertified_because", "benchmark", "verdict", "finding", "asset", "where", "strategy"),
+    *("cluster", "table", "row", "column", "marks"),
+)
+_WHOLE = (
+    *("holding", "window", "p", "threads", "windows", "planned", "proven", "infeasible", "failed"),
+    *("relaxed", "benchmark_p", "benchmark_infeasible", "benchmark_relaxed", "cluster_size"),
+)
+_FLAGS = ("complete", "bold", "italic")
+
+
+def frame_of(tables: Tables, name: str) -> pd.DataFrame:
+    """It goes through the file's text, so that the two cannot differ."""
+    tables.put(name, text := StringIO(newline=""))
+    text.seek(0)
+    cells, plan = pd.read_csv(text, dtype=str, keep_default_na=False), tables.results.plan
+    columns = {}
+    for key in cells.columns:
+        column = cells[key].map(without_guard)
+        if key in plan.config.vary:
+            columns[key] = _varied(column, [study.coordinates[key] for study in plan.studies])
+        else:
+            columns[key] = _typed(name, key, column)
+    return pd.DataFrame(columns)
+
+
+def _varied(column: Any, values: list[Any]) -> Any:
+    by_text = {"" if value is None else str(value): value for value in values}
+    kind = pd.Series(list(by_text.values())).dtype
+    return pd.Series([by_text[text] for text in column], dtype=kind)
+
+
+def _typed(table: str, key: str, column: Any) -> Any:
+    if key in _TEXT:
+        return column.astype(str)
+    if key in ("weights", "dropped"):
+        return column.map(json.loads).astype(object)
+    if key in _FLAGS or (table, key) == ("results", "certified"):
+        return column == "True"
+    if key == "anchors_proven":  # a row without a p has no anchors
+        return column.map({"True": True, "False": False}).astype("boolean")
+    if key == "date":  # of undated data, the row's number
+        is_row = column.str.fullmatch(r"\d+") if len(column) else column.astype(bool)
+        if not is_row.any():
+            return pd.to_datetime(column, format="%Y-%m-%d")
+        return column.astype(int) if is_row.all() else column
+    numbers = column.replace("", "nan").astype(float)
+    return numbers.astype("Int64") if key in (*_WHOLE, "certified") else numbers

@@ -1,0 +1,113 @@
+"""A result folder's tables and charts."""
+
+import weakref
+from collections import Counter
+from functools import cached_property
+from html import escape
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from grid.api.frames import frame_of
+from grid.reporting.csv_tables import Tables
+from grid.reporting.status import in_words, tally
+from grid.store.results import Results
+
+_STUDIES_SHOWN, _ROWS_SHOWN = 8, 30
+_FIGURES = {
+    "annual_return": "{:.1%}",
+    "annual_volatility": "{:.1%}",
+    "annual_sharpe": "{:.2f}",
+    "max_drawdown": "{:.1%}",
+    "gap": "{:.2%}",
+}
+
+
+def _table(name: str, about: str) -> Any:
+    def read(self: "GridResults") -> pd.DataFrame:
+        return frame_of(self._tables, name)
+
+    read.__doc__ = about
+    return cached_property(read)
+
+
+class GridResults:
+    """What a result folder held when it was loaded. Each table has the columns of its file.
+
+    A key of `vary` is a column of each. A table is computed when it is first used.
+    """
+
+    results: pd.DataFrame = _table("results", "A row for each solve.")
+    summary: pd.DataFrame = _table("summary", "A row for each strategy, out of sample.")
+    comparison: pd.DataFrame = _table("comparison", "Each strategy against each benchmark.")
+    overview: pd.DataFrame = _table("overview", "The test for luck, over the whole grid.")
+    weights: pd.DataFrame = _table("weights", "A row for each asset that was held.")
+    returns: pd.DataFrame = _table("returns", "A row for each strategy and period.")
+    findings: pd.DataFrame = _table("findings", "What looks wrong in the data.")
+    tables: pd.DataFrame = _table("tables", "The paper's table of each study, cell by cell.")
+
+    def __init__(self, folder: str | PathLike[str]) -> None:
+        self.folder = Path(folder).expanduser().absolute()
+        self._tables = Tables(stored := Results.open(self.folder))
+        stored.database.detach()
+        weakref.finalize(self, stored.database.close)
+
+    @cached_property
+    def counts(self) -> dict[str, int]:
+        """The cells by status. Those that an unfinished grid lacks are `pending`."""
+        return dict(tally(self._tables.results.entries()))
+
+    def figures(
+        self,
+        p: int | None = None,
+        gamma: float | None = None,
+        window: int | None = None,
+        **study: Any,
+    ) -> dict[str, Any]:
+        """The report's charts for one strategy and window, as Plotly figures.
+
+        The keys are wealth, drawdown, sharpe, gap, seconds, intervals, holdings, trade_off and
+        network. `study` chooses by `dataset`, `holding`, `risk`, `beta`, `distance` or a key of
+        `vary`. What is left open goes to the best strategy in hindsight, and to its last window.
+        """
+        from grid.api.figures import figures_of
+
+        return figures_of(self._tables, p, gamma, window, study)
+
+    def __repr__(self) -> str:
+        return f"GridResults({str(self.folder)!r}; {self._state})"
+
+    @property
+    def _state(self) -> str:
+        return in_words(Counter(self.counts))
+
+    def _repr_html_(self) -> str:
+        """A notebook shows this."""
+        plan, verdicts = self._tables.results.plan, self._tables.verdicts
+        lines = [f"{plan.config.name} has {self._state}.", f"Report: {self.folder / 'report.html'}"]
+        lines += [f"{one['title']}: {one['text']}" for one in verdicts[:_STUDIES_SHOWN]]
+        rows = [
+            {"Study": plan.title(summary.study), "Strategy": strategy.name} | strategy.row
+            for summary in self._tables.summaries
+            for strategy in summary.strategies
+        ]
+        table = pd.DataFrame(rows, columns=["Study", "Strategy", *_FIGURES, "windows", "planned"])
+        table = table.astype(dict.fromkeys(_FIGURES, float))
+        table = table.sort_values(["windows", "annual_sharpe"], ascending=False).head(_ROWS_SHOWN)
+        formats: Any = {name: form.format for name, form in _FIGURES.items()}
+        rest = f"<p>summary has all {len(rows)} strategies.</p>" if len(rows) > len(table) else ""
+        text = "".join(f"<p>{escape(line)}</p>" for line in lines)
+        return text + str(table.to_html(index=False, formatters=formats, na_rep="–")) + rest
+
+
+def load_results(folder: str | PathLike[str]) -> GridResults:
+    """The tables of a folder that `run_grid` or `lmps run` wrote, or is still writing.
+
+    It changes nothing in the folder, and needs neither Ray nor MLflow. Raises InputError if that is
+    no result folder.
+
+    >>> load_results("runs/demo").results.query("status != 'optimal'")  # doctest: +SKIP
+    """
+    return GridResults(folder)
