@@ -1,6 +1,7 @@
 """Walk one chain: skip what is stored, and build the next task from what came before."""
 
 import json
+import warnings
 from dataclasses import replace
 from functools import cached_property
 
@@ -8,13 +9,15 @@ from grid.config.plan import Cell, Chain, legs
 from grid.config.planning import Experiment
 from grid.config.schema import Solver
 from grid.config.windows import backtester_of, window_of
+from grid.labels import describe_cell
 from grid.running.nodes import own_source
 from grid.running.task import Message, Task
 from grid.store.record import Record, parameters_text
 from grid.store.results import Results
 from lmps.backtest.windows import Window
+from lmps.model.saved_tree import is_intact
 from lmps.model.solution import Solution, Status
-from lmps.model.warm_start import as_warm_starts
+from lmps.model.warm_start import as_warm_starts, with_tree
 from lmps.selection.chain import plan_solve
 from lmps.selection.steps import Step
 
@@ -90,7 +93,22 @@ class Cursor:
         if failed and before and before.has_portfolio and not database.checkpoint(before.key):
             database.save_checkpoint(before)  # so that the retry still starts from it
         self.results.add(message.record, message.detail)
-        self._move_on(message.record, message.solution)
+        database.save_tree(message.record.key, message.solution.loan.tree)
+        self._move_on(message.record, with_tree(message.solution, b""))
+
+    def take_checkpoint(self, message: Message) -> None:
+        self.report = message.record
+        self.results.database.save_checkpoint(message.record)
+        self.results.database.save_tree(message.record.key, message.solution.loan.tree)
+
+    def _saved_tree(self) -> bytes:
+        tree = self.results.database.tree(self.cell.key)
+        if tree and not is_intact(tree):
+            where = describe_cell(self.results.plan, self.cell)
+            warnings.warn(f"The saved tree of {where} is damaged, and is discarded.", stacklevel=1)
+            self.results.database.discard_tree(self.cell.key)
+            return b""
+        return tree
 
     def _move_on(self, record: Record, solution: Solution) -> None:
         self._earlier = as_warm_starts([*self._earlier, solution])
@@ -110,6 +128,7 @@ class Cursor:
         )
         stored = results.database.checkpoint(cell.key), results.records.get(cell.key)
         own = [record.to_solution(self.window.assets) for record in stored if record]
+        own[-1:] = [with_tree(last, self._saved_tree()) for last in own[-1:]]
         settings = self.experiment.settings[cell.study.key].for_window(self.window)
         if settings.turnover_limit is not None:
             settings = replace(settings, previous_weights=self._holdings)

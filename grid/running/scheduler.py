@@ -167,8 +167,7 @@ class Scheduler:
             if message is None or not message.final:
                 cursor.began = cursor.began or time.time() - SHORT_SECONDS
                 if message:
-                    cursor.report = message.record
-                    cursor.results.database.save_checkpoint(message.record)
+                    cursor.take_checkpoint(message)
                 return
         cursor.began = cursor.report = None
         del self._running[stream]

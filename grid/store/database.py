@@ -3,7 +3,7 @@
 import json
 import os
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -12,11 +12,13 @@ from pydantic_core import from_json
 
 from grid.store.record import Detail, Record
 from lmps.errors import LmpsError
+from lmps.model.solution import PROVEN
 
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS records (
     number INTEGER PRIMARY KEY, revision TEXT UNIQUE, record TEXT, detail TEXT);
 CREATE TABLE IF NOT EXISTS checkpoints (key TEXT PRIMARY KEY, record TEXT);
+CREATE TABLE IF NOT EXISTS trees (key TEXT PRIMARY KEY, tree BLOB);
 CREATE TABLE IF NOT EXISTS notes (name TEXT PRIMARY KEY, value TEXT);
 CREATE TABLE IF NOT EXISTS tracked (
     target TEXT, key TEXT, revision TEXT, run TEXT, PRIMARY KEY (target, key));
@@ -77,6 +79,8 @@ class Database:
                 self._db.execute("INSERT OR IGNORE INTO records VALUES (NULL, ?, ?, ?)", values)
                 if record.status != "failed":
                     self._db.execute("DELETE FROM checkpoints WHERE key = ?", [record.key])
+                if record.status in PROVEN:
+                    self._db.execute("DELETE FROM trees WHERE key = ?", [record.key])
 
     def records(self, after: int = 0) -> Iterator[tuple[int, Record]]:
         query = "SELECT number, record FROM records WHERE number > ? ORDER BY number"
@@ -101,6 +105,17 @@ class Database:
     def checkpoint(self, key: str) -> Record | None:
         stored = self._one("SELECT record FROM checkpoints WHERE key = ?", key)
         return Record.from_dict(stored) if stored else None
+
+    def save_tree(self, key: str, tree: bytes) -> None:
+        """The open subtrees of an unfinished solve. With no bytes, the one stored stays."""
+        if tree:
+            self._write("REPLACE INTO trees VALUES (?, ?)", [(key, tree)])
+
+    def tree(self, key: str) -> bytes:
+        return self._one("SELECT tree FROM trees WHERE key = ?", key, lambda tree: tree) or b""
+
+    def discard_tree(self, key: str) -> None:
+        self._write("DELETE FROM trees WHERE key = ?", [(key,)])
 
     def set_note(self, name: str, value: Any) -> None:
         self.set_notes({name: value})
@@ -134,7 +149,7 @@ class Database:
             )
             return {key: (revision, run) for key, revision, run in rows}
 
-    def _write(self, statement: str, rows: list[tuple[str, ...]]) -> None:
+    def _write(self, statement: str, rows: Sequence[tuple[str | bytes, ...]]) -> None:
         with storing(self.path), self._db:
             self._db.executemany(statement, rows)
 

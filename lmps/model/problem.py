@@ -192,6 +192,12 @@ class Problem:
         )
 
     @cached_property
+    def identity(self) -> str:
+        """The scope, with the budget."""
+        budget = self.clustering_budget
+        return fingerprint(self.scope, None if budget is None else float(budget))
+
+    @cached_property
     def typical_return(self) -> float:
         """The unit in which the solver and its tolerances measure returns."""
         return float(np.abs(self.outcomes).mean() or 1.0)

@@ -43,6 +43,7 @@ class WarmStartData:
     scope: str = ""
     learned: CutsAndPseudocosts | None = None
     is_trusted: bool = False
+    tree: bytes = b""  # a `SavedTree`, if the solve is not finished
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

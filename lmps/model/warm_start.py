@@ -1,7 +1,8 @@
 """What a solve may take from earlier ones.
 
 Any solve's portfolio may be tried as a start. Its bound and its cuts would become part of the new
-proof, so they pass only between problems that are the same but for the budget.
+proof, so they pass only between problems that are the same but for the budget. Its open
+subtrees pass only if that is the same too.
 """
 
 from collections.abc import Sequence
@@ -9,7 +10,8 @@ from dataclasses import replace
 from math import inf
 
 from lmps.model.problem import Problem
-from lmps.model.solution import CutsAndPseudocosts, Solution, WarmStartData
+from lmps.model.saved_tree import SavedTree
+from lmps.model.solution import CutsAndPseudocosts, Solution
 
 
 def usable_warm_start(
@@ -27,6 +29,23 @@ def usable_warm_start(
     return bound, learned
 
 
+def usable_tree(problem: Problem, related: Sequence[Solution]) -> SavedTree | None:
+    """The newest one that was saved for this very problem."""
+    for data in (other.loan for other in reversed(related) if other.loan.tree):
+        tree = SavedTree.from_bytes(data.tree)
+        if (
+            tree
+            and tree.problem == problem.identity
+            and (data.is_trusted or problem.risk_is_built_in)
+        ):
+            return tree
+    return None
+
+
+def with_tree(solution: Solution, tree: bytes) -> Solution:
+    return replace(solution, loan=replace(solution.loan, tree=tree))
+
+
 def as_warm_starts(solutions: Sequence[Solution]) -> tuple[Solution, ...]:
     """Solves under one risk measure, marked as trusted and cut down to what a later one can use."""
     newest = next((one for one in reversed(solutions) if one.loan.learned), None)
@@ -36,5 +55,5 @@ def as_warm_starts(solutions: Sequence[Solution]) -> tuple[Solution, ...]:
 def _trusted(solution: Solution, learned: CutsAndPseudocosts | None) -> Solution:
     if solution.loan.is_trusted and solution.loan.learned is learned:
         return solution
-    data = WarmStartData(solution.loan.scope, learned, is_trusted=True)
+    data = replace(solution.loan, learned=learned, is_trusted=True)
     return replace(solution, weights=None, timings={}, trace=(), log="", loan=data)

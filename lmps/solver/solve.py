@@ -10,7 +10,7 @@ from lmps.errors import InputError
 from lmps.model.feasibility import evident_conflict
 from lmps.model.problem import Problem
 from lmps.model.solution import CutsAndPseudocosts, Solution
-from lmps.model.warm_start import usable_warm_start
+from lmps.model.warm_start import usable_tree, usable_warm_start
 from lmps.settings.solver import SolverOptions
 from lmps.solver.compilation import call_entries, compile_if_needed
 from lmps.solver.kernels import tuning
@@ -25,6 +25,7 @@ from lmps.solver.scip.printed_solver import PrintedSolver
 from lmps.solver.search import starts
 from lmps.solver.search.evaluator import SetEvaluator
 from lmps.solver.search.parallel import search_in_parallel, thread_count
+from lmps.solver.search.subtrees import can_resume
 from lmps.solver.search.workspace import Workspace
 from lmps.solver.state import OutOfTimeError, SolveState
 from lmps.solver.stopping import StopControl
@@ -73,6 +74,7 @@ def _solve(state: SolveState, start: Sequence[int] | None, related: Sequence[Sol
     if problem.maximises_ratio:
         maximise_ratio(state, hints, _search)
     else:
+        state.resumes = usable_tree(problem, related)
         _search(state, hints, learned)
     if problem.mandate and state.weights is None and state.is_proven:
         state.reason = describe_iis(state) or state.reason
@@ -135,8 +137,10 @@ def _solve_compiled(control: StopControl, hints: Hints, learned: CutsAndPseudoco
     if control.is_done() or state.remaining <= 0:
         return
     threads = thread_count(problem, state.options)
-    if threads > 1 or problem.is_swamped:  # there SCIP would take bounds that differ for equal
-        search_in_parallel(space, threads)
+    saved = state.resumes if state.resumes and can_resume(space, state.resumes) else None
+    # On a swamped problem, SCIP would take bounds that differ for equal.
+    if threads > 1 or saved or problem.is_swamped:
+        search_in_parallel(space, threads, saved)
     else:
         master.branch_and_cut(space)
     state.learned = space.learned()

@@ -12,6 +12,7 @@ from lmps.arrays import Floats
 from lmps.errors import SolverError
 from lmps.model.feasibility import proven_conflict
 from lmps.model.problem import Problem
+from lmps.model.saved_tree import SavedTree
 from lmps.model.solution import (
     CutsAndPseudocosts,
     Solution,
@@ -25,6 +26,7 @@ from lmps.settings.solver import SolverOptions
 from lmps.solver.kernels import tuning
 from lmps.solver.log import Point, SolveLog
 
+_SAVED_BYTES_PER_SECOND = 2**18
 _PROGRESS_SECONDS = 1.0
 _ROUND_OFF = (
     "Round-off keeps the proof from closing. Raise the tolerance, move the floor or the cap "
@@ -53,6 +55,9 @@ class SolveState:
         self.warm_start: WarmStart = "none"
         self.learned: CutsAndPseudocosts | None = None
         self.nodes = 0
+        self.resumes: SavedTree | None = None  # an earlier solve's
+        self.save_tree: Callable[[], SavedTree | None] | None = None  # once there is a tree
+        self._next_save = 0.0
         self.reason = ""  # why it is infeasible, or why it ends before the time limit
         self.log = SolveLog()
         self.lock = RLock()  # for a search by several threads
@@ -159,11 +164,24 @@ class SolveState:
             trace=self.log.trace(point),
             log=self.log.text(problem, self.options, point, status, reason) if logged else "",
             resolution=problem.resolution,
-            loan=WarmStartData(problem.scope, self.learned),
+            loan=WarmStartData(problem.scope, self.learned, tree=self._tree(final)),
         )
         if complaints := violations(problem, solution, self.options.tolerance):
             raise SolverError(f"The solver's answer failed its check: {'; '.join(complaints)}.")
         return solution
+
+    def _tree(self, final: bool) -> bytes:
+        """A large one goes with only some of the reports."""
+        if (
+            self.save_tree is None
+            or self.is_proven
+            or not (final or self.elapsed > self._next_save)
+        ):
+            return b""
+        if (tree := self.save_tree()) is None:
+            return b""
+        self._next_save = self.elapsed + tree.fixings.nbytes / _SAVED_BYTES_PER_SECOND
+        return tree.to_bytes()
 
     @property
     def is_heuristic(self) -> bool:

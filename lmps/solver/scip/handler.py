@@ -37,7 +37,7 @@ class SubtreeHandler(Conshdlr):  # type: ignore[misc]
 
     def __init__(self, space: Workspace, variables: MasterVariables) -> None:
         self.space, self.variables = space, variables
-        self._probing, self._tree = ObjectiveProbing(space), TreeBound(root=1)
+        self._probing, self._tree = ObjectiveProbing(space), TreeBound(space, root=1)
         self._submitted = -inf  # the merit of SCIP's incumbent
 
     def conslock(self, constraint: Any, locktype: Any, nlockspos: int, nlocksneg: int) -> None:
@@ -98,26 +98,26 @@ class SubtreeHandler(Conshdlr):  # type: ignore[misc]
         space, node = self.space, self.model.getCurrentNode()
         self._probing.take_turn()
         chosen = [self.model.getTransformedVar(z) for z in self.variables.z]
-        fixed = [
-            REQUIRED if z.getLbLocal() else FREE if z.getUbLocal() else EXCLUDED for z in chosen
-        ]
+        fixed = np.array(
+            [REQUIRED if z.getLbLocal() else FREE if z.getUbLocal() else EXCLUDED for z in chosen]
+        )
         bound = -node.getLowerbound()
-        parts = explore(space, np.array(fixed), bound, tuning.SUBTREE_NODES)
-        self._tree.replace(node.getNumber(), self._branch(chosen, parts) if parts else {}, space)
+        parts = explore(space, fixed, bound, tuning.SUBTREE_NODES)
+        self._tree.replace(node.getNumber(), fixed, self._branch(chosen, parts), space)
         if parts:
             return SCIP_RESULT.BRANCHED
         if space.best.merit > self._submitted:
             self.submit()
         return SCIP_RESULT.CUTOFF
 
-    def _branch(self, chosen: list[Any], parts: list[Subtree]) -> dict[int, float]:
-        """Make SCIP's child nodes, and return their bounds by their numbers."""
-        bounds = {}
-        for decisions, bound in parts:
-            child = self.model.createChild(len(decisions), -bound)
-            for j, taken in decisions:
+    def _branch(self, chosen: list[Any], parts: list[Subtree]) -> dict[int, Subtree]:
+        """Make SCIP's child nodes, and return the parts by those nodes' numbers."""
+        numbered = {}
+        for part in parts:
+            child = self.model.createChild(len(part.decisions), -part.bound)
+            for j, taken in part.decisions:
                 change = self.model.chgVarLbNode if taken else self.model.chgVarUbNode
                 change(child, chosen[j], taken)
-            self.model.updateNodeLowerbound(child, -bound)
-            bounds[child.getNumber()] = bound
-        return bounds
+            self.model.updateNodeLowerbound(child, -part.bound)
+            numbered[child.getNumber()] = part
+        return numbered

@@ -9,16 +9,15 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from heapq import heappop, heappush
 from itertools import count
-from math import inf
 from threading import Condition
 
 from joblib import cpu_count
 
-from lmps.arrays import Array, Floats, Ints
+from lmps.arrays import Array, Floats
 from lmps.model.problem import Problem
+from lmps.model.saved_tree import SavedTree
 from lmps.settings.solver import SolverOptions
 from lmps.solver.kernels import tuning
-from lmps.solver.kernels.subtree import with_decisions
 from lmps.solver.search.evaluator import SetEvaluator
 from lmps.solver.search.probing import ObjectiveProbing
 from lmps.solver.search.subtrees import TreeBound, explore
@@ -36,9 +35,9 @@ def thread_count(problem: Problem, options: SolverOptions) -> int:
     return int(cpu_count()) if options.threads == "auto" else options.threads
 
 
-def search_in_parallel(space: Workspace, threads: int) -> None:
+def search_in_parallel(space: Workspace, threads: int, saved: SavedTree | None = None) -> None:
     """The other threads join only if the tree outlives its first few nodes."""
-    search = _ParallelSearch(space)
+    search = _ParallelSearch(space, saved)
     search.take_subtree(space, tuning.NODES_ALONE)
     with ExitStack() as stack, ThreadPoolExecutor(threads) as pool:
         with suppress(OutOfTimeError):
@@ -53,12 +52,12 @@ def search_in_parallel(space: Workspace, threads: int) -> None:
 class _ParallelSearch:
     """The lock of the solve's state guards everything here."""
 
-    def __init__(self, first: Workspace) -> None:
-        self.spaces, self.state = [first], first.state
-        self._changed, self._numbers = Condition(first.state.lock), count(1)
-        # A heap of (minus the bound, minus the number, fixings), so that the newest wins a tie
-        self._queue: list[tuple[float, int, Ints]] = [(-inf, 0, first.fixed)]
-        self._tree, self._busy, self._stopped = TreeBound(root=0), set[Workspace](), False
+    def __init__(self, first: Workspace, saved: SavedTree | None) -> None:
+        self.spaces, self.state, self._tree = [first], first.state, TreeBound(first, 0, saved)
+        self._changed, self._numbers = Condition(first.state.lock), count(len(self._tree.open))
+        # A heap of (minus the bound, minus the number), so that the newest wins a tie
+        self._queue = sorted((-one.bound, -number) for number, one in self._tree.open.items())
+        self._busy, self._stopped = set[Workspace](), False
         self._new_covers: dict[Workspace, list[tuple[Array, Floats]]] = {first: []}  # from others
 
     @property
@@ -94,7 +93,8 @@ class _ParallelSearch:
                 self._changed.wait(_WAKE_SECONDS)
                 space.control.check()
                 return
-            minus_bound, minus_number, fixed = heappop(self._queue)
+            minus_bound, minus_number = heappop(self._queue)
+            fixed = self._tree.open[-minus_number].fixed(space.problem.size)
             self._busy.add(space)
             space.adopt_incumbent()
             for covers in self._new_covers[space]:
@@ -105,10 +105,8 @@ class _ParallelSearch:
         with self._changed:
             numbered = {next(self._numbers): part for part in parts}
             for number, part in numbered.items():
-                heappush(self._queue, (-part.bound, -number, with_decisions(fixed, part.decisions)))
-            self._tree.replace(
-                -minus_number, {n: part.bound for n, part in numbered.items()}, space
-            )
+                heappush(self._queue, (-part.bound, -number))
+            self._tree.replace(-minus_number, fixed, numbered, space)
             self._busy.remove(space)
             self._stopped |= space.control.clock.stopped
             for other in self._new_covers.keys() - {space}:
