@@ -23,7 +23,12 @@ def new_model() -> Any:
     model = Model("lmps")
     model.hideOutput()
     model.setParam("misc/catchctrlc", False)
+    model.setParam("constraints/nonlinear/tightenlpfeastol", False)  # or SoPlex prints warnings
     return model
+
+
+def has_cone(model: Any) -> bool:
+    return any(row.isNonlinear() for row in model.getConss())
 
 
 def set_deadline(model: Any, seconds: float) -> None:

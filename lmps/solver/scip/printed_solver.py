@@ -13,7 +13,14 @@ from pyscipopt import SCIP_EVENTTYPE, Eventhdlr, quicksum
 from lmps import tolerances
 from lmps.model.feasibility import richest_weights
 from lmps.model.problem import Problem
-from lmps.solver.scip.common import logging_to, merit_bound, note_stop, scip_doubt, set_deadline
+from lmps.solver.scip.common import (
+    has_cone,
+    logging_to,
+    merit_bound,
+    note_stop,
+    scip_doubt,
+    set_deadline,
+)
 from lmps.solver.scip.parameters import configure
 from lmps.solver.scip.printed_model import Printed, build_model
 from lmps.solver.scip.set_lp import if_within_mandate, solve_set
@@ -93,7 +100,9 @@ class PrintedSolver:
         model.setObjective(-problem.sign * criterion)
         for members in excluded:
             model.addCons(quicksum(z[j] for j in members) <= len(members) - 1)
-        model.setParams({"limits/gap": self.state.margins()[0], "numerics/feastol": feasibility})
+        # SCIP meets a cone only to its feasibility tolerance, so its gap cannot close below that.
+        gap = max(self.state.margins()[0], has_cone(model) * 10 * feasibility)
+        model.setParams({"limits/gap": gap, "numerics/feastol": feasibility})
         configure(model, options)
         if (start := self.state.members) and start not in excluded:
             _add_start(model, problem, start, self._values[start])

@@ -22,6 +22,7 @@ from lmps.solver.scip.common import (
     Variables,
     add_mandate,
     add_weights,
+    has_cone,
     merit_bound,
     new_model,
     scip_doubt,
@@ -32,6 +33,9 @@ from lmps.solver.state import SolveState
 
 _FIRST_SECONDS, _SECONDS_PER_ENTRY = 0.5, 1e-3  # of the first try; entries are those of the returns
 _GROWTH = 4  # of the deadline, after a try that ran out of time
+# Cuts never close a cone's gap entirely, and SCIP's general ones get there sooner than its own.
+_FOR_A_CONE = {"limits/gap": 3e-8, "limits/absgap": 1e-8, "nlhdlr/soc/enabled": False}
+_SOLVED = ("optimal", "gaplimit")
 
 
 class SetOutcome(NamedTuple):
@@ -59,7 +63,7 @@ def solve_set(
         model, weights = _build(problem, members, slack)
         set_deadline(model, min(seconds, state.remaining))
         optimise(model)
-        if model.getStatus() == "optimal":
+        if model.getStatus() in _SOLVED:
             return _outcome(problem, members, model, weights, richest, optimise)
         if model.getStatus() == "timelimit":
             seconds *= _GROWTH
@@ -83,6 +87,8 @@ def _build(problem: Problem, members: Sequence[int], slack: float) -> tuple[Any,
         model.chgVarLb(x, problem.lower[j])
     add_mandate(model, problem, weights, {}, slack)
     model.setObjective(-add_safety(model, problem, weights))
+    if has_cone(model):
+        model.setParams(_FOR_A_CONE)
     return model, weights
 
 
@@ -102,7 +108,7 @@ def _outcome(
         model.freeTransform()
         model.setObjective(-quicksum(problem.excess[j] * x for j, x in weights.items()))
         optimise(model)
-        richer = _weights_in(model, problem, weights) if model.getStatus() == "optimal" else rough
+        richer = _weights_in(model, problem, weights) if model.getStatus() in _SOLVED else rough
         if richer @ problem.excess >= 0:
             found = if_within_mandate(problem, repaired(problem, members, rough, richer))
     if found is None and not breaches(problem, tuple(members), rough):

@@ -67,7 +67,7 @@ class Workspace:
     def node(self) -> NodeLp:
         """Made on first use, since the incumbent by then tells which objective suits it."""
         problem = self.problem
-        return NodeLp.of(
+        node = NodeLp.of(
             self.evaluator.assets,
             self.network,
             self.p,
@@ -77,6 +77,13 @@ class Workspace:
             cost_matters=problem.cost_matters,
             risk_matters=problem.risk_matters,
         )
+        if (
+            node.kind == MIN_COST
+            and problem.goal == "risk"
+            and len(self.evaluator.assets.covariance)
+        ):
+            node.risk_matters = False  # F does the pruning, and a sphere takes very many risk cuts
+        return node
 
     @cached_property
     def solver(self) -> NodeSolver:
