@@ -6,6 +6,7 @@ import platform
 import shutil
 import subprocess
 import sys
+import textwrap
 from dataclasses import replace
 
 import llvmlite.binding as llvm
@@ -128,3 +129,33 @@ def test_auto_gives_one_solve_every_core_and_goes_with_every_formulation(undistu
     said = lmps("solve", market, "-p", 3, "--in-sample", 30, "--threads", "auto", "--json")
     assert f'"threads": {cpu_count()}' in said
     assert "a whole number, or auto" in lmps("solve", market, "--threads", "all", status=2)
+
+
+def test_a_solve_that_waits_for_cores_which_others_hold_asks_for_fewer(tmp_path):
+    """Another job holds three of the four CPUs throughout."""
+    config = write_grid(tmp_path, p=3, gamma=0.4, windows=0, solver={"threads": "auto"})
+    script = f"""
+import ray
+from pathlib import Path
+from grid.config.loading import load_config
+from grid.config.planning import plan_experiment
+from grid.running import scheduler
+from grid.running.cursor import Cursor
+from grid.store.results import Results
+
+@ray.remote(num_cpus=3)
+class Other:
+    def holds(self): return True
+
+assert ray.get((other := Other.remote()).holds.remote())
+scheduler._PLACING_SECONDS = 1
+experiment = plan_experiment(load_config({str(config)!r}))
+with Results.begin(Path({str(tmp_path)!r}), experiment)[0] as results:
+    cursors = [Cursor(chain, experiment, results) for chain in experiment.plan.chains()]
+    scheduler.Scheduler(cursors, False, print).run(lambda: None)
+    print([(entry.status, entry.record.threads) for entry in results.entries()])
+"""
+    start = "from grid.running.cluster import ray_session\nwith ray_session(None, 4):"
+    command = [sys.executable, "-c", start + textwrap.indent(script, "    ")]
+    prepare()
+    assert str([("optimal", 1)] * 4) in subprocess.check_output(command, text=True, timeout=200)

@@ -19,7 +19,9 @@ from lmps.proof.certify import prove
 from lmps.proof.checker import Certificate
 
 
-@pytest.mark.parametrize(("name", "cells"), [("format1", 10), ("format2", 12), ("format3", 12)])
+@pytest.mark.parametrize(
+    ("name", "cells"), [("format1", 10), ("format2", 12), ("format3", 12), ("format4", 12)]
+)
 def test_it_opens_whole_and_needs_no_new_solve(tmp_path, name, cells):
     folder = shutil.copytree(Path(__file__).with_name("stored") / name, tmp_path / name)
     expected = pd.read_csv(folder / "summary.csv")
@@ -36,7 +38,7 @@ def test_it_opens_whole_and_needs_no_new_solve(tmp_path, name, cells):
     pd.testing.assert_frame_equal(pd.read_csv(folder / "summary.csv")[expected.columns], expected)
 
 
-@pytest.mark.parametrize("name", ["format2-certified", "format3"])
+@pytest.mark.parametrize("name", ["format2-certified", "format3", "format4"])
 def test_its_certificates_and_its_rows_still_count(tmp_path, name):
     folder = shutil.copytree(Path(__file__).with_name("stored") / name, tmp_path / name)
     with Results.open(folder) as results:

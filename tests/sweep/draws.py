@@ -57,7 +57,8 @@ def market(path: Path):
     return values[:, np.isfinite(values).all(axis=0)]
 
 
-def draw_case(kind, seed, folder):
+def draw_case(kind, seed, folder, with_estimates=True):
+    """Without estimates, it keeps a polyhedral measure, the sample's means and the least risk."""
     draw = _Draw(np.random.default_rng([KINDS.index(kind), seed]))
     enumerated, rng = kind in ENUMERATED, draw.rng
     returns = draw.oddities(draw.window(kind, folder))
@@ -89,7 +90,7 @@ def draw_case(kind, seed, folder):
         problem = replace(problem, mandate=draw.mandate(problem))
     if options.formulation != "paper":
         options = replace(options, threads=draw.one("threads", {n: n for n in (1, 2, 3)}, 0.75))
-    problem = draw.estimates(problem)
+    problem = draw.estimates(problem) if with_estimates else problem
     return Case(problem, options, nodes, f"T={periods} n={size} p={p} {' '.join(draw.words)}")
 
 

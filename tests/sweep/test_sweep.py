@@ -45,7 +45,7 @@ def test_subtrees_that_go_back_to_scip(seed):
     ],
 )
 def test_awkward_proofs_are_certified(seed):
-    assert judge(draw_case("generated", seed, None), True)["faults"] == []
+    assert judge(draw_case("generated", seed, None, with_estimates=False), True)["faults"] == []
 
 
 def test_real_markets(real_data):
@@ -69,7 +69,7 @@ def test_the_judge_finds_a_planted_fault(monkeypatch, spoil, words):
     def spoiled(*arguments, **keywords):
         return spoil(lmps.solve(*arguments, **keywords))
 
-    case = draw_case("generated", 0, None)
+    case = draw_case("generated", 0, None, with_estimates=False)
     case = replace(case, problem=replace(case.problem, mandate=Mandate()))  # so that it is feasible
     assert judge(case, True)["faults"] == []
     monkeypatch.setattr("lmps.selection.chain.solve", spoiled)
@@ -79,7 +79,10 @@ def test_the_judge_finds_a_planted_fault(monkeypatch, spoil, words):
 def test_an_overshoot_is_a_fault(monkeypatch):
     readings = iter(range(0, 10**6, 100))
     monkeypatch.setattr("tests.sweep.judge.perf_counter", lambda: next(readings))
-    assert "it took 100.00 s" in judge(draw_case("generated", 0, None), True)["faults"][0]
+    assert (
+        "it took 100.00 s"
+        in judge(draw_case("generated", 0, None, with_estimates=False), True)["faults"][0]
+    )
 
 
 def test_a_crash_is_a_fault(monkeypatch):

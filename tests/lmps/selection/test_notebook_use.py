@@ -41,8 +41,9 @@ def test_an_asset_that_is_gone_counts_as_not_held(named, without):
     assert found.weights_ == pytest.approx(wanted.weights_, abs=1e-7)
 
 
-def test_a_required_asset_that_is_gone_leaves_no_portfolio():
-    with pytest.warns(UserWarning, match="X has no AAA"), pytest.raises(lmps.InfeasibleError):
+def test_a_required_asset_that_is_gone_is_an_error():
+    gone = pytest.warns(UserWarning, match="X has no AAA")
+    with gone, pytest.raises(lmps.InputError, match="required asset AAA is not in this window"):
         lmps.UnifiedPortfolio(3, required=["AAA"]).fit(RETURNS.drop(columns="AAA"))
 
 

@@ -172,7 +172,7 @@ def test_a_frontier_is_not_complete_if_a_dropped_point_was_unproven(monkeypatch)
 
 
 def test_an_lp_that_stalls_among_several_kinds_of_cash_is_still_proven(real_data):
-    drawn = draw_case("medium", 510, real_data).problem
+    drawn = draw_case("medium", 510, real_data, with_estimates=False).problem
     assert_optimal(
         solve(replace(drawn, p=None, required=(), min_weight=0.0, index=None, mandate=Mandate())),
         0.0,
@@ -189,7 +189,7 @@ def test_threads_prove_the_value_that_one_proves(threads, monkeypatch):
 
 
 def test_a_cap_at_the_least_risk_within_a_mandate_is_feasible(real_data):
-    problem = draw_case("large", 10011, real_data).problem
+    problem = draw_case("large", 10011, real_data, with_estimates=False).problem
     safest = solve(problem, tolerance=1e-7)
     capped = solve(replace(problem, goal="clustering", risk_cap=safest.risk), tolerance=1e-7)
     assert (capped.status, capped.f_p) == ("optimal", pytest.approx(safest.f_p))

@@ -26,7 +26,7 @@ def stopped_after(count, problem, related=(), **options):
 
     with (
         patch.object(subtrees.TreeBound, "replace", counting),
-        patch.object(SolveState, "remaining", property(lambda _: 60.0 * (left[0] > 0))),
+        patch.object(SolveState, "elapsed", property(lambda _: 0.0 if left[0] > 0 else 1e6)),
         patch.object(tuning, "SUBTREE_NODES", 2),
         patch.object(tuning, "NODES_ALONE", 2),
         patch.object(tuning, "ACTIVE_TABU_SHARE", 0.0),
