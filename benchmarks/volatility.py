@@ -88,7 +88,7 @@ def shrunk(source: str) -> list[Any]:
 
 
 def _compare(bench: Bench) -> None:
-    """The rivals get the cases that the baseline proves; skfolio only those without a budget."""
+    """The rivals get the single solves that the baseline proves."""
     numbers = range(0, len(CASES), 5) if bench.quick else range(len(CASES))
 
     def each(solver: str, among: Sequence[int]) -> dict[int, Floats]:
@@ -97,8 +97,8 @@ def _compare(bench: Bench) -> None:
 
     found = {solver: each(solver, numbers) for solver in ("lmps", "baseline")}
     easy = [k for k, one in found["baseline"].items() if (one[:, 1] <= _PROVEN).all()]
-    found["SCIP"] = each("SCIP", easy)
-    found["skfolio"] = each("skfolio", [k for k in easy if len(found["lmps"][k]) == 1])
+    easy = [k for k in easy if len(found["lmps"][k]) == 1]
+    found |= {solver: each(solver, easy) for solver in ("SCIP", "skfolio")}
     rows = []
     for solver, own in found.items():
         seconds, gaps, risks = np.concatenate(list(own.values())).T
