@@ -7,11 +7,24 @@ from typing import Any
 
 
 class LmpsError(Exception):
-    """Root of every error that lmps raises on purpose."""
+    """The base of every error that lmps raises on purpose.
+
+    Example:
+        >>> import lmps
+        >>> issubclass(lmps.InfeasibleError, lmps.LmpsError)
+        True
+    """
 
 
 class InputError(LmpsError, ValueError):
-    """An argument, a setting or a file is wrong. The message says how to mend it."""
+    """An argument, a setting or a file is wrong. The message says how to mend it.
+
+    Example:
+        >>> import lmps
+        >>> lmps.select("skfolio:sp500", 4, risk="cvr")
+        Traceback (most recent call last):
+        lmps.errors.InputError: There is no risk measure 'cvr'. Did you mean 'cvar'?
+    """
 
 
 class UnknownAssetError(InputError):
@@ -23,17 +36,42 @@ class UnknownAssetError(InputError):
 
 
 class InfeasibleError(LmpsError):
-    """No portfolio meets the requirements, and the caller needs one."""
+    """No portfolio meets the limits, and the caller needs one. The message names the conflict.
+
+    Example:
+        >>> import lmps
+        >>> lmps.select("skfolio:sp500", 4, in_sample=60, max_weight=0.2)
+        Traceback (most recent call last):
+        lmps.errors.InfeasibleError: ...
+    """
 
 
 class CertificateError(LmpsError):
-    """A certificate could not be made, or does not prove its statement."""
+    """A certificate could not be made, or does not prove its statement.
 
-    portfolio: Any = None  # the `Portfolio` that `select` had found, if it raised this
+    Attributes:
+        portfolio: The `Portfolio` that `select` had found, if it raised this.
+
+    Example:
+        >>> import lmps
+        >>> lmps.check_certificate("missing.npz")
+        Traceback (most recent call last):
+        lmps.errors.CertificateError: The certificate is refused: it cannot be read...
+    """
+
+    portfolio: Any = None
 
 
 class SolverError(LmpsError):
-    """The solver broke down, or its answer failed the independent check."""
+    """The solver broke down, or its answer failed the independent check.
+
+    Nothing is claimed then. It is a bug, so please report it with the data.
+
+    Example:
+        >>> import lmps
+        >>> issubclass(lmps.SolverError, lmps.LmpsError)
+        True
+    """
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

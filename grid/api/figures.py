@@ -107,6 +107,11 @@ def _heat_map(study: Data, title: str, column: str, form: str) -> Any:
         texttemplate=f"%{{z:{form}}}",
         colorscale="Blues",
         showscale=False,
+        **(
+            {"zmin": 0, "zmax": max(0.01, *(x or 0 for x in found.values()))}
+            if column == "gap"
+            else {}
+        ),
     )
     return go.Figure(cells, {"title": title})
 
@@ -145,7 +150,12 @@ def _trade_off(study: Data, strategy: Data, place: int) -> Any:
     line = go.Scatter(
         x=[point[0] for point in points],
         y=[point[1] for point in points],
-        text=[_plain(point[2]) for point in points],
+        text=[
+            _plain(q[2]) if not k or q[:2] != points[k - 1][:2] else ""
+            for k, q in enumerate(points)
+        ],
+        hovertext=[_plain(point[2]) for point in points],
+        cliponaxis=False,
         marker_symbol=["circle" if point[3] == "optimal" else "circle-open" for point in points],
         mode="lines+markers+text",
         line_shape="hv",

@@ -94,7 +94,7 @@ class Inputs:
             return self._table(key, value)
         if isinstance(value, Mapping) or (isinstance(value, pd.Series) and key != "probabilities"):
             if getattr(value, "name", None) in ("shares", "value") and key == "previous_weights":
-                return self._table(key, value.to_frame())
+                return self._table(key, pd.Series(value).to_frame())
             return {str(name): self._plain(key, one) for name, one in value.items()}
         if isinstance(value, np.ndarray) and value.ndim == 2 and key in _OF_CODE:
             raise InputError(f"{key} needs the assets' names in a grid. Give a DataFrame.")

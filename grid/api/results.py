@@ -34,9 +34,17 @@ def _table(name: str, about: str) -> Any:
 
 
 class GridResults:
-    """What a result folder held when it was loaded. Each table has the columns of its file.
+    """What a result folder held when it was loaded. `load_results` and `run_grid` return one.
 
-    A key of `vary` is a column of each. A table is computed when it is first used.
+    Each table is a DataFrame with the columns of its file, and is computed when it is first used.
+
+    Example:
+        >>> import grid
+        >>> data = {"path": "skfolio:sp500", "frequency": "weekly", "start": "2020-01-01"}
+        >>> config = {"datasets": [data], "p": 4, "gamma": 0.5}
+        >>> study = grid.run_grid(config, "runs/small", cpus=1, tracking=False, quiet=True)
+        >>> list(study.summary["model"])
+        ['cvar', 'p_median', 'cvar_cc', 'unified', 'index']
     """
 
     results: pd.DataFrame = _table("results", "A row for each solve.")
@@ -68,9 +76,20 @@ class GridResults:
     ) -> dict[str, Any]:
         """The report's charts for one strategy and window, as Plotly figures.
 
-        The keys are wealth, drawdown, sharpe, gap, seconds, intervals, holdings, trade_off and
-        network. `study` chooses by `dataset`, `holding`, `risk`, `beta`, `distance` or a key of
-        `vary`. What is left open goes to the best strategy in hindsight, and to its last window.
+        What is left open goes to the best strategy in hindsight, and to its last window.
+
+        Args:
+            p: The strategy's number of assets.
+            gamma: Its γ.
+            window: The window for the network and the trade-off.
+            **study: Values of `dataset`, `holding`, `risk`, `beta`, `distance` or a key of `vary`.
+
+        Returns:
+            A dict with the keys wealth, drawdown, sharpe, gap, seconds, intervals, holdings,
+            trade_off and network.
+
+        Raises:
+            InputError: The grid has no such strategy, window or study.
         """
         from grid.api.figures import figures_of
 
@@ -103,11 +122,25 @@ class GridResults:
 
 
 def load_results(folder: str | PathLike[str]) -> GridResults:
-    """The tables of a folder that `run_grid` or `lmps run` wrote, or is still writing.
+    """Open a folder that `run_grid` or `lmps run` wrote, or is still writing.
 
-    It changes nothing in the folder, and needs neither Ray nor MLflow. Raises InputError if that is
-    no result folder.
+    It changes nothing in the folder, and needs neither Ray nor MLflow.
 
-    >>> load_results("runs/demo").results.query("status != 'optimal'")  # doctest: +SKIP
+    Args:
+        folder: The result folder, from this or any earlier release.
+
+    Returns:
+        Its `GridResults`.
+
+    Raises:
+        InputError: It is no result folder, or a newer release wrote it.
+
+    Example:
+        >>> import grid
+        >>> data = {"path": "skfolio:sp500", "frequency": "weekly", "start": "2020-01-01"}
+        >>> config = {"datasets": [data], "p": 4, "gamma": 0.5}
+        >>> study = grid.run_grid(config, "runs/small", cpus=1, tracking=False, quiet=True)
+        >>> list(grid.load_results("runs/small").results["model"])
+        ['cvar', 'p_median', 'cvar_cc', 'unified']
     """
     return GridResults(folder)

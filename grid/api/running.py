@@ -39,11 +39,13 @@ def run_grid(
 ) -> GridResults:
     """Solve a grid, as `lmps run` does, and return its tables. Calling it again resumes.
 
-    `config` is a YAML file, a preset's name, or a mapping with the same keys. In a mapping, a
-    dataset may have `data`, a table or a `Market`, in place of `path`. Settings that name a file
-    may have the table, function or estimator itself.
+    An interrupt keeps what is finished, and is then raised again. Cells that fail only get a
+    warning.
 
     Args:
+        config: A YAML file, a preset's name, or a mapping with the same keys. In a mapping, a
+            dataset may have `data`, a table or a `Market`, in place of `path`. A setting that names
+            a file may have the table, function or estimator itself.
         out: The result folder; runs/NAME by default.
         name: The grid's name, in place of the config's.
         time_limit: Seconds for one solve, in place of the config's.
@@ -53,11 +55,20 @@ def run_grid(
         tracking_uri: An MLflow server, in place of a store in the folder.
         quiet: Show no notes and no progress.
 
-    Raises InputError for a wrong config, and LmpsError if the run breaks down. Cells that fail only
-    get a warning. An interrupt keeps what is finished, and is then raised again.
+    Returns:
+        The `GridResults` of the folder.
 
-    >>> results = run_grid("demo", "runs/demo")  # doctest: +SKIP
-    >>> results.summary[["model", "p", "gamma", "annual_sharpe"]]  # doctest: +SKIP
+    Raises:
+        InputError: The config or the data is wrong. Nothing is solved then.
+        LmpsError: The run broke down. What was finished is kept.
+
+    Example:
+        >>> import grid
+        >>> data = {"path": "skfolio:sp500", "frequency": "weekly", "start": "2020-01-01"}
+        >>> config = {"datasets": [data], "p": 4, "gamma": 0.5}
+        >>> study = grid.run_grid(config, "runs/small", cpus=1, tracking=False, quiet=True)
+        >>> study.counts
+        {'optimal': 4}
     """
     if not isinstance(config, str | PathLike | Mapping):
         raise InputError(f"config is {config!r:.60}; give a file, a preset's name or a mapping.")

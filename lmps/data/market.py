@@ -34,10 +34,24 @@ _FREQUENCIES = {
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """Simple returns, a row per period and a column per asset. `read_market` makes one.
+    """Simple returns, with a row for each period and a column for each asset.
 
-    A return is NaN where the asset has no price; its next return covers the gap. `ages` counts the
-    periods since each asset's last price, at the start of each period and at the end of the last.
+    `read_market` makes one.
+
+    Attributes:
+        returns: A DataFrame. A return is NaN where the asset has no price, and its next return
+            covers the gap.
+        index: The index's returns. Without an index, those of equal weights stand in.
+        index_name: What the index is.
+        notes: What was assumed while reading.
+        ages: The periods since each asset's last price, at the start of each period and at the end
+            of the last.
+
+    Example:
+        >>> import lmps
+        >>> market = lmps.read_market("skfolio:sp500", frequency="weekly", start="2020-01-01")
+        >>> market.returns.shape
+        (156, 20)
     """
 
     returns: pd.DataFrame

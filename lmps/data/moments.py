@@ -17,10 +17,24 @@ _HEAD_BYTES = 400
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Moments:
-    """The assets' mean returns and their covariance, as data for `select`, `chain` and `frontier`.
+    """Mean returns and a covariance, as data for `select`, `chain` and `frontier`.
 
-    The names come from a Series, a mapping or a DataFrame, and are S1, S2, ... otherwise. The risk
-    is the volatility, and the distances come from the correlations.
+    The risk is then the volatility, and the distances come from the correlations.
+
+    Args:
+        mean: A Series, a mapping or a list. Without names here or in the covariance, the assets are
+            S1, S2 and so on.
+        covariance: A DataFrame or a square array, per period as the means are.
+
+    Raises:
+        InputError: The names differ, or the matrix is not symmetric and positive semidefinite.
+
+    Example:
+        >>> import lmps
+        >>> covariance = [[0.01, 0, 0], [0, 0.04, 0], [0, 0, 0.09]]
+        >>> portfolio = lmps.select(lmps.Moments([0.05] * 3, covariance), 2, 0, min_weight=0)
+        >>> portfolio.weights.round(2).to_dict()
+        {'S1': 0.8, 'S2': 0.2}
     """
 
     mean: Any

@@ -27,6 +27,7 @@ from lmps.data.returns import Returns, merge_repeats, to_returns, with_dates, wi
 from lmps.data.side_files.membership import read_spells, with_membership
 from lmps.data.side_files.rates import with_risk_free
 from lmps.data.side_files.table import FileFormat
+from lmps.data.sources import DEMO, demo_prices
 from lmps.errors import InputError, check_keywords, suggest
 from lmps.settings.declaring import declared_in, shows
 from lmps.settings.reading import ReadOptions, SideData, setting
@@ -39,9 +40,26 @@ _RECENT_ROWS = 31  # an asset's last price in a resampled period lies within the
 
 @shows(ReadOptions, SideData)
 def read_market(source: Source, **settings: Any) -> Market:
-    """Read prices or returns from a file, a folder or a table. docs/data.md has the details.
+    """Read prices or returns, and work out their layout, dates and index.
 
-    `index` and `risk_free` may also be a Series, and `membership` a table.
+    Args:
+        source: A file, a folder, or a table of pandas, polars or NumPy. "skfolio:sp500" is the
+            bundled sample: daily prices of 20 stocks and the S&P 500.
+
+    Returns:
+        A `Market`. Its `notes` say what was assumed.
+
+    Raises:
+        InputError: The data cannot be read, or can be read in two ways. The message then names the
+            setting that settles it.
+
+    In Python, `index` and `risk_free` may also be a Series, and `membership` a table.
+
+    Example:
+        >>> import lmps
+        >>> market = lmps.read_market("skfolio:sp500", frequency="weekly", start="2020-01-01")
+        >>> len(market.assets), market.index_name
+        (20, 'SP500')
     """
     check_keywords(settings, list(declared_in(ReadOptions, SideData)))
     side, index = SideData.among(settings), settings.get("index")
@@ -51,6 +69,8 @@ def read_market(source: Source, **settings: Any) -> Market:
             warnings.warn(f"{name}_format has no effect without {name}.", stacklevel=2)
     named = isinstance(index, str | int | PathLike)
     options = ReadOptions.among(settings | {"index": index if named else None})
+    if isinstance(source, str) and source == DEMO:
+        source = demo_prices()
     if market := _of_moments(source):
         if options != ReadOptions() or index is not None or membership is not None:
             raise InputError("Means and a covariance take no reading setting but risk_free.")

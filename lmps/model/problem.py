@@ -24,17 +24,43 @@ from lmps.settings.model import ObjectiveFunction
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Choose p representatives and their weights, long-only and fully invested.
+    """One optimisation problem in plain arrays, for `solve`. `select` builds these for you.
 
-    `returns` is [period, asset]. With `p=None` any number of assets may be held, without a minimum
-    weight. The goal "risk" maximises M(x), which is minus the risk; "clustering" minimises F(S),
-    the summed distance of every asset to its nearest representative. `required` and `excluded` are
-    column numbers; an excluded asset is still represented. With the returns of an `index`, the risk
-    is that of the portfolio's return minus the index's.
+    It asks for p representatives and their weights, long-only and fully invested. It has no floor,
+    minimum weight or budget unless you give one.
 
-    A `covariance` gives the volatility in the place of the returns, and `expected_returns` replace
-    their means. Under the `objective_function` "max_ratio", the goal "risk" maximises the expected
-    return above `risk_free`, divided by the risk.
+    Args:
+        returns: A row for each period and a column for each asset.
+        distances: Between the assets: symmetric, not negative, and 0 on the diagonal.
+        p: The number of assets. With None, any number may be held, without a minimum weight.
+        goal: "risk" maximises M(x), which is minus the risk. "clustering" minimises F(S), the
+            summed distance of every asset to its nearest representative.
+        risk: The risk measure; CVaR by default.
+        probabilities: Of the periods; equal by default.
+        return_floor: The least mean return.
+        min_weight: The least weight of a held asset: one number, or one for each asset.
+        max_weight: The largest, likewise.
+        clustering_budget: The most that F may be.
+        risk_cap: The most that the risk may be.
+        required: The columns that must be held.
+        excluded: The columns that are represented but never held.
+        index: An index's returns. The risk is then that of the portfolio's return minus these.
+        mandate: Further limits. They are stated by name, through `select`.
+        covariance: It gives the volatility in place of the returns.
+        expected_returns: They replace the means, in the floor and the ratio.
+        objective_function: With "max_ratio", the goal "risk" maximises the expected return above
+            `risk_free`, divided by the risk.
+        risk_free: A return per period.
+
+    Raises:
+        InputError: An argument has the wrong shape or value.
+
+    Example:
+        >>> import lmps
+        >>> returns = [[0.02, -0.01, 0.03], [-0.01, 0.02, -0.05]]
+        >>> problem = lmps.Problem(returns, [[0, 1, 1], [1, 0, 1], [1, 1, 0]], p=2)
+        >>> problem.clustering_cost([0, 1])
+        1.0
     """
 
     returns: Floats = field(repr=False)

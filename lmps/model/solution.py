@@ -13,9 +13,25 @@ WarmStart = Literal["none", "accepted", "rejected"]
 
 
 class Status(StrEnum):
+    """How a solve ended. Each member is also a string.
+
+    Attributes:
+        OPTIMAL: It is proven that no portfolio is better by more than the tolerance.
+        INFEASIBLE: It is proven that no portfolio meets the limits.
+        TIME_LIMIT: The time ran out first. The gap says how much better a portfolio could be.
+        STOPPED: It ended without a proof for another cause, which `reason` gives.
+        HEURISTIC: There is a portfolio, but no bound.
+        FAILED: In a grid, the solve raised an error or its worker kept dying.
+
+    Example:
+        >>> import lmps
+        >>> lmps.Status.OPTIMAL == "optimal"
+        True
+    """
+
     OPTIMAL = "optimal"
     TIME_LIMIT = "time_limit"
-    STOPPED = "stopped"  # without a proof, but not by the time limit; the reason says by what
+    STOPPED = "stopped"
     HEURISTIC = "heuristic"
     INFEASIBLE = "infeasible"
     FAILED = "failed"
@@ -48,12 +64,33 @@ class WarmStartData:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Solution:
-    """The best portfolio found, and what is proven about it.
+    """The best portfolio that `solve` found, and what is proven about it.
 
-    `objective` is M(x), or F(S) if the goal was clustering; no feasible portfolio is better than
-    `bound`, and a difference of the two within `resolution` counts as none. `weights` is None if
-    there is no portfolio, and `reason` then says why. `trace` holds (seconds, objective, bound)
-    over the solve. `loan` is the warm start that `solve` takes from it, as one of `related`.
+    Attributes:
+        status: See `Status`.
+        objective: M(x), which is minus the risk; the ratio; or F(S) if the goal was clustering.
+        bound: No feasible portfolio is better than this.
+        weights: One for each column. None if there is no portfolio, and `reason` then says why.
+        representatives: The chosen columns.
+        risk: The portfolio's risk.
+        f_p: Its F.
+        f_limit: The budget on F.
+        warm_start: Whether the start was "accepted" or "rejected", or "none".
+        reason: Why there is no portfolio, or why the solve stopped early.
+        nodes: Of the search tree.
+        timings: The seconds of each phase.
+        trace: (seconds, objective, bound) over the solve.
+        log: The solver's log, if one was asked for.
+        resolution: A difference of bound and objective that counts as none.
+        loan: What a later `solve` takes from it, as one of `related`.
+
+    Example:
+        >>> import lmps
+        >>> returns = [[0.02, -0.01, 0.03], [-0.01, 0.02, -0.05]]
+        >>> problem = lmps.Problem(returns, [[0, 1, 1], [1, 0, 1], [1, 1, 0]], p=2)
+        >>> solution = lmps.solve(problem)
+        >>> solution.representatives, round(solution.risk, 6)
+        ((0, 1), -0.005)
     """
 
     status: Status

@@ -26,10 +26,28 @@ def certify(
     path: str | os.PathLike[str],
     options: SolverOptions | None = None,
 ) -> str:
-    """Write a proven solution's certificate, with its data, and return what it proves.
+    """Write the certificate of a proven solution, with its data, and check it.
 
-    `options` give the tolerance and the time limit. Raises CertificateError, and writes nothing,
-    unless the checker accepts it.
+    Args:
+        problem: What was solved.
+        solution: Its proven solution.
+        path: The file to write.
+        options: They give the tolerance, and the time limit for writing the proof.
+
+    Returns:
+        What the certificate proves, in words.
+
+    Raises:
+        CertificateError: The solution is not proven, or the checker refuses. Nothing is written.
+        InputError: The file cannot be written.
+
+    Example:
+        >>> import lmps
+        >>> returns = [[0.02, -0.01, 0.03], [-0.01, 0.02, -0.05]]
+        >>> problem = lmps.Problem(returns, [[0, 1, 1], [1, 0, 1], [1, 1, 0]], p=2)
+        >>> statement = lmps.certify(problem, lmps.solve(problem), "proof.npz")
+        >>> "Proven" in statement
+        True
     """
     options, path = options or SolverOptions(), writable(path)
     claim = Claim(problem, solution, options.tolerance)
@@ -57,7 +75,25 @@ def writable(path: str | os.PathLike[str]) -> Path:
 
 
 def check_certificate(path: str | os.PathLike[str]) -> str:
-    """What the file proves. Raises CertificateError if it is no proof."""
+    """Check a certificate without the solver.
+
+    Args:
+        path: The certificate's file.
+
+    Returns:
+        What it proves, in words.
+
+    Raises:
+        CertificateError: The file is no proof of its statement.
+
+    Example:
+        >>> import lmps
+        >>> returns = [[0.02, -0.01, 0.03], [-0.01, 0.02, -0.05]]
+        >>> problem = lmps.Problem(returns, [[0, 1, 1], [1, 0, 1], [1, 1, 0]], p=2)
+        >>> statement = lmps.certify(problem, lmps.solve(problem), "proof.npz")
+        >>> lmps.check_certificate("proof.npz") == statement
+        True
+    """
     try:
         return check(load(Path(path).expanduser()))
     except RefusedError as error:

@@ -16,10 +16,21 @@ from lmps.jit.compiling import Callback, callback_address
 
 
 class RiskMeasure(ABC):
-    """A convex measure: minus the risk of the returns y is the least q·y over a dual set.
+    """The base of a risk measure of your own. A subclass gives `risk` and `worst_case`.
 
-    A subclass gives `risk` and `worst_case`. It must not depend on the unit of the returns:
-    doubling them doubles the risk.
+    The measure must be convex, and doubling the returns must double it. Then minus the risk of the
+    returns y is the least q·y over some set of vectors q, its dual set.
+
+    Example:
+        >>> import lmps
+        >>> class MeanLoss(lmps.RiskMeasure):
+        ...     def risk(self, returns, probabilities):
+        ...         return -float(self.worst_case(returns, probabilities) @ returns)
+        ...
+        ...     def worst_case(self, returns, probabilities):
+        ...         return probabilities * (returns < 0)
+        >>> print(lmps.select("skfolio:sp500", 3, in_sample=60, risk=MeanLoss()).status)
+        optimal
     """
 
     name: ClassVar[str] = "custom"

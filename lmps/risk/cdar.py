@@ -24,7 +24,22 @@ def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
 
 
 class CDaR(TailRisk):
-    """The mean of the deepest `beta` share of the drawdowns of the summed returns."""
+    """Conditional drawdown at risk: the mean of the deepest `beta` share of the drawdowns.
+
+    The drawdowns are those of the summed returns.
+
+    Args:
+        beta: The tail's share, so 0.05 for a confidence of 95%.
+
+    Raises:
+        InputError: beta is not above 0 and at most 1.
+
+    Example:
+        >>> import lmps, numpy as np
+        >>> returns, chances = np.array([0.03, -0.01, -0.05, 0.03]), np.full(4, 0.25)
+        >>> round(lmps.CDaR(0.25).risk(returns, chances), 4)
+        0.06
+    """
 
     name = "cdar"
     oracle = _oracle

@@ -17,7 +17,20 @@ def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
 
 
 class CVaR(TailRisk):
-    """The mean loss in the worst `beta` share of the scenarios."""
+    """Conditional value at risk: the mean loss in the worst `beta` share of the periods.
+
+    Args:
+        beta: The tail's share, so 0.05 for a confidence of 95%.
+
+    Raises:
+        InputError: beta is not above 0 and at most 1.
+
+    Example:
+        >>> import lmps, numpy as np
+        >>> returns, chances = np.array([0.03, -0.01, -0.05, 0.03]), np.full(4, 0.25)
+        >>> round(lmps.CVaR(0.5).risk(returns, chances), 4)
+        0.03
+    """
 
     name = "cvar"
     oracle = _oracle

@@ -62,7 +62,14 @@ def _sort(returns: Floats, worst: Floats, parameters: Floats) -> None:
 
 @dataclass(frozen=True)
 class Gini(CompiledRisk):
-    """Half the mean absolute difference of two independent draws: ½ Σ_s Σ_t p_s p_t |y_s − y_t|."""
+    """Gini's mean difference: half the mean absolute difference of two independent draws.
+
+    Example:
+        >>> import lmps, numpy as np
+        >>> returns, chances = np.array([0.03, -0.01, -0.05, 0.03]), np.full(4, 0.25)
+        >>> round(lmps.Gini().risk(returns, chances), 4)
+        0.0175
+    """
 
     name = "gini"
     oracle = _oracle

@@ -24,7 +24,14 @@ def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
 
 @dataclass(frozen=True)
 class MAD(CompiledRisk):
-    """The mean absolute deviation from the mean, which is twice the mean shortfall below it."""
+    """The mean absolute deviation from the mean, which is twice the mean shortfall below it.
+
+    Example:
+        >>> import lmps, numpy as np
+        >>> returns, chances = np.array([0.03, -0.01, -0.05, 0.03]), np.full(4, 0.25)
+        >>> round(lmps.MAD().risk(returns, chances), 4)
+        0.03
+    """
 
     name = "mad"
     oracle = _oracle

@@ -22,7 +22,14 @@ def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
 
 @dataclass(frozen=True)
 class Minimax(CompiledRisk):
-    """The largest loss in any scenario with a positive probability."""
+    """The largest loss in any period with a positive probability.
+
+    Example:
+        >>> import lmps, numpy as np
+        >>> returns, chances = np.array([0.03, -0.01, -0.05, 0.03]), np.full(4, 0.25)
+        >>> round(lmps.Minimax().risk(returns, chances), 4)
+        0.05
+    """
 
     name = "minimax"
     oracle = _oracle

@@ -28,7 +28,14 @@ def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
 
 @dataclass(frozen=True)
 class SemiDeviation(CompiledRisk):
-    """The root of the mean squared shortfall below the mean, sqrt(Σ p_t max(0, p·y − y_t)²)."""
+    """The root of the mean squared shortfall below the mean.
+
+    Example:
+        >>> import lmps, numpy as np
+        >>> returns, chances = np.array([0.03, -0.01, -0.05, 0.03]), np.full(4, 0.25)
+        >>> round(lmps.SemiDeviation().risk(returns, chances), 4)
+        0.0255
+    """
 
     name = "semi_deviation"
     oracle = _oracle

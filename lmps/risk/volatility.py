@@ -28,7 +28,14 @@ def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
 
 @dataclass(frozen=True)
 class Volatility(CompiledRisk):
-    """The standard deviation, sqrt(Σ p_t (y_t − p·y)²). With equal p it divides by T."""
+    """The standard deviation. With equal probabilities it divides by T, the number of periods.
+
+    Example:
+        >>> import lmps, numpy as np
+        >>> returns, chances = np.array([0.03, -0.01, -0.05, 0.03]), np.full(4, 0.25)
+        >>> round(lmps.Volatility().risk(returns, chances), 4)
+        0.0332
+    """
 
     name = "volatility"
     oracle = _oracle

@@ -178,11 +178,33 @@ def select(
     certificate: str | PathLike[str] | None = None,
     **settings: Any,
 ) -> Portfolio:
-    """The least risky p assets within the clustering budget of `gamma` (0.5 by default).
+    """Choose p assets and their weights, and prove the choice optimal.
 
-    With `risk_cap` instead, the best clustering whose risk is within that cap. It uses the last
-    `in_sample` returns, or all of them. The proof is written to the file `certificate`, if one is
-    named. Raises InfeasibleError if there is no portfolio.
+    The portfolio has the least risk among those that represent the market as well as `gamma` asks.
+
+    Args:
+        data: Prices or returns, with a row for each period and a column for each asset: a file, a
+            table, a `Market`, or `Moments`.
+        p: The number of assets to hold.
+        gamma: From 0 (risk only) to 1 (the best clustering). The default is 0.5.
+        risk_cap: In place of `gamma`: find the best clustering whose risk is at most this.
+        in_sample: Use only this many returns, the last ones. The default is all of them.
+        certificate: Write the proof to this file, and check it.
+
+    Returns:
+        A `Portfolio`. Check its `status`, since at the time limit it is the best one found.
+
+    Raises:
+        InputError: The data or a setting is wrong.
+        InfeasibleError: No portfolio meets the limits, or none was found in time.
+        CertificateError: A certificate was asked for, and could not be made.
+
+    Example:
+        >>> import lmps
+        >>> market = lmps.read_market("skfolio:sp500", frequency="weekly", start="2020-01-01")
+        >>> portfolio = lmps.select(market, p=4, gamma=0.5)
+        >>> print(portfolio.status, len(portfolio.weights))
+        optimal 4
     """
     path = None if certificate is None else writable(certificate)
     instance = build_instance(data, p, in_sample, settings, orders=OrderSettings.among(settings))
@@ -205,9 +227,28 @@ def chain(
     in_sample: int | None = None,
     **settings: Any,
 ) -> list[Portfolio]:
-    """`p_median`, `cvar_cc`, then a portfolio for each `gamma` from the largest down.
+    """Solve for several values of γ, each starting from the one before.
 
-    It uses the last `in_sample` returns, or all of them.
+    Args:
+        data: Prices or returns, with a row for each period and a column for each asset: a file, a
+            table, a `Market`, or `Moments`.
+        p: The number of assets to hold.
+        gamma: The values, each from 0 (risk only) to 1 (the best clustering).
+        in_sample: Use only this many returns, the last ones. The default is all of them.
+
+    Returns:
+        A list of `Portfolio`. It has the best clustering (`p_median`), the least risk (`cvar_cc`),
+        and then one for each γ from the largest down.
+
+    Raises:
+        InputError: The data or a setting is wrong.
+        InfeasibleError: One of the solves has no portfolio.
+
+    Example:
+        >>> import lmps
+        >>> market = lmps.read_market("skfolio:sp500", frequency="weekly", start="2020-01-01")
+        >>> [(one.model, one.gamma) for one in lmps.chain(market, 4, [0.3, 0.7])]
+        [('p_median', None), ('cvar_cc', None), ('unified', 0.7), ('unified', 0.3)]
     """
     instance = build_instance(data, p, in_sample, settings)
     solved = list(run_chain(instance.base, gamma, instance.options))
@@ -219,9 +260,28 @@ def chain(
 def frontier(
     data: Data, p: int, *, in_sample: int | None = None, **settings: Any
 ) -> list[Portfolio]:
-    """Every portfolio that no other beats in both risk and F, from the safest on.
+    """Find every portfolio that no other beats in both risk and clustering.
 
-    It uses the last `in_sample` returns, or all of them.
+    Args:
+        data: Prices or returns, with a row for each period and a column for each asset: a file, a
+            table, a `Market`, or `Moments`.
+        p: The number of assets to hold.
+        in_sample: Use only this many returns, the last ones. The default is all of them.
+
+    Returns:
+        A list of `Portfolio`, from the least risky to the best clustering. Their `anchors_proven`
+        says whether it is proven that no point is missing.
+
+    Raises:
+        InputError: The data or a setting is wrong.
+        InfeasibleError: No portfolio meets the limits.
+
+    Example:
+        >>> import lmps
+        >>> market = lmps.read_market("skfolio:sp500", frequency="weekly", start="2020-01-01")
+        >>> safest, *_, best_clustered = lmps.frontier(market, 4)
+        >>> safest.risk < best_clustered.risk and safest.f_p > best_clustered.f_p
+        True
     """
     return frontier_of(build_instance(data, p, in_sample, settings))[0]
 

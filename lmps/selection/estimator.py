@@ -30,10 +30,19 @@ class _NoTableError(InputError, TypeError):
 
 
 class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
-    """`select` behind `fit`, with the same settings. X holds returns; y, if given, the index's.
+    """`select` as a scikit-learn estimator, for skfolio's pipelines and cross-validation.
 
-    After `fit`: `weights_` for every column, `labels_` with the column of each asset's
-    representative (-1 if the asset was dropped), and the whole result as `portfolio_`.
+    Attributes:
+        weights_: After `fit`, the weight of every column.
+        labels_: The column of each asset's representative, or -1 if the asset was dropped.
+        portfolio_: The whole result, as a `Portfolio`.
+
+    Example:
+        >>> import lmps
+        >>> market = lmps.read_market("skfolio:sp500", frequency="weekly", start="2020-01-01")
+        >>> model = lmps.UnifiedPortfolio(p=4, gamma=0.5).fit(market.returns)
+        >>> print((model.weights_ > 0).sum())
+        4
     """
 
     @shows(Settings, Rate, SolverOptions, also=[P, GAMMA, RISK_CAP])
@@ -69,6 +78,19 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
         return self.turnover_limit is not None or bool(super().needs_previous_weights)
 
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:  # noqa: N803
+        """Choose the portfolio.
+
+        Args:
+            X: The assets' returns, with a row for each period.
+            y: The index's returns, if there is an index.
+
+        Returns:
+            The estimator itself.
+
+        Raises:
+            InputError: X holds prices, or a setting is wrong.
+            InfeasibleError: No portfolio meets the limits.
+        """
         values, names = self._validated(X)
         market, scale = market_of(values, names, y, getattr(X, "index", None))
         settings = {name: getattr(self, name) for name in ("p", "gamma", "risk_cap", *_SETTINGS)}

@@ -23,11 +23,23 @@ class Shares(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Orders:
-    """`table` has, by asset, the whole `shares` to trade (negative to sell), `price` and `value`.
+    """The trades that lead to a portfolio, in whole shares. `Portfolio.orders` makes them.
 
-    The sales come first. `positions` has the `shares` that are held afterwards, with their `price`,
-    `value` and `weight`, and `cash` is what is left of `capital`. `broken` has each limit that the
-    positions miss, and by how much. `unfunded` are the chosen assets that get no share.
+    Attributes:
+        table: By asset, the `shares` to trade (negative to sell), their `price` and their `value`.
+            The sales come first.
+        positions: The `shares` that are held afterwards, with their `price`, `value` and `weight`.
+        capital: The money that was invested.
+        cash: What is left of it.
+        broken: Each limit that the positions miss, and by how much.
+        unfunded: The chosen assets that get no share.
+
+    Example:
+        >>> import lmps
+        >>> market = lmps.read_market("skfolio:sp500", frequency="weekly", start="2020-01-01")
+        >>> orders = lmps.select(market, 4).orders(capital=100_000)
+        >>> print(round(orders.table["value"].sum() + orders.cash))
+        100000
     """
 
     table: pd.DataFrame

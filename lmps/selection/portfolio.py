@@ -21,13 +21,37 @@ from lmps.settings.orders import OrderSettings
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Portfolio:
-    """`weights` has the p representatives; `clusters` gives every asset's representative.
+    """The chosen assets with their weights, and what is proven about them.
 
-    `objective` is minus the risk, the ratio under `max_ratio`, or F for `p_median` and
-    `risk_capped`. `anchors_proven` is False if the budget rests on an anchor that was not proven
-    optimal. With previous weights, `trades` has the change in each weight, and `turnover_limit` is
-    the limit that applied to them. `notes` say how the groups, the holdings and the prices were
-    read.
+    Attributes:
+        weights: A Series of the p assets' weights, which sum to 1.
+        clusters: For every asset of the window, the chosen asset that represents it.
+        status: Whether it is proven optimal; see `Status`.
+        risk: Its risk in the window, per period, as a fraction.
+        f_p: F, the summed distance from every asset to its representative.
+        f_limit: The most that F was allowed to be.
+        objective: What was optimised: minus the risk, the ratio under `max_ratio`, or F for the
+            models `p_median` and `risk_capped`.
+        bound: No portfolio within the limits has a better objective.
+        gap: The distance between the two, as a share of the objective.
+        model: `unified`, `cvar_cc`, `p_median` or `risk_capped`.
+        p: The number of assets.
+        gamma: The γ of a `unified` portfolio.
+        seconds: The time of its own solve, without those of its anchors.
+        anchors_proven: False if `f_limit` rests on a solve that was not proven optimal.
+        period: The window, in words.
+        dropped: The assets that were left out of the window, each with the reason.
+        trades: The change in each weight, if there were previous weights.
+        turnover_limit: The limit that applied to those trades.
+        log: The solver's log, if one was asked for.
+        notes: How the groups, the holdings and the prices were read.
+
+    Example:
+        >>> import lmps
+        >>> market = lmps.read_market("skfolio:sp500", frequency="weekly", start="2020-01-01")
+        >>> portfolio = lmps.select(market, 4)
+        >>> set(portfolio.clusters) == set(portfolio.weights.index)
+        True
     """
 
     model: str
@@ -72,8 +96,17 @@ class Portfolio:
     def orders(self, capital: float | None = None, prices: Any = None) -> Orders:
         """Whole shares to sell and to buy, from what is held to this portfolio.
 
-        They never sell more than is held, nor spend more than there is. `capital` and `prices` (a
-        mapping, a table or a file) replace those that `select` got.
+        They never sell more than is held, nor spend more than there is.
+
+        Args:
+            capital: The money to invest, in place of what `select` got.
+            prices: A mapping, a table or a file of prices, in place of those that `select` got.
+
+        Returns:
+            The `Orders`.
+
+        Raises:
+            InputError: The capital or a price is not known.
         """
         account, limits = self._account(capital, prices)
         return orders_for(self.weights, account, limits)

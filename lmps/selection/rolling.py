@@ -36,11 +36,23 @@ from lmps.settings.solver import SolverOptions
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
-    """`returns` has a column, and `measures` a row, for the strategy and for each benchmark.
+    """How a strategy and its benchmarks did out of sample. `run_backtest` makes one.
 
-    `notes` says how the data was read, and what was assumed. A window without a portfolio has
-    None in `portfolios`, and a note with the reason. Under a turnover limit the strategy keeps its
-    holdings there. Otherwise its `returns` are NaN, and its `measures` cover the other windows.
+    Attributes:
+        measures: A row for the strategy, each benchmark and the index, with the columns of a grid's
+            summary.csv.
+        returns: A column for each of those, with the return of every held period, after costs.
+        portfolios: Each window's `Portfolio`, or None where there is none. Under a turnover limit
+            the strategy then keeps its holdings. Otherwise its returns are NaN there, and its
+            measures cover the other windows.
+        notes: How the data was read, what was assumed, and why a window has no portfolio.
+
+    Example:
+        >>> import lmps
+        >>> market = lmps.read_market("skfolio:sp500", frequency="weekly", start="2020-01-01")
+        >>> backtest = lmps.run_backtest(market, 4, in_sample=52, holding=26)
+        >>> len(backtest.portfolios), len(backtest.returns)
+        (4, 104)
     """
 
     measures: pd.DataFrame
@@ -64,9 +76,30 @@ def run_backtest(
     risk_cap: float | None = None,
     **settings: Any,
 ) -> Backtest:
-    """Hold `select`'s portfolio of each rolling window over the periods that follow it.
+    """Choose a portfolio in each rolling window, and hold it over the periods that follow.
 
-    Raises InfeasibleError only if the strategy holds nothing in any window.
+    It runs one strategy in this process. For many, use `grid.run_grid`.
+
+    Args:
+        data: Prices or returns, with a row for each period and a column for each asset: a file, a
+            table, or a `Market`.
+        p: The number of assets to hold.
+        gamma: From 0 (risk only) to 1 (the best clustering). The default is 0.5.
+        risk_cap: In place of `gamma`: find the best clustering whose risk is at most this.
+
+    Returns:
+        A `Backtest`.
+
+    Raises:
+        InputError: The data or a setting is wrong.
+        InfeasibleError: The strategy holds nothing in any window.
+
+    Example:
+        >>> import lmps
+        >>> market = lmps.read_market("skfolio:sp500", frequency="weekly", start="2020-01-01")
+        >>> backtest = lmps.run_backtest(market, 4, in_sample=52, holding=26, benchmarks=["hrp"])
+        >>> list(backtest.returns.columns)
+        ['strategy', 'hrp', 'index']
     """
     market = as_market(data, settings)
     backtest = BacktestSettings.among(settings)

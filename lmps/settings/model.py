@@ -33,13 +33,15 @@ class Target(Declared):
         None, number(ge=0, le=1), "From 0 (risk only) to 1 (the best clustering); 0.5 by default."
     )
     risk_cap: float | None = declare(
-        None, number(), "In place of gamma: the best clustering within this risk."
+        None,
+        number(),
+        "The best clustering within this risk: in place of gamma, or in a grid beside it.",
     )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ModelSettings(Declared):
-    """docs/configuration.md and docs/mandates.md have more on each."""
+    """docs/method.md, docs/mandates.md and docs/files.md have more on each."""
 
     risk: Any = declare(
         "cvar",
@@ -50,7 +52,7 @@ class ModelSettings(Declared):
     beta: float = declare(
         0.05,
         number("It is the share of worst scenarios: for a 95% CVaR use 0.05.", gt=0, le=1),
-        "The share of worst scenarios that a measure such as cvar averages over.",
+        "The share of worst periods that cvar and cdar average over, so 0.05 for a 95% CVaR.",
     )
     objective_function: ObjectiveFunction = declare(
         "min_risk",
@@ -83,13 +85,19 @@ class ModelSettings(Declared):
     threshold: float | None = declare(
         None,
         number("It is a correlation.", ge=-1, le=1),
-        "Link only pairs with at least this correlation, and use shortest paths.",
+        "Link only pairs with at least this correlation, and use shortest paths. The network must "
+        "stay connected.",
     )
     min_weight: WeightLimit = declare(
-        None, WEIGHT_LIMIT, "The least weight of a held asset, or of some (KO=0.1); 1/n by default."
+        None,
+        WEIGHT_LIMIT,
+        "The least weight of a held asset; 1/n by default. A mapping sets it by asset (KO=0.1), "
+        "with the key default for the others.",
     )
     max_weight: WeightLimit = declare(
-        None, WEIGHT_LIMIT, "The largest weight of an asset, or of some (KO=0.3); 1 by default."
+        None,
+        WEIGHT_LIMIT,
+        "The largest weight of an asset; 1 by default. A mapping sets it as for min_weight.",
     )
     probabilities: Sequence[float] | None = declare(
         None,
@@ -100,7 +108,9 @@ class ModelSettings(Declared):
         None, number(gt=0, le=1), "Weigh each period by this factor times the next one's weight."
     )
     return_floor: str | float | None = declare(
-        "index", values.FLOOR, "The least mean return: index, equal_weight, none, or a number."
+        "index",
+        values.FLOOR,
+        "The least mean return: that of the index or of equal_weight, none, or a number.",
     )
     required: Sequence[str] = declare((), NAMES, "Assets that must be held.")
     excluded: Sequence[str] = declare((), NAMES, "Assets that are represented but never held.")

@@ -14,13 +14,35 @@ Parameter = bool | int | float | str
 
 @dataclass(frozen=True, kw_only=True)
 class SolverOptions(Declared):
-    """How to solve a problem. `help(lmps.select)` describes each field."""
+    """How `solve` works. `select` and the like take the same names as keywords.
+
+    Args:
+        time_limit: Seconds for one whole solve.
+        tolerance: The relative gap that counts as a proof.
+        formulation: "cuts", "paper" for the printed model in plain SCIP, or "heuristic".
+        scip: SCIP's parameters by name.
+        log: Keep a log of the solve.
+        threads: Cores for one solve, or "auto" for all of them.
+        seed: Of all the solver's random choices.
+
+    Raises:
+        InputError: A value is out of range.
+
+    Example:
+        >>> import lmps
+        >>> lmps.SolverOptions(time_limit=60).tolerance
+        0.0001
+    """
 
     time_limit: float = declare(7200.0, number(gt=0), "Seconds for one whole solve.")
     tolerance: float = declare(
         1e-4, number(ge=1e-7, lt=1), "The relative gap that counts as a proof."
     )
-    formulation: Formulation = declare("cuts", choice(Formulation), "cuts, paper or heuristic.")
+    formulation: Formulation = declare(
+        "cuts",
+        choice(Formulation),
+        "cuts (our search), paper (the printed model in SCIP), or heuristic (no proof).",
+    )
     scip: Mapping[str, Parameter] | None = declare(
         None, PARAMETERS, "SCIP's parameters by name, such as limits/nodes=100."
     )

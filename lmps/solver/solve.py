@@ -39,12 +39,30 @@ def solve(
     related: Sequence[Solution] = (),
     on_progress: Callable[[Solution], None] | None = None,
 ) -> Solution:
-    """Solve a problem, and check the answer outside the solver.
+    """Solve a `Problem`, and check the answer outside the solver.
 
-    `start` is a set of representatives to begin from. `related` are earlier solutions: their assets
-    are tried too. Under a built-in risk measure, those of the same problem with any budget also
-    pass on their cuts and, if their budget was no tighter, their bound. `on_progress` gets the
-    state so far about once a second.
+    Args:
+        problem: What to solve.
+        start: The columns of a set of representatives to begin from.
+        options: The time limit, the tolerance and so on.
+        related: Earlier solutions, whose assets are tried too. Under a built-in risk measure, those
+            of the same problem with any budget also pass on their cuts and, if their budget was no
+            tighter, their bound. An unfinished one of this very problem is resumed.
+        on_progress: A function that gets the `Solution` so far, about once a second.
+
+    Returns:
+        A `Solution`. If there is no portfolio, its `status` and `reason` say why.
+
+    Raises:
+        InputError: The start or an option is wrong.
+        SolverError: The answer failed its check, so nothing is claimed.
+
+    Example:
+        >>> import lmps
+        >>> returns = [[0.02, -0.01, 0.03], [-0.01, 0.02, -0.05]]
+        >>> problem = lmps.Problem(returns, [[0, 1, 1], [1, 0, 1], [1, 1, 0]], p=2)
+        >>> lmps.solve(problem).weights.round(2).tolist()
+        [0.5, 0.5, 0.0]
     """
     options = options or SolverOptions()
     check_parameters(options)
