@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick install
+.PHONY: demo test quick docs install
 demo: install
 	$(BIN)/lmps run demo
 	@echo "To type lmps without a path: source $(BIN)/activate"
@@ -17,6 +17,11 @@ test: .venv/dev.stamp install
 quick: .venv/dev.stamp install
 	$(BIN)/ruff check .
 	$(BIN)/pytest -n 2 -q -x -m "not slow" tests/lmps tests/grid/test_config.py tests/grid/test_settings.py
+
+docs: .venv/dev.stamp
+	$(BIN)/python docs/generate.py
+	$(BIN)/sphinx-build -qWE docs build/site
+	@echo "Open build/site/index.html"
 
 # slurm, ssh, autoscaling, kuberay or image; see docs/cluster.md.
 rehearse-%: .venv/dev.stamp install
