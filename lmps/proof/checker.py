@@ -493,12 +493,13 @@ class Pruner:
         if to_choose <= 1:
             sets = self.sets(node)
             return self.keep(node, rest + 2 * error + z[sets].sum(axis=1) + self.most(x, sets) >= 0)
-        mu = min(x[node.taken | node.free].max(), 0.0)  # any μ will do, as in `most`
-        gains = z + np.maximum((x - mu) * self.lower, (x - mu) * self.upper)
-        ranked = np.sort(gains[node.free])
-        room = rest + mu + gains[node.taken].sum() + ranked[-to_choose:].sum()
-        if room < 0:
-            return None
+        best = min(x[node.taken | node.free].max(), 0.0)
+        for mu in (0.0, best) if best else (0.0,):  # any μ will do, as in `most`
+            gains = z + np.maximum((x - mu) * self.lower, (x - mu) * self.upper)
+            ranked = np.sort(gains[node.free])
+            room = rest + mu + gains[node.taken].sum() + ranked[-to_choose:].sum()
+            if room < 0:
+                return None
         out = room + (gains - ranked[-to_choose]) < 0  # in the place of the worst of the best
         needed = node.free & (room - (gains - ranked[-to_choose - 1]) < 0)
         return self.settle(node.taken | needed, node.free & ~out & ~needed)
