@@ -72,6 +72,9 @@ def repaired(problem: Problem, members: Sequence[int], weights: Floats, richest:
     """Weights that an LP left a hair outside their limits or under the floor, moved within."""
     held, moved = list(members), np.zeros(problem.size)
     moved[held] = np.clip(weights[held], problem.lower[held], problem.upper[held])
+    if abs(over := moved.sum() - 1) > tolerances.WEIGHT_SUM:  # many were clipped
+        room = (moved - problem.lower if over > 0 else problem.upper - moved) * (moved > 0)
+        moved -= over * room / max(room.sum(), abs(over))
     if (short := -moved @ problem.excess) > tolerances.ZERO:
         moved += (richest - moved) * short / (short + richest @ problem.excess)
     return moved

@@ -153,10 +153,23 @@ def _timing(one, enumerated):
     status, limit = one.solution.status, one.options.time_limit
     if one.wall > limit + max(0.05 * limit, 1.0):
         yield f"it took {one.wall:.2f} s with a limit of {limit}"
-    if "no maximum" in one.solution.reason:
+    if "no maximum" in one.solution.reason or (status == "stopped" and _is_too_fine(one)):
         return
     if status == "stopped" or (status == "time_limit" and (one.wall < limit or enumerated)):
         yield f"it gave up as {status} after {one.wall:.2f} s, with a gap of {one.solution.gap}"
+
+
+def _is_too_fine(one):
+    """Near a risk of zero, neither a ratio nor SCIP's cone has the digits that a proof needs."""
+    problem, found = one.problem, one.solution
+    is_cone = problem.risk.name in ("volatility", "semi_deviation")
+    has_gap = problem.maximises_ratio and found.gap is not None
+    if has_gap and found.gap * found.risk < 2e-8 * problem.typical_return:
+        return True
+    if not (is_cone and one.options.formulation == "paper" and found.risk is not None):
+        return False
+    is_near = found.gap is not None and found.gap < 1e-6
+    return is_near or found.risk < 0.05 * problem.typical_return or _has_cash(problem)
 
 
 def _portfolio(one):

@@ -89,3 +89,17 @@ def test_a_crash_is_a_fault(monkeypatch):
     monkeypatch.setattr("tests.sweep.run.judge", lambda *_: os._exit(11))
     (outcome,) = outcomes([("generated", 0)], workers=1)
     assert outcome["faults"] == ["its process ended with 11"]
+
+
+def test_minimum_weights_that_pass_one_in_a_node_are_certified():
+    assert judge(draw_case("generated", 648, None), True)["faults"] == []
+
+
+@pytest.mark.parametrize("seed", [345, 394])
+def test_scips_interior_point_gives_a_portfolio_within_the_limits(seed, real_data):
+    problem = replace(
+        draw_case("medium", seed, real_data).problem, p=None, required=(), min_weight=0
+    )
+    printed = lmps.solve(problem, options=lmps.SolverOptions(formulation="paper", time_limit=60))
+    assert printed.status == "optimal"
+    assert printed.objective == pytest.approx(lmps.solve(problem).objective, rel=1e-5)

@@ -88,6 +88,7 @@ class PrintedSolver:
             excluded.append(members)
 
     def _is_finished(self, model: Any) -> bool:
+        """If not, it notes why."""
         ours = "limits/gap" not in (self.state.options.scip or {})
         if model.getStatus() == "optimal" or (model.getStatus() == "gaplimit" and ours):
             return True
@@ -117,7 +118,7 @@ class PrintedSolver:
         """The model without p is one LP, so that is where the user's parameters apply."""
         configure(model, self.state.options)
         self._optimise(model)
-        note_stop(self.state, model)
+        self._is_finished(model)
 
 
 def _add_start(

@@ -64,7 +64,10 @@ def solve_set(
         set_deadline(model, min(seconds, state.remaining))
         optimise(model)
         if model.getStatus() in _SOLVED:
-            return _outcome(problem, members, model, weights, richest, optimise)
+            found = _outcome(problem, members, model, weights, richest, optimise)
+            if found.weights is None and has_cone(model):
+                return _from_within(state, members, richest, optimise)._replace(bound=found.bound)
+            return found
         if model.getStatus() == "timelimit":
             seconds *= _GROWTH
         else:
@@ -72,6 +75,18 @@ def solve_set(
         if state.remaining <= 0 or failures == len(tolerances.SET_SLACKS):
             break
     return SetOutcome(if_within_mandate(problem, richest), inf, {})
+
+
+def _from_within(
+    state: SolveState, members: Sequence[int], richest: Floats, optimise: Callable[[Any], None]
+) -> SetOutcome:
+    """SCIP's nonlinear solver may pass a limit by a little, so the limits are drawn in by that."""
+    model, weights = _build(state.problem, members, -tolerances.NONLINEAR_MISS)
+    set_deadline(model, state.remaining)
+    optimise(model)
+    if model.getStatus() not in _SOLVED:
+        return SetOutcome(None, inf, {})
+    return _outcome(state.problem, members, model, weights, richest, optimise)
 
 
 def if_within_mandate(problem: Problem, weights: Floats) -> Floats | None:
