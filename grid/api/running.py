@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from os import PathLike, fspath
+from os import PathLike, fspath, sep
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from tempfile import TemporaryDirectory, TemporaryFile
@@ -123,6 +123,8 @@ def _drive(request: Request, display: ProgressDisplay) -> str:
                     pickle.dump(request, driver.stdin)
                     driver.stdin.flush()
             for kind, content in _news(driver.stdout):
+                if isinstance(content, str):  # name those files as the result folder will have them
+                    content = content.replace(f"{request.inputs}{sep}", "")
                 if kind == "text":
                     display.say(content)
                 elif kind == "step":
