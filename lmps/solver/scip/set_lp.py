@@ -62,7 +62,11 @@ def solve_set(
     for slack in cycle(tolerances.SET_SLACKS):
         model, weights = _build(problem, members, slack)
         set_deadline(model, min(seconds, state.remaining))
-        optimise(model)
+        try:
+            optimise(model)
+        except Exception as error:  # PySCIPOpt has no class for it. The try then counts as failed
+            if "error in LP solver" not in str(error):
+                raise
         if model.getStatus() in _SOLVED:
             found = _outcome(problem, members, model, weights, richest, optimise)
             if found.weights is None and has_cone(model):
