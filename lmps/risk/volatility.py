@@ -1,33 +1,13 @@
 """The standard deviation."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from math import inf
 
-import numpy as np
-
-from lmps import tolerances
-from lmps.arrays import Floats
-from lmps.risk.base import CompiledRisk
-from lmps.risk.euclidean import add_norm_rows, norm_row_values
-
-
-def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
-    """q_t = p_t (d_t − p·d) / σ, for d = mean − y. Only round-off keeps p·d from being 0."""
-    mean = total = squares = 0.0
-    for t in range(size):
-        mean += parameters[1 + t] * returns[t]
-    for t in range(size):
-        worst[t] = mean - returns[t]
-        total += parameters[1 + t] * worst[t]
-        squares += parameters[1 + t] * worst[t] * worst[t]
-    scale = 1.0 / np.sqrt(squares) if squares > tolerances.UNDERFLOW else 0.0
-    for t in range(size):
-        worst[t] = parameters[1 + t] * (worst[t] - total) * scale
+from lmps.risk.euclidean import EuclideanRisk
 
 
 @dataclass(frozen=True)
-class Volatility(CompiledRisk):
+class Volatility(EuclideanRisk):
     """The standard deviation. With equal probabilities it divides by T, the number of periods.
 
     Example:
@@ -38,13 +18,4 @@ class Volatility(CompiledRisk):
     """
 
     name = "volatility"
-    oracle = _oracle
-
-    def risk(self, returns: Floats, probabilities: Floats) -> float:
-        return float(self.row_values(returns, probabilities)[-1])
-
-    def add_rows(self, model: Any, returns: Sequence[Any], probabilities: Floats) -> Any:
-        return add_norm_rows(model, returns, probabilities, below=False)
-
-    def row_values(self, returns: Floats, probabilities: Floats) -> Floats:
-        return norm_row_values(returns, probabilities, below=False)
+    least_deviation = -inf
