@@ -159,6 +159,10 @@ def _lowest_bit(builder: Any, number: Any) -> Any:
     return builder.cttz(number, cgutils.false_bit)
 
 
+def _bit_count(builder: Any, number: Any) -> Any:
+    return builder.ctpop(number)
+
+
 load = _instruction(_LANES, _two, _load)  # (array, at)
 store = _instruction(types.int64, _three, _store)  # (array, at, lanes or a number)
 spread = _instruction(_LANES, _one, _spread)  # (number): the same in each lane
@@ -170,3 +174,4 @@ least = _instruction(types.float64, _one, _folded(_extreme("<")))
 most = _instruction(types.float64, _one, _folded(_extreme(">")))
 bits = _instruction(types.int64, _one, _bits)  # (mask): bit k is set if lane k is
 lowest_bit = _instruction(types.int64, _one, _lowest_bit)  # its position
+bit_count = _instruction(types.int64, _one, _bit_count)  # how many are set

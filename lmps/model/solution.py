@@ -42,7 +42,7 @@ PROVEN = (Status.OPTIMAL, Status.INFEASIBLE)
 
 @dataclass(frozen=True)
 class CutsAndPseudocosts:
-    covers: Array  # packed bits, [asset, cover]
+    covers: Array  # [cover]: its assets, as bits
     cutoffs: Floats  # for which each cover holds
     pseudocosts: Floats
     kind: int  # of the node LP, in whose units the pseudocosts are

@@ -9,10 +9,14 @@ from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.assets import Assets
 from lmps.solver.kernels.cuts.covers import Covers, add_new_cover
+from lmps.solver.kernels.cuts.gathering import Gathering
 from lmps.solver.kernels.cuts.model_rows import add_violated_rows
 from lmps.solver.kernels.cuts.perspective import Perspective, add_perspective_cut
-from lmps.solver.kernels.cuts.pool import Pool, add_pooled_cover
+from lmps.solver.kernels.cuts.pool import Pool
+from lmps.solver.kernels.cuts.pooled_covers import CoverTable, add_pooled_covers
+from lmps.solver.kernels.cuts.unmet import UnmetCovers
 from lmps.solver.kernels.enumeration import Enumerator, enumerate_node, offer_if_whole
+from lmps.solver.kernels.hitting.search import HittingSearch, close_by_hitting
 from lmps.solver.kernels.incumbent import Incumbent
 from lmps.solver.kernels.lp import basis, simplex
 from lmps.solver.kernels.lp.tableau import drop_slack_rows
@@ -42,21 +46,27 @@ class NodeSolver(Struct):
     best: Incumbent
     covers: Covers
     perspective: Perspective
+    table: CoverTable
     enumerator: Enumerator
+    hitting: HittingSearch
     covers_left: int = 0  # new ones that the node may still get
 
     @classmethod
     def of(
         cls, node: NodeLp, evaluation: Evaluation, network: Network, best: Incumbent, pool: Pool
     ) -> Self:
+        unmet, gathering = UnmetCovers.of(pool, node), Gathering.of(evaluation, node.mean_weights)
+        enumerator = Enumerator.of(node, evaluation, network, best, unmet)
         return cls(
             node=node,
             assets=evaluation.assets,
             network=network,
             best=best,
-            covers=Covers.of(node, evaluation, pool),
+            covers=Covers.of(node, gathering, pool),
             perspective=Perspective.of(node, evaluation),
-            enumerator=Enumerator.of(node, evaluation, network, best, pool),
+            table=CoverTable.of(unmet),
+            enumerator=enumerator,
+            hitting=HittingSearch.of(enumerator, gathering),
         )
 
 
@@ -74,8 +84,7 @@ def bound_node(solver: NodeSolver, is_root: bool) -> float:
             return -np.inf
     apply_cutoffs(node, best)
     solver.covers_left = tuning.ROOT_COVERS if is_root else tuning.NODE_COVERS
-    if solver.covers.qp.size > 0 and not is_root:
-        solver.covers_left = tuning.QP_NODE_COVERS
+    solver.table.is_filled, before = False, node.lp.clock.work
     rounds = tuning.ROOT_ROUNDS if is_root else tuning.NODE_ROUNDS
     for number in range(1, rounds + 2):
         outcome = _solve(node, limit_of(node, best))
@@ -93,6 +102,10 @@ def bound_node(solver: NodeSolver, is_root: bool) -> float:
     if bound > limit or fix_by_reduced_cost(node, limit - bound):
         log_bound(node, False)
     if bound > limit or enumerate_node(solver.enumerator):
+        return CLOSED
+    if close_by_hitting(solver.hitting, node.lp.clock.work - before):
+        return CLOSED
+    if enumerate_node(solver.enumerator):  # that search may have fixed assets out
         return CLOSED
     return bound if bound > -np.inf else -np.inf
 
@@ -122,12 +135,8 @@ def _tighten(solver: NodeSolver, is_root: bool) -> bool:
     """Separate cuts, the cheapest kinds first. False if nothing cuts off the LP's point."""
     node, best = solver.node, solver.best
     gap = max(limit_of(node, best) - dot(node.objective, node.lp.x, node.lp.columns), 0.0)
-    pool, cutoff, is_cardinality_lp = (
-        solver.covers.pool,
-        best.safety_cutoff,
-        node.kind == MIN_CARDINALITY,
-    )
-    pooled = is_cardinality_lp and add_pooled_cover(pool, node, cutoff)
+    cutoff, is_cardinality_lp = best.safety_cutoff, node.kind == MIN_CARDINALITY
+    pooled = is_cardinality_lp and add_pooled_covers(solver.table, cutoff)
     if pooled and node.lp.multipliers[BUDGET_ROW] < tuning.IDLE_BUDGET:
         return True
     if add_violated_rows(node, solver.assets, solver.network, best, gap, is_root) or pooled:
@@ -137,7 +146,7 @@ def _tighten(solver: NodeSolver, is_root: bool) -> bool:
         return True
     if not node.weights_matter:
         return False
-    if not is_cardinality_lp and add_pooled_cover(pool, node, cutoff):
+    if not is_cardinality_lp and add_pooled_covers(solver.table, cutoff):
         return True
     solver.covers_left -= 1
     return solver.covers_left >= 0 and add_new_cover(solver.covers, cutoff, gap)

@@ -10,7 +10,7 @@ from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.clock import spend
-from lmps.solver.kernels.cuts.pool import Pool, rule_out_last
+from lmps.solver.kernels.cuts.unmet import UnmetCovers, rule_out_last
 from lmps.solver.kernels.incumbent import Incumbent, offer
 from lmps.solver.kernels.network import Network, clustering_cost, cost_with
 from lmps.solver.kernels.node_lp import NodeLp, is_free
@@ -23,21 +23,26 @@ class Enumerator(Struct):
     evaluation: Evaluation
     network: Network
     best: Incumbent
-    pool: Pool
+    unmet: UnmetCovers
     fixed_in: Ints  # the assets that the node has fixed in
     trial: Ints  # a whole set
     bounds: Floats  # for each asset, a bound on M if it completes the set
 
     @classmethod
     def of(
-        cls, node: NodeLp, evaluation: Evaluation, network: Network, best: Incumbent, pool: Pool
+        cls,
+        node: NodeLp,
+        evaluation: Evaluation,
+        network: Network,
+        best: Incumbent,
+        unmet: UnmetCovers,
     ) -> Self:
         return cls(
             node=node,
             evaluation=evaluation,
             network=network,
             best=best,
-            pool=pool,
+            unmet=unmet,
             fixed_in=np.zeros(node.p, np.int64),
             trial=np.zeros(node.p, np.int64),
             bounds=np.zeros(len(network.group)),
@@ -87,21 +92,20 @@ def enumerate_node(enumerator: Enumerator) -> bool:
     if count == p:
         _settle_set(enumerator, fixed_in[p - 1])
     elif count == p - 1:
-        _try_each_last_asset(enumerator)
+        rule_out_last(enumerator.unmet, enumerator.best.safety_cutoff, enumerator.bounds)
+        try_last_assets(enumerator)
     return count >= p - 1 and not node.lp.clock.stopped
 
 
 @kernel
-def _try_each_last_asset(enumerator: Enumerator) -> None:
-    """Try the assets within the budget. Each try leaves scores that bound M for all the others."""
+def try_last_assets(enumerator: Enumerator) -> None:
+    """Complete `fixed_in` by each asset that has an infinite bound and fits the budget.
+
+    Each try leaves scores that bound M for all the others.
+    """
     node, best, bounds = enumerator.node, enumerator.best, enumerator.bounds
     size, allowed = len(bounds), best.cost_cutoff * (1.0 + tolerances.BUDGET)
     clustering_cost(enumerator.network, enumerator.fixed_in[: node.p - 1])
-    for j in range(size):
-        bounds[j] = np.inf if is_free(node, j) else -np.inf
-    rule_out_last(
-        enumerator.pool, node, enumerator.fixed_in[: node.p - 1], best.safety_cutoff, bounds
-    )
     for j in range(size):
         if bounds[j] > 0.0 and not cost_with(enumerator.network, j) <= allowed:
             bounds[j] = -np.inf

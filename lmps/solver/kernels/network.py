@@ -1,6 +1,7 @@
 """A problem's distances as the kernels read them, and the cost F of a set."""
 
 from collections.abc import Callable
+from inspect import get_annotations
 from typing import Final, Self
 
 import numpy as np
@@ -12,6 +13,9 @@ from lmps.model.problem import Problem
 from lmps.solver.kernels import tuning
 
 FREE, EXCLUDED, REQUIRED = -1, 0, 1  # an asset's entry in an array `fixed`
+LARGEST_COARSE = 2**15 - 1
+_COARSE_RANGE = 4.0  # times the mean distance; a larger one counts as that
+_LANES = 64  # rows of 16-bit numbers are padded to a multiple of this
 _BLOCK = 256  # rows of the distance matrix handled at a time, to keep temporaries small
 
 
@@ -19,6 +23,9 @@ class Network(Struct):
     distance: Floats  # in units of the typical distance
     neighbour: Array  # each asset's neighbours, nearest first
     reach: Floats  # their distances
+    rank: Array  # [j, i]: the place of asset j among the neighbours of i
+    coarse: Array  # the distances times `coarse_scale`, rounded down to 16 bits
+    coarse_scale: float
     groups: Final[int]
     group: Ints  # assets of a group share a Benders cut
     nearest: Floats  # each asset's distance to the set whose F was computed last
@@ -28,11 +35,15 @@ class Network(Struct):
         size, unit = problem.size, problem.typical_distance
         distance = problem.distances if unit == 1.0 else problem.distances / unit
         neighbour, reach = np.empty((size, size), np.uint32), np.empty((size, size))
+        rank, coarse = np.zeros((2, size, -(-size // _LANES) * _LANES), np.int16)
+        scale = LARGEST_COARSE / (min(distance.max(), _COARSE_RANGE * distance.mean()) or 1.0)
         for first in range(0, size, _BLOCK):
             check_time()
             block = slice(first, first + _BLOCK)
             neighbour[block] = np.argsort(distance[block], axis=1)
             reach[block] = np.take_along_axis(distance[block], neighbour[block], axis=1)
+            rank[neighbour[block], np.arange(size)[block, None]] = np.arange(size)
+            coarse[block, :size] = np.minimum(distance[block] * scale, LARGEST_COARSE)
         free = np.full(size, FREE)
         centres = greedy_medians(distance, min(tuning.GROUPS, size), free, check_time)
         _, group = np.unique(distance[centres].argmin(axis=0), return_inverse=True)
@@ -40,6 +51,9 @@ class Network(Struct):
             distance=distance,
             neighbour=neighbour,
             reach=reach,
+            rank=rank,
+            coarse=coarse,
+            coarse_scale=scale,
             groups=group.max() + 1,
             group=group,
             nearest=np.zeros(size),
@@ -47,8 +61,9 @@ class Network(Struct):
 
     def for_thread(self) -> Self:
         """A copy that shares all but `nearest`, to which each thread writes."""
-        shared = ("distance", "neighbour", "reach", "groups", "group")
-        return type(self)(nearest=self.nearest.copy(), **{n: getattr(self, n) for n in shared})
+        fields = {name: getattr(self, name) for name in get_annotations(type(self))}
+        fields["nearest"] = self.nearest.copy()
+        return type(self)(**fields)
 
 
 def greedy_medians(

@@ -13,7 +13,7 @@ from typing import Final, Self
 import numpy as np
 
 from lmps import tolerances
-from lmps.arrays import Floats, Ints
+from lmps.arrays import Array, Floats, Ints
 from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import proof_log, tuning
@@ -23,6 +23,7 @@ from lmps.solver.kernels.lp import basis, simplex
 from lmps.solver.kernels.lp.tableau import EQUALITY, PERMANENT, Block, Lp, add_row, blank_row, empty
 from lmps.solver.kernels.network import EXCLUDED, FREE, REQUIRED, Network
 from lmps.solver.kernels.proof_log import ProofLog
+from lmps.solver.kernels.radii import Radii
 from lmps.solver.kernels.vectors import clear, copy
 
 RISK, LINK, BENDERS, COVER, LIMIT = range(2, 7)  # kinds of row; a COVER is any in z alone
@@ -50,8 +51,8 @@ class NodeLp(Struct):
     weights: Floats  # x, at the LP's point
     mean_weights: Floats  # a moving mean of the portfolios that no cover could cut off
     core_point: Floats  # inside the z-polytope, for in-out stabilisation
-    ranks: Ints  # for each asset, the neighbour whose distance is its radius in a Benders cut
-    group_costs: Floats  # what those cuts come to at the point for which the radii were found
+    radii: Radii
+    cut_radii: Array  # [slot]: those of a Benders cut, and -1 for the assets of other groups
 
     @classmethod
     def of(
@@ -110,8 +111,8 @@ class NodeLp(Struct):
             weights=np.zeros(size),
             mean_weights=np.zeros(size),
             core_point=np.zeros(size),
-            ranks=np.zeros(size, np.int64),
-            group_costs=np.zeros(network.groups),
+            radii=Radii.of(network, assets.clock),
+            cut_radii=np.zeros((len(lp.about), size), np.float32),
         )
 
 

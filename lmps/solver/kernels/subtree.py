@@ -94,6 +94,7 @@ def _search(solver: NodeSolver, tree: Tree, fixed: Ints, max_nodes: int) -> bool
     node, clock = solver.node, solver.node.lp.clock
     start(node, solver.assets, fixed)
     tree.depth, tree.bound, tree.saved.count = 0, -np.inf, 0
+    hitting_before = solver.hitting.work
     for number in range(max_nodes):
         before = clock.work
         tree.bound = max(bound_node(solver, number == 0), tree.bound)
@@ -113,7 +114,9 @@ def _search(solver: NodeSolver, tree: Tree, fixed: Ints, max_nodes: int) -> bool
         else:
             return True
         _run_tabu(tree, clock.work - before)
-        if tree.saved.count == len(tree.waiting) or is_up(clock) or clock.phase_over:
+        spent = number + (solver.hitting.work - hitting_before) // tuning.HITTING_WORK_PER_NODE
+        is_full = tree.saved.count == len(tree.waiting)
+        if is_full or spent >= max_nodes or is_up(clock) or clock.phase_over:
             break
     return False
 

@@ -88,16 +88,19 @@ LEAST_PRICE = 1e-12
 IDLE_BUDGET = 1e-7  # under this multiplier, pooled covers come before Benders cuts
 GROUP_SHARE, STABILISED_GROUP_SHARE = 0.5, 0.1  # of the mean violation, for one group's cut
 CORE_POINT_STEP = 0.3  # of the way to the LP's point, in each round
+SPARSE_SHARE = 0.3  # with z on fewer of the assets, the radii are found by bisection
 FULL_MASS = 1.0 - 1e-7  # the z-mass that serves an asset
 LINK_VIOLATION = 0.01
 LIMIT_VIOLATION, TURNOVER_VIOLATION = 1e-8, 1e-4
 LINK_FILL = 0.2  # of the LP's rows
 
 # Covers
-ROOT_COVERS, NODE_COVERS = 10, 3
-POOL = 8256  # not a power of two, whose strides would collide in the cache
-POOL_WORK = 4  # of a scan, for each cover
-COVERS_CARRIED = 4096
+ROOT_COVERS, NODE_COVERS = 10, 2
+POOL_WORDS, POOL_PER_ASSET = 2**20, 500  # the pool is as large as the smaller of these allows
+UNMET_COVERS, NEW_COVERS = 2048, 6144  # of a node: from the pool, and from its hitting-set search
+TABLED_COVERS = 1088  # not a power of two, whose strides would collide in the cache
+POOLED_PER_ROUND, POOLED_SHARE = 5, 0.3  # with at least this share of the first one's strength
+COVER_WORK, TABLE_WORK = 20, 2  # of finding an unmet cover; of one entry in the table
 USEFUL_MASS = 0.9  # a cover with more z-mass than this is not worth a row
 TARGET_OFFSET = 1e-7  # gathered assets stay this far under the cutoff
 GATHERED_Z, LEFT_OUT_MASS = 0.02, 0.7  # gathering ends below this z, and fails past that mass
@@ -109,9 +112,23 @@ LEAST_RISK_PRICE = 1e-4  # below it, the LP's multipliers say nothing in units o
 UNPRICED_GAP = 0.003  # ... and the gap counts as this share of the cutoff
 SPARSIFYING_ROUNDS = 1
 SPARSIFYING_PRECISION = 0.05
-SCORE_COST_WIDTH, LEAST_THRESHOLD = 0.25, 0.05  # of |threshold|: a score's cost fades ...
+SCORE_COST_WIDTH, LEAST_THRESHOLD = 0.2, 0.05  # of |threshold|: a score's cost fades ...
 SCORE_COST_DECAY, SCORE_COST_DEPTH = 2.0, 1.5  # ... this fast, and ends this many widths below it
 SCORE_COST_RELIEF = 10.0  # assets with a reduced cost count less
+
+# The hitting-set search
+FIRST_SEATS, MOST_SEATS = 4.0, 9
+SEATS_GAINED, SEATS_LOST = 0.25, 0.5  # by a search at the limit that ends; by one that gives up
+HITTING_NODES, NODE_WORK_STEP = 12.0, 0.1  # it may take the work of these nodes with an LP, ...
+COVER_REWARD, EVALUATION_PENALTY = 1.5, 2.0  # ... more and less by these multiples of their work
+MOST_HITTING_WORK = 1.5e9
+HITTING_WORK_PER_NODE = 5_000_000  # this much counts as one of a subtree's nodes
+REWEIGHING_SEATS = 4  # with at least these, the assets' priorities are found anew after a new cover
+RECOUNTING_SHARE = 0.8  # with fewer of the free assets left, so are the covers' lengths
+SHORT_FACTOR, SHORT_EXTRA, COUNTED_COVERS = 2, 3, 50  # a cover is short beside the shortest
+LEAST_WORTH, GATHERED_WORTH = 0.1, 0.2  # of leaving an asset out of a new cover
+FURTHER_ASSETS, FURTHER_FAILURES = 30, 2  # that are gathered beside a set; that may not fit
+LEVEL_WORK, LISTING_WORK, NARROWING_WORK, COARSE_PER_WORK = 200, 7, 12, 5
 
 # The risk LP
 PRICE_LIMIT = 1e4  # on λ; a set that needs more is solved again ...
@@ -134,8 +151,8 @@ PRICED_MEMBERS = 24  # at least, for one pivot
 ENTRY_WORK, STEP_WORK = 4, 300  # of one entry of the KKT matrix; of a step, beside its products
 REFINEMENTS = 4
 TARGET_ROUNDS = 8  # of Dinkelbach's method on one set, if M has a tilt
-QP_NODE_COVERS = 2
 SHORTENING_ROUNDS, SHORTENING_FAILURES = 2, 2  # of a cover; assets that may not fit in each
+SHORTENING_ASSETS = 40  # that are tried in each
 
 # Perspective cuts
 DIAGONAL_ASSETS, DIAGONAL_STEPS = 300, 16  # Newton's method runs up to this size, for these steps
@@ -149,10 +166,7 @@ SIFTED_SHARE, SIFTED_GAIN = 0.3, 1e-4  # ... with this share of the best gain, o
 # Tabu search
 PATIENCE_PER_ASSET, MOST_PATIENCE = 0.25, 100  # moves in a row without a better portfolio
 START_EFFORT = 0.08  # of that patience, before the tree search
-ACTIVE_TABU_SHARE, IDLE_TABU_SHARE = (
-    0.4,
-    0.03,
-)  # of the nodes' work, within that patience and after it
+ACTIVE_TABU_SHARE, IDLE_TABU_SHARE = 0.1, 0.02  # of the nodes' work, in that patience and after it
 MOVES_PER_RETURN = 500  # to the incumbent
 SWAP_WORK = 8  # of costing one
 SWAP_ROUGHNESS = 1e-3  # of the weights of a set that cannot be the best

@@ -115,3 +115,13 @@ def sort_descending(items: Array, size: int, key: Floats) -> None:
             items[k] = items[k - 1]
             k -= 1
         items[k] = item
+
+
+@kernel
+def insert_descending(largest: Array, value: float) -> None:
+    """Put a value into a short falling list, whose last entry it is above and replaces."""
+    k = len(largest) - 1
+    while k > 0 and largest[k - 1] < value:
+        largest[k] = largest[k - 1]
+        k -= 1
+    largest[k] = value

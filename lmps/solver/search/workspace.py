@@ -145,9 +145,7 @@ class Workspace:
 
     def learned(self) -> CutsAndPseudocosts:
         pseudocosts = np.stack([self.tree.pseudocosts.gains, self.tree.pseudocosts.moves])
-        return CutsAndPseudocosts(
-            *self.pool.newest(tuning.COVERS_CARRIED), pseudocosts, self.node.kind
-        )
+        return CutsAndPseudocosts(*self.pool.newest(self.pool.count), pseudocosts, self.node.kind)
 
     def take_warm_start(self, learned: CutsAndPseudocosts) -> None:
         self.pool.add(learned.covers, learned.cutoffs)

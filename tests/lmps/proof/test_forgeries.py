@@ -260,8 +260,8 @@ def test_an_invalid_cut_that_is_planted_in_the_solver(monkeypatch, tmp_path):
     """It says that every good portfolio holds one of three assets, and the best one does not."""
 
     def allocate(size, own=Pool.allocate):
-        cover = np.isin(np.arange(size), strangers)[:, None]
-        (pool := own(size)).add(np.packbits(cover, axis=0), np.array([-np.inf]))
+        cover = sum(1 << j for j in strangers)
+        (pool := own(size)).add(np.array([[cover]]), np.array([-np.inf]))
         return pool
 
     fooled = 0

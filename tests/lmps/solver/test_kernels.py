@@ -29,11 +29,18 @@ KINDS = [("risk", MIN_RISK), ("risk", MIN_CARDINALITY), ("clustering", MIN_COST)
 
 
 def space_of(problem, kind=MIN_RISK):
-    """With this kind of LP, and no tabu search between its nodes."""
+    """With this kind of LP, and neither tabu search nor hitting-set search."""
     space = Workspace(evaluator_of(problem), problem.p)
     space._kind = lambda: kind
     space.tree.active_tabu_share = space.tree.idle_tabu_share = 0.0
+    space.solver.hitting.most_seats = 0
     return space
+
+
+def covers_in(pool):
+    words = pool.newest(pool.count)[0]
+    bits = np.unpackbits(words.view(np.uint8), axis=1, bitorder="little")
+    return [set(np.flatnonzero(row)) for row in bits]
 
 
 def test_a_struct_is_built_by_name_and_keeps_its_arrays():
@@ -83,6 +90,20 @@ def test_swap_costs_match_recomputing(p):
         kept = [j for j in range(p) if j != place]
         expected = [problem.clustering_cost([*kept, j]) for j in range(p, 12)]
         assert tabu.swap_cost[place, p:] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("size", [20, 64, 65, 200])
+def test_the_radii_give_the_cost_of_a_fractional_point(size):
+    """The larger markets have z on few of their assets, which takes the bisection."""
+    for seed in range(6):
+        space = space_of(random_problem(seed, size, 5, 30, goal="clustering"), MIN_COST)
+        space.best.merit, space.control.collect, space._collect = -np.inf, int, int
+        space.search(space.fixed, 1)
+        z, distances = space.node.z.value, space.network.distance
+        order = np.argsort(distances, axis=1)
+        served = np.diff(np.minimum(np.cumsum(z[order], axis=1), 1), prepend=0)
+        cost = (served * np.take_along_axis(distances, order, axis=1)).sum()
+        assert space.node.radii.group_costs.sum() == pytest.approx(cost, rel=1e-4)
 
 
 SIZE = 13
@@ -136,7 +157,7 @@ def test_no_cut_fixing_or_bound_removes_a_better_set(goal, kind):
     for seed in range(40):
         space, finished, every, wanted = node_after_cutting(seed, goal, kind)
         lp, pool, network = space.node.lp, space.solver.covers.pool, space.network
-        pooled = [set(np.flatnonzero(pool.belongs[:, c])) for c in range(pool.count)]
+        pooled = covers_in(pool)
         for cover, cutoff in zip(pooled, pool.cutoff, strict=False):
             assert all(members & cover for members, safety, _ in every if safety > cutoff + 1e-7)
             seen["pooled"] += 1
@@ -197,8 +218,7 @@ def test_no_local_cover_removes_a_better_set(goal, kind):
             safe = safeties / problem.unit > space.best.safety_cutoff + 1e-7
             wanted = within[safe & (costs[costs < budget] < space.best.cost_cutoff - 1e-9)]
             below = [other for other in wanted if taken <= set(other)]
-            lp, pool = space.node.lp, space.solver.covers.pool.belongs[:, :50]
-            pooled = [set(np.flatnonzero(column)) for column in pool.T]
+            lp, pooled = space.node.lp, covers_in(space.pool)
             for row in lp.rows[lp.about["kind"] == COVER]:
                 if (cover := set(np.flatnonzero(row))) not in pooled:
                     assert all(cover & set(other) for other in below)

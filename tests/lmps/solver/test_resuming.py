@@ -16,8 +16,11 @@ from lmps.solver.state import SolveState
 from tests.enumeration import assert_matches, portfolios, random_problem
 
 
-def stopped_after(count, problem, related=(), **options):
-    """The time runs out in subtree number `count`. Only the tree looks for portfolios."""
+def stopped_after(count, problem, related=(), first_seats=0, **options):
+    """The time runs out in subtree number `count`. Only the tree looks for portfolios.
+
+    The hitting-set search, which would close these small trees at once, is off by default.
+    """
     left, replace_subtree = [count], subtrees.TreeBound.replace
 
     def counting(*arguments):
@@ -30,6 +33,7 @@ def stopped_after(count, problem, related=(), **options):
         patch.object(tuning, "SUBTREE_NODES", 2),
         patch.object(tuning, "NODES_ALONE", 2),
         patch.object(tuning, "ACTIVE_TABU_SHARE", 0.0),
+        patch.object(tuning, "FIRST_SEATS", first_seats),
         patch("lmps.solver.search.starts.improve"),
     ):
         return lmps.solve(problem, options=lmps.SolverOptions(**options), related=related)
@@ -46,7 +50,9 @@ def test_stops_at_random_moments_lose_no_set(seed):
     found = None
     for _ in range(200):
         count, threads = int(rng.integers(1, 4)), int(rng.integers(1, 3))
-        found = stopped_after(count, problem, [found] if found else [], threads=threads)
+        found = stopped_after(
+            count, problem, [found] if found else [], seed // 6 * 2, threads=threads
+        )
         if found.status != "time_limit":
             break
         tree = SavedTree.from_bytes(found.loan.tree)
@@ -72,7 +78,8 @@ def test_a_resumed_solve_searches_only_what_is_left(hard):
     second = stopped_after(10**9, problem, [first])
     assert (first.status, second.status) == ("time_limit", "optimal")
     assert second.objective == pytest.approx(whole.objective, rel=1e-6)
-    assert second.nodes < 0.7 * stopped_after(10**9, problem, [with_tree(first, b"")]).nodes
+    assert second.nodes < stopped_after(10**9, problem, [with_tree(first, b"")]).nodes
+    assert first.nodes + second.nodes < 1.25 * whole.nodes
 
 
 def test_a_tree_serves_only_its_own_problem(hard):

@@ -4,13 +4,9 @@ For any radii u, group g's part of F is  w_g ≥ Σ_i u_i − Σ_j z_j Σ_i max(
 root of a subtree they are separated with in-out stabilisation.
 """
 
-import numpy as np
-
 from lmps import tolerances
-from lmps.arrays import Floats
 from lmps.jit.compiling import kernel
 from lmps.solver.kernels import proof_log, tuning
-from lmps.solver.kernels.clock import spend
 from lmps.solver.kernels.incumbent import Incumbent
 from lmps.solver.kernels.lp.tableau import add_row, blank_row
 from lmps.solver.kernels.network import Network
@@ -20,9 +16,8 @@ from lmps.solver.kernels.node_lp import (
     MIN_COST,
     NodeLp,
 )
-from lmps.solver.kernels.vectors import clear, dot
-
-_STRIDE = 8
+from lmps.solver.kernels.radii import find_radii
+from lmps.solver.kernels.vectors import dot
 
 
 @kernel
@@ -30,7 +25,7 @@ def add_benders_cuts(
     node: NodeLp, network: Network, best: Incumbent, gap: float, worthwhile: float, is_root: bool
 ) -> bool:
     """Add those that are violated, unless they would raise the bound by less than `worthwhile`."""
-    cost = find_radii(node, network, node.z.value)
+    cost = find_radii(node.radii, node.z.value)
     if node.kind != MIN_COST:
         price = max(node.lp.multipliers[BUDGET_ROW], tuning.LEAST_PRICE)
         excess = cost - best.cost_cutoff
@@ -44,45 +39,12 @@ def add_benders_cuts(
             node, network, tuning.STABILISED_GROUP_SHARE * excess / network.groups
         ):
             return True
-        find_radii(node, network, node.z.value)
+        find_radii(node.radii, node.z.value)
     added, least = False, tuning.GROUP_SHARE * excess / network.groups
     for g in range(network.groups):
-        if node.group_costs[g] - node.w.value[g] > least:
+        if node.radii.group_costs[g] - node.w.value[g] > least:
             added |= _add_benders_cut(node, network, g, least)
     return added
-
-
-@kernel
-def find_radii(node: NodeLp, network: Network, z: Floats) -> float:
-    """Choose the radii that are tightest at z, and return the sum of the right-hand sides there.
-
-    u_i is the distance at which the z-mass nearest to asset i reaches 1.
-    """
-    size, total, work = len(z), 0.0, 0
-    clear(node.group_costs)
-    for i in range(size):
-        neighbour, reach = network.neighbour[i], network.reach[i]
-        last, mass, cost = -1, 0.0, 0.0
-        while last + _STRIDE < size:  # eight at a time first, so that the sums run in parallel
-            more_mass = more_cost = 0.0
-            for k in range(_STRIDE):
-                share = z[neighbour[np.uint64(last + 1 + k)]]
-                more_mass, more_cost = (
-                    more_mass + share,
-                    more_cost + share * reach[np.uint64(last + 1 + k)],
-                )
-            if not mass + more_mass < tuning.FULL_MASS:
-                break
-            last, mass, cost = last + _STRIDE, mass + more_mass, cost + more_cost
-        while mass < tuning.FULL_MASS and last < size - 1:
-            last += 1
-            share = z[neighbour[np.uint64(last)]]
-            mass, cost = mass + share, cost + share * reach[np.uint64(last)]
-        cost += (1.0 - mass) * reach[last]
-        node.ranks[i], total, work = last, total + cost, work + last
-        node.group_costs[network.group[i]] += cost
-    spend(node.lp.clock, work)
-    return total
 
 
 @kernel
@@ -90,7 +52,7 @@ def _add_stabilised_cuts(node: NodeLp, network: Network, slack: float) -> bool:
     """In-out: separate at a core point that moves slowly towards the LP's, which swings wildly."""
     for j in range(len(node.core_point)):
         node.core_point[j] += tuning.CORE_POINT_STEP * (node.z.value[j] - node.core_point[j])
-    find_radii(node, network, node.core_point)
+    find_radii(node.radii, node.core_point)
     added = False
     for g in range(network.groups):
         added |= _add_benders_cut(node, network, g, slack)
@@ -105,12 +67,13 @@ def _add_benders_cut(node: NodeLp, network: Network, g: int, slack: float) -> bo
     if slot < 0:
         return False
     entries = lp.rows[slot, z.first : z.end]
+    node.cut_radii[slot, :] = -1.0
     for i in range(len(entries)):
         if network.group[i] == g:
             neighbour, reach = network.neighbour[i], network.reach[i]
-            radius = reach[node.ranks[i]]
-            radii += radius
-            for k in range(node.ranks[i]):
+            radius = reach[node.radii.ranks[i]]
+            radii, node.cut_radii[slot, i] = radii + radius, radius
+            for k in range(node.radii.ranks[i]):
                 entries[neighbour[k]] -= radius - reach[k]
     if not radii + dot(entries, z.value, len(entries)) - node.w.value[g] > slack:
         return False
@@ -119,6 +82,6 @@ def _add_benders_cut(node: NodeLp, network: Network, g: int, slack: float) -> bo
     if proof_log.is_recording(node.proof):
         for i in range(len(entries)):
             if network.group[i] == g:
-                proof_log.add_entry(node.proof, node.ranks[i], 1.0)
+                proof_log.add_entry(node.proof, node.radii.ranks[i], 1.0)
     add_row(lp, slot, -radii)
     return True

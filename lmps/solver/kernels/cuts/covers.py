@@ -16,29 +16,22 @@ from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import proof_log, tuning
 from lmps.solver.kernels.assets import Assets
+from lmps.solver.kernels.bitsets import words_for
+from lmps.solver.kernels.cuts.gathering import (
+    Gathering,
+    find_scores,
+    gather,
+    gather_first,
+    is_covered,
+    read_cover,
+    shorten,
+)
 from lmps.solver.kernels.cuts.lagrangian import LagrangianTerm, best_total, price_rows
-from lmps.solver.kernels.cuts.pool import Pool, keep, strength
-from lmps.solver.kernels.cuts.qp_covers import gather_in_qp, shorten
-from lmps.solver.kernels.lp.tableau import add_row, blank_row
-from lmps.solver.kernels.node_lp import (
-    COVER,
-    MIN_CARDINALITY,
-    NodeLp,
-    log_rows,
-)
-from lmps.solver.kernels.risk.column_generation import ColumnGenerator, forget_centre, optimise
-from lmps.solver.kernels.risk.cone_qp import ConeQp, begin_qp
-from lmps.solver.kernels.risk.dual_lp import (
-    DualLp,
-    add_member,
-    begin,
-    begin_sparsifying,
-    read_dual_solution,
-    read_portfolio,
-    release_member,
-)
-from lmps.solver.kernels.risk.evaluation import Evaluation
-from lmps.solver.kernels.risk.scores import log_scores, score_all, score_of
+from lmps.solver.kernels.cuts.pool import Pool, keep
+from lmps.solver.kernels.cuts.pooled_covers import add_cover_row, strength
+from lmps.solver.kernels.node_lp import MIN_CARDINALITY, NodeLp, log_rows
+from lmps.solver.kernels.risk.dual_lp import DualLp
+from lmps.solver.kernels.risk.scores import log_scores
 from lmps.solver.kernels.vectors import copy, dot, sort_descending
 
 
@@ -46,8 +39,7 @@ class Covers(Struct):
     node: NodeLp
     assets: Assets
     dual: DualLp
-    generator: ColumnGenerator
-    qp: ConeQp
+    gathering: Gathering
     pool: Pool
     lagrangian: LagrangianTerm
 
@@ -56,27 +48,25 @@ class Covers(Struct):
     lower: float = 0.0  # the minimum weight ℓ that it takes into account; 0 if it is global
     target: float = 0.0  # what the gathered assets must stay under
     support: Ints  # the assets with some z, by falling z
-    gathered: Ints  # those that the cover leaves out ...
-    gathered_count: int = 0
     batch: float = tuning.FIRST_BATCH  # the share of the support that lately fitted in at once
     best_scores: Floats
     best_dual_solution: Floats
+    cover: Ints  # as bits
 
     @classmethod
-    def of(cls, node: NodeLp, evaluation: Evaluation, pool: Pool) -> Self:
-        assets, generator = evaluation.assets, evaluation.generator
+    def of(cls, node: NodeLp, gathering: Gathering, pool: Pool) -> Self:
+        dual, size = gathering.dual, len(node.weights)
         return cls(
             node=node,
-            assets=assets,
-            dual=generator.dual,
-            generator=generator,
-            qp=evaluation.qp,
+            assets=dual.assets,
+            dual=dual,
+            gathering=gathering,
             pool=pool,
             lagrangian=LagrangianTerm.of(node),
-            support=np.zeros(assets.count, np.int64),
-            gathered=np.zeros(assets.count, np.int64),
-            best_scores=np.zeros(assets.count),
-            best_dual_solution=np.zeros_like(generator.dual.scores.dual_solution),
+            support=np.zeros(size, np.int64),
+            best_scores=np.zeros(size),
+            best_dual_solution=np.zeros_like(dual.scores.dual_solution),
+            cover=np.zeros(words_for(size), np.int64),
         )
 
 
@@ -96,24 +86,21 @@ def add_new_cover(covers: Covers, cutoff: float, gap: float) -> bool:
 
 @kernel
 def _separate(covers: Covers) -> bool:
-    """Find scores that leave out most of the LP's z, sparsify, and add the strongest cover."""
-    dual, z = covers.dual, covers.node.z
+    """Find scores that leave out most of the LP's z, shorten, and add the strongest cover."""
+    dual, gathering, z = covers.dual, covers.gathering, covers.node.z
     _set_minimum_weights(covers)
-    is_quadratic = covers.qp.size > 0
-    if is_quadratic:
-        support = covers.support[: _sort_support(covers)]
-        begin_qp(covers.qp, dual.spread, covers.target, False)
-        if not gather_in_qp(covers.qp, covers.node, support, dual.scores):
-            return False
-    elif not _gather(covers):
+    if not _gather(covers):
         return False
+    for j in range(len(z.value)):
+        relief = tuning.SCORE_COST_RELIEF * max(z.reduced[j], 0.0)
+        gathering.worth[j] = z.high[j] / (1.0 + relief)
     strongest, best_threshold = 0.0, 0.0
-    last = tuning.SHORTENING_ROUNDS if is_quadratic else tuning.SPARSIFYING_ROUNDS
+    last = tuning.SHORTENING_ROUNDS if gathering.qp.size > 0 else tuning.SPARSIFYING_ROUNDS
     for rounds in range(last + 1):
         threshold = _threshold(covers)
         mass, length = 0.0, 0.0
         for j in range(len(z.value)):
-            if z.high[j] > 0.0 and _is_covered(dual.scores.values[j], threshold):
+            if z.high[j] > 0.0 and is_covered(dual.scores.values[j], threshold):
                 mass, length = mass + z.value[j], length + 1.0
         if strength(mass, length) > strongest:
             strongest, best_threshold = strength(mass, length), threshold
@@ -123,12 +110,7 @@ def _separate(covers: Covers) -> bool:
             )
         elif rounds > 0:
             break
-        if rounds == last or length <= 1.0:
-            break
-        if is_quadratic:
-            if not shorten(covers.qp, covers.node, covers.support, dual.scores, threshold):
-                break
-        elif not _sparsify(covers, threshold):
+        if rounds == last or length <= 1.0 or not shorten(gathering, threshold):
             break
     return strongest > 0.0 and _add_cover(covers, best_threshold)
 
@@ -158,25 +140,12 @@ def _threshold(covers: Covers) -> float:
 
 
 @kernel
-def _is_covered(score: float, threshold: float) -> bool:
-    return not score < threshold - tolerances.SCORE_MARGIN
-
-
-@kernel
 def _add_cover(covers: Covers, threshold: float) -> bool:
-    """Σ z_j ≥ 1 over the assets whose score reaches the threshold."""
-    lp, z = covers.node.lp, covers.node.z
-    number, slot = _log_cover(covers, threshold), blank_row(lp, COVER)
-    if slot < 0:
-        return False
-    entries = lp.rows[slot, z.first : z.end]
-    for j in range(len(entries)):
-        entries[j] = -1.0 if _is_covered(covers.best_scores[j], threshold) else 0.0
-    add_row(lp, slot, -1.0)
-    lp.about[slot].number = number
+    number = _log_cover(covers, threshold)
+    read_cover(covers.best_scores, threshold, covers.cover)
     if covers.lower == 0.0:
-        keep(covers.pool, entries, covers.cutoff, number)
-    return True
+        keep(covers.pool, covers.cover, covers.cutoff, number)
+    return add_cover_row(covers.node, covers.cover, number)
 
 
 @kernel
@@ -186,7 +155,7 @@ def _log_cover(covers: Covers, threshold: float) -> int:
     if not proof_log.is_recording(node.proof):
         return proof_log.NO_ROW
     for score in covers.best_scores:
-        highest = highest if _is_covered(score, threshold) else max(highest, score)
+        highest = highest if is_covered(score, threshold) else max(highest, score)
     copy(scores.dual_solution, covers.best_dual_solution, len(scores.dual_solution))
     kind = proof_log.COVER if covers.lower == 0.0 else proof_log.LOCAL_COVER
     number = log_scores(scores, kind, (highest + threshold - tolerances.SCORE_MARGIN) / 2, True)
@@ -201,66 +170,38 @@ def _gather(covers: Covers) -> bool:
 
     False if those that must stay in the cover have too much z for it to be of use.
     """
-    dual, z = covers.dual, covers.node.z.value
+    gathering, z, left_out = covers.gathering, covers.node.z.value, 0.0
     support = covers.support[: _sort_support(covers)]
-    count, left_out = _gather_at_once(covers, support), 0.0
-    if count < 0:
+    if not _gather_at_once(covers, support):
         return False
-    ceiling = _rescore(covers) if count else -np.inf
-    for j in support[count:]:
-        if z[j] < tuning.GATHERED_Z and count > 0:
+    for j in support[gathering.count :]:
+        if z[j] < tuning.GATHERED_Z and gathering.count > 0:
             break
-        slot = add_member(dual, j)
-        if slot < 0:
-            return False
-        if not (count > 0 and score_of(dual.scores, j) <= ceiling):
-            if not _stays_under_target(covers):
-                if left_out == 0.0:
-                    covers.batch += tuning.BATCH_STEP * (count / len(support) - covers.batch)
-                left_out += z[j]
-                _update_mean_weights(covers)
-                if left_out > tuning.LEFT_OUT_MASS or dual.lp.clock.stopped:
-                    return False
-                release_member(dual, slot)
-                forget_centre(covers.generator)
-                continue
-            ceiling = _rescore(covers)
-        covers.gathered[count] = j
-        count += 1
-    covers.gathered_count = count
-    score_all(dual.scores)
-    return count > 0
+        if not gather(gathering, j):
+            if left_out == 0.0:
+                covers.batch += tuning.BATCH_STEP * (gathering.count / len(support) - covers.batch)
+            left_out += z[j]
+            if left_out > tuning.LEFT_OUT_MASS or covers.assets.clock.stopped:
+                return False
+    find_scores(gathering)
+    return gathering.count > 0
 
 
 @kernel
-def _gather_at_once(covers: Covers, support: Ints) -> int:
-    """Begin the risk LP with the first few assets, and count them. -1 if no cover can be of use."""
-    dual, z = covers.dual, covers.node.z.value
-    batch = 0
-    if covers.node.kind == MIN_CARDINALITY:
+def _gather_at_once(covers: Covers, support: Ints) -> bool:
+    """Begin with the first few assets. False if no cover can be of use."""
+    z, batch = covers.node.z.value, 0
+    if covers.node.kind == MIN_CARDINALITY and covers.gathering.qp.size == 0:
         batch = int(tuning.BATCH_SHARE * covers.batch * len(support))
-    covers.generator.rough_below = -np.inf
     while True:
-        begin(dual, 1.0)
-        forget_centre(covers.generator)
         count = 0
         while count < len(support) and (count < batch or z[support[count]] > tuning.USEFUL_MASS):
-            covers.gathered[count] = support[count]
-            add_member(dual, support[count])
             count += 1
-        if count == 0 or _stays_under_target(covers):
-            return count
-        if z[support[count - 1]] > tuning.USEFUL_MASS:
-            return -1
+        if gather_first(covers.gathering, support[:count], covers.target):
+            return True
+        if count == 0 or z[support[count - 1]] > tuning.USEFUL_MASS:
+            return False
         batch = batch * 2 // 3
-
-
-@kernel
-def _update_mean_weights(covers: Covers) -> None:
-    mean_weights, dual = covers.node.mean_weights, covers.dual
-    read_portfolio(dual)
-    for j in range(len(mean_weights)):
-        mean_weights[j] += tuning.MEAN_WEIGHT_STEP * (dual.portfolio[j] - mean_weights[j])
 
 
 @kernel
@@ -272,42 +213,3 @@ def _sort_support(covers: Covers) -> int:
             count += 1
     sort_descending(covers.support, count, z)
     return count
-
-
-@kernel
-def _stays_under_target(covers: Covers) -> bool:
-    precision = tuning.NEAR_TARGET * abs(covers.target)
-    return optimise(covers.generator, covers.target, precision)
-
-
-@kernel
-def _rescore(covers: Covers) -> float:
-    """Score the assets, and return the score up to which one may be gathered for free."""
-    dual = covers.dual
-    read_dual_solution(dual)
-    return (covers.target - dot(dual.base, dual.lp.x, len(dual.base))) / dual.spread
-
-
-@kernel
-def _sparsify(covers: Covers, threshold: float) -> bool:
-    """Shorten the cover: lower the scores near the threshold, with the gathered ones under it."""
-    dual, gathered = covers.dual, covers.gathered[: covers.gathered_count]
-    width = tuning.SCORE_COST_WIDTH * max(abs(threshold), tuning.LEAST_THRESHOLD)
-    for j in range(len(dual.score_costs)):
-        height = (dual.scores.values[j] - threshold) / width
-        near = height > -tuning.SCORE_COST_DEPTH and covers.node.z.high[j] > 0.0
-        dual.score_costs[j] = (
-            1.0 / (1.0 + tuning.SCORE_COST_DECAY * height * height) if near else 0.0
-        )
-        dual.score_costs[j] /= 1.0 + tuning.SCORE_COST_RELIEF * max(covers.node.z.reduced[j], 0.0)
-    for j in gathered:
-        dual.score_costs[j] = 0.0
-    begin_sparsifying(dual, covers.target)
-    for j in gathered:
-        add_member(dual, j)
-    forget_centre(covers.generator)
-    if not optimise(covers.generator, np.inf, tuning.SPARSIFYING_PRECISION):
-        return False
-    read_dual_solution(dual)
-    score_all(dual.scores)
-    return True

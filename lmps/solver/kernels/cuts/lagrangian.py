@@ -23,7 +23,7 @@ from lmps.solver.kernels.node_lp import (
     NodeLp,
     is_free,
 )
-from lmps.solver.kernels.vectors import clear
+from lmps.solver.kernels.vectors import clear, insert_descending
 
 
 class LagrangianTerm(Struct):
@@ -90,11 +90,7 @@ def best_total(lagrangian: LagrangianTerm, scores: Floats, lower: float) -> floa
     for j in range(len(scores)):
         value = lower * scores[j] + coefficients[j]
         if value > largest[to_choose - 1] and is_free(node, j):
-            k = to_choose - 1
-            while k > 0 and largest[k - 1] < value:
-                largest[k] = largest[k - 1]
-                k -= 1
-            largest[k] = value
+            insert_descending(largest[:to_choose], value)
     for k in range(to_choose):
         total += largest[k]
     return total if total > -np.inf else np.inf  # NaN scores must not cut anything off

@@ -30,7 +30,7 @@ from lmps.solver.kernels.risk.cone_qp import (
 )
 from lmps.solver.kernels.risk.evaluation import Evaluation
 from lmps.solver.kernels.risk.scores import Scores, log_scores
-from lmps.solver.kernels.vectors import clear
+from lmps.solver.kernels.vectors import clear, insert_descending
 
 
 class Perspective(Struct):
@@ -150,13 +150,9 @@ def _prune(cut: Perspective, to_choose: int) -> bool:
     node, largest, room = cut.node, cut.largest[: to_choose + 1], tolerances.PERSPECTIVE - 1.0
     clear(largest)
     for j in range(cut.qp.size):
-        value, k = cut.coefficients[j], to_choose
-        room += value * node.z.low[j]
-        if value > largest[k] and is_free(node, j):
-            while k > 0 and largest[k - 1] < value:
-                largest[k] = largest[k - 1]
-                k -= 1
-            largest[k] = value
+        room += cut.coefficients[j] * node.z.low[j]
+        if cut.coefficients[j] > largest[to_choose] and is_free(node, j):
+            insert_descending(largest, cut.coefficients[j])
     for k in range(to_choose):
         room += largest[k]
     if room < 0.0:

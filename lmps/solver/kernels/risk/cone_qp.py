@@ -242,17 +242,17 @@ def _new_row(qp: ConeQp, may_replace: bool) -> int:
     for j in qp.members[: qp.count if qp.limits_weights else 0]:
         if qp.y[j] - assets.upper[j] * total > most:
             heaviest, most = j, qp.y[j] - assets.upper[j] * total
+    is_met = False
     if heaviest >= 0:
         row[:] = assets.upper[heaviest]
         row[heaviest] -= 1.0
     elif limits.least_kept > 0.0:
         is_met = not turnover_row(limits, qp.y, total, row) < -most
-        qp.is_turnover[r], qp.row_base[r] = True, dot(row, qp.held, qp.size)
-        if is_met:
-            return -1
     else:
         return -1
     qp.is_turnover[r], qp.row_base[r] = heaviest < 0, dot(row, qp.held, qp.size)
+    if is_met:  # the row may have taken the place of another, so it is complete all the same
+        return -1
     qp.row_count = max(qp.row_count, r + 1)
     return qp.size + r
 

@@ -1,0 +1,102 @@
+"""The pool's covers that a node has yet to meet: those without an asset that it has fixed in."""
+
+from typing import Self
+
+import numpy as np
+
+from lmps.arrays import Array, Floats, Ints
+from lmps.jit.compiling import kernel
+from lmps.jit.lanes import lowest_bit
+from lmps.jit.structs import Struct
+from lmps.solver.kernels import proof_log, tuning
+from lmps.solver.kernels.bitsets import count_common, has, include, intersect
+from lmps.solver.kernels.clock import spend
+from lmps.solver.kernels.cuts.pool import Pool, update_index
+from lmps.solver.kernels.node_lp import NodeLp, is_free
+from lmps.solver.kernels.vectors import copy
+
+
+class UnmetCovers(Struct):
+    pool: Pool
+    node: NodeLp
+    free: Ints  # the node's free assets, as bits
+    count: int = 0
+    covers: Ints  # [cover]: its assets, as bits. The shortest come first
+    length: Array  # in free assets
+    number: Ints  # in a certificate
+
+    # Work space for choosing them
+    met: Ints  # the pool's covers, as bits
+    found: Array
+    found_length: Array
+    places: Ints  # by length: where the next such cover goes
+
+    @classmethod
+    def of(cls, pool: Pool, node: NodeLp) -> Self:
+        (pooled, words), (size, blocks) = pool.covers.shape, pool.by_asset.shape
+        room = min(pooled, tuning.UNMET_COVERS) + min(pooled, tuning.NEW_COVERS)
+        return cls(
+            pool=pool,
+            node=node,
+            free=np.zeros(words, np.int64),
+            covers=np.zeros((room, words), np.int64),
+            length=np.zeros(room, np.int32),
+            number=np.zeros(room, np.int64),
+            met=np.zeros(blocks, np.int64),
+            found=np.zeros(pooled, np.int32),
+            found_length=np.zeros(pooled, np.int32),
+            places=np.zeros(size + 2, np.int64),
+        )
+
+
+@kernel
+def find_unmet(unmet: UnmetCovers, cutoff: float) -> None:
+    """For the node as it is now, among those that hold at this cutoff. Of many, the shortest."""
+    pool, node, met, places = unmet.pool, unmet.node, unmet.met, unmet.places
+    pooled, work = min(pool.count, len(pool.cutoff)), update_index(pool) * len(pool.by_asset)
+    blocks, found = (pooled + 63) // 64, 0
+    met[:blocks], unmet.free[:], places[:] = 0, 0, 0
+    for j in range(len(pool.by_asset)):
+        if is_free(node, j):
+            include(unmet.free, j)
+        elif node.z.low[j] > 0.0:
+            own = pool.by_asset[j]
+            for block in range(blocks):
+                met[block] |= own[block]
+    for block in range(blocks):
+        rest = ~met[block]
+        while rest:
+            c, rest = 64 * block + lowest_bit(rest), rest & (rest - 1)
+            if c < pooled and pool.cutoff[c] <= cutoff:
+                length = count_common(pool.covers[c], unmet.free)
+                unmet.found[found], unmet.found_length[found] = c, length
+                places[length + 1] += 1
+                found += 1
+    for length in range(1, len(places)):  # a counting sort
+        places[length] += places[length - 1]
+    unmet.count = min(found, tuning.UNMET_COVERS)
+    for k in range(found - 1, -1, -1):
+        c, length = unmet.found[k], unmet.found_length[k]
+        place = places[length]
+        places[length] += 1
+        if place < unmet.count:
+            copy(unmet.covers[place], pool.covers[c], len(unmet.free))
+            unmet.length[place], unmet.number[place] = length, pool.number[c]
+    spend(node.lp.clock, work + (found + unmet.count) * tuning.COVER_WORK)
+
+
+@kernel
+def rule_out_last(unmet: UnmetCovers, cutoff: float, bounds: Floats) -> None:
+    """The asset that completes a set must be in each of them. Others get a bound of −∞."""
+    find_unmet(unmet, cutoff)
+    left, proof = unmet.free, unmet.node.proof
+    count = count_common(left, left)
+    for c in range(unmet.count):
+        common = count_common(left, unmet.covers[c])
+        if common < count:
+            intersect(left, unmet.covers[c])
+            count = common
+            proof_log.begin_step(proof, proof_log.PRUNE, 0)
+            proof_log.add_entry(proof, unmet.number[c], 1.0)
+    for j in range(len(bounds)):
+        bounds[j] = np.inf if has(left, j) else -np.inf

@@ -1,0 +1,159 @@
+"""A bound on F at each level of the hitting-set search, from what each free asset could save.
+
+For any radii u, F(S) is at least G(S) = Σ_i min(u_i, the distance from i to S). G is supermodular:
+an asset saves no more after others have joined. So G falls at most by the largest savings of the
+assets that are still to be chosen. The radii are the mean of those in the node LP's Benders cuts,
+weighted by their multipliers, so the bound starts from the LP's.
+
+All this is in the network's `coarse` distances, which are rounded down, and so is exact.
+"""
+
+from typing import Self
+
+import numpy as np
+
+from lmps.arrays import Array, Floats, Ints
+from lmps.jit.compiling import kernel
+from lmps.jit.structs import Struct
+from lmps.solver.kernels import tuning
+from lmps.solver.kernels.bitsets import exclude, list_common
+from lmps.solver.kernels.network import LARGEST_COARSE, Network
+from lmps.solver.kernels.node_lp import BENDERS, NodeLp
+from lmps.solver.kernels.vectors import copy, insert_descending
+
+
+class Savings(Struct):
+    node: NodeLp
+    network: Network
+    allowed: int = 0  # a set with a larger F is of no interest
+    nearest: Array  # [level]: each asset's term of G
+    excess: Ints  # [level]: G less what is allowed. The next two are kept only while it is over 0
+    by_asset: Array  # [level]: bounds on the savings
+    largest: Ints  # of them, in falling order
+    exact: Array  # the terms of F itself: at level 0, and for a set that lacks one asset
+    sums: Floats  # of the radii, and of their multipliers
+    listed: Ints
+
+    @classmethod
+    def of(cls, node: NodeLp, network: Network) -> Self:
+        (size, width), depth = network.coarse.shape, tuning.MOST_SEATS
+        return cls(
+            node=node,
+            network=network,
+            nearest=np.zeros((depth, width), np.int16),
+            excess=np.zeros(depth, np.int64),
+            by_asset=np.zeros((depth, size), np.int32),
+            largest=np.zeros(depth, np.int64),
+            exact=np.zeros((2, width), np.int16),
+            sums=np.zeros((2, size)),
+            listed=np.zeros(size, np.int64),
+        )
+
+
+@kernel
+def begin_savings(savings: Savings, fixed_in: Ints, most_cost: float) -> None:
+    """Level 0 is the node, with its LP solved."""
+    node, network, exact = savings.node, savings.network, savings.exact[0]
+    lp, size, nearest = node.lp, len(savings.listed), savings.nearest[0]
+    savings.excess[0] = 0
+    if not node.cost_matters:
+        return
+    exact[:size] = LARGEST_COARSE
+    for j in fixed_in:
+        _lower(exact, exact, network.coarse[j])
+    radii, weights = savings.sums[0], savings.sums[1]
+    savings.sums[:] = 0.0
+    for row in range(lp.size):
+        if lp.about[lp.slot[row]].kind == BENDERS and lp.multipliers[row] > 0.0:
+            own, multiplier = node.cut_radii[lp.slot[row]], lp.multipliers[row]
+            for i in range(size):
+                weight = multiplier if own[i] >= 0.0 else 0.0
+                radii[i], weights[i] = radii[i] + weight * own[i], weights[i] + weight
+    for i in range(size):
+        radius = radii[i] / weights[i] * network.coarse_scale
+        nearest[i] = radius if 0.0 <= radius < exact[i] else exact[i]
+    allowed = min(max(most_cost * network.coarse_scale, 0.0), float(LARGEST_COARSE * size))
+    savings.allowed = int(allowed) + 1
+    savings.excess[0] = _sum_of_least(nearest, nearest) - savings.allowed
+    savings.by_asset[0, :] = LARGEST_COARSE * size
+
+
+@kernel
+def take(savings: Savings, level: int, j: int) -> None:
+    """The next level has asset j too."""
+    savings.excess[level + 1] = 0
+    if savings.excess[level] > 0:
+        nearest = savings.nearest[level + 1]
+        _lower(nearest, savings.nearest[level], savings.network.coarse[j])
+        savings.node.lp.clock.work += len(nearest)
+        savings.excess[level + 1] = _sum_of_least(nearest, nearest) - savings.allowed
+        copy(savings.by_asset[level + 1], savings.by_asset[level], len(savings.listed))
+
+
+@kernel
+def narrow(savings: Savings, level: int, free: Ints, seats: int) -> None:
+    """Take from `free` the assets that save too little, even beside those that save most.
+
+    A saving is computed anew only if its bound from the level above would be among the largest.
+    """
+    own, largest, least = savings.by_asset[level], savings.largest[:seats], savings.excess[level]
+    if least <= 0:
+        return
+    listed, nearest = (
+        savings.listed[: list_common(free, free, savings.listed)],
+        savings.nearest[level],
+    )
+    total, smallest, rows = least + savings.allowed, 0, 0
+    largest[:] = 0
+    for j in listed:
+        if own[np.uint64(j)] > smallest:
+            own[j] = total - _sum_of_least(nearest, savings.network.coarse[j])
+            rows += 1
+            if own[j] > smallest:
+                insert_descending(largest, own[j])
+                smallest = largest[seats - 1]
+    for k in range(seats - 1):
+        least -= largest[k]
+    if smallest < least:
+        free[:] = 0
+    elif least > 0:
+        for j in listed:
+            free[np.uint64(j >> 6)] &= ~(np.int64(own[np.uint64(j)] < least) << (j & 63))
+    work = tuning.NARROWING_WORK * len(listed) + rows * len(nearest) // tuning.COARSE_PER_WORK
+    savings.node.lp.clock.work += work
+
+
+@kernel
+def narrow_last(savings: Savings, taken: Ints, last: Ints) -> None:
+    """Keep those of `last` with which F itself may be allowed. The node and `taken` lack one."""
+    if not savings.node.cost_matters:
+        return
+    level, coarse, exact = len(taken) - 1, savings.network.coarse, savings.exact[1]
+    take(savings, level, taken[level])
+    excess, rows = savings.excess[level + 1], 0
+    for j in savings.listed[: list_common(last, last, savings.listed)]:
+        if excess > 0 and savings.by_asset[level, j] < excess:
+            exclude(last, j)
+            continue
+        if rows == 0:
+            copy(exact, savings.exact[0], len(exact))
+            for other in taken:
+                _lower(exact, exact, coarse[other])
+        rows += 1
+        if _sum_of_least(exact, coarse[j]) > savings.allowed:
+            exclude(last, j)
+    savings.node.lp.clock.work += (rows + len(taken)) * len(exact) // tuning.COARSE_PER_WORK
+
+
+@kernel
+def _lower(target: Array, left: Array, right: Array) -> None:
+    for i in range(len(target)):
+        target[i] = min(left[i], right[i])
+
+
+@kernel
+def _sum_of_least(left: Array, right: Array) -> int:
+    total = np.int32(0)  # narrow, so that more fit in the processor's lanes
+    for i in range(len(left)):
+        total = np.int32(total + min(left[i], right[i]))
+    return np.int64(total)  # type: ignore[return-value]

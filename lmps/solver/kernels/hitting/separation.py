@@ -1,0 +1,108 @@
+"""Find a cover that a whole set misses, and that rules out many of the sets to come."""
+
+from typing import Self
+
+import numpy as np
+
+from lmps.arrays import Floats, Ints
+from lmps.jit.compiling import kernel
+from lmps.jit.structs import Struct
+from lmps.solver.kernels import tuning
+from lmps.solver.kernels.bitsets import has
+from lmps.solver.kernels.cuts.gathering import (
+    Gathering,
+    find_scores,
+    gather,
+    gather_first,
+    is_covered,
+    read_cover,
+    shorten,
+)
+from lmps.solver.kernels.hitting.levels import Levels, find_frequencies
+from lmps.solver.kernels.vectors import clear, dot
+
+
+class SetSeparator(Struct):
+    gathering: Gathering
+    levels: Levels
+    keys: Floats  # of the assets that are to be gathered, the largest first; 0 for the others
+    cover: Ints  # the result, as bits
+
+    @classmethod
+    def of(cls, gathering: Gathering, levels: Levels) -> Self:
+        return cls(
+            gathering=gathering,
+            levels=levels,
+            keys=np.zeros(len(gathering.worth)),
+            cover=np.zeros_like(levels.unmet.free),
+        )
+
+
+@kernel
+def weigh_assets(separator: SetSeparator, level: int, last: Ints) -> None:
+    """Those in the level's short covers, and those that may be `last`, are best left out."""
+    levels, worth, most = separator.levels, separator.gathering.worth, 0.0
+    find_frequencies(levels, level, worth)
+    for frequency in worth:
+        most = max(most, frequency)
+    for j in range(len(worth)):
+        share = (worth[j] / most if most > 0.0 else 0.0) + has(last, j)
+        worth[j] = share + tuning.LEAST_WORTH * has(levels.unmet.free, j)
+
+
+@kernel
+def separate_set(separator: SetSeparator, members: Ints, cutoff: float, held: int) -> bool:
+    """False if there is none, as when the set may reach the cutoff.
+
+    It counts the minimum weights of the first `held` members, so it holds only for sets with them.
+    """
+    gathering, keys, dual = separator.gathering, separator.keys, separator.gathering.dual
+    clear(dual.held)
+    for j in members[:held]:
+        dual.held[j] = dual.assets.least_weight
+    dual.spread = 1.0 - held * dual.assets.least_weight
+    target = cutoff - tuning.TARGET_OFFSET
+    if dual.spread < tuning.LOCAL_SPREAD or not gather_first(gathering, members, target):
+        return False
+    for j in range(len(keys)):
+        keys[j] = gathering.worth[j] if gathering.worth[j] > tuning.GATHERED_WORTH else 0.0
+    for j in members:
+        keys[j] = 0.0
+    _gather_by_key(separator)
+    find_scores(gathering)
+    shortest = np.inf
+    for is_last in (False, True):
+        threshold = (cutoff - dot(dual.held, gathering.scores, len(keys))) / dual.spread
+        length = _length(gathering, members, threshold)
+        if length < shortest:
+            shortest = length
+            read_cover(gathering.scores, threshold, separator.cover)
+        if is_last or not shorten(gathering, threshold):
+            break
+    return bool(shortest < np.inf)
+
+
+@kernel
+def _gather_by_key(separator: SetSeparator) -> None:
+    keys, failures = separator.keys, 0
+    for _ in range(tuning.FURTHER_ASSETS):
+        best, largest = -1, 0.0
+        for j in range(len(keys)):
+            best, largest = (j, keys[j]) if keys[j] > largest else (best, largest)
+        if best < 0 or failures == tuning.FURTHER_FAILURES:
+            break
+        keys[best] = 0.0
+        failures += not gather(separator.gathering, best)
+        separator.levels.clock.work += 2 * len(keys)
+
+
+@kernel
+def _length(gathering: Gathering, members: Ints, threshold: float) -> float:
+    """The summed worth of the cover's assets; infinite if the set meets it."""
+    for j in members:
+        if is_covered(gathering.scores[j], threshold):
+            return np.inf
+    total = 0.0
+    for j in range(len(gathering.worth)):
+        total += gathering.worth[j] if is_covered(gathering.scores[j], threshold) else 0.0
+    return total
