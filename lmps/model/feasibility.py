@@ -68,16 +68,38 @@ def richest_weights(problem: Problem, members: Sequence[int]) -> Floats | None:
     return weights if invested and weights @ problem.excess >= 0 else None
 
 
-def repaired(problem: Problem, members: Sequence[int], weights: Floats, richest: Floats) -> Floats:
-    """Weights that an LP left a hair outside their limits or under the floor, moved within."""
+def repaired(
+    problem: Problem, members: Sequence[int], weights: Floats, richer: Floats | None = None
+) -> Floats:
+    """Weights that an LP left a hair outside their limits or under the floor, moved within.
+
+    They reach the floor by the least trade, or else on the way to the `richer` weights.
+    """
     held, moved = list(members), np.zeros(problem.size)
     moved[held] = np.clip(weights[held], problem.lower[held], problem.upper[held])
     if abs(over := moved.sum() - 1) > tolerances.WEIGHT_SUM:  # many were clipped
         room = (moved - problem.lower if over > 0 else problem.upper - moved) * (moved > 0)
         moved -= over * room / max(room.sum(), abs(over))
-    if (short := -moved @ problem.excess) > tolerances.ZERO:
-        moved += (richest - moved) * short / (short + richest @ problem.excess)
+    if (short := -moved @ problem.excess) <= tolerances.ZERO:
+        return moved
+    if richer is not None:
+        return np.asarray(moved + (richer - moved) * short / (short + richer @ problem.excess))
+    _trade_up(problem, sorted(held, key=lambda j: problem.excess[j]), moved, float(short))
     return moved
+
+
+def _trade_up(problem: Problem, by_mean: list[int], weights: Floats, short: float) -> None:
+    """Move weight from the lowest means to the highest, until that has gained what is `short`."""
+    while len(by_mean) > 1 and short > 0:
+        seller, buyer = by_mean[0], by_mean[-1]
+        if (gain := problem.excess[buyer] - problem.excess[seller]) <= 0:
+            return
+        to_sell = weights[seller] - problem.lower[seller]
+        to_buy = problem.upper[buyer] - weights[buyer]
+        amount = min(to_sell, to_buy, short / gain)
+        weights[[seller, buyer]] += -amount, amount
+        short -= amount * gain
+        by_mean.pop(0 if to_sell < to_buy else -1)
 
 
 def rules_out(

@@ -149,12 +149,25 @@ class Claim(NamedTuple):
         same = np.allclose(*squares, rtol=_SAME_SQUARE, atol=_SAME_SQUARE * squares[1].mean())
         require(same, "it is for other distances")
         require((certificate.level is None) == (header["level"] is None), "it has another status")
-        statement = check(certificate)
+        try:
+            statement = check(certificate)
+        except RefusedError as error:
+            raise RefusedError(f"{error}{self._doubt_of_floor(certificate)}") from None
         if certificate.level is not None:
             objective, gap, _ = check_portfolio(certificate, certificate.level)
             is_near = gap <= self.tolerance * abs(objective) + self._negligible_gap()
             require(is_near, f"it proves a gap of {gap:.3g}, which is above the tolerance")
         return statement
+
+    def _doubt_of_floor(self, certificate: Certificate) -> str:
+        """The checker computes the means anew, which leaves it in doubt where the floor lies."""
+        doubt = certificate.noise * certificate.mean_terms / self.problem.excess_unit
+        if certificate.floor is None or doubt < self.tolerance:
+            return ""
+        return (
+            ". The assets' means are so near the return floor that round-off hides which weights "
+            "meet it. Lower the floor, or raise the tolerance"
+        )
 
     def _negligible_gap(self) -> float:
         """Round-off counts only as far as outliers have not inflated it."""

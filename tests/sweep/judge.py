@@ -236,6 +236,11 @@ def _certificate(one, enumerated):
             except lmps.CertificateError as error:
                 if "like cash" in str(error) and _has_cash(one.problem):
                     return
+                if (
+                    "round-off hides" in str(error)
+                    and np.ptp(one.problem.means) < 1e-9 * np.abs(one.problem.returns).max()
+                ):
+                    return
                 if enumerated or "Raise the time limit" not in str(error):
                     yield f"it has no certificate: {error}"
 

@@ -48,6 +48,18 @@ def test_awkward_proofs_are_certified(seed):
     assert judge(draw_case("generated", seed, None, with_estimates=False), True)["faults"] == []
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(1019, id="SCIP's weights miss a floor that only a few can reach"),
+        pytest.param(1228, id="means that differ by little more than their round-off"),
+        pytest.param(1281, id="a cone on which SCIP's general cuts stall"),
+    ],
+)
+def test_awkward_cones_end_in_a_proof_or_a_reason(seed):
+    assert judge(draw_case("generated", seed, None), True)["faults"] == []
+
+
 def test_real_markets(real_data):
     sweep("--small", "10", "--medium", "3", "--large", "1")
 

@@ -23,7 +23,7 @@ def new_model() -> Any:
     model = Model("lmps")
     model.hideOutput()
     model.setParam("misc/catchctrlc", False)
-    model.setParam("constraints/nonlinear/tightenlpfeastol", False)  # or SoPlex prints warnings
+    model.setParam("constraints/nonlinear/tightenlpfeastol", False)  # fewer warnings from SoPlex
     return model
 
 

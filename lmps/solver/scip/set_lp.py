@@ -33,8 +33,14 @@ from lmps.solver.state import SolveState
 
 _FIRST_SECONDS, _SECONDS_PER_ENTRY = 0.5, 1e-3  # of the first try; entries are those of the returns
 _GROWTH = 4  # of the deadline, after a try that ran out of time
-# Cuts never close a cone's gap entirely, and SCIP's general ones get there sooner than its own.
-_FOR_A_CONE = {"limits/gap": 3e-8, "limits/absgap": 1e-8, "nlhdlr/soc/enabled": False}
+# Cuts never close a cone's gap entirely. SCIP's general ones get there sooner than those for cones,
+# but each way stalls on some sets, so the tries take turns.
+_CONE_GAP = {"limits/gap": 3e-8, "limits/absgap": 1e-8}
+_CONE_WAYS: tuple[dict[str, Any], ...] = (
+    {"nlhdlr/soc/enabled": False},
+    {"nlhdlr/soc/enabled": False, "presolving/maxrounds": 0},
+    {},
+)
 _SOLVED = ("optimal", "gaplimit")
 
 
@@ -59,19 +65,12 @@ def solve_set(
         return None
     seconds = _FIRST_SECONDS + _SECONDS_PER_ENTRY * len(problem.outcomes) * len(members)
     failures = 0
-    for slack in cycle(tolerances.SET_SLACKS):
-        model, weights = _build(problem, members, slack)
+    for slack, way in cycle(zip(tolerances.SET_SLACKS, _CONE_WAYS, strict=True)):
+        model, weights = _build(problem, members, slack, way)
         set_deadline(model, min(seconds, state.remaining))
-        try:
-            optimise(model)
-        except Exception as error:  # PySCIPOpt has no class for it. The try then counts as failed
-            if "error in LP solver" not in str(error):
-                raise
+        _try(optimise, model)
         if model.getStatus() in _SOLVED:
-            found = _outcome(problem, members, model, weights, richest, optimise)
-            if found.weights is None and has_cone(model):
-                return _from_within(state, members, richest, optimise)._replace(bound=found.bound)
-            return found
+            return _outcome(problem, members, model, weights, optimise)
         if model.getStatus() == "timelimit":
             seconds *= _GROWTH
         else:
@@ -81,16 +80,25 @@ def solve_set(
     return SetOutcome(if_within_mandate(problem, richest), inf, {})
 
 
-def _from_within(
-    state: SolveState, members: Sequence[int], richest: Floats, optimise: Callable[[Any], None]
-) -> SetOutcome:
-    """SCIP's nonlinear solver may pass a limit by a little, so the limits are drawn in by that."""
-    model, weights = _build(state.problem, members, -tolerances.NONLINEAR_MISS)
-    set_deadline(model, state.remaining)
-    optimise(model)
-    if model.getStatus() not in _SOLVED:
-        return SetOutcome(None, inf, {})
-    return _outcome(state.problem, members, model, weights, richest, optimise)
+def _try(optimise: Callable[[Any], None], model: Any) -> None:
+    """An error of SCIP's LP solver leaves the model unsolved. PySCIPOpt has no class for it."""
+    try:
+        optimise(model)
+    except Exception as error:
+        if "error in LP solver" not in str(error):
+            raise
+
+
+def _nearest_within(problem: Problem, members: Sequence[int], rough: Floats) -> Floats:
+    """SCIP's nonlinear solver may pass a limit by a little. An LP finds the least way back."""
+    model, weights = _limits_model(problem, members, 0.0)
+    moves = {j: model.addVar(f"move{j}") for j in weights}
+    for j, x in weights.items():
+        model.addCons(moves[j] >= x - rough[j])
+    model.setObjective(quicksum(moves.values()))
+    set_deadline(model, _FIRST_SECONDS + _SECONDS_PER_ENTRY * len(members))
+    _try(lambda lp: lp.optimizeNogil(), model)
+    return _weights_in(model, problem, weights) if model.getStatus() in _SOLVED else rough
 
 
 def if_within_mandate(problem: Problem, weights: Floats) -> Floats | None:
@@ -98,16 +106,23 @@ def if_within_mandate(problem: Problem, weights: Floats) -> Floats | None:
     return None if problem.mandate.broken(weights, doubt) else weights
 
 
-def _build(problem: Problem, members: Sequence[int], slack: float) -> tuple[Any, Variables]:
+def _limits_model(problem: Problem, members: Sequence[int], slack: float) -> tuple[Any, Variables]:
     model = new_model()
     model.setParam("numerics/feastol", tolerances.SCIP_FEASIBILITY[1])
     weights = add_weights(model, problem, members, slack)
     for j, x in weights.items():
         model.chgVarLb(x, problem.lower[j])
     add_mandate(model, problem, weights, {}, slack)
+    return model, weights
+
+
+def _build(
+    problem: Problem, members: Sequence[int], slack: float, way: dict[str, Any]
+) -> tuple[Any, Variables]:
+    model, weights = _limits_model(problem, members, slack)
     model.setObjective(-add_safety(model, problem, weights))
     if has_cone(model):
-        model.setParams(_FOR_A_CONE)
+        model.setParams(_CONE_GAP | way)
     return model, weights
 
 
@@ -116,17 +131,19 @@ def _outcome(
     members: Sequence[int],
     model: Any,
     weights: Variables,
-    richest: Floats,
     optimise: Callable[[Any], None],
 ) -> SetOutcome:
     rough, bound = _weights_in(model, problem, weights), merit_bound(model) * problem.typical_return
     values = {v.name: model.getVal(v) for v in model.getVars()}
-    found = if_within_mandate(problem, repaired(problem, members, rough, richest))
+    found = if_within_mandate(problem, repaired(problem, members, rough))
+    if found is None and has_cone(model):
+        rough = _nearest_within(problem, members, rough)
+        found = if_within_mandate(problem, repaired(problem, members, rough))
     if found is None and rough @ problem.excess < 0:
         # Lifting them to the floor broke the mandate. So move towards the highest mean within it.
         model.freeTransform()
         model.setObjective(-quicksum(problem.excess[j] * x for j, x in weights.items()))
-        optimise(model)
+        _try(optimise, model)
         richer = _weights_in(model, problem, weights) if model.getStatus() in _SOLVED else rough
         if richer @ problem.excess >= 0:
             found = if_within_mandate(problem, repaired(problem, members, rough, richer))
