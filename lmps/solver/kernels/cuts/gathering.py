@@ -96,7 +96,13 @@ def gather_first(gathering: Gathering, assets: Ints, target: float) -> bool:
     for k in range(len(assets)):
         gathering.assets[k] = assets[k]
         add_member(dual, assets[k])
-    return len(assets) == 0 or _stays_under_target(gathering)
+    near = target - tuning.NEAR_TARGET * abs(target)
+    for _ in range(len(assets)):  # one call generates only as many vertices as one asset may need
+        if _stays_under_target(gathering):
+            return True
+        if not -np.inf < gathering.generator.centre_value < near:
+            break
+    return len(assets) == 0
 
 
 @kernel
