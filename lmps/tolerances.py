@@ -76,7 +76,6 @@ RIDGE = 1e-10  # added to each variance
 ROW_GIVE = 1e-7  # a row is missed by this times its price, until the solution is refined
 
 # SCIP.
-NONLINEAR_MISS = 1e-7  # by which its weights for a cone may pass a limit
 SCIP_EPSILON = 1e-9  # values that are nearer are equal to it
 SCIP_FEASIBILITY = (1e-6, 1e-9)  # its default, and what a second try and one set's LP get
 SET_SLACKS = (0.0, 4e-9, 1e-7)  # of the rows of one set's LP, in turn; none is near that tolerance

@@ -124,6 +124,7 @@ COVER_REWARD, EVALUATION_PENALTY = 1.5, 2.0  # ... more and less by these multip
 MOST_HITTING_WORK = 1.5e9
 HITTING_WORK_PER_NODE = 5_000_000  # this much counts as one of a subtree's nodes
 REWEIGHING_SEATS = 4  # with at least these, the assets' priorities are found anew after a new cover
+EASY_SAVING = 0.8  # no asset is tested against a budget that needs this share of the large savings
 RECOUNTING_SHARE = 0.8  # with fewer of the free assets left, so are the covers' lengths
 SHORT_FACTOR, SHORT_EXTRA, COUNTED_COVERS = 2, 3, 50  # a cover is short beside the shortest
 LEAST_WORTH, GATHERED_WORTH = 0.1, 0.2  # of leaving an asset out of a new cover
@@ -148,7 +149,7 @@ ROUNDS_PER_MEMBER = 20
 
 # The QP of the volatility
 PRICED_MEMBERS = 24  # at least, for one pivot
-ENTRY_WORK, STEP_WORK = 4, 300  # of one entry of the KKT matrix; of a step, beside its products
+ENTRY_WORK, STEP_WORK = 6, 400  # of one entry of the KKT matrix; of a step, beside its products
 REFINEMENTS = 4
 TARGET_ROUNDS = 8  # of Dinkelbach's method on one set, if M has a tilt
 SHORTENING_ROUNDS, SHORTENING_FAILURES = 2, 2  # of a cover; assets that may not fit in each
