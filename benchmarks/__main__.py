@@ -9,6 +9,7 @@ NAMES = (
     "certificates",
     "off_grid",
     "hard",
+    "chains",
     "volatility",
     "clustering",
     "scenarios",

@@ -12,26 +12,26 @@ from lmps.data.sources import locate
 from lmps.selection.api import Instance, build_instance
 
 _LIMIT = 30
-_DAILY, _WEEKLY = "sp500_daily/prices.csv", "SP500.mat"
+DAILY, WEEKLY = "sp500_daily/prices.csv", "SP500.mat"
 _SPANS = [(0, 252), (756, 1008), (0, 504), (754, 1258)]
 _CHAINS = [
-    *((_DAILY, *span, "cvar", p) for span in _SPANS for p in (5, 10, 20)),
-    *((_DAILY, 0, 1258, "cvar", p) for p in (10, 20)),
-    *((_WEEKLY, row, row + 104, "cdar", 10) for row in (75, 387)),
-    *((_WEEKLY, r, r + 104, m, p) for m in ("gini", "mad") for r in (75, 387) for p in (5, 10, 20)),
+    *((DAILY, *span, "cvar", p) for span in _SPANS for p in (5, 10, 20)),
+    *((DAILY, 0, 1258, "cvar", p) for p in (10, 20)),
+    *((WEEKLY, row, row + 104, "cdar", 10) for row in (75, 387)),
+    *((WEEKLY, r, r + 104, m, p) for m in ("gini", "mad") for r in (75, 387) for p in (5, 10, 20)),
 ]
-_SCRIPT = """
+SCRIPT = """
 import json, sys, lmps
-path, first, end, risk, p, options = json.loads(sys.argv[1])
+path, first, end, risk, p, gammas, options = json.loads(sys.argv[1])
 returns = lmps.read_market(path).returns.dropna(axis=1)[first:end].reset_index(drop=True)
-solved = lmps.chain(lmps.read_market(returns, kind="returns"), p, [0.9, 0.5], risk=risk, **options)
-print(json.dumps([[one.seconds, one.gap] for one in solved[1:]]))
+solved = lmps.chain(lmps.read_market(returns, kind="returns"), p, gammas, risk=risk, **options)
+print(json.dumps([[one.seconds, one.gap, one.risk] for one in solved[1:]]))
 """
 
 
 def market(name: str, first: int, end: int) -> lmps.Market:
     """These rows of the "daily" or the "weekly" S&P 500, for the stocks without a gap."""
-    returns = lmps.read_market(locate(_DAILY if name == "daily" else _WEEKLY, Path())).returns
+    returns = lmps.read_market(locate(DAILY if name == "daily" else WEEKLY, Path())).returns
     rows = returns.dropna(axis=1)[first:end].reset_index(drop=True)
     return lmps.read_market(rows, kind="returns")
 
@@ -45,9 +45,9 @@ def instance(first: int, end: int, risk: str, p: int, **settings: Any) -> Instan
 def chain(checkout: str, number: int) -> Any:
     """Seconds and gap of `cvar_cc` and of each γ. If the baseline crashes, they are unknown."""
     path, *rest = _CHAINS[number]
-    case = str(locate(path, Path())), *rest, {"time_limit": _LIMIT}
+    case = str(locate(path, Path())), *rest, [0.9, 0.5], {"time_limit": _LIMIT}
     try:
-        return in_checkout(checkout, _SCRIPT, *case)
+        return [row[:2] for row in in_checkout(checkout, SCRIPT, *case)]
     except CalledProcessError as error:
         if checkout == HERE or error.returncode > 0:
             raise
