@@ -38,7 +38,7 @@ class Estimates(NamedTuple):
     def identities(self, risk: RiskMeasure) -> list[str]:
         """Of those that change a solve under this measure. By default there are none."""
         has_covariance = isinstance(risk, Volatility) and self.covariance.identity != "sample"
-        both = self.covariance.identity * has_covariance, self.expected_returns.identity
+        both = self.covariance.identity if has_covariance else "", self.expected_returns.identity
         return [identity for identity in both if identity]
 
 

@@ -15,7 +15,10 @@ MOST_BYTES = 16 * 2**20  # before it is compressed
 
 
 class SavedTree(NamedTuple):
-    """Every set lies in one of the subtrees, or has a merit of at most `closed`."""
+    """Every set lies in one of the subtrees, or has a merit of at most `closed`.
+
+    A merit is the objective with the sign that makes more better: M, or −F.
+    """
 
     problem: str  # the `Problem.identity` for which that holds
     closed: float
