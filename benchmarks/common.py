@@ -68,7 +68,8 @@ class Bench:
 def command(*arguments: str, checkout: str = HERE) -> float:
     """The seconds that lmps takes with these arguments."""
     started, python = time.perf_counter(), [sys.executable, "-m", "grid", *arguments]
-    subprocess.run(python, check=True, stdout=sys.stderr, cwd=checkout)
+    environment = os.environ | {"PYTHONPATH": checkout}  # for Ray's workers too
+    subprocess.run(python, check=True, stdout=sys.stderr, cwd=checkout, env=environment)
     return time.perf_counter() - started
 
 
