@@ -156,14 +156,15 @@ def test_a_malformed_problem_is_refused(changes):
 @pytest.mark.slow
 def test_a_solve_takes_the_same_course_however_slow_the_machine(formulation, monkeypatch):
     """Its limit is so near that probing begins. The second run's clock goes at half the speed."""
-    problem = random_problem(1, size=60, p=5, periods=50, risk=lmps.MAD())
+    problem = random_problem(1, size=70, p=8, periods=60, risk=lmps.MAD())
     monkeypatch.setattr("lmps.solver.kernels.tuning.PROBING_START_SECONDS", 0.01)
     monkeypatch.setattr("lmps.solver.kernels.tuning.PROBING_SHARES", (0.3, 0.3))
 
     def course(seed=0):
         options = lmps.SolverOptions(time_limit=60, formulation=formulation, seed=seed)
         found = lmps.solve(problem, options=options)
-        return found.nodes, found.bound, found.weights.tolist()
+        covers = found.loan.learned and found.loan.learned.covers.tolist()
+        return (found.nodes, covers), found.bound, found.weights.tolist()
 
     first = course()
     monkeypatch.setattr("lmps.solver.state.time.perf_counter", lambda: time.monotonic() / 2)
