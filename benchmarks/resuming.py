@@ -2,6 +2,7 @@
 
 import pickle
 import time
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 from unittest.mock import patch
@@ -13,7 +14,11 @@ from grid.store.record import to_record
 from lmps.solver.state import SolveState
 
 
-def prove(stops: int, pause: float) -> list[Any]:
+class KilledError(Exception):
+    """Ends a solve at a checkpoint, as a dead worker does."""
+
+
+def prove(stop: str, pause: float) -> list[Any]:
     """MAD on 104 weeks of 442 stocks, with p = 10 and γ = 0.8. Checkpoints are as in a grid."""
     instance = hard.instance(387, 491, "mad", 10)
     anchors = lmps.solve(replace(instance.base, goal="clustering")), lmps.solve(instance.base)
@@ -23,6 +28,9 @@ def prove(stops: int, pause: float) -> list[Any]:
     def checkpoint(state: lmps.Solution) -> None:
         sizes.append(len(state.loan.tree))
         pickle.dumps([state, to_record("", state, instance.window, problem, instance.options)])
+        related[:] = [replace(state, loan=replace(state.loan, learned=None))]  # as from a folder
+        if stop == "killed" and leg < 2 and state.seconds > pause:
+            raise KilledError
 
     def timed_report(state: SolveState, report: Any = SolveState.report) -> None:
         began = time.perf_counter()
@@ -31,16 +39,20 @@ def prove(stops: int, pause: float) -> list[Any]:
 
     related: list[lmps.Solution] = []
     start, started = anchors[0].representatives, time.perf_counter()
-    for limit in [*[pause] * stops, 7200]:
-        options = lmps.SolverOptions(time_limit=limit)
-        with patch.object(SolveState, "report", timed_report):
-            found = lmps.solve(problem, start, options, related=related, on_progress=checkpoint)
-        related = [replace(found, loan=replace(found.loan, learned=None))]  # as from a folder
+    for leg in range(2 if stop == "none" else 0, 3):
+        options = lmps.SolverOptions(time_limit=pause if stop == "limit" and leg < 2 else 7200)
+        with patch.object(SolveState, "report", timed_report), suppress(KilledError):
+            found = lmps.solve(problem, start, options, related=[*related], on_progress=checkpoint)
+            checkpoint(found)
     seconds = time.perf_counter() - started
     share = f"{reporting[0] / seconds:.2%}"
-    return [stops, seconds, found.status, f"{found.risk:.6%}", max(sizes), share]
+    return [stop, seconds, found.status, f"{found.risk:.6%}", max(sizes), share]
 
 
 def run(bench: Bench) -> None:
-    rows = bench.each(prove, [(0, 0.0), (2, 2.0 if bench.quick else 20.0)])
-    show(["Stops", "Seconds", "Status", "MAD", "Largest saved tree, bytes", "Checkpoints"], rows)
+    pause = 2.0 if bench.quick else 20.0
+    rows = bench.each(prove, [(stop, pause) for stop in ("none", "killed", "limit")])
+    show(
+        ["Stopped twice", "Seconds", "Status", "MAD", "Largest saved tree, bytes", "Checkpoints"],
+        rows,
+    )

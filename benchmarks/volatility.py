@@ -14,6 +14,7 @@ from lmps.arrays import Floats
 from lmps.data.sources import locate
 from lmps.selection.api import Instance, build_instance
 from lmps.selection.chain import run_chain
+from lmps.solver.kernels import tuning
 
 _LIMIT, _PROVEN = 30, 1e-4
 _FLOORS = 0.005712, 0.003982, 0.004326, 0.00477, 0.000137  # of port1 to port5
@@ -54,6 +55,8 @@ def solve(solver: str, number: int) -> list[list[Any]]:
     """Seconds, gap and volatility of `cvar_cc`, and in a chain of γ = 0.9 and 0.5 too."""
     risk = WorstCaseOnly() if solver == "baseline" else lmps.Volatility()
     one = instance(*CASES[number], risk=risk, formulation="paper" if solver == "SCIP" else "cuts")
+    if solver == "baseline":  # each case has a process of its own
+        tuning.FIRST_SEATS = 0.0
     if solver == "skfolio":
         return [rivals.skfolio(one.base, _LIMIT)]
     if CASES[number][0] in ("weekly", "daily"):
