@@ -73,7 +73,12 @@ class Claim(NamedTuple):
         return Parametric.of(self.problem, level, risk), -risk - max(room, self._least_ratio_room())
 
     def _least_ratio_room(self) -> float:
-        return tolerances.CERTIFIED_ROOM * self.problem.return_scale + 2 * self._slip()
+        """In the risk. Under a ratio near 0, the excess returns over it dwarf the risk."""
+        problem = self.problem
+        tilt = np.abs(problem.means - problem.risk_free).max() / (self.solution.objective or np.inf)
+        terms = 2 * (problem.p or problem.size) + 5  # the checker's count, for the size of a row
+        round_off = 4 * errors(problem.outcomes, problem.risk.name)[0] * terms * float(tilt)
+        return tolerances.CERTIFIED_ROOM * problem.return_scale + 2 * self._slip() + round_off
 
     @property
     def stated(self) -> Problem:

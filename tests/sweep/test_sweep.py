@@ -60,6 +60,10 @@ def test_awkward_cones_end_in_a_proof_or_a_reason(seed):
     assert judge(draw_case("generated", seed, None), True)["faults"] == []
 
 
+def test_a_ratio_near_zero_is_certified(real_data):
+    assert judge(draw_case("small", 936, real_data), True)["faults"] == []
+
+
 def test_real_markets(real_data):
     sweep("--small", "10", "--medium", "3", "--large", "1")
 
