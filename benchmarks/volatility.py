@@ -56,7 +56,7 @@ def solve(solver: str, number: int) -> list[list[Any]]:
     risk = WorstCaseOnly() if solver == "baseline" else lmps.Volatility()
     one = instance(*CASES[number], risk=risk, formulation="paper" if solver == "SCIP" else "cuts")
     if solver == "baseline":  # each case has a process of its own
-        tuning.FIRST_SEATS = 0.0
+        tuning.FIRST_DEPTH = 0.0
     if solver == "skfolio":
         return [rivals.skfolio(one.base, _LIMIT)]
     if CASES[number][0] in ("weekly", "daily"):

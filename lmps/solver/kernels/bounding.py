@@ -105,8 +105,6 @@ def bound_node(solver: NodeSolver, is_root: bool) -> float:
         return CLOSED
     if close_by_hitting(solver.hitting, node.lp.clock.work - before):
         return CLOSED
-    if enumerate_node(solver.enumerator):  # that search may have fixed assets out
-        return CLOSED
     return bound if bound > -np.inf else -np.inf
 
 

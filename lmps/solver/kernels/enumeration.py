@@ -9,8 +9,9 @@ from lmps.arrays import Floats, Ints
 from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
+from lmps.solver.kernels.bitsets import has
 from lmps.solver.kernels.clock import spend
-from lmps.solver.kernels.cuts.unmet import UnmetCovers, rule_out_last
+from lmps.solver.kernels.cuts.unmet import UnmetCovers, find_last_assets
 from lmps.solver.kernels.incumbent import Incumbent, offer
 from lmps.solver.kernels.network import Network, clustering_cost, cost_with
 from lmps.solver.kernels.node_lp import NodeLp, is_free
@@ -92,14 +93,14 @@ def enumerate_node(enumerator: Enumerator) -> bool:
     if count == p:
         _settle_set(enumerator, fixed_in[p - 1])
     elif count == p - 1:
-        rule_out_last(enumerator.unmet, enumerator.best.safety_cutoff, enumerator.bounds)
-        try_last_assets(enumerator)
+        find_last_assets(enumerator.unmet, enumerator.best.safety_cutoff)
+        try_last_assets(enumerator, enumerator.unmet.free)
     return count >= p - 1 and not node.lp.clock.stopped
 
 
 @kernel
-def try_last_assets(enumerator: Enumerator) -> None:
-    """Complete `fixed_in` by each asset that has an infinite bound and fits the budget.
+def try_last_assets(enumerator: Enumerator, candidates: Ints) -> None:
+    """Complete `fixed_in` by each of the candidates, given as bits, that fits the budget.
 
     Each try leaves scores that bound M for all the others.
     """
@@ -107,8 +108,8 @@ def try_last_assets(enumerator: Enumerator) -> None:
     size, allowed = len(bounds), best.cost_cutoff * (1.0 + tolerances.BUDGET)
     clustering_cost(enumerator.network, enumerator.fixed_in[: node.p - 1])
     for j in range(size):
-        if bounds[j] > 0.0 and not cost_with(enumerator.network, j) <= allowed:
-            bounds[j] = -np.inf
+        fits = has(candidates, j) and cost_with(enumerator.network, j) <= allowed
+        bounds[j] = np.inf if fits else -np.inf
     while not spend(node.lp.clock, size * node.p):
         last = 0
         for j in range(size):

@@ -117,17 +117,19 @@ SCORE_COST_DECAY, SCORE_COST_DEPTH = 2.0, 1.5  # ... this fast, and ends this ma
 SCORE_COST_RELIEF = 10.0  # assets with a reduced cost count less
 
 # The hitting-set search
-FIRST_SEATS, MOST_SEATS = 4.0, 9
-SEATS_GAINED, SEATS_LOST = 0.25, 0.5  # by a search at the limit that ends; by one that gives up
+FIRST_DEPTH, MOST_DEPTH = 4.0, 9
+DEPTH_GAINED, DEPTH_LOST = 0.25, 0.5  # by a search at the limit that ends; by one that gives up
 HITTING_NODES, NODE_WORK_STEP = 12.0, 0.1  # it may take the work of these nodes with an LP, ...
 COVER_REWARD, EVALUATION_PENALTY = 1.5, 2.0  # ... more and less by these multiples of their work
 MOST_HITTING_WORK = 1.5e9
 HITTING_WORK_PER_NODE = 5_000_000  # this much counts as one of a subtree's nodes
-REWEIGHING_SEATS = 4  # with at least these, the assets' priorities are found anew after a new cover
-EASY_SAVING = 0.8  # no asset is tested against a budget that needs this share of the large savings
-RECOUNTING_SHARE = 0.8  # with fewer of the free assets left, so are the covers' lengths
+REWEIGHING_DEPTH = 4  # with this many to choose, the assets' priorities follow each new cover
+# No asset is tested against the budget while this share of the typical savings would meet it
+EASY_SAVING = 0.8
+# The covers' lengths are counted anew when a level keeps less than this share of the free assets
+RECOUNTING_SHARE = 0.8
 SHORT_FACTOR, SHORT_EXTRA, COUNTED_COVERS = 2, 3, 50  # a cover is short beside the shortest
-LEAST_WORTH, GATHERED_WORTH = 0.1, 0.2  # of leaving an asset out of a new cover
+FREE_ASSET_PENALTY, GATHERED_PENALTY = 0.1, 0.2  # for an asset in a new cover
 FURTHER_ASSETS, FURTHER_FAILURES = 30, 2  # that are gathered beside a set; that may not fit
 LEVEL_WORK, LISTING_WORK, NARROWING_WORK, COARSE_PER_WORK = 200, 7, 12, 5
 

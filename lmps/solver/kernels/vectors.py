@@ -12,6 +12,13 @@ def add_scaled(target: Floats, factor: float, source: Floats, size: int) -> None
 
 
 @kernel
+def move_towards(mean: Floats, step: float, point: Floats) -> None:
+    """One step of a moving mean."""
+    for j in range(len(mean)):
+        mean[j] += step * (point[j] - mean[j])
+
+
+@kernel
 def dot(left: Floats, right: Floats, size: int) -> float:
     even = odd = spread(0.0)
     at, rest = 0, 0.0

@@ -69,7 +69,7 @@ def search_for_the_best(problem, listed, kind):
     space = space_of(problem, kind)
     space.control.collect = space._collect = lambda: None  # that merit has no portfolio
     space.best.merit = next((merit for merit in ranked if merit < ranked[0] - 1e-5), -np.inf)
-    space.solver.hitting.most_seats = tuning.MOST_SEATS
+    space.solver.hitting.depth_limit = tuning.MOST_DEPTH
     search = DepthFirstSearch(space, -np.inf)
     while not search.advance(1000):
         pass

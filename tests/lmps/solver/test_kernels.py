@@ -33,7 +33,7 @@ def space_of(problem, kind=MIN_RISK):
     space = Workspace(evaluator_of(problem), problem.p)
     space._kind = lambda: kind
     space.tree.active_tabu_share = space.tree.idle_tabu_share = 0.0
-    space.solver.hitting.most_seats = 0
+    space.solver.hitting.depth_limit = 0
     return space
 
 

@@ -16,7 +16,7 @@ from lmps.solver.state import SolveState
 from tests.enumeration import assert_matches, portfolios, random_problem
 
 
-def stopped_after(count, problem, related=(), first_seats=0, **options):
+def stopped_after(count, problem, related=(), first_depth=0, **options):
     """The time runs out in subtree number `count`. Only the tree looks for portfolios.
 
     The hitting-set search, which would close these small trees at once, is off by default.
@@ -33,7 +33,7 @@ def stopped_after(count, problem, related=(), first_seats=0, **options):
         patch.object(tuning, "SUBTREE_NODES", 2),
         patch.object(tuning, "NODES_ALONE", 2),
         patch.object(tuning, "ACTIVE_TABU_SHARE", 0.0),
-        patch.object(tuning, "FIRST_SEATS", first_seats),
+        patch.object(tuning, "FIRST_DEPTH", first_depth),
         patch("lmps.solver.search.starts.improve"),
     ):
         return lmps.solve(problem, options=lmps.SolverOptions(**options), related=related)

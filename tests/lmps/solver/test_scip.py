@@ -21,7 +21,7 @@ def solve(problem, **options):
 @pytest.mark.parametrize("formulation", ["cuts", "paper"])
 def test_one_of_scips_limits_stops_a_solve_without_a_claim(formulation, monkeypatch):
     monkeypatch.setattr("lmps.solver.kernels.tuning.SUBTREE_NODES", 1)
-    monkeypatch.setattr("lmps.solver.kernels.tuning.FIRST_SEATS", 0)  # or the root is the proof
+    monkeypatch.setattr("lmps.solver.kernels.tuning.FIRST_DEPTH", 0)  # or the root is the proof
     problem = random_problem(0, size=25, p=4, periods=40, risk=lmps.MAD())
     stopped = solve(problem, formulation=formulation, scip={"limits/nodes": 1})
     assert (stopped.status, "nodelimit" in stopped.reason) == ("stopped", True)

@@ -93,7 +93,7 @@ def _separate(covers: Covers) -> bool:
         return False
     for j in range(len(z.value)):
         relief = tuning.SCORE_COST_RELIEF * max(z.reduced[j], 0.0)
-        gathering.worth[j] = z.high[j] / (1.0 + relief)
+        gathering.penalties[j] = z.high[j] / (1.0 + relief)
     strongest, best_threshold = 0.0, 0.0
     last = tuning.SHORTENING_ROUNDS if gathering.qp.size > 0 else tuning.SPARSIFYING_ROUNDS
     for rounds in range(last + 1):

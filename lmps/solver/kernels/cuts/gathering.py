@@ -34,7 +34,7 @@ from lmps.solver.kernels.risk.dual_lp import (
 )
 from lmps.solver.kernels.risk.evaluation import Evaluation
 from lmps.solver.kernels.risk.scores import score_all, score_of
-from lmps.solver.kernels.vectors import dot
+from lmps.solver.kernels.vectors import dot, move_towards
 
 
 class Gathering(Struct):
@@ -48,7 +48,7 @@ class Gathering(Struct):
     assets: Ints
     count: int = 0
     ceiling: float = -np.inf  # an asset with a lower score fits in without a pivot
-    worth: Floats  # of leaving each asset out of the cover; the caller fills it in
+    penalties: Floats  # for each asset that is in the cover; the caller fills them in
     waiting: Ints
 
     @classmethod
@@ -61,7 +61,7 @@ class Gathering(Struct):
             scores=evaluation.scores.values,
             mean_weights=mean_weights,
             assets=np.zeros(size, np.int64),
-            worth=np.zeros(size),
+            penalties=np.zeros(size),
             waiting=np.zeros(size, np.int64),
         )
 
@@ -120,15 +120,14 @@ def gather(gathering: Gathering, j: int) -> bool:
 
 @kernel
 def _gather_in_lp(gathering: Gathering, j: int) -> bool:
-    dual, mean_weights = gathering.dual, gathering.mean_weights
+    dual = gathering.dual
     slot = add_member(dual, j)
     if slot < 0:
         return False
     if score_of(dual.scores, j) <= gathering.ceiling or _stays_under_target(gathering):
         return True
     read_portfolio(dual)
-    for i in range(len(mean_weights)):
-        mean_weights[i] += tuning.MEAN_WEIGHT_STEP * (dual.portfolio[i] - mean_weights[i])
+    move_towards(gathering.mean_weights, tuning.MEAN_WEIGHT_STEP, dual.portfolio)
     release_member(dual, slot)
     forget_centre(gathering.generator)
     return False
@@ -168,7 +167,7 @@ def _gather_lowest(gathering: Gathering, threshold: float) -> bool:
     qp, scores, waiting = gathering.qp, gathering.scores, gathering.waiting
     count, failures, before = 0, 0, qp.count
     for j in range(len(scores)):
-        if gathering.worth[j] > 0.0 and scores[j] >= threshold:
+        if gathering.penalties[j] > 0.0 and scores[j] >= threshold:
             waiting[count] = j
             count += 1
     for _ in range(min(count, tuning.SHORTENING_ASSETS)):
@@ -192,7 +191,7 @@ def _sparsify(gathering: Gathering, threshold: float) -> bool:
     width = tuning.SCORE_COST_WIDTH * max(abs(threshold), tuning.LEAST_THRESHOLD)
     for j in range(len(dual.score_costs)):
         height = (gathering.scores[j] - threshold) / width
-        cost = gathering.worth[j] / (1.0 + tuning.SCORE_COST_DECAY * height * height)
+        cost = gathering.penalties[j] / (1.0 + tuning.SCORE_COST_DECAY * height * height)
         dual.score_costs[j] = cost if height > -tuning.SCORE_COST_DEPTH else 0.0
     for j in gathered:
         dual.score_costs[j] = 0.0

@@ -4,12 +4,12 @@ from typing import Self
 
 import numpy as np
 
-from lmps.arrays import Array, Floats, Ints
+from lmps.arrays import Array, Ints
 from lmps.jit.compiling import kernel
 from lmps.jit.lanes import lowest_bit
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import proof_log, tuning
-from lmps.solver.kernels.bitsets import count_common, has, include, intersect
+from lmps.solver.kernels.bitsets import count_common, include, intersect
 from lmps.solver.kernels.clock import spend
 from lmps.solver.kernels.cuts.pool import Pool, update_index
 from lmps.solver.kernels.node_lp import NodeLp, is_free
@@ -86,8 +86,8 @@ def find_unmet(unmet: UnmetCovers, cutoff: float) -> None:
 
 
 @kernel
-def rule_out_last(unmet: UnmetCovers, cutoff: float, bounds: Floats) -> None:
-    """The asset that completes a set must be in each of them. Others get a bound of −∞."""
+def find_last_assets(unmet: UnmetCovers, cutoff: float) -> None:
+    """Narrow `free` to the assets that can complete a set: those that are in each cover."""
     find_unmet(unmet, cutoff)
     left, proof = unmet.free, unmet.node.proof
     count = count_common(left, left)
@@ -98,5 +98,3 @@ def rule_out_last(unmet: UnmetCovers, cutoff: float, bounds: Floats) -> None:
             count = common
             proof_log.begin_step(proof, proof_log.PRUNE, 0)
             proof_log.add_entry(proof, unmet.number[c], 1.0)
-    for j in range(len(bounds)):
-        bounds[j] = np.inf if has(left, j) else -np.inf

@@ -12,7 +12,7 @@ from lmps.arrays import Array, Floats, Ints
 from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
-from lmps.solver.kernels.bitsets import count_common, list_common
+from lmps.solver.kernels.bitsets import count_common, intersect, list_common
 from lmps.solver.kernels.clock import Clock
 from lmps.solver.kernels.cuts.unmet import UnmetCovers, find_unmet
 from lmps.solver.kernels.vectors import clear, copy
@@ -29,7 +29,7 @@ class Levels(Struct):
 
     @classmethod
     def of(cls, unmet: UnmetCovers) -> Self:
-        (room, words), depth = unmet.covers.shape, tuning.MOST_SEATS
+        (room, words), depth = unmet.covers.shape, tuning.MOST_DEPTH
         return cls(
             unmet=unmet,
             clock=unmet.node.lp.clock,
@@ -43,13 +43,13 @@ class Levels(Struct):
 
 @kernel
 def begin_levels(levels: Levels, cutoff: float) -> None:
-    """Level 0 is the node as it is now."""
+    """Level 0 is the node as it is now. Its lengths are left to `recount`."""
     unmet = levels.unmet
     find_unmet(unmet, cutoff)
     copy(levels.free[0], unmet.free, len(unmet.free))
     levels.count[0] = unmet.count
     for c in range(unmet.count):
-        levels.covers[0, c], levels.lengths[0, c] = c, unmet.length[c]
+        levels.covers[0, c] = c
 
 
 @kernel
@@ -99,18 +99,14 @@ def find_completions(levels: Levels, level: int, j: int, last: Ints) -> bool:
     """The free assets that meet all the covers that j does not. False if there is none."""
     bits, word, bit = levels.unmet.covers, np.uint64(j >> 6), 1 << (j & 63)
     copy(last, levels.free[level], len(last))
-    left, seen = 1, 0
+    any_left, seen = True, 0
     for c in levels.covers[level, : levels.count[level]]:
         seen += 1
-        if not bits[c, word] & bit:
-            left = 0
-            for own in range(len(last)):
-                last[own] &= bits[c, own]
-                left |= last[own]
-            if not left:
-                break
+        if not (bits[c, word] & bit or intersect(last, bits[c])):
+            any_left = False
+            break
     levels.clock.work += tuning.LEVEL_WORK + tuning.LISTING_WORK * seen
-    return left != 0
+    return any_left
 
 
 @kernel

@@ -30,14 +30,14 @@ class Savings(Struct):
     excess: Ints  # [level]: G less what is allowed. The next two are kept only while it is over 0
     by_asset: Array  # [level]: bounds on the savings
     largest: Ints  # of them, in falling order
-    large: Ints  # [level]: the last of those, as it was found there or above
+    typical: Ints  # [level]: the least of those largest ones, when they were last computed
     exact: Array  # the terms of F itself: at level 0, and for a set that lacks one asset
     sums: Floats  # of the radii, and of their multipliers
     listed: Ints
 
     @classmethod
     def of(cls, node: NodeLp, network: Network) -> Self:
-        (size, width), depth = network.coarse.shape, tuning.MOST_SEATS
+        (size, width), depth = network.coarse.shape, tuning.MOST_DEPTH
         return cls(
             node=node,
             network=network,
@@ -45,7 +45,7 @@ class Savings(Struct):
             excess=np.zeros(depth, np.int64),
             by_asset=np.zeros((depth, size), np.int32),
             largest=np.zeros(depth, np.int64),
-            large=np.zeros(depth, np.int64),
+            typical=np.zeros(depth, np.int64),
             exact=np.zeros((2, width), np.int16),
             sums=np.zeros((2, size)),
             listed=np.zeros(size, np.int64),
@@ -57,7 +57,7 @@ def begin_savings(savings: Savings, fixed_in: Ints, most_cost: float) -> None:
     """Level 0 is the node, with its LP solved."""
     node, network, exact = savings.node, savings.network, savings.exact[0]
     lp, size, nearest = node.lp, len(savings.listed), savings.nearest[0]
-    savings.excess[0] = savings.large[0] = 0
+    savings.excess[0] = savings.typical[0] = 0
     if not node.cost_matters:
         return
     exact[:size] = LARGEST_COARSE
@@ -83,7 +83,7 @@ def begin_savings(savings: Savings, fixed_in: Ints, most_cost: float) -> None:
 @kernel
 def take(savings: Savings, level: int, j: int) -> None:
     """The next level has asset j too."""
-    savings.excess[level + 1], savings.large[level + 1] = 0, savings.large[level]
+    savings.excess[level + 1], savings.typical[level + 1] = 0, savings.typical[level]
     if savings.excess[level] > 0:
         nearest = savings.nearest[level + 1]
         _lower(nearest, savings.nearest[level], savings.network.coarse[j])
@@ -93,14 +93,18 @@ def take(savings: Savings, level: int, j: int) -> None:
 
 
 @kernel
-def narrow(savings: Savings, level: int, free: Ints, seats: int) -> None:
+def narrow(savings: Savings, level: int, free: Ints, to_choose: int) -> None:
     """Take from `free` the assets that save too little, even beside those that save most.
 
     A saving is computed anew only if its bound from the level above would be among the largest.
     """
-    own, largest, least = savings.by_asset[level], savings.largest[:seats], savings.excess[level]
-    if least <= tuning.EASY_SAVING * (seats - 1) * savings.large[level]:  # hardly any would go
-        return
+    own, largest, least = (
+        savings.by_asset[level],
+        savings.largest[:to_choose],
+        savings.excess[level],
+    )
+    if least <= tuning.EASY_SAVING * (to_choose - 1) * savings.typical[level]:
+        return  # the others could save enough, so hardly any asset would be ruled out
     listed, nearest = (
         savings.listed[: list_common(free, free, savings.listed)],
         savings.nearest[level],
@@ -113,10 +117,10 @@ def narrow(savings: Savings, level: int, free: Ints, seats: int) -> None:
             rows += 1
             if own[j] > smallest:
                 insert_descending(largest, own[j])
-                smallest = largest[seats - 1]
-    for k in range(seats - 1):
+                smallest = largest[to_choose - 1]
+    for k in range(to_choose - 1):
         least -= largest[k]
-    savings.large[level] = smallest
+    savings.typical[level] = smallest
     if smallest < least:
         free[:] = 0
     elif least > 0:

@@ -5,8 +5,8 @@ its assets in turn. That needs only operations on bits, and a node of it is some
 cheaper than one with an LP. A set that meets all the covers and fits the budget gets a new cover
 that it misses, or else is evaluated.
 
-A *seat* is one of the p assets that is still to be chosen. The search pays at nodes with few seats.
-It learns how few: it gives up after a limited amount of work, and is then tried only lower down.
+The search is as deep as the number of assets that are still to be chosen, and pays only where that
+is small. It gives up after a limited amount of work, and is then tried only at smaller depths.
 """
 
 from typing import Self
@@ -18,11 +18,11 @@ from lmps.jit.compiling import kernel
 from lmps.jit.lanes import lowest_bit
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import proof_log, tuning
-from lmps.solver.kernels.bitsets import count_common, exclude, has, intersect
+from lmps.solver.kernels.bitsets import count_common, exclude, intersect
 from lmps.solver.kernels.clock import Clock, spend
 from lmps.solver.kernels.cuts.gathering import Gathering
 from lmps.solver.kernels.cuts.pool import keep
-from lmps.solver.kernels.enumeration import Enumerator, try_last_assets
+from lmps.solver.kernels.enumeration import Enumerator, enumerate_node, try_last_assets
 from lmps.solver.kernels.hitting.levels import (
     Levels,
     add_cover,
@@ -53,7 +53,7 @@ class HittingSearch(Struct):
     savings: Savings
     separator: SetSeparator
 
-    most_seats: float  # it is tried at nodes with no more than these
+    depth_limit: float  # it is tried at nodes that lack no more assets than this
     node_work: float = 0.0  # a moving mean, for a node with an LP
     work: int = 0  # of all searches
 
@@ -62,8 +62,8 @@ class HittingSearch(Struct):
     fixed_count: int = 0
     priority: Floats  # of the assets, within a cover
     last: Ints  # the assets that may complete the set, as bits
-    due: float = 0.0  # the work at which it gives up; a new global cover puts that off ...
-    latest: float = 0.0  # ... until this at most
+    work_limit: float = 0.0  # it gives up at this work. Each new cover raises that, ...
+    hard_work_limit: float = 0.0  # ... but never past this
 
     @classmethod
     def of(cls, enumerator: Enumerator, gathering: Gathering) -> Self:
@@ -75,7 +75,7 @@ class HittingSearch(Struct):
             levels=levels,
             savings=Savings.of(node, enumerator.network),
             separator=SetSeparator.of(gathering, levels),
-            most_seats=tuning.FIRST_SEATS,
+            depth_limit=tuning.FIRST_DEPTH,
             members=np.zeros(node.p, np.int64),
             priority=np.zeros(len(node.weights)),
             last=np.zeros_like(enumerator.unmet.free),
@@ -94,34 +94,34 @@ def close_by_hitting(search: HittingSearch, node_work: int) -> bool:
         if node.z.low[j] > 0.0 and count < node.p:
             search.members[count] = j
             count += 1
-    search.fixed_count, seats, before = count, node.p - count, clock.work
-    is_suited = node.risk_matters and 2 <= seats <= search.most_seats
+    search.fixed_count, to_choose, before = count, node.p - count, clock.work
+    is_suited = node.risk_matters and 2 <= to_choose <= search.depth_limit
     if not is_suited or proof_log.is_recording(node.proof):
         return False
-    search.due = before + tuning.HITTING_NODES * search.node_work
-    search.latest = max(search.due, before + tuning.MOST_HITTING_WORK)
-    is_closed = _search(search, seats)
+    search.work_limit = before + tuning.HITTING_NODES * search.node_work
+    search.hard_work_limit = max(search.work_limit, before + tuning.MOST_HITTING_WORK)
+    is_closed = _search(search, to_choose)
     search.work += clock.work - before
-    if is_closed and seats + 1 > search.most_seats:
-        search.most_seats = min(search.most_seats + tuning.SEATS_GAINED, tuning.MOST_SEATS)
+    if is_closed and to_choose + 1 > search.depth_limit:
+        search.depth_limit = min(search.depth_limit + tuning.DEPTH_GAINED, tuning.MOST_DEPTH)
     elif not (is_closed or clock.phase_over):
-        search.most_seats = max(min(search.most_seats, seats + 1) - tuning.SEATS_LOST, 2.0)
-    return is_closed
+        search.depth_limit = max(min(search.depth_limit, to_choose + 1) - tuning.DEPTH_LOST, 2.0)
+    return is_closed or enumerate_node(search.enumerator)
 
 
 @kernel
-def _search(search: HittingSearch, seats: int) -> bool:
+def _search(search: HittingSearch, to_choose: int) -> bool:
     """Depth first. An asset that has been tried is no longer free at its level."""
     levels, savings, best = search.levels, search.savings, search.enumerator.best
     taken, level = search.members[search.fixed_count :], 0
     begin_levels(levels, best.safety_cutoff)
     begin_savings(savings, search.members[: search.fixed_count], best.cost_cutoff)
-    narrow(savings, 0, levels.free[0], seats)
+    narrow(savings, 0, levels.free[0], to_choose)
     recount(levels, 0)
     cover, weighed_covers = shortest_cover(levels, 0), -1
     while not _must_give_up(search):
-        left, free = seats - level, levels.free[level]
-        if (left >= tuning.REWEIGHING_SEATS or level == 0) and levels.unmet.count > weighed_covers:
+        left, free = to_choose - level, levels.free[level]
+        if (left >= tuning.REWEIGHING_DEPTH or level == 0) and levels.unmet.count > weighed_covers:
             find_frequencies(levels, level, search.priority)
             weighed_covers = levels.unmet.count
         j = _first_of(search.priority, free, free if cover < 0 else levels.unmet.covers[cover])
@@ -145,23 +145,23 @@ def _search(search: HittingSearch, seats: int) -> bool:
                 cover = shortest_cover(levels, level)
         if level == 0:
             fix(search.node, taken[0], False)
-        if seats - level > 2:
+        if to_choose - level > 2:
             cover = shortest_cover(levels, level)
     return False
 
 
 @kernel
-def _descend(search: HittingSearch, level: int, j: int, seats: int) -> bool:
-    """Set up the next level, with asset j and these seats left. False if the budget empties it."""
+def _descend(search: HittingSearch, level: int, j: int, to_choose: int) -> bool:
+    """Set up the next level, which has asset j. False if the budget empties it."""
     levels, free = search.levels, search.levels.free[level + 1]
     copy(free, levels.free[level], len(free))
     take(search.savings, level, j)
-    narrow(search.savings, level + 1, free, seats)
-    if count_common(free, free) < seats:
+    narrow(search.savings, level + 1, free, to_choose)
+    if count_common(free, free) < to_choose:
         return False
     pass_on(levels, level, j)
     above = count_common(levels.free[level], levels.free[level])
-    if seats > 2 and count_common(free, free) < tuning.RECOUNTING_SHARE * above:
+    if to_choose > 2 and count_common(free, free) < tuning.RECOUNTING_SHARE * above:
         recount(levels, level + 1)
     return True
 
@@ -183,10 +183,8 @@ def _settle_completions(search: HittingSearch, level: int) -> bool:
             break
         intersect(last, search.separator.cover)
     copy(enumerator.fixed_in, members, end)
-    for j in range(len(enumerator.bounds)):
-        enumerator.bounds[j] = np.inf if has(last, j) else -np.inf
-    try_last_assets(enumerator)
-    search.due -= tuning.EVALUATION_PENALTY * (search.clock.work - before)
+    try_last_assets(enumerator, last)
+    search.work_limit -= tuning.EVALUATION_PENALTY * (search.clock.work - before)
     return not search.clock.stopped
 
 
@@ -199,21 +197,25 @@ def _add_new_cover(search: HittingSearch, level: int) -> bool:
     if separate_set(separator, members, cutoff, 0):
         keep(levels.unmet.pool, separator.cover, cutoff, proof_log.NO_ROW)
         add_cover(levels, 0, level, separator.cover)
-        search.due += tuning.COVER_REWARD * (search.clock.work - before)
+        search.work_limit += tuning.COVER_REWARD * (search.clock.work - before)
         return True
     held = len(members) - 2
     has_minimums = held > 0 and search.enumerator.evaluation.assets.least_weight > 0.0
     if not (has_minimums and separate_set(separator, members, cutoff, held)):
         return False
     add_cover(levels, level, level, separator.cover)
-    search.due += search.clock.work - before
+    search.work_limit += search.clock.work - before
     return True
 
 
 @kernel
 def _must_give_up(search: HittingSearch) -> bool:
     clock = search.clock
-    return spend(clock, 0) or clock.phase_over or clock.work > min(search.due, search.latest)
+    return (
+        spend(clock, 0)
+        or clock.phase_over
+        or clock.work > min(search.work_limit, search.hard_work_limit)
+    )
 
 
 @kernel

@@ -33,7 +33,7 @@ class SetSeparator(Struct):
         return cls(
             gathering=gathering,
             levels=levels,
-            keys=np.zeros(len(gathering.worth)),
+            keys=np.zeros(len(gathering.penalties)),
             cover=np.zeros_like(levels.unmet.free),
         )
 
@@ -41,13 +41,13 @@ class SetSeparator(Struct):
 @kernel
 def weigh_assets(separator: SetSeparator, level: int, last: Ints) -> None:
     """Those in the level's short covers, and those that may be `last`, are best left out."""
-    levels, worth, most = separator.levels, separator.gathering.worth, 0.0
-    find_frequencies(levels, level, worth)
-    for frequency in worth:
+    levels, penalties, most = separator.levels, separator.gathering.penalties, 0.0
+    find_frequencies(levels, level, penalties)
+    for frequency in penalties:
         most = max(most, frequency)
-    for j in range(len(worth)):
-        share = (worth[j] / most if most > 0.0 else 0.0) + has(last, j)
-        worth[j] = share + tuning.LEAST_WORTH * has(levels.unmet.free, j)
+    for j in range(len(penalties)):
+        share = (penalties[j] / most if most > 0.0 else 0.0) + has(last, j)
+        penalties[j] = share + tuning.FREE_ASSET_PENALTY * has(levels.unmet.free, j)
 
 
 @kernel
@@ -65,7 +65,9 @@ def separate_set(separator: SetSeparator, members: Ints, cutoff: float, held: in
     if dual.spread < tuning.LOCAL_SPREAD or not gather_first(gathering, members, target):
         return False
     for j in range(len(keys)):
-        keys[j] = gathering.worth[j] if gathering.worth[j] > tuning.GATHERED_WORTH else 0.0
+        keys[j] = (
+            gathering.penalties[j] if gathering.penalties[j] > tuning.GATHERED_PENALTY else 0.0
+        )
     for j in members:
         keys[j] = 0.0
     _gather_by_key(separator)
@@ -98,11 +100,11 @@ def _gather_by_key(separator: SetSeparator) -> None:
 
 @kernel
 def _length(gathering: Gathering, members: Ints, threshold: float) -> float:
-    """The summed worth of the cover's assets; infinite if the set meets it."""
+    """The summed penalties of the cover's assets; infinite if the set meets it."""
     for j in members:
         if is_covered(gathering.scores[j], threshold):
             return np.inf
     total = 0.0
-    for j in range(len(gathering.worth)):
-        total += gathering.worth[j] if is_covered(gathering.scores[j], threshold) else 0.0
+    for j in range(len(gathering.penalties)):
+        total += gathering.penalties[j] if is_covered(gathering.scores[j], threshold) else 0.0
     return total
