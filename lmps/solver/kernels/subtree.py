@@ -47,8 +47,8 @@ class Tree(Struct):
 
     # The tabu search goes on between nodes, for a share of their work
     tabu: Tabu
-    active_tabu_share: float  # while its patience lasts
-    idle_tabu_share: float
+    active_tabu_share: float  # after a gain; it falls with each move, ...
+    idle_tabu_share: float  # ... down to this
     credit: float = 0.0  # the work that it may still do
 
     @classmethod
@@ -125,10 +125,8 @@ def _search(solver: NodeSolver, tree: Tree, fixed: Ints, max_nodes: int) -> bool
 def _run_tabu(tree: Tree, work: int) -> None:
     """Give the tabu search its share of a node's work."""
     tabu, clock = tree.tabu, tree.tabu.evaluation.assets.clock
-    is_active = tabu.move - tabu.last_gain < tabu.patience or tabu.best.merit > tabu.known_merit
-    share = tree.idle_tabu_share
-    if is_active:
-        share = max(share, tree.active_tabu_share)
+    moves = 0 if tabu.best.merit > tabu.known_merit else tabu.move - tabu.last_gain
+    share = max(tree.idle_tabu_share, tree.active_tabu_share / (1.0 + moves / (tabu.patience + 1)))
     tree.credit += work * share
     while tree.credit > 0.0 and not clock.phase_over:
         before = clock.work

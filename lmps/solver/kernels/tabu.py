@@ -1,7 +1,7 @@
 """Tabu search over swaps, with an adaptive penalty on the criterion that is only a limit.
 
-F is exact for every swap at once. Recent scores bound M for every swap at once, so the risk LP is
-solved only for the few swaps that could still be the best.
+F is exact for every swap at once. Recent scores estimate M for every swap at once, so the risk LP
+is solved only for the few swaps that are likely to be the best.
 """
 
 from collections.abc import Sequence
@@ -39,7 +39,7 @@ class Tabu(Struct):
     penalty: float
 
     swap_cost: Floats  # F after [position, asset]
-    swap_safety: Floats  # a bound on M after [position, asset]
+    swap_safety: Floats  # an estimate of M after [position, asset]
     open_swaps: Ints  # as position × assets + asset
     gain: Floats  # by asset: how far F falls if it is added
     loss: Floats  # by position: how far F rises if it is emptied
@@ -188,7 +188,21 @@ def _try_swap(tabu: Tabu, position: int, j: int) -> float:
     if not evaluation.value > -np.inf:
         return min(score_bound(evaluation, trial), 0.0) - tuning.INFEASIBLE_LOSS
     offer(best, trial, evaluation, cost)
+    _damp(kept, trial)
     return evaluation.value
+
+
+@kernel
+def _damp(scores: Floats, members: Ints) -> None:
+    """Turn the bounds that the scores give into estimates.
+
+    A bound lets a new asset with a high score take all the weight. In truth it takes a small part.
+    """
+    top = -np.inf
+    for j in members:
+        top = max(top, scores[j])
+    for j in range(len(scores)):
+        scores[j] = min(scores[j], top + tuning.SCORE_DAMPING * (scores[j] - top))
 
 
 @kernel
@@ -236,7 +250,7 @@ def _penalised(tabu: Tabu, value: float, cost: float) -> float:
 
 @kernel
 def _best_swap(tabu: Tabu) -> tuple[int, int, float]:
-    """Try swaps from the most promising down, until no bound beats the best one tried.
+    """Try swaps from the most promising down, until no estimate beats the best one tried.
 
     Returns its position, or -1, its asset and its M.
     """
@@ -262,7 +276,7 @@ def _best_swap(tabu: Tabu) -> tuple[int, int, float]:
         swaps[top] = swaps[count]
         value = _try_swap(tabu, swap // size, swap % size)
         if evaluation.has_scores:
-            _bound_swaps(tabu, evaluation.scores.values)
+            _bound_swaps(tabu, tabu.recent_scores[(tabu.remembered - 1) % tuning.REMEMBERED_SCORES])
         score = _penalised(tabu, value, costs[swap])
         if score > chosen_score:
             chosen, chosen_score, chosen_value = swap, score, value

@@ -168,12 +168,13 @@ SIFTED_SHARE, SIFTED_GAIN = 0.3, 1e-4  # ... with this share of the best gain, o
 
 # Tabu search
 PATIENCE_PER_ASSET, MOST_PATIENCE = 0.25, 100  # moves in a row without a better portfolio
-START_EFFORT = 0.08  # of that patience, before the tree search
-ACTIVE_TABU_SHARE, IDLE_TABU_SHARE = 0.1, 0.02  # of the nodes' work, in that patience and after it
+START_EFFORT = 0.06  # of that patience, before the tree search
+ACTIVE_TABU_SHARE, IDLE_TABU_SHARE = 0.3, 0.02  # of the nodes' work, after a gain and long after
 MOVES_PER_RETURN = 500  # to the incumbent
 SWAP_WORK = 8  # of costing one
 SWAP_ROUGHNESS = 1e-3  # of the weights of a set that cannot be the best
-LPS_PER_MOVE = 40
+LPS_PER_MOVE = 100
+SCORE_DAMPING = 0.25  # the share of a bound's gain that a swap is expected to bring
 INFEASIBLE_LOSS = 1e3  # what a set without weights counts as, and each asset that is miscounted
 LEAST_SWAP_GAIN = 1e-9
 REMEMBERED_SCORES = 24
