@@ -51,6 +51,8 @@ class NodeLp(Struct):
     weights: Floats  # x, at the LP's point
     mean_weights: Floats  # a moving mean of the portfolios that no cover could cut off
     core_point: Floats  # inside the z-polytope, for in-out stabilisation
+    outcome: Floats  # the returns of `weights`
+    core_outcome: Floats  # a moving mean of them, for in-out stabilisation
     radii: Radii
     cut_radii: Array  # [slot]: those of a Benders cut, and -1 for the assets of other groups
 
@@ -111,6 +113,8 @@ class NodeLp(Struct):
             weights=np.zeros(size),
             mean_weights=np.zeros(size),
             core_point=np.zeros(size),
+            outcome=np.zeros(len(assets.outcome)),
+            core_outcome=np.zeros(len(assets.outcome)),
             radii=Radii.of(network, assets.clock),
             cut_radii=np.zeros((len(lp.about), size), np.float32),
         )

@@ -88,6 +88,7 @@ LEAST_PRICE = 1e-12
 IDLE_BUDGET = 1e-7  # under this multiplier, pooled covers come before Benders cuts
 GROUP_SHARE, STABILISED_GROUP_SHARE = 0.5, 0.1  # of the mean violation, for one group's cut
 CORE_POINT_STEP = 0.3  # of the way to the LP's point, in each round
+STABILISED_VIOLATION = 0.1  # the least share of the largest one, for a risk cut at the core point
 SPARSE_SHARE = 0.3  # with z on fewer of the assets, the radii are found by bisection
 FULL_MASS = 1.0 - 1e-7  # the z-mass that serves an asset
 LINK_VIOLATION = 0.01

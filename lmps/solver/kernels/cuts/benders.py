@@ -1,7 +1,7 @@
 """Benders cuts for the p-median cost F, summed within each group of assets.
 
-For any radii u, group g's part of F is  w_g ≥ Σ_i u_i − Σ_j z_j Σ_i max(0, u_i − d_ij).  At the
-root of a subtree they are separated with in-out stabilisation.
+For any radii u, group g's part of F is  w_g ≥ Σ_i u_i − Σ_j z_j Σ_i max(0, u_i − d_ij).  They
+are separated with in-out stabilisation.
 """
 
 from lmps import tolerances
@@ -17,12 +17,12 @@ from lmps.solver.kernels.node_lp import (
     NodeLp,
 )
 from lmps.solver.kernels.radii import find_radii
-from lmps.solver.kernels.vectors import dot
+from lmps.solver.kernels.vectors import dot, move_towards
 
 
 @kernel
 def add_benders_cuts(
-    node: NodeLp, network: Network, best: Incumbent, gap: float, worthwhile: float, is_root: bool
+    node: NodeLp, network: Network, best: Incumbent, gap: float, worthwhile: float
 ) -> bool:
     """Add those that are violated, unless they would raise the bound by less than `worthwhile`."""
     cost = find_radii(node.radii, node.z.value)
@@ -34,12 +34,10 @@ def add_benders_cuts(
         excess, slack = cost - (best.cost_cutoff - gap), worthwhile
     if not excess > max(slack, tolerances.BENDERS_CUT):
         return False
-    if is_root:
-        if _add_stabilised_cuts(
-            node, network, tuning.STABILISED_GROUP_SHARE * excess / network.groups
-        ):
-            return True
-        find_radii(node.radii, node.z.value)
+    stabilised_slack = tuning.STABILISED_GROUP_SHARE * excess / network.groups
+    if _add_stabilised_cuts(node, network, stabilised_slack):
+        return True
+    find_radii(node.radii, node.z.value)
     added, least = False, tuning.GROUP_SHARE * excess / network.groups
     for g in range(network.groups):
         if node.radii.group_costs[g] - node.w.value[g] > least:
@@ -50,8 +48,9 @@ def add_benders_cuts(
 @kernel
 def _add_stabilised_cuts(node: NodeLp, network: Network, slack: float) -> bool:
     """In-out: separate at a core point that moves slowly towards the LP's, which swings wildly."""
+    move_towards(node.core_point, tuning.CORE_POINT_STEP, node.z.value)
     for j in range(len(node.core_point)):
-        node.core_point[j] += tuning.CORE_POINT_STEP * (node.z.value[j] - node.core_point[j])
+        node.core_point[j] = min(max(node.core_point[j], node.z.low[j]), node.z.high[j])
     find_radii(node.radii, node.core_point)
     added = False
     for g in range(network.groups):

@@ -3,7 +3,7 @@
 from lmps import tolerances
 from lmps.jit.compiling import kernel
 from lmps.solver.kernels import proof_log, tuning
-from lmps.solver.kernels.assets import Assets, safety, score_by_worst
+from lmps.solver.kernels.assets import Assets, safety, safety_of_outcome, score_by_worst
 from lmps.solver.kernels.cuts.benders import add_benders_cuts
 from lmps.solver.kernels.incumbent import Incumbent
 from lmps.solver.kernels.limits import Limits
@@ -19,7 +19,7 @@ from lmps.solver.kernels.node_lp import (
     NodeLp,
     set_weight_entry,
 )
-from lmps.solver.kernels.vectors import copy, dot
+from lmps.solver.kernels.vectors import copy, dot, move_towards
 
 
 @kernel
@@ -42,7 +42,7 @@ def add_violated_rows(
         added |= _add_risk_cut(node, assets, max(slack, tolerances.RISK_CUT))
     if added or not node.cost_matters:
         return added
-    return add_benders_cuts(node, network, best, gap, worthwhile, is_root)
+    return add_benders_cuts(node, network, best, gap, worthwhile)
 
 
 @kernel
@@ -121,13 +121,13 @@ def _add_links(node: NodeLp, assets: Assets) -> bool:
 
 @kernel
 def _add_risk_cut(node: NodeLp, assets: Assets, slack: float) -> bool:
-    """θ ≤ q·(r x), for the q that is worst for the LP's portfolio."""
+    """θ ≤ q·(r x), for a q under which the LP's portfolio falls short of θ."""
     lp, y = node.lp, node.y
-    if not node.theta.value[0] - safety(assets, node.weights) > slack:
-        return False
-    slot = blank_row(lp, RISK)
+    violation = node.theta.value[0] - safety(assets, node.weights)
+    slot = blank_row(lp, RISK) if violation > slack else -1
     if slot < 0:
         return False
+    _stabilise(node, assets, violation)
     scores = lp.rows[slot, y.first : y.end]
     score_by_worst(assets, scores)
     for j in range(assets.count):
@@ -138,3 +138,20 @@ def _add_risk_cut(node: NodeLp, assets: Assets, slack: float) -> bool:
     )
     add_row(lp, slot, 0.0)
     return True
+
+
+@kernel
+def _stabilise(node: NodeLp, assets: Assets, violation: float) -> None:
+    """In-out: prefer the worst q of a core point, which follows the LP's portfolios slowly.
+
+    It follows `safety`, and keeps that q if the other one would cut off too little.
+    """
+    outcome, periods = node.outcome, len(node.outcome)
+    copy(outcome, assets.outcome, periods)
+    move_towards(node.core_outcome, tuning.CORE_POINT_STEP, outcome)
+    copy(assets.outcome, node.core_outcome, periods)
+    safety_of_outcome(assets)
+    own_violation = node.theta.value[0] - dot(assets.worst, outcome, periods)
+    if not own_violation >= tuning.STABILISED_VIOLATION * violation:
+        copy(assets.outcome, outcome, periods)
+        safety_of_outcome(assets)
