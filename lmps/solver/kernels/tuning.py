@@ -131,8 +131,8 @@ EASY_SAVING = 0.8
 RECOUNTING_SHARE = 0.8
 SHORT_FACTOR, SHORT_EXTRA, COUNTED_COVERS = 2, 3, 50  # a cover is short beside the shortest
 FREE_ASSET_PENALTY, GATHERED_PENALTY = 0.1, 0.2  # for an asset in a new cover
-FURTHER_ASSETS, FURTHER_FAILURES = 30, 2  # that are gathered beside a set; that may not fit
-LEVEL_WORK, LISTING_WORK, NARROWING_WORK, COARSE_PER_WORK = 200, 7, 12, 5
+FURTHER_ASSETS, FURTHER_FAILURES = 45, 2  # that are gathered beside a set; that may not fit
+LEVEL_WORK, LISTING_WORK, NARROWING_WORK, COARSE_PER_WORK = 200, 7, 80, 5
 
 # The risk LP
 PRICE_LIMIT = 1e4  # on λ; a set that needs more is solved again ...

@@ -14,12 +14,15 @@ import numpy as np
 
 from lmps.arrays import Array, Floats, Ints
 from lmps.jit.compiling import kernel
+from lmps.jit.lanes import lowest_bit
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
-from lmps.solver.kernels.bitsets import exclude, list_common
+from lmps.solver.kernels.bitsets import exclude, has, list_common, words_for
 from lmps.solver.kernels.network import LARGEST_COARSE, Network
 from lmps.solver.kernels.node_lp import BENDERS, NodeLp
 from lmps.solver.kernels.vectors import copy, insert_descending
+
+_SAVING_SHIFT, _ASSET_BITS = 32, 2**32 - 1  # a saving and its asset, in one number
 
 
 class Savings(Struct):
@@ -29,7 +32,9 @@ class Savings(Struct):
     nearest: Array  # [level]: each asset's term of G
     excess: Ints  # [level]: G less what is allowed. The next two are kept only while it is over 0
     by_asset: Array  # [level]: bounds on the savings
-    largest: Ints  # of them, in falling order
+    largest: Ints  # of them, in falling order, each with its asset
+    leaders: Ints  # [level]: those assets
+    untried: Ints  # as bits
     typical: Ints  # [level]: the least of those largest ones, when they were last computed
     exact: Array  # the terms of F itself: at level 0, and for a set that lacks one asset
     sums: Floats  # of the radii, and of their multipliers
@@ -43,8 +48,10 @@ class Savings(Struct):
             network=network,
             nearest=np.zeros((depth, width), np.int16),
             excess=np.zeros(depth, np.int64),
-            by_asset=np.zeros((depth, size), np.int32),
+            by_asset=np.zeros((depth, 64 * words_for(size)), np.int32),
             largest=np.zeros(depth, np.int64),
+            leaders=np.zeros((depth, depth), np.int64),
+            untried=np.zeros(words_for(size), np.int64),
             typical=np.zeros(depth, np.int64),
             exact=np.zeros((2, width), np.int16),
             sums=np.zeros((2, size)),
@@ -97,6 +104,7 @@ def narrow(savings: Savings, level: int, free: Ints, to_choose: int) -> None:
     """Take from `free` the assets that save too little, even beside those that save most.
 
     A saving is computed anew only if its bound from the level above would be among the largest.
+    The assets that saved most the last time go first, since that spares most of the others.
     """
     own, largest, least = (
         savings.by_asset[level],
@@ -105,29 +113,51 @@ def narrow(savings: Savings, level: int, free: Ints, to_choose: int) -> None:
     )
     if least <= tuning.EASY_SAVING * (to_choose - 1) * savings.typical[level]:
         return  # the others could save enough, so hardly any asset would be ruled out
-    listed, nearest = (
-        savings.listed[: list_common(free, free, savings.listed)],
-        savings.nearest[level],
-    )
-    total, smallest, rows = least + savings.allowed, 0, 0
-    largest[:] = 0
-    for j in listed:
-        if own[np.uint64(j)] > smallest:
-            own[j] = total - _sum_of_least(nearest, savings.network.coarse[j])
-            rows += 1
-            if own[j] > smallest:
-                insert_descending(largest, own[j])
-                smallest = largest[to_choose - 1]
+    leaders, untried = savings.leaders[level, :to_choose], savings.untried
+    copy(untried, free, len(free))
+    largest[:], smallest = 0, 0
+    for j in leaders:
+        if has(untried, j):
+            exclude(untried, j)
+            smallest = _rank(savings, level, j, largest)
+    for word in range(len(free)):
+        rest = untried[word] & _above(own, word, smallest)
+        while rest:
+            j, rest = 64 * word + lowest_bit(rest), rest & (rest - 1)
+            if own[np.uint64(j)] > smallest:
+                smallest = _rank(savings, level, j, largest)
+    for k in range(to_choose):
+        leaders[k] = largest[k] & _ASSET_BITS
     for k in range(to_choose - 1):
-        least -= largest[k]
+        least -= largest[k] >> _SAVING_SHIFT
     savings.typical[level] = smallest
     if smallest < least:
         free[:] = 0
     elif least > 0:
-        for j in listed:
-            free[np.uint64(j >> 6)] &= ~(np.int64(own[np.uint64(j)] < least) << (j & 63))
-    work = tuning.NARROWING_WORK * len(listed) + rows * len(nearest) // tuning.COARSE_PER_WORK
-    savings.node.lp.clock.work += work
+        for word in range(len(free)):
+            free[word] &= _above(own, word, least - 1)
+    savings.node.lp.clock.work += tuning.NARROWING_WORK * len(free)
+
+
+@kernel
+def _rank(savings: Savings, level: int, j: int, largest: Ints) -> int:
+    """Compute asset j's saving, and put it among the largest if it is. Returns the last of them."""
+    nearest, total = savings.nearest[level], savings.excess[level] + savings.allowed
+    saving = total - _sum_of_least(nearest, savings.network.coarse[j])
+    savings.by_asset[level, j], entry = saving, saving << _SAVING_SHIFT | j
+    if entry > largest[len(largest) - 1]:
+        insert_descending(largest, entry)
+    savings.node.lp.clock.work += len(nearest) // tuning.COARSE_PER_WORK
+    return int(largest[len(largest) - 1] >> _SAVING_SHIFT)
+
+
+@kernel
+def _above(values: Array, word: int, threshold: int) -> int:
+    """The assets of this word whose value is over the threshold, as bits."""
+    own, limit, found = values[64 * word :], np.int32(threshold), 0
+    for bit in range(64):
+        found |= np.int64(own[bit] > limit) << bit
+    return int(found)
 
 
 @kernel
