@@ -2,7 +2,7 @@
 
 # The clock. The search is steered by work, so that it takes the same course in every run
 WORK_PER_SECOND = 2.5e9  # multiplications, roughly. It turns a share of the time limit into work
-WORK_PER_READING = 2_000_000  # about a millisecond
+WORK_PER_READING = 8_000_000  # a few milliseconds
 ORACLE_WORK = 30  # for each period of a compiled worst case
 START_SHARE = 0.25  # of the time limit, at most, before the tree search begins
 GRACE_SECONDS = 0.3  # past the limit, for a solve that has no portfolio yet
@@ -53,7 +53,7 @@ PRIOR_MOVES = (0.2, 0.5)  # [taken]: how much z the mean gain of all assets coun
 LEAST_MOVE = 1e-3
 LEAST_GAIN = 1e-9
 WEIGHT_OFFSET = 0.004  # so that an asset without weight still has a score
-Z_POWER = 0.4
+Z_POWER = 0.55
 CARDINALITY_Z_POWER = 0.8
 MEAN_WEIGHT_STEP = 0.1
 PSEUDOCOSTS_CARRIED = 0.25  # so that a solve's own gains soon outweigh those of its warm start
