@@ -27,7 +27,7 @@ LEAST_RISK_SHARE = 0.1  # of the time limit, at most, for the bound on the risk
 
 # Objective probing. Its seconds are nominal ones, counted in work
 PROBING_START_SHARE, PROBING_START_SECONDS = 0.2, 20.0  # it begins at the earlier of these
-SUBTREE_SHARE = 0.02  # of the time limit: from then on, the longest search of one subtree
+SUBTREE_SHARE = 0.05  # of the time limit: from then on, the longest search of one subtree
 PROBING_SHARES = 0.03, 0.15  # of the time so far: at the start, and at the limit
 OUT_OF_REACH = 8.0  # the proof is, if it would take this many time limits; ...
 OUT_OF_REACH_SHARE = 0.9  # ... probing then gets this share

@@ -104,7 +104,7 @@ def close_by_hitting(search: HittingSearch, node_work: int) -> bool:
     search.work += clock.work - before
     if is_closed and to_choose + 1 > search.depth_limit:
         search.depth_limit = min(search.depth_limit + tuning.DEPTH_GAINED, tuning.MOST_DEPTH)
-    elif not (is_closed or clock.phase_over):
+    elif not (is_closed or clock.stopped):
         search.depth_limit = max(min(search.depth_limit, to_choose + 1) - tuning.DEPTH_LOST, 2.0)
     return is_closed or enumerate_node(search.enumerator)
 
@@ -210,12 +210,9 @@ def _add_new_cover(search: HittingSearch, level: int) -> bool:
 
 @kernel
 def _must_give_up(search: HittingSearch) -> bool:
+    """The end of a phase does not stop it, since that would waste its work."""
     clock = search.clock
-    return (
-        spend(clock, 0)
-        or clock.phase_over
-        or clock.work > min(search.work_limit, search.hard_work_limit)
-    )
+    return spend(clock, 0) or clock.work > min(search.work_limit, search.hard_work_limit)
 
 
 @kernel
