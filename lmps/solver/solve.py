@@ -156,6 +156,8 @@ def _solve_compiled(control: StopControl, hints: Hints, learned: CutsAndPseudoco
         return
     threads = thread_count(problem, state.options)
     saved = state.resumes if state.resumes and can_resume(space, state.resumes) else None
+    if saved:  # the earlier solve has searched around this incumbent
+        space.tabu.last_gain -= tuning.RESUMED_PATIENCES * space.tabu.patience
     # On a swamped problem, SCIP would take bounds that differ for equal.
     if threads > 1 or saved or problem.is_swamped:
         search_in_parallel(space, threads, saved)

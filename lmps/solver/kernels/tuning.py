@@ -171,6 +171,7 @@ SIFTED_SHARE, SIFTED_GAIN = 0.3, 1e-4  # ... with this share of the best gain, o
 PATIENCE_PER_ASSET, MOST_PATIENCE = 0.25, 100  # moves in a row without a better portfolio
 START_EFFORT = 0.06  # of that patience, before the tree search
 ACTIVE_TABU_SHARE, IDLE_TABU_SHARE = 0.5, 0.02  # of the nodes' work, after a gain and long after
+RESUMED_PATIENCES = 10  # a resumed solve begins as if that many had passed without a gain
 MOVES_PER_RETURN = 500  # to the incumbent
 SWAP_WORK = 8  # of costing one
 SWAP_ROUGHNESS = 1e-3  # of the weights of a set that cannot be the best
