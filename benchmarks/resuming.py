@@ -19,10 +19,10 @@ class KilledError(Exception):
 
 
 def prove(stop: str, pause: float) -> list[Any]:
-    """MAD on 104 weeks of 442 stocks, with p = 10 and γ = 0.8. Checkpoints are as in a grid."""
-    instance = hard.instance(387, 491, "mad", 10)
+    """CVaR on 504 days of 487 stocks, with p = 20 and γ = 0.9. Checkpoints are as in a grid."""
+    instance = hard.instance(754, 1258, "cvar", 20)
     anchors = lmps.solve(replace(instance.base, goal="clustering")), lmps.solve(instance.base)
-    budget = 0.8 * (anchors[0].f_p or 0.0) + 0.2 * (anchors[1].f_p or 0.0)
+    budget = 0.9 * (anchors[0].f_p or 0.0) + 0.1 * (anchors[1].f_p or 0.0)
     problem, sizes, reporting = replace(instance.base, clustering_budget=budget), [0], [0.0]
 
     def checkpoint(state: lmps.Solution) -> None:
@@ -53,6 +53,6 @@ def run(bench: Bench) -> None:
     pause = 2.0 if bench.quick else 20.0
     rows = bench.each(prove, [(stop, pause) for stop in ("none", "killed", "limit")])
     show(
-        ["Stopped twice", "Seconds", "Status", "MAD", "Largest saved tree, bytes", "Checkpoints"],
+        ["Stopped twice", "Seconds", "Status", "CVaR", "Largest saved tree, bytes", "Checkpoints"],
         rows,
     )
