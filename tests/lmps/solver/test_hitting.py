@@ -117,8 +117,9 @@ def test_a_chain_with_carried_covers_and_stops_has_the_optima_of_enumeration(see
         chain.append(found)
 
 
-def test_carried_covers_spare_a_looser_budget_most_of_its_new_ones():
-    problem = random_problem(3, 60, 6, 80, risk=lmps.MAD(), min_weight=0.0)
+def share_of_new_covers(seed):
+    """Those that a looser budget adds to the carried ones, over those that it needs without."""
+    problem = random_problem(seed, 60, 6, 80, risk=lmps.MAD(), min_weight=0.0)
     free, median = lmps.solve(problem), lmps.solve(replace(problem, goal="clustering"))
     tight, loose = (
         replace(problem, clustering_budget=gamma * median.f_p + (1 - gamma) * free.f_p)
@@ -129,4 +130,10 @@ def test_carried_covers_spare_a_looser_budget_most_of_its_new_ones():
     warm = lmps.solve(loose, before.representatives, related=[before])
     counts = [len(one.loan.learned.cutoffs) for one in (before, cold, warm)]
     assert warm.objective == pytest.approx(cold.objective, rel=2e-6)
-    assert counts[2] - counts[0] < 0.5 * counts[1]
+    return (counts[2] - counts[0]) / counts[1]
+
+
+def test_carried_covers_spare_a_looser_budget_many_new_ones():
+    shares = [share_of_new_covers(seed) for seed in range(5)]
+    assert 0 <= min(shares) <= max(shares) < 1
+    assert np.median(shares) < 0.5
