@@ -37,27 +37,20 @@ def test_subtrees_that_go_back_to_scip(seed):
 
 
 @pytest.mark.parametrize(
-    "seed",
+    ("seed", "with_estimates"),
     [
-        pytest.param(205, id="a cover whose margin lies in the slack of its limits"),
-        pytest.param(675, id="maximum weights that sum to under 1"),
-        pytest.param(1119, id="an asset too small to fill what the others leave"),
+        pytest.param(205, False, id="a cover whose margin lies in the slack of its limits"),
+        pytest.param(675, False, id="maximum weights that sum to under 1"),
+        pytest.param(1119, False, id="an asset too small to fill what the others leave"),
+        pytest.param(648, True, id="minimum weights that pass 1 in a node"),
+        pytest.param(1019, True, id="SCIP's weights miss a floor that only a few can reach"),
+        pytest.param(1228, True, id="means that differ by little more than their round-off"),
+        pytest.param(1281, True, id="a cone on which SCIP's general cuts stall"),
     ],
 )
-def test_awkward_proofs_are_certified(seed):
-    assert judge(draw_case("generated", seed, None, with_estimates=False), True)["faults"] == []
-
-
-@pytest.mark.parametrize(
-    "seed",
-    [
-        pytest.param(1019, id="SCIP's weights miss a floor that only a few can reach"),
-        pytest.param(1228, id="means that differ by little more than their round-off"),
-        pytest.param(1281, id="a cone on which SCIP's general cuts stall"),
-    ],
-)
-def test_awkward_cones_end_in_a_proof_or_a_reason(seed):
-    assert judge(draw_case("generated", seed, None), True)["faults"] == []
+def test_awkward_cases_end_in_a_certificate_or_a_reason(seed, with_estimates):
+    case = draw_case("generated", seed, None, with_estimates=with_estimates)
+    assert judge(case, True)["faults"] == []
 
 
 def test_a_ratio_near_zero_is_certified(real_data):
@@ -105,10 +98,6 @@ def test_a_crash_is_a_fault(monkeypatch):
     monkeypatch.setattr("tests.sweep.run.judge", lambda *_: os._exit(11))
     (outcome,) = outcomes([("generated", 0)], workers=1)
     assert outcome["faults"] == ["its process ended with 11"]
-
-
-def test_minimum_weights_that_pass_one_in_a_node_are_certified():
-    assert judge(draw_case("generated", 648, None), True)["faults"] == []
 
 
 @pytest.mark.parametrize("seed", [345, 394])
