@@ -1,6 +1,7 @@
 """`lmps certify`: give each proven cell of a folder its certificate."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from itertools import chain
 from pathlib import Path
@@ -11,7 +12,7 @@ from grid.compiling import compile_solver
 from grid.labels import file_stem
 from grid.running.cluster import ray_session
 from grid.store.files import PROOFS, replacing
-from grid.store.problems import stored_legs
+from grid.store.problems import Leg, stored_legs
 from grid.store.proof_files import sort_certificates, write_checker
 from grid.store.record import Proof, Record
 from grid.store.results import Results
@@ -58,7 +59,7 @@ def certify_folder(results: Results, address: str | None, cpus: int | None, seco
 
 def _jobs(results: Results, kept: set[str]) -> Iterator[_Job]:
     """On the way, it notes why the other cells can have no certificate."""
-    for leg in stored_legs(results):
+    for leg in _quickest_first(list(stored_legs(results))):
         data = ""
         for cell, record in leg.stored:
             if record.revision in kept:
@@ -74,6 +75,21 @@ def _jobs(results: Results, kept: set[str]) -> Iterator[_Job]:
                 file = Path(PROOFS, f"{file_stem(results.plan, cell)}-{version}.npz")
                 data = data or _share_data(results.folder / file.parent, claim)
                 yield _Job(record, claim, file, data)
+
+
+def _quickest_first(legs: list[Leg]) -> Iterator[Leg]:
+    """A few hard solves take most of the time, so the other certificates should not wait for them.
+
+    The order is only to within a factor of two, so that a leg's quick solves share one window.
+    """
+
+    def rank(record: Record) -> int:
+        return int(record.seconds).bit_length()
+
+    for wanted in sorted({rank(record) for leg in legs for _, record in leg.stored}):
+        for leg in legs:
+            if stored := [(cell, record) for cell, record in leg.stored if rank(record) == wanted]:
+                yield replace(leg, stored=stored)
 
 
 def _kept(results: Results) -> set[str]:

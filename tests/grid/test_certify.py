@@ -2,11 +2,13 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import pandas as pd
 from playwright.sync_api import expect
 
 import lmps as library
+from grid.certify import _jobs
 from grid.store.results import Results
 from grid.store.verify import check_export
 from tests.processes import assert_tracked_once, lmps, mlflow_runs, results, write_grid
@@ -43,6 +45,14 @@ def test_a_users_own_measure_is_marked_with_the_reason(on_ray, steered, tmp_path
     on_ray("run", steered, "--out", tmp_path / "out", "--no-tracking")
     assert "0 of 5 proven cells" in on_ray("certify", tmp_path / "out")
     assert results(tmp_path / "out")["uncertified_because"].str.contains("built-in").all()
+
+
+def test_the_quickest_solves_are_certified_first(finished):
+    with Results.open(finished, writable=True) as stored:
+        for number, record in enumerate(list(stored.records.values())):
+            stored.records[record.key] = replace(record, seconds=[40.0, 0.1, 3.0][number % 3])
+        seconds = [job.record.seconds for job in _jobs(stored, kept=set())]
+    assert seconds == [0.1] * 9 + [3.0] * 9 + [40.0] * 9
 
 
 def test_one_solve(undisturbed, tmp_path):
