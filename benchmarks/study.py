@@ -2,22 +2,32 @@
 
 from pathlib import Path
 
-from benchmarks.common import Bench, show
+from benchmarks.common import Bench, command, show
 from lmps.data.sources import locate
 from lmps.settings.model import GAMMAS
+from lmps.settings.solver import SolverOptions
 
-_LIMIT = "10"
+
+def solve(bench: Bench, *flags: str) -> None:
+    """Under the default time limit, not the preset's."""
+    data = "--data", str(locate("sp500_daily/prices.csv", Path()))
+    limit = "--time-limit", "10" if bench.quick else str(SolverOptions().time_limit)
+    changes = {"in_sample": 504, "gamma": [*GAMMAS], "windows": [0] if bench.quick else None}
+    bench.grid("study", "sp500-daily", *data, *limit, *flags, **changes)
 
 
-def run(bench: Bench) -> None:
-    flags = "--data", str(locate("sp500_daily/prices.csv", Path())), "--time-limit", _LIMIT
-    windows = [0] if bench.quick else None
-    bench.grid("study", "sp500-daily", *flags, in_sample=504, gamma=[*GAMMAS], windows=windows)
+def show_solves(bench: Bench) -> None:
     rows = []
     for p, solves in bench.table("study").dropna(subset="p").groupby("p"):
         proven = f"{(solves['status'] == 'optimal').sum()}/{len(solves)}"
-        gaps = [f"{gap:.2%}" for gap in solves["gap"].agg(["mean", "max"])]
-        rows.append([int(p), proven, *gaps, *solves["seconds"].agg(["median", "sum"])])
-    show(["p", "Proven", "Mean gap", "Largest gap", "Median s", "Summed s"], rows)
+        seconds = solves["seconds"].agg(["median", "max", "sum"])
+        rows.append([int(p), proven, f"{solves['gap'].max():.2%}", *seconds])
+    show(["p", "Proven", "Largest gap", "Median s", "Longest s", "Summed s"], rows)
     columns = ["model", "p", "gamma", "annual_return", "annual_volatility", "annual_sharpe"]
     show(columns, bench.table("study", "summary")[columns].to_numpy().tolist())
+
+
+def run(bench: Bench) -> None:
+    solve(bench)
+    show_solves(bench)
+    command("certify", str(bench.folder / "study"))
