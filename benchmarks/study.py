@@ -12,8 +12,8 @@ def solve(bench: Bench, *flags: str) -> None:
     """Under the default time limit, not the preset's."""
     data = "--data", str(locate("sp500_daily/prices.csv", Path()))
     limit = "--time-limit", "10" if bench.quick else str(SolverOptions().time_limit)
-    changes = {"in_sample": 504, "gamma": [*GAMMAS], "windows": [0] if bench.quick else None}
-    bench.grid("study", "sp500-daily", *data, *limit, *flags, **changes)
+    options, windows = [*data, *limit, *flags], [0] if bench.quick else None
+    bench.grid("study", "sp500-daily", *options, in_sample=504, gamma=[*GAMMAS], windows=windows)
 
 
 def show_solves(bench: Bench) -> None:

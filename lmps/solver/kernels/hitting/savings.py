@@ -154,7 +154,7 @@ def _rank(savings: Savings, level: int, j: int, largest: Ints) -> int:
 @kernel
 def _above(values: Array, word: int, threshold: int) -> int:
     """The assets of this word whose value is over the threshold, as bits."""
-    own, limit, found = values[64 * word :], np.int32(threshold), 0
+    own, limit, found = values[64 * word :], np.int32(threshold), np.int64(0)
     for bit in range(64):
         found |= np.int64(own[bit] > limit) << bit
     return int(found)
