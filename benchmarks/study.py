@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from benchmarks.common import Bench, command, show
+from grid.store.results import Results
 from lmps.data.sources import locate
 from lmps.settings.model import GAMMAS
 from lmps.settings.solver import SolverOptions
@@ -27,7 +28,25 @@ def show_solves(bench: Bench) -> None:
     show(columns, bench.table("study", "summary")[columns].to_numpy().tolist())
 
 
+def show_certificates(bench: Bench) -> None:
+    with Results.open(bench.folder / "study") as results:
+        solves = [
+            (entry.cell.p, results.proof_of(entry.record))
+            for entry in results.entries()
+            if entry.record and entry.cell.p
+        ]
+    rows = []
+    for p in sorted({p for p, _ in solves}):
+        proofs = [proof for own, proof in solves if own == p]
+        made = [proof for proof in proofs if proof and proof.file]
+        seconds, sizes = [one.seconds for one in made], [one.size / 1e6 for one in made]
+        certified = f"{len(made)}/{len(proofs)}"
+        rows.append([p, certified, sum(seconds), max(seconds), sum(sizes), max(sizes)])
+    show(["p", "Certified", "Summed s", "Longest s", "MB", "Largest, MB"], rows)
+
+
 def run(bench: Bench) -> None:
     solve(bench)
     show_solves(bench)
     command("certify", str(bench.folder / "study"))
+    show_certificates(bench)
