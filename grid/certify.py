@@ -10,6 +10,7 @@ from typing import NamedTuple
 from grid import console
 from grid.compiling import compile_solver
 from grid.labels import file_stem
+from grid.reporting.status import certifiable
 from grid.running.cluster import ray_session
 from grid.store.files import PROOFS, replacing
 from grid.store.problems import Leg, stored_legs
@@ -38,7 +39,7 @@ def certify_folder(results: Results, address: str | None, cpus: int | None, seco
     total = sum(
         e.status in PROVEN and e.record.revision not in kept for e in results.entries() if e.record
     )
-    console.say(f"{total} proven cells have no certificate yet.")
+    console.say(f"{total} {certifiable(results)} have no certificate yet.")
     jobs = _jobs(results, kept)
     if (first := next(jobs, None)) is None:
         return

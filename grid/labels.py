@@ -8,7 +8,6 @@ from lmps.backtest.models import MODELS, WALKS
 from lmps.proof.checker import MEASURES
 from lmps.risk import ALIASES
 
-RULE = "rule"
 _MODELS = {
     "cvar_cc": "{}-CC",
     "cvar": "{}",
@@ -34,11 +33,6 @@ def label(model: str, p: int | None, gamma: float | None, risk: str) -> str:
     else:
         name = _MODELS[model].format(measure_name(risk)) if model in _MODELS else model
     return name if p is None else f"p={p} {name}"
-
-
-def outcome_of(model: str, status: str) -> str:
-    """What a cell is counted as. A rule's record has the status `heuristic`, but is no solve."""
-    return RULE if status == "heuristic" and is_rule(model) else status
 
 
 def is_rule(model: str) -> bool:

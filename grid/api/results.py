@@ -1,7 +1,6 @@
 """A result folder's tables and charts."""
 
 import weakref
-from collections import Counter
 from functools import cached_property
 from html import escape
 from os import PathLike
@@ -12,7 +11,7 @@ import pandas as pd
 
 from grid.api.frames import frame_of
 from grid.reporting.csv_tables import Tables
-from grid.reporting.status import in_words, tally
+from grid.reporting.status import by_status, in_words, tally
 from grid.store.results import Results
 
 _STUDIES_SHOWN, _ROWS_SHOWN = 8, 30
@@ -65,7 +64,7 @@ class GridResults:
     @cached_property
     def counts(self) -> dict[str, int]:
         """The cells by status. Those that an unfinished grid lacks are `pending`."""
-        return dict(tally(self._tables.results.entries()))
+        return by_status(tally(self._tables.results.entries()))
 
     def figures(
         self,
@@ -100,7 +99,7 @@ class GridResults:
 
     @property
     def _state(self) -> str:
-        return in_words(Counter(self.counts))
+        return in_words(tally(self._tables.results.entries()))
 
     def _repr_html_(self) -> str:
         """A notebook shows this."""

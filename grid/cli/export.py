@@ -58,7 +58,9 @@ def export(
     aim = f"maximise minus the {problem.risk.name}" if problem.goal == "risk" else "minimise F"
     if problem.maximises_ratio:
         aim = f"maximise the excess return over the {problem.risk.name}"
-    budget = "" if step.gamma is None else f", gamma {step.gamma}, F <= {problem.clustering_budget}"
+    budget = "" if step.gamma is None else f", gamma {step.gamma}"
+    if step.has_budget:
+        budget += f", F <= {problem.clustering_budget}"
     notes = [
         f"lmps {lmps.__version__}: {step.model} on {Path(data).name}, {instance.window.span}",
         f"p = {problem.p}{budget}; {aim}",
@@ -88,11 +90,12 @@ def _warn_of_idle(step: "Step", given: dict[str, Any]) -> None:
     warn_if_given(given, ["log"], "on an export")
     if "turnover_limit" not in given:
         warn_if_given(given, ["previous_weights"], "here without --turnover-limit")
-    if step.gamma is None:
-        solver = [name for name in SolverOptions.declared() if name != "log"]
-        warn_if_given(given, solver, f"on the file of {step.model}, for which nothing is solved")
-    if step.model in ("cvar", "cvar_cc"):
-        warn_if_given(given, ["distance", "threshold"], f"on {step.model}, which has no clusters")
+    name = "γ = 0" if step.gamma == 0 else step.model
+    if not step.has_budget:
+        solver = [setting for setting in SolverOptions.declared() if setting != "log"]
+        warn_if_given(given, solver, f"on the file of {name}, for which nothing is solved")
+    if step.model in ("cvar", "cvar_cc") or step.gamma == 0:
+        warn_if_given(given, ["distance", "threshold"], f"on {name}, which has no clusters")
     if step.model == "cvar":
         sized = ["min_weight", "required", "group_cardinalities"]
         warn_if_given(given, sized, "on cvar, which holds any number of assets")
@@ -105,7 +108,7 @@ def _problem(instance: "Instance", step: "Step", risk_cap: float | None) -> "Pro
     base = instance.base
     if step.model == "cvar":
         base = replace(base, p=None, required=(), min_weight=0.0)
-    anchors = [] if step.gamma is None else [s for _, s in run_chain(base, [], instance.options)]
+    anchors = [s for _, s in run_chain(base, [], instance.options)] if step.has_budget else []
     planned = plan_solve(step, anchors, risk_cap)
     if planned.answer:
         raise InfeasibleError(f"There is no budget to write. {planned.answer.reason}")

@@ -75,6 +75,7 @@ def verify(
 
 def _verify_proofs(results: "Results", faults: list[str]) -> str:
     """Add their faults, and say how many there are."""
+    from grid.reporting.status import certifiable
     from grid.store.verify import check_proofs
 
     proofs = [proof for _, proof in results.proven_cells()]
@@ -85,7 +86,7 @@ def _verify_proofs(results: "Results", faults: list[str]) -> str:
         for done, (where, complaints) in enumerate(check_proofs(results), 1):
             faults += [f"{where}: {complaint}" for complaint in complaints]
             show(done, total)
-    return f", and the certificates of {total} of the {len(proofs)} proven cells"
+    return f", and the certificates of {total} of the {len(proofs)} {certifiable(results)}"
 
 
 def compare(

@@ -12,7 +12,7 @@ from grid.config.schema import MODEL_KEYS, PICKLE, Config, short_name
 from lmps.arrays import fingerprint
 from lmps.selection.steps import Step, steps
 
-FORMAT = 4  # of plans, records and MLflow runs
+FORMAT = 5  # of plans, records and MLflow runs
 STUDY_AXES = ("dataset", "holding", "risk", "beta", "distance")
 _LONGEST_SHOWN = 40  # of a value in a title
 
@@ -164,15 +164,13 @@ def _shown(text: str) -> str:
 
 
 def chain_shapes(config: Config) -> list[Shape]:
-    """Under a turnover limit, each γ has anchors of its own, which start from its holdings."""
+    """Under a turnover limit, each γ above 0 has its own anchors, which start from its holdings."""
     capped = [] if config.risk_cap is None else [Step("risk_capped")]
     whole, rules = steps(config.gamma) + capped, [*map(Step, config.rules)]
     if config.turnover_limit is None:
         return [Shape(None, [Step("cvar"), *rules]), *(Shape(p, whole) for p in sorted(config.p))]
     linked = [
-        Shape(p, [step] if step.gamma is None else steps([step.gamma]), is_linked=True)
-        for p in sorted(config.p)
-        for step in whole
+        Shape(p, step.with_anchors(), is_linked=True) for p in sorted(config.p) for step in whole
     ]
     linked.insert(0, Shape(None, [Step("cvar")], is_linked=True))
     return [Shape(None, rules), *linked] if rules else linked

@@ -71,12 +71,12 @@ def _frames(results: Results, varied: list[str]) -> tuple[pd.DataFrame, pd.DataF
             first_row = config.offset + entry.cell.window * study.holding
             solved.append(entry.row() | own | {"first_row": first_row})
         rows += [strategy.row | own for strategy in summarise(results, study).strategies]
-    figures = ["first_row", "status", "objective", "gap", "seconds"]
+    figures = ["first_row", "proven", "objective", "gap", "seconds"]
     solves = pd.DataFrame(solved, columns=[*axes, *figures])
     summary = pd.DataFrame(rows, columns=[*axes, *_PERFORMANCE])
     numbers = dict.fromkeys(["beta", "p", "gamma"], float)
     solves = solves.astype(numbers | {"objective": float, "gap": float})
-    return solves.assign(proven=solves["status"] == "optimal"), summary.astype(numbers)
+    return solves, summary.astype(numbers)
 
 
 def _settings_notes(first: Results, second: Results) -> list[str]:

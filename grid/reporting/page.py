@@ -20,9 +20,10 @@ from grid.reporting.network import draw_network
 from grid.reporting.status import in_words, tally
 from grid.reporting.summary import Strategy, StudySummary
 from grid.reporting.tables import MARKS, marks_of, paper_table
+from grid.store.entries import Entry
 from grid.store.files import write_text
 from grid.store.problems import stored_settings
-from grid.store.results import Entry, Results
+from grid.store.results import Results
 from lmps.backtest.exposure import Holding
 from lmps.errors import InputError
 from lmps.model.problem import nearest_members
@@ -141,7 +142,7 @@ def _strategy(strategy: Strategy, detailed: bool) -> dict[str, Any]:
     return strategy.row | {
         "name": strategy.name,
         "marks": marks_of(strategy),
-        "statuses": strategy.statuses,
+        "statuses": strategy.outcomes,
         "returns": strategy.track.returns.round(5).tolist() if drawn else None,
     }
 

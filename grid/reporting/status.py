@@ -5,11 +5,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from grid import console
-from grid.labels import RULE, describe_cell, outcome_of
+from grid.labels import describe_cell
+from grid.store.entries import RULE, UNPROVEN_ANCHOR, Entry
 from grid.store.files import PROOFS, is_owned
 from grid.store.progress import Progress, noted_progress
-from grid.store.results import Entry, Results
+from grid.store.results import Results
 
+WORDS = {RULE: "by a benchmark's rule", UNPROVEN_ANCHOR: "resting on an unproven anchor"}
 _REASONS_SHOWN = 5
 _SOLVES_SHOWN = 20
 _SHARP = 1.6  # the most over the least, of an estimate that is given as one figure
@@ -22,7 +24,8 @@ def status_of(results: Results) -> Status:
     results.refresh()
     counts, lines = outcome(results)
     done = counts.total() - counts["pending"]
-    status = {"name": results.plan.config.name, "is_running": is_running, "counts": dict(counts)}
+    status = {"name": results.plan.config.name, "is_running": is_running}
+    status |= {"counts": by_status(counts), "proven": counts["optimal"]}
     status |= as_status(progress or Progress(done, counts.total(), None, []))
     if not progress and not counts["pending"]:
         status["seconds_left"] = 0.0
@@ -67,12 +70,19 @@ def duration(seconds: float) -> str:
 
 
 def tally(entries: Iterable[Entry]) -> Counter[str]:
-    return Counter(outcome_of(entry.cell.model, entry.status) for entry in entries)
+    return Counter(entry.outcome for entry in entries)
+
+
+def by_status(counts: Counter[str]) -> dict[str, int]:
+    """A tally in which `optimal` is the status, whatever the anchors."""
+    statuses = Counter[str]()
+    for kind, count in counts.items():
+        statuses["optimal" if kind == UNPROVEN_ANCHOR else kind] += count
+    return dict(statuses)
 
 
 def in_words(counts: Counter[str]) -> str:
-    words = {RULE: "by a benchmark's rule"}
-    listed = ", ".join(f"{count} {words.get(kind, kind)}" for kind, count in counts.most_common())
+    listed = ", ".join(f"{count} {WORDS.get(kind, kind)}" for kind, count in counts.most_common())
     return f"{counts.total()} cells: {listed}"
 
 
@@ -88,8 +98,11 @@ def outcome(results: Results) -> tuple[Counter[str], list[str]]:
     counts, seconds = tally(entries), sum(record.seconds for _, record in solved)
     lines = [f"{in_words(counts)}; {seconds:.1f} s of solving."]
     lines += sorted(line for own in reasons.values() for line in own)
-    if unproven := sum(e.cell.gamma is not None and not e.anchors_proven for e, _ in solved):
-        lines.append(f"{unproven} cells have a budget from an anchor that is not proven.")
+    if counts[UNPROVEN_ANCHOR]:
+        lines.append(
+            "A solve that rests on an unproven anchor is optimal within its budget, but the budget "
+            "comes from an anchor that is not proven. Run again with a higher time limit."
+        )
     return counts, lines + _deaths(results, entries)
 
 
@@ -111,6 +124,13 @@ def _deaths(results: Results, entries: list[Entry]) -> list[str]:
     return [f"{count}:", *lines[:_REASONS_SHOWN]] if lines else []
 
 
+def certifiable(results: Results) -> str:
+    """What to call the cells that can have a certificate, which holds within a cell's budget."""
+    if any(entry.outcome == UNPROVEN_ANCHOR for entry in results.entries()):
+        return "optimal or infeasible cells"
+    return "proven cells"
+
+
 def certificates(results: Results) -> tuple[int, list[str]]:
     """How many failed, and lines that count them and give the reasons for a few that lack."""
     proven = results.proven_cells() if results.proofs else []
@@ -120,7 +140,7 @@ def certificates(results: Results) -> tuple[int, list[str]]:
     lacking = sorted((pair for pair in proofs if not pair[1].file), key=lambda x: not x[1].failed)
     lines = [f"  {describe_cell(results.plan, c)}: {p.reason}" for c, p in lacking[:_REASONS_SHOWN]]
     summary = (
-        f"{len(made)} of {len(proven)} proven cells are certified: "
+        f"{len(made)} of {len(proven)} {certifiable(results)} are certified: "
         f"{sum(proof.size for proof in made) / 1e6:.1f} MB in {results.folder / PROOFS}, and "
         f"{sum(proof.seconds for proof in made):.1f} s of work."
     )

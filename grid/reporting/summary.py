@@ -15,7 +15,8 @@ from grid.config.schema import Config
 from grid.config.windows import backtester_of
 from grid.labels import label
 from grid.reporting.status import tally
-from grid.store.results import Entry, Results
+from grid.store.entries import Entry
+from grid.store.results import Results
 from lmps.arrays import Ints
 from lmps.backtest.backtester import Backtester, Decision, Performance
 from lmps.backtest.exposure import Holding
@@ -57,8 +58,8 @@ class Strategy:
         return bool(self.row["complete"])
 
     @cached_property
-    def statuses(self) -> Counter[str]:
-        return Counter(entry.status for entry in self.entries)
+    def outcomes(self) -> Counter[str]:
+        return tally(self.entries)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,10 +134,7 @@ def _effort(results: Results, entries: list[Entry], holdings: list[Holding]) -> 
         "seconds": _mean([record.seconds for record in records if record.status != "failed"]),
         "gap": _mean([record.gap for record in records if record.gap is not None]),
         "assets": _mean([sum(x > 1e-9 for x in one.weights.values()) for one in holdings]),
-        "proven": sum(
-            e.status == "optimal" and (e.cell.gamma is None or bool(e.anchors_proven))
-            for e in entries
-        ),
+        "proven": sum(entry.is_proven for entry in entries),
         "failed": sum(record.status == "failed" for record in records),
     }
     if proofs := [proof for record in records if (proof := results.proof_of(record))]:

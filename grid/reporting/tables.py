@@ -8,8 +8,9 @@ from typing import Any
 
 from grid.config.loading import presets
 from grid.config.plan import Plan
-from grid.labels import is_rule, label, measure_name
+from grid.labels import label, measure_name
 from grid.reporting.summary import Strategy, StudySummary
+from grid.store.entries import UNPROVEN_ANCHOR
 from lmps.data.market import UNNAMED
 
 MARKS = {
@@ -58,14 +59,13 @@ class Table:
 
 
 def marks_of(strategy: Strategy) -> str:
-    statuses, ruled = strategy.statuses, is_rule(strategy.model)
-    solved = statuses["optimal"] + statuses["time_limit"] + statuses["stopped"]
+    outcomes = strategy.outcomes
     flags = [
-        strategy.row.get("proven", 0) < solved,
-        statuses["heuristic"] and not ruled,
-        statuses["infeasible"],
+        outcomes["time_limit"] or outcomes["stopped"] or outcomes[UNPROVEN_ANCHOR],
+        outcomes["heuristic"],
+        outcomes["infeasible"],
         strategy.row.get("relaxed"),
-        statuses["failed"],
+        outcomes["failed"],
         not strategy.complete,
         strategy.row.get("certified") == strategy.row["planned"],
     ]
@@ -75,7 +75,7 @@ def marks_of(strategy: Strategy) -> str:
 def paper_table(plan: Plan, summary: StudySummary) -> Table:
     """A third column per p has the mean time, or the mean gap if a solve is not proven."""
     strategies, sizes = summary.strategies, sorted(plan.config.p)
-    gaps = any(s.statuses["time_limit"] or s.statuses["stopped"] for s in strategies)
+    gaps = any(s.outcomes["time_limit"] or s.outcomes["stopped"] for s in strategies)
     rows: dict[str, list[Figure]] = {}
     order, config = [*_ORDER, *plan.config.rules], summary.config
     for strategy in sorted(strategies, key=lambda s: (order.index(s.model), s.gamma)):

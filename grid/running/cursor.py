@@ -12,6 +12,7 @@ from grid.config.windows import backtester_of, window_of
 from grid.labels import describe_cell
 from grid.running.nodes import own_source
 from grid.running.task import Message, Task
+from grid.store.entries import Entry, leg_entries
 from grid.store.record import Record, parameters_text
 from grid.store.results import Results
 from lmps.backtest.windows import Window
@@ -43,8 +44,15 @@ def is_open(record: Record | None, solver: Solver) -> bool:
     return more_time or gave_up
 
 
+def needs_solve(entry: Entry, solver: Solver) -> bool:
+    """So does a γ = 0 that an earlier release solved within the F of an unproven anchor."""
+    is_confined = entry.cell.gamma == 0 and not entry.anchors_proven
+    return is_confined or is_open(entry.record, solver)
+
+
 def open_cells(results: Results, chain: Chain) -> int:
-    return sum(is_open(e.record, results.plan.config.solver) for e in results.entries_of(chain))
+    solver = results.plan.config.solver
+    return sum(needs_solve(entry, solver) for entry in results.entries_of(chain))
 
 
 class Cursor:
@@ -74,9 +82,10 @@ class Cursor:
     def next_task(self) -> Task | None:
         """Move to the next cell that needs a worker, storing the answers that need none."""
         while self.left:
-            record = self.results.current(self._legs[0], self.cell, self._after)
-            if record and not is_open(record, self.results.plan.config.solver):
-                self._move_on(record, record.to_solution(self.window.assets))
+            entries = leg_entries(self.results.records, self._legs[0], self._after)
+            entry = entries[len(self._earlier)]
+            if entry.record and not needs_solve(entry, self.results.plan.config.solver):
+                self._move_on(entry.record, entry.record.to_solution(self.window.assets))
                 continue
             task = self._task()
             if conflict := task.settings.conflict(self.window, task.p):

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from grid.config.plan import Cell, Study
 from grid.labels import describe_cell
-from grid.running.cursor import Cursor, is_open
+from grid.running.cursor import Cursor, needs_solve
 from grid.running.estimate import Estimator
 from grid.store.progress import Progress, RunningSolve
 from grid.store.results import Results
@@ -20,12 +20,12 @@ class Watch:
         self._results, solver = results, results.plan.config.solver
         self._estimator = Estimator(solver.time_limit)
         self._open: dict[str, Cell] = {}
-        for cell, record, _ in results.entries():
-            if is_open(record, solver):
-                self._open[cell.key] = cell
-                self._estimator.expect(cell)
-            elif record:
-                self._estimator.learn(cell, record.seconds, was_expected=False)
+        for entry in results.entries():
+            if needs_solve(entry, solver):
+                self._open[entry.cell.key] = entry.cell
+                self._estimator.expect(entry.cell)
+            elif entry.record:
+                self._estimator.learn(entry.cell, entry.record.seconds, was_expected=False)
         self._left = Counter(map(_strategy_of, self._open.values()))
         self.to_summarise: dict[str, Study] = {}  # studies with a newly finished strategy
         self._seen = len(results.added)

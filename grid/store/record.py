@@ -18,6 +18,7 @@ from lmps import __version__
 from lmps.arrays import fingerprint
 from lmps.errors import InputError
 from lmps.model.solution import Solution, Status, WarmStartData
+from lmps.selection.steps import is_proven
 from lmps.settings.solver import Parameter, SolverOptions
 
 if TYPE_CHECKING:  # the tracking process starts faster without pandas and numba
@@ -28,6 +29,7 @@ COLUMNS = (
     *("dataset", "holding", "window", "p", "model", "gamma", "status", "objective", "bound", "gap"),
     *("seconds", "f_p", "f_limit", "weights", "risk", "beta", "distance", "risk_value"),
     *("warm_start", "anchors_proven", "reason", "dropped", "raised_turnover_limit", "threads"),
+    "proven",
 )
 PROOF_COLUMNS = ("certified", "certificate", "uncertified_because")
 Detail = dict[str, Any]  # the bulky part: clusters, timings, trace, log, versions
@@ -86,6 +88,7 @@ class Record:
         row = dict.fromkeys(COLUMNS)
         row.update(zip(_OWN_COLUMNS, _own_cells(self), strict=True))
         row.update(coordinates, anchors_proven=anchors_proven)
+        row["proven"] = is_proven(self.status, coordinates["gamma"], anchors_proven)
         return row
 
     def to_solution(self, assets: tuple[str, ...]) -> Solution:

@@ -3,38 +3,23 @@
 import json
 from collections.abc import Iterator
 from functools import cached_property
-from math import isclose
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
+from typing import TYPE_CHECKING, Any, Self, cast
 
 from grid.config.folders import DATA, Folders
 from grid.config.plan import FORMAT, Cell, Chain, Plan, Study, legs
 from grid.store.database import Database
+from grid.store.entries import Entry, leg_entries
 from grid.store.files import DATABASE, replacing, write_text
 from grid.store.record import COLUMNS, PROOF_COLUMNS, Detail, Proof, Record
 from lmps.errors import InputError
 from lmps.model.solution import PROVEN
-from lmps.selection.steps import ANCHORS, anchors_proven, budget_of
 
 if TYPE_CHECKING:  # the tracking process starts faster without pandas and numba
     from grid.config.planning import Experiment
     from lmps.data.market import Market
 
 PROOF_NOTE = "proof/"
-
-
-class Entry(NamedTuple):
-    cell: Cell
-    record: Record | None  # None while the cell waits for a solve
-    anchors_proven: bool | None
-
-    @property
-    def status(self) -> str:
-        return self.record.status if self.record else "pending"
-
-    def row(self) -> dict[str, Any]:
-        record = self.record or Record(key=self.cell.key, status="pending")
-        return record.row(self.cell.coordinates, self.anchors_proven)
 
 
 class Results:
@@ -157,32 +142,12 @@ class Results:
                 self._markets[study.data] = load_snapshot(path)
         return self._markets[study.data]
 
-    def current(self, leg: Chain, cell: Cell, after: str | None) -> Record | None:
-        """The cell's record, unless its anchors or the holdings before it have changed since."""
-        return self._under(self._anchors(leg, after), cell, after)
-
-    def _anchors(self, leg: Chain, after: str | None) -> list[Record | None]:
-        return [self._record(one, after) for one in leg[: len(ANCHORS)]]
-
-    def _under(self, anchors: list[Record | None], cell: Cell, after: str | None) -> Record | None:
-        record, budget = self._record(cell, after), budget_of(cell.gamma, anchors)
-        if record is None or record.f_limit is None or budget is None:
-            return record if record and record.f_limit == budget else None
-        return record if isclose(record.f_limit, budget, rel_tol=1e-12) else None
-
-    def _record(self, cell: Cell, after: str | None) -> Record | None:
-        record = self.records.get(cell.key)
-        return record if record and record.after == after else None
-
     def entries_of(self, chain: Chain) -> list[Entry]:
         entries, after = list[Entry](), cast(str | None, "")
         for leg in legs(chain):
             if entries:
                 after = last.lineage if (last := entries[-1].record) else None
-            anchors = self._anchors(leg, after)
-            records = [self._under(anchors, cell, after) for cell in leg]
-            proven = None if leg[0].p is None else anchors_proven(records)
-            entries += [Entry(*pair, proven) for pair in zip(leg, records, strict=True)]
+            entries += leg_entries(self.records, leg, after)
         return entries
 
     def entries(self, study: Study | None = None) -> Iterator[Entry]:

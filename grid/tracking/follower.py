@@ -9,10 +9,11 @@ from itertools import islice
 from pathlib import Path
 from threading import Event
 
+from grid.store.entries import Entry
 from grid.store.files import SHARED_FILES
 from grid.store.progress import noted_progress
 from grid.store.record import Record
-from grid.store.results import Entry, Results
+from grid.store.results import Results
 from grid.tracking.joining import Tell, join, repair
 from grid.tracking.live import LiveRuns
 from grid.tracking.solves import TOP, solve_revision, solve_run

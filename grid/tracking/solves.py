@@ -5,9 +5,9 @@ from typing import Any
 
 from grid.config.plan import Cell, Plan, Study
 from grid.labels import cell_label
+from grid.store.entries import Entry
 from grid.store.progress import RunningSolve
 from grid.store.record import Detail, Record, parameters_text
-from grid.store.results import Entry
 from grid.tracking.spec import FAILED, FINISHED, RUNNING, RunSpec
 
 SOLUTION = "solution.json"

@@ -23,7 +23,7 @@ from lmps.errors import CertificateError, InfeasibleError, InputError, check_key
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution
 from lmps.proof.certify import certify, writable
-from lmps.selection.chain import model_problem, plan_solve, run_chain
+from lmps.selection.chain import model_problem, run_chain, run_steps
 from lmps.selection.frontier import trace_frontier
 from lmps.selection.idle_settings import warn_of_idle
 from lmps.selection.modelling import Settings
@@ -84,10 +84,8 @@ class Instance:
 
     def solves(self, gamma: float | None, risk_cap: float | None) -> list[tuple[Step, Solution]]:
         """Those that one portfolio takes. The last one gives it."""
-        step = wanted_step(gamma, risk_cap)
-        if step.gamma is None:
-            return [(step, plan_solve(step, [], risk_cap).solve(self.base, self.options))]
-        return list(run_chain(self.base, [step.gamma], self.options))
+        needed = wanted_step(gamma, risk_cap).with_anchors()
+        return list(run_steps(self.base, needed, self.options, risk_cap))
 
 
 def wanted_step(gamma: float | None, risk_cap: float | None) -> Step:
@@ -99,8 +97,11 @@ def wanted_step(gamma: float | None, risk_cap: float | None) -> Step:
 
 
 def last_of(solved: list[tuple[Step, Solution]]) -> tuple[Step, Solution, bool]:
-    """The last solve, and whether the anchors of its budget are proven."""
-    return *solved[-1], anchors_proven([solution for _, solution in solved[:-1]])
+    """The last solve, with its anchors' time added to its own, and whether those are proven."""
+    step, solution = solved[-1]
+    anchors = [anchor for _, anchor in solved[:-1]]
+    timings = {"anchors": sum(anchor.seconds for anchor in anchors), **solution.timings}
+    return step, replace(solution, timings=timings), anchors_proven(anchors)
 
 
 def as_market(data: Data, keywords: dict[str, Any]) -> Market:
@@ -181,6 +182,7 @@ def select(
     """Choose p assets and their weights, and prove the choice optimal.
 
     The portfolio has the least risk among those that represent the market as well as `gamma` asks.
+    γ = 0 is one solve. Any other γ first takes two more for its budget, and each has `time_limit`.
 
     Args:
         data: Prices or returns, with a row for each period and a column for each asset: a file, a
@@ -253,7 +255,7 @@ def chain(
     instance = build_instance(data, p, in_sample, settings)
     solved = list(run_chain(instance.base, gamma, instance.options))
     proven = anchors_proven([solution for _, solution in solved])
-    return [instance.name(s, step, proven) for step, s in solved]
+    return [instance.name(s, step, proven or step.gamma == 0) for step, s in solved]
 
 
 @shows(Settings, SolverOptions, ReadOptions, SideData, also=[P])

@@ -64,7 +64,7 @@ def plan_solve(
     if step.model == "cvar":
         return PlannedSolve(model=step.model)
     budget = budget_of(step.gamma, earlier)
-    if step.gamma is not None and budget is None:
+    if step.has_budget and budget is None:
         return PlannedSolve(model=step.model, answer=_stranded(earlier))
     before = [one for k, one in enumerate(earlier) if k != ANCHORS.index("cvar_cc")]
     starts = [*(one for one in own if one.f_limit == budget), *reversed(before)]
@@ -89,7 +89,13 @@ def _stranded(earlier: Sequence[Solution]) -> Solution:
 def run_chain(
     base: Problem, gammas: Iterable[float], options: SolverOptions
 ) -> Iterator[tuple[Step, Solution]]:
+    return run_steps(base, steps(gammas), options)
+
+
+def run_steps(
+    base: Problem, chain: Iterable[Step], options: SolverOptions, risk_cap: float | None = None
+) -> Iterator[tuple[Step, Solution]]:
     earlier: list[Solution] = []
-    for step in steps(gammas):
-        earlier.append(plan_solve(step, earlier).solve(base, options))
+    for step in chain:
+        earlier.append(plan_solve(step, earlier, risk_cap).solve(base, options))
         yield step, earlier[-1]

@@ -29,7 +29,7 @@ class Portfolio:
         status: Whether it is proven optimal; see `Status`.
         risk: Its risk in the window, per period, as a fraction.
         f_p: F, the summed distance from every asset to its representative.
-        f_limit: The most that F was allowed to be.
+        f_limit: The most that F was allowed to be. γ = 0 has no such limit.
         objective: What was optimised: minus the risk, the ratio under `max_ratio`, or F for the
             models `p_median` and `risk_capped`.
         bound: No portfolio within the limits has a better objective.
@@ -37,7 +37,8 @@ class Portfolio:
         model: `unified`, `cvar_cc`, `p_median` or `risk_capped`.
         p: The number of assets.
         gamma: The γ of a `unified` portfolio.
-        seconds: The time of its own solve, without those of its anchors.
+        seconds: The time of all the solves that it took, its anchors included. In the list that
+            `chain` or `frontier` returns, each portfolio has the time of its own solve.
         anchors_proven: False if `f_limit` rests on a solve that was not proven optimal.
         period: The window, in words.
         dropped: The assets that were left out of the window, each with the reason.
@@ -87,7 +88,7 @@ class Portfolio:
             f"Risk {self.risk:.3%} a period; F {self.f_p:.4g}; objective {self.objective:.6g}.",
             f"{self.status.capitalize()}, with {gap}, after {self.seconds:.2f} s.",
         ]
-        if not self.anchors_proven:
+        if not self.anchors_proven and self.f_limit is not None:
             lines.append("The budget comes from an anchor that is not proven.")
         formats: Any = {"Weight": "{:.2%}".format, "Assets in its cluster": "{:.0f}".format}
         text = "<br>".join(map(escape, lines))

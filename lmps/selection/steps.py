@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 from lmps.arguments import number, several
 from lmps.errors import InputError
-from lmps.model.solution import PROVEN
+from lmps.model.solution import PROVEN, Status
 
 ANCHORS = ("p_median", "cvar_cc")
 
@@ -13,6 +13,15 @@ ANCHORS = ("p_median", "cvar_cc")
 class Step(NamedTuple):
     model: str
     gamma: float | None = None
+
+    @property
+    def has_budget(self) -> bool:
+        """γ = 0 means risk only, so it has no budget on F and needs no anchors."""
+        return self.gamma is not None and self.gamma > 0
+
+    def with_anchors(self) -> list["Step"]:
+        """The solves that it takes on its own, of which it is the last."""
+        return [*map(Step, ANCHORS), self] if self.has_budget else [self]
 
 
 class Outcome(Protocol):
@@ -36,11 +45,16 @@ def steps(gammas: Iterable[float]) -> list[Step]:
 
 
 def budget_of(gamma: float | None, chain: Sequence[Outcome | None]) -> float | None:
-    """γ F_l + (1 − γ) F_u, if there is a γ and the chain's anchors both have a portfolio."""
-    if gamma is None:
+    """γ F_l + (1 − γ) F_u, if γ is above 0 and the chain's anchors both have a portfolio."""
+    if not gamma:
         return None
     least, loosest = (None if anchor is None else anchor.f_p for anchor in chain[: len(ANCHORS)])
     return None if least is None or loosest is None else gamma * least + (1 - gamma) * loosest
+
+
+def is_proven(status: str, gamma: float | None, has_proven_anchors: bool | None) -> bool:
+    """Whether a solve counts as proven: it is optimal, and so are the anchors that it rests on."""
+    return status == Status.OPTIMAL and (gamma is None or bool(has_proven_anchors))
 
 
 def anchors_proven(chain: Sequence[Outcome | None]) -> bool:

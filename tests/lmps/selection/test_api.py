@@ -28,7 +28,7 @@ def test_a_chain_follows_the_papers_budgets():
     assert [one.gamma for one in unified] == [1, 0.3, 0]
     for one in unified:
         budget = one.gamma * least + (1 - one.gamma) * loosest
-        assert one.f_limit == pytest.approx(budget)
+        assert one.f_limit == (pytest.approx(budget) if one.gamma else None)
         assert one.objective == pytest.approx(max(e[1] for e in listed if e[2] <= budget + 1e-9))
         assert set(one.clusters) == set(one.weights.index)
         assert one.anchors_proven
