@@ -14,16 +14,20 @@ from lmps.errors import InputError
 class Covariance:
     """Symmetric and positive semidefinite, so `matrix` is `factor`ᵀ `factor`.
 
-    `names` are the assets', for the errors.
+    `names` are the assets', for the errors. With `is_relative`, it is the covariance of the returns
+    above an index's.
     """
 
-    def __init__(self, given: ArrayLike, names: Sequence[str] | None = None) -> None:
+    def __init__(
+        self, given: ArrayLike, names: Sequence[str] | None = None, is_relative: bool = False
+    ) -> None:
+        self.is_relative = is_relative
         matrix = _square(given)
         names = names or [f"column {j}" for j in range(len(matrix))]
         for j in np.flatnonzero(matrix.diagonal() < 0).tolist():
             raise InputError(f"The covariance gives {names[j]} a negative variance. Check it.")
-        scale = np.sqrt(matrix.diagonal())
-        scale[scale == 0] = scale.max() or 1.0
+        volatilities = np.sqrt(matrix.diagonal())
+        scale = np.where(volatilities > 0, volatilities, volatilities.max() or 1.0)
         correlation = matrix / scale / scale[:, None]
         difference = np.abs(correlation - correlation.T)
         if difference.max() > tolerances.ASYMMETRY:
@@ -37,7 +41,7 @@ class Covariance:
             self.factor = np.linalg.cholesky((correlation + correlation.T) / 2).T * scale
             self.matrix = (matrix + matrix.T) / 2
         except np.linalg.LinAlgError:
-            self.factor = _singular_factor((correlation + correlation.T) / 2) * scale
+            self.factor = _singular_factor((correlation + correlation.T) / 2) * volatilities
             self.matrix = self.factor.T @ self.factor
 
     @cached_property
@@ -69,7 +73,7 @@ def _square(given: ArrayLike) -> Floats:
 
 
 def _singular_factor(correlation: Floats) -> Floats:
-    """Eigenvalues that are negative by round-off count as 0."""
+    """Eigenvalues within round-off of 0 count as 0, since their roots would be a sizeable risk."""
     values, vectors = np.linalg.eigh(correlation)
     if values[0] < -tolerances.INDEFINITE * values[-1]:
         raise InputError(
@@ -78,4 +82,5 @@ def _singular_factor(correlation: Floats) -> Floats:
             "pairwise estimates cause that. Save it with all its digits, or repair it, for example "
             "with skfolio.utils.stats.cov_nearest."
         )
-    return np.asarray(np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T)
+    values[values <= len(values) * np.finfo(float).eps * values[-1]] = 0.0
+    return np.asarray(np.sqrt(values)[:, None] * vectors.T)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
-from typing import Literal, get_args
+from typing import Literal, cast, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,7 +46,8 @@ class Problem:
         excluded: The columns that are represented but never held.
         index: An index's returns. The risk is then that of the portfolio's return minus these.
         mandate: Further limits. They are stated by name, through `select`.
-        covariance: It gives the volatility in place of the returns.
+        covariance: It gives the volatility in place of the returns. For the risk against an index,
+            give that of the returns minus the index's, and no `index`.
         expected_returns: They replace the means, in the floor and the ratio.
         objective_function: With "max_ratio", the goal "risk" maximises the expected return above
             `risk_free`, divided by the risk.
@@ -119,6 +120,11 @@ class Problem:
             raise InputError("A covariance gives only the volatility. Set risk=lmps.Volatility().")
         if not isinstance(self.covariance, Covariance):
             object.__setattr__(self, "covariance", Covariance(self.covariance))
+        if self.index is not None and not cast(Covariance, self.covariance).is_relative:
+            raise InputError(
+                "A covariance takes the place of the returns, so index would not count. Leave "
+                "index out, and give the covariance of the returns minus the index's."
+            )
         if len(self.outcomes.T) != self.size:
             raise InputError(f"The covariance must be {self.size} × {self.size}.")
 

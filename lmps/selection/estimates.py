@@ -32,7 +32,9 @@ def covariance_of(
         return Covariance(window.covariance, window.assets)
     returns = window.returns - window.index[:, None] if relative else window.returns
     if isinstance(given, str):
-        return None if given == "sample" else Covariance(_ledoit_wolf(returns, probabilities))
+        if given == "sample":
+            return None
+        return Covariance(_ledoit_wolf(returns, probabilities), is_relative=relative)
     if is_estimator(given):
         matrix = by_assets(
             _estimate(given, returns, window, "covariance"), window.assets, "covariance"
@@ -41,7 +43,7 @@ def covariance_of(
         matrix = _against_index(given, window)
     else:
         matrix = by_assets(given, window.assets, "covariance")
-    covariance = Covariance(matrix, window.assets)
+    covariance = Covariance(matrix, window.assets, relative)
     share = matrix.diagonal().mean() / (returns.var(axis=0).mean() or np.nan)
     if share > _OTHER_UNIT or share < 1 / _OTHER_UNIT:
         warnings.warn(

@@ -171,7 +171,8 @@ class _Draw:
             ridge = sample.diagonal().mean() * np.eye(problem.size)
             given = {"sample": None, "own": sample, "shrunk": sample + 0.1 * ridge}
             given |= {"ridge": sample + 20 * ridge, "diagonal": np.diag(sample.diagonal())}
-            problem = replace(problem, covariance=self.one("covariance", given, first=0.4))
+            if (covariance := self.one("covariance", given, first=0.4)) is not None:
+                problem = replace(problem, covariance=covariance, index=None)
         if self.one("forecasts", {"no": False, "yes": True}, first=0.8):
             problem = replace(problem, expected_returns=self.rng.permutation(problem.means))
         if self.one("ratio", {"no": False, "yes": True}, first=0.7):

@@ -42,6 +42,7 @@ def odd_problem(seed, risk):
         changes["mandate"] = Mandate((sector,), (), turnover)
     if risk == lmps.Volatility() and rng.random() < 0.5:
         sample = np.cov(returns.T)
+        changes["index"] = None
         changes["covariance"] = sample + rng.choice([0, 0.1, 3]) * sample.mean() * np.eye(size)
     return replace(problem, **changes)
 
