@@ -48,10 +48,11 @@ def trades_of(portfolio: Portfolio, account: Account, wants_orders: bool) -> Tra
 
 
 def _rows(orders: Orders) -> list[dict[str, Any]]:
-    rows = orders.table.reset_index().to_dict("records")
-    return [
-        row | {name: finite(round(row[name], 8)) for name in ("price", "value")} for row in rows
-    ]
+    rows: list[dict[str, Any]] = orders.table.reset_index().to_dict("records")
+    for row in rows:
+        row["price"] = finite(float(f"{row['price']:.12g}"))
+        row["value"] = finite(round(row["value"], 8))
+    return rows
 
 
 def write(path: Path, orders: Orders | None) -> None:
@@ -97,7 +98,7 @@ def show(portfolio: Portfolio, trades: Trades) -> None:
 
 def _amounts(shares: float, price: float) -> list[str]:
     money = ["–", "–"] if pd.isna(price) else [f"{price:,.8g}", f"{shares * price:,.2f}"]
-    return [f"{shares:,.12g}", *money]
+    return [f"{shares:,.15g}", *money]
 
 
 def _show_changes(changes: "pd.Series[float]", orders: Orders | None) -> None:

@@ -14,6 +14,8 @@ from lmps.errors import InputError
 from lmps.selection.rounding import Limits
 
 _ROUND_OFF = 1e-6  # of a number of shares
+_BISECTIONS = 64  # more than a float has binary digits
+_MOST_SHARES = 2.0**53  # a float cannot count further
 
 
 class Shares(NamedTuple):
@@ -75,7 +77,13 @@ def orders_for(weights: "pd.Series[float]", account: Account, limits: Limits) ->
     target = weights.reindex(assets, fill_value=0.0).to_numpy()
     trades = -np.floor(held + _ROUND_OFF)
     trades[priced] = whole_trades(target[priced] * capital, held[priced], prices[priced], capital)
-    after = np.round(held + trades, 9)
+    if np.abs(trades).max() > _MOST_SHARES:
+        name = assets[np.abs(trades).argmax()]
+        raise InputError(
+            f"The order for {name} has more shares than can be counted exactly. Give its price "
+            "for a larger unit, such as a million coins, in prices (--prices)."
+        )
+    after = np.where(held % 1, np.round(held + trades, 9), held + trades)
     positions = _table(assets, after, prices).assign(weight=lambda t: t["value"] / capital)
     positions = positions[(after > 0) | positions.index.isin(weights.index)]
     if fractions := [name for name, count in zip(assets, after, strict=True) if count % 1]:
@@ -96,18 +104,36 @@ def orders_for(weights: "pd.Series[float]", account: Account, limits: Limits) ->
 def whole_trades(wanted: Floats, held: Floats, prices: Floats, capital: float) -> Floats:
     """Round down, then take one more of each where the cash allows and that is nearer its value."""
     least = -np.floor(held + _ROUND_OFF)
-    trades = np.maximum(np.floor(wanted / prices - held + 1e-9), least)
-    cash = capital - (held + trades) @ prices
-    while cash < -1e-9 * capital:  # fractions of a share cannot be sold, and tie up some money
-        if not (trades > least).any():
-            raise InputError(f"capital is {capital:g}, less than the fractions that stay held.")
-        j = int(np.argmax(np.where(trades > least, (held + trades) * prices - wanted, -np.inf)))
-        trades[j], cash = trades[j] - 1, cash + prices[j]
+
+    def rounded_down(cut: float) -> Floats:
+        """The trades if each position is to be worth `cut` less than is wanted."""
+        return np.asarray(np.maximum(np.floor((wanted - cut) / prices - held + 1e-9), least))
+
+    def cash_after(trades: Floats) -> float:
+        return float(capital - (held + trades) @ prices)
+
+    overdraft = -1e-9 * capital  # round-off
+    if cash_after(least) < overdraft:
+        raise InputError(f"capital is {capital:g}, less than the fractions that stay held.")
+    trades = rounded_down(0.0)
+    if cash_after(trades) < overdraft:
+        # Fractions of a share cannot be sold, and tie up some money. Bisection finds the least cut
+        # that makes up for it.
+        too_small, enough = 0.0, capital
+        for _ in range(_BISECTIONS):
+            cut = (too_small + enough) / 2
+            if cash_after(rounded_down(cut)) < 0:
+                too_small = cut
+            else:
+                enough = cut
+        trades = rounded_down(enough)
+    cash = cash_after(trades)
     lacking = wanted - (held + trades) * prices
     for j in np.argsort(-lacking, kind="stable"):
         if prices[j] <= cash + 1e-12 * capital and lacking[j] > prices[j] / 2:
-            trades[j], cash = trades[j] + 1, cash - prices[j]
-    return np.asarray(trades)
+            trades[j] += 1
+            cash -= prices[j]
+    return trades
 
 
 def _table(assets: list[str], shares: Floats, prices: Floats) -> pd.DataFrame:

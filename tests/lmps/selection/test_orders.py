@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import lmps
+from grid.cli.orders import write
 from lmps.selection.orders import whole_trades
 from tests.markets import prices
 from tests.processes import lmps as command
@@ -35,6 +36,23 @@ def test_trades_never_sell_more_than_is_held_or_spend_more_than_there_is(seed):
         assert trades @ cost <= cash + 1e-6
         if not (held % 1).any():
             assert (np.abs((held + trades) * cost - wanted) < cost).all()
+
+
+@pytest.mark.parametrize("price", [1e-5, 1e-9])
+def test_a_cheap_coin_makes_up_for_a_fraction_that_cannot_be_sold(price):
+    """Half a share ties up 300 of the 400, so the two that are wanted share the other 100."""
+    cost, held = np.array([600, price, 0.5]), np.array([0.5, 0, 200])
+    trades = whole_trades(np.array([0, 220.0, 180]), held, cost, 400)
+    assert (held + trades) * cost == pytest.approx([300, 70, 30], abs=0.5)
+    assert -1e-9 <= -trades @ cost < 0.5
+
+
+def test_a_tiny_price_keeps_its_digits_and_an_uncountable_order_is_refused(tmp_path):
+    portfolio = lmps.select(PRICES, 3, required="AAA")
+    write(tmp_path / "o.csv", portfolio.orders(1000, {**LAST, "AAA": 1.234e-9}))
+    assert pd.read_csv(tmp_path / "o.csv", index_col="asset").loc["AAA", "price"] == 1.234e-9
+    with pytest.raises(lmps.InputError, match="AAA has more shares than can be counted"):
+        portfolio.orders(1e9, {**LAST, "AAA": 1e-12})
 
 
 def test_the_screen_the_json_the_file_and_python_agree(tmp_path):
