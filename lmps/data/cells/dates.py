@@ -79,7 +79,7 @@ def _midnights_restored(days: Array, texts: list[str], notes: list[str]) -> Arra
     """In another zone, an exchange's midnight is the evening before. Such stamps move a day on.
 
     They give themselves away by falling on Sundays and never on Fridays, or by lining up better
-    with the file's other stamps a day later.
+    with the file's other stamps a day later. A late stamp that fills a hole in daily data stays.
     """
     clocks = [_clock(text) for text in texts]
     minutes = np.where(np.isnat(days), -1, [clock[0] for clock in clocks])
@@ -87,13 +87,17 @@ def _midnights_restored(days: Array, texts: list[str], notes: list[str]) -> Arra
     late = np.unique(minutes[minutes >= _EVENING])
     if not len(late) or len(late) > 12:  # with more, they are times of trades
         return days
+    is_daily = np.isin(early + 1, early).sum() > len(early) / 2
     moved = days.copy()
     for group in np.split(late, 1 + np.flatnonzero(np.diff(late) > 60)):
         stamps = np.isin(minutes, group)
         own, first = days[stamps], int(stamps.argmax())
         by_week = np.is_busday(own, weekmask="Sun").any() and np.is_busday(own + 1).all()
-        lined_up = np.isin(own + 1, early).mean() > np.isin(own, early).mean() + 0.1
-        if lined_up or (by_week and clocks[first][1]):
+        shared_now, shared_later = np.isin(own, early).mean(), np.isin(own + 1, early).mean()
+        fills_holes = is_daily and shared_later and not shared_now
+        if fills_holes or (group % 15).any():  # time zones differ by quarters of an hour
+            continue
+        if shared_later > shared_now + 0.1 or (by_week and clocks[first][1]):
             moved[stamps] += 1
             notes.append(
                 f"Stamps such as {texts[first]!r} are midnight in another time zone, and count as "
