@@ -14,6 +14,7 @@ from lmps.errors import InputError, abridged
 from lmps.settings.reading import ReadOptions, setting
 
 _NOTES_SHOWN = 20
+_MOST_MENTIONS = 3  # of an asset in a list of assets; a history has more
 
 
 def read_folder(folder: Path, options: ReadOptions) -> Panel:
@@ -74,7 +75,7 @@ def _read_file(path: Path, stems: Names, options: ReadOptions) -> Panel | None:
         if is_excluded or _lists_assets(sheet, stems):
             return None
         raise InputError(f"{error} Or {setting('exclude', repr(path.stem))}.") from None
-    if panel.values.count().max() == 1 and _lists_assets(sheet, stems):
+    if panel.values.count().max() <= _MOST_MENTIONS and _lists_assets(sheet, stems):
         return None
     if list(panel.values.columns) == ["S1"]:
         panel.values.columns = pd.Index([sheet.name])
@@ -82,10 +83,10 @@ def _read_file(path: Path, stems: Names, options: ReadOptions) -> Panel | None:
 
 
 def _lists_assets(sheet: Sheet, stems: Names) -> bool:
-    """Whether it has text and no numbers, or a column that names other files and each only once."""
+    """Whether it has text and no numbers, or a column that names other files, each only rarely."""
     for column in sheet.columns:
         found = [name for cell in column.to_pylist() if (name := stems.find(cell_text(cell)))]
-        if 2 <= len(found) == len(set(found)):
+        if len(set(found)) > 1 and len(found) <= _MOST_MENTIONS * len(set(found)):
             return True
     return not any(are_numbers(column).any() for column in sheet.columns) and len(sheet.head()) > 1
 
