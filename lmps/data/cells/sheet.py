@@ -13,6 +13,7 @@ from lmps.data.cells.limits import check_cells
 from lmps.errors import InputError
 from lmps.garbage import collection_paused
 
+Rows = list[list[str]]
 HEAD_ROWS = 200  # the layout is told from this many rows
 _CELLS_PER_BATCH = 1_000_000
 
@@ -23,7 +24,7 @@ class Sheet:
 
     name: str
     columns: list[pa.ChunkedArray]
-    labels: list[list[str]] = field(default_factory=list)
+    labels: Rows = field(default_factory=list)
     semicolons: bool = False  # the separator of places that write 1.234 for a thousand and more
     is_text: bool = False
     spaces: bool = False  # the separator that leaves no trace of an empty cell
@@ -35,10 +36,19 @@ class Sheet:
         """As the user's editor counts."""
         return self.skipped + row + 1
 
-    def head(self) -> list[list[str]]:
-        count = HEAD_ROWS if len(self.columns) < 500 else HEAD_ROWS // 4
-        parts = [map(cell_text, column[:count].to_pylist()) for column in self.columns]
-        return self.labels + [list(row) for row in zip(*parts, strict=True)]
+    def rows(self, start: int = 0, stop: int | None = None, step: int = 1) -> Rows:
+        """As text. They are counted from the first row below the labels."""
+        parts = [map(cell_text, column[start:stop:step].to_pylist()) for column in self.columns]
+        return [list(row) for row in zip(*parts, strict=True)]
+
+    def head(self) -> Rows:
+        return self.labels + self.rows(0, HEAD_ROWS if len(self.columns) < 500 else HEAD_ROWS // 4)
+
+    def sample(self, first_row: int) -> Rows:
+        """Rows that are not empty, spread evenly from this one to the end."""
+        start = first_row - len(self.labels)
+        step = (len(self.columns[0]) - start) // HEAD_ROWS | 1  # odd, as every other may be empty
+        return [row for row in self.rows(start, None, step) if any(row)]
 
     def column(self, position: int, first_row: int) -> pa.ChunkedArray:
         return self.columns[position][first_row - len(self.labels) :]

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from lmps.data.cells.numbers import rough_numbers
+from lmps.data.cells.sheet import Rows
 from lmps.data.cells.vocabulary import FIELD_ROLES, PRICE_ROLES, role
-from lmps.data.layouts.roles import Rows
 from lmps.errors import InputError, suggest
 from lmps.settings.reading import ReadOptions, setting
 
@@ -16,6 +16,7 @@ _FLATTENED = re.compile(
     re.IGNORECASE,
 )
 _MANY_FIELDS, _MOST_COLUMNS = 4, 30  # a wide table has fewer tickers that are also such words
+_SOUND_BARS = 0.95  # feeds have a few bars whose high or low does not enclose the rest
 
 
 def price_column(labels: dict[int, str], options: ReadOptions) -> int:
@@ -75,7 +76,7 @@ def is_one_asset(header: list[str], body: Rows, columns: list[int]) -> bool:
     return (
         (mostly and any(word in PRICE_ROLES for word in roles))
         or quoted(header, body) is not None
-        or close_of_bars(body, columns) is not None
+        or close_of_bars(body, columns, has_header=True) is not None
     )
 
 
@@ -86,16 +87,23 @@ def quoted(header: list[str], body: Rows) -> str | None:
     return None
 
 
-def close_of_bars(body: Rows, columns: list[int]) -> int | None:
-    """The close's column, if the first four enclose each other as open, high, low and close do."""
+def close_of_bars(body: Rows, columns: list[int], has_header: bool) -> int | None:
+    """The close's column, if the first four enclose each other as open, high, low and close do.
+
+    Under a header that may name assets, the bars must be flawless, and cannot all be flat.
+    """
     if not 4 <= len(columns) <= 12 or len(body) < 10:
         return None
     bars = np.column_stack([rough_numbers([row[c] for row in body]) for c in columns[:4]])
-    high = np.flatnonzero((bars == bars.max(axis=1, keepdims=True)).all(axis=0))
-    low = np.flatnonzero((bars == bars.min(axis=1, keepdims=True)).all(axis=0))
-    if len(high) != 1 or len(low) != 1 or not bars.min() > 0:
+    is_high = bars == bars.max(axis=1, keepdims=True)
+    is_low = bars == bars.min(axis=1, keepdims=True)
+    high, *_, low = np.argsort(is_low.sum(axis=0) - is_high.sum(axis=0), kind="stable")
+    if is_high.all():
+        return None if has_header else columns[3]
+    is_sound = is_high[:, high] & is_low[:, low] & (bars[:, low] > 0)
+    if is_sound.mean() < (1 if has_header else _SOUND_BARS):
         return None
-    first, last = np.delete(np.arange(4), [*high, *low])
-    crossing = len(set(bars[:, first] < bars[:, last])) == 2
-    narrow = np.median(bars[:, high] / bars[:, low]) < 1.25
+    first, last = np.delete(np.arange(4), [high, low])
+    crossing = len(set(np.sign(bars[is_sound, last] - bars[is_sound, first]))) > 1
+    narrow = np.median(bars[is_sound, high] / bars[is_sound, low]) < 1.25
     return columns[last] if crossing and narrow else None

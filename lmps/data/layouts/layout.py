@@ -9,14 +9,13 @@ import pyarrow.compute as pc
 
 from lmps.data.cells.dates import column_readings, runs_like_a_calendar
 from lmps.data.cells.numbers import are_filled, is_missing, is_number, rough_numbers
-from lmps.data.cells.sheet import Sheet
+from lmps.data.cells.sheet import Rows, Sheet
 from lmps.data.cells.spellings import BARE, readings
 from lmps.data.cells.vocabulary import FIELD_ROLES, NAMING_ROLES, PRICE_ROLES, role
 from lmps.data.layouts import fields
 from lmps.data.layouts.roles import (
     DATE_WORDS,
     Role,
-    Rows,
     assign_roles,
     column_named,
     counts_rows,
@@ -130,11 +129,14 @@ class _Table:
             return Layout("long", self.first, [chosen], header[chosen.values], tickers)
         if stacked := fields.stacked(self.above, header, numeric):
             return self._by_field("stacked headers", stacked, options)
+        if not any(header):
+            body = self.sheet.sample(self.first)
+            for columns in (numeric, numeric[1:]):  # the time of day may come first
+                if (close := fields.close_of_bars(body, columns, has_header=False)) is not None:
+                    series = [Series(self.sheet.name, close, self.dates)]
+                    return Layout("one asset", self.first, series, f"in column {close + 1}")
         if not fields.is_one_asset(header, self.body, numeric) and not options.field:
             return self._wide(options)
-        if not any(header) and (close := fields.close_of_bars(self.body, numeric)) is not None:
-            series = [Series(self.sheet.name, close, self.dates)]
-            return Layout("one asset", self.first, series, f"in column {close + 1}")
         options = replace(options, field=options.field or fields.quoted(header, self.body))
         return self._by_field(
             "one asset", {c: (self.sheet.name, header[c]) for c in numeric}, options

@@ -10,12 +10,11 @@ import pyarrow.compute as pc
 from lmps.arrays import Floats
 from lmps.data.cells.dates import column_readings, runs_like_a_calendar
 from lmps.data.cells.numbers import are_numbers, is_missing, is_number, rough_numbers
-from lmps.data.cells.sheet import Sheet, cell_text
+from lmps.data.cells.sheet import Rows, Sheet, cell_text
 from lmps.data.cells.spellings import BARE, readings
 from lmps.data.cells.vocabulary import NAMING_ROLES, role
 from lmps.errors import InputError, suggest
 
-Rows = list[list[str]]
 DATE_WORDS = ("date", "year", "quarter", "month", "week", "day")
 _LEADING = 3  # columns, in which a number with a fraction may be a date
 _LEAST_SERIES = 12  # values, to tell how a column moves

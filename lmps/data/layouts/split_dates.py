@@ -8,10 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmps.data.cells.dates import runs_like_a_calendar
-from lmps.data.cells.sheet import Sheet, cell_text
+from lmps.data.cells.sheet import Rows, Sheet, cell_text
 from lmps.data.cells.spellings import month_of, readings
 from lmps.data.cells.vocabulary import role
-from lmps.data.layouts.roles import Rows
 from lmps.errors import InputError
 from lmps.settings.reading import setting
 

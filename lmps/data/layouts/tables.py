@@ -11,10 +11,10 @@ import pyarrow as pa
 
 from lmps.data.cells.dates import column_readings, runs_like_a_calendar
 from lmps.data.cells.numbers import are_filled, are_numbers, is_missing, is_number
-from lmps.data.cells.sheet import Sheet, cell_text
+from lmps.data.cells.sheet import Rows, Sheet, cell_text
 from lmps.data.cells.spellings import readings
 from lmps.data.cells.vocabulary import role
-from lmps.data.layouts.roles import Rows, counts_rows, date_columns
+from lmps.data.layouts.roles import counts_rows, date_columns
 from lmps.errors import InputError
 from lmps.settings.reading import ReadOptions, setting
 

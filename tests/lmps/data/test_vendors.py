@@ -272,6 +272,30 @@ def test_a_folder_from_a_free_feed(tmp_path, feed):
     assert_prices(lmps.read_market(tmp_path), DAILY)
 
 
+@pytest.mark.parametrize("flat", [0, 30, 230, 260])
+@pytest.mark.parametrize("order", ["ohwc", "ochw"])
+@pytest.mark.parametrize("time", ["00:00", "0"])
+def test_bars_without_a_header_are_one_asset(tmp_path, flat, order, time):
+    """A feed's early history often has only closes, and now and then a bar is wrong."""
+    table = pd.concat(bars(DAILY.AAA), axis=1, keys=list("ohwc"))[list(order)]
+    table.iloc[:flat] = DAILY[["AAA"] * 4][:flat].to_numpy()
+    if flat < 100:
+        table.loc[D[150], "h"] = table.loc[D[150], "w"]
+    table.insert(0, "time", time)
+    market = read(tmp_path, table.assign(volume=1).to_csv(header=False), "AAA.csv")
+    assert_prices(market, DAILY[["AAA"]])
+
+
+@pytest.mark.parametrize("line", ["{k},{name}", "{name},2001-0{k}-01,{k}.5"])
+def test_a_list_of_tickers_in_a_folder_may_repeat_one(tmp_path, line):
+    for name in DAILY:
+        DAILY[[name]].to_csv(tmp_path / f"{name}.csv", header=["Close"])
+    lines = [line.format(k=k, name=name) for k, name in enumerate([*DAILY, "AAA"], 1)]
+    (tmp_path / "tickers.csv").write_text("\n".join(lines))
+    assert_prices(market := lmps.read_market(tmp_path), DAILY)
+    assert "Left out, as holding no prices: tickers.csv." in market.notes
+
+
 def test_files_that_continue_each_other(tmp_path):
     for name in DAILY:
         for month, part in DAILY[[name]].set_axis(["close"], axis=1).groupby(D.strftime("%Y-%m")):
@@ -318,6 +342,15 @@ def test_midnights_that_were_joined_in_utc(tmp_path, zones, expected):
         for k, z in enumerate(zones)
     ]
     assert_prices(read(tmp_path, pd.concat(parts, axis=1, sort=True).to_csv()), expected)
+
+
+@pytest.mark.parametrize("time", ["23:31:10", "23:00:00"])
+@pytest.mark.parametrize("late", [[2], [8, 16], [9, 10, 11]])
+def test_a_late_stamp_among_midnights_stays_on_its_day(tmp_path, time, late):
+    expected = prices(40, frequency="D")
+    times = [time if k in late else "00:00:00" for k in range(40)]
+    stamps = [f"{day:%F} {own} UTC" for day, own in zip(expected.index, times, strict=True)]
+    assert_prices(read(tmp_path, expected.set_axis(stamps).to_csv()), expected)
 
 
 def test_closing_times_in_utc_stay_on_their_day(tmp_path):
