@@ -10,7 +10,7 @@ def compile_solver(shared: bool = False) -> None:
     if shared or not is_compiled():
         from lmps.solver import compilation
 
-        console.say(compilation.NOTICE)
+        console.say(compilation.notice())
         with console.progress("Compiling") as show:
             try:
                 (compilation.compile_shared if shared else compilation.compile_if_needed)(show)

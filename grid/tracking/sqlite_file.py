@@ -29,9 +29,18 @@ def empty_store() -> Path:
     """MLflow takes seconds to make one, so a copy is kept for each of its versions."""
     path = writable_cache("mlflow") / f"{version('mlflow')}.db"
     with FileLock(path.with_suffix(".lock")):
-        if not path.exists():
+        if not _is_sound(path):
+            _remove(path)
             _replace(path, _create)
     return path
+
+
+def _is_sound(path: Path) -> bool:
+    if not path.is_file() or _revision(path) is None:
+        return False
+    with suppress(sqlite3.DatabaseError), closing(sqlite3.connect(path, timeout=60)) as database:
+        return bool(database.execute("PRAGMA quick_check").fetchone()[0] == "ok")
+    return False
 
 
 def prepare_store(path: Path, folder: Path, warn: Callable[[str], None]) -> bool:

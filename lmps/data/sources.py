@@ -59,10 +59,17 @@ def locate(name: str, beside: Path) -> Path:
     folders = [beside, *map(Path, filter(None, [os.environ.get("LMPS_DATA")])), cache_folder()]
     for folder in folders:
         if (folder / path).exists():
+            _check_download(folder / path)
             return folder / path
     places = "" if path.is_absolute() else f" in {', '.join(map(str, folders))}"
     remedy = "Run `lmps data fetch`." if name in SHA256 else "Check the path, or set LMPS_DATA."
     raise InputError(f"There is no file {name}{places}. {remedy}")
+
+
+def _check_download(path: Path) -> None:
+    is_download = path.name in SHA256 and path.parent == cache_folder()
+    if is_download and sha256(path.read_bytes()) != SHA256[path.name]:
+        raise InputError(f"{path} is damaged. Run `lmps data fetch` to download it again.")
 
 
 def demo_prices() -> pd.DataFrame:

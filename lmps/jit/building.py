@@ -18,7 +18,7 @@ from numba.core import event
 
 from lmps.errors import SolverError
 from lmps.jit.compiling import KERNELS
-from lmps.jit.machine_code import DONE, LOCK, OUTPUT_VARIABLE
+from lmps.jit.machine_code import LOCK, OUTPUT_VARIABLE, clear, is_whole, seal
 from lmps.jit.processors import Processor
 
 Progress = Callable[[int, int], None]
@@ -54,8 +54,9 @@ def build(
             raise SolverError(f"The solver could not be compiled into {folder}: {cause}")
 
     with FileLock(folder / LOCK), ThreadPoolExecutor(len(parts)) as pool, ExitStack() as stack:
-        if (folder / DONE).exists():
+        if is_whole(folder):
             return
+        clear(folder)
         processes = []
         for arguments in parts:
             process = subprocess.Popen(
@@ -71,7 +72,7 @@ def build(
             stack.callback(process.kill)
             processes.append(process)
         list(pool.map(follow, processes))
-        (folder / DONE).touch()
+        seal(folder)
     on_progress(len(KERNELS), len(KERNELS))
 
 

@@ -1,5 +1,6 @@
 """Keep compiled kernels on disk, for every process and node that has the same code."""
 
+import hashlib
 import os
 import pickle
 import sys
@@ -22,7 +23,8 @@ from lmps.jit.processors import Processor, runnable
 
 OUTPUT_VARIABLE = "LMPS_COMPILE_INTO"  # set only in a process that compiles for the cache
 SHARED = Path(sys.prefix, "share", "lmps", "kernels")  # for all users of an environment or an image
-DONE, LOCK = "compiled", "compiled.lock"
+DONE = "compiled"  # has the checksum of each file
+LOCK = "compiled.lock"
 _SUFFIX = ".code"
 
 
@@ -42,14 +44,50 @@ def ready_folder() -> Path | None:
     """The one with the best code that this machine can run, if there is any."""
     for name in map(name_for, runnable()):
         for root in (cache_root() / "kernels", SHARED):  # these may be read-only
-            if (root / name / DONE).exists():
+            if is_whole(root / name):
                 return root / name
     stand_ins = (writable_cache("kernels") / name_for(one) for one in runnable())
-    return next((folder for folder in stand_ins if (folder / DONE).exists()), None)
+    return next(filter(is_whole, stand_ins), None)
 
 
 def is_compiled() -> bool:
     return ready_folder() is not None
+
+
+def is_whole(folder: Path) -> bool:
+    """Whether its files are those that were compiled. Damaged machine code must never run."""
+    try:
+        states = ((path, path.stat()) for path in [folder / DONE, *_files_in(folder)])
+        return _is_sealed(folder, tuple((path, s.st_size, s.st_ctime_ns) for path, s in states))
+    except OSError:
+        return False
+
+
+@cache
+def _is_sealed(folder: Path, _states: object) -> bool:
+    """Every solve asks, so the files are read again only when their states change."""
+    checksums = _checksums(folder)
+    return bool(checksums) and checksums == (folder / DONE).read_bytes()
+
+
+def seal(folder: Path) -> None:
+    """Mark the folder as whole. The caller must hold its lock."""
+    _write(folder / DONE, _checksums(folder))
+
+
+def clear(folder: Path) -> None:
+    """Remove what a damaged or unfinished folder has. The caller must hold its lock."""
+    for path in [folder / DONE, *_files_in(folder)]:
+        path.unlink(missing_ok=True)
+
+
+def _files_in(folder: Path) -> list[Path]:
+    return sorted(folder.glob(f"*{_SUFFIX}"))
+
+
+def _checksums(folder: Path) -> bytes:
+    lines = (f"{hashlib.sha256(p.read_bytes()).hexdigest()}  {p.name}\n" for p in _files_in(folder))
+    return "".join(lines).encode()
 
 
 class Cache(NullCache):  # type: ignore[misc]
@@ -88,7 +126,7 @@ def packed() -> MachineCode | None:
     if (folder := ready_folder()) is None:
         return None
     processor = next(one for one in runnable() if name_for(one) == folder.name)
-    files = {path.name: path.read_bytes() for path in folder.glob(f"*{_SUFFIX}")}
+    files = {path.name: path.read_bytes() for path in _files_in(folder)}
     return MachineCode(folder.name, processor.name, files)
 
 
@@ -98,10 +136,11 @@ def install(code: MachineCode) -> bool:
         return False
     folder = writable_cache("kernels", code.name)
     with FileLock(folder / LOCK):
-        if not (folder / DONE).exists():
+        if not is_whole(folder):
+            clear(folder)
             for name, content in code.files.items():
                 _write(folder / Path(name).name, content)
-            (folder / DONE).touch()
+            seal(folder)
     return True
 
 

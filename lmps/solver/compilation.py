@@ -11,7 +11,7 @@ from joblib import cpu_count
 
 from lmps.cache import writable_cache
 from lmps.jit.building import Progress, build, reporting
-from lmps.jit.machine_code import SHARED, is_compiled, name_for
+from lmps.jit.machine_code import DONE, SHARED, is_compiled, name_for
 from lmps.jit.processors import runnable
 from lmps.model.problem import Problem
 from lmps.risk import MEASURES, RiskMeasure
@@ -21,7 +21,6 @@ from lmps.solver.search.workspace import Workspace
 from lmps.solver.state import SolveState
 from lmps.solver.stopping import StopControl
 
-NOTICE = "Compiling the solver. This takes under a minute, once."
 _RETURNS = np.random.default_rng(0).normal(size=(20, 8))
 
 
@@ -50,10 +49,19 @@ def call_entries(parts: tuple[str, ...] = (*_PARTS,)) -> None:
         _PARTS[part](space)
 
 
+def notice() -> str:
+    """What the user is told before the solver is compiled."""
+    text = "Compiling the solver. This takes under a minute, once."
+    folder = writable_cache("kernels") / name_for(runnable()[0])
+    if (folder / DONE).exists() and not is_compiled():
+        return f"The machine code in {folder} is damaged. {text}"
+    return text
+
+
 def compile_if_needed(on_progress: Progress | None = None) -> None:
     if not is_compiled():
         if on_progress is None:
-            logging.getLogger("lmps").warning(NOTICE)
+            logging.getLogger("lmps").warning(notice())
         best = runnable()[0]
         folder = writable_cache("kernels", name_for(best))
         build(__name__, _processes(), best, folder, on_progress or (lambda *_: None))
