@@ -17,6 +17,7 @@ from grid.store.problems import Leg, stored_legs
 from grid.store.proof_files import sort_certificates, write_checker
 from grid.store.record import Proof, Record
 from grid.store.results import Results
+from grid.text import storable
 from lmps.arrays import fingerprint
 from lmps.errors import InputError
 from lmps.model.solution import PROVEN
@@ -54,7 +55,7 @@ def certify_folder(results: Results, address: str | None, cpus: int | None, seco
             if news:
                 say_once(news)
             proof = _store(results.folder, job, content) if content else Proof(failed=True)
-            results.add_proof(job.record, proof._replace(reason=reason, seconds=spent))
+            results.add_proof(job.record, proof._replace(reason=storable(reason), seconds=spent))
             show(done, max(total, done))
 
 
@@ -70,7 +71,7 @@ def _jobs(results: Results, kept: set[str]) -> Iterator[_Job]:
             except InputError as error:
                 obstacle = f"There is no problem to state: {error}"
             if obstacle:
-                results.add_proof(record, Proof(reason=obstacle))
+                results.add_proof(record, Proof(reason=storable(obstacle)))
             else:
                 version = fingerprint(record.revision, claim.tolerance)[:8]
                 file = Path(PROOFS, f"{file_stem(results.plan, cell)}-{version}.npz")

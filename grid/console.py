@@ -14,6 +14,8 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from grid.text import storable
+
 _out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 _err = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 _LOG_SECONDS, _LONGEST_LOG_SECONDS = 10, 60
@@ -28,7 +30,7 @@ def send_to(listener: Callable[[str, Any], None]) -> None:
 
 def printable(text: str) -> str:
     """Names come from users' files, and must not steer the terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+    return storable(re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text))
 
 
 def show(text: str, wrap: bool = True) -> None:

@@ -99,7 +99,7 @@ class Cursor:
     def finish(self, message: Message) -> None:
         before, database = self.results.records.get(self.cell.key), self.results.database
         failed = message.record.status == Status.FAILED
-        if failed and before and before.has_portfolio and not database.checkpoint(before.key):
+        if failed and before and before.has_portfolio and not self._checkpoint():
             database.save_checkpoint(before)  # so that the retry still starts from it
         self.results.add(message.record, message.detail)
         database.save_tree(message.record.key, message.solution.loan.tree)
@@ -110,14 +110,26 @@ class Cursor:
         self.results.database.save_checkpoint(message.record)
         self.results.database.save_tree(message.record.key, message.solution.loan.tree)
 
+    def _checkpoint(self) -> Solution | None:
+        try:
+            record = self.results.database.checkpoint(self.cell.key)
+            return record.to_solution(self.window.assets) if record else None
+        except (ValueError, TypeError, LookupError):
+            self._warn_of_damage("checkpoint")
+            self.results.database.discard_checkpoint(self.cell.key)
+            return None
+
     def _saved_tree(self) -> bytes:
         tree = self.results.database.tree(self.cell.key)
         if tree and not is_intact(tree):
-            where = describe_cell(self.results.plan, self.cell)
-            warnings.warn(f"The saved tree of {where} is damaged, and is discarded.", stacklevel=1)
+            self._warn_of_damage("saved tree")
             self.results.database.discard_tree(self.cell.key)
             return b""
         return tree
+
+    def _warn_of_damage(self, what: str) -> None:
+        where = describe_cell(self.results.plan, self.cell)
+        warnings.warn(f"The {what} of {where} is damaged, and is discarded.", stacklevel=1)
 
     def _move_on(self, record: Record, solution: Solution) -> None:
         self._earlier = as_warm_starts([*self._earlier, solution])
@@ -130,14 +142,15 @@ class Cursor:
         self.left, self.deaths = self.left - 1, 0
 
     def _task(self) -> Task:
-        cell, results, config = (
-            self.cell,
-            self.results,
-            self.results.plan.config_of(self.cell.study),
-        )
-        stored = results.database.checkpoint(cell.key), results.records.get(cell.key)
-        own = [record.to_solution(self.window.assets) for record in stored if record]
-        own[-1:] = [with_tree(last, self._saved_tree()) for last in own[-1:]]
+        cell = self.cell
+        config = self.results.plan.config_of(cell.study)
+        own = []
+        if checkpoint := self._checkpoint():
+            own.append(checkpoint)
+        if record := self.results.records.get(cell.key):
+            own.append(record.to_solution(self.window.assets))
+        if own:
+            own[-1] = with_tree(own[-1], self._saved_tree())
         settings = self.experiment.settings[cell.study.key].for_window(self.window)
         if settings.turnover_limit is not None:
             settings = replace(settings, previous_weights=self._holdings)

@@ -1,17 +1,23 @@
 """results.db: an SQLite log of records, each on disk before the run goes on."""
 
+import errno
 import json
 import os
+import shutil
 import sqlite3
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from pydantic_core import from_json
 
 from grid.store.record import Detail, Record
-from lmps.errors import LmpsError
+from grid.text import all_storable
+from lmps.arrays import fingerprint
+from lmps.errors import InputError, LmpsError
 from lmps.model.solution import PROVEN
 
 _SCHEMA = """
@@ -25,6 +31,9 @@ CREATE TABLE IF NOT EXISTS tracked (
 """
 
 
+_DAMAGE = (ValueError, TypeError, LookupError)  # what reading a damaged row raises
+
+
 class StorageError(LmpsError):
     """The result folder could not be written or read."""
 
@@ -34,18 +43,66 @@ def storing(path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, sqlite3.Error) as error:
-        raise StorageError(
-            f"Could not use {path}: {error}. If the disk is full, free some space; then run the "
-            "same command again. What was stored before is kept."
-        ) from error
+        raise StorageError(f"Could not use {path}: {error}. {_remedy(path, error)}") from error
+
+
+def _remedy(path: Path, error: Exception) -> str:
+    name = getattr(error, "sqlite_errorname", None) or ""
+    if name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
+        return (
+            "It is damaged. Put back a copy of it, or run the grid into a new folder, which takes "
+            "the results that a --tracking-uri has."
+        )
+    is_refused = getattr(error, "errno", None) in (errno.EROFS, errno.EACCES)
+    if is_refused or (path.parent.is_dir() and not os.access(path.parent, os.W_OK)):
+        return "If the folder is read-only, copy it to where you may write, and use the copy."
+    return (
+        "If the disk is full, free some space; then run the same command again. What was stored "
+        "before is kept."
+    )
 
 
 def is_ours(path: Path) -> bool:
     query = "SELECT 1 FROM sqlite_master WHERE name IN ('checkpoints', 'tracked')"
-    address = f"{path.absolute().as_uri()}?mode=rw"
-    with suppress(sqlite3.Error), closing(sqlite3.connect(address, 60, uri=True)) as database:
+    with suppress(OSError, sqlite3.Error), closing(_reader(path)) as database:
         return len(database.execute(query).fetchall()) == 2
     return False
+
+
+def _connect(path: Path, mode: str) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", 60, uri=True)
+
+
+def _reader(path: Path) -> sqlite3.Connection:
+    """A run that was killed leaves its last records in the write-ahead log.
+
+    SQLite may have to write beside that log to read it, so a read-only one is read from a copy.
+    """
+    if os.access(path.parent, os.W_OK):
+        return _connect(path, "mode=rw")
+    log = path.with_name(f"{path.name}-wal")
+    if not log.exists():
+        return _connect(path, "immutable=1")
+    with TemporaryDirectory(prefix="lmps") as folder:
+        for file in (path, log):
+            shutil.copyfile(file, Path(folder, file.name))
+        return _in_memory(_connect(Path(folder, path.name), "mode=rw"))
+
+
+def _in_memory(file: sqlite3.Connection) -> sqlite3.Connection:
+    """A copy of the database. The file is closed."""
+    with closing(file):
+        copy = sqlite3.connect(":memory:", check_same_thread=False)
+        file.backup(copy)
+    return copy
+
+
+def _parse(text: str | bytes) -> Any:
+    """Pydantic's parser is the faster one, but it refuses text that UTF-8 cannot hold."""
+    try:
+        return from_json(text)
+    except ValueError:
+        return all_storable(json.loads(text))
 
 
 class Database:
@@ -54,10 +111,7 @@ class Database:
     def __init__(self, path: Path, writable: bool) -> None:
         self.path = path
         with storing(path):
-            frozen = not writable and not os.access(path.parent, os.W_OK)
-            mode = "mode=rwc" if writable else "immutable=1" if frozen else "mode=rw"
-            address = f"{path.absolute().as_uri()}?{mode}"
-            self._db = sqlite3.connect(address, 60, uri=True)
+            self._db = _connect(path, "mode=rwc") if writable else _reader(path)
             if writable:
                 self._db.execute("PRAGMA journal_mode=WAL")
                 self._db.execute("PRAGMA synchronous=FULL")
@@ -68,9 +122,8 @@ class Database:
 
     def detach(self) -> None:
         """Go on with a copy in memory, so that the file is not held open."""
-        with storing(self.path), closing(self._db) as file:
-            self._db = sqlite3.connect(":memory:", check_same_thread=False)
-            file.backup(self._db)
+        with storing(self.path):
+            self._db = _in_memory(self._db)
 
     def add(self, entries: Iterable[tuple[Record, Detail]]) -> None:
         with storing(self.path), self._db:
@@ -83,10 +136,21 @@ class Database:
                     self._db.execute("DELETE FROM trees WHERE key = ?", [record.key])
 
     def records(self, after: int = 0) -> Iterator[tuple[int, Record]]:
-        query = "SELECT number, record FROM records WHERE number > ? ORDER BY number"
+        query = "SELECT number, CAST(record AS BLOB) FROM records WHERE number > ? ORDER BY number"
         with storing(self.path):
             for number, text in self._db.execute(query, [after]):
-                yield number, Record.from_dict(from_json(text))
+                try:
+                    record = Record.from_dict(_parse(text))
+                except InputError:
+                    raise
+                except _DAMAGE:
+                    warnings.warn(
+                        f"Record {number} of {self.path} is damaged, and is passed over. A run "
+                        "solves its cell again if no other record answers it.",
+                        stacklevel=1,
+                    )
+                else:
+                    yield number, record
 
     def texts_after(self, revision: str | None) -> Iterator[tuple[str, str]]:
         """Each later record and its detail as JSON, or all of them if that revision is not here."""
@@ -97,14 +161,30 @@ class Database:
 
     def detail(self, record: Record) -> Detail:
         query = "SELECT detail FROM records WHERE revision = ?"
-        return dict(self._one(query, record.revision, from_json))  # faster than `json`
+        return dict(self._one(query, record.revision, _parse))
 
     def save_checkpoint(self, record: Record) -> None:
-        self._write("REPLACE INTO checkpoints VALUES (?, ?)", [(record.key, record.to_json())])
+        """With a checksum, since its bound becomes part of a proof."""
+        content = record.to_dict() | {"checksum": fingerprint(record.to_json())}
+        self._write("REPLACE INTO checkpoints VALUES (?, ?)", [(record.key, json.dumps(content))])
 
     def checkpoint(self, key: str) -> Record | None:
-        stored = self._one("SELECT record FROM checkpoints WHERE key = ?", key)
-        return Record.from_dict(stored) if stored else None
+        """Raises ValueError if it is damaged. Up to format 4, it has no checksum."""
+        query = "SELECT CAST(record AS BLOB) FROM checkpoints WHERE key = ?"
+        if (text := self._one(query, key, lambda text: text or b"")) is None:
+            return None
+        try:
+            content = dict(json.loads(text))
+            checksum = content.pop("checksum", None)
+            record = Record.from_dict(content)
+        except _DAMAGE as error:
+            raise ValueError("it is no record") from error
+        if checksum not in (None, fingerprint(record.to_json())):
+            raise ValueError("its checksum is wrong")
+        return record
+
+    def discard_checkpoint(self, key: str) -> None:
+        self._write("DELETE FROM checkpoints WHERE key = ?", [(key,)])
 
     def save_tree(self, key: str, tree: bytes) -> None:
         """The open subtrees of an unfinished solve. With no bytes, the one stored stays."""
@@ -112,7 +192,8 @@ class Database:
             self._write("REPLACE INTO trees VALUES (?, ?)", [(key, tree)])
 
     def tree(self, key: str) -> bytes:
-        return self._one("SELECT tree FROM trees WHERE key = ?", key, lambda tree: tree) or b""
+        query = "SELECT CAST(tree AS BLOB) FROM trees WHERE key = ?"
+        return self._one(query, key, lambda tree: tree) or b""
 
     def discard_tree(self, key: str) -> None:
         self._write("DELETE FROM trees WHERE key = ?", [(key,)])
@@ -153,7 +234,7 @@ class Database:
         with storing(self.path), self._db:
             self._db.executemany(statement, rows)
 
-    def _one(self, query: str, key: str, parse: Callable[[str], Any] = json.loads) -> Any:
+    def _one(self, query: str, key: str, read: Callable[[Any], Any] = json.loads) -> Any:
         with storing(self.path):
             row = self._db.execute(query, [key]).fetchone()
-        return parse(row[0]) if row else None
+        return read(row[0]) if row else None

@@ -42,13 +42,13 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as stream:
-        stream.write(text.encode())
+        stream.write(text.encode(errors="backslashreplace"))
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[IO[str]]:
     with replacing(path) as stream:
-        yield (text := io.TextIOWrapper(stream, "utf-8", newline=""))
+        yield (text := io.TextIOWrapper(stream, "utf-8", "backslashreplace", newline=""))
         text.detach()
 
 

@@ -14,6 +14,7 @@ from uuid import uuid4
 import numpy as np
 
 from grid.config.plan import FORMAT
+from grid.text import storable
 from lmps import __version__
 from lmps.arrays import fingerprint
 from lmps.errors import InputError
@@ -62,6 +63,10 @@ class Record:
     after: str = ""  # under a turnover limit, a digest of the strategy's earlier portfolios
     raised_turnover_limit: float | None = None  # under relax_turnover, if the config's was too low
     threads: int | None = None  # that it had. They are not known before format 3
+
+    def __post_init__(self) -> None:
+        if self.reason:  # it may quote anything that the user's code raised
+            object.__setattr__(self, "reason", storable(self.reason))
 
     @property
     def has_portfolio(self) -> bool:

@@ -12,6 +12,7 @@ from grid.store.database import Database
 from grid.store.entries import Entry, leg_entries
 from grid.store.files import DATABASE, replacing, write_text
 from grid.store.record import COLUMNS, PROOF_COLUMNS, Detail, Proof, Record
+from grid.text import all_storable
 from lmps.errors import InputError
 from lmps.model.solution import PROVEN
 
@@ -96,7 +97,8 @@ class Results:
     @cached_property
     def proofs(self) -> dict[str, Proof]:
         """By the revision of the record."""
-        return {key: Proof(**stored) for key, stored in self.database.notes(PROOF_NOTE).items()}
+        stored = all_storable(self.database.notes(PROOF_NOTE))
+        return {key: Proof(**one) for key, one in stored.items()}
 
     def proof_of(self, record: Record | None) -> Proof | None:
         """A certificate counts only if it proves the tolerance that the grid asks for now."""
