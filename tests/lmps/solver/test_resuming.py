@@ -78,7 +78,7 @@ def test_a_resumed_solve_searches_only_what_is_left(hard):
     second = stopped_after(10**9, problem, [first])
     assert (first.status, second.status) == ("time_limit", "optimal")
     assert second.objective == pytest.approx(whole.objective, rel=1e-6)
-    assert second.nodes < stopped_after(10**9, problem, [with_tree(first, b"")]).nodes
+    assert second.nodes < 0.7 * stopped_after(10**9, problem, [with_tree(first, b"")]).nodes
     assert first.nodes + second.nodes < 1.25 * whole.nodes
 
 
