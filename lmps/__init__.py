@@ -7,7 +7,14 @@ package is quick and scikit-learn is imported only for the estimator.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from lmps.errors import CertificateError, InfeasibleError, InputError, LmpsError, SolverError
+from lmps.errors import (
+    CertificateError,
+    InfeasibleError,
+    InputError,
+    LmpsError,
+    SolverError,
+    TimeLimitError,
+)
 
 if TYPE_CHECKING:
     from lmps.data.market import Market
@@ -55,6 +62,7 @@ __all__ = [
     "SolverError",
     "SolverOptions",
     "Status",
+    "TimeLimitError",
     "UnifiedPortfolio",
     "Volatility",
     "certify",

@@ -46,6 +46,16 @@ class InfeasibleError(LmpsError):
     """
 
 
+class TimeLimitError(InfeasibleError):
+    """The time ran out before any portfolio was found. One may well exist.
+
+    Example:
+        >>> import lmps
+        >>> issubclass(lmps.TimeLimitError, lmps.InfeasibleError)
+        True
+    """
+
+
 class CertificateError(LmpsError):
     """A certificate could not be made, or does not prove its statement.
 

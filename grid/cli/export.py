@@ -15,7 +15,7 @@ from grid.cli.window import (
     first_row,
     instance_from_options,
 )
-from lmps.errors import InfeasibleError, InputError, suggest
+from lmps.errors import InputError, suggest
 from lmps.settings.solver import SolverOptions
 
 if TYPE_CHECKING:
@@ -102,6 +102,7 @@ def _warn_of_idle(step: "Step", given: dict[str, Any]) -> None:
 
 
 def _problem(instance: "Instance", step: "Step", risk_cap: float | None) -> "Problem":
+    from lmps.model.solution import no_portfolio
     from lmps.selection.chain import plan_solve, run_chain
     from lmps.selection.steps import anchors_proven
 
@@ -111,7 +112,8 @@ def _problem(instance: "Instance", step: "Step", risk_cap: float | None) -> "Pro
     anchors = [s for _, s in run_chain(base, [], instance.options)] if step.has_budget else []
     planned = plan_solve(step, anchors, risk_cap)
     if planned.answer:
-        raise InfeasibleError(f"There is no budget to write. {planned.answer.reason}")
+        message = f"There is no budget to write. {planned.answer.reason}"
+        raise no_portfolio(planned.answer.status, message)
     if not anchors_proven(anchors):
         console.say("The budget comes from an anchor that is not proven.")
     return planned.problem(base)

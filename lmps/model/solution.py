@@ -8,6 +8,7 @@ from typing import Literal
 
 from lmps import tolerances
 from lmps.arrays import Array, Floats
+from lmps.errors import InfeasibleError, TimeLimitError
 
 WarmStart = Literal["none", "accepted", "rejected"]
 
@@ -117,6 +118,11 @@ class Solution:
     @property
     def seconds(self) -> float:
         return sum(self.timings.values())
+
+
+def no_portfolio(status: str, message: str) -> InfeasibleError:
+    """The error for a caller who needs the portfolio of a solve that has none."""
+    return TimeLimitError(message) if status == Status.TIME_LIMIT else InfeasibleError(message)
 
 
 def relative_gap(objective: float | None, bound: float | None, resolution: float) -> float | None:

@@ -19,9 +19,9 @@ from lmps.data.matrices import read_matrix
 from lmps.data.moments import Moments
 from lmps.data.reader import Source, read_market, with_rate
 from lmps.data.side_files.holdings import Holdings
-from lmps.errors import CertificateError, InfeasibleError, InputError, check_keywords
+from lmps.errors import CertificateError, InputError, check_keywords
 from lmps.model.problem import Problem
-from lmps.model.solution import Solution
+from lmps.model.solution import Solution, no_portfolio
 from lmps.proof.certify import certify, writable
 from lmps.selection.chain import model_problem, run_chain, run_steps
 from lmps.selection.frontier import trace_frontier
@@ -198,7 +198,8 @@ def select(
 
     Raises:
         InputError: The data or a setting is wrong.
-        InfeasibleError: No portfolio meets the limits, or none was found in time.
+        InfeasibleError: No portfolio meets the limits.
+        TimeLimitError: None was found in time. It is a kind of `InfeasibleError`.
         CertificateError: A certificate was asked for, and could not be made.
 
     Example:
@@ -245,6 +246,7 @@ def chain(
     Raises:
         InputError: The data or a setting is wrong.
         InfeasibleError: One of the solves has no portfolio.
+        TimeLimitError: That is so because its time ran out. It is a kind of `InfeasibleError`.
 
     Example:
         >>> import lmps
@@ -277,6 +279,7 @@ def frontier(
     Raises:
         InputError: The data or a setting is wrong.
         InfeasibleError: No portfolio meets the limits.
+        TimeLimitError: None was found in time. It is a kind of `InfeasibleError`.
 
     Example:
         >>> import lmps
@@ -290,7 +293,7 @@ def frontier(
 
 def frontier_of(instance: Instance) -> tuple[list[Portfolio], bool]:
     """The points, and whether it is proven that there are no others."""
-    points, complete, reason = trace_frontier(instance.base, instance.options)
+    points, complete, last = trace_frontier(instance.base, instance.options)
     if not points:
-        raise InfeasibleError(instance.window.explain(reason, instance.base.p))
+        raise no_portfolio(last.status, instance.window.explain(last.reason, instance.base.p))
     return [instance.name(point, Step("unified"), complete) for point in points], complete

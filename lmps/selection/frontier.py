@@ -17,7 +17,7 @@ _TOLERANCE = 1e-6  # neighbouring points can differ by less than the usual one
 class Frontier(NamedTuple):
     points: list[Solution]  # from the safest on
     complete: bool  # every solve was proven, so there are no others
-    reason: str  # why there is no further point
+    last: Solution  # the solve that found no further point
 
 
 def trace_frontier(base: Problem, options: SolverOptions) -> Frontier:
@@ -33,7 +33,7 @@ def trace_frontier(base: Problem, options: SolverOptions) -> Frontier:
     options = replace(options, tolerance=min(options.tolerance, _TOLERANCE))
     median = solve(replace(base, goal="clustering"), options=options)
     if median.f_p is None:
-        return Frontier([], median.status in PROVEN, median.reason)
+        return Frontier([], median.status in PROVEN, median)
     tie = tolerances.CUTOFF_MARGIN * base.unit
     last = solve(base, median.representatives, options)
     points: list[Solution] = []
@@ -47,4 +47,4 @@ def trace_frontier(base: Problem, options: SolverOptions) -> Frontier:
         problem = replace(base, clustering_budget=last.f_p - step)
         last = solve(problem, median.representatives, options, related=as_warm_starts([last]))
         complete &= last.status in PROVEN
-    return Frontier(points, complete, last.reason)
+    return Frontier(points, complete, last)

@@ -11,9 +11,9 @@ from lmps.backtest.windows import Window
 from lmps.data.names import Names
 from lmps.data.side_files.holdings import Holdings
 from lmps.data.side_files.prices import read_prices
-from lmps.errors import InfeasibleError, InputError
+from lmps.errors import InputError
 from lmps.model.problem import Problem
-from lmps.model.solution import Solution, Status
+from lmps.model.solution import Solution, Status, no_portfolio
 from lmps.selection.orders import Account, Orders, Shares, orders_for
 from lmps.selection.rounding import Limits
 from lmps.settings.orders import OrderSettings
@@ -150,7 +150,7 @@ def name_solution(
         solution.f_p,
     )
     if weights is None or objective is None or risk is None or f_p is None:
-        raise InfeasibleError(window.explain(solution.reason, problem.p))
+        raise no_portfolio(solution.status, window.explain(solution.reason, problem.p))
     names, members = np.array(window.assets, object), list(solution.representatives)
     return Portfolio(
         model=model,

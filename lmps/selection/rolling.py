@@ -11,7 +11,7 @@ from lmps.backtest.backtester import Backtester, Decision, caveat
 from lmps.backtest.benchmarks import rule_weights, rules_of
 from lmps.backtest.windows import Window, cut_window, window_count
 from lmps.data.side_files.holdings import Holdings
-from lmps.errors import InfeasibleError, InputError
+from lmps.errors import InfeasibleError, InputError, TimeLimitError
 from lmps.model.solution import Status
 from lmps.selection.api import (
     GAMMA,
@@ -93,6 +93,7 @@ def run_backtest(
     Raises:
         InputError: The data or a setting is wrong.
         InfeasibleError: The strategy holds nothing in any window.
+        TimeLimitError: That is so, and in some window the time ran out.
 
     Example:
         >>> import lmps
@@ -132,16 +133,17 @@ def run_backtest(
         warnings.warn(loss, stacklevel=2)
     decisions: dict[str, list[Decision]] = {name: [] for name in ("strategy", *benchmarks)}
     portfolios, notes, held = list[Portfolio | None](), list[str](), backtester.first_holdings
+    timeouts: list[str] = []  # the notes of the windows whose time ran out without a portfolio
     for k in windows:
         window = cut_window(market, k * holding, in_sample, model.max_gap)
-        portfolio, reason, is_infeasible = None, model.conflict(window, p), True
+        portfolio, reason, status = None, model.conflict(window, p), Status.INFEASIBLE
         if reason is None:
             base = base_problem(window, p, replace(model, previous_weights=held))
             own = SideFiles(None, None if held is None else Holdings(dict(held)), None, [])
             instance = Instance(market, k * holding, window, base, options, own)
             step, solution, proven = last_of(instance.solves(gamma, risk_cap))
             reason = window.explain(solution.reason, p)
-            is_infeasible = solution.status == Status.INFEASIBLE
+            status = solution.status
             portfolio = (
                 None
                 if solution.weights is None
@@ -150,7 +152,9 @@ def run_backtest(
         portfolios.append(portfolio)
         if portfolio is None:
             notes.append(f"Window {k} ({window.span}) has no portfolio. {reason}")
-            decisions["strategy"].append(Decision(k, {}, is_infeasible))
+            decisions["strategy"].append(Decision(k, {}, status == Status.INFEASIBLE))
+            if status == Status.TIME_LIMIT:
+                timeouts.append(notes[-1])
         else:
             is_relaxed = portfolio.turnover_limit not in (None, model.turnover_limit)
             decisions["strategy"].append(
@@ -166,6 +170,8 @@ def run_backtest(
                 warnings.warn(f"{name} failed in some windows; see notes.", stacklevel=2)
     performances = {name: backtester.follow(own, beta) for name, own in decisions.items()}
     if not performances["strategy"].holdings:
+        if timeouts:
+            raise TimeLimitError(f"No window has a portfolio. {timeouts[0]}")
         raise InfeasibleError(f"No window has a portfolio. {notes[0]}")
     notes.append(caveat("The strategy", performances["strategy"].figures))
     dates = market.returns.index
