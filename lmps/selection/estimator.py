@@ -14,8 +14,8 @@ from lmps.arrays import Floats
 from lmps.data.cells.sheet import has_no_names
 from lmps.data.market import Market
 from lmps.errors import InputError, UnknownAssetError, abridged, suggest
-from lmps.selection.api import GAMMA, RISK_CAP, P, select
-from lmps.selection.estimator_data import market_of, with_unpriced
+from lmps.selection.api import GAMMA, RISK_CAP, P, as_market, select
+from lmps.selection.estimator_data import market_of, mean_rate, rate_on, with_unpriced
 from lmps.selection.modelling import Settings
 from lmps.selection.portfolio import Portfolio
 from lmps.settings.declaring import declared_in, shows
@@ -35,7 +35,8 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
     Attributes:
         weights_: After `fit`, the weight of every column.
         labels_: The column of each asset's representative, or -1 if the asset was dropped.
-        portfolio_: The whole result, as a `Portfolio`.
+        portfolio_: The whole result, as a `Portfolio`. After a fit that failed or fell back, there
+            is neither this nor `labels_`.
 
     Example:
         >>> import lmps
@@ -77,6 +78,40 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
         """So that skfolio's `cross_val_predict` passes each fold's weights on to the next."""
         return self.turnover_limit is not None or bool(super().needs_previous_weights)
 
+    @property
+    def risk_free_rate(self) -> float:
+        """The rate per period, under the name by which skfolio passes it on to predictions.
+
+        That of a series, or of a number in another unit, is known only after `fit`.
+        """
+        if self.risk_free is None:
+            return 0.0
+        if self._has_plain_rate:
+            return float(self.risk_free)
+        return self._fitted_rate
+
+    @property
+    def _has_plain_rate(self) -> bool:
+        return isinstance(self.risk_free, Real) and not self.risk_free_format
+
+    def predict(self, X: Any) -> Any:  # noqa: N803
+        """The skfolio `Portfolio` of the fitted weights over X, with the risk-free rate.
+
+        Args:
+            X: The assets' returns. With dates, a series of rates is taken on those.
+
+        Returns:
+            The portfolio.
+        """
+        held = super().predict(X)
+        is_series = self.risk_free is not None and not isinstance(self.risk_free, Real)
+        if is_series and "risk_free_rate" not in (self.portfolio_params or {}):
+            settings = {name: getattr(self, name) for name in Rate.declared()}
+            rate = rate_on(getattr(X, "index", None), settings)
+            if rate is not None:
+                held.risk_free_rate = rate * self._scale
+        return held
+
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:  # noqa: N803
         """Choose the portfolio.
 
@@ -91,6 +126,9 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
             InputError: X holds prices, or a setting is wrong.
             InfeasibleError: No portfolio meets the limits.
         """
+        for name in ("portfolio_", "labels_"):  # skfolio's fallback sets only the weights
+            if hasattr(self, name):
+                delattr(self, name)
         values, names = self._validated(X)
         market, scale = market_of(values, names, y, getattr(X, "index", None))
         settings = {name: getattr(self, name) for name in ("p", "gamma", "risk_cap", *_SETTINGS)}
@@ -99,6 +137,9 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
         for name in ("risk_cap", "return_floor", "risk_free"):
             if isinstance(settings[name], Real):
                 settings[name] /= scale
+        market = as_market(market, {name: settings.pop(name) for name in Rate.declared()})
+        self._scale = scale
+        self._fitted_rate = scale * mean_rate(market)
         if settings["risk_cap"] is not None:
             if settings["gamma"] not in (None, 0.5):
                 warnings.warn("gamma has no effect beside risk_cap.", stacklevel=3)

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from lmps.data.kinds import LARGE, SMALL_PRICE, wander
 from lmps.data.market import NEVER, STAND_IN, Market
 from lmps.data.returns import to_returns
 from lmps.errors import InputError
+from lmps.selection.api import as_market
 from lmps.settings.reading import ReadOptions
 
 
@@ -53,6 +55,25 @@ def with_unpriced(market: Market, names: list[str]) -> Market:
     return replace(
         market, returns=market.returns.reindex(columns=[*market.assets, *names]), ages=ages
     )
+
+
+def mean_rate(market: Market) -> float:
+    return 0.0 if market.risk_free is None else float(np.nanmean(market.risk_free))
+
+
+def rate_on(rows: object, rate: dict[str, Any]) -> float | None:
+    """The mean risk-free return in the periods that end on these dates, or None if it is unknown.
+
+    `rate` has the settings `risk_free` and `risk_free_format`.
+    """
+    if not isinstance(rows, pd.DatetimeIndex) or len(rows) < 2:
+        return None
+    market, _ = market_of(np.zeros((len(rows), 1)), ["cash"], None, rows)
+    try:
+        return mean_rate(as_market(market, rate))
+    except InputError as error:
+        warnings.warn(f"The prediction has the fit's mean risk-free rate. {error}", stacklevel=3)
+        return None
 
 
 def _index(y: object, periods: int) -> Floats | None:
