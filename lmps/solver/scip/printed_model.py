@@ -1,6 +1,8 @@
 """The model as the paper prints it, with n × n assignment variables, and a file of it."""
 
 import json
+import re
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -89,8 +91,25 @@ def model_text(problem: Problem, suffix: str, notes: Sequence[str], assets: Sequ
     with TemporaryDirectory(prefix="lmps") as folder:
         printed.model.writeProblem(str(path := Path(folder, f"model{suffix}")), verbose=False)
         body = path.read_text()
+    if suffix == ".mps":
+        body = _with_single_entries(body)
     comments = [*notes, *(f"x{j}: {name}" for j, name in enumerate(assets))]
     for kind, limits in (("linear", problem.mandate.linear), ("count", problem.mandate.counts)):
         comments += [f"{kind}{k}: {limit.name}" for k, limit in enumerate(limits)]
     escaped = (json.dumps(comment)[1:-1][:_COMMENT_WIDTH] for comment in comments)
     return "".join(f"{_COMMENTS[suffix]} {comment}\n" for comment in escaped) + body
+
+
+def _with_single_entries(mps: str) -> str:
+    """SCIP writes a square as two halves in QCMATRIX, and other solvers refuse a repeated entry."""
+    sections = re.split(r"(?m)^(?=\S)", mps)  # the lines within a section are indented
+    return "".join(_summed(one) if one.startswith("QCMATRIX") else one for one in sections)
+
+
+def _summed(section: str) -> str:
+    title, *lines = section.splitlines()
+    entries: defaultdict[tuple[str, str], float] = defaultdict(float)
+    for first, second, value in map(str.split, lines):
+        entries[first, second] += float(value)
+    lines = [f"    {first} {second} {value!r}" for (first, second), value in entries.items()]
+    return "\n".join([title, *lines, ""])
