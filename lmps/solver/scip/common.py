@@ -1,6 +1,6 @@
 """What all our models in SCIP share: the portfolio's rows, its bound, its status and its output."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from math import inf
 from pathlib import Path
@@ -16,6 +16,19 @@ from lmps.solver.state import SolveState
 
 Variables = dict[int, Any]  # SCIP's, by asset
 _OUR_STOPS = ("optimal", "infeasible", "timelimit", "userinterrupt")
+_LIMITS = {  # the parameters behind each of SCIP's statuses
+    "nodelimit": ["limits/nodes"],
+    "totalnodelimit": ["limits/totalnodes"],
+    "stallnodelimit": ["limits/stallnodes"],
+    "memlimit": ["limits/memory"],
+    "gaplimit": ["limits/gap", "limits/absgap"],
+    "primallimit": ["limits/primal"],
+    "duallimit": ["limits/dual"],
+    "sollimit": ["limits/solutions"],
+    "bestsollimit": ["limits/bestsol"],
+    "restartlimit": ["limits/restarts"],
+    "timelimit": ["limits/softtime"],
+}
 _LONGEST_LIMIT = 1e9
 
 
@@ -35,6 +48,17 @@ def set_deadline(model: Any, seconds: float) -> None:
     model.setParam("limits/time", min(max(seconds, 0.0), _LONGEST_LIMIT))
 
 
+def try_to_optimise(optimise: Callable[[Any], None], model: Any) -> bool:
+    """False after an error of SCIP's LP solver, for which PySCIPOpt has no class."""
+    try:
+        optimise(model)
+    except Exception as error:
+        if "error in LP solver" not in str(error):
+            raise
+        return False
+    return True
+
+
 def merit_bound(model: Any) -> float:
     """Minus SCIP's dual bound, with its infinities as real ones."""
     if model.getStatus() == "infeasible":
@@ -50,7 +74,16 @@ def scip_doubt(problem: Problem) -> float:
 
 def note_stop(state: SolveState, model: Any) -> None:
     """Give the reason if one of the user's SCIP limits ended the solve."""
-    if (status := model.getStatus()) not in _OUR_STOPS:
+    status = model.getStatus()
+    if status == "timelimit" and state.remaining <= 0:
+        return
+    limits = [name for name in _LIMITS.get(status, []) if name in (state.options.scip or {})]
+    if limits:
+        state.reason = (
+            f"SCIP stopped with the status {status}, at the {' or '.join(limits)} that is set in "
+            "scip. Loosen that limit, or leave it out."
+        )
+    elif status not in _OUR_STOPS:
         state.reason = f"SCIP stopped with the status {status}. Check the parameters in scip."
 
 

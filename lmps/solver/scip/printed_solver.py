@@ -20,6 +20,7 @@ from lmps.solver.scip.common import (
     note_stop,
     scip_doubt,
     set_deadline,
+    try_to_optimise,
 )
 from lmps.solver.scip.parameters import configure
 from lmps.solver.scip.printed_model import Printed, build_model
@@ -78,10 +79,11 @@ class PrintedSolver:
             printed.model.includeEventhdlr(watcher, "progress", "reports the incumbent and bound")
             state.end_phase("build")
             set_deadline(printed.model, state.remaining)
-            self._optimise(printed.model)
+            if not try_to_optimise(self._optimise, printed.model):
+                return  # the status blames round-off
             members = watcher.report()
             state.end_phase("search")
-            if state.is_proven or not members or not self._is_finished(printed.model):
+            if state.is_proven or not self._is_finished(printed.model) or not members:
                 return
             if self._tried[members] == inf:  # its LP failed, so no further solve can close the gap
                 return
@@ -89,11 +91,18 @@ class PrintedSolver:
 
     def _is_finished(self, model: Any) -> bool:
         """If not, it notes why."""
-        ours = "limits/gap" not in (self.state.options.scip or {})
-        if model.getStatus() == "optimal" or (model.getStatus() == "gaplimit" and ours):
+        status = model.getStatus()
+        if status == "optimal" or (status == "gaplimit" and self._is_at_our_gap(model)):
             return True
         note_stop(self.state, model)
         return False
+
+    def _is_at_our_gap(self, model: Any) -> bool:
+        """The user's limits on the gap end with the same status as ours."""
+        given = self.state.options.scip or {}
+        if "limits/gap" in given:
+            return False
+        return "limits/absgap" not in given or model.getGap() <= model.getParam("limits/gap")
 
     def _build(self, feasibility: float, excluded: list[tuple[int, ...]]) -> Printed:
         problem, options = self.problem, self.state.options

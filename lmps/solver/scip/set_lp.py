@@ -27,6 +27,7 @@ from lmps.solver.scip.common import (
     new_model,
     scip_doubt,
     set_deadline,
+    try_to_optimise,
 )
 from lmps.solver.scip.printed_model import add_safety
 from lmps.solver.state import SolveState
@@ -68,7 +69,7 @@ def solve_set(
     for slack, way in cycle(zip(tolerances.SET_SLACKS, _CONE_WAYS, strict=True)):
         model, weights = _build(problem, members, slack, way)
         set_deadline(model, min(seconds, state.remaining))
-        _try(optimise, model)
+        try_to_optimise(optimise, model)
         if model.getStatus() in _SOLVED:
             return _outcome(problem, members, model, weights, optimise)
         if model.getStatus() == "timelimit":
@@ -80,15 +81,6 @@ def solve_set(
     return SetOutcome(if_within_mandate(problem, richest), inf, {})
 
 
-def _try(optimise: Callable[[Any], None], model: Any) -> None:
-    """An error of SCIP's LP solver leaves the model unsolved. PySCIPOpt has no class for it."""
-    try:
-        optimise(model)
-    except Exception as error:
-        if "error in LP solver" not in str(error):
-            raise
-
-
 def _nearest_within(problem: Problem, members: Sequence[int], rough: Floats) -> Floats:
     """SCIP's nonlinear solver may pass a limit by a little. An LP finds the least way back."""
     model, weights = _limits_model(problem, members, 0.0)
@@ -97,7 +89,7 @@ def _nearest_within(problem: Problem, members: Sequence[int], rough: Floats) -> 
         model.addCons(moves[j] >= x - rough[j])
     model.setObjective(quicksum(moves.values()))
     set_deadline(model, _FIRST_SECONDS + _SECONDS_PER_ENTRY * len(members))
-    _try(lambda lp: lp.optimizeNogil(), model)
+    try_to_optimise(lambda lp: lp.optimizeNogil(), model)
     return _weights_in(model, problem, weights) if model.getStatus() in _SOLVED else rough
 
 
@@ -143,7 +135,7 @@ def _outcome(
         # Lifting them to the floor broke the mandate. So move towards the highest mean within it.
         model.freeTransform()
         model.setObjective(-quicksum(problem.excess[j] * x for j, x in weights.items()))
-        _try(optimise, model)
+        try_to_optimise(optimise, model)
         richer = _weights_in(model, problem, weights) if model.getStatus() in _SOLVED else rough
         if richer @ problem.excess >= 0:
             found = if_within_mandate(problem, repaired(problem, members, rough, richer))
