@@ -252,6 +252,10 @@ class Problem:
         """`typical_return`, unless a few huge returns have made that far from typical."""
         return _unless_swamped(self.typical_return, np.abs(self.outcomes).mean(axis=0))
 
+    @property
+    def has_outliers(self) -> bool:
+        return self.return_scale < self.typical_return
+
     @cached_property
     def resolution(self) -> float:
         """A difference of objective values that counts as none."""
@@ -287,8 +291,8 @@ class Problem:
             return np.zeros(self.size)
         slack = np.clip(
             tolerances.FLOOR_OF_SPREAD * np.ptp(self.means),
-            tolerances.FLOOR_ROUND_OFF * self.typical_return,
-            tolerances.FLOOR * self.typical_return,
+            tolerances.FLOOR_ROUND_OFF * self.return_scale,
+            tolerances.FLOOR * self.return_scale,
         )
         return np.asarray(self.means - self.return_floor + slack)
 
@@ -307,7 +311,7 @@ class Problem:
         if self.risk_cap is None:
             return np.inf
         doubt = 4 * tolerances.LIMIT_DOUBT if self.mandate else 0.0
-        return self.risk_cap + (tolerances.CAP + doubt) * self.typical_return
+        return self.risk_cap + (tolerances.CAP + doubt) * self.return_scale
 
     @property
     def turnover_limit(self) -> float | None:
@@ -322,7 +326,7 @@ class Problem:
 
     def is_within_cap(self, weights: Floats) -> bool:
         """For the weights that an LP found on a set whose bound meets the cap."""
-        doubt = tolerances.CAP_DOUBT * self.typical_return
+        doubt = tolerances.CAP_DOUBT * self.return_scale
         return self.risk_cap is None or self.risk_of(weights) <= self.allowed_risk + doubt
 
     def risk_of(self, weights: Floats) -> float:

@@ -21,10 +21,10 @@ def violations(problem: Problem, solution: Solution, tolerance: float = 1e-4) ->
     if problem.maximises_ratio and not risk > 0:
         return ["its risk is not above 0, so it has no ratio"]
     objective = problem.objective(members, weights)
-    cap, bound, gap = problem.risk_cap, solution.bound, solution.gap
+    bound, gap = solution.bound, solution.gap
     checks = {
         "it holds an asset that is no representative": not np.delete(weights, members).any(),
-        "it passes the risk cap": cap is None or risk <= cap + _slack(problem),
+        "it passes the risk cap": _meets_cap(problem, weights),
         "it passes the clustering budget": cost * (1 - tolerances.ROUND_OFF)
         <= problem.allowed_cost,
         "its objective is not that of its weights": _same(solution.objective, objective),
@@ -46,7 +46,7 @@ def breaches(
     near: float = tolerances.CHECKED_WEIGHT,
 ) -> list[str]:
     """The requirements on the set and its weights that these do not meet."""
-    held, floor, mandate = list(members), problem.return_floor, problem.mandate
+    held, mandate = list(members), problem.mandate
     checks = {
         "the weights do not sum to 1": abs(weights.sum() - 1) <= near,
         f"it does not have {problem.p} representatives": problem.p is None
@@ -55,12 +55,25 @@ def breaches(
         "a weight is above its maximum": (weights[held] <= problem.upper[held] + near).all(),
         "it lacks a required asset": set(problem.required) <= set(held),
         "it holds an excluded asset": not set(problem.excluded) & set(held),
-        "it misses the return floor": floor is None
-        or problem.means @ weights >= floor - _slack(problem),
+        "it misses the return floor": _meets_floor(problem, weights),
     }
     broken = mandate.broken(weights, near) + (mandate.miscounted(members) if problem.p else [])
     failed = [complaint for complaint, passed in checks.items() if not passed]
     return failed + [f"it breaks {name}" for name in broken]
+
+
+def meets_floor_and_cap(problem: Problem, weights: Floats) -> bool:
+    return _meets_floor(problem, weights) and _meets_cap(problem, weights)
+
+
+def _meets_floor(problem: Problem, weights: Floats) -> bool:
+    floor = problem.return_floor
+    return floor is None or float(problem.means @ weights) >= floor - _slack(problem)
+
+
+def _meets_cap(problem: Problem, weights: Floats) -> bool:
+    cap = problem.risk_cap
+    return cap is None or problem.risk_of(weights) <= cap + _slack(problem)
 
 
 def _slack(problem: Problem) -> float:

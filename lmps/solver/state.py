@@ -21,7 +21,7 @@ from lmps.model.solution import (
     WarmStartData,
     relative_gap,
 )
-from lmps.model.verification import violations
+from lmps.model.verification import meets_floor_and_cap, violations
 from lmps.settings.solver import SolverOptions
 from lmps.solver.kernels import tuning
 from lmps.solver.log import Point, SolveLog
@@ -113,8 +113,15 @@ class SolveState:
         self.log.end_phase(name, self.elapsed)
 
     def offer(self, members: Iterable[int], weights: Floats) -> None:
-        chosen = sorted(int(j) for j in members)
-        merit = self.problem.sign * self.problem.objective(chosen, weights)
+        """Keep a better portfolio.
+
+        Outliers inflate the unit in which the search meets its limits. What it then finds outside
+        them is passed over, which leaves the gap open.
+        """
+        problem, chosen = self.problem, sorted(int(j) for j in members)
+        merit = problem.sign * problem.objective(chosen, weights)
+        if problem.has_outliers and not meets_floor_and_cap(problem, weights):
+            return
         if merit > self.merit:
             self.merit, self.portfolio = merit, (chosen, weights.copy())
 
