@@ -2,10 +2,10 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 from numbers import Integral
-from typing import Literal, cast, get_args
+from typing import Any, Literal, cast, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,8 @@ from lmps.risk import RiskMeasure, is_built_in
 from lmps.risk.cvar import CVaR
 from lmps.risk.volatility import Volatility
 from lmps.settings.model import ObjectiveFunction
+
+SCOPE_PREFIX = "2-"  # the scopes that records of formats 1 to 4 hold have none
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,24 +212,20 @@ class Problem:
 
     @cached_property
     def scope(self) -> str:
-        """Identifies everything but the clustering budget, and of a user's measure the class."""
-        risk = self.risk if self.risk_is_built_in else None
-        return fingerprint(
-            *(self.returns, self.distances, self.p, self.goal, type(self.risk), risk),
-            *(self.scenario_weights, self.return_floor, self.lower, self.upper, self.risk_cap),
-            *(self.required, self.excluded),
-            *([] if self.index is None else [np.asarray(self.index, float)]),
-            *([self.mandate.digest] if self.mandate else []),
-            *([self.covariance.digest] if isinstance(self.covariance, Covariance) else []),
-            *([] if self.expected_returns is None and self.covariance is None else [self.means]),
-            *([self.objective_function, self.risk_free] if self.maximises_ratio else []),
-        )
+        """Identifies every field but the clustering budget, and of a user's measure the class."""
+        parts: list[object] = []
+        for name in (one.name for one in fields(self) if one.name != "clustering_budget"):
+            parts += [name, _comparable(getattr(self, name))]
+        return SCOPE_PREFIX + fingerprint(*parts)
 
     @cached_property
     def identity(self) -> str:
         """The scope, with the budget."""
+        return self.identity_under(self.scope)
+
+    def identity_under(self, scope: str) -> str:
         budget = self.clustering_budget
-        return fingerprint(self.scope, None if budget is None else float(budget))
+        return fingerprint(scope, None if budget is None else float(budget))
 
     @cached_property
     def typical_return(self) -> float:
@@ -354,6 +352,17 @@ class Problem:
         if array.shape not in ((), (self.size,)):
             raise InputError(f"{name} must be one number, or one for each of {self.size} assets.")
         return np.array(np.broadcast_to(array, self.size))
+
+
+def _comparable(value: Any) -> object:
+    """A field's value in a form that `fingerprint` takes, whichever type of number it came in."""
+    if value is None or isinstance(value, str):
+        return value
+    if isinstance(value, Mandate | Covariance):
+        return value.digest
+    if isinstance(value, RiskMeasure):
+        return value if is_built_in(value) else type(value)
+    return np.asarray(value, float)
 
 
 def _unless_swamped(unit: float, by_asset: Floats) -> float:

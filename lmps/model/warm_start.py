@@ -9,9 +9,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
 
-from lmps.model.problem import Problem
+import numpy as np
+
+from lmps.arrays import fingerprint
+from lmps.covariance import Covariance
+from lmps.model.problem import SCOPE_PREFIX, Problem
 from lmps.model.saved_tree import SavedTree
-from lmps.model.solution import CutsAndPseudocosts, Solution
+from lmps.model.solution import CutsAndPseudocosts, Solution, WarmStartData
 
 
 def usable_warm_start(
@@ -22,7 +26,7 @@ def usable_warm_start(
     bound, learned = inf, None
     for other in related:
         data = other.loan
-        if data.scope == problem.scope and (data.is_trusted or problem.risk_is_built_in):
+        if _is_for(problem, data):
             learned = data.learned or learned
             if other.bound is not None and (other.f_limit is None or other.f_limit >= budget):
                 bound = min(bound, problem.sign * other.bound)
@@ -33,13 +37,36 @@ def usable_tree(problem: Problem, related: Sequence[Solution]) -> SavedTree | No
     """The newest one that was saved for this very problem."""
     for data in (other.loan for other in reversed(related) if other.loan.tree):
         tree = SavedTree.from_bytes(data.tree)
-        if (
-            tree
-            and tree.problem == problem.identity
-            and (data.is_trusted or problem.risk_is_built_in)
-        ):
+        if tree and _is_for(problem, data) and tree.problem == problem.identity_under(data.scope):
             return tree
     return None
+
+
+def _is_for(problem: Problem, data: WarmStartData) -> bool:
+    """Whether it comes from the same problem, but perhaps for the budget."""
+    if data.scope == problem.scope:
+        return data.is_trusted or problem.risk_is_built_in
+    is_stored = data.is_trusted and not data.scope.startswith(SCOPE_PREFIX)
+    return is_stored and data.scope == _scope_up_to_format_4(problem)
+
+
+def _scope_up_to_format_4(problem: Problem) -> str:
+    """Its parts have no names, so it tells apart only the problems of one chain."""
+    measure = problem.risk if problem.risk_is_built_in else None
+    parts: list[object] = [problem.returns, problem.distances, problem.p, problem.goal]
+    parts += [type(problem.risk), measure, problem.scenario_weights, problem.return_floor]
+    parts += [problem.lower, problem.upper, problem.risk_cap, problem.required, problem.excluded]
+    if problem.index is not None:
+        parts.append(np.asarray(problem.index, float))
+    if problem.mandate:
+        parts.append(problem.mandate.digest)
+    if isinstance(problem.covariance, Covariance):
+        parts.append(problem.covariance.digest)
+    if problem.expected_returns is not None or problem.covariance is not None:
+        parts.append(problem.means)
+    if problem.maximises_ratio:
+        parts += [problem.objective_function, problem.risk_free]
+    return fingerprint(*parts)
 
 
 def with_tree(solution: Solution, tree: bytes) -> Solution:
