@@ -58,6 +58,7 @@ CHECKED_DUAL_SET = 1e-8  # relative; of a user's worst case against the user's r
 CERTIFIED_SHARES = (0.95, 0.999)  # of the tolerance: what the search aims at, and what is stated
 CERTIFIED_ROOM = 1e-8  # the least that lies between those two
 CERTIFIED_RATIO_SHARE = 0.05  # of what lies between them, the search for a ratio leaves this
+CERTIFIED_RATIO_ROOM = 1e-4  # relative; the most that round-off may add to a ratio's proven gap
 SAME_NUMBER = 1e-13  # relative; a certificate's problem against the cell's
 
 # The simplex method. It only proposes multipliers, so these limit precision and not validity.

@@ -179,6 +179,7 @@ class Claim(NamedTuple):
         problem = self.problem
         if problem.maximises_ratio:  # what a negligible difference in the risk does to the ratio
             share = 8 * self._least_ratio_room() / (self.solution.risk or np.nan)
+            share = min(share, tolerances.CERTIFIED_RATIO_ROOM)
             return 10 * problem.resolution + share * (self.solution.objective or 0.0)
         swamping = tolerances.NEGLIGIBLE * problem.unit / problem.resolution
         return 10 * problem.resolution + 4 * self._slip() / swamping
