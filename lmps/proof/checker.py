@@ -377,7 +377,7 @@ class Rows:
         if subject == PARTIAL_GRADIENT:
             return self.partial_gradient(dense(indices, values, c.size))
         if subject == GRADIENT:
-            outcome = c.outcomes @ dense(indices, values, c.size)
+            outcome = self.deviations @ dense(indices, values, c.size)
             indices, values = np.arange(len(outcome)), c.probabilities @ outcome - outcome
             values = c.probabilities * (values - c.probabilities @ values)
         q = dense(indices, values, len(c.outcomes))
@@ -392,6 +392,11 @@ class Rows:
         return self.row(doubt + self.c.slip - self.least_safety, terms, x=scores + self.tilt)
 
     @cached_property
+    def deviations(self) -> Array:
+        """Each asset's outcomes less their mean, which for cash would drown the others' digits."""
+        return np.asarray(self.c.outcomes - self.c.probabilities @ self.c.outcomes)
+
+    @cached_property
     def split_covariance(self) -> tuple[Array, Array, Array]:
         """Q and d with covariance = Q + diag(d), and the volatilities. ρ² is Σ d_j x_j².
 
@@ -399,7 +404,7 @@ class Rows:
         off its diagonal.
         """
         c, d = self.c, self.c.array("diagonal", "f8", self.c.size)
-        deviations = (c.outcomes - c.probabilities @ c.outcomes) * np.sqrt(c.probabilities)[:, None]
+        deviations = self.deviations * np.sqrt(c.probabilities)[:, None]
         covariance = deviations.T @ deviations
         require(d.min() > TINY, "its diagonal is not positive")
         try:
