@@ -1,6 +1,5 @@
 """Write a certificate, and check one."""
 
-import json
 import os
 from collections.abc import Mapping
 from io import BytesIO
@@ -106,8 +105,7 @@ def prove(claim: Claim, time_limit: float) -> dict[str, Array]:
         raise CertificateError(obstacle)
     problem, cutoff = claim.search()
     steps, arrays = record(problem, claim.solution.representatives, cutoff, time_limit)
-    header = np.frombuffer(json.dumps(claim.header()).encode(), np.uint8)
-    return {"header": header, **claim.arrays(), **arrays, **for_certificate(steps, problem)}
+    return claim.statement() | arrays | for_certificate(steps, problem)
 
 
 def packed(arrays: Mapping[str, Array]) -> bytes:

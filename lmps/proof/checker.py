@@ -257,6 +257,7 @@ MEASURES = {
         lambda q, p, beta: deviation_excess(q, p, beta, below=True),
     ),
 }
+DEVIATIONS = ("mad", "gini", "volatility", "semi_deviation")  # these give a constant no risk
 
 
 def errors(outcomes: Array, risk: str) -> tuple[float, float, float]:
@@ -470,12 +471,29 @@ class Node(NamedTuple):
     free: Array
 
 
+def most_weights(c: Certificate) -> Array:
+    """Maximum weights within which there is a rival, if there is one at all.
+
+    Cash here has no risk and expects at most the risk-free rate. Moving it into a rival's other
+    assets, in proportion, cannot lower the ratio. Without further limits on the weights, that goes
+    on until the cash is at its minimum or another asset is at its maximum.
+    """
+    if c.risk_free is None or c.turnover is not None or len(c.linear):
+        return c.upper
+    is_constant = np.ptp(c.returns, axis=0) == 0
+    is_riskless = is_constant & ((c.risk in DEVIATIONS) | (c.returns[0] == 0))
+    means = c.means if "means" in c.arrays else c.returns[0]
+    is_cash = is_riskless & (means <= c.risk_free) & (not c.arrays["index"].any())
+    least_maximum = c.upper[~is_cash & ~c.excluded & (c.upper > 0)].min(initial=1.0)
+    return np.where(is_cash, np.clip(1.0 - least_maximum, c.lower, c.upper), c.upper)
+
+
 class Pruner:
     """Its methods return a node with the same rivals, or None if there are none."""
 
     def __init__(self, c: Certificate, rows: Rows) -> None:
         self.c, self.rows, self.noise = c, rows, c.noise + LOOSE
-        self.upper = np.minimum(c.upper, 1.0) * (1 + LOOSE)
+        self.upper = np.minimum(most_weights(c), 1.0) * (1 + LOOSE)
         others = math.fsum(np.sort(self.upper[~c.excluded])[::-1][: max(c.set_size - 1, 0)])
         implied = 1.0 - others - 4 * EPSILON  # what the other assets of a set cannot hold
         self.lower = np.minimum(np.maximum(c.lower * (1 - LOOSE), implied), self.upper)

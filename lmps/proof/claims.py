@@ -1,6 +1,8 @@
 """A problem and its answer, as a certificate states them."""
 
+import json
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +22,7 @@ from lmps.proof.checker import (
     check_portfolio,
     digest,
     errors,
+    most_weights,
     require,
 )
 
@@ -70,7 +73,16 @@ class Claim(NamedTuple):
         if not self.problem.maximises_ratio or level is None or risk is None:
             return self.stated, aimed
         room = tolerances.CERTIFIED_RATIO_SHARE * risk * (level - aimed) / level
-        return Parametric.of(self.problem, level, risk), -risk - max(room, self._least_ratio_room())
+        problem = replace(self.problem, max_weight=most_weights(self._without_steps()))
+        return Parametric.of(problem, level, risk), -risk - max(room, self._least_ratio_room())
+
+    def _without_steps(self) -> Certificate:
+        return Certificate(self.statement() | self.data())
+
+    def statement(self) -> dict[str, Array]:
+        """A certificate's arrays, but for the data and the proof."""
+        header = np.frombuffer(json.dumps(self.header()).encode(), np.uint8)
+        return {"header": header, **self.arrays()}
 
     def _least_ratio_room(self) -> float:
         """In the risk. Under a ratio near 0, the excess returns over it dwarf the risk."""

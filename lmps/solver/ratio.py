@@ -10,7 +10,10 @@ from dataclasses import replace
 from math import inf
 
 from lmps import tolerances
+from lmps.arrays import Floats
+from lmps.model.cash import cash_columns, with_least_cash
 from lmps.model.feasibility import evident_conflict
+from lmps.model.problem import Problem
 from lmps.model.ratio import Parametric, beating_risk_free
 from lmps.solver.kernels import tuning
 from lmps.solver.state import SolveState
@@ -21,20 +24,20 @@ _FINEST = 1e-7  # tolerance of a step, whose cutoff comes from its λ
 
 
 def maximise_ratio(state: SolveState, hints: Hints, search: Search) -> None:
-    problem = state.problem
+    problem = with_least_cash(state.problem)
     if evident_conflict(beating_risk_free(problem)):
         return _none_beats_risk_free(state)
-    least_risk = 0.0 if state.is_heuristic else _least_risk(state, search)
+    least_risk = 0.0 if state.is_heuristic else _least_risk(problem, state, search)
     state.end_phase("start")
     while state.remaining > 0 and not state.is_settled:
-        before, step = state.merit, _Step(state, least_risk)
+        before, step = state.merit, _Step(problem, state, least_risk)
         search(step, [*hints, state.members])
         step.report()
         state.end_phase("search")
         if state.warm_start == "rejected" and step.warm_start == "accepted":
             state.warm_start = "accepted"
         if step.weights is not None and step.is_riskless:
-            return _no_maximum(state, problem.risk_of(step.weights))
+            return _stop_at_no_risk(state, step.weights)
         if step.bound == -inf and state.weights is None:
             return _none_beats_risk_free(state)
         if not state.merit > before:
@@ -43,10 +46,10 @@ def maximise_ratio(state: SolveState, hints: Hints, search: Search) -> None:
     return None
 
 
-def _least_risk(state: SolveState, search: Search) -> float:
+def _least_risk(problem: Problem, state: SolveState, search: Search) -> float:
     """A bound on it, from any number of assets. It turns a step's bound into one on the ratio."""
     problem = replace(
-        beating_risk_free(state.problem),
+        beating_risk_free(problem),
         p=None,
         min_weight=0.0,
         required=(),
@@ -68,7 +71,17 @@ def _none_beats_risk_free(state: SolveState) -> None:
         )
 
 
-def _no_maximum(state: SolveState, risk: float) -> None:
+def _stop_at_no_risk(state: SolveState, weights: Floats) -> None:
+    """The ratio has no maximum, unless these weights are just a diluted portfolio with risk."""
+    problem, cash = state.problem, cash_columns(state.problem)
+    risk = problem.risk_of(weights)
+    undiluted_share = 1.0 - weights[cash].sum()
+    if len(cash) and risk > tolerances.RISKLESS * problem.return_scale * undiluted_share:
+        state.reason = (
+            "Within these limits a portfolio can be almost all cash at the risk-free rate, and "
+            "round-off then hides its ratio. Exclude the cash, or raise min_weight."
+        )
+        return
     state.merit, state.bound, state.portfolio = -inf, inf, ([], None)
     state.reason = (
         f"The ratio has no maximum: a portfolio that beats the risk-free rate has a risk of "
@@ -80,8 +93,8 @@ def _no_maximum(state: SolveState, risk: float) -> None:
 class _Step(SolveState):
     """It runs on the clock of the `whole` solve, and passes its findings on to that."""
 
-    def __init__(self, whole: SolveState, least_risk: float) -> None:
-        problem, unit = whole.problem, whole.problem.typical_return
+    def __init__(self, problem: Problem, whole: SolveState, least_risk: float) -> None:
+        unit = problem.typical_return
         if whole.weights is None:
             risk, ratio = unit, tuning.FIRST_RATIO
         else:

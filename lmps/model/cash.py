@@ -1,0 +1,75 @@
+"""Cash at the risk-free rate, which changes no portfolio's ratio.
+
+Mixed with more and more of it, a portfolio keeps its ratio while its risk nears 0, and round-off
+then hides that ratio. But the cash can move into the other holdings, in proportion, until a limit
+binds. So some portfolio with the best ratio holds little cash, and a lower maximum weight for it
+loses nothing.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lmps import tolerances
+from lmps.arrays import Ints
+from lmps.model.mandate import Limit, Turnover
+from lmps.model.problem import Problem
+
+
+def with_least_cash(problem: Problem) -> Problem:
+    """The problem with the same best ratio, in which cash has the least maximum weight."""
+    cash = cash_columns(problem)
+    others = np.setdiff1d(problem.candidates, cash)
+    if not len(cash) or not len(others):
+        return problem
+    upper = problem.upper.copy()
+    most = 1.0 - _free_share(problem, cash, others)
+    upper[cash] = np.clip(most, problem.lower[cash], upper[cash])
+    return replace(problem, max_weight=upper)
+
+
+def cash_columns(problem: Problem) -> Ints:
+    """The assets that expect the risk-free return, and have no risk whether bought or sold."""
+    none = tolerances.FLOOR_ROUND_OFF * problem.return_scale
+
+    def is_riskless(j: int) -> bool:
+        outcome, probabilities = problem.outcomes[:, j], problem.scenario_weights
+        risks = [problem.risk.risk(sign * outcome, probabilities) for sign in (1.0, -1.0)]
+        return max(map(abs, risks)) <= none
+
+    excess = problem.means[problem.candidates] - problem.risk_free
+    earning_the_rate = problem.candidates[np.abs(excess) <= none]
+    return np.array([j for j in earning_the_rate if is_riskless(j)], np.int64)
+
+
+def _free_share(problem: Problem, cash: Ints, others: Ints) -> float:
+    """The other assets can grow to this share of the portfolio before any limit stops them."""
+    mandate = problem.mandate
+    if len(cash) > 1 and (mandate.linear or mandate.turnover):
+        return 0.0  # the mix of the cash columns can make a limit as tight as it likes
+    shares = [problem.upper[j] for j in others if problem.upper[j] > 0]
+    shares += [_share_within_limit(limit, cash[0], others) for limit in mandate.linear]
+    if mandate.turnover:
+        shares.append(_share_within_turnover(mandate.turnover, cash[0], others))
+    return float(min([1.0, *shares]))
+
+
+def _share_within_limit(limit: Limit, cash: int, others: Ints) -> float:
+    """A side that cash alone breaks or just meets can only gain as the other holdings grow."""
+    share = 1.0
+    for sign, side in ((1.0, limit.least), (-1.0, limit.most)):
+        slacks = sign * (limit.coefficients - side)
+        if 0 < slacks[cash] < np.inf and slacks[others].min() < 0:
+            share = min(share, slacks[cash] / (slacks[cash] - slacks[others].min()))
+    return share
+
+
+def _share_within_turnover(turnover: Turnover, cash: int, others: Ints) -> float:
+    """The purchases are linear in that share until some weight passes its previous value.
+
+    Their slope is at most 1, so the slack that cash alone leaves lasts for at least as much.
+    """
+    purchase = 1.0 - turnover.previous[cash]
+    bends = [purchase, *turnover.previous[others]]
+    slack = turnover.limit - purchase
+    return float(min(share for share in (1.0, slack, *bends) if share > tolerances.ZERO))
