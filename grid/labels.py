@@ -2,7 +2,7 @@
 
 import re
 
-from grid.config.plan import Cell, Plan
+from grid.config.plan import Cell, Plan, Study
 from grid.config.schema import short_name
 from lmps.backtest.models import MODELS, WALKS
 from lmps.proof.checker import MEASURES
@@ -43,6 +43,28 @@ def is_rule(model: str) -> bool:
 def cell_label(cell: Cell) -> str:
     own = label(cell.model, cell.p, cell.gamma, cell.study.risk)
     return own if cell.serves is None else f"{own} for γ={cell.serves:g}"
+
+
+def distinction(plan: Plan, study: Study) -> str:
+    """The parts of a study's title that tell it from the grid's other studies."""
+    return _split_title(plan, study)[0]
+
+
+def run_name(plan: Plan, study: Study, own: str) -> str:
+    """What all studies share comes last, since a long name is cut."""
+    return ", ".join(filter(None, [own, *_split_title(plan, study)]))
+
+
+def _split_title(plan: Plan, study: Study) -> tuple[str, str]:
+    """What differs between the studies, and what does not."""
+    differing, shared = list[str](), list[str]()
+    for part, values in (
+        (study.dataset, plan.config.datasets),
+        (f"h={study.holding}", plan.config.holding),
+    ):
+        (differing if len(values) > 1 else shared).append(part)
+    rest = plan.title(study).removeprefix(f"{study.dataset} h={study.holding}")
+    return (" ".join(differing) + rest).strip(), " ".join(shared)
 
 
 def slug(name: str) -> str:

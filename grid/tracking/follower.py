@@ -14,11 +14,11 @@ from grid.store.files import SHARED_FILES
 from grid.store.progress import noted_progress
 from grid.store.record import Record
 from grid.store.results import Results
+from grid.tracking.earlier import retag
 from grid.tracking.joining import Tell, join, repair
 from grid.tracking.live import LiveRuns
 from grid.tracking.solves import TOP, solve_revision, solve_run
 from grid.tracking.spec import RUNNING, Conclusion, RunSpec, Stop, as_text
-from grid.tracking.writer import RunWriter
 
 _LARGEST_FILE = 2**28
 _POLL_SECONDS = 2.0
@@ -46,7 +46,7 @@ class Follower:
         self._chains = {cell.key: chain for chain in results.plan.chains() for cell in chain}
         self._writer = join(results, uri, tell)
         self._live = LiveRuns(self._writer, results, self._chains)
-        self._statuses: dict[str, str] = {}  # by the cell's key
+        self._outcomes: dict[str, str] = {}  # by the cell's key
         self._backlog: dict[str, tuple[Entry, Record]] = {}  # the solves to log, by key
         self._steps_done, self._next_look = 0, 0.0
 
@@ -55,6 +55,7 @@ class Follower:
         self._results.refresh()
         self._take(self._results.records)
         try:
+            retag(self._writer, self._results, None, self._heed_stop)
             self._catch_up()
             while not self._inbox.ended.wait(max(self._next_look - time.monotonic(), 0.0)):
                 self._catch_up()
@@ -69,7 +70,7 @@ class Follower:
         chains = {chain[0].key: chain for key in keys if (chain := self._chains.get(key))}
         for entry in (e for chain in chains.values() for e in self._results.entries_of(chain)):
             key, record = entry.cell.key, entry.record
-            self._statuses[key] = entry.status
+            self._outcomes[key] = entry.outcome
             self._backlog.pop(key, None)
             if record and not self._writer.has(key, solve_revision(entry, record)):
                 self._backlog[key] = entry, record
@@ -89,7 +90,7 @@ class Follower:
         self._take(self._results.refresh())
         if progress:
             live.set_status(RUNNING)
-            live.log_counts(Counter(self._statuses.values()), progress)
+            live.log_counts(Counter(self._outcomes.values()), progress)
             self._log_batch(self._writer.running, len(self._writer.running))
             live.log_solves(progress, self._heed_stop)
         while self._inbox.strategies and not self._inbox.conclusion:
@@ -102,11 +103,15 @@ class Follower:
         """Log the first of these solves that are due. False if there are none."""
         due = (k for k in keys if k in self._backlog and not self._live.is_solving_again(k))
         batch = [self._backlog[key] for key in islice(due, size or self._writer.store.batch)]
-        plan, detail = self._results.plan, self._results.database.detail
-        self._writer.write([solve_run(plan, e, one, detail(one)) for e, one in batch], self._count)
+        self._writer.write([self._run_of(*pair) for pair in batch], self._count)
         for entry, _ in batch:
             del self._backlog[entry.cell.key]
         return bool(batch)
+
+    def _run_of(self, entry: Entry, record: Record) -> RunSpec:
+        detail = self._results.database.detail(record)
+        live_seconds = self._live.logged_seconds(entry.cell.key)
+        return solve_run(self._results.plan, entry, record, detail, live_seconds)
 
     def _count(self) -> None:
         self._tell(progress=True, left=len(self._backlog))
@@ -121,7 +126,7 @@ class Follower:
         self._end_solves()
         if self._live.status == RUNNING and self._inbox.stop:
             self._live.set_status(self._inbox.stop.status)
-            self._live.log_counts(Counter(self._statuses.values()), None)
+            self._live.log_counts(Counter(self._outcomes.values()), None)
         self._tell(stopped=True)
         while self._log_batch(self._backlog):
             pass
@@ -157,12 +162,12 @@ class Follower:
         for key, data in last.inputs:
             yield partial(lambda k, d: store.add_input(writer.run_of(k), d), key, data)
         yield partial(store.tag, top, {"data_notes": last.notes})
-        yield partial(_mark_earlier, writer, {spec.key for spec in last.runs})
+        yield partial(retag, writer, self._results, {spec.key for spec in last.runs}, self._count)
         for path in filter(Path.exists, map(self._results.folder.joinpath, SHARED_FILES)):
             if path.stat().st_size < _LARGEST_FILE:
                 yield partial(store.add_file, top, path)
         yield writer.remove_strays
-        yield partial(self._live.log_counts, Counter(self._statuses.values()), None)
+        yield partial(self._live.log_counts, Counter(self._outcomes.values()), None)
         yield partial(self._live.set_status, last.status)
 
     def _tag_proofs(self) -> None:
@@ -170,12 +175,3 @@ class Follower:
             if proof := self._results.proof_of(record):
                 self._writer.tag(cell.key, {name: as_text(x) for name, x in proof.row().items()})
                 self._count()
-
-
-def _mark_earlier(writer: RunWriter, current: set[str]) -> None:
-    """Summaries of other settings stay, but out of the way of the usual filters."""
-    for run in list(writer.search(("kind", "!=", "solve"))):
-        if (key := run.tags["lmps.key"]).startswith(("summary/", "curve/")):
-            wanted = ("" if key in current else "earlier ") + key.partition("/")[0]
-            if run.tags["kind"] != wanted:
-                writer.store.tag(run.id, {"kind": wanted})

@@ -45,7 +45,7 @@ def join(results: Results, uri: str, tell: Tell) -> RunWriter:
     repair(writer, plan, lambda: tell(progress=True))
     store.tag(writer.run_of(TOP), {_CLAIM: claim, "mlflow.user": user})
     is_shared = uri != location.local_uri(results.folder)
-    view, tags = views.own_view(writer.grid if is_shared else "", user, plan.config.rules)
+    view, tags = views.view_tags(plan, writer.grid if is_shared else "", user)
     store.tag_experiment(tags)
     database.set_note("experiment", experiment.id)
     database.set_note("view", view)
@@ -78,7 +78,7 @@ def _enter(store: Store, name: str, user: str, artifact_root: str | None) -> Mlf
     """Where only its creator may log to an experiment, each other user gets one."""
 
     def enter(title: str) -> MlflowExperiment:
-        if (experiment := store.enter(title, artifact_root, views.experiment_tags(()))).deleted:
+        if (experiment := store.enter(title, artifact_root, views.EXPERIMENT_TAGS)).deleted:
             raise StoreRefusalError(
                 f"The experiment {title!r} was deleted. Restore it, or give another --name."
             )

@@ -9,7 +9,6 @@ from grid.store.results import Results
 from grid.tracking.solves import TOP, running_run
 from grid.tracking.spec import RUNNING, now_in_milliseconds
 from grid.tracking.writer import RunWriter
-from lmps.model.solution import PROVEN
 
 LONG_SECONDS = 8.0  # a solve gets its run before it ends once it has taken these
 _GROWTH = 1.03  # of a solve's seconds between two points, so that a long one has a few hundred
@@ -32,14 +31,14 @@ class LiveRuns:
             self._writer.store.set_status(self._top.id, status, ended)
             self.status = status
 
-    def log_counts(self, statuses: Counter[str], progress: Progress | None) -> None:
+    def log_counts(self, outcomes: Counter[str], progress: Progress | None) -> None:
         """The step is the seconds since the grid first began."""
         total = self._results.plan.cell_count
         figures: dict[str, float] = {
             "cells_total": total,
-            "cells_done": progress.done if progress else statuses.total() - statuses["pending"],
-            "cells_proven": sum(statuses[status] for status in PROVEN),
-            "cells_failed": statuses["failed"],
+            "cells_done": progress.done if progress else outcomes.total() - outcomes["pending"],
+            "cells_proven": outcomes["optimal"],
+            "cells_failed": outcomes["failed"],
         }
         if progress and progress.left:
             figures["seconds_left"] = round(progress.left.likely)
@@ -75,6 +74,11 @@ class LiveRuns:
         elif points := spec.points():
             writer.store.log(writer.run_of(solve.key), points)
         self._logged[solve.key] = solve
+
+    def logged_seconds(self, key: str) -> float:
+        """How far the progress in the cell's running run goes."""
+        solve = self._logged.get(key) if key in self._writer.running else None
+        return solve.seconds if solve else 0.0
 
     def is_solving_again(self, key: str) -> bool:
         """Whether the cell's run is that of a solve which will replace its stored record."""

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from grid.config.plan import Cell, Plan, Study
-from grid.labels import cell_label
+from grid.labels import cell_label, run_name
 from grid.store.entries import Entry
 from grid.store.progress import RunningSolve
 from grid.store.record import Detail, Record, parameters_text
@@ -25,7 +25,18 @@ def solve_revision(entry: Entry, record: Record) -> str:
     return record.revision + ("-unproven-anchors" if entry.anchors_proven is False else "")
 
 
-def solve_run(plan: Plan, entry: Entry, record: Record, detail: Detail) -> RunSpec:
+def outcome_tags(entry: Entry) -> dict[str, str]:
+    """The UI shows a metric with all its digits, so the gap is also a tag."""
+    tags = {"outcome": entry.outcome}
+    if entry.record and entry.record.gap is not None:
+        tags["Gap"] = f"{entry.record.gap:.2%}"
+    return tags
+
+
+def solve_run(
+    plan: Plan, entry: Entry, record: Record, detail: Detail, live_seconds: float = 0.0
+) -> RunSpec:
+    """`live_seconds` is how far its progress was logged while it ran, by the driver's clock."""
     cell = entry.cell
     metrics = [(name, getattr(record, name), 0) for name in _SOLVE_METRICS]
     metrics += [(f"seconds_{phase}", spent, 0) for phase, spent in detail["timings"].items()]
@@ -33,12 +44,17 @@ def solve_run(plan: Plan, entry: Entry, record: Record, detail: Detail) -> RunSp
     for seconds, objective, bound in detail["trace"]:
         step = round(1000 * seconds)
         metrics += [("progress/incumbent", objective, step), ("progress/bound", bound, step)]
+    # The UI shows the point with the highest step, which must be the final one.
+    last_step = round(1000 * max(record.seconds, live_seconds)) + 1
+    final = {"incumbent": record.objective, "bound": record.bound, "gap": record.gap}
+    metrics += [(f"progress/{name}", value, last_step) for name, value in final.items()]
     outcome = {name: getattr(record, name) for name in ("status", "warm_start", "reason")}
     versions = {f"version.{name}": number for name, number in detail["versions"].items()}
     return RunSpec(
         **_identity(plan, cell, record.time_limit, record.tolerance, record.scip),
         revision=solve_revision(entry, record),
         tags=outcome
+        | outcome_tags(entry)
         | versions
         | {"anchors_proven": entry.anchors_proven, "period": detail["period"]}
         | {name: detail[name] for name in detail.keys() & {"host"}},
@@ -60,7 +76,8 @@ def running_run(
     return RunSpec(
         **_identity(plan, cell, solver.time_limit, solver.tolerance, parameters_text(solver.scip)),
         revision=f"running-{solve.began}",
-        tags={"status": "running"} | dict.fromkeys([KEEPS] if kept else [], EARLIER),
+        tags={"status": "running", "outcome": "running"}
+        | dict.fromkeys([KEEPS] if kept else [], EARLIER),
         metrics=[(f"progress/{name}", value, step) for name, value in figures.items()],
         artifacts=kept,
         times=(solve.began, solve.began + solve.seconds),
@@ -79,7 +96,7 @@ def _identity(
     return {
         "key": cell.key,
         "kind": "solve",
-        "name": f"{cell_label(cell)} w={cell.window}, {plan.title(cell.study)}",
+        "name": run_name(plan, cell.study, f"{cell_label(cell)} w={cell.window}"),
         "parent": parent_of(plan, cell),
         "params": params,
     }
@@ -108,7 +125,7 @@ def parent_of(plan: Plan, cell: Cell) -> RunSpec:
     return RunSpec(
         key=f"solves/{study.key}/{p}",
         kind="solves",
-        name=f"{'Benchmark' if p is None else f'p={p}'} solves, {plan.title(study)}",
+        name=run_name(plan, study, "Benchmark solves" if p is None else f"p={p} solves"),
         parent=top_run(plan),
         params=study.coordinates | {"p": p},
     )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from grid.config.plan import Plan
-from grid.labels import is_rule
+from grid.labels import is_rule, run_name
 from grid.reporting.summary import Strategy, StudySummary
 from grid.reporting.suspects import warning_of
 from grid.store.results import Results
@@ -24,6 +24,7 @@ from grid.tracking.spec import (
     Input,
     RunSpec,
 )
+from grid.tracking.views import gamma_tag
 from lmps.arrays import fingerprint
 
 _WEALTH_POINTS = 120
@@ -64,7 +65,7 @@ def _curves(plan: Plan, summary: StudySummary) -> Iterator[RunSpec]:
         yield RunSpec(
             key=f"curve/{summary.study.key}/{p}",
             kind="curve",
-            name=f"p={p} over γ, {plan.title(summary.study)}",
+            name=run_name(plan, summary.study, f"p={p} over γ"),
             parent=top_run(plan),
             params=_params(plan, summary) | {"p": p},
             metrics=[
@@ -72,6 +73,11 @@ def _curves(plan: Plan, summary: StudySummary) -> Iterator[RunSpec]:
                 for strategy in strategies
                 for name in ("annual_sharpe", "sharpe", "av", "seconds", "gap")
             ],
+            tags={
+                gamma_tag(strategy.gamma or 0.0): f"{strategy.row['annual_sharpe']:.2f}"
+                for strategy in strategies
+                if strategy.complete
+            },
             times=_span(strategies),
         )
 
@@ -83,7 +89,7 @@ def _strategy_run(plan: Plan, summary: StudySummary, strategy: Strategy) -> RunS
     return RunSpec(
         key=f"summary/{study.key}/{p}/{model}/{gamma}",
         kind="summary",
-        name=f"{strategy.name}{_breaches(strategy.row)}, {plan.title(study)}",
+        name=run_name(plan, study, strategy.name + _breaches(strategy.row)),
         parent=top_run(plan),
         params=params,
         metrics=metrics + _wealth(strategy),
@@ -104,10 +110,15 @@ def _to_read(row: dict[str, Any]) -> dict[str, str]:
     shown["Annual Sharpe"] = row.get("annual_sharpe"), ".2f"
     shown["Gap"] = row.get("gap"), ".2%"
     if row["model"] != "index" and not is_rule(row["model"]):
-        shown["Proven"] = row["proven"] / row["planned"], ".0%"
+        shown["Proven"] = _share(row["proven"], row["planned"]), ".0%"
     if "certified" in row:
-        shown["Certified"] = row["certified"] / row["planned"], ".0%"
+        shown["Certified"] = _share(row["certified"], row["planned"]), ".0%"
     return {name: format(x, form) for name, (x, form) in shown.items() if x is not None and x == x}
+
+
+def _share(count: int, total: int) -> float:
+    """Rounded down to a whole percent, so that 100% means all."""
+    return 100 * count // total / 100
 
 
 def _params(plan: Plan, summary: StudySummary) -> dict[str, Any]:

@@ -85,6 +85,10 @@ def _note(folder: Path, name: str) -> str | None:
 def _announce(server: str, folder: Path, browser: bool) -> None:
     page = landing_page(server, _note(folder, "experiment"), _note(folder, "view"))
     console.show(f"MLflow UI: {page}", wrap=False)
+    console.say(
+        'Click "Override saved view" there once, or MLflow forgets the columns when you go back '
+        "from a run."
+    )
     if browser and (sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()):
         webbrowser.open(page)
 

@@ -2,63 +2,128 @@
 
 import json
 import time
-from collections.abc import Iterable
+from math import ceil
+from typing import NamedTuple
+
+from grid.config.plan import Plan
+from grid.labels import distinction
 
 LANDING = "lmps-strategies"
-_RULES = ("equal_weight", "hrp")
-_SUMMARY = "tags.kind = 'summary' and tags.complete = 'true'"
+EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
 _SOLVES = "tags.kind = 'solve'"
-_SOLVE_COLUMNS = "metrics.seconds,metrics.gap,tags.status"
-_UNPROVEN = f"{_SOLVES} and tags.status != 'optimal'"
-# Three columns fit beside the name, which starts with p and γ, and those that cannot be hidden.
-# key: title, filter, the metric to sort by, columns. Sorting by a metric unfolds the nested runs.
-_VIEWS = {
-    "strategies": (
-        "Strategies by Sharpe ratio",
-        _SUMMARY,
-        "annual_sharpe",
-        "tags.Annual Sharpe,tags.Gap,tags.Proven",
-    ),
-    "gamma": ("Sharpe against γ", "tags.kind = 'curve'", "by_gamma/annual_sharpe", "params.p"),
-    "slow": ("Slowest solves", _SOLVES, "seconds", _SOLVE_COLUMNS),
-    "certified": ("Certified", f"{_SOLVES} and tags.certified = 'true'", "seconds", _SOLVE_COLUMNS),
-    "unproven": ("Not proven", _UNPROVEN, "gap", _SOLVE_COLUMNS),
-    "running": (
-        "Running now",
-        "attributes.status = 'RUNNING'",
-        "progress/gap",
-        "metrics.progress/gap,metrics.cells_done,metrics.seconds_left",
-    ),
-}
+_SOLVE_COLUMNS = ["tags.Gap", "tags.outcome"]  # beside the duration, which every view has
+# Widths in pixels. The column of the date cannot be hidden, so it keeps just its status icon.
+_STRATEGY_WIDTH = 210
+_LETTER_WIDTH = 6
+_WIDEST_NAME = 480
+_DATE_WIDTH = 40
+_COLUMN_WIDTHS = {"tags.Gap": 70, "tags.Proven": 70, "tags.outcome": 120}
+_GAMMA_WIDTH = 60
+_OTHER_WIDTH = 105
+_MOST_GAMMAS = 21  # since a tag of the experiment may have only 5,000 characters
 
 
-def experiment_tags(rules: Iterable[str]) -> dict[str, str]:
-    """The benchmarks' `rules` prove nothing, and are not listed as unproven."""
-    title, condition, *rest = _VIEWS["unproven"]
-    condition += "".join(f" and params.model != '{x}'" for x in sorted({*_RULES, *rules}))
-    views = _VIEWS | {"unproven": (title, condition, *rest)}
-    tags = {"mlflow.experimentKind": "custom_model_development"}
-    return tags | dict(_view(f"lmps-{key}", *view) for key, view in views.items())
+class View(NamedTuple):
+    title: str
+    condition: str
+    order: str  # a metric, since any other order folds the runs under their parents
+    columns: list[str]
 
 
-def own_view(grid: str, user: str, rules: Iterable[str]) -> tuple[str, dict[str, str]]:
-    """The key and the tags of a grid's landing view. In a shared store it shows no other grid."""
-    if not grid:
-        return LANDING, experiment_tags(rules)
-    title, condition, *rest = _VIEWS["strategies"]
-    own = f"{title}: {user}, {grid}", f"{condition} and tags.`lmps.grid` = '{grid}'", *rest
-    return (key := f"{LANDING}-{grid}"), dict([_view(key, *own)])
+def gamma_tag(gamma: float) -> str:
+    """The tag of a curve's run that has the annual Sharpe ratio at this γ."""
+    return f"γ {gamma:g}"
 
 
-def _view(key: str, title: str, condition: str, order: str, columns: str) -> tuple[str, str]:
-    state = {
-        "searchFilter": condition,
-        "orderByKey": f"metrics.`{order}`",
-        "orderByAsc": False,
-        "selectedColumns": ["{}.`{}`".format(*name.split(".")) for name in columns.split(",")],
+def views_of(plan: Plan) -> dict[str, View]:
+    return {
+        LANDING: View(
+            "Strategies by Sharpe ratio",
+            "tags.kind = 'summary' and tags.complete = 'true'",
+            "annual_sharpe",
+            ["tags.Annual Sharpe", "tags.Gap", "tags.Proven"],
+        ),
+        "lmps-gamma": View(
+            "Sharpe against γ",
+            "tags.kind = 'curve'",
+            "by_gamma/annual_sharpe",
+            [f"tags.{gamma_tag(gamma)}" for gamma in _shown_gammas(plan)],
+        ),
+        "lmps-slow": View("Slowest solves", _SOLVES, "seconds", _SOLVE_COLUMNS),
+        "lmps-certified": View(
+            "Certified", f"{_SOLVES} and tags.certified = 'true'", "seconds", _SOLVE_COLUMNS
+        ),
+        "lmps-unproven": View(
+            "Not proven",
+            f"{_SOLVES} and tags.outcome != 'optimal' and tags.outcome != 'rule'",
+            "gap",
+            _SOLVE_COLUMNS,
+        ),
+        "lmps-running": View(
+            "Running now",
+            "attributes.status = 'RUNNING'",
+            "progress/gap",
+            ["metrics.progress/gap", "metrics.cells_done", "metrics.seconds_left"],
+        ),
+        "lmps-grids": View(
+            "The whole grid",
+            "tags.kind = 'grid'",
+            "cells_total",
+            ["metrics.cells_done", "metrics.cells_proven", "metrics.cells_total"],
+        ),
     }
-    view = {"name": title, "createdAt": int(1000 * time.time()), "state": json.dumps(state)}
-    return f"mlflow.sharedViewState.{key}", json.dumps(view)
+
+
+def _shown_gammas(plan: Plan) -> list[float]:
+    gammas = sorted(plan.config.gamma)
+    return gammas[:: ceil(len(gammas) / _MOST_GAMMAS) or 1]
+
+
+def view_tags(plan: Plan, grid: str, user: str) -> tuple[str, dict[str, str]]:
+    """The key of a grid's landing view, and the tags of all views.
+
+    In a shared store, `grid` is its name there, and it lands on a view that shows no other grid.
+    """
+    views, landing = views_of(plan), LANDING
+    if grid:
+        general, landing = views[LANDING], f"{LANDING}-{grid}"
+        views[landing] = general._replace(
+            title=f"{general.title}: {user}, {grid}",
+            condition=f"{general.condition} and tags.`lmps.grid` = '{grid}'",
+        )
+    width = _name_width(plan)
+    return landing, {f"mlflow.sharedViewState.{k}": _saved(one, width) for k, one in views.items()}
+
+
+def _name_width(plan: Plan) -> int:
+    """Room for the strategy and for what tells its study from the others."""
+    letters = max(len(distinction(plan, study)) for study in plan.studies)
+    return min(_STRATEGY_WIDTH + _LETTER_WIDTH * letters, _WIDEST_NAME)
+
+
+def _saved(view: View, name_width: int) -> str:
+    columns = {_column_id(column): _width_of(column) for column in view.columns}
+    widths = {_column_id("attributes.Run Name"): name_width, "runDateAndNestInfo": _DATE_WIDTH}
+    widths |= columns
+    state = {
+        "searchFilter": view.condition,
+        "orderByKey": _column_id(f"metrics.{view.order}"),
+        "orderByAsc": False,
+        "selectedColumns": list(columns),
+        "columnOrder": list(widths),
+        "columnWidths": widths,
+    }
+    created = int(1000 * time.time())
+    return json.dumps({"name": view.title, "createdAt": created, "state": json.dumps(state)})
+
+
+def _column_id(column: str) -> str:
+    kind, _, name = column.partition(".")
+    return f"{kind}.`{name}`"
+
+
+def _width_of(column: str) -> int:
+    return _GAMMA_WIDTH if "γ" in column else _COLUMN_WIDTHS.get(column, _OTHER_WIDTH)
 
 
 def landing_page(server: str, experiment: str | None, view: str | None) -> str:

@@ -105,7 +105,7 @@ class RunWriter:
 
     def kill(self, run: str) -> None:
         self.store.set_status(run, KILLED, now_in_milliseconds())
-        self.store.tag(run, {"status": "killed"})
+        self.store.tag(run, {"status": "killed", "outcome": "killed"})
 
     def tag(self, key: str, tags: Mapping[str, str]) -> None:
         """Give a run tags that may change, unless it has them. It keeps its id."""
