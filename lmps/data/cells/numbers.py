@@ -13,6 +13,7 @@ from lmps.errors import InputError
 from lmps.settings.reading import setting
 
 _MISSING = r"(?i)^(#.*|n[./]?[ad]\.?|nan|nat|null|none|nil|<na>|missing|[-–—.?]*|\x1a)$"
+_IS_MISSING = re.compile(_MISSING)
 _LETTER_CODE = r"^\.?[A-EPST]$"  # how CRSP and SAS say why a value is missing
 _DECORATION = "[\\s\u00a0\u202f\u2009'’$€£¥₹%=\"]"
 _TYPED = r"^-?\d\.\d{17}e[-+]\d+$"  # as sheet.cell_text writes a cell that was a number already
@@ -26,6 +27,9 @@ _SPELLING = {
     for mark, d, t in (("point", r"\.", ","), ("comma", ",", r"\."))
 }
 _NUMBER = re.compile(r"\(?[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?[KMB]?[-)]?")
+CURRENCY_CODE = re.compile(
+    r"^(?:[A-Z]{3}|[A-Z]{1,2}\$)\s?(?=[-(]?\d)|(?<=\d)\s?(?:[A-Z]{3}|Stk\.?)$"
+)
 
 
 class Numbers(NamedTuple):
@@ -38,8 +42,13 @@ def is_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(re.sub(_DECORATION, "", text)))
 
 
+def is_amount(text: str) -> bool:
+    """A number, also with a currency's code."""
+    return is_number(CURRENCY_CODE.sub("", text))
+
+
 def is_missing(text: str) -> bool:
-    return bool(re.match(_MISSING, text))
+    return bool(_IS_MISSING.match(text))
 
 
 def are_numbers(cells: pa.ChunkedArray) -> Array:

@@ -13,6 +13,7 @@ from lmps.data.cells.sheet import Rows, Sheet
 from lmps.data.cells.spellings import BARE, readings
 from lmps.data.cells.vocabulary import FIELD_ROLES, NAMING_ROLES, PRICE_ROLES, role
 from lmps.data.layouts import fields
+from lmps.data.layouts.header import header_among
 from lmps.data.layouts.roles import (
     DATE_WORDS,
     Role,
@@ -66,7 +67,7 @@ def find_layout(sheet: Sheet, head: Rows, options: ReadOptions) -> Layout:
     body = [row for row in head[first:] if any(row)]
     if not named and (pairs := _pairs(above, body, dated)):
         return Layout("date and price pairs", first, pairs)
-    header = _header(above, dated[:1], len(head[0]))
+    header = _header(above, body, dated[:1])
     dates = named.get("date", _date_column(header, body, dated))
     roles = assign_roles(sheet, first, header, body, dated)
     if dates is None:
@@ -289,20 +290,17 @@ def _check_undated(header: list[str], body: Rows, roles: list[Role]) -> None:
             )
 
 
-def _header(above: Rows, dates: list[int], width: int) -> list[str]:
-    for row in reversed(above):
-        labels = [cell for c, cell in enumerate(row) if c not in dates and cell]
-        # A row of units, or a remark, may stand between the names and the numbers.
-        aside = len(set(labels)) == 1 and (width > 3 or len(labels) > 1) and row is not above[0]
-        aside |= bool(dates) and role(row[dates[0]]) == "unit"
-        if labels and not aside:
-            if any(is_number(label) and re.search(r"\d[.,]\d", label) for label in labels):
-                raise InputError(
-                    f"The row that starts {row[:3]} is neither a header nor a dated row. "
-                    f"Correct it, or {setting('header_row')}."
-                )
-            return row
-    return [""] * width
+def _header(above: Rows, body: Rows, dates: list[int]) -> list[str]:
+    fullest = max(body, key=lambda row: sum(map(is_number, row)))
+    if (r := header_among(above, fullest, dates)) is None:
+        return [""] * len(fullest)
+    labels = [cell for c, cell in enumerate(above[r]) if c not in dates]
+    if any(is_number(label) and re.search(r"\d[.,]\d", label) for label in labels):
+        raise InputError(
+            f"The row that starts {above[r][:3]} is neither a header nor a dated row. Correct it, "
+            f"or {setting('header_row')}."
+        )
+    return above[r]
 
 
 def _is_lone_pair(header: list[str], body: Rows, dates: int) -> bool:

@@ -9,12 +9,14 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
-from lmps.data.cells.dates import column_readings, runs_like_a_calendar
+from lmps.data.cells.dates import runs_like_a_calendar
 from lmps.data.cells.numbers import are_filled, are_numbers, is_missing, is_number
 from lmps.data.cells.sheet import Rows, Sheet, cell_text
+from lmps.data.cells.side_vocabulary import header_role
 from lmps.data.cells.spellings import readings
 from lmps.data.cells.vocabulary import role
-from lmps.data.layouts.roles import counts_rows, date_columns
+from lmps.data.layouts.header import Start, find_tables
+from lmps.data.layouts.roles import DATE_WORDS, counts_rows, date_columns
 from lmps.errors import InputError
 from lmps.settings.reading import ReadOptions, setting
 
@@ -29,9 +31,10 @@ def one_table(sheet: Sheet, options: ReadOptions) -> tuple[Sheet, Rows]:
         return sheet, head
     if (series := _unwrapped(sheet, head)) is not None:
         return series, series.head()
-    for mend in (_chosen_table, _with_corner):
-        if (mended := mend(sheet, head, options)) is not None:
-            sheet, head = mended, mended.head()
+    if (chosen := _chosen_table(sheet, head, options)) is not None:
+        sheet, head = chosen, chosen.head()
+    if (mended := with_corner(sheet, head)) is not None:
+        sheet, head = mended, mended.head()
     return sheet, head
 
 
@@ -77,13 +80,13 @@ def _chosen_table(sheet: Sheet, head: Rows, options: ReadOptions) -> Sheet | Non
     starts = _table_starts(sheet, head)
     if len(starts) < 2:
         return None
-    ends = [*(top for top, _ in starts[1:]), len(sheet.columns[0])]
+    ends = [*(one.top for one in starts[1:]), len(sheet.columns[0])]
     tables = [
-        replace(sheet, columns=[column[top:end] for column in sheet.columns], skipped=top)
-        for (top, _), end in zip(starts, ends, strict=True)
+        replace(sheet, columns=[column[one.top : end] for column in sheet.columns], skipped=one.top)
+        for one, end in zip(starts, ends, strict=True)
     ]
     listed = "; ".join(
-        f"{header + 1} ({_title(sheet, header)!r:.50})" for _, header in starts[1:10]
+        f"{one.header + 1} ({_title(sheet, one.header)!r:.50})" for one in starts[1:10]
     )
     remedy = f"{setting('header_row')} to its row: {listed}"
     if options.sheet is not None and sheet.is_text:
@@ -91,71 +94,61 @@ def _chosen_table(sheet: Sheet, head: Rows, options: ReadOptions) -> Sheet | Non
     if options.header_row is None:
         number = next((k for k, table in enumerate(tables[:4]) if date_columns(table.head())), 0)
     else:
-        number = max(k for k, (top, _) in enumerate(starts) if top < options.header_row)
-    title = _title(sheet, starts[number][1])
+        number = max(k for k, one in enumerate(starts) if one.top < options.header_row)
+    title = _title(sheet, starts[number].header)
     note = f"It holds {len(tables)} tables; number {number + 1} is read ({title!r:.70})."
     if options.header_row is None:
         note += f" For another, {remedy}."
     return replace(
-        tables[number], notes=[*sheet.notes, note], title=_title(sheet, starts[0][1], 30)
+        tables[number], notes=[*sheet.notes, note], title=_title(sheet, starts[0].header, 30)
     )
 
 
-def _table_starts(sheet: Sheet, head: Rows) -> list[tuple[int, int]]:
-    """Each table's top row and its header's. A header that is only repeated starts none."""
+def _table_starts(sheet: Sheet, head: Rows) -> list[Start]:
+    """A record has a key and numbers, and a table has at least three in a row."""
     if (first := _first_data_row(head)) is None:
         return []
     probes = [c for c, cell in enumerate(head[first]) if c and is_number(cell)][:3]
-    keyed = are_filled(sheet.columns[0])
-    data = keyed & np.logical_or.reduce([are_numbers(sheet.columns[c]) for c in probes])
-    rows = np.flatnonzero(data)
-    breaks = np.flatnonzero(np.diff(rows) > 1)
-    starts, since = [(0, max(first - 1, 0))], 0
-    for k in breaks[:_MOST_BREAKS].tolist():
-        top, header = int(rows[k]) + 1, int(rows[k + 1]) - 1
-        if k + 1 - since < _LEAST_ROWS:
-            starts[-1], since = (starts[-1][0], header), k + 1
-        elif len(rows) - k - 1 >= _LEAST_ROWS and _starts_table(sheet, starts[-1][1], top, header):
-            starts, since = [*starts, (top, header)], k + 1
-    return starts
+    has_numbers = np.logical_or.reduce([are_numbers(sheet.columns[c]) for c in probes])
+    is_record = are_filled(sheet.columns[0]) & has_numbers
+    is_sure = np.convolve(is_record, np.ones(_LEAST_ROWS))[: len(is_record)] == _LEAST_ROWS
+    breaks = np.flatnonzero(is_record[:-1] & ~is_record[1:])
+    if len(breaks) > _MOST_BREAKS:
+        is_record[breaks[_MOST_BREAKS] :] = True
+    found = find_tables(sheet, is_record, is_sure)
+    ends = [*(one.top for one in found[1:]), None]
+    found = [one for one, end in zip(found, ends, strict=True) if is_sure[one.top : end].any()]
+    later = [one for earlier, one in pairwise(found) if not _continues(sheet, earlier, one)]
+    return [*(one._replace(top=0) for one in found[:1]), *later]
 
 
-def _starts_table(sheet: Sheet, earlier: int, top: int, header: int) -> bool:
-    labels = _row(sheet, header)
-    names = [cell for cell in labels[1:] if cell and not is_missing(cell)]
-    titled = any(_row(sheet, row)[0] for row in range(top, min(header, top + 5)))
-    is_dated = column_readings(labels[:1])[0] or any(
-        map(readings, labels)
-    )  # so it only lacks values
-    if not names or is_dated or (any(map(is_number, names)) and not titled):
+def _continues(sheet: Sheet, earlier: Start, later: Start) -> bool:
+    """A header that is repeated starts a table only below a title, and with other kinds of keys."""
+    if later.labels != earlier.labels:
         return False
-    if labels != _row(sheet, earlier):
-        return True
-    keys = sheet.columns[0][earlier + 1 : header + 2].to_pylist()
-    return titled and (keys[-1] in keys[:-1] or len(keys[-1].strip()) != len(keys[0].strip()))
-
-
-def _row(sheet: Sheet, row: int) -> list[str]:
-    return [cell_text(column[row].as_py()) for column in sheet.columns[:200]]
+    keys = list(map(cell_text, sheet.columns[0][earlier.header + 1 : later.header + 2].to_pylist()))
+    is_titled = any(row[0] for row in sheet.rows(later.top, later.header))
+    return not is_titled or (keys[-1] not in keys[:-1] and len(keys[-1]) == len(keys[0]))
 
 
 def _title(sheet: Sheet, header: int, lines: int = 1) -> str:
     """The text in the lines above a header."""
-    above = range(max(header - lines, 0), header)
-    return " ".join(cell for row in above for cell in _row(sheet, row) if cell)
+    above = sheet.rows(max(header - lines, 0), max(header, 0))
+    return " ".join(cell for row in above for cell in row if cell)
 
 
-def _with_corner(sheet: Sheet, head: Rows, options: ReadOptions) -> Sheet | None:
+def with_corner(sheet: Sheet, head: Rows) -> Sheet | None:
     """R's write.table, and the French library's text, have no cell above the rows' labels."""
-    if not (first := _first_data_row(head)) or len(head) < first + _LEAST_ROWS:
+    if not sheet.is_text or (first := _first_data_row(head)) is None:
+        return None
+    if head[0][:2] == [row[0] for row in head[1:3]]:  # a matrix, whose names may be numbers
+        first = 1
+    if not first:
         return None
     header, body = head[first - 1], head[first : first + 30]
     width = max(c for row in body for c, cell in enumerate(row) if cell) + 1
-    short = all(header[: width - 1]) and sheet.columns[width - 1][first - 1].as_py() is None
-    keys = [row[0] for row in body]
-    dated = (all(map(readings, keys)) or runs_like_a_calendar(keys)) and not role(header[0])
-    numbered = counts_rows(keys) and (not role(header[0]) or bool(readings(body[0][1])))
-    if not (short and (dated or numbered) and sum(bool(row[width - 1]) for row in body) > 2):
+    is_short = all(header[: width - 1]) and not sheet.columns[width - 1][first - 1].is_valid
+    if not is_short or sum(bool(row[width - 1]) for row in body) < 2 or _heads_keys(header, body):
         return None
     columns = [
         pa.chunked_array([*own[: first - 1].chunks, pa.array([label]), *own[first:].chunks])
@@ -163,3 +156,16 @@ def _with_corner(sheet: Sheet, head: Rows, options: ReadOptions) -> Sheet | None
     ]
     note = f"The header in row {sheet.row_number(first - 1)} has no cell for the first column."
     return replace(sheet, columns=columns, notes=[*sheet.notes, note])
+
+
+def _heads_keys(header: list[str], body: Rows) -> bool:
+    """Whether the first label may belong to the first column after all."""
+    keys = [row[0] for row in body]
+    if header[:2] == keys[:2]:
+        return False
+    if all(map(readings, keys)) or runs_like_a_calendar(keys):
+        return bool(role(header[0]))
+    if counts_rows(keys):
+        return role(header[0]) in ("counter", *DATE_WORDS) and not readings(body[0][1])
+    has_text = not all(map(is_number, filter(None, body[0][1:])))
+    return has_text or header_role(header[0]) in ("asset", "date") or any(map(is_number, keys))

@@ -12,8 +12,8 @@ import pandas as pd
 
 from lmps.arguments import labels
 from lmps.data.cells.numbers import is_missing
+from lmps.data.cells.side_vocabulary import header_role
 from lmps.data.names import Names
-from lmps.data.side_files.headers import header_role
 from lmps.data.side_files.table import FileFormat, Table, asset_in, read_table
 from lmps.errors import InputError, UnknownAssetError, abridged, suggest
 from lmps.settings.values import Format

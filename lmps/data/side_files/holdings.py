@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from math import isclose, isnan
 from typing import Any
 
+from lmps.data.cells.side_vocabulary import is_cash
 from lmps.data.names import Names
-from lmps.data.side_files.headers import is_cash
 from lmps.data.side_files.positions import KINDS, ROUNDING, Position, positions_in
 from lmps.data.side_files.prices import from_json, is_table, numbers_by_asset
 from lmps.data.side_files.table import FileFormat, read_table

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from unicodedata import normalize
 
 from lmps.data.cells.numbers import is_missing, rough_numbers
+from lmps.data.cells.side_vocabulary import header_role, is_cash, is_total
 from lmps.data.layouts.roles import counts_rows
 from lmps.data.names import Names
-from lmps.data.side_files.headers import header_role, is_cash, is_total
 from lmps.data.side_files.prices import price_column
 from lmps.data.side_files.table import Row, Table, asset_in, is_amount
 from lmps.errors import InputError

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from lmps.arguments import number
+from lmps.data.cells.side_vocabulary import header_role
 from lmps.data.cells.vocabulary import role
 from lmps.data.names import Names
-from lmps.data.side_files.headers import header_role
 from lmps.data.side_files.table import FileFormat, Table, asset_in, is_amount, read_table
 from lmps.errors import InputError
 from lmps.settings.values import Format

@@ -15,10 +15,10 @@ import pyarrow as pa
 from lmps.data.cells.containers import open_sheets
 from lmps.data.cells.numbers import decimal_mark, is_missing, is_number, parse_numbers
 from lmps.data.cells.sheet import Sheet, as_frame, cell_text, from_frame
+from lmps.data.cells.side_vocabulary import header_role
 from lmps.data.cells.vocabulary import NAMING_ROLES, role
 from lmps.data.layouts.roles import column_named
 from lmps.data.names import Names
-from lmps.data.side_files.headers import header_role
 from lmps.errors import InputError, abridged
 from lmps.settings.reading import ReadOptions, part_of
 from lmps.settings.values import FILE_KEYS, Format

@@ -363,6 +363,13 @@ def test_dates_across_the_top_are_named(tmp_path, labels):
         read(tmp_path, DAILY[:30].set_axis(labels).T.to_csv(index_label="Name"))
 
 
+@pytest.mark.parametrize("names", [["AAA"], ["AAA", "BBB", "CCC"]])
+def test_a_remark_between_the_rows_starts_no_table(tmp_path, names):
+    lines = DAILY[names].to_csv().splitlines()
+    lines.insert(50, "Holiday,closed")
+    assert_prices(read(tmp_path, "\n".join(lines)), DAILY[names])
+
+
 def test_dates_that_cannot_be_read_are_not_dropped(tmp_path):
     with pytest.raises(lmps.InputError, match="dates in column 1"):
         read(tmp_path, DAILY.to_csv(date_format="%d янв. %Y", index_label=""))

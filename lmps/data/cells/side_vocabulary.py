@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from lmps.data.cells.vocabulary import NAMING_ROLES, PRICE_ROLES, role
 
@@ -39,8 +40,10 @@ _TOTAL = re.compile(
     r"(?i)\b(sub-?|grand ?)?totals?\b|^sum(me|a)?\b|gesamt|zwischensumme|^total[ei]|^totaal"
     r"|^net (assets|liquidation)|^(account|portfolio) value"
 )
+_TRADES = re.compile(r"(?i)trade.?date|transaction|settle|activity|proceeds|commission|valuta")
 
 
+@lru_cache(maxsize=2**14)
 def header_role(label: str) -> str | None:
     """One of the keys of `_PATTERNS`, or None."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label)
@@ -58,8 +61,16 @@ def header_role(label: str) -> str | None:
     )
 
 
+def count_header_words(cells: list[str]) -> int:
+    return sum(bool(header_role(cell)) for cell in cells if 0 < len(cell) < 60)
+
+
+def lists_trades(header: list[str]) -> bool:
+    return any(map(_TRADES.search, header))
+
+
 def is_cash(label: str) -> bool:
-    return bool(_CASH.search(label)) and not is_total(label)
+    return bool(_CASH.search(label.replace("_", " "))) and not is_total(label)
 
 
 def is_total(label: str) -> bool:
