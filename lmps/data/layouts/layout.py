@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 import pyarrow.compute as pc
@@ -13,7 +14,7 @@ from lmps.data.cells.sheet import Rows, Sheet
 from lmps.data.cells.spellings import BARE, readings
 from lmps.data.cells.vocabulary import FIELD_ROLES, NAMING_ROLES, PRICE_ROLES, role
 from lmps.data.layouts import fields
-from lmps.data.layouts.header import header_among
+from lmps.data.layouts.header import header_among, is_figure
 from lmps.data.layouts.roles import (
     DATE_WORDS,
     Role,
@@ -25,6 +26,11 @@ from lmps.data.layouts.roles import (
 from lmps.errors import InputError
 from lmps.settings.reading import ReadOptions, setting
 
+MATRIX = (
+    "It is a matrix, with a row and a column for each asset, and the data needs a row for each "
+    "period. Give it as covariance (--covariance) or distance (--distance) beside the prices. In "
+    "Python, lmps.Moments takes means and a covariance alone."
+)
 _ACROSS = "Its dates run across the top. Transpose it, to have a row per date."
 _READABLE = re.compile("ticker|symbol", re.IGNORECASE)
 _NAMING_ORDER = ("ticker", "permanent", "identifier", "name", "issue")
@@ -55,6 +61,8 @@ class Layout:
 
 
 def find_layout(sheet: Sheet, head: Rows, options: ReadOptions) -> Layout:
+    if _is_matrix(head):
+        raise InputError(MATRIX)
     header_row = options.header_row and options.header_row - sheet.skipped
     dated, named = date_columns(head), _named_columns(head, options)
     if "date" in named:
@@ -301,6 +309,17 @@ def _header(above: Rows, body: Rows, dates: list[int]) -> list[str]:
             f"or {setting('header_row')}."
         )
     return above[r]
+
+
+def _is_matrix(head: Rows) -> bool:
+    """Whether the names down one of the first columns also stand in one of the first rows."""
+    rows = [{cell.casefold() for cell in row} for row in head[:10]]
+    for cells in islice(zip(*head, strict=True), 3):
+        filled = list(filter(None, cells))
+        names = {cell.casefold() for cell in filled if not is_figure(cell)}
+        if any(len(row & names) > max(2, len(filled) / 3) for row in rows):
+            return True
+    return False
 
 
 def _is_lone_pair(header: list[str], body: Rows, dates: int) -> bool:

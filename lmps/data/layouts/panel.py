@@ -20,7 +20,7 @@ from lmps.data.cells.sheet import Sheet, cell_text
 from lmps.data.cells.vocabulary import role
 from lmps.data.layouts.adjustments import adjusted
 from lmps.data.layouts.identity import Labels, identify
-from lmps.data.layouts.layout import Layout, Series, find_layout
+from lmps.data.layouts.layout import MATRIX, Layout, Series, find_layout
 from lmps.data.layouts.ragged import check_row_lengths
 from lmps.data.layouts.roles import Role
 from lmps.data.layouts.split_dates import with_dates_joined
@@ -79,8 +79,11 @@ def to_panel(sheet: Sheet, options: ReadOptions) -> Panel:
     for series in layout.series:
         by_dates.setdefault(series.dates, []).append(series)
     parts = [_read_series(sheet, layout, members, options, notes) for members in by_dates.values()]
+    values = join([part.values for part in parts])
+    if layout.series[0].dates is None and _is_symmetric(values.to_numpy()):
+        raise InputError(MATRIX)
     return Panel(
-        join([part.values for part in parts]),
+        values,
         shape=f"{layout.shape}, field {layout.field}" if layout.field else layout.shape,
         holds_returns=sheet.name == ASSETS or role(layout.field) == "return",
         percent=any(part.percent for part in parts),
@@ -89,6 +92,13 @@ def to_panel(sheet: Sheet, options: ReadOptions) -> Panel:
         left_out=tuple(name for name, _ in layout.left_out),
         aliases=parts[0].aliases,
     )
+
+
+def _is_symmetric(values: Floats) -> bool:
+    """Also if one half is blank."""
+    if not 2 < len(values) == len(values.T):
+        return False
+    return bool((np.isclose(values, values.T, atol=0) | np.isnan(values + values.T)).all())
 
 
 def _left_out(layout: Layout) -> Iterator[str]:
