@@ -19,7 +19,7 @@ from grid.text import storable
 _out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 _err = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 _LOG_SECONDS, _LONGEST_LOG_SECONDS = 10, 60
-_PROSE = 30  # a column with longer cells may wrap between their words
+_PROSE = 20  # a column with longer cells may wrap between their words
 _listeners: list[Callable[[str, Any], None]] = []
 
 
@@ -68,7 +68,7 @@ def show_table(
         [cell if isinstance(cell, Text) else Text(printable(cell)) for cell in row]
         for row in (header, *rows)
     ]
-    natural = [max(cell.cell_len for cell in column) for column in zip(*cells, strict=True)]
+    natural = [max(map(_width, column)) for column in zip(*cells, strict=True)]
     least = [min(width, _PROSE) if c < keys else width for c, width in enumerate(natural)]
     parts: list[list[int]] = [[*range(keys)]]
     for first in range(keys, len(header), group):
@@ -91,6 +91,10 @@ def show_table(
         if part is not parts[0]:
             _out.line()
         _out.print(table, soft_wrap=False)
+
+
+def _width(cell: Text) -> int:
+    return max(line.cell_len for line in cell.split(allow_blank=True))
 
 
 class Step(NamedTuple):

@@ -67,7 +67,7 @@ def print_tables(results: Results, outputs: Outputs) -> None:
         console.show(f"The other tables are in {results.folder / 'tables.md'}.")
     if len(by_key) > 1:
         console.show("All studies, by annual Sharpe ratio. The verdicts allow for all of them.")
-        console.show_table(*overview_table(outputs.verdicts), keys=2)
+        console.show_table(*overview_table(outputs.verdicts))
         for verdict in outputs.verdicts:
             for text in verdict["caveats"].values():
                 console.show(f"{verdict['title']}: {text}")

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from grid.reporting.ranking import benchmarks_of, candidates_of, is_rival, strongest_benchmark
 from grid.reporting.summary import STRATEGY, Strategy, StudySummary
 from lmps.backtest.inference import Interval, sharpe_intervals
-from lmps.backtest.models import WALKS
 
 _BREACHES = ("infeasible", "relaxed")  # windows in which a strategy did not keep its limits
 _BOTH_BREACHES = (*_BREACHES, *(f"benchmark_{name}" for name in _BREACHES))
@@ -17,7 +17,6 @@ OVERVIEW_COLUMNS = (
     *(*STRATEGY, "annual_sharpe", "benchmark", "benchmark_p", "benchmark_annual_sharpe"),
     *("difference", "low", "high", "verdict", *_BOTH_BREACHES),
 )
-_CANDIDATES = ("unified", "risk_capped", *WALKS)
 _FEWEST_PERIODS = 50
 _RISK_OF_ERROR = 0.05
 Row = dict[str, Any]
@@ -28,7 +27,7 @@ def compare_to_benchmarks(summary: StudySummary) -> list[Row]:
 
     A benchmark with a p is met by the strategies of the same p.
     """
-    candidates, benchmarks = _sides(summary)
+    candidates, benchmarks = candidates_of(summary), benchmarks_of(summary)
     families: dict[str, list[tuple[Strategy, Strategy]]] = {}
     for benchmark in benchmarks:
         families.setdefault(benchmark.model, []).extend(
@@ -48,39 +47,50 @@ def compare_to_benchmarks(summary: StudySummary) -> list[Row]:
     ]
 
 
-def strongest_benchmark(summary: StudySummary) -> Strategy | None:
-    return max(_sides(summary)[1], key=lambda s: s.row["sharpe"], default=None)
-
-
 def overview(summaries: list[StudySummary]) -> list[Row]:
     """Every study's whole strategies by annual Sharpe ratio, each against its strongest benchmark.
 
-    The intervals hold together over all strategies, benchmarks and studies. A dataset's studies are
-    resampled as one, and the datasets share the risk of error equally.
+    The intervals hold together over all strategies, their rivals and all studies. A dataset's
+    studies are resampled as one, and the datasets share the risk of error equally.
     """
     groups = [list(group) for _, group in groupby(summaries, lambda one: one.study.dataset)]
     rows = []
     for group in groups:
         intervals = _joint_intervals(group, 1 - _RISK_OF_ERROR / len(groups))
         for summary in group:
-            if (rival := strongest_benchmark(summary)) is None:
-                continue
-            scale = sqrt(summary.backtester.per_year)
-            against = {"benchmark_p": rival.p, "study": summary.study.key}
-            against["benchmark_annual_sharpe"] = rival.row["annual_sharpe"]
-            for strategy in _sides(summary)[0]:
-                found = intervals.get((strategy, rival))
-                row = _row(strategy, rival, found and Interval(*(scale * end for end in found)))
-                row["difference"] = strategy.row["annual_sharpe"] - rival.row["annual_sharpe"]
-                rows.append(row | against | {"annual_sharpe": strategy.row["annual_sharpe"]})
+            benchmarks = benchmarks_of(summary)
+            for strategy in candidates_of(summary):
+                if rival := strongest_benchmark(benchmarks, strategy):
+                    interval = intervals.get((strategy, rival))
+                    rows.append(_annual_row(summary, strategy, rival, interval))
     return sorted(rows, key=lambda row: -row["annual_sharpe"])
+
+
+def _annual_row(
+    summary: StudySummary, strategy: Strategy, rival: Strategy, interval: Interval | None
+) -> Row:
+    scale = sqrt(summary.backtester.per_year)
+    row = _row(strategy, rival, interval and Interval(*(scale * end for end in interval)))
+    return row | {
+        "study": summary.study.key,
+        "annual_sharpe": strategy.row["annual_sharpe"],
+        "benchmark_p": rival.p,
+        "benchmark_annual_sharpe": rival.row["annual_sharpe"],
+        "difference": strategy.row["annual_sharpe"] - rival.row["annual_sharpe"],
+    }
 
 
 def _joint_intervals(
     summaries: list[StudySummary], level: float
 ) -> dict[tuple[Strategy, Strategy], Interval]:
     tested = [one for one in summaries if len(one.periods) >= _FEWEST_PERIODS]
-    if not (pairs := [pair for one in tested for pair in product(*_sides(one))]):
+    pairs = [
+        (strategy, benchmark)
+        for one in tested
+        for strategy, benchmark in product(candidates_of(one), benchmarks_of(one))
+        if is_rival(benchmark, strategy)
+    ]
+    if not pairs:
         return {}
     rows = np.unique(np.concatenate([one.rows for one in tested]))
     places = {s: rows.searchsorted(one.rows) for one in tested for s in one.strategies}
@@ -90,14 +100,6 @@ def _joint_intervals(
         returns[places[strategy], k] = strategy.track.excess
     intervals = sharpe_intervals(returns, [[(column[a], column[b]) for a, b in pairs]], level)
     return dict(zip(pairs, intervals, strict=True))
-
-
-def _sides(summary: StudySummary) -> tuple[list[Strategy], list[Strategy]]:
-    """The whole strategies that are on trial, and the whole benchmarks."""
-    whole = [s for s in summary.strategies if s.complete and s.track.excess.std() > 0]
-    return [s for s in whole if s.model in _CANDIDATES], [
-        s for s in whole if s.model not in _CANDIDATES
-    ]
 
 
 def _row(strategy: Strategy, benchmark: Strategy, interval: Interval | None) -> Row:

@@ -3,10 +3,11 @@
 from typing import Any
 
 from grid.config.plan import Plan
-from grid.labels import label
+from grid.labels import distinction
 from grid.reporting.holdings import concentration_of
+from grid.reporting.ranking import named_strategies
 from grid.reporting.significance import Row
-from grid.reporting.summary import StudySummary
+from grid.reporting.summary import Strategy, StudySummary
 from lmps.backtest.backtester import caveat
 from lmps.backtest.models import WALKS
 
@@ -28,43 +29,44 @@ def verdicts(plan: Plan, summaries: list[StudySummary], overview: list[Row]) -> 
 
 
 def _verdict(plan: Plan, summary: StudySummary, rows: list[Row]) -> Row:
-    def first(*models: str) -> Row | None:
-        row = next((row for row in rows if row["model"] in models), None)
-        return row and row | {"name": label(row["model"], row["p"], row["gamma"], row["risk"])}
+    def row_of(strategy: Strategy | None) -> Row | None:
+        if strategy is None:
+            return None
+        own = (row for row in rows if strategy.place.items() <= row.items())
+        return next((row | {"name": strategy.name} for row in own), None)
 
-    best = first("unified", "risk_capped")
-    one_choice = len(plan.config.p) == len(plan.config.gamma) == 1
-    forward = first("unified" if one_choice else WALKS[len(plan.config.p) > 1])
-    verdict: dict[str, Any] = {"study": summary.study.key, "title": plan.title(summary.study)}
-    verdict |= {"best": best, "forward": forward}
-    if summary.config.relative:
-        whole = [s for s in summary.strategies if s.complete and s.p]
-        closest = min(whole, key=lambda s: s.row["tracking_error"], default=None)
-        verdict["closest"] = closest and closest.row | {"name": closest.name}
-    verdict["statuses"] = summary.counts
-    if best:
-        verdict["benchmark"] = label(best["benchmark"], best["benchmark_p"], None, best["risk"])
-    named = {one["name"] for one in (best, forward, verdict.get("closest")) if one}
-    named.add(verdict.get("benchmark"))
-    caveats = {s.name: caveat(s.name, s.row) for s in summary.strategies if s.name in named}
+    named = named_strategies(summary)
+    verdict: dict[str, Any] = {
+        "study": summary.study.key,
+        "title": plan.title(summary.study),
+        "distinction": distinction(plan, summary.study),
+        "best": row_of(named.best),
+        "forward": row_of(named.forward),
+        "benchmark": named.benchmark and named.benchmark.name,
+        "closest": named.closest and named.closest.row | {"name": named.closest.name},
+        "passes_over_zero": 0 in plan.config.gamma and bool(named.best and named.best.gamma != 0),
+        "statuses": summary.counts,
+    }
+    caveats = {one.name: caveat(one.name, one.row) for one in named if one}
     verdict["caveats"] = {name: text for name, text in caveats.items() if text}
-    chosen = next((s for s in summary.strategies if best and s.name == best["name"]), None)
-    if chosen and (spread := concentration_of(summary, chosen)) and spread.has_tokens:
-        verdict["tokens"] = f"{chosen.name}, on average: {spread.in_words()}"
+    spread = named.best and concentration_of(summary, named.best)
+    if named.best and spread and spread.has_tokens:
+        verdict["tokens"] = f"{named.best.name}, on average: {spread.in_words()}"
     return verdict | {"text": " ".join([_in_words(verdict), *verdict["caveats"].values()])}
 
 
 def _in_words(verdict: Row) -> str:
     if not (best := verdict["best"]):
         return "No strategy has a portfolio in every window, so none is ranked."
+    kind = "clustering strategy" if verdict["passes_over_zero"] else "strategy"
     text = (
         f"The strongest benchmark is {verdict['benchmark']}, with an annual Sharpe ratio of "
-        f"{best['benchmark_annual_sharpe']:.2f}. The best strategy in hindsight, {best['name']}, "
+        f"{best['benchmark_annual_sharpe']:.2f}. The best {kind} in hindsight, {best['name']}, "
         f"has {best['annual_sharpe']:.2f}. {_VERDICTS[best['verdict']]}."
     )
     if (forward := verdict["forward"]) and forward["model"] in WALKS:
         text += f" Chosen from earlier windows instead, it has {forward['annual_sharpe']:.2f}."
-    if closest := verdict.get("closest"):
+    if closest := verdict["closest"]:
         text += (
             f" {closest['name']} tracks the index best: a tracking error of "
             f"{closest['tracking_error']:.1%} a year, and an information ratio of "
@@ -74,14 +76,18 @@ def _in_words(verdict: Row) -> str:
 
 
 def overview_table(found: list[Row]) -> tuple[list[str], list[list[str]]]:
-    header = ["Study", "Best", "Sharpe", "No hindsight", "Benchmark", "Sharpe", "Lead"]
+    """A Sharpe ratio shares its cell with its strategy's name, so no width can part them."""
+    header = ["Study", "Best in\nhindsight", "Without\nhindsight", "Strongest\nbenchmark", "Lead"]
     rows = []
     for verdict in found:
-        best, forward, cells = verdict["best"], verdict["forward"], ["–"] * (len(header) - 1)
+        best, forward = verdict["best"], verdict["forward"]
+        cells = ["–"] * (len(header) - 1)
         if best:
-            cells = [best["name"], f"{best['annual_sharpe']:.2f}"]
-            cells.append(f"{forward['annual_sharpe']:.2f}" if forward else "–")
-            cells += [verdict["benchmark"], f"{best['benchmark_annual_sharpe']:.2f}"]
-            cells.append(best["verdict"])
-        rows.append([verdict["title"], *cells])
+            cells = [
+                f"{best['annual_sharpe']:.2f}\n{best['name']}",
+                f"{forward['annual_sharpe']:.2f}" if forward else "–",
+                f"{best['benchmark_annual_sharpe']:.2f}\n{verdict['benchmark']}",
+                best["verdict"],
+            ]
+        rows.append([verdict["distinction"], *cells])
     return header, rows

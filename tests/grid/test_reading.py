@@ -40,9 +40,7 @@ def test_the_overview_ranks_all_studies_against_their_strongest_benchmarks(studi
         pd.read_csv(studies[0] / f"{name}.csv") for name in ("overview", "summary")
     )
     assert overview["annual_sharpe"].is_monotonic_decreasing
-    rivals = summary[
-        summary["model"].isin(["cvar", "cvar_cc", "p_median", "index", "equal_weight"])
-    ]
+    rivals = summary[summary["model"].isin(["cvar", "cvar_cc", "index", "equal_weight"])]
     strongest = rivals.groupby(["holding", "risk"])["annual_sharpe"].max()
     found = overview.groupby(["holding", "risk"])["benchmark_annual_sharpe"].first()
     assert found.to_dict() == pytest.approx(strongest.to_dict())
