@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from grid.reporting.summary import StudySummary
-from lmps.backtest.exposure import Holding, Suspicion
+from grid.reporting.ranking import named_strategies
+from grid.reporting.summary import Strategy, StudySummary
+from lmps.backtest.exposure import Flaw, Holding, Suspicion
 from lmps.data.findings import Finding
 from lmps.data.market import Market
 
@@ -17,6 +18,8 @@ COLUMNS = (
     *("weight_held", "weight_chosen", "strategy", "annual_return", "suspect_return"),
 )
 _SHOWN = 5
+_MATERIAL = 0.005  # a change in the annual return that outranks any weight in a suspect asset
+_VISIBLE = 0.001  # the least change that shows in a return as it is printed
 Row = dict[str, Any]
 
 
@@ -28,51 +31,92 @@ def counted(findings: Iterable[Finding]) -> str:
 @lru_cache(maxsize=64)
 def findings_of(summary: StudySummary) -> list[Row]:
     """A row for each finding, with the strategy that it touched most; the gravest first."""
+    return _findings_among(summary, summary.strategies)
+
+
+def _findings_among(summary: StudySummary, strategies: list[Strategy]) -> list[Row]:
     rows = []
     for flaw in summary.backtester.suspicion.flaws:
         kind, asset, where, *_ = flaw.finding
         row = summary.study.coordinates | {"finding": kind, "asset": asset, "where": where}
         touched = [row | {"weight_held": 0.0, "weight_chosen": 0.0}]
-        for strategy in (s for s in summary.strategies if asset in s.assets):
-            held, chosen = (flaw.largest_weight(strategy.holdings, k) for k in (False, True))
-            own: Row = {"weight_held": held, "weight_chosen": chosen}
-            own |= {"strategy": strategy.name}
-            if held and flaw.finding.ratios:
-                effect = summary.backtester.suspect_return(
-                    strategy.holdings, strategy.track, [asset]
-                )
-                own |= {"annual_return": strategy.row["annual_return"], "suspect_return": effect}
-            touched.append(row | own)
+        touched += [row | _touch(summary, flaw, one) for one in strategies if asset in one.assets]
         rows.append(max(touched, key=_gravity))
     return sorted(rows, key=_gravity, reverse=True)
 
 
-def _gravity(row: Row) -> tuple[float, float, float]:
-    return abs(row.get("suspect_return", 0.0)), row["weight_held"], row["weight_chosen"]
+def _touch(summary: StudySummary, flaw: Flaw, strategy: Strategy) -> Row:
+    row: Row = {
+        "strategy": strategy.name,
+        "weight_held": flaw.largest_weight(strategy.holdings, in_sample=False),
+        "weight_chosen": flaw.largest_weight(strategy.holdings, in_sample=True),
+    }
+    if row["weight_held"] and flaw.finding.ratios:
+        row["annual_return"] = strategy.row["annual_return"]
+        row["suspect_return"] = summary.backtester.suspect_return(
+            strategy.holdings, strategy.track, [flaw.finding.asset]
+        )
+    return row
+
+
+def _weight(row: Row) -> float:
+    return float(max(row["weight_held"], row["weight_chosen"]))
+
+
+def _gravity(row: Row) -> tuple[float, float]:
+    """A material part of the return comes first, and then the money at stake."""
+    effect = abs(row.get("suspect_return", 0.0))
+    return effect if effect >= _MATERIAL else 0.0, _weight(row)
 
 
 def warning_of(summary: StudySummary) -> list[str]:
-    """A headline, then the gravest findings in assets that were held. Empty for clean data."""
+    """A headline, then the gravest findings in assets that were held. Empty for clean data.
+
+    What touched the strategies that the verdict names comes first.
+    """
     if not (rows := findings_of(summary)):
         return []
-    held = [row for row in rows if row["weight_held"] or row["weight_chosen"]]
-    lines = [
-        f"Suspect data: {counted(summary.backtester.market.findings)}. {len(held) or 'None'} of "
-        "these touched a portfolio."
+    named = list(dict.fromkeys(filter(None, named_strategies(summary))))
+    leading = [row for row in _findings_among(summary, named) if _weight(row)]
+    held = [row for row in rows if _weight(row)]
+    shown = {(row["asset"], row["finding"]) for row in leading}
+    sentences = []
+    if leading:  # the next sentence has the effect on the return, so this one has the most money
+        leading.remove(heaviest := max(leading, key=_weight))
+        sentences.append(_sentence(heaviest))
+    elif named and held:
+        sentences.append("none of it touched a strategy that the verdict names.")
+    sentences += _without_the_moves(named, _VISIBLE) or _without_the_moves(
+        summary.strategies, _MATERIAL
+    )
+    found = counted(summary.backtester.market.findings)
+    total = f"{found}. {len(held) or 'None'} of these touched a portfolio."
+    sentences.append(f"The findings: {total}" if sentences else total)
+    others = [row for row in held if (row["asset"], row["finding"]) not in shown]
+    details = [f"  {_sentence(row)}" for row in [*leading, *others][:_SHOWN]]
+    return [f"Suspect data: {' '.join(sentences)}", *details]
+
+
+def _without_the_moves(strategies: list[Strategy], least: float) -> list[str]:
+    """A sentence on the one whose return they changed most, if that is by at least this much."""
+
+    def effect(strategy: Strategy) -> float:
+        return strategy.row.get("suspect_return") or 0.0
+
+    worst = max(strategies, key=lambda one: abs(effect(one)), default=None)
+    if worst is None or abs(effect(worst)) < least:
+        return []
+    yearly = worst.row["annual_return"]
+    return [
+        f"{worst.name} returns {yearly:.1%} a year, and {yearly - effect(worst):.1%} without the "
+        "suspect moves."
     ]
-    worst = max(summary.strategies, key=lambda s: abs(s.row.get("suspect_return") or 0.0))
-    if effect := worst.row.get("suspect_return"):
-        yearly = worst.row["annual_return"]
-        lines[0] += (
-            f" {worst.name} returns {yearly:.1%} a year, and "
-            f"{yearly - effect:.1%} without the suspect moves."
-        )
-    return lines + [f"  {_sentence(row)}" for row in held[:_SHOWN]]
 
 
 def _sentence(row: Row) -> str:
     text = f"{row['asset']}, {row['finding']} ({row['where']}): {row['strategy']} "
-    if not row["weight_held"]:
+    is_material = abs(row.get("suspect_return", 0.0)) >= _MATERIAL
+    if row["weight_chosen"] > row["weight_held"] and not is_material:
         return text + f"gave it {row['weight_chosen']:.1%} on a window with that in it."
     text += f"held {row['weight_held']:.1%} through it"
     if "suspect_return" in row:
