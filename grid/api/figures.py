@@ -26,7 +26,7 @@ def figures_of(
 ) -> dict[str, Any]:
     summary = _chosen_study(tables, wanted)
     comparison = tables.comparisons[tables.summaries.index(summary)]
-    study = study_data(tables.results, summary, comparison, detailed=True)
+    study = study_data(tables.results, summary, comparison, tables.overview, detailed=True)
     options = [
         one
         for one in study["strategies"]
@@ -81,7 +81,8 @@ def _wealth(study: Data, strategy: Data) -> dict[str, Any]:
     rivals = [
         s
         for s in study["strategies"]
-        if s["model"] != "unified" and s["p"] in (None, strategy["p"])
+        if s["model"] != "unified"
+        and (s["p"] in (None, strategy["p"]) or s["name"] == study["benchmark"])
     ]
     wealth = go.Figure(layout={"title": "Wealth", "yaxis_type": "log"})
     drawdown = go.Figure(layout={"title": "Drawdown", "yaxis_tickformat": ".0%"})

@@ -45,7 +45,7 @@ def write_outputs(results: Results) -> Outputs:
             tables.put(name, stream)
     write_text(folder / "tables.md", "\n".join(map(formats.to_markdown, tables.papers)))
     write_text(folder / "tables.tex", "\n".join(map(formats.to_latex, tables.papers)))
-    write_report(results, tables.summaries, tables.comparisons, tables.verdicts)
+    write_report(results, tables.summaries, tables.comparisons, tables.overview, tables.verdicts)
     return Outputs(tables.summaries, tables.verdicts)
 
 

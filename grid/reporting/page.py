@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 from html import escape
+from math import sqrt
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +13,19 @@ from pydantic_core import to_json
 
 from grid.config.plan import STUDY_AXES, Study
 from grid.config.windows import window_of
-from grid.labels import is_rule, label, measure_name
+from grid.labels import cell_label, is_rule, label, measure_name
 from grid.reporting import formats, suspects
 from grid.reporting.holdings import cluster_sizes, concentration_of
 from grid.reporting.mandate import limits_of, periods_in, studied
 from grid.reporting.network import draw_network
-from grid.reporting.status import in_words, tally
+from grid.reporting.ranking import named_strategies
+from grid.reporting.status import WORDS, in_words, tally
 from grid.reporting.summary import Strategy, StudySummary
 from grid.reporting.tables import MARKS, marks_of, paper_table
-from grid.store.entries import Entry
+from grid.store.entries import RULE, Entry
 from grid.store.files import write_text
 from grid.store.problems import stored_settings
+from grid.store.record import Record
 from grid.store.results import Results
 from lmps.backtest.exposure import Holding
 from lmps.errors import InputError
@@ -33,6 +36,7 @@ _REPORT = ("charts.js", "answer.js", "mandate.js", "performance.js", "holdings.j
 _DETAILED_CELLS = 30_000  # past this, later studies get tables and curves, but no single solves
 _NETWORK_WORK = 5e7  # summed n² over the networks of a study; past it, windows are skipped
 _FINDINGS_SHOWN = 100
+_TROUBLE_SHOWN = 200
 Rows = list[dict[str, Any]]
 
 
@@ -60,7 +64,11 @@ def write_page(path: Path, title: str, scripts: Sequence[str], data: dict[str, A
 
 
 def write_report(
-    results: Results, summaries: list[StudySummary], comparisons: list[Rows], verdicts: Rows
+    results: Results,
+    summaries: list[StudySummary],
+    comparisons: list[Rows],
+    overview: Rows,
+    verdicts: Rows,
 ) -> None:
     """The studies come in the order of their verdicts, so the best one has its solves shown."""
     parts = {one.study.key: (one, rows) for one, rows in zip(summaries, comparisons, strict=True)}
@@ -69,22 +77,26 @@ def write_report(
     for verdict in verdicts:
         summary, comparison = parts[verdict["study"]]
         cells += sum(len(strategy.entries) for strategy in summary.strategies)
-        study = study_data(results, summary, comparison, cells <= _DETAILED_CELLS or not studies)
+        detailed = cells <= _DETAILED_CELLS or not studies
+        study = study_data(results, summary, comparison, overview, detailed)
+        study |= _trouble(summary)
         study["findings"] = suspects.findings_of(summary)[:_FINDINGS_SHOWN]
         studies.append(study | {"warning": suspects.warning_of(summary)[:1], "verdict": verdict})
     plan, counts = results.plan, sum((summary.counts for summary in summaries), Counter[str]())
     vary = {key: list({plan.labels(s)[key]: 0 for s in plan.studies}) for key in plan.config.vary}
     counts = tally(results.entries()) if vary else counts  # variants may share cells
     data = {"studies": studies, "marks": MARKS, "counts": in_words(counts), "vary": vary}
+    data["words"] = WORDS
     write_page(results.folder / "report.html", results.plan.config.name, _REPORT, data)
 
 
 def study_data(
-    results: Results, summary: StudySummary, comparison: list[dict[str, Any]], detailed: bool
+    results: Results, summary: StudySummary, comparison: Rows, overview: Rows, detailed: bool
 ) -> dict[str, Any]:
     study, config, market = summary.study, summary.config, results.market(summary.study)
     table, column = paper_table(results.plan, summary), {n: j for j, n in enumerate(market.assets)}
     clusters: dict[tuple[int, tuple[int, ...]], int] = {}  # each distinct set's place in a list
+    benchmark = named_strategies(summary).benchmark
     strategies = []
     for strategy, limits in zip(
         summary.strategies, limits_of(summary, summary.strategies), strict=True
@@ -125,16 +137,59 @@ def study_data(
             "tex": formats.to_latex(table),
         },
         "strategies": strategies,
-        "comparison": [
-            row
-            | {
-                "name": label(row["model"], row["p"], row["gamma"], study.risk),
-                "against": label(row["benchmark"], None, None, study.risk),
-            }
-            for row in comparison
-        ],
+        "benchmark": benchmark and benchmark.name,
+        "comparison": _intervals(summary, comparison, overview, benchmark),
         "networks": _networks(results, study, list(clusters)) if detailed else {},
     }
+
+
+def _intervals(
+    summary: StudySummary, comparison: Rows, overview: Rows, benchmark: Strategy | None
+) -> Rows:
+    """Per period, with each side's name.
+
+    The comparison meets a benchmark only at the strategy's own p. So where there are several p, the
+    verdict's benchmark gets the intervals of the overview.
+    """
+    risk = summary.study.risk
+    rows: Rows = [
+        row | {"against": label(row["benchmark"], None, None, risk)} for row in comparison
+    ]
+    if benchmark and benchmark.p and len(summary.config.p) > 1:
+        scale = sqrt(summary.backtester.per_year)
+        wanted = summary.study.key, benchmark.model, benchmark.p
+        for row in (row for row in overview if row["low"] is not None):
+            if (row["study"], row["benchmark"], row["benchmark_p"]) == wanted:
+                figures = {key: row[key] / scale for key in ("difference", "low", "high")}
+                rows.append(row | figures | {"against": f"{benchmark.name}, as in the verdict"})
+    return [row | {"name": label(row["model"], row["p"], row["gamma"], risk)} for row in rows]
+
+
+def _trouble(summary: StudySummary) -> dict[str, Any]:
+    """The solves that have an answer but are not proven, with the anchors of a single γ."""
+    entries = list(summary.results.entries(summary.study))
+    rows = [
+        {
+            "name": cell_label(entry.cell),
+            "window": entry.cell.window,
+            "outcome": entry.outcome,
+            "gap": entry.record.gap,
+            "reason": _reason(entry, entry.record),
+        }
+        for entry in entries
+        if entry.record and entry.outcome not in ("optimal", RULE)
+    ]
+    return {
+        "trouble": rows[:_TROUBLE_SHOWN],
+        "more_trouble": len(rows[_TROUBLE_SHOWN:]),
+        "own_anchors": sum(entry.cell.serves is not None for entry in entries),
+    }
+
+
+def _reason(entry: Entry, record: Record) -> str:
+    if record.f_limit is None or entry.anchors_proven:
+        return record.reason
+    return f"Its budget comes from an anchor that is not proven. {record.reason}".strip()
 
 
 def _strategy(strategy: Strategy, detailed: bool) -> dict[str, Any]:
@@ -156,10 +211,11 @@ def _solve(
 ) -> dict[str, Any]:
     if (record := entry.record) is None:
         return {"status": "pending"}
-    weights = holding.weights if holding and record.has_portfolio else {}
+    weights = holding.weights if holding else {}
     held = {column[name]: round(x, 4) for name, x in weights.items()}
     shown = {
-        "status": record.status,
+        "status": entry.outcome,
+        "kept": bool(weights) and not record.has_portfolio,  # the holdings of the window before
         "p": entry.cell.p,
         "gamma": entry.cell.gamma,
         "reason": record.reason,
@@ -168,7 +224,7 @@ def _solve(
     if holding and held:
         shown["before"] = {column[name]: round(x, 4) for name, x in holding.before.items()}
         shown["sizes"] = {column[name]: n for name, n in cluster_sizes(summary, record).items()}
-    if entry.cell.p and held:
+    if entry.cell.p and held and record.has_portfolio:
         shown["set"] = clusters.setdefault((entry.cell.window, tuple(held)), len(clusters))
     figures = {
         "risk": record.risk_value,

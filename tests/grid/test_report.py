@@ -211,6 +211,11 @@ def test_the_mlflow_ui_lands_on_the_summary_runs(page, finished):
             header = page.get_by_role("columnheader").get_by_text(column, exact=True)
             expect(header).to_be_in_viewport(ratio=1)
         expect(page.get_by_text(" w=")).to_have_count(0)
+        page.get_by_role("button", name="Override saved view").click()
+        page.get_by_text("p=3 γ=0.4, M h=10").first.click()
+        expect(page.get_by_role("columnheader").get_by_text("Run Name")).to_have_count(0)
+        page.go_back()
+        expect(header).to_be_in_viewport(ratio=1, timeout=30_000)
     finally:
         page.goto("about:blank")
         server.send_signal(signal.SIGINT)

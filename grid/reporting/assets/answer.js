@@ -11,11 +11,13 @@ function drawOverview({ study: chosen }, choose) {
   const rows = data.studies.map(({ title, verdict: v }) => [title, v.best?.name ?? "None is whole", fixed(v.best?.annual_sharpe, 2),
     fixed(v.forward?.annual_sharpe, 2), v.benchmark ?? "–", fixed(v.best?.benchmark_annual_sharpe, 2),
     element("td", v.best?.verdict, signed(v.best?.difference)), v.best ? interval(v.best) : "–", `${v.statuses.optimal || 0}/${solveCount(v)}`]);
-  const drawn = table(["Study", "Best in hindsight", "Annual Sharpe", "Without hindsight", "Strongest benchmark", "Annual Sharpe", "Annual lead", "95% interval", "Proven"], rows);
+  const header = ["Study", "Best in hindsight", "Its annual Sharpe", "Without hindsight", "Strongest benchmark", "Its annual Sharpe", "Annual lead", "95% interval", "Proven"];
+  const drawn = table(header, rows);
   drawn.classList.add("long");
   drawn.querySelectorAll("tr:not(:first-child)").forEach((row, k) => {
     row.className = data.studies[k] === chosen ? "choice chosen" : "choice";
     row.onclick = () => choose(k);
+    header.forEach((text, column) => (row.cells[column].dataset.label = text));  // a narrow screen has no header row
   });
   const caveats = data.studies.flatMap(({ title, verdict }) => Object.values(verdict.caveats).map((text) => `${title}: ${text}`));
   parts.overview[0].replaceChildren(drawn, ...caveats.map((text) => element("p", "warning", text)));
@@ -25,7 +27,7 @@ function drawHeadline({ study }) {
   const { best, forward, benchmark, statuses, text, caveats } = study.verdict, total = solveCount(study.verdict);
   const card = (title, value, ...lines) => element("div", "", title, element("b", "", value), ...lines.map(note));
   const lead = (row) => `${signed(row.difference)} against the benchmark (${interval(row)})`;
-  const others = Object.entries(statuses).filter(([status]) => !["optimal", "rule"].includes(status)).map(([s, n]) => `${n} ${s}`);
+  const others = Object.entries(statuses).filter(([status]) => !["optimal", "rule"].includes(status)).map(([s, n]) => `${n} ${inWords(s)}`);
   const several = data.studies.length > 1;
   parts.headline[0].replaceChildren(element("p", "lead", text),
     ...(statuses.pending ? [element("p", "warning", `Unfinished: ${statuses.pending} of ${total} solves are pending.`)] : []),
@@ -35,6 +37,7 @@ function drawHeadline({ study }) {
       best ? card("Best in hindsight", fixed(best.annual_sharpe, 2), best.name, lead(best), caveats[best.name] ?? "") : "",
       forward ? card("Without hindsight", fixed(forward.annual_sharpe, 2), forward.name, lead(forward), caveats[forward.name] ?? "") : "",
       card(`Proven optimal${several ? " in this study" : ""}`, `${statuses.optimal || 0} of ${total}`, others.join(", ") || "Every solve.",
+        study.own_anchors ? `${study.own_anchors} of the ${total} are anchors of a single γ, which the tables leave out.` : "",
         several || statuses.rule ? `The grid has ${data.counts}.` : "")),
     note("These are annual Sharpe ratios, out of sample. The 95% intervals allow for every strategy, benchmark and study of the grid."));
 }
@@ -48,12 +51,9 @@ function drawFindings({ study }) {
 }
 
 function drawTrouble({ study }) {
-  const unproven = ["time_limit", "stopped"];
-  const rows = study.strategies.filter((s) => !s.model.startsWith("walk_forward")).flatMap((s) => s.solves
-    .map((solve, k) => [s, solve, study.windows[k]])
-    .filter(([, solve]) => [...unproven, "infeasible", "failed"].includes(solve.status)));
-  const shown = rows.slice(0, 200).map(([s, solve, w]) => [s.name, String(w),
-    element("td", unproven.includes(solve.status) ? "unproven" : "missing", solve.status), percent(solve.gap, 2), solve.reason]);
-  parts.trouble[0].replaceChildren(rows.length ? table(["Strategy", "Window", "Status", "Gap", "Reason"], shown, "words") : note("None listed."),
-    note(rows.length > shown.length ? `${rows.length - shown.length} more are in results.csv.` : ""));
+  const style = (outcome) => (["infeasible", "failed"].includes(outcome) ? "missing" : "unproven");
+  const rows = study.trouble.map((solve) => [solve.name, String(solve.window),
+    element("td", style(solve.outcome), inWords(solve.outcome)), percent(solve.gap, 2), solve.reason]);
+  parts.trouble[0].replaceChildren(rows.length ? table(["Strategy", "Window", "Status", "Gap", "Reason"], rows, "words") : note("None."),
+    note(study.more_trouble ? `There are ${study.more_trouble} more. results.csv has every strategy's, with proven false.` : ""));
 }

@@ -30,6 +30,8 @@ const plain = (text) => String(text).replace(/[&<>%]/g, (c) => `&#${c.charCodeAt
 const fixed = (value, digits = 3) => (value == null ? "–" : value.toFixed(digits));
 const percent = (value, digits = 1) => (value == null ? "–" : `${(100 * value).toFixed(digits)}%`);
 
+const inWords = (outcome) => data.words?.[outcome] ?? outcome;
+
 function table(header, rows, className) {
   const line = (tag, cells) => element("tr", "", ...cells.map((c) => (c instanceof Node ? c : element(tag, "", c))));
   return element("div", "scroll", element("table", className, line("th", header), ...rows.map((r) => line("td", r))));
@@ -86,7 +88,7 @@ function plotTradeOff(target, title, risk, points, layout = {}) {
     line: { shape: "hv", color: theme("faint"), width: 1 }, cliponaxis: false,
     textposition: points.map((_, k) => (k > 2 && k % 2 ? "bottom center" : "top right")),
     text: points.map((q) => ([...labels.values()].includes(q) ? plain(q.label) : "")),
-    hovertext: points.map((q) => `${plain(q.hover)}<br>F ${fixed(q.f)}, risk ${percent(q.risk, 3)}, ${q.status}`),
+    hovertext: points.map((q) => `${plain(q.hover)}<br>F ${fixed(q.f)}, risk ${percent(q.risk, 3)}, ${inWords(q.status)}`),
     hoverinfo: "text",
     marker: { size: 9, color: points.map((q) => (proven(q) ? colour(0) : colour(1))),
       symbol: points.map((q) => (proven(q) ? "circle" : "circle-open")) },

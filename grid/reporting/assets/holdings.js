@@ -1,6 +1,7 @@
 // What the chosen strategy held and traded, over time and in the chosen window.
 const byWeight = (weights) => Object.entries(weights || {}).sort((a, b) => b[1] - a[1]);
 const dateOf = (study, k) => (study.dated ? "" : "row ") + study.bought[k];
+const stateOf = (solve) => inWords(solve.status) + (solve.kept ? ": holdings kept" : "");
 const LEAST_TRADE = 0.0005;
 
 function trades({ held, before = {} }) {
@@ -20,7 +21,7 @@ function drawHoldings({ study, strategy }) {
   const traces = order.slice(0, PALETTE.length).map((asset, k) => bar(plain(study.assets[asset]), [asset], colour(k)));
   if (order.length > traces.length) traces.push(bar("Others", order.slice(traces.length), theme("rule")));
   const annotations = strategy.solves.flatMap((solve, k) => (["optimal", "heuristic"].includes(solve.status) ? [] :
-    [{ x: x[k], y: 0.5, text: solve.status, textangle: -90, showarrow: false, bgcolor: theme("warn") }]));
+    [{ x: x[k], y: 0.5, text: stateOf(solve), textangle: -90, showarrow: false, bgcolor: theme("warn") }]));
   plot(parts.holdings[0], strategy.name, traces, { barmode: "stack", height: 480, annotations,
     legend: { orientation: "h", y: -0.15, traceorder: "normal" }, yaxis: { tickformat: ".0%", range: [0, 1] },
     xaxis: { title: { text: study.dated ? "" : "Row" } } });
@@ -40,6 +41,7 @@ function drawRebalances({ study, strategy }, choose) {
     const held = byWeight(solve.held).map(([j, x]) => [`${study.assets[j]} `, element("b", "", percent(x)),
       element("small", "", solve.sizes[j] ? ` (${solve.sizes[j]})` : "")]);
     const choice = strategy.model.startsWith("walk_forward") ? [element("br"), element("small", "", `p=${solve.p} γ=${solve.gamma}`)] : [];
+    if (solve.kept) held.unshift([element("span", "missing", `${stateOf(solve)}.`)]);
     return [element("td", "", dateOf(study, k), ...choice, ...proofOf(solve)), list("", held), list("bought", side(1)), list("sold", side(-1).reverse())];
   });
   const drawn = table(["Date", "Held (and the size of its cluster)", "Bought", "Sold"], rows, "words");
@@ -55,7 +57,7 @@ function drawWindow({ study, strategy, place }) {
   plotTradeOff(parts.window[0], `Risk against F, p=${p}`, `${study.risk} of one ${study.unit}`, points, { height: narrow.matches ? 380 : 600 });
   const clusters = network?.clusters[solve?.set];
   if (clusters) plotNetwork(parts.window[1], `${strategy.name}; ${network.span}`, network, study.assets, clusters, solve.held);
-  else plot(parts.window[1], solve?.f != null ? "No network was drawn for this window" : `No portfolio (${solve?.status || "not in this report"})`, [],
+  else plot(parts.window[1], solve?.f != null ? "No network was drawn for this window" : `No portfolio (${solve ? stateOf(solve) : "not in this report"})`, [],
     { xaxis: { visible: false }, yaxis: { visible: false } });
   const others = (j) => (clusters ? network.assets.filter((i, k) => clusters[k] === +j && i !== +j).map((i) => study.assets[i]) : []);
   const rows = byWeight(solve?.held).map(([j, x]) => [study.assets[j], percent(x), percent(solve.before[j] || 0),

@@ -32,13 +32,14 @@ function drawHeatMaps({ study }) {
 }
 
 function drawWealth({ study, strategy }) {
-  const rivals = study.strategies.filter((s) => s !== strategy && s.model !== "unified" && [null, strategy.p].includes(s.p));
+  const rivals = study.strategies.filter((s) => s !== strategy && s.model !== "unified"
+    && ([null, strategy.p].includes(s.p) || s.name === study.benchmark));
   const x = study.dated ? study.periods : study.periods.map(Number), wealth = [], drawdown = [];
   [strategy, ...rivals].forEach((s, k) => {
     if (!s.returns) return;
     let value = 1, peak = 1;
     const y = s.returns.map((r) => (value *= 1 + r));
-    const style = { x, name: s.name, mode: "lines", line: { color: colour(k), width: k ? 1.1 : 2.4 } };
+    const style = { x, name: plain(s.name), mode: "lines", line: { color: colour(k), width: k ? 1.1 : 2.4 } };
     wealth.push({ ...style, y });
     drawdown.push({ ...style, y: y.map((v) => v / (peak = Math.max(peak, v)) - 1) });
   });
@@ -58,7 +59,7 @@ function drawWealth({ study, strategy }) {
 function drawIntervals({ study, strategy }) {
   const rows = study.comparison.filter((c) => c.name === strategy.name);
   plot(parts.luck[0], rows.length ? `${strategy.name}; annual Sharpe ratio minus the benchmark's` : "No interval for this strategy", [{
-    x: rows.map((c) => annual(study, c.difference)), y: rows.map((c) => c.against), mode: "markers",
+    x: rows.map((c) => annual(study, c.difference)), y: rows.map((c) => plain(c.against)), mode: "markers",
     error_x: { array: rows.map((c) => annual(study, c.high - c.difference)), color: theme("faint") },
     marker: { size: 10, color: rows.map((c) => verdictColour(c.verdict)) },
   }], { height: 280, xaxis: { zeroline: true, zerolinecolor: theme("ink"), rangemode: "tozero" } });
