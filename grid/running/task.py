@@ -195,7 +195,7 @@ def _by_rule(problem: Problem, task: Task) -> Solution:
     if task.rule is RULES.get(task.planned.model):
         prepare_rule(task.planned.model)
     started = time.perf_counter()
-    weights = rule_weights(task.rule, task.window.table(), problem.candidates)
+    weights = rule_weights(task.rule, task.window, problem.candidates)
     members = np.flatnonzero(weights)
     safety = problem.safety(weights)  # also where the solves maximise a ratio
     return Solution(

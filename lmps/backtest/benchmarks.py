@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from lmps.arrays import Floats
+from lmps.backtest.fitting import fitted_copy, last_step
 from lmps.backtest.models import MODELS, WALKS
+from lmps.backtest.windows import Window
 from lmps.data.user_code import load_named, names_code
 from lmps.errors import InputError, suggest
 
@@ -88,21 +90,29 @@ def rules_of(given: Any) -> dict[str, Any]:
     return {name: rule_of(rule) for name, rule in named}
 
 
-def rule_weights(rule: Any, returns: pd.DataFrame, candidates: Iterable[int]) -> Floats:
+def rule_weights(rule: Any, window: Window, candidates: Iterable[int]) -> Floats:
     """A rule sees only the assets that may be held, and ignores the floor and the weight limits."""
-    table = returns.iloc[:, (columns := list(candidates))].copy()
-    assets, weights = list(table.columns), np.zeros(returns.shape[1])
-    if hasattr(rule, "fit"):
-        from sklearn.base import clone
-
-        (fitted := rule() if isinstance(rule, type) else clone(rule, safe=False)).fit(table)
-        given = getattr(fitted[-1] if hasattr(fitted, "steps") else fitted, "weights_", None)
-        if hasattr(fitted, "steps") and given is not None:  # earlier steps may have dropped assets
-            given = pd.Series(given, fitted[:-1].get_feature_names_out())
-    else:
-        given = rule(table)
+    columns = list(candidates)
+    table = window.table().iloc[:, columns].copy()
+    assets = list(table.columns)
+    given = _estimated(rule, table, window.index) if hasattr(rule, "fit") else rule(table)
+    weights = np.zeros(len(window.assets))
     weights[columns] = _checked(given, assets)
     return weights
+
+
+def _estimated(estimator: Any, returns: pd.DataFrame, index: Floats) -> Any:
+    fitted = fitted_copy(estimator, returns, pd.Series(index, returns.index, copy=True))
+    last, assets = last_step(fitted, list(returns.columns))
+    weights = getattr(last, "weights_", None)
+    if weights is None:
+        raise InputError(
+            f"{type(last).__name__} has no weights_ after its fit. Give an estimator that has; a "
+            "search needs refit=True."
+        )
+    if isinstance(weights, Mapping | pd.Series) or np.shape(weights) != (len(assets),):
+        return weights
+    return pd.Series(weights, assets)  # earlier steps may have dropped assets
 
 
 def _checked(given: Any, assets: list[str]) -> Floats:

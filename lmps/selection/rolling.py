@@ -194,5 +194,5 @@ def _by_rule(rule: Any, number: int, window: Window, model: Settings) -> Decisio
     if model.conflict(window, None):
         return Decision(number, {}, is_infeasible=True)
     problem = model.problem(window, None, np.zeros((len(window.assets),) * 2))
-    weights = rule_weights(rule, window.table(), problem.candidates)
+    weights = rule_weights(rule, window, problem.candidates)
     return Decision(number, {window.assets[j]: weights[j] for j in np.flatnonzero(weights)})

@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from skfolio.optimization import InverseVolatility
+import sklearn
+from skfolio.optimization import BenchmarkTracker, InverseVolatility, MeanRisk
 from skfolio.pre_selection import SelectKExtremes
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 import lmps
@@ -43,6 +45,48 @@ def test_a_pipeline_holds_only_what_it_selects():
     pipeline = make_pipeline(SelectKExtremes(k=1), InverseVolatility())
     returns = backtest({"best one": pipeline}).returns["best one"]
     assert (MARKET.returns[30:40].sub(returns[:10], axis=0).abs().max() < 1e-15).sum() == 1
+
+
+def one_asset():
+    return make_pipeline(SelectKExtremes(k=1), InverseVolatility())
+
+
+@pytest.mark.parametrize(
+    "nested",
+    [
+        make_pipeline(one_asset()),
+        make_pipeline(SelectKExtremes(k=4), one_asset()),
+        make_pipeline(make_pipeline(SelectKExtremes(k=1)), "passthrough", InverseVolatility()),
+        GridSearchCV(one_asset(), {"selectkextremes__k": [1]}, cv=2),
+        make_pipeline(SelectKExtremes(k=4), GridSearchCV(one_asset(), {}, cv=2)),
+    ],
+)
+@pytest.mark.parametrize("output", ["default", "pandas"])
+def test_searches_and_nested_pipelines_give_their_weights(nested, output):
+    with sklearn.config_context(transform_output=output):
+        returns = backtest({"plain": one_asset(), "nested": nested}).returns
+    assert list(returns["nested"]) == list(returns["plain"])
+
+
+class Regression:
+    def fit(self, returns, y=None):
+        self.weights_ = np.linalg.lstsq(returns, y)[0].round(9)
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        Regression,
+        BenchmarkTracker(),
+        MeanRisk(max_tracking_error=1e-5, fallback=InverseVolatility()),
+        GridSearchCV(make_pipeline(BenchmarkTracker()), {}, cv=2),
+    ],
+)
+def test_an_estimator_that_needs_the_index_gets_it(estimator):
+    index = (MARKET.returns @ [0.4, 0.2, 0.1, 0.1, 0.1, 0.1]).rename("Index")
+    market = lmps.read_market(MARKET.returns, index=index, kind="returns")
+    returns = lmps.run_backtest(market, 3, 0, benchmarks={"own": estimator}, **SIZES).returns
+    assert list(returns["own"]) == pytest.approx(list(returns["index"]), abs=1e-4)
 
 
 def test_it_sees_only_its_window_and_cannot_spoil_it():
