@@ -11,6 +11,7 @@ import typer
 import lmps
 from grid import console
 from grid.cli import cluster, data, experiment, export, inspection, portfolio
+from grid.memory import about_memory
 
 app = typer.Typer(
     help="Low-risk portfolios that represent the market's clusters. Start with: lmps run demo",
@@ -67,3 +68,6 @@ def main() -> None:
     except lmps.LmpsError as error:
         console.say(f"Error: {error}")
         sys.exit(2 if isinstance(error, lmps.InputError) else 1)
+    except MemoryError as error:
+        console.say(f"Error: {about_memory(error)}")
+        sys.exit(1)

@@ -18,7 +18,7 @@ from grid.environment import redact, variables
 from grid.running.task import REAL_FOLDER, REAL_HOME
 from grid.signals import signals_held, stop_on_signals
 from lmps.cache import CACHE_VARIABLE, cache_root
-from lmps.errors import InputError
+from lmps.errors import InputError, LmpsError
 
 _QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 # A task's data goes with it, which is faster than through the object store.
@@ -83,7 +83,22 @@ def _start(stack: ExitStack, cpus: int | None) -> None:
     with variables(home | _LEAN | {REAL_FOLDER: str(Path.cwd())}):
         stack.callback(_stop, others)
         sizes = {"num_cpus": cpus, "object_store_memory": 256 * 2**20}
-        _init(folder, "local", include_dashboard=False, _temp_dir=str(folder), **sizes)
+        try:
+            _init(folder, "local", include_dashboard=False, _temp_dir=str(folder), **sizes)
+        except MemoryError:
+            raise
+        except Exception as error:  # Ray has no class for this
+            raise LmpsError(_about_start(error, folder)) from error
+
+
+def _about_start(error: Exception, folder: Path) -> str:
+    cause = " ".join(str(error).split())[:300].rstrip(".")
+    return (
+        f"Ray did not start ({type(error).__name__}: {cause}). It needs about 1 GB of free memory, "
+        f"room in {folder.parent}, ports on 127.0.0.1, and limits (ulimit -v, -u and -n) that "
+        "allow some hundred threads and files. Check those, and any RAY_ variable that you have "
+        "set, or try --cpus 1. Finished solves are kept."
+    )
 
 
 def _init(empty: Path, address: str, **options: Any) -> None:
