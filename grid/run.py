@@ -1,16 +1,18 @@
 """`lmps run`, from a planned experiment to a finished folder: solve, track and report."""
 
+import warnings
 from collections import Counter
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from grid import console
+from grid.changes import say_what_changed, say_what_is_unwatched
 from grid.compiling import compile_solver
 from grid.config.feasibility import lasting_conflicts, lost_assets
 from grid.config.loading import Loaded
-from grid.config.plan import Plan
-from grid.config.planning import Experiment, plan_experiment
+from grid.config.planning import Experiment
 from grid.labels import slug
 from grid.monitor import Monitor
 from grid.reporting.outputs import print_tables, write_outputs, write_results
@@ -20,6 +22,7 @@ from grid.running.cluster import ray_session
 from grid.running.cursor import Cursor, open_cells
 from grid.signals import signals_held, stop_on_signals
 from grid.store.files import DATABASE, owning
+from grid.store.history import plan_for_folder
 from grid.store.proof_files import sort_certificates
 from grid.store.results import Results
 from grid.tracking.handle import Tracker
@@ -44,11 +47,19 @@ def check_place(address: str | None, cpus: int | None) -> None:
         raise InputError("--cpus is for a local run; a cluster has its own. Leave one out.")
 
 
-def plan_aloud(loaded: Loaded, tracking_uri: str | None) -> Experiment:
+def plan_aloud(
+    loaded: Loaded,
+    folder: Path,
+    tracking_uri: str | None,
+    rerun_code: bool = False,
+    sklearn: dict[str, Any] | None = None,
+) -> Experiment:
     """Check everything, and say what was read."""
     if tracking_uri:
         check_uri(tracking_uri, loaded.config.name)
-    experiment = plan_experiment(loaded)
+    experiment = plan_for_folder(loaded, folder, rerun_code, sklearn)
+    if rerun_code and not experiment.has_users_code:
+        warnings.warn("--rerun-code has no effect, since no code of yours is run.", stacklevel=2)
     config = experiment.plan.config_of(experiment.plan.studies[0])
     for dataset in config.datasets:
         market = experiment.market_of(dataset.name)
@@ -65,8 +76,8 @@ def plan_aloud(loaded: Loaded, tracking_uri: str | None) -> Experiment:
     return experiment
 
 
-def folder_for(experiment: Experiment, out: Path | None) -> Path:
-    return (out or Path("runs", slug(experiment.plan.config.name))).expanduser()
+def folder_for(loaded: Loaded, out: Path | None) -> Path:
+    return (out or Path("runs", slug(loaded.config.name))).expanduser()
 
 
 def run_experiment(experiment: Experiment, launch: Launch) -> Counter[str]:
@@ -76,7 +87,7 @@ def run_experiment(experiment: Experiment, launch: Launch) -> Counter[str]:
         stack.enter_context(owning(launch.folder))
         results, before = Results.begin(launch.folder, experiment)
         stack.enter_context(results)
-        _say_what_changed(before, results)
+        say_what_changed(before, results)
         sort_certificates(results)
         stack.callback(sort_certificates, results)  # a cell that is solved again loses its own
         tracker = None
@@ -106,6 +117,7 @@ def describe_dry_run(experiment: Experiment, folder: Path) -> None:
         with Results.open(folder) as results:
             results.plan = plan
             todo = [open_cells(results, chain) for chain in chains]
+            say_what_is_unwatched(experiment, results)
     console.show(
         f"{plan.cell_count} cells in {sum(chain[0].p is not None for chain in chains)} chains; "
         f"{sum(todo)} to solve.\nWorst case, with every solve taking its {limit:g} s: "
@@ -121,6 +133,7 @@ def _solve(
     todo = [(chain, count) for chain in plan.chains() if (count := open_cells(results, chain))]
     total = sum(count for _, count in todo)
     console.say(f"{plan.cell_count} cells: {plan.cell_count - total} stored, {total} to solve.")
+    say_what_is_unwatched(experiment, results)
     if not todo:
         return
     with Monitor(results, tracker) as monitor:
@@ -133,33 +146,3 @@ def _solve(
             scheduler = Scheduler(cursors, launch.address is None, console.say)
             scheduler.run(lambda: monitor.update(scheduler, show))
             monitor.update(scheduler, show, is_last=True)
-
-
-def _say_what_changed(before: Plan | None, results: Results) -> None:
-    if before is None:
-        return
-    plan = results.plan
-    digests = {digest for study in plan.studies for digest in study.windows.values()}
-    unused = sum(
-        c.key in results.records
-        for chain in before.chains()
-        for c in chain
-        if c.study.windows[c.window] not in digests
-    )
-    if not unused:
-        return
-    axes = {"holding", "risk", "beta", "distance", "windows"}
-    old, new = (
-        one.shared_settings() | one.config.model_dump(include=axes) for one in (before, plan)
-    )
-    old, new = {"seed": 0} | old, {"seed": 0} | new
-    changes = [f"{key} ({old[key]} → {new[key]})"[:120] for key in new if old[key] != new[key]]
-    known = {(study.dataset, study.data) for study in before.studies}
-    changes += sorted(
-        {f"the data of {s.dataset}" for s in plan.studies if (s.dataset, s.data) not in known}
-    )
-    console.say(
-        "Changed since the last run: "
-        f"{', '.join(changes) or 'the datasets or a file that is named'}. {unused} stored results "
-        "no longer apply. They are not reused, and are kept in case you change back."
-    )

@@ -22,6 +22,7 @@ from grid.api.request import Request
 from grid.config.document import Document
 from grid.config.folders import Folders
 from grid.config.loading import load_config, load_content
+from grid.memory import about_memory
 from grid.run import Launch, folder_for, plan_aloud, run_experiment
 from grid.signals import stop_on_signals
 from lmps.errors import InputError, LmpsError
@@ -46,6 +47,8 @@ def main() -> None:
         tell("done", str(_run(request)))
     except LmpsError as error:
         tell("input error" if isinstance(error, InputError) else "error", str(error))
+    except MemoryError as error:
+        tell("error", about_memory(error))
     except KeyboardInterrupt:
         tell("stopped", "")
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -63,10 +66,10 @@ def _run(request: Request) -> Path:
     else:
         config, folders = {"name": "grid"} | config, Folders(Path.cwd(), request.inputs)
         loaded = load_content(config, Document.of(config), folders, None, limit, name)
-    experiment = plan_aloud(loaded, request.launch["tracking_uri"])
-    launch = Launch(
-        folder=folder_for(experiment, request.out), shows_tables=False, **request.launch
-    )
+    folder = folder_for(loaded, request.out)
+    uri = request.launch["tracking_uri"]
+    experiment = plan_aloud(loaded, folder, uri, request.rerun_code, request.sklearn)
+    launch = Launch(folder=folder, shows_tables=False, **request.launch)
     run_experiment(experiment, launch)
     return launch.folder.absolute()
 

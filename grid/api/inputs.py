@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from grid.config import pickles
-from grid.config.folders import DATA, INPUTS
+from grid.config.copies import INPUTS, snapshot_name
 from grid.config.schema import PICKLE
 from grid.store.files import replacing, write_text
 from lmps.arrays import fingerprint
@@ -76,7 +76,7 @@ class Inputs:
             raise InputError(f"The dataset {name}: {error}") from error.__cause__
         if market.covariance is not None:
             raise InputError(f"The dataset {name} has only means and a covariance. Give returns.")
-        with replacing(self._folder / (path := f"{DATA}/{market.fingerprint}.npz")) as stream:
+        with replacing(self._folder / (path := snapshot_name(market.fingerprint))) as stream:
             save_snapshot(market, stream)
         return own | {"path": path}
 

@@ -12,3 +12,5 @@ class Request(NamedTuple):
     time_limit: float | None
     launch: dict[str, Any]  # fields of a `Launch`
     import_path: list[str]
+    rerun_code: bool
+    sklearn: dict[str, Any]  # what the caller has changed in scikit-learn's configuration

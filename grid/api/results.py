@@ -13,6 +13,7 @@ from grid.api.frames import frame_of
 from grid.reporting.csv_tables import Tables
 from grid.reporting.status import by_status, in_words, tally
 from grid.store.results import Results
+from lmps.data.modules import restoring_imports
 
 _STUDIES_SHOWN, _ROWS_SHOWN = 8, 30
 _FIGURES = {
@@ -92,7 +93,8 @@ class GridResults:
         """
         from grid.api.figures import figures_of
 
-        return figures_of(self._tables, p, gamma, window, study)
+        with restoring_imports():  # the network may need the study's own distance
+            return figures_of(self._tables, p, gamma, window, study)
 
     def __repr__(self) -> str:
         return f"GridResults({str(self.folder)!r}; {self._state})"

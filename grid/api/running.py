@@ -18,6 +18,7 @@ from grid.api.inputs import Inputs
 from grid.api.progress import ProgressDisplay
 from grid.api.request import Request
 from grid.api.results import GridResults, load_results
+from grid.config.sklearn_config import changed_config
 from lmps import arguments
 from lmps.errors import InputError, LmpsError
 
@@ -36,6 +37,7 @@ def run_grid(
     tracking: bool = True,
     tracking_uri: str | None = None,
     quiet: bool = False,
+    rerun_code: bool = False,
 ) -> GridResults:
     """Solve a grid, as `lmps run` does, and return its tables. Calling it again resumes.
 
@@ -54,6 +56,8 @@ def run_grid(
         tracking: Whether to log to MLflow.
         tracking_uri: An MLflow server, in place of a store in the folder.
         quiet: Show no notes and no progress.
+        rerun_code: Solve the cells that run your own code again, as after a change in a file that
+            it reads.
 
     Returns:
         The `GridResults` of the folder.
@@ -84,7 +88,9 @@ def run_grid(
         is_mapping = isinstance(config, Mapping)
         plain = Inputs(inputs).plain_config(config) if is_mapping else fspath(config)  # type: ignore[arg-type]
         folder = None if out is None else Path(out)
-        request = Request(plain, inputs, folder, name, limit, launch, list(sys.path))
+        request = Request(
+            plain, inputs, folder, name, limit, launch, list(sys.path), rerun_code, changed_config()
+        )
         results = load_results(_drive(request, ProgressDisplay(quiet)))
     if failed := results.counts.get("failed"):
         warnings.warn(

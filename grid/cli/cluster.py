@@ -13,6 +13,7 @@ from grid.cli.options import (
     GridName,
     OtherData,
     Out,
+    RerunCode,
     StatusAsJson,
     TimeLimit,
     TrackingUri,
@@ -42,11 +43,12 @@ def submit(
         bool, typer.Option("--follow", help="Stay, and fetch the results at the end.")
     ] = False,
     name: GridName = None,
+    rerun_code: RerunCode = False,
 ) -> None:
     """Send a grid and its data to a Ray cluster, where it runs without this machine."""
     from grid.running import jobs
 
-    experiment, folder = plan_from(config, out, data, time_limit, tracking_uri, name)
+    experiment, folder = plan_from(config, out, data, time_limit, tracking_uri, name, rerun_code)
     job = jobs.submit(experiment, folder, address, remote_out, tracking_uri)
     console.show(
         f"Submitted {job.id}. Next: lmps job follow|status|stop|fetch {shlex.quote(str(folder))}"

@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from grid import console
-from grid.cli.options import ConfigName, Folder, GridName, OtherData, Out, TimeLimit, TrackingUri
+from grid.cli.options import (
+    ConfigName,
+    Folder,
+    GridName,
+    OtherData,
+    Out,
+    RerunCode,
+    TimeLimit,
+    TrackingUri,
+)
 from lmps.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,13 +34,15 @@ def plan_from(
     time_limit: float | None,
     tracking_uri: str | None,
     name: str | None,
+    rerun_code: bool,
 ) -> tuple["Experiment", Path]:
     """Check everything, say what was read, and name the result folder."""
     from grid.config.loading import load_config
     from grid.run import folder_for, plan_aloud
 
-    experiment = plan_aloud(load_config(config, data, time_limit, name), tracking_uri)
-    return experiment, folder_for(experiment, out)
+    loaded = load_config(config, data, time_limit, name)
+    folder = folder_for(loaded, out)
+    return plan_aloud(loaded, folder, tracking_uri, rerun_code), folder
 
 
 def run(
@@ -56,6 +67,7 @@ def run(
         ),
     ] = False,
     name: GridName = None,
+    rerun_code: RerunCode = False,
 ) -> None:
     """Solve a grid and write its tables and report. Running it again resumes."""
     from grid.run import Launch, check_place, describe_dry_run, run_experiment
@@ -66,7 +78,7 @@ def run(
         raise InputError("--require-tracking needs a --tracking-uri, and no --no-tracking.")
     if tracking_uri and not tracking:
         console.say("Warning: --tracking-uri has no effect beside --no-tracking.")
-    experiment, folder = plan_from(config, out, data, time_limit, tracking_uri, name)
+    experiment, folder = plan_from(config, out, data, time_limit, tracking_uri, name, rerun_code)
     if dry_run:
         describe_dry_run(experiment, folder)
         return

@@ -37,6 +37,13 @@ OtherData = Annotated[
 TimeLimit = Annotated[
     float | None, typer.Option(help="Seconds for one solve, in place of the config's.")
 ]
+RerunCode = Annotated[
+    bool,
+    typer.Option(
+        "--rerun-code",
+        help="Solve the cells of your own code again, as after a change in a file that it reads.",
+    ),
+]
 Watching = Annotated[bool, typer.Option("--watch", help="Keep showing it until the run ends.")]
 StatusAsJson = Annotated[
     bool, typer.Option("--json", help="Print JSON; with --watch, a line for each look.")

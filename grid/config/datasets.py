@@ -1,5 +1,6 @@
 """Find and read a config's data."""
 
+import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from grid.config.folders import Folders
 from grid.config.schema import Config, Dataset
 from lmps.data.cells.containers import SUFFIXES
-from lmps.data.market import Market
+from lmps.data.market import DamagedSnapshotError, Market, load_snapshot
 from lmps.data.reader import Source, read_market
 from lmps.data.sources import DEMO, demo_prices, sha256
 from lmps.errors import InputError
@@ -20,8 +21,8 @@ def find_source(
     for key in ("index", "membership", "risk_free"):
         if isinstance(name := settings.get(key), str) and name.lower().endswith(SUFFIXES):
             with suppress(InputError):  # the reader also looks beside the data
-                settings = settings | {key: str(folders.locate(name))}
-    return demo_prices() if path == DEMO else folders.locate(path), settings
+                settings = settings | {key: str(folders.original(name))}
+    return demo_prices() if path == DEMO else folders.original(path), settings
 
 
 def read_source(path: str, settings: dict[str, Any], folders: Folders | None = None) -> Market:
@@ -31,11 +32,44 @@ def read_source(path: str, settings: dict[str, Any], folders: Folders | None = N
 
 
 def read_dataset(config: Config, dataset: Dataset, folders: Folders) -> Market:
+    """A result folder's snapshot stands in for data that cannot be read here."""
+    settings = config.read_settings(dataset)
+    copies = folders.copies
+    if copies is None or (snapshot := copies.snapshot(dataset.path, settings)) is None:
+        return read_original(dataset, settings, folders)
+    if not folders.copies_first:
+        with suppress(InputError):
+            return read_original(dataset, settings, folders)
+        folders.replaced.append(dataset.path)
+    return read_snapshot(snapshot, dataset, settings, copies.source)
+
+
+def read_snapshot(
+    path: Path, dataset: Dataset, settings: dict[str, Any], source: Path | None
+) -> Market:
+    """If it is damaged, the data is read again from `source`, the folder of the first config."""
+    with suppress(DamagedSnapshotError):
+        if (market := load_snapshot(path)).fingerprint == path.stem:
+            return market
+    with suppress(InputError):
+        if source:
+            market = read_original(dataset, settings, Folders(source))
+            if market.fingerprint == path.stem:
+                warnings.warn(f"{path} is damaged, so {dataset.path} is read again.", stacklevel=1)
+                return market
+    raise InputError(
+        f"{path}, the folder's copy of {dataset.name}, is damaged, altered or missing, and "
+        f"{dataset.path} is not here as it was. Run the grid again with that data, which "
+        "restores it."
+    )
+
+
+def read_original(dataset: Dataset, settings: dict[str, Any], folders: Folders) -> Market:
     if dataset.sha256 is not None:
-        path = folders.locate(dataset.path)
+        path = folders.original(dataset.path)
         if not path.is_file() or sha256(path.read_bytes()) != dataset.sha256:
             raise InputError(
                 f"{path} is not the file that sha256 names, so the reading settings may not fit "
                 "it. Get that file again, remove sha256, or give your own file with --data."
             )
-    return read_source(dataset.path, config.read_settings(dataset), folders)
+    return read_source(dataset.path, settings, folders)

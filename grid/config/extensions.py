@@ -1,5 +1,6 @@
 """Settings that name a file: a matrix, forecasts, `file.py:name`, or a pickled object."""
 
+import inspect
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,9 +10,11 @@ from grid.config.folders import Folders
 from grid.config.schema import PICKLE
 from lmps.arrays import fingerprint
 from lmps.backtest.benchmarks import rule_of
+from lmps.backtest.fitting import fit_takes, takes
 from lmps.data.cells.containers import SUFFIXES
+from lmps.data.imports import hiding_names_in
 from lmps.data.matrices import read_matrix
-from lmps.data.user_code import load_named, names_code
+from lmps.data.user_code import attribute_of, load_file, names_code, run_code
 from lmps.errors import InputError
 from lmps.risk import RiskMeasure, risk_measure
 from lmps.selection.estimates import is_estimator
@@ -55,6 +58,7 @@ def resolve_distance(name: str, folders: Folders) -> Resolved:
         return _matrix("distance", name, folders)
     if not callable((function := _load(name, folders)).value):
         raise InputError(f"{name} is no function. It must take returns and give a matrix.")
+    _check_call(name, function.value)
     return function
 
 
@@ -71,13 +75,29 @@ def resolve_expected_returns(given: Any, folders: Folders) -> Resolved:
 
 def resolve_benchmark(name: str, folders: Folders) -> Resolved:
     found, identity = _load(name, folders) if is_code(name) else (name, "")
-    return Resolved(rule_of(found), identity)
+    _check_call(name, rule := rule_of(found))
+    return Resolved(rule, identity)
 
 
 def _estimator(name: str, folders: Folders) -> Resolved:
     if not is_estimator((resolved := _load(name, folders)).value):
         raise InputError(f"{name} is no function of the returns, and no estimator with a fit.")
+    _check_call(name, resolved.value)
     return resolved
+
+
+def _check_call(name: str, given: Any) -> None:
+    """By its signature, since a call might take long."""
+    if not hasattr(given, "fit"):
+        if not takes(given, 1) or inspect.iscoroutinefunction(given):
+            raise InputError(
+                f"{name} cannot be called with a window's returns alone. Make it a plain function "
+                "with one parameter for those, and give any others a default."
+            )
+    elif isinstance(given, type) and not takes(given, 0):
+        raise InputError(f"{name} cannot be made without arguments. Name an object of that class.")
+    elif not (fit_takes(given, 1) or fit_takes(given, 2)):
+        raise InputError(f"The fit of {name} cannot be called. It must take the returns.")
 
 
 def _matrix(setting: str, name: str, folders: Folders) -> Resolved:
@@ -89,12 +109,31 @@ def _matrix(setting: str, name: str, folders: Folders) -> Resolved:
 
 
 def _load(name: str, folders: Folders) -> Resolved:
-    if names_code(name):
-        return Resolved(*load_named(name, folders.beside))
+    if name not in folders.loaded:
+        load = _from_source if names_code(name) else _from_pickle
+        folders.loaded[name] = load(name, folders)
+    return Resolved(*folders.loaded[name])
+
+
+def _from_source(name: str, folders: Folders) -> Resolved:
+    file, _, attribute = name.rpartition(":")
+    copies = folders.copies_for(file)
+    if copies and (code := copies.code(file)):
+        module = run_code(code)
+    else:
+        module, code = load_file((copies and copies.path(file)) or folders.original(file))
+    folders.read[file] = code
+    folders.add_code(name, code.modules, hiding_names_in([code.file, *code.modules.values()]))
+    return Resolved(attribute_of(module, attribute), f"{code.digest}:{attribute}")
+
+
+def _from_pickle(name: str, folders: Folders) -> Resolved:
     path: Path = folders.locate(name)
     try:
-        return Resolved(*pickles.load(path))
+        found, description = pickles.load(path)
     except Exception as error:  # it may need a library that is missing here
         raise InputError(
             f"{path} cannot be loaded ({error!r}). Give the object to run_grid again."
         ) from error
+    folders.add_code(name, description.modules, description.hiding_names)
+    return Resolved(found, description.digest)

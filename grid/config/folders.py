@@ -1,26 +1,68 @@
-"""Where the files are that a config names."""
+"""Where the files are that a config names, and which of them were read."""
 
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
-DATA, INPUTS = "data", "inputs"  # in a result folder: the markets, and objects given in Python
+from grid.config.copies import DATA, INPUTS, Copies
+from lmps.data.modules import Code, Module, Modules
+from lmps.errors import InputError
 
 
-class Folders(NamedTuple):
+@dataclass
+class Folders:
     beside: Path  # where relative paths start
-    kept: Path | None = None  # has the files that were made of a config's objects
+    made: Path | None = None  # has the files that were made of a config's objects
+    copies: Copies | None = None  # a result folder's, which stand in for files that are not found
+    copies_first: bool = False  # also for those that are
+    # By their names in the config: the files that were read, and what was loaded from them
+    read: dict[str, Code] = field(default_factory=dict)
+    loaded: dict[str, Any] = field(default_factory=dict)
+    modules: Modules = field(default_factory=dict)  # all of the user's that the code reaches
+    hiding_names: dict[str, set[str]] = field(default_factory=dict)  # see `hiding_names`
+    replaced: list[str] = field(default_factory=list)  # files that were not found
 
-    def of(self, name: str) -> Path:
-        """The folder from which this file is looked for."""
-        if (
-            self.kept
-            and name.startswith((f"{DATA}/", f"{INPUTS}/"))
-            and (self.kept / name).exists()
-        ):
-            return self.kept
-        return self.beside
-
-    def locate(self, name: str) -> Path:
+    def original(self, name: str) -> Path:
+        """The file itself, and never a copy."""
         from lmps.data.sources import locate  # the tracking process starts faster without pandas
 
-        return locate(name, self.of(name))
+        is_made = self.made and name.startswith((f"{DATA}/", f"{INPUTS}/"))
+        if self.made and is_made and (self.made / name).exists():
+            return self.made / name
+        return locate(name, self.beside)
+
+    def copies_for(self, name: str) -> Copies | None:
+        """The result folder's, if they are to be asked for this file."""
+        if self.copies is None or self.copies_first:
+            return self.copies
+        try:
+            self.original(name)
+        except InputError:
+            if name in self.copies.plan.files:
+                self.replaced.append(name)
+            return self.copies
+        return None
+
+    def locate(self, name: str) -> Path:
+        """A file that the result folder may need a copy of."""
+        copies = self.copies_for(name)
+        path = (copies and copies.path(name)) or self.original(name)
+        if name not in self.read and path.is_file():
+            self.read[name] = Code(_read(path), {})
+        return path
+
+    def add_code(self, name: str, modules: Modules, hiding_names: set[str]) -> None:
+        for key, module in modules.items():
+            if (other := self.modules.setdefault(key, module)).source != module.source:
+                raise InputError(
+                    f"Two of your modules are called {key}: {other.path} and {module.path}. Rename "
+                    "one."
+                )
+        self.hiding_names[name] = hiding_names
+
+
+def _read(path: Path) -> Module:
+    try:
+        return Module.read(path)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check its rights.") from error

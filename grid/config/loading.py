@@ -1,5 +1,6 @@
 """Find a config, and check it with messages that give the place and a suggestion."""
 
+import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -115,8 +116,12 @@ def _with_variants(content: dict[str, Any], document: Document) -> Config:
     config = _validate(content, document)
     for key in (key for key in given if key not in AXES):
         vary[key] = [_varied(config, key, k, one, document) for k, one in enumerate(given[key])]
-        for k in (k for k, one in enumerate(vary[key]) if one in vary[key][:k]):
-            raise InputError(f"{document.at(('vary', key, k))}: it is listed twice. Remove one.")
+        places: dict[str, int] = {}
+        for k, value in enumerate(vary[key]):
+            if places.setdefault(json.dumps(value, sort_keys=True), k) != k:
+                raise InputError(
+                    f"{document.at(('vary', key, k))}: it is listed twice. Remove one."
+                )
     return config.model_copy(update={"vary": vary})
 
 

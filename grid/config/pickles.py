@@ -1,34 +1,53 @@
 """Pickle a user's functions and objects with their code, and tell when that code has changed."""
 
+import functools
 import hashlib
 import inspect
 import pickle
 import sys
-import sysconfig
 from contextlib import ExitStack, suppress
 from importlib.metadata import PackageNotFoundError, version
 from io import BytesIO
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
+from lmps.arrays import fingerprint
+from lmps.data.imports import hiding_names, hiding_names_in, imported_names, is_own, own_modules
+from lmps.data.modules import Module, Modules, provide, sources_of
 from lmps.data.user_code import MODULE_PREFIX
 
-_OURS = ("lmps", "grid")
 _NOT_BEHAVIOUR = {"__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__"}
+_CACHED = type(functools.cache(len))
 
 
 def is_users(module: ModuleType | None) -> bool:
     """Whether a worker may lack this module, or have an older state of it."""
-    name, file = getattr(module, "__name__", ""), getattr(module, "__file__", None)
+    name = getattr(module, "__name__", "")
     if name == "__main__" or name.startswith(MODULE_PREFIX):
         return True
-    if not file or name.partition(".")[0] in _OURS:
-        return False
-    is_installed = {"site-packages", "dist-packages"} & set(Path(file).parts)
-    return not is_installed and not Path(file).is_relative_to(sysconfig.get_path("stdlib"))
+    file = getattr(module, "__file__", None)
+    return is_own(name, [file] if file else getattr(module, "__path__", ()))
+
+
+def _is_users_cached(value: Any) -> bool:
+    """Such a function is pickled by its name alone, unless we see to it."""
+    return isinstance(value, _CACHED) and is_users(sys.modules.get(value.__module__))
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+def _attributes(function: Any) -> dict[str, Any]:
+    """Those that the user has set on a function."""
+    return {
+        name: value
+        for name, value in vars(function).items()
+        if not name.startswith("__") and name != "cache_parameters"
+    }
 
 
 def _module_of(value: Any) -> ModuleType | None:
@@ -43,6 +62,8 @@ class _ByValue(cloudpickle.Pickler):  # type: ignore[misc]
         self._stack, self._helpers_too = stack, helpers_too
 
     def reducer_override(self, value: Any) -> Any:
+        if _is_users_cached(value):
+            return _cached, (value.__wrapped__, value.cache_parameters()), _attributes(value)
         if (module := _module_of(value)) and is_users(module):
             is_wanted = self._helpers_too or module.__name__.startswith(MODULE_PREFIX)
             if is_wanted and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
@@ -65,11 +86,30 @@ def with_code(value: Any) -> bytes:
 
 
 class _Describer(cloudpickle.Pickler):  # type: ignore[misc]
-    """It writes what an object does, without file names, line numbers or addresses."""
+    """It writes what an object does, without file names, line numbers or addresses.
+
+    On the way it notes the user's modules that the object's code imports when it runs.
+    """
+
+    def __init__(self, stream: BytesIO) -> None:
+        super().__init__(stream)
+        self.modules: Modules = {}
+        self.hiding_names: set[str] = set()
 
     def reducer_override(self, value: Any) -> Any:
+        if _has_users_code(value):
+            code = value.__code__
+            names = imported_names(code, value.__globals__.get("__package__") or "")
+            self._reach([*names], Path(code.co_filename).parent)
+            self.hiding_names |= hiding_names(code)
+        elif _is_pickled_by_name(value):
+            self._reach([value.__module__], Path())
         parts = _parts_of(value)
         return super().reducer_override(value) if parts is None else (list, (), None, iter(parts))
+
+    def _reach(self, names: list[str], beside: Path) -> None:
+        if names:
+            self.modules |= own_modules(names, [beside])
 
     def persistent_id(self, value: Any) -> Any:
         """Text is written out each time, since equal strings may or may not be one object."""
@@ -80,6 +120,26 @@ class _Describer(cloudpickle.Pickler):  # type: ignore[misc]
         return None
 
 
+def _has_users_code(value: Any) -> bool:
+    """A decorator may give a function the module of another, so its globals are asked."""
+    if not isinstance(value, FunctionType):
+        return False
+    module = sys.modules.get(value.__globals__.get("__name__", ""))
+    return module is None or is_users(module)
+
+
+def _is_pickled_by_name(value: Any) -> bool:
+    """Whether it is an object of the user's that a worker must import."""
+    if isinstance(value, ModuleType | FunctionType | type | _CACHED):
+        return False
+    name = getattr(value, "__module__", None)
+    if not isinstance(name, str) or not is_users(sys.modules.get(name)):
+        return False
+    with suppress(TypeError):  # only cloudpickle can pickle it
+        return isinstance(value.__reduce_ex__(pickle.HIGHEST_PROTOCOL), str)
+    return False
+
+
 def _parts_of(value: Any) -> list[Any] | None:
     module = _module_of(value)
     if isinstance(value, CodeType):
@@ -88,10 +148,13 @@ def _parts_of(value: Any) -> list[Any] | None:
         if is_users(value):
             return [(key, one) for key, one in vars(value).items() if not key.startswith("__")]
         return [value.__name__, _version(value.__name__)]
+    if _is_users_cached(value):
+        return [value.__wrapped__, _attributes(value)]
     if isinstance(value, FunctionType) and (module is None or is_users(module)):
         closure = inspect.getclosurevars(value).nonlocals
         used = {n: value.__globals__[n] for n in _names(value.__code__) if n in value.__globals__}
-        return [value.__code__, value.__defaults__, value.__kwdefaults__, closure, used]
+        parts = [value.__code__, value.__defaults__, value.__kwdefaults__, closure, used]
+        return [*parts, _attributes(value)] if _attributes(value) else parts
     if isinstance(value, type) and is_users(module):
         own = {key: one for key, one in vars(value).items() if key not in _NOT_BEHAVIOUR}
         own.pop("_abc_impl", None)
@@ -110,18 +173,36 @@ def _version(module: str) -> str:
     return ""
 
 
+class Description(NamedTuple):
+    digest: str  # it changes with the code, and with the variables and modules that it uses
+    modules: Modules  # the user's own that the object imports when it runs
+    hiding_names: set[str]
+
+
+def describe(value: Any) -> Description:
+    describer = _Describer(stream := BytesIO())
+    describer.dump(value)
+    digest = hashlib.sha256(stream.getvalue()).hexdigest()[:24]
+    if modules := describer.modules:
+        digest = fingerprint(digest, *sources_of(modules))
+    return Description(digest, modules, describer.hiding_names | hiding_names_in(modules.values()))
+
+
 def digest_of(value: Any) -> str:
-    """It changes with the code, and with the variables and the user's functions that it uses."""
-    _Describer(stream := BytesIO()).dump(value)
-    return hashlib.sha256(stream.getvalue()).hexdigest()[:24]
+    return describe(value).digest
 
 
 def stored(value: Any) -> bytes:
-    """The content of a .pkl file."""
-    return pickle.dumps((digest_of(value), with_code(value)))
+    """The content of a .pkl file. Up to format 4, it had only the first two parts."""
+    digest, modules, hiding = describe(value)
+    plain = {name: tuple(module) for name, module in sorted(modules.items())}
+    return pickle.dumps((digest, with_code(value), plain, sorted(hiding)))
 
 
-def load(path: Path) -> tuple[Any, str]:
-    """The object and its digest. Like a .py file, this runs code."""
-    digest, content = pickle.loads(path.read_bytes())
-    return pickle.loads(content), digest
+def load(path: Path) -> tuple[Any, Description]:
+    """Like a .py file, this runs code."""
+    digest, content, *rest = pickle.loads(path.read_bytes())
+    plain, hiding = rest or ({}, [])
+    modules = {name: Module(*module) for name, module in plain.items()}
+    provide(modules)
+    return pickle.loads(content), Description(digest, modules, set(hiding))

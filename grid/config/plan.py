@@ -1,4 +1,4 @@
-"""The cells of a grid. A plan is stored with its results, and needs no other file."""
+"""The cells of a grid. A plan is stored with its results."""
 
 import json
 from collections.abc import Iterator
@@ -31,6 +31,8 @@ class Study(BaseModel):
     data: str  # the market's fingerprint
     size: int
     windows: dict[int, str]  # a digest of each window's data and of the settings
+    universes: dict[int, str] = {}  # the same, of only the assets that each window may hold
+    code: list[str] = []  # the user's own that its solves run, as the config names it
     variant: dict[str, Any] = {}  # its values of the keys in `vary`
     changes: dict[str, Any] = {}  # to the plan's config: the same, with their side files read
 
@@ -70,6 +72,16 @@ class Shape(NamedTuple):
     is_linked: bool = False  # each window starts from the one before
 
 
+class Copy(BaseModel):
+    """Where a result folder keeps a file that its config names."""
+
+    model_config = ConfigDict(frozen=True)
+
+    path: str
+    digest: str  # of the file and its modules
+    modules: dict[str, str] = {}  # the user's own that it imports, with the paths of their copies
+
+
 class Plan(BaseModel):
     model_config = ConfigDict(frozen=True)
 
@@ -77,6 +89,9 @@ class Plan(BaseModel):
     config: Config
     studies: list[Study]
     rules: dict[str, str] = {}  # a digest of each of the user's own benchmarks
+    files: dict[str, Copy] = {}  # by their names in the config
+    code_token: str = ""  # see `History`, as for the next
+    sklearn: dict[str, Any] = {}
 
     def config_of(self, study: Study) -> Config:
         """With the study's variant."""
@@ -88,15 +103,29 @@ class Plan(BaseModel):
     def _configs(self) -> dict[str, Config]:
         return {}
 
+    @cached_property
+    def digests(self) -> dict[str, str]:
+        """The digest of each window, by that of its universe."""
+        return {
+            universe: study.windows[number]
+            for study in self.studies
+            for number, universe in study.universes.items()
+        }
+
+    def runs_own_code(self, cell: Cell) -> bool:
+        return bool(cell.study.code) or cell.model in self.rules
+
     def chains(self, study: Study | None = None) -> Iterator[Chain]:
         """A study's, or the whole grid's. There, a cell that variants share comes once."""
         if study or not self.config.vary:
             for one in [study] if study else self.studies:
                 yield from self._chains_of(one)
             return
-        merged: dict[str, dict[str, Cell]] = {}
+        merged: dict[tuple[str, str], dict[str, Cell]] = {}
         for chain in (chain for one in self.studies for chain in self._chains_of(one)):
-            cells = merged.setdefault(chain[0].key, {})
+            # Under a turnover limit, two chains that begin alike may part in a later window.
+            last = chain[-1].study.windows[chain[-1].window]
+            cells = merged.setdefault((chain[0].key, last), {})
             cells |= {cell.key: cell for cell in chain if cell.key not in cells}
         yield from (list(cells.values()) for cells in merged.values())
 

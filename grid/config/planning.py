@@ -5,22 +5,25 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
+from pathlib import Path
 from typing import Any
 
+from grid.config.copies import copy_of
 from grid.config.datasets import read_dataset
+from grid.config.digests import Keys, Parts, contents_of, rule_identity
 from grid.config.estimates import Estimates, names_in
 from grid.config.extensions import (
     Resolved,
-    is_code,
     resolve_benchmark,
     resolve_distance,
     resolve_risk,
 )
+from grid.config.history import NO_HISTORY, History
 from grid.config.loading import Loaded
 from grid.config.plan import Plan, Study, cells_per_window
 from grid.config.schema import MODEL_KEYS, Config, short_name
-from grid.config.windows import backtester_of, contents_of, digests_of, window_of
-from lmps.arrays import fingerprint
+from grid.config.sklearn_config import changed_config, configured
+from grid.config.windows import backtester_of, window_of
 from lmps.backtest.benchmarks import check_names
 from lmps.backtest.windows import window_count
 from lmps.data.market import Market
@@ -32,7 +35,6 @@ from lmps.selection.side_data import read_side_files
 from lmps.solver.scip.parameters import check_parameters
 
 MAX_CELLS = 500_000
-_UNORDERED = ("groups", "linear_constraints", "group_cardinalities")
 _SIDE_FILES = ("groups", "previous_weights")
 
 
@@ -46,6 +48,17 @@ class Experiment:
     settings: dict[str, Settings]  # by study key
     rules: dict[str, Any]  # each benchmark's function or estimator
     notes: list[str]  # how the side files were read
+    files: dict[str, bytes]  # the copies that the result folder keeps, by their paths in it
+    digests: dict[str, str]  # see `History`, with this plan's
+    sklearn: dict[str, Any]  # the plan's changes to its configuration, and those of the user's code
+
+    @property
+    def source(self) -> Path:
+        """The folder in which the originals of the config's files are looked for."""
+        folders = self.loaded.folders
+        if folders.copies and folders.copies.source and folders.replaced:
+            return folders.copies.source
+        return folders.beside
 
     def market_of(self, dataset: str) -> Market:
         """Its first study's. The others' differ at most in the risk-free rate."""
@@ -53,23 +66,19 @@ class Experiment:
 
     @property
     def has_users_code(self) -> bool:
-        return any(map(is_code, named_values(self.plan.config)))
+        return bool(self.loaded.folders.loaded)
 
 
-def named_values(config: Config) -> Iterator[str]:
-    """The values that may name a file which the plan does not hold."""
-    yield from (*config.risk, *config.distance, *config.benchmarks)
-    for key in ("covariance", "expected_returns"):
-        values = config.vary.get(key, [getattr(config, key)])
-        yield from (value for value in values if isinstance(value, str))
+def plan_experiment(loaded: Loaded, history: History = NO_HISTORY) -> Experiment:
+    with configured(history.sklearn):
+        return _plan(loaded, history)
 
 
-def plan_experiment(loaded: Loaded) -> Experiment:
+def _plan(loaded: Loaded, history: History) -> Experiment:
     config = loaded.config
-    axes = ("datasets", "holding", "risk", "distance", "p", "gamma")
-    lengths = [*(len(getattr(config, axis)) for axis in axes), *map(len, config.vary.values())]
-    _check_size(loaded, prod(lengths))
-    planner = _Planner(loaded)
+    least = _least_cells(config)
+    _check_size(loaded, least * len(config.datasets) * len(config.holding))
+    planner = _Planner(loaded, history)
     _check_solver(loaded)
     with loaded.blame("benchmarks"):
         check_names([short_name(text) for text in config.benchmarks])
@@ -78,22 +87,58 @@ def plan_experiment(loaded: Loaded) -> Experiment:
         config.risk_free is not None or "risk_free" in config.vary
     ):
         warnings.warn("risk_free has no effect, since each dataset has its own.", stacklevel=2)
-    first = config.changed(config.variants()[0])
+    first = config.changed({key: values[0] for key, values in config.vary.items()})
+    _check_size(loaded, least * sum(map(len, planner.windows_of(first).values())))
     shared = config.changed(planner.read_side_files(first, but=config.vary))
     studies = [study for one in config.variants() for study in planner.studies_of(shared, one)]
     order = [dataset.name for dataset in config.datasets]
     studies.sort(
         key=lambda study: (order.index(study.dataset), config.holding.index(study.holding))
     )
-    identities = {name: rule.identity for name, rule in rules.items() if rule.identity}
+    identities = {
+        name: rule_identity(rule, history) for name, rule in rules.items() if rule.identity
+    }
+    named = set(_texts_in(shared.model_dump(exclude={"datasets"})))
+    named |= {text.rpartition(":")[0] for text in named}
+    copies = {
+        name: copy_of(name, one) for name, one in loaded.folders.read.items() if name in named
+    }
+    plan = Plan(
+        config=shared,
+        studies=studies,
+        rules=identities,
+        files={name: copy for name, (copy, _) in copies.items()},
+        code_token=history.code_token,
+        sklearn=history.sklearn,
+    )
+    if replaced := ", ".join(dict.fromkeys(loaded.folders.replaced)):
+        planner.notes.append(f"The folder's copies are read in place of {replaced}.")
     return Experiment(
         loaded,
-        Plan(config=shared, studies=studies, rules=identities),
+        plan,
         {market.fingerprint: market for own in planner.markets.values() for market in own.values()},
         planner.settings,
         {name: rule.value for name, rule in rules.items()},
         list(dict.fromkeys(planner.notes)),
+        {path: content for _, files in copies.values() for path, content in files.items()},
+        history.digests | plan.digests,
+        changed_config(),
     )
+
+
+def _least_cells(config: Config) -> int:
+    """Of one window of one dataset and holding period, in all its studies."""
+    plainest = config.model_copy(update={"turnover_limit": None, "risk_cap": None})
+    studies = prod(map(len, [config.risk, config.distance, *config.vary.values()]))
+    return studies * cells_per_window(plainest)
+
+
+def _texts_in(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for one in value.values() if isinstance(value, dict) else value:
+            yield from _texts_in(one)
 
 
 def _check_solver(loaded: Loaded) -> None:
@@ -107,8 +152,10 @@ def _check_solver(loaded: Loaded) -> None:
 class _Planner:
     """It plans one variant after another, and reads each file once."""
 
-    def __init__(self, loaded: Loaded) -> None:
-        config, self.loaded = loaded.config, loaded
+    def __init__(self, loaded: Loaded, history: History) -> None:
+        config = loaded.config
+        self.loaded = loaded
+        self._keys = Keys(history)
         self.risks: dict[tuple[str, float | None], Resolved] = {}
         with loaded.blame("risk"):
             for name, beta in product(config.risk, config.beta):
@@ -161,10 +208,7 @@ class _Planner:
             common = Settings(**given | estimates.settings())
         self.notes += estimates.notes
         warn_of_hindsight(common)
-        windows = {
-            (name, holding): self._window_numbers(config, name, market, holding)
-            for (name, market), holding in product(markets.items(), config.holding)
-        }
+        windows = self.windows_of(config)
         per_window = len(self.risks) * len(self.distances) * cells_per_window(config)
         self._cells += sum(map(len, windows.values())) * per_window
         _check_size(loaded, self._cells)
@@ -178,21 +222,26 @@ class _Planner:
             for (risk, beta), distance in product(self.risks, self.distances):
                 (measure, of_risk), metric = self.risks[risk, beta], self.distances[distance]
                 place = {"dataset": name, "holding": holding, "risk": risk, "distance": distance}
-                identities = of_risk, metric.identity, *estimates.identities(measure)
-                of_solves = fingerprint(place, identities, _changed(config), config.in_sample)
+                parts = Parts(place, measure, of_risk, metric, estimates, variant)
                 study = Study(
-                    key=fingerprint(of_solves, sorted(variant.items())) if variant else of_solves,
                     beta=beta,
                     data=market.fingerprint,
                     size=len(market.assets),
-                    windows=digests_of(of_solves, contents, backtester),
                     variant=variant,
                     changes=changes,
                     **place,
+                    **self._keys.of_study(parts, config, contents, backtester),
                 )
                 own = replace(common, risk=measure, distance=metric.value)
                 self.settings[study.key] = self._checked(own, config, study, market)
                 yield study
+
+    def windows_of(self, config: Config) -> dict[tuple[str, int], list[int]]:
+        """Their numbers, by dataset and holding period."""
+        return {
+            (name, holding): self._window_numbers(config, name, market, holding)
+            for (name, market), holding in product(self._markets(config).items(), config.holding)
+        }
 
     def _checked(self, own: Settings, config: Config, study: Study, market: Market) -> Settings:
         """A setting that some study of the grid acts on is not called idle."""
@@ -240,16 +289,6 @@ class _Planner:
                         settings.distances(window)
                 except InputError as error:
                     raise InputError(f"{study.dataset}, window {number}: {error}") from error
-
-
-def _changed(config: Config) -> list[tuple[str, Any]]:
-    """Only what differs from the defaults, so that a key added later leaves stored keys valid."""
-    keys = set(MODEL_KEYS) - {"covariance", "expected_returns"}  # see `Estimates.identities`
-    values = config.model_dump(include=keys, exclude_defaults=True)
-    for name in ("required", "excluded", "min_weight", "max_weight", *_UNORDERED):
-        if isinstance(value := values.get(name), list | dict):
-            values[name] = sorted(value.items() if isinstance(value, dict) else value)
-    return sorted((values | config.solver_choices).items())
 
 
 def _check_size(loaded: Loaded, cells: int) -> None:

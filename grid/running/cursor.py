@@ -165,5 +165,6 @@ class Cursor:
             options=config.solver.options(),
             planned=plan_solve(Step(cell.model, cell.gamma), self._earlier, config.risk_cap, own),
             rule=self.experiment.rules.get(cell.model),
+            sklearn=self.experiment.sklearn,
             source=own_source(),
         )

@@ -4,28 +4,26 @@ import json
 import logging
 import os
 import shlex
-import shutil
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 from uuid import uuid4
 
-from grid.config.extensions import file_of
-from grid.config.planning import Experiment, named_values
+from grid.config.planning import Experiment
 from grid.environment import redact, without_password
 from grid.labels import slug
-from grid.store.files import owning, replacing, write_text
+from grid.store.database import Database
+from grid.store.files import CONFIG, DATABASE, JOB_FILE, owning, write_text
+from grid.store.identity import has_own_job, note_job
 from grid.store.proof_files import sort_certificates
 from grid.store.results import Results
 from lmps.arrays import fingerprint
-from lmps.data.market import save_snapshot
 from lmps.errors import InputError
 
-_JOB_FILE = "job.json"
 PYTHON = "python -P -m grid"
 _BUNDLE = "lmps-bundle"  # below the uploaded folder, which Ray puts on the import path
 _LARGEST_UPLOAD = 99 * 2**20  # the Jobs API refuses over 100 MiB
@@ -44,11 +42,11 @@ class Job:
 
     @classmethod
     def of(cls, folder: Path) -> "Job":
-        if not (folder / _JOB_FILE).is_file():
+        if not (folder / JOB_FILE).is_file():
             raise InputError(
-                f"{folder} has no {_JOB_FILE}. Give the folder that `lmps submit` named."
+                f"{folder} has no {JOB_FILE}. Give the folder that `lmps submit` named."
             )
-        return cls(**json.loads((folder / _JOB_FILE).read_text()))
+        return cls(**json.loads((folder / JOB_FILE).read_text()))
 
     def status(self) -> str:
         with client_of(self.address) as client:
@@ -92,61 +90,46 @@ def submit(
                 "MLFLOW_TRACKING_PASSWORD, or PGPASSWORD, on the cluster's head."
             )
     name = slug(experiment.plan.config.name)
-    before = Job.of(folder) if (folder / _JOB_FILE).exists() else None
-    if before and before.address == address:
-        with client_of(address) as client:
-            if any(
-                j.submission_id == before.id and not j.status.is_terminal()
-                for j in client.list_jobs()
-            ):
-                raise InputError(
-                    f"{before.id} is still running. Use `lmps job follow {folder}` or stop it."
-                )
-    default = f"~/lmps-runs/{name}-{fingerprint(str(folder.absolute()))[:8]}"
-    job = Job(
-        address,
-        f"lmps-{name}-{uuid4().hex[:8]}",
-        remote or (before.remote_folder if before else default),
-    )
-    tracking = ["--tracking-uri", tracking_uri] if tracking_uri else ["--no-tracking"]
-    arguments = ["run", f"{_BUNDLE}/grid.yaml", "--address", "auto", "--out", job.remote_folder]
-    with client_of(address) as client, owning(folder), TemporaryDirectory() as bundle:
-        _bundle(experiment, Path(bundle, _BUNDLE))
+    with client_of(address) as client, owning(folder), TemporaryDirectory() as upload:
+        before = _own_job(folder)
+        if before and before.address == address and _is_under_way(client, before):
+            raise InputError(
+                f"{before.id} is still running. Use `lmps job follow {folder}` or stop it."
+            )
+        default = f"~/lmps-runs/{name}-{fingerprint(str(folder.absolute()))[:8]}"
+        remote = remote or (before.remote_folder if before else default)
+        job = Job(address, f"lmps-{name}-{uuid4().hex[:8]}", remote)
+        _bundle(experiment, Path(upload, _BUNDLE))
         with Results.begin(folder, experiment)[0] as results:
             results.database.set_note("tracking_uri", tracking_uri)
+            note_job(results.database)
             sort_certificates(results)
-        write_text(folder / _JOB_FILE, json.dumps(asdict(job)))
-        entrypoint = f"{PYTHON} {shlex.join([*arguments, *tracking])}"
+        write_text(folder / JOB_FILE, json.dumps(asdict(job)))
+        arguments = ["run", f"{_BUNDLE}/{CONFIG}", "--address", "auto", "--out", remote]
+        arguments += ["--tracking-uri", tracking_uri] if tracking_uri else ["--no-tracking"]
         client.submit_job(
-            entrypoint=entrypoint, submission_id=job.id, runtime_env={"working_dir": bundle}
+            entrypoint=f"{PYTHON} {shlex.join(arguments)}",
+            submission_id=job.id,
+            runtime_env={"working_dir": upload},
         )
     return job
 
 
+def _own_job(folder: Path) -> Job | None:
+    """A copy of a job's folder must not write to the original's folder on the head."""
+    with closing(Database(folder / DATABASE, writable=True)) as database:
+        return Job.of(folder) if has_own_job(database) else None
+
+
+def _is_under_way(client: Any, job: Job) -> bool:
+    jobs = client.list_jobs()
+    return any(one.submission_id == job.id and not one.status.is_terminal() for one in jobs)
+
+
 def _bundle(experiment: Experiment, folder: Path) -> None:
-    """The config, with its data as it was read here and the files that it names."""
-    config = experiment.plan.config
-    content = config.model_dump(mode="json")
-    content |= {
-        "datasets": [],
-        "risk_free": None,
-        "risk_free_format": {},
-    }  # each stored market has its own
-    if "risk_free" in config.vary:
-        raise InputError("A job cannot vary risk_free. Submit a grid for each rate.")
-    for k, dataset in enumerate(config.datasets):
-        with replacing(folder / f"market{k}.npz") as stream:
-            save_snapshot(experiment.market_of(dataset.name), stream, packed=True)
-        kept = dataset.model_dump(include={"name", "periods_per_year"})
-        content["datasets"].append(kept | {"path": f"market{k}.npz"})
-    varied = [*config.vary.get("groups", []), *config.vary.get("previous_weights", [])]
-    named = [*named_values(config), *(value for value in varied if isinstance(value, str))]
-    for file in filter(None, map(file_of, named)):
-        if Path(file).is_absolute() or {"..", "~"} & set(Path(file).parts):
-            raise InputError(f"To be sent along, {file} must lie in or below the config's folder.")
-        (folder / file).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(experiment.loaded.folders.locate(file), folder / file)
-    write_text(folder / "grid.yaml", json.dumps(content, ensure_ascii=False))
+    """A result folder without results, so it has all that the study reads."""
+    folder.mkdir()
+    Results.begin(folder, experiment, is_upload=True)[0].database.close()
     if (size := sum(path.stat().st_size for path in folder.rglob("*"))) > _LARGEST_UPLOAD:
         raise InputError(
             f"The data takes {size / 2**20:.0f} MiB, and Ray's Jobs API at most 100. Read less of "

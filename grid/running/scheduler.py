@@ -16,7 +16,8 @@ import ray
 
 from grid.config.pickles import with_code
 from grid.running.cursor import Cursor
-from grid.running.task import SHORT_SECONDS, Message, Task, run_packed
+from grid.running.rules import SharedRules
+from grid.running.task import BENCHMARK, SHORT_SECONDS, Deadline, Message, Task, run_packed
 from grid.running.threads import threads_for
 from lmps.errors import LmpsError
 from lmps.jit import machine_code
@@ -35,10 +36,12 @@ class Scheduler:
         self._running: dict[Any, tuple[Cursor, Task]] = {}
         self._order, self._local, self._say = count(), local, say
         code = None if local else machine_code.packed()
+        experiment = self._waiting[0].experiment
+        modules = experiment.loaded.folders.modules
 
         def solve(task: bytes) -> Iterator[bytes]:
-            # Ray sends a function to each worker once, and with it the machine code.
-            yield from run_packed(task, code)
+            # Ray sends a function to each worker once, and with it all this code.
+            yield from run_packed(task, code, modules)
 
         self._remote = ray.remote(max_retries=0)(solve)
         self._say_once = cache(say)
@@ -47,8 +50,11 @@ class Scheduler:
         self._most_threads = sys.maxsize
         self._variants: dict[tuple[int, int], Any] = {}
         self._cpus, self._largest_memory, self._surveyed = 1, 0.0, -1e9
-        has_code = bool(self._waiting) and self._waiting[0].experiment.has_users_code
-        self._pack: Callable[[Task], bytes] = with_code if has_code else pickle.dumps
+        self._pack: Callable[[Task], bytes] = (
+            with_code if experiment.has_users_code else pickle.dumps
+        )
+        self._rules = SharedRules(self._waiting[0].results)
+        self._deadlines: dict[Any, tuple[Deadline, float]] = {}  # each with when it is reached
 
     def run(self, on_step: Callable[[], None]) -> None:
         heard = time.monotonic()
@@ -59,6 +65,7 @@ class Scheduler:
                 for stream in ray.wait(list(self._running), timeout=0.25)[0]:
                     self._receive(stream)
                     heard = time.monotonic()
+                self._end_overdue()
             if self._running and time.monotonic() > heard + _QUIET_SECONDS:
                 self._warn_if_too_large()
                 heard = time.monotonic()
@@ -90,7 +97,7 @@ class Scheduler:
         """On a cluster, more tasks wait than there are CPUs, which is what makes it grow."""
         in_flight = self._cpus + 1 if self._local else 2 * self._cpus + 8
         room = min(_OPEN_CHAINS_PER_CPU * self._cpus, 2000) + in_flight
-        while self._waiting and len(self._ready) + len(self._running) < room:
+        while self._waiting and len(self._ready) + len(self._running) + self._rules.waiting < room:
             self._advance(self._waiting.popleft())
         while self._ready and len(self._running) < in_flight:
             *_, cursor, task = heappop(self._ready)
@@ -122,6 +129,7 @@ class Scheduler:
                 del self._spread[stream]
             elif time.monotonic() > since + _PLACING_SECONDS:
                 cursor, task = self._running.pop(stream)
+                self._deadlines.pop(stream, None)
                 ray.cancel(stream, force=True)
                 self._most_threads = task.cpus // 2
                 self._advance(cursor)
@@ -147,33 +155,57 @@ class Scheduler:
             )
 
     def _advance(self, cursor: Cursor) -> None:
-        if task := cursor.next_task():
+        while (task := cursor.next_task()) and (cause := self._rules.failure(cursor.cell)):
+            cursor.finish(task.failure(cause))
+        if task is None:
+            self._milp_chains -= cursor.chain[0].p is not None
+        elif task := self._rules.admit(cursor, task):
             longest_first = -cursor.cell.study.size, -cursor.left, next(self._order)
             heappush(self._ready, (*longest_first, cursor, task))
-        elif cursor.chain[0].p is not None:
-            self._milp_chains -= 1
 
     def _receive(self, stream: Any) -> None:
         cursor, task = self._running[stream]
-        message: Message | str | None
         try:
-            message = pickle.loads(ray.get(next(stream)))
+            message: Message | Deadline | str | None = pickle.loads(ray.get(next(stream)))
         except (ray.exceptions.RayError, StopIteration) as error:
-            message = self._after_death(cursor, task, error)
+            self._end(stream, self._after_death(cursor, task, error))
+            return
+        if isinstance(message, str):
+            self._say_once(message)
+        elif isinstance(message, Deadline):
+            self._deadlines.pop(stream, None)
+            if message.seconds:
+                self._deadlines[stream] = message, time.monotonic() + message.seconds
+        elif message and message.final:
+            self._end(stream, message)
         else:
-            if isinstance(message, str):
-                self._say_once(message)
-                return
-            if message is None or not message.final:
-                cursor.began = cursor.began or time.time() - SHORT_SECONDS
-                if message:
-                    cursor.take_checkpoint(message)
-                return
+            cursor.began = cursor.began or time.time() - SHORT_SECONDS
+            if message:
+                cursor.take_checkpoint(message)
+
+    def _end_overdue(self) -> None:
+        """Kill each worker in which the user's code has not returned in time."""
+        for stream, (deadline, end) in list(self._deadlines.items()):
+            if time.monotonic() > end and not ray.wait([stream], timeout=0)[0]:
+                ray.cancel(stream, force=True)
+                cause = (
+                    f"{deadline.what} met the time limit: it did not return within "
+                    f"{deadline.seconds:g} s. Mend it, or raise solver.time_limit."
+                )
+                self._end(stream, self._running[stream][1].failure(cause))
+
+    def _end(self, stream: Any, message: Message | None) -> None:
+        """Without a message, the cell is tried again."""
+        cursor, task = self._running.pop(stream)
+        deadline, _ = self._deadlines.pop(stream, (None, None))
         cursor.began = cursor.report = None
-        del self._running[stream]
+        waiting = []
         if message:
             cursor.finish(message)
-        self._advance(cursor)
+            failed_in_rule = deadline is not None and deadline.what == BENCHMARK
+            waiting = self._rules.release(task, message.record.reason if failed_in_rule else None)
+        for one in (cursor, *waiting):
+            self._advance(one)
 
     def _after_death(self, cursor: Cursor, task: Task, error: Exception) -> Message | None:
         """A failure to store, or None to go again from the last checkpoint."""

@@ -6,34 +6,41 @@ import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import cache
 from queue import Empty, SimpleQueue
-from threading import Thread
+from threading import Event, Thread
 from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from grid.config.sklearn_config import configured
 from grid.running.nodes import Source, check_source, take_machine_code
 from grid.store.record import Detail, Record, to_record
 from lmps.arrays import Floats
 from lmps.backtest.benchmarks import RULES, prepare_rule, rule_weights
 from lmps.backtest.windows import Window
+from lmps.data.modules import Modules, provide
 from lmps.jit.machine_code import MachineCode
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, Status
 from lmps.model.warm_start import as_warm_starts
 from lmps.risk import is_built_in
 from lmps.selection.chain import PlannedSolve
+from lmps.selection.estimates import is_estimator
 from lmps.selection.modelling import Settings
 from lmps.settings.solver import SolverOptions
 from lmps.solver.scip.least_turnover import with_reachable_turnover
+from lmps.solver.solve import prepare
 
 REAL_HOME, REAL_FOLDER = "LMPS_REAL_HOME", "LMPS_REAL_FOLDER"  # a private Ray starts in others
 _KEPT: dict[str, Floats] = {}
 _KEPT_BYTES = 32 * 2**20
 SHORT_SECONDS = 1.0  # a solve that ends within these sends nothing but its answer
+_LEAST_SECONDS = 5.0  # that a user's function has, since its first call may import a library
+BENCHMARK = "The benchmark"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +55,8 @@ class Task:
     options: SolverOptions
     planned: PlannedSolve
     rule: Any = None  # a benchmark's function or estimator
+    weights: dict[str, float] | None = None  # in its place, if another study has them
+    sklearn: dict[str, Any] = field(default_factory=dict)  # changes to its configuration
     source: Source
 
     def message(
@@ -92,42 +101,64 @@ class Message(NamedTuple):
     solution: Solution
 
 
-Send = Callable[[Message | BaseException], None]
+class Deadline(NamedTuple):
+    """The user's code is about to run. No thread can be stopped, so the driver keeps the time."""
+
+    what: str
+    seconds: float | None  # None once it has returned
 
 
-def run_packed(packed: bytes, code: MachineCode | None) -> Iterator[bytes]:
+Send = Callable[[Message | Deadline | BaseException], None]
+
+
+def run_packed(packed: bytes, code: MachineCode | None, modules: Modules) -> Iterator[bytes]:
     """Yield what `run_task` does, and before that any news of this node as text.
 
     All is packed, since Ray's own pickler calls into Python for each object and is slower.
     """
     _solver_inbox()  # first, so that the user's code finds its folder
+    provide(modules)
     task = pickle.loads(packed)
     if news := take_machine_code(code, task.source):
         yield pickle.dumps(news)
     for message in run_task(task):
-        yield pickle.dumps(
-            message and message._replace(solution=as_warm_starts([message.solution])[0])
-        )
+        if isinstance(message, Message):
+            message = message._replace(solution=as_warm_starts([message.solution])[0])
+        yield pickle.dumps(message)
 
 
-def run_task(task: Task) -> Iterator[Message | None]:
-    """Yield checkpoints while a thread solves, and last the answer or the failure.
+def run_task(task: Task) -> Iterator[Message | Deadline | None]:
+    """Yield checkpoints and deadlines while a thread solves, and last the answer or the failure.
 
-    None comes first if there is nothing to report after `SHORT_SECONDS`.
+    None comes if there is no checkpoint after `SHORT_SECONDS`.
     """
-    messages: SimpleQueue[Message | BaseException] = SimpleQueue()
-    _solver_inbox().put((task, messages.put))
-    try:
-        message = messages.get(timeout=SHORT_SECONDS)
-    except Empty:
-        yield None
-        message = messages.get()
-    while not isinstance(message, BaseException):
+    messages: SimpleQueue[Message | Deadline | BaseException] = SimpleQueue()
+    passed_on = Event()
+
+    def send(message: Message | Deadline | BaseException) -> None:
+        passed_on.clear()
+        messages.put(message)
+        if isinstance(message, Deadline):  # code that hangs may never let another thread run
+            passed_on.wait(_LEAST_SECONDS)
+
+    _solver_inbox().put((task, send))
+    short_until: float | None = time.monotonic() + SHORT_SECONDS
+    while True:
+        try:
+            message = messages.get(timeout=short_until and max(short_until - time.monotonic(), 0))
+        except Empty:
+            short_until = None
+            yield None
+            continue
+        if isinstance(message, BaseException):
+            raise message
         yield message
-        if message.final:
+        if isinstance(message, Deadline):
+            passed_on.set()
+        elif message.final:
             return
-        message = messages.get()
-    raise message
+        else:
+            short_until = None
 
 
 @cache
@@ -161,41 +192,72 @@ def _solver_inbox() -> SimpleQueue[tuple[Task, Send]]:
 def _outcome(task: Task, send: Send) -> Message:
     try:
         check_source(task.source)
-        base = task.settings.problem(task.window, task.p, _distances(task))
-        if task.rule is not None:
-            return task.message(_by_rule(base, task))
-        if task.raised_limit:
-            base = base.with_turnover(task.raised_limit)
-        elif task.settings.relax_turnover and base.turnover_limit is not None:
-            base = with_reachable_turnover(base)
-            if base.turnover_limit != task.settings.turnover_limit:
-                task = replace(task, raised_limit=base.turnover_limit)
-        solution = task.planned.solve(
-            base, task.options, lambda state: send(task.message(state, final=False))
-        )
-        return task.message(solution, base)
+        with configured(task.sklearn):
+            return _answer(task, send)
     except BaseException as error:
         failure = task.failure(f"{type(error).__name__}: {error}"[:2000])
         failure.detail["traceback"] = traceback.format_exc()
         return failure
 
 
-def _distances(task: Task) -> Floats:
+def _answer(task: Task, send: Send) -> Message:
+    settings = task.settings
+    seconds = max(task.options.time_limit, _LEAST_SECONDS)
+    distances = _distances(task, Deadline("The distance", seconds), send)
+    is_estimated = is_estimator(settings.covariance) or is_estimator(settings.expected_returns)
+    with _timed(Deadline("The covariance or the forecast", seconds), send, is_estimated):
+        base = settings.problem(task.window, task.p, distances)
+    if task.rule is not None or task.weights:
+        return task.message(_by_rule(base, task, Deadline(BENCHMARK, seconds), send))
+    if task.raised_limit:
+        base = base.with_turnover(task.raised_limit)
+    elif settings.relax_turnover and base.turnover_limit is not None:
+        base = with_reachable_turnover(base)
+        if base.turnover_limit != settings.turnover_limit:
+            task = replace(task, raised_limit=base.turnover_limit)
+    # Under `paper`, a solve may be slow to stop for other reasons than its measure.
+    is_timed = not is_built_in(settings.measure) and task.options.formulation != "paper"
+    if is_timed:
+        prepare()
+    with _timed(Deadline("The risk measure", 2 * seconds), send, is_timed):
+        solution = task.planned.solve(
+            base, task.options, lambda state: send(task.message(state, final=False))
+        )
+    return task.message(solution, base)
+
+
+@contextmanager
+def _timed(deadline: Deadline, send: Send, is_users: bool) -> Iterator[None]:
+    """After an exception the deadline stands, which tells the driver whose failure it is."""
+    if is_users:
+        send(deadline)
+    yield
+    if is_users:
+        send(deadline._replace(seconds=None))
+
+
+def _distances(task: Task, deadline: Deadline, send: Send) -> Floats:
     """A worker meets each window many times, and keeps the latest ones' distances."""
     matrix = _KEPT.pop(task.digest, None)
     if matrix is None:
-        matrix = task.settings.distances(task.window)
+        with _timed(deadline, send, callable(task.settings.distance)):
+            matrix = task.settings.distances(task.window)
     while _KEPT and matrix.nbytes + sum(kept.nbytes for kept in _KEPT.values()) > _KEPT_BYTES:
         del _KEPT[next(iter(_KEPT))]
     return _KEPT.setdefault(task.digest, matrix)
 
 
-def _by_rule(problem: Problem, task: Task) -> Solution:
+def _by_rule(problem: Problem, task: Task, deadline: Deadline, send: Send) -> Solution:
     """A rule's portfolio, which claims nothing."""
-    if task.rule is RULES.get(task.planned.model):
+    is_users = task.rule is not RULES.get(task.planned.model)
+    if not (is_users or task.weights):
         prepare_rule(task.planned.model)
     started = time.perf_counter()
-    weights = rule_weights(task.rule, task.window, problem.candidates)
+    if task.weights:
+        weights = np.array([task.weights.get(name, 0.0) for name in task.window.assets])
+    else:
+        with _timed(deadline, send, is_users):
+            weights = rule_weights(task.rule, task.window, problem.candidates)
     members = np.flatnonzero(weights)
     safety = problem.safety(weights)  # also where the solves maximise a ratio
     return Solution(

@@ -15,8 +15,10 @@ from grid.store.database import is_ours, storing
 from lmps.errors import InputError
 
 DATABASE, PROOFS, EARLIER_PROOFS = "results.db", "proofs", "earlier-proofs"
+CONFIG = "config.json"
+JOB_FILE = "job.json"
 SHARED_FILES = (  # those that MLflow gets too
-    *("config.json", "results.csv", "summary.csv", "comparison.csv", "findings.csv"),
+    *(CONFIG, "results.csv", "summary.csv", "comparison.csv", "findings.csv"),
     *("overview.csv", "weights.csv", "returns.csv"),
     *("tables.md", "tables.tex", "tables.csv", "report.html"),
 )
@@ -137,7 +139,7 @@ def _refuse_anothers(folder: Path) -> None:
     with storing(folder):
         if is_ours(folder / DATABASE) or (folder / ".run.lock").exists():
             return
-        names = (DATABASE, *SHARED_FILES, "mlflow.db", "job.json", "ui.log")
+        names = (DATABASE, *SHARED_FILES, "mlflow.db", JOB_FILE, "ui.log")
         taken = [name for name in names if (folder / name).exists()]
     if taken:
         raise InputError(

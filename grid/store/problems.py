@@ -25,7 +25,7 @@ from lmps.selection.modelling import Settings
 
 
 def stored_settings(results: Results, study: Study) -> Settings:
-    """A user's code, matrices and forecasts are loaded again from beside the config."""
+    """A user's code, matrices and forecasts are loaded again, from the folder's copies."""
     folders, config = results.folders, results.plan.config_of(study)
     markets = map(results.market, {one.dataset: one for one in results.plan.studies}.values())
     return Settings(

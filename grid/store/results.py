@@ -6,11 +6,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, cast
 
-from grid.config.folders import DATA, Folders
+from grid.config.copies import Copies, snapshot_name
+from grid.config.folders import Folders
 from grid.config.plan import FORMAT, Cell, Chain, Plan, Study, legs
 from grid.store.database import Database
 from grid.store.entries import Entry, leg_entries
-from grid.store.files import DATABASE, replacing, write_text
+from grid.store.files import CONFIG, DATABASE, write_text
+from grid.store.identity import identify
 from grid.store.record import COLUMNS, PROOF_COLUMNS, Detail, Proof, Record
 from grid.text import all_storable
 from lmps.errors import InputError
@@ -21,6 +23,7 @@ if TYPE_CHECKING:  # the tracking process starts faster without pandas and numba
     from lmps.data.market import Market
 
 PROOF_NOTE = "proof/"
+DIGESTS_NOTE = "digests"  # see `History`
 
 
 class Results:
@@ -42,35 +45,39 @@ class Results:
         return cls(folder, database, plan)
 
     @classmethod
-    def begin(cls, folder: Path, experiment: "Experiment") -> tuple[Self, Plan | None]:
-        """Make this experiment the folder's current one. Also returns the plan that it replaces."""
-        from lmps.data.market import save_snapshot
+    def begin(
+        cls, folder: Path, experiment: "Experiment", is_upload: bool = False
+    ) -> tuple[Self, Plan | None]:
+        """Make this experiment the folder's current one. Also returns the plan that it replaces.
+
+        An upload is compressed, and names no folder with the originals of its files.
+        """
+        from grid.store.inputs import keep_inputs
 
         database = Database(folder / DATABASE, writable=True)
         before = stored_plan(database)
-        kept = experiment.loaded.folders.kept
-        for source in kept.glob("*/*") if kept else ():
-            with replacing(folder / source.parent.name / source.name) as stream:
-                stream.write(source.read_bytes())
-        for market in experiment.markets.values():
-            if not (path := folder / DATA / f"{market.fingerprint}.npz").exists():
-                with replacing(path) as stream:
-                    save_snapshot(market, stream)
+        identify(database)
+        keep_inputs(folder, experiment, packed=is_upload)
+        source = None if is_upload else str(experiment.source)
+        database.set_notes({"source": source, DIGESTS_NOTE: experiment.digests})
         results = cls(folder, database, experiment.plan)
         results.set_plan(experiment.plan)
-        database.set_note("source", str(experiment.loaded.folders.beside))
         return results, before
 
-    @property
+    @cached_property
+    def copies(self) -> Copies:
+        return copies_of(self.folder, self.database, self.plan)
+
+    @cached_property
     def folders(self) -> Folders:
-        """Where the files are that the plan's config names."""
-        return Folders(Path(self.database.note("source")), self.folder)
+        """Where the files are that the plan's config names, as its study read them."""
+        return Folders(self.copies.source or self.folder, self.folder, self.copies, True)
 
     def set_plan(self, plan: Plan) -> None:
         self.plan, content = plan, plan.model_dump(mode="json")
         self.database.set_note("plan", content)
         config = json.dumps(content["config"], indent=2, ensure_ascii=False)
-        write_text(self.folder / "config.json", config + "\n")
+        write_text(self.folder / CONFIG, config + "\n")
 
     def __enter__(self) -> Self:
         return self
@@ -136,12 +143,17 @@ class Results:
         self.database.set_note("deaths", known | merged)
 
     def market(self, study: Study) -> "Market":
-        from lmps.data.layouts.panel import naming
-        from lmps.data.market import load_snapshot
+        from grid.config.datasets import read_snapshot
 
         if study.data not in self._markets:
-            with naming(path := self.folder / DATA / f"{study.data}.npz"):
-                self._markets[study.data] = load_snapshot(path)
+            config = self.plan.config_of(study)
+            dataset = next(one for one in config.datasets if one.name == study.dataset)
+            self._markets[study.data] = read_snapshot(
+                self.folder / snapshot_name(study.data),
+                dataset,
+                config.read_settings(dataset),
+                self.copies.source,
+            )
         return self._markets[study.data]
 
     def entries_of(self, chain: Chain) -> list[Entry]:
@@ -166,6 +178,11 @@ class Results:
             if entry.record and entry.cell.serves is None:
                 proof = self.proof_of(entry.record)
                 yield entry.row() | proof.row() if proof else entry.row()
+
+
+def copies_of(folder: Path, database: Database, plan: Plan) -> Copies:
+    source = database.note("source")
+    return Copies(folder, plan, Path(source) if source else None)
 
 
 def stored_plan(database: Database) -> Plan | None:

@@ -13,6 +13,7 @@ from grid.store.files import is_owned, put_csv
 from grid.store.problems import Leg, stored_legs
 from grid.store.record import Record
 from grid.store.results import Results
+from lmps.backtest.windows import without_outsiders
 from lmps.errors import InputError
 from lmps.model.mandate import Mandate
 from lmps.model.verification import violations
@@ -25,11 +26,9 @@ _REMEDY = "Delete it, and run `lmps certify` again."
 
 
 def check_sources(results: Results) -> Iterator[tuple[bool, str]]:
-    """For each dataset: whether all is well with its file, and what was found."""
+    """For each dataset, and each other file that has changed: whether all is well, and why."""
     for dataset in results.plan.config.datasets:
         study = next(s for s in results.plan.studies if s.dataset == dataset.name)
-        if results.market(study).fingerprint != study.data:
-            yield False, f"{dataset.name}: the copy of the data in the folder was altered."
         try:
             settings = results.plan.config_of(study).read_settings(dataset)
             market = read_source(dataset.path, settings, results.folders)
@@ -42,6 +41,9 @@ def check_sources(results: Results) -> Iterator[tuple[bool, str]]:
         else:
             verb = "is unchanged" if same else "has changed since the run; run the grid again"
             yield same, f"{dataset.name}: {dataset.path} {verb}."
+    for name in results.plan.files:
+        if results.copies.has_changed(name):
+            yield True, f"{name} has changed since the run; using the stored copy."
 
 
 def check_portfolios(results: Results) -> Iterator[tuple[str, list[str]]]:
@@ -125,7 +127,9 @@ def _complaints(leg: Leg, cell: Cell, record: Record) -> list[str]:
     complaints = violations(problem, solution, leg.results.plan.config.solver.tolerance)
     if record.gap != solution.gap:
         complaints.append("its gap is misstated")
-    if json.loads(record.dropped) != leg.window.dropped:
+    dropped = json.loads(record.dropped)  # the data may have gained assets since
+    differs = without_outsiders(dropped) != without_outsiders(leg.window.dropped)
+    if differs or dropped.keys() & set(leg.window.assets):
         complaints.append("its dropped assets are not those of its window")
     return complaints
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -76,7 +75,7 @@ def rule_of(given: Any) -> Any:
         if given not in RULES:
             raise InputError(f"There is no benchmark {given!r}. {suggest(given, RULES)}")
         return RULES[given]
-    rule = load_named(given, Path())[0] if isinstance(given, str) else given
+    rule = load_named(given) if isinstance(given, str) else given
     if not (callable(rule) or hasattr(rule, "fit")):
         raise InputError(
             f"The benchmark {given!r:.80} is no function of the returns, and no estimator."

@@ -13,6 +13,9 @@ from lmps.data.market import NEVER, STAND_IN, Market
 from lmps.errors import InputError
 from lmps.settings.model import ModelSettings
 
+_NO_MEMBER = "not a member on the window's last date"
+_NOT_LISTED = "no price at the start of the window"
+
 
 @dataclass(frozen=True, eq=False)
 class Window:
@@ -74,10 +77,8 @@ def cut_window(
     returns, ages = np.nan_to_num(market.values[first:end]), market.ages[first : end + 1]
     members = market.members_on(end - 1)
     reasons: dict[str, ArrayLike] = {
-        "not a member on the window's last date": [
-            members is not None and name not in members for name in market.assets
-        ],
-        "no price at the start of the window": (ages[0] == NEVER) | (ages[0] > max_gap),
+        _NO_MEMBER: [members is not None and name not in members for name in market.assets],
+        _NOT_LISTED: (ages[0] == NEVER) | (ages[0] > max_gap),
         "no price at the end of the window": ages[-1] > 0,
         f"a gap of more than {max_gap} periods": ages.max(axis=0) > max_gap,
         "lost all its value": (returns <= -1).any(axis=0),
@@ -98,6 +99,11 @@ def cut_window(
         dates=None if market.frequency == "undated" else market.returns.index[first:end].to_numpy(),
         risk_free=None if market.risk_free is None else market.risk_free[first:end],
     )
+
+
+def without_outsiders(dropped: dict[str, str]) -> dict[str, str]:
+    """A window's dropped assets, but for those that were not listed or no members at the time."""
+    return {name: why for name, why in dropped.items() if why not in (_NO_MEMBER, _NOT_LISTED)}
 
 
 def unpriced_members(market: Market, last: int) -> tuple[int, list[str]]:

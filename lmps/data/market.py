@@ -182,10 +182,16 @@ class Market:
         return f"{len(self.assets)} assets, {whole}; index: {self.index_name}"
 
 
+class DamagedSnapshotError(InputError):
+    """The file is no market as lmps stores one."""
+
+
 def save_snapshot(market: Market, stream: IO[bytes], packed: bool = False) -> None:
     about = {"format": _FORMAT, "assets": market.assets, "index": market.index_name}
     about |= {"notes": market.notes, "findings": market.findings, "spells": market.spells}
     about["aliases"] = market.aliases
+    if market.last_prices is not None:
+        about["last_prices"] = market.last_prices.tolist()
     (np.savez_compressed if packed else np.savez)(
         stream,
         about=json.dumps(about),
@@ -198,7 +204,7 @@ def save_snapshot(market: Market, stream: IO[bytes], packed: bool = False) -> No
 
 
 def load_snapshot(path: Path) -> Market:
-    from zipfile import BadZipFile, ZipFile
+    from zipfile import ZipFile
 
     try:
         with ZipFile(path) as archive:
@@ -222,12 +228,17 @@ def load_snapshot(path: Path) -> Market:
                     for alias, own in (about.get("aliases") or {}).items()
                 },
                 risk_free=rates if len(rates) else None,
+                last_prices=pd.Series(about["last_prices"], about["assets"])
+                if "last_prices" in about
+                else None,
                 inspect=partial(_stored_findings, about["findings"])
                 if "findings" in about
                 else None,
             )
-    except (OSError, KeyError, BadZipFile) as error:
-        raise InputError(f"It is no market that lmps stored ({error}).") from error
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # a damaged archive can break any of its parsers
+        raise DamagedSnapshotError(f"It is no market that lmps stored ({error}).") from error
 
 
 def _stored_findings(rows: list[Any]) -> list[Finding]:
