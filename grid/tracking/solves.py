@@ -13,6 +13,7 @@ from grid.tracking.spec import FAILED, FINISHED, RUNNING, RunSpec
 SOLUTION = "solution.json"
 EARLIER = "earlier_solution.json"  # of a cell that is being solved again
 KEEPS = "lmps.keeps"  # the tag of a run that has that file
+UNIVERSE = "lmps.universe"  # the tag with the digest of a solve's universe
 TOP = "grid"  # the top run's key
 _SOLVE_METRICS = ("objective", "bound", "gap", "seconds", "f_p", "f_limit", "risk_value", "threads")
 
@@ -56,6 +57,7 @@ def solve_run(
         tags=outcome
         | outcome_tags(entry)
         | versions
+        | {UNIVERSE: cell.study.universes.get(cell.window)}
         | {"anchors_proven": entry.anchors_proven, "period": detail["period"]}
         | {name: detail[name] for name in detail.keys() & {"host"}},
         metrics=metrics,
