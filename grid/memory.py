@@ -1,9 +1,27 @@
-"""What the user is told when this process runs out of memory."""
+"""Recognise a lack of memory in its several forms, and tell the user what to do."""
+
+import errno
+
+# From the loader of a compiled library, and from a thread that gets no stack
+_SIGNS = ("failed to map segment", "cannot allocate memory", "can't start new thread", "bad_alloc")
 
 
-def about_memory(error: MemoryError) -> str:
-    cause = f" ({error})" if str(error) else ""
+def lack_of_memory(error: BaseException) -> str | None:
+    """A message with the remedy, if that is what this error or one before it comes from."""
+    cause: BaseException | None = error
+    while cause and not _is_for_memory(cause):
+        cause = cause.__cause__ or cause.__context__
+    if cause is None:
+        return None
+    detail = f" ({str(cause)[-200:]})" if str(cause) else ""
     return (
-        f"There is too little memory{cause}. Allow the process more, or use fewer assets, periods "
-        "or cores. Finished solves are kept."
+        f"There is too little memory{detail}. Allow the process more (see ulimit -v), or use fewer "
+        "assets, periods or cores. Finished solves are kept."
     )
+
+
+def _is_for_memory(error: BaseException) -> bool:
+    if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+        return True
+    is_system = isinstance(error, ImportError | OSError | RuntimeError)
+    return is_system and any(sign in str(error).lower() for sign in _SIGNS)

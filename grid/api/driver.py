@@ -22,7 +22,7 @@ from grid.api.request import Request
 from grid.config.document import Document
 from grid.config.folders import Folders
 from grid.config.loading import load_config, load_content
-from grid.memory import about_memory
+from grid.memory import lack_of_memory
 from grid.run import Launch, folder_for, plan_aloud, run_experiment
 from grid.signals import stop_on_signals
 from lmps.errors import InputError, LmpsError
@@ -45,10 +45,13 @@ def main() -> None:
         stop_on_signals()
         Thread(target=_stop_with_the_caller, daemon=True).start()
         tell("done", str(_run(request)))
-    except LmpsError as error:
-        tell("input error" if isinstance(error, InputError) else "error", str(error))
-    except MemoryError as error:
-        tell("error", about_memory(error))
+    except Exception as error:
+        if message := lack_of_memory(error):
+            tell("error", message)
+        elif isinstance(error, LmpsError):
+            tell("input error" if isinstance(error, InputError) else "error", str(error))
+        else:
+            raise
     except KeyboardInterrupt:
         tell("stopped", "")
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -11,7 +11,7 @@ import typer
 import lmps
 from grid import console
 from grid.cli import cluster, data, experiment, export, inspection, portfolio
-from grid.memory import about_memory
+from grid.memory import lack_of_memory
 
 app = typer.Typer(
     help="Low-risk portfolios that represent the market's clusters. Start with: lmps run demo",
@@ -65,9 +65,11 @@ def _warn_once(message: str) -> None:
 def main() -> None:
     try:
         app(prog_name="lmps")
-    except lmps.LmpsError as error:
+    except Exception as error:
+        if message := lack_of_memory(error):
+            console.say(f"Error: {message}")
+            sys.exit(1)
+        if not isinstance(error, lmps.LmpsError):
+            raise
         console.say(f"Error: {error}")
         sys.exit(2 if isinstance(error, lmps.InputError) else 1)
-    except MemoryError as error:
-        console.say(f"Error: {about_memory(error)}")
-        sys.exit(1)

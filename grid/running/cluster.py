@@ -1,10 +1,13 @@
 """Start a private Ray on loopback, or join a cluster."""
 
+import atexit
 import logging
 import os
+import resource
 import secrets
 import shutil
 import socket
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, chdir, contextmanager, suppress
@@ -28,6 +31,7 @@ _LEAN = {
     "RAY_task_events_report_interval_ms": "0",
     "REPORTER_UPDATE_INTERVAL_MS": "3600000",
 }
+_LEAST_ADDRESS_SPACE = 2 * 2**30
 _LONGEST_ROOT = 40  # bytes; Ray's socket paths overflow under a longer folder
 
 
@@ -75,6 +79,7 @@ def ray_session(address: str | None, cpus: int | None) -> Iterator[None]:
 
 
 def _start(stack: ExitStack, cpus: int | None) -> None:
+    _check_address_space()
     folder = stack.enter_context(private_folder())
     private = loopback_variables(folder)
     home = {"HOME": private.pop("HOME")}
@@ -85,10 +90,15 @@ def _start(stack: ExitStack, cpus: int | None) -> None:
         sizes = {"num_cpus": cpus, "object_store_memory": 256 * 2**20}
         try:
             _init(folder, "local", include_dashboard=False, _temp_dir=str(folder), **sizes)
-        except MemoryError:
-            raise
         except Exception as error:  # Ray has no class for this
             raise LmpsError(_about_start(error, folder)) from error
+
+
+def _check_address_space() -> None:
+    """Under a tight limit, Ray aborts this process as soon as it is imported."""
+    limit, _ = resource.getrlimit(resource.RLIMIT_AS)
+    if limit != resource.RLIM_INFINITY and limit < _LEAST_ADDRESS_SPACE:
+        raise MemoryError(f"Ray cannot start in an address space of {limit / 2**30:.1f} GB")
 
 
 def _about_start(error: Exception, folder: Path) -> str:
@@ -115,11 +125,12 @@ def _init(empty: Path, address: str, **options: Any) -> None:
 
 def _stop(others: set[psutil.Process]) -> None:
     """A worker inside compiled code does not notice a shutdown, so end them all outright."""
-    import ray
-
     with signals_held():
         ours = set(psutil.Process().children(recursive=True)) - others
-        ray.shutdown()
+        if ray := sys.modules.get("ray"):
+            atexit.unregister(ray.shutdown)
+            with suppress(Exception):  # a Ray that did not start may not stop either
+                ray.shutdown()
         for process in ours:
             with suppress(psutil.Error):
                 process.kill()

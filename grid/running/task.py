@@ -195,7 +195,10 @@ def _outcome(task: Task, send: Send) -> Message:
         with configured(task.sklearn):
             return _answer(task, send)
     except BaseException as error:
-        failure = task.failure(f"{type(error).__name__}: {error}"[:2000])
+        cause = f"{type(error).__name__}: {error}"[:2000]
+        if isinstance(error, MemoryError):
+            cause += " (too little memory: use fewer --cpus, or raise resources.memory_gb)"
+        failure = task.failure(cause)
         failure.detail["traceback"] = traceback.format_exc()
         return failure
 
