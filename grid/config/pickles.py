@@ -32,9 +32,14 @@ def is_users(module: ModuleType | None) -> bool:
     return is_own(name, [file] if file else getattr(module, "__path__", ()))
 
 
+def _is_users_or_unknown(name: str) -> bool:
+    """Code that was unpickled has the name of a module which need not be imported here."""
+    return name not in sys.modules or is_users(sys.modules[name])
+
+
 def _is_users_cached(value: Any) -> bool:
     """Such a function is pickled by its name alone, unless we see to it."""
-    return isinstance(value, _CACHED) and is_users(sys.modules.get(value.__module__))
+    return isinstance(value, _CACHED) and _is_users_or_unknown(value.__module__)
 
 
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:
@@ -51,8 +56,9 @@ def _attributes(function: Any) -> dict[str, Any]:
 
 
 def _module_of(value: Any) -> ModuleType | None:
+    """Among those that are imported. cloudpickle takes the code of any other along anyway."""
     if isinstance(value, ModuleType):
-        return value
+        return sys.modules.get(value.__name__)
     return sys.modules.get(value.__module__) if isinstance(value, FunctionType | type) else None
 
 
@@ -124,8 +130,7 @@ def _has_users_code(value: Any) -> bool:
     """A decorator may give a function the module of another, so its globals are asked."""
     if not isinstance(value, FunctionType):
         return False
-    module = sys.modules.get(value.__globals__.get("__name__", ""))
-    return module is None or is_users(module)
+    return _is_users_or_unknown(value.__globals__.get("__name__", ""))
 
 
 def _is_pickled_by_name(value: Any) -> bool:

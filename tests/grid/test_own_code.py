@@ -193,6 +193,7 @@ def test_a_backtest_in_this_process_follows_an_edited_helper(tmp_path):
             "own.py": "from helper import k\nrule = lambda: k()",
             "helper.py": "import functools\n@functools.cache\ndef k(n=1): return n and k(0) + {}",
         },
+        {"own.py": "import helper\nrule = lambda: helper.K", "helper.py": "K = {}"},
         {"own.py": "def rule(): return rule.k\nrule.k = {}"},
         {"own.py": "import pack.helper\nrule = lambda: pack.helper.K", "pack/helper.py": "K = {}"},
         {
@@ -214,7 +215,8 @@ def test_an_object_follows_its_helpers_and_takes_them_along(files, tmp_path):
     (tmp_path / "rule.pkl").write_bytes(stored(4))
     (tmp_path / "own").rename(tmp_path / "gone")
     forget()
-    assert pickles.load(tmp_path / "rule.pkl")[0]() == 4
+    in_driver, _ = pickles.load(tmp_path / "rule.pkl")
+    assert pickle.loads(pickles.with_code(in_driver))() == 4
 
 
 @pytest.mark.parametrize(
