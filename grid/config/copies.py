@@ -18,12 +18,10 @@ def snapshot_name(fingerprint: str) -> str:
     return f"{DATA}/{fingerprint}.npz"
 
 
-def copy_of(name: str, content: Code) -> tuple[Copy, dict[str, bytes]]:
+def copy_of(name: str, content: Code, keeps_name: bool) -> tuple[Copy, dict[str, bytes]]:
     """Where a file goes in a result folder, and the bytes by path. Earlier versions stay."""
     folder = PurePosixPath(INPUTS, content.digest[:12])
-    path = folder / Path(name).name
-    if PurePosixPath(name).parent.as_posix() == INPUTS and not name.endswith(".py"):
-        path = PurePosixPath(name)  # it was made of an object, and the config names it so
+    path = PurePosixPath(name) if keeps_name else folder / Path(name).name
     files = {str(path): content.file.source}
     modules = {}
     for key, module in content.modules.items():

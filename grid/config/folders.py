@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from grid.config.copies import DATA, INPUTS, Copies
+from grid.config.copies import DATA, INPUTS, Copies, copy_of
+from grid.config.plan import Copy
 from lmps.data.modules import Code, Module, Modules
 from lmps.errors import InputError
 
@@ -50,6 +51,13 @@ class Folders:
         if name not in self.read and path.is_file():
             self.read[name] = Code(_read(path), {})
         return path
+
+    def copy(self, name: str) -> tuple[Copy, dict[str, bytes]]:
+        """Of a file that was read. One that was made of an object keeps the name that it got."""
+        homes = [self.made, self.copies.folder if self.copies else None]
+        paths = [str((home / name).absolute()) for home in homes if home]
+        is_made = name.startswith(f"{INPUTS}/") and self.read[name].file.path in paths
+        return copy_of(name, self.read[name], keeps_name=is_made and not name.endswith(".py"))
 
     def add_code(self, name: str, modules: Modules, hiding_names: set[str]) -> None:
         for key, module in modules.items():

@@ -8,7 +8,6 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from grid.config.copies import copy_of
 from grid.config.datasets import read_dataset
 from grid.config.digests import Keys, Parts, contents_of, rule_identity
 from grid.config.estimates import Estimates, names_in
@@ -100,9 +99,7 @@ def _plan(loaded: Loaded, history: History) -> Experiment:
     }
     named = set(_texts_in(shared.model_dump(exclude={"datasets"})))
     named |= {text.rpartition(":")[0] for text in named}
-    copies = {
-        name: copy_of(name, one) for name, one in loaded.folders.read.items() if name in named
-    }
+    copies = {name: loaded.folders.copy(name) for name in loaded.folders.read if name in named}
     plan = Plan(
         config=shared,
         studies=studies,
