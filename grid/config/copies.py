@@ -49,6 +49,11 @@ class Copies:
             "damaged or missing. Run the grid again where the original is, which restores it."
         )
 
+    def is_whole(self, name: str) -> bool:
+        copy = self.plan.files[name]
+        content = self._copy(copy)
+        return content is not None and content.digest == copy.digest
+
     def _copy(self, copy: Copy) -> Code | None:
         try:
             modules = {name: Module.read(self.folder / path) for name, path in copy.modules.items()}

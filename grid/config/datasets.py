@@ -44,18 +44,28 @@ def read_dataset(config: Config, dataset: Dataset, folders: Folders) -> Market:
     return read_snapshot(snapshot, dataset, settings, copies.source)
 
 
+def stored_market(path: Path) -> Market | None:
+    """None if the snapshot is missing or damaged, or is not the market that its name says."""
+    with suppress(DamagedSnapshotError):
+        if (market := load_snapshot(path)).fingerprint == path.stem:
+            return market
+    return None
+
+
 def read_snapshot(
     path: Path, dataset: Dataset, settings: dict[str, Any], source: Path | None
 ) -> Market:
     """If it is damaged, the data is read again from `source`, the folder of the first config."""
-    with suppress(DamagedSnapshotError):
-        if (market := load_snapshot(path)).fingerprint == path.stem:
-            return market
+    if market := stored_market(path):
+        return market
     with suppress(InputError):
         if source:
             market = read_original(dataset, settings, Folders(source))
             if market.fingerprint == path.stem:
-                warnings.warn(f"{path} is damaged, so {dataset.path} is read again.", stacklevel=1)
+                warnings.warn(
+                    f"{path} is damaged, so the original is read.",
+                    stacklevel=1,
+                )
                 return market
     raise InputError(
         f"{path}, the folder's copy of {dataset.name}, is damaged, altered or missing, and "

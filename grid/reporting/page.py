@@ -1,5 +1,6 @@
 """Pages that work offline: the data as JSON, beside plotly.js and the scripts that draw it."""
 
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -24,7 +25,7 @@ from grid.reporting.summary import Strategy, StudySummary
 from grid.reporting.tables import MARKS, marks_of, paper_table
 from grid.store.entries import RULE, Entry
 from grid.store.files import write_text
-from grid.store.problems import stored_settings
+from grid.store.problems import running_own_code, stored_settings
 from grid.store.record import Record
 from grid.store.results import Results
 from lmps.backtest.exposure import Holding
@@ -245,9 +246,19 @@ def _networks(
 ) -> dict[int, Any]:
     """Each window's picture, with the clusters of each set that was chosen in it."""
     try:
-        settings = stored_settings(results, study)
-    except InputError:  # the user's own distance or risk file is not here
+        with running_own_code(results.plan, study):
+            return _drawn_networks(results, study, sets)
+    except InputError as error:
+        warnings.warn(
+            f"{results.plan.title(study)} is shown without networks. {error}", stacklevel=1
+        )
         return {}
+
+
+def _drawn_networks(
+    results: Results, study: Study, sets: list[tuple[int, tuple[int, ...]]]
+) -> dict[int, Any]:
+    settings = stored_settings(results, study)
     by_window: dict[int, list[int]] = {}
     for place, (number, _) in enumerate(sets):
         by_window.setdefault(number, []).append(place)

@@ -46,7 +46,13 @@ class Job:
             raise InputError(
                 f"{folder} has no {JOB_FILE}. Give the folder that `lmps submit` named."
             )
-        return cls(**json.loads((folder / JOB_FILE).read_text()))
+        try:
+            return cls(**json.loads((folder / JOB_FILE).read_text()))
+        except (ValueError, TypeError) as error:
+            raise InputError(
+                f"{folder / JOB_FILE} is damaged. Delete it and submit again, with the same "
+                "--remote-out if you gave one."
+            ) from error
 
     def status(self) -> str:
         with client_of(self.address) as client:

@@ -32,6 +32,10 @@ CREATE TABLE IF NOT EXISTS tracked (
 
 
 _DAMAGE = (ValueError, TypeError, LookupError)  # what reading a damaged row raises
+_DAMAGED = (
+    "It is damaged. Put back a copy of it, or run the grid into a new folder, which takes the "
+    "results that a --tracking-uri has."
+)
 
 
 class StorageError(LmpsError):
@@ -49,10 +53,7 @@ def storing(path: Path) -> Iterator[None]:
 def _remedy(path: Path, error: Exception) -> str:
     name = getattr(error, "sqlite_errorname", None) or ""
     if name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
-        return (
-            "It is damaged. Put back a copy of it, or run the grid into a new folder, which takes "
-            "the results that a --tracking-uri has."
-        )
+        return _DAMAGED
     is_refused = getattr(error, "errno", None) in (errno.EROFS, errno.EACCES)
     if is_refused or (path.parent.is_dir() and not os.access(path.parent, os.W_OK)):
         return "If the folder is read-only, copy it to where you may write, and use the copy."
@@ -237,4 +238,7 @@ class Database:
     def _one(self, query: str, key: str, read: Callable[[Any], Any] = json.loads) -> Any:
         with storing(self.path):
             row = self._db.execute(query, [key]).fetchone()
-        return read(row[0]) if row else None
+        try:
+            return read(row[0]) if row else None
+        except _DAMAGE as error:
+            raise StorageError(f"Could not read {key} in {self.path}. {_DAMAGED}") from error

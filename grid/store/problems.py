@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
@@ -10,13 +11,14 @@ import numpy as np
 
 from grid.config.estimates import Estimates
 from grid.config.extensions import resolve_distance, resolve_risk
-from grid.config.plan import Cell, Study
+from grid.config.plan import Cell, Plan, Study
 from grid.config.schema import MODEL_KEYS
+from grid.config.sklearn_config import configured
 from grid.config.windows import backtester_of, window_of
 from grid.store.record import Record
 from grid.store.results import Results
 from lmps.backtest.windows import Window
-from lmps.errors import InputError
+from lmps.errors import InputError, LmpsError
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution
 from lmps.proof.claims import Claim
@@ -34,6 +36,21 @@ def stored_settings(results: Results, study: Study) -> Settings:
         **config.model_dump(include=set(MODEL_KEYS))
         | Estimates.of(config, folders, markets).settings(),
     ).for_market(results.market(study), config.in_sample)
+
+
+@contextmanager
+def running_own_code(plan: Plan, study: Study) -> Iterator[None]:
+    """As in the run. It may fail here, for want of a library or of a file that it reads."""
+    try:
+        with configured(plan.sklearn if study.code else {}):
+            yield
+    except (Exception, SystemExit) as error:
+        if not study.code or isinstance(error, LmpsError):
+            raise
+        raise InputError(
+            f"The study's own code ({', '.join(study.code)}) raised {error!r}. It needs the "
+            "libraries that it imports and the files that it reads, which the folder does not keep."
+        ) from error
 
 
 @dataclass(frozen=True)
@@ -56,7 +73,9 @@ class Leg:
 
     @cached_property
     def _base(self) -> Problem:
-        return self.settings.problem(self.window, self.stored[0][0].p)
+        cell, _ = self.stored[0]
+        with running_own_code(self.results.plan, cell.study):
+            return self.settings.problem(self.window, cell.p)
 
     def problem(self, cell: Cell, record: Record) -> Problem:
         raised = record.raised_turnover_limit if self.settings.relax_turnover else None

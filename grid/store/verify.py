@@ -6,7 +6,8 @@ import json
 from collections.abc import Iterator
 from dataclasses import replace
 
-from grid.config.datasets import read_source
+from grid.config.copies import snapshot_name
+from grid.config.datasets import read_source, stored_market
 from grid.config.plan import Cell
 from grid.labels import describe_cell, is_rule
 from grid.store.files import is_owned, put_csv
@@ -22,6 +23,7 @@ from lmps.proof.checker import RefusedError, load
 _FORMAT_1_RESOLUTION = 1e-9  # whatever the unit of the returns
 _CELL = ("dataset", "holding", "window", "p", "model", "gamma", "risk", "beta", "distance")
 _REWRITE = "`lmps report` rewrites the file."
+_RESTORE = "`lmps run` restores it from the original."
 _REMEDY = "Delete it, and run `lmps certify` again."
 
 
@@ -29,6 +31,11 @@ def check_sources(results: Results) -> Iterator[tuple[bool, str]]:
     """For each dataset, and each other file that has changed: whether all is well, and why."""
     for dataset in results.plan.config.datasets:
         study = next(s for s in results.plan.studies if s.dataset == dataset.name)
+        if not stored_market(results.folder / snapshot_name(study.data)):
+            yield (
+                False,
+                f"{dataset.name}: the copy of the data in the folder was altered. {_RESTORE}",
+            )
         try:
             settings = results.plan.config_of(study).read_settings(dataset)
             market = read_source(dataset.path, settings, results.folders)
@@ -42,7 +49,9 @@ def check_sources(results: Results) -> Iterator[tuple[bool, str]]:
             verb = "is unchanged" if same else "has changed since the run; run the grid again"
             yield same, f"{dataset.name}: {dataset.path} {verb}."
     for name in results.plan.files:
-        if results.copies.has_changed(name):
+        if not results.copies.is_whole(name):
+            yield False, f"The copy of {name} in the folder was altered. {_RESTORE}"
+        elif results.copies.has_changed(name):
             yield True, f"{name} has changed since the run; using the stored copy."
 
 

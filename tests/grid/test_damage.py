@@ -6,6 +6,7 @@ import shutil
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
+from unittest.mock import patch
 
 import pytest
 
@@ -110,8 +111,31 @@ def test_a_damaged_record_is_named_and_solved_again(out):
 
 
 def test_a_damaged_database_is_named(out):
+    change(out, "UPDATE notes SET value = substr(value, 1, 40) WHERE name = 'plan'")
+    assert "It is damaged. Put back a copy" in lmps("status", out, status=1)
     os.truncate(out / "results.db", 5000)
     assert "It is damaged. Put back a copy" in lmps("status", out, status=1)
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        MemoryError(),
+        ImportError("libllvmlite.so: failed to map segment from shared object"),
+        RuntimeError("can't start new thread"),
+    ],
+)
+def test_too_little_memory_gets_a_remedy(error, tmp_path):
+    with patch("grid.store.history.plan_experiment", side_effect=error):
+        said = lmps("run", write_grid(tmp_path), "--dry-run", status=1)
+    assert "There is too little memory" in said
+
+
+def test_a_ray_that_does_not_start_gets_a_remedy(tmp_path):
+    wrong = os.environ | {"RAY_OVERRIDE_RESOURCES": '{"CPU": -1.5}'}
+    config = write_grid(tmp_path, **SMALL)
+    said = lmps("run", config, "--out", tmp_path / "out", "--no-tracking", env=wrong, status=1)
+    assert "Ray did not start" in said
 
 
 @pytest.mark.parametrize("odd", ["donn\udce9es", "\ud83d", "a\0b", "a\rb\x1b[2J\u2028</script>"])

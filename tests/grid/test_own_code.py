@@ -164,6 +164,16 @@ def test_it_says_where_it_cannot_tell_and_reruns_on_request(tmp_path):
     assert set(grid.load_results(out).weights.query("model == 'mine'")["asset"]) == {"A1"}
 
 
+def test_code_that_lacks_a_file_it_reads_is_named_and_the_report_is_still_written(tmp_path):
+    reads = "import numpy\nown = lambda r: numpy.loadtxt(__file__[:-2] + 'txt') * (1 - r.corr())"
+    write(tmp_path, {"own.py": reads, "own.txt": "2"})
+    solve_grid(write_grid(tmp_path, **SMALL, distance="own.py:own"), out := tmp_path / "out")
+    assert "0 faults" in lmps("verify", out)
+    (tmp_path / "own.txt").unlink()
+    assert "own code (own.py:own) raised FileNotFound" in lmps("verify", out, status=2)
+    assert "is shown without networks" in lmps("report", out)
+
+
 def test_two_helpers_of_one_name_are_refused(tmp_path):
     for k in (1, 2):
         own = f"from helper import weights as rule{k}"
