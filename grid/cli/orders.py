@@ -21,10 +21,13 @@ class Trades(NamedTuple):
 
     shares: Shares | None = None
     orders: Orders | None = None
+    is_in_doubt: bool = False  # the holdings are, so not even the changes in weight are given
 
 
 def check_account(account: Account, wants_orders: bool) -> None:
     """Before anything is solved."""
+    if wants_orders:
+        account.check_certain()
     has_capital = account.capital is not None or account.knows_worth
     if not has_capital and (wants_orders or account.prices is not None):
         option = "--orders" if wants_orders else "--prices"
@@ -35,6 +38,9 @@ def check_account(account: Account, wants_orders: bool) -> None:
 
 def trades_of(portfolio: Portfolio, account: Account, wants_orders: bool) -> Trades:
     """Orders that nobody asked for are left out, with the reason, if a price is lacking."""
+    if account.holdings.doubts:
+        console.say("No orders: the holdings are in doubt. See the warning above.")
+        return Trades(is_in_doubt=True)
     if account.capital is None and not account.knows_worth:
         return Trades()
     shares = portfolio.shares() if account.capital else None
@@ -62,7 +68,7 @@ def write(path: Path, orders: Orders | None) -> None:
 
 def as_json(portfolio: Portfolio, trades: Trades) -> dict[str, Any]:
     extra: dict[str, Any] = {"notes": portfolio.notes}
-    if portfolio.trades is not None:
+    if portfolio.trades is not None and not trades.is_in_doubt:
         extra["trades"] = portfolio.trades.to_dict()
     if shares := trades.shares:
         extra |= {"shares": shares.table["shares"].to_dict(), "cash": shares.cash}
@@ -84,7 +90,7 @@ def show(portfolio: Portfolio, trades: Trades) -> None:
     console.show_table(header, rows)
     if shares:
         console.show(f"Cash left: {shares.cash:,.2f}.")
-    if portfolio.trades is not None:
+    if portfolio.trades is not None and not trades.is_in_doubt:
         _show_changes(portfolio.trades, trades.orders)
     if orders := trades.orders:
         if orders.unfunded:

@@ -1,33 +1,53 @@
-"""A grid's covariance and expected returns. Its plan has only the names of their files."""
+"""A grid's forecasts and matrices. Its plan has only the names of their files."""
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, NamedTuple, Self
+
+import pandas as pd
 
 from grid.config.extensions import Resolved, resolve_covariance, resolve_expected_returns
 from grid.config.folders import Folders
 from grid.config.schema import Config
+from lmps.arrays import fingerprint
 from lmps.data.market import Market
 from lmps.data.names import Names
 from lmps.risk import RiskMeasure
 from lmps.risk.volatility import Volatility
-from lmps.selection.modelling import Settings
-from lmps.selection.side_data import read_side_files
+from lmps.selection.side_data import read_estimates
+from lmps.settings.model import ModelSettings
 
 
 class Estimates(NamedTuple):
+    """Those of one dataset, since its dates decide what an annual figure is per period."""
+
     covariance: Resolved
     expected_returns: Resolved
-    notes: list[str]
 
     @classmethod
-    def of(cls, config: Config, folders: Folders, markets: Iterable[Market]) -> Self:
-        expected, identity = resolve_expected_returns(config.expected_returns, folders)
-        given = Settings(
-            expected_returns=expected, expected_returns_format=config.expected_returns_format
-        )
-        side = read_side_files(given, names_in(markets), {})
+    def of(
+        cls,
+        config: Config,
+        folders: Folders,
+        dataset: str,
+        market: Market,
+        notes: list[str],
+        default_unit: str | None = None,
+    ) -> Self:
         covariance = resolve_covariance(config.covariance, folders)
-        return cls(covariance, Resolved(side.expected_returns, identity), side.notes)
+        expected = resolve_expected_returns(config.expected_returns, folders)
+        given = ModelSettings(
+            covariance=covariance.value,
+            covariance_format=config.covariance_format,
+            expected_returns=expected.value,
+            expected_returns_format=config.expected_returns_format,
+        )
+        per_year = next(one for one in config.datasets if one.name == dataset).periods_per_year
+        read = read_estimates(given, market, notes, per_year, default_unit)
+        return cls(
+            _of_matrix(read["covariance"]) if "covariance" in read else covariance,
+            expected._replace(value=read.get("expected_returns", expected.value)),
+        )
 
     def settings(self) -> dict[str, Any]:
         return {
@@ -40,6 +60,18 @@ class Estimates(NamedTuple):
         has_covariance = isinstance(risk, Volatility) and self.covariance.identity != "sample"
         both = self.covariance.identity if has_covariance else "", self.expected_returns.identity
         return [identity for identity in both if identity]
+
+
+def read_distance(found: Resolved, config: Config, market: Market, notes: list[str]) -> Resolved:
+    """With the matrix in place of its file, if it has one."""
+    if not isinstance(found.value, Path):
+        return found
+    given = ModelSettings(distance=found.value, distance_format=config.distance_format)
+    return _of_matrix(read_estimates(given, market, notes)["distance"])
+
+
+def _of_matrix(matrix: pd.DataFrame) -> Resolved:
+    return Resolved(matrix, fingerprint(matrix.to_numpy(), list(matrix.index), list(matrix)))
 
 
 def names_in(markets: Iterable[Market]) -> Names:

@@ -8,12 +8,10 @@ from typing import Any, NamedTuple
 from grid.config import pickles
 from grid.config.folders import Folders
 from grid.config.schema import PICKLE
-from lmps.arrays import fingerprint
 from lmps.backtest.benchmarks import rule_of
 from lmps.backtest.fitting import fit_takes, takes
 from lmps.data.cells.containers import SUFFIXES
 from lmps.data.imports import hiding_names_in
-from lmps.data.matrices import read_matrix
 from lmps.data.user_code import attribute_of, load_file, names_code, run_code
 from lmps.errors import InputError
 from lmps.risk import RiskMeasure, risk_measure
@@ -104,8 +102,9 @@ def _matrix(setting: str, name: str, folders: Folders) -> Resolved:
     if file_of(name) is None:
         Settings.among({setting: name})  # which refuses an unknown name
         return Resolved(name, name)
-    matrix = read_matrix(folders.locate(name))
-    return Resolved(matrix, fingerprint(matrix.to_numpy(), list(matrix.index), list(matrix)))
+    return Resolved(
+        folders.locate(name), ""
+    )  # it is read for each market, which gives its identity
 
 
 def _load(name: str, folders: Folders) -> Resolved:

@@ -10,7 +10,7 @@ from typing import Any
 
 from grid.config.datasets import read_dataset
 from grid.config.digests import Keys, Parts, contents_of, rule_identity
-from grid.config.estimates import Estimates, names_in
+from grid.config.estimates import Estimates, names_in, read_distance
 from grid.config.extensions import (
     Resolved,
     resolve_benchmark,
@@ -199,25 +199,29 @@ class _Planner:
         read = [n for n in _SIDE_FILES if not {n, f"{n}_format"} & variant.keys()]
         changes = variant | self.read_side_files(config, but=read)
         config, markets = shared.changed(changes), self._markets(config)
-        with loaded.blame():
-            estimates = Estimates.of(config, loaded.folders, markets.values())
-            given = config.model_dump(include={"previous_weights", *MODEL_KEYS})
-            common = Settings(**given | estimates.settings())
-        self.notes += estimates.notes
-        warn_of_hindsight(common)
+        given = config.model_dump(include={"previous_weights", *MODEL_KEYS})
         windows = self.windows_of(config)
         per_window = len(self.risks) * len(self.distances) * cells_per_window(config)
         self._cells += sum(map(len, windows.values())) * per_window
         _check_size(loaded, self._cells)
         for (name, holding), numbers in windows.items():
             market = markets[name]
+            with loaded.blame():
+                estimates = Estimates.of(config, loaded.folders, name, market, self.notes)
+                common = Settings(**given | estimates.settings())
+            with loaded.blame("distance"):
+                metrics = {
+                    text: read_distance(found, config, market, self.notes)
+                    for text, found in self.distances.items()
+                }
+            warn_of_hindsight(common)
             backtester = backtester_of(market, config, name, holding)
             with loaded.blame("risk_free"):
                 market.risk_free_in(backtester.rows_held(numbers))
             with loaded.blame():
                 contents = contents_of(backtester, config, numbers, common)
             for (risk, beta), distance in product(self.risks, self.distances):
-                (measure, of_risk), metric = self.risks[risk, beta], self.distances[distance]
+                (measure, of_risk), metric = self.risks[risk, beta], metrics[distance]
                 place = {"dataset": name, "holding": holding, "risk": risk, "distance": distance}
                 parts = Parts(place, measure, of_risk, metric, estimates, variant)
                 study = Study(

@@ -9,7 +9,7 @@ from itertools import groupby
 
 import numpy as np
 
-from grid.config.estimates import Estimates
+from grid.config.estimates import Estimates, read_distance
 from grid.config.extensions import resolve_distance, resolve_risk
 from grid.config.plan import Cell, Plan, Study
 from grid.config.schema import MODEL_KEYS
@@ -29,13 +29,15 @@ from lmps.selection.modelling import Settings
 def stored_settings(results: Results, study: Study) -> Settings:
     """A user's code, matrices and forecasts are loaded again, from the folder's copies."""
     folders, config = results.folders, results.plan.config_of(study)
-    markets = map(results.market, {one.dataset: one for one in results.plan.studies}.values())
+    market = results.market(study)
+    distance = read_distance(resolve_distance(study.distance, folders), config, market, [])
+    # A study that gave no unit was solved in fractions per period, however likely that was.
+    estimates = Estimates.of(config, folders, study.dataset, market, [], default_unit="fraction")
     return Settings(
         risk=resolve_risk(study.risk, study.beta or 0.05, folders).value,
-        distance=resolve_distance(study.distance, folders).value,
-        **config.model_dump(include=set(MODEL_KEYS))
-        | Estimates.of(config, folders, markets).settings(),
-    ).for_market(results.market(study), config.in_sample)
+        distance=distance.value,
+        **config.model_dump(include=set(MODEL_KEYS)) | estimates.settings(),
+    ).for_market(market, config.in_sample)
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from lmps.data.findings import Finding, find_flaws
 from lmps.data.names import Aliases, Names, Spell
 from lmps.errors import InputError
 
+Dated = TypeVar("Dated", pd.DataFrame, "pd.Series[float]")
 NEVER = 255  # in `Market.ages`: no price yet, or none for this long
 STAND_IN = "equal-weight market"
 UNNAMED = "included"  # the name of an index that came without one
@@ -139,9 +140,21 @@ class Market:
         return _FREQUENCIES[self.frequency][2]
 
     @cached_property
+    def typical_variance(self) -> float:
+        """The median asset's, per period. NaN without a history."""
+        return float(self.returns.var().median()) or np.nan
+
+    @cached_property
     def findings(self) -> tuple[Finding, ...]:
         """What `lmps data check` flags."""
         return tuple(self.inspect() if self.inspect else find_flaws(self.returns, False))
+
+    def in_force(self, dated: Dated) -> Dated:
+        """Its rows that are the latest at the end of some period; all, if that leaves none."""
+        if not isinstance(dated.index, pd.DatetimeIndex) or self.frequency == "undated":
+            return dated
+        rows = np.unique(dated.index.searchsorted(self.returns.index, side="right") - 1)
+        return dated.iloc[rows[rows >= 0]] if rows[-1] >= 0 else dated
 
     def risk_free_in(self, rows: Array) -> Floats:
         rates = np.zeros(len(rows)) if self.risk_free is None else self.risk_free[rows]

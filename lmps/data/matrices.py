@@ -1,32 +1,14 @@
 """A user's matrix over the assets, such as a covariance or distances."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lmps.arrays import Floats
-from lmps.data.cells.containers import open_sheets
-from lmps.data.cells.numbers import parse_numbers
-from lmps.data.cells.sheet import cell_text, has_no_names
-from lmps.data.layouts.panel import naming
+from lmps.data.cells.sheet import has_no_names
 from lmps.errors import InputError
-from lmps.settings.reading import ReadOptions
-
-
-def read_matrix(path: Path) -> pd.DataFrame:
-    with naming(path):
-        if not path.is_file():
-            raise InputError("There is no such file. Check the path.")
-        sheet, _ = open_sheets(path, ReadOptions())
-        if len(sheet.columns) < 2:
-            raise InputError("A matrix has asset names in its first row and first column.")
-        rows = pd.Index([cell_text(name) for name in sheet.column(0, 1).to_pylist()])
-        cells = {name: sheet.column(c, 1) for c, name in enumerate(sheet.head()[0]) if c}
-        numbers = parse_numbers(cells, 2 + np.arange(len(rows)), "auto", sheet.semicolons)
-    return pd.DataFrame(numbers.columns, rows)
 
 
 def names_of(matrix: Any) -> list[str] | None:

@@ -24,9 +24,9 @@ from lmps.data.layouts.panel import Panel, naming, read_panel, to_panel
 from lmps.data.market import STAND_IN, UNNAMED, Market, load_snapshot
 from lmps.data.moments import Moments, market_of_moments, read_port_file
 from lmps.data.returns import Returns, merge_repeats, to_returns, with_dates, with_holidays_filled
+from lmps.data.side_files.file_format import FileFormat
 from lmps.data.side_files.membership import read_spells, with_membership
 from lmps.data.side_files.rates import with_risk_free
-from lmps.data.side_files.table import FileFormat
 from lmps.data.sources import DEMO, demo_prices
 from lmps.errors import InputError, check_keywords, suggest
 from lmps.settings.declaring import declared_in, shows
@@ -127,7 +127,7 @@ def with_rate(market: Market, rate: Any, file_format: Format, source: Source = N
     found = _beside(rate, source) if is_path(rate) else as_frame(rate)
     with spec.naming(found):
         dates = {"date": spec.one("date")} if spec.one("date") else None
-        panel = open_panel(found, ReadOptions(columns=dates, **spec.reading))
+        panel = open_panel(found, spec.options(columns=dates))
         market = replace(market, notes=(*market.notes, *(f"risk_free: {n}" for n in panel.notes)))
         return with_risk_free(market, panel.values, spec, panel.percent)
 

@@ -1,21 +1,17 @@
 """Portfolios from data in one call."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
-from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from lmps.arguments import whole
 from lmps.backtest.windows import Window, cut_window
-from lmps.data.cells.containers import is_table_file
 from lmps.data.market import Market
-from lmps.data.matrices import read_matrix
 from lmps.data.moments import Moments
 from lmps.data.reader import Source, read_market, with_rate
 from lmps.data.side_files.holdings import Holdings
@@ -30,7 +26,11 @@ from lmps.selection.modelling import Settings
 from lmps.selection.orders import Account
 from lmps.selection.portfolio import Portfolio, name_solution
 from lmps.selection.rounding import Limits
-from lmps.selection.side_data import SideFiles, read_side_files
+from lmps.selection.side_data import (
+    SideFiles,
+    read_estimates,
+    read_side_files,
+)
 from lmps.selection.steps import Step, anchors_proven
 from lmps.settings.declaring import declared_in, shows
 from lmps.settings.model import GAMMAS, Target
@@ -133,7 +133,7 @@ def build_instance(
         if length != periods or first:
             raise InputError("Means and a covariance have no periods to choose a window from.")
         keywords = {"risk": "volatility"} | keywords
-    settings, options = split_keywords(keywords, market.assets, orders.declared() if orders else ())
+    settings, options = split_keywords(keywords, orders.declared() if orders else ())
     if keywords.get("risk_free") is not None and settings.objective_function != "max_ratio":
         warnings.warn("risk_free has no effect on one portfolio without max_ratio.", stacklevel=3)
     warn_of_idle(settings, options, [settings.beta] if "beta" in keywords else [])
@@ -143,23 +143,17 @@ def build_instance(
         warnings.warn(window.loss, stacklevel=3)
     side = read_side_files(settings, market.names, market.prices_at(first + length), orders)
     capital = orders.capital if orders else None
-    settings = replace(settings, **side.as_settings(capital)).for_market(market, length)
+    read = side.as_settings(capital) | read_estimates(settings, market, side.notes)
+    settings = replace(settings, **read).for_market(market, length)
     base = base_problem(window, P.checked(p), settings)
     return Instance(market, first, window, base, options, side, capital)
 
 
 def split_keywords(
-    keywords: dict[str, Any], assets: Sequence[str], others: Iterable[str] = ()
+    keywords: dict[str, Any], others: Iterable[str] = ()
 ) -> tuple[Settings, SolverOptions]:
     """`others` are further settings that the caller takes."""
     check_keywords(keywords, [*declared_in(Settings, SolverOptions), *_READING, *others])
-    keywords = dict(keywords)
-    if isinstance(name := keywords.get("covariance"), str | PathLike) and is_table_file(name):
-        keywords["covariance"] = read_matrix(Path(name))
-    for key in ("distance", "covariance"):  # so that a window can leave assets out
-        matrix = keywords.get(key)
-        if isinstance(matrix, np.ndarray) and matrix.shape == (len(assets), len(assets)):
-            keywords[key] = pd.DataFrame(matrix, assets, assets)
     return Settings.among(keywords), SolverOptions.among(keywords)
 
 

@@ -49,7 +49,7 @@ def covariance_of(
         warnings.warn(
             f"The covariance's variances are over {_OTHER_UNIT} times as "
             f"{'large' if share > 1 else 'small'} as the window's. It is taken as it is: of "
-            "returns per period, as fractions.",
+            "returns per period, as fractions. For another unit, see covariance_format.",
             stacklevel=2,
         )
     return covariance
@@ -98,7 +98,7 @@ def expected_returns_of(given: Any, window: Window, unneeded: set[str]) -> Float
     if window.covariance is None and np.median(np.abs(means)) > np.abs(window.returns).mean():
         warnings.warn(
             "expected_returns are larger than a typical period's move. They are taken as they are: "
-            "per period and as fractions, not annual or in percent.",
+            "per period and as fractions. For another unit, see expected_returns_format.",
             stacklevel=2,
         )
     return means

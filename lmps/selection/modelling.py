@@ -11,6 +11,7 @@ import pandas as pd
 from lmps.arguments import number, several
 from lmps.arrays import Floats
 from lmps.backtest.windows import Window
+from lmps.data.cells.containers import is_table_file
 from lmps.data.market import Market
 from lmps.data.matrices import by_assets
 from lmps.data.side_files.forecasts import known_on
@@ -49,12 +50,10 @@ class Settings(ModelSettings):
     def __post_init__(self) -> None:
         super().__post_init__()
         risk_measure(self.risk, self.beta)
-        if isinstance(self.distance, str) and self.distance not in DISTANCES:
-            hint = suggest(self.distance, DISTANCES)
-            raise InputError(f"There is no distance {self.distance!r}. {hint}")
-        if isinstance(self.covariance, str) and self.covariance not in COVARIANCES:
-            hint = suggest(self.covariance, COVARIANCES)
-            raise InputError(f"There is no covariance {self.covariance!r}. {hint}")
+        for name, methods in (("distance", DISTANCES), ("covariance", COVARIANCES)):
+            given = getattr(self, name)
+            if isinstance(given, str) and given not in methods and not is_table_file(given):
+                raise InputError(f"There is no {name} {given!r}. {suggest(given, methods)}")
         self._check_limits()
 
     def _check_limits(self) -> None:
@@ -84,7 +83,7 @@ class Settings(ModelSettings):
     def for_market(self, market: Market, in_sample: int) -> "Settings":
         """With its constraints parsed. Refuses what does not fit the market's assets.
 
-        The groups, the holdings and the forecasts must be as `read_side_files` gives them.
+        Its side files must be as `read_side_files` and `read_estimates` give them.
         """
         assets = market.assets
         known = {*assets, OTHERS}

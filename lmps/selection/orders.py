@@ -67,9 +67,15 @@ class Account:
     def knows_worth(self) -> bool:
         return self.holdings.cash is not None
 
+    def check_certain(self) -> None:
+        if self.holdings.doubts:
+            raise InputError(f"Orders need holdings that are certain. {self.holdings.doubts[0]}")
+
 
 def orders_for(weights: "pd.Series[float]", account: Account, limits: Limits) -> Orders:
-    holdings, notes = account.holdings, list[str]()
+    account.check_certain()
+    holdings = account.holdings
+    notes: list[str] = []
     assets = list(dict.fromkeys([*weights.index, *holdings.shares, *holdings.weights]))
     prices = _prices(assets, list(weights.index), account, notes)
     held, capital = _held(assets, prices, account, notes)

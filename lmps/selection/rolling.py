@@ -27,7 +27,11 @@ from lmps.selection.api import (
 from lmps.selection.idle_settings import warn_of_hindsight, warn_of_idle
 from lmps.selection.modelling import Settings
 from lmps.selection.portfolio import Portfolio
-from lmps.selection.side_data import SideFiles, read_side_files
+from lmps.selection.side_data import (
+    SideFiles,
+    read_estimates,
+    read_side_files,
+)
 from lmps.settings.backtest import BacktestSettings
 from lmps.settings.declaring import shows
 from lmps.settings.reading import ReadOptions, SideData
@@ -106,7 +110,7 @@ def run_backtest(
     backtest = BacktestSettings.among(settings)
     in_sample, holding = backtest.in_sample, backtest.holding
     benchmarks = rules_of(backtest.benchmarks)
-    model, options = split_keywords(settings, market.assets, BacktestSettings.declared())
+    model, options = split_keywords(settings, BacktestSettings.declared())
     if not (count := window_count(market, in_sample, holding)):
         raise InputError(
             f"{len(market.periods)} returns hold no window of {in_sample} + {holding}."
@@ -114,7 +118,9 @@ def run_backtest(
     betas = [model.beta] if "beta" in settings else []
     warn_of_idle(model, options, betas, windows=count, is_backtest=True)
     side = read_side_files(model, market.names, market.prices_at(in_sample))
-    model, p = replace(model, **side.as_settings()).for_market(market, in_sample), P.checked(p)
+    read = side.as_settings() | read_estimates(model, market, side.notes, backtest.periods_per_year)
+    model = replace(model, **read).for_market(market, in_sample)
+    p = P.checked(p)
     warn_of_hindsight(model)
     backtester = Backtester(
         market=market,

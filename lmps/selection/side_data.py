@@ -1,16 +1,28 @@
-"""Read the groups, holdings, forecasts and orders' prices that a solve's settings name."""
+"""Read the side files that a solve's settings name."""
 
 import warnings
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+import pandas as pd
+
+from lmps.data.cells.containers import is_table_file
+from lmps.data.market import Market
+from lmps.data.matrices import names_of
 from lmps.data.names import Names
 from lmps.data.side_files.forecasts import read_forecasts
 from lmps.data.side_files.groups import read_groups
 from lmps.data.side_files.holdings import Holdings, read_holdings
+from lmps.data.side_files.matrices import read_covariance, read_distances
 from lmps.data.side_files.prices import read_prices
+from lmps.errors import InputError
 from lmps.selection.estimates import is_estimator
 from lmps.settings.model import ModelSettings
 from lmps.settings.orders import OrderSettings
+from lmps.settings.reading import setting
 
 
 class SideFiles(NamedTuple):
@@ -18,7 +30,6 @@ class SideFiles(NamedTuple):
     holdings: Holdings | None
     prices: dict[str, float] | None  # of the orders, if the user gave any
     notes: list[str]
-    expected_returns: Any = None  # `Forecasts`, or what estimates them
 
     def as_settings(self, capital: float | None = None) -> dict[str, Any]:
         """In place of those that named the files. Capital beyond the holdings' worth is cash."""
@@ -27,10 +38,7 @@ class SideFiles(NamedTuple):
         if weights and worth and capital and capital > worth:
             weights = {name: weight * worth / capital for name, weight in weights.items()}
         formats: dict[str, Any] = {"groups_format": {}, "previous_weights_format": {}}
-        read = {"groups": self.groups, "previous_weights": weights, **formats}
-        if self.expected_returns is None:
-            return read
-        return read | {"expected_returns": self.expected_returns, "expected_returns_format": {}}
+        return {"groups": self.groups, "previous_weights": weights, **formats}
 
 
 def read_side_files(
@@ -39,10 +47,10 @@ def read_side_files(
     last_prices: dict[str, float],
     orders: OrderSettings | None = None,
 ) -> SideFiles:
-    """`last_prices` are those at the end of the first window."""
-    orders, notes = orders or OrderSettings(), list[str]()
-    files = [(model, name) for name in ("groups", "previous_weights", "expected_returns")]
-    for owner, name in (*files, (orders, "prices")):
+    """The groups, holdings and prices. `last_prices` are those at the end of the first window."""
+    orders = orders or OrderSettings()
+    notes: list[str] = []
+    for owner, name in ((model, "groups"), (model, "previous_weights"), (orders, "prices")):
         if getattr(owner, f"{name}_format") and getattr(owner, name) is None:
             warnings.warn(f"{name}_format has no effect without {name}.", stacklevel=4)
     groups = holdings = prices = None
@@ -53,6 +61,64 @@ def read_side_files(
     if (held := model.previous_weights) is not None:
         file_format = model.previous_weights_format
         holdings = read_holdings(held, names, file_format, notes, last_prices, prices)
-    if (expected := model.expected_returns) is not None and not is_estimator(expected):
-        expected = read_forecasts(expected, names, model.expected_returns_format, notes)
-    return SideFiles(groups, holdings, prices, notes, expected)
+    return SideFiles(groups, holdings, prices, notes)
+
+
+def read_estimates(
+    model: ModelSettings,
+    market: Market,
+    notes: list[str],
+    per_year: int | None = None,
+    default_unit: str | None = None,
+) -> dict[str, Any]:
+    """The forecasts and the matrices, as settings: per period, and under the market's names.
+
+    `per_year` overrides the market's periods in a year. With a `default_unit`, none is judged.
+    """
+    read: dict[str, Any] = {}
+    for name in ("expected_returns", "covariance", "distance"):
+        given = _numbers_in(name, getattr(model, name), market)
+        file_format = dict(getattr(model, f"{name}_format") or {})
+        unit = file_format.get("unit", [""])[-1]
+        read[f"{name}_format"] = {}
+        if given is None:
+            _check_idle_format(name, getattr(model, name), file_format)
+            continue
+        if name == "distance":
+            read[name] = read_distances(given, market.names, file_format, notes)
+            continue
+        if "annual" in unit and market.frequency == "undated" and not per_year:
+            warnings.warn(
+                f"The data has no dates, so {name} is spread over 52 periods a year. If they are "
+                f"no weeks, {setting('first_date')} and spacing.",
+                stacklevel=4,
+            )
+        if default_unit and not unit:
+            file_format["unit"] = [default_unit]
+        reader = read_covariance if name == "covariance" else read_forecasts
+        read[name] = reader(given, market, per_year or market.periods_per_year, file_format, notes)
+    return read
+
+
+def _numbers_in(name: str, given: Any, market: Market) -> Any:
+    """A file, or numbers that belong to known assets. None for a method or an estimator."""
+    if given is None or is_estimator(given):
+        return None
+    if name == "expected_returns" or names_of(given):
+        return given
+    if isinstance(given, PathLike) or (isinstance(given, str) and is_table_file(given)):
+        return Path(given)
+    size = len(market.assets)
+    if isinstance(given, np.ndarray | pd.DataFrame) and given.shape == (size, size):
+        return pd.DataFrame(np.asarray(given), market.assets, market.assets)
+    return None
+
+
+def _check_idle_format(name: str, given: Any, file_format: Mapping[str, Any]) -> None:
+    if "unit" in file_format and given is not None and not isinstance(given, str):
+        raise InputError(
+            f"unit in {name}_format is for a file, or for numbers with the assets' names. Anything "
+            "else must give fractions per period."
+        )
+    if file_format:
+        warnings.warn(f"{name}_format has no effect without a file in {name}.", stacklevel=5)

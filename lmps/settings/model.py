@@ -65,22 +65,32 @@ class ModelSettings(Declared):
         "For the volatility: sample, ledoit_wolf, a matrix with names, or a function or estimator "
         "(file.py:name outside Python).",
     )
+    covariance_format: Format = declare(
+        None,
+        file_format("asset", "where", "unit"),
+        "That matrix's unit: of fractions or percent a period (fraction, percent), or a year "
+        "(annual_fraction, annual_percent).",
+    )
     expected_returns: Any = declare(
         None,
         values.BY_ASSET,
-        "Per period, in place of the window's means: by asset (KO=0.002), a file, which may be "
+        "In place of the window's means: by asset and per period (KO=0.002), a file, which may be "
         "dated, or a function or estimator (file.py:name outside Python).",
     )
     expected_returns_format: Format = declare(
         None,
-        file_format("asset", "value"),
-        "The header of that file's asset column or value column, as value=Forecast.",
+        file_format("asset", "value", "date", "where", "unit"),
+        "The header of its asset, value or date column, as value=Forecast, and its unit: fraction "
+        "or percent a period, annual_fraction or annual_percent.",
     )
     distance: Any = declare(
         "pearson",
         NAME_OR_OBJECT,
         "pearson, spearman, kendall, lower_tail, a matrix, or a function of the returns "
         "(file.py:name outside Python).",
+    )
+    distance_format: Format = declare(
+        None, file_format("asset", "where"), "How to read that matrix's file, as sheet=Distances."
     )
     threshold: float | None = declare(
         None,
@@ -123,7 +133,7 @@ class ModelSettings(Declared):
     )
     groups_format: Format = declare(
         None,
-        file_format("asset", "label"),
+        file_format("asset", "label", "where", "repeats"),
         "The header of that file's asset column, or of those with a label, as label=Sector.",
     )
     linear_constraints: Sequence[str] | None = declare(
@@ -141,9 +151,11 @@ class ModelSettings(Declared):
     )
     previous_weights_format: Format = declare(
         None,
-        file_format("asset", "weight", "shares", "value", "price", "unit"),
-        "The header of its asset, weight, shares, value or price column, and its unit: fraction, "
-        "percent, shares or money.",
+        file_format(
+            "asset", "weight", "shares", "value", "price", "side", "where", "repeats", "unit"
+        ),
+        "The header of its asset, weight, shares, value, price or side column, the rows to read "
+        "(where=Kind=Lot), and its unit: fraction, percent, shares or money.",
     )
     turnover_limit: float | None = declare(
         None, number(ge=0, le=1), "The most that may be bought, as a share of the value."

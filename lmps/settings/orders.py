@@ -21,6 +21,6 @@ class OrderSettings(Declared):
     )
     prices_format: Format = declare(
         None,
-        file_format("asset", "price"),
+        file_format("asset", "price", "where"),
         "The header of that file's asset or price column, as price=Ask.",
     )

@@ -117,7 +117,7 @@ class SideData(Rate):
     )
     membership_format: Format = declare(
         None,
-        file_format("asset", "start", "end"),
+        file_format("asset", "start", "end", "where", "repeats"),
         "The header of that file's asset, start or end column, as start=Added.",
     )
 

@@ -25,6 +25,8 @@ ASSETS, INDEX = "assets_returns", "index_returns"  # the two parts of a file by 
 
 def open_sheets(path: Path, options: ReadOptions) -> tuple[Sheet, Sheet | None]:
     """The table, and the index's if the file keeps that apart. Its first bytes tell its kind."""
+    if not path.is_file():
+        raise InputError("There is no such file. Check the path.")
     try:
         size = path.stat().st_size
         check_bytes(size, size)
@@ -102,7 +104,9 @@ def _workbook(path: Path, wanted: str | None) -> tuple[Sheet, Sheet | None]:
 
     def sheet(name: str) -> Sheet:
         rows = ([cell_text(value) for value in row] for row in tabs[name].iter_rows())
-        return from_rows(ASSETS if name.casefold() == ASSETS else _ticker(path), rows)
+        found = from_rows(ASSETS if name.casefold() == ASSETS else _ticker(path), rows)
+        found.others = [] if wanted else [other for other in tables if other != name]
+        return found
 
     return sheet(main), sheet(index) if index else None
 

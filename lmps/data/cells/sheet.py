@@ -31,6 +31,7 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     skipped: int = 0  # rows of the file above the sheet
     title: str = ""  # what the file says above the table
+    others: list[str] = field(default_factory=list)  # sheets that were passed over unasked
 
     def row_number(self, row: int) -> int:
         """As the user's editor counts."""

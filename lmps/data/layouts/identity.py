@@ -1,6 +1,5 @@
 """Which asset each row of a long table belongs to, through changes of its ticker or CUSIP."""
 
-import unicodedata
 from collections import Counter
 from itertools import combinations
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from lmps.arrays import Array
 from lmps.data.cells.sheet import cell_text
-from lmps.data.names import Aliases, Spell
+from lmps.data.names import Aliases, Spell, usual_spellings
 
 _RENAMING_DAYS = 100  # a ticker that comes back later, under another identifier, is another asset's
 
@@ -66,12 +65,12 @@ def _encoded(cells: pa.ChunkedArray, notes: list[str]) -> tuple[Array, Array]:
     encoded = cells.combine_chunks().dictionary_encode(null_encoding="encode")
     texts = [cell_text(value) for value in encoded.dictionary.to_pylist()]
     codes = encoded.indices.to_numpy()
-    keys = [unicodedata.normalize("NFKC", text).casefold().strip(" .\0\x1a") for text in texts]
-    usual = {keys[k]: texts[k] for k in np.argsort(np.bincount(codes), kind="stable").tolist()}
-    merged, names = pd.factorize(np.array([key and usual[key] for key in keys], object))
-    if others := sorted({text for text, key in zip(texts, keys, strict=True) if key} - set(names))[
-        :5
-    ]:
+    counts: Counter[str] = Counter()
+    for text, count in zip(texts, np.bincount(codes).tolist(), strict=True):
+        counts[text] += count
+    usual = usual_spellings(counts)
+    merged, names = pd.factorize(np.array([usual[text] for text in texts], object))
+    if others := sorted(text for text, own in usual.items() if own and own != text)[:5]:
         notes.append(f"Taken as other spellings of their tickers: {', '.join(map(repr, others))}.")
     return merged[codes], names
 

@@ -1,88 +1,142 @@
 """Expected returns: one for each asset, or a row of them for each date."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from lmps.data.cells.sheet import as_frame, from_frame
-from lmps.data.layouts.panel import read_panel, to_panel
+from lmps.data.cells.numbers import is_missing
+from lmps.data.cells.sheet import Sheet
+from lmps.data.cells.vocabulary import role
+from lmps.data.layouts.panel import to_panel
+from lmps.data.layouts.split_dates import with_dates_joined
+from lmps.data.market import Market
 from lmps.data.names import Names
+from lmps.data.side_files.file_format import FileFormat
 from lmps.data.side_files.prices import from_json, is_table, numbers_by_asset
-from lmps.data.side_files.table import FileFormat, asset_in, read_table
+from lmps.data.side_files.reading import open_sheet, read_table
+from lmps.data.side_files.rows import one_each
+from lmps.data.side_files.units import Estimate, unit_of
 from lmps.errors import InputError
-from lmps.settings.reading import ReadOptions
+from lmps.garbage import collection_paused
 from lmps.settings.values import Format
 
 Forecasts: TypeAlias = dict[str, float] | pd.DataFrame  # a table has a row for each date
+_ANNUAL = re.compile(r"(?i)annu|\bann\b|\bp\.?a\b|year|jahr|12.?m|\b1.?yr?\b|\bcagr")
+_PERCENT = re.compile(r"(?i)%|percent|\bpct\b")
+# Forecasts are usually of the size of this rate, plus this Sharpe ratio times the volatility.
+_USUAL_RATE = 0.02
+_USUAL_RATIO = 0.25
 
 
-def read_forecasts(given: Any, names: Names, file_format: Format, notes: list[str]) -> Forecasts:
+class _Written(NamedTuple):
+    values: pd.DataFrame  # by date and asset. Without dates, it has one row
+    label: str = ""
+    has_signs: bool = False
+
+
+def read_forecasts(
+    given: Any, market: Market, per_year: int, file_format: Format, notes: list[str]
+) -> Forecasts:
+    """Per period, as fractions."""
     spec = FileFormat("expected_returns", file_format)
+    own: list[str] = []
     with spec.naming(given):
-        if not is_table(given):
-            return _of_mapping(from_json(given), names)
-        if isinstance(given, str | Path) and not Path(given).is_file():
-            raise InputError("There is no such file. Check the path.")
-        try:
-            dated, complaint = _dated(given, spec, names), ""
-        except InputError as error:
-            dated, complaint = None, f" If it is meant to be dated: {error}"
-        if dated is not None:
-            first, last = dated.index[[0, -1]].strftime("%Y-%m-%d")
-            notes.append(
-                f"{spec.title(given)}: {len(dated.columns)} assets on {len(dated)} dates, from "
-                f"{first} to {last}. A window takes the last row on or before its end."
-            )
-            return dated
-        try:
-            return _by_asset(given, spec, names, notes)
-        except InputError as error:
-            raise InputError(f"{error}{complaint}") from error
+        values, label, has_signs = _written(given, spec, market.names, own)
+        label = label.replace("_", " ")
+        says_percent = bool(_PERCENT.search(label)) and not has_signs
+        used = market.in_force(values.loc[:, values.columns.isin(market.assets)])
+        estimate = Estimate(
+            size=float(used.abs().stack().median()),
+            usual=_USUAL_RATE + _USUAL_RATIO * np.sqrt(market.typical_variance * per_year),
+            per_year=per_year,
+            has_signs=has_signs,
+            says_other=says_percent or (per_year > 1 and bool(_ANNUAL.search(label))),
+        )
+        unit = unit_of(estimate, spec, isinstance(given, str | Path), own)
+    values = values / estimate.divisor(unit)
+    is_dated = isinstance(values.index, pd.DatetimeIndex)
+    if is_dated:
+        own.append(
+            f"It has {len(values.columns)} assets on {len(values)} dates, from "
+            f"{values.index[0]:%F} to {values.index[-1]:%F}. A window takes the last row on or "
+            "before its end."
+        )
+    notes.append(spec.about(given, " ".join(own)))
+    return values if is_dated else dict(values.iloc[0].dropna().to_dict())
 
 
-def _of_mapping(given: Any, names: Names) -> dict[str, float]:
-    if isinstance(given, Mapping | pd.Series):
-        _refuse_repeats([names.find(str(text)) or str(text) for text, _ in given.items()])
-    return numbers_by_asset(given, names)
+def _written(given: Any, spec: FileFormat, names: Names, notes: list[str]) -> _Written:
+    if not is_table(given):
+        given = from_json(given)
+        if isinstance(given, Mapping | pd.Series):
+            _refuse_repeats(pd.Index([names.find(str(text)) or text for text, _ in given.items()]))
+        return _Written(pd.DataFrame([numbers_by_asset(given, names)], dtype=float))
+    sheet = open_sheet(given, spec, names)
+    head = sheet.head()
+    across = max((len(names.among(row)) for row in head[:30]), default=0)
+    down = max((len(names.among(cells)) for cells in zip(*head, strict=True)), default=0)
+    if across > max(down, 1) and not spec.one("asset"):
+        return _wide(sheet, spec, names, notes)
+    return _long(with_dates_joined(sheet, head) or sheet, spec, names, notes)
 
 
-def _refuse_repeats(assets: list[str]) -> None:
-    for name in pd.Index(assets)[pd.Index(assets).duplicated()]:
-        raise InputError(f"It has {name} twice. Keep one.")
+def _refuse_repeats(labels: pd.Index) -> None:
+    if labels.has_duplicates:
+        raise InputError(f"It has {labels[labels.duplicated()].astype(str)[0]} twice. Keep one.")
 
 
-def _dated(given: Any, spec: FileFormat, names: Names) -> pd.DataFrame | None:
-    """In any layout that prices may have. None if it has no dates."""
-    columns = {"asset": spec.one("asset")} if spec.one("asset") else None
-    options = ReadOptions(columns=columns, field=spec.one("value"), **spec.reading)
-    if isinstance(given, str | Path):
-        values = read_panel(Path(given), options).values
-    else:
-        values = to_panel(from_frame("S1", as_frame(given)), options).values
-    if not isinstance(values.index, pd.DatetimeIndex):
-        return None
-    for day in values.index[values.index.duplicated()]:
-        raise InputError(f"It has {day:%Y-%m-%d} twice. Keep one.")
-    known = {text: name for text in values.columns if (name := names.find(str(text)))}
-    if not known:
-        raise InputError(f"It names no asset of the market, such as {names.assets[0]}.")
-    _refuse_repeats(list(known.values()))
-    return values[list(known)].rename(columns=known).dropna(how="all")
+def _wide(sheet: Sheet, spec: FileFormat, names: Names, notes: list[str]) -> _Written:
+    """A column for each asset, in any layout that prices may have."""
+    if spec.one("where"):
+        raise InputError("where needs a row for each asset, and this has a column for each.")
+    dates = {"date": spec.one("date")} if spec.one("date") else None
+    panel = to_panel(sheet, spec.options(columns=dates, field=spec.one("value")))
+    _, _, field = panel.shape.partition(", field ")
+    if field and not spec.one("value"):
+        raise InputError(f"Its columns are by field, such as {field!r}; {spec.remedy('value')}.")
+    known = {text: name for text in panel.values.columns if (name := names.find(str(text)))}
+    values = panel.values[list(known)].rename(columns=known).dropna(how="all")
+    if values.empty or (len(values) > 1 and not isinstance(values.index, pd.DatetimeIndex)):
+        raise InputError("It has a column for each asset, so it needs dates, or just one row.")
+    _refuse_repeats(values.index)
+    _refuse_repeats(values.columns)
+    notes += [f"value in {field!r}." if field else "a column for each asset.", *panel.notes]
+    return _Written(values, field, panel.percent)
 
 
-def _by_asset(given: Any, spec: FileFormat, names: Names, notes: list[str]) -> dict[str, float]:
-    table = read_table(given, spec, names)
-    if (column := table.take("value", table.is_numeric)) is None:
+@collection_paused()
+def _long(sheet: Sheet, spec: FileFormat, names: Names, notes: list[str]) -> _Written:
+    """A row for each asset, or for each asset and date."""
+    table = read_table(sheet, spec, names)
+    table.named("value")
+    headed = [c for c in table.dated if role(table.header[c]) == "date"]
+    dates = table.take("date", headed or table.dated)
+    if (column := table.take("value", set(table.measures()) - set(table.dated))) is None:
         raise InputError("It has no column of numbers beside the assets.")
-    rows = table.keep(lambda row: bool(asset_in(row, table, names)), "no asset of the market")
-    assets = [str(asset_in(row, table, names)) for row in rows]
-    _refuse_repeats(assets)
-    notes.append(table.account(given))
-    pairs = zip(assets, table.numbers(column, rows), strict=True)
-    return {name: value for name, value in pairs if not np.isnan(value)}
+    table.rows = table.keep(table.asset_in, "no asset of the market")
+    rows = [row for row in table.rows if not is_missing(row.cells[column])]
+    if not rows:
+        raise InputError(f"It has a number for no asset of the market, such as {names.assets[0]}.")
+    assets = [str(table.asset_in(row)) for row in rows]
+    found = pd.DataFrame({"day": "", "asset": assets, "value": table.numbers(column, rows)})
+    if dates is not None:
+        found["day"] = table.dates([row.cells[dates] for row in rows], [row.number for row in rows])
+    repeats = found[found.duplicated(["day", "asset"], keep=False)]
+    named = ((f"{asset} {day}".strip(), rows[k]) for k, day, asset, _ in repeats.itertuples())
+    one_each(table, named, "forecast")
+    values = found.pivot(index="day", columns="asset", values="value")
+    notes.append(table.account())
+    if dates is not None:
+        values.index = pd.DatetimeIndex(values.index)
+        is_known = values.notna().to_numpy()
+        if 2 * (is_known[1:] & is_known[:-1]).sum() < is_known[1:].sum():
+            notes.append("Its assets have dates of their own, so each keeps its last forecast.")
+            values = values.ffill()
+    return _Written(values, table.header[column], table.has_percent_signs(column))
 
 
 def known_on(forecasts: pd.DataFrame, day: str | None) -> dict[str, float]:

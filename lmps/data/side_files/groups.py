@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
-from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -13,8 +12,11 @@ import pandas as pd
 from lmps.arguments import labels
 from lmps.data.cells.numbers import is_missing
 from lmps.data.cells.side_vocabulary import header_role
-from lmps.data.names import Names
-from lmps.data.side_files.table import FileFormat, Table, asset_in, read_table
+from lmps.data.names import Names, usual_spellings
+from lmps.data.side_files.file_format import FileFormat
+from lmps.data.side_files.reading import open_sheet, read_table
+from lmps.data.side_files.rows import in_doubt
+from lmps.data.side_files.table import Row, Table
 from lmps.errors import InputError, UnknownAssetError, abridged, suggest
 from lmps.settings.values import Format
 
@@ -29,8 +31,9 @@ def read_groups(given: Any, names: Names, file_format: Format, notes: list[str])
     assets, spec = names.assets, FileFormat("groups", file_format)
     if isinstance(given, str | Path | pd.DataFrame):
         with spec.naming(given):
-            found = _of_table(table := read_table(given, spec, names), names)
-        notes.append(table.account(given))
+            table = read_table(open_sheet(given, spec, names), spec, names)
+            found = _of_table(table)
+        notes.append(spec.about(given, table.account()))
         if lacking := [name for name in assets if not found.get(name)]:
             missing = abridged(lacking, 8, end=".")
             warnings.warn(f"{spec.title(given)} gives no group for {missing}", stacklevel=2)
@@ -52,17 +55,30 @@ def _labels(own: Any) -> list[str]:
     return list(labels("groups", [one for one in listed if not pd.isna(one) and one != ""]))
 
 
-def _of_table(table: Table, names: Names) -> Groups:
-    """An asset with several rows has the labels of all of them."""
+def _of_table(table: Table) -> Groups:
+    """An asset with several rows has the labels of all of them, unless they are of other dates."""
     columns = table.named("label") or [c for c in table.free() if _holds_labels(table, c)]
     if not columns:
         raise InputError(f"No column holds groups; {table.spec.remedy('label')} to its header.")
     table.roles["label"] = columns
-    usual, groups = _usual_spellings(table, columns), Groups()
+    usual = _usual_labels(table, columns)
+    groups: Groups = {}
+    first_rows: dict[str, Row] = {}
     for row in table.rows:
         own = [usual[row.cells[c]] for c in columns if row.cells[c] in usual]
-        if own and (name := asset_in(row, table, names) or row.cells[table.assets]):
-            groups[name] = list(dict.fromkeys([*groups.get(name, []), *own]))
+        if not own or not (name := table.asset_in(row) or row.cells[table.assets]):
+            continue
+        rows = [first_rows.setdefault(name, row), row]
+        changed = [c for c, cell in enumerate(row.cells) if cell != rows[0].cells[c]]
+        dates = [c for c in changed if c in table.dated]
+        is_regrouped = name in table.names.known and set(changed) & set(columns) - set(dates)
+        if dates and is_regrouped and not table.spec.choice("repeats", ["add"]):
+            raise InputError(
+                f"It is not certain whether {name} is in {groups[name]} or in {own}. "
+                f"{in_doubt(table, name, rows, dates)} For both, "
+                f"{table.spec.remedy('repeats', 'add')}."
+            )
+        groups[name] = list(dict.fromkeys([*groups.get(name, []), *own]))
     return groups
 
 
@@ -76,15 +92,11 @@ def _holds_labels(table: Table, column: int) -> bool:
     return is_whole and (kind == "label" or (not kind and (repeats or len(table.free()) == 1)))
 
 
-def _usual_spellings(table: Table, columns: Sequence[int]) -> dict[str, str]:
+def _usual_labels(table: Table, columns: Sequence[int]) -> dict[str, str]:
     """Labels that differ only in case, form or spacing are one. NA is North America, unlike N/A."""
     cells = [row.cells[c] for row in table.rows for c in columns]
     counts = Counter(cell for cell in cells if not is_missing(cell) or cell == "NA")
-    keys = {
-        cell: " ".join(normalize("NFKC", cell).casefold().rstrip(".").split()) for cell in counts
-    }
-    most_common = {keys[cell]: cell for cell, _ in reversed(counts.most_common())}
-    usual = {cell: " ".join(most_common[key].split()) for cell, key in keys.items()}
+    usual = {cell: " ".join(own.split()) for cell, own in usual_spellings(counts).items()}
     if others := [f"{cell!r} as {name!r}" for cell, name in usual.items() if cell != name]:
         table.notes.append(f"Read {abridged(others, 4, end='.')}")
     return usual

@@ -3,19 +3,21 @@
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from math import isclose, isnan
+from dataclasses import dataclass, field, replace
+from math import isnan
 from typing import Any
 
 from lmps.data.cells.side_vocabulary import is_cash
 from lmps.data.names import Names
+from lmps.data.side_files.file_format import FileFormat
 from lmps.data.side_files.positions import KINDS, ROUNDING, Position, positions_in
 from lmps.data.side_files.prices import from_json, is_table, numbers_by_asset
-from lmps.data.side_files.table import FileFormat, read_table
+from lmps.data.side_files.reading import open_sheet, read_table
 from lmps.errors import InputError, UnknownAssetError, abridged, suggest
 from lmps.settings.values import Format
 
 _PRICE_DOUBT = 1.5  # a ratio to the data's price that suggests another currency or unit
+_MULTIPLIER = 5  # prices that differ by this factor are not for the same number of units
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Holdings:
     values: dict[str, float] = field(default_factory=dict)  # in money, where that is known
     prices: dict[str, float] = field(default_factory=dict)  # where they came with the holdings
     cash: float | None = None  # in money; None if the holdings' worth is not known
+    doubts: tuple[str, ...] = ()  # no orders are made while there are any
 
     @property
     def worth(self) -> float | None:
@@ -41,17 +44,27 @@ def read_holdings(
     last_prices: Mapping[str, float],
     order_prices: Mapping[str, float] | None = None,
 ) -> Holdings:
-    """Shares are valued at `order_prices`, or else at their own, or else at `last_prices`."""
+    """Shares are worth their `order_prices`, or else what is stated, or else `last_prices`."""
     spec = FileFormat("previous_weights", file_format)
+    doubts: list[str] = []
     with spec.naming(given):
-        if (unit := spec.one("unit")) not in (None, *KINDS):
-            raise InputError(f"The unit cannot be {unit!r}. {suggest(unit, KINDS)}")
+        unit = spec.choice("unit", KINDS)
         if is_table(given):
-            positions = positions_in(table := read_table(given, spec, names), names, unit)
-            notes.append(table.account(given))
+            table = read_table(open_sheet(given, spec, names), spec, names)
+            positions = _without_worthless(positions_in(table, unit, doubts), names)
+            notes.append(spec.about(given, table.account()))
         else:
             positions = _of_mapping(from_json(given), names, unit)
+        _check_names([one.asset for one in positions if one.asset], names, doubts)
         holdings = _valued(positions, spec, names, last_prices, order_prices or {})
+    for name, price in holdings.prices.items():
+        asked = (order_prices or {}).get(name, price)
+        if name in holdings.shares and not 1 / _MULTIPLIER < asked / price < _MULTIPLIER:
+            doubts.append(
+                f"One {name} is worth {price:g} here, and costs {asked:g} in prices. Give prices "
+                "for one unit, in the currency of the holdings."
+            )
+    holdings = replace(holdings, doubts=tuple(spec.about(given, doubt) for doubt in doubts))
     _warn_of(holdings, names, last_prices)
     if holdings.worth is not None:
         notes.append(
@@ -69,10 +82,37 @@ def _of_mapping(given: Any, names: Names, unit: str | None) -> list[Position]:
     kind, scale = KINDS[unit or "fraction"], 100 if unit == "percent" else 1
     amounts = {name: x / scale for name, x in numbers_by_asset(given, names).items() if x}
     assets = {name: None if is_cash(name) and name not in names.known else name for name in amounts}
-    if (held := [name for name in assets.values() if name]) and names.known.isdisjoint(held):
-        hint = suggest(held[0], names.assets)
-        raise UnknownAssetError(f"It has {held[0]!r}, which is no asset. {hint}", held)
     return [Position(assets[name], **{kind: amount}) for name, amount in amounts.items()]
+
+
+def _without_worthless(positions: list[Position], names: Names) -> list[Position]:
+    """A future has a number of contracts and a price, but its stated value or weight is 0."""
+    kept = []
+    for one in positions:
+        has_no_weight = isnan(one.value) and one.weight == 0 and one.asset not in names.known
+        if one.asset and abs(one.shares) > 0 and (one.value == 0 or has_no_weight):
+            message = f"{one.asset} is stated to be worth nothing, so it is left out."
+            warnings.warn(message, stacklevel=3)
+        else:
+            kept.append(one)
+    return kept
+
+
+def _check_names(held: list[str], names: Names, doubts: list[str]) -> None:
+    """A holding under another name would be sold, and then bought again."""
+    twins = {name: names.listed_as(name) for name in held if name not in names.known}
+    if held and names.known.isdisjoint(held):
+        raise UnknownAssetError(
+            f"It has {held[0]!r}, which is no asset, and no other holding is one either. "
+            f"{suggest(twins[held[0]] or held[0], names.assets)} Name them as the data does. If "
+            "all are to be sold, give their worth as capital instead.",
+            held,
+        )
+    doubts += [
+        f"{name} may be the market's {twin}. If it is, name it so. If not, give it another name."
+        for name, twin in twins.items()
+        if twin and twin not in held
+    ]
 
 
 def _summed(lots: Iterable[tuple[str | None, float]]) -> dict[str, float]:
@@ -97,9 +137,11 @@ def _valued(
     weights = _summed((one.asset, one.weight) for one in positions)
     stated = _summed((one.asset, one.value) for one in positions)
     own = {one.asset: one.price for one in positions if one.asset and one.price > 0}
-    for name in shares.keys() & stated.keys():  # a price may be in pence, or in another currency
-        if not isclose(shares[name] * own.get(name, 0.0), stated[name], rel_tol=ROUNDING):
-            own[name] = stated[name] / shares[name]
+    valued = _summed((one.asset, one.shares) for one in positions if not isnan(one.value))
+    for name in valued.keys() & stated.keys():  # a price may be in pence, or in another currency
+        miss = abs(valued[name] * own.get(name, 0.0) - stated[name])
+        if miss > min(0.5, ROUNDING * stated[name]):  # a value may be rounded to whole units
+            own[name] = stated[name] / valued[name]
     prices = {**last_prices, **own, **order_prices}
     values = stated | {
         name: count * prices[name] for name, count in shares.items() if name in prices
@@ -146,6 +188,8 @@ def _checked(weights: dict[str, float], spec: FileFormat) -> dict[str, float]:
 
 
 def _warn_of(holdings: Holdings, names: Names, last_prices: Mapping[str, float]) -> None:
+    for doubt in holdings.doubts:
+        warnings.warn(doubt, stacklevel=3)
     if others := sorted({*holdings.weights, *holdings.shares} - names.known):
         hint = suggest(others[0], names.assets)
         warnings.warn(

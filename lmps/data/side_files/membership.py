@@ -2,20 +2,21 @@
 
 import re
 from dataclasses import replace
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
-from lmps.data.cells.dates import column_readings, parse_dates
+from lmps.data.cells.dates import column_readings
 from lmps.data.cells.numbers import is_missing
 from lmps.data.cells.spellings import readings
 from lmps.data.market import STAND_IN, Market
 from lmps.data.names import Names, Spell
-from lmps.data.side_files.table import FileFormat, Row, Table, asset_in, read_table
+from lmps.data.side_files.file_format import FileFormat
+from lmps.data.side_files.reading import open_sheet, read_table
+from lmps.data.side_files.rows import differing, in_doubt
+from lmps.data.side_files.table import Row, Table
 from lmps.errors import InputError
-from lmps.settings.reading import ReadOptions
 
 _WORDS = {
     "start": re.compile(r"start|from|add|beg|join|entr|enter|inclu|since|first|(\b|_)in$|von$|ab$"),
@@ -29,12 +30,12 @@ _SHAPE = "It needs a row per spell: a ticker, a start date, and an end date or a
 
 
 def read_spells(source: Any, spec: FileFormat, names: Names, notes: list[str]) -> list[Spell]:
-    table = read_table(source, spec, names)
+    table = read_table(open_sheet(source, spec, names), spec, names)
     columns = _date_columns(table)
-    rows = table.keep(lambda row: _is_spell(row, table, names, columns), "no spells")
+    rows = table.keep(lambda row: _is_spell(row, table, columns), "no spells")
     dates = _dates(table, rows, columns)
     has_lists = any(len(own) > 1 for pair in dates for own in pair)
-    spells = []
+    spells: list[tuple[Spell, Row]] = []
     for row, (starts, ends) in zip(rows, dates, strict=True):
         if ends and (not starts or (has_lists and ends[0] < starts[0])):
             starts = ["", *starts]
@@ -45,12 +46,28 @@ def read_spells(source: Any, spec: FileFormat, names: Names, notes: list[str]) -
                 )
             held = names.during(row.cells[table.assets], start, end)
             if held[0] not in names.known:
-                held = [asset_in(row, table, names) or held[0]]
-            spells += [Spell(name, start, end) for name in held]
-    if count := sum(not spell.start for spell in spells):
+                held = [table.asset_in(row) or held[0]]
+            spells += [(Spell(name, start, end), row) for name in held]
+    if not spec.choice("repeats", ["add"]):
+        _check_one_index(table, spells)
+    if count := sum(not spell.start for spell, _ in spells):
         table.notes.append(f"{count} spells have no start, and count from the outset.")
-    notes.append(table.account(source))
-    return spells
+    notes.append(spec.about(source, table.account()))
+    return [spell for spell, _ in spells]
+
+
+def _check_one_index(table: Table, spells: list[tuple[Spell, Row]]) -> None:
+    """An asset with two spells at once, in rows of different kinds, may be in two indices."""
+    ordered = sorted(spells, key=lambda pair: (pair[0].asset, pair[0].start))
+    for (one, row), (other, later) in pairwise(ordered):
+        overlaps = one.asset == other.asset and (one.end is None or other.start < one.end)
+        if overlaps and one.asset in table.names.known:
+            columns = [c for c in differing(table, [row, later]) if c not in table.dated]
+            if columns:
+                raise InputError(
+                    f"{in_doubt(table, one.asset, [row, later], columns)} To count every spell, "
+                    f"{table.spec.remedy('repeats', 'add')}."
+                )
 
 
 def _parts(cell: str) -> list[str]:
@@ -79,7 +96,7 @@ def _date_columns(table: Table) -> tuple[int | None, int | None]:
     table.named("end")
     for kind, pattern in _WORDS.items():
         headed = [c for c in table.free() if c in dated and pattern.search(words[c])]
-        table.take(kind, headed.__contains__)
+        table.take(kind, headed)
     if not (table.roles["start"] or table.roles["end"]):
         _take_by_order(table, [c for c in dated if table.header[c] or not _counts(table, c)])
     starts, ends = table.roles["start"], table.roles["end"]
@@ -104,12 +121,12 @@ def _take_by_order(table: Table, dated: list[int]) -> None:
     table.roles["start"], table.roles["end"] = dated[:1], dated[1:]
 
 
-def _is_spell(row: Row, table: Table, names: Names, columns: tuple[int | None, ...]) -> bool:
+def _is_spell(row: Row, table: Table, columns: tuple[int | None, ...]) -> bool:
     """A row without dates is one if it names an asset, and else a title or a footer."""
     texts = [part for c in columns if c is not None for part in _parts(row.cells[c])]
     name = row.cells[table.assets]
     is_ticker = bool(re.fullmatch(r"[A-Z0-9.\-/]{1,12}", name))
-    return is_ticker or bool(asset_in(row, table, names)) or any(column_readings(texts))
+    return is_ticker or bool(table.asset_in(row)) or any(column_readings(texts))
 
 
 def _dates(table: Table, rows: list[Row], columns: tuple[int | None, ...]) -> list[list[list[str]]]:
@@ -117,12 +134,7 @@ def _dates(table: Table, rows: list[Row], columns: tuple[int | None, ...]) -> li
     parts = [[[] if c is None else _parts(row.cells[c]) for c in columns] for row in rows]
     texts = [text for pair in parts for own in pair for text in own]
     where = [row.number for row, pair in zip(rows, parts, strict=True) for own in pair for _ in own]
-    order = ReadOptions(**table.spec.reading).date_order
-    days, unread = parse_dates(pa.chunked_array([texts], pa.string()), order, np.array(where), [])
-    if unread:
-        number = where[texts.index(unread[0])]
-        raise InputError(f"Row {number} has {unread[0]!r:.60} for a date. {_SHAPE}")
-    known = dict(zip(texts, days.astype(str).tolist(), strict=True))
+    known = dict(zip(texts, table.dates(texts, where), strict=True))
     return [[sorted(known[text] for text in own) for own in pair] for pair in parts]
 
 

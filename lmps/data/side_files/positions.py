@@ -1,21 +1,24 @@
 """The rows of a fund's or a broker's file as positions and cash, each in the file's own units."""
 
 import warnings
-from math import isclose, isnan, nan
+from collections.abc import Iterable
+from itertools import accumulate, product
+from math import isnan, nan
 from typing import NamedTuple
 from unicodedata import normalize
 
-from lmps.data.cells.numbers import is_missing, rough_numbers
+from lmps.data.cells.numbers import is_amount, is_missing, rough_numbers
 from lmps.data.cells.side_vocabulary import header_role, is_cash, is_total
-from lmps.data.layouts.roles import counts_rows
-from lmps.data.names import Names
+from lmps.data.cells.spellings import readings
+from lmps.data.side_files.lots import check_lots, sales_in
 from lmps.data.side_files.prices import price_column
-from lmps.data.side_files.table import Row, Table, asset_in, is_amount
+from lmps.data.side_files.table import Row, Table
 from lmps.errors import InputError
 
 ROUNDING = 0.005  # by which weights that were written down may miss their sum
 KINDS = {"fraction": "weight", "percent": "weight", "shares": "shares", "money": "value"}  # by unit
 _LEAST_PERCENT = 10  # weights that sum to this or more are in percent, whatever their header
+_BY_PRECISION = ["shares", "value", "weight"]
 
 
 class Position(NamedTuple):
@@ -27,29 +30,55 @@ class Position(NamedTuple):
     value: float = nan
     price: float = nan
 
+    def amount(self, kind: str) -> float:
+        """0 if it is not known."""
+        amount: float = getattr(self, kind)
+        if kind == "value" and isnan(amount):
+            amount = self.shares * self.price
+        return 0.0 if isnan(amount) else amount
 
-def positions_in(table: Table, names: Names, unit: str | None) -> list[Position]:
+
+def positions_in(table: Table, unit: str | None, doubts: list[str]) -> list[Position]:
+    """`doubts` gets each stated total that the rows do not bear out."""
     columns = _amount_columns(table, unit)
-    amounts = [c for kind, c in columns.items() if kind != "price"]
-    rows = table.keep(lambda row: _is_position(row, table, names, amounts), "having no amount")
+    amounts = {kind: c for kind, c in columns.items() if kind != "price"}
+    _move_total_labels(table, columns.values())
+    rows = table.keep(lambda row: _is_position(row, table, amounts), "having no amount")
+    table.breaks += {row.number for row in table.rows} - {row.number for row in rows}
     numbers = {
         kind: table.numbers(c, rows, kind in ("shares", "value")) for kind, c in columns.items()
     }
-    positions, totals = list[Position](), []
+    sales = sales_in(table, rows)
+    positions: list[Position] = []
+    rows_of: dict[str, list[tuple[Row, Position]]] = {}
+    totals: list[tuple[Row, Position, int]] = []  # each with the number of positions above it
     for k, row in enumerate(rows):
-        lot = Position(None, **{kind: own[k] for kind, own in numbers.items()})
-        if asset := _held_asset(row, table, names, lot):
-            positions.append(lot._replace(asset=asset))
-            if all(map(isnan, (lot.weight, lot.shares, lot.value))):
-                warnings.warn(f"{table.spec.subject} gives no amount for {asset}.", stacklevel=2)
-        elif _is_sum(row, table, lot, positions):
-            totals.append(row)
-        elif _is_cash(row, table, lot):
-            positions.append(lot)
+        own = {kind: column[k] for kind, column in numbers.items()}
+        if row.number in sales:
+            own |= {kind: -abs(own[kind]) for kind in amounts}
+        lot = Position(_held_asset(row, table, own.get("price", nan)), **own)
+        if lot.asset is None and _is_sum(row, table, lot, positions):
+            totals.append((row, lot, len(positions)))
+            continue
+        if lot.asset is None and _is_cash(row, table, lot):
             table.notes.append(f"Row {row.number} is cash.")
         else:
-            positions.append(lot._replace(asset=_name_in(row, table)))
-    table.skip(totals, "totals")
+            lot = lot._replace(asset=lot.asset or _name_in(row, table))
+            rows_of.setdefault(str(lot.asset), []).append((row, lot))
+        if all(isnan(own[kind]) for kind in amounts):
+            warnings.warn(f"{table.spec.subject} gives no amount for {lot.asset}.", stacklevel=2)
+        positions.append(lot)
+    _check_repeats(table, rows_of, next(kind for kind in _BY_PRECISION if kind in amounts), sales)
+    table.skip([row for row, _, _ in totals], "totals")
+    for row, total, count in totals:
+        if not (_adds_up(total, positions[:count][::-1]) or _adds_up(total, positions[count:])):
+            kind = _kind_of(total)
+            found = sum(one.amount(kind) for one in positions[:count] or positions)
+            doubts.append(
+                f"The total in row {row.number} is {total.amount(kind):,.10g}, but the rows "
+                f"{'above' if count else 'below'} it sum to {found:,.10g}. Correct the file, or "
+                f"{table.spec.remedy('where')} to the rows that count, without that total."
+            )
     _warn_of_currencies(table)
     if "weight" not in columns:
         return positions
@@ -57,31 +86,51 @@ def positions_in(table: Table, names: Names, unit: str | None) -> list[Position]
     return [one._replace(weight=one.weight / scale) for one in positions]
 
 
+def _move_total_labels(table: Table, columns: Iterable[int]) -> None:
+    """A total's label may stand next to its sum, among the numbers. It goes where the names are."""
+    for c, (_, cells) in product(columns, table.rows):
+        if is_total(cells[c]) and is_missing(cells[table.assets]):
+            cells[table.assets], cells[c] = cells[c], ""
+
+
+def _check_repeats(
+    table: Table, rows_of: dict[str, list[tuple[Row, Position]]], kind: str, sales: set[int]
+) -> None:
+    is_added = table.spec.choice("repeats", ["add"])
+    for name, own in rows_of.items():
+        rows = [row for row, _ in own]
+        if all(row.number in sales for row in rows):
+            raise InputError(
+                f"Row {rows[0].number} has {name} as sold or short, in "
+                f"{table.label(table.roles['side'][0])}; lmps is long-only. To leave such rows "
+                f"out, {table.spec.remedy('where')}. If that column has no sides, set side to none."
+            )
+        if len(own) > 1 and not is_added:
+            check_lots(table, name, rows, [lot.amount(kind) for _, lot in own])
+
+
 def _amount_columns(table: Table, unit: str | None) -> dict[str, int]:
     """By their headers. Where none says, a sole column of numbers may be known by its values."""
-    for kind in ("weight", "shares", "value", "price"):
+    for kind in ("weight", "shares", "value", "price", "side"):
         table.named(kind)
     chosen = {kind for kind in KINDS.values() if table.roles.get(kind)}
     chosen |= {KINDS[unit]} if unit else set()
-    wanted = ["weight"] if chosen == {"weight"} else ["shares", "value", "weight"]
+    wanted = ["weight"] if chosen == {"weight"} else _BY_PRECISION
     for kind in wanted:
-        table.take_numbers(kind)
+        table.take(kind, table.headed(kind))
     if wanted != ["weight"]:
         price_column(table)
     if not any(table.roles.get(kind) for kind in chosen or wanted):
         _take_sole_column(table, unit)
     elif unit is None and _is_lone_value_of_fractions(table):
         table.roles["weight"] = table.roles.pop("value")
-    return {k: own[0] for k, own in table.roles.items() if own and k != "asset"}
+    return {k: own[0] for k, own in table.roles.items() if own and k not in ("asset", "side")}
 
 
 def _take_sole_column(table: Table, unit: str | None) -> None:
-    numeric = [c for c in table.free() if table.is_numeric(c)]
+    numeric = table.measures()
     if len(numeric) > 1:
         numeric = [c for c in numeric if not header_role(table.header[c])]
-        numeric = [
-            c for c in numeric if table.header[c] or not counts_rows(table.cells(c))
-        ] or numeric
     if len(numeric) != 1 or (header_role(table.header[numeric[0]]) and not unit):
         remedy = table.spec.remedy(KINDS[unit] if unit else "shares")
         raise InputError(
@@ -93,7 +142,7 @@ def _take_sole_column(table: Table, unit: str | None) -> None:
         table.roles[KINDS[unit]] = numeric
     elif any(sign in cell for cell in cells for sign in "$€£¥₹"):
         table.roles["value"] = numeric
-    elif any("%" in cell for cell in cells) or _are_fractions(cells):
+    elif table.has_percent_signs(column) or _are_fractions(cells):
         table.roles["weight"] = numeric
     else:
         remedy = table.spec.remedy("unit", "percent", "shares", "money")
@@ -115,40 +164,44 @@ def _is_lone_value_of_fractions(table: Table) -> bool:
     return _are_fractions(table.cells(table.roles["value"][0]))
 
 
-def _is_position(row: Row, table: Table, names: Names, amounts: list[int]) -> bool:
+def _is_position(row: Row, table: Table, amounts: dict[str, int]) -> bool:
     """An asset's row counts with any text for its amount, so that a slip there is refused."""
-    cells = [row.cells[c] for c in amounts]
-    if asset_in(row, table, names):
+    cells = [row.cells[c] for c in amounts.values()]
+    if table.asset_in(row):
         return True
     return any(map(is_amount, cells)) and all(is_amount(x) or is_missing(x) for x in cells)
 
 
-def _held_asset(row: Row, table: Table, names: Names, lot: Position) -> str | None:
+def _held_asset(row: Row, table: Table, price: float) -> str | None:
     """A row called Cash or Total is no asset's, unless that is spelled so or has a price."""
     text = row.cells[table.assets]
-    if (is_cash(text) or is_total(text)) and text not in names.known and not lot.price > 1:
+    if (is_cash(text) or is_total(text)) and text not in table.names.known and not price > 1:
         return None
-    return asset_in(row, table, names)
+    return table.asset_in(row)
+
+
+def _kind_of(total: Position) -> str:
+    return next((kind for kind in ("value", "weight") if not isnan(getattr(total, kind))), "shares")
+
+
+def _adds_up(total: Position, nearest_first: list[Position]) -> bool:
+    """Whether it is the sum of some rows next to it. Each may be rounded to a whole unit."""
+    kind = _kind_of(total)
+    stated = total.amount(kind)
+    sums = accumulate(one.amount(kind) for one in nearest_first)
+    return any(
+        abs(found - stated) <= min(ROUNDING * abs(stated), count)
+        for count, found in enumerate(sums, 1)
+    )
 
 
 def _is_sum(row: Row, table: Table, lot: Position, above: list[Position]) -> bool:
     """By its label, or by having none and the sum of the last rows. TOTAL SA has its own price."""
-    kind = next((k for k in ("value", "weight") if not isnan(getattr(lot, k))), "shares")
-    amount, rest = getattr(lot, kind), [x for one in above if not isnan(x := getattr(one, kind))]
-    adds_up = any(isclose(amount, sum(rest[k:]), rel_tol=ROUNDING) for k in range(len(rest)))
     texts = [cell for cell in row.cells if not is_missing(cell) and not is_amount(cell)]
     own = row.cells[table.assets]
-    if not any(map(is_total, texts if is_missing(own) else [own])):
-        return adds_up and not texts
-    if lot.price > 0 and not adds_up:
-        return False
-    if rest and not adds_up:
-        warnings.warn(
-            f"{table.spec.subject}: the total in row {row.number} is {amount:g}, but the rows "
-            f"above it sum to {sum(rest):g}. Only those count.",
-            stacklevel=2,
-        )
-    return True
+    if any(map(is_total, texts if is_missing(own) else [own])):
+        return not lot.price > 0 or _adds_up(lot, above[::-1])
+    return not texts and _adds_up(lot, above[::-1])
 
 
 def _is_cash(row: Row, table: Table, lot: Position) -> bool:
@@ -159,11 +212,15 @@ def _is_cash(row: Row, table: Table, lot: Position) -> bool:
 
 
 def _name_in(row: Row, table: Table) -> str:
-    """Of a holding that is not in the market."""
+    """Of a holding that is not in the market. Some brokers put a lot's date in its place."""
     columns = [c for c, label in enumerate(table.header) if header_role(label) == "asset"]
-    for name in (row.cells[c] for c in (table.assets, *columns) if not is_missing(row.cells[c])):
-        return normalize("NFC", name)
-    raise InputError(f"Row {row.number} has an amount but no asset. Name it, or remove the row.")
+    for name in (row.cells[c] for c in (table.assets, *columns)):
+        if not is_missing(name) and (name.isalnum() or not readings(name)):
+            return normalize("NFC", name)
+    raise InputError(
+        f"Row {row.number} has an amount but no asset. Name it, remove the row, or "
+        f"{table.spec.remedy('where')} to the rows that count."
+    )
 
 
 def _warn_of_currencies(table: Table) -> None:
@@ -180,10 +237,10 @@ def _warn_of_currencies(table: Table) -> None:
 
 def _weights_scale(table: Table, column: int, positions: list[Position], unit: str | None) -> float:
     """100 for weights in percent. Those with percent signs are fractions already."""
-    if any("%" in cell for cell in table.cells(column)) or unit == "fraction":
+    if table.has_percent_signs(column) or unit == "fraction":
         return 1.0
-    total, label = sum(one.weight for one in positions if one.weight > 0), table.header[column]
-    says_percent = any(word in label.casefold() for word in ("%", "percent", "pct"))
+    total = sum(one.weight for one in positions if one.weight > 0)
+    says_percent = any(word in table.header[column].casefold() for word in ("%", "percent", "pct"))
     is_percent = unit == "percent" or total > (1 + ROUNDING if says_percent else _LEAST_PERCENT)
     if is_percent or says_percent:
         table.notes.append(f"The weights are {'in percent' if is_percent else 'fractions'}.")

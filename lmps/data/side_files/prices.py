@@ -9,10 +9,14 @@ import numpy as np
 import pandas as pd
 
 from lmps.arguments import number
+from lmps.data.cells.numbers import is_amount
 from lmps.data.cells.side_vocabulary import header_role
 from lmps.data.cells.vocabulary import role
 from lmps.data.names import Names
-from lmps.data.side_files.table import FileFormat, Table, asset_in, is_amount, read_table
+from lmps.data.side_files.file_format import FileFormat
+from lmps.data.side_files.reading import open_sheet, read_table
+from lmps.data.side_files.rows import one_each
+from lmps.data.side_files.table import Table
 from lmps.errors import InputError
 from lmps.settings.values import Format
 
@@ -24,8 +28,9 @@ def read_prices(
     spec = FileFormat("prices", file_format)
     with spec.naming(given):
         if is_table(given):
-            found = _of_table(table := read_table(given, spec, names), names)
-            notes.append(table.account(given))
+            table = read_table(open_sheet(given, spec, names), spec, names)
+            found = _of_table(table)
+            notes.append(spec.about(given, table.account()))
         else:
             found = numbers_by_asset(from_json(given), names)
     return {name: price for name, price in found.items() if 0 < price < np.inf}
@@ -65,26 +70,29 @@ def numbers_by_asset(given: Any, names: Names) -> dict[str, float]:
 
 def price_column(table: Table) -> int | None:
     """A price that is adjusted for dividends is not the one to pay, so any other comes first."""
-    priced = [c for c in table.free() if header_role(table.header[c]) == "price"]
-    priced = [c for c in priced if table.is_numeric(c)]
+    priced = table.headed("price")
     plain = [c for c in priced if role(table.header[c]) != "adjusted"]
-    return table.take("price", (plain or priced).__contains__)
+    return table.take("price", plain or priced)
 
 
-def _of_table(table: Table, names: Names) -> dict[str, float]:
-    column, numeric = price_column(table), [c for c in table.free() if table.is_numeric(c)]
+def _of_table(table: Table) -> dict[str, float]:
+    column = price_column(table)
+    numeric = table.measures()
     if column is None and len(numeric) == 1:
         label = table.header[numeric[0]]
         if not header_role(label) or label.casefold() == "value":
-            column, table.roles["price"] = numeric[0], numeric
+            column = numeric[0]
+            table.roles["price"] = numeric
     if column is None:
         found = ", ".join(map(table.label, numeric)) or "no numbers"
         remedy = table.spec.remedy("price")
         raise InputError(f"No column holds prices; it has {found}. If one does, {remedy} to it.")
-    rows = [r for r in table.rows if asset_in(r, table, names) or is_amount(r.cells[column])]
-    prices: dict[str, float] = {}
-    for row, price in zip(rows, table.numbers(column, rows), strict=True):
-        name = asset_in(row, table, names) or row.cells[table.assets]
-        if price == price and prices.setdefault(name, price) != price and name in names.known:
-            raise InputError(f"Row {row.number} gives {name} a second price. Keep one.")
-    return prices
+    rows = [row for row in table.rows if table.asset_in(row) or is_amount(row.cells[column])]
+    quotes = {
+        (table.asset_in(row) or row.cells[table.assets], price): row
+        for row, price in zip(rows, table.numbers(column, rows), strict=True)
+        if price == price
+    }
+    known = ((name, row) for (name, _), row in quotes.items() if name in table.names.known)
+    one_each(table, known, "price")
+    return dict(reversed(quotes))

@@ -9,7 +9,7 @@ import pandas as pd
 from lmps.arrays import Floats
 from lmps.data.layouts.roles import column_named
 from lmps.data.market import DAYS_A_YEAR, Market
-from lmps.data.side_files.table import FileFormat
+from lmps.data.side_files.file_format import FileFormat
 from lmps.errors import InputError, suggest
 
 _UNITS = {

@@ -86,6 +86,17 @@ def test_a_blank_start_means_from_the_outset_and_a_cell_may_list_several(tmp_pat
     )
 
 
+def test_one_of_several_indices_is_chosen():
+    table = pd.DataFrame({"ticker": ["AAA", "AAA", "BBB"], "list": ["Large", "All", "All"]})
+    table["start"] = ["2019-06-03", "2001-01-02", "2001-01-02"]
+    with pytest.raises(lmps.InputError, match="'list=All' or 'list=Large'"):
+        lmps.read_market(PRICES, membership=table)
+    read = lmps.read_market(PRICES, membership=table, membership_format={"where": "list=Large"})
+    assert read.spells == (("AAA", "2019-06-03", None),)
+    read = lmps.read_market(PRICES, membership=table, membership_format={"repeats": "add"})
+    assert len(read.spells) == 3
+
+
 def test_the_user_can_name_the_columns():
     table = pd.DataFrame(
         {"ticker": ["AAA"], "a": "2001-01-02", "b": "2002-01-02", "c": "2022-01-03"}

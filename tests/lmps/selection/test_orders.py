@@ -115,3 +115,20 @@ def test_a_backtest_sells_what_is_not_in_its_market():
         for held in ({"AAA": 0.5, "OLD": 0.3}, {"AAA": 0.5})
     )
     pd.testing.assert_frame_equal(ours, plain)
+
+
+def test_no_orders_are_made_while_a_total_disagrees(tmp_path):
+    PRICES.to_csv(tmp_path / "p.csv")
+    (tmp_path / "held.csv").write_text("Symbol,Value\nAAA,5000\nBBB,4000\nTotal,12000\n")
+    options = ["solve", "p.csv", "-p", 3, "--in-sample", 60, "--previous-weights", "held.csv"]
+    screen = command(*options, cwd=tmp_path)
+    assert "No orders" in screen
+    assert not [line for line in screen.splitlines() if line.startswith(("Buy", "Sell"))]
+    assert "row 4 is 12,000" in command(*options, "--orders", "o.csv", cwd=tmp_path, status=2)
+    assert not (tmp_path / "o.csv").exists()
+    with pytest.warns(UserWarning, match="sum to 9,000"):
+        portfolio = lmps.select(PRICES, 3, previous_weights=tmp_path / "held.csv")
+    with pytest.raises(lmps.InputError, match="Orders need holdings that are certain"):
+        portfolio.orders()
+    choice = ["--previous-weights-format", "where=Symbol!=Total"]
+    assert "Buy" in command(*options, *choice, cwd=tmp_path)

@@ -1,0 +1,90 @@
+"""Whether an asset's rows in a file of holdings are lots, which add up."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from math import isclose
+
+from lmps.data.cells.numbers import is_missing
+from lmps.data.cells.side_vocabulary import is_total
+from lmps.data.side_files.rows import differing, in_doubt
+from lmps.data.side_files.table import Row, Table
+from lmps.errors import InputError, abridged
+
+# These words only let rows add up. A difference under any other header is put to the user.
+_ACCOUNT = re.compile(r"(?i)^(account|acct|konto|depot|broker|custodian)\W*(n[aoru]\w*|id)?\W*$")
+_PURCHASE = re.compile(r"(?i)acq|open|purchas|bought|buy|entry|kauf|achat|\blot\W*(id|n|$)")
+_REMARK = re.compile(r"(?i)\bterm\b|holding period|^(notes?|comments?|remarks?)$")
+_SALE = re.compile(r"(?i)(sell|sold|sale|sld|short|verkauf|vente|venta|vendita)( short| to \w+)?")
+_SHORT_TITLE = re.compile(r"(?i)short( positions?| stocks?| holdings| sales)?:?")
+_NO_SIDE = re.compile(r"(?i)term|period|duration|maturity|horizon|rating|recommend|consensus")
+
+
+def sales_in(table: Table, rows: Sequence[Row]) -> set[int]:
+    """The numbers of the rows that a column of sides marks as sold or short."""
+    for number, cells in table.rows:
+        if _SHORT_TITLE.fullmatch("".join(cells)) and any(row.number > number for row in rows):
+            raise InputError(f"Row {number} heads short positions; lmps is long-only. Remove them.")
+
+    def marked(c: int) -> set[int]:
+        has_letters = {row.cells[c] for row in rows} - {""} in ({"B", "S"}, {"L", "S"})
+        pattern = re.compile("S") if has_letters else _SALE
+        return {row.number for row in rows if pattern.fullmatch(row.cells[c])}
+
+    sides = [c for c in table.free() if not _NO_SIDE.search(table.header[c]) and marked(c)]
+    column = table.take("side", sides[:1])
+    return set() if column is None else marked(column)
+
+
+def check_lots(table: Table, name: str, rows: list[Row], amounts: list[float]) -> None:
+    """Refuse rows that may be a summary and its parts, trades, or the holdings of several days."""
+    columns = differing(table, rows)
+    of_lots = [c for c in columns if _tells_lots_apart(table, c, rows)]
+    of_kinds = [c for c in columns if c not in of_lots and not _REMARK.search(table.header[c])]
+    is_divided = any(rows[0].number < number < rows[-1].number for number in table.breaks)
+    if _are_in_own_accounts(table, rows) and min(amounts) >= 0:
+        of_kinds.clear()
+        is_divided = False
+    total = sum(amounts)
+    has_sum = len(rows) > 2 and any(isclose(2 * x, total) for x in (amounts[0], amounts[-1]))
+    has_dated_lots = bool(set(of_lots) & set(table.dated))
+    is_copied = all(row.cells == rows[0].cells for row in rows)
+    if not (of_kinds or is_divided or is_copied or (has_sum and not has_dated_lots)):
+        return
+    columns = of_kinds or columns
+    sums: dict[str, float] = defaultdict(float)
+    for row, amount in zip(rows, amounts, strict=True):
+        sums[repr(row.cells[columns[0]]) if columns else f"row {row.number}"] += amount
+    readings = abridged([f"{amount:,.10g} by {key}" for key, amount in sums.items()], 4)
+    remedies = [
+        in_doubt(table, name, rows, columns),
+        f"To add the rows up, less any sales, {table.spec.remedy('repeats', 'add')}.",
+    ]
+    if min(amounts) < 0:  # to choose only the purchases is seldom right
+        remedies.reverse()
+    raise InputError(
+        f"It is not certain how much {name} is held: {readings}, or {total:,.10g} together. "
+        + " ".join(remedies)
+    )
+
+
+def _is_filled(cells: list[str]) -> bool:
+    return not any(is_missing(cell) or is_total(cell) or cell.casefold() == "all" for cell in cells)
+
+
+def _tells_lots_apart(table: Table, column: int, rows: list[Row]) -> bool:
+    """Each row has an account, or the date or the number of a purchase. A summary has none."""
+    label = table.header[column]
+    cells = [row.cells[column] for row in rows]
+    if "trade" in label.casefold():  # a snapshot may have a trade date too, which all rows share
+        is_purchase = min(map(table.cells(column).count, cells)) == 1
+    else:
+        is_purchase = bool(_PURCHASE.search(label))
+    has_digits = all(re.search(r"\d", cell) for cell in cells)
+    return _is_filled(cells) and (bool(_ACCOUNT.search(label)) or (is_purchase and has_digits))
+
+
+def _are_in_own_accounts(table: Table, rows: list[Row]) -> bool:
+    columns = [c for c, label in enumerate(table.header) if _ACCOUNT.search(label)]
+    accounts = ([row.cells[c] for row in rows] for c in columns)
+    return any(_is_filled(cells) and len(set(cells)) == len(rows) for cells in accounts)

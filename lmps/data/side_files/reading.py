@@ -1,0 +1,239 @@
+"""The one reader of side files: it finds the table that is meant, and its column of assets."""
+
+from collections.abc import Iterable
+from itertools import compress, islice, pairwise
+from pathlib import Path
+from textwrap import shorten
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lmps.data.cells.containers import open_sheets
+from lmps.data.cells.numbers import is_amount
+from lmps.data.cells.sheet import Rows, Sheet, as_frame, from_frame
+from lmps.data.cells.side_vocabulary import count_header_words, header_role, lists_trades
+from lmps.data.cells.vocabulary import NAMING_ROLES, role
+from lmps.data.layouts.header import COLUMNS_SEEN, find_tables, is_figure
+from lmps.data.layouts.tables import with_corner
+from lmps.data.names import Names
+from lmps.data.side_files.file_format import FileFormat
+from lmps.data.side_files.rows import chosen_rows
+from lmps.data.side_files.table import Row, Table
+from lmps.errors import InputError, abridged
+from lmps.garbage import collection_paused
+
+_ROWS_SEEN = 10_000  # of a longer table, as many are sampled to find its assets
+
+
+def open_sheet(source: Any, spec: FileFormat, names: Names) -> Sheet:
+    """Of a file, or of a table in Python."""
+    if not isinstance(source, str | Path):
+        frame = as_frame(source)
+        is_by_asset = not isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
+        if is_by_asset and any(names.find(str(name)) for name in frame.index):
+            frame = frame.rename_axis("asset")
+        return from_frame("", frame)
+    sheet, _ = open_sheets(Path(source), spec.options())
+    if not sheet.columns:
+        raise InputError("It is empty.")
+    for name in sheet.others:
+        other, _ = open_sheets(Path(source), spec.options(sheet=name))
+        if len(names.among(cell for row in other.head() for cell in row)) > 1:
+            raise InputError(f"The sheet {name!r} names assets too; {spec.remedy('sheet')} to one.")
+    return with_corner(sheet, sheet.head()) or sheet
+
+
+@collection_paused()
+def read_table(sheet: Sheet, spec: FileFormat, names: Names, is_matrix: bool = False) -> Table:
+    """With only the rows that the user has chosen. A matrix names assets in its header too."""
+    lines = sheet.labels + sheet.rows()
+    wanted = [number - 1 for number in spec.header_rows]
+    if sheet.labels:
+        wanted = [len(sheet.labels) - 1]
+    if max(wanted, default=0) >= len(lines):
+        raise InputError(f"header_row is {max(wanted) + 1}, but it has {len(lines)} rows.")
+    found = [] if sheet.labels else _header_rows(sheet, lines, names, is_matrix)
+    headers = sorted({*wanted, *(r for r in found if not {r - 1, r + 1} & set(wanted))})
+    tables = {}  # by the header's row. What stands above every header is at -1
+    for r, end in pairwise([-1, *headers, len(lines)]):
+        rows = [Row(k + 1, lines[k]) for k in range(r + 1, end) if any(lines[k])]
+        header = lines[r] if r >= 0 else [""] * len(lines[0])
+        tables[r] = Table(spec, names, header, rows, sheet.semicolons, list(sheet.notes))
+        if r >= 0 and not is_matrix:
+            _complete_header(tables[r], lines[r - 1] if r else [])
+    first = wanted[0] if wanted else _meant(tables)
+    if sheet.is_text and first >= 0:
+        _check_width(tables[first], sum(column[first].is_valid for column in sheet.columns))
+    table = _gathered(tables, first, wanted)
+    if not table.rows:
+        raise InputError("It has no row below its header.")
+    if "where" in spec.given:
+        table.rows = chosen_rows(table)
+    table.roles["asset"] = table.named("asset") or _asset_column(table, is_matrix)
+    if first < 0 and not is_matrix and not table.rows[0].cells[table.assets]:
+        table.header = table.rows.pop(0).cells  # as pandas heads a Series
+    return table
+
+
+def _assets_by_column(lines: Rows, names: Names) -> list[set[str]]:
+    sample = lines[:: len(lines) // _ROWS_SEEN + 1]
+    return [names.among(cells) for cells in islice(zip(*sample, strict=True), COLUMNS_SEEN)]
+
+
+def _header_rows(sheet: Sheet, lines: Rows, names: Names, is_matrix: bool) -> list[int]:
+    """A record names an asset or has a figure. A matrix's header may do both."""
+    key = int(np.argmax(list(map(len, _assets_by_column(lines, names)))))
+    is_label = np.array([role(line[key]) in NAMING_ROLES for line in lines])
+    is_asset = np.array([bool(names.find(line[key])) for line in lines]) & ~is_label
+    if is_matrix:
+        is_record = np.array([_is_matrix_row(line, key, names) for line in lines])
+    else:
+        is_record = is_asset.copy()
+        is_record[~is_asset] = [any(map(is_figure, x)) for x in compress(lines, ~is_asset)]
+        is_record[np.flatnonzero(is_label)[:1]] = False  # as in the header "Ticker, 1M, 12M"
+    return [one.header for one in find_tables(sheet, is_record, is_asset)[1:]]
+
+
+def _is_matrix_row(cells: list[str], key: int, names: Names) -> bool:
+    """Names may be whole numbers, so only decimals are certain to be values."""
+    if any(is_amount(cell) and not cell.isalnum() for cell in cells):
+        return True
+    return sum(map(bool, cells)) > 1 and names.among(cells) <= {names.find(cells[key])}
+
+
+def _complete_header(table: Table, upper: list[str]) -> None:
+    """Join the header with a row of labels above it, and with one of labels or units below it."""
+    header = table.header
+    filled = [c for c, cell in enumerate(upper) if cell]
+    if filled and filled[-1] and not any(map(is_figure, upper)) and not upper[0].endswith(":"):
+        labels = [label for label in header if label]
+        is_as_wide = not any(header[filled[-1] + 1 :])
+        if is_as_wide or not upper[0] or not header[0] or len(set(labels)) < len(labels):
+            table.header = _joined(upper, header)
+    if table.rows:
+        lower = table.rows[0].cells
+        pairs = zip(lower, header, strict=True)
+        own = [cell for cell, label in pairs if header_role(label) == "asset"] or lower[:1]
+        is_nameless = all(not cell or header_role(cell) == "asset" for cell in own)
+        if is_nameless and not any(map(is_figure, lower)) and not table.names.among(lower):
+            table.header = _joined(table.header, table.rows.pop(0).cells)
+
+
+def _joined(upper: list[str], lower: list[str]) -> list[str]:
+    """A merged cell above covers the columns whose labels repeat."""
+    joined = []
+    above = ""
+    for top, bottom in zip(upper, lower, strict=True):
+        if top or not bottom or lower.count(bottom) == 1:
+            above = top
+        joined.append(bottom if header_role(bottom) == "asset" else f"{above} {bottom}".strip())
+    return joined
+
+
+def _assets_of(table: Table) -> set[str]:
+    return set().union(*_assets_by_column([row.cells for row in table.rows], table.names))
+
+
+def _lists_assets(table: Table) -> bool:
+    """A title may name one asset too, as a fund's own ticker, but it gives no figure for that."""
+    rows = (row.cells for row in table.rows if table.names.among(row.cells[:COLUMNS_SEEN]))
+    return any(any(map(is_figure, row)) for row in rows) or len(_assets_of(table)) > 1
+
+
+def _described(tables: dict[int, Table], headers: Iterable[int]) -> str:
+    labels = {r: shorten(", ".join(filter(None, tables[r].header)), 60) for r in headers}
+    return abridged([f"{max(r + 1, 1)} ({text!r})" for r, text in labels.items()], 12)
+
+
+def _meant(tables: dict[int, Table]) -> int:
+    """The one that lists assets. Trades may follow it, as they do in a broker's download."""
+    listing = [r for r, table in tables.items() if _lists_assets(table)]
+    if not listing:
+        merits = {r: (len(_assets_of(t)), count_header_words(t.header)) for r, t in tables.items()}
+        return max(reversed(merits), key=merits.__getitem__)
+    first = tables[listing[0]]
+    others = [tables[r].header for r in listing if tables[r].header != first.header]
+    if others and (lists_trades(first.header) or not all(map(lists_trades, others))):
+        raise InputError(
+            f"Several tables name assets, from the rows {_described(tables, listing)}. To read "
+            f"one, {first.spec.remedy('header_row')} to its row. Give several to read them as one."
+        )
+    return listing[0]
+
+
+def _check_width(table: Table, width: int) -> None:
+    beyond = [c for c, label in enumerate(table.header) if c >= width and not label]
+    for number, cells in table.rows:
+        if any(is_amount(cells[c]) for c in beyond) and table.names.among(cells[:width]):
+            raise InputError(
+                f"Row {number} has more cells than the header. If numbers have commas, quote them "
+                "or separate the columns with semicolons."
+            )
+
+
+def _gathered(tables: dict[int, Table], first: int, wanted: list[int]) -> Table:
+    """The first, with the others that are wanted or that continue it under the same header."""
+    table = tables.pop(first)
+    passed = []
+    for r, other in tables.items():
+        continues = other.header == table.header
+        if continues and wanted:
+            continues = r > first and not _assets_of(table) & _assets_of(other)
+        if continues or r in wanted:
+            _append(table, other)
+            table.breaks.append(r + 1)
+        elif r > first or count_header_words(other.header) > 1 or _lists_assets(other):
+            passed.append(r)
+    table.rows = sorted(row for row in table.rows if row.cells != table.header)
+    if passed:
+        table.notes.append(
+            f"Tables that are not read start in the rows {_described(tables, passed)}. For one of "
+            f"them, {table.spec.remedy('header_row')}."
+        )
+    return table
+
+
+def _append(table: Table, other: Table) -> None:
+    """Under another header, the columns are matched by their labels."""
+    if other.header != table.header:
+        added = [label for label in other.header if label not in table.header]
+        table.header = [*table.header, *added]
+        for row in table.rows:
+            row.cells.extend([""] * len(added))
+        for row in other.rows:
+            own = dict(zip(other.header, row.cells, strict=True))
+            row.cells[:] = [own.get(label, "") for label in table.header]
+    table.rows += other.rows
+
+
+def _asset_column(table: Table, is_matrix: bool) -> list[int]:
+    """The column that names most of the market's assets, or else the one that is headed so."""
+    header = table.header
+    names = table.names
+    found = _assets_by_column([row.cells for row in table.rows], names)
+
+    def merit(c: int) -> tuple[int, int]:
+        word = role(header[c])
+        is_other = header_role(header[c]) not in ("asset", None)
+        readable = len(NAMING_ROLES) - NAMING_ROLES.index(word) if word in NAMING_ROLES else 0
+        return 0 if is_other and table.is_numeric(c) else len(found[c]), readable
+
+    best, *others = sorted(range(len(found)), key=merit, reverse=True)
+    if is_matrix and not found[best]:
+        return []
+    if not any(merit(best)):
+        raise InputError(
+            f"No column names an asset of the market, such as {names.assets[0]}. Check the file."
+        )
+    for c in others:
+        is_twin = bool(header[c] and found[c]) and header[c] == header[best]
+        pairs = ((row.cells[c], row.cells[best]) for row in table.rows)
+        if (is_twin or merit(c) == merit(best)) and any(
+            names.find(one) != names.find(other) for one, other in pairs
+        ):
+            raise InputError(
+                f"The assets may be in {table.label(best)} or {table.label(c)}; "
+                f"{table.spec.remedy('asset')} to one."
+            )
+    return [best]

@@ -1,0 +1,89 @@
+"""The user's choice of a side file's rows, and what to say where an asset has several."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from lmps.data.cells.numbers import is_missing
+from lmps.data.cells.side_vocabulary import header_role, is_cash
+from lmps.data.cells.spellings import readings
+from lmps.data.layouts.roles import column_named
+from lmps.data.side_files.table import Row, Table
+from lmps.errors import InputError, abridged, suggest
+
+_CONDITION = re.compile(r"(.+?)\s*(!?=)=?\s*(.*)")
+
+
+def chosen_rows(table: Table) -> list[Row]:
+    """Those that meet `where`. Several values for one column are alternatives."""
+    conditions: dict[tuple[int, str], set[str]] = {}
+    for text in table.spec.given["where"]:
+        if not (parts := _CONDITION.fullmatch(text.strip())):
+            raise InputError(f"where is {text!r}; write it as 'Kind=Lot' or as 'Kind!=Lot'.")
+        column = column_named(parts[1], table.header)
+        cells = dict.fromkeys(row.cells[column] for row in table.rows)
+        matching = {cell for cell in cells if _is_same(cell, parts[3])}
+        if not matching and parts[2] == "=":
+            hint = suggest(parts[3], filter(None, cells))
+            raise InputError(f"No row has {parts[3]!r} in {table.label(column)}. {hint}")
+        conditions.setdefault((column, parts[2]), set()).update(matching)
+
+    def is_chosen(row: Row) -> bool:
+        """Cash often has no entry where the securities have a kind or a date. It stays then."""
+        return all(
+            (row.cells[c] in values) == (relation == "=")
+            or (relation == "=" and is_missing(row.cells[c]) and any(map(is_cash, row.cells)))
+            for (c, relation), values in conditions.items()
+        )
+
+    if not (rows := table.keep(is_chosen, "not chosen")):
+        raise InputError("No row meets all that is in where. Leave a condition out.")
+    return rows
+
+
+def _is_same(cell: str, wanted: str) -> bool:
+    is_same_day = bool(readings(cell)) and readings(cell) == readings(wanted)
+    return is_same_day or cell.casefold() == wanted.casefold()
+
+
+def differing(table: Table, rows: Sequence[Row]) -> list[int]:
+    """The columns of words, codes or dates in which these rows differ.
+
+    The dates of snapshots come first, and then the columns with the fewest values.
+    """
+    read = {c for kind, own in table.roles.items() if kind != "side" for c in own}
+    ranks = {}
+    for c, label in enumerate(table.header):
+        if c in read or len({row.cells[c].casefold() for row in rows}) == 1:
+            continue
+        cells = table.cells(c)
+        is_code = header_role(label) in ("label", "asset", None) and len(set(cells)) < len(cells)
+        is_code = is_code and all(len(cell) < 4 and cell.lstrip("-").isdigit() for cell in cells)
+        if is_code or c in table.dated or not table.is_numeric(c):
+            is_snapshot = c in table.dated and len(cells) >= 0.9 * len(table.rows)
+            ranks[c] = 0 if is_snapshot else len({row.cells[c] for row in table.rows})
+    return sorted(ranks, key=ranks.__getitem__)
+
+
+def in_doubt(table: Table, name: str, rows: Sequence[Row], columns: Sequence[int]) -> str:
+    """Where an asset's rows are, and how to choose among them by the first of these columns."""
+    text = f"{name} is in the rows {abridged([str(row.number) for row in rows], 6)}"
+    if not columns and table.breaks:
+        return f"{text}, in several tables. To read one, {table.spec.remedy('header_row')}."
+    if not columns:
+        return f"{text}. Remove those that do not count."
+    c = columns[0]
+    values = list(dict.fromkeys(row.cells[c] for row in rows))
+    choices = [repr(f"{table.header[c] or c + 1}={value}") for value in values[-4:]]
+    labels = " and ".join(map(table.label, columns[:3]))
+    return f"{text}, which differ in {labels}. To choose, {table.spec.remedy('where', *choices)}."
+
+
+def one_each(table: Table, named: Iterable[tuple[str, Row]], what: str) -> None:
+    """Refuse a name that has several rows."""
+    by_name: dict[str, list[Row]] = {}
+    for name, row in named:
+        by_name.setdefault(name, []).append(row)
+    for name, rows in by_name.items():
+        if len(rows) > 1:
+            doubt = in_doubt(table, name, rows, differing(table, rows))
+            raise InputError(f"It gives an asset a second {what}: {doubt}")

@@ -1,0 +1,74 @@
+"""The units in which rates, forecasts and covariances are written."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from lmps.data.side_files.file_format import FileFormat
+from lmps.errors import InputError
+
+UNITS = {
+    "fraction": "a return per period",
+    "percent": "percent a period",
+    "annual_fraction": "a fraction a year",
+    "annual_percent": "percent a year",
+}
+_DOUBT = 4  # a size that is this many times the usual one may be in another unit
+
+
+class Estimate(NamedTuple):
+    """What is known of a user's rates, forecasts or variances, to judge their unit by."""
+
+    size: float  # a typical one, as it is written
+    per_year: float
+    usual: float = np.nan  # what the market suggests for it, in a year
+    is_variance: bool = False
+    has_signs: bool = False  # the percent signs are applied already
+    says_other: bool = False  # its header speaks of years or of percent
+
+    def divisor(self, unit: str) -> float:
+        """It makes fractions per period of numbers in this unit."""
+        percent = 1e4 if self.is_variance else 1e2
+        scale = percent if "percent" in unit and not self.has_signs else 1.0
+        return scale * self.per_year if "annual" in unit else scale
+
+    def annual(self, unit: str) -> float:
+        return self.size / self.divisor(unit) * self.per_year
+
+    def in_words(self, unit: str) -> str:
+        if self.is_variance:
+            return f"a volatility of {np.sqrt(self.annual(unit)):.2%} a year"
+        return f"{self.annual(unit):.2%} a year"
+
+    @property
+    def units(self) -> list[str]:
+        return [unit for unit in UNITS if "percent" in unit or not self.has_signs]
+
+    def doubt(self, spec: FileFormat) -> str:
+        readings = "; ".join(f"{self.in_words(unit)} as {unit}" for unit in self.units)
+        return (
+            f"Its unit is not certain. A typical figure is {readings}. To settle it, "
+            f"{spec.remedy('unit')} to one of these."
+        )
+
+
+def unit_of(estimate: Estimate, spec: FileFormat, is_file: bool, notes: list[str]) -> str:
+    """The unit that the user gave, or else fractions per period.
+
+    If another unit is likelier, a file is refused. Numbers from a program only get a warning.
+    """
+    unit = spec.choice("unit", UNITS) or estimate.units[0]
+    if not spec.one("unit") and estimate.size > 0:
+        misses = {one: abs(np.log(estimate.annual(one) / estimate.usual)) for one in estimate.units}
+        is_unlikely = misses[unit] > max(np.log(_DOUBT), min(misses.values()))
+        if is_unlikely or estimate.says_other:
+            if is_file:
+                raise InputError(estimate.doubt(spec))
+            message = f"{spec.subject} is read as {UNITS[unit]}. {estimate.doubt(spec)}"
+            warnings.warn(message, stacklevel=2)
+    notes.append(
+        f"It is read as {UNITS[unit]}. With {estimate.per_year} periods a year, a typical figure "
+        f"is {estimate.in_words(unit)}."
+    )
+    return unit
