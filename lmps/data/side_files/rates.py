@@ -10,14 +10,9 @@ from lmps.arrays import Floats
 from lmps.data.layouts.roles import column_named
 from lmps.data.market import DAYS_A_YEAR, Market
 from lmps.data.side_files.file_format import FileFormat
-from lmps.errors import InputError, suggest
+from lmps.data.side_files.units import UNITS, Estimate
+from lmps.errors import InputError
 
-_UNITS = {
-    "fraction": "a return per period",
-    "percent": "percent a period",
-    "annual_fraction": "a fraction a year",
-    "annual_percent": "percent a year",
-}
 _HIGH, _UNLIKELY, _IMPOSSIBLE = 0.15, 0.25, 1.0  # a year
 _COARSE = 0.04  # a year; no return per period is written in steps as large as this
 _RETURN = re.compile(r"(?i)^rf$|^r_f$|risk.?free$|return")
@@ -31,16 +26,16 @@ def with_risk_free(
     market: Market, given: float | pd.DataFrame, spec: FileFormat, has_signs: bool = False
 ) -> Market:
     """A number's period is the market's, and a series has its own. `has_signs` means % signs."""
-    unit, per_year, read = spec.one("unit"), market.periods_per_year, ""
-    if unit not in (None, *_UNITS):
-        raise InputError(f"The unit cannot be {unit!r}. {suggest(unit, _UNITS)}")
+    unit = spec.choice("unit", UNITS)
+    per_year = market.periods_per_year
+    read = ""
     if isinstance(given, float):
         series = pd.Series(np.full(len(market.periods), given))
         unit = unit or "fraction"
     else:
         series = _rate_in(given, spec) * (100 if has_signs else 1)
-        unit = unit or _unit_of(series.dropna(), per_year, has_signs, spec)
-        read = f"It is read from {series.name!r}, as {_UNITS[unit]}. "
+        unit = unit or _unit_of(series.dropna(), market, has_signs, spec)
+        read = f"It is read from {series.name!r}, as {UNITS[unit]}. "
     series = series / (100 if "percent" in unit else 1)
     if "annual" in unit:
         series = series.dropna() * _years_in_periods(series.dropna().index, per_year)
@@ -48,8 +43,8 @@ def with_risk_free(
         raise InputError("It has no value in the market's periods.")
     yearly = float(np.nanmean(rates)) * per_year
     advice = (
-        f"That is {yearly:.0%} a year. If it is not {_UNITS[unit]}, "
-        f"{spec.remedy('unit', *(other for other in _UNITS if other != unit))}."
+        f"That is {yearly:.0%} a year. If it is not {UNITS[unit]}, "
+        f"{spec.remedy('unit', *(other for other in UNITS if other != unit))}."
     )
     if abs(yearly) >= _IMPOSSIBLE:
         raise InputError(f"risk_free is {yearly / per_year:.3g} a period. {advice}")
@@ -72,34 +67,37 @@ def _rate_in(table: pd.DataFrame, spec: FileFormat) -> "pd.Series[float]":
     return table.iloc[:, found[0]]
 
 
-def _unit_of(series: "pd.Series[float]", per_year: int, has_signs: bool, spec: FileFormat) -> str:
-    """By its size and its digits, and then by its header.
+def _unit_of(series: "pd.Series[float]", market: Market, has_signs: bool, spec: FileFormat) -> str:
+    """By its size on the market's dates and its digits, and then by its header.
 
     Returns as fractions have many decimals. Figures in percent are published with two or three.
     """
-    values, name = series.to_numpy(float), str(series.name)
-    if len(values) < 2:
+    name = str(series.name)
+    if len(series) < 2:
         return "fraction"
-    periods = 1 / np.median(_years_in_periods(series.index, per_year))
+    years = _years_in_periods(series.index, market.periods_per_year)
+    periods = 1 / np.median(years)
+    decimals = next((k for k in range(6) if np.allclose(series, series.round(k), 0, 1e-12)), 6)
+    varies = series.nunique() > 1
+    values = market.in_force(series).to_numpy(float)
     as_fraction = np.abs(values).mean() * periods
-    decimals = next((k for k in range(6) if np.allclose(values, values.round(k), 0, 1e-12)), 6)
-    is_coarse = 10.0**-decimals * periods > _COARSE and (np.ptp(values) > 0 or as_fraction > _HIGH)
+    is_coarse = 10.0**-decimals * periods > _COARSE and (varies or as_fraction > _HIGH)
     is_yield = bool(_YIELD.search(name)) and not _RETURN.search(name)
-    highest = _HIGH if is_yield else _IMPOSSIBLE
-    if not has_signs and not is_coarse and as_fraction < highest:
+    # In years of low rates, other units look like fractions. The other years then tell.
+    if is_yield:
+        may_be_fraction = max(as_fraction, series.abs().mean() * periods) < _HIGH
+    else:
+        may_be_fraction = as_fraction < _IMPOSSIBLE and series.abs().max() < _IMPOSSIBLE
+    if may_be_fraction and not has_signs and not is_coarse:
         return "fraction"
-    may_be_annual_fraction = np.abs(values).max() < _UNLIKELY and (
-        decimals > 3 or not np.ptp(values)
-    )
+    may_be_annual_fraction = np.abs(values).max() < _UNLIKELY and (decimals > 3 or not varies)
     if has_signs or not may_be_annual_fraction or (name.upper() == "RF" and decimals <= 3):
         if is_yield or as_fraction / 100 > _UNLIKELY:
             return "annual_percent"
         if _RETURN.search(name):
             return "percent"
-    raise InputError(
-        f"It is not certain what the numbers in {name!r} are (on average {values.mean():.3g}); "
-        f"{spec.remedy('unit', *_UNITS)}."
-    )
+    size = float(np.abs(values).mean()) / (100 if has_signs else 1)
+    raise InputError(Estimate(size, 1 / years.mean(), has_signs=has_signs).doubt(spec))
 
 
 def _years_in_periods(index: pd.Index, per_year: int) -> Floats:

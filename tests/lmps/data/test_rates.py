@@ -58,3 +58,20 @@ def test_a_year_of_daily_data_follows_its_dates(holidays, expected):
     days = pd.bdate_range("2019-01-01", "2019-12-31")
     days = days.delete(np.arange(holidays) * 15 + 5)
     assert lmps.read_market(prices(len(days)).set_axis(days)).periods_per_year == expected
+
+
+def test_the_unit_is_judged_on_the_markets_own_dates(tmp_path):
+    """Percent a day, after years of high inflation, whose figures look like percent a year."""
+    earlier = wobbling(pd.bdate_range("1992", "1995"), 1.2, 0.012345)
+    text = pd.concat([earlier, wobbling(DAYS, 0.02, 0.000123)]).rename("taxa").to_csv()
+    with pytest.raises(lmps.InputError, match="set unit in risk_free_format"):
+        yearly(tmp_path, text)
+    assert yearly(tmp_path, text, unit="percent") == pytest.approx(0.0002 * 261, rel=0.01)
+
+
+@pytest.mark.parametrize(("name", "earlier", "now"), [("X", 5.2, 0.012), ("rate", 0.05, 0.0005)])
+def test_a_low_annual_rate_is_not_taken_for_a_monthly_one(tmp_path, name, earlier, now):
+    history = wobbling(pd.date_range("2000", "2018-11", freq="MS"), earlier, 0.000123)
+    text = pd.concat([history, wobbling(MONTHS, now, 0.000123)]).rename(name).to_csv()
+    with pytest.raises(lmps.InputError, match="a year as annual_percent"):
+        yearly(tmp_path, text)
