@@ -30,7 +30,7 @@ from lmps.errors import InputError
 from lmps.risk.volatility import Volatility
 from lmps.selection.idle_settings import warn_of_hindsight, warn_of_idle
 from lmps.selection.modelling import Settings
-from lmps.selection.side_data import read_side_files
+from lmps.selection.side_data import read_side_files, warn_of_forced_sales
 from lmps.solver.scip.parameters import check_parameters
 
 MAX_CELLS = 500_000
@@ -215,6 +215,9 @@ class _Planner:
                     for text, found in self.distances.items()
                 }
             warn_of_hindsight(common)
+            warn_of_forced_sales(
+                config.previous_weights, market, config.offset, config.in_sample, config.max_gap
+            )
             backtester = backtester_of(market, config, name, holding)
             with loaded.blame("risk_free"):
                 market.risk_free_in(backtester.rows_held(numbers))

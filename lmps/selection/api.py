@@ -30,6 +30,7 @@ from lmps.selection.side_data import (
     SideFiles,
     read_estimates,
     read_side_files,
+    warn_of_forced_sales,
 )
 from lmps.selection.steps import Step, anchors_proven
 from lmps.settings.declaring import declared_in, shows
@@ -145,6 +146,7 @@ def build_instance(
     capital = orders.capital if orders else None
     read = side.as_settings(capital) | read_estimates(settings, market, side.notes)
     settings = replace(settings, **read).for_market(market, length)
+    warn_of_forced_sales(settings.previous_weights, market, first, length, settings.max_gap)
     base = base_problem(window, P.checked(p), settings)
     return Instance(market, first, window, base, options, side, capital)
 

@@ -31,6 +31,7 @@ from lmps.selection.side_data import (
     SideFiles,
     read_estimates,
     read_side_files,
+    warn_of_forced_sales,
 )
 from lmps.settings.backtest import BacktestSettings
 from lmps.settings.declaring import shows
@@ -121,6 +122,7 @@ def run_backtest(
     read = side.as_settings() | read_estimates(model, market, side.notes, backtest.periods_per_year)
     model = replace(model, **read).for_market(market, in_sample)
     p = P.checked(p)
+    warn_of_forced_sales(model.previous_weights, market, 0, in_sample, model.max_gap)
     warn_of_hindsight(model)
     backtester = Backtester(
         market=market,

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from lmps.backtest.windows import cut_window
 from lmps.data.cells.containers import is_table_file
-from lmps.data.market import Market
+from lmps.data.market import NEVER, Market
 from lmps.data.matrices import names_of
 from lmps.data.names import Names
 from lmps.data.side_files.forecasts import read_forecasts
@@ -122,3 +123,30 @@ def _check_idle_format(name: str, given: Any, file_format: Mapping[str, Any]) ->
         )
     if file_format:
         warnings.warn(f"{name}_format has no effect without a file in {name}.", stacklevel=5)
+
+
+def warn_of_forced_sales(
+    weights: Mapping[str, float] | None, market: Market, first: int, in_sample: int, max_gap: int
+) -> None:
+    """Of each holding that is in the market, but not in the window that starts in row `first`."""
+    dropped = cut_window(market, first, in_sample, max_gap).dropped if weights else {}
+    for name, weight in (weights or {}).items():
+        if name not in dropped:
+            continue
+        ages = market.ages[first : first + in_sample + 1, market.assets.index(name)]
+        warnings.warn(
+            f"{name} is {weight:.1%} of the holdings, and must be sold: it is dropped from the "
+            f"window ({dropped[name]}).{_to_keep(ages, max_gap)}",
+            stacklevel=4,
+        )
+
+
+def _to_keep(ages: np.ndarray, max_gap: int) -> str:
+    """The remedy for an asset whose last price is this old, in each of a window's rows."""
+    if ages[-1] > 0:
+        return f" To keep it, add its latest price, or {setting('end')} to the date of its last."
+    if ages.max() == NEVER:
+        return f" To keep it, add its earlier prices, or {setting('in_sample')} lower."
+    if ages.max() > max_gap:
+        return f" To keep it, fill in its prices, or {setting('max_gap', str(ages.max()))}."
+    return ""

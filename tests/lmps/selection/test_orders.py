@@ -1,6 +1,7 @@
 """Orders in whole shares, from what is held to what is wanted."""
 
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -132,3 +133,21 @@ def test_no_orders_are_made_while_a_total_disagrees(tmp_path):
         portfolio.orders()
     choice = ["--previous-weights-format", "where=Symbol!=Total"]
     assert "Buy" in command(*options, *choice, cwd=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("rows", "words", "remedy"),
+    [
+        (slice(20, 25), r"a gap of more than 2 .* set max_gap \(--max-gap\) to 5", {"max_gap": 5}),
+        (slice(60, None), "add its latest price, or set end", {"end": PRICES.index[59]}),
+        (slice(0, 10), "add its earlier prices, or set in_sample", {"in_sample": 50}),
+    ],
+)
+def test_a_holding_that_lacks_prices_is_warned_of_with_its_weight(rows, words, remedy):
+    gappy = PRICES.copy()
+    gappy.iloc[rows, 0] = np.nan
+    held = {"AAA": 0.4, "BBB": 0.6}
+    with pytest.warns(UserWarning, match=f"AAA is 40.0% of the holdings, and must be .*{words}"):
+        assert lmps.select(gappy, 3, previous_weights=held).trades["AAA"] == -0.4
+    with warnings.catch_warnings(action="error"):
+        assert not lmps.select(gappy, 3, previous_weights=held, **remedy).dropped
