@@ -102,9 +102,8 @@ def _matrix(setting: str, name: str, folders: Folders) -> Resolved:
     if file_of(name) is None:
         Settings.among({setting: name})  # which refuses an unknown name
         return Resolved(name, name)
-    return Resolved(
-        folders.locate(name), ""
-    )  # it is read for each market, which gives its identity
+    # It is read for each market, which gives it its identity.
+    return Resolved(folders.locate(name), "")
 
 
 def _load(name: str, folders: Folders) -> Resolved:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lmps.arrays import Floats
+from lmps.backtest.fitting import last_step
 from lmps.backtest.windows import Window
 from lmps.covariance import Covariance
 from lmps.data.matrices import by_assets, names_of
@@ -113,6 +114,11 @@ def _estimate(estimator: Any, returns: Floats, window: Window, wanted: str) -> A
 
     fitted = estimator() if isinstance(estimator, type) else clone(estimator, safe=False)
     fitted.fit(table)
+    if not hasattr(fitted, f"{wanted}_"):
+        inner, assets = last_step(fitted, list(window.assets))
+        if assets != list(window.assets):
+            raise InputError(f"A pipeline that estimates {wanted}_ must keep every asset in place.")
+        fitted = inner
     if hasattr(fitted, f"{wanted}_"):
         return getattr(fitted, f"{wanted}_")
     if hasattr(fitted, "return_distribution_"):

@@ -8,6 +8,7 @@ import pytest
 from skfolio.moments import EmpiricalMu, ShrunkCovariance
 from skfolio.optimization import MeanRisk, ObjectiveFunction
 from sklearn.covariance import OAS, LedoitWolf
+from sklearn.model_selection import GridSearchCV
 
 import lmps
 from tests.enumeration import random_problem
@@ -45,6 +46,15 @@ def test_the_risk_is_that_of_the_covariance(given, matrix, tmp_path):
     found = select(covariance=given, gamma=0.5, certificate=tmp_path / "proof.npz")
     assert found.status == "optimal"
     assert found.risk == pytest.approx(volatility(found, matrix), rel=1e-9)
+
+
+def test_a_search_gives_the_covariance_of_its_best_estimator():
+    search = GridSearchCV(LedoitWolf(), {"assume_centered": [False]}, cv=2)
+    risks = [
+        lmps.select(MARKET, 3, 0, risk="volatility", covariance=one).risk
+        for one in (search, LedoitWolf())
+    ]
+    assert risks[0] == pytest.approx(risks[1])
 
 
 def test_variance_is_another_name_and_gives_the_root():
