@@ -15,8 +15,11 @@ from grid.store.problems import stored_legs
 from grid.store.proof_files import sort_certificates
 from grid.store.results import Results
 from grid.store.verify import check_export, check_portfolios, check_proofs
+from lmps.data.modules import restoring_imports
 from lmps.proof.certify import prove
 from lmps.proof.checker import Certificate
+from tests.grid.in_process import solve_grid
+from tests.processes import lmps
 
 
 @pytest.mark.parametrize(
@@ -46,3 +49,17 @@ def test_its_certificates_and_its_rows_still_count(tmp_path, name):
         assert [faults for _, faults in check_proofs(results)] == [[]] * 12
         assert list(check_export(results)) == []
     assert not (folder / "earlier-proofs").exists()
+
+
+def test_format_5_opens_and_runs_from_its_own_copies(tmp_path):
+    """It has a matrix, a benchmark that imports a helper, and the token of --rerun-code."""
+    folder = shutil.copytree(Path(__file__).with_name("stored") / "format5", tmp_path / "format5")
+    expected = pd.read_csv(folder / "summary.csv")
+    assert "Checked 12 portfolios: 0 faults" in lmps("verify", folder)
+    with restoring_imports():
+        assert not solve_grid(folder / "config.json", folder)
+        assert len(solve_grid(folder / "config.json", tmp_path / "anew")) == 12
+    for one in (folder, tmp_path / "anew"):
+        lmps("report", one)
+        sharpe = pd.read_csv(one / "summary.csv")["sharpe"]
+        pd.testing.assert_series_equal(sharpe, expected["sharpe"])

@@ -1,0 +1,2 @@
+def inverse(values):
+    return (1 / values) / (1 / values).sum()

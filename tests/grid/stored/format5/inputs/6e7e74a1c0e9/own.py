@@ -1,0 +1,4 @@
+def calm(returns):
+    import weighting
+
+    return weighting.inverse(returns.std())
