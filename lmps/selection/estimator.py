@@ -137,9 +137,11 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
         for name in ("risk_cap", "return_floor", "risk_free"):
             if isinstance(settings[name], Real):
                 settings[name] /= scale
-        market = as_market(market, {name: settings.pop(name) for name in Rate.declared()})
+        rate = {name: settings[name] for name in Rate.declared()}
         self._scale = scale
-        self._fitted_rate = scale * mean_rate(market)
+        self._fitted_rate = scale * mean_rate(as_market(market, rate))
+        if self.objective_function != "max_ratio":  # then only the predictions use the rate
+            settings |= dict.fromkeys(rate)
         if settings["risk_cap"] is not None:
             if settings["gamma"] not in (None, 0.5):
                 warnings.warn("gamma has no effect beside risk_cap.", stacklevel=3)
