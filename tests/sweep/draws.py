@@ -15,7 +15,7 @@ MARKETS = {
     "medium": ["DowJones.mat", "FF49Industries.mat", "FTSE100.mat", "NASDAQ100.mat"],
     "large": ["SP500.mat"] * 4 + ["sp500_daily/prices.csv"] * 4 + ["FRAPO_NASDAQ.csv"],
 }
-KINDS = ("generated", *MARKETS, "planted")
+KINDS = ("generated", *MARKETS, "planted", "hitting")
 ENUMERATED = ("generated", "small")
 
 

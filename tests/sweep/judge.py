@@ -1,5 +1,6 @@
 """Solve a case's chain, and say what is wrong with the answers."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,6 +20,10 @@ from tests.enumeration import best_ratio, best_safety, portfolios
 from tests.sweep.planted import planted_problem
 
 _ERROR = 2e-7  # of the reference LP, in typical returns
+
+
+class Excuse(str):
+    """Something short of a certified proof that has a known cause, and so is no fault."""
 
 
 @dataclass
@@ -48,22 +53,28 @@ def judge(case, enumerated):
             (known if is_exact else widened).append(
                 (found.representatives, _merit(case.problem, found), found.f_p)
             )
-    faults = [
-        f"{one.name}: {fault}"
+    findings = [
+        (one.name, finding)
         for one in solves
-        for fault in (
+        for finding in (
             *_timing(one, enumerated),
             *_portfolio(one),
             *_certificate(one, enumerated),
             *_claims(one, known + widened * (one.options.formulation != "paper"), enumerated),
         )
     ]
-    return {
-        "faults": faults,
+    return _sorted_out(findings) | {
         "statuses": [str(one.solution.status) for one in solves],
         "overshoot": max(one.wall - one.options.time_limit for one in solves),
         "hand_overs": branch.call_count,
     }
+
+
+def _sorted_out(findings):
+    """The faults, each with its solve's name, and how often each excuse was made."""
+    faults = [f"{name}: {one}" for name, one in findings if not isinstance(one, Excuse)]
+    excused = Counter(one for _, one in findings if isinstance(one, Excuse))
+    return {"faults": faults, "excused": excused}
 
 
 def _merit(problem, found):
@@ -80,7 +91,7 @@ def judge_planted(seed):
     members = tuple(np.flatnonzero(weights))
     known = [(members, problem.safety(weights), problem.clustering_cost(members))]
     known += portfolios(problem) if problem.p else []
-    faults, solves = [], []
+    findings, solves = [], []
     for formulation in ("cuts", "paper", "heuristic"):
         options, started = (
             lmps.SolverOptions(time_limit=10, formulation=formulation),
@@ -92,8 +103,8 @@ def judge_planted(seed):
         )
         found = [*_timing(one, True), *_portfolio(one), *_claims(one, known, True)]
         found += _certificate(one, True) if formulation == "cuts" else []
-        faults += [f"{formulation}: {fault}" for fault in found]
-    return {"faults": faults, "statuses": [str(one.solution.status) for one in solves]}
+        findings += [(formulation, finding) for finding in found]
+    return _sorted_out(findings) | {"statuses": [str(one.solution.status) for one in solves]}
 
 
 def _solves(case):
@@ -153,9 +164,13 @@ def _timing(one, enumerated):
     status, limit = one.solution.status, one.options.time_limit
     if one.wall > limit + max(0.05 * limit, 1.0):
         yield f"it took {one.wall:.2f} s with a limit of {limit}"
-    if "no maximum" in one.solution.reason or (status == "stopped" and _is_too_fine(one)):
-        return
-    if status == "stopped" or (status == "time_limit" and (one.wall < limit or enumerated)):
+    if "no maximum" in one.solution.reason:
+        yield Excuse("early stop: a ratio without a maximum")
+    elif "almost all cash" in one.solution.reason and _has_cash(one.problem):
+        yield Excuse("early stop: a ratio that cash hides under a mandate")
+    elif status == "stopped" and _is_too_fine(one):
+        yield Excuse("early stop: too few digits for a ratio, or for SCIP's cone")
+    elif status == "stopped" or (status == "time_limit" and (one.wall < limit or enumerated)):
         yield f"it gave up as {status} after {one.wall:.2f} s, with a gap of {one.solution.gap}"
 
 
@@ -211,7 +226,7 @@ def _claims(one, known, enumerated):
         yield f"it is called infeasible, but a portfolio reaches {max(merits)}"
     if "no maximum" in found.reason and enumerated:
         gain = (problem.means.max() - problem.risk_free) / unit
-        if gain > 1e-3 and max(merits, default=np.inf) < 10 and not _has_cash(problem):
+        if gain > 1e-3 and max(merits, default=np.inf) < 10:
             yield f"it is said to have no maximum, but that is {max(merits)}"
     if problem.maximises_ratio:
         unit = 10 * (1 + abs(found.objective or 0.0)) ** 2
@@ -235,13 +250,15 @@ def _certificate(one, enumerated):
                 lmps.certify(one.problem, one.solution, Path(folder, "proof.npz"), options)
             except lmps.CertificateError as error:
                 if "like cash" in str(error) and _has_cash(one.problem):
-                    return
-                if (
+                    yield Excuse("no certificate: a ratio that an asset like cash shares")
+                elif (
                     "round-off hides" in str(error)
                     and np.ptp(one.problem.means) < 1e-9 * np.abs(one.problem.returns).max()
                 ):
-                    return
-                if enumerated or "Raise the time limit" not in str(error):
+                    yield Excuse("no certificate: round-off hides the floor")
+                elif not enumerated and "Raise the time limit" in str(error):
+                    yield Excuse("no certificate: its search took over five times the solve's time")
+                else:
                     yield f"it has no certificate: {error}"
 
 

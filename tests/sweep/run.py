@@ -18,6 +18,7 @@ from pathlib import Path
 from lmps.solver.solve import prepare
 from tests.markets import DATA
 from tests.sweep.draws import ENUMERATED, KINDS, MARKETS, draw_case, market
+from tests.sweep.hitting import judge_hitting
 from tests.sweep.judge import judge, judge_planted
 
 _HUNG_SECONDS = 300
@@ -28,6 +29,8 @@ def _work(kind, seed, pipe):
     try:
         if kind == "planted":
             pipe.send(judge_planted(seed))
+        elif kind == "hitting":
+            pipe.send(judge_hitting(seed))
         else:
             case = draw_case(kind, seed, DATA)
             pipe.send({"words": case.words})
@@ -96,6 +99,12 @@ def _summarise(results):
                 f"overshoot {max(0, *(one.get('overshoot', 0) for one in part)):.2f} s, "
                 f"{sum(one['seconds'] for one in part):.0f} s in all"
             )
+    if searched := sum(one.get("hitting", 0) for one in results):
+        print(f"Without the tabu search, {searched} solves used the hitting-set search.")
+    excused = sum((Counter(one.get("excused")) for one in results), Counter())
+    print(f"{excused.total()} solves were excused.")
+    for excuse, count in sorted(excused.items()):
+        print(f"    {count} × {excuse}")
     faulty = sum(bool(one["faults"]) for one in results)
     print(f"{faulty} of {len(results)} cases have a fault.")
     return int(faulty > 0)

@@ -9,21 +9,52 @@ import pytest
 
 import lmps
 from lmps.model.mandate import Mandate
+from lmps.solver.kernels.hitting.savings import Savings
 from lmps.solver.solve import prepare
 from tests.enumeration import random_problem
 from tests.sweep.draws import Case, draw_case
+from tests.sweep.hitting import judge_hitting
 from tests.sweep.judge import judge
 from tests.sweep.run import outcomes
+
+HITTING_SEEDS = [7, 4, 2, 1]  # one for each risk measure
 
 
 def sweep(*arguments):
     command = [sys.executable, "-m", "tests.sweep.run", "--workers", "1", *arguments]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
 
 
 def test_generated_markets():
     sweep("--generated", "25")
+
+
+def test_what_is_excused_is_counted():
+    """Its means differ from the floor by little more than their round-off."""
+    assert "× no certificate: round-off hides" in sweep("--generated", "1", "--first", "1228")
+
+
+@pytest.mark.parametrize("seed", HITTING_SEEDS)
+def test_the_hitting_set_search_without_the_tabu_search(seed):
+    outcome = judge_hitting(seed)
+    assert outcome["faults"] == []
+    assert outcome["hitting"] > 0
+
+
+def test_a_fault_planted_in_the_hitting_set_search_is_caught(monkeypatch):
+    """Its bound on F allows 3% too little, and nothing else uses that bound."""
+    make = Savings.of
+
+    def too_strict(node, network):
+        network = network.for_thread()
+        network.coarse_scale *= 0.97
+        return make(node, network)
+
+    monkeypatch.setattr(Savings, "of", too_strict)
+    faults = (fault for seed in HITTING_SEEDS for fault in judge_hitting(seed)["faults"])
+    assert any("its bound is" in fault for fault in faults)
 
 
 @pytest.mark.parametrize("seed", [0, 1, 6, 7])
