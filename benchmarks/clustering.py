@@ -31,7 +31,7 @@ def run(bench: Bench) -> None:
         found, rows = load_results(bench.folder / name), []
         solves, axes = found.results.dropna(subset="p"), ["risk", key]
         for place, own in solves.groupby(axes, dropna=False):
-            proven = f"{(own['status'] == 'optimal').sum()}/{len(own)}"
+            proven = f"{own['proven'].sum()}/{len(own)}"
             rows.append(
                 [*place, proven, *(f"{gap:.2%}" for gap in own["gap"].agg(["mean", "max"]))]
             )

@@ -20,7 +20,7 @@ def solve(bench: Bench, *flags: str) -> None:
 def show_solves(bench: Bench) -> None:
     rows = []
     for p, solves in bench.table("study").dropna(subset="p").groupby("p"):
-        proven = f"{(solves['status'] == 'optimal').sum()}/{len(solves)}"
+        proven = f"{solves['proven'].sum()}/{len(solves)}"
         seconds = solves["seconds"].agg(["median", "max", "sum"])
         rows.append([int(p), proven, f"{solves['gap'].max():.2%}", *seconds])
     show(["p", "Proven", "Largest gap", "Median s", "Longest s", "Summed s"], rows)

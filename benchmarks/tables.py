@@ -33,7 +33,7 @@ def against_paper(bench: Bench, name: str) -> list[Any]:
     difference = (1000 * both["av"] - both["av_e3"]).abs()
     exact = (both["model"] == "cvar") | (both["gamma"] == 1)
     figures = [difference[exact].max(), difference[~exact].median(), difference[~exact].max()]
-    counts = [len(results), (results["status"] == "optimal").sum(), float(results["seconds"].sum())]
+    counts = [len(results), results["proven"].sum(), float(results["seconds"].sum())]
     return [name, *counts, *(f"{x:.3f}" for x in figures)]
 
 
