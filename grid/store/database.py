@@ -180,7 +180,7 @@ class Database:
             record = Record.from_dict(content)
         except _DAMAGE as error:
             raise ValueError("it is no record") from error
-        if checksum not in (None, fingerprint(record.to_json())):
+        if checksum not in (None, fingerprint(json.dumps(content))):
             raise ValueError("its checksum is wrong")
         return record
 
