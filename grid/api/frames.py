@@ -46,7 +46,7 @@ def _typed(table: str, key: str, column: Any) -> Any:
     if key in _TEXT:
         return column.astype(str)
     if key in ("weights", "dropped"):
-        return column.map(json.loads).astype(object)
+        return column.replace("", "{}").map(json.loads).astype(object)
     if key in _FLAGS or (table == "results" and key in ("certified", "proven")):
         return column == "True"
     if key == "anchors_proven":  # a row without a p has no anchors

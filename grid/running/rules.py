@@ -9,6 +9,7 @@ from grid.config.plan import Cell, Plan
 from grid.labels import is_rule
 from grid.running.cursor import Cursor
 from grid.running.task import Task
+from grid.store.record import Record
 from grid.store.results import Results
 from lmps.settings.values import OTHERS
 
@@ -24,13 +25,13 @@ class SharedRules:
             for cell in (cell for cell in chain if is_rule(cell.model)):
                 self._input_of[cell.key] = _input_of(results.plan, cell)
                 self._keys[self._input_of[cell.key]].append(cell.key)
-        self._failures: dict[Hashable, str] = {}  # in this run
+        self._failures: dict[Hashable, Record] = {}  # in this run
         # For each input under way: the cursor that has it computed, and then those that wait
         self._cursors: dict[Hashable, list[Cursor]] = {}
         self.waiting = 0
 
-    def failure(self, cell: Cell) -> str | None:
-        """Why its rule has failed on the same returns."""
+    def failure(self, cell: Cell) -> Record | None:
+        """That of a cell whose rule has failed on the same returns."""
         return self._failures.get(self._input_of.get(cell.key))
 
     def admit(self, cursor: Cursor, task: Task) -> Task | None:
@@ -47,7 +48,7 @@ class SharedRules:
         self.waiting += 1
         return None
 
-    def release(self, task: Task, failure: str | None) -> list[Cursor]:
+    def release(self, task: Task, failure: Record | None) -> list[Cursor]:
         """The cursors that waited for this task. `failure` is the rule's own, if it failed."""
         given = self._input_of.get(task.key)
         if given is not None and failure:

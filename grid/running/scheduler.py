@@ -155,8 +155,8 @@ class Scheduler:
             )
 
     def _advance(self, cursor: Cursor) -> None:
-        while (task := cursor.next_task()) and (cause := self._rules.failure(cursor.cell)):
-            cursor.finish(task.failure(cause))
+        while (task := cursor.next_task()) and (other := self._rules.failure(cursor.cell)):
+            cursor.finish(task.failure(other.reason, other.is_cut_off))
         if task is None:
             self._milp_chains -= cursor.chain[0].p is not None
         elif task := self._rules.admit(cursor, task):
@@ -192,7 +192,8 @@ class Scheduler:
                     f"{deadline.what} met the time limit: it did not return within "
                     f"{deadline.seconds:g} s. Mend it, or raise solver.time_limit."
                 )
-                self._end(stream, self._running[stream][1].failure(cause))
+                _, task = self._running[stream]
+                self._end(stream, task.failure(cause, is_cut_off=True))
 
     def _end(self, stream: Any, message: Message | None) -> None:
         """Without a message, the cell is tried again."""
@@ -203,7 +204,7 @@ class Scheduler:
         if message:
             cursor.finish(message)
             failed_in_rule = deadline is not None and deadline.what == BENCHMARK
-            waiting = self._rules.release(task, message.record.reason if failed_in_rule else None)
+            waiting = self._rules.release(task, message.record if failed_in_rule else None)
         for one in (cursor, *waiting):
             self._advance(one)
 

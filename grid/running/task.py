@@ -70,8 +70,9 @@ class Task:
         )
         return Message(final, record, detail, solution)
 
-    def failure(self, cause: str) -> "Message":
-        return self.message(Solution(status=Status.FAILED, reason=cause))
+    def failure(self, cause: str, is_cut_off: bool = False) -> "Message":
+        message = self.message(Solution(status=Status.FAILED, reason=cause))
+        return message._replace(record=replace(message.record, is_cut_off=is_cut_off))
 
     @property
     def can_use_threads(self) -> bool:

@@ -63,6 +63,7 @@ class Record:
     after: str = ""  # under a turnover limit, a digest of the strategy's earlier portfolios
     raised_turnover_limit: float | None = None  # under relax_turnover, if the config's was too low
     threads: int | None = None  # that it had. They are not known before format 3
+    is_cut_off: bool = False  # the user's code was ended at the time limit, without an answer
 
     def __post_init__(self) -> None:
         if self.reason:  # it may quote anything that the user's code raised
@@ -93,6 +94,8 @@ class Record:
         row = dict.fromkeys(COLUMNS)
         row.update(zip(_OWN_COLUMNS, _own_cells(self), strict=True))
         row.update(coordinates, anchors_proven=anchors_proven)
+        if self.is_cut_off:
+            row["weights"] = None
         row["proven"] = is_proven(self.status, coordinates["gamma"], anchors_proven)
         return row
 

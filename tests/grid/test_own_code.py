@@ -280,6 +280,8 @@ def test_workers_get_the_helpers_share_a_rule_and_end_one_that_hangs(on_ray, tmp
     failed = found.query("status == 'failed'")
     assert [*zip(failed["model"], failed["excluded"], strict=True)] == [("hangs", "[]")] * 2
     assert failed["reason"].str.contains("The benchmark met the time limit").all()
+    assert failed["weights"].isna().all()
+    assert list(grid.load_results(out).results.query("status == 'failed'")["weights"]) == [{}, {}]
     assert found.query("model == 'mine'")["risk_value"].nunique() == 4
     wanted = ["hangs 11", "hangs 12", "mine 11", "mine 11", "mine 12"]
     assert sorted(calls.read_text().splitlines()) == wanted
