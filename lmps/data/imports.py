@@ -2,6 +2,7 @@
 
 import dis
 import importlib
+import pkgutil
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator, Sequence
@@ -46,11 +47,14 @@ def own_modules(names: Iterable[str], beside: Iterable[Path]) -> Modules:
         name = waiting.pop()
         if name in seen:
             continue
-        seen.add(name)
         parent = name.rpartition(".")[0]
         if parent and parent not in seen:
-            seen.remove(name)
             waiting += [name, parent]
+            continue
+        seen.add(name)
+        if name.endswith(".*") and parent in found and found[parent].is_package:
+            inner = pkgutil.iter_modules([str(Path(found[parent].path).parent)])
+            waiting += [f"{parent}.{one.name}" for one in inner]
         elif module := _module(name, found, folders):
             found[name] = module
             waiting += imported_names(compiled(module), name if module.is_package else parent)

@@ -58,6 +58,14 @@ def models(cells):
         ({"own.py": "from pack.helper import weights as mine"}, "pack/helper.py"),
         (
             {
+                "own.py": "from between import mine",
+                "between.py": "from pack import *\nmine = helper.weights",
+                "pack/__init__.py": "__all__ = ['helper']",
+            },
+            "pack/helper.py",
+        ),
+        (
+            {
                 "own.py": "import pack\nmine = pack.mine",
                 "pack/__init__.py": "from .inner.first import mine",
                 "pack/inner/first.py": "def mine(r):\n from .. import end\n return end.weights(r)",
