@@ -38,9 +38,7 @@ def empty_store() -> Path:
 def _is_sound(path: Path) -> bool:
     if not path.is_file() or _revision(path) is None:
         return False
-    with suppress(sqlite3.DatabaseError), closing(sqlite3.connect(path, timeout=60)) as database:
-        return bool(database.execute("PRAGMA quick_check").fetchone()[0] == "ok")
-    return False
+    return _first_value(path, "PRAGMA quick_check") == "ok"
 
 
 def prepare_store(path: Path, folder: Path, warn: Callable[[str], None]) -> bool:
@@ -59,6 +57,8 @@ def _prepare(path: Path, folder: Path, warn: Callable[[str], None]) -> bool:
                 f"it up and run: mlflow db upgrade {sqlite_uri(path)}"
             )
         warn(_renew(path, revision, may_migrate=True))
+    if is_own and path.exists() and path.stat().st_size and not _is_sound(path):
+        warn(_renew(path, None, may_migrate=False))
     root = str(artifact_root(sqlite_uri(path), folder))
     if is_own and path.exists() and path.stat().st_size and (old := _other_roots(path, root)):
         if is_tested(path):
@@ -121,13 +121,16 @@ def _replace(path: Path, make: Callable[[Path], object]) -> None:
 
 
 def _revision(path: Path) -> str | None:
+    return _first_value(path, "SELECT max(version_num) FROM alembic_version")
+
+
+def _first_value(path: Path, query: str) -> str | None:
+    """None if the file is damaged, or no store."""
     try:
         with closing(sqlite3.connect(path, timeout=60)) as database:
-            return str(
-                database.execute("SELECT max(version_num) FROM alembic_version").fetchone()[0]
-            )
+            return str(database.execute(query).fetchone()[0])
     except sqlite3.DatabaseError as error:
-        if error.sqlite_errorname in ("SQLITE_ERROR", "SQLITE_NOTADB", "SQLITE_CORRUPT"):
+        if error.sqlite_errorname.startswith(("SQLITE_ERROR", "SQLITE_NOTADB", "SQLITE_CORRUPT")):
             return None
         raise
 

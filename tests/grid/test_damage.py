@@ -12,7 +12,7 @@ import pytest
 
 import grid
 from grid.store.results import Results
-from grid.tracking.sqlite_file import empty_store
+from grid.tracking.sqlite_file import empty_store, prepare_store
 from lmps import InputError
 from lmps.data import sources
 from lmps.jit import machine_code
@@ -69,6 +69,20 @@ def test_mlflows_template_is_made_again(tmp_path, monkeypatch):
     for size in (0, 100, 5000, whole.stat().st_size - 5000):
         os.truncate(empty_store(), size)
         assert empty_store().read_bytes() == whole.read_bytes()
+
+
+def test_a_folders_own_mlflow_store_is_set_aside_if_any_page_is_damaged(tmp_path):
+    path = shutil.copyfile(empty_store(), tmp_path / "mlflow.db")
+    with closing(sqlite3.connect(path)) as store:
+        (page,) = store.execute("SELECT rootpage FROM sqlite_master WHERE name = 'runs'").fetchone()
+        (size,) = store.execute("PRAGMA page_size").fetchone()
+    with path.open("r+b") as stream:
+        stream.seek((page - 1) * size)
+        stream.write(b"\xff" * size)
+    said = []
+    assert prepare_store(path, tmp_path, said.append)
+    assert "rebuilt from results.db" in said[0]
+    assert path.read_bytes() == empty_store().read_bytes()
 
 
 def test_a_damaged_download_is_named(tmp_path, monkeypatch):
