@@ -204,7 +204,7 @@ def save_snapshot(market: Market, stream: IO[bytes], packed: bool = False) -> No
     about |= {"notes": market.notes, "findings": market.findings, "spells": market.spells}
     about["aliases"] = market.aliases
     if market.last_prices is not None:
-        about["last_prices"] = market.last_prices.tolist()
+        about["last_prices"] = market.last_prices.reindex(market.assets).tolist()
     (np.savez_compressed if packed else np.savez)(
         stream,
         about=json.dumps(about),
