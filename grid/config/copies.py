@@ -91,9 +91,9 @@ class Copies:
         if content := self.content(name):
             return Path(content.file.path)
         places = [self.folder] if name.startswith(f"{INPUTS}/") else []
-        if self.source and self.source.is_dir():
+        if self.source:
             places.append(self.source)
-        elif self.plan.format <= _LAST_FORMAT_WITHOUT_COPIES:
+        if self.plan.format <= _LAST_FORMAT_WITHOUT_COPIES:
             places += self.folder.absolute().parents[:2]
         return next((place / name for place in places if (place / name).is_file()), None)
 
