@@ -16,11 +16,11 @@ class Folders:
     made: Path | None = None  # has the files that were made of a config's objects
     copies: Copies | None = None  # a result folder's, which stand in for files that are not found
     copies_first: bool = False  # also for those that are
-    # By their names in the config: the files that were read, and what was loaded from them
-    read: dict[str, Code] = field(default_factory=dict)
-    loaded: dict[str, Any] = field(default_factory=dict)
+    read: dict[str, Code] = field(default_factory=dict)  # the files, by their names in the config
+    loaded: dict[str, Any] = field(default_factory=dict)  # the user's functions and objects
     modules: Modules = field(default_factory=dict)  # all of the user's that the code reaches
-    hiding_names: dict[str, set[str]] = field(default_factory=dict)  # see `hiding_names`
+    # For each function or object, the names with which it seems to read more than its code
+    hiding_names: dict[str, set[str]] = field(default_factory=dict)
     replaced: list[str] = field(default_factory=list)  # files that were not found
 
     def original(self, name: str) -> Path:

@@ -90,8 +90,8 @@ class Plan(BaseModel):
     studies: list[Study]
     rules: dict[str, str] = {}  # a digest of each of the user's own benchmarks
     files: dict[str, Copy] = {}  # by their names in the config
-    code_token: str = ""  # see `History`, as for the next
-    sklearn: dict[str, Any] = {}
+    code_token: str = ""  # in the key of each cell that runs the user's code, after --rerun-code
+    sklearn: dict[str, Any] = {}  # what the caller has changed in scikit-learn's configuration
 
     def config_of(self, study: Study) -> Config:
         """With the study's variant."""

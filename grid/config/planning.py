@@ -11,21 +11,18 @@ from typing import Any
 from grid.config.datasets import read_dataset
 from grid.config.digests import Keys, Parts, contents_of, rule_identity
 from grid.config.estimates import Estimates, names_in, read_distance
-from grid.config.extensions import (
-    Resolved,
-    resolve_benchmark,
-    resolve_distance,
-    resolve_risk,
-)
+from grid.config.extensions import Resolved, resolve_benchmark, resolve_distance, resolve_risk
+from grid.config.folders import Folders
 from grid.config.history import NO_HISTORY, History
 from grid.config.loading import Loaded
-from grid.config.plan import Plan, Study, cells_per_window
+from grid.config.plan import Copy, Plan, Study, cells_per_window
 from grid.config.schema import MODEL_KEYS, Config, short_name
 from grid.config.sklearn_config import changed_config, configured
 from grid.config.windows import backtester_of, window_of
 from lmps.backtest.benchmarks import check_names
 from lmps.backtest.windows import window_count
 from lmps.data.market import Market
+from lmps.data.user_code import names_code
 from lmps.errors import InputError
 from lmps.risk.volatility import Volatility
 from lmps.selection.idle_settings import warn_of_hindsight, warn_of_idle
@@ -97,9 +94,7 @@ def _plan(loaded: Loaded, history: History) -> Experiment:
     identities = {
         name: rule_identity(rule, history) for name, rule in rules.items() if rule.identity
     }
-    named = set(_texts_in(shared.model_dump(exclude={"datasets"})))
-    named |= {text.rpartition(":")[0] for text in named}
-    copies = {name: loaded.folders.copy(name) for name in loaded.folders.read if name in named}
+    copies = _copies_for(shared, loaded.folders)
     plan = Plan(
         config=shared,
         studies=studies,
@@ -128,6 +123,13 @@ def _least_cells(config: Config) -> int:
     plainest = config.model_copy(update={"turnover_limit": None, "risk_cap": None})
     studies = prod(map(len, [config.risk, config.distance, *config.vary.values()]))
     return studies * cells_per_window(plainest)
+
+
+def _copies_for(config: Config, folders: Folders) -> dict[str, tuple[Copy, dict[str, bytes]]]:
+    """Of the files that the plan's config still names. It holds the content of the others."""
+    named = set(_texts_in(config.model_dump(exclude={"datasets"})))
+    named |= {text.rpartition(":")[0] for text in named if names_code(text)}
+    return {name: folders.copy(name) for name in folders.read if name in named}
 
 
 def _texts_in(value: Any) -> Iterator[str]:
