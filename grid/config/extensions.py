@@ -28,13 +28,6 @@ def is_code(name: Any) -> bool:
     return isinstance(name, str) and (names_code(name) or name.endswith(PICKLE))
 
 
-def file_of(name: str) -> str | None:
-    """The file that a setting's value comes from, if it is not built in."""
-    if names_code(name):
-        return name.rpartition(":")[0]
-    return name if name.lower().endswith((*SUFFIXES, PICKLE)) else None
-
-
 def resolve_risk(name: str, beta: float, folders: Folders) -> Resolved:
     if not is_code(name):
         measure = risk_measure(name, beta)
@@ -99,7 +92,7 @@ def _check_call(name: str, given: Any) -> None:
 
 
 def _matrix(setting: str, name: str, folders: Folders) -> Resolved:
-    if file_of(name) is None:
+    if not name.lower().endswith(SUFFIXES):
         Settings.among({setting: name})  # which refuses an unknown name
         return Resolved(name, name)
     # It is read for each market, which gives it its identity.
