@@ -15,6 +15,7 @@ from grid.config.plan import Cell, Plan, Study
 from grid.config.schema import MODEL_KEYS
 from grid.config.sklearn_config import configured
 from grid.config.windows import backtester_of, window_of
+from grid.store.earlier_inputs import LAST_EARLIER_FORMAT, earlier_inputs
 from grid.store.record import Record
 from grid.store.results import Results
 from lmps.backtest.windows import Window
@@ -30,13 +31,16 @@ def stored_settings(results: Results, study: Study) -> Settings:
     """A user's code, matrices and forecasts are loaded again, from the folder's copies."""
     folders, config = results.folders, results.plan.config_of(study)
     market = results.market(study)
-    distance = read_distance(resolve_distance(study.distance, folders), config, market, [])
-    # A study that gave no unit was solved in fractions per period, however likely that was.
-    estimates = Estimates.of(config, folders, study.dataset, market, [], default_unit="fraction")
+    if results.plan.format <= LAST_EARLIER_FORMAT:
+        inputs = earlier_inputs(config, study.distance, folders, market)
+    else:
+        distance = read_distance(resolve_distance(study.distance, folders), config, market, [])
+        # A study that gave no unit was solved in fractions per period, however likely that was.
+        estimates = Estimates.of(config, folders, study.dataset, market, [], "fraction")
+        inputs = estimates.settings() | {"distance": distance.value}
     return Settings(
         risk=resolve_risk(study.risk, study.beta or 0.05, folders).value,
-        distance=distance.value,
-        **config.model_dump(include=set(MODEL_KEYS)) | estimates.settings(),
+        **config.model_dump(include=set(MODEL_KEYS)) | inputs,
     ).for_market(market, config.in_sample)
 
 

@@ -10,6 +10,7 @@ from grid.config.copies import snapshot_name
 from grid.config.datasets import read_source, stored_market
 from grid.config.plan import Cell
 from grid.labels import describe_cell, is_rule
+from grid.store.earlier_inputs import differs_only_in_rate
 from grid.store.files import is_owned, put_csv
 from grid.store.problems import Leg, stored_legs
 from grid.store.record import Record
@@ -46,6 +47,12 @@ def check_sources(results: Results) -> Iterator[tuple[bool, str]]:
                 f"{dataset.name}: {dataset.path} cannot be read here; using the stored copy.",
             )
         else:
+            if not same and differs_only_in_rate(market, results, study):
+                yield (
+                    True,
+                    f"{dataset.name}: risk_free now gives other rates; using the stored ones.",
+                )
+                continue
             verb = "is unchanged" if same else "has changed since the run; run the grid again"
             yield same, f"{dataset.name}: {dataset.path} {verb}."
     for name in results.plan.files:

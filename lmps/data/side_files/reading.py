@@ -28,6 +28,8 @@ _ROWS_SEEN = 10_000  # of a longer table, as many are sampled to find its assets
 
 def open_sheet(source: Any, spec: FileFormat, names: Names) -> Sheet:
     """Of a file, or of a table in Python."""
+    if isinstance(source, Sheet):
+        return source
     if not isinstance(source, str | Path):
         frame = as_frame(source)
         is_by_asset = not isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
