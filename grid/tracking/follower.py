@@ -55,7 +55,7 @@ class Follower:
         self._results.refresh()
         self._take(self._results.records)
         try:
-            retag(self._writer, self._results, None, self._heed_stop)
+            retag(self._writer, self._results, None, self._go_on)
             self._catch_up()
             while not self._inbox.ended.wait(max(self._next_look - time.monotonic(), 0.0)):
                 self._catch_up()
@@ -115,6 +115,11 @@ class Follower:
 
     def _count(self) -> None:
         self._tell(progress=True, left=len(self._backlog))
+
+    def _go_on(self) -> None:
+        """A driver that waits hears of progress, and one that has stopped is heeded."""
+        self._count()
+        self._heed_stop()
 
     def _heed_stop(self) -> None:
         if self._inbox.stop:
