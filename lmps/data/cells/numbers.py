@@ -27,7 +27,10 @@ _SPELLING = {
     for mark, d, t in (("point", r"\.", ","), ("comma", ",", r"\."))
 }
 _NUMBER = re.compile(r"\(?[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?[KMB]?[-)]?")
-CURRENCY_CODE = re.compile(
+_CAPITALS = re.compile(
+    r"[A-Z][A-Z$t]"
+)  # every currency's code has these, and they are quick to find
+_CURRENCY_CODE = re.compile(
     r"^(?:[A-Z]{3}|[A-Z]{1,2}\$)\s?(?=[-(]?\d)|(?<=\d)\s?(?:[A-Z]{3}|Stk\.?)$"
 )
 
@@ -39,12 +42,18 @@ class Numbers(NamedTuple):
 
 
 def is_number(text: str) -> bool:
-    return bool(_NUMBER.fullmatch(re.sub(_DECORATION, "", text)))
+    return bool(_NUMBER.fullmatch(text) or _NUMBER.fullmatch(re.sub(_DECORATION, "", text)))
 
 
 def is_amount(text: str) -> bool:
     """A number, also with a currency's code."""
-    return is_number(CURRENCY_CODE.sub("", text))
+    return is_number(text) or is_number(_CURRENCY_CODE.sub("", text))
+
+
+def without_currencies(texts: list[str]) -> list[str]:
+    if not _CAPITALS.search(" ".join(texts)):
+        return texts
+    return [_CURRENCY_CODE.sub("", text) for text in texts]
 
 
 def is_missing(text: str) -> bool:

@@ -16,6 +16,7 @@ from lmps.garbage import collection_paused
 Rows = list[list[str]]
 HEAD_ROWS = 200  # the layout is told from this many rows
 _CELLS_PER_BATCH = 1_000_000
+_INVISIBLE = "\ufeff\u200b"
 
 
 @dataclass
@@ -39,8 +40,8 @@ class Sheet:
 
     def rows(self, start: int = 0, stop: int | None = None, step: int = 1) -> Rows:
         """As text. They are counted from the first row below the labels."""
-        parts = [map(cell_text, column[start:stop:step].to_pylist()) for column in self.columns]
-        return [list(row) for row in zip(*parts, strict=True)]
+        parts = [cell_texts(column[start:stop:step]) for column in self.columns]
+        return list(map(list, zip(*parts, strict=True)))
 
     def head(self) -> Rows:
         return self.labels + self.rows(0, HEAD_ROWS if len(self.columns) < 500 else HEAD_ROWS // 4)
@@ -63,7 +64,15 @@ def cell_text(value: object) -> str:
         return str(int(value)) if value.is_integer() else f"{value:.17e}"
     if isinstance(value, date):
         return "" if value is pd.NaT else value.isoformat()
-    return "" if value is None else str(value).strip().strip("\ufeff\u200b")
+    return "" if value is None else str(value).strip().strip(_INVISIBLE)
+
+
+def cell_texts(cells: pa.ChunkedArray | pa.Array) -> list[str]:
+    """`cell_text`, for a whole column."""
+    values = cells.to_numpy(zero_copy_only=False).tolist()
+    if pa.types.is_floating(cells.type):
+        return list(map(cell_text, values))
+    return [text.strip().strip(_INVISIBLE) if text else "" for text in values]
 
 
 @collection_paused()

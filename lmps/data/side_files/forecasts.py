@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from lmps.data.cells.numbers import is_missing
 from lmps.data.cells.sheet import Sheet
 from lmps.data.cells.vocabulary import role
 from lmps.data.layouts.panel import to_panel
@@ -117,21 +116,22 @@ def _long(sheet: Sheet, spec: FileFormat, names: Names, notes: list[str]) -> _Wr
     dates = table.take("date", headed or table.dated)
     if (column := table.take("value", set(table.measures()) - set(table.dated))) is None:
         raise InputError("It has no column of numbers beside the assets.")
-    table.rows = table.keep(table.asset_in, "no asset of the market")
-    rows = [row for row in table.rows if not is_missing(row.cells[column])]
-    if not rows:
+    found = pd.DataFrame({"row": table.rows, "asset": list(map(table.asset_in, table.rows))})
+    table.skip(list(found["row"][found["asset"].isna()]), "no asset of the market")
+    found = found.dropna()
+    table.rows = list(found["row"])
+    found = found.assign(value=table.numbers(column, table.rows), day="").dropna()
+    if found.empty:
         raise InputError(f"It has a number for no asset of the market, such as {names.assets[0]}.")
-    assets = [str(table.asset_in(row)) for row in rows]
-    found = pd.DataFrame({"day": "", "asset": assets, "value": table.numbers(column, rows)})
+    rows = list(found["row"])
     if dates is not None:
         found["day"] = table.dates([row.cells[dates] for row in rows], [row.number for row in rows])
     repeats = found[found.duplicated(["day", "asset"], keep=False)]
-    named = ((f"{asset} {day}".strip(), rows[k]) for k, day, asset, _ in repeats.itertuples())
-    one_each(table, named, "forecast")
+    labels = (repeats["asset"] + " " + repeats["day"].astype(str)).str.strip()
+    one_each(table, zip(labels, repeats["row"], strict=True), "forecast")
     values = found.pivot(index="day", columns="asset", values="value")
     notes.append(table.account())
     if dates is not None:
-        values.index = pd.DatetimeIndex(values.index)
         is_known = values.notna().to_numpy()
         if 2 * (is_known[1:] & is_known[:-1]).sum() < is_known[1:].sum():
             notes.append("Its assets have dates of their own, so each keeps its last forecast.")

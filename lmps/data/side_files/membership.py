@@ -134,7 +134,7 @@ def _dates(table: Table, rows: list[Row], columns: tuple[int | None, ...]) -> li
     parts = [[[] if c is None else _parts(row.cells[c]) for c in columns] for row in rows]
     texts = [text for pair in parts for own in pair for text in own]
     where = [row.number for row, pair in zip(rows, parts, strict=True) for own in pair for _ in own]
-    known = dict(zip(texts, table.dates(texts, where), strict=True))
+    known = dict(zip(texts, map(str, table.dates(texts, where)), strict=True))
     return [[sorted(known[text] for text in own) for own in pair] for pair in parts]
 
 

@@ -1,7 +1,7 @@
 """The one reader of side files: it finds the table that is meant, and its column of assets."""
 
 from collections.abc import Iterable
-from itertools import compress, islice, pairwise
+from itertools import compress, islice, pairwise, product
 from pathlib import Path
 from textwrap import shorten
 from typing import Any
@@ -86,8 +86,9 @@ def _assets_by_column(lines: Rows, names: Names) -> list[set[str]]:
 def _header_rows(sheet: Sheet, lines: Rows, names: Names, is_matrix: bool) -> list[int]:
     """A record names an asset or has a figure. A matrix's header may do both."""
     key = int(np.argmax(list(map(len, _assets_by_column(lines, names)))))
-    is_label = np.array([role(line[key]) in NAMING_ROLES for line in lines])
-    is_asset = np.array([bool(names.find(line[key])) for line in lines]) & ~is_label
+    codes, keys = pd.factorize(np.array([line[key] for line in lines], object))
+    is_label = np.array([role(text) in NAMING_ROLES for text in keys])[codes]
+    is_asset = np.array([bool(names.find(text)) for text in keys])[codes] & ~is_label
     if is_matrix:
         is_record = np.array([_is_matrix_row(line, key, names) for line in lines])
     else:
@@ -166,8 +167,8 @@ def _meant(tables: dict[int, Table]) -> int:
 
 def _check_width(table: Table, width: int) -> None:
     beyond = [c for c, label in enumerate(table.header) if c >= width and not label]
-    for number, cells in table.rows:
-        if any(is_amount(cells[c]) for c in beyond) and table.names.among(cells[:width]):
+    for c, (number, cells) in product(beyond, table.rows):
+        if is_amount(cells[c]) and table.names.among(cells[:width]):
             raise InputError(
                 f"Row {number} has more cells than the header. If numbers have commas, quote them "
                 "or separate the columns with semicolons."

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from lmps.arrays import Array
 from lmps.data.cells.dates import parse_dates
 from lmps.data.cells.numbers import (
-    CURRENCY_CODE,
     decimal_mark,
     is_amount,
     is_missing,
     parse_numbers,
+    without_currencies,
 )
 from lmps.data.cells.side_vocabulary import header_role
 from lmps.data.cells.vocabulary import NAMING_ROLES, role
@@ -25,6 +26,7 @@ from lmps.data.side_files.file_format import FileFormat
 from lmps.errors import InputError, abridged
 
 _SAMPLE_ROWS = 500  # a column is judged by about this many of its cells
+_SAMPLE_CELLS = 10_000  # and by fewer in a wide table
 
 
 class Row(NamedTuple):
@@ -56,8 +58,10 @@ class Table:
 
     def asset_in(self, row: Row) -> str | None:
         """The market's asset in this row. If its own cell names none, another identifier may."""
-        found = (self.names.find(row.cells[c]) for c in self._naming_columns if row.cells[c])
-        return next(filter(None, found), None)
+        for c in self._naming_columns:
+            if name := self.names.find(row.cells[c]):
+                return name
+        return None
 
     def label(self, column: int) -> str:
         return repr(self.header[column]) if self.header[column] else f"column {column + 1}"
@@ -75,7 +79,8 @@ class Table:
     @cached_property
     def _sample(self) -> list[list[str]]:
         """Titles and footers have no say."""
-        rows = self.rows[:: len(self.rows) // _SAMPLE_ROWS + 1]
+        step = len(self.rows) * max(1 / _SAMPLE_ROWS, len(self.header) / _SAMPLE_CELLS)
+        rows = self.rows[:: int(step) + 1]
         return [row.cells for row in rows if sum(map(bool, row.cells)) > 1]
 
     def is_numeric(self, column: int) -> bool:
@@ -112,7 +117,7 @@ class Table:
         if kind in self.spec.given:
             return next(iter(self.named(kind)), None)
         found = [c for c in self.free() if c in fitting]
-        if len({tuple(row.cells[c] for row in self.rows) for c in found}) > 1:
+        if len(found) > 1 and len({tuple(row.cells[c] for row in self.rows) for c in found}) > 1:
             choices = " or ".join(map(self.label, found))
             raise InputError(f"The {kind} may be in {choices}; {self.spec.remedy(kind)} to one.")
         self.roles[kind] = found[:1]
@@ -126,13 +131,13 @@ class Table:
     @cached_property
     def _decimal_mark(self) -> str | None:
         given = self.spec.options().decimal
-        cells = (cell for row in self._sample for cell in row[:100] if is_amount(cell))
-        shown = decimal_mark([CURRENCY_CODE.sub("", cell) for cell in cells])
+        cells = [cell for row in self._sample for cell in row[:100] if is_amount(cell)]
+        shown = decimal_mark(without_currencies(cells))
         return shown if given == "auto" else given
 
     def numbers(self, column: int, rows: Sequence[Row], is_large: bool = False) -> list[float]:
         """NaN for a missing one. With `is_large`, 1,000 is a thousand unless the file says not."""
-        texts = [CURRENCY_CODE.sub("", row.cells[column]) for row in rows]
+        texts = without_currencies([row.cells[column] for row in rows])
         mark = self._decimal_mark or ("point" if is_large and not self.semicolons else "auto")
         name = self.header[column] or self.label(column)
         where = np.array([row.number for row in rows])
@@ -143,14 +148,14 @@ class Table:
     def has_percent_signs(self, column: int) -> bool:
         return any("%" in row.cells[column] for row in self.rows)
 
-    def dates(self, texts: list[str], where: list[int]) -> list[str]:
-        """As 2015-12-31. They are read together, and `where` has the row of each."""
+    def dates(self, texts: list[str], where: list[int]) -> Array:
+        """They are read together, and `where` has the row of each."""
         cells = pa.chunked_array([texts], pa.string())
         days, unread = parse_dates(cells, self.spec.options().date_order, np.array(where), [])
         if unread:
             number = where[texts.index(unread[0])]
             raise InputError(f"Row {number} has {unread[0]!r:.60} for a date. Correct it.")
-        return list(days.astype(str).tolist())
+        return days
 
     def keep(self, is_wanted: Callable[[Row], object], others_are: str) -> list[Row]:
         kept: list[Row] = []
