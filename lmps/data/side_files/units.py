@@ -15,6 +15,7 @@ UNITS = {
     "annual_percent": "percent a year",
 }
 _DOUBT = 4  # a size that is this many times the usual one may be in another unit
+_MONTHLY = 12  # with as few periods a year, a forecast's size cannot show that it is not annual
 
 
 class Estimate(NamedTuple):
@@ -56,15 +57,17 @@ class Estimate(NamedTuple):
 def unit_of(estimate: Estimate, spec: FileFormat, is_file: bool, notes: list[str]) -> str:
     """The unit that the user gave, or else fractions per period.
 
-    If another unit is likelier, a file is refused. Numbers from a program only get a warning.
+    If another unit is far likelier, a file is refused. Any other doubt gets a warning.
     """
     unit = spec.choice("unit", UNITS) or estimate.units[0]
     if not spec.one("unit") and estimate.size > 0:
         misses = {one: abs(np.log(estimate.annual(one) / estimate.usual)) for one in estimate.units}
-        is_unlikely = misses[unit] > max(np.log(_DOUBT), min(misses.values()))
-        if is_unlikely or estimate.says_other:
-            if is_file:
-                raise InputError(estimate.doubt(spec))
+        fits_better = misses[unit] > min(misses.values())
+        is_unlikely = estimate.says_other or (fits_better and misses[unit] > np.log(_DOUBT))
+        if is_unlikely and is_file:
+            raise InputError(estimate.doubt(spec))
+        may_be_annual = 1 < estimate.per_year <= _MONTHLY and not estimate.is_variance
+        if is_unlikely or fits_better or may_be_annual:
             message = f"{spec.subject} is read as {UNITS[unit]}. {estimate.doubt(spec)}"
             warnings.warn(message, stacklevel=2)
     notes.append(
