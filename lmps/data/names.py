@@ -48,13 +48,14 @@ class Names:
         return set(filter(None, map(self.find, set(texts))))
 
     def listed_as(self, text: str) -> str | None:
-        """An asset whose name differs from this only by an exchange's suffix."""
+        """An asset whose name differs from this only by an exchange's suffix, or by punctuation."""
         stem = _SUFFIX.sub("", text)
         return self.find(stem) if stem != text else self._by_stem.get(_key(text))
 
     @cached_property
     def _by_stem(self) -> dict[str, str]:
-        return {_key(_SUFFIX.sub("", name)): name for name in self.assets}
+        squeezed = {_key(name).replace(".", ""): name for name in self.assets}
+        return squeezed | {_key(_SUFFIX.sub("", name)): name for name in self.assets}
 
     def during(self, text: str, start: str, end: str | None) -> list[str]:
         """The assets that had this name at some time then, since a ticker may be used again."""

@@ -20,8 +20,8 @@ _PATTERNS = {
     r"|nav$|px\b",
     "weight": r"weight|wgt|wt\b|gewicht|anteil\b|poids|peso\b|weging|alloc|percent|pct|%",
     "value": r"val(ue|eur|or|ore)?\b|worth|\w*wert\b|waarde|balance|mv\b|equity$|montant",
-    "shares": r"shares?$|shares\b|shs\b|quantit|qty|units\b|positions?$|stuc?k|stueck|anzahl|menge"
-    r"|nominal|cantidad|aantal|bestand|anteile|titres",
+    "shares": r"shares?$|shares\b|shr?s\b|quantit|qty|units\b|pos(itions?)?$|stuc?k|stueck|anzahl"
+    r"|menge|nominal|cantidad|aantal|bestand|anteile|titres",
     "label": r"sector|sektor|secteur|industry|branche|group|cluster|class|categor|country|region"
     r"|location|style|gics|icb|sic\b|naics|label|theme|tier|bucket|rating|type\b",
     "asset": r"isin|cusip|sedol|identifier|code\b|name\b|description|produ[ck]t|wertpapier"

@@ -181,7 +181,8 @@ def _checked(weights: dict[str, float], spec: FileFormat) -> dict[str, float]:
     if not (total := sum(weights.values())) <= 1 + 1.01 * ROUNDING:
         raise InputError(
             f"The weights sum to {total:.6g}. Give each as a fraction of the whole value, or "
-            f"{spec.remedy('unit', 'percent', 'shares', 'money')}."
+            f"{spec.remedy('unit', 'percent', 'shares', 'money')}. If it has several portfolios, "
+            f"{spec.remedy('where')} to one."
         )
     scale = total if total > 1 + 1e-12 else 1.0
     return {name: weight / scale for name, weight in weights.items()}

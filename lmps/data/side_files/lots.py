@@ -3,18 +3,26 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import product
 from math import isclose
 
 from lmps.data.cells.numbers import is_missing
 from lmps.data.cells.side_vocabulary import is_total
-from lmps.data.side_files.rows import differing, in_doubt
+from lmps.data.cells.spellings import readings
+from lmps.data.cells.vocabulary import NAMING_ROLES, role
+from lmps.data.side_files.rows import choosing, differing, in_doubt
 from lmps.data.side_files.table import Row, Table
+from lmps.data.side_files.titles import dates_in
 from lmps.errors import InputError, abridged
 
 # These words only let rows add up. A difference under any other header is put to the user.
 _ACCOUNT = re.compile(r"(?i)^(account|acct|konto|depot|broker|custodian)\W*(n[aoru]\w*|id)?\W*$")
 _PURCHASE = re.compile(r"(?i)acq|open|purchas|bought|buy|entry|kauf|achat|\blot\W*(id|n|$)")
 _REMARK = re.compile(r"(?i)\bterm\b|holding period|^(notes?|comments?|remarks?)$")
+_OTHER_DATE = re.compile(
+    r"(?i)pric|quot|kurs|last|updat|matur|f.llig|expir|\bex\b|div|earn|accru|settl|incep|add|effect"
+)
+_OPTION = re.compile(r"(?i)put|call|opt(ions?)?")
 _SALE = re.compile(r"(?i)(sell|sold|sale|sld|short|verkauf|vente|venta|vendita)( short| to \w+)?")
 _SHORT_TITLE = re.compile(r"(?i)short( positions?| stocks?| holdings| sales)?:?")
 _NO_SIDE = re.compile(r"(?i)term|period|duration|maturity|horizon|rating|recommend|consensus")
@@ -34,6 +42,51 @@ def sales_in(table: Table, rows: Sequence[Row]) -> set[int]:
     sides = [c for c in table.free() if not _NO_SIDE.search(table.header[c]) and marked(c)]
     column = table.take("side", sides[:1])
     return set() if column is None else marked(column)
+
+
+def check_no_options(table: Table, rows: Sequence[Row]) -> None:
+    """An option may be listed under its stock's ticker, as in a 13F filing."""
+    for c, row in product(table.free(), rows):
+        is_marked = _OPTION.fullmatch(row.cells[c]) and role(table.header[c]) not in NAMING_ROLES
+        if is_marked and (name := table.asset_in(row)):
+            choice = repr(f"{table.header[c] or c + 1}!={row.cells[c]}")
+            raise InputError(
+                f"Row {row.number} is an option on {name}, and no holding of it. To leave such "
+                f"rows out, {table.spec.remedy('where', choice)}."
+            )
+
+
+def check_one_day(table: Table, rows: list[Row]) -> None:
+    """Refuse the holdings of several days, also where no asset is in two of them."""
+    remedy = f"To add them up, {table.spec.remedy('repeats', 'add')}."
+    for c in table.dated:
+        days = sorted({row.cells[c] for row in rows if readings(row.cells[c])})
+        has_own_dates = len(days) > max(2, len(rows) / 2)
+        if len(days) > 1 and not has_own_dates and _may_date_snapshots(table, c, rows):
+            raise InputError(
+                f"It may hold several days' holdings, by {table.label(c)}. To choose one, "
+                f"{choosing(table, c, days)}. {remedy}"
+            )
+    first = dates_in(table.titles)
+    gaps = set(range(rows[0].number, rows[-1].number)) - {row.number for row in rows}
+    for day, number in dates_in(row for row in table.rows if row.number in gaps).items():
+        if first and day not in first:
+            raise InputError(
+                f"It may hold several days' holdings: its title has {min(first)}, and row {number} "
+                f"has {day}. To read one table, {table.spec.remedy('header_row')}. {remedy}"
+            )
+
+
+def _may_date_snapshots(table: Table, column: int, rows: list[Row]) -> bool:
+    """Other dates are those of purchases, of the prices beside them, or of whole accounts."""
+    label = table.header[column]
+    if _PURCHASE.search(label) or _OTHER_DATE.search(label) or "trade" in label.casefold():
+        return False
+    for c in _account_columns(table):
+        days = {(row.cells[c], row.cells[column]) for row in rows}
+        if len(days) == len({account for account, _ in days}):
+            return False
+    return table.roles.get("price") != [column - 1]
 
 
 def check_lots(table: Table, name: str, rows: list[Row], amounts: list[float]) -> None:
@@ -84,7 +137,10 @@ def _tells_lots_apart(table: Table, column: int, rows: list[Row]) -> bool:
     return _is_filled(cells) and (bool(_ACCOUNT.search(label)) or (is_purchase and has_digits))
 
 
+def _account_columns(table: Table) -> list[int]:
+    return [c for c, label in enumerate(table.header) if _ACCOUNT.search(label)]
+
+
 def _are_in_own_accounts(table: Table, rows: list[Row]) -> bool:
-    columns = [c for c, label in enumerate(table.header) if _ACCOUNT.search(label)]
-    accounts = ([row.cells[c] for row in rows] for c in columns)
+    accounts = ([row.cells[c] for row in rows] for c in _account_columns(table))
     return any(_is_filled(cells) and len(set(cells)) == len(rows) for cells in accounts)

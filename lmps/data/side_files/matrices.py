@@ -14,6 +14,7 @@ from lmps.data.names import Names
 from lmps.data.side_files.file_format import FileFormat
 from lmps.data.side_files.reading import open_sheet, read_table
 from lmps.data.side_files.rows import one_each
+from lmps.data.side_files.table import Table
 from lmps.data.side_files.units import Estimate, unit_of
 from lmps.errors import InputError
 from lmps.settings.values import Format
@@ -89,12 +90,15 @@ def _of_file(
     path: Path, spec: FileFormat, names: Names, notes: list[str]
 ) -> tuple[pd.DataFrame, bool]:
     table = read_table(open_sheet(path, spec, names), spec, names, is_matrix=True)
+    if len(table.roles["asset"]) == 2:
+        return _of_pairs(table, notes)
     columns = [c for c in table.free() if table.header[c] and table.is_numeric(c)]
     if not names.among(table.header[c] for c in columns):
         raise InputError(f"No row names the market's assets, such as {names.assets[0]}. Add one.")
     labels = [table.header[c] for c in columns]
     rows = table.keep(lambda row: any(is_amount(row.cells[c]) for c in columns), "having no number")
     if table.roles["asset"]:
+        rows = [row for row in rows if row.cells[table.assets]]
         own = [row.cells[table.assets] for row in rows]
     elif len(rows) == len(labels):
         own = labels
@@ -106,3 +110,15 @@ def _of_file(
     notes += table.notes
     values = np.column_stack([table.numbers(c, rows) for c in columns])
     return pd.DataFrame(values, own, labels), table.has_percent_signs(columns[0])
+
+
+def _of_pairs(table: Table, notes: list[str]) -> tuple[pd.DataFrame, bool]:
+    """A row for each pair of assets, as risk models are delivered."""
+    if (column := table.take("value", set(table.measures()) - set(table.dated))) is None:
+        raise InputError("It has pairs of assets, but no column of numbers beside them.")
+    rows = table.keep(lambda row: is_amount(row.cells[column]), "having no number")
+    pairs = [tuple(row.cells[c] for c in table.roles["asset"]) for row in rows]
+    one_each(table, zip(map(" with ".join, pairs), rows, strict=True), "number")
+    notes.append(table.account())
+    values = pd.Series(table.numbers(column, rows), pd.MultiIndex.from_tuples(pairs))
+    return values.unstack(), table.has_percent_signs(column)

@@ -10,9 +10,10 @@ from unicodedata import normalize
 from lmps.data.cells.numbers import is_amount, is_missing, rough_numbers
 from lmps.data.cells.side_vocabulary import header_role, is_cash, is_total
 from lmps.data.cells.spellings import readings
-from lmps.data.side_files.lots import check_lots, sales_in
+from lmps.data.side_files.lots import check_lots, check_no_options, check_one_day, sales_in
 from lmps.data.side_files.prices import price_column
 from lmps.data.side_files.table import Row, Table
+from lmps.data.side_files.titles import stated_worths
 from lmps.errors import InputError
 
 ROUNDING = 0.005  # by which weights that were written down may miss their sum
@@ -49,14 +50,17 @@ def positions_in(table: Table, unit: str | None, doubts: list[str]) -> list[Posi
         kind: table.numbers(c, rows, kind in ("shares", "value")) for kind, c in columns.items()
     }
     sales = sales_in(table, rows)
-    positions: list[Position] = []
-    rows_of: dict[str, list[tuple[Row, Position]]] = {}
-    totals: list[tuple[Row, Position, int]] = []  # each with the number of positions above it
+    check_no_options(table, rows)
+    lots = []
     for k, row in enumerate(rows):
         own = {kind: column[k] for kind, column in numbers.items()}
         if row.number in sales:
             own |= {kind: -abs(own[kind]) for kind in amounts}
-        lot = Position(_held_asset(row, table, own.get("price", nan)), **own)
+        lots.append((row, Position(_held_asset(row, table, own.get("price", nan)), **own)))
+    positions: list[Position] = []
+    held: list[tuple[Row, Position]] = []
+    totals: list[tuple[Row, Position, int]] = []  # each with the number of positions above it
+    for row, lot in _without_headings(table, lots):
         if lot.asset is None and _is_sum(row, table, lot, positions):
             totals.append((row, lot, len(positions)))
             continue
@@ -64,11 +68,11 @@ def positions_in(table: Table, unit: str | None, doubts: list[str]) -> list[Posi
             table.notes.append(f"Row {row.number} is cash.")
         else:
             lot = lot._replace(asset=lot.asset or _name_in(row, table))
-            rows_of.setdefault(str(lot.asset), []).append((row, lot))
-        if all(isnan(own[kind]) for kind in amounts):
+            held.append((row, lot))
+        if all(isnan(getattr(lot, kind)) for kind in amounts):
             warnings.warn(f"{table.spec.subject} gives no amount for {lot.asset}.", stacklevel=2)
         positions.append(lot)
-    _check_repeats(table, rows_of, next(kind for kind in _BY_PRECISION if kind in amounts), sales)
+    _check_repeats(table, held, next(kind for kind in _BY_PRECISION if kind in amounts), sales)
     table.skip([row for row, _, _ in totals], "totals")
     for row, total, count in totals:
         if not (_adds_up(total, positions[:count][::-1]) or _adds_up(total, positions[count:])):
@@ -79,11 +83,47 @@ def positions_in(table: Table, unit: str | None, doubts: list[str]) -> list[Posi
                 f"{'above' if count else 'below'} it sum to {found:,.10g}. Correct the file, or "
                 f"{table.spec.remedy('where')} to the rows that count, without that total."
             )
+    doubts += _doubts_from_titles(table, positions)
     _warn_of_currencies(table)
     if "weight" not in columns:
         return positions
     scale = _weights_scale(table, columns["weight"], positions, unit)
     return [one._replace(weight=one.weight / scale) for one in positions]
+
+
+def _without_headings(table: Table, lots: list[tuple[Row, Position]]) -> list[tuple[Row, Position]]:
+    """A report by sector heads each with its sum, in a row without a ticker, shares or a price."""
+    headings = []
+    below: list[Position] = []
+    for row, lot in reversed(lots):
+        is_bare = is_missing(row.cells[table.assets]) and isnan(lot.shares) and isnan(lot.price)
+        if lot.asset is None and is_bare and _adds_up(lot, reversed(below)):
+            headings.append(row)
+        else:
+            below.append(lot)
+    if len(headings) < 2 or headings[-1] != lots[0][0]:
+        return lots
+    table.skip(headings[::-1], "sums of the rows below them")
+    return [(row, lot) for row, lot in lots if row not in headings]
+
+
+def _doubts_from_titles(table: Table, positions: list[Position]) -> list[str]:
+    """A worth may be stated with the cash or without it. Chosen rows are only a part of it."""
+    securities = [one for one in positions if one.asset]
+    if table.spec.given.keys() & {"where", "header_row"} or not all(map(_has_value, securities)):
+        return []
+    sums = [sum(one.amount("value") for one in own) for own in (positions, securities)]
+    return [
+        f"The total in row {row.number} is {worth:,.10g}, but the rows below it sum to "
+        f"{sums[0]:,.10g}. Add what they lack, such as cash. To pass over the titles, "
+        f"{table.spec.remedy('header_row')} to the header's row."
+        for row, worth in stated_worths(table)
+        if all(abs(found - worth) > min(ROUNDING * worth, len(positions)) for found in sums)
+    ]
+
+
+def _has_value(lot: Position) -> bool:
+    return not isnan(lot.value) or not isnan(lot.shares * lot.price)
 
 
 def _move_total_labels(table: Table, columns: Iterable[int]) -> None:
@@ -94,9 +134,12 @@ def _move_total_labels(table: Table, columns: Iterable[int]) -> None:
 
 
 def _check_repeats(
-    table: Table, rows_of: dict[str, list[tuple[Row, Position]]], kind: str, sales: set[int]
+    table: Table, held: list[tuple[Row, Position]], kind: str, sales: set[int]
 ) -> None:
     is_added = table.spec.choice("repeats", ["add"])
+    rows_of: dict[str, list[tuple[Row, Position]]] = {}
+    for row, lot in held:
+        rows_of.setdefault(str(lot.asset), []).append((row, lot))
     for name, own in rows_of.items():
         rows = [row for row, _ in own]
         if all(row.number in sales for row in rows):
@@ -107,6 +150,8 @@ def _check_repeats(
             )
         if len(own) > 1 and not is_added:
             check_lots(table, name, rows, [lot.amount(kind) for _, lot in own])
+    if held and not is_added:
+        check_one_day(table, [row for row, _ in held])
 
 
 def _amount_columns(table: Table, unit: str | None) -> dict[str, int]:
@@ -184,7 +229,7 @@ def _kind_of(total: Position) -> str:
     return next((kind for kind in ("value", "weight") if not isnan(getattr(total, kind))), "shares")
 
 
-def _adds_up(total: Position, nearest_first: list[Position]) -> bool:
+def _adds_up(total: Position, nearest_first: Iterable[Position]) -> bool:
     """Whether it is the sum of some rows next to it. Each may be rounded to a whole unit."""
     kind = _kind_of(total)
     stated = total.amount(kind)

@@ -1,6 +1,7 @@
 """The one reader of side files: it finds the table that is meant, and its column of assets."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import compress, islice, pairwise, product
 from pathlib import Path
 from textwrap import shorten
@@ -11,7 +12,7 @@ import pandas as pd
 
 from lmps.data.cells.containers import open_sheets
 from lmps.data.cells.numbers import is_amount
-from lmps.data.cells.sheet import Rows, Sheet, as_frame, from_frame
+from lmps.data.cells.sheet import Rows, Sheet, as_frame, from_frame, from_rows
 from lmps.data.cells.side_vocabulary import count_header_words, header_role, lists_trades
 from lmps.data.cells.vocabulary import NAMING_ROLES, role
 from lmps.data.layouts.header import COLUMNS_SEEN, find_tables, is_figure
@@ -20,10 +21,12 @@ from lmps.data.names import Names
 from lmps.data.side_files.file_format import FileFormat
 from lmps.data.side_files.rows import chosen_rows
 from lmps.data.side_files.table import Row, Table
+from lmps.data.side_files.titles import dates_in
 from lmps.errors import InputError, abridged
 from lmps.garbage import collection_paused
 
 _ROWS_SEEN = 10_000  # of a longer table, as many are sampled to find its assets
+_TITLE_ROWS = 3  # above a header, in which its date may stand
 
 
 def open_sheet(source: Any, spec: FileFormat, names: Names) -> Sheet:
@@ -50,6 +53,9 @@ def open_sheet(source: Any, spec: FileFormat, names: Names) -> Sheet:
 def read_table(sheet: Sheet, spec: FileFormat, names: Names, is_matrix: bool = False) -> Table:
     """With only the rows that the user has chosen. A matrix names assets in its header too."""
     lines = sheet.labels + sheet.rows()
+    if not is_matrix and _is_one_row(lines, names):
+        sheet = _turned(sheet, lines)
+        lines = sheet.rows()
     wanted = [number - 1 for number in spec.header_rows]
     if sheet.labels:
         wanted = [len(sheet.labels) - 1]
@@ -62,6 +68,7 @@ def read_table(sheet: Sheet, spec: FileFormat, names: Names, is_matrix: bool = F
         rows = [Row(k + 1, lines[k]) for k in range(r + 1, end) if any(lines[k])]
         header = lines[r] if r >= 0 else [""] * len(lines[0])
         tables[r] = Table(spec, names, header, rows, sheet.semicolons, list(sheet.notes))
+        tables[r].titles = [Row(k + 1, lines[k]) for k in range(max(r - _TITLE_ROWS, 0), r)]
         if r >= 0 and not is_matrix:
             _complete_header(tables[r], lines[r - 1] if r else [])
     first = wanted[0] if wanted else _meant(tables)
@@ -70,12 +77,24 @@ def read_table(sheet: Sheet, spec: FileFormat, names: Names, is_matrix: bool = F
     table = _gathered(tables, first, wanted)
     if not table.rows:
         raise InputError("It has no row below its header.")
+    table.titles = [Row(k + 1, lines[k]) for k in range(first) if any(lines[k])]
     if "where" in spec.given:
         table.rows = chosen_rows(table)
     table.roles["asset"] = table.named("asset") or _asset_column(table, is_matrix)
     if first < 0 and not is_matrix and not table.rows[0].cells[table.assets]:
         table.header = table.rows.pop(0).cells  # as pandas heads a Series
     return table
+
+
+def _is_one_row(lines: Rows, names: Names) -> bool:
+    """Whether the assets stand across the top, with a single row of numbers below them."""
+    filled = list(islice(filter(any, lines), 3))
+    return len(filled) == 2 and len(names.among(filled[0])) > 1 and not names.among(filled[1])
+
+
+def _turned(sheet: Sheet, lines: Rows) -> Sheet:
+    turned = from_rows(sheet.name, zip(*filter(any, lines), strict=True))
+    return replace(turned, semicolons=sheet.semicolons, notes=["Its columns are read as rows."])
 
 
 def _assets_by_column(lines: Rows, names: Names) -> list[set[str]]:
@@ -182,7 +201,8 @@ def _gathered(tables: dict[int, Table], first: int, wanted: list[int]) -> Table:
     for r, other in tables.items():
         continues = other.header == table.header
         if continues and wanted:
-            continues = r > first and not _assets_of(table) & _assets_of(other)
+            is_same_day = dates_in(other.titles).keys() <= dates_in(table.titles).keys()
+            continues = r > first and is_same_day and not _assets_of(table) & _assets_of(other)
         if continues or r in wanted:
             _append(table, other)
             table.breaks.append(r + 1)
@@ -210,6 +230,12 @@ def _append(table: Table, other: Table) -> None:
     table.rows += other.rows
 
 
+def _differ(table: Table, one: int, other: int) -> bool:
+    """Whether two columns name different assets in some row."""
+    find = table.names.find
+    return any(find(row.cells[one]) != find(row.cells[other]) for row in table.rows)
+
+
 def _asset_column(table: Table, is_matrix: bool) -> list[int]:
     """The column that names most of the market's assets, or else the one that is headed so."""
     header = table.header
@@ -231,10 +257,10 @@ def _asset_column(table: Table, is_matrix: bool) -> list[int]:
         )
     for c in others:
         is_twin = bool(header[c] and found[c]) and header[c] == header[best]
-        pairs = ((row.cells[c], row.cells[best]) for row in table.rows)
-        if (is_twin or merit(c) == merit(best)) and any(
-            names.find(one) != names.find(other) for one, other in pairs
-        ):
+        is_paired = is_matrix and found[c] == found[best]
+        if (is_twin or is_paired or merit(c) == merit(best)) and _differ(table, c, best):
+            if is_paired:
+                return sorted([best, c])
             raise InputError(
                 f"The assets may be in {table.label(best)} or {table.label(c)}; "
                 f"{table.spec.remedy('asset')} to one."

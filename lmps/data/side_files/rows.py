@@ -71,11 +71,15 @@ def in_doubt(table: Table, name: str, rows: Sequence[Row], columns: Sequence[int
         return f"{text}, in several tables. To read one, {table.spec.remedy('header_row')}."
     if not columns:
         return f"{text}. Remove those that do not count."
-    c = columns[0]
-    values = list(dict.fromkeys(row.cells[c] for row in rows))
-    choices = [repr(f"{table.header[c] or c + 1}={value}") for value in values[-4:]]
+    values = list(dict.fromkeys(row.cells[columns[0]] for row in rows))
     labels = " and ".join(map(table.label, columns[:3]))
-    return f"{text}, which differ in {labels}. To choose, {table.spec.remedy('where', *choices)}."
+    return f"{text}, which differ in {labels}. To choose, {choosing(table, columns[0], values)}."
+
+
+def choosing(table: Table, column: int, values: Sequence[str]) -> str:
+    """The setting that keeps the rows with one of these values."""
+    choices = [repr(f"{table.header[column] or column + 1}={value}") for value in values[-4:]]
+    return table.spec.remedy("where", *choices)
 
 
 def one_each(table: Table, named: Iterable[tuple[str, Row]], what: str) -> None:

@@ -46,6 +46,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     roles: dict[str, list[int]] = field(default_factory=dict)
     breaks: list[int] = field(default_factory=list)  # the rows in which the header comes again
+    titles: list[Row] = field(default_factory=list)  # the rows above the header
 
     @property
     def assets(self) -> int:

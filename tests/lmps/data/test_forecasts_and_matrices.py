@@ -1,5 +1,7 @@
 """Forecasts and matrices as people save them, and their units."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -109,6 +111,43 @@ def test_another_unit_is_asked_for_and_then_converted(read, frequency, per_year,
         np.testing.assert_allclose(found, per_period)
         assert words in notes[0]
         np.testing.assert_allclose(read(name, per_period.to_csv(), market), per_period)
+
+
+@pytest.mark.parametrize(
+    ("frequency", "annual", "understood"), [("QE", 0.04, "16.00%"), ("ME", 0.01, "12.00%")]
+)
+def test_forecasts_that_may_be_annual_get_a_warning(read, frequency, annual, understood):
+    market = lmps.read_market(prices(61, NAMES, frequency=frequency) ** 3)
+    text = pd.Series(annual, MEANS.index, name="Forecast").to_csv()
+    with pytest.warns(UserWarning, match=f"{understood} a year as fraction.* set unit"):
+        assert read("expected_returns", text, market) == [annual] * 6
+    with warnings.catch_warnings(action="error"):
+        assert read("expected_returns", text, market, unit="fraction") == [annual] * 6
+
+
+def test_a_covariance_that_may_be_annual_gets_a_warning(read):
+    market = lmps.read_market(prices(61, NAMES, frequency="QE"))
+    with pytest.warns(UserWarning, match="a volatility of .* as annual_fraction"):
+        read("covariance", (3.5 * market.returns.cov()).to_csv(), market)
+
+
+PAIRS = COVARIANCE.rename_axis(index="One", columns="Other").stack().rename("Covariance")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        PAIRS.to_csv(),
+        PAIRS[np.tri(6, dtype=bool).ravel()]
+        .reset_index()
+        .assign(Date=LAST_DAY)
+        .to_csv(index=False),
+        COVARIANCE.assign(Kind="COV").to_csv() + ",1,1,1,1,1,1,MEAN\n,60,60,60,60,60,60,N\n",
+    ],
+    ids=["pairs", "half of the pairs", "statistics below"],
+)
+def test_matrices_as_risk_models_and_sas_write_them(read, text):
+    np.testing.assert_allclose(read("covariance", text), COVARIANCE)
 
 
 def test_a_header_that_speaks_of_years_is_not_overruled_by_small_numbers(read):

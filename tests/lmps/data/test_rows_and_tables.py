@@ -72,6 +72,18 @@ IN_DOUBT = {
         "2021-10-15,BBB,4\n",
         {"where": "Trade Date=2021-10-15"},
     ),
+    "snapshots that share no asset": (
+        "As of,Ticker,Shares\n2021-09-30,CCC,90\n2021-10-29,AAA,100\n2021-10-29,BBB,4\n",
+        {"where": "As of=2021-10-29"},
+    ),
+    "the same, under dated titles": (
+        "As of 29 Oct 2021\nSymbol,Qty\nAAA,100\nBBB,4\n\nAs of 30 Sep 2021\nSymbol,Qty\nCCC,90\n",
+        {"header_row": 2},
+    ),
+    "an option under its stock's ticker": (
+        "Ticker,Shares,Put/Call\nAAA,100,\nBBB,4,\nCCC,500,Put\n",
+        {"where": "Put/Call!=Put"},
+    ),
     "settled and traded": (
         "Account,Basis,Symbol,Qty\n7,Traded,AAA,100\n7,Settled,AAA,80\n7,Traded,BBB,4\n",
         {"where": "Basis=Traded"},
@@ -140,6 +152,15 @@ def test_the_refusal_shows_each_reading(saved):
         "Symbol,Lot,Qty\nAAA,1,70\nAAA,2,30\nBBB,1,4\n",
         "Symbol,Qty,Analyst rating\nAAA,100,Sell\nBBB,4,Buy\n",
         "SYMBOL,COST,QTY\nAAA,7,100\nBBB,9,4\n",
+        "Symbol,Price,Date,Qty\nAAA,50,2021-10-15,100\nBBB,1000,2021-10-14,4\n",
+        "Symbol,Qty,Ex-Div Date\nAAA,100,2021-08-06\nBBB,4,2021-09-14\n",
+        "Account,As of,Symbol,Qty\nOne,2021-10-14,AAA,100\nTwo,2021-10-15,BBB,4\n",
+        "As of 10/15/2021\nSymbol,Qty\nAAA,100\nAs of 10/15/2021\nSymbol,Qty\nBBB,4\n",
+        "Account,12345678\nTotal gain,310\nTotal return,4%\nTotal value: $9000\n\n"
+        "Symbol,Qty,Value\nAAA,100,5000\nBBB,4,4000\n",
+        "Account,Account Value\nOne,5000\nTwo,4000\n\nSymbol,Qty,Value\nAAA,100,5000\nBBB,4,4000\n",
+        "Name,Ticker,Mkt Val,Pos\nOur fund,,9000,\nTech,,5000,\nAlpha,AAA,5000,100\n"
+        "Banks,,4000,\nBeta,BBB,4000,4\n",
         "Currency,Symbol,Qty\nUSD,AAA,100\nUSD,BBB,4\n",
         "Owner,Jane Doe\nCost method,Average\nSymbol,Qty,Price\nAAA,100,50\nBBB,4,1000\n",
         "Symbol,Qty,Cost,Market\n,,Value,Value\nAAA,100,1,5000\nBBB,4,1,4000\n",
@@ -160,6 +181,25 @@ def test_chosen_rows_keep_cash_that_has_no_kind(saved):
     path = saved("Symbol,Kind,Value\nAAA,Sum,500\nAAA,Lot,500\nBBB,Sum,400\nCash,,100\n")
     for where in ("kind = sum", "Kind!=Lot", ["Kind=Sum", "Symbol!=CCC"]):
         assert holdings(path, where=where).weights == {"AAA": 0.5, "BBB": 0.4}
+
+
+def test_a_header_row_passes_over_a_total_above_it(saved):
+    path = saved("Total value,12000\nSymbol,Value\nAAA,5000\nBBB,4000\n")
+    assert holdings(path, header_row=2).doubts == ()
+
+
+@pytest.mark.filterwarnings("ignore:Not in the market")
+def test_a_holding_without_a_ticker_may_equal_the_next(saved):
+    path = saved("Name,Ticker,Weight\nGold,,0.25\nAlpha,AAA,0.25\nBeta,BBB,0.5\n")
+    assert holdings(path).weights == {"Gold": 0.25, "AAA": 0.25, "BBB": 0.5}
+
+
+@pytest.mark.parametrize(
+    "text", ["AAA,BBB\n0.25,0.5\n", ",AAA,BBB\n0,0.25,0.5\n", "Date,AAA,BBB\n2021-10-15,0.25,0.5\n"]
+)
+def test_one_row_may_have_a_column_for_each_asset(saved, text):
+    assert holdings(saved(text)).weights == {"AAA": 0.25, "BBB": 0.5}
+    assert read_prices(saved(text), NAMES, None, []) == {"AAA": 0.25, "BBB": 0.5}
 
 
 def test_a_date_is_chosen_in_any_spelling():
@@ -232,6 +272,13 @@ def test_a_stated_value_wins_over_shares_times_price(saved, text, worth):
         ("Symbol,Value\nAAA,5000\nBBB,4000\nTotal,9020\n", "9,020, but the rows above it sum to"),
         ("Symbol,Qty,Value\nAAA,100,5000\n,Total,7000\n", "The total in row 3 is 7,000"),
         ("Symbol,Value\nTotal,12000\nAAA,5000\nBBB,4000\n", "the rows below it sum to 9,000"),
+        ("Total value,12000\n\nSymbol,Value\nAAA,5000\nBBB,4000\n", "row 1 is 12,000, but"),
+        ("Depotwert: 9.500,00 EUR\nSymbol;Wert\nAAA;5.000,00\nBBB;4.000,00\n", "row 1 is 9,500"),
+        (
+            "Account,Net Account Value,Total Gain\nOwn,9500,7\n\nSymbol,Qty,Price\nAAA,100,50\n",
+            "row 2 is 9,500, but the rows below it sum to 5,000",
+        ),
+        ("Symbol,Qty,Price\nAAA,100,50\nSAPDE,10,100\n", "SAPDE may be the market's SAP.DE"),
         ("Symbol,Qty,Price\nAAA,100,50\nSAP,10,100\n", "SAP may be the market's SAP.DE"),
     ],
 )
