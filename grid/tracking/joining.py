@@ -25,6 +25,11 @@ _PLAN = "lmps.plan"  # a digest of all that its runs depend on
 _OWNER = "lmps.folder"  # the name of the place of the one folder that may change that
 _USER = "mlflow.user"
 
+_OWN_GRID = (
+    "This folder is a copy, or differs from the grid that was logged from another place. So MLflow "
+    "gets it as a grid of its own, and the other's runs stay."
+)
+
 
 def join(results: Results, uri: str, tell: Tell) -> RunWriter:
     """A folder that is new to an experiment takes the results which that has of its cells.
@@ -42,7 +47,7 @@ def join(results: Results, uri: str, tell: Tell) -> RunWriter:
     writer = RunWriter(store, database, target, grids.get(target, ""))
     has_joined = target in grids or bool(writer.known)
     if is_shared and has_joined and _is_anothers(results, writer, target, identity):
-        tell(warning="This folder is a copy of another, so MLflow gets it as a grid of its own.")
+        tell(warning=_OWN_GRID)
         database.set_note("grids", grids := grids | {target: uuid4().hex[:8]})
         database.forget_tracked(target, writer.known)
         writer = RunWriter(store, database, target, grids[target])
