@@ -43,6 +43,7 @@ def _is_users_cached(value: Any) -> bool:
 
 
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    """Stored pickles call this by its name, so it must stay where it is."""
     return functools.lru_cache(**parameters)(function)
 
 
