@@ -51,6 +51,10 @@ def serve(folder: Path, port: int | None, browser: bool) -> None:
     try:
         _wait_until_up(address := f"http://127.0.0.1:{port}", server, log)
         _announce(address, folder, browser)
+        console.say(
+            'Click "Override saved view" there once, or MLflow forgets the columns when you go '
+            "back from a run."
+        )
         console.say("Press Ctrl-C to stop.")
         with suppress(KeyboardInterrupt):
             server.wait()
@@ -85,10 +89,6 @@ def _note(folder: Path, name: str) -> str | None:
 def _announce(server: str, folder: Path, browser: bool) -> None:
     page = landing_page(server, _note(folder, "experiment"), _note(folder, "view"))
     console.show(f"MLflow UI: {page}", wrap=False)
-    console.say(
-        'Click "Override saved view" there once, or MLflow forgets the columns when you go back '
-        "from a run."
-    )
     if browser and (sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()):
         webbrowser.open(page)
 
