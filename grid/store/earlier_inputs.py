@@ -67,7 +67,7 @@ def _matrix(path: Path) -> pd.DataFrame:
         if len(sheet.columns) < 2:
             raise InputError("It is no longer a matrix. Restore the file that the study read.")
         rows = pd.Index([cell_text(name) for name in sheet.column(0, 1).to_pylist()])
-        cells = {name: sheet.column(c, 1) for c, name in enumerate(sheet.head()[0]) if c}
+        cells = {name: sheet.column(c, 1) for c, name in enumerate(sheet.head[0]) if c}
         numbers = parse_numbers(cells, 2 + np.arange(len(rows)), "auto", sheet.semicolons)
     return pd.DataFrame(numbers.columns, rows)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from itertools import islice, zip_longest
 
 import numpy as np
@@ -43,6 +44,7 @@ class Sheet:
         parts = [cell_texts(column[start:stop:step]) for column in self.columns]
         return list(map(list, zip(*parts, strict=True)))
 
+    @cached_property
     def head(self) -> Rows:
         return self.labels + self.rows(0, HEAD_ROWS if len(self.columns) < 500 else HEAD_ROWS // 4)
 

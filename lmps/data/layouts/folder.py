@@ -88,7 +88,7 @@ def _lists_assets(sheet: Sheet, stems: Names) -> bool:
         found = [name for cell in column.to_pylist() if (name := stems.find(cell_text(cell)))]
         if len(set(found)) > 1 and len(found) <= _MOST_MENTIONS * len(set(found)):
             return True
-    return not any(are_numbers(column).any() for column in sheet.columns) and len(sheet.head()) > 1
+    return not any(are_numbers(column).any() for column in sheet.columns) and len(sheet.head) > 1
 
 
 def _by_assets(panels: dict[str, Panel]) -> list[pd.DataFrame]:

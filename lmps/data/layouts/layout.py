@@ -60,7 +60,8 @@ class Layout:
     title: str = ""  # the text above the header
 
 
-def find_layout(sheet: Sheet, head: Rows, options: ReadOptions) -> Layout:
+def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
+    head = sheet.head
     if _is_matrix(head):
         raise InputError(MATRIX)
     header_row = options.header_row and options.header_row - sheet.skipped

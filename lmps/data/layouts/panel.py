@@ -67,10 +67,9 @@ def read_panel(path: Path, options: ReadOptions) -> Panel:
 def to_panel(sheet: Sheet, options: ReadOptions) -> Panel:
     if not sheet.columns:
         raise InputError("It is empty.")
-    sheet, head = one_table(sheet, options)
-    if joined := with_dates_joined(sheet, head):
-        sheet, head = joined, joined.head()
-    layout, notes = find_layout(sheet, head, options), list(sheet.notes)
+    sheet = with_dates_joined(one_table(sheet, options))
+    layout = find_layout(sheet, options)
+    notes = list(sheet.notes)
     check_row_lengths(sheet, layout, notes)
     if options.date_order != "auto" and layout.series[0].dates is None:
         warnings.warn("date_order has no effect on a table without dates.", stacklevel=2)

@@ -25,8 +25,9 @@ _SHAPES = {
 _UNITS = ("quarter", "month", "week", "day")
 
 
-def with_dates_joined(sheet: Sheet, head: Rows) -> Sheet | None:
-    """The year's column holds the whole date, and the other parts are emptied. None if none is."""
+def with_dates_joined(sheet: Sheet) -> Sheet:
+    """The year's column holds the whole date, and the other parts are emptied."""
+    head = sheet.head
     width = len(head[0])
     near = [c for c in range(width) if c < _REACH or c >= width - _REACH]
     for year in near:
@@ -37,7 +38,7 @@ def with_dates_joined(sheet: Sheet, head: Rows) -> Sheet | None:
             small = [c for c in near if c != year and all(_is_part(row[c]) for row in body)]
             if found := _parts(body, labels, year, small):
                 return _joined(sheet, year, *found)
-    return None
+    return sheet
 
 
 def _is_year(cell: str) -> bool:

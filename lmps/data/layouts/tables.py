@@ -24,23 +24,15 @@ _LEAST_ROWS = 3  # of a table; fewer are remarks
 _MOST_BREAKS = 300
 
 
-def one_table(sheet: Sheet, options: ReadOptions) -> tuple[Sheet, Rows]:
-    """The table, and its head."""
-    head = sheet.head()
+def one_table(sheet: Sheet, options: ReadOptions) -> Sheet:
     if sheet.labels:
-        return sheet, head
-    if (series := _unwrapped(sheet, head)) is not None:
-        return series, series.head()
-    if (chosen := _chosen_table(sheet, head, options)) is not None:
-        sheet, head = chosen, chosen.head()
-    if (mended := with_corner(sheet, head)) is not None:
-        sheet, head = mended, mended.head()
-    return sheet, head
+        return sheet
+    return _unwrapped(sheet) or with_corner(_chosen_table(sheet, options))
 
 
-def _unwrapped(sheet: Sheet, head: Rows) -> Sheet | None:
+def _unwrapped(sheet: Sheet) -> Sheet | None:
     """OR-Library: n and T, then T + 1 prices of the index and of each of n assets, in any lines."""
-    start = [cells for row in head[:6] if (cells := [cell for cell in row if cell])][:3]
+    start = [cells for row in sheet.head[:6] if (cells := [cell for cell in row if cell])][:3]
     sizes = start[0] if start and len(start[0]) != 1 else [c for row in start[:2] for c in row]
     if len(start) < 3 or len(sizes) != 2 or not all(size.isdigit() for size in sizes):
         return None
@@ -75,11 +67,11 @@ def _first_data_row(head: Rows) -> int | None:
     )
 
 
-def _chosen_table(sheet: Sheet, head: Rows, options: ReadOptions) -> Sheet | None:
-    """The first that has dates, or the one at `header_row`. None if there is only one."""
-    starts = _table_starts(sheet, head)
+def _chosen_table(sheet: Sheet, options: ReadOptions) -> Sheet:
+    """The first that has dates, or the one at `header_row`."""
+    starts = _table_starts(sheet)
     if len(starts) < 2:
-        return None
+        return sheet
     ends = [*(one.top for one in starts[1:]), len(sheet.columns[0])]
     tables = [
         replace(sheet, columns=[column[one.top : end] for column in sheet.columns], skipped=one.top)
@@ -92,7 +84,7 @@ def _chosen_table(sheet: Sheet, head: Rows, options: ReadOptions) -> Sheet | Non
     if options.sheet is not None and sheet.is_text:
         raise InputError(f"It is text, without sheets. For a later table, {remedy}.")
     if options.header_row is None:
-        number = next((k for k, table in enumerate(tables[:4]) if date_columns(table.head())), 0)
+        number = next((k for k, table in enumerate(tables[:4]) if date_columns(table.head)), 0)
     else:
         number = max(k for k, one in enumerate(starts) if one.top < options.header_row)
     title = _title(sheet, starts[number].header)
@@ -104,11 +96,11 @@ def _chosen_table(sheet: Sheet, head: Rows, options: ReadOptions) -> Sheet | Non
     )
 
 
-def _table_starts(sheet: Sheet, head: Rows) -> list[Start]:
+def _table_starts(sheet: Sheet) -> list[Start]:
     """A record has a key and numbers, and a table has at least three in a row."""
-    if (first := _first_data_row(head)) is None:
+    if (first := _first_data_row(sheet.head)) is None:
         return []
-    probes = [c for c, cell in enumerate(head[first]) if c and is_number(cell)][:3]
+    probes = [c for c, cell in enumerate(sheet.head[first]) if c and is_number(cell)][:3]
     has_numbers = np.logical_or.reduce([are_numbers(sheet.columns[c]) for c in probes])
     is_record = are_filled(sheet.columns[0]) & has_numbers
     is_sure = np.convolve(is_record, np.ones(_LEAST_ROWS))[: len(is_record)] == _LEAST_ROWS
@@ -137,19 +129,19 @@ def _title(sheet: Sheet, header: int, lines: int = 1) -> str:
     return " ".join(cell for row in above for cell in row if cell)
 
 
-def with_corner(sheet: Sheet, head: Rows) -> Sheet | None:
+def with_corner(sheet: Sheet) -> Sheet:
     """R's write.table, and the French library's text, have no cell above the rows' labels."""
-    if not sheet.is_text or (first := _first_data_row(head)) is None:
-        return None
-    if head[0][:2] == [row[0] for row in head[1:3]]:  # a matrix, whose names may be numbers
-        first = 1
-    if not first:
-        return None
+    head = sheet.head
+    first = _first_data_row(head)
+    if first is not None and head[0][:2] == [row[0] for row in head[1:3]]:
+        first = 1  # a matrix, whose names may be numbers
+    if not sheet.is_text or not first:
+        return sheet
     header, body = head[first - 1], head[first : first + 30]
     width = max(c for row in body for c, cell in enumerate(row) if cell) + 1
     is_short = all(header[: width - 1]) and not sheet.columns[width - 1][first - 1].is_valid
     if not is_short or sum(bool(row[width - 1]) for row in body) < 2 or _heads_keys(header, body):
-        return None
+        return sheet
     columns = [
         pa.chunked_array([*own[: first - 1].chunks, pa.array([label]), *own[first:].chunks])
         for own, (label, _) in zip(sheet.columns, pairwise(["", *header]), strict=True)

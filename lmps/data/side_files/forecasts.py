@@ -75,12 +75,11 @@ def _written(given: Any, spec: FileFormat, names: Names, notes: list[str]) -> _W
             _refuse_repeats(pd.Index([names.find(str(text)) or text for text, _ in given.items()]))
         return _Written(pd.DataFrame([numbers_by_asset(given, names)], dtype=float))
     sheet = open_sheet(given, spec, names)
-    head = sheet.head()
-    across = max((len(names.among(row)) for row in head[:30]), default=0)
-    down = max((len(names.among(cells)) for cells in zip(*head, strict=True)), default=0)
+    across = max((len(names.among(row)) for row in sheet.head[:30]), default=0)
+    down = max((len(names.among(cells)) for cells in zip(*sheet.head, strict=True)), default=0)
     if across > max(down, 1) and not spec.one("asset"):
         return _wide(sheet, spec, names, notes)
-    return _long(with_dates_joined(sheet, head) or sheet, spec, names, notes)
+    return _long(with_dates_joined(sheet), spec, names, notes)
 
 
 def _refuse_repeats(labels: pd.Index) -> None:

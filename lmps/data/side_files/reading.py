@@ -44,9 +44,9 @@ def open_sheet(source: Any, spec: FileFormat, names: Names) -> Sheet:
         raise InputError("It is empty.")
     for name in sheet.others:
         other, _ = open_sheets(Path(source), spec.options(sheet=name))
-        if len(names.among(cell for row in other.head() for cell in row)) > 1:
+        if len(names.among(cell for row in other.head for cell in row)) > 1:
             raise InputError(f"The sheet {name!r} names assets too; {spec.remedy('sheet')} to one.")
-    return with_corner(sheet, sheet.head()) or sheet
+    return with_corner(sheet)
 
 
 @collection_paused()
