@@ -25,5 +25,4 @@ def check_source(
     with naming(source_name(source)):
         panel = split_index(open_panel(source, options), options, source)
         panel, kind = with_kind(panel, options.kind)
-    values = panel.values if kind == "prices" else simple_returns(panel.values, kind)
-    return None, find_flaws(values, kind == "prices"), refusal
+    return None, find_flaws(simple_returns(panel.values, kind), kind == "prices"), refusal

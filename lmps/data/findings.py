@@ -31,9 +31,10 @@ def find_flaws(values: pd.DataFrame, are_prices: bool) -> list[Finding]:
     """`values` are a panel's, so they may repeat dates."""
     undated_prices = are_prices and not isinstance(values.index, pd.DatetimeIndex)
     index = np.maximum(values.index - 1, 0) if undated_prices else values.index  # rows of returns
-    labels, findings = np.array([str(label)[:10] for label in index]), []
+    labels = np.array([str(label)[:10] for label in index])
+    findings = []
     if (repeats := values.index.duplicated()).any():
-        findings.append(Finding("duplicate date", "", _listed(list(np.unique(labels[repeats])))))
+        findings.append(Finding("duplicate date", "", listed(list(np.unique(labels[repeats])))))
     usable = values.where(values > 0) if are_prices else values
     growth = usable / usable.ffill().shift() if are_prices else usable + 1
     market = growth.median(axis=1).to_numpy() if values.shape[1] > 2 else np.ones(len(values))
@@ -57,9 +58,9 @@ def _each(labels: Array) -> tuple[tuple[str, str], ...]:
     return tuple((label, label) for label in labels.tolist())
 
 
-def _listed(items: list[str]) -> str:
-    more = f" and {len(items) - 3} more" if len(items) > 3 else ""
-    return ", ".join(items[:3]) + more
+def listed(items: list[str], most: int = 3) -> str:
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
 
 
 def _longest_run(flags: Array) -> tuple[int, int]:
@@ -72,7 +73,7 @@ def _longest_run(flags: Array) -> tuple[int, int]:
 def _impossible(series: Array, labels: Array, are_prices: bool) -> Iterator[Finding]:
     if len(wrong := np.flatnonzero(series <= 0 if are_prices else series < -1)):
         kind = "non-positive price" if are_prices else "return below -100%"
-        detail = _listed([f"{series[t]:g} on {labels[t]}" for t in wrong])
+        detail = listed([f"{series[t]:g} on {labels[t]}" for t in wrong])
         yield Finding(kind, "", detail, _each(labels[wrong]))
 
 
@@ -117,4 +118,4 @@ def _splits(ratio: Array, market: Array, labels: Array) -> Iterator[Finding]:
 
 
 def describe_moves(moves: Iterable[tuple[tuple[str, str], float]]) -> str:
-    return _listed([f"×{ratio:.3g} on {day}" for (day, _), ratio in moves])
+    return listed([f"×{ratio:.3g} on {day}" for (day, _), ratio in moves])

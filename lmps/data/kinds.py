@@ -40,6 +40,7 @@ def with_kind(panel: Panel, given: str) -> tuple[Panel, str]:
 
 
 def simple_returns(values: pd.DataFrame, kind: str) -> pd.DataFrame:
+    """Prices stay as they are."""
     if kind == "log_returns":
         return pd.DataFrame(np.expm1(values))
     if kind == "gross_returns":
@@ -83,8 +84,7 @@ def wander(columns: Floats) -> Array:
 def _without(panel: Panel, codes: tuple[float, ...]) -> Panel:
     numbers = panel.values.to_numpy()
     coded = numbers <= max(codes) + 1e-9
-    if coded.any():
-        coded[coded] = np.isin(numbers[coded].round(9), codes)
+    coded[coded] = np.isin(numbers[coded].round(9), codes)
     if not coded.any():
         return panel
     found = " and ".join(f"{code:g}" for code in np.unique(numbers[coded].round(9)))

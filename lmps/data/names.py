@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
+from lmps.data.grouping import grouped
+
 _SUFFIX = re.compile(r"(?i)([.:][a-z]{1,4}| [a-z]{2}( equity)?)$")  # SAP.DE, SAP GY Equity
 
 
@@ -28,17 +30,19 @@ class Names:
         self.assets, self.known = list(assets), set(assets)
         counts = Counter(map(_key, assets))
         self._by_key = {_key(name): name for name in assets if counts[_key(name)] == 1}
-        self._spells: dict[str, list[Spell]] = {}
-        for alias, spells in (aliases or {}).items():
-            own = [spell for spell in spells if spell.asset in self.known]
-            self._spells.setdefault(_key(alias), []).extend(own)
+        self._spells = grouped(
+            (_key(alias), spell)
+            for alias, spells in (aliases or {}).items()
+            for spell in spells
+            if spell.asset in self.known
+        )
 
     def find(self, text: str) -> str | None:
         """The asset that has this name, or had it last."""
-        if text in self.known or _key(text) in self._by_key:
-            return text if text in self.known else self._by_key[_key(text)]
-        if not (spells := self._spells.get(_key(text))):
-            return None
+        if text in self.known:
+            return text
+        if not (spells := self._spells.get(_key(text))) or _key(text) in self._by_key:
+            return self._by_key.get(_key(text))
         last = max(spell.end or "" for spell in spells)
         latest = {spell.asset for spell in spells if (spell.end or "") == last}
         return latest.pop() if len(latest) == 1 else None

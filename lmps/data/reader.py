@@ -126,8 +126,7 @@ def with_rate(market: Market, rate: Any, file_format: Format, source: Source = N
         return with_risk_free(market, float(rate), spec)
     found = _beside(rate, source) if is_path(rate) else as_frame(rate)
     with spec.naming(found):
-        dates = {"date": spec.one("date")} if spec.one("date") else None
-        panel = open_panel(found, spec.options(columns=dates))
+        panel = open_panel(found, spec.options())
         market = replace(market, notes=(*market.notes, *(f"risk_free: {n}" for n in panel.notes)))
         return with_risk_free(market, panel.values, spec, panel.percent)
 
@@ -275,8 +274,8 @@ def _inspect(panel: Panel, merged: pd.DataFrame, kind: str) -> list[Finding]:
     if panel.index and panel.index.shape == "column":
         index = panel.index.values.groupby(level=0).last().reindex(merged.index)
         merged = pd.concat([merged, index], axis=1)
-    values = merged if kind == "prices" else simple_returns(merged, kind)
-    return sorted(findings + find_flaws(values, kind == "prices"), key=lambda found: found.kind)
+    findings += find_flaws(simple_returns(merged, kind), kind == "prices")
+    return sorted(findings, key=lambda found: found.kind)
 
 
 def _named(wanted: Sequence[str], names: list[str], option: str) -> list[str]:

@@ -21,6 +21,13 @@ SUFFIXES = (
     *(".xlsx", ".xlsm", ".xls", ".parquet", ".pq", ".mat"),
 )
 ASSETS, INDEX = "assets_returns", "index_returns"  # the two parts of a file by Bruni et al.
+_ENDINGS = re.compile(rf"(?i)({'|'.join(map(re.escape, SUFFIXES))})+$")
+_DOWNLOAD_WORDS = re.compile(
+    r"(?i)[ _-]*(historical data|stock price history|historische daten|datos hist.ricos( de)?"
+    r"|donn.es historiques|dati storici|dados hist.ricos"
+    r"|-\d+[hdw]-\d{4}-\d\d(-\d\d)?$"  # Binance's archive
+    r")[ _-]*( \(\d+\))?"
+)
 
 
 def open_sheets(path: Path, options: ReadOptions) -> tuple[Sheet, Sheet | None]:
@@ -59,13 +66,8 @@ def sheet_names(path: Path) -> list[str]:
 
 
 def _ticker(path: Path) -> str:
-    name = path.name
-    while name.lower().endswith(SUFFIXES):
-        name = name.rpartition(".")[0]
-    words = r"historical data|stock price history|historische daten|datos hist.ricos( de)?"
-    words += r"|donn.es historiques|dati storici|dados hist.ricos"
-    words += r"|-\d+[hdw]-\d{4}-\d\d(-\d\d)?$"  # Binance's archive
-    return re.sub(rf"[ _-]*({words})[ _-]*( \(\d+\))?", "", name, flags=re.IGNORECASE) or name
+    name = _ENDINGS.sub("", path.name)
+    return _DOWNLOAD_WORDS.sub("", name) or name
 
 
 def _choose(names: list[str], wanted: str | None) -> tuple[str, str | None]:
@@ -135,8 +137,9 @@ def _matlab(path: Path, wanted: str | None) -> tuple[Sheet, Sheet | None]:
     from scipy.io.matlab import MatReadError
 
     try:
-        listed = whosmat(path)
-        shapes = {name: shape for name, shape, kind in listed if kind in ("double", "single")}
+        shapes = {
+            name: shape for name, shape, kind in whosmat(path) if kind in ("double", "single")
+        }
         main, index = _choose([name for name, shape in shapes.items() if len(shape) == 2], wanted)
         names = [main, *filter(None, [index])]
         cells = sum(int(np.prod(shapes[name])) for name in names)

@@ -7,8 +7,16 @@ import numpy as np
 import pyarrow as pa
 
 from lmps.arrays import Array
-from lmps.data.cells.sheet import cell_text
-from lmps.data.cells.spellings import BARE, ORDERS, TIME, Readings, counted_dates, readings
+from lmps.data.cells.sheet import encoded
+from lmps.data.cells.spellings import (
+    BARE,
+    ORDERS,
+    TIME,
+    Readings,
+    counted_dates,
+    in_any_order,
+    readings,
+)
 from lmps.errors import InputError
 from lmps.settings.reading import setting
 
@@ -25,19 +33,17 @@ def parse_dates(
 
     `rows` has each cell's row in the file.
     """
-    encoded = column.combine_chunks().dictionary_encode(null_encoding="encode")
-    texts = [cell_text(value) for value in encoded.dictionary.to_pylist()]
-    codes, found = encoded.indices.to_numpy(), column_readings(texts)
+    codes, texts = encoded(column)
+    found = column_readings(texts)
     chosen = _order(
         [r for r in found if r], [t for t, r in zip(texts, found, strict=True) if r], order
     )
-    for code, reading in enumerate(found):
-        if reading and chosen not in reading:
-            row = rows[np.argmax(codes == code)]
-            raise InputError(
-                f"Row {row} has the date {texts[code]!r}, which does not fit the order {chosen}. "
-                + ("Write all dates one way." if order == "auto" else "Change date_order.")
-            )
+    if misfits := [code for code, reading in enumerate(found) if reading and chosen not in reading]:
+        raise InputError(
+            f"Row {rows[np.argmax(codes == misfits[0])]} has the date {texts[misfits[0]]!r}, which "
+            f"does not fit the order {chosen}. "
+            + ("Write all dates one way." if order == "auto" else "Change date_order.")
+        )
     days = np.array([reading.get(chosen) for reading in found], "datetime64[D]")
     days = _midnights_restored(days, texts, notes)[codes]
     return days, [texts[code] for code in codes[np.isnat(days)]]
@@ -53,7 +59,7 @@ def column_readings(texts: list[str]) -> list[Readings]:
         with np.errstate(invalid="ignore"):
             days = counted_dates(numbers).astype("M8[D]").tolist()
         for k, day in zip(bare, days, strict=True):
-            found[k] = dict.fromkeys(ORDERS, day) if day else {}
+            found[k] = in_any_order(day)
     return found
 
 

@@ -98,13 +98,11 @@ def parse_numbers(
     if decimal != "comma" and not semicolons and (plain := _all_plain(columns)) is not None:
         return Numbers(plain, percent=False)
     texts = {name: cells for name, cells in columns.items() if not pa.types.is_floating(cells.type)}
+    parsed = {name: cells.to_numpy() for name, cells in columns.items() if name not in texts}
     cleaned = {name: _clean(cells) for name, cells in texts.items()}
     mark = _decimal_mark(cleaned, semicolons) if decimal == "auto" else decimal
-    parsed, percent, codes = {}, False, 0
-    for name, cells in columns.items():
-        if name not in texts:
-            parsed[name] = cells.to_numpy()
-            continue
+    percent, codes = False, 0
+    for name, cells in texts.items():
         text = cleaned.pop(name)
         coded = pc.match_substring_regex(text, _LETTER_CODE)
         codes, text = codes + (pc.sum(coded).as_py() or 0), pc.if_else(coded, None, text)
@@ -126,7 +124,7 @@ def parse_numbers(
         signed = pc.match_substring(cells, "%").fill_null(False).to_numpy()
         parsed[name] = values.to_numpy() / np.where(signed, 100.0, 1.0)
         percent = percent or bool(signed.any())
-    return Numbers(parsed, percent, codes)
+    return Numbers({name: parsed[name] for name in columns}, percent, codes)
 
 
 def decimal_mark(cells: Sequence[str]) -> Literal["point", "comma"] | None:
@@ -136,7 +134,9 @@ def decimal_mark(cells: Sequence[str]) -> Literal["point", "comma"] | None:
         any(re.match(_SPELLING[mark][0], x) and not re.match(_TYPED, x) for x in bare)
         for mark in ("point", "comma")
     )
-    return None if point == comma else "point" if point else "comma"
+    if point == comma:
+        return None
+    return "point" if point else "comma"
 
 
 def _all_plain(columns: Mapping[str, pa.ChunkedArray]) -> dict[str, Floats] | None:

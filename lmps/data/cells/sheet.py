@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from lmps.arrays import Array
 from lmps.data.cells.limits import check_cells
 from lmps.errors import InputError
 from lmps.garbage import collection_paused
@@ -75,6 +76,12 @@ def cell_texts(cells: pa.ChunkedArray | pa.Array) -> list[str]:
     if pa.types.is_floating(cells.type):
         return list(map(cell_text, values))
     return [text.strip().strip(_INVISIBLE) if text else "" for text in values]
+
+
+def encoded(cells: pa.ChunkedArray) -> tuple[Array, list[str]]:
+    """Each cell's place among the column's distinct texts, and those texts."""
+    coded = cells.combine_chunks().dictionary_encode(null_encoding="encode")
+    return coded.indices.to_numpy(), cell_texts(coded.dictionary)
 
 
 @collection_paused()

@@ -53,27 +53,27 @@ def readings(text: str) -> Readings:
         return {}
     if digits := re.fullmatch(r"(\d{7,8})(\.0*)?", text):
         n = digits[1].zfill(8)
-        return _any_order(_date(n[:4], n[4:6], n[6:])) or _by_order([n[:2], n[2:4], n[4:]])
+        return in_any_order(_date(n[:4], n[4:6], n[6:])) or _by_order([n[:2], n[2:4], n[4:]])
     plain = re.sub("[年月日년월일]", " ", text)
     plain = "".join(c for c in unicodedata.normalize("NFKD", plain) if not unicodedata.combining(c))
     plain = _FILLER.sub("", TIME.sub("", plain.lower().strip("'= \"")))
     if re.fullmatch(r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?|[-+]?\d{1,3}([., ]\d{3})+([.,]\d+)?", plain):
         return {}
     if numbered := _NUMBERED.fullmatch(plain):
-        return _any_order(_period(*numbered.group(*((1, 2, 3) if numbered[1] else (6, 4, 5)))))
+        return in_any_order(_period(*numbered.group(*((1, 2, 3) if numbered[1] else (6, 4, 5)))))
     numbers, words = re.findall(r"[0-9]+", plain), re.findall(r"[^\W\d_]{2,}|[a-z]", plain)
     if len(words) == 1 and (month := month_of(words[0])):
         if len(numbers) == 1:
-            return _any_order(_date(numbers[0], str(month), "1"))
+            return in_any_order(_date(numbers[0], str(month), "1"))
         if len(numbers) == 2:
             day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
-            return _any_order(_date(year, str(month), day))
+            return in_any_order(_date(year, str(month), day))
     if words or len(numbers) not in (2, 3):
         return {}
     if len(numbers) == 2:
         year, month_text = sorted(numbers, key=len, reverse=True)
-        return _any_order(_date(year, month_text, "1")) if len(year) == 4 else {}
-    return _any_order(_date(*numbers)) if len(numbers[0]) == 4 else _by_order(numbers)
+        return in_any_order(_date(year, month_text, "1")) if len(year) == 4 else {}
+    return in_any_order(_date(*numbers)) if len(numbers[0]) == 4 else _by_order(numbers)
 
 
 def counted_dates(numbers: Floats) -> Array:
@@ -146,5 +146,5 @@ def _date(year: str, month: str, day: str) -> date | None:
         return None
 
 
-def _any_order(day: date | None) -> Readings:
+def in_any_order(day: date | None) -> Readings:
     return dict.fromkeys(ORDERS, day) if day else {}

@@ -88,15 +88,14 @@ def _open(path: Path) -> IO[bytes]:
 
 def _measure(stream: IO[bytes], block: bytes, packed: int) -> bool:
     """Refuse a file that unpacks past the limit, and say whether it is all UTF-8."""
-    decoder, size, is_utf8 = codecs.getincrementaldecoder("utf-8")(), 0, True
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    is_utf8 = True
     while block:
-        size += len(block)
-        check_bytes(size, packed)
+        check_bytes(stream.tell(), packed)
         try:
             decoder.decode(block if is_utf8 else b"")
         except UnicodeDecodeError:
             is_utf8 = False
-            decoder.reset()
         block = stream.read(_BLOCK)
     return is_utf8
 

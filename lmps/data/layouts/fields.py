@@ -1,6 +1,7 @@
 """Tables with several fields for an asset, such as open, close and volume: which one to read."""
 
 import re
+from itertools import accumulate
 
 import numpy as np
 
@@ -63,10 +64,7 @@ def stacked(above: Rows, header: list[str], columns: list[int]) -> dict[int, tup
 
 def _spread(row: list[str], columns: list[int]) -> list[str]:
     """A merged cell's label, repeated over its columns."""
-    labels = [row[c] for c in columns]
-    for k in range(1, len(labels)):
-        labels[k] = labels[k] or labels[k - 1]
-    return labels
+    return list(accumulate((row[c] for c in columns), lambda last, label: label or last))
 
 
 def is_one_asset(header: list[str], body: Rows, columns: list[int]) -> bool:

@@ -7,7 +7,8 @@ import pandas as pd
 from lmps.data.cells.containers import SUFFIXES, open_sheets
 from lmps.data.cells.limits import check_cells
 from lmps.data.cells.numbers import are_numbers
-from lmps.data.cells.sheet import Sheet, cell_text
+from lmps.data.cells.sheet import Sheet, cell_texts
+from lmps.data.grouping import grouped
 from lmps.data.layouts.panel import Panel, join, naming, to_panel
 from lmps.data.names import Names
 from lmps.errors import InputError, abridged
@@ -28,21 +29,17 @@ def read_folder(folder: Path, options: ReadOptions) -> Panel:
     if not files:
         raise InputError(f"The folder has no data file ({', '.join(SUFFIXES)}).")
     panels: dict[str, Panel] = {}
-    stems, lists = Names([path.name.partition(".")[0] for path in files]), list[Path]()
+    stems = Names([path.name.partition(".")[0] for path in files])
     for path in files:
         with naming(path.name):
-            if (panel := _read_file(path, stems, options)) is None:
-                lists.append(path)
-            else:
+            if panel := _read_file(path, stems, options):
                 panels[path.name] = panel
         check_cells(sum(panel.values.size for panel in panels.values()))
     if not panels:
         raise InputError("None of its files has dated prices or returns.")
-    said: dict[str, list[str]] = {}
-    for name, one in panels.items():
-        for note in one.notes:
-            said.setdefault(note, []).append(name)
+    said = grouped((note, name) for name, one in panels.items() for note in one.notes)
     notes = [f"{abridged(names, 3)}: {note}" for note, names in said.items()][:_NOTES_SHOWN]
+    lists = [path for path in files if path.name not in panels]
     if lists:
         notes.append(f"Left out, as holding no prices: {', '.join(p.name for p in lists[:10])}.")
     if others := [path.name for path in visible if path not in files]:
@@ -85,7 +82,7 @@ def _read_file(path: Path, stems: Names, options: ReadOptions) -> Panel | None:
 def _lists_assets(sheet: Sheet, stems: Names) -> bool:
     """Whether it has text and no numbers, or a column that names other files, each only rarely."""
     for column in sheet.columns:
-        found = [name for cell in column.to_pylist() if (name := stems.find(cell_text(cell)))]
+        found = list(filter(None, map(stems.find, cell_texts(column))))
         if len(set(found)) > 1 and len(found) <= _MOST_MENTIONS * len(set(found)):
             return True
     return not any(are_numbers(column).any() for column in sheet.columns) and len(sheet.head) > 1

@@ -10,7 +10,8 @@ import pyarrow as pa
 from scipy.cluster.hierarchy import DisjointSet
 
 from lmps.arrays import Array
-from lmps.data.cells.sheet import cell_text
+from lmps.data.cells.sheet import encoded
+from lmps.data.grouping import grouped
 from lmps.data.names import Aliases, Spell, usual_spellings
 
 _RENAMING_DAYS = 100  # a ticker that comes back later, under another identifier, is another asset's
@@ -47,10 +48,11 @@ def identify(columns: list[Labels], days: Array, notes: list[str]) -> Identities
     spells["first"], spells["last"] = dates["min"], dates["max"]
     spells["asset"] = _assets_of(spells, [one.role for one in columns])
     names = _names_of(spells, columns, notes)
-    aliases: dict[str, list[Spell]] = {}
-    for *labels, first, last, asset in spells.itertuples(index=False):
-        for text in filter(None, labels):
-            aliases.setdefault(text, []).append(Spell(names[asset], f"{first:%F}", f"{last:%F}"))
+    aliases = grouped(
+        (text, Spell(names[asset], f"{first:%F}", f"{last:%F}"))
+        for *labels, first, last, asset in spells.itertuples(index=False)
+        for text in filter(None, labels)
+    )
     return _in_order(rows, [names[asset] for asset in spells["asset"]], aliases)
 
 
@@ -62,13 +64,9 @@ def _in_order(rows: Array, names: list[str], aliases: Aliases) -> Identities:
 
 def _encoded(cells: pa.ChunkedArray, notes: list[str]) -> tuple[Array, Array]:
     """Labels that differ only in letter case, Unicode form or padding are one."""
-    encoded = cells.combine_chunks().dictionary_encode(null_encoding="encode")
-    texts = [cell_text(value) for value in encoded.dictionary.to_pylist()]
-    codes = encoded.indices.to_numpy()
-    counts: Counter[str] = Counter()
-    for text, count in zip(texts, np.bincount(codes).tolist(), strict=True):
-        counts[text] += count
-    usual = usual_spellings(counts)
+    codes, texts = encoded(cells)
+    counts = grouped(zip(texts, np.bincount(codes).tolist(), strict=True))
+    usual = usual_spellings(Counter({text: sum(own) for text, own in counts.items()}))
     merged, names = pd.factorize(np.array([usual[text] for text in texts], object))
     if others := sorted(text for text, own in usual.items() if own and own != text)[:5]:
         notes.append(f"Taken as other spellings of their tickers: {', '.join(map(repr, others))}.")

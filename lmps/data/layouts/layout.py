@@ -13,6 +13,7 @@ from lmps.data.cells.numbers import are_filled, is_missing, is_number, rough_num
 from lmps.data.cells.sheet import Rows, Sheet
 from lmps.data.cells.spellings import BARE, readings
 from lmps.data.cells.vocabulary import FIELD_ROLES, NAMING_ROLES, PRICE_ROLES, role
+from lmps.data.grouping import grouped
 from lmps.data.layouts import fields
 from lmps.data.layouts.header import header_among, is_figure
 from lmps.data.layouts.roles import (
@@ -169,10 +170,8 @@ class _Table:
     def _by_field(
         self, shape: str, named: dict[int, tuple[str, str]], options: ReadOptions
     ) -> Layout:
-        by_ticker: dict[str, dict[int, str]] = {}
-        for c, (ticker, label) in named.items():
-            by_ticker.setdefault(ticker, {})[c] = label
-        series = [self._series(name, labels, options) for name, labels in by_ticker.items()]
+        by_ticker = grouped((ticker, (c, label)) for c, (ticker, label) in named.items())
+        series = [self._series(name, dict(own), options) for name, own in by_ticker.items()]
         used = ", ".join(sorted({named[one.values][1] for one in series}))
         return Layout(shape, self.first, series, used)
 

@@ -18,6 +18,8 @@ from lmps.data.cells.limits import check_cells
 from lmps.data.cells.numbers import Numbers, are_filled, is_missing, is_number, parse_numbers
 from lmps.data.cells.sheet import Sheet, cell_text
 from lmps.data.cells.vocabulary import role
+from lmps.data.findings import listed
+from lmps.data.grouping import grouped
 from lmps.data.layouts.adjustments import adjusted
 from lmps.data.layouts.identity import Labels, identify
 from lmps.data.layouts.layout import MATRIX, Layout, Series, find_layout
@@ -74,9 +76,7 @@ def to_panel(sheet: Sheet, options: ReadOptions) -> Panel:
     if options.date_order != "auto" and layout.series[0].dates is None:
         warnings.warn("date_order has no effect on a table without dates.", stacklevel=2)
     notes += [*layout.notes, *_left_out(layout)]
-    by_dates: dict[int | None, list[Series]] = {}
-    for series in layout.series:
-        by_dates.setdefault(series.dates, []).append(series)
+    by_dates = grouped((series.dates, series) for series in layout.series)
     parts = [_read_series(sheet, layout, members, options, notes) for members in by_dates.values()]
     values = join([part.values for part in parts])
     if layout.series[0].dates is None and _is_symmetric(values.to_numpy()):
@@ -103,9 +103,8 @@ def _is_symmetric(values: Floats) -> bool:
 def _left_out(layout: Layout) -> Iterator[str]:
     for kind in Role:
         if names := [repr(name) for name, own in dict.fromkeys(layout.left_out) if own == kind]:
-            more = f" and {len(names) - 5} more" if len(names) > 5 else ""
             doubt = " To hold one, list it in assets." if kind == Role.VOLUME else ""
-            yield f"Left out, as holding {kind}: {', '.join(names[:5])}{more}.{doubt}"
+            yield f"Left out, as holding {kind}: {listed(names, 5)}.{doubt}"
 
 
 def _read_series(
@@ -117,7 +116,8 @@ def _read_series(
     where = sheet.row_number(layout.first_row) + rows
 
     def cells(column: int) -> pa.ChunkedArray:
-        return _rows_of(sheet.column(column, layout.first_row), rows)
+        whole = sheet.column(column, layout.first_row)
+        return whole if len(rows) == len(whole) else whole.take(rows)
 
     def numbers_in(columns: dict[str, int], are_assets: bool = False) -> Numbers:
         kept = {name: cells(c) for name, c in columns.items() if name.casefold() not in excluded}
@@ -138,11 +138,10 @@ def _read_series(
         def arrange(found: Numbers) -> pd.DataFrame:
             return pd.DataFrame(found.columns, index).reindex(columns=names)
 
-    companions: dict[tuple[str, str], dict[str, int]] = {}
-    for one in members:
-        for kind, label, column in one.companions:
-            companions.setdefault((kind, label), {})[one.name] = column
-    frames = {key: join([arrange(numbers_in(columns))]) for key, columns in companions.items()}
+    companions = grouped(
+        ((kind, label), (one.name, c)) for one in members for kind, label, c in one.companions
+    )
+    frames = {key: join([arrange(numbers_in(dict(own)))]) for key, own in companions.items()}
     values = adjusted(join([arrange(numbers)]), layout.field, frames, options, notes)
     return Panel(values, "", percent=numbers.percent, aliases=aliases)
 
@@ -157,10 +156,6 @@ def _check_nameless(is_nameless: Array, values: Floats, where: Array, notes: lis
             f"Rows with neither ticker nor value are skipped ({is_nameless.sum()}, from row "
             f"{where[is_nameless.argmax()]})."
         )
-
-
-def _rows_of(cells: pa.ChunkedArray, rows: Array) -> pa.ChunkedArray:
-    return cells if len(rows) == len(cells) else cells.take(rows)
 
 
 def _dated_rows(

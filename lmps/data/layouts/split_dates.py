@@ -8,13 +8,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmps.data.cells.dates import runs_like_a_calendar
-from lmps.data.cells.sheet import Rows, Sheet, cell_text
+from lmps.data.cells.sheet import Rows, Sheet, cell_text, encoded
 from lmps.data.cells.spellings import month_of, readings
 from lmps.data.cells.vocabulary import role
 from lmps.errors import InputError
 from lmps.settings.reading import setting
 
 _REACH = 8  # columns from either edge of the table
+_MARKER = "\0"  # between the parts, while they are joined
 # The parts after the year, and the text that comes before each.
 _SHAPES = {
     ("month", "day"): ("-", "-"),
@@ -90,19 +91,19 @@ def _number(part: str) -> str:
 
 def _joined(sheet: Sheet, year: int, columns: tuple[int, ...], prefixes: tuple[str, ...]) -> Sheet:
     parts = [pc.cast(sheet.columns[c], pa.large_string()).fill_null("") for c in (year, *columns)]
-    marker = pa.scalar("\x1f", pa.large_string())
-    encoded = pc.binary_join_element_wise(*parts, marker).combine_chunks().dictionary_encode()
+    marker = pa.scalar(_MARKER, pa.large_string())
+    codes, keys = encoded(pc.binary_join_element_wise(*parts, marker))
     texts = []
-    for key in encoded.dictionary.to_pylist():
-        first, *rest = map(cell_text, key.split("\x1f"))
+    for key in keys:
+        first, *rest = map(cell_text, key.split(_MARKER))
         if _is_year(first):
             texts.append(_text(first, rest, prefixes))
         else:
             texts.append("Date" if role(first) else first)
     new, labels = list(sheet.columns), [list(row) for row in sheet.labels]
-    new[year] = pa.chunked_array([pa.array(texts, pa.string()).take(encoded.indices)])
+    new[year] = pa.chunked_array([pa.array(texts, pa.string()).take(codes)])
     for c in columns:
-        new[c] = pa.chunked_array([pa.array(np.full(len(encoded), ""), pa.string())])
+        new[c] = pa.chunked_array([pa.array(np.full(len(codes), ""), pa.string())])
         for row in labels:
             row[c] = ""
     named = ", ".join(str(c + 1) for c in sorted((year, *columns)))

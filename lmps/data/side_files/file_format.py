@@ -39,6 +39,7 @@ class FileFormat:
     def options(self, **more: Any) -> ReadOptions:
         own: dict[str, Any] = {key: self.one(key) for key in FILE_KEYS if self.one(key)}
         own["header_row"] = max(self.header_rows, default=None)
+        own["columns"] = {"date": self.one("date")} if self.one("date") else None
         return ReadOptions(**self._defaults | own | more)
 
     def remedy(self, key: str, *values: str) -> str:

@@ -91,8 +91,7 @@ def _wide(sheet: Sheet, spec: FileFormat, names: Names, notes: list[str]) -> _Wr
     """A column for each asset, in any layout that prices may have."""
     if spec.one("where"):
         raise InputError("where needs a row for each asset, and this has a column for each.")
-    dates = {"date": spec.one("date")} if spec.one("date") else None
-    panel = to_panel(sheet, spec.options(columns=dates, field=spec.one("value")))
+    panel = to_panel(sheet, spec.options(field=spec.one("value")))
     _, _, field = panel.shape.partition(", field ")
     if field and not spec.one("value"):
         raise InputError(f"Its columns are by field, such as {field!r}; {spec.remedy('value')}.")
@@ -113,8 +112,7 @@ def _long(sheet: Sheet, spec: FileFormat, names: Names, notes: list[str]) -> _Wr
     table.named("value")
     headed = [c for c in table.dated if role(table.header[c]) == "date"]
     dates = table.take("date", headed or table.dated)
-    if (column := table.take("value", set(table.measures()) - set(table.dated))) is None:
-        raise InputError("It has no column of numbers beside the assets.")
+    column = table.value_column()
     found = pd.DataFrame({"row": table.rows, "asset": list(map(table.asset_in, table.rows))})
     table.skip(list(found["row"][found["asset"].isna()]), "no asset of the market")
     found = found.dropna()

@@ -1,13 +1,13 @@
 """What is held now, from weights, shares or money."""
 
 import warnings
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from math import isnan
 from typing import Any
 
 from lmps.data.cells.side_vocabulary import is_cash
+from lmps.data.grouping import grouped
 from lmps.data.names import Names
 from lmps.data.side_files.file_format import FileFormat
 from lmps.data.side_files.positions import KINDS, ROUNDING, Position, positions_in
@@ -117,10 +117,8 @@ def _check_names(held: list[str], names: Names, doubts: list[str]) -> None:
 
 def _summed(lots: Iterable[tuple[str | None, float]]) -> dict[str, float]:
     """Several lots of one asset add up."""
-    total: dict[str, float] = Counter()  # type: ignore[assignment]
-    for name, amount in lots:
-        if name is not None and not isnan(amount):
-            total[name] += amount
+    known = grouped((name, x) for name, x in lots if name is not None and not isnan(x))
+    total = {name: sum(amounts) for name, amounts in known.items()}
     if short := [name for name, amount in total.items() if amount < -1e-9]:
         raise InputError(f"It is negative for {short[0]}; lmps is long-only.")
     return {name: amount for name, amount in total.items() if amount > 0}

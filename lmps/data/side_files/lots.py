@@ -1,7 +1,6 @@
 """Whether an asset's rows in a file of holdings are lots, which add up."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from itertools import product
 from math import isclose
@@ -10,6 +9,7 @@ from lmps.data.cells.numbers import is_missing
 from lmps.data.cells.side_vocabulary import is_total
 from lmps.data.cells.spellings import readings
 from lmps.data.cells.vocabulary import NAMING_ROLES, role
+from lmps.data.grouping import grouped
 from lmps.data.side_files.rows import choosing, differing, in_doubt
 from lmps.data.side_files.table import Row, Table
 from lmps.data.side_files.titles import dates_in
@@ -105,10 +105,9 @@ def check_lots(table: Table, name: str, rows: list[Row], amounts: list[float]) -
     if not (of_kinds or is_divided or is_copied or (has_sum and not has_dated_lots)):
         return
     columns = of_kinds or columns
-    sums: dict[str, float] = defaultdict(float)
-    for row, amount in zip(rows, amounts, strict=True):
-        sums[repr(row.cells[columns[0]]) if columns else f"row {row.number}"] += amount
-    readings = abridged([f"{amount:,.10g} by {key}" for key, amount in sums.items()], 4)
+    keys = [repr(row.cells[columns[0]]) if columns else f"row {row.number}" for row in rows]
+    parts = grouped(zip(keys, amounts, strict=True))
+    sums = abridged([f"{sum(own):,.10g} by {key}" for key, own in parts.items()], 4)
     remedies = [
         in_doubt(table, name, rows, columns),
         f"To add the rows up, less any sales, {table.spec.remedy('repeats', 'add')}.",
@@ -116,7 +115,7 @@ def check_lots(table: Table, name: str, rows: list[Row], amounts: list[float]) -
     if min(amounts) < 0:  # to choose only the purchases is seldom right
         remedies.reverse()
     raise InputError(
-        f"It is not certain how much {name} is held: {readings}, or {total:,.10g} together. "
+        f"It is not certain how much {name} is held: {sums}, or {total:,.10g} together. "
         + " ".join(remedies)
     )
 

@@ -114,8 +114,7 @@ def _of_file(
 
 def _of_pairs(table: Table, notes: list[str]) -> tuple[pd.DataFrame, bool]:
     """A row for each pair of assets, as risk models are delivered."""
-    if (column := table.take("value", set(table.measures()) - set(table.dated))) is None:
-        raise InputError("It has pairs of assets, but no column of numbers beside them.")
+    column = table.value_column()
     rows = table.keep(lambda row: is_amount(row.cells[column]), "having no number")
     pairs = [tuple(row.cells[c] for c in table.roles["asset"]) for row in rows]
     one_each(table, zip(map(" with ".join, pairs), rows, strict=True), "number")

@@ -10,6 +10,7 @@ from unicodedata import normalize
 from lmps.data.cells.numbers import is_amount, is_missing, rough_numbers
 from lmps.data.cells.side_vocabulary import header_role, is_cash, is_total
 from lmps.data.cells.spellings import readings
+from lmps.data.grouping import grouped
 from lmps.data.side_files.lots import check_lots, check_no_options, check_one_day, sales_in
 from lmps.data.side_files.prices import price_column
 from lmps.data.side_files.table import Row, Table
@@ -137,10 +138,7 @@ def _check_repeats(
     table: Table, held: list[tuple[Row, Position]], kind: str, sales: set[int]
 ) -> None:
     is_added = table.spec.choice("repeats", ["add"])
-    rows_of: dict[str, list[tuple[Row, Position]]] = {}
-    for row, lot in held:
-        rows_of.setdefault(str(lot.asset), []).append((row, lot))
-    for name, own in rows_of.items():
+    for name, own in grouped((str(lot.asset), (row, lot)) for row, lot in held).items():
         rows = [row for row, _ in own]
         if all(row.number in sales for row in rows):
             raise InputError(

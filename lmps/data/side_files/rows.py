@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from lmps.data.cells.numbers import is_missing
 from lmps.data.cells.side_vocabulary import header_role, is_cash
 from lmps.data.cells.spellings import readings
+from lmps.data.grouping import grouped
 from lmps.data.layouts.roles import column_named
 from lmps.data.side_files.table import Row, Table
 from lmps.errors import InputError, abridged, suggest
@@ -84,10 +85,7 @@ def choosing(table: Table, column: int, values: Sequence[str]) -> str:
 
 def one_each(table: Table, named: Iterable[tuple[str, Row]], what: str) -> None:
     """Refuse a name that has several rows."""
-    by_name: dict[str, list[Row]] = {}
-    for name, row in named:
-        by_name.setdefault(name, []).append(row)
-    for name, rows in by_name.items():
+    for name, rows in grouped(named).items():
         if len(rows) > 1:
             doubt = in_doubt(table, name, rows, differing(table, rows))
             raise InputError(f"It gives an asset a second {what}: {doubt}")

@@ -20,6 +20,7 @@ from lmps.data.cells.numbers import (
 )
 from lmps.data.cells.side_vocabulary import header_role
 from lmps.data.cells.vocabulary import NAMING_ROLES, role
+from lmps.data.grouping import grouped
 from lmps.data.layouts.roles import column_named, counts_rows, date_columns
 from lmps.data.names import Names
 from lmps.data.side_files.file_format import FileFormat
@@ -124,6 +125,12 @@ class Table:
         self.roles[kind] = found[:1]
         return next(iter(found), None)
 
+    def value_column(self) -> int:
+        """The one column of numbers, or the one that `value` names."""
+        if (column := self.take("value", set(self.measures()) - set(self.dated))) is None:
+            raise InputError("It has no column of numbers beside the assets.")
+        return column
+
     def headed(self, kind: str) -> list[int]:
         """The free columns of numbers whose header has this role."""
         found = (c for c in self.free() if header_role(self.header[c]) == kind)
@@ -159,12 +166,9 @@ class Table:
         return days
 
     def keep(self, is_wanted: Callable[[Row], object], others_are: str) -> list[Row]:
-        kept: list[Row] = []
-        others: list[Row] = []
-        for row in self.rows:
-            (kept if is_wanted(row) else others).append(row)
-        self.skip(others, others_are)
-        return kept
+        parts = grouped((bool(is_wanted(row)), row) for row in self.rows)
+        self.skip(parts.get(False, []), others_are)
+        return parts.get(True, [])
 
     def skip(self, rows: Sequence[Row], why: str) -> None:
         texts = [
