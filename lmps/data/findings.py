@@ -39,7 +39,8 @@ def find_flaws(values: pd.DataFrame, are_prices: bool) -> list[Finding]:
     growth = usable / usable.ffill().shift() if are_prices else usable + 1
     market = growth.median(axis=1).to_numpy() if values.shape[1] > 2 else np.ones(len(values))
     for name in values.columns:
-        series, ratio = values[name].to_numpy(), growth[name].to_numpy()
+        series = values[name].to_numpy()
+        ratio = growth[name].to_numpy()
         found = [
             *_impossible(series, labels, are_prices),
             *_history(series[~repeats], labels[~repeats]),
@@ -111,7 +112,8 @@ def _splits(ratio: Array, market: Array, labels: Array) -> Iterator[Finding]:
     near = (np.abs(size[:, None] - np.log(_SMALL_SPLITS)) < 0.02).any(axis=1)
     unusual = size > 30 * np.nanmedian(size)
     if len(found := np.flatnonzero((size >= np.log(_SPLIT_RATIO)) | (near & unusual))):
-        spans, ratios = _each(labels[found]), tuple(ratio[found].tolist())
+        spans = _each(labels[found])
+        ratios = tuple(ratio[found].tolist())
         yield Finding(
             "likely split", "", describe_moves(zip(spans, ratios, strict=True)), spans, ratios
         )

@@ -17,7 +17,8 @@ _SCALED_CODES = (-0.9999, -9.99)  # the French library's, after a division by 10
 LARGE = 0.25  # no market's typical return is as large, as a fraction
 SMALL_PRICE = 0.009  # nor, without any loss, is a whole table's as large as this
 _STRAYS = 0.1  # a column with more impossible values than this share is of another kind
-_SAMPLE_ROWS, _SAMPLE_COLUMNS = 500, 200
+_SAMPLE_ROWS = 500
+_SAMPLE_COLUMNS = 200
 
 
 def with_kind(panel: Panel, given: str) -> tuple[Panel, str]:
@@ -52,7 +53,8 @@ def possible(
     values: pd.DataFrame, are_prices: bool, options: ReadOptions, notes: list[str]
 ) -> pd.DataFrame:
     """Refuse stray values that no price or simple return can have, or make them missing."""
-    numbers, what = values.to_numpy(), "price" if are_prices else "return"
+    numbers = values.to_numpy()
+    what = "price" if are_prices else "return"
     wrong = ((numbers <= 0) if are_prices else (numbers < -1)) | (numbers == np.inf)
     if not wrong.any():
         return values
@@ -73,7 +75,8 @@ def wander(columns: Floats) -> Array:
     frame = pd.DataFrame(columns)
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = pd.DataFrame(np.log(frame.where(frame > 0)))
-    step, varied = logs.ffill().diff().abs().mean(), frame.nunique() > frame.count() / 4
+    step = logs.ffill().diff().abs().mean()
+    varied = frame.nunique() > frame.count() / 4
     short = frame.count() <= 12  # too short to wander off
     steady = (step < 0.8 * logs.std()) | (short & (step < 0.1))
     return np.asarray(
@@ -112,7 +115,8 @@ def _detect(panel: Panel) -> str:
     numbers = sample.to_numpy()[np.isfinite(sample.to_numpy())]
     if not numbers.size:
         raise InputError("It has no values in the chosen assets and dates.")
-    negative, typical = (numbers < 0).mean(), _typical(sample)
+    negative = (numbers < 0).mean()
+    typical = _typical(sample)
     signed = (sample < 0).sum().div(sample.count()).median() >= 0.1 or negative >= 0.1
     if signed or panel.holds_returns:
         if sample.abs().mean().median() < (0.08 if numbers.min() < -1 else 0.2):
@@ -124,7 +128,8 @@ def _detect(panel: Panel) -> str:
             choices += ["returns", "log_returns"]
     else:
         logs = pd.DataFrame(np.log(sample.where(sample > 0))).ffill()
-        step, spread = logs.diff().abs().mean().median(), logs.std().median()
+        step = logs.diff().abs().mean().median()
+        spread = logs.std().median()
         near_one = bool((abs(sample.median() - 1) < 0.05).all())
         jumpy = len(sample) > 12 and step > 0.8 * spread  # as independent draws are
         if typical > 0 and not (near_one and jumpy) and not step > 0.5:
@@ -158,7 +163,8 @@ def _misfits(values: pd.DataFrame, kind: str) -> Iterator[tuple["pd.Series[bool]
         yield (rows < 0).sum() > often, "returns, since it is often negative", remedy
         return
     returns = rows if kind == "log_returns" else simple_returns(rows, kind)
-    middle, enough = returns.median(), count >= 3
+    middle = returns.median()
+    enough = count >= 3
     wandering = wander(_sample(values).to_numpy()).mean() > 0.5
     if kind == "gross_returns":
         yield enough & (middle < -0.5), "simple returns", setting("kind", "returns")

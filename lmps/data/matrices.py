@@ -21,7 +21,8 @@ def by_assets(matrix: Any, assets: Sequence[str], subject: str) -> Floats:
     if names_of(matrix):
         matrix = matrix.rename(index=str, columns=str)
         for labels in (matrix.index, matrix.columns):
-            for name in labels[labels.duplicated()]:
+            if labels.has_duplicates:
+                name = labels[labels.duplicated()][0]
                 raise InputError(f"The {subject} matrix has {name!r} twice. Keep one.")
         if missing := [n for n in assets if n not in matrix.columns or n not in matrix.index]:
             raise InputError(

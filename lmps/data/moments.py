@@ -56,8 +56,10 @@ class Moments:
             raise InputError(
                 f"mean has {len(mean)} numbers for {len(set(names))} assets. Give one for each."
             )
-        for name in sorted(set(own or ()) - set(names)):
-            raise InputError(f"The covariance has {name!r}, which mean lacks. Match their names.")
+        if others := set(own or ()) - set(names):
+            raise InputError(
+                f"The covariance has {min(others)!r}, which mean lacks. Match their names."
+            )
         matrix = Covariance(by_assets(self.covariance, names, "covariance"), names).matrix
         object.__setattr__(self, "mean", mean.set_axis(names))
         object.__setattr__(self, "covariance", pd.DataFrame(matrix, names, names))
@@ -88,11 +90,13 @@ def read_port_file(path: Path) -> Moments | None:
         return None
     text = path.read_text(encoding="utf-8-sig", errors="replace")
     size, *lines = [line.split() for line in text.splitlines() if line.strip()]
-    assets, pairs = lines[: int(size[0])], lines[int(size[0]) :]
+    assets = lines[: int(size[0])]
+    pairs = lines[int(size[0]) :]
     if {len(line) for line in assets} != {2} or not pairs or len(pairs[0]) != 3:
         return None
     try:
-        (mean, deviation), (i, j, values) = np.array(assets, float).T, np.array(pairs, float).T
+        mean, deviation = np.array(assets, float).T
+        i, j, values = np.array(pairs, float).T
     except ValueError as error:
         raise InputError(f"It starts like OR-Library's port files, but {error}") from error
     count = len(mean)
@@ -102,7 +106,9 @@ def read_port_file(path: Path) -> Moments | None:
             f"It starts like OR-Library's port files, but its {len(pairs)} correlations are not "
             f"those of the {len(wanted)} pairs of {count} assets. Get the whole file."
         )
-    correlation, rows, columns = np.zeros((count, count)), i.astype(int) - 1, j.astype(int) - 1
+    correlation = np.zeros((count, count))
+    rows = i.astype(int) - 1
+    columns = j.astype(int) - 1
     correlation[rows, columns] = correlation[columns, rows] = values
     if (correlation.diagonal() != 1).any() or (deviation < 0).any():
         raise InputError("A port file has standard deviations, and correlations of 1 for i = j.")

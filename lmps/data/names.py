@@ -27,7 +27,8 @@ class Names:
     """Names match whatever their case and punctuation, so that BRK.B is BRK-B and 0700 is 700."""
 
     def __init__(self, assets: Sequence[str], aliases: Aliases | None = None) -> None:
-        self.assets, self.known = list(assets), set(assets)
+        self.assets = list(assets)
+        self.known = set(assets)
         counts = Counter(map(_key, assets))
         self._by_key = {_key(name): name for name in assets if counts[_key(name)] == 1}
         self._spells = grouped(

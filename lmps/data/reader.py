@@ -62,8 +62,10 @@ def read_market(source: Source, **settings: Any) -> Market:
         (20, 'SP500')
     """
     check_keywords(settings, list(declared_in(ReadOptions, SideData)))
-    side, index = SideData.among(settings), settings.get("index")
-    membership, rate = side.membership, side.risk_free
+    side = SideData.among(settings)
+    index = settings.get("index")
+    membership = side.membership
+    rate = side.risk_free
     for name in ("membership", "risk_free"):
         if getattr(side, f"{name}_format") and getattr(side, name) is None:
             warnings.warn(f"{name}_format has no effect without {name}.", stacklevel=2)
@@ -93,14 +95,16 @@ def read_market(source: Source, **settings: Any) -> Market:
         rate_column = None
         if isinstance(rate, str) and rate in panel.values.columns:
             rate_column = Panel(panel.values[[rate]], "column", percent=panel.percent)
-            panel.values, rate = panel.values.drop(columns=rate), None
+            panel.values = panel.values.drop(columns=rate)
+            rate = None
         market, kind = to_market(split_index(panel, options, source), options)
     if rate_column is not None:
         market = _with_rate_column(market, rate_column, kind, side.risk_free_format)
     if membership is not None:
         found = _beside(membership, source) if is_path(membership) else membership
         spelling = {"encoding": options.encoding, "date_order": options.date_order}
-        spec, notes = FileFormat("membership", side.membership_format, **spelling), list[str]()
+        spec = FileFormat("membership", side.membership_format, **spelling)
+        notes = list[str]()
         with spec.naming(found):
             market = with_membership(market, read_spells(found, spec, market.names, notes), notes)
     return with_rate(market, rate, side.risk_free_format, source)
@@ -135,7 +139,8 @@ def _with_rate_column(market: Market, column: Panel, kind: str, file_format: For
     """Among returns, the rate is one of their kind unless its unit is given."""
     values = column.values
     if kind != "prices" and "unit" not in (file_format or {}):
-        values, file_format = simple_returns(values, kind), {"unit": ["fraction"]}
+        values = simple_returns(values, kind)
+        file_format = {"unit": ["fraction"]}
         column.percent = False
     spec = FileFormat("risk_free", file_format)
     with spec.naming(None):
@@ -178,13 +183,13 @@ def _beside(name: str | PathLike[str], source: Source) -> Path:
 
 def split_index(panel: Panel, options: ReadOptions, source: Source) -> Panel:
     """Take the index out of the assets, and keep the assets and dates that were asked for."""
-    names, notes = list(panel.values.columns), list(panel.notes)
-    wanted, excluded = (
-        _named(options.assets, names, "assets"),
-        _named(options.exclude, [*names, *panel.left_out], "exclude"),
-    )
+    names = list(panel.values.columns)
+    notes = list(panel.notes)
+    wanted = _named(options.assets, names, "assets")
+    excluded = _named(options.exclude, [*names, *panel.left_out], "exclude")
     suspects = [n for n in names if looks_like_index(n) and n not in wanted and n not in excluded]
-    index, column = panel.index, None
+    index = panel.index
+    column = None
     if options.index is None and index is None and suspects:
         if len(suspects) > 1:
             raise InputError(
@@ -196,7 +201,8 @@ def split_index(panel: Panel, options: ReadOptions, source: Source) -> Panel:
             f"{column!r} is taken as the index. If it is an asset, {setting('index', 'none')}."
         )
     elif options.index is not None and options.index.casefold() == "none":
-        index, suspects = None, []
+        index = None
+        suspects = []
     elif options.index is not None and (place := _index_place(options.index, names, source)):
         spelling = {name: getattr(options, name) for name in ("encoding", "decimal", "date_order")}
         with naming(place[0]):
@@ -225,7 +231,8 @@ def split_index(panel: Panel, options: ReadOptions, source: Source) -> Panel:
 def to_market(panel: Panel, options: ReadOptions) -> tuple[Market, str]:
     """The market, and the kind of numbers that it was read from."""
     panel, kind = with_kind(panel, options.kind)
-    notes, values = list(panel.notes), panel.values
+    notes = list(panel.notes)
+    values = panel.values
     if dated := isinstance(values.index, pd.DatetimeIndex):
         filled = values.notna().any(axis=1)
         if not filled.all():
@@ -241,7 +248,8 @@ def to_market(panel: Panel, options: ReadOptions) -> tuple[Market, str]:
     if not dated:
         notes.append("It has no dates, so its rows are taken to run oldest first.")
     if panel.index is None:
-        name, index = STAND_IN, returns.frame.mean(axis=1).fillna(0.0)
+        name = STAND_IN
+        index = returns.frame.mean(axis=1).fillna(0.0)
         notes.append(f"No index was given: the {STAND_IN} stands in.")
     else:
         name, index = _index_returns(panel.index, returns, kind, options, notes)
@@ -313,7 +321,8 @@ def _index_returns(
             if panel.shape != "column" and options.kind == "auto" and kind != "percent_returns":
                 raise
             panel, own = with_kind(panel, "auto" if panel.shape == "column" else kind)
-        values, periods = merge_repeats(panel.values, options.duplicates, []), assets.frame.index
+        values = merge_repeats(panel.values, options.duplicates, [])
+        periods = assets.frame.index
         as_is = replace(options, frequency="as_is", week_end="sunday")
         returns = to_returns(values, own, as_is, notes)
     series = returns.frame.iloc[:, 0]
@@ -326,7 +335,8 @@ def _index_returns(
                 "dates on both they cannot be lined up."
             )
         return name, series.set_axis(periods)
-    months, own_months = periods.to_period("M"), series.index.to_period("M")
+    months = periods.to_period("M")
+    own_months = series.index.to_period("M")
     if (
         all(
             m.is_unique and np.median(np.diff(m.asi8)) == 1

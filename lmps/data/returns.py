@@ -33,7 +33,8 @@ def with_dates(values: pd.DataFrame, options: ReadOptions, notes: list[str]) -> 
         return values
     if isinstance(values.index, pd.DatetimeIndex):
         raise InputError("It has dates of its own. Leave first_date and spacing out.")
-    first, step = pd.Timestamp(options.first_date), _SPACINGS[options.spacing]
+    first = pd.Timestamp(options.first_date)
+    step = _SPACINGS[options.spacing]
     if not step.is_on_offset(first):
         raise InputError(f"first_date is a {first.day_name()}, which is no weekday. Correct it.")
     days = pd.DatetimeIndex([first + k * step for k in range(len(values))])
@@ -77,8 +78,8 @@ def with_holidays_filled(values: pd.DataFrame, kind: str, notes: list[str]) -> p
     notes.append(
         f"On {holidays.sum()} holidays, {gaps.to_numpy().sum()} prices are carried forward."
     )
-    unchanged = values.ffill() if kind == "prices" else 1.0 if kind == "gross_returns" else 0.0
-    return values.mask(gaps, unchanged)
+    no_move = 1.0 if kind == "gross_returns" else 0.0
+    return values.mask(gaps, values.ffill() if kind == "prices" else no_move)
 
 
 def to_returns(values: pd.DataFrame, kind: str, options: ReadOptions, notes: list[str]) -> Returns:
@@ -124,7 +125,8 @@ def _resample(values: pd.DataFrame, options: ReadOptions, how: str) -> pd.DataFr
 
 
 def _ages(priced: Array) -> Array:
-    ages, age = np.empty(priced.shape, np.uint8), np.full(priced.shape[1], NEVER)
+    ages = np.empty(priced.shape, np.uint8)
+    age = np.full(priced.shape[1], NEVER)
     for t, row in enumerate(priced):
         age = ages[t] = np.where(row, 0, np.minimum(age + 1, NEVER))
     return ages

@@ -120,7 +120,9 @@ def _check_archive(path: Path) -> None:
         for part in archive.namelist():
             if not re.search(r"worksheets/[^/]*\.xml$", part):
                 continue
-            rows, columns, tail = 0, 0, b""
+            rows = 0
+            columns = 0
+            tail = b""
             with archive.open(part) as stream:
                 while block := stream.read(2**22):
                     cells = re.findall(rb' r="([A-Z]+)(\d+)"[^>/]*>', tail + block)

@@ -97,9 +97,11 @@ def _midnights_restored(days: Array, texts: list[str], notes: list[str]) -> Arra
     moved = days.copy()
     for group in np.split(late, 1 + np.flatnonzero(np.diff(late) > 60)):
         stamps = np.isin(minutes, group)
-        own, first = days[stamps], int(stamps.argmax())
+        own = days[stamps]
+        first = int(stamps.argmax())
         by_week = np.is_busday(own, weekmask="Sun").any() and np.is_busday(own + 1).all()
-        shared_now, shared_later = np.isin(own, early).mean(), np.isin(own + 1, early).mean()
+        shared_now = np.isin(own, early).mean()
+        shared_later = np.isin(own + 1, early).mean()
         fills_holes = is_daily and shared_later and not shared_now
         if fills_holes or (group % 15).any():  # time zones differ by quarters of an hour
             continue

@@ -101,11 +101,13 @@ def parse_numbers(
     parsed = {name: cells.to_numpy() for name, cells in columns.items() if name not in texts}
     cleaned = {name: _clean(cells) for name, cells in texts.items()}
     mark = _decimal_mark(cleaned, semicolons) if decimal == "auto" else decimal
-    percent, codes = False, 0
+    percent = False
+    codes = 0
     for name, cells in texts.items():
         text = cleaned.pop(name)
         coded = pc.match_substring_regex(text, _LETTER_CODE)
-        codes, text = codes + (pc.sum(coded).as_py() or 0), pc.if_else(coded, None, text)
+        codes = codes + (pc.sum(coded).as_py() or 0)
+        text = pc.if_else(coded, None, text)
         typed = pc.match_substring_regex(text, _TYPED)
         valid = pc.or_(pc.match_substring_regex(text, _SPELLING[mark][1]), typed)
         if (bad := pc.index(valid, False).as_py()) >= 0:

@@ -87,7 +87,9 @@ def encoded(cells: pa.ChunkedArray) -> tuple[Array, list[str]]:
 @collection_paused()
 def from_rows(name: str, rows: Iterable[Sequence[str]]) -> Sheet:
     """Pack rows of text into columns in batches, so that memory stays near the file's size."""
-    remaining, count, batch_rows = iter(rows), 0, 64
+    remaining = iter(rows)
+    count = 0
+    batch_rows = 64
     chunks: list[list[pa.Array]] = []
     while batch := list(islice(remaining, batch_rows)):
         width = max(len(chunks), *map(len, batch))

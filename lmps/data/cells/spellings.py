@@ -61,7 +61,8 @@ def readings(text: str) -> Readings:
         return {}
     if numbered := _NUMBERED.fullmatch(plain):
         return in_any_order(_period(*numbered.group(*((1, 2, 3) if numbered[1] else (6, 4, 5)))))
-    numbers, words = re.findall(r"[0-9]+", plain), re.findall(r"[^\W\d_]{2,}|[a-z]", plain)
+    numbers = re.findall(r"[0-9]+", plain)
+    words = re.findall(r"[^\W\d_]{2,}|[a-z]", plain)
     if len(words) == 1 and (month := month_of(words[0])):
         if len(numbers) == 1:
             return in_any_order(_date(numbers[0], str(month), "1"))
@@ -139,7 +140,8 @@ def _by_order(numbers: list[str]) -> Readings:
 def _date(year: str, month: str, day: str) -> date | None:
     if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
         return None
-    full = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 60 else 1900)
+    century = 2000 if int(year) < 60 else 1900
+    full = int(year) + (century if len(year) == 2 else 0)
     try:
         return date(full, int(month), int(day)) if _YEARS[0] <= full <= _YEARS[1] else None
     except ValueError:

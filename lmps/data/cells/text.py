@@ -40,13 +40,16 @@ def read_text(path: Path, name: str, encoding: str | None) -> Sheet:
         with io.TextIOWrapper(_open(path), chosen, newline="") as lines:
             first = list(islice(lines, 60))
             if first and (declared := re.fullmatch(r'"?sep=(.)"?\s*', first[0], re.IGNORECASE)):
-                separator, first[0] = declared[1], "\n"
+                separator = declared[1]
+                first[0] = "\n"
             else:
                 separator = _separator(first)
             sheet = from_rows(name, _rows(chain(first, lines), separator))
     except (UnicodeError, LookupError) as error:
         raise InputError(f"It is not {chosen} text ({error}); {setting('encoding')}.") from error
-    sheet.is_text, sheet.semicolons, sheet.spaces = True, separator == ";", separator == " "
+    sheet.is_text = True
+    sheet.semicolons = separator == ";"
+    sheet.spaces = separator == " "
     if not encoding and chosen in _CODE_PAGES:
         sheet.notes.append(
             f"Not UTF-8: read as {chosen}. If names look wrong, {setting('encoding')}."
@@ -59,7 +62,8 @@ def detect_encoding(start: bytes, is_utf8: bool) -> str:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
-    even, odd = start[::2].count(0), start[1::2].count(0)
+    even = start[::2].count(0)
+    odd = start[1::2].count(0)
     if max(even, odd) > len(start) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     if is_utf8:

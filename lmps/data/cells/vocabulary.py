@@ -87,7 +87,9 @@ def role(label: str) -> str | None:
         word = rest if _ROLES.get(rest) in ("volume", "other") else word
     if word in _ROLES:
         return _ROLES[word]
-    return "volume" if _VOLUME.search(label) else "ticker" if _TICKER.search(label) else None
+    if _VOLUME.search(label):
+        return "volume"
+    return "ticker" if _TICKER.search(label) else None
 
 
 def looks_like_index(name: str) -> bool:

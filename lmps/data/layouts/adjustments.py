@@ -30,10 +30,10 @@ def adjusted(
             lacking = "dividends" if factors else "splits or dividends"
             notes.append(f"{field} is not adjusted for {lacking}; returns are better.")
     are_prices = word != "return" and options.kind in ("auto", "prices")
-    scale = None if are_prices else 100 if options.kind == "percent_returns" else 1
+    scale = 100 if options.kind == "percent_returns" else 1
     for (kind, label), frame in companions.items():
         if kind == "delisting":
-            values = _with_delistings(values, frame, label, scale, notes)
+            values = _with_delistings(values, frame, label, None if are_prices else scale, notes)
         elif are_prices:
             values = _with_factor(values, frame, label, notes)
     return values
@@ -56,7 +56,8 @@ def _with_factor(
     moves = pd.DataFrame(np.log(prices.where(prices > 0))).ffill().diff().to_numpy()
     splits = (np.abs(steps.to_numpy()) > _LEAST_SPLIT) & (np.nan_to_num(moves) != 0)
     if splits.any():
-        seen, stated = moves[splits], steps.to_numpy()[splits]
+        seen = moves[splits]
+        stated = steps.to_numpy()[splits]
         sign = min((0, 1, -1), key=lambda sign: np.abs(seen + sign * stated).sum())
     else:
         sign = int(np.sign(np.sign(steps.to_numpy()).sum()))

@@ -1,7 +1,6 @@
 """Tables with several fields for an asset, such as open, close and volume: which one to read."""
 
 import re
-from itertools import accumulate
 
 import numpy as np
 
@@ -58,13 +57,17 @@ def stacked(above: Rows, header: list[str], columns: list[int]) -> dict[int, tup
     if len(rows) < 2 or max(share) <= 0.6:
         return {}
     at = share.index(max(share))
-    fields, tickers = rows[at], rows[at + 1] if at + 1 < len(rows) else rows[at - 1]
+    fields = rows[at]
+    tickers = rows[at + 1] if at + 1 < len(rows) else rows[at - 1]
     return dict(zip(columns, zip(tickers, fields, strict=True), strict=True))
 
 
 def _spread(row: list[str], columns: list[int]) -> list[str]:
     """A merged cell's label, repeated over its columns."""
-    return list(accumulate((row[c] for c in columns), lambda last, label: label or last))
+    labels = [row[c] for c in columns]
+    for k in range(1, len(labels)):
+        labels[k] = labels[k] or labels[k - 1]
+    return labels
 
 
 def is_one_asset(header: list[str], body: Rows, columns: list[int]) -> bool:

@@ -93,7 +93,8 @@ def _by_assets(panels: dict[str, Panel]) -> list[pd.DataFrame]:
     frames: dict[tuple[str, ...], pd.DataFrame] = {}
     owner: dict[str, str] = {}
     for file, panel in panels.items():
-        values, names = panel.values, tuple(panel.values.columns)
+        values = panel.values
+        names = tuple(panel.values.columns)
         if names in frames and not values.index.isin(frames[names].index).any():
             frames[names] = pd.concat([frames[names], values]).sort_index(kind="stable")
             continue

@@ -61,7 +61,8 @@ def find_tables(sheet: Sheet, is_record: Array, is_sure: Array) -> list[Start]:
         *above, record = sheet.rows(top, first + 1)
         if (r := header_among(above, record, keys=[0])) is None:
             continue
-        row, earlier = above[r], starts[-1]
+        row = above[r]
+        earlier = starts[-1]
         is_apart = r > 0 and not any(above[r - 1][1:]) and not readings(above[r - 1][0])
         is_likelier = count_header_words(row) >= count_header_words(earlier.labels)
         if _heads(row, record, is_apart) or (is_likelier and not is_sure[earlier.top : top].any()):

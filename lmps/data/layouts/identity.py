@@ -45,7 +45,8 @@ def identify(columns: list[Labels], days: Array, notes: list[str]) -> Identities
     first_rows = np.unique(rows, return_index=True)[1]
     spells = pd.DataFrame({k: texts[k][own[first_rows]] for k, own in enumerate(codes)})
     dates = pd.Series(days).groupby(rows).agg(["min", "max"])
-    spells["first"], spells["last"] = dates["min"], dates["max"]
+    spells["first"] = dates["min"]
+    spells["last"] = dates["max"]
     spells["asset"] = _assets_of(spells, [one.role for one in columns])
     names = _names_of(spells, columns, notes)
     aliases = grouped(
@@ -84,7 +85,9 @@ def _assets_of(spells: pd.DataFrame, roles: list[str | None]) -> list[int]:
     if permanent:
         issues = [k for k in keys if roles[k] == "issue"]
         return list(spells.groupby([*permanent, *issues]).ngroup())
-    labels, first, last = spells[keys].to_numpy(), spells["first"], spells["last"]
+    labels = spells[keys].to_numpy()
+    first = spells["first"]
+    last = spells["last"]
     for k in (k for k in keys if roles[k] != "issue"):
         for text, members in spells.groupby(k).indices.items():
             for a, b in combinations(members, 2) if text else ():

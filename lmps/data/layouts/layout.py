@@ -66,7 +66,8 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     if _is_matrix(head):
         raise InputError(MATRIX)
     header_row = options.header_row and options.header_row - sheet.skipped
-    dated, named = date_columns(head), _named_columns(head, options)
+    dated = date_columns(head)
+    named = _named_columns(head, options)
     if "date" in named:
         dated = sorted({*dated, named["date"]})
     dated = [c for c in dated if c != named.get("asset")]
@@ -131,7 +132,8 @@ class _Table:
         return [c for c, own in enumerate(self.roles) if own in roles]
 
     def layout(self, options: ReadOptions) -> Layout:
-        header, numeric = self.header, self.having(Role.VALUE, Role.VOLUME)
+        header = self.header
+        numeric = self.having(Role.VALUE, Role.VOLUME)
         if not numeric:
             raise InputError("It has no column of prices or returns.")
         if self.dates is not None and (tickers := self._ticker_columns(self.dates)):
@@ -177,7 +179,8 @@ class _Table:
 
     def _ticker_columns(self, dates: int) -> tuple[tuple[str, str | None, int], ...]:
         """The columns that name the assets if the table is long, the most readable first."""
-        header, values = self.header, self.having(Role.VALUE)
+        header = self.header
+        values = self.having(Role.VALUE)
         words = {c: role(header[c]) for c in self.having(Role.TEXT, Role.IDENTIFIER)}
         labels = [c for c, word in words.items() if word != "attribute" and header[c][:1] != "#"]
         known = sorted(
@@ -215,7 +218,8 @@ class _Table:
         return int(pc.count_distinct(self.sheet.column(column, self.first)).as_py())
 
     def _wide(self, options: ReadOptions) -> Layout:
-        header, wanted = self.header, {name.casefold() for name in options.assets}
+        header = self.header
+        wanted = {name.casefold() for name in options.assets}
         doubtful = self.having(Role.COUNTER, Role.IDENTIFIER, Role.VOLUME)
         columns = sorted(
             self.having(Role.VALUE) + [c for c in doubtful if header[c].casefold() in wanted]

@@ -133,7 +133,8 @@ def _read_series(
         _check_nameless(assets < 0, numbers.columns[members[0].name], where, notes)
         arrange = _pivot(days, assets, names, notes)
     else:
-        index, names = pd.RangeIndex(len(rows)) if days is None else days, [m.name for m in members]
+        index = pd.RangeIndex(len(rows)) if days is None else days
+        names = [m.name for m in members]
 
         def arrange(found: Numbers) -> pd.DataFrame:
             return pd.DataFrame(found.columns, index).reindex(columns=names)
@@ -162,13 +163,16 @@ def _dated_rows(
     sheet: Sheet, layout: Layout, members: list[Series], options: ReadOptions, notes: list[str]
 ) -> tuple[Array | None, Array]:
     """The rows that hold data, and their dates. A row with numbers but no date is an error."""
-    first, position = layout.first_row, members[0].dates
-    columns, top = [sheet.column(one.values, first) for one in members], sheet.row_number(first)
+    first = layout.first_row
+    position = members[0].dates
+    columns = [sheet.column(one.values, first) for one in members]
+    top = sheet.row_number(first)
     if position is None:
         return None, np.flatnonzero(np.logical_or.reduce([are_filled(cells) for cells in columns]))
     stamps = sheet.column(position, first)
     days, texts = parse_dates(stamps, options.date_order, top + np.arange(len(stamps)), notes)
-    dated, undated = np.flatnonzero(~np.isnat(days)), np.flatnonzero(np.isnat(days))
+    dated = np.flatnonzero(~np.isnat(days))
+    undated = np.flatnonzero(np.isnat(days))
     skipped = zip(*(cells.take(undated).to_pylist() for cells in columns), strict=True)
     for row, text, cells in zip(undated, texts, skipped, strict=True):
         has_numbers = any(is_number(cell_text(cell)) for cell in cells)
@@ -187,7 +191,8 @@ def _pivot(
 ) -> Callable[[Numbers], pd.DataFrame]:
     """A function that lays a column of a long table out by date and asset."""
     named = slice(None) if assets.min() >= 0 else assets >= 0
-    asset, (day, distinct) = assets[named], pd.factorize(days[named], sort=True)
+    asset = assets[named]
+    day, distinct = pd.factorize(days[named], sort=True)
     if strays := [names[j] for j in np.flatnonzero(np.bincount(asset) == 1)[:5]]:
         notes.append(f"Only one row each, so perhaps mistyped: {', '.join(map(repr, strays))}.")
     check_cells(len(distinct) * len(names))
@@ -222,7 +227,8 @@ def join(frames: list[pd.DataFrame]) -> pd.DataFrame:
     union = np.unique(np.concatenate(own))
     names = [name for frame in ordered for name in frame.columns]
     check_cells(len(union) * len(names))
-    table, first = np.full((len(union), len(names)), np.nan), 0
+    table = np.full((len(union), len(names)), np.nan)
+    first = 0
     for frame, key in zip(ordered, own, strict=True):
         table[np.searchsorted(union, key), first : first + frame.shape[1]] = frame.to_numpy()
         first += frame.shape[1]

@@ -50,7 +50,8 @@ def _at_the_edges(short: Array) -> Array:
 
 def _is_in_place(sheet: Sheet, rows: Array, place: int) -> bool:
     """Whether the row's last value continues its own column's prices, and not the next one's."""
-    row, beside = int(rows[place]), int(rows[place - 1 if place else 1])
+    row = int(rows[place])
+    beside = int(rows[place - 1 if place else 1])
     cells = [column[row].as_py() for column in sheet.columns]
     c = max(c for c, cell in enumerate(cells) if cell_text(cell))
     neighbours = [cell_text(column[beside].as_py()) for column in sheet.columns[c : c + 2]]

@@ -34,7 +34,8 @@ class Role(StrEnum):
 
 def date_columns(head: Rows) -> list[int]:
     """Columns of mostly dates. Bare numbers count under a word for date, or by their steps."""
-    written, counted = [], {}
+    written = []
+    counted = {}
     for c, cells in enumerate(zip(*head, strict=True)):
         named = any(role(cell) in DATE_WORDS for cell in cells[:30] if cell[:1].isalpha())
         numbered = [cell for cell in cells if any(map(str.isdigit, cell))]
@@ -146,7 +147,8 @@ def _of_numbers(
         return Role.VOLUME
     if not whole:
         return Role.VALUE
-    values, repeats = rough_numbers(cells), pc.count_distinct(column).as_py() <= len(column) / 2
+    values = rough_numbers(cells)
+    repeats = pc.count_distinct(column).as_py() <= len(column) / 2
     if word in (*NAMING_ROLES, "issue", "attribute") and (repeats or leads):
         return Role.IDENTIFIER
     if word in (*DATE_WORDS, "clock") and (values.max() <= 2200 or runs_like_a_calendar(cells)):

@@ -100,7 +100,8 @@ def _joined(sheet: Sheet, year: int, columns: tuple[int, ...], prefixes: tuple[s
             texts.append(_text(first, rest, prefixes))
         else:
             texts.append("Date" if role(first) else first)
-    new, labels = list(sheet.columns), [list(row) for row in sheet.labels]
+    new = list(sheet.columns)
+    labels = [list(row) for row in sheet.labels]
     new[year] = pa.chunked_array([pa.array(texts, pa.string()).take(codes)])
     for c in columns:
         new[c] = pa.chunked_array([pa.array(np.full(len(codes), ""), pa.string())])

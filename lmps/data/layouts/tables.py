@@ -137,7 +137,8 @@ def with_corner(sheet: Sheet) -> Sheet:
         first = 1  # a matrix, whose names may be numbers
     if not sheet.is_text or not first:
         return sheet
-    header, body = head[first - 1], head[first : first + 30]
+    header = head[first - 1]
+    body = head[first : first + 30]
     width = max(c for row in body for c, cell in enumerate(row) if cell) + 1
     is_short = all(header[: width - 1]) and not sheet.columns[width - 1][first - 1].is_valid
     if not is_short or sum(bool(row[width - 1]) for row in body) < 2 or _heads_keys(header, body):

@@ -28,7 +28,8 @@ def read_groups(given: Any, names: Names, file_format: Format, notes: list[str])
 
     `given` is a mapping, a file, a table, or as in skfolio a row of labels for each kind of group.
     """
-    assets, spec = names.assets, FileFormat("groups", file_format)
+    assets = names.assets
+    spec = FileFormat("groups", file_format)
     if isinstance(given, str | Path | pd.DataFrame):
         with spec.naming(given):
             table = read_table(open_sheet(given, spec, names), spec, names)
@@ -84,7 +85,8 @@ def _of_table(table: Table) -> Groups:
 
 def _holds_labels(table: Table, column: int) -> bool:
     """Text does. Numbers do only if they are codes: whole, and headed so or with nothing beside."""
-    kind, cells = header_role(table.header[column]), table.cells(column)
+    kind = header_role(table.header[column])
+    cells = table.cells(column)
     if not table.is_numeric(column):
         return kind != "date"
     is_whole = 2 * sum(map(str.isdigit, cells)) > len(cells) and not any("." in x for x in cells)

@@ -79,7 +79,8 @@ def _of_mapping(given: Any, names: Names, unit: str | None) -> list[Position]:
         has_shares = unit == "shares" and "shares" in given
         given = {**given["shares"], "Cash": given["cash"]} if has_shares else given["weights"]
     unit = unit or {"shares": "shares", "value": "money"}.get(getattr(given, "name", ""))
-    kind, scale = KINDS[unit or "fraction"], 100 if unit == "percent" else 1
+    kind = KINDS[unit or "fraction"]
+    scale = 100 if unit == "percent" else 1
     amounts = {name: x / scale for name, x in numbers_by_asset(given, names).items() if x}
     assets = {name: None if is_cash(name) and name not in names.known else name for name in amounts}
     return [Position(assets[name], **{kind: amount}) for name, amount in amounts.items()]

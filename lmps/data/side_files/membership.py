@@ -99,7 +99,8 @@ def _date_columns(table: Table) -> tuple[int | None, int | None]:
         table.take(kind, headed)
     if not (table.roles["start"] or table.roles["end"]):
         _take_by_order(table, [c for c in dated if table.header[c] or not _counts(table, c)])
-    starts, ends = table.roles["start"], table.roles["end"]
+    starts = table.roles["start"]
+    ends = table.roles["end"]
     return starts[0] if starts else None, ends[0] if ends else None
 
 
@@ -118,7 +119,8 @@ def _take_by_order(table: Table, dated: list[int]) -> None:
         pairs = _dates(table, rows, (dated[0], dated[1]))
         if sum(one > other for one, other in pairs) > len(pairs) / 2:
             dated.reverse()
-    table.roles["start"], table.roles["end"] = dated[:1], dated[1:]
+    table.roles["start"] = dated[:1]
+    table.roles["end"] = dated[1:]
 
 
 def _is_spell(row: Row, table: Table, columns: tuple[int | None, ...]) -> bool:
@@ -163,7 +165,8 @@ def with_membership(market: Market, spells: list[Spell], notes: list[str]) -> Ma
 
 def _inside(market: Market, spells: list[Spell]) -> np.ndarray:
     """[period, asset]: whether it is a member at the period's end."""
-    days, column = np.array(market.periods), {name: j for j, name in enumerate(market.assets)}
+    days = np.array(market.periods)
+    column = {name: j for j, name in enumerate(market.assets)}
     inside = np.zeros(market.values.shape, bool)
     for asset, start, end in spells:
         if asset in column:

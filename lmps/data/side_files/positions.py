@@ -131,7 +131,8 @@ def _move_total_labels(table: Table, columns: Iterable[int]) -> None:
     """A total's label may stand next to its sum, among the numbers. It goes where the names are."""
     for c, (_, cells) in product(columns, table.rows):
         if is_total(cells[c]) and is_missing(cells[table.assets]):
-            cells[table.assets], cells[c] = cells[c], ""
+            cells[table.assets] = cells[c]
+            cells[c] = ""
 
 
 def _check_repeats(
