@@ -9,8 +9,9 @@ from typing import Any
 from lmps.data.cells.side_vocabulary import is_cash
 from lmps.data.grouping import grouped
 from lmps.data.names import Names
+from lmps.data.side_files.amounts import KINDS, ROUNDING
 from lmps.data.side_files.file_format import FileFormat
-from lmps.data.side_files.positions import KINDS, ROUNDING, Position, positions_in
+from lmps.data.side_files.positions import Position, positions_in
 from lmps.data.side_files.prices import from_json, is_table, numbers_by_asset
 from lmps.data.side_files.reading import open_sheet, read_table
 from lmps.errors import InputError, UnknownAssetError, abridged, suggest

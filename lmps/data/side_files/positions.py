@@ -7,20 +7,15 @@ from math import isnan, nan
 from typing import NamedTuple
 from unicodedata import normalize
 
-from lmps.data.cells.numbers import is_amount, is_missing, rough_numbers
+from lmps.data.cells.numbers import is_amount, is_missing
 from lmps.data.cells.side_vocabulary import header_role, is_cash, is_total
 from lmps.data.cells.spellings import readings
 from lmps.data.grouping import grouped
+from lmps.data.side_files.amounts import BY_PRECISION, ROUNDING, amount_columns, weights_scale
 from lmps.data.side_files.lots import check_lots, check_no_options, check_one_day, sales_in
-from lmps.data.side_files.prices import price_column
 from lmps.data.side_files.table import Row, Table
 from lmps.data.side_files.titles import stated_worths
 from lmps.errors import InputError
-
-ROUNDING = 0.005  # by which weights that were written down may miss their sum
-KINDS = {"fraction": "weight", "percent": "weight", "shares": "shares", "money": "value"}  # by unit
-_LEAST_PERCENT = 10  # weights that sum to this or more are in percent, whatever their header
-_BY_PRECISION = ["shares", "value", "weight"]
 
 
 class Position(NamedTuple):
@@ -42,7 +37,7 @@ class Position(NamedTuple):
 
 def positions_in(table: Table, unit: str | None, doubts: list[str]) -> list[Position]:
     """`doubts` gets each stated total that the rows do not bear out."""
-    columns = _amount_columns(table, unit)
+    columns = amount_columns(table, unit)
     amounts = {kind: c for kind, c in columns.items() if kind != "price"}
     _move_total_labels(table, columns.values())
     rows = table.keep(lambda row: _is_position(row, table, amounts), "having no amount")
@@ -73,7 +68,7 @@ def positions_in(table: Table, unit: str | None, doubts: list[str]) -> list[Posi
         if all(isnan(getattr(lot, kind)) for kind in amounts):
             warnings.warn(f"{table.spec.subject} gives no amount for {lot.asset}.", stacklevel=2)
         positions.append(lot)
-    _check_repeats(table, held, next(kind for kind in _BY_PRECISION if kind in amounts), sales)
+    _check_repeats(table, held, next(kind for kind in BY_PRECISION if kind in amounts), sales)
     table.skip([row for row, _, _ in totals], "totals")
     for row, total, count in totals:
         if not (_adds_up(total, positions[:count][::-1]) or _adds_up(total, positions[count:])):
@@ -88,7 +83,8 @@ def positions_in(table: Table, unit: str | None, doubts: list[str]) -> list[Posi
     _warn_of_currencies(table)
     if "weight" not in columns:
         return positions
-    scale = _weights_scale(table, columns["weight"], positions, unit)
+    total_weight = sum(one.weight for one in positions if one.weight > 0)
+    scale = weights_scale(table, columns["weight"], total_weight, unit)
     return [one._replace(weight=one.weight / scale) for one in positions]
 
 
@@ -151,61 +147,6 @@ def _check_repeats(
             check_lots(table, name, rows, [lot.amount(kind) for _, lot in own])
     if held and not is_added:
         check_one_day(table, [row for row, _ in held])
-
-
-def _amount_columns(table: Table, unit: str | None) -> dict[str, int]:
-    """By their headers. Where none says, a sole column of numbers may be known by its values."""
-    for kind in ("weight", "shares", "value", "price", "side"):
-        table.named(kind)
-    chosen = {kind for kind in KINDS.values() if table.roles.get(kind)}
-    chosen |= {KINDS[unit]} if unit else set()
-    wanted = ["weight"] if chosen == {"weight"} else _BY_PRECISION
-    for kind in wanted:
-        table.take(kind, table.headed(kind))
-    if wanted != ["weight"]:
-        price_column(table)
-    if not any(table.roles.get(kind) for kind in chosen or wanted):
-        _take_sole_column(table, unit)
-    elif unit is None and _is_lone_value_of_fractions(table):
-        table.roles["weight"] = table.roles.pop("value")
-    return {k: own[0] for k, own in table.roles.items() if own and k not in ("asset", "side")}
-
-
-def _take_sole_column(table: Table, unit: str | None) -> None:
-    numeric = table.measures()
-    if len(numeric) > 1:
-        numeric = [c for c in numeric if not header_role(table.header[c])]
-    if len(numeric) != 1 or (header_role(table.header[numeric[0]]) and not unit):
-        remedy = table.spec.remedy(KINDS[unit] if unit else "shares")
-        raise InputError(
-            f"No column is headed as weights, shares or value; {remedy} to the header, or likewise "
-            "weight or value."
-        )
-    cells = table.cells(column := numeric[0])
-    if unit:
-        table.roles[KINDS[unit]] = numeric
-    elif any(sign in cell for cell in cells for sign in "$€£¥₹"):
-        table.roles["value"] = numeric
-    elif table.has_percent_signs(column) or _are_fractions(cells):
-        table.roles["weight"] = numeric
-    else:
-        remedy = table.spec.remedy("unit", "percent", "shares", "money")
-        raise InputError(
-            f"It is not certain what the numbers in {table.label(column)} are; {remedy}."
-        )
-
-
-def _are_fractions(cells: list[str]) -> bool:
-    """A total row may double their sum."""
-    values = rough_numbers([cell for cell in cells if is_amount(cell)])
-    return bool(values.max() <= 1 + ROUNDING and values.sum() <= 2 + ROUNDING)
-
-
-def _is_lone_value_of_fractions(table: Table) -> bool:
-    """As pandas and R head any column of numbers."""
-    if table.roles.get("shares") or table.roles.get("weight"):
-        return False
-    return _are_fractions(table.cells(table.roles["value"][0]))
 
 
 def _is_position(row: Row, table: Table, amounts: dict[str, int]) -> bool:
@@ -277,15 +218,3 @@ def _warn_of_currencies(table: Table) -> None:
                 stacklevel=2,
             )
             return
-
-
-def _weights_scale(table: Table, column: int, positions: list[Position], unit: str | None) -> float:
-    """100 for weights in percent. Those with percent signs are fractions already."""
-    if table.has_percent_signs(column) or unit == "fraction":
-        return 1.0
-    total = sum(one.weight for one in positions if one.weight > 0)
-    says_percent = any(word in table.header[column].casefold() for word in ("%", "percent", "pct"))
-    is_percent = unit == "percent" or total > (1 + ROUNDING if says_percent else _LEAST_PERCENT)
-    if is_percent or says_percent:
-        table.notes.append(f"The weights are {'in percent' if is_percent else 'fractions'}.")
-    return 100.0 if is_percent else 1.0
