@@ -67,7 +67,7 @@ class ModelSettings(Declared):
     )
     covariance_format: Format = declare(
         None,
-        file_format("asset", "where", "unit"),
+        file_format("asset", "value", "where", "unit"),
         "That matrix's unit: of fractions or percent a period (fraction, percent), or a year "
         "(annual_fraction, annual_percent).",
     )
@@ -90,7 +90,9 @@ class ModelSettings(Declared):
         "(file.py:name outside Python).",
     )
     distance_format: Format = declare(
-        None, file_format("asset", "where"), "How to read that matrix's file, as sheet=Distances."
+        None,
+        file_format("asset", "value", "where"),
+        "How to read that matrix's file, as sheet=Distances.",
     )
     threshold: float | None = declare(
         None,

@@ -20,7 +20,7 @@ _ACCOUNT = re.compile(r"(?i)^(account|acct|konto|depot|broker|custodian)\W*(n[ao
 _PURCHASE = re.compile(r"(?i)acq|open|purchas|bought|buy|entry|kauf|achat|\blot\W*(id|n|$)")
 _REMARK = re.compile(r"(?i)\bterm\b|holding period|^(notes?|comments?|remarks?)$")
 _OTHER_DATE = re.compile(
-    r"(?i)pric|quot|kurs|last|updat|matur|f.llig|expir|\bex\b|div|earn|accru|settl|incep|add|effect"
+    r"(?i)pric|quot|kurs|last|updat|matur|f.llig|expir|\bex\b|div|earn|accru|settl|incep|add"
 )
 _OPTION = re.compile(r"(?i)put|call|opt(ions?)?")
 _SALE = re.compile(r"(?i)(sell|sold|sale|sld|short|verkauf|vente|venta|vendita)( short| to \w+)?")
@@ -59,8 +59,9 @@ def check_no_options(table: Table, rows: Sequence[Row]) -> None:
 def check_one_day(table: Table, rows: list[Row]) -> None:
     """Refuse the holdings of several days, also where no asset is in two of them."""
     remedy = f"To add them up, {table.spec.remedy('repeats', 'add')}."
-    for c in table.dated:
-        days = sorted({row.cells[c] for row in rows if readings(row.cells[c])})
+    for c in sorted(set(table.dated) & set(table.free())):
+        spelled = {tuple(readings(row.cells[c]).values()): row.cells[c] for row in rows}
+        days = sorted(text for day, text in spelled.items() if day)
         has_own_dates = len(days) > max(2, len(rows) / 2)
         if len(days) > 1 and not has_own_dates and _may_date_snapshots(table, c, rows):
             raise InputError(

@@ -98,14 +98,17 @@ def _without_headings(table: Table, lots: list[tuple[Row, Position]]) -> list[tu
             headings.append(row)
         else:
             below.append(lot)
-    if len(headings) < 2 or headings[-1] != lots[0][0]:
+    if len(headings) < 2:
+        return lots
+    first, lot = lots[0]
+    if headings[-1] != first or _is_cash(first, table, lot):
         return lots
     table.skip(headings[::-1], "sums of the rows below them")
     return [(row, lot) for row, lot in lots if row not in headings]
 
 
 def _doubts_from_titles(table: Table, positions: list[Position]) -> list[str]:
-    """A worth may be stated with the cash or without it. Chosen rows are only a part of it."""
+    """A worth may be stated with the cash or without it, and may count what has accrued."""
     securities = [one for one in positions if one.asset]
     if table.spec.given.keys() & {"where", "header_row"} or not all(map(_has_value, securities)):
         return []
@@ -115,7 +118,7 @@ def _doubts_from_titles(table: Table, positions: list[Position]) -> list[str]:
         f"{sums[0]:,.10g}. Add what they lack, such as cash. To pass over the titles, "
         f"{table.spec.remedy('header_row')} to the header's row."
         for row, worth in stated_worths(table)
-        if all(abs(found - worth) > min(ROUNDING * worth, len(positions)) for found in sums)
+        if all(abs(found - worth) > ROUNDING * worth for found in sums)
     ]
 
 

@@ -53,7 +53,7 @@ def open_sheet(source: Any, spec: FileFormat, names: Names) -> Sheet:
 def read_table(sheet: Sheet, spec: FileFormat, names: Names, is_matrix: bool = False) -> Table:
     """With only the rows that the user has chosen. A matrix names assets in its header too."""
     lines = sheet.labels + sheet.rows()
-    if not is_matrix and _is_one_row(lines, names):
+    if not is_matrix and _has_assets_across(lines, names):
         sheet = _turned(sheet, lines)
         lines = sheet.rows()
     wanted = [number - 1 for number in spec.header_rows]
@@ -86,14 +86,19 @@ def read_table(sheet: Sheet, spec: FileFormat, names: Names, is_matrix: bool = F
     return table
 
 
-def _is_one_row(lines: Rows, names: Names) -> bool:
-    """Whether the assets stand across the top, with a single row of numbers below them."""
-    filled = list(islice(filter(any, lines), 3))
-    return len(filled) == 2 and len(names.among(filled[0])) > 1 and not names.among(filled[1])
+def _has_assets_across(lines: Rows, names: Names) -> bool:
+    """Whether the first row names several assets, and the rows below it none."""
+    top, *below = list(filter(any, lines)) or [[]]
+    return len(names.among(top)) > 1 and bool(below) and not any(_assets_by_column(below, names))
 
 
 def _turned(sheet: Sheet, lines: Rows) -> Sheet:
-    turned = from_rows(sheet.name, zip(*filter(any, lines), strict=True))
+    if len(filled := list(filter(any, lines))) > 2:
+        raise InputError(
+            f"It has a column for each asset, and {len(filled) - 1} rows below their names. Keep "
+            "only the row that counts."
+        )
+    turned = from_rows(sheet.name, zip(*filled, strict=True))
     return replace(turned, semicolons=sheet.semicolons, notes=["Its columns are read as rows."])
 
 
@@ -121,7 +126,9 @@ def _is_matrix_row(cells: list[str], key: int, names: Names) -> bool:
     """Names may be whole numbers, so only decimals are certain to be values."""
     if any(is_amount(cell) and not cell.isalnum() for cell in cells):
         return True
-    return sum(map(bool, cells)) > 1 and names.among(cells) <= {names.find(cells[key])}
+    named = names.among(cells)
+    has_content = bool(named) or any(map(is_figure, cells))
+    return has_content and sum(map(bool, cells)) > 1 and named <= {names.find(cells[key])}
 
 
 def _complete_header(table: Table, upper: list[str]) -> None:
@@ -257,7 +264,7 @@ def _asset_column(table: Table, is_matrix: bool) -> list[int]:
         )
     for c in others:
         is_twin = bool(header[c] and found[c]) and header[c] == header[best]
-        is_paired = is_matrix and found[c] == found[best]
+        is_paired = is_matrix and len(found[c]) > 1 and not names.among(header)
         if (is_twin or is_paired or merit(c) == merit(best)) and _differ(table, c, best):
             if is_paired:
                 return sorted([best, c])

@@ -150,6 +150,23 @@ def test_matrices_as_risk_models_and_sas_write_them(read, text):
     np.testing.assert_allclose(read("covariance", text), COVARIANCE)
 
 
+def test_pairs_are_found_where_a_sample_of_rows_misses_assets(read):
+    market = lmps.read_market(prices(30, [f"T{k}" for k in range(120)]))
+    matrix = market.returns.cov()
+    np.testing.assert_allclose(read("covariance", matrix.stack().to_csv(), market), matrix)
+
+
+def test_pairs_are_chosen_by_their_headers(read):
+    dated = pd.concat({"2019-12-31": 2 * PAIRS, LAST_DAY: PAIRS}, names=["Date"])
+    text = dated.to_frame().assign(Correlation=0.5).to_csv()
+    with pytest.raises(lmps.InputError, match="'Covariance' or 'Correlation'; set value"):
+        read("covariance", text)
+    with pytest.raises(lmps.InputError, match="set where in covariance_format"):
+        read("covariance", text, value="Covariance")
+    found = read("covariance", text, value="Covariance", where=f"Date={LAST_DAY}")
+    np.testing.assert_allclose(found, COVARIANCE)
+
+
 def test_a_header_that_speaks_of_years_is_not_overruled_by_small_numbers(read):
     text = MEANS.rename("alpha_annualised").to_csv()
     with pytest.raises(lmps.InputError, match="set unit"):

@@ -153,6 +153,8 @@ def test_the_refusal_shows_each_reading(saved):
         "Symbol,Qty,Analyst rating\nAAA,100,Sell\nBBB,4,Buy\n",
         "SYMBOL,COST,QTY\nAAA,7,100\nBBB,9,4\n",
         "Symbol,Price,Date,Qty\nAAA,50,2021-10-15,100\nBBB,1000,2021-10-14,4\n",
+        "As of,Symbol,Qty\n2021-10-15 16:00,AAA,100\n2021-10-15 16:01,BBB,4\n",
+        "Net assets,9008\n\nSymbol,Qty,Value\nAAA,100,5000\nBBB,4,4000\n",
         "Symbol,Qty,Ex-Div Date\nAAA,100,2021-08-06\nBBB,4,2021-09-14\n",
         "Account,As of,Symbol,Qty\nOne,2021-10-14,AAA,100\nTwo,2021-10-15,BBB,4\n",
         "As of 10/15/2021\nSymbol,Qty\nAAA,100\nAs of 10/15/2021\nSymbol,Qty\nBBB,4\n",
@@ -192,6 +194,8 @@ def test_a_header_row_passes_over_a_total_above_it(saved):
 def test_a_holding_without_a_ticker_may_equal_the_next(saved):
     path = saved("Name,Ticker,Weight\nGold,,0.25\nAlpha,AAA,0.25\nBeta,BBB,0.5\n")
     assert holdings(path).weights == {"Gold": 0.25, "AAA": 0.25, "BBB": 0.5}
+    path = saved("Symbol,Name,Value\n,Cash,1500\nAAA,Alpha,1500\n,Sweep,3000\nBBB,Beta,3000\n")
+    assert holdings(path).cash == 4500
 
 
 @pytest.mark.parametrize(
@@ -214,6 +218,8 @@ def test_a_date_is_chosen_in_any_spelling():
         ("Symbol,Side,Qty\nAAA,Long,100\nBBB,Short,4\n", {}, "Row 3 has BBB as sold or short"),
         ("Symbol,Qty\nLong\nAAA,100\nShort positions\nBBB,4\n", {}, "Row 4 heads short"),
         ("Symbol,Qty\nAAA,100\n02/13/2021,100\n", {}, "Row 3 has an amount but no asset"),
+        ("Date,AAA,BBB\n2021-09-30,0.5,0.5\n2021-10-29,0.3,0.7\n", {}, "only the row that counts"),
+        ("Effective,Symbol,Qty\n2021-09-30,AAA,1\n2021-10-29,BBB,4\n", {}, "several days"),
         ("Symbol,Qty\nAAA,1,000\nBBB,4\n", {}, "Row 2 has more cells than the header"),
         ("Symbol,Qty\nAAA,100\nBBB,4\nAAA,100\nBBB,4\n", {}, "not certain how much AAA"),
         ("Symbol,Qty\nMonday\nAAA,90\nTuesday\nAAA,100\n", {}, "not certain how much AAA"),
