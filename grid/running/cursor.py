@@ -45,9 +45,8 @@ def is_open(record: Record | None, solver: Solver) -> bool:
 
 
 def needs_solve(entry: Entry, solver: Solver) -> bool:
-    """So does a γ = 0 that an earlier release solved within the F of an unproven anchor."""
-    is_confined = entry.cell.gamma == 0 and not entry.anchors_proven
-    return is_confined or is_open(entry.record, solver)
+    """Whether the cell is open, or an earlier release may have answered it wrongly."""
+    return is_open(entry.record, solver) or entry.is_outdated
 
 
 def open_cells(results: Results, chain: Chain) -> int:

@@ -12,7 +12,7 @@ from lmps.selection.steps import ANCHORS, anchors_proven, budget_of, is_proven
 
 RULE = "rule"
 UNPROVEN_ANCHOR = "unproven_anchor"
-_LAST_FORMAT_WITH_BUDGET_AT_ZERO = 4
+_LAST_OUTDATED_FORMAT = 4
 
 
 class Entry(NamedTuple):
@@ -36,6 +36,17 @@ class Entry(NamedTuple):
         if self.status == Status.HEURISTIC and is_rule(self.cell.model):
             return RULE
         return self.status
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether it is one of the two answers that could be wrong up to format 4.
+
+        γ = 0 was confined by an unproven anchor, and cash made a ratio seem to have no maximum.
+        """
+        if self.record is None or self.record.format > _LAST_OUTDATED_FORMAT:
+            return False
+        is_confined = self.cell.gamma == 0 and not self.anchors_proven
+        return is_confined or "ratio has no maximum" in self.record.reason
 
     def row(self) -> dict[str, Any]:
         record = self.record or Record(key=self.cell.key, status="pending")
@@ -77,7 +88,7 @@ def _is_risk_only(
     Up to format 4 it was solved within the F of `cvar_cc`. That comes to the same only if the
     anchor is proven. Under a turnover limit the anchor was a cell of its own, for this γ alone.
     """
-    if record is None or record.format > _LAST_FORMAT_WITH_BUDGET_AT_ZERO:
+    if record is None or record.format > _LAST_OUTDATED_FORMAT:
         return True
     serves = f"for{cell.gamma}" if leg == [cell] else None
     key = f"{cell.study.windows[cell.window]}/{cell.p}/cvar_cc/{serves}"

@@ -115,3 +115,14 @@ def test_those_with_an_unproven_anchor_say_so_and_are_solved_again(format4, anch
     assert [cell.gamma for cell in solved] == [0, 0]
     rows = load_results(format4).results.query("gamma == 0")
     assert rows["proven"].all() and rows["f_limit"].isna().sum() == 2
+
+
+def test_a_stored_ratio_without_a_maximum_is_solved_again_once(format4):
+    with closing(sqlite3.connect(format4 / "results.db")) as database, database:
+        database.execute(
+            "UPDATE records SET record = json_set(record, '$.status', 'stopped', '$.gap', NULL, "
+            "'$.reason', 'The ratio has no maximum: ...') "
+            "WHERE record ->> 'key' LIKE '%/p_median/None' AND record ->> 'after' != ''"
+        )
+    assert [cell.model for cell in solve_grid(format4 / "config.json", format4)] == ["p_median"]
+    assert solve_grid(format4 / "config.json", format4) == []
