@@ -11,7 +11,7 @@ from math import inf
 
 from lmps import tolerances
 from lmps.arrays import Floats
-from lmps.model.cash import cash_columns, with_least_cash
+from lmps.model.cash import with_least_cash
 from lmps.model.feasibility import evident_conflict
 from lmps.model.problem import Problem
 from lmps.model.ratio import Parametric, beating_risk_free
@@ -21,6 +21,7 @@ from lmps.solver.state import SolveState
 Hints = list[tuple[int, ...]]  # sets to try; the first is the caller's start
 Search = Callable[[SolveState, Hints], None]
 _FINEST = 1e-7  # tolerance of a step, whose cutoff comes from its λ
+_HUGE_RATIO = 100  # per period; a riskless portfolio with a lower one has next to no excess return
 
 
 def maximise_ratio(state: SolveState, hints: Hints, search: Search) -> None:
@@ -73,13 +74,14 @@ def _none_beats_risk_free(state: SolveState) -> None:
 
 def _stop_at_no_risk(state: SolveState, weights: Floats) -> None:
     """The ratio has no maximum, unless these weights are just a diluted portfolio with risk."""
-    problem, cash = state.problem, cash_columns(state.problem)
+    problem = state.problem
     risk = problem.risk_of(weights)
-    undiluted_share = 1.0 - weights[cash].sum()
-    if len(cash) and risk > tolerances.RISKLESS * problem.return_scale * undiluted_share:
+    excess = problem.means @ weights - problem.risk_free
+    if excess < _HUGE_RATIO * risk:
         state.reason = (
-            "Within these limits a portfolio can be almost all cash at the risk-free rate, and "
-            "round-off then hides its ratio. Exclude the cash, or raise min_weight."
+            "Within these limits a portfolio can be almost all cash at the risk-free rate, or a "
+            "perfect hedge that earns that rate, and round-off then hides its ratio. Exclude such "
+            "an asset, or raise min_weight."
         )
         return
     state.merit, state.bound, state.portfolio = -inf, inf, ([], None)

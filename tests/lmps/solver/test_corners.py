@@ -221,3 +221,10 @@ def test_an_error_of_scips_lp_solver_stops_the_printed_model(monkeypatch):
     monkeypatch.setattr("lmps.solver.scip.printed_solver.PrintedSolver._optimise", fail)
     found = lmps.solve(random_problem(0), options=lmps.SolverOptions(formulation="paper"))
     assert (found.status, "Round-off" in found.reason) == ("stopped", True)
+
+
+def test_a_perfect_hedge_at_the_risk_free_rate_is_not_said_to_leave_no_maximum():
+    for seed in range(10):
+        problem = random_problem(seed, 2, 2, 6, risk=lmps.MAD(), **RATIO)
+        problem = replace(problem, returns=problem.returns[:, [0, 0]] * [1, -1], p=None)
+        assert "no maximum" not in lmps.solve(problem).reason
