@@ -18,7 +18,7 @@ from lmps.model.problem import Problem
 
 def with_least_cash(problem: Problem) -> Problem:
     """The problem with the same best ratio, in which cash has the least maximum weight."""
-    cash = cash_columns(problem)
+    cash = _cash_columns(problem)
     others = np.setdiff1d(problem.candidates, cash)
     if not len(cash) or not len(others):
         return problem
@@ -28,7 +28,7 @@ def with_least_cash(problem: Problem) -> Problem:
     return replace(problem, max_weight=upper)
 
 
-def cash_columns(problem: Problem) -> Ints:
+def _cash_columns(problem: Problem) -> Ints:
     """The assets that expect the risk-free return, and have no risk whether bought or sold."""
     none = tolerances.FLOOR_ROUND_OFF * problem.return_scale
 
