@@ -149,8 +149,8 @@ def _intervals(
 ) -> Rows:
     """Per period, with each side's name.
 
-    The comparison meets a benchmark only at the strategy's own p. So where there are several p, the
-    verdict's benchmark gets the intervals of the overview.
+    `comparison` pairs a strategy only with benchmarks of its own p. So where there are several p,
+    the verdict's benchmark gets its intervals from `overview`.
     """
     risk = summary.study.risk
     rows: Rows = [
@@ -167,7 +167,7 @@ def _intervals(
 
 
 def _trouble(summary: StudySummary) -> dict[str, Any]:
-    """The solves that have an answer but are not proven, with the anchors of a single γ."""
+    """The finished solves that are not proven. Under a turnover limit, each γ's anchors count."""
     entries = list(summary.results.entries(summary.study))
     rows = [
         {

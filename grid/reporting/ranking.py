@@ -1,4 +1,4 @@
-"""Which of a study's strategies are on trial, which they meet, and which the verdict names."""
+"""A study's strategies and benchmarks, and those of them that the verdict names."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ _CANDIDATES = ("unified", "risk_capped", *WALKS)
 class Named(NamedTuple):
     best: Strategy | None  # in hindsight
     forward: Strategy | None  # chosen from earlier windows
-    benchmark: Strategy | None  # the strongest that `best` meets
+    benchmark: Strategy | None  # the strongest that `best` is compared with
     closest: Strategy | None  # to the index, under relative risk
 
 
@@ -32,7 +32,7 @@ def is_rival(benchmark: Strategy, strategy: Strategy) -> bool:
     """Whether the verdict sets the strategy against this benchmark.
 
     It asks whether choosing by clusters helps, so the p-median, which is γ = 1 again, is no rival.
-    Nor does γ = 0 meet the `cvar_cc` that it repeats.
+    Nor is γ = 0 compared with `cvar_cc` at the same p, which is the same problem.
     """
     if benchmark.model == "p_median":
         return False
