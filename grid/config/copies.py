@@ -4,14 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from grid.config.plan import Copy, Plan
+from grid.config.plan import FORMAT_OF_0_3, Copy, Plan
 from lmps.data.imports import own_modules
 from lmps.data.modules import Code, Module
 from lmps.errors import InputError
 
 DATA = "data"  # in a result folder: the markets
 INPUTS = "inputs"  # and the other files
-_LAST_FORMAT_WITHOUT_COPIES = 4
 
 
 def snapshot_name(fingerprint: str) -> str:
@@ -93,7 +92,7 @@ class Copies:
         places = [self.folder] if name.startswith(f"{INPUTS}/") else []
         if self.source:
             places.append(self.source)
-        if self.plan.format <= _LAST_FORMAT_WITHOUT_COPIES:
+        if self.plan.format <= FORMAT_OF_0_3:
             places += self.folder.absolute().parents[:2]
         return next((place / name for place in places if (place / name).is_file()), None)
 

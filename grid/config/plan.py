@@ -13,6 +13,7 @@ from lmps.arrays import fingerprint
 from lmps.selection.steps import Step, steps
 
 FORMAT = 5  # of plans, records and MLflow runs
+FORMAT_OF_0_3 = 4  # the one that release 0.3.0 wrote
 STUDY_AXES = ("dataset", "holding", "risk", "beta", "distance")
 _LONGEST_SHOWN = 40  # of a value in a title
 

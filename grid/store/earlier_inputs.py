@@ -14,7 +14,7 @@ from grid.config.copies import snapshot_name
 from grid.config.datasets import stored_market
 from grid.config.extensions import resolve_covariance, resolve_distance, resolve_expected_returns
 from grid.config.folders import Folders
-from grid.config.plan import Study
+from grid.config.plan import FORMAT_OF_0_3, Study
 from grid.config.schema import Config
 from grid.store.results import Results
 from lmps.data.cells.containers import open_sheets
@@ -30,8 +30,6 @@ from lmps.data.side_files.forecasts import Forecasts, read_forecasts
 from lmps.errors import InputError
 from lmps.selection.estimates import is_estimator
 from lmps.settings.reading import ReadOptions
-
-LAST_EARLIER_FORMAT = 4
 
 
 def earlier_inputs(
@@ -52,7 +50,7 @@ def earlier_inputs(
 
 def differs_only_in_rate(market: Market, results: Results, study: Study) -> bool:
     """A rate's unit was judged by other rules, so an unchanged file may give other rates today."""
-    if results.plan.format > LAST_EARLIER_FORMAT:
+    if results.plan.format > FORMAT_OF_0_3:
         return False
     stored = stored_market(results.folder / snapshot_name(study.data))
     return (

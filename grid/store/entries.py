@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from math import isclose
 from typing import Any, NamedTuple
 
-from grid.config.plan import Cell, Chain
+from grid.config.plan import FORMAT_OF_0_3, Cell, Chain
 from grid.labels import is_rule
 from grid.store.record import Record
 from lmps.model.solution import PROVEN, Status
@@ -12,7 +12,6 @@ from lmps.selection.steps import ANCHORS, anchors_proven, budget_of, is_proven
 
 RULE = "rule"
 UNPROVEN_ANCHOR = "unproven_anchor"
-_LAST_OUTDATED_FORMAT = 4
 
 
 class Entry(NamedTuple):
@@ -43,7 +42,7 @@ class Entry(NamedTuple):
 
         γ = 0 was confined by an unproven anchor, and cash made a ratio seem to have no maximum.
         """
-        if self.record is None or self.record.format > _LAST_OUTDATED_FORMAT:
+        if self.record is None or self.record.format > FORMAT_OF_0_3:
             return False
         is_confined = self.cell.gamma == 0 and not self.anchors_proven
         return is_confined or "ratio has no maximum" in self.record.reason
@@ -88,7 +87,7 @@ def _is_risk_only(
     Up to format 4 it was solved within the F of `cvar_cc`. That comes to the same only if the
     anchor is proven. Under a turnover limit the anchor was a cell of its own, for this γ alone.
     """
-    if record is None or record.format > _LAST_OUTDATED_FORMAT:
+    if record is None or record.format > FORMAT_OF_0_3:
         return True
     serves = f"for{cell.gamma}" if leg == [cell] else None
     key = f"{cell.study.windows[cell.window]}/{cell.p}/cvar_cc/{serves}"

@@ -11,11 +11,11 @@ import numpy as np
 
 from grid.config.estimates import Estimates, read_distance
 from grid.config.extensions import resolve_distance, resolve_risk
-from grid.config.plan import Cell, Plan, Study
+from grid.config.plan import FORMAT_OF_0_3, Cell, Plan, Study
 from grid.config.schema import MODEL_KEYS
 from grid.config.sklearn_config import configured
 from grid.config.windows import backtester_of, window_of
-from grid.store.earlier_inputs import LAST_EARLIER_FORMAT, earlier_inputs
+from grid.store.earlier_inputs import earlier_inputs
 from grid.store.record import Record
 from grid.store.results import Results
 from lmps.backtest.windows import Window
@@ -31,7 +31,7 @@ def stored_settings(results: Results, study: Study) -> Settings:
     """A user's code, matrices and forecasts are loaded again, from the folder's copies."""
     folders, config = results.folders, results.plan.config_of(study)
     market = results.market(study)
-    if results.plan.format <= LAST_EARLIER_FORMAT:
+    if results.plan.format <= FORMAT_OF_0_3:
         inputs = earlier_inputs(config, study.distance, folders, market)
     else:
         distance = read_distance(resolve_distance(study.distance, folders), config, market, [])
