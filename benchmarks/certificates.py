@@ -9,11 +9,13 @@ from grid.store.results import Results
 def run(bench: Bench) -> None:
     solve_table(bench)
     command("certify", str(folder := bench.folder / "table4"))
-    checking, table = command("verify", str(folder), "--proofs"), bench.table("table4")
+    checking = command("verify", str(folder), "--proofs")
+    table = bench.table("table4")
     with Results.open(folder) as results:
         seconds = sum(proof.seconds for proof in results.proofs.values())
     sizes = [path.stat().st_size / 1e6 for path in (folder / PROOFS).rglob("*.npz")]
-    certified, solving = f"{table['certified'].sum()}/{len(table)}", float(table["seconds"].sum())
+    certified = f"{table['certified'].sum()}/{len(table)}"
+    solving = float(table["seconds"].sum())
     show(
         ["Certified", "Solving, s", "Writing and checking, s", "Verify, s", "MB", "Largest, MB"],
         [[certified, solving, seconds, checking, sum(sizes), max(sizes)]],

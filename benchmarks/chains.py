@@ -26,11 +26,13 @@ def chain(checkout: str, number: int) -> Any:
 
 
 def run(bench: Bench) -> None:
-    numbers, rows = range(1 if bench.quick else len(_CHAINS)), []
+    numbers = range(1 if bench.quick else len(_CHAINS))
+    rows = []
     cases = [(checkout, k) for k in reversed(numbers) for checkout in checkouts()]
     found = dict(zip(cases, map(np.array, bench.each(chain, cases)), strict=True))
     for k in numbers:
-        baseline, own = found[checkouts()[0], k], found[checkouts()[-1], k]
+        baseline = found[checkouts()[0], k]
+        own = found[checkouts()[-1], k]
         seconds = float(baseline[:, 0].sum()), float(own[:, 0].sum())
         apart = f"{np.abs(own[:, 2] / baseline[:, 2] - 1).max():.0e}"
         each = ", ".join(f"{one:.1f}" for one in own[:, 0])

@@ -28,8 +28,10 @@ def run(bench: Bench) -> None:
     for key, changes in _STUDIES.items():
         windows = [0] if bench.quick else None
         bench.grid(name := f"vary-{key}", "table4", paper_table=None, windows=windows, **changes)
-        found, rows = load_results(bench.folder / name), []
-        solves, axes = found.results.dropna(subset="p"), ["risk", key]
+        found = load_results(bench.folder / name)
+        rows = []
+        solves = found.results.dropna(subset="p")
+        axes = ["risk", key]
         for place, own in solves.groupby(axes, dropna=False):
             proven = f"{own['proven'].sum()}/{len(own)}"
             rows.append(

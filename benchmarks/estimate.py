@@ -20,7 +20,9 @@ _MOMENTS = (0.1, 0.25, 0.5, 0.75, 0.9)  # shares of the time that the solves too
 
 def estimates(preset: str, quick: bool, folder: str) -> list[tuple[float, ...]]:
     """Once a second: the true seconds left, and the likely, least and most that were shown."""
-    bench, flags, changes = Bench(Path(folder), quick), list[str](), dict[str, Any]()
+    bench = Bench(Path(folder), quick)
+    flags = list[str]()
+    changes = dict[str, Any]()
     if preset == "sp500-daily":
         flags = ["--data", str(locate("sp500_daily/prices.csv", Path())), "--time-limit", "10"]
         changes = {"in_sample": 504, "gamma": [*GAMMAS], "windows": [0, 3, 6, 9]}
@@ -39,7 +41,8 @@ def estimates(preset: str, quick: bool, folder: str) -> list[tuple[float, ...]]:
 
 
 def run(bench: Bench) -> None:
-    presets, rows = ["table4", "sp500-daily"], []
+    presets = ["table4", "sp500-daily"]
+    rows = []
     cases = [(preset, bench.quick, str(bench.folder)) for preset in presets]
     for preset, seen in zip(presets, bench.each(estimates, cases, workers=1), strict=True):
         picked = [seen[int(moment * len(seen))] for moment in _MOMENTS]

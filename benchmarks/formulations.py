@@ -17,7 +17,8 @@ _WINDOWS = {"DowJones": 12, "FF49Industries": 21, "FTSE100": 5}  # the middle on
 
 def side_by_side(instance: Instance, gammas: list[float], highs: bool) -> list[dict[str, Any]]:
     """Every solver gets the same problems. An optimum past the default's bound is an error."""
-    rows, printed = [], list[Solution]()
+    rows = []
+    printed = list[Solution]()
     for step, fast in run_chain(instance.base, gammas, instance.options):
         planned = replace(plan_solve(step, printed), budget=fast.f_limit, related=(), answer=None)
         problem = planned.problem(instance.base)

@@ -12,7 +12,8 @@ from lmps.data.sources import locate
 from lmps.selection.api import Instance, build_instance
 
 _LIMIT = 30
-DAILY, WEEKLY = "sp500_daily/prices.csv", "SP500.mat"
+DAILY = "sp500_daily/prices.csv"
+WEEKLY = "SP500.mat"
 _SPANS = [(0, 252), (756, 1008), (0, 504), (754, 1258)]
 _CHAINS = [
     *((DAILY, *span, "cvar", p) for span in _SPANS for p in (5, 10, 20)),
@@ -57,7 +58,8 @@ def chain(checkout: str, number: int) -> Any:
 def run(bench: Bench) -> None:
     numbers = range(1, len(_CHAINS), 12) if bench.quick else range(len(_CHAINS))
     found = np.array(bench.each(chain, [(c, k) for k in numbers for c in checkouts()]))
-    found, rows = found.reshape(len(numbers), len(checkouts()), -1, 2), []
+    found = found.reshape(len(numbers), len(checkouts()), -1, 2)
+    rows = []
     for risk in ("cvar", "mad", "gini", "cdar", "all"):
         if any(chosen := [risk in ("all", _CHAINS[k][3]) for k in numbers]):
             seconds, gaps = found[chosen].transpose(3, 1, 0, 2).reshape(2, len(checkouts()), -1)

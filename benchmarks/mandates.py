@@ -13,7 +13,9 @@ from lmps.backtest.performance import left_after
 from lmps.data.sources import locate
 from lmps.selection.api import build_instance
 
-_DAYS, _HELD, _LIMIT = 252, 63, 30.0
+_DAYS = 252
+_HELD = 63
+_LIMIT = 30.0
 _GAMMAS = [1.0, 0.9, 0.5]
 _CASES = ("none", "sectors", "turnover")
 

@@ -18,7 +18,8 @@ from grid.running.cursor import open_cells
 from grid.store.record import Record
 from grid.store.results import Results
 
-_ASSETS, _WINDOWS = 83, 255
+_ASSETS = 83
+_WINDOWS = 255
 
 
 def _made_up(cell: Cell, rng: np.random.Generator) -> Record:

@@ -23,7 +23,9 @@ def prove(stop: str, pause: float) -> list[Any]:
     instance = hard.instance(754, 1258, "cvar", 20)
     anchors = lmps.solve(replace(instance.base, goal="clustering")), lmps.solve(instance.base)
     budget = 0.9 * (anchors[0].f_p or 0.0) + 0.1 * (anchors[1].f_p or 0.0)
-    problem, sizes, reporting = replace(instance.base, clustering_budget=budget), [0], [0.0]
+    problem = replace(instance.base, clustering_budget=budget)
+    sizes = [0]
+    reporting = [0.0]
 
     def checkpoint(state: lmps.Solution) -> None:
         sizes.append(len(state.loan.tree))
@@ -38,7 +40,8 @@ def prove(stop: str, pause: float) -> list[Any]:
         reporting[0] += time.perf_counter() - began
 
     related: list[lmps.Solution] = []
-    start, started = anchors[0].representatives, time.perf_counter()
+    start = anchors[0].representatives
+    started = time.perf_counter()
     for leg in range(2 if stop == "none" else 0, 3):
         options = lmps.SolverOptions(time_limit=pause if stop == "limit" and leg < 2 else 7200)
         with patch.object(SolveState, "report", timed_report), suppress(KilledError):

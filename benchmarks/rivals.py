@@ -41,7 +41,8 @@ def highs(problem: lmps.Problem, limit: float) -> list[Any]:
         solver.readModel(str(path))
     started = time.perf_counter()
     solver.run()
-    seconds, info = time.perf_counter() - started, solver.getInfo()
+    seconds = time.perf_counter() - started
+    info = solver.getInfo()
     proven = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
     return [seconds, 0.0 if proven else info.mip_gap, -info.objective_function_value]
 

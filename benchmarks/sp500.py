@@ -15,7 +15,8 @@ def solve_table(bench: Bench, name: str = "table4", checkout: str = HERE) -> Non
 def run(bench: Bench) -> None:
     solve_table(bench)
     show(HEADER, [against_paper(bench, "table4")])
-    results, rows = bench.table("table4").dropna(subset="p"), []
+    results = bench.table("table4").dropna(subset="p")
+    rows = []
     results["proven"] = results["status"] == "optimal"
     for p, solves in results.groupby("p"):
         medians, others = (part for _, part in solves.groupby(solves["model"] != "p_median"))
@@ -41,7 +42,8 @@ def run(bench: Bench) -> None:
     )
     for checkout in checkouts()[:-1]:
         solve_table(bench, "table4-baseline", checkout)
-        old, new = bench.table("table4-baseline"), bench.table("table4")
+        old = bench.table("table4-baseline")
+        new = bench.table("table4")
         apart = (new["objective"] / old["objective"] - 1).abs()[old["status"] == "optimal"].max()
         figures = [float(old["seconds"].sum()), float(new["seconds"].sum()), f"{apart:.0e}"]
         show(["The baseline's summed seconds", "These", "Optima differ by"], [figures])

@@ -13,7 +13,8 @@ def solve(bench: Bench, *flags: str) -> None:
     """Under the default time limit, not the preset's."""
     data = "--data", str(locate("sp500_daily/prices.csv", Path()))
     limit = "--time-limit", "10" if bench.quick else str(SolverOptions().time_limit)
-    options, windows = [*data, *limit, *flags], [0] if bench.quick else None
+    options = [*data, *limit, *flags]
+    windows = [0] if bench.quick else None
     bench.grid("study", "sp500-daily", *options, in_sample=504, gamma=[*GAMMAS], windows=windows)
 
 
@@ -39,7 +40,8 @@ def show_certificates(bench: Bench) -> None:
     for p in sorted({p for p, _ in solves}):
         proofs = [proof for own, proof in solves if own == p]
         made = [proof for proof in proofs if proof and proof.file]
-        seconds, sizes = [one.seconds for one in made], [one.size / 1e6 for one in made]
+        seconds = [one.seconds for one in made]
+        sizes = [one.size / 1e6 for one in made]
         certified = f"{len(made)}/{len(proofs)}"
         rows.append([p, certified, sum(seconds), max(seconds), sum(sizes), max(sizes)])
     show(["p", "Certified", "Summed s", "Longest s", "MB", "Largest, MB"], rows)

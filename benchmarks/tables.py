@@ -20,10 +20,8 @@ HEADER = [
 
 def against_paper(bench: Bench, name: str) -> list[Any]:
     """Counts, and the differences in Av × 1000 from the printed table."""
-    results, printed = (
-        bench.table(name),
-        pd.read_csv(presets()["demo"].parent / "paper_figures.csv"),
-    )
+    results = bench.table(name)
+    printed = pd.read_csv(presets()["demo"].parent / "paper_figures.csv")
     printed = printed[printed["table"].map("table{}".format) == name]
     both = (
         bench.table(name, "summary")

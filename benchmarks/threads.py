@@ -31,7 +31,9 @@ def solve(threads: int, *case: Any) -> list[Any]:
 
 def record(*case: Any) -> list[float]:
     """The gain on each number of cores, if a subtree can start once its parent has ended."""
-    instance, fixings, seconds = hard.instance(*case, threads=2), list[Ints](), list[float]()
+    instance = hard.instance(*case, threads=2)
+    fixings = list[Ints]()
+    seconds = list[float]()
 
     def search(space: Workspace, fixed: Ints, _nodes: int, probe_cutoff: float = -np.inf) -> bool:
         started = time.thread_time()
@@ -46,7 +48,8 @@ def record(*case: Any) -> list[float]:
     own = Workspace.search
     with patch.object(Workspace, "search", search):
         alone = lmps.solve(instance.base, options=instance.options).timings["start"]
-    children, known = [list[int]() for _ in seconds], np.array(fixings)
+    children = [list[int]() for _ in seconds]
+    known = np.array(fixings)
     for k in range(1, len(known)):
         is_above = ((known[:k] == FREE) | (known[:k] == known[k])).all(axis=1)
         children[np.flatnonzero(is_above)[-1]].append(k)
@@ -54,7 +57,8 @@ def record(*case: Any) -> list[float]:
 
 
 def _span(seconds: list[float], children: list[list[int]], cores: int) -> float:
-    free, ready = [0.0] * cores, [(0.0, 0)]
+    free = [0.0] * cores
+    ready = [(0.0, 0)]
     while ready:
         since, k = heappop(ready)
         heapreplace(free, end := max(since, free[0]) + seconds[k])
@@ -64,7 +68,8 @@ def _span(seconds: list[float], children: list[list[int]], cores: int) -> float:
 
 
 def run(bench: Bench) -> None:
-    cases, rows = _CASES[:1] if bench.quick else _CASES, []
+    cases = _CASES[:1] if bench.quick else _CASES
+    rows = []
     for case in cases:
         (one, value), (two, same) = bench.each(solve, [(1, *case), (2, *case)], workers=1)
         gains = bench.each(record, [case], workers=1)[0]

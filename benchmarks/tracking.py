@@ -9,12 +9,14 @@ import lmps
 from benchmarks.common import Bench, show
 from lmps.data.sources import locate
 
-_WEEKS, _LIMIT = 145, 10.0
+_WEEKS = 145
+_LIMIT = 10.0
 
 
 def follow(p: int, gamma: float) -> list[Any]:
     path = locate("indtrack6.txt", Path())
-    earlier, whole = lmps.read_market(path, rows=(0, _WEEKS)), lmps.read_market(path)
+    earlier = lmps.read_market(path, rows=(0, _WEEKS))
+    whole = lmps.read_market(path)
     found = lmps.chain(earlier, p, [gamma], risk="mad", relative=True, time_limit=_LIMIT)[-1]
     beyond = (whole.returns[found.weights.index] @ found.weights - whole.index)[_WEEKS:]
     error = np.std(beyond, ddof=1) * np.sqrt(52)

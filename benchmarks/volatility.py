@@ -16,7 +16,8 @@ from lmps.selection.api import Instance, build_instance
 from lmps.selection.chain import run_chain
 from lmps.solver.kernels import tuning
 
-_LIMIT, _PROVEN = 30, 1e-4
+_LIMIT = 30
+_PROVEN = 1e-4
 _FLOORS = 0.005712, 0.003982, 0.004326, 0.00477, 0.000137  # of port1 to port5
 CASES = [
     *(
@@ -73,7 +74,8 @@ def level(p: int, share: float) -> list[Any]:
     """
     text = locate(f"cesarone/Xi476K{p}_SolVal.txt", Path()).read_text(encoding="utf-8")
     rows = np.array([row for line in text.splitlines() if len(row := line.split()) > 2 * p], float)
-    row, weights = rows[round(share * (len(rows) - 1))], np.zeros(476)
+    row = rows[round(share * (len(rows) - 1))]
+    weights = np.zeros(476)
     weights[row[1 : p + 1].astype(int) - 1] = row[p + 1 :] / row[p + 1 :].sum()
     floor = float(cesarone().values.mean(axis=0) @ weights)
     one = instance("cesarone", p, floor, time_limit=2 * _LIMIT)
@@ -117,7 +119,8 @@ def _compare(bench: Bench) -> None:
 
 def run(bench: Bench) -> None:
     _compare(bench)
-    rows, levels = [], np.linspace(0, 1, 2 if bench.quick else 20).round(4).tolist()
+    rows = []
+    levels = np.linspace(0, 1, 2 if bench.quick else 20).round(4).tolist()
     for p in (5, 10):
         seconds, gaps, shares = np.array(bench.each(level, [(p, share) for share in levels])).T
         proven = f"{(gaps <= _PROVEN).sum()}/{len(gaps)}"

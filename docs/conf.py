@@ -9,16 +9,23 @@ from latex2mathml.converter import convert
 
 import lmps
 
-project, release = "lmps", lmps.__version__
+project = "lmps"
+release = lmps.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 exclude_patterns = ["_*"]
 default_role = "code"
-myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
-autodoc_member_order, autodoc_typehints = "bysource", "none"
-napoleon_custom_sections, napoleon_use_ivar = [("Settings", "params_style")], True
-html_theme, html_title, html_math_renderer = "furo", f"lmps {release}", "mathml"
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+napoleon_custom_sections = [("Settings", "params_style")]
+napoleon_use_ivar = True
+html_theme = "furo"
+html_title = f"lmps {release}"
+html_math_renderer = "mathml"
 html_show_copyright = html_show_sphinx = html_copy_source = html_show_search_summary = False
-html_static_path, html_css_files = ["site"], ["site.css"]
+html_static_path = ["site"]
+html_css_files = ["site.css"]
 
 ROOT = Path(__file__).parents[1]
 MEMBERS = {  # that are public, beside the attributes that each docstring lists

@@ -50,7 +50,8 @@ def certify_folder(results: Results, address: str | None, cpus: int | None, seco
         from grid.running.proving import prove_all
 
         tasks = ((job, job.claim) for job in chain([first], jobs))
-        drafts, say_once = prove_all(tasks, seconds, address is None), cache(console.say)
+        drafts = prove_all(tasks, seconds, address is None)
+        say_once = cache(console.say)
         for done, (job, (content, reason, spent, news)) in enumerate(drafts, 1):
             if news:
                 say_once(news)
@@ -96,7 +97,8 @@ def _quickest_first(legs: list[Leg]) -> Iterator[Leg]:
 
 def _kept(results: Results) -> set[str]:
     """The revisions whose certificate and its data are there, and undamaged."""
-    is_whole, kept = cache(_is_whole), set()
+    is_whole = cache(_is_whole)
+    kept = set()
     for record in results.records.values():
         if (proof := results.proof_of(record)) is None:
             continue

@@ -18,7 +18,8 @@ from grid.text import storable
 
 _out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 _err = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
-_LOG_SECONDS, _LONGEST_LOG_SECONDS = 10, 60
+_LOG_SECONDS = 10
+_LONGEST_LOG_SECONDS = 60
 _PROSE = 20  # a column with longer cells may wrap between their words
 _listeners: list[Callable[[str, Any], None]] = []
 
@@ -143,7 +144,8 @@ def progress(title: str) -> Iterator[Callable[..., None]]:
         pause = min(max(_LOG_SECONDS, (time.monotonic() - began) / 10), _LONGEST_LOG_SECONDS)
         is_end = step.done == step.total and step.done != last.done
         if step != last and (is_end or time.monotonic() > logged + pause):
-            logged, last = time.monotonic(), step
+            logged = time.monotonic()
+            last = step
             longest = f". Running longest: {step.running[0]}" if step.running else ""
             say(step.line(title) + longest)
 

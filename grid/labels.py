@@ -57,7 +57,8 @@ def run_name(plan: Plan, study: Study, own: str) -> str:
 
 def _split_title(plan: Plan, study: Study) -> tuple[str, str]:
     """What differs between the studies, and what does not."""
-    differing, shared = list[str](), list[str]()
+    differing = list[str]()
+    shared = list[str]()
     for part, values in (
         (study.dataset, plan.config.datasets),
         (f"h={study.holding}", plan.config.holding),

@@ -18,7 +18,8 @@ from lmps.backtest.models import WALKS
 if TYPE_CHECKING:  # Ray must not be imported before it is started
     from grid.running.scheduler import Scheduler
 
-_UPDATE_SECONDS, _SUMMARY_SECONDS = 0.5, 5.0
+_UPDATE_SECONDS = 0.5
+_SUMMARY_SECONDS = 5.0
 _SHARE_FOR_SUMMARIES = 0.02  # of the driver's time
 
 
@@ -53,7 +54,8 @@ class Monitor:
         """Those of one study in which some have been finished. The last are in the conclusion."""
         if not self._watch.to_summarise:
             return
-        began, plan = time.monotonic(), self._results.plan
+        began = time.monotonic()
+        plan = self._results.plan
         study = self._watch.to_summarise.pop(next(iter(self._watch.to_summarise)))
         summary = summarise(self._results, study)
         unfinished = self._watch.unfinished(study)

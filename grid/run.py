@@ -110,7 +110,8 @@ def run_experiment(experiment: Experiment, launch: Launch) -> Counter[str]:
 
 
 def describe_dry_run(experiment: Experiment, folder: Path) -> None:
-    plan, limit = experiment.plan, experiment.plan.config.solver.time_limit
+    plan = experiment.plan
+    limit = experiment.plan.config.solver.time_limit
     chains = list(plan.chains())
     todo = [len(chain) for chain in chains]
     if (folder / DATABASE).is_file():

@@ -29,7 +29,8 @@ from lmps.errors import InputError, LmpsError
 
 
 def main() -> None:
-    news, lock = os.fdopen(os.dup(sys.stdout.fileno()), "w", encoding="utf-8"), Lock()
+    news = os.fdopen(os.dup(sys.stdout.fileno()), "w", encoding="utf-8")
+    lock = Lock()
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # what a user's code prints is no news
 
     def tell(kind: str, content: Any) -> None:
@@ -63,11 +64,14 @@ def _stop_with_the_caller() -> None:
 
 
 def _run(request: Request) -> Path:
-    config, limit, name = request.config, request.time_limit, request.name
+    config = request.config
+    limit = request.time_limit
+    name = request.name
     if isinstance(config, str):
         loaded = load_config(config, None, limit, name)
     else:
-        config, folders = {"name": "grid"} | config, Folders(Path.cwd(), request.inputs)
+        config = {"name": "grid"} | config
+        folders = Folders(Path.cwd(), request.inputs)
         loaded = load_content(config, Document.of(config), folders, None, limit, name)
     folder = folder_for(loaded, request.out)
     uri = request.launch["tracking_uri"]

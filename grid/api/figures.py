@@ -171,7 +171,8 @@ def _trade_off(study: Data, strategy: Data, place: int) -> Any:
 
 
 def _network(study: Data, strategy: Data, place: int) -> Any:
-    network, solve = study["networks"].get(study["windows"][place]), strategy["solves"][place]
+    network = study["networks"].get(study["windows"][place])
+    solve = strategy["solves"][place]
     hidden = {"xaxis_visible": False, "yaxis_visible": False, "colorway": qualitative.Dark24}
     if not network or "set" not in solve:
         return go.Figure(layout=hidden | {"title": "No network was drawn for this window"})

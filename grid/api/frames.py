@@ -25,7 +25,8 @@ def frame_of(tables: Tables, name: str) -> pd.DataFrame:
     """It goes through the file's text, so that the two cannot differ."""
     tables.put(name, text := StringIO(newline=""))
     text.seek(0)
-    cells, plan = pd.read_csv(text, dtype=str, keep_default_na=False), tables.results.plan
+    cells = pd.read_csv(text, dtype=str, keep_default_na=False)
+    plan = tables.results.plan
     columns = {}
     for key in cells.columns:
         column = cells[key].map(without_guard)

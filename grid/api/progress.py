@@ -16,7 +16,8 @@ class ProgressDisplay:
         self._is_notebook = hasattr(ipython and ipython.get_ipython(), "kernel")
         self._quiet = quiet
         self._bars: dict[str, Any] = {}  # a notebook's output for each title
-        self._logged, self._last = time.monotonic(), ""
+        self._logged = time.monotonic()
+        self._last = ""
 
     def say(self, text: str) -> None:
         if not self._quiet:

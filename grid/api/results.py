@@ -15,7 +15,8 @@ from grid.reporting.status import by_status, in_words, tally
 from grid.store.results import Results
 from lmps.data.modules import restoring_imports
 
-_STUDIES_SHOWN, _ROWS_SHOWN = 8, 30
+_STUDIES_SHOWN = 8
+_ROWS_SHOWN = 30
 _FIGURES = {
     "annual_return": "{:.1%}",
     "annual_volatility": "{:.1%}",
@@ -105,7 +106,8 @@ class GridResults:
 
     def _repr_html_(self) -> str:
         """A notebook shows this."""
-        plan, verdicts = self._tables.results.plan, self._tables.verdicts
+        plan = self._tables.results.plan
+        verdicts = self._tables.verdicts
         lines = [f"{plan.config.name} has {self._state}.", f"Report: {self.folder / 'report.html'}"]
         lines += [f"{one['title']}: {one['text']}" for one in verdicts[:_STUDIES_SHOWN]]
         rows = [

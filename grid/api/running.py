@@ -114,7 +114,8 @@ def _callers_ray() -> str | None:
 
 def _drive(request: Request, display: ProgressDisplay) -> str:
     """Run the driver to its end, and return the result folder."""
-    ending, warned = None, set()
+    ending = None
+    warned = set()
     with TemporaryFile() as log:
         driver = subprocess.Popen(
             [sys.executable, "-P", "-m", "grid.api.driver"],

@@ -25,7 +25,8 @@ def fetch(
     from lmps.data import sources
 
     places = {source: sources.SHA256} if source else {d.url: d.hashes for d in sources.DOWNLOADS}
-    paths, failures = list[Path](), []
+    paths = list[Path]()
+    failures = []
     for place, hashes in places.items():
         try:
             paths += sources.fetch(place, hashes)
@@ -61,7 +62,8 @@ def check(
     if market is not None and market.covariance is not None:
         console.show("\n".join([market.describe(), *market.notes]))
     elif market is not None:
-        names, last = market.assets, len(market.periods) - 1
+        names = market.assets
+        last = len(market.periods) - 1
         about = about_years(market, None) + about_members(market, {0, last // 2, last})
         console.show("\n".join([market.describe(), *market.notes, *about]))
         console.show(f"Assets: {abridged(names, 60)}")

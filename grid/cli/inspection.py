@@ -60,7 +60,8 @@ def verify(
     from grid.store.results import Results
 
     with Results.open(folder) as results:
-        faults, count = list(checks.check_export(results)), 0
+        faults = list(checks.check_export(results))
+        count = 0
         for well, finding in checks.check_sources(results):
             (console.show if well else faults.append)(finding)
         for where, complaints in checks.check_portfolios(results):

@@ -81,7 +81,8 @@ def as_json(portfolio: Portfolio, trades: Trades) -> dict[str, Any]:
 
 def show(portfolio: Portfolio, trades: Trades) -> None:
     weights = portfolio.weights.sort_values(ascending=False)
-    sizes, header = portfolio.clusters.value_counts(), ["Asset", "Weight", "Stands for"]
+    sizes = portfolio.clusters.value_counts()
+    header = ["Asset", "Weight", "Stands for"]
     rows = [[name, f"{weight:.2%}", str(sizes[name])] for name, weight in weights.items()]
     if shares := trades.shares:
         header += ["Shares", "Price", "Value"]
@@ -115,7 +116,8 @@ def _show_changes(changes: "pd.Series[float]", orders: Orders | None) -> None:
         rows = [["Buy" if x > 0 else "Sell", name, f"{abs(x):.2%}"] for name, x in listed]
         bought = changes.clip(lower=0).sum()
     else:
-        header, rows = [*header, "Shares", "Price", "Value"], []
+        header = [*header, "Shares", "Price", "Value"]
+        rows = []
         for name, count, price, _ in orders.table.itertuples():
             weight = f"{abs(changes[name]):.2%}" if name in changes else "–"
             rows.append(

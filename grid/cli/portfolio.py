@@ -67,7 +67,8 @@ def solve(
     from lmps.solver.search.parallel import thread_count
 
     certificate = certificate and writable(certificate)
-    orders_file, terms = orders_file and writable(orders_file), OrderSettings(**trading)
+    orders_file = orders_file and writable(orders_file)
+    terms = OrderSettings(**trading)
     instance = instance_from_options(data, p, in_sample, model, reading, as_json, orders=terms)
     orders.check_account(instance.account, orders_file is not None)
     solved = instance.solves(gamma, risk_cap)
@@ -90,7 +91,8 @@ def solve(
     limit = instance.base.turnover_limit
     raised = None if limit == model.get("turnover_limit") else limit
     spread = portfolio and _concentration(portfolio, instance)
-    statement, failure = "", None
+    statement = ""
+    failure = None
     try:
         statement = instance.certify(solution, step, risk_cap, certificate) if certificate else ""
     except LmpsError as error:

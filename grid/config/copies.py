@@ -70,7 +70,8 @@ class Copies:
 
     def has_changed(self, name: str) -> bool:
         """Whether the original is still there, and differs from the copy."""
-        original, copy = self.original(name), self.content(name)
+        original = self.original(name)
+        copy = self.content(name)
         if original is None or copy is None:
             return False
         return original._replace(modules=copy.modules | original.modules).digest != copy.digest

@@ -95,10 +95,8 @@ class Document:
         merged: dict[str, Any] = {}
         own: dict[str, Any] = {}
         for key, value in node.value:
-            name, line = (
-                str(key.value if isinstance(key, yaml.ScalarNode) else "?"),
-                key.start_mark.line + 1,
-            )
+            name = str(key.value if isinstance(key, yaml.ScalarNode) else "?")
+            line = key.start_mark.line + 1
             if name in own:
                 raise InputError(
                     f"{self.at((*place, name))} is set again on line {line}. Keep one."

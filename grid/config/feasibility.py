@@ -20,9 +20,11 @@ def _typical(plan: Plan) -> Iterable[tuple[str, Study]]:
 
 
 def lost_assets(experiment: Experiment) -> Iterator[str]:
-    plan, said = experiment.plan, set()
+    plan = experiment.plan
+    said = set()
     for name, study in _typical(plan):
-        market, config = experiment.markets[study.data], plan.config_of(study)
+        market = experiment.markets[study.data]
+        config = plan.config_of(study)
         backtester = backtester_of(market, config, study.dataset, study.holding)
         for loss in backtester.losses(study.windows):
             if (gist := (study.dataset, study.holding, loss)) not in said:
@@ -38,7 +40,8 @@ def lasting_conflicts(experiment: Experiment) -> Iterator[str]:
 
 
 def _in_every_window(experiment: Experiment, study: Study, p: int) -> str | None:
-    settings, market = experiment.settings[study.key], experiment.markets[study.data]
+    settings = experiment.settings[study.key]
+    market = experiment.markets[study.data]
     reason = None
     for number in study.windows:
         window = window_of(market, experiment.plan.config_of(study), study.holding, number)

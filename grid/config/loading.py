@@ -97,7 +97,8 @@ def _with_variants(content: dict[str, Any], document: Document) -> Config:
             f"{document.at(('vary',))}: write a key and its values, as in "
             "`vary: {min_weight: [0.02, 0.05]}`."
         )
-    content, vary = {key: one for key, one in content.items() if key != "vary"}, {}
+    content = {key: one for key, one in content.items() if key != "vary"}
+    vary = {}
     for key, values in given.items():
         at = document.at(("vary", key))
         if key not in (*AXES, *VARIABLE):
@@ -173,7 +174,8 @@ def _place(detail: Any, document: Document) -> Place:
 
 
 def _complaint(detail: Any, place: Place) -> str:
-    kind, value = detail["type"], detail["input"]
+    kind = detail["type"]
+    value = detail["input"]
     if kind == "extra_forbidden":
         section = _SECTIONS.get(place[0], Config) if len(place) > 1 else Config
         for name, other in (_SECTIONS | {"the top level": Config}).items():

@@ -66,7 +66,8 @@ def _module_of(value: Any) -> ModuleType | None:
 class _ByValue(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self, stream: BytesIO, stack: ExitStack, helpers_too: bool) -> None:
         super().__init__(stream)
-        self._stack, self._helpers_too = stack, helpers_too
+        self._stack = stack
+        self._helpers_too = helpers_too
 
     def reducer_override(self, value: Any) -> Any:
         if _is_users_cached(value):

@@ -182,7 +182,8 @@ class _Planner:
 
         Those are left unread whose file or format is in `but`.
         """
-        markets, given = list(self._markets(config).values()), dict[str, Any]()
+        markets = list(self._markets(config).values())
+        given = dict[str, Any]()
         for name in (n for n in _SIDE_FILES if n not in but and f"{n}_format" not in but):
             with self.loaded.blame(name):
                 source = getattr(config, name)
@@ -197,7 +198,8 @@ class _Planner:
         return {name: value for name, value in side.as_settings().items() if name in given}
 
     def studies_of(self, shared: Config, variant: dict[str, Any]) -> Iterator[Study]:
-        config, loaded = shared.changed(variant), self.loaded
+        config = shared.changed(variant)
+        loaded = self.loaded
         read = [n for n in _SIDE_FILES if not {n, f"{n}_format"} & variant.keys()]
         changes = variant | self.read_side_files(config, but=read)
         config, markets = shared.changed(changes), self._markets(config)
@@ -259,13 +261,15 @@ class _Planner:
             settings = own.for_market(market, config.in_sample)
         has_tail = any(beta is not None for _, beta in self.risks)
         is_meant = config.beta != [Settings.beta] and (study.beta or not has_tail)
-        betas, options = config.beta if is_meant else [], config.solver.options()
+        betas = config.beta if is_meant else []
+        options = config.solver.options()
         warn_of_idle(own, options, betas, windows=len(study.windows), is_backtest=True)
         self._check_network(config, study, market, settings)
         return settings
 
     def _window_numbers(self, config: Config, name: str, market: Market, holding: int) -> list[int]:
-        longest, at = config.offset + config.in_sample, self.loaded.document.at
+        longest = config.offset + config.in_sample
+        at = self.loaded.document.at
         count = window_count(market, longest, holding)
         if not count:
             raise InputError(

@@ -54,7 +54,8 @@ class Section(BaseModel):
 
 def _key(setting: Setting) -> tuple[Any, Any]:
     """Its annotation and its default."""
-    annotation, default = setting.type.in_config, setting.default
+    annotation = setting.type.in_config
+    default = setting.default
     if setting.name in AXES:
         return Axis[annotation], AXES[setting.name] or [default]  # type: ignore[valid-type]
     if setting.type.empty:

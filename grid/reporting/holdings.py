@@ -31,7 +31,8 @@ def cluster_sizes(summary: StudySummary, record: Record) -> dict[str, int]:
 
 def concentration_of(summary: StudySummary, strategy: Strategy) -> Concentration | None:
     """The mean over the windows in which it chose representatives."""
-    min_weight, found = summary.config.min_weight, []
+    min_weight = summary.config.min_weight
+    found = []
     records = {entry.cell.window: entry.record for entry in strategy.entries}
     for holding in strategy.holdings:
         if (record := records[holding.window]) and (sizes := cluster_sizes(summary, record)):
@@ -42,9 +43,11 @@ def concentration_of(summary: StudySummary, strategy: Strategy) -> Concentration
 
 def weight_rows(summary: StudySummary) -> Iterator[tuple[list[Any], list[str]]]:
     """Each strategy's first cells, and the rest of each of its rows."""
-    cell, periods = cache(as_cell), summary.backtester.market.periods
+    cell = cache(as_cell)
+    periods = summary.backtester.market.periods
     for strategy in summary.strategies:
-        rows, records = [], {entry.cell.window: entry.record for entry in strategy.entries}
+        rows = []
+        records = {entry.cell.window: entry.record for entry in strategy.entries}
         for weights, chosen_on, _, window, before in strategy.holdings:
             bought = f"{window},{periods[chosen_on.stop - 1]}"  # on the window's last date
             clusters = _clusters(summary, records[window])

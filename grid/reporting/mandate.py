@@ -33,7 +33,8 @@ def periods_in(summary: StudySummary) -> str:
 
 def studied(summary: StudySummary) -> dict[str, list[str]]:
     """Sentences by their heading, for a reader who has nothing but the report."""
-    config, market = summary.config, summary.backtester.market
+    config = summary.config
+    market = summary.backtester.market
     solver = config.solver
     return {
         "Model": _model(summary),
@@ -48,7 +49,8 @@ def studied(summary: StudySummary) -> dict[str, list[str]]:
 
 
 def _model(summary: StudySummary) -> list[str]:
-    study, config = summary.study, summary.config
+    study = summary.study
+    config = summary.config
     risk = measure_name(study.risk) + ("" if study.beta is None else f" (β = {study.beta:g})")
     is_ratio = config.objective_function == "max_ratio"
     aim = "best ratio of expected return above the risk-free rate to" if is_ratio else "least"
@@ -64,7 +66,8 @@ def _model(summary: StudySummary) -> list[str]:
             f"Risk-capped has the least F within a risk of {_percent(config.risk_cap)}."
         )
     # Any other setting is named as it is, so that none can be missing here.
-    defaults, values = ModelSettings.declared(), config.model_dump(include=set(MODEL_KEYS))
+    defaults = ModelSettings.declared()
+    values = config.model_dump(include=set(MODEL_KEYS))
     others = [
         f"{name} {value!s:.80}"
         for name, value in values.items()
@@ -104,12 +107,11 @@ def _mandate(summary: StudySummary) -> list[str]:
 
 
 def _period(summary: StudySummary) -> list[str]:
-    config, market, unit = (
-        summary.config,
-        summary.backtester.market,
-        periods_in(summary),
-    )
-    row, count = "row " if market.frequency == "undated" else "", len(summary.study.windows)
+    config = summary.config
+    market = summary.backtester.market
+    unit = periods_in(summary)
+    row = "row " if market.frequency == "undated" else ""
+    count = len(summary.study.windows)
     return [
         f"From {row}{market.periods[summary.rows[0] - 1]} to {row}{summary.periods[-1]}, in "
         f"{count} holding period{'s' if count > 1 else ''} of {summary.study.holding} {unit}. Each "
@@ -122,7 +124,8 @@ def _period(summary: StudySummary) -> list[str]:
 def _requirements(
     config: Config, summary: StudySummary
 ) -> tuple[list[Requirement], list[Requirement]]:
-    members, assets = members_of(config.groups or {}), summary.backtester.market.assets
+    members = members_of(config.groups or {})
+    assets = summary.backtester.market.assets
     return (
         list(linear_requirements(config.linear_constraints or [], members, assets)),
         list(count_requirements(config.group_cardinalities or {}, members)),
@@ -135,7 +138,8 @@ def limits_of(summary: StudySummary, strategies: list[Strategy]) -> list[list[di
     linear, counts = _requirements(config, summary)
     found = []
     for strategy in strategies:
-        held, rows = {one.window: one.weights for one in strategy.holdings}, []
+        held = {one.window: one.weights for one in strategy.holdings}
+        rows = []
         for limit in linear:
             sign = 1 if max(limit.coefficients.values(), default=1) > 0 else -1
             least, most = sorted([sign * limit.least, sign * limit.most])

@@ -16,11 +16,14 @@ def draw_network(distances: Floats) -> dict[str, Any]:
 
     Only the links count and not their lengths, so an outlier cannot crowd the others together.
     """
-    size, links = len(distances), spanning_tree(distances)
+    size = len(distances)
+    links = spanning_tree(distances)
     order, parent, below = _hung(links, size, 0)
     centre = min((j for j in order if 2 * below[j] >= size), key=lambda j: below[j])
     order, parent, below = _hung(links, size, centre)
-    depth, start, free = np.zeros(size), np.zeros(size), np.zeros(size)
+    depth = np.zeros(size)
+    start = np.zeros(size)
+    free = np.zeros(size)
     for j in order[1:]:
         up = parent[j]
         depth[j], start[j] = depth[up] + 1, free[up]
@@ -29,7 +32,8 @@ def draw_network(distances: Floats) -> dict[str, Any]:
     angle = 2 * np.pi * (start + below / 2) / max(size - 1, 1)
     turn = (0.618 * angle.argsort().argsort()) % 1
     radius = np.sqrt((depth + 0.9 * turn * (below == 1)).argsort().argsort() / size)
-    places, seeds = radius * np.exp(1j * angle), np.arange(size)
+    places = radius * np.exp(1j * angle)
+    seeds = np.arange(size)
     even = _matched(places, np.sqrt((seeds + 0.5) / size) * np.exp(1j * _GOLDEN_ANGLE * seeds))
     places = (places + _EVENNESS * (even - places)).round(3)
     return {"x": places.real.tolist(), "y": places.imag.tolist(), "links": links}
@@ -37,7 +41,9 @@ def draw_network(distances: Floats) -> dict[str, Any]:
 
 def _matched(places: Array, targets: Array) -> Array:
     """A target for each place, by halving both sets across and along in turn."""
-    own, theirs, part = np.arange(len(places)), np.arange(len(places)), np.zeros(len(places))
+    own = np.arange(len(places))
+    theirs = np.arange(len(places))
+    part = np.zeros(len(places))
     for level in range(len(places).bit_length()):
         side = np.real if level % 2 else np.imag
         own = own[np.lexsort([side(places[own]), part])]
@@ -52,7 +58,9 @@ def _hung(links: list[tuple[int, int]], size: int, root: int) -> tuple[list[int]
     for i, j in links:
         neighbours[i].append(j)
         neighbours[j].append(i)
-    order, parent, below = [root], [-1] * size, np.ones(size)
+    order = [root]
+    parent = [-1] * size
+    below = np.ones(size)
     for j in order:
         for other in neighbours[j]:
             if other != parent[j]:

@@ -35,7 +35,8 @@ def _write_logs(results: Results) -> None:
 
 
 def write_outputs(results: Results) -> Outputs:
-    folder, tables = results.folder, Tables(results)
+    folder = results.folder
+    tables = Tables(results)
     write_results(results)
     for name in [name for name in TABLES if name != "results"]:
         if name in _NEWER and is_anothers(path := folder / f"{name}.csv", tables.columns(name)):

@@ -83,7 +83,8 @@ def write_report(
         study |= _trouble(summary)
         study["findings"] = suspects.findings_of(summary)[:_FINDINGS_SHOWN]
         studies.append(study | {"warning": suspects.warning_of(summary)[:1], "verdict": verdict})
-    plan, counts = results.plan, sum((summary.counts for summary in summaries), Counter[str]())
+    plan = results.plan
+    counts = sum((summary.counts for summary in summaries), Counter[str]())
     vary = {key: list({plan.labels(s)[key]: 0 for s in plan.studies}) for key in plan.config.vary}
     counts = tally(results.entries()) if vary else counts  # variants may share cells
     data = {"studies": studies, "marks": MARKS, "counts": in_words(counts), "vary": vary}
@@ -94,8 +95,11 @@ def write_report(
 def study_data(
     results: Results, summary: StudySummary, comparison: Rows, overview: Rows, detailed: bool
 ) -> dict[str, Any]:
-    study, config, market = summary.study, summary.config, results.market(summary.study)
-    table, column = paper_table(results.plan, summary), {n: j for j, n in enumerate(market.assets)}
+    study = summary.study
+    config = summary.config
+    market = results.market(summary.study)
+    table = paper_table(results.plan, summary)
+    column = {n: j for j, n in enumerate(market.assets)}
     clusters: dict[tuple[int, tuple[int, ...]], int] = {}  # each distinct set's place in a list
     benchmark = named_strategies(summary).benchmark
     strategies = []
@@ -262,7 +266,8 @@ def _drawn_networks(
     by_window: dict[int, list[int]] = {}
     for place, (number, _) in enumerate(sets):
         by_window.setdefault(number, []).append(place)
-    market, networks = results.market(study), {}
+    market = results.market(study)
+    networks = {}
     for number in sorted(by_window)[:: 1 + int(len(by_window) * study.size**2 / _NETWORK_WORK)]:
         window = window_of(market, results.plan.config_of(study), study.holding, number)
         distances = settings.distances(window)

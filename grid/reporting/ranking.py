@@ -45,7 +45,8 @@ def strongest_benchmark(benchmarks: list[Strategy], strategy: Strategy) -> Strat
 
 def named_strategies(summary: StudySummary) -> Named:
     """γ = 0 does not cluster, so it is the best only where the grid has nothing else."""
-    config, candidates = summary.config, candidates_of(summary)
+    config = summary.config
+    candidates = candidates_of(summary)
     fixed = [one for one in candidates if one.model not in WALKS]
     best = _best([one for one in fixed if one.gamma != 0] or fixed)
     if len(config.p) > 1:

@@ -27,7 +27,8 @@ def compare_to_benchmarks(summary: StudySummary) -> list[Row]:
 
     A benchmark with a p is met by the strategies of the same p.
     """
-    candidates, benchmarks = candidates_of(summary), benchmarks_of(summary)
+    candidates = candidates_of(summary)
+    benchmarks = benchmarks_of(summary)
     families: dict[str, list[tuple[Strategy, Strategy]]] = {}
     for benchmark in benchmarks:
         families.setdefault(benchmark.model, []).extend(

@@ -45,7 +45,8 @@ def as_status(progress: Progress) -> Status:
 
 def as_progress(status: Status) -> console.Step:
     """What the terminal shows of a run."""
-    running, note = status["running"], ""
+    running = status["running"]
+    note = ""
     if status["seconds_left_range"] and status["done"] < status["total"]:
         least, most = status["seconds_left_range"]
         note = f"about {duration(status['seconds_left'])} left"
@@ -95,7 +96,8 @@ def outcome(results: Results) -> tuple[Counter[str], list[str]]:
         if record.reason and len(own := reasons.setdefault(record.status, [])) < _REASONS_SHOWN:
             where = describe_cell(results.plan, entry.cell)
             own.append(f"  {record.status}: {where}: {record.reason}")
-    counts, seconds = tally(entries), sum(record.seconds for _, record in solved)
+    counts = tally(entries)
+    seconds = sum(record.seconds for _, record in solved)
     lines = [f"{in_words(counts)}; {seconds:.1f} s of solving."]
     lines += sorted(line for own in reasons.values() for line in own)
     if counts[UNPROVEN_ANCHOR]:

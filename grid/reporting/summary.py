@@ -91,7 +91,8 @@ class StudySummary:
 
 
 def summarise(results: Results, study: Study) -> StudySummary:
-    config, market = results.plan.config_of(study), results.market(study)
+    config = results.plan.config_of(study)
+    market = results.market(study)
     backtester = backtester_of(market, config, study.dataset, study.holding)
     beta = study.beta or config.beta[0]
 
@@ -164,7 +165,8 @@ def _chosen(options: list[Strategy], study: Study) -> list[Entry]:
     held = np.array(
         [[bool(e.record and e.record.has_portfolio) for e in s.entries] for s in options]
     )
-    blocks, by_choice = {}, {(s.p or 0, s.gamma or 0.0): s for s in options}
+    blocks = {}
+    by_choice = {(s.p or 0, s.gamma or 0.0): s for s in options}
     for (choice, strategy), has in zip(by_choice.items(), held, strict=True):
         returns = np.zeros((len(has), study.holding))
         returns[has] = strategy.track.excess.reshape(-1, study.holding)

@@ -126,11 +126,13 @@ def _sentence(row: Row) -> str:
 
 def findings_in(market: Market, rows: range, weights: Mapping[str, float]) -> list[Row]:
     """Those within one window, the held assets first, with their part of its mean return."""
-    suspicion, found = Suspicion(market), list[Row]()
+    suspicion = Suspicion(market)
+    found = list[Row]()
     for flaw in suspicion.flaws:
         kind, asset, *_ = flaw.finding
         if flaw.largest_weight([Holding({asset: 1.0}, rows, rows)], in_sample=True):
-            weight, effect = weights.get(asset, 0.0), 0.0
+            weight = weights.get(asset, 0.0)
+            effect = 0.0
             if weight and flaw.finding.ratios:
                 change = suspicion.returns([asset]) - suspicion.returns([asset], without=[asset])
                 effect = weight * float(np.nan_to_num(change[rows]).mean())

@@ -74,10 +74,12 @@ def marks_of(strategy: Strategy) -> str:
 
 def paper_table(plan: Plan, summary: StudySummary) -> Table:
     """A third column per p has the mean time, or the mean gap if a solve is not proven."""
-    strategies, sizes = summary.strategies, sorted(plan.config.p)
+    strategies = summary.strategies
+    sizes = sorted(plan.config.p)
     gaps = any(s.outcomes["time_limit"] or s.outcomes["stopped"] for s in strategies)
     rows: dict[str, list[Figure]] = {}
-    order, config = [*_ORDER, *plan.config.rules], summary.config
+    order = [*_ORDER, *plan.config.rules]
+    config = summary.config
     for strategy in sorted(strategies, key=lambda s: (order.index(s.model), s.gamma)):
         name = label(strategy.model, None, strategy.gamma, summary.study.risk)
         if strategy.model == "cvar" and strategy.row["assets"]:

@@ -80,7 +80,8 @@ def overview_table(found: list[Row]) -> tuple[list[str], list[list[str]]]:
     header = ["Study", "Best in\nhindsight", "Without\nhindsight", "Strongest\nbenchmark", "Lead"]
     rows = []
     for verdict in found:
-        best, forward = verdict["best"], verdict["forward"]
+        best = verdict["best"]
+        forward = verdict["forward"]
         cells = ["–"] * (len(header) - 1)
         if best:
             cells = [

@@ -56,14 +56,18 @@ def open_cells(results: Results, chain: Chain) -> int:
 
 class Cursor:
     def __init__(self, chain: Chain, experiment: Experiment, results: Results) -> None:
-        self.chain, self.experiment, self.results = chain, experiment, results
+        self.chain = chain
+        self.experiment = experiment
+        self.results = results
         self.left = len(chain)
         self.deaths = 0  # of workers on the current cell, in this run
         # When the current solve began. It is known only once that has lasted a second.
         self.began: float | None = None
         self.report: Record | None = None  # that solve's last checkpoint
-        study, config = chain[0].study, results.plan.config_of(chain[0].study)
-        self._legs, self._market = legs(chain), experiment.markets[study.data]
+        study = chain[0].study
+        config = results.plan.config_of(chain[0].study)
+        self._legs = legs(chain)
+        self._market = experiment.markets[study.data]
         self._backtester = backtester_of(self._market, config, study.dataset, study.holding)
         self._earlier: tuple[Solution, ...] = ()  # in the current leg
         self._after, self._holdings = "", self._backtester.first_holdings
@@ -96,7 +100,8 @@ class Cursor:
         return None
 
     def finish(self, message: Message) -> None:
-        before, database = self.results.records.get(self.cell.key), self.results.database
+        before = self.results.records.get(self.cell.key)
+        database = self.results.database
         failed = message.record.status == Status.FAILED
         if failed and before and before.has_portfolio and not self._checkpoint():
             database.save_checkpoint(before)  # so that the retry still starts from it
@@ -134,11 +139,15 @@ class Cursor:
         self._earlier = as_warm_starts([*self._earlier, solution])
         self._raised_limit = record.raised_turnover_limit or self._raised_limit
         if len(self._earlier) == len(self._legs[0]) and self.left > 1:
-            weights, self._raised_limit = json.loads(record.weights), None
+            weights = json.loads(record.weights)
+            self._raised_limit = None
             self._holdings = self._backtester.carry(self.cell.window, weights, self._holdings)
-            self._legs, self._earlier, self._after = self._legs[1:], (), record.lineage
+            self._legs = self._legs[1:]
+            self._earlier = ()
+            self._after = record.lineage
             del self.window
-        self.left, self.deaths = self.left - 1, 0
+        self.left = self.left - 1
+        self.deaths = 0
 
     def _task(self) -> Task:
         cell = self.cell

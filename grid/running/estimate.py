@@ -22,7 +22,8 @@ _MARGIN = 1.15  # widens the whole range, for changes in the machine's speed
 
 def _groups_of(cell: Cell) -> tuple[Hashable, ...]:
     """From the cells most like this one to all."""
-    study, step = cell.study.key, (cell.model, cell.gamma)
+    study = cell.study.key
+    step = (cell.model, cell.gamma)
     return (study, cell.p, step), (study, step), (study, cell.p), (study,), ()
 
 

@@ -11,7 +11,8 @@ from grid import console
 from grid.running.jobs import Job, UnreachableError, client_of
 
 Answer = TypeVar("Answer")
-_OUTAGE_SECONDS, _RETRY_SECONDS = 300, 2
+_OUTAGE_SECONDS = 300
+_RETRY_SECONDS = 2
 _SILENT_SECONDS = 150  # a run prints at least once a minute, so the connection may be dead
 
 
@@ -38,7 +39,9 @@ class _Printer:
     """Ray sends the log from its start on each connection, so it skips what it has shown."""
 
     def __init__(self) -> None:
-        self._shown, self._received, self._unended = 0, 0, ""
+        self._shown = 0
+        self._received = 0
+        self._unended = ""
 
     def restart(self) -> None:
         self._received = 0
@@ -53,7 +56,8 @@ class _Printer:
 
 def follow(job: Job) -> None:
     """Print the job's output until it ends."""
-    printer, is_running = _Printer(), job.is_running
+    printer = _Printer()
+    is_running = job.is_running
     while is_running:
         try:
             with client_of(job.address) as client:

@@ -32,7 +32,8 @@ def prove_all(
     claims: Iterable[tuple[Key, Claim]], seconds: float, local: bool
 ) -> Iterator[tuple[Key, CertificateDraft]]:
     """In the order in which they end. Only a few claims are built ahead, as each holds its data."""
-    code, source = None if local else machine_code.packed(), own_source()
+    code = None if local else machine_code.packed()
+    source = own_source()
 
     def certify(claim: Claim) -> CertificateDraft:
         set_up_worker()
@@ -41,7 +42,8 @@ def prove_all(
         return _prove(claim, seconds)._replace(news=news)
 
     remote = ray.remote(max_retries=_RETRIES)(certify).options(name="lmps certify")
-    waiting, running = iter(claims), dict[Any, Key]()
+    waiting = iter(claims)
+    running = dict[Any, Key]()
     while True:
         room = 2 * int(ray.cluster_resources().get("CPU", 0)) + 2 - len(running)
         for key, claim in islice(waiting, max(room, 0)):
@@ -62,7 +64,9 @@ def prove_all(
 
 def _prove(claim: Claim, seconds: float) -> CertificateDraft:
     prepare()
-    started, content, reason = time.perf_counter(), b"", ""
+    started = time.perf_counter()
+    content = b""
+    reason = ""
     try:
         draft = packed(prove(claim, seconds))
         claim.confirm(Certificate(read_arrays(BytesIO(draft)) | claim.data()))

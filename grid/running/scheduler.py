@@ -34,7 +34,9 @@ class Scheduler:
         self._milp_chains = sum(cursor.cell.p is not None for cursor in self._waiting)  # still open
         self._ready: list[tuple[int, int, int, Cursor, Task]] = []
         self._running: dict[Any, tuple[Cursor, Task]] = {}
-        self._order, self._local, self._say = count(), local, say
+        self._order = count()
+        self._local = local
+        self._say = say
         code = None if local else machine_code.packed()
         experiment = self._waiting[0].experiment
         modules = experiment.loaded.folders.modules
@@ -49,7 +51,9 @@ class Scheduler:
         self._spread: dict[Any, float] = {}  # tasks that were given spare cores, and when
         self._most_threads = sys.maxsize
         self._variants: dict[tuple[int, int], Any] = {}
-        self._cpus, self._largest_memory, self._surveyed = 1, 0.0, -1e9
+        self._cpus = 1
+        self._largest_memory = 0.0
+        self._surveyed = -1e9
         self._pack: Callable[[Task], bytes] = (
             with_code if experiment.has_users_code else pickle.dumps
         )

@@ -28,8 +28,10 @@ from grid.store.record import Proof, Record
 from grid.store.results import PROOF_NOTE, Results, stored_plan
 from lmps.errors import LmpsError
 
-_PREFIX, _LINE = "lmps-data ", 60_000
-_REQUEST, _ANSWER = "lmps-request.json", "answer.json"
+_PREFIX = "lmps-data "
+_LINE = 60_000
+_REQUEST = "lmps-request.json"
+_ANSWER = "answer.json"
 _PART_BYTES = 48 * 2**20
 _CERTIFICATE = re.compile(rf"{PROOFS}/[\w-]+/[\w.+-]+\.npz", re.ASCII)
 
@@ -46,7 +48,8 @@ def remote_status(job: Job) -> Status:
 
 def fetch(results: Results) -> tuple[int, int]:
     """Merge the head's folder into this one. Returns the new records and the new certificates."""
-    job, database = Job.of(results.folder), results.database
+    job = Job.of(results.folder)
+    database = results.database
     place = f"fetched/{job.address}/{job.remote_folder}"
     answer: dict[str, Any] = {"has_more": True}
     while answer.get("has_more"):
@@ -64,9 +67,11 @@ def fetch(results: Results) -> tuple[int, int]:
 
 def _fetch_certificates(job: Job, results: Results, theirs: dict[str, Any]) -> int:
     """Those of today's rows that this folder lacks. One counts once its files are here."""
-    lacking, folder = {}, results.folder
+    lacking = {}
+    folder = results.folder
     for record in (e.record for e in results.entries() if e.record and e.record.revision in theirs):
-        own, other = results.proof_of(record), Proof(**theirs[record.revision])
+        own = results.proof_of(record)
+        other = Proof(**theirs[record.revision])
         if own and own.file and (folder / own.file).is_file():
             continue
         if other.file:
@@ -125,7 +130,8 @@ def _unpacked(log: str) -> tuple[Any, ZipFile]:
 
 def answer_request(folder: Path) -> Iterator[str]:
     """The head's half. The answer is empty if the run has not begun."""
-    request, answer = json.loads(Path(_REQUEST).read_text()), {}
+    request = json.loads(Path(_REQUEST).read_text())
+    answer = {}
     with ZipFile(packed := io.BytesIO(), "w") as archive:
         if (folder / DATABASE).is_file() and stored_plan(db := Database(folder / DATABASE, False)):
             if request["wanted"] == "status":
@@ -140,7 +146,8 @@ def answer_request(folder: Path) -> Iterator[str]:
 
 
 def _records(database: Database, after: str | None) -> dict[str, Any]:
-    rows, size = [], 0
+    rows = []
+    size = 0
     for row in database.texts_after(after):
         rows.append(row)
         if (size := size + sum(map(len, row))) > _PART_BYTES:

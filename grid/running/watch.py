@@ -17,7 +17,8 @@ _Strategy = tuple[str, int | None, float | None]  # the model, p and γ
 
 class Watch:
     def __init__(self, results: Results) -> None:
-        self._results, solver = results, results.plan.config.solver
+        self._results = results
+        solver = results.plan.config.solver
         self._estimator = Estimator(solver.time_limit)
         self._open: dict[str, Cell] = {}
         for entry in results.entries():
@@ -39,10 +40,14 @@ class Watch:
     def look(self, cursors: Iterable[Cursor], cores: int) -> Progress:
         """`cursors` have a task with Ray, and `cores` is how many solves can run at once."""
         self._take_answers()
-        now, plan, running, chains = time.time(), self._results.plan, [], []
+        now = time.time()
+        plan = self._results.plan
+        running = []
+        chains = []
         for cursor in cursors:
             if (began := cursor.began) is not None:
-                cell, report = cursor.cell, cursor.report
+                cell = cursor.cell
+                report = cursor.report
                 earlier = self._results.revision_of(cell.key)
                 place = cell.key, describe_cell(plan, cell), cell.coordinates, earlier
                 figures = (report.objective, report.bound, report.gap) if report else ()

@@ -14,7 +14,9 @@ from filelock import FileLock, Timeout
 from grid.store.database import is_ours, storing
 from lmps.errors import InputError
 
-DATABASE, PROOFS, EARLIER_PROOFS = "results.db", "proofs", "earlier-proofs"
+DATABASE = "results.db"
+PROOFS = "proofs"
+EARLIER_PROOFS = "earlier-proofs"
 CONFIG = "config.json"
 JOB_FILE = "job.json"
 SHARED_FILES = (  # those that MLflow gets too

@@ -29,7 +29,8 @@ from lmps.selection.modelling import Settings
 
 def stored_settings(results: Results, study: Study) -> Settings:
     """A user's code, matrices and forecasts are loaded again, from the folder's copies."""
-    folders, config = results.folders, results.plan.config_of(study)
+    folders = results.folders
+    config = results.plan.config_of(study)
     market = results.market(study)
     if results.plan.format <= FORMAT_OF_0_3:
         inputs = earlier_inputs(config, study.distance, folders, market)
@@ -69,7 +70,8 @@ class Leg:
 
     @cached_property
     def window(self) -> Window:
-        cell, results = self.stored[0][0], self.results
+        cell = self.stored[0][0]
+        results = self.results
         return window_of(
             results.market(cell.study),
             results.plan.config_of(cell.study),
@@ -93,7 +95,8 @@ class Leg:
         )
 
     def solution(self, record: Record) -> Solution:
-        named, assets = json.loads(record.weights), self.window.assets
+        named = json.loads(record.weights)
+        assets = self.window.assets
         if strangers := named.keys() - set(assets):
             raise InputError(f"it holds {min(strangers)}, which is not in its window")
         weights = np.array([named.get(name, 0.0) for name in assets]) if named else None
@@ -112,7 +115,8 @@ def stored_legs(results: Results) -> Iterator[Leg]:
     seen = set[str]()
     for study in results.plan.studies:
         config = results.plan.config_of(study)
-        settings, market = stored_settings(results, study), results.market(study)
+        settings = stored_settings(results, study)
+        market = results.market(study)
         backtester = backtester_of(market, config, study.dataset, study.holding)
         for chain in results.plan.chains(study):
             if seen.issuperset(keys := [cell.key for cell in chain]):

@@ -13,7 +13,8 @@ def sort_certificates(results: Results) -> None:
     """A certificate comes back if its row counts again. The caller must own the folder."""
     if not results.proofs:
         return
-    current, earlier = results.folder / PROOFS, results.folder / EARLIER_PROOFS
+    current = results.folder / PROOFS
+    earlier = results.folder / EARLIER_PROOFS
     counting = {proof for _, proof in results.proven_cells() if proof and proof.file}
     needed = {results.folder / proof.file for proof in counting}
     needed |= {(results.folder / proof.file).with_name(proof.data) for proof in counting}

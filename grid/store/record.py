@@ -145,7 +145,8 @@ def to_record(
     problem: "Problem | None",
     options: SolverOptions,
 ) -> tuple[Record, Detail]:
-    members, weights = list(solution.representatives), solution.weights
+    members = list(solution.representatives)
+    weights = solution.weights
     held = {} if weights is None else {window.assets[j]: float(weights[j]) for j in members}
     record = Record(
         key=key,

@@ -28,7 +28,9 @@ DIGESTS_NOTE = "digests"  # see `History`
 
 class Results:
     def __init__(self, folder: Path, database: Database, plan: Plan) -> None:
-        self.folder, self.database, self.plan = folder, database, plan
+        self.folder = folder
+        self.database = database
+        self.plan = plan
         self.records: dict[str, Record] = {}
         self.added: list[Record] = []  # by this process
         self._last = 0
@@ -89,7 +91,8 @@ class Results:
         """Read the records that have arrived, and return their keys."""
         arrived = set()
         for number, record in self.database.records(self._last):
-            self._last, self.records[record.key] = number, record
+            self._last = number
+            self.records[record.key] = record
             arrived.add(record.key)
         return arrived
 
@@ -111,7 +114,8 @@ class Results:
         """A certificate counts only if it proves the tolerance that the grid asks for now."""
         if record is None or (proof := self.proofs.get(record.revision)) is None:
             return None
-        proven, asked = proof.tolerance or record.tolerance, self.plan.config.solver.tolerance
+        proven = proof.tolerance or record.tolerance
+        asked = self.plan.config.solver.tolerance
         if proof.file and record.has_portfolio and proven > asked:
             return Proof(
                 reason=f"Its certificate proves a tolerance of {proven}, and the grid now asks for "
@@ -157,7 +161,8 @@ class Results:
         return self._markets[study.data]
 
     def entries_of(self, chain: Chain) -> list[Entry]:
-        entries, after = list[Entry](), cast(str | None, "")
+        entries = list[Entry]()
+        after = cast(str | None, "")
         for leg in legs(chain):
             if entries:
                 after = last.lineage if (last := entries[-1].record) else None

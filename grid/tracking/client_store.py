@@ -19,7 +19,8 @@ from grid.tracking.retrying import patiently, status_of
 from grid.tracking.spec import INPUT_TAG, LONGEST_VALUE, RUNNING, Input, Point, RunSpec
 from grid.tracking.store import Condition, MlflowExperiment, Seen
 
-_METRICS_PER_BATCH, _TAGS_PER_BATCH = 900, 100
+_METRICS_PER_BATCH = 900
+_TAGS_PER_BATCH = 100
 _AT_ONCE = 4  # runs on their way, so that a distant server's delay does not add up
 _PACKED = "lmps.packed"
 
@@ -30,7 +31,8 @@ class ClientStore:
     def __init__(self, uri: str, has_server: bool) -> None:
         """A bare database keeps no files, so a run's artifacts are also packed into its tags."""
         self._client = patiently(partial(MlflowClient, uri))
-        self._has_server, self._experiment = has_server, ""
+        self._has_server = has_server
+        self._experiment = ""
 
     def enter(
         self, name: str, artifact_root: str | None, tags: Mapping[str, str]

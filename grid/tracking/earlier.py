@@ -27,7 +27,8 @@ def retag(
     current |= {parent_of(plan, chain[0]).key for chain in plan.chains()}
     current |= set(summaries or ())
     for run in list(writer.search(("kind", "!=", "grid"))):
-        key, kind = run.tags["lmps.key"], run.tags["kind"].removeprefix(_EARLIER)
+        key = run.tags["lmps.key"]
+        kind = run.tags["kind"].removeprefix(_EARLIER)
         if summaries is None and kind in ("summary", "curve") and key.split("/")[1] in studies:
             continue
         wanted = {"kind": kind if key in current else _EARLIER + kind}

@@ -42,13 +42,16 @@ class Follower:
     """`work` can be called again after any failure, and goes on where it stopped."""
 
     def __init__(self, results: Results, uri: str, inbox: Inbox, tell: Tell) -> None:
-        self._results, self._inbox, self._tell = results, inbox, tell
+        self._results = results
+        self._inbox = inbox
+        self._tell = tell
         self._chains = {cell.key: chain for chain in results.plan.chains() for cell in chain}
         self._writer = join(results, uri, tell)
         self._live = LiveRuns(self._writer, results, self._chains)
         self._outcomes: dict[str, str] = {}  # by the cell's key
         self._backlog: dict[str, tuple[Entry, Record]] = {}  # the solves to log, by key
-        self._steps_done, self._next_look = 0, 0.0
+        self._steps_done = 0
+        self._next_look = 0.0
 
     def work(self) -> None:
         self._tell(ready=True)
@@ -69,7 +72,8 @@ class Follower:
         """Note what is to be logged in the chains of these keys."""
         chains = {chain[0].key: chain for key in keys if (chain := self._chains.get(key))}
         for entry in (e for chain in chains.values() for e in self._results.entries_of(chain)):
-            key, record = entry.cell.key, entry.record
+            key = entry.cell.key
+            record = entry.record
             self._outcomes[key] = entry.outcome
             self._backlog.pop(key, None)
             if record and not self._writer.has(key, solve_revision(entry, record)):
@@ -85,7 +89,8 @@ class Follower:
                 return
 
     def _look(self) -> None:
-        began, live = time.monotonic(), self._live
+        began = time.monotonic()
+        live = self._live
         progress = noted_progress(self._results.database)
         self._take(self._results.refresh())
         if progress:
@@ -161,7 +166,8 @@ class Follower:
     def _last_steps(self, last: Conclusion) -> Iterator[Callable[[], object]]:
         """Log the summaries. The top run gets the data, the tables, the report, and its status."""
         writer = self._writer
-        store, top = writer.store, writer.run_of(TOP)
+        store = writer.store
+        top = writer.run_of(TOP)
         yield partial(writer.write, last.runs, self._count)
         yield self._tag_proofs
         for key, data in last.inputs:

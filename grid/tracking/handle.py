@@ -38,7 +38,9 @@ _SETTINGS = {
 class Tracker:
     def __init__(self, results: Results, uri: str | None, required: bool = False) -> None:
         """If tracking is `required`, the driver waits for it through any outage."""
-        self._results, self._remote, self._required = results, uri is not None, required
+        self._results = results
+        self._remote = uri is not None
+        self._required = required
         results.database.set_note("tracking_uri", uri and to_keep(uri))
         note_progress(results.database, None)  # that of a driver that was killed
         address, login = login_apart(uri or local_uri(results.folder))
@@ -48,7 +50,8 @@ class Tracker:
 
     def _start(self) -> None:
         self._news: dict[str, Any] = {}
-        self._heard, self._errors = time.monotonic(), 0
+        self._heard = time.monotonic()
+        self._errors = 0
         folder = str(self._results.folder.absolute())
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "grid.tracking.process", folder],  # -P: not from here
@@ -115,7 +118,8 @@ class Tracker:
         """
         conclusion = conclusion_of(self._results, summaries, is_running)
         conclusion = conclusion._replace(must_check=self._required)
-        total, silence = len(self._results.records), _SILENCE["remote" if self._remote else "local"]
+        total = len(self._results.records)
+        silence = _SILENCE["remote" if self._remote else "local"]
         if not self._listener.is_alive():
             self._start()
         with console.progress("Logging to MLflow") as show:
@@ -166,7 +170,8 @@ class Tracker:
     def _wait_for(
         self, word: str, silence: float, failures: int, on_step: Callable[[], object]
     ) -> bool:
-        self._heard, self._errors = time.monotonic(), 0
+        self._heard = time.monotonic()
+        self._errors = 0
         while self._listener.is_alive() and word not in self._news:
             refused = self._errors and self._news.get("refused")
             if refused or self._errors >= failures or time.monotonic() > self._heard + silence:
@@ -188,7 +193,9 @@ class Tracker:
             if "warning" in news:
                 console.say(redact(news["warning"]))
             if "progress" in news:
-                self._heard, self._errors, self._news["refused"] = time.monotonic(), 0, False
+                self._heard = time.monotonic()
+                self._errors = 0
+                self._news["refused"] = False
         if (status := self._process.wait()) and "closed" not in self._news:
             how = signal.strsignal(-status) if status < 0 else last_words or f"status {status}"
             self._news |= {"error": f"the tracking process died: {redact(str(how))[:300]}"}

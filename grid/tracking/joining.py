@@ -37,7 +37,9 @@ def join(results: Results, uri: str, tell: Tell) -> RunWriter:
     If they come from the same user's same plan, the folder was lost, and it goes on as that grid.
     Otherwise it is a grid of its own, and touches no other's runs.
     """
-    plan, database, user = results.plan, results.database, location.user_of(uri)
+    plan = results.plan
+    database = results.database
+    user = location.user_of(uri)
     store = _open(uri, results, tell)
     experiment = _enter(store, plan.config.name, user, location.artifact_root(uri, results.folder))
     target = f"{experiment.id}@{experiment.created}"

@@ -17,7 +17,9 @@ _GROWTH = 1.03  # of a solve's seconds between two points, so that a long one ha
 class LiveRuns:
     def __init__(self, writer: RunWriter, results: Results, chains: Mapping[str, Chain]) -> None:
         """`chains` has each cell's chain, by the cell's key."""
-        self._writer, self._results, self._chains = writer, results, chains
+        self._writer = writer
+        self._results = results
+        self._chains = chains
         self._top = next(
             run for run in writer.search(("lmps.key", "=", TOP)) if run.id == writer.run_of(TOP)
         )
@@ -64,7 +66,8 @@ class LiveRuns:
                 on_solve()
 
     def _log(self, solve: RunningSolve, is_new: bool) -> None:
-        results, writer = self._results, self._writer
+        results = self._results
+        writer = self._writer
         cell = next(cell for cell in self._chains[solve.key] if cell.key == solve.key)
         record = results.records.get(solve.key) if is_new else None
         earlier = (record, results.database.detail(record)) if record else None

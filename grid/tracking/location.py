@@ -11,7 +11,8 @@ from lmps.errors import InputError
 
 LOCAL_STORE = "mlflow.db"
 URI_VARIABLE = "LMPS_TRACKING_URI"  # not an argument, where other users could read a password
-_USER, _PASSWORD = "MLFLOW_TRACKING_USERNAME", "MLFLOW_TRACKING_PASSWORD"
+_USER = "MLFLOW_TRACKING_USERNAME"
+_PASSWORD = "MLFLOW_TRACKING_PASSWORD"
 _SERVERS = ("http", "https", "databricks")
 _DRIVERS = {"postgresql": "psycopg2", "mysql": "pymysql", "mssql": "pyodbc"}
 

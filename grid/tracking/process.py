@@ -33,13 +33,15 @@ class _Reporter:
     """It also keeps the pause before the next try, which grows until there is progress."""
 
     def __init__(self) -> None:
-        self.pause, self._told = _FIRST_PAUSE, 0.0
+        self.pause = _FIRST_PAUSE
+        self._told = 0.0
 
     def __call__(self, **news: Any) -> None:
         if "progress" in news:
             if self.pause == _FIRST_PAUSE and time.monotonic() < self._told + _NEWS_SECONDS:
                 return
-            self.pause, self._told = _FIRST_PAUSE, time.monotonic()
+            self.pause = _FIRST_PAUSE
+            self._told = time.monotonic()
         with suppress(OSError):  # the driver may be dead
             os.write(sys.stdout.fileno(), f"{json.dumps(news)}\n".encode())
 
@@ -64,7 +66,9 @@ def _stop(inbox: Inbox, stop: Stop) -> None:
 
 
 def main() -> None:
-    folder, inbox, tell = Path(sys.argv[1]), Inbox(), _Reporter()
+    folder = Path(sys.argv[1])
+    inbox = Inbox()
+    tell = _Reporter()
     os.nice(15)  # as Ray does for its workers, whose solves are timed
     # Slurm and Kubernetes may signal every process. The driver's stop follows, or its pipe closes.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
@@ -81,7 +85,8 @@ def main() -> None:
                 follower, tell.pause = None, _LONGEST_PAUSE  # a new one asks what the store has
             except Exception as error:
                 tell(error=redact(f"{type(error).__name__}: {error}")[:300], refused=False)
-            pause, tell.pause = tell.pause, min(2 * tell.pause, _LONGEST_PAUSE)
+            pause = tell.pause
+            tell.pause = min(2 * tell.pause, _LONGEST_PAUSE)
             if inbox.ended.is_set():
                 time.sleep(pause)
             elif inbox.ended.wait(pause):

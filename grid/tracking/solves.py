@@ -72,7 +72,8 @@ def running_run(
     plan: Plan, cell: Cell, solve: RunningSolve, earlier: tuple[Record, Detail] | None
 ) -> RunSpec:
     """It takes the place of the cell's earlier run, so it keeps what that could give back."""
-    solver, step = plan.config.solver, round(1000 * solve.seconds)
+    solver = plan.config.solver
+    step = round(1000 * solve.seconds)
     figures = {"incumbent": solve.objective, "bound": solve.bound, "gap": solve.gap}
     kept = {EARLIER: _solution(Entry(cell, earlier[0], None), *earlier)} if earlier else {}
     return RunSpec(
@@ -123,7 +124,8 @@ def restore_record(solution: dict[str, Any]) -> tuple[Record, Detail]:
 
 
 def parent_of(plan: Plan, cell: Cell) -> RunSpec:
-    study, p = cell.study, cell.p
+    study = cell.study
+    p = cell.p
     return RunSpec(
         key=f"solves/{study.key}/{p}",
         kind="solves",

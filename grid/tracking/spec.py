@@ -8,7 +8,10 @@ from typing import Any, NamedTuple
 from grid.config.plan import FORMAT
 
 LONGEST_VALUE = 4000  # of a tag or a parameter
-RUNNING, FINISHED, FAILED, KILLED = "RUNNING", "FINISHED", "FAILED", "KILLED"
+RUNNING = "RUNNING"
+FINISHED = "FINISHED"
+FAILED = "FAILED"
+KILLED = "KILLED"
 STOP_SECONDS = 8.0  # that the tracking process has after a stop
 Point = tuple[str, float, int, int]  # a metric's name, value, timestamp and step
 

@@ -49,7 +49,8 @@ def prepare_store(path: Path, folder: Path, warn: Callable[[str], None]) -> bool
 
 
 def _prepare(path: Path, folder: Path, warn: Callable[[str], None]) -> bool:
-    is_own, empty = path == folder.absolute() / LOCAL_STORE, empty_store()
+    is_own = path == folder.absolute() / LOCAL_STORE
+    empty = empty_store()
     if path.exists() and path.stat().st_size and (revision := _revision(path)) != _revision(empty):
         if not is_own:
             raise StoreRefusalError(

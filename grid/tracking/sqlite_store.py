@@ -45,7 +45,8 @@ class SqliteStore:
 
     def __init__(self, path: Path) -> None:
         self._db = sqlite3.connect(path, timeout=60)
-        self._experiment, self._root = 0, ""
+        self._experiment = 0
+        self._root = ""
 
     def has_local_artifacts(self) -> bool:
         """Whether every artifact is a local file, as this class needs."""
@@ -169,7 +170,8 @@ class SqliteStore:
     ) -> int:
         """The number of rows that were written."""
         columns = _COLUMNS[table].split()
-        names, marks = ", ".join(columns), ", ".join("?" * len(columns))
+        names = ", ".join(columns)
+        marks = ", ".join("?" * len(columns))
         return self._db.executemany(
             f"{verb} INTO {table} ({names}) VALUES ({marks}) {ending}", rows
         ).rowcount

@@ -31,9 +31,13 @@ _WEALTH_POINTS = 120
 
 
 def conclusion_of(results: Results, summaries: list[StudySummary], is_running: bool) -> Conclusion:
-    plan, runs, inputs, remarks = results.plan, [], [], []
+    plan = results.plan
+    runs = []
+    inputs = []
+    remarks = []
     for summary in summaries:
-        study, market = summary.study, summary.backtester.market
+        study = summary.study
+        market = summary.backtester.market
         runs += (own := strategy_runs(plan, summary, summary.strategies))
         source = next(d.path for d in plan.config.datasets if d.name == study.dataset)
         profile = json.dumps({"num_rows": len(market.periods), "about": market.describe()})
@@ -83,7 +87,10 @@ def _curves(plan: Plan, summary: StudySummary) -> Iterator[RunSpec]:
 
 
 def _strategy_run(plan: Plan, summary: StudySummary, strategy: Strategy) -> RunSpec:
-    study, model, p, gamma = summary.study, strategy.model, strategy.p, strategy.gamma
+    study = summary.study
+    model = strategy.model
+    p = strategy.p
+    gamma = strategy.gamma
     params = _params(plan, summary) | {"model": model, "p": p, "gamma": gamma}
     metrics = [(k, v, 0) for k, v in strategy.row.items() if k not in params and k != "complete"]
     return RunSpec(

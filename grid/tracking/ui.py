@@ -35,7 +35,8 @@ def serve(folder: Path, port: int | None, browser: bool) -> None:
     os.environ.update(QUIET_MLFLOW)
     stop_on_signals()
     signal.signal(signal.SIGHUP, signal.default_int_handler)
-    uri, port = uri or local_uri(folder), _free_port(port)
+    uri = uri or local_uri(folder)
+    port = _free_port(port)
     if path := sqlite_path(uri):
         _make_ready(path, folder)
     command = [sys.executable, "-m", "mlflow", "server", "--workers", "1"]
@@ -103,7 +104,8 @@ def _free_port(wanted: int | None) -> int:
 
 
 def _wait_until_up(address: str, server: "subprocess.Popen[bytes]", log: Path) -> None:
-    opener, deadline = build_opener(ProxyHandler({})), time.monotonic() + 180
+    opener = build_opener(ProxyHandler({}))
+    deadline = time.monotonic() + 180
     while server.poll() is None and time.monotonic() < deadline:
         with suppress(OSError), opener.open(f"{address}/health", timeout=2):
             return

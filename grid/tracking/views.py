@@ -84,9 +84,11 @@ def view_tags(plan: Plan, grid: str, user: str) -> tuple[str, dict[str, str]]:
 
     In a shared store, `grid` is its name there, and it lands on a view that shows no other grid.
     """
-    views, landing = views_of(plan), LANDING
+    views = views_of(plan)
+    landing = LANDING
     if grid:
-        general, landing = views[LANDING], f"{LANDING}-{grid}"
+        general = views[LANDING]
+        landing = f"{LANDING}-{grid}"
         views[landing] = general._replace(
             title=f"{general.title}: {user}, {grid}",
             condition=f"{general.condition} and tags.`lmps.grid` = '{grid}'",

@@ -19,7 +19,10 @@ _IN_DOUBT = ("", "")
 class RunWriter:
     def __init__(self, store: Store, database: Database, target: str, grid: str) -> None:
         """`target` names the experiment, and `grid` this grid within it."""
-        self.store, self._database, self._target, self.grid = store, database, target, grid
+        self.store = store
+        self._database = database
+        self._target = target
+        self.grid = grid
         self.known = database.tracked(target)
         self.running: set[str] = set()  # the keys of the solves that it has logged as under way
         self.sent = 0  # runs
@@ -52,7 +55,10 @@ class RunWriter:
         Runs that a crash left running become killed. Returns the runs that have lost their parent,
         each with its key.
         """
-        keys, parents, whole, left_running = {}, {}, set(), []
+        keys = {}
+        parents = {}
+        whole = set()
+        left_running = []
         for run in self.search(("lmps.key", "!=", "")):
             keys[run.id], parents[run.id] = run.tags["lmps.key"], run.tags.get(PARENT)
             if _is_whole(run) or keys[run.id] in self.running:

@@ -89,14 +89,16 @@ class Backtester:
         """
         if not weights and not (self.has_turnover_limit and before):
             return before
-        held, first = weights or before or {}, self.rows_of(window)[1].start
+        held = weights or before or {}
+        first = self.rows_of(window)[1].start
         returns = self.market.values[first : first + self.holding, self.market.columns(held)]
         after = left_after(np.array([*held.values()]), returns, self.drift)
         return dict(zip(held, after.tolist(), strict=True))
 
     def follow(self, decisions: Sequence[Decision], beta: float) -> Performance:
         """`beta` is the tail's share for the realised CVaR."""
-        holdings, before = [], self.first_holdings
+        holdings = []
+        before = self.first_holdings
         for window, weights, is_infeasible, _ in decisions:
             keeps = is_infeasible and self.has_turnover_limit
             if held := before if keeps else weights:
@@ -127,7 +129,8 @@ class Backtester:
         }.intersection(assets)
         if not suspects:
             return 0.0 if holdings else None
-        whole, clean = track.returns, self._track(holdings, suspects).returns
+        whole = track.returns
+        clean = self._track(holdings, suspects).returns
         return annual_return(whole, self.per_year) - annual_return(clean, self.per_year)
 
     def _track(self, holdings: list[Holding], without: Iterable[str] = ()) -> Track:

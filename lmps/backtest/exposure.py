@@ -68,7 +68,8 @@ class Suspicion:
 
     def _rows(self, spans: Iterable[tuple[str, str]]) -> Ints:
         """A date belongs to the first period that ends on or after it."""
-        ends, rows = self._ends, list[int]()
+        ends = self._ends
+        rows = list[int]()
         opening = ends[0] - (ends[1] - ends[0] if len(ends) > 1 else 1)
         for span in spans:
             first, last = np.array(span, ends.dtype)

@@ -37,7 +37,8 @@ class Interval(NamedTuple):
 
 def stationary_samples(periods: int, block: int, draws: int, seed: int) -> Iterator[Ints]:
     """Politis and Romano's rows: the same as `arch` draws, which takes seconds to import."""
-    rng, places = np.random.default_rng(seed), np.arange(periods)
+    rng = np.random.default_rng(seed)
+    places = np.arange(periods)
     for _ in range(draws):
         jumps = rng.integers(periods, size=periods)
         starts = np.maximum.accumulate(np.where(rng.random(periods) <= 1 / block, places, 0))
@@ -68,13 +69,16 @@ def sharpe_intervals(
     ratios = mean / np.sqrt(np.maximum(square - mean**2, 1e-30) * covered / (covered - 1))
     intervals = []
     for family in filter(None, families):
-        middles, errors, largest = list[float](), list[float](), np.zeros(draws)
+        middles = list[float]()
+        errors = list[float]()
+        largest = np.zeros(draws)
         for pairs in np.array_split(np.array(family), 1 + len(family) // _PAIRS_AT_ONCE):
             differences = ratios[:, pairs[:, 0]] - ratios[:, pairs[:, 1]]
             deviations = differences[1:] - differences[0]
             error = np.maximum(deviations.std(axis=0), 1e-9)
             largest = np.maximum(largest, np.abs(deviations / error).max(axis=1))
-            middles, errors = middles + differences[0].tolist(), errors + error.tolist()
+            middles = middles + differences[0].tolist()
+            errors = errors + error.tolist()
         factor = float(np.quantile(largest, level))
         for middle, width in zip(middles, errors, strict=True):
             intervals.append(Interval(middle, middle - factor * width, middle + factor * width))

@@ -19,10 +19,13 @@ def loss_in(market: Market, first: int, end: int, max_gap: int) -> str:
     since in a long history most of them are listed at other times.
     """
     ages = market.ages[first : end + 1]
-    is_late, is_unpriced, has_gap = ages[0] > max_gap, ages[-1] > 0, ages.max(axis=0) > max_gap
+    is_late = ages[0] > max_gap
+    is_unpriced = ages[-1] > 0
+    has_gap = ages.max(axis=0) > max_gap
     if not (is_lost := is_unpriced | has_gap).any():
         return ""
-    members, expected = market.members_on(end - 1), (ages == 0).any(axis=0)
+    members = market.members_on(end - 1)
+    expected = (ages == 0).any(axis=0)
     if members is not None:
         expected &= np.isin(market.assets, list(members))
     elif expected.sum() < market.most_priced / 2:
@@ -52,7 +55,8 @@ def _late_start(market: Market, first: int, lost: Array) -> str:
 
 def _missing_row(market: Market, row: int, lost: Array) -> str:
     """`row` counts prices, so it is the end of the period before it."""
-    day, ages = market.periods[max(row - 1, 0)], market.ages[row]
+    day = market.periods[max(row - 1, 0)]
+    ages = market.ages[row]
     cause = f"only {(ages == 0).sum()} have a price on {day}."
     if np.median(ages[lost]) <= HOLIDAY_ROWS:
         return f"{cause} If that is a holiday, {setting('fill_holidays')} to carry the last prices."

@@ -43,7 +43,8 @@ def hold(
     targets = np.array([target for target, _ in pairs])[:, None]
     returns = np.array([block for _, block in pairs])
     returns[np.isnan(returns)] = 0.0
-    weights, cash = np.broadcast_to(targets, returns.shape), _cash(targets)
+    weights = np.broadcast_to(targets, returns.shape)
+    cash = _cash(targets)
     if drift:
         weights = _shares(np.concatenate([targets, 1 + returns[:, :-1]], 1).cumprod(1), cash)
     cash = np.where(cash > 0, 1 - weights.sum(axis=2, keepdims=True), 0.0)
@@ -77,7 +78,9 @@ def annual_return(returns: Floats, periods_per_year: int) -> float:
 
 def measures(track: Track, periods_per_year: int, beta: float) -> dict[str, float]:
     """docs/results.md defines each."""
-    returns, excess, count = track.returns, track.excess, len(track.returns)
+    returns = track.returns
+    excess = track.excess
+    count = len(track.returns)
     if not count:
         return {}
     downside = sqrt(np.mean(np.minimum(excess, 0) ** 2))

@@ -74,7 +74,8 @@ def cut_window(
             f"A window of {in_sample} returns does not fit: there are {len(market.periods)}, and a "
             "window needs at least 2. Change in_sample, or use more data."
         )
-    returns, ages = np.nan_to_num(market.values[first:end]), market.ages[first : end + 1]
+    returns = np.nan_to_num(market.values[first:end])
+    ages = market.ages[first : end + 1]
     members = market.members_on(end - 1)
     reasons: dict[str, ArrayLike] = {
         _NO_MEMBER: [members is not None and name not in members for name in market.assets],
@@ -91,7 +92,8 @@ def cut_window(
     kept = [j for j, name in enumerate(market.assets) if name not in dropped]
     assets = tuple(market.assets[j] for j in kept) if dropped else market.assets
     index = market.index.to_numpy()[first:end]
-    returns, span = np.ascontiguousarray(returns[:, kept]), market.span(first, end)
+    returns = np.ascontiguousarray(returns[:, kept])
+    span = market.span(first, end)
     return Window(
         *(returns, index, assets, dropped, span),
         loss=loss_in(market, first, end, max_gap),

@@ -20,7 +20,8 @@ from lmps.arrays import Floats
 from lmps.jit.compiling import kernel
 
 WIDTH = 8
-_DOUBLES, _INDEX = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_INDEX = ir.IntType(32)
 _FLAGS = ("reassoc", "contract", "nsz")  # as in every kernel
 
 
@@ -36,7 +37,8 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
         )
 
 
-_LANES, _MASK = _Vector("Lanes"), _Vector("Mask")
+_LANES = _Vector("Lanes")
+_MASK = _Vector("Mask")
 register_model(_Vector)(_VectorModel)
 
 
@@ -135,7 +137,8 @@ def _where(builder: Any, mask: Any, chosen: Any, other: Any) -> Any:
 
 def _extreme(sign: str) -> Callable[..., Any]:
     def emit(builder: Any, left: Any, right: Any) -> Any:
-        left, right = _spread(builder, left), _spread(builder, right)
+        left = _spread(builder, left)
+        right = _spread(builder, right)
         return builder.select(builder.fcmp_ordered(sign, left, right), left, right)
 
     return emit

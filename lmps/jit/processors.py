@@ -29,7 +29,8 @@ def runnable() -> list[Processor]:
     features = llvm.get_host_cpu_features()
     if not config["ENABLE_AVX"]:
         features.update({name: False for name in features if name.startswith("avx")})
-    name, given = config["CPU_NAME"], config["CPU_FEATURES"]
+    name = config["CPU_NAME"]
+    given = config["CPU_FEATURES"]
     has = {feature for feature, is_there in features.items() if is_there}
     classes = [Processor(level) for level, needs in _CLASSES.items() if needs <= has]
     if classes and name is None and given is None:

@@ -47,11 +47,13 @@ class Struct:
 
     def __init__(self, **values: Any) -> None:
         words: list[int] = []
-        layout, variables = [], {}
+        layout = []
+        variables = {}
         for name, hint in self._hints.items():
             if hint in _NUMBERS:
                 variables[name] = len(words)
-                kind, content = _NUMBERS[hint], [0]
+                kind = _NUMBERS[hint]
+                content = [0]
             else:
                 self._fix(**{name: values.pop(name)})
                 kind, content = _lay_out(getattr(self, name))
@@ -83,7 +85,8 @@ class _Variable:
     """Reads a number from its struct's memory."""
 
     def __init__(self, name: str, default: Any) -> None:
-        self.name, self.default = name, default
+        self.name = name
+        self.default = default
 
     def __get__(self, struct: Struct, _owner: type) -> Any:
         return struct._cells[self.name].item(0)

@@ -33,7 +33,8 @@ def _cash_columns(problem: Problem) -> Ints:
     none = tolerances.FLOOR_ROUND_OFF * problem.return_scale
 
     def is_riskless(j: int) -> bool:
-        outcome, probabilities = problem.outcomes[:, j], problem.scenario_weights
+        outcome = problem.outcomes[:, j]
+        probabilities = problem.scenario_weights
         risks = [problem.risk.risk(sign * outcome, probabilities) for sign in (1.0, -1.0)]
         return max(map(abs, risks)) <= none
 

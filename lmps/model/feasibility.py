@@ -11,7 +11,9 @@ from lmps.model.problem import Problem
 
 def evident_conflict(problem: Problem) -> str | None:
     """A conflict that arithmetic shows, without a search."""
-    p, candidates, required = problem.p, problem.candidates, list(problem.required)
+    p = problem.p
+    candidates = problem.candidates
+    required = list(problem.required)
     if (p or 1) > len(candidates):
         return f"p = {p}, but only {len(candidates)} assets may be held. Lower p."
     if p is not None and len(required) > p:
@@ -62,7 +64,8 @@ def proven_conflict(problem: Problem) -> str:
 
 def richest_weights(problem: Problem, members: Sequence[int]) -> Floats | None:
     """The weights on these assets with the highest mean; None if none are feasible."""
-    weights, held = np.zeros(problem.size), list(members)
+    weights = np.zeros(problem.size)
+    held = list(members)
     weights[held] = _fill(problem.means[held], problem.lower[held], problem.upper[held])
     invested = abs(weights.sum() - 1) <= tolerances.WEIGHT_SUM
     return weights if invested and weights @ problem.excess >= 0 else None
@@ -75,7 +78,8 @@ def repaired(
 
     They reach the floor by the least trade, or else on the way to the `richer` weights.
     """
-    held, moved = list(members), np.zeros(problem.size)
+    held = list(members)
+    moved = np.zeros(problem.size)
     moved[held] = np.clip(weights[held], problem.lower[held], problem.upper[held])
     if abs(over := moved.sum() - 1) > tolerances.WEIGHT_SUM:  # many were clipped
         room = (moved - problem.lower if over > 0 else problem.upper - moved) * (moved > 0)
@@ -91,7 +95,8 @@ def repaired(
 def _trade_up(problem: Problem, by_mean: list[int], weights: Floats, short: float) -> None:
     """Move weight from the lowest means to the highest, until that has gained what is `short`."""
     while len(by_mean) > 1 and short > 0:
-        seller, buyer = by_mean[0], by_mean[-1]
+        seller = by_mean[0]
+        buyer = by_mean[-1]
         if (gain := problem.excess[buyer] - problem.excess[seller]) <= 0:
             return
         to_sell = weights[seller] - problem.lower[seller]
@@ -111,13 +116,13 @@ def rules_out(
     is concave, with a kink in each weight at its previous value, so it is largest where the two
     stretches of every weight are filled by falling slope.
     """
-    held, prices, price = list(members), np.maximum(prices, 0.0), max(turnover_price, 0.0)
+    held = list(members)
+    prices = np.maximum(prices, 0.0)
+    price = max(turnover_price, 0.0)
     previous, limit = problem.mandate.turnover or (np.zeros(problem.size), 1.0)
-    scores, lower, upper = (
-        prices @ problem.limit_rows[:, held],
-        problem.lower[held],
-        problem.upper[held],
-    )
+    scores = prices @ problem.limit_rows[:, held]
+    lower = problem.lower[held]
+    upper = problem.upper[held]
     kink = np.clip(previous[held], lower, upper)
     stretches = _fill(
         np.r_[scores + price, scores], np.r_[lower, 0 * lower], np.r_[kink, upper - kink]
@@ -129,7 +134,8 @@ def rules_out(
 
 def _fill(scores: Floats, lower: Floats, upper: Floats) -> Floats:
     """The minimum weights, and the rest by falling score as far as the maximums allow."""
-    order, weights = np.argsort(-scores), lower.copy()
+    order = np.argsort(-scores)
+    weights = lower.copy()
     filled = np.clip(np.cumsum((upper - lower)[order]), 0, max(1 - lower.sum(), 0))
     weights[order] += np.diff(filled, prepend=0.0)
     return weights

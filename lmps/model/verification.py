@@ -10,18 +10,21 @@ from lmps.model.solution import Solution, Status
 
 def violations(problem: Problem, solution: Solution, tolerance: float = 1e-4) -> list[str]:
     """Every way in which the solution breaks the problem or misstates itself."""
-    weights, members = solution.weights, solution.representatives
+    weights = solution.weights
+    members = solution.representatives
     if weights is None:
         return (
             ["it is called optimal but has no weights"] if solution.status == Status.OPTIMAL else []
         )
     if weights.shape != (problem.size,) or not np.isfinite(weights).all() or not members:
         return ["the weights do not match the assets"]
-    risk, cost = problem.risk_of(weights), problem.clustering_cost(members)
+    risk = problem.risk_of(weights)
+    cost = problem.clustering_cost(members)
     if problem.maximises_ratio and not risk > 0:
         return ["its risk is not above 0, so it has no ratio"]
     objective = problem.objective(members, weights)
-    bound, gap = solution.bound, solution.gap
+    bound = solution.bound
+    gap = solution.gap
     checks = {
         "it holds an asset that is no representative": not np.delete(weights, members).any(),
         "it passes the risk cap": _meets_cap(problem, weights),
@@ -46,7 +49,8 @@ def breaches(
     near: float = tolerances.CHECKED_WEIGHT,
 ) -> list[str]:
     """The requirements on the set and its weights that these do not meet."""
-    held, mandate = list(members), problem.mandate
+    held = list(members)
+    mandate = problem.mandate
     checks = {
         "the weights do not sum to 1": abs(weights.sum() - 1) <= near,
         f"it does not have {problem.p} representatives": problem.p is None

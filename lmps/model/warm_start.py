@@ -23,7 +23,8 @@ def usable_warm_start(
 ) -> tuple[float, CutsAndPseudocosts | None]:
     """The best bound on the merit from a budget that was no tighter, and the newest cuts."""
     budget = inf if problem.clustering_budget is None else problem.clustering_budget
-    bound, learned = inf, None
+    bound = inf
+    learned = None
     for other in related:
         data = other.loan
         if _is_for(problem, data):

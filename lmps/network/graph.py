@@ -29,8 +29,10 @@ def path_distances(distances: Floats, threshold: float, assets: Sequence[str]) -
 
 def spanning_tree(distances: Floats) -> list[tuple[int, int]]:
     """The edges of a minimum spanning tree, by Prim's method, which needs no second n × n array."""
-    reach, source = distances[0].copy(), np.zeros(len(distances), int)
-    outside, edges = np.arange(len(distances)) > 0, []
+    reach = distances[0].copy()
+    source = np.zeros(len(distances), int)
+    outside = np.arange(len(distances)) > 0
+    edges = []
     while outside.any():
         j = int(np.where(outside, reach, np.inf).argmin())
         edges.append((int(source[j]), j))

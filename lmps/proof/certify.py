@@ -48,7 +48,8 @@ def certify(
         >>> "Proven" in statement
         True
     """
-    options, path = options or SolverOptions(), writable(path)
+    options = options or SolverOptions()
+    path = writable(path)
     claim = Claim(problem, solution, options.tolerance)
     try:
         with TemporaryDirectory(prefix=".lmps", dir=path.parent) as folder:

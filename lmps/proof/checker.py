@@ -91,7 +91,8 @@ class Certificate:
             self.header = dict(json.loads(self.array("header", "u1", None).tobytes()))
         except (ValueError, TypeError, RecursionError) as error:
             raise RefusedError("its header is damaged") from error
-        version, self.data = self.header.get("format"), str(self.header.get("data"))
+        version = self.header.get("format")
+        self.data = str(self.header.get("data"))
         is_known = version in range(1, FORMAT + 1)
         require(is_known, f"it has format {version!r:.20}; this checker reads up to {FORMAT}")
         require(re.fullmatch("[0-9a-f]{64}", self.data), "its header names no data")
@@ -208,7 +209,9 @@ def gini_excess(q: Array, p: Array, _beta: float) -> float:
 
     That bound is concave in P(A), so the worst A is one of those with the largest q / p.
     """
-    idle, q, p = np.abs(q[p == 0]).sum(), q[p > 0], p[p > 0]
+    idle = np.abs(q[p == 0]).sum()
+    q = q[p > 0]
+    p = p[p > 0]
     order = np.argsort(-q / p)
     mass = np.cumsum(p[order])
     return float(
@@ -237,7 +240,9 @@ def deviation_excess(q: Array, p: Array, _beta: float, below: bool = False) -> f
 
     A constant added to h changes nothing. If it makes h ≥ 0, only the y below the mean count.
     """
-    idle, q, p = np.abs(q[p == 0]).sum(), q[p > 0], p[p > 0]
+    idle = np.abs(q[p == 0]).sum()
+    q = q[p > 0]
+    p = p[p > 0]
     h = q / p - ((q / p).min() if below else 0.0)
     return float(idle + abs(q.sum()) + max(norm(h, p) - 1.0, 0.0))
 
@@ -283,12 +288,15 @@ class Verdict(NamedTuple):
 
 def check_portfolio(c: Certificate, level: float) -> Verdict:
     """It must be feasible, and near the level."""
-    x, held, unit = c.weights, c.members, float(np.abs(c.outcomes).mean()) or 1.0
+    x = c.weights
+    held = c.members
+    unit = float(np.abs(c.outcomes).mean()) or 1.0
     require(held.any() and c.p in (None, held.sum()), "the portfolio does not hold p assets")
     require(not x[~held].any() and x.min() >= 0, "the portfolio breaks its weights")
     require(c.p is None or held[c.required].all(), "the portfolio breaks its required assets")
     require(not held[c.excluded].any(), "the portfolio breaks its excluded assets")
-    value, cost = safety(c, c.outcomes @ x), float(c.distances[held].min(axis=0).sum())
+    value = safety(c, c.outcomes @ x)
+    cost = float(c.distances[held].min(axis=0).sum())
     # Each limit's name, by how much it is missed, and its unit
     limits = [("weights", abs(x.sum() - 1), 1.0)]
     limits.append(("weight limits", np.maximum(c.lower - x, x - c.upper)[held].max(), 1.0))
@@ -305,15 +313,19 @@ def check_portfolio(c: Certificate, level: float) -> Verdict:
     limits += [("counts", r[-1] - r[:-1] @ held, 1.0) for r in c.counts]
     for name, miss, size in limits:
         require(miss <= NEAR * size, f"the portfolio breaks its {name}")
-    gap, doubt = level - value + c.slip, 2 * NEAR * unit + 4 * c.slip
+    gap = level - value + c.slip
+    doubt = 2 * NEAR * unit + 4 * c.slip
     if c.goal == "clustering":
-        value, gap = cost, cost * (1 + c.noise) - level
+        value = cost
+        gap = cost * (1 + c.noise) - level
         doubt = 2 * NEAR * (float(c.distances.mean()) or 1.0)
     if c.risk_free is not None:
-        risk, gain = -value, float((c.means - c.risk_free) @ x)
+        risk = -value
+        gain = float((c.means - c.risk_free) @ x)
         least = gain - 2 * c.noise * (c.mean_terms + abs(c.risk_free))
         require(risk > c.slip and least > 0, "the portfolio has no positive ratio")
-        value, doubt = gain / risk, 4 * doubt * level / risk + 10 * NEAR
+        value = gain / risk
+        doubt = 4 * doubt * level / risk + 10 * NEAR
         gap = level - least / (risk + c.slip) * (1 - c.noise)
     require(gap > 0, "the portfolio itself passes the level")
     require(gap <= c.tolerance * abs(value) + doubt, "its gap is above its tolerance")
@@ -343,7 +355,8 @@ class Rows:
         self.least_safety = max([worst - c.slip, *floors])
         # A rival's ratio reaches the level if M + excess / level ≥ 0. That is taken as M + tilt·x ≥
         # least_safety, where any number may come off both sides, since Σx = 1.
-        self.tilt, self.tilt_terms = np.zeros(c.size), 0.0
+        self.tilt = np.zeros(c.size)
+        self.tilt_terms = 0.0
         if c.risk_free is not None and c.level:
             self.least_safety = safety(c, c.outcomes @ c.weights)
             self.tilt = (c.means - c.risk_free) / c.level + self.least_safety
@@ -356,7 +369,10 @@ class Rows:
     ) -> Array:
         """`terms` bounds what may have cancelled in its entries."""
         row = np.zeros(2 * self.c.size + len(self.most_w) + 3)
-        row[self.z], row[self.x], row[self.w], row[-2] = z, x, w, constant
+        row[self.z] = z
+        row[self.x] = x
+        row[self.w] = w
+        row[-2] = constant
         sizes = np.abs(row)
         by_asset = (min(self.c.set_size, self.c.size) + 2) * 2 * sizes[: self.x.stop].max()
         row[-1] = by_asset + sizes[self.w] @ self.most_w + sizes[-2] + terms + TINY
@@ -364,7 +380,8 @@ class Rows:
 
     def given(self) -> list[Array]:
         """Σx ≥ 1, Σx ≤ 1, the budget, the floor, the linear limits and the counts."""
-        c, floor = self.c, self.row(0.0)
+        c = self.c
+        floor = self.row(0.0)
         if c.floor is not None:
             floor = self.row(0.0, c.mean_terms + abs(c.floor), x=c.means - c.floor)
         rows = [self.row(-1.0, x=1.0), self.row(1.0, x=-1.0), self.row(self.most_cost, w=-1.0)]
@@ -379,7 +396,8 @@ class Rows:
             return self.partial_gradient(dense(indices, values, c.size))
         if subject == GRADIENT:
             outcome = self.deviations @ dense(indices, values, c.size)
-            indices, values = np.arange(len(outcome)), c.probabilities @ outcome - outcome
+            indices = np.arange(len(outcome))
+            values = c.probabilities @ outcome - outcome
             values = c.probabilities * (values - c.probabilities @ values)
         q = dense(indices, values, len(c.outcomes))
         excess = MEASURES[c.risk].excess(q, c.probabilities, c.beta)
@@ -404,7 +422,8 @@ class Rows:
         Q is positive semidefinite if Cholesky's method succeeds with more than all round-off taken
         off its diagonal.
         """
-        c, d = self.c, self.c.array("diagonal", "f8", self.c.size)
+        c = self.c
+        d = self.c.array("diagonal", "f8", self.c.size)
         deviations = self.deviations * np.sqrt(c.probabilities)[:, None]
         covariance = deviations.T @ deviations
         require(d.min() > TINY, "its diagonal is not positive")
@@ -417,7 +436,8 @@ class Rows:
     def partial_gradient(self, y: Array) -> Array:
         """σ(x) = sqrt(x·Qx + ρ²) ≥ y·Qx + sqrt(1 − y·Qy) ρ, by Cauchy and Schwarz."""
         rest, _, volatilities = self.split_covariance
-        held, reach = np.flatnonzero(y), np.abs(y) @ volatilities
+        held = np.flatnonzero(y)
+        reach = np.abs(y) @ volatilities
         slopes = y[held] @ rest[held]
         room = 1.0 - slopes @ y - 4 * self.c.noise * (1.0 + reach**2)
         require(room >= 0, "its portfolio is too long")
@@ -428,7 +448,8 @@ class Rows:
     def perspective(self, row: Array) -> Array:
         """As Σx = 1, the row gives a·x ≥ κρ. And (a·x)² ≤ ρ² Σ z_j a_j² / d_j, for a ≥ 0."""
         _, d, _ = self.split_covariance
-        noise, kappa = self.c.noise + LOOSE, -row[-3]
+        noise = self.c.noise + LOOSE
+        kappa = -row[-3]
         require(kappa > 1 / LARGEST, "its sum has no part in ρ")
         rest = row[-2] + np.maximum(row[self.w], 0.0) @ self.most_w + noise * row[-1]
         rest += np.maximum(row[self.z], 0.0).sum() * (1 + noise)
@@ -444,7 +465,8 @@ class Rows:
 
     def turnover(self, assets: Array, values: Array) -> Array:
         """Σ min(x_j, previous_j z_j) ≥ 1 − limit, and any mix of the two is at least the lesser."""
-        c, shares = self.c, dense(assets, values, self.c.size)
+        c = self.c
+        shares = dense(assets, values, self.c.size)
         require(c.turnover is not None and 0 <= shares.min() <= shares.max() <= 1, "bad turnover")
         return self.row((c.turnover or 0.0) - 1.0, 2.0, z=(1.0 - shares) * c.previous, x=shares)
 
@@ -492,14 +514,17 @@ class Pruner:
     """Its methods return a node with the same rivals, or None if there are none."""
 
     def __init__(self, c: Certificate, rows: Rows) -> None:
-        self.c, self.rows, self.noise = c, rows, c.noise + LOOSE
+        self.c = c
+        self.rows = rows
+        self.noise = c.noise + LOOSE
         self.upper = np.minimum(most_weights(c), 1.0) * (1 + LOOSE)
         others = math.fsum(np.sort(self.upper[~c.excluded])[::-1][: max(c.set_size - 1, 0)])
         implied = 1.0 - others - 4 * EPSILON  # what the other assets of a set cannot hold
         self.lower = np.minimum(np.maximum(c.lower * (1 - LOOSE), implied), self.upper)
 
     def settle(self, taken: Array, free: Array) -> Node | None:
-        to_choose, choices = self.c.set_size - np.count_nonzero(taken), np.count_nonzero(free)
+        to_choose = self.c.set_size - np.count_nonzero(taken)
+        choices = np.count_nonzero(free)
         if not 0 <= to_choose <= choices or not self.c.set_size:
             return None
         if to_choose in (0, choices):
@@ -510,8 +535,11 @@ class Pruner:
         """Remove sets on which no weights meet the row. It is largest on the best free assets."""
         if node is None:
             return None
-        rows, to_choose = self.rows, self.c.set_size - np.count_nonzero(node.taken)
-        z, x, error = row[rows.z], row[rows.x], self.noise * row[-1] + TINY
+        rows = self.rows
+        to_choose = self.c.set_size - np.count_nonzero(node.taken)
+        z = row[rows.z]
+        x = row[rows.x]
+        error = self.noise * row[-1] + TINY
         rest = row[-2] + np.maximum(row[rows.w], 0.0) @ rows.most_w + error
         if to_choose <= 1:
             sets = self.sets(node)
@@ -530,7 +558,9 @@ class Pruner:
     def most(self, x: Array, sets: Array) -> Array:
         """x·weights = μ + (x − μ)·weights for any μ; the best is that of the last asset filled."""
         sets = np.take_along_axis(sets, np.argsort(-x[sets], axis=1), axis=1)
-        scores, lower, upper = x[sets], self.lower[sets], self.upper[sets]
+        scores = x[sets]
+        lower = self.lower[sets]
+        upper = self.upper[sets]
         filled = lower.sum(axis=1, keepdims=True) + np.cumsum(upper - lower, axis=1)
         mu = scores[np.arange(len(sets)), (filled[:, :-1] < 1).sum(axis=1)]
         above = scores - mu[:, None]
@@ -541,7 +571,8 @@ class Pruner:
         c = self.c
         if node is None or c.set_size - np.count_nonzero(node.taken) > 1:
             return node
-        sets, nearest = self.sets(node), c.distances[node.taken].min(axis=0, initial=np.inf)
+        sets = self.sets(node)
+        nearest = c.distances[node.taken].min(axis=0, initial=np.inf)
         cost = np.minimum(c.distances[sets[:, -1]], nearest).sum(axis=1)
         stays = cost * (1 - self.noise) <= self.rows.most_cost
         stays &= self.lower[sets].sum(axis=1) <= 1 + self.noise
@@ -551,7 +582,8 @@ class Pruner:
         return self.keep(node, stays)
 
     def sets(self, node: Node) -> Array:
-        taken, free = np.flatnonzero(node.taken), np.flatnonzero(node.free)
+        taken = np.flatnonzero(node.taken)
+        free = np.flatnonzero(node.free)
         return np.column_stack([np.tile(taken, (len(free), 1)), free]) if len(free) else taken[None]
 
     def keep(self, node: Node, stays: Array) -> Node | None:
@@ -579,7 +611,8 @@ class Replay:
 
     def __init__(self, c: Certificate) -> None:
         self.size, self.rows = c.size, Rows(c)
-        self.pruner, everything = Pruner(c, self.rows), np.ones(c.size, bool)
+        self.pruner = Pruner(c, self.rows)
+        everything = np.ones(c.size, bool)
         barred = c.excluded | (c.lower * (1 - LOOSE) > 1)  # no weight reaches such a minimum
         allowed = self.pruner.without(self.pruner.settle(~everything, everything), barred)
         self.root = self.node = self.pruner.including(allowed, c.required)
@@ -587,7 +620,8 @@ class Replay:
         self.count = len(self.known)
         self.local: list[int] = []  # of those, the ones that do not hold everywhere
         self.waiting: list[tuple[Node | None, int]] = []  # and how many of these hold there
-        self.leaves, self.is_closed = 0, False
+        self.leaves = 0
+        self.is_closed = False
 
     def take(self, kind: int, subject: int, indices: Array, values: Array) -> None:
         require(not self.is_closed and 0 <= kind <= PERSPECTIVE, "it is no step of this tree")
@@ -644,9 +678,12 @@ class Replay:
 
 def check_tree(c: Certificate) -> int:
     """Returns the number of leaves."""
-    steps, indices = c.array("steps", "i4", None, 3), c.array("indices", "i4", None)
-    values, tree = c.array("values", "f8", None), Replay(c)
-    kinds, lengths = steps[:, 0], steps[:, 2].astype(np.int64)
+    steps = c.array("steps", "i4", None, 3)
+    indices = c.array("indices", "i4", None)
+    values = c.array("values", "f8", None)
+    tree = Replay(c)
+    kinds = steps[:, 0]
+    lengths = steps[:, 2].astype(np.int64)
     counts = np.where(kinds == BENDERS, 0, lengths)  # of its values
     fits = (lengths >= 0).all() and (lengths.sum(), counts.sum()) == (len(indices), len(values))
     require(fits, "its steps do not match their indices and values")
@@ -661,7 +698,8 @@ def check_tree(c: Certificate) -> int:
             tree.take(kind, subject, own, values[start : start + counts[number]])
         except RefusedError as error:
             raise RefusedError(f"step {number}: {error}") from None
-        first, start = first + length, start + counts[number]
+        first = first + length
+        start = start + counts[number]
         if sums[number]:
             uses[own] -= 1
             for row in own[uses[own] == 0].tolist():
@@ -706,7 +744,8 @@ def conclusion(c: Certificate, verdict: Verdict | None) -> str:
     name, sign = ("a risk", -1) if c.goal == "risk" else ("an F", 1)
     beyond = "or less"
     if c.risk_free is not None:
-        name, sign = f"a ratio of the mean return above {c.risk_free!r} to the risk", 1
+        name = f"a ratio of the mean return above {c.risk_free!r} to the risk"
+        sign = 1
         beyond = "or more, and none has a risk of 0 or less"
     if verdict.gap <= c.tolerance * abs(verdict.objective):
         judgement = f"within the tolerance of {c.tolerance!r}"

@@ -50,10 +50,13 @@ class Claim(NamedTuple):
 
         The second is a little weaker, which leaves room for the checker's error bounds.
         """
-        problem, objective, bound = self.problem, self.solution.objective, self.solution.bound
+        problem = self.problem
+        objective = self.solution.objective
+        bound = self.solution.bound
         if objective is None or bound is None:
             return -np.inf, None
-        allowed, unit = self.tolerance * abs(objective), problem.resolution / tolerances.NEGLIGIBLE
+        allowed = self.tolerance * abs(objective)
+        unit = problem.resolution / tolerances.NEGLIGIBLE
         aimed, stated = (share * allowed for share in tolerances.CERTIFIED_SHARES)
         aimed = max(aimed, abs(bound - objective), tolerances.CUTOFF_MARGIN * unit)
         if problem.goal == "clustering":  # the checker's unit is the mean itself
@@ -103,7 +106,8 @@ class Claim(NamedTuple):
         return errors(problem.outcomes, problem.risk.name)[2] if problem.goal == "risk" else 0.0
 
     def header(self) -> dict[str, Any]:
-        problem, level = self.stated, self.levels()[1]
+        problem = self.stated
+        level = self.levels()[1]
         is_ratio = self.problem.maximises_ratio and level is not None
         numbers = {
             "risk_free": problem.risk_free if is_ratio else None,
@@ -126,8 +130,12 @@ class Claim(NamedTuple):
         return {"returns": returns, "distances": problem.distances}
 
     def arrays(self) -> dict[str, Array]:
-        problem, mandate, size = self.problem, self.problem.mandate, self.problem.size
-        weights, assets, periods = self.solution.weights, np.arange(size), len(problem.outcomes)
+        problem = self.problem
+        mandate = self.problem.mandate
+        size = self.problem.size
+        weights = self.solution.weights
+        assets = np.arange(size)
+        periods = len(problem.outcomes)
         is_sample = problem.covariance is None
         has_index = is_sample and problem.index is not None
         return {
@@ -149,7 +157,8 @@ class Claim(NamedTuple):
 
     def confirm(self, certificate: Certificate) -> str:
         """What the certificate proves, if that is this claim. Raises RefusedError otherwise."""
-        problem, header = self.problem, self.header()
+        problem = self.problem
+        header = self.header()
         for name in header.keys() - {"format", "data", "level", "tolerance"}:
             same = _agree(certificate.header.get(name), header[name])
             require(same, f"it is for a problem with another {name}")
@@ -160,7 +169,8 @@ class Claim(NamedTuple):
         if problem.covariance is None:
             require(_agree(certificate.returns, problem.returns), "it is for other returns")
         else:  # other processors may find other scenarios
-            stated, own = np.cov(certificate.returns.T), np.cov(problem.outcomes.T)
+            stated = np.cov(certificate.returns.T)
+            own = np.cov(problem.outcomes.T)
             require(_agree(stated, own, _SAME_COVARIANCE), "it is for another covariance")
         squares = certificate.distances**2, problem.distances**2
         same = np.allclose(*squares, rtol=_SAME_SQUARE, atol=_SAME_SQUARE * squares[1].mean())
@@ -208,7 +218,8 @@ def _agree(stated: Any, own: Any, share: float = tolerances.SAME_NUMBER) -> bool
     """Numbers that are derived from the data, such as the floor, may differ by round-off."""
     if stated is None or own is None or isinstance(own, str):
         return bool(stated == own)
-    stated, own = np.asarray(stated, float), np.asarray(own, float)
+    stated = np.asarray(stated, float)
+    own = np.asarray(own, float)
     error = share * np.abs(own).max(initial=0.0)
     return stated.shape == own.shape and bool((np.abs(stated - own) <= error).all())
 

@@ -73,7 +73,8 @@ def record(
         else:
             control.is_done = lambda: state.merit > cutoff
             space = Workspace(evaluator, problem.p)
-            is_finished, arrays["groups"][:] = _search(space, members, cutoff), space.network.group
+            is_finished = _search(space, members, cutoff)
+            arrays["groups"][:] = space.network.group
             if evaluator.assets.diagonal.any():
                 arrays["diagonal"] = evaluator.assets.diagonal * problem.typical_return**2
     if isinstance(problem, Parametric) and cutoff < state.merit < -problem.shift:

@@ -65,9 +65,13 @@ def _makes_row(kinds: Array) -> Array:
 
 def _needed(noted: ProofSteps, given: int) -> ProofSteps:
     """Without the rows that no sum needs, and with the others numbered anew."""
-    kinds, lengths = noted.steps[:, 0], noted.steps[:, 2]
-    is_row, is_sum, ends = _makes_row(kinds), np.isin(kinds, SUMS), np.cumsum(lengths)
-    numbers, is_used = given - 1 + np.cumsum(is_row), np.arange(given + is_row.sum()) < given
+    kinds = noted.steps[:, 0]
+    lengths = noted.steps[:, 2]
+    is_row = _makes_row(kinds)
+    is_sum = np.isin(kinds, SUMS)
+    ends = np.cumsum(lengths)
+    numbers = given - 1 + np.cumsum(is_row)
+    is_used = np.arange(given + is_row.sum()) < given
     is_used[noted.indices[noted.entries_of(kinds == PRUNE)]] = True
     for k in np.flatnonzero(is_row & is_sum)[::-1]:
         if is_used[numbers[k]]:
@@ -82,15 +86,21 @@ def _needed(noted: ProofSteps, given: int) -> ProofSteps:
 
 def _with_points(noted: ProofSteps, problem: Problem) -> ProofSteps:
     """With q in the place of the shares of a measure's box."""
-    risk, chances = cast(CompiledRisk, problem.risk), problem.scenario_weights
-    steps, ends, indices, values, done = noted.steps.copy(), np.cumsum(noted.steps[:, 2]), [], [], 0
+    risk = cast(CompiledRisk, problem.risk)
+    chances = problem.scenario_weights
+    steps = noted.steps.copy()
+    ends = np.cumsum(noted.steps[:, 2])
+    indices = []
+    values = []
+    done = 0
     for k in np.flatnonzero((steps[:, 0] == RISK) & (steps[:, 1] == SHARES)):
         own = slice(ends[k] - steps[k, 2], ends[k])
         shares = dense(noted.indices[own], noted.values[own], len(chances) + 1)
         periods = np.flatnonzero(q := risk.point_of(shares, chances)).astype(np.int32)
         indices += [noted.indices[done : own.start], periods]
         values += [noted.values[done : own.start], q[periods]]
-        steps[k, 1:], done = (POINT, len(periods)), own.stop
+        steps[k, 1:] = (POINT, len(periods))
+        done = own.stop
     return ProofSteps(
         steps,
         np.concatenate([*indices, noted.indices[done:]]),

@@ -13,8 +13,10 @@ from lmps.risk.tail import add_tail_rows, tail_mean, tail_row_values, tail_weigh
 
 def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
     """Each of the deepest drawdowns spreads its weight over the periods since its peak."""
-    known, weights = carray(parameters, 1 + 4 * size), carray(worst, size)
-    depth, level = known[1 + size : 1 + 2 * size], 0.0
+    known = carray(parameters, 1 + 4 * size)
+    weights = carray(worst, size)
+    depth = known[1 + size : 1 + 2 * size]
+    level = 0.0
     for t in range(size):
         level = depth[t] = min(level + returns[t], 0.0)
     tail_weights(depth, weights, known, known[1 + 2 * size :])

@@ -44,7 +44,8 @@ class EuclideanRisk(CompiledRisk):
 
     def add_rows(self, model: Any, returns: Sequence[Any], probabilities: Floats) -> Any:
         """−s, with the second-order cone Σ p_t d_t² ≤ s²."""
-        mean, below = model.addVar("mean", lb=None), self.least_deviation == 0
+        mean = model.addVar("mean", lb=None)
+        below = self.least_deviation == 0
         model.addCons(mean == quicksum(p * y for p, y in zip(probabilities, returns, strict=True)))
         squares = []
         for t, (p, outcome) in enumerate(zip(probabilities, returns, strict=True)):

@@ -30,7 +30,9 @@ def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
 def _compare_pairs(returns: Floats, worst: Floats, probabilities: Floats) -> None:
     size = len(returns)
     for block in range(0, size, WIDTH):
-        at, above, below = min(block, size - WIDTH), spread(0.0), spread(0.0)
+        at = min(block, size - WIDTH)
+        above = spread(0.0)
+        below = spread(0.0)
         own = load(returns, at)
         for s in range(size):
             above = where(own < returns[s], above + probabilities[s], above)
@@ -42,7 +44,8 @@ def _compare_pairs(returns: Floats, worst: Floats, probabilities: Floats) -> Non
 def _sort(returns: Floats, worst: Floats, parameters: Floats) -> None:
     """The last call's order is kept, and is nearly right."""
     size = len(returns)
-    first, gap = 1 + size, 1
+    first = 1 + size
+    gap = 1
     while 9 * gap < size:
         gap = 3 * gap + 1
     while gap:  # Shell's sort, which is quick on such an order and never quadratic
@@ -86,7 +89,8 @@ class Gini(CompiledRisk):
             model.addCons(outcome == expression)
         terms = []
         for s, t in combinations(range(len(returns)), 2):  # |a| = 2 max(a, 0) − a
-            excess, difference = model.addVar(f"excess{s}_{t}"), outcomes[s] - outcomes[t]
+            excess = model.addVar(f"excess{s}_{t}")
+            difference = outcomes[s] - outcomes[t]
             model.addCons(excess >= difference)
             terms.append(probabilities[s] * probabilities[t] * (2.0 * excess - difference))
         return -quicksum(terms)

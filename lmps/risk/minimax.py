@@ -12,11 +12,13 @@ from lmps.risk.base import CompiledRisk
 
 def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
     """All the weight on the worst scenario that can happen."""
-    found, least = 0, np.inf
+    found = 0
+    least = np.inf
     for t in range(size):
         worst[t] = 0.0
         if parameters[1 + t] > 0.0 and returns[t] < least:
-            found, least = t, returns[t]
+            found = t
+            least = returns[t]
     worst[found] = 1.0
 
 

@@ -20,13 +20,16 @@ def tail_mean(outcomes: Floats, probabilities: Floats, beta: float) -> float:
 @kernel
 def tail_weights(outcomes: Floats, weights: Floats, parameters: Floats, heap: Floats) -> None:
     """The q with 0 ≤ q_t ≤ p_t / β and Σ q = 1 that has the least q·outcomes."""
-    size, left = len(outcomes), 1.0
+    size = len(outcomes)
+    left = 1.0
     for t in range(size):
-        weights[t], heap[t] = 0.0, t
+        weights[t] = 0.0
+        heap[t] = t
     for place in range(size // 2, -1, -1):
         _sink(heap, size, place, outcomes)
     while size > 0 and left > tolerances.EPSILON:
-        worst, size = int(heap[0]), size - 1
+        worst = int(heap[0])
+        size = size - 1
         weights[worst] = min(left, parameters[1 + worst] / parameters[0])
         left -= weights[worst]
         heap[0] = heap[size]
@@ -43,7 +46,8 @@ def _sink(heap: Floats, size: int, place: int, outcomes: Floats) -> None:
             child += 1
         if not outcomes[int(heap[child])] < outcomes[t]:
             break
-        heap[place], place = heap[child], child
+        heap[place] = heap[child]
+        place = child
     heap[place] = t
 
 

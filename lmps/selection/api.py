@@ -68,7 +68,8 @@ class Instance:
     ) -> Portfolio:
         portfolio = name_solution(solution, self.base, self.window, *step, anchors_proven)
         problem = model_problem(self.base, step.model, solution.f_limit, risk_cap)
-        held, trades = self.side.as_settings(self.capital)["previous_weights"], None
+        held = self.side.as_settings(self.capital)["previous_weights"]
+        trades = None
         if held is not None:
             trades = portfolio.weights.sub(pd.Series(held, dtype=float), fill_value=0).rename(
                 "trade"

@@ -57,7 +57,8 @@ def _tokens(text: str, names: Collection[str]) -> Iterator[_Token]:
     while text := text.lstrip():
         ends = [found.start() for found in _END_OF_NAME.finditer(text)]
         known = next((text[:end] for end in reversed(ends) if end and text[:end] in names), "")
-        number, quoted = _NUMBER.match(text), _QUOTED.match(text)
+        number = _NUMBER.match(text)
+        quoted = _QUOTED.match(text)
         if number and len(number[0].rstrip()) >= len(known):
             token = _Token("number", number[0])
         elif known:

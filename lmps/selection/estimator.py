@@ -66,7 +66,9 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
             previous_weights=previous_weights,
             raise_on_failure=raise_on_failure,
         )
-        self.p, self.gamma, self.risk_cap = p, gamma, risk_cap
+        self.p = p
+        self.gamma = gamma
+        self.risk_cap = risk_cap
         for name in sorted(settings.keys() - _SETTINGS.keys()):
             raise TypeError(f"There is no setting {name!r}. {suggest(name, _SETTINGS)}")
         for name, setting in _SETTINGS.items():

@@ -28,7 +28,8 @@ def market_of(values: Floats, names: list[str], y: object, rows: object) -> tupl
         ("y", np.zeros((1, 1)) if index is None else index[:, None]),
     ):
         _refuse_prices(name, columns)
-    lowest, scale = np.nanmin(np.c_[values, values[:, 0] if index is None else index]), 1.0
+    lowest = np.nanmin(np.c_[values, values[:, 0] if index is None else index])
+    scale = 1.0
     while lowest < -scale:
         scale *= 100
     if scale > 1:
@@ -92,7 +93,8 @@ def _index(y: object, periods: int) -> Floats | None:
 
 
 def _refuse_prices(name: str, columns: Floats) -> None:
-    middle, wandering = pd.DataFrame(columns).median().to_numpy(), wander(columns)
+    middle = pd.DataFrame(columns).median().to_numpy()
+    wandering = wander(columns)
     if (wandering & (middle > LARGE)).any() or (wandering & (middle > SMALL_PRICE)).mean() > 0.5:
         raise InputError(
             f"{name} holds prices, and the estimator takes returns. Pass "

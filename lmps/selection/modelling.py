@@ -57,9 +57,11 @@ class Settings(ModelSettings):
         self._check_limits()
 
     def _check_limits(self) -> None:
-        lower, upper = _by_name(self.min_weight, 0.0), _by_name(self.max_weight, 1.0)
+        lower = _by_name(self.min_weight, 0.0)
+        upper = _by_name(self.max_weight, 1.0)
         for name in lower | upper:
-            least, most = lower.get(name, lower[OTHERS]), upper.get(name, upper[OTHERS])
+            least = lower.get(name, lower[OTHERS])
+            most = upper.get(name, upper[OTHERS])
             if not 0 <= least <= most <= 1:
                 whose = "" if name == OTHERS else f" of {name}"
                 raise InputError(
@@ -94,7 +96,8 @@ class Settings(ModelSettings):
         if market.covariance is not None:
             self._check_for_moments()
         self._probabilities(in_sample)
-        members, texts = members_of(self.groups or {}), self.linear_constraints
+        members = members_of(self.groups or {})
+        texts = self.linear_constraints
         return replace(
             self,
             groups=None,
@@ -149,13 +152,15 @@ class Settings(ModelSettings):
         """Maximise M over p of the window's assets, with no budget yet."""
         if conflict := self.conflict(window, p):
             raise InputError(conflict)
-        probabilities, assets = self._probabilities(len(window.returns)), window.assets
+        probabilities = self._probabilities(len(window.returns))
+        assets = window.assets
         upper = _by_name(self.max_weight, 1.0)
         most = np.array([upper.get(name, upper[OTHERS]) for name in assets])
         least = list(map(least_weight(self.min_weight, len(assets)), assets))
         excluded = [j for j, name in enumerate(assets) if name in self.excluded or not most[j]]
         expected = self._expected_returns(window)
-        covariance, wants_ratio = None, self.objective_function == "max_ratio"
+        covariance = None
+        wants_ratio = self.objective_function == "max_ratio"
         if isinstance(self.measure, Volatility):
             covariance = covariance_of(self.covariance, window, probabilities, self.relative)
         return Problem(

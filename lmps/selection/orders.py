@@ -125,7 +125,8 @@ def whole_trades(wanted: Floats, held: Floats, prices: Floats, capital: float) -
     if cash_after(trades) < overdraft:
         # Fractions of a share cannot be sold, and tie up some money. Bisection finds the least cut
         # that makes up for it.
-        too_small, enough = 0.0, capital
+        too_small = 0.0
+        enough = capital
         for _ in range(_BISECTIONS):
             cut = (too_small + enough) / 2
             if cash_after(rounded_down(cut)) < 0:
@@ -149,7 +150,8 @@ def _table(assets: list[str], shares: Floats, prices: Floats) -> pd.DataFrame:
 
 def _prices(assets: list[str], chosen: list[str], account: Account, notes: list[str]) -> Floats:
     """NaN only for shares that are to be sold, and whose worth the capital leaves out."""
-    holdings, given = account.holdings, account.prices
+    holdings = account.holdings
+    given = account.prices
     known = {**account.last_prices, **holdings.prices, **(given or {})}
     for name in assets:
         is_needed = name in holdings.weights and name not in known
@@ -166,7 +168,8 @@ def _held(
     assets: list[str], prices: Floats, account: Account, notes: list[str]
 ) -> tuple[Floats, float]:
     """The shares that are held, and the capital."""
-    holdings, capital = account.holdings, account.capital
+    holdings = account.holdings
+    capital = account.capital
 
     def vector(amounts: Mapping[str, float]) -> Floats:
         return np.array([amounts.get(name, np.nan) for name in assets])

@@ -143,15 +143,14 @@ def name_solution(
     gamma: float | None = None,
     anchors_proven: bool = True,
 ) -> Portfolio:
-    weights, objective, risk, f_p = (
-        solution.weights,
-        solution.objective,
-        solution.risk,
-        solution.f_p,
-    )
+    weights = solution.weights
+    objective = solution.objective
+    risk = solution.risk
+    f_p = solution.f_p
     if weights is None or objective is None or risk is None or f_p is None:
         raise no_portfolio(solution.status, window.explain(solution.reason, problem.p))
-    names, members = np.array(window.assets, object), list(solution.representatives)
+    names = np.array(window.assets, object)
+    members = list(solution.representatives)
     return Portfolio(
         model=model,
         p=len(members),

@@ -109,7 +109,8 @@ def run_backtest(
     """
     market = as_market(data, settings)
     backtest = BacktestSettings.among(settings)
-    in_sample, holding = backtest.in_sample, backtest.holding
+    in_sample = backtest.in_sample
+    holding = backtest.holding
     benchmarks = rules_of(backtest.benchmarks)
     model, options = split_keywords(settings, BacktestSettings.declared())
     if not (count := window_count(market, in_sample, holding)):
@@ -135,16 +136,21 @@ def run_backtest(
         previous_weights=model.previous_weights,
         has_turnover_limit=model.turnover_limit is not None,
     )
-    windows, beta = range(count), getattr(model.measure, "beta", model.beta)
+    windows = range(count)
+    beta = getattr(model.measure, "beta", model.beta)
     index = backtester.follow_index(windows, beta)  # first, as it refuses too short a risk_free
     for loss in backtester.losses(windows):
         warnings.warn(loss, stacklevel=2)
     decisions: dict[str, list[Decision]] = {name: [] for name in ("strategy", *benchmarks)}
-    portfolios, notes, held = list[Portfolio | None](), list[str](), backtester.first_holdings
+    portfolios = list[Portfolio | None]()
+    notes = list[str]()
+    held = backtester.first_holdings
     timeouts: list[str] = []  # the notes of the windows whose time ran out without a portfolio
     for k in windows:
         window = cut_window(market, k * holding, in_sample, model.max_gap)
-        portfolio, reason, status = None, model.conflict(window, p), Status.INFEASIBLE
+        portfolio = None
+        reason = model.conflict(window, p)
+        status = Status.INFEASIBLE
         if reason is None:
             base = base_problem(window, p, replace(model, previous_weights=held))
             own = SideFiles(None, None if held is None else Holdings(dict(held)), None, [])

@@ -31,7 +31,8 @@ def maximise_ratio(state: SolveState, hints: Hints, search: Search) -> None:
     least_risk = 0.0 if state.is_heuristic else _least_risk(problem, state, search)
     state.end_phase("start")
     while state.remaining > 0 and not state.is_settled:
-        before, step = state.merit, _Step(problem, state, least_risk)
+        before = state.merit
+        step = _Step(problem, state, least_risk)
         search(step, [*hints, state.members])
         step.report()
         state.end_phase("search")
@@ -84,7 +85,9 @@ def _stop_at_no_risk(state: SolveState, weights: Floats) -> None:
             "an asset, or raise min_weight."
         )
         return
-    state.merit, state.bound, state.portfolio = -inf, inf, ([], None)
+    state.merit = -inf
+    state.bound = inf
+    state.portfolio = ([], None)
     state.reason = (
         f"The ratio has no maximum: a portfolio that beats the risk-free rate has a risk of "
         f"{risk:.3g}, and the ratio needs a risk above 0. Use min_risk, more periods or another "
@@ -98,14 +101,17 @@ class _Step(SolveState):
     def __init__(self, problem: Problem, whole: SolveState, least_risk: float) -> None:
         unit = problem.typical_return
         if whole.weights is None:
-            risk, ratio = unit, tuning.FIRST_RATIO
+            risk = unit
+            ratio = tuning.FIRST_RATIO
         else:
             risk = problem.risk_of(whole.weights)
             margin = max(whole.margins()[0], 2 * tolerances.CUTOFF_MARGIN * unit / risk)
             ratio = whole.merit * (1 + margin)
         self.parametric = Parametric.of(problem, ratio, risk)
         super().__init__(self.parametric, replace(whole.options, tolerance=_FINEST))
-        self.whole, self.least_risk, self.nodes_before = whole, least_risk, whole.nodes
+        self.whole = whole
+        self.least_risk = least_risk
+        self.nodes_before = whole.nodes
         self.started = whole.started
         self.target = -inf if whole.weights is None else -risk
         self._passed_on = -inf  # the merit of the last portfolio that the whole solve got

@@ -84,7 +84,8 @@ def _solve(state: SolveState, start: Sequence[int] | None, related: Sequence[Sol
     problem = state.problem
     state.warm_start = "none" if start is None else "rejected"
     if conflict := evident_conflict(problem):
-        state.reason, state.bound = conflict, -inf
+        state.reason = conflict
+        state.bound = -inf
         return state.solution()
     bound, learned = usable_warm_start(problem, related)
     state.limit(min(bound, inf if problem.goal == "risk" else 0.0))
@@ -130,7 +131,8 @@ def _solve_printed(state: SolveState, hints: Hints) -> None:
 
 
 def _solve_compiled(control: StopControl, hints: Hints, learned: CutsAndPseudocosts | None) -> None:
-    state, problem = control.state, control.state.problem
+    state = control.state
+    problem = control.state.problem
     evaluator = SetEvaluator(problem, control)
     if problem.goal == "risk":
         state.limit(evaluator.quick_bound())
@@ -172,7 +174,8 @@ def _find_start(space: Workspace) -> None:
     If it finds none either, our own search, whose bounds are checked, may overrule or confirm that.
     SCIP's verdict stands only where whole numbers of assets conflict, which no LP bound shows.
     """
-    state, last = space.state, starts.construct(space)
+    state = space.state
+    last = starts.construct(space)
     if space.problem.mandate and not state.members:
         with suppress(OutOfTimeError):
             if feasible := find_feasible(space.problem, tuning.START_SHARE * state.remaining):

@@ -47,8 +47,11 @@ class SolveState:
         options: SolverOptions,
         on_progress: Callable[[Solution], None] | None = None,
     ) -> None:
-        self.problem, self.options, self.on_progress = problem, options, on_progress
-        self.merit, self.bound = -inf, inf
+        self.problem = problem
+        self.options = options
+        self.on_progress = on_progress
+        self.merit = -inf
+        self.bound = inf
         self.target = -inf  # merits up to this are of no interest
         # The assets and their weights are one value, so that no thread reads half of a change.
         self.portfolio: tuple[list[int], Floats | None] = [], None
@@ -118,7 +121,8 @@ class SolveState:
         Outliers inflate the unit in which the search meets its limits. What it then finds outside
         them is passed over, which leaves the gap open.
         """
-        problem, chosen = self.problem, sorted(int(j) for j in members)
+        problem = self.problem
+        chosen = sorted(int(j) for j in members)
         merit = problem.sign * problem.objective(chosen, weights)
         if problem.has_outliers and not meets_floor_and_cap(problem, weights):
             return
@@ -146,7 +150,8 @@ class SolveState:
 
     def solution(self, final: bool = True) -> Solution:
         """The state so far, checked against the problem."""
-        problem, weights = self.problem, self.weights
+        problem = self.problem
+        weights = self.weights
         doubt = tolerances.CONTRADICTION * max(abs(self.merit), problem.unit)
         if weights is not None and self.bound < self.merit - doubt:
             raise SolverError(
@@ -195,7 +200,8 @@ class SolveState:
         return self.options.formulation == "heuristic" and self.problem.p is not None
 
     def _point(self) -> Point:
-        bound, sign = max(self.bound, self.merit), self.problem.sign
+        bound = max(self.bound, self.merit)
+        sign = self.problem.sign
         claimed = np.isfinite(bound) and not self.is_heuristic
         return Point(
             seconds=self.elapsed,

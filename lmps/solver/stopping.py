@@ -88,7 +88,9 @@ class StopControl:
 
     def _release_callbacks(self) -> None:
         """They refer back to the workspace, and that cycle would keep its n × n arrays alive."""
-        self.collect, self.is_done, self._callbacks = _no, _no, []
+        self.collect = _no
+        self.is_done = _no
+        self._callbacks = []
 
     def _hold(self, error: BaseException) -> None:
         self.error = self.error or error

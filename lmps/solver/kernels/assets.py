@@ -51,11 +51,16 @@ class Assets(Struct):
 
     @classmethod
     def of(cls, problem: Problem, oracle: Oracle, clock: Clock, proof: ProofLog) -> Self:
-        returns, lower = problem.outcomes / problem.typical_return, _implied_lower(problem)
-        limits, periods, covariance = Limits.of(problem), len(returns), scaled_covariance(problem)
-        tilt, last = np.zeros(problem.size), list[float]()
+        returns = problem.outcomes / problem.typical_return
+        lower = _implied_lower(problem)
+        limits = Limits.of(problem)
+        periods = len(returns)
+        covariance = scaled_covariance(problem)
+        tilt = np.zeros(problem.size)
+        last = list[float]()
         if problem.tilt is not None:
-            tilt, last = problem.tilt / problem.typical_return, [1.0]
+            tilt = problem.tilt / problem.typical_return
+            last = [1.0]
             returns = np.vstack([returns, tilt])
         # A certificate has no step that derives these tighter maximums, so it does without them.
         ceilings = np.inf if proof.flush_callback else limits.ceilings()
@@ -89,7 +94,8 @@ def scaled_covariance(problem: Problem) -> Floats:
         return np.zeros((0, 0))
     if isinstance(problem.covariance, Covariance):
         return np.asarray(problem.covariance.matrix / problem.typical_return**2)
-    probabilities, outcomes = problem.scenario_weights, problem.outcomes / problem.typical_return
+    probabilities = problem.scenario_weights
+    outcomes = problem.outcomes / problem.typical_return
     deviations = (outcomes - probabilities @ outcomes) * np.sqrt(probabilities)[:, None]
     return np.asarray(deviations.T @ deviations)
 
@@ -122,7 +128,9 @@ def safety_range(assets: Assets) -> tuple[float, float]:
 
     The first means nothing if the clock has stopped.
     """
-    least, most, periods = np.inf, -np.inf, len(assets.worst)
+    least = np.inf
+    most = -np.inf
+    periods = len(assets.worst)
     for j in range(assets.count):
         copy(assets.outcome, assets.series[j], periods)
         least = min(least, safety_of_outcome(assets))
@@ -146,7 +154,8 @@ def fill_by(assets: Assets, members: Ints, score: Floats, weights: Floats) -> fl
     It is minus infinity if the weight limits cannot sum to one. Sorts `members`.
     """
     sort_descending(members, len(members), score)
-    left, total = 1.0, 0.0
+    left = 1.0
+    total = 0.0
     for j in members:
         left -= assets.lower[j]
     if left < -tolerances.WEIGHT_SUM:

@@ -39,7 +39,8 @@ def list_common(left: Ints, right: Ints, listed: Ints) -> int:
     for word in range(len(left)):
         rest = left[word] & right[word]
         while rest:
-            listed[count], rest = 64 * word + lowest_bit(rest), rest & (rest - 1)
+            listed[count] = 64 * word + lowest_bit(rest)
+            rest = rest & (rest - 1)
             count += 1
     return count
 

@@ -55,7 +55,8 @@ class NodeSolver(Struct):
     def of(
         cls, node: NodeLp, evaluation: Evaluation, network: Network, best: Incumbent, pool: Pool
     ) -> Self:
-        unmet, gathering = UnmetCovers.of(pool, node), Gathering.of(evaluation, node.mean_weights)
+        unmet = UnmetCovers.of(pool, node)
+        gathering = Gathering.of(evaluation, node.mean_weights)
         enumerator = Enumerator.of(node, evaluation, network, best, unmet)
         return cls(
             node=node,
@@ -73,7 +74,8 @@ class NodeSolver(Struct):
 @kernel
 def bound_node(solver: NodeSolver, is_root: bool) -> float:
     """A lower bound on the LP objective of every set of interest below the node, or CLOSED."""
-    node, best = solver.node, solver.best
+    node = solver.node
+    best = solver.best
     if enumerate_node(solver.enumerator):
         return CLOSED
     if solver.perspective.is_on:
@@ -84,7 +86,8 @@ def bound_node(solver: NodeSolver, is_root: bool) -> float:
             return -np.inf
     apply_cutoffs(node, best)
     solver.covers_left = tuning.ROOT_COVERS if is_root else tuning.NODE_COVERS
-    solver.table.is_filled, before = False, node.lp.clock.work
+    solver.table.is_filled = False
+    before = node.lp.clock.work
     rounds = tuning.ROOT_ROUNDS if is_root else tuning.NODE_ROUNDS
     for number in range(1, rounds + 2):
         outcome = _solve(node, limit_of(node, best))
@@ -131,9 +134,11 @@ def _solve(node: NodeLp, limit: float) -> int:
 @kernel
 def _tighten(solver: NodeSolver, is_root: bool) -> bool:
     """Separate cuts, the cheapest kinds first. False if nothing cuts off the LP's point."""
-    node, best = solver.node, solver.best
+    node = solver.node
+    best = solver.best
     gap = max(limit_of(node, best) - dot(node.objective, node.lp.x, node.lp.columns), 0.0)
-    cutoff, is_cardinality_lp = best.safety_cutoff, node.kind == MIN_CARDINALITY
+    cutoff = best.safety_cutoff
+    is_cardinality_lp = node.kind == MIN_CARDINALITY
     pooled = is_cardinality_lp and add_pooled_covers(solver.table, cutoff)
     if pooled and node.lp.multipliers[BUDGET_ROW] < tuning.IDLE_BUDGET:
         return True

@@ -39,13 +39,15 @@ def update_pseudocosts(pseudocosts: Pseudocosts, j: int, taken: int, z: float, g
 @kernel
 def branching_asset(pseudocosts: Pseudocosts, node: NodeLp) -> int:
     """The free asset whose two branches promise most."""
-    best, best_score = -1, -1.0
+    best = -1
+    best_score = -1.0
     for j in range(len(node.z.value)):
         if is_free(node, j):
             z = min(node.z.value[j], 1.0)
             score = _score(pseudocosts, node, j, z) if z > tuning.SUPPORT else -1.0
             if best < 0 or score > best_score:
-                best, best_score = j, score
+                best = j
+                best_score = score
     return best
 
 
@@ -69,10 +71,8 @@ def _score(pseudocosts: Pseudocosts, node: NodeLp, j: int, z: float) -> float:
 @kernel
 def _unit_gain(pseudocosts: Pseudocosts, j: int, taken: int) -> float:
     """The asset's pseudocost, shrunk towards the mean of all while it has few observations."""
-    gains, moves, prior = (
-        pseudocosts.gains[taken],
-        pseudocosts.moves[taken],
-        tuning.PRIOR_MOVES[taken],
-    )
+    gains = pseudocosts.gains[taken]
+    moves = pseudocosts.moves[taken]
+    prior = tuning.PRIOR_MOVES[taken]
     mean = (gains[_ALL] + tuning.LEAST_GAIN) / (moves[_ALL] + tuning.LEAST_MOVE)
     return float((gains[j] + prior * mean) / (moves[j] + prior))

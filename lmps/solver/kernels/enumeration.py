@@ -53,7 +53,9 @@ class Enumerator(Struct):
 @kernel
 def offer_if_whole(enumerator: Enumerator) -> bool:
     """If z is integral, evaluate that set. True if the LP must then be solved again."""
-    node, trial, count = enumerator.node, enumerator.trial, 0
+    node = enumerator.node
+    trial = enumerator.trial
+    count = 0
     for j in range(len(node.z.value)):
         if node.z.value[j] > 1.0 - tuning.WHOLE and count < node.p:
             trial[count] = j
@@ -73,8 +75,12 @@ def offer_if_whole(enumerator: Enumerator) -> bool:
 @kernel
 def enumerate_node(enumerator: Enumerator) -> bool:
     """True if at most one asset is left to choose, and all those sets were tried in time."""
-    node, fixed_in, p = enumerator.node, enumerator.fixed_in, enumerator.node.p
-    size, count, free = len(enumerator.bounds), 0, 0
+    node = enumerator.node
+    fixed_in = enumerator.fixed_in
+    p = enumerator.node.p
+    size = len(enumerator.bounds)
+    count = 0
+    free = 0
     for j in range(size):
         if node.z.low[j] > 0.0:
             if count == p:
@@ -104,8 +110,11 @@ def try_last_assets(enumerator: Enumerator, candidates: Ints) -> None:
 
     Each try leaves scores that bound M for all the others.
     """
-    node, best, bounds = enumerator.node, enumerator.best, enumerator.bounds
-    size, allowed = len(bounds), best.cost_cutoff * (1.0 + tolerances.BUDGET)
+    node = enumerator.node
+    best = enumerator.best
+    bounds = enumerator.bounds
+    size = len(bounds)
+    allowed = best.cost_cutoff * (1.0 + tolerances.BUDGET)
     clustering_cost(enumerator.network, enumerator.fixed_in[: node.p - 1])
     for j in range(size):
         fits = has(candidates, j) and cost_with(enumerator.network, j) <= allowed
@@ -140,7 +149,9 @@ def _settle_set(enumerator: Enumerator, last: int) -> bool:
 
     If round-off leaves the set's bound above the cutoff, that bound becomes part of the solve's.
     """
-    best, evaluation, trial = enumerator.best, enumerator.evaluation, enumerator.trial
+    best = enumerator.best
+    evaluation = enumerator.evaluation
+    trial = enumerator.trial
     _set_last_asset(enumerator, last)
     cost = clustering_cost(enumerator.network, trial)
     if cost > best.cost_cutoff:

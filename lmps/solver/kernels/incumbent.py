@@ -54,9 +54,11 @@ def set_cutoffs(best: Incumbent) -> None:
         best.cutoff += max(best.relative_margin * abs(best.merit), best.absolute_margin)
     best.cutoff = max(best.cutoff, best.least_cutoff, best.probe_cutoff)
     if best.goal_is_risk:
-        best.safety_cutoff, best.cost_cutoff = max(best.cutoff, best.least_safety), best.budget
+        best.safety_cutoff = max(best.cutoff, best.least_safety)
+        best.cost_cutoff = best.budget
     else:
-        best.safety_cutoff, best.cost_cutoff = best.least_safety, min(-best.cutoff, best.budget)
+        best.safety_cutoff = best.least_safety
+        best.cost_cutoff = min(-best.cutoff, best.budget)
 
 
 @kernel

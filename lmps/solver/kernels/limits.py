@@ -26,7 +26,8 @@ class Limits(Struct):
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
-        mandate, size = problem.mandate, problem.size
+        mandate = problem.mandate
+        size = problem.size
         sides = [
             (sign * limit.coefficients, sign * side)
             for limit in mandate.counts
@@ -71,7 +72,8 @@ def miscount(limits: Limits, members: Ints) -> float:
 @kernel
 def turnover_row(limits: Limits, weights: Floats, total: float, row: Floats) -> float:
     """Fill in the row that is tightest for weights that sum to `total`, and return its value."""
-    previous, constant = limits.previous, -limits.least_kept
+    previous = limits.previous
+    constant = -limits.least_kept
     for j in range(len(previous)):
         constant += previous[j] if weights[j] > previous[j] * total else 0.0
     for j in range(len(previous)):
@@ -83,12 +85,14 @@ def turnover_row(limits: Limits, weights: Floats, total: float, row: Floats) -> 
 @kernel
 def shortfall(limits: Limits, weights: Floats) -> tuple[int, float]:
     """The row that these weights miss most, or -1 for the turnover limit, and by how much."""
-    worst, most = -1, limits.least_kept
+    worst = -1
+    most = limits.least_kept
     if most > 0.0:
         for j in range(len(weights)):
             most -= min(weights[j], limits.previous[j])
     for k in range(len(limits.rows)):
         short = -dot(limits.rows[k], weights, len(weights))
         if not short <= most:
-            worst, most = k, short
+            worst = k
+            most = short
     return worst, most

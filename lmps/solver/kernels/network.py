@@ -32,9 +32,11 @@ class Network(Struct):
 
     @classmethod
     def of(cls, problem: Problem, check_time: Callable[[], None]) -> Self:
-        size, unit = problem.size, problem.typical_distance
+        size = problem.size
+        unit = problem.typical_distance
         distance = problem.distances if unit == 1.0 else problem.distances / unit
-        neighbour, reach = np.empty((size, size), np.uint32), np.empty((size, size))
+        neighbour = np.empty((size, size), np.uint32)
+        reach = np.empty((size, size))
         rank, coarse = np.zeros((2, size, -(-size // _LANES) * _LANES), np.int16)
         scale = LARGEST_COARSE / (min(distance.max(), _COARSE_RANGE * distance.mean()) or 1.0)
         for first in range(0, size, _BLOCK):
@@ -112,7 +114,9 @@ def clustering_cost(network: Network, members: Ints) -> float:
 @kernel
 def cost_with(network: Network, j: int) -> float:
     """F of the last set that `clustering_cost` got, with asset j added."""
-    total, nearest, row = 0.0, network.nearest, network.distance[j]
+    total = 0.0
+    nearest = network.nearest
+    row = network.distance[j]
     for i in range(len(nearest)):
         total += row[i] if row[i] < nearest[i] else nearest[i]
     return total

@@ -27,7 +27,8 @@ from lmps.solver.kernels.radii import Radii
 from lmps.solver.kernels.vectors import clear, copy
 
 RISK, LINK, BENDERS, COVER, LIMIT = range(2, 7)  # kinds of row; a COVER is any in z alone
-BUDGET_ROW, INVESTED_ROW = 1, 2
+BUDGET_ROW = 1
+INVESTED_ROW = 2
 MIN_RISK, MIN_COST, MIN_CARDINALITY = range(3)
 
 
@@ -86,7 +87,9 @@ class NodeLp(Struct):
         w.high[:] = np.bincount(network.group, network.reach[:, -1])
         theta.low[:], theta.high[:] = safety_range
         if kind == MIN_CARDINALITY:
-            spare.cost[:], spare.low[:], spare.high[:] = -1.0, -1.0, p
+            spare.cost[:] = -1.0
+            spare.low[:] = -1.0
+            spare.high[:] = p
         else:
             w.cost[:], theta.cost[:] = (0.0, -1.0) if kind == MIN_RISK else (1.0, 0.0)
         lp.working.key_factor[w.first : y.first] = 0.0
@@ -123,8 +126,12 @@ class NodeLp(Struct):
 @kernel
 def start(node: NodeLp, assets: Assets, fixed: Ints) -> None:
     """The LP without cuts: Σ z + spare = p, a row for the budget, and Σ x = 1."""
-    lp, z, w, y = node.lp, node.z, node.w, node.y
-    to_choose, free = node.p, 0
+    lp = node.lp
+    z = node.z
+    w = node.w
+    y = node.y
+    to_choose = node.p
+    free = 0
     for j in range(assets.count):
         z.low[j] = 1.0 if fixed[j] == REQUIRED else 0.0
         z.high[j] = 0.0 if fixed[j] == EXCLUDED else 1.0
@@ -135,7 +142,8 @@ def start(node: NodeLp, assets: Assets, fixed: Ints) -> None:
     for j in range(assets.count):
         node.core_point[j] = to_choose / free if fixed[j] == FREE else z.low[j]
     empty(lp)
-    count, budget = blank_row(lp, EQUALITY), blank_row(lp, PERMANENT)
+    count = blank_row(lp, EQUALITY)
+    budget = blank_row(lp, PERMANENT)
     lp.rows[count, : z.end] = lp.rows[count, node.spare.first] = 1.0
     lp.rows[budget, w.first : w.end] = 1.0
     add_row(lp, count, float(node.p))
@@ -211,7 +219,8 @@ def _bound_from(node: NodeLp, multipliers: Floats) -> float:
 @kernel
 def proves_infeasible(node: NodeLp) -> bool:
     """Whether the LP's dual ray is a Farkas certificate for its rows."""
-    lp, largest = node.lp, 0.0
+    lp = node.lp
+    largest = 0.0
     for i in range(lp.size):
         largest = max(largest, abs(lp.ray[i]))
     clear(node.reduced)
@@ -221,7 +230,8 @@ def proves_infeasible(node: NodeLp) -> bool:
 @kernel
 def fix_by_reduced_cost(node: NodeLp, room: float) -> bool:
     """Moving z_j off its cheaper bound adds |reduced cost| to the last bound, which has `room`."""
-    reduced, any_fixed = node.reduced[node.z.first : node.z.end], False
+    reduced = node.reduced[node.z.first : node.z.end]
+    any_fixed = False
     for j in range(len(reduced)):
         if is_free(node, j) and abs(reduced[j]) > room:
             fix(node, j, reduced[j] < 0.0)

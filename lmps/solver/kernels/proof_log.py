@@ -56,7 +56,9 @@ def begin_step(proof: ProofLog, kind: int, subject: int) -> int:
         call_back(proof.flush_callback, proof.values, proof.values, proof.values)
         proof.count = proof.used = 0
     step = proof.steps[proof.count]
-    step[0], step[1], step[2] = kind, subject, 0
+    step[0] = kind
+    step[1] = subject
+    step[2] = 0
     proof.count += 1
     if kind < PRUNE or kind == PERSPECTIVE:
         proof.rows += 1
@@ -67,7 +69,8 @@ def begin_step(proof: ProofLog, kind: int, subject: int) -> int:
 def add_entry(proof: ProofLog, index: int, value: float) -> None:
     """Give the last step another entry."""
     if is_recording(proof) and value != 0.0 and index != NO_ROW:
-        proof.indices[proof.used], proof.values[proof.used] = index, value
+        proof.indices[proof.used] = index
+        proof.values[proof.used] = value
         proof.steps[proof.count - 1, 2] += 1
         proof.used += 1
 

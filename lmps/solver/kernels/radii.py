@@ -49,7 +49,9 @@ class Radii(Struct):
 @kernel
 def find_radii(radii: Radii, z: Floats) -> float:
     """Returns the sum of the cuts' right-hand sides at z."""
-    size, count, total = len(z), 0, 0.0
+    size = len(z)
+    count = 0
+    total = 0.0
     for j in range(size):
         radii.support[count] = j
         count += z[j] > tuning.SUPPORT
@@ -67,10 +69,14 @@ def find_radii(radii: Radii, z: Floats) -> float:
 @kernel
 def _walk(radii: Radii, z: Floats) -> None:
     """Along each asset's neighbours. That is quick if most of them have some z."""
-    size, work = len(z), 0
+    size = len(z)
+    work = 0
     for i in range(size):
-        neighbour, reach = radii.network.neighbour[i], radii.network.reach[i]
-        last, mass, cost = -1, 0.0, 0.0
+        neighbour = radii.network.neighbour[i]
+        reach = radii.network.reach[i]
+        last = -1
+        mass = 0.0
+        cost = 0.0
         while last + _STRIDE < size:  # eight at a time first, so that the sums run in parallel
             more_mass = more_cost = 0.0
             for k in range(_STRIDE):
@@ -79,11 +85,14 @@ def _walk(radii: Radii, z: Floats) -> None:
                 more_cost += share * reach[np.uint64(last + 1 + k)]
             if not mass + more_mass < tuning.FULL_MASS:
                 break
-            last, mass, cost = last + _STRIDE, mass + more_mass, cost + more_cost
+            last = last + _STRIDE
+            mass = mass + more_mass
+            cost = cost + more_cost
         while mass < tuning.FULL_MASS and last < size - 1:
             last += 1
             share = z[neighbour[np.uint64(last)]]
-            mass, cost = mass + share, cost + share * reach[np.uint64(last)]
+            mass = mass + share
+            cost = cost + share * reach[np.uint64(last)]
         radii.ranks[i], radii.costs[i], work = last, cost + (1.0 - mass) * reach[last], work + last
     spend(radii.clock, work)
 
@@ -91,19 +100,29 @@ def _walk(radii: Radii, z: Floats) -> None:
 @kernel
 def _bisect(radii: Radii, z: Floats, support: Ints) -> None:
     """On the ranks, for all assets at once. It reads only the rows of the `support`."""
-    network, size, step = radii.network, len(z), 1
-    ranks, trial, mass = radii.bisection[0], radii.bisection[1], radii.bisection[2]
-    lengths, costs, nothing = radii.lengths, radii.costs, np.int16(0)
+    network = radii.network
+    size = len(z)
+    step = 1
+    ranks = radii.bisection[0]
+    trial = radii.bisection[1]
+    mass = radii.bisection[2]
+    lengths = radii.lengths
+    costs = radii.costs
+    nothing = np.int16(0)
     ranks[:] = 0
     while 2 * step < size:
         step *= 2
     while step:
         for i in range(len(ranks)):
-            trial[i], mass[i] = ranks[i] + step, 0
+            trial[i] = ranks[i] + step
+            mass[i] = 0
         for k in range(0, len(support), 2):  # two at a time halve the traffic on `mass`
-            j, other = support[k], support[min(k + 1, len(support) - 1)]
-            first, second = network.rank[j], network.rank[other]
-            one, two = _share(z[j]), _share(z[other] if other != j else 0.0)
+            j = support[k]
+            other = support[min(k + 1, len(support) - 1)]
+            first = network.rank[j]
+            second = network.rank[other]
+            one = _share(z[j])
+            two = _share(z[other] if other != j else 0.0)
             for i in range(len(ranks)):
                 more = (one if first[i] < trial[i] else nothing) + (
                     two if second[i] < trial[i] else nothing
@@ -116,7 +135,8 @@ def _bisect(radii: Radii, z: Floats, support: Ints) -> None:
         radii.ranks[i] = min(ranks[i], size - 1)
         lengths[i] = costs[i] = network.reach[i, radii.ranks[i]]
     for j in support:
-        distance, share = network.distance[j], z[j]
+        distance = network.distance[j]
+        share = z[j]
         for i in range(size):
             saving = lengths[i] - distance[i]
             costs[i] -= share * (saving if saving > 0.0 else 0.0)

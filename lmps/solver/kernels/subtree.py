@@ -53,7 +53,8 @@ class Tree(Struct):
 
     @classmethod
     def of(cls, node: NodeLp, tabu: Tabu) -> Self:
-        size, waiting = len(node.weights), min(node.p + 1, tuning.MOST_WAITING)
+        size = len(node.weights)
+        waiting = min(node.p + 1, tuning.MOST_WAITING)
         return cls(
             path=np.zeros(size + 1, _STEP),
             waiting=np.zeros(waiting, np.int64),
@@ -91,9 +92,12 @@ def search_subtree(
 
 @kernel
 def _search(solver: NodeSolver, tree: Tree, fixed: Ints, max_nodes: int) -> bool:
-    node, clock = solver.node, solver.node.lp.clock
+    node = solver.node
+    clock = solver.node.lp.clock
     start(node, solver.assets, fixed)
-    tree.depth, tree.bound, tree.saved.count = 0, -np.inf, 0
+    tree.depth = 0
+    tree.bound = -np.inf
+    tree.saved.count = 0
     hitting_before = solver.hitting.work
     for number in range(max_nodes):
         before = clock.work
@@ -124,7 +128,8 @@ def _search(solver: NodeSolver, tree: Tree, fixed: Ints, max_nodes: int) -> bool
 @kernel
 def _run_tabu(tree: Tree, work: int) -> None:
     """Give the tabu search its share of a node's work."""
-    tabu, clock = tree.tabu, tree.tabu.evaluation.assets.clock
+    tabu = tree.tabu
+    clock = tree.tabu.evaluation.assets.clock
     moves = 0 if tabu.best.merit > tabu.known_merit else tabu.move - tabu.last_gain
     share = max(tree.idle_tabu_share, tree.active_tabu_share / (1.0 + moves / (tabu.patience + 1)))
     tree.credit += work * share
@@ -137,10 +142,14 @@ def _run_tabu(tree: Tree, work: int) -> None:
 @kernel
 def _branch(tree: Tree, node: NodeLp, perspective: Perspective) -> None:
     """Go down the branch with z_j = 1, and put the one with z_j = 0 on the stack."""
-    j, step = heaviest_free(perspective) if perspective.replaces_lp else -1, tree.path[tree.depth]
+    j = heaviest_free(perspective) if perspective.replaces_lp else -1
+    step = tree.path[tree.depth]
     if j < 0:
         j = branching_asset(tree.pseudocosts, node)
-    step.asset, step.taken, step.z, step.bound = j, 1, node.z.value[j], tree.bound
+    step.asset = j
+    step.taken = 1
+    step.z = node.z.value[j]
+    step.bound = tree.bound
     tree.waiting[tree.saved.count] = tree.depth
     drop_slack_rows(node.lp)
     push(tree.saved, node.lp)
@@ -155,5 +164,7 @@ def _backtrack(tree: Tree, node: NodeLp) -> None:
     pop(tree.saved, node.lp)
     depth = tree.waiting[tree.saved.count]
     step = tree.path[depth]
-    step.taken, tree.bound, tree.depth = 0, step.bound, depth + 1
+    step.taken = 0
+    tree.bound = step.bound
+    tree.depth = depth + 1
     fix(node, step.asset, False)

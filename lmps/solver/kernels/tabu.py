@@ -56,7 +56,8 @@ class Tabu(Struct):
         best: Incumbent,
         seed: int,
     ) -> Self:
-        size, p = len(fixed), len(members)
+        size = len(fixed)
+        p = len(members)
         position = np.full(size, -1, np.int64)
         position[list(members)] = range(p)
         return cls(
@@ -86,7 +87,8 @@ def tabu_search(tabu: Tabu, members: Ints, patience: int) -> None:
     clock = tabu.evaluation.assets.clock
     _go_to(tabu, members)
     _try_swap(tabu, 0, tabu.members[0])
-    tabu.last_gain, tabu.known_merit = tabu.move, tabu.best.merit
+    tabu.last_gain = tabu.move
+    tabu.known_merit = tabu.best.merit
     while tabu.move - tabu.last_gain < patience and not (is_up(clock) or clock.phase_over):
         take_step(tabu)
 
@@ -104,10 +106,8 @@ def take_step(tabu: Tabu) -> None:
     if best.cost_matters:
         swap_costs(tabu)
     position, j, value = _best_swap(tabu)
-    tabu.last_gain, tabu.known_merit = (
-        tabu.move if best.merit > before else tabu.last_gain,
-        best.merit,
-    )
+    tabu.last_gain = tabu.move if best.merit > before else tabu.last_gain
+    tabu.known_merit = best.merit
     if position >= 0:
         feasible = tabu.swap_cost[position, j] <= best.budget and value >= best.least_safety
         _swap(tabu, position, j, feasible)
@@ -115,23 +115,25 @@ def take_step(tabu: Tabu) -> None:
 
 @kernel
 def _go_to(tabu: Tabu, members: Ints) -> None:
-    tabu.position[:], tabu.tabu_until[:] = -1, 0
+    tabu.position[:] = -1
+    tabu.tabu_until[:] = 0
     for position in range(len(members)):
-        tabu.members[position], tabu.position[members[position]] = members[position], position
+        tabu.members[position] = members[position]
+        tabu.position[members[position]] = position
 
 
 @kernel
 def _swap(tabu: Tabu, position: int, j: int, feasible: bool) -> None:
     """Make the move, make both assets tabu for a while, and adapt the penalty."""
-    p, leaving, draws = (
-        len(tabu.members),
-        tabu.members[position],
-        tabu.draws[tabu.move % tuning.DRAWS],
-    )
+    p = len(tabu.members)
+    leaving = tabu.members[position]
+    draws = tabu.draws[tabu.move % tuning.DRAWS]
     out_range = min(tuning.OUT_TENURE_RANGE, len(tabu.position) - p)
     tabu.tabu_until[leaving] = tabu.move + tuning.OUT_TENURE + int(draws[0] * out_range)
     tabu.tabu_until[j] = tabu.move + 1 + int(draws[1] * (1 + tuning.IN_TENURE_SHARE * p))
-    tabu.members[position], tabu.position[j], tabu.position[leaving] = j, position, -1
+    tabu.members[position] = j
+    tabu.position[j] = position
+    tabu.position[leaving] = -1
     factor = tuning.PENALTY_STEP + tuning.PENALTY_STEP_RANGE * draws[0]
     penalty = tabu.penalty / factor if feasible else tabu.penalty * factor
     tabu.penalty = min(max(penalty, tuning.LEAST_PENALTY), tuning.MOST_PENALTY)
@@ -140,19 +142,26 @@ def _swap(tabu: Tabu, position: int, j: int, feasible: bool) -> None:
 @kernel
 def swap_costs(tabu: Tabu) -> None:
     """Fast interchange: F(S − k + j) = F(S) − gain(j) + loss(k) − what j recovers of that loss."""
-    size, cost, gain, loss, total = len(tabu.position), tabu.swap_cost, tabu.gain, tabu.loss, 0.0
+    size = len(tabu.position)
+    cost = tabu.swap_cost
+    gain = tabu.gain
+    loss = tabu.loss
+    total = 0.0
     clear(cost.reshape(-1))
     clear(gain)
     clear(loss)
     for i in range(size):
-        neighbour, reach = tabu.network.neighbour[i], tabu.network.reach[i]
+        neighbour = tabu.network.neighbour[i]
+        reach = tabu.network.reach[i]
         first = 0
         while tabu.position[neighbour[first]] < 0:
             first += 1
         second = min(first + 1, size - 1)
         while second < size - 1 and tabu.position[neighbour[second]] < 0:
             second += 1
-        position, near, far = tabu.position[neighbour[first]], reach[first], reach[second]
+        position = tabu.position[neighbour[first]]
+        near = reach[first]
+        far = reach[second]
         total += near
         loss[position] += far - near
         row = cost[position]
@@ -163,7 +172,8 @@ def swap_costs(tabu: Tabu) -> None:
             row[neighbour[k]] -= far - reach[k]
     spend(tabu.evaluation.assets.clock, tuning.SWAP_WORK * (cost.size + size * size // len(cost)))
     for position in range(len(cost)):
-        row, base = cost[position], total + loss[position]
+        row = cost[position]
+        base = total + loss[position]
         for j in range(size):
             row[j] += base - gain[j]
 
@@ -171,7 +181,8 @@ def swap_costs(tabu: Tabu) -> None:
 @kernel
 def _try_swap(tabu: Tabu, position: int, j: int) -> float:
     """Evaluate and offer the set with j in this position. Returns its M, or a penalty."""
-    evaluation, trial = tabu.evaluation, tabu.trial
+    evaluation = tabu.evaluation
+    trial = tabu.trial
     copy(trial, tabu.members, len(trial))
     trial[position] = j
     best = tabu.best
@@ -208,15 +219,20 @@ def _damp(scores: Floats, members: Ints) -> None:
 @kernel
 def _bound_swaps(tabu: Tabu, scores: Floats) -> None:
     """M(S) ≤ ℓ Σ a_j + (1 − pℓ) max a_j over j in S, for every S one swap away."""
-    lower, total, top, runner_up = tabu.evaluation.assets.least_weight, 0.0, -np.inf, -np.inf
+    lower = tabu.evaluation.assets.least_weight
+    total = 0.0
+    top = -np.inf
+    runner_up = -np.inf
     for j in tabu.members:
         total += scores[j]
         top, runner_up = max(top, scores[j]), max(runner_up, min(top, scores[j]))
     spend(tabu.evaluation.assets.clock, 2 * tabu.swap_safety.size)
     spread = 1.0 - lower * len(tabu.members)
     for position in range(len(tabu.members)):
-        own, row = scores[tabu.members[position]], tabu.swap_safety[position]
-        others, rest = runner_up if own == top else top, lower * (total - own)
+        own = scores[tabu.members[position]]
+        row = tabu.swap_safety[position]
+        others = runner_up if own == top else top
+        rest = lower * (total - own)
         for j in range(len(scores)):
             bound = (
                 rest + lower * scores[j] + spread * (scores[j] if scores[j] > others else others)
@@ -227,14 +243,18 @@ def _bound_swaps(tabu: Tabu, scores: Floats) -> None:
 @kernel
 def _list_swaps(tabu: Tabu) -> int:
     """Fill `open_swaps` with those that are allowed, and count them. None may add a miscount."""
-    size, move, count, limits = len(tabu.position), tabu.move, 0, tabu.evaluation.assets.limits
+    size = len(tabu.position)
+    move = tabu.move
+    count = 0
+    limits = tabu.evaluation.assets.limits
     missed = miscount(limits, tabu.members)
     for position in range(len(tabu.members)):
         leaving = tabu.members[position]
         if tabu.fixed[leaving] == FREE and tabu.tabu_until[leaving] <= move:
             for j in range(size):
                 if tabu.position[j] < 0 and tabu.fixed[j] == FREE and tabu.tabu_until[j] <= move:
-                    tabu.open_swaps[count], tabu.members[position] = position * size + j, j
+                    tabu.open_swaps[count] = position * size + j
+                    tabu.members[position] = j
                     count += miscount(limits, tabu.members) <= missed
             tabu.members[position] = leaving
     return count
@@ -254,30 +274,42 @@ def _best_swap(tabu: Tabu) -> tuple[int, int, float]:
 
     Returns its position, or -1, its asset and its M.
     """
-    size, evaluation, count = len(tabu.position), tabu.evaluation, _list_swaps(tabu)
-    costs, bounds, swaps = tabu.swap_cost.reshape(-1), tabu.swap_safety.reshape(-1), tabu.open_swaps
+    size = len(tabu.position)
+    evaluation = tabu.evaluation
+    count = _list_swaps(tabu)
+    costs = tabu.swap_cost.reshape(-1)
+    bounds = tabu.swap_safety.reshape(-1)
+    swaps = tabu.open_swaps
     for swap in range(len(bounds)):
         bounds[swap] = np.inf
     for k in range(min(tabu.remembered, tuning.REMEMBERED_SCORES)):
         _bound_swaps(tabu, tabu.recent_scores[k])
-    chosen, chosen_score, chosen_value = -1, -np.inf, -np.inf
+    chosen = -1
+    chosen_score = -np.inf
+    chosen_value = -np.inf
     for _ in range(tuning.LPS_PER_MOVE):
-        kept, top, top_score = 0, -1, -np.inf
+        kept = 0
+        top = -1
+        top_score = -np.inf
         for swap in swaps[:count]:
             score = _penalised(tabu, bounds[swap], costs[swap])
             if score > chosen_score + tuning.LEAST_SWAP_GAIN:
                 if score > top_score:
-                    top, top_score = kept, score
+                    top = kept
+                    top_score = score
                 swaps[kept] = swap
                 kept += 1
         if top < 0 or evaluation.assets.clock.phase_over:
             break
-        swap, count = swaps[top], kept - 1
+        swap = swaps[top]
+        count = kept - 1
         swaps[top] = swaps[count]
         value = _try_swap(tabu, swap // size, swap % size)
         if evaluation.has_scores:
             _bound_swaps(tabu, tabu.recent_scores[(tabu.remembered - 1) % tuning.REMEMBERED_SCORES])
         score = _penalised(tabu, value, costs[swap])
         if score > chosen_score:
-            chosen, chosen_score, chosen_value = swap, score, value
+            chosen = swap
+            chosen_score = score
+            chosen_value = value
     return chosen // size, chosen % size, chosen_value

@@ -60,10 +60,13 @@ PSEUDOCOSTS_CARRIED = 0.25  # so that a solve's own gains soon outweigh those of
 
 # A node's LP
 GROUPS = 8  # of assets that share a Benders cut; more groups need fewer rounds, but slow each pivot
-BASE_ROWS, ROWS_PER_P, MOST_ROWS = 200, 6, 600
+BASE_ROWS = 200
+ROWS_PER_P = 6
+MOST_ROWS = 600
 FEW_ROWS, ROWS_PER_ASSET = 40, 4  # a small market needs no more than these give
 STORED_ROWS = 6  # times the LP's own, for the copies that wait
-ROOT_ROUNDS, NODE_ROUNDS = 3000, 150
+ROOT_ROUNDS = 3000
+NODE_ROUNDS = 150
 ROUNDS_PER_PURGE, PURGE_FILL = 8, 0.7  # slack cuts go that often, once the LP is that full
 LIMIT_OVERRUN = 1e-7  # the simplex method stops this far past the limit
 SUPPORT = 1e-6  # a smaller z counts as 0 ...
@@ -82,7 +85,8 @@ PIVOTS_PER_INVERSION = 250
 BASE_PIVOTS, PIVOTS_PER_ROW = 200, 10  # one call of the simplex method ends after these
 
 # Violated rows and Benders cuts are added while they would close more than a share of the gap ...
-ROOT_GAP_SHARE, NODE_GAP_SHARE = 0.2, 0.5
+ROOT_GAP_SHARE = 0.2
+NODE_GAP_SHARE = 0.5
 RISK_SHARE, BENDERS_SHARE = 0.01, 2e-3  # ... or are violated by this share of their criterion
 LEAST_PRICE = 1e-12
 IDLE_BUDGET = 1e-7  # under this multiplier, pooled covers come before Benders cuts
@@ -92,11 +96,13 @@ STABILISED_VIOLATION = 0.1  # the least share of the largest one, for a risk cut
 SPARSE_SHARE = 0.3  # with z on fewer of the assets, the radii are found by bisection
 FULL_MASS = 1.0 - 1e-7  # the z-mass that serves an asset
 LINK_VIOLATION = 0.01
-LIMIT_VIOLATION, TURNOVER_VIOLATION = 1e-8, 1e-4
+LIMIT_VIOLATION = 1e-8
+TURNOVER_VIOLATION = 1e-4
 LINK_FILL = 0.2  # of the LP's rows
 
 # Covers
-ROOT_COVERS, NODE_COVERS = 10, 2
+ROOT_COVERS = 10
+NODE_COVERS = 2
 POOL_WORDS, POOL_PER_ASSET = 2**20, 500  # the pool is as large as the smaller of these allows
 UNMET_COVERS, NEW_COVERS = 2048, 6144  # of a node: from the pool, and from its hitting-set search
 TABLED_COVERS = 1088  # not a power of two, whose strides would collide in the cache
@@ -118,7 +124,8 @@ SCORE_COST_DECAY, SCORE_COST_DEPTH = 2.0, 1.5  # ... this fast, and ends this ma
 SCORE_COST_RELIEF = 10.0  # assets with a reduced cost count less
 
 # The hitting-set search
-FIRST_DEPTH, MOST_DEPTH = 4.0, 9
+FIRST_DEPTH = 4.0
+MOST_DEPTH = 9
 DEPTH_GAINED, DEPTH_LOST = 0.25, 0.5  # by a search at the limit that ends; by one that gives up
 HITTING_NODES, NODE_WORK_STEP = 12.0, 0.1  # it may take the work of these nodes with an LP, ...
 COVER_REWARD, EVALUATION_PENALTY = 1.5, 2.0  # ... more and less by these multiples of their work
@@ -132,7 +139,10 @@ RECOUNTING_SHARE = 0.8
 SHORT_FACTOR, SHORT_EXTRA, COUNTED_COVERS = 2, 3, 50  # a cover is short beside the shortest
 FREE_ASSET_PENALTY, GATHERED_PENALTY = 0.1, 0.2  # for an asset in a new cover
 FURTHER_ASSETS, FURTHER_FAILURES = 45, 2  # that are gathered beside a set; that may not fit
-LEVEL_WORK, LISTING_WORK, NARROWING_WORK, COARSE_PER_WORK = 200, 7, 80, 5
+LEVEL_WORK = 200
+LISTING_WORK = 7
+NARROWING_WORK = 80
+COARSE_PER_WORK = 5
 
 # The risk LP
 PRICE_LIMIT = 1e4  # on λ; a set that needs more is solved again ...
@@ -140,7 +150,8 @@ PRICE_UNITS = (1.0, 1e3, 1e6)  # ... with the limits' columns multiplied by the 
 SCORE_LIMIT = 1e6  # on t and s
 RELEASE = 1e3  # a right-hand side that no member's row reaches
 SPARE_ROWS = 10
-VERTICES_PER_P, SPARE_VERTICES = 2, 24
+VERTICES_PER_P = 2
+SPARE_VERTICES = 24
 VERTEX_ROUNDS = 2000
 VERTICES_PER_MEMBER = 30  # while assets are gathered; one that needs more is left out
 SMOOTHING_STEP = 0.2  # from the centre towards the LP's portfolio
@@ -184,5 +195,7 @@ DRAWS = 1009
 OUT_TENURE, OUT_TENURE_RANGE = 3, 12  # moves for which an asset that left stays out
 IN_TENURE_SHARE = 1 / 3  # of p: the range of those for which one that came stays in
 BUDGET_PENALTY, CAP_PENALTY = 0.01, 10.0  # at first
-PENALTY_STEP, PENALTY_STEP_RANGE = 1.08, 0.25
-LEAST_PENALTY, MOST_PENALTY = 1e-7, 1e5
+PENALTY_STEP = 1.08
+PENALTY_STEP_RANGE = 0.25
+LEAST_PENALTY = 1e-7
+MOST_PENALTY = 1e5

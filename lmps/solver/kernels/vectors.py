@@ -21,7 +21,8 @@ def move_towards(mean: Floats, step: float, point: Floats) -> None:
 @kernel
 def dot(left: Floats, right: Floats, size: int) -> float:
     even = odd = spread(0.0)
-    at, rest = 0, 0.0
+    at = 0
+    rest = 0.0
     while at + 2 * WIDTH <= size:
         even += load(left, at) * load(right, at)
         odd += load(left, at + WIDTH) * load(right, at + WIDTH)
@@ -65,8 +66,14 @@ def add_rows(target: Floats, factors: Floats, rows: Floats) -> int:
         if c < 0:
             a, b, c = i, a, b
             continue
-        first, second, third, fourth = rows[a], rows[b], rows[c], rows[i]
-        f, g, h, k = factors[a], factors[b], factors[c], factors[i]
+        first = rows[a]
+        second = rows[b]
+        third = rows[c]
+        fourth = rows[i]
+        f = factors[a]
+        g = factors[b]
+        h = factors[c]
+        k = factors[i]
         for j in range(len(target)):
             target[j] += f * first[j] + g * second[j] + h * third[j] + k * fourth[j]
         a = b = c = -1
@@ -85,7 +92,8 @@ def sum_rows(
     while at + 4 * WIDTH <= width:
         a = b = c = d = spread(0.0)
         for m in range(count):
-            start, factor = starts[m] + at, factors[m]
+            start = starts[m] + at
+            factor = factors[m]
             a += factor * load(matrix, start)
             b += factor * load(matrix, start + WIDTH)
             c += factor * load(matrix, start + 2 * WIDTH)

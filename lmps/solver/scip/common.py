@@ -136,7 +136,8 @@ def add_mandate(
     model: Any, problem: Problem, weights: Variables, chosen: Variables, slack: float = 0.0
 ) -> Variables:
     """Its rows in x and, if there are any, in z. Returns what is kept of each previous holding."""
-    mandate, nothing = problem.mandate, 0.0 * next(iter(weights.values()))
+    mandate = problem.mandate
+    nothing = 0.0 * next(iter(weights.values()))
 
     def add_limit(name: str, limit: Limit, variables: Variables, unit: float, room: float) -> None:
         factors = limit.coefficients / unit

@@ -91,8 +91,11 @@ def _add_risk(
     model: Any, problem: Problem, held: Variables, weights: Floats, values: Values
 ) -> Any:
     """M(x). If the measure's rows are too many, or a user's, the tightest risk cut stands in."""
-    risk, probabilities, members = problem.risk, problem.scenario_weights, list(held)
-    periods, outcome = len(probabilities), problem.outcomes @ weights / problem.typical_return
+    risk = problem.risk
+    probabilities = problem.scenario_weights
+    members = list(held)
+    periods = len(probabilities)
+    outcome = problem.outcomes @ weights / problem.typical_return
     if (
         problem.risk_is_built_in
         and isinstance(risk, CompiledRisk)
@@ -112,7 +115,8 @@ def _add_risk(
 
 def _add_assignment(model: Any, problem: Problem, chosen: Variables, values: Values) -> Any:
     """F: each other asset is served by its nearest representative."""
-    nearest, terms = problem.clusters(list(chosen)), [0.0 * next(iter(chosen.values()))]
+    nearest = problem.clusters(list(chosen))
+    terms = [0.0 * next(iter(chosen.values()))]
     for i in np.flatnonzero(nearest != np.arange(problem.size)).tolist():
         share = model.addVar(f"a{i}_{(j := int(nearest[i]))}")
         model.addCons(share == 1, f"served{i}")

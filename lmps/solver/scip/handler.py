@@ -36,12 +36,14 @@ class SubtreeHandler(Conshdlr):  # type: ignore[misc]
     """
 
     def __init__(self, space: Workspace, variables: MasterVariables) -> None:
-        self.space, self.variables = space, variables
+        self.space = space
+        self.variables = variables
         self._probing, self._tree = ObjectiveProbing(space), TreeBound(space, root=1)
         self._submitted = -inf  # the merit of SCIP's incumbent
 
     def conslock(self, constraint: Any, locktype: Any, nlockspos: int, nlocksneg: int) -> None:
-        locks, named = nlockspos + nlocksneg, self.variables
+        locks = nlockspos + nlocksneg
+        named = self.variables
         for variable in (*named.z, *named.x, named.safety, named.cost):
             self.model.addVarLocksType(variable, locktype, locks, locks)
 
@@ -60,7 +62,9 @@ class SubtreeHandler(Conshdlr):  # type: ignore[misc]
 
     def submit(self) -> None:
         """Give SCIP the incumbent. Raises SolverError if SCIP finds it infeasible."""
-        best, named, solution = self.space.best, self.variables, self.model.createOrigSol()
+        best = self.space.best
+        named = self.variables
+        solution = self.model.createOrigSol()
         members = list(best.members)
         for j in members:
             self.model.setSolVal(solution, named.z[j], 1.0)
@@ -78,7 +82,8 @@ class SubtreeHandler(Conshdlr):  # type: ignore[misc]
         return problem.safety(weights) / problem.typical_return, cost
 
     def _holds(self, solution: Any) -> bool:
-        named, value = self.variables, self.model.getSolVal
+        named = self.variables
+        value = self.model.getSolVal
         members = [j for j, z in enumerate(named.z) if value(solution, z) > 0.5]
         weights = np.array([value(solution, x) for x in named.x])
         mandate = self.space.problem.mandate
@@ -95,7 +100,8 @@ class SubtreeHandler(Conshdlr):  # type: ignore[misc]
         )
 
     def _explore(self) -> Any:
-        space, node = self.space, self.model.getCurrentNode()
+        space = self.space
+        node = self.model.getCurrentNode()
         self._probing.take_turn()
         chosen = [self.model.getTransformedVar(z) for z in self.variables.z]
         fixed = np.array(

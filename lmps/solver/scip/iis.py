@@ -37,7 +37,8 @@ def find_feasible(problem: Problem, seconds: float) -> FeasiblePortfolio | None:
     """None if there is none. Raises OutOfTimeError if that is not known in time."""
     if seconds <= 0:
         raise OutOfTimeError
-    model, end = new_model(), time.perf_counter() + min(seconds, _SECONDS)
+    model = new_model()
+    end = time.perf_counter() + min(seconds, _SECONDS)
     model.setParam("misc/usesymmetry", 0)  # with many equal assets it takes seconds, past any limit
     if problem.p is not None:
         problem = replace(problem, min_weight=np.maximum(problem.lower - _SLACK, 0.0))
@@ -72,7 +73,8 @@ def describe_iis(state: SolveState) -> str | None:
             broken.append({k for k in others if breaches(under([k]), *feasible, near)})
         return feasible is None
 
-    found, is_known = set(range(len(names))), False
+    found = set(range(len(names)))
+    is_known = False
     with suppress(OutOfTimeError):
         if not (is_known := conflicts(found)):
             return None
@@ -92,7 +94,8 @@ def describe_iis(state: SolveState) -> str | None:
 
 def _requirements(problem: Problem) -> tuple[list[str], Callable[[Collection[int]], Problem]]:
     """Their names, and the problem that has only some of them."""
-    mandate, floor = problem.mandate, problem.return_floor
+    mandate = problem.mandate
+    floor = problem.return_floor
     plain: list[tuple[str, str, Any, bool]] = [
         ("min_weight", "min_weight", 0.0, bool(problem.lower.any())),
         ("max_weight", "max_weight", max(1.0, problem.lower.max()), bool(problem.upper.min() < 1)),

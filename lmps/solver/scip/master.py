@@ -23,7 +23,10 @@ _FIRST = 10**7
 
 
 def branch_and_cut(space: Workspace) -> None:
-    problem, state, best, model = space.problem, space.state, space.best, new_model()
+    problem = space.problem
+    state = space.state
+    best = space.best
+    model = new_model()
     configure(model, state.options)
     weights = add_weights(model, problem, range(problem.size), 2 * tolerances.LIMIT_DOUBT)
     most = space.safety_range[1]

@@ -91,7 +91,8 @@ def _typed(name: str, given: Parameter) -> Parameter:
     """A config and the command line give text, so the parameter decides the type."""
     if name not in _defaults():
         raise InputError(f"SCIP has no parameter {name!r}. {suggest(name, _defaults())}")
-    kind, text = type(_defaults()[name]), str(given).strip()
+    kind = type(_defaults()[name])
+    text = str(given).strip()
     try:
         if kind is bool:
             return {"true": True, "1": True, "false": False, "0": False}[text.lower()]

@@ -59,7 +59,8 @@ def weighted_sum(values: Floats, weights: Variables) -> Any:
 
 def _add_ratio(model: Any, problem: Problem, weights: Variables, safety: Any) -> Any:
     """ratio × risk ≤ excess return. That is not convex, so a solve fixes one ratio at a time."""
-    risk, ratio = model.addVar("risk"), model.addVar("ratio")
+    risk = model.addVar("risk")
+    ratio = model.addVar("ratio")
     excess = (problem.means - problem.risk_free) / problem.typical_return
     model.addCons(risk >= -safety, "risk_of_ratio")
     model.addCons(ratio * risk <= weighted_sum(excess, weights), "ratio_of_excess")
@@ -68,7 +69,8 @@ def _add_ratio(model: Any, problem: Problem, weights: Variables, safety: Any) ->
 
 def _add_assignment(model: Any, problem: Problem, chosen: Variables) -> Any:
     """Each asset is chosen, or served by one that is. Returns the summed distances."""
-    terms, distances = [0.0 * chosen[0]], problem.distances / problem.typical_distance
+    terms = [0.0 * chosen[0]]
+    distances = problem.distances / problem.typical_distance
     for i in range(problem.size):
         served = {j: model.addVar(f"a{i}_{j}") for j in range(problem.size) if j != i}
         model.addCons(quicksum(served.values()) + chosen[i] == 1, f"served{i}")
@@ -85,7 +87,8 @@ def check_suffix(path: Path) -> None:
 
 def model_text(problem: Problem, suffix: str, notes: Sequence[str], assets: Sequence[str]) -> str:
     """An MPS or LP file whose optimum is the solve's objective. Comments name the assets."""
-    printed, suffix = build_model(problem), suffix.lower()
+    printed = build_model(problem)
+    suffix = suffix.lower()
     sense = "maximize" if problem.goal == "risk" else "minimize"
     printed.model.setObjective(problem.unit * printed.criterion, sense)
     with TemporaryDirectory(prefix="lmps") as folder:

@@ -38,7 +38,8 @@ class PrintedSolver:
         self._values: dict[tuple[int, ...], dict[str, float]] = {}
 
     def solve_lp(self) -> None:
-        state, members = self.state, self.problem.candidates.tolist()
+        state = self.state
+        members = self.problem.candidates.tolist()
         if (richest := richest_weights(self.problem, members)) is not None:
             state.offer_lp(if_within_mandate(self.problem, richest), inf)
             state.report()
@@ -47,9 +48,11 @@ class PrintedSolver:
 
     def try_set(self, members: Sequence[int]) -> bool:
         """Offer the best portfolio on these assets. True if there is a feasible one."""
-        problem, key = self.problem, tuple(sorted(members))
+        problem = self.problem
+        key = tuple(sorted(members))
         if key not in self._tried:
-            cost, self._tried[key] = problem.clustering_cost(key), -inf
+            cost = problem.clustering_cost(key)
+            self._tried[key] = -inf
             fits = cost <= problem.allowed_cost and not problem.mandate.miscounted(key)
             found = solve_set(self.state, key, lambda lp: lp.optimizeNogil()) if fits else None
             if found and found.bound == inf and problem.goal == "clustering":
@@ -69,7 +72,8 @@ class PrintedSolver:
         So its rows are loosened, and each set that it proposes is evaluated again. If that leaves
         the proof open, SCIP starts anew without the sets that are known.
         """
-        state, excluded = self.state, list[tuple[int, ...]]()
+        state = self.state
+        excluded = list[tuple[int, ...]]()
         state.end_phase("start")
         while not state.is_settled and state.remaining > 0:
             feasibility = tolerances.SCIP_FEASIBILITY[len(excluded) > 1]
@@ -105,7 +109,8 @@ class PrintedSolver:
         return "limits/absgap" not in given or model.getGap() <= model.getParam("limits/gap")
 
     def _build(self, feasibility: float, excluded: list[tuple[int, ...]]) -> Printed:
-        problem, options = self.problem, self.state.options
+        problem = self.problem
+        options = self.state.options
         model, z, criterion = printed = build_model(problem, slack=2 * feasibility)
         model.setObjective(-problem.sign * criterion)
         for members in excluded:
@@ -147,8 +152,11 @@ class _Watcher(Eventhdlr):  # type: ignore[misc]
     """`known` bounds the merit of the sets that the model excludes."""
 
     def __init__(self, solver: PrintedSolver, printed: Printed, known: float) -> None:
-        self.solver, self.z, self.known = solver, printed.z, known
-        self._earlier_nodes, self._next = solver.state.nodes, 0.0
+        self.solver = solver
+        self.z = printed.z
+        self.known = known
+        self._earlier_nodes = solver.state.nodes
+        self._next = 0.0
 
     def eventinit(self) -> None:
         events = SCIP_EVENTTYPE
@@ -166,7 +174,9 @@ class _Watcher(Eventhdlr):  # type: ignore[misc]
 
     def report(self) -> tuple[int, ...]:
         """Pass on SCIP's bound and its best set, and return that set."""
-        state, model, members = self.solver.state, self.model, tuple[int, ...]()
+        state = self.solver.state
+        model = self.model
+        members = tuple[int, ...]()
         state.nodes = self._earlier_nodes + model.getNTotalNodes()
         if model.getNSols():
             best = model.getBestSol()

@@ -125,7 +125,8 @@ def _outcome(
     weights: Variables,
     optimise: Callable[[Any], None],
 ) -> SetOutcome:
-    rough, bound = _weights_in(model, problem, weights), merit_bound(model) * problem.typical_return
+    rough = _weights_in(model, problem, weights)
+    bound = merit_bound(model) * problem.typical_return
     values = {v.name: model.getVal(v) for v in model.getVars()}
     found = if_within_mandate(problem, repaired(problem, members, rough))
     if found is None and has_cone(model):
@@ -160,7 +161,9 @@ def _is_infeasible(problem: Problem, members: Sequence[int], seconds: float) -> 
     Its columns are x, what is kept of each previous holding, and t. Its rows are the limits, the
     turnover limit, kept ≤ x, and Σx = 1.
     """
-    held, size, lp = list(members), len(members), LP()
+    held = list(members)
+    size = len(members)
+    lp = LP()
     previous, turnover = problem.mandate.turnover or (np.zeros(problem.size), 1.0)
     lp.addCols(
         [[] for _ in range(2 * size + 1)],
@@ -168,7 +171,8 @@ def _is_infeasible(problem: Problem, members: Sequence[int], seconds: float) -> 
         lbs=[*problem.lower[held], *[0.0] * (size + 1)],
         ubs=[*problem.upper[held], *previous[held], lp.infinity()],
     )
-    violation, limits = (2 * size, 1.0), problem.limit_rows[:, held]
+    violation = (2 * size, 1.0)
+    limits = problem.limit_rows[:, held]
     for row in limits:
         lp.addRow([*((k, a) for k, a in enumerate(row.tolist()) if a), violation], lhs=0.0)
     lp.addRow([*((size + k, 1.0) for k in range(size)), violation], lhs=1.0 - turnover)

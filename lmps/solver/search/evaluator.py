@@ -30,7 +30,8 @@ class SetEvaluator:
     def __init__(
         self, problem: Problem, control: StopControl, proof: ProofLog | None = None
     ) -> None:
-        self.problem, self.control = problem, control
+        self.problem = problem
+        self.control = control
         if not problem.risk_is_built_in:
             check_dual_set(problem.risk, problem.outcomes, problem.scenario_weights)
         self.assets = Assets.of(
@@ -66,7 +67,8 @@ class SetEvaluator:
 
         They include the zero of a measure that is never negative, which proves cash to be best.
         """
-        problem, periods = self.problem, self.assets.periods
+        problem = self.problem
+        periods = self.assets.periods
         rising = np.arange(float(periods))
         flat, up, down = (
             problem.risk.worst_case(outcome, problem.scenario_weights)
@@ -78,7 +80,8 @@ class SetEvaluator:
         return best + tolerances.ROUND_OFF * problem.typical_return
 
     def _oracle(self) -> Oracle:
-        risk, probabilities = self.problem.risk, self.problem.scenario_weights
+        risk = self.problem.risk
+        probabilities = self.problem.scenario_weights
         point = risk.worst_case(self.problem.outcomes.mean(axis=1), probabilities)
         point = np.array(point, float)
         if isinstance(risk, CompiledRisk) and type(risk).worst_case is CompiledRisk.worst_case:
@@ -93,7 +96,8 @@ class SetEvaluator:
         return Oracle(self.control.address_of(call), np.zeros(1), tuning.WORK_PER_READING, point)
 
     def _dual_lp(self) -> DualLp:
-        risk, probabilities = self.problem.risk, self.problem.scenario_weights
+        risk = self.problem.risk
+        probabilities = self.problem.scenario_weights
         has_tilt = self.problem.tilt is not None
         returns = self.assets.returns[:-1] if has_tilt else self.assets.returns
         if self.problem.risk_is_built_in and isinstance(risk, CompiledRisk):

@@ -57,7 +57,8 @@ class _ParallelSearch:
         self._changed, self._numbers = Condition(first.state.lock), count(len(self._tree.open))
         # A heap of (minus the bound, minus the number), so that the newest wins a tie
         self._queue = sorted((-one.bound, -number) for number, one in self._tree.open.items())
-        self._busy, self._stopped = set[Workspace](), False
+        self._busy = set[Workspace]()
+        self._stopped = False
         self._new_covers: dict[Workspace, list[tuple[Array, Floats]]] = {first: []}  # from others
 
     @property
@@ -99,8 +100,10 @@ class _ParallelSearch:
             space.adopt_incumbent()
             for covers in self._new_covers[space]:
                 space.pool.add(*covers)
-            self._new_covers[space], space.control.clock.phase_over = [], False
-        merit_before, covers_before = space.best.merit, space.pool.count
+            self._new_covers[space] = []
+            space.control.clock.phase_over = False
+        merit_before = space.best.merit
+        covers_before = space.pool.count
         parts = explore(space, fixed, -minus_bound, nodes)
         with self._changed:
             numbered = {next(self._numbers): part for part in parts}

@@ -24,7 +24,9 @@ class DepthFirstSearch:
     """A search of the whole tree for sets whose merit passes `cutoff`, some nodes at a time."""
 
     def __init__(self, space: Workspace, cutoff: float) -> None:
-        self.space, self.cutoff, self._stack = space, cutoff, [space.fixed]
+        self.space = space
+        self.cutoff = cutoff
+        self._stack = [space.fixed]
 
     def advance(self, nodes: int) -> bool:
         """True once no set is left."""
@@ -47,7 +49,8 @@ class _Finished(NamedTuple):
 
 class ObjectiveProbing:
     def __init__(self, space: Workspace) -> None:
-        self.space, self.state = space, space.state
+        self.space = space
+        self.state = space.state
         self.limit = space.state.options.time_limit
         self._finished: list[_Finished] = []
         self._probe: DepthFirstSearch | None = None  # the one under way
@@ -98,7 +101,8 @@ class ObjectiveProbing:
         return share * worked - self._seconds
 
     def _is_due(self) -> bool:
-        space, worked = self.space, self.space.control.worked
+        space = self.space
+        worked = self.space.control.worked
         self._bound = self.state.bound / space.problem.unit
         if self._probe and self._probe.cutoff >= self._bound:  # the tree has proven more meanwhile
             self._probe = None
@@ -122,7 +126,8 @@ class ObjectiveProbing:
 
     def _begin_probe(self) -> DepthFirstSearch | None:
         """One that should take a few times as long as the last, or as long as there is time for."""
-        last, worked = self._last_seconds, self.space.control.worked
+        last = self._last_seconds
+        worked = self.space.control.worked
         horizon = self.limit if worked < self.limit else tuning.LEAST_HORIZON * worked
         left = min(horizon - worked, self._allowance(horizon))
         planned = min(tuning.PROBE_GROWTH * last, left / tuning.LEAST_PROBE_GROWTH)

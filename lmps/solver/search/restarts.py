@@ -18,7 +18,8 @@ from lmps.solver.search.workspace import Workspace
 
 class Restarts:
     def __init__(self, space: Workspace) -> None:
-        self.space, self._rng = space, np.random.default_rng(space.seed)
+        self.space = space
+        self._rng = np.random.default_rng(space.seed)
         self._last_turn = 0.0
 
     def take_turn(self, is_wanted: bool) -> None:
@@ -32,7 +33,8 @@ class Restarts:
     @cached_property
     def _ranking(self) -> tuple[Ints, int]:
         """The free assets by falling score, and how many the LP holds."""
-        space, free = self.space, np.flatnonzero(self.space.fixed == FREE)
+        space = self.space
+        free = np.flatnonzero(self.space.fixed == FREE)
         if not (
             space.problem.goal == "risk" and space.evaluator.is_quick and space.evaluator.relax()
         ):
@@ -63,7 +65,8 @@ class Restarts:
 
     def _rounded(self, fixed_in: list[int], free: Ints) -> list[int]:
         """Solve the LP, drop the lightest of the free assets, and again, until p are left."""
-        evaluator, to_choose = self.space.evaluator, self.space.p - len(fixed_in)
+        evaluator = self.space.evaluator
+        to_choose = self.space.p - len(fixed_in)
         while len(free) > to_choose > 0 and evaluator.relax([*fixed_in, *free]):
             noise = self._rng.lognormal(0.0, tuning.ROUNDING_NOISE, len(free))
             weights = evaluator.evaluation.weights[free] * noise

@@ -11,7 +11,8 @@ from lmps.solver.search.workspace import Workspace
 
 def try_set(space: Workspace, members: Sequence[int]) -> bool:
     """Offer the best portfolio on these assets. True if there is a feasible one."""
-    problem, evaluation = space.problem, space.evaluator.evaluation
+    problem = space.problem
+    evaluation = space.evaluator.evaluation
     if problem.clustering_cost(members) > problem.allowed_cost:
         return False
     space.run_tabu(members, patience=0)
@@ -23,7 +24,9 @@ def construct(space: Workspace) -> list[int]:
 
     Returns the last set that was tried.
     """
-    problem, state, free = space.problem, space.state, np.flatnonzero(space.fixed == FREE)
+    problem = space.problem
+    state = space.state
+    free = np.flatnonzero(space.fixed == FREE)
 
     def offer_the_first_by(key: np.ndarray) -> list[int]:
         to_choose = space.p - len(problem.required)

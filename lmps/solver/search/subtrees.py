@@ -51,7 +51,8 @@ class TreeBound:
 
     def __init__(self, space: Workspace, root: int, saved: SavedTree | None = None) -> None:
         """The subtrees are numbered from `root` on."""
-        self._problem, self._closed = space.problem, -inf
+        self._problem = space.problem
+        self._closed = -inf
         subtrees = [OpenSubtree.of(space.fixed, inf)]
         if saved:
             unit = space.problem.unit
@@ -78,7 +79,8 @@ class TreeBound:
 
     def _saved(self) -> SavedTree | None:
         """None if there is nothing to save, or too much."""
-        subtrees, unit = list(self.open.values()), self._problem.unit
+        subtrees = list(self.open.values())
+        unit = self._problem.unit
         if not subtrees or len(subtrees) * (subtrees[0].fixings.size + 8) > MOST_BYTES:
             return None
         fixings, bounds = map(np.array, zip(*subtrees, strict=True))

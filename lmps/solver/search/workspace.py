@@ -28,15 +28,23 @@ class Workspace:
         self, evaluator: SetEvaluator, p: int, first: "Workspace | None" = None, thread: int = 0
     ) -> None:
         """A further thread's workspace shares the sorted distances of the `first` one."""
-        problem, control, state = evaluator.problem, evaluator.control, evaluator.control.state
-        self.problem, self.p, self.evaluator = problem, p, evaluator
-        self.control, self.state, self.seed = control, state, state.options.seed + thread
+        problem = evaluator.problem
+        control = evaluator.control
+        state = evaluator.control.state
+        self.problem = problem
+        self.p = p
+        self.evaluator = evaluator
+        self.control = control
+        self.state = state
+        self.seed = state.options.seed + thread
         self.fixed = np.full(problem.size, FREE, np.int64)
-        self.fixed[list(problem.required)], self.fixed[list(problem.excluded)] = REQUIRED, EXCLUDED
+        self.fixed[list(problem.required)] = REQUIRED
+        self.fixed[list(problem.excluded)] = EXCLUDED
         self.network: Network
         self.medians: list[int]  # a greedy p-median solution
         if first:
-            self.network, self.medians = first.network.for_thread(), first.medians
+            self.network = first.network.for_thread()
+            self.medians = first.medians
         else:
             self.network = Network.of(problem, state.check_time)
             self.medians = greedy_medians(self.network.distance, p, self.fixed, state.check_time)
@@ -56,7 +64,8 @@ class Workspace:
             self.seed,
         )
         self._learned: CutsAndPseudocosts | None = None
-        self._collected_merit, self._collected_nodes = -np.inf, 0
+        self._collected_merit = -np.inf
+        self._collected_nodes = 0
         self.has_searched = False
         # Perspective cuts begin once the solve has taken as long as finding their diagonal does.
         has_covariance = problem.risk_matters and len(evaluator.assets.covariance)
@@ -93,7 +102,8 @@ class Workspace:
 
     @cached_property
     def tree(self) -> Tree:
-        tree, learned = Tree.of(self.node, self.tabu), self._learned
+        tree = Tree.of(self.node, self.tabu)
+        learned = self._learned
         if learned and learned.kind == self.node.kind:
             tree.pseudocosts.gains[:], tree.pseudocosts.moves[:] = (
                 learned.pseudocosts * tuning.PSEUDOCOSTS_CARRIED
@@ -159,18 +169,22 @@ class Workspace:
 
     def _begin_perspective_cuts(self) -> None:
         """If the diagonal part is enough of the incumbent's variance."""
-        assets, weights = self.evaluator.assets, self.state.weights
+        assets = self.evaluator.assets
+        weights = self.state.weights
         self._perspective_start = np.inf
         if weights is None or (diagonal := large_diagonal(assets.covariance)) is None:
             return
-        variance, cuts = weights @ assets.covariance @ weights, self.solver.perspective
-        share, assets.diagonal[:] = float(diagonal @ weights**2 / variance), diagonal
+        variance = weights @ assets.covariance @ weights
+        cuts = self.solver.perspective
+        share = float(diagonal @ weights**2 / variance)
+        assets.diagonal[:] = diagonal
         cuts.is_on = share > tuning.USEFUL_DIAGONAL
         is_plain = not (self.problem.cost_matters or self.problem.mandate)
         cuts.replaces_lp = is_plain and share > tuning.DOMINANT_DIAGONAL
 
     def _kind(self) -> int:
-        problem, assets = self.problem, self.evaluator.assets
+        problem = self.problem
+        assets = self.evaluator.assets
         held, weights = self.state.portfolio
         # If even the greedy medians do not fit the budget, so few sets do that F prunes best.
         if problem.goal != "risk" or problem.clustering_cost(self.medians) >= problem.allowed_cost:
@@ -178,7 +192,8 @@ class Workspace:
         # The minimum-cardinality LP has only covers, which hardly see limits on the weights.
         if weights is None or problem.mandate.turnover:
             return MIN_RISK
-        lower, upper = assets.lower[held], assets.upper[held]
+        lower = assets.lower[held]
+        upper = assets.upper[held]
         is_slight = lower.sum() <= tuning.SLIGHT_MINIMUMS[len(assets.covariance) > 0]
         is_clear = (weights[held] > tuning.IDLE_WEIGHT * lower).all()
         is_full = (weights[held] >= upper - tuning.SUPPORT).any()

@@ -31,14 +31,16 @@ def add_benders_cuts(
         excess = cost - best.cost_cutoff
         slack = min(worthwhile / price, tuning.BENDERS_SHARE * cost)
     else:
-        excess, slack = cost - (best.cost_cutoff - gap), worthwhile
+        excess = cost - (best.cost_cutoff - gap)
+        slack = worthwhile
     if not excess > max(slack, tolerances.BENDERS_CUT):
         return False
     stabilised_slack = tuning.STABILISED_GROUP_SHARE * excess / network.groups
     if _add_stabilised_cuts(node, network, stabilised_slack):
         return True
     find_radii(node.radii, node.z.value)
-    added, least = False, tuning.GROUP_SHARE * excess / network.groups
+    added = False
+    least = tuning.GROUP_SHARE * excess / network.groups
     for g in range(network.groups):
         if node.radii.group_costs[g] - node.w.value[g] > least:
             added |= _add_benders_cut(node, network, g, least)
@@ -61,7 +63,9 @@ def _add_stabilised_cuts(node: NodeLp, network: Network, slack: float) -> bool:
 @kernel
 def _add_benders_cut(node: NodeLp, network: Network, g: int, slack: float) -> bool:
     """This group's cut with the last radii, if the LP's point violates it by more than `slack`."""
-    lp, z, radii = node.lp, node.z, 0.0
+    lp = node.lp
+    z = node.z
+    radii = 0.0
     slot = blank_row(lp, BENDERS)
     if slot < 0:
         return False
@@ -69,9 +73,11 @@ def _add_benders_cut(node: NodeLp, network: Network, g: int, slack: float) -> bo
     node.cut_radii[slot, :] = -1.0
     for i in range(len(entries)):
         if network.group[i] == g:
-            neighbour, reach = network.neighbour[i], network.reach[i]
+            neighbour = network.neighbour[i]
+            reach = network.reach[i]
             radius = reach[node.radii.ranks[i]]
-            radii, node.cut_radii[slot, i] = radii + radius, radius
+            radii = radii + radius
+            node.cut_radii[slot, i] = radius
             for k in range(node.radii.ranks[i]):
                 entries[neighbour[k]] -= radius - reach[k]
     if not radii + dot(entries, z.value, len(entries)) - node.w.value[g] > slack:

@@ -55,7 +55,8 @@ class Covers(Struct):
 
     @classmethod
     def of(cls, node: NodeLp, gathering: Gathering, pool: Pool) -> Self:
-        dual, size = gathering.dual, len(node.weights)
+        dual = gathering.dual
+        size = len(node.weights)
         return cls(
             node=node,
             assets=dual.assets,
@@ -73,7 +74,9 @@ class Covers(Struct):
 @kernel
 def add_new_cover(covers: Covers, cutoff: float, gap: float) -> bool:
     """A global cover if there is one, else a local one."""
-    covers.cutoff, covers.lower, covers.target = cutoff, 0.0, cutoff - tuning.TARGET_OFFSET
+    covers.cutoff = cutoff
+    covers.lower = 0.0
+    covers.target = cutoff - tuning.TARGET_OFFSET
     if _separate(covers):
         return True
     covers.lower = covers.assets.least_weight
@@ -87,23 +90,29 @@ def add_new_cover(covers: Covers, cutoff: float, gap: float) -> bool:
 @kernel
 def _separate(covers: Covers) -> bool:
     """Find scores that leave out most of the LP's z, shorten, and add the strongest cover."""
-    dual, gathering, z = covers.dual, covers.gathering, covers.node.z
+    dual = covers.dual
+    gathering = covers.gathering
+    z = covers.node.z
     _set_minimum_weights(covers)
     if not _gather(covers):
         return False
     for j in range(len(z.value)):
         relief = tuning.SCORE_COST_RELIEF * max(z.reduced[j], 0.0)
         gathering.penalties[j] = z.high[j] / (1.0 + relief)
-    strongest, best_threshold = 0.0, 0.0
+    strongest = 0.0
+    best_threshold = 0.0
     last = tuning.SHORTENING_ROUNDS if gathering.qp.size > 0 else tuning.SPARSIFYING_ROUNDS
     for rounds in range(last + 1):
         threshold = _threshold(covers)
-        mass, length = 0.0, 0.0
+        mass = 0.0
+        length = 0.0
         for j in range(len(z.value)):
             if z.high[j] > 0.0 and is_covered(dual.scores.values[j], threshold):
-                mass, length = mass + z.value[j], length + 1.0
+                mass = mass + z.value[j]
+                length = length + 1.0
         if strength(mass, length) > strongest:
-            strongest, best_threshold = strength(mass, length), threshold
+            strongest = strength(mass, length)
+            best_threshold = threshold
             copy(covers.best_scores, dual.scores.values, len(z.value))
             copy(
                 covers.best_dual_solution, dual.scores.dual_solution, len(covers.best_dual_solution)
@@ -118,8 +127,10 @@ def _separate(covers: Covers) -> bool:
 @kernel
 def _set_minimum_weights(covers: Covers) -> None:
     """The minimum-cardinality LP may choose under p assets, so there only the fixed ones count."""
-    node, dual = covers.node, covers.dual
-    z, count = node.z.low if node.kind == MIN_CARDINALITY else node.z.value, 0.0
+    node = covers.node
+    dual = covers.dual
+    z = node.z.low if node.kind == MIN_CARDINALITY else node.z.value
+    count = 0.0
     for j in range(len(z)):
         dual.held[j], count = (
             covers.lower * z[j] if z[j] > tolerances.PRIMAL else 0.0,
@@ -133,7 +144,8 @@ def _threshold(covers: Covers) -> float:
     """The score that one asset of each set of interest reaches: v, or (v − L) / (1 − pℓ)."""
     if covers.lower == 0.0:
         return covers.cutoff
-    dual, scores = covers.dual, covers.dual.scores.values
+    dual = covers.dual
+    scores = covers.dual.scores.values
     if covers.node.kind == MIN_CARDINALITY:
         return (covers.cutoff - dot(dual.held, scores, len(scores))) / dual.spread
     return (covers.cutoff - best_total(covers.lagrangian, scores, covers.lower)) / dual.spread
@@ -151,7 +163,9 @@ def _add_cover(covers: Covers, threshold: float) -> bool:
 @kernel
 def _log_cover(covers: Covers, threshold: float) -> int:
     """The checker is given a score halfway between the assets left out and the threshold."""
-    node, scores, highest = covers.node, covers.dual.scores, threshold - 1.0
+    node = covers.node
+    scores = covers.dual.scores
+    highest = threshold - 1.0
     if not proof_log.is_recording(node.proof):
         return proof_log.NO_ROW
     for score in covers.best_scores:
@@ -170,7 +184,9 @@ def _gather(covers: Covers) -> bool:
 
     False if those that must stay in the cover have too much z for it to be of use.
     """
-    gathering, z, left_out = covers.gathering, covers.node.z.value, 0.0
+    gathering = covers.gathering
+    z = covers.node.z.value
+    left_out = 0.0
     support = covers.support[: _sort_support(covers)]
     if not _gather_at_once(covers, support):
         return False
@@ -190,7 +206,8 @@ def _gather(covers: Covers) -> bool:
 @kernel
 def _gather_at_once(covers: Covers, support: Ints) -> bool:
     """Begin with the first few assets. False if no cover can be of use."""
-    z, batch = covers.node.z.value, 0
+    z = covers.node.z.value
+    batch = 0
     if covers.node.kind == MIN_CARDINALITY and covers.gathering.qp.size == 0:
         batch = int(tuning.BATCH_SHARE * covers.batch * len(support))
     while True:
@@ -206,7 +223,8 @@ def _gather_at_once(covers: Covers, support: Ints) -> bool:
 
 @kernel
 def _sort_support(covers: Covers) -> int:
-    z, count = covers.node.z.value, 0
+    z = covers.node.z.value
+    count = 0
     for j in range(len(z)):
         if z[j] > tuning.SUPPORT:
             covers.support[count] = j

@@ -83,8 +83,11 @@ def read_cover(scores: Floats, threshold: float, cover: Ints) -> None:
 @kernel
 def gather_first(gathering: Gathering, assets: Ints, target: float) -> bool:
     """Begin with these, all at once. False if they reach the target."""
-    dual, qp = gathering.dual, gathering.qp
-    gathering.target, gathering.count, gathering.ceiling = target, len(assets), -np.inf
+    dual = gathering.dual
+    qp = gathering.qp
+    gathering.target = target
+    gathering.count = len(assets)
+    gathering.ceiling = -np.inf
     if qp.size > 0:
         begin_qp(qp, dual.spread, target, False)
         for j in assets:
@@ -136,7 +139,8 @@ def _gather_in_lp(gathering: Gathering, j: int) -> bool:
 @kernel
 def _stays_under_target(gathering: Gathering) -> bool:
     """If so, it keeps the dual solution that shows it."""
-    dual, target = gathering.dual, gathering.target
+    dual = gathering.dual
+    target = gathering.target
     if not optimise(gathering.generator, target, tuning.NEAR_TARGET * abs(target)):
         return False
     read_dual_solution(dual)
@@ -164,8 +168,12 @@ def shorten(gathering: Gathering, threshold: float) -> bool:
 @kernel
 def _gather_lowest(gathering: Gathering, threshold: float) -> bool:
     """Gather assets of the cover, from the lowest score up, for as long as they fit."""
-    qp, scores, waiting = gathering.qp, gathering.scores, gathering.waiting
-    count, failures, before = 0, 0, qp.count
+    qp = gathering.qp
+    scores = gathering.scores
+    waiting = gathering.waiting
+    count = 0
+    failures = 0
+    before = qp.count
     for j in range(len(scores)):
         if gathering.penalties[j] > 0.0 and scores[j] >= threshold:
             waiting[count] = j
@@ -187,7 +195,8 @@ def _gather_lowest(gathering: Gathering, threshold: float) -> bool:
 @kernel
 def _sparsify(gathering: Gathering, threshold: float) -> bool:
     """Lower the scores near the threshold, while the gathered ones stay under it."""
-    dual, gathered = gathering.dual, gathering.assets[: gathering.count]
+    dual = gathering.dual
+    gathered = gathering.assets[: gathering.count]
     width = tuning.SCORE_COST_WIDTH * max(abs(threshold), tuning.LEAST_THRESHOLD)
     for j in range(len(dual.score_costs)):
         height = (gathering.scores[j] - threshold) / width

@@ -46,10 +46,14 @@ class LagrangianTerm(Struct):
 @kernel
 def price_rows(lagrangian: LagrangianTerm, cutoff: float, gap: float) -> float:
     """Take the LP's multipliers, in units of safety. Returns `gap` in those units."""
-    node, factors = lagrangian.node, lagrangian.row_factors
-    lp, w, risk_price = node.lp, node.w, 0.0
+    node = lagrangian.node
+    factors = lagrangian.row_factors
+    lp = node.lp
+    w = node.w
+    risk_price = 0.0
     for i in range(lp.size):
-        kind, multiplier = lp.about[lp.slot[i]].kind, max(lp.multipliers[i], 0.0)
+        kind = lp.about[lp.slot[i]].kind
+        multiplier = max(lp.multipliers[i], 0.0)
         risk_price += multiplier if kind == RISK else 0.0
         factors[i] = multiplier if kind in (BENDERS, COVER) or i == BUDGET_ROW else 0.0
     clear(lagrangian.coefficients)
@@ -74,15 +78,15 @@ def price_rows(lagrangian: LagrangianTerm, cutoff: float, gap: float) -> float:
 @kernel
 def best_total(lagrangian: LagrangianTerm, scores: Floats, lower: float) -> float:
     """The largest constant + Σ (ℓ a_j + coefficient_j) over the sets of p assets below the node."""
-    node, largest = lagrangian.node, lagrangian.largest
-    coefficients, to_choose, total = (
-        lagrangian.coefficients[node.z.first : node.z.end],
-        node.p,
-        lagrangian.constant,
-    )
+    node = lagrangian.node
+    largest = lagrangian.largest
+    coefficients = lagrangian.coefficients[node.z.first : node.z.end]
+    to_choose = node.p
+    total = lagrangian.constant
     for j in range(len(scores)):
         if node.z.low[j] > 0.0:
-            to_choose, total = to_choose - 1, total + lower * scores[j] + coefficients[j]
+            to_choose = to_choose - 1
+            total = total + lower * scores[j] + coefficients[j]
     if to_choose <= 0:
         return total
     for k in range(to_choose):

@@ -47,7 +47,9 @@ def add_violated_rows(
 
 @kernel
 def _add_counts(node: NodeLp, limits: Limits) -> bool:
-    lp, z, added = node.lp, node.z, False
+    lp = node.lp
+    z = node.z
+    added = False
     for k in range(len(limits.counted)):
         count = dot(limits.counted[k], z.value, len(z.value))
         if count > limits.most_counted[k] + tuning.WHOLE:
@@ -62,7 +64,9 @@ def _add_counts(node: NodeLp, limits: Limits) -> bool:
 
 @kernel
 def _add_limits(node: NodeLp, assets: Assets) -> bool:
-    lp, rows, added = node.lp, assets.limits.rows, False
+    lp = node.lp
+    rows = assets.limits.rows
+    added = False
     for k in range(len(rows)):
         if dot(rows[k], node.weights, assets.count) < -tuning.LIMIT_VIOLATION:
             slot = blank_row(lp, LIMIT)
@@ -78,7 +82,10 @@ def _add_limits(node: NodeLp, assets: Assets) -> bool:
 @kernel
 def _add_turnover(node: NodeLp, assets: Assets) -> bool:
     """What is kept of asset j is at most x_j, and at most previous_j z_j. Take the smaller."""
-    lp, z, previous, short = node.lp, node.z, assets.limits.previous, assets.limits.least_kept
+    lp = node.lp
+    z = node.z
+    previous = assets.limits.previous
+    short = assets.limits.least_kept
     if not short > 0.0:
         return False
     for j in range(assets.count):
@@ -103,7 +110,10 @@ def _add_links(node: NodeLp, assets: Assets) -> bool:
 
     Even at y = z = 0 such a row stays in the basis, so they may fill only part of the LP.
     """
-    lp, z, y, added = node.lp, node.z, node.y, 0
+    lp = node.lp
+    z = node.z
+    y = node.y
+    added = 0
     spare = int(lp.max_rows * tuning.LINK_FILL)
     for i in range(lp.size):
         spare -= lp.about[lp.slot[i]].kind == LINK
@@ -113,7 +123,8 @@ def _add_links(node: NodeLp, assets: Assets) -> bool:
             if y.value[j] - room * z.value[j] > tuning.LINK_VIOLATION:
                 slot = blank_row(lp, LINK)
                 if slot >= 0:
-                    lp.rows[slot, z.first + j], lp.rows[slot, y.first + j] = -room, 1.0
+                    lp.rows[slot, z.first + j] = -room
+                    lp.rows[slot, y.first + j] = 1.0
                     add_row(lp, slot, 0.0)
                     added += 1
     return added > 0
@@ -122,7 +133,8 @@ def _add_links(node: NodeLp, assets: Assets) -> bool:
 @kernel
 def _add_risk_cut(node: NodeLp, assets: Assets, slack: float) -> bool:
     """θ ≤ q·(r x), for a q under which the LP's portfolio falls short of θ."""
-    lp, y = node.lp, node.y
+    lp = node.lp
+    y = node.y
     violation = node.theta.value[0] - safety(assets, node.weights)
     slot = blank_row(lp, RISK) if violation > slack else -1
     if slot < 0:
@@ -146,7 +158,8 @@ def _stabilise(node: NodeLp, assets: Assets, violation: float) -> None:
 
     It follows `safety`, and keeps that q if the other one would cut off too little.
     """
-    outcome, periods = node.outcome, len(node.outcome)
+    outcome = node.outcome
+    periods = len(node.outcome)
     copy(outcome, assets.outcome, periods)
     move_towards(node.core_outcome, tuning.CORE_POINT_STEP, outcome)
     copy(assets.outcome, node.core_outcome, periods)

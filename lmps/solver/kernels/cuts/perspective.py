@@ -61,7 +61,9 @@ class Perspective(Struct):
 @kernel
 def add_perspective_cut(cut: Perspective, cutoff: float) -> bool:
     """Fix assets by the node's cut, and give it to the LP. True if no set of the node meets it."""
-    node, qp, to_choose = cut.node, cut.qp, cut.node.p
+    node = cut.node
+    qp = cut.qp
+    to_choose = cut.node.p
     for j in range(qp.size):
         to_choose -= node.z.low[j] > 0.0
         cut.is_full[j] &= is_free(node, j)
@@ -98,20 +100,26 @@ def add_perspective_cut(cut: Perspective, cutoff: float) -> bool:
 @kernel
 def _relax(cut: Perspective, cutoff: float, to_choose: int) -> int:
     """Solve it by sifting, from the last one's assets. Returns the z left for those not full."""
-    node, qp, spare, scores = cut.node, cut.qp, to_choose, cut.scores.values
+    node = cut.node
+    qp = cut.qp
+    spare = to_choose
+    scores = cut.scores.values
     for j in range(qp.size):
         cut.is_full[j] &= spare > 1
         spare -= cut.is_full[j]
     begin_qp(qp, 1.0, cutoff, False)
     for j in range(qp.size):
         shared = qp.assets.diagonal[j] if is_free(node, j) and not cut.is_full[j] else 0.0
-        qp.diagonal[j], qp.rank_one[j] = -shared, np.sqrt(shared / spare)
+        qp.diagonal[j] = -shared
+        qp.rank_one[j] = np.sqrt(shared / spare)
         if node.z.high[j] > 0.0 and (cut.weights[j] > 0.0 or node.z.low[j] > 0.0):
             add_asset(qp, j)
     for _ in range(tuning.SIFTING_ROUNDS):
         is_solved = maximise(qp, np.inf)
         read_scores(qp, cut.scores, True)
-        level, most, factor = 0.0, 0.0, cut.scores.factor
+        level = 0.0
+        most = 0.0
+        factor = cut.scores.factor
         for j in qp.members[: qp.count]:
             level += qp.rank_one[j] * qp.y[j]
         for j in range(qp.size):
@@ -133,7 +141,9 @@ def _relax(cut: Perspective, cutoff: float, to_choose: int) -> int:
 @kernel
 def _update_full(cut: Perspective, to_choose: int, spare: int) -> bool:
     """z_j is in proportion to sqrt(d_j) x_j. True if one is far above 1, or far from full."""
-    qp, total, is_far = cut.qp, 0.0, False
+    qp = cut.qp
+    total = 0.0
+    is_far = False
     for j in qp.members[: qp.count]:
         total += np.sqrt(-qp.diagonal[j]) * cut.weights[j]
     for j in qp.members[: qp.count if total > 0.0 else 0]:
@@ -147,7 +157,9 @@ def _update_full(cut: Perspective, to_choose: int, spare: int) -> bool:
 @kernel
 def _prune(cut: Perspective, to_choose: int) -> bool:
     """The cut's left side is largest on the best free assets. Fix those that make a difference."""
-    node, largest, room = cut.node, cut.largest[: to_choose + 1], tolerances.PERSPECTIVE - 1.0
+    node = cut.node
+    largest = cut.largest[: to_choose + 1]
+    room = tolerances.PERSPECTIVE - 1.0
     clear(largest)
     for j in range(cut.qp.size):
         room += cut.coefficients[j] * node.z.low[j]
@@ -169,9 +181,11 @@ def _prune(cut: Perspective, to_choose: int) -> bool:
 @kernel
 def heaviest_free(cut: Perspective) -> int:
     """By its part of the diagonal risk in the last relaxation; -1 if none has weight."""
-    best, most = -1, 0.0
+    best = -1
+    most = 0.0
     for j in range(cut.qp.size):
         part = cut.qp.assets.diagonal[j] * cut.weights[j] ** 2
         if part > most and is_free(cut.node, j):
-            best, most = j, part
+            best = j
+            most = part
     return best

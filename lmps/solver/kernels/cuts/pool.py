@@ -41,7 +41,8 @@ class Pool(Struct):
     def add(self, covers: Ints, cutoffs: Floats) -> None:
         """Those that `newest` gave, in a pool for the same assets."""
         places = (self.count + np.arange(len(cutoffs))) % len(self.cutoff)
-        self.covers[places], self.cutoff[places] = covers, cutoffs
+        self.covers[places] = covers
+        self.cutoff[places] = cutoffs
         self.count += len(cutoffs)
 
 
@@ -49,7 +50,8 @@ class Pool(Struct):
 def keep(pool: Pool, cover: Ints, cutoff: float, number: int) -> None:
     c = pool.count % len(pool.cutoff)
     copy(pool.covers[c], cover, len(cover))
-    pool.cutoff[c], pool.number[c] = cutoff, number
+    pool.cutoff[c] = cutoff
+    pool.number[c] = number
     pool.count += 1
 
 

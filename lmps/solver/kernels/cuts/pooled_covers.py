@@ -51,34 +51,43 @@ def add_pooled_covers(table: CoverTable, cutoff: float) -> bool:
     """The strongest few of those that hold at this cutoff."""
     if not table.is_filled:
         _fill(table, cutoff)
-    unmet, mass, count = table.unmet, table.mass, table.count
-    z, useful = unmet.node.z.value, np.uint8(tuning.USEFUL_MASS * _UNIT)
+    unmet = table.unmet
+    mass = table.mass
+    count = table.count
+    z = unmet.node.z.value
+    useful = np.uint8(tuning.USEFUL_MASS * _UNIT)
     mass[:count] = 0
     for j in range(len(z)):
         if z[j] * _UNIT > 0.5 and has(unmet.free, j):
-            share, belongs = np.uint8(min(z[j], 1.0) * _UNIT + 0.5), table.belongs[j]
+            share = np.uint8(min(z[j], 1.0) * _UNIT + 0.5)
+            belongs = table.belongs[j]
             for c in range(count):
                 mass[c] = min(np.uint8(mass[c]), np.uint8(_UNIT)) + (share & belongs[c])
-    added, least = False, 0.0
+    added = False
+    least = 0.0
     for _ in range(tuning.POOLED_PER_ROUND):
         spend(unmet.node.lp.clock, count * tuning.TABLE_WORK)
-        best, strongest = -1, least
+        best = -1
+        strongest = least
         for c in range(count):
             if mass[c] < useful:
                 own = strength(mass[c] / _UNIT, unmet.length[c])
                 best, strongest = (c, own) if own > strongest else (best, strongest)
         if best < 0:
             break
-        mass[best], least = useful, max(least, tuning.POOLED_SHARE * strongest)
+        mass[best] = useful
+        least = max(least, tuning.POOLED_SHARE * strongest)
         added |= add_cover_row(unmet.node, unmet.covers[best], unmet.number[best])
     return added
 
 
 @kernel
 def _fill(table: CoverTable, cutoff: float) -> None:
-    unmet, listed = table.unmet, table.listed
+    unmet = table.unmet
+    listed = table.listed
     find_unmet(unmet, cutoff)
-    table.count, table.is_filled = min(unmet.count, len(table.mass)), True
+    table.count = min(unmet.count, len(table.mass))
+    table.is_filled = True
     for j in listed[: list_common(unmet.free, unmet.free, listed)]:
         table.belongs[j, : table.count] = 0
     for c in range(table.count):
@@ -90,7 +99,8 @@ def _fill(table: CoverTable, cutoff: float) -> None:
 @kernel
 def add_cover_row(node: NodeLp, cover: Ints, number: int) -> bool:
     """Σ z_j ≥ 1 over its assets. False if the LP's point meets that, or there is no room."""
-    lp, z = node.lp, node.z
+    lp = node.lp
+    z = node.z
     slot = blank_row(lp, COVER)
     if slot < 0:
         return False

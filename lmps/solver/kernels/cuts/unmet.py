@@ -52,10 +52,17 @@ class UnmetCovers(Struct):
 @kernel
 def find_unmet(unmet: UnmetCovers, cutoff: float) -> None:
     """For the node as it is now, among those that hold at this cutoff. Of many, the shortest."""
-    pool, node, met, places = unmet.pool, unmet.node, unmet.met, unmet.places
-    pooled, work = min(pool.count, len(pool.cutoff)), update_index(pool) * len(pool.by_asset)
-    blocks, found = (pooled + 63) // 64, 0
-    met[:blocks], unmet.free[:], places[:] = 0, 0, 0
+    pool = unmet.pool
+    node = unmet.node
+    met = unmet.met
+    places = unmet.places
+    pooled = min(pool.count, len(pool.cutoff))
+    work = update_index(pool) * len(pool.by_asset)
+    blocks = (pooled + 63) // 64
+    found = 0
+    met[:blocks] = 0
+    unmet.free[:] = 0
+    places[:] = 0
     for j in range(len(pool.by_asset)):
         if is_free(node, j):
             include(unmet.free, j)
@@ -66,17 +73,20 @@ def find_unmet(unmet: UnmetCovers, cutoff: float) -> None:
     for block in range(blocks):
         rest = ~met[block]
         while rest:
-            c, rest = 64 * block + lowest_bit(rest), rest & (rest - 1)
+            c = 64 * block + lowest_bit(rest)
+            rest = rest & (rest - 1)
             if c < pooled and pool.cutoff[c] <= cutoff:
                 length = count_common(pool.covers[c], unmet.free)
-                unmet.found[found], unmet.found_length[found] = c, length
+                unmet.found[found] = c
+                unmet.found_length[found] = length
                 places[length + 1] += 1
                 found += 1
     for length in range(1, len(places)):  # a counting sort
         places[length] += places[length - 1]
     unmet.count = min(found, tuning.UNMET_COVERS)
     for k in range(found - 1, -1, -1):
-        c, length = unmet.found[k], unmet.found_length[k]
+        c = unmet.found[k]
+        length = unmet.found_length[k]
         place = places[length]
         places[length] += 1
         if place < unmet.count:
@@ -89,7 +99,8 @@ def find_unmet(unmet: UnmetCovers, cutoff: float) -> None:
 def find_last_assets(unmet: UnmetCovers, cutoff: float) -> None:
     """Narrow `free` to the assets that can complete a set: those that are in each cover."""
     find_unmet(unmet, cutoff)
-    left, proof = unmet.free, unmet.node.proof
+    left = unmet.free
+    proof = unmet.node.proof
     count = count_common(left, left)
     for c in range(unmet.count):
         common = count_common(left, unmet.covers[c])

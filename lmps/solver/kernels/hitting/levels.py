@@ -55,13 +55,21 @@ def begin_levels(levels: Levels, cutoff: float) -> None:
 @kernel
 def pass_on(levels: Levels, level: int, j: int) -> None:
     """The next level takes asset j, and gets the covers without it. This one has lost j."""
-    bits, word, bit = levels.unmet.covers, np.uint64(j >> 6), 1 << (j & 63)
-    covers, lengths, count = levels.covers[level], levels.lengths[level], np.uint64(0)
-    next_covers, next_lengths = levels.covers[level + 1], levels.lengths[level + 1]
+    bits = levels.unmet.covers
+    word = np.uint64(j >> 6)
+    bit = 1 << (j & 63)
+    covers = levels.covers[level]
+    lengths = levels.lengths[level]
+    count = np.uint64(0)
+    next_covers = levels.covers[level + 1]
+    next_lengths = levels.lengths[level + 1]
     for k in range(levels.count[level]):
-        c, length = covers[k], lengths[k]
+        c = covers[k]
+        length = lengths[k]
         is_met = (bits[c, word] & bit) != 0
-        next_covers[count], next_lengths[count], lengths[k] = c, length, length - is_met
+        next_covers[count] = c
+        next_lengths[count] = length
+        lengths[k] = length - is_met
         count += np.uint64(not is_met)
     levels.count[level + 1] = count
     levels.clock.work += tuning.LEVEL_WORK + tuning.LISTING_WORK * levels.count[level]
@@ -70,7 +78,9 @@ def pass_on(levels: Levels, level: int, j: int) -> None:
 @kernel
 def recount(levels: Levels, level: int) -> None:
     """Bring the lengths up to date."""
-    bits, covers, lengths = levels.unmet.covers, levels.covers[level], levels.lengths[level]
+    bits = levels.unmet.covers
+    covers = levels.covers[level]
+    lengths = levels.lengths[level]
     for k in range(levels.count[level]):
         lengths[k] = count_common(bits[covers[k]], levels.free[level])
     levels.clock.work += tuning.COVER_WORK * levels.count[level]
@@ -79,7 +89,8 @@ def recount(levels: Levels, level: int) -> None:
 @kernel
 def shortest_cover(levels: Levels, level: int) -> int:
     """Its place in `unmet`, or -1 if there is none."""
-    lengths, least = levels.lengths[level], _least_length(levels, level)
+    lengths = levels.lengths[level]
+    least = _least_length(levels, level)
     for k in range(levels.count[level]):
         if lengths[k] == least:
             return np.int64(levels.covers[level, k])  # type: ignore[return-value]
@@ -88,7 +99,8 @@ def shortest_cover(levels: Levels, level: int) -> int:
 
 @kernel
 def _least_length(levels: Levels, level: int) -> int:
-    lengths, least = levels.lengths[level], np.int32(len(levels.listed))
+    lengths = levels.lengths[level]
+    least = np.int32(len(levels.listed))
     for k in range(levels.count[level]):
         least = min(least, lengths[k])
     return int(least)
@@ -97,9 +109,12 @@ def _least_length(levels: Levels, level: int) -> int:
 @kernel
 def find_completions(levels: Levels, level: int, j: int, last: Ints) -> bool:
     """The free assets that meet all the covers that j does not. False if there is none."""
-    bits, word, bit = levels.unmet.covers, np.uint64(j >> 6), 1 << (j & 63)
+    bits = levels.unmet.covers
+    word = np.uint64(j >> 6)
+    bit = 1 << (j & 63)
     copy(last, levels.free[level], len(last))
-    any_left, seen = True, 0
+    any_left = True
+    seen = 0
     for c in levels.covers[level, : levels.count[level]]:
         seen += 1
         if not (bits[c, word] & bit or intersect(last, bits[c])):
@@ -117,7 +132,8 @@ def add_cover(levels: Levels, first: int, last: int, cover: Ints) -> None:
         copy(unmet.covers[unmet.count], cover, len(cover))
         for level in range(first, last + 1):
             k = levels.count[level]
-            levels.covers[level, k], levels.count[level] = unmet.count, k + 1
+            levels.covers[level, k] = unmet.count
+            levels.count[level] = k + 1
             levels.lengths[level, k] = count_common(cover, levels.free[level])
         unmet.count += 1
 
@@ -125,7 +141,9 @@ def add_cover(levels: Levels, first: int, last: int, cover: Ints) -> None:
 @kernel
 def find_frequencies(levels: Levels, level: int, frequencies: Floats) -> None:
     """How often each free asset is in the last few short covers. Shorter ones count more."""
-    bits, lengths, listed = levels.unmet.covers, levels.lengths[level], levels.listed
+    bits = levels.unmet.covers
+    lengths = levels.lengths[level]
+    listed = levels.listed
     longest = tuning.SHORT_FACTOR * _least_length(levels, level) + tuning.SHORT_EXTRA
     clear(frequencies)
     taken = 0

@@ -62,19 +62,25 @@ class Savings(Struct):
 @kernel
 def begin_savings(savings: Savings, fixed_in: Ints, most_cost: float) -> None:
     """Level 0 is the node, with its LP solved."""
-    node, network, exact = savings.node, savings.network, savings.exact[0]
-    lp, size, nearest = node.lp, len(savings.listed), savings.nearest[0]
+    node = savings.node
+    network = savings.network
+    exact = savings.exact[0]
+    lp = node.lp
+    size = len(savings.listed)
+    nearest = savings.nearest[0]
     savings.excess[0] = savings.typical[0] = 0
     if not node.cost_matters:
         return
     exact[:size] = LARGEST_COARSE
     for j in fixed_in:
         _lower(exact, exact, network.coarse[j])
-    radii, weights = savings.sums[0], savings.sums[1]
+    radii = savings.sums[0]
+    weights = savings.sums[1]
     savings.sums[:] = 0.0
     for row in range(lp.size):
         if lp.about[lp.slot[row]].kind == BENDERS and lp.multipliers[row] > 0.0:
-            own, multiplier = node.cut_radii[lp.slot[row]], lp.multipliers[row]
+            own = node.cut_radii[lp.slot[row]]
+            multiplier = lp.multipliers[row]
             for i in range(size):
                 weight = multiplier if own[i] >= 0.0 else 0.0
                 radii[i], weights[i] = radii[i] + weight * own[i], weights[i] + weight
@@ -106,16 +112,16 @@ def narrow(savings: Savings, level: int, free: Ints, to_choose: int) -> None:
     A saving is computed anew only if its bound from the level above would be among the largest.
     The assets that saved most the last time go first, since that spares most of the others.
     """
-    own, largest, least = (
-        savings.by_asset[level],
-        savings.largest[:to_choose],
-        savings.excess[level],
-    )
+    own = savings.by_asset[level]
+    largest = savings.largest[:to_choose]
+    least = savings.excess[level]
     if least <= tuning.EASY_SAVING * (to_choose - 1) * savings.typical[level]:
         return  # the others could save enough, so hardly any asset would be ruled out
-    leaders, untried = savings.leaders[level, :to_choose], savings.untried
+    leaders = savings.leaders[level, :to_choose]
+    untried = savings.untried
     copy(untried, free, len(free))
-    largest[:], smallest = 0, 0
+    largest[:] = 0
+    smallest = 0
     for j in leaders:
         if has(untried, j):
             exclude(untried, j)
@@ -123,7 +129,8 @@ def narrow(savings: Savings, level: int, free: Ints, to_choose: int) -> None:
     for word in range(len(free)):
         rest = untried[word] & _above(own, word, smallest)
         while rest:
-            j, rest = 64 * word + lowest_bit(rest), rest & (rest - 1)
+            j = 64 * word + lowest_bit(rest)
+            rest = rest & (rest - 1)
             if own[np.uint64(j)] > smallest:
                 smallest = _rank(savings, level, j, largest)
     for k in range(to_choose):
@@ -142,9 +149,11 @@ def narrow(savings: Savings, level: int, free: Ints, to_choose: int) -> None:
 @kernel
 def _rank(savings: Savings, level: int, j: int, largest: Ints) -> int:
     """Compute asset j's saving, and put it among the largest if it is. Returns the last of them."""
-    nearest, total = savings.nearest[level], savings.excess[level] + savings.allowed
+    nearest = savings.nearest[level]
+    total = savings.excess[level] + savings.allowed
     saving = total - _sum_of_least(nearest, savings.network.coarse[j])
-    savings.by_asset[level, j], entry = saving, saving << _SAVING_SHIFT | j
+    savings.by_asset[level, j] = saving
+    entry = saving << _SAVING_SHIFT | j
     if entry > largest[len(largest) - 1]:
         insert_descending(largest, entry)
     savings.node.lp.clock.work += len(nearest) // tuning.COARSE_PER_WORK
@@ -154,7 +163,9 @@ def _rank(savings: Savings, level: int, j: int, largest: Ints) -> int:
 @kernel
 def _above(values: Array, word: int, threshold: int) -> int:
     """The assets of this word whose value is over the threshold, as bits."""
-    own, limit, found = values[64 * word :], np.int32(threshold), np.int64(0)
+    own = values[64 * word :]
+    limit = np.int32(threshold)
+    found = np.int64(0)
     for bit in range(64):
         found |= np.int64(own[bit] > limit) << bit
     return int(found)
@@ -165,9 +176,12 @@ def narrow_last(savings: Savings, taken: Ints, last: Ints) -> None:
     """Keep those of `last` with which F itself may be allowed. The node and `taken` lack one."""
     if not savings.node.cost_matters:
         return
-    level, coarse, exact = len(taken) - 1, savings.network.coarse, savings.exact[1]
+    level = len(taken) - 1
+    coarse = savings.network.coarse
+    exact = savings.exact[1]
     take(savings, level, taken[level])
-    excess, rows = savings.excess[level + 1], 0
+    excess = savings.excess[level + 1]
+    rows = 0
     for j in savings.listed[: list_common(last, last, savings.listed)]:
         if excess > 0 and savings.by_asset[level, j] < excess:
             exclude(last, j)

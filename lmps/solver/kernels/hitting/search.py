@@ -67,7 +67,8 @@ class HittingSearch(Struct):
 
     @classmethod
     def of(cls, enumerator: Enumerator, gathering: Gathering) -> Self:
-        node, levels = enumerator.node, Levels.of(enumerator.unmet)
+        node = enumerator.node
+        levels = Levels.of(enumerator.unmet)
         return cls(
             node=node,
             clock=node.lp.clock,
@@ -88,13 +89,17 @@ def close_by_hitting(search: HittingSearch, node_work: int) -> bool:
 
     The node's LP has been solved, which took `node_work`. Certificates do without this search.
     """
-    node, clock, count = search.node, search.clock, 0
+    node = search.node
+    clock = search.clock
+    count = 0
     search.node_work += tuning.NODE_WORK_STEP * (node_work - search.node_work)
     for j in range(len(search.priority)):
         if node.z.low[j] > 0.0 and count < node.p:
             search.members[count] = j
             count += 1
-    search.fixed_count, to_choose, before = count, node.p - count, clock.work
+    search.fixed_count = count
+    to_choose = node.p - count
+    before = clock.work
     is_suited = node.risk_matters and 2 <= to_choose <= search.depth_limit
     if not is_suited or proof_log.is_recording(node.proof):
         return False
@@ -112,15 +117,20 @@ def close_by_hitting(search: HittingSearch, node_work: int) -> bool:
 @kernel
 def _search(search: HittingSearch, to_choose: int) -> bool:
     """Depth first. An asset that has been tried is no longer free at its level."""
-    levels, savings, best = search.levels, search.savings, search.enumerator.best
-    taken, level = search.members[search.fixed_count :], 0
+    levels = search.levels
+    savings = search.savings
+    best = search.enumerator.best
+    taken = search.members[search.fixed_count :]
+    level = 0
     begin_levels(levels, best.safety_cutoff)
     begin_savings(savings, search.members[: search.fixed_count], best.cost_cutoff)
     narrow(savings, 0, levels.free[0], to_choose)
     recount(levels, 0)
-    cover, weighed_covers = shortest_cover(levels, 0), -1
+    cover = shortest_cover(levels, 0)
+    weighed_covers = -1
     while not _must_give_up(search):
-        left, free = to_choose - level, levels.free[level]
+        left = to_choose - level
+        free = levels.free[level]
         if (left >= tuning.REWEIGHING_DEPTH or level == 0) and levels.unmet.count > weighed_covers:
             find_frequencies(levels, level, search.priority)
             weighed_covers = levels.unmet.count
@@ -153,7 +163,8 @@ def _search(search: HittingSearch, to_choose: int) -> bool:
 @kernel
 def _descend(search: HittingSearch, level: int, j: int, to_choose: int) -> bool:
     """Set up the next level, which has asset j. False if the budget empties it."""
-    levels, free = search.levels, search.levels.free[level + 1]
+    levels = search.levels
+    free = search.levels.free[level + 1]
     copy(free, levels.free[level], len(free))
     take(search.savings, level, j)
     narrow(search.savings, level + 1, free, to_choose)
@@ -169,7 +180,9 @@ def _descend(search: HittingSearch, level: int, j: int, to_choose: int) -> bool:
 @kernel
 def _settle_completions(search: HittingSearch, level: int) -> bool:
     """Rule out or evaluate each set that one of `last` completes. False if it gave up."""
-    members, last, enumerator = search.members, search.last, search.enumerator
+    members = search.members
+    last = search.last
+    enumerator = search.enumerator
     end = len(members) - 1
     narrow_last(search.savings, members[search.fixed_count : end], last)
     while True:
@@ -191,8 +204,11 @@ def _settle_completions(search: HittingSearch, level: int) -> bool:
 @kernel
 def _add_new_cover(search: HittingSearch, level: int) -> bool:
     """One that `members` miss: a global one if there is one, else one for this level alone."""
-    separator, levels, members = search.separator, search.levels, search.members
-    cutoff, before = search.enumerator.best.safety_cutoff, search.clock.work
+    separator = search.separator
+    levels = search.levels
+    members = search.members
+    cutoff = search.enumerator.best.safety_cutoff
+    before = search.clock.work
     weigh_assets(separator, max(level - 1, 0), search.last)
     if separate_set(separator, members, cutoff, 0):
         keep(levels.unmet.pool, separator.cover, cutoff, proof_log.NO_ROW)
@@ -218,11 +234,14 @@ def _must_give_up(search: HittingSearch) -> bool:
 @kernel
 def _first_of(priority: Floats, left: Ints, right: Ints) -> int:
     """Of the assets in both, the one with the highest priority; or -1."""
-    best, highest = -1, -1.0
+    best = -1
+    highest = -1.0
     for word in range(len(left)):
         rest = left[word] & right[word]
         while rest:
-            j, rest = 64 * word + lowest_bit(rest), rest & (rest - 1)
+            j = 64 * word + lowest_bit(rest)
+            rest = rest & (rest - 1)
             if best < 0 or priority[j] > highest:
-                best, highest = j, priority[j]
+                best = j
+                highest = priority[j]
     return best

@@ -41,7 +41,9 @@ class SetSeparator(Struct):
 @kernel
 def weigh_assets(separator: SetSeparator, level: int, last: Ints) -> None:
     """Those in the level's short covers, and those that may be `last`, are best left out."""
-    levels, penalties, most = separator.levels, separator.gathering.penalties, 0.0
+    levels = separator.levels
+    penalties = separator.gathering.penalties
+    most = 0.0
     find_frequencies(levels, level, penalties)
     for frequency in penalties:
         most = max(most, frequency)
@@ -56,7 +58,9 @@ def separate_set(separator: SetSeparator, members: Ints, cutoff: float, held: in
 
     It counts the minimum weights of the first `held` members, so it holds only for sets with them.
     """
-    gathering, keys, dual = separator.gathering, separator.keys, separator.gathering.dual
+    gathering = separator.gathering
+    keys = separator.keys
+    dual = separator.gathering.dual
     clear(dual.held)
     for j in members[:held]:
         dual.held[j] = dual.assets.least_weight
@@ -86,9 +90,11 @@ def separate_set(separator: SetSeparator, members: Ints, cutoff: float, held: in
 
 @kernel
 def _gather_by_key(separator: SetSeparator) -> None:
-    keys, failures = separator.keys, 0
+    keys = separator.keys
+    failures = 0
     for _ in range(tuning.FURTHER_ASSETS):
-        best, largest = -1, 0.0
+        best = -1
+        largest = 0.0
         for j in range(len(keys)):
             best, largest = (j, keys[j]) if keys[j] > largest else (best, largest)
         if best < 0 or failures == tuning.FURTHER_FAILURES:

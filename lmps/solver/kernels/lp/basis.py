@@ -11,7 +11,11 @@ from lmps.solver.kernels.vectors import clear, copy, dot, sum_rows
 @kernel
 def settle(lp: Lp) -> None:
     """Recompute the point after a change of bounds, costs or right-hand sides."""
-    size, residual, x, move, values = lp.size, lp.scratch.residual, lp.x, lp.move, lp.scratch.column
+    size = lp.size
+    residual = lp.scratch.residual
+    x = lp.x
+    move = lp.move
+    values = lp.scratch.column
     for j in range(lp.columns):
         wrong = (move[j] == 0.0) | (lp.reduced[j] * move[j] < -10 * tolerances.DUAL)
         side = (-1.0 if lp.reduced[j] < 0.0 else 1.0) if wrong else move[j]
@@ -70,8 +74,10 @@ def apply_inverse(lp: Lp, by_row: Floats, by_place: Floats) -> None:
 @kernel
 def _invert(lp: Lp) -> None:
     """From the slack basis, pivot the basic columns in. A dependent one stays out."""
-    size, scratch = lp.size, lp.scratch
-    column, was_tight = scratch.column, scratch.signed
+    size = lp.size
+    scratch = lp.scratch
+    column = scratch.column
+    was_tight = scratch.signed
     for place in range(size):
         scratch.old_basis[place], was_tight[place] = (
             lp.basic[place],
@@ -79,17 +85,20 @@ def _invert(lp: Lp) -> None:
         )
         clear(lp.inverse[place, : padded(size)])
         lp.inverse[place, place] = lp.norm[place] = 1.0
-        lp.basic[place], lp.place[lp.columns + place] = lp.columns + place, place
+        lp.basic[place] = lp.columns + place
+        lp.place[lp.columns + place] = place
     for j in scratch.old_basis[:size]:
         if j >= lp.columns:
             continue
         for i in range(size):
             scratch.raw_column[i] = lp.rows[lp.slot[i], j]
         apply_inverse(lp, scratch.raw_column, column)
-        best, largest = -1, tolerances.DEPENDENT_COLUMN
+        best = -1
+        largest = tolerances.DEPENDENT_COLUMN
         for place in range(size):
             if was_tight[place] and abs(column[place]) > largest:
-                best, largest = place, abs(column[place])
+                best = place
+                largest = abs(column[place])
         lp.place[j] = -1
         if best >= 0:
             exchange(lp, best, j, list_tight(lp, best))
@@ -105,7 +114,8 @@ def list_tight(lp: Lp, place: int) -> int:
 
     Any other row's slack is basic, which makes its column of the inverse a unit vector.
     """
-    scratch, count = lp.scratch, 0
+    scratch = lp.scratch
+    count = 0
     for i in range(lp.size):
         scratch.tight[count], scratch.tight_factors[count] = i, lp.inverse[i, place]
         at = lp.place[lp.columns + i]
@@ -116,11 +126,14 @@ def list_tight(lp: Lp, place: int) -> int:
 @kernel
 def exchange(lp: Lp, place: int, entering: int, count: int) -> None:
     """Give the place to the variable whose column is in `scratch`. It follows `list_tight`."""
-    scratch, inverse, stride = lp.scratch, lp.inverse, lp.inverse.shape[1]
+    scratch = lp.scratch
+    inverse = lp.inverse
+    stride = lp.inverse.shape[1]
     reciprocal = 1.0 / scratch.column[place]
     scratch.column[place] -= 1.0
     for at in range(0, lp.size, WIDTH):
-        change, norm = reciprocal * load(scratch.column, at), spread(0.0)
+        change = reciprocal * load(scratch.column, at)
+        norm = spread(0.0)
         for m in range(count):
             start = scratch.tight[m] * stride + at
             entries = load(inverse, start) - scratch.tight_factors[m] * change
@@ -128,7 +141,8 @@ def exchange(lp: Lp, place: int, entering: int, count: int) -> None:
             norm += entries * entries
         store(lp.norm, at, norm)
     lp.place[lp.basic[place]] = -1
-    lp.basic[place], lp.place[entering] = entering, place
+    lp.basic[place] = entering
+    lp.place[entering] = place
     for other in range(lp.size):
         lp.norm[other] += lp.basic[other] >= lp.columns
     if entering >= lp.columns:

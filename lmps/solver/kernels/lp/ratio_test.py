@@ -38,13 +38,17 @@ class RatioTest(Struct):
 @kernel
 def entering(ratios: RatioTest, excess: float) -> int:
     """The position of the variable that takes up the violation, or -1 if all together cannot."""
-    step, left = _find_ratios(ratios, 1.0 if excess > 0.0 else -1.0), abs(excess)
-    ratios.passed, scans = -1.0, 0
+    step = _find_ratios(ratios, 1.0 if excess > 0.0 else -1.0)
+    left = abs(excess)
+    ratios.passed = -1.0
+    scans = 0
     while step < _NEVER:
         absorbed, steepest, next_step = _scan(ratios, step)
         if not absorbed < left - tolerances.PRIMAL:
             return _position_of(ratios, step, steepest)
-        ratios.passed, step, scans = step, next_step, scans + 1
+        ratios.passed = step
+        step = next_step
+        scans = scans + 1
         if scans == tuning.SCANS and step < _NEVER:
             _leap(ratios, left, step)
             step = _scan(ratios, ratios.passed)[2]
@@ -58,10 +62,8 @@ def _find_ratios(ratios: RatioTest, sign: float) -> float:
     for at in range(0, ratios.width, WIDTH):
         move = load(ratios.move, at)
         slope = sign * move * load(ratios.pivot_row, at)
-        room, usable = (
-            greater(load(ratios.reduced, at) * move, 0.0),
-            slope > tolerances.SMALLEST_PIVOT,
-        )
+        room = greater(load(ratios.reduced, at) * move, 0.0)
+        usable = slope > tolerances.SMALLEST_PIVOT
         reciprocal = 1.0 / slope
         loose = where(usable, (room + tolerances.DUAL) * reciprocal, _NEVER)
         store(ratios.slope, at, slope)
@@ -76,7 +78,8 @@ def _find_ratios(ratios: RatioTest, sign: float) -> float:
 def _scan(ratios: RatioTest, step: float) -> tuple[float, float, float]:
     """What all up to this step absorb, the steepest slope not yet passed, and the next step."""
     absorbed = steepest = spread(0.0)
-    next_step, passed = spread(_NEVER), ratios.passed
+    next_step = spread(_NEVER)
+    passed = ratios.passed
     for at in range(0, ratios.width, WIDTH):
         ratio = load(ratios.ratio, at)
         reached = ratio <= step
@@ -102,7 +105,10 @@ def _position_of(ratios: RatioTest, step: float, slope: float) -> int:
 @kernel
 def _leap(ratios: RatioTest, left: float, step: float) -> None:
     """Pass many variables at once, by bisection on the step."""
-    low, high, low_count, high_count = ratios.passed, _NEVER, 0.0, float(ratios.width)
+    low = ratios.passed
+    high = _NEVER
+    low_count = 0.0
+    high_count = float(ratios.width)
     for _ in range(tuning.LEAPS):
         step = (low + high) / 2 if high < _NEVER else tuning.LEAP_GROWTH * max(low, step)
         absorbed = count = spread(0.0)
@@ -111,9 +117,11 @@ def _leap(ratios: RatioTest, left: float, step: float) -> None:
             absorbed += where(reached, load(ratios.absorbs, at), 0.0)
             count += where(reached, 1.0, 0.0)
         if step < _NEVER and lanes.total(absorbed) < left - tolerances.PRIMAL:
-            low, low_count = step, lanes.total(count)
+            low = step
+            low_count = lanes.total(count)
         else:
-            high, high_count = step, lanes.total(count)
+            high = step
+            high_count = lanes.total(count)
         if high_count - low_count <= tuning.SCANS:
             break
     ratios.passed = low

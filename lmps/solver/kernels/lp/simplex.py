@@ -44,19 +44,22 @@ def solve(lp: Lp, limit: float, thorough: bool) -> int:
             _choose_working_set(lp, int(min(wanted, lp.columns)))
             basis.settle(lp)
         elif status == INFEASIBLE:
-            wanted, lp.working.is_chosen = lp.columns, False
+            wanted = lp.columns
+            lp.working.is_chosen = False
         elif status == _TOO_WIDE:
             lp.working.is_chosen = False
             continue
         else:
             return status
-        wanted, lp.pivots_left = wanted * tuning.SIFTING_GROWTH, lp.pivots_left - 1
+        wanted = wanted * tuning.SIFTING_GROWTH
+        lp.pivots_left = lp.pivots_left - 1
 
 
 @kernel
 def _choose_working_set(lp: Lp, wanted: int) -> None:
     """Columns that are dual infeasible come first, then those with small reduced costs."""
-    keys, key_factor = lp.working.keys, lp.working.key_factor
+    keys = lp.working.keys
+    key_factor = lp.working.key_factor
     for j in range(lp.columns):
         is_fixed = (lp.low[j] == lp.high[j]) & (key_factor[j] > 0.0)
         key = lp.reduced[j] * lp.move[j] * key_factor[j]
@@ -77,7 +80,9 @@ def lagrangian_bound(lp: Lp, multipliers: Floats, reduced: Floats) -> float:
     `reduced` comes in as c and goes out as c + π·A. With c = 0, a positive value proves that the
     rows have no solution.
     """
-    value, magnitude, signed = 0.0, 0.0, lp.scratch.signed
+    value = 0.0
+    magnitude = 0.0
+    signed = lp.scratch.signed
     for i in range(lp.size):
         about = lp.about[lp.slot[i]]
         signed[i] = multipliers[i] if about.kind == EQUALITY else max(multipliers[i], 0.0)
@@ -92,7 +97,9 @@ def lagrangian_bound(lp: Lp, multipliers: Floats, reduced: Floats) -> float:
 @kernel
 def _pivot_in_working_set(lp: Lp, limit: float, wanted: float) -> int:
     _gather_state(lp)
-    status, value, test = STALLED, objective(lp), lp.ratios
+    status = STALLED
+    value = objective(lp)
+    test = lp.ratios
     while lp.pivots_left > 0 and not spend(lp.clock, lp.size * test.width + tuning.PIVOT_WORK):
         lp.pivots_left -= 1
         place, excess = _leaving(lp)
@@ -123,7 +130,10 @@ def _pivot_in_working_set(lp: Lp, limit: float, wanted: float) -> int:
 @kernel
 def _gather_state(lp: Lp) -> None:
     """Copy what the pivots need to where they can take it in whole lanes."""
-    chosen, test, scratch, size = lp.working, lp.ratios, lp.scratch, lp.size
+    chosen = lp.working
+    test = lp.ratios
+    scratch = lp.scratch
+    size = lp.size
     for i in range(chosen.packed, size):
         working_set.pack(chosen, lp.rows[lp.slot[i]])
     test.width = chosen.width + padded(size)
@@ -141,11 +151,9 @@ def _gather_state(lp: Lp) -> None:
     for values in (scratch.value, scratch.low, scratch.high):
         store(values, padded(size) - WIDTH, 0.0)
     for i in range(size):
-        at, slack, j = (
-            np.uint64(chosen.width + i),
-            np.uint64(lp.columns + i),
-            np.uint64(lp.basic[i]),
-        )
+        at = np.uint64(chosen.width + i)
+        slack = np.uint64(lp.columns + i)
+        j = np.uint64(lp.basic[i])
         test.reduced[at], test.move[at] = lp.reduced[slack], lp.move[slack]
         test.span[at] = lp.high[slack]
         scratch.value[i], scratch.low[i], scratch.high[i] = lp.x[j], lp.low[j], lp.high[j]
@@ -153,7 +161,8 @@ def _gather_state(lp: Lp) -> None:
 
 @kernel
 def _scatter_state(lp: Lp) -> None:
-    chosen, test = lp.working, lp.ratios
+    chosen = lp.working
+    test = lp.ratios
     for k in range(chosen.count):
         lp.reduced[np.uint64(chosen.column[k])] = test.reduced[k]
     for i in range(lp.size):
@@ -164,7 +173,8 @@ def _scatter_state(lp: Lp) -> None:
 @kernel
 def _leaving(lp: Lp) -> tuple[int, float]:
     """The basic variable with the steepest violation, and its signed distance from its bound."""
-    scratch, steepest = lp.scratch, spread(0.0)
+    scratch = lp.scratch
+    steepest = spread(0.0)
     for at in range(0, lp.size, WIDTH):
         value = load(scratch.value, at)
         excess = value - lesser(greater(value, load(scratch.low, at)), load(scratch.high, at))
@@ -182,7 +192,9 @@ def _leaving(lp: Lp) -> tuple[int, float]:
 @kernel
 def _find_pivot_row(lp: Lp, place: int) -> int:
     """Compute this place's row of the tableau. Returns the count of `basis.list_tight`."""
-    scratch, width, row = lp.scratch, lp.working.width, lp.ratios.pivot_row
+    scratch = lp.scratch
+    width = lp.working.width
+    row = lp.ratios.pivot_row
     count = basis.list_tight(lp, place)
     for at in range(width, lp.ratios.width, WIDTH):
         store(row, at, 0.0)
@@ -196,7 +208,8 @@ def _find_pivot_row(lp: Lp, place: int) -> int:
 @kernel
 def _find_column(lp: Lp, place: int, position: int) -> bool:
     """B⁻¹ times the entering column. False if it disagrees with the pivot row."""
-    scratch, width = lp.scratch, lp.working.width
+    scratch = lp.scratch
+    width = lp.working.width
     if position >= width:
         for at in range(0, lp.size, WIDTH):
             store(scratch.column, at, load(lp.inverse[position - width], at))
@@ -211,15 +224,21 @@ def _find_column(lp: Lp, place: int, position: int) -> bool:
 @kernel
 def _flip_passed(lp: Lp) -> float:
     """Move the columns that the ratio test passed to their other bound. Returns the cost."""
-    test, scratch, width, cost = lp.ratios, lp.scratch, lp.working.width, 0.0
-    change, moved = scratch.residual, scratch.violation
+    test = lp.ratios
+    scratch = lp.scratch
+    width = lp.working.width
+    cost = 0.0
+    change = scratch.residual
+    moved = scratch.violation
     for at in range(0, lp.size, WIDTH):
         store(change, at, 0.0)
     for at in range(0, width, WIDTH):
         found = lanes.bits(load(test.ratio, at) <= test.passed)
         while found:
-            k, found = at + lanes.lowest_bit(found), found & (found - 1)
-            j, shift = lp.working.column[k], test.move[k] * test.span[k]
+            k = at + lanes.lowest_bit(found)
+            found = found & (found - 1)
+            j = lp.working.column[k]
+            shift = test.move[k] * test.span[k]
             lp.x[j], cost = lp.high[j] if shift > 0.0 else lp.low[j], cost + shift * test.reduced[k]
             lp.move[j] = test.move[k] = -test.move[k]
             for i in range(lp.size):
@@ -233,13 +252,18 @@ def _flip_passed(lp: Lp) -> float:
 @kernel
 def _pivot(lp: Lp, place: int, position: int, above: bool, tight: int) -> float:
     """Returns how far the objective rises."""
-    test, scratch, width, leaving = lp.ratios, lp.scratch, lp.working.width, lp.basic[place]
+    test = lp.ratios
+    scratch = lp.scratch
+    width = lp.working.width
+    leaving = lp.basic[place]
     entering = lp.working.column[position] if position < width else lp.columns + position - width
-    bound, reduced = lp.high[leaving] if above else lp.low[leaving], test.reduced[position]
+    bound = lp.high[leaving] if above else lp.low[leaving]
+    reduced = test.reduced[position]
     step = (scratch.value[place] - bound) / scratch.column[place]
     for at in range(0, lp.size, WIDTH):
         store(scratch.value, at, load(scratch.value, at) - step * load(scratch.column, at))
-    scratch.value[place], lp.x[leaving] = lp.x[entering] + step, bound
+    scratch.value[place] = lp.x[entering] + step
+    lp.x[leaving] = bound
     scratch.low[place], scratch.high[place] = lp.low[entering], lp.high[entering]
     if reduced * test.move[position] > 0.0:
         dual_step = reduced / test.pivot_row[position]

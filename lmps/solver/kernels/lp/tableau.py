@@ -117,7 +117,8 @@ class Lp(Struct):
     def allocate(
         cls, columns: int, max_rows: int, stored_rows: int, working_size: int, clock: Clock
     ) -> Self:
-        variables, inverse = columns + max_rows, aligned(max_rows, max_rows)
+        variables = columns + max_rows
+        inverse = aligned(max_rows, max_rows)
         ints = np.zeros(2 * max_rows + variables, np.int64)
         low, high, x, reduced, move, norm = reals = aligned(6, variables)
         return cls(
@@ -148,7 +149,8 @@ class Lp(Struct):
 
     def blocks(self, **widths: int) -> dict[str, Block]:
         """Name the columns, from the first on."""
-        named, first = {}, 0
+        named = {}
+        first = 0
         for name, width in widths.items():
             part = slice(first, first + width)
             named[name] = Block(
@@ -211,7 +213,8 @@ def blank_row(lp: Lp, kind: int) -> int:
             about = lp.about[slot]
             if about.pins == 0:
                 clear(lp.rows[slot])
-                about.kind, about.number = kind, -1
+                about.kind = kind
+                about.number = -1
                 return slot
     return -1
 
@@ -219,9 +222,13 @@ def blank_row(lp: Lp, kind: int) -> int:
 @kernel
 def add_row(lp: Lp, slot: int, rhs: float) -> None:
     """Append a row with its slack basic, which keeps the basis dual feasible."""
-    size, row, about = lp.size, lp.rows[slot], lp.about[slot]
-    about.rhs, about.pins = rhs, 1
-    entries, norm = lp.scratch.column, 1.0
+    size = lp.size
+    row = lp.rows[slot]
+    about = lp.about[slot]
+    about.rhs = rhs
+    about.pins = 1
+    entries = lp.scratch.column
+    norm = 1.0
     for place in range(size):
         j = lp.basic[place]
         entries[place] = row[j] if j < lp.columns else 0.0
@@ -231,11 +238,17 @@ def add_row(lp: Lp, slot: int, rhs: float) -> None:
         entry = -dot(lp.inverse[i], entries, padded(size)) if is_tight else 0.0
         if size % WIDTH == 0:
             store(lp.inverse[i], size, 0.0)
-        lp.inverse[i, size], norm = entry, norm + entry * entry
+        lp.inverse[i, size] = entry
+        norm = norm + entry * entry
     clear(lp.inverse[size, : padded(size + 1)])
-    lp.inverse[size, size], lp.norm[size], slack = 1.0, norm, lp.columns + size
-    lp.slot[size], lp.basic[size], lp.place[slack] = slot, slack, size
-    lp.low[slack], lp.high[slack] = 0.0, 0.0 if about.kind == EQUALITY else UNBOUNDED
+    lp.inverse[size, size] = 1.0
+    lp.norm[size] = norm
+    slack = lp.columns + size
+    lp.slot[size] = slot
+    lp.basic[size] = slack
+    lp.place[slack] = size
+    lp.low[slack] = 0.0
+    lp.high[slack] = 0.0 if about.kind == EQUALITY else UNBOUNDED
     lp.x[slack] = rhs - dot(row, lp.x, lp.columns)
     lp.reduced[slack] = lp.move[slack] = 0.0
     lp.size = size + 1
@@ -244,7 +257,8 @@ def add_row(lp: Lp, slot: int, rhs: float) -> None:
 @kernel
 def set_entry(lp: Lp, i: int, j: int, entry: float) -> None:
     """Change row i's entry for a column that is not basic."""
-    working, lp.rows[lp.slot[i], j] = lp.working, entry
+    working = lp.working
+    lp.rows[lp.slot[i], j] = entry
     if i < working.packed and working.position[j] >= 0:
         working.rows[i * working.width + working.position[j]] = entry
 
@@ -253,7 +267,8 @@ def set_entry(lp: Lp, i: int, j: int, entry: float) -> None:
 def drop_slack_rows(lp: Lp) -> None:
     """Remove the cuts that the current point meets without their help."""
     for i in range(lp.size - 1, -1, -1):
-        slack, about = lp.columns + i, lp.about[lp.slot[i]]
+        slack = lp.columns + i
+        about = lp.about[lp.slot[i]]
         if lp.place[slack] >= 0 and about.kind > PERMANENT and lp.x[slack] >= -tolerances.PRIMAL:
             about.pins -= 1
             _remove_row(lp, i)
@@ -262,12 +277,16 @@ def drop_slack_rows(lp: Lp) -> None:
 @kernel
 def _remove_row(lp: Lp, i: int) -> None:
     """The last place fills that of the row's basic slack, and the last row becomes row i."""
-    slack, last = lp.columns + i, lp.size - 1
-    place, lp.size = lp.place[slack], last
+    slack = lp.columns + i
+    last = lp.size - 1
+    place = lp.place[slack]
+    lp.size = last
     for other in range(last + 1):
-        lp.inverse[other, place], lp.inverse[other, last] = lp.inverse[other, last], 0.0
+        lp.inverse[other, place] = lp.inverse[other, last]
+        lp.inverse[other, last] = 0.0
     lp.basic[place], lp.norm[place] = lp.basic[last], lp.norm[last]
-    lp.place[lp.basic[place]], working = place, lp.working
+    lp.place[lp.basic[place]] = place
+    working = lp.working
     if working.packed > last:
         copy(working.rows[i * working.width :], working.rows[last * working.width :], working.width)
     working.packed = last if working.packed > last else min(working.packed, i)
@@ -285,7 +304,9 @@ def _remove_row(lp: Lp, i: int) -> None:
 @kernel
 def add_rows_to(lp: Lp, target: Floats, factors: Floats) -> None:
     """target += factors · A."""
-    scratch, count, stride = lp.scratch, 0, lp.rows.shape[1]
+    scratch = lp.scratch
+    count = 0
+    stride = lp.rows.shape[1]
     for i in range(lp.size):
         scratch.starts[count], scratch.factors[count] = lp.slot[i] * stride, factors[i]
         count += factors[i] != 0.0
@@ -296,8 +317,11 @@ def add_rows_to(lp: Lp, target: Floats, factors: Floats) -> None:
 
 @kernel
 def push(saved: Saved, lp: Lp) -> None:
-    top, size = saved.count, lp.size
-    saved.count, saved.size[top], saved.pivots[top] = top + 1, size, lp.pivots
+    top = saved.count
+    size = lp.size
+    saved.count = top + 1
+    saved.size[top] = size
+    saved.pivots[top] = lp.pivots
     copy(saved.reals[top], lp.reals, len(lp.reals))
     copy(saved.ints[top], lp.ints, len(lp.ints))
     for i in range(size):
@@ -312,7 +336,8 @@ def pop(saved: Saved, lp: Lp) -> None:
         lp.about[lp.slot[i]].pins -= 1
     top = saved.count = saved.count - 1
     size = lp.size = saved.size[top]
-    lp.pivots, lp.working.is_chosen = saved.pivots[top], False
+    lp.pivots = saved.pivots[top]
+    lp.working.is_chosen = False
     copy(lp.reals, saved.reals[top], len(lp.reals))
     copy(lp.ints, saved.ints[top], len(lp.ints))
     for i in range(size):

@@ -52,25 +52,34 @@ class WorkingSet(Struct):
 @kernel
 def choose(working: WorkingSet, wanted: int) -> None:
     """Take about `wanted` columns: those with the smallest keys."""
-    keys, movable = working.keys, _count(working.keys, OUTSIDE / 2)
+    keys = working.keys
+    movable = _count(working.keys, OUTSIDE / 2)
     threshold = OUTSIDE / 2
     if movable > tuning.SIFTING_WORTH * wanted:
         threshold = _find_threshold(working, wanted)
-    working.position[:], count = -1, 0
+    working.position[:] = -1
+    count = 0
     for at in range(0, len(keys), WIDTH):
         found = bits(load(keys, at) <= threshold)
         while found:
             j = at + lowest_bit(found)
-            working.column[count], working.position[j] = j, count
-            found, count = found & (found - 1), count + 1
+            working.column[count] = j
+            working.position[j] = count
+            found = found & (found - 1)
+            count = count + 1
     working.count, working.width = count, padded(count)
-    working.is_chosen, working.is_whole, working.packed, working.age = True, count >= movable, 0, 0
+    working.is_chosen = True
+    working.is_whole = count >= movable
+    working.packed = 0
+    working.age = 0
 
 
 @kernel
 def _find_threshold(working: WorkingSet, wanted: int) -> float:
     """Bisect, starting from the last threshold, which is seldom far off."""
-    low, high, guess = 0.0, np.inf, working.threshold
+    low = 0.0
+    high = np.inf
+    guess = working.threshold
     for _ in range(tuning.SIFTING_TRIES):
         count = _count(working.keys, guess)
         if abs(count - wanted) <= tuning.SIFTING_SLACK * wanted:
@@ -92,7 +101,8 @@ def _count(keys: Floats, threshold: float) -> int:
 @kernel
 def pack(working: WorkingSet, row: Floats) -> None:
     """Append the next row."""
-    target, column = working.rows[working.packed * working.width :], working.column.view(np.uint64)
+    target = working.rows[working.packed * working.width :]
+    column = working.column.view(np.uint64)
     for k in range(working.count):
         target[k] = row[column[k]]
     for k in range(working.count, working.width):

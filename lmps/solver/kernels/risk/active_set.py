@@ -36,27 +36,32 @@ def solve_with(active: ActiveSet, column: Floats, solution: Floats) -> None:
 @kernel
 def enter(active: ActiveSet, item: int, value: float, direction: Floats, pivot: float) -> None:
     """Border the matrix. `direction` is the inverse times the new column."""
-    inverse, last = active.inverse, active.count
+    inverse = active.inverse
+    last = active.count
     for k in range(last):
         factor = direction[k] / pivot
         add_scaled(inverse[k], factor, direction, last)
         inverse[k, last] = inverse[last, k] = -factor
     inverse[last, last] = 1.0 / pivot
-    active.items[last], active.places[item], active.values[last] = item, last, value
+    active.items[last] = item
+    active.places[item] = last
+    active.values[last] = value
     active.count += 1
 
 
 @kernel
 def drop(active: ActiveSet, place: int) -> None:
     """The last item moves to this place."""
-    inverse, last = active.inverse, active.count - 1
+    inverse = active.inverse
+    last = active.count - 1
     for k in range(active.count):
         if k != place:
             factor = -inverse[k, place] / inverse[place, place]
             add_scaled(inverse[k], factor, inverse[place], active.count)
             inverse[k, place] = inverse[k, last]
     copy(inverse[place], inverse[last], last)
-    leaving, moving = active.items[place], active.items[last]
+    leaving = active.items[place]
+    moving = active.items[last]
     active.items[place], active.values[place] = moving, active.values[last]
     active.places[moving] = place
     active.places[leaving] = -1

@@ -61,7 +61,8 @@ def optimise(generator: ColumnGenerator, limit: float, precision: float) -> bool
     False if the value is above `limit`, or the LP did not finish.
     """
     dual = generator.dual
-    lp, has_turnover = dual.lp, len(dual.turnover_rows) > 0
+    lp = dual.lp
+    has_turnover = len(dual.turnover_rows) > 0
     thorough = has_turnover or (not limit < np.inf and precision < tuning.ROUGH_PRECISION)
     for number in range(tuning.VERTEX_ROUNDS):
         status = simplex.solve(lp, limit, thorough)
@@ -85,8 +86,11 @@ def optimise(generator: ColumnGenerator, limit: float, precision: float) -> bool
 def _add_vertex(generator: ColumnGenerator, value: float, enough: float) -> bool:
     """Add one that lowers the LP's `value`, unless the centre shows that it stays over `enough`."""
     dual = generator.dual
-    lp, assets, outcome = dual.lp, dual.assets, generator.outcome
-    convexity, periods = lp.multipliers[CONVEXITY_ROW], len(outcome)
+    lp = dual.lp
+    assets = dual.assets
+    outcome = generator.outcome
+    convexity = lp.multipliers[CONVEXITY_ROW]
+    periods = len(outcome)
     combine(outcome, dual.portfolio, assets.series)
     step = 1.0 if generator.centre_value == -np.inf else tuning.SMOOTHING_STEP
     while True:
@@ -99,7 +103,8 @@ def _add_vertex(generator: ColumnGenerator, value: float, enough: float) -> bool
         step = min(2.0 * step, 1.0)
     c = _idle_column(lp, 0, dual.w.end, generator.last_vertex) if reduced < 0.0 else -1
     if c >= 0:
-        generator.last_vertex, vertex = c, dual.vertices[c]
+        generator.last_vertex = c
+        vertex = dual.vertices[c]
         copy(vertex, assets.worst, periods)
         dual.base[c] = dot(vertex, dual.held_outcome, periods)
         for i in range(CONVEXITY_ROW + 1, lp.size):
@@ -112,13 +117,15 @@ def _add_vertex(generator: ColumnGenerator, value: float, enough: float) -> bool
 @kernel
 def _try_step(generator: ColumnGenerator, step: float, rest: float) -> None:
     """Find the worst case this far towards the LP's portfolio. Move the centre if it gains."""
-    assets, centre = generator.dual.assets, generator.centre
+    assets = generator.dual.assets
+    centre = generator.centre
     for t in range(len(assets.outcome)):
         assets.outcome[t] = step * generator.outcome[t] + (1.0 - step) * generator.centre_outcome[t]
     rest = step * rest + (1.0 - step) * generator.centre_rest
     value = safety_of_outcome(assets) + rest
     if value > generator.centre_value:
-        generator.centre_value, generator.centre_rest = value, rest
+        generator.centre_value = value
+        generator.centre_rest = rest
         copy(generator.centre_outcome, assets.outcome, len(assets.outcome))
         for j in range(len(centre)):
             centre[j] = step * generator.dual.portfolio[j] + (1.0 - step) * centre[j]
@@ -127,8 +134,13 @@ def _try_step(generator: ColumnGenerator, step: float, rest: float) -> None:
 @kernel
 def _add_turnover_row(generator: ColumnGenerator, precision: float) -> bool:
     """Add the one that the LP's portfolio violates most, unless the LP has it already."""
-    dual, row = generator.dual, generator.new_row
-    lp, block, unit, total, known = dual.lp, dual.turnovers, dual.price_unit, 0.0, 0.0
+    dual = generator.dual
+    row = generator.new_row
+    lp = dual.lp
+    block = dual.turnovers
+    unit = dual.price_unit
+    total = 0.0
+    known = 0.0
     for weight in dual.portfolio:
         total += weight
     for reduced in block.reduced:
@@ -150,7 +162,9 @@ def _add_turnover_row(generator: ColumnGenerator, precision: float) -> bool:
 @kernel
 def _enter(lp: Lp, c: int, cost: float, reduced: float) -> None:
     """At its upper bound, a column that would lower the cost keeps the basis dual feasible."""
-    lp.cost[c], lp.reduced[c], lp.move[c] = cost, reduced, -1.0
+    lp.cost[c] = cost
+    lp.reduced[c] = reduced
+    lp.move[c] = -1.0
     basis.settle(lp)
 
 

@@ -62,7 +62,8 @@ class ConeQp(Struct):
     @classmethod
     def of(cls, assets: Assets, p: int | None, held: Floats) -> Self:
         """For any other measure it has no room, and is never used."""
-        size, limits = len(assets.covariance), assets.limits
+        size = len(assets.covariance)
+        limits = assets.limits
         at_maximum = int(1 / max(assets.upper.min(), 1 / assets.count))
         kinks = min(p or size, int((limits.previous > 0).sum()))
         rows = len(limits.rows) + 2 * (at_maximum + kinks) + tuning.SPARE_ROWS
@@ -91,15 +92,20 @@ class ConeQp(Struct):
 @kernel
 def begin_qp(qp: ConeQp, spread: float, target: float, limits_weights: bool) -> None:
     """Start without members, for the minimum weights that are now in `held`."""
-    assets, active, size = qp.assets, qp.active, qp.size
+    assets = qp.assets
+    active = qp.active
+    size = qp.size
     for item in active.items[: active.count]:
         active.places[item] = -1
     for j in qp.members[: qp.count]:
         qp.is_member[j] = False
     active.count = qp.count = qp.next_priced = 0
-    qp.spread, qp.limits_weights, qp.row_count = spread, limits_weights, len(assets.limits.rows)
+    qp.spread = spread
+    qp.limits_weights = limits_weights
+    qp.row_count = len(assets.limits.rows)
     used = combine(qp.offsets, qp.held, assets.covariance)
-    own, base = dot(qp.offsets, qp.held, size) / 2, dot(assets.tilt, qp.held, size) - target
+    own = dot(qp.offsets, qp.held, size) / 2
+    base = dot(assets.tilt, qp.held, size) - target
     for j in range(size):
         qp.offsets[j], qp.gains[j] = spread * qp.offsets[j] + own, spread * assets.tilt[j] + base
     for r in range(qp.row_count):
@@ -110,14 +116,16 @@ def begin_qp(qp: ConeQp, spread: float, target: float, limits_weights: bool) -> 
 @kernel
 def add_asset(qp: ConeQp, j: int) -> None:
     if not qp.is_member[j]:
-        qp.members[qp.count], qp.is_member[j] = j, True
+        qp.members[qp.count] = j
+        qp.is_member[j] = True
         qp.count += 1
 
 
 @kernel
 def try_asset(qp: ConeQp, j: int, weights: Floats) -> bool:
     """Add an asset, unless the value then passes 1. In that case `weights` move towards its y."""
-    count, rows = qp.count, qp.row_count
+    count = qp.count
+    rows = qp.row_count
     add_asset(qp, j)
     if qp.count == count or not gain_of(qp, j) > 0.0:
         return True
@@ -128,13 +136,16 @@ def try_asset(qp: ConeQp, j: int, weights: Floats) -> bool:
     for i in range(qp.size if 0.0 < total < np.inf else 0):
         weights[i] += tuning.MEAN_WEIGHT_STEP * (qp.y[i] / total - weights[i])
     copy_active(qp.active, qp.saved)
-    qp.count, qp.row_count, qp.is_member[j] = count, rows, False
+    qp.count = count
+    qp.row_count = rows
+    qp.is_member[j] = False
     return False
 
 
 @kernel
 def qp_value(qp: ConeQp) -> float:
-    active, value = qp.active, 0.0
+    active = qp.active
+    value = 0.0
     for k in range(active.count):
         if active.items[k] < qp.size:
             value += qp.gains[active.items[k]] * active.values[k]
@@ -161,10 +172,15 @@ def maximise(qp: ConeQp, limit: float) -> bool:
 @kernel
 def gain_of(qp: ConeQp, item: int) -> float:
     """Half the slope of the objective in an asset's u; or a row's value. Fills in `column`."""
-    active, column, size = qp.active, qp.column, qp.size
+    active = qp.active
+    column = qp.column
+    size = qp.size
     if item < size:
-        own, square = qp.assets.covariance[item], qp.spread * qp.spread
-        gain, offset, factor = qp.gains[item], qp.offsets[item], qp.rank_one[item]
+        own = qp.assets.covariance[item]
+        square = qp.spread * qp.spread
+        gain = qp.gains[item]
+        offset = qp.offsets[item]
+        factor = qp.rank_one[item]
         for k in range(active.count):
             other = np.uint64(active.items[k])
             if other < size:
@@ -200,7 +216,8 @@ def _own_entry(qp: ConeQp, item: int) -> float:
 @kernel
 def _gaining_member(qp: ConeQp) -> int:
     """The steepest of the next few members, going round until one gains at all."""
-    best, most = -1, tolerances.DUAL
+    best = -1
+    most = tolerances.DUAL
     for number in range(qp.count):
         if best >= 0 and number >= tuning.PRICED_MEMBERS:
             break
@@ -223,7 +240,9 @@ def _violated_row(qp: ConeQp) -> int:
 @kernel
 def _new_row(qp: ConeQp, may_replace: bool) -> int:
     """Add a maximum weight or a turnover row that y violates, and return its item; or -1."""
-    assets, limits, r = qp.assets, qp.assets.limits, qp.row_count
+    assets = qp.assets
+    limits = qp.assets.limits
+    r = qp.row_count
     if not (qp.limits_weights or limits.least_kept > 0.0):
         return -1
     for _ in range(len(qp.rows) if r == len(qp.rows) and may_replace else 0):
@@ -234,14 +253,18 @@ def _new_row(qp: ConeQp, may_replace: bool) -> int:
             break
     if r == len(qp.rows):
         return -1
-    total, row, heaviest, most = read_y(qp), qp.rows[r], -1, 0.0
+    total = read_y(qp)
+    row = qp.rows[r]
+    heaviest = -1
+    most = 0.0
     for k in range(qp.active.count):  # an active row may be missed by its give
         if qp.active.items[k] >= qp.size:
             most = max(most, 2 * tolerances.ROW_GIVE * qp.active.values[k])
     most = max(most, tolerances.DUAL * total)
     for j in qp.members[: qp.count if qp.limits_weights else 0]:
         if qp.y[j] - assets.upper[j] * total > most:
-            heaviest, most = j, qp.y[j] - assets.upper[j] * total
+            heaviest = j
+            most = qp.y[j] - assets.upper[j] * total
     is_met = False
     if heaviest >= 0:
         row[:] = assets.upper[heaviest]
@@ -263,23 +286,31 @@ def _drive(qp: ConeQp, item: int) -> bool:
 
     On the way, active items that fall to 0 leave, and rows that an asset would break enter.
     """
-    active, direction, own, raised = qp.active, qp.direction, _own_entry(qp, item), 0.0
+    active = qp.active
+    direction = qp.direction
+    own = _own_entry(qp, item)
+    raised = 0.0
     for _ in range(2 * (active.count + qp.row_count) + tuning.SPARE_ROWS):
         if spend(qp.assets.clock, 2 * active.count**2 + tuning.STEP_WORK):
             break
         gain = gain_of(qp, item) - own * raised
         pivot = _pivot(qp, item)
-        step, leaving, entering = max(gain / pivot, 0.0), -1, -1
+        step = max(gain / pivot, 0.0)
+        leaving = -1
+        entering = -1
         for k in range(active.count):
             if direction[k] > 0.0 and active.values[k] < step * direction[k]:
-                step, leaving = max(active.values[k], 0.0) / direction[k], k
+                step = max(active.values[k], 0.0) / direction[k]
+                leaving = k
         for row in range(qp.size, qp.size + (qp.row_count if item < qp.size else 0)):
             if active.places[row] < 0:
                 entry = _row_entry(qp, row, item)
                 room = gain_of(qp, row) - entry * raised
                 fall = entry - dot(qp.column, direction, active.count)
                 if fall > tolerances.ZERO and -tolerances.DUAL <= room < step * fall:
-                    step, leaving, entering = max(room, 0.0) / fall, -1, row
+                    step = max(room, 0.0) / fall
+                    leaving = -1
+                    entering = row
         add_scaled(active.values, -step, direction, active.count)
         raised += step
         if leaving >= 0:
@@ -304,7 +335,8 @@ def _pivot(qp: ConeQp, item: int) -> float:
 @kernel
 def refine(qp: ConeQp) -> None:
     """Iterative refinement on the active set, towards the QP without the ridge and the give."""
-    active, residuals = qp.active, qp.saved.values
+    active = qp.active
+    residuals = qp.saved.values
     for _ in range(tuning.REFINEMENTS):
         largest = 0.0
         for k in range(active.count):
@@ -319,7 +351,8 @@ def refine(qp: ConeQp) -> None:
 @kernel
 def read_y(qp: ConeQp) -> float:
     """Fill in y, and return its sum."""
-    active, total = qp.active, 0.0
+    active = qp.active
+    total = 0.0
     clear(qp.y)
     for k in range(active.count):
         if active.items[k] < qp.size and active.values[k] > 0.0:
@@ -332,15 +365,19 @@ def read_y(qp: ConeQp) -> float:
 @kernel
 def read_scores(qp: ConeQp, scores: Scores, is_perspective: bool) -> float:
     """Score all assets by y and the prices. Returns their sum, in the units of the scores."""
-    active, limits, total = qp.active, qp.assets.limits, 0.0
+    active = qp.active
+    limits = qp.assets.limits
+    total = 0.0
     clear(scores.dual_solution)
     read_y(qp)
     copy(scores.y, qp.y, qp.size)
     for k in range(active.count):
-        r, price = active.items[k] - qp.size, active.values[k]
+        r = active.items[k] - qp.size
+        price = active.values[k]
         if r >= 0 and price > 0.0:
             if r < len(limits.rows):
-                scores.prices[r], total = price, total + price
+                scores.prices[r] = price
+                total = total + price
             elif qp.is_turnover[r]:
                 price_turnover(scores, price, qp.rows[r])
                 total += price

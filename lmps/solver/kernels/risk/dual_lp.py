@@ -59,13 +59,16 @@ class DualLp(Struct):
         """Without `cap`, `box` is one vertex of the dual set, and the others are generated."""
         periods, size = assets.returns.shape
         at_limit = int(1 / max(assets.upper.min(), 1 / size))
-        limits, previous = assets.limits, int((assets.limits.previous > 0).sum())
+        limits = assets.limits
+        previous = int((assets.limits.previous > 0).sum())
         tight = at_limit + len(limits.rows) - 1 + previous
         rows = min(size + 2, max(2 * (p or 0), periods) + tight + tuning.SPARE_ROWS)
         vertices = np.zeros((0, periods))
         if cap is None:
             count = min(rows, tuning.VERTICES_PER_P * (p or size)) + tuning.SPARE_VERTICES
-            vertices, box, cap = np.tile(box, (count, 1)), np.zeros((0, size)), np.ones(count)
+            vertices = np.tile(box, (count, 1))
+            box = np.zeros((0, size))
+            cap = np.ones(count)
         turnovers = tuning.TURNOVER_ROWS_PER_P * min(p or size, previous) + tuning.SPARE_ROWS
         widths = {
             "w": len(cap),
@@ -103,15 +106,20 @@ def begin(dual: DualLp, price_unit: float) -> None:
     clear(dual.score_costs)
     clear(dual.score_cost_outcome)
     clear(dual.lp.cost)
-    t, dual.price_unit = dual.t, price_unit
-    t.cost[0], t.low[0], t.high[0] = 1.0, -tuning.SCORE_LIMIT, tuning.SCORE_LIMIT
+    t = dual.t
+    dual.price_unit = price_unit
+    t.cost[0] = 1.0
+    t.low[0] = -tuning.SCORE_LIMIT
+    t.high[0] = tuning.SCORE_LIMIT
     _reset(dual)
 
 
 @kernel
 def begin_sparsifying(dual: DualLp, ceiling: float) -> None:
     """Start without members, to minimise a·score_costs with t fixed at `ceiling`."""
-    lp, t, dual.price_unit = dual.lp, dual.t, 1.0
+    lp = dual.lp
+    t = dual.t
+    dual.price_unit = 1.0
     clear(lp.cost)
     _score_by_column(dual, dual.score_costs, dual.score_cost_outcome, lp.cost)
     t.low[0] = t.high[0] = ceiling
@@ -121,7 +129,9 @@ def begin_sparsifying(dual: DualLp, ceiling: float) -> None:
 @kernel
 def _score_by_column(dual: DualLp, weights: Floats, outcome: Floats, target: Floats) -> None:
     """What a unit of each column adds to a·weights."""
-    assets, vertices, size = dual.assets, dual.vertices, len(weights)
+    assets = dual.assets
+    vertices = dual.vertices
+    size = len(weights)
     if len(vertices):
         used = combine(outcome, weights, assets.series)
         for c in range(len(vertices)):
@@ -137,7 +147,8 @@ def _score_by_column(dual: DualLp, weights: Floats, outcome: Floats, target: Flo
 
 @kernel
 def _reset(dual: DualLp) -> None:
-    lp, w = dual.lp, dual.w
+    lp = dual.lp
+    w = dual.w
     _score_by_column(dual, dual.held, dual.held_outcome, dual.base)
     copy(w.high, dual.cap, len(w.high))
     lp.high[dual.prices.first : dual.turnovers.end] = tuning.PRICE_LIMIT
@@ -154,23 +165,24 @@ def limit_weight(dual: DualLp, j: int, room: float) -> None:
     s = dual.s
     if room < dual.spread and len(s.high) > 0:
         s.cost[j] = s.reduced[j] = room / dual.spread
-        s.high[j], dual.lp.move[s.first + j] = tuning.SCORE_LIMIT, 1.0
+        s.high[j] = tuning.SCORE_LIMIT
+        dual.lp.move[s.first + j] = 1.0
 
 
 @kernel
 def add_member(dual: DualLp, j: int) -> int:
     """Give asset j a row. Returns its slot, or -1 if there is no room."""
-    lp, assets, s, spread, base = (
-        dual.lp,
-        dual.assets,
-        dual.s,
-        dual.spread,
-        dual.base,
-    )
+    lp = dual.lp
+    assets = dual.assets
+    s = dual.s
+    spread = dual.spread
+    base = dual.base
     slot = blank_row(lp, _MEMBER)
     if slot < 0:
         return -1
-    row, own, limits = lp.rows[slot], dual.scores.box_by_asset[j], assets.limits.rows
+    row = lp.rows[slot]
+    own = dual.scores.box_by_asset[j]
+    limits = assets.limits.rows
     for c in range(len(own)):
         row[c] = spread * own[c] + base[c]
     for c in range(len(dual.vertices)):
@@ -198,7 +210,9 @@ def release_member(dual: DualLp, slot: int) -> None:
 @kernel
 def read_portfolio(dual: DualLp) -> None:
     """The weights that the rows' multipliers describe."""
-    lp, weights, total = dual.lp, dual.portfolio, 0.0
+    lp = dual.lp
+    weights = dual.portfolio
+    total = 0.0
     copy(weights, dual.score_costs, len(weights))
     for i in range(CONVEXITY_ROW + 1, lp.size):
         if lp.multipliers[i] > tolerances.ZERO:
@@ -210,7 +224,10 @@ def read_portfolio(dual: DualLp) -> None:
 @kernel
 def read_dual_solution(dual: DualLp) -> None:
     """Move the LP's point into the dual set, whatever state it is in, as the dual solution."""
-    w, cap, scores, missing = dual.w.value, dual.cap, dual.scores, 1.0
+    w = dual.w.value
+    cap = dual.cap
+    scores = dual.scores
+    missing = 1.0
     clear(scores.dual_solution)
     shares = dual.shares if len(dual.vertices) else scores.w
     for c in range(len(w)):

@@ -85,8 +85,11 @@ def evaluate(evaluation: Evaluation, members: Ints, rough_below: float, roughnes
 
     If the bound is under `rough_below`, the value may be `roughness` short of it.
     """
-    assets, dual, generator = evaluation.assets, evaluation.dual, evaluation.generator
-    generator.rough_below, generator.roughness = rough_below - tolerances.CUTOFF_MARGIN, roughness
+    assets = evaluation.assets
+    dual = evaluation.dual
+    generator = evaluation.generator
+    generator.rough_below = rough_below - tolerances.CUTOFF_MARGIN
+    generator.roughness = roughness
     evaluation.value = evaluation.bound = -np.inf
     evaluation.has_scores = evaluation.cut_short = False
     if miscount(assets.limits, members) > 0.0 or not _meets_each_limit(evaluation, members):
@@ -100,7 +103,8 @@ def evaluate(evaluation: Evaluation, members: Ints, rough_below: float, roughnes
     value = safety(assets, evaluation.weights)
     take_point(evaluation.scores, assets.worst)
     score_all(evaluation.scores)
-    evaluation.value, evaluation.score_error = value if _is_within(evaluation) else -np.inf, 0.0
+    evaluation.value = value if _is_within(evaluation) else -np.inf
+    evaluation.score_error = 0.0
     evaluation.bound = score_bound(evaluation, members)
     return True
 
@@ -108,8 +112,11 @@ def evaluate(evaluation: Evaluation, members: Ints, rough_below: float, roughnes
 @kernel
 def _meets_each_limit(evaluation: Evaluation, members: Ints) -> bool:
     """Test the limits one at a time. One that no weights meet gives scores, at a high price."""
-    assets, limits, weights = evaluation.assets, evaluation.assets.limits, evaluation.best_scoring
-    scores, row = evaluation.scores, evaluation.generator.new_row
+    assets = evaluation.assets
+    limits = evaluation.assets.limits
+    weights = evaluation.best_scoring
+    scores = evaluation.scores
+    row = evaluation.generator.new_row
     for k in range(len(limits.rows)):
         most = fill_by(assets, members, limits.rows[k], weights)
         if most < 0.0:
@@ -118,7 +125,8 @@ def _meets_each_limit(evaluation: Evaluation, members: Ints) -> bool:
             return _rule_out(evaluation)
     if limits.least_kept > 0.0:
         clear(weights)
-        most, by_minimums = 0.0, 1.0
+        most = 0.0
+        by_minimums = 1.0
         for j in members:
             most += min(limits.previous[j], assets.upper[j])
             by_minimums -= max(assets.lower[j] - limits.previous[j], 0.0)
@@ -136,7 +144,8 @@ def _meets_each_limit(evaluation: Evaluation, members: Ints) -> bool:
 def _rule_out(evaluation: Evaluation) -> bool:
     """Finish the scores of a limit's high price. Returns False, for the caller to pass on."""
     score_all(evaluation.scores)
-    evaluation.has_scores, evaluation.score_error = True, tolerances.EPSILON * tuning.PRICE_LIMIT
+    evaluation.has_scores = True
+    evaluation.score_error = tolerances.EPSILON * tuning.PRICE_LIMIT
     return False
 
 
@@ -167,7 +176,8 @@ def score_bound(evaluation: Evaluation, members: Ints) -> float:
 @kernel
 def _hold_minimums(dual: DualLp, assets: Assets, members: Ints) -> bool:
     """False if the limits leave no choice, as with equal weights."""
-    spread, room = 1.0, 0.0
+    spread = 1.0
+    room = 0.0
     clear(dual.held)
     for j in members:
         dual.held[j] = assets.lower[j]
@@ -184,8 +194,11 @@ def _solve_qp(evaluation: Evaluation, members: Ints) -> bool:
     Without a tilt, any target below 0 gives the best weights. With one, each round takes the last
     weights' M as its target.
     """
-    assets, qp, generator = evaluation.assets, evaluation.qp, evaluation.generator
-    has_tilt, target = len(assets.returns) > assets.periods, -1.0
+    assets = evaluation.assets
+    qp = evaluation.qp
+    generator = evaluation.generator
+    has_tilt = len(assets.returns) > assets.periods
+    target = -1.0
     for j in members:
         target = min(target, assets.tilt[j] - 1.0)
     for _ in range(tuning.TARGET_ROUNDS if has_tilt else 1):
@@ -194,7 +207,8 @@ def _solve_qp(evaluation: Evaluation, members: Ints) -> bool:
             add_asset(qp, j)
         maximise(qp, np.inf)
         refine(qp)
-        prices, total = read_scores(qp, evaluation.scores, False), read_y(qp)
+        prices = read_scores(qp, evaluation.scores, False)
+        total = read_y(qp)
         if not total > 0.0:
             break
         for j in members:
@@ -202,10 +216,8 @@ def _solve_qp(evaluation: Evaluation, members: Ints) -> bool:
         if not _repair(evaluation, members):
             break
         target = evaluation.value = safety(assets, evaluation.weights)
-        evaluation.score_error, evaluation.cut_short = (
-            tolerances.EPSILON * prices,
-            assets.clock.stopped,
-        )
+        evaluation.score_error = tolerances.EPSILON * prices
+        evaluation.cut_short = assets.clock.stopped
         if target > -tolerances.SET_PRECISION and not has_tilt:  # it has no risk, and no gradient
             clear(evaluation.scores.dual_solution)
             clear(evaluation.scores.values)
@@ -223,7 +235,9 @@ def _solve(evaluation: Evaluation, members: Ints) -> bool:
 
     False if the prices prove that no weights meet the limits together.
     """
-    assets, dual, generator = evaluation.assets, evaluation.dual, evaluation.generator
+    assets = evaluation.assets
+    dual = evaluation.dual
+    generator = evaluation.generator
     for price_unit in tuning.PRICE_UNITS:
         begin(dual, price_unit)
         forget_centre(generator)
@@ -232,11 +246,10 @@ def _solve(evaluation: Evaluation, members: Ints) -> bool:
         _take_in(generator, members)
         total = highest = 0.0
         for price in dual.lp.x[dual.prices.first : dual.turnovers.end]:
-            total, highest = total + abs(price) * price_unit, max(highest, price)
-        evaluation.score_error, evaluation.cut_short = (
-            tolerances.EPSILON * total,
-            assets.clock.stopped,
-        )
+            total = total + abs(price) * price_unit
+            highest = max(highest, price)
+        evaluation.score_error = tolerances.EPSILON * total
+        evaluation.cut_short = assets.clock.stopped
         if evaluation.cut_short or highest < 0.5 * tuning.PRICE_LIMIT:
             break
         clear(generator.new_row)
@@ -256,7 +269,8 @@ def _solve(evaluation: Evaluation, members: Ints) -> bool:
 @kernel
 def _take_in(generator: ColumnGenerator, members: Ints) -> None:
     """Give all the members a row, or, if they are too many, those whose rows are violated."""
-    dual, assets = generator.dual, generator.dual.assets
+    dual = generator.dual
+    assets = generator.dual.assets
     few = len(members) < dual.lp.max_rows
     for j in members[: len(members) if few else 1]:
         add_member(dual, j)
@@ -276,7 +290,9 @@ def _take_in(generator: ColumnGenerator, members: Ints) -> None:
 @kernel
 def _optimise_fully(generator: ColumnGenerator) -> None:
     """After a stall, shed the round-off and go on, for as long as the value moves."""
-    lp, before, stalls = generator.dual.lp, np.inf, 0
+    lp = generator.dual.lp
+    before = np.inf
+    stalls = 0
     most_stalls = 0 if len(generator.dual.vertices) else tuning.STALLS
     while not optimise(generator, np.inf, tolerances.SET_PRECISION):
         value = simplex.objective(lp)
@@ -290,20 +306,25 @@ def _optimise_fully(generator: ColumnGenerator) -> None:
 
 @kernel
 def _most_violated(dual: DualLp, members: Ints) -> int:
-    scores, relief = dual.scores.values, dual.s.value
+    scores = dual.scores.values
+    relief = dual.s.value
     ceiling = dual.t.value[0] - dot(scores, dual.held, len(scores))
-    worst, most = -1, tolerances.RISK_CUT
+    worst = -1
+    most = tolerances.RISK_CUT
     for j in members:
         violation = dual.spread * scores[j] - (relief[j] if len(relief) else 0.0) - ceiling
         if violation > most:
-            worst, most = j, violation
+            worst = j
+            most = violation
     return worst
 
 
 @kernel
 def _repair(evaluation: Evaluation, members: Ints) -> bool:
     """Make the LP's weights sum to one and meet the limits. False if that fails."""
-    assets, proposed, weights = evaluation.assets, evaluation.dual.portfolio, evaluation.weights
+    assets = evaluation.assets
+    proposed = evaluation.dual.portfolio
+    weights = evaluation.weights
     clear(weights)
     missing = 1.0
     for j in members:

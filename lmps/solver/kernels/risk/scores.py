@@ -39,7 +39,8 @@ class Scores(Struct):
 
     @classmethod
     def of(cls, assets: Assets, box: Floats) -> Self:
-        limits, has_turnover = assets.limits, assets.limits.least_kept > 0
+        limits = assets.limits
+        has_turnover = assets.limits.least_kept > 0
         sizes = {
             "w": len(box),
             "q": len(assets.returns),
@@ -76,7 +77,10 @@ def take_gradient(scores: Scores, prices: float, is_partial: bool) -> None:
     With `is_partial`, the covariance is less its diagonal part, and they are only scaled down.
     `prices` is their sum. The size of the terms is limited, so that their round-off is.
     """
-    assets, y, values, size = scores.assets, scores.y, scores.values, len(scores.y)
+    assets = scores.assets
+    y = scores.y
+    values = scores.values
+    size = len(scores.y)
     spend(assets.clock, (combine(values, y, assets.covariance) + 8) * size)
     for j in range(size if is_partial else 0):
         values[j] -= assets.diagonal[j] * y[j]
@@ -87,7 +91,8 @@ def take_gradient(scores: Scores, prices: float, is_partial: bool) -> None:
     for k in range(len(scores.w) + len(scores.q), len(scores.dual_solution)):
         scores.dual_solution[k] *= factor
     scores.q[assets.periods :] = 1.0
-    scores.factor, scores.variance = factor, variance * factor * factor
+    scores.factor = factor
+    scores.variance = variance * factor * factor
     for j in range(size):
         values[j] = assets.tilt[j] - factor * values[j]
     add_prices(scores, values)
@@ -107,7 +112,8 @@ def price_turnover(scores: Scores, price: float, row: Floats) -> None:
 @kernel
 def score_all(scores: Scores) -> None:
     """For a dual solution without y."""
-    assets, values = scores.assets, scores.values
+    assets = scores.assets
+    values = scores.values
     clear(values)
     used = add_rows(values, scores.w, scores.box) + add_rows(values, scores.q, assets.returns)
     add_prices(scores, values)
@@ -128,7 +134,8 @@ def add_prices(scores: Scores, values: Floats) -> None:
 @kernel
 def score_of(scores: Scores, j: int) -> float:
     """One asset's score, under a dual solution that the risk LP has left."""
-    assets, score = scores.assets, 0.0
+    assets = scores.assets
+    score = 0.0
     if len(scores.w):
         score += dot(scores.w, scores.box_by_asset[j], len(scores.w))
     else:
@@ -163,11 +170,14 @@ def log_scores(scores: Scores, kind: int, threshold: float, with_risk: bool) -> 
 
 @kernel
 def _log_risk(scores: Scores, is_partial: bool) -> int:
-    proof, q = scores.assets.proof, scores.q[: scores.assets.periods]
-    subject, vector = proof_log.POINT, q
+    proof = scores.assets.proof
+    q = scores.q[: scores.assets.periods]
+    subject = proof_log.POINT
+    vector = q
     if not dot(q, q, len(q)) > 0.0:
         if len(scores.w):
-            subject, vector = proof_log.SHARES, scores.w
+            subject = proof_log.SHARES
+            vector = scores.w
         elif len(scores.y):
             subject = proof_log.PARTIAL_GRADIENT if is_partial else proof_log.GRADIENT
             vector = scores.y
@@ -176,7 +186,8 @@ def _log_risk(scores: Scores, is_partial: bool) -> int:
 
 @kernel
 def _turnover_constant(scores: Scores) -> float:
-    limits, price = scores.assets.limits, scores.turnover_price[0]
+    limits = scores.assets.limits
+    price = scores.turnover_price[0]
     constant = -price * limits.least_kept
     for j in range(len(limits.previous)):
         constant += (price - scores.turnover_parts[j]) * limits.previous[j]
