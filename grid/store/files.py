@@ -2,7 +2,6 @@
 
 import csv
 import io
-import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ from typing import IO, Any
 from filelock import FileLock, Timeout
 
 from grid.store.database import is_ours, storing
+from lmps import atomic
 from lmps.errors import InputError
 
 DATABASE = "results.db"
@@ -26,22 +26,15 @@ SHARED_FILES = (  # those that MLflow gets too
 )
 _SPECIAL = re.compile(r'[,"\r\n=+@-]')
 _FORMULA = frozenset("=+-@")
-_PARTIAL = re.compile(r"\..+\.\d+\.partial")
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    """Write a file whole or not at all. Its folder is made, and a failure names its remedy."""
     with storing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with partial.open("wb") as stream:
-                yield stream
-                stream.flush()
-                os.fsync(stream.fileno())
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        with atomic.replacing(path) as stream:
+            yield stream
 
 
 def write_text(path: Path, text: str) -> None:
@@ -128,9 +121,7 @@ def owning(folder: Path) -> Iterator[None]:
                 "--out."
             ) from None
     try:
-        for path in folder.glob(".*.partial"):
-            if _PARTIAL.fullmatch(path.name):
-                path.unlink(missing_ok=True)
+        atomic.remove_drafts(folder)
         yield
     finally:
         lock.release()

@@ -1,6 +1,5 @@
 """Make an SQLite store fit the installed MLflow and the place where it is now."""
 
-import os
 import shutil
 import sqlite3
 import subprocess
@@ -14,6 +13,7 @@ from filelock import FileLock
 
 from grid.tracking.location import LOCAL_STORE, artifact_root, sqlite_uri
 from grid.tracking.store import StoreRefusalError
+from lmps import atomic
 from lmps.cache import writable_cache
 
 # The revisions of MLflow's schema whose tables lmps writes itself. Add one only after
@@ -31,7 +31,8 @@ def empty_store() -> Path:
     with FileLock(path.with_suffix(".lock")):
         if not _is_sound(path):
             _remove(path)
-            _replace(path, _create)
+            with atomic.draft_of(path) as draft:
+                _create(draft)
     return path
 
 
@@ -68,7 +69,8 @@ def _prepare(path: Path, folder: Path, warn: Callable[[str], None]) -> bool:
             warn(_renew(path, _revision(path), may_migrate=False))
     if is_new := not path.exists() or not path.stat().st_size:
         _remove(path)  # SQLite would apply the log of a deleted store to the new one
-        _replace(path, lambda draft: shutil.copyfile(empty, draft))
+        with atomic.draft_of(path) as draft:
+            shutil.copyfile(empty, draft)
     return is_new
 
 
@@ -79,11 +81,13 @@ def _renew(path: Path, revision: str | None, may_migrate: bool) -> str:
     backup = next(other for other in map(path.with_name, names) if not other.exists())
     with suppress(sqlite3.Error), closing(sqlite3.connect(path)) as database:
         database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-    _replace(backup, lambda draft: shutil.copyfile(path, draft))
+    with atomic.draft_of(backup) as draft:
+        shutil.copyfile(path, draft)
     done = "rebuilt from results.db"
     if may_migrate:
         with suppress(subprocess.CalledProcessError):  # a newer MLflow wrote it, or it is damaged
-            _replace(path, lambda draft: _migrate(shutil.copyfile(backup, draft)))
+            with atomic.draft_of(path) as draft:
+                _migrate(shutil.copyfile(backup, draft))
             done = "migrated"
     if done != "migrated":
         _remove(path)
@@ -109,16 +113,6 @@ def _create(path: Path) -> None:
             with database:  # the default experiment, which stays unused, names the working folder
                 database.execute("UPDATE experiments SET artifact_location = 'mlruns/0'")
         database.execute("PRAGMA journal_mode=WAL")  # so that the UI can read during a run
-
-
-def _replace(path: Path, make: Callable[[Path], object]) -> None:
-    """Whole or not at all."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        make(draft)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _revision(path: Path) -> str | None:

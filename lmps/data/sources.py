@@ -12,6 +12,7 @@ from urllib.parse import urlsplit
 
 import pandas as pd
 
+from lmps import atomic
 from lmps.cache import cache_root
 from lmps.errors import InputError
 
@@ -108,8 +109,7 @@ def fetch(source: str, hashes: dict[str, str] = SHA256) -> list[Path]:
                 "nothing was stored. Download it again."
             )
         for name, content in found.items():
-            Path(scratch, name).write_bytes(content)
-            Path(scratch, name).replace(target / name)
+            atomic.write_bytes(target / name, content)
     return [target / name for name in found]
 
 

@@ -17,6 +17,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
+from lmps import atomic
 from lmps.arrays import fingerprint
 from lmps.cache import cache_root, writable_cache
 from lmps.jit.processors import Processor, runnable
@@ -72,7 +73,7 @@ def _is_sealed(folder: Path, _states: object) -> bool:
 
 def seal(folder: Path) -> None:
     """Mark the folder as whole. The caller must hold its lock."""
-    _write(folder / DONE, _checksums(folder))
+    atomic.write_bytes(folder / DONE, _checksums(folder))
 
 
 def clear(folder: Path) -> None:
@@ -111,7 +112,7 @@ class Cache(NullCache):  # type: ignore[misc]
 
     def save_overload(self, signature: Any, result: Any) -> None:
         if folder := os.environ.get(OUTPUT_VARIABLE):
-            _write(Path(folder, self._name), dumps((signature, result._reduce())))
+            atomic.write_bytes(Path(folder, self._name), dumps((signature, result._reduce())))
 
 
 class MachineCode(NamedTuple):
@@ -139,15 +140,6 @@ def install(code: MachineCode) -> bool:
         if not is_whole(folder):
             clear(folder)
             for name, content in code.files.items():
-                _write(folder / Path(name).name, content)
+                atomic.write_bytes(folder / Path(name).name, content)
             seal(folder)
     return True
-
-
-def _write(path: Path, content: bytes) -> None:
-    """Whole or not at all."""
-    with (draft := path.with_name(f"{path.name}.{os.getpid()}.partial")).open("wb") as stream:
-        stream.write(content)
-        stream.flush()
-        os.fsync(stream.fileno())
-    draft.replace(path)

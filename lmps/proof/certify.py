@@ -4,10 +4,10 @@ import os
 from collections.abc import Mapping
 from io import BytesIO
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from lmps import atomic
 from lmps.arrays import Array
 from lmps.errors import CertificateError, InputError
 from lmps.model.problem import Problem
@@ -52,11 +52,9 @@ def certify(
     path = writable(path)
     claim = Claim(problem, solution, options.tolerance)
     try:
-        with TemporaryDirectory(prefix=".lmps", dir=path.parent) as folder:
-            draft = Path(folder, "certificate.npz")
+        with atomic.draft_of(path) as draft:
             draft.write_bytes(packed(prove(claim, options.time_limit) | claim.data()))
             statement = claim.confirm(load(draft))
-            draft.replace(path)
     except RefusedError as error:
         raise refusal(error) from error
     except OSError as error:
