@@ -68,9 +68,9 @@ class Cursor:
         config = results.plan.config_of(chain[0].study)
         self._legs = legs(chain)
         self._market = experiment.markets[study.data]
-        self._backtester = backtester_of(self._market, config, study.dataset, study.holding)
+        self._book = backtester_of(self._market, config, study.dataset, study.holding).new_book()
         self._earlier: tuple[Solution, ...] = ()  # in the current leg
-        self._after, self._holdings = "", self._backtester.first_holdings
+        self._after = ""
         self._raised_limit: float | None = None  # for turnover, as the leg's first solve found it
 
     @cached_property
@@ -141,7 +141,7 @@ class Cursor:
         if len(self._earlier) == len(self._legs[0]) and self.left > 1:
             weights = json.loads(record.weights)
             self._raised_limit = None
-            self._holdings = self._backtester.carry(self.cell.window, weights, self._holdings)
+            self._book.carry(self.cell.window, weights)
             self._legs = self._legs[1:]
             self._earlier = ()
             self._after = record.lineage
@@ -161,7 +161,7 @@ class Cursor:
             own[-1] = with_tree(own[-1], self._saved_tree())
         settings = self.experiment.settings[cell.study.key].for_window(self.window)
         if settings.turnover_limit is not None:
-            settings = replace(settings, previous_weights=self._holdings)
+            settings = replace(settings, previous_weights=self._book.weights)
         return Task(
             key=cell.key,
             digest=cell.study.windows[cell.window],

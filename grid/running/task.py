@@ -28,11 +28,10 @@ from lmps.model.problem import Problem
 from lmps.model.solution import Solution, Status
 from lmps.model.warm_start import as_warm_starts
 from lmps.risk import is_built_in
-from lmps.selection.chain import PlannedSolve
+from lmps.selection.chain import PlannedSolve, raised_turnover_limit
 from lmps.selection.estimates import is_estimator
 from lmps.selection.modelling import Settings
 from lmps.settings.solver import SolverOptions
-from lmps.solver.scip.least_turnover import with_reachable_turnover
 from lmps.solver.solve import prepare
 
 REAL_HOME, REAL_FOLDER = "LMPS_REAL_HOME", "LMPS_REAL_FOLDER"  # a private Ray starts in others
@@ -213,12 +212,9 @@ def _answer(task: Task, send: Send) -> Message:
         base = settings.problem(task.window, task.p, distances)
     if task.rule is not None or task.weights:
         return task.message(_by_rule(base, task, Deadline(BENCHMARK, seconds), send))
-    if task.raised_limit:
-        base = base.with_turnover(task.raised_limit)
-    elif settings.relax_turnover and base.turnover_limit is not None:
-        base = with_reachable_turnover(base)
-        if base.turnover_limit != settings.turnover_limit:
-            task = replace(task, raised_limit=base.turnover_limit)
+    if task.raised_limit is None:
+        task = replace(task, raised_limit=raised_turnover_limit(base, settings))
+    base = base.with_turnover(task.raised_limit)
     # Under `paper`, a solve may be slow to stop for other reasons than its measure.
     is_timed = not is_built_in(settings.measure) and task.options.formulation != "paper"
     if is_timed:

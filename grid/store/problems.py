@@ -122,12 +122,12 @@ def stored_legs(results: Results) -> Iterator[Leg]:
             if seen.issuperset(keys := [cell.key for cell in chain]):
                 continue
             seen.update(keys)
-            holdings = backtester.first_holdings
+            book = backtester.new_book()
             for window, entries in groupby(
                 results.entries_of(chain), lambda entry: entry.cell.window
             ):
                 if stored := [(entry.cell, entry.record) for entry in entries if entry.record]:
-                    yield Leg(results, replace(settings, previous_weights=holdings), stored)
+                    yield Leg(results, replace(settings, previous_weights=book.weights), stored)
                     weights = json.loads(stored[-1][1].weights)
                     if weights.keys() <= set(market.assets):  # `verify` names any other
-                        holdings = backtester.carry(window, weights, holdings)
+                        book.carry(window, weights)

@@ -82,28 +82,20 @@ class Backtester:
     def losses(self, windows: Iterable[int]) -> list[str]:
         return about_losses(self.market, {k: self.rows_of(k)[0] for k in windows}, self.max_gap)
 
-    def carry(self, window: int, weights: Weights, before: Weights | None) -> Weights | None:
-        """The holdings when the window's holding period ends.
-
-        Without a new portfolio, a strategy under a turnover limit goes on with what it has.
-        """
-        if not weights and not (self.has_turnover_limit and before):
-            return before
-        held = weights or before or {}
-        first = self.rows_of(window)[1].start
-        returns = self.market.values[first : first + self.holding, self.market.columns(held)]
-        after = left_after(np.array([*held.values()]), returns, self.drift)
-        return dict(zip(held, after.tolist(), strict=True))
+    def new_book(self) -> "Book":
+        """The book of a strategy before its first window."""
+        return Book(self, self.first_holdings)
 
     def follow(self, decisions: Sequence[Decision], beta: float) -> Performance:
         """`beta` is the tail's share for the realised CVaR."""
         holdings = []
-        before = self.first_holdings
+        book = self.new_book()
         for window, weights, is_infeasible, _ in decisions:
+            before = book.weights
             keeps = is_infeasible and self.has_turnover_limit
             if held := before if keeps else weights:
                 holdings.append(Holding(held, *self.rows_of(window), window, before or {}))
-            before = self.carry(window, weights, before)
+            book.carry(window, weights)
         track = self._track(holdings)
         figures = _counts(len(holdings), len(decisions)) | measures(track, self.per_year, beta)
         figures["infeasible"] = sum(decision.is_infeasible for decision in decisions)
@@ -152,6 +144,33 @@ class Backtester:
         rows = self.rows_held(holding.window for holding in holdings)
         index = self.market.index.to_numpy()[rows]
         return replace(track, risk_free=self.market.risk_free_in(rows), index=index)
+
+
+@dataclass
+class Book:
+    """What one strategy holds, carried from each window to the next."""
+
+    backtester: Backtester
+    weights: Weights | None  # None until there are holdings that limit the next purchase.
+
+    def carry(self, window: int, chosen: Weights) -> None:
+        """Hold the window's portfolio to the end of its holding period.
+
+        If none was chosen, a strategy under a turnover limit goes on with what it has.
+        """
+        backtester = self.backtester
+        if chosen:
+            held = chosen
+        elif backtester.has_turnover_limit and self.weights:
+            held = self.weights
+        else:
+            return
+
+        market = backtester.market
+        _, rows = backtester.rows_of(window)
+        returns = market.values[rows.start : rows.stop, market.columns(held)]
+        after = left_after(np.array(list(held.values())), returns, backtester.drift)
+        self.weights = dict(zip(held, after.tolist(), strict=True))
 
 
 def _counts(windows: int, planned: int) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from lmps.errors import CertificateError, InputError, check_keywords
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, no_portfolio
 from lmps.proof.certify import certify, writable
-from lmps.selection.chain import model_problem, run_chain, run_steps
+from lmps.selection.chain import model_problem, raised_turnover_limit, run_chain, run_steps
 from lmps.selection.frontier import trace_frontier
 from lmps.selection.idle_settings import warn_of_idle
 from lmps.selection.modelling import Settings
@@ -38,7 +38,6 @@ from lmps.settings.model import GAMMAS, Target
 from lmps.settings.orders import OrderSettings
 from lmps.settings.reading import Rate, ReadOptions, SideData
 from lmps.settings.solver import SolverOptions
-from lmps.solver.scip.least_turnover import with_reachable_turnover
 
 Data: TypeAlias = Market | Moments | Source
 P, GAMMA, RISK_CAP = Target.declared().values()
@@ -162,7 +161,7 @@ def split_keywords(
 
 def base_problem(window: Window, p: int, settings: Settings) -> Problem:
     base = settings.problem(window, p)
-    return with_reachable_turnover(base) if settings.relax_turnover else base
+    return base.with_turnover(raised_turnover_limit(base, settings))
 
 
 @shows(Settings, SolverOptions, OrderSettings, ReadOptions, SideData, also=[P, GAMMA, RISK_CAP])

@@ -9,8 +9,10 @@ from dataclasses import dataclass, replace
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, Status
 from lmps.model.warm_start import as_warm_starts
+from lmps.selection.modelling import Settings
 from lmps.selection.steps import ANCHORS, Step, budget_of, steps
 from lmps.settings.solver import SolverOptions
+from lmps.solver.scip.least_turnover import with_reachable_turnover
 from lmps.solver.solve import solve
 
 
@@ -37,6 +39,16 @@ class PlannedSolve:
         return self.answer or solve(
             self.problem(base), self.start, options, related=self.related, on_progress=on_progress
         )
+
+
+def raised_turnover_limit(base: Problem, settings: Settings) -> float | None:
+    """The limit that `relax_turnover` gives a window's whole chain. None if the user's stands."""
+    if not settings.relax_turnover:
+        return None
+    reachable = with_reachable_turnover(base).turnover_limit
+    if reachable == base.turnover_limit:
+        return None
+    return reachable
 
 
 def model_problem(

@@ -144,7 +144,7 @@ def run_backtest(
     decisions: dict[str, list[Decision]] = {name: [] for name in ("strategy", *benchmarks)}
     portfolios = list[Portfolio | None]()
     notes = list[str]()
-    held = backtester.first_holdings
+    book = backtester.new_book()
     timeouts: list[str] = []  # the notes of the windows whose time ran out without a portfolio
     for k in windows:
         window = cut_window(market, k * holding, in_sample, model.max_gap)
@@ -152,6 +152,7 @@ def run_backtest(
         reason = model.conflict(window, p)
         status = Status.INFEASIBLE
         if reason is None:
+            held = book.weights
             base = base_problem(window, p, replace(model, previous_weights=held))
             own = SideFiles(None, None if held is None else Holdings(dict(held)), None, [])
             instance = Instance(market, k * holding, window, base, options, own)
@@ -174,7 +175,7 @@ def run_backtest(
             decisions["strategy"].append(
                 Decision(k, portfolio.weights.to_dict(), False, is_relaxed)
             )
-        held = backtester.carry(k, decisions["strategy"][-1].weights, held)
+        book.carry(k, decisions["strategy"][-1].weights)
         for name, rule in benchmarks.items():
             try:
                 decisions[name].append(_by_rule(rule, k, window, model))
