@@ -4,9 +4,9 @@ import re
 
 from grid.config.plan import Cell, Plan, Study
 from grid.config.schema import short_name
-from lmps.backtest.models import MODELS, WALKS
 from lmps.proof.checker import MEASURES
 from lmps.risk import ALIASES
+from lmps.settings.backtest import MODELS, WALKS
 
 _MODELS = {
     "cvar_cc": "{}-CC",

@@ -13,7 +13,7 @@ from grid.store.progress import note_progress
 from grid.store.results import Results
 from grid.tracking.handle import Tracker
 from grid.tracking.summaries import strategy_runs
-from lmps.backtest.models import WALKS
+from lmps.settings.backtest import WALKS
 
 if TYPE_CHECKING:  # Ray must not be imported before it is started
     from grid.running.scheduler import Scheduler

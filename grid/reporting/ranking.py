@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from grid.reporting.summary import Strategy, StudySummary
-from lmps.backtest.models import WALKS
+from lmps.settings.backtest import WALKS
 
 _CANDIDATES = ("unified", "risk_capped", *WALKS)
 

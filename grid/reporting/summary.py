@@ -21,8 +21,8 @@ from lmps.arrays import Ints
 from lmps.backtest.backtester import Backtester, Decision, Performance
 from lmps.backtest.exposure import Holding
 from lmps.backtest.inference import walk_forward
-from lmps.backtest.models import WALKS
 from lmps.backtest.performance import Track
+from lmps.settings.backtest import WALKS
 
 STRATEGY = ("dataset", "holding", "risk", "beta", "distance", "model", "p", "gamma")  # names one
 COLUMNS = (

@@ -9,7 +9,7 @@ from grid.reporting.ranking import named_strategies
 from grid.reporting.significance import Row
 from grid.reporting.summary import Strategy, StudySummary
 from lmps.backtest.backtester import caveat
-from lmps.backtest.models import WALKS
+from lmps.settings.backtest import WALKS
 
 _VERDICTS = {
     "better": "The lead is more than luck",

@@ -10,10 +10,10 @@ import pandas as pd
 
 from lmps.arrays import Floats
 from lmps.backtest.fitting import fitted_copy, last_step
-from lmps.backtest.models import MODELS, WALKS
 from lmps.backtest.windows import Window
 from lmps.data.user_code import load_named, names_code
 from lmps.errors import InputError, suggest
+from lmps.settings.backtest import MODELS, WALKS
 
 _NAME = re.compile(r"\w([\w .=-]{0,58}\w)?")
 _ROUND_OFF = 1e-6  # of the weights that another solver found

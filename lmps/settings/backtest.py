@@ -6,6 +6,10 @@ from typing import Any
 from lmps.settings.declaring import Declared, declare
 from lmps.settings.values import FLAG, NAMES_OR_OBJECTS, number, whole
 
+# Results give these names to the strategies that are not benchmarks, so no benchmark may have one.
+MODELS = ("cvar", "cvar_cc", "p_median", "unified", "risk_capped", "index", "strategy")
+WALKS = ("walk_forward", "walk_forward_both")  # The first chooses γ, and the second p and γ.
+
 
 @dataclass(frozen=True, kw_only=True)
 class BacktestSettings(Declared):
