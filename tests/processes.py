@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import signal
 import socket
 import sqlite3
 import subprocess
@@ -22,7 +23,7 @@ from grid.cli import main
 from tests.markets import prices
 
 LMPS = [sys.executable, "-m", "grid"]
-SELF_CONTAINED = ("solve", "frontier", "export", "verify", "status", "report", "compare", "data")
+NEED_RAY = ("run", "certify", "submit", "job")
 COORDINATES = ["dataset", "holding", "window", "p", "model", "gamma"]
 
 # A risk measure that a test steers through files in its folder. The first search to find the file
@@ -79,30 +80,53 @@ def write_grid(folder, **changes):
 
 
 def lmps(*arguments, status=0, **options):
-    """A command's output. One that starts no other process runs in this one, which is quicker."""
+    """Run a command, check its exit status, and return its output.
+
+    A new process spends seconds on imports. So a command gets one only if it needs Ray, or if it
+    is given an `env`.
+    """
     arguments = [*map(str, arguments)]
-    if (arguments[0] in SELF_CONTAINED or "--dry-run" in arguments) and "env" not in options:
-        done = _in_this_process(arguments, **options)
-    else:
-        command = [*LMPS, *arguments]
-        done = subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
-    assert done.returncode == status, done.stdout + done.stderr
-    assert "Traceback" not in done.stderr, done.stderr
-    return done.stdout + done.stderr
+    needs_ray = arguments[0] in NEED_RAY and "--dry-run" not in arguments
+    if not needs_ray and "env" not in options:
+        return lmps_in_this_process(*arguments, status=status, **options)
+
+    command = [*LMPS, *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+    return _checked_output(done, status)
 
 
-def _in_this_process(arguments, cwd="."):
+def lmps_in_this_process(*arguments, status=0, cwd="."):
+    arguments = [*map(str, arguments)]
     main._warn_once.cache_clear()
     with (
         patch("sys.argv", ["lmps", *arguments]),
         chdir(cwd),
+        _restoring_signal_handlers(),
         warnings.catch_warnings(action="always", category=UserWarning),
         redirect_stdout(io.StringIO()) as out,
         redirect_stderr(io.StringIO()) as err,
         pytest.raises(SystemExit) as end,
     ):
         main.main()
-    return subprocess.CompletedProcess(arguments, end.value.code, out.getvalue(), err.getvalue())
+
+    done = subprocess.CompletedProcess(arguments, end.value.code, out.getvalue(), err.getvalue())
+    return _checked_output(done, status)
+
+
+def _checked_output(done, status):
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
+    return done.stdout + done.stderr
+
+
+@contextmanager
+def _restoring_signal_handlers():
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
 
 
 @contextmanager

@@ -4,8 +4,7 @@ import pytest
 from filelock import FileLock
 from playwright.sync_api import sync_playwright
 
-from grid.running.cluster import loopback_variables, private_folder
-from tests.processes import STEERED, free_port, head_command, lmps, ray_node, with_tools, write_grid
+from tests.processes import STEERED, lmps, write_grid
 
 
 @pytest.fixture(scope="session")
@@ -20,22 +19,6 @@ def undisturbed(tmp_path_factory):
                 lmps("run", write_grid(folder), "--out", folder / "out")
             )
     return folder / "out"
-
-
-@pytest.fixture(scope="session")
-def on_ray():
-    """`lmps` on a Ray that stays up, for tests that are not about how Ray is started."""
-    with private_folder() as home:
-        variables, port = loopback_variables(home), free_port()
-        head = head_command(home, port, "--num-cpus=1", "--include-dashboard=false")
-
-        def run(*arguments, env=None, **options):
-            login = {name: variables[name] for name in ("RAY_AUTH_MODE", "RAY_AUTH_TOKEN_PATH")}
-            address = f"--address=127.0.0.1:{port}"
-            return lmps(*arguments, address, env=(env or with_tools()) | login, **options)
-
-        with ray_node(head, with_tools(**variables, RAY_enable_metrics_collection="0"), home):
-            yield run
 
 
 @pytest.fixture

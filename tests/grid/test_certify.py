@@ -11,6 +11,7 @@ import lmps as library
 from grid.certify import _jobs
 from grid.store.results import Results
 from grid.store.verify import check_export
+from tests.grid.in_process import without_ray
 from tests.processes import assert_tracked_once, lmps, mlflow_runs, results, write_grid
 
 
@@ -36,14 +37,14 @@ def test_a_grid_is_certified_shown_verified_and_mended(finished, browser):
     output = lmps("verify", finished, "--proofs", status=1)
     assert "3 faults" in output
     assert "it is for a problem with another clustering_budget" in output
-    assert "3 proven cells have no certificate" in lmps("certify", finished, "--no-tracking")
+    assert "3 proven cells have no certificate" in without_ray("certify", finished, "--no-tracking")
     assert "27 of the 27 proven cells: 0 faults" in lmps("verify", finished, "--proofs")
 
 
-def test_a_users_own_measure_is_marked_with_the_reason(on_ray, steered, tmp_path):
+def test_a_users_own_measure_is_marked_with_the_reason(steered, tmp_path):
     steered.write_text(json.dumps(json.loads(steered.read_text()) | {"windows": 0, "p": 3}))
-    on_ray("run", steered, "--out", tmp_path / "out", "--no-tracking")
-    assert "0 of 5 proven cells" in on_ray("certify", tmp_path / "out")
+    without_ray("run", steered, "--out", tmp_path / "out", "--no-tracking")
+    assert "0 of 5 proven cells" in without_ray("certify", tmp_path / "out")
     assert results(tmp_path / "out")["uncertified_because"].str.contains("built-in").all()
 
 
@@ -63,23 +64,23 @@ def test_one_solve(undisturbed, tmp_path):
     assert path.exists()
 
 
-def test_a_certificate_counts_only_for_its_row_under_todays_settings(on_ray, tmp_path):
+def test_a_certificate_counts_only_for_its_row_under_todays_settings(tmp_path):
     out, small = tmp_path / "out", {"windows": 0, "p": 3, "gamma": 0.4}
 
     def run(**changes):
-        on_ray("run", write_grid(tmp_path, **small | changes), "--out", out, "--no-tracking")
+        without_ray("run", write_grid(tmp_path, **small | changes), "--out", out, "--no-tracking")
 
     def certificates(name):
         return {path.relative_to(out / name) for path in (out / name).glob("*/w0-*.npz")}
 
     run(solver={"tolerance": 0.2})
-    on_ray("certify", out)
+    without_ray("certify", out)
     loose, before = certificates("proofs"), (out / "results.csv").read_text()
     run()
     assert not results(out)["certified"].fillna(False).any()
     assert results(out)["uncertified_because"].str.contains("tolerance of 0.2").any()
     assert (certificates("proofs"), certificates("earlier-proofs")) == (set(), loose)
-    on_ray("certify", out)
+    without_ray("certify", out)
     for row in results(out).itertuples():
         assert "within the tolerance of 0.0001" in library.check_certificate(out / row.certificate)
     tight = certificates("proofs")

@@ -7,6 +7,7 @@ import pytest
 from pyscipopt import Model
 
 import lmps as library
+from tests.grid.in_process import without_ray
 from tests.markets import prices
 from tests.processes import lmps, mlflow_runs, results, write_grid
 
@@ -22,12 +23,12 @@ def write_forecasts(folder, last=0.002):
     table.to_csv(folder / "forecasts.csv")
 
 
-def test_a_study_of_the_sharpe_ratio_with_forecasts(on_ray, tmp_path):
+def test_a_study_of_the_sharpe_ratio_with_forecasts(tmp_path):
     settings = {"objective_function": "max_ratio", "covariance": "ledoit_wolf", "risk_free": 0.0002}
     config = write_grid(tmp_path, **SMALL, **settings, expected_returns="forecasts.csv")
     write_forecasts(tmp_path)
-    on_ray("run", config, "--out", out := tmp_path / "out")
-    assert "12 of 12 proven cells are certified" in on_ray("certify", out, "--no-tracking")
+    without_ray("run", config, "--out", out := tmp_path / "out")
+    assert "12 of 12 proven cells are certified" in without_ray("certify", out, "--no-tracking")
     assert "0 faults" in lmps("verify", out, "--proofs")
     assert "best ratio of expected return" in (out / "report.html").read_text()
     solves = [run for run in mlflow_runs(out)[1] if run.data.tags["kind"] == "solve"]
@@ -45,17 +46,19 @@ def test_a_study_of_the_sharpe_ratio_with_forecasts(on_ray, tmp_path):
 
     before = results(out)
     write_forecasts(tmp_path, last=0.009)
-    on_ray("run", config, "--out", out, "--no-tracking")
+    without_ray("run", config, "--out", out, "--no-tracking")
     solved_anew = results(out)["seconds"] != before["seconds"]
     assert set(before["window"][solved_anew]) == {2}
 
 
-def test_a_users_covariance_counts_for_the_volatility_only(on_ray, tmp_path):
+def test_a_users_covariance_counts_for_the_volatility_only(tmp_path):
     def run(factor):
         (tmp_path / "own.py").write_text(f"def scaled(r):\n    return {factor} * r.cov()\n")
         changes = {"risk": ["cvar", "variance"], "covariance": "own.py:scaled", "windows": 0}
         config = write_grid(tmp_path, **SMALL | changes)
-        assert "no effect" not in on_ray("run", config, "--out", tmp_path / "out", "--no-tracking")
+        assert "no effect" not in without_ray(
+            "run", config, "--out", tmp_path / "out", "--no-tracking"
+        )
         return results(tmp_path / "out").set_index("risk")
 
     once, fourfold = run(1), run(4)

@@ -8,6 +8,7 @@ import lmps as library
 from grid.config.schema import Solver
 from grid.running.cursor import is_open
 from grid.store.record import Record
+from tests.grid.in_process import without_ray
 from tests.lmps.solver.test_scip import highs_optimum
 from tests.markets import prices
 from tests.processes import lmps, mlflow_runs, results, write_grid
@@ -38,7 +39,7 @@ def test_solve_takes_parameters_and_prints_each_log(data):
     assert output.count("SCIP parameter randomization/randomseedshift = 3") == 3
 
 
-def test_a_grid_keeps_its_logs_and_goes_on_when_scips_limit_is_lifted(on_ray, tmp_path):
+def test_a_grid_keeps_its_logs_and_goes_on_when_scips_limit_is_lifted(tmp_path):
     def grid(**scip):
         solver = {"formulation": "paper", "log": True, "scip": scip}
         return write_grid(tmp_path, windows=[0], p=[3], gamma=[0.4], solver=solver)
@@ -46,11 +47,11 @@ def test_a_grid_keeps_its_logs_and_goes_on_when_scips_limit_is_lifted(on_ray, tm
     out = tmp_path / "out"
     refusal = lmps("run", grid(**{"limits/node": 1}), "--dry-run", status=2)
     assert "solver.scip.limits/node: SCIP has no parameter" in refusal
-    assert "sollimit" in on_ray(
+    assert "sollimit" in without_ray(
         "run", grid(**{"limits/solutions": 1}), "--out", out, "--no-tracking"
     )
     assert "stopped" in set(results(out)["status"])
-    on_ray("run", grid(), "--out", out)
+    without_ray("run", grid(), "--out", out)
     assert set(results(out)["status"]) == {"optimal"}
     (log,) = out.glob("logs/*/w0-p3-unified-0.4.log")
     client, runs = mlflow_runs(out)

@@ -277,13 +277,13 @@ def hangs(returns):
 """
 
 
-def test_workers_get_the_helpers_share_a_rule_and_end_one_that_hangs(on_ray, tmp_path):
+def test_workers_get_the_helpers_share_a_rule_and_end_one_that_hangs(tmp_path):
     source = ON_WORKERS.format(calls=str(calls := tmp_path / "calls"))
     write(tmp_path, {"own.py": source, "helper.py": HELPER.format(1)})
     changes = {"benchmarks": ["own.py:mine", "own.py:hangs"], "solver": {"time_limit": 1}}
     changes |= {"risk": ["cvar", "mad"], "vary": {"excluded": [[], ["A1"]]}}
     config, out = write_grid(tmp_path, **SMALL, **changes), tmp_path / "out"
-    on_ray("run", config, "--out", out, "--no-tracking", status=1)
+    lmps("run", config, "--out", out, "--cpus", 1, "--no-tracking", status=1)
     found = results(out)
     failed = found.query("status == 'failed'")
     assert [*zip(failed["model"], failed["excluded"], strict=True)] == [("hangs", "[]")] * 2

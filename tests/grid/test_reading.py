@@ -1,6 +1,7 @@
 """What a researcher reads: the answer, the overview, the long tables and the terminal."""
 
 import os
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -12,27 +13,24 @@ from grid.config.planning import plan_experiment
 from grid.reporting.network import draw_network
 from lmps import InputError, select
 from lmps.network.distances import pearson
+from tests.grid.in_process import without_ray
 from tests.markets import prices, returns_of
 from tests.processes import lmps, write_grid
 
 STRATEGY = ["dataset", "holding", "risk", "model", "p", "gamma"]
-NARROW = os.environ | {
-    "COLUMNS": "80",
-    "FORCE_COLOR": "1",
-    "TERM": "dumb",
-}  # a terminal without styles
+NARROW = {"COLUMNS": "80", "FORCE_COLOR": "1", "TERM": "dumb"}  # a terminal without styles
 
 
 @pytest.fixture(scope="module")
-def studies(on_ray, tmp_path_factory):
+def studies(tmp_path_factory):
     """The folder and the output of four studies, at 80 columns."""
     folder = tmp_path_factory.mktemp("studies")
     prices(101, [f"A{k}" for k in range(12)]).to_csv(folder / "market.csv")
     axes = {"risk": ["cvar", "mad"], "holding": [20, 35], "p": [2, 3, 4, 5]}
     config = write_grid(folder, benchmarks="equal_weight", drift=True, **axes)
-    return folder / "out", on_ray(
-        "run", config, "--out", "out", "--no-tracking", cwd=folder, env=NARROW
-    )
+    with patch.dict(os.environ, NARROW):
+        output = without_ray("run", config, "--out", "out", "--no-tracking", cwd=folder)
+    return folder / "out", output
 
 
 def test_the_overview_ranks_all_studies_against_their_strongest_benchmarks(studies):
@@ -85,7 +83,8 @@ def test_the_walk_forward_choice_of_p_and_gamma_knows_only_earlier_windows(studi
 
 
 def test_everything_fits_eighty_columns_with_no_figure_cut(studies):
-    output = studies[1] + lmps("compare", "out", "out", cwd=studies[0].parent, env=NARROW)
+    with patch.dict(os.environ, NARROW):
+        output = studies[1] + lmps("compare", "out", "out", cwd=studies[0].parent)
     assert max(map(len, output.splitlines())) <= 80
     words = set(output.split())
     assert {f"{x:.3f}" for x in pd.read_csv(studies[0] / "summary.csv")["sharpe"]} <= words

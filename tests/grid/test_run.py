@@ -1,4 +1,4 @@
-"""A grid from the command line, on a real embedded Ray with a real MLflow store."""
+"""A grid from the command line, with a real MLflow store. `undisturbed` ran on a real Ray."""
 
 import json
 import sqlite3
@@ -12,6 +12,7 @@ import pytest
 import lmps as library
 from grid.reporting.summary import summarise
 from grid.store.results import Results
+from tests.grid.in_process import without_ray
 from tests.markets import prices
 from tests.processes import (
     COORDINATES,
@@ -71,9 +72,7 @@ def test_mlflow_has_every_solve_and_summary_row(undisturbed):
     assert top.inputs.dataset_inputs[0].dataset.name == "M"
 
 
-def test_growing_and_changing_a_grid_solves_only_what_is_new(
-    on_ray, finished, tmp_path, undisturbed
-):
+def test_growing_and_changing_a_grid_solves_only_what_is_new(finished, tmp_path, undisturbed):
     config = write_grid(
         tmp_path,
         p=[3, 4, 13],
@@ -82,26 +81,26 @@ def test_growing_and_changing_a_grid_solves_only_what_is_new(
         benchmarks=["equal_weight", "hrp"],
     )
     assert "36 to solve" in lmps("run", config, "--out", finished, "--dry-run")
-    output = on_ray("run", config, "--out", finished)
+    output = without_ray("run", config, "--out", finished)
     assert len(stored(finished)) == len(results(finished)) == 27 + 36
     assert set(results(finished).query("p == 13")["status"]) == {"infeasible"}
     assert "only 12 assets may be held" in output
     assert "0 faults" in lmps("verify", finished)
 
     changed = write_grid(tmp_path, beta=0.2, drift=True, cost=0.001)
-    assert "beta ([0.1] → [0.2])" in on_ray("run", changed, "--out", finished, "--no-tracking")
+    assert "beta ([0.1] → [0.2])" in without_ray("run", changed, "--out", finished, "--no-tracking")
     assert not np.isclose(results(finished)["objective"][0], results(undisturbed)["objective"][0])
     assert "beta: A has 0.1, B has 0.2" in lmps("compare", undisturbed, finished)
 
-    assert "27 stored, 0 to solve" in on_ray(
+    assert "27 stored, 0 to solve" in without_ray(
         "run", write_grid(tmp_path), "--out", finished, "--no-tracking"
     )
     assert_same_results(finished, undisturbed)
 
 
-def test_a_higher_limit_reopens_unproven_cells_from_their_incumbents(on_ray, tmp_path, undisturbed):
+def test_a_higher_limit_reopens_unproven_cells_from_their_incumbents(tmp_path, undisturbed):
     config, out = write_grid(tmp_path), tmp_path / "out"
-    on_ray("run", config, "--out", out, "--time-limit", 1e-6)
+    without_ray("run", config, "--out", out, "--time-limit", 1e-6)
     first = results(out)
     assert set(first.dropna(subset="p")["status"]) <= {"time_limit", "optimal"}
     assert not first.dropna(subset="p")["anchors_proven"].any()
@@ -109,7 +108,7 @@ def test_a_higher_limit_reopens_unproven_cells_from_their_incumbents(on_ray, tmp
         assert {
             s.row["proven"] for s in summarise(folder, folder.plan.studies[0]).strategies if s.gamma
         } == {0}
-    on_ray("run", config, "--out", out)
+    without_ray("run", config, "--out", out)
     assert_same_results(out, undisturbed)
     assert set(results(out).query("model == 'p_median'")["warm_start"]) == {"accepted"}
     assert sum("/cvar/" in record["key"] for record in stored(out)) == 3

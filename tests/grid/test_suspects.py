@@ -5,6 +5,7 @@ import json
 import pandas as pd
 import pytest
 
+from tests.grid.in_process import without_ray
 from tests.markets import prices
 from tests.processes import lmps, mlflow_runs, write_grid
 
@@ -18,12 +19,12 @@ def glitch(tmp_path):
     return frame
 
 
-def test_a_grid_says_how_much_of_its_return_came_from_a_glitch(on_ray, glitch, tmp_path):
+def test_a_grid_says_how_much_of_its_return_came_from_a_glitch(glitch, tmp_path):
     (tmp_path / "m.csv").write_text("".join(f"{n},2001-01-02,\n" for n in [*glitch, "GONE"]))
     dataset = {"name": "M", "path": "market.csv", "membership": "m.csv", "frequency": "daily"}
     settings = {"required": "A3", "p": 3, "gamma": 1, "windows": [0, 1], "min_weight": 0.2}
     config = write_grid(tmp_path, datasets=[dataset], risk_free=1e-4, **settings)
-    output = on_ray("run", config, "--out", out := tmp_path / "out")
+    output = without_ray("run", config, "--out", out := tmp_path / "out")
     for words in ("count days", "1 had no price", "A3, likely split", "without the suspect moves"):
         assert words in output
 

@@ -18,6 +18,7 @@ import pytest
 import requests
 
 from grid.store.results import Results
+from tests.grid.in_process import without_ray
 from tests.processes import (
     assert_same_results,
     assert_tracked_once,
@@ -80,10 +81,10 @@ def server(database, tmp_path_factory):
 
 
 def test_an_outage_is_caught_up_and_a_lost_folder_is_restored(
-    on_ray, server, tmp_path, undisturbed, monkeypatch
+    server, tmp_path, undisturbed, monkeypatch
 ):
     config, out = write_grid(tmp_path), tmp_path / "out"
-    output = on_ray(
+    output = without_ray(
         "run", config, "--out", out, "--tracking-uri", f"http://me:hunter2@127.0.0.1:{free_port()}"
     )
     assert "lmps sync" in output
@@ -102,7 +103,7 @@ def test_an_outage_is_caught_up_and_a_lost_folder_is_restored(
 
     before = {record["revision"] for record in stored(out)}
     shutil.rmtree(out)
-    assert "27 stored, 0 to solve" in on_ray(
+    assert "27 stored, 0 to solve" in without_ray(
         "run", config, "--out", out, "--tracking-uri", server.uri
     )
     assert {record["revision"] for record in stored(out)} == before
@@ -120,7 +121,8 @@ def test_a_second_user_logs_the_same_grid_and_sees_it_under_another_host_name(
     output = lmps("sync", finished, "--tracking-uri", uri, "--name", "ours", status=1)
     assert "waiting will not help" in output
     assert "MLFLOW_TRACKING_PASSWORD" in output
-    lmps("sync", finished, env=os.environ | {"MLFLOW_TRACKING_PASSWORD": login["password"]})
+    monkeypatch.setenv("MLFLOW_TRACKING_PASSWORD", login["password"])
+    lmps("sync", finished)
     for name, value in admin.items():
         monkeypatch.setenv(name, value)
     assert_tracked_once(server.uri, finished, "ours (bo)")
@@ -139,7 +141,7 @@ def test_a_lost_folder_is_restored_from_a_bare_database(database, finished, tmp_
     with Results.open(finished) as results:
         assert results.database.note("tracking_uri") == uri
     shutil.rmtree(finished)
-    output = lmps("run", write_grid(tmp_path), "--out", finished, "--tracking-uri", uri)
+    output = without_ray("run", write_grid(tmp_path), "--out", finished, "--tracking-uri", uri)
     assert "27 stored, 0 to solve" in output
 
 

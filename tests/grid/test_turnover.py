@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 import lmps as library
+from tests.grid.in_process import without_ray
 from tests.markets import prices
 from tests.processes import assert_same_results, lmps, mlflow_runs, results, write_grid
 
@@ -21,7 +22,7 @@ MANDATE |= {"return_floor": "none", "min_weight": 0.2, "beta": 0.1, "turnover_li
 
 
 @pytest.fixture(scope="module")
-def grid(on_ray, tmp_path_factory):
+def grid(tmp_path_factory):
     """A3 is held at first, and has no prices from the third window."""
     folder = tmp_path_factory.mktemp("turnover")
     frame = prices(71, NAMES)
@@ -32,7 +33,7 @@ def grid(on_ray, tmp_path_factory):
     config = write_grid(
         folder, p=3, groups="groups.csv", previous_weights=held, drift=True, **MANDATE
     )
-    on_ray("run", config, "--out", folder / "out")
+    without_ray("run", config, "--out", folder / "out")
     return folder
 
 
@@ -64,7 +65,7 @@ def test_the_library_gives_the_same_backtest(grid):
     assert row["information_ratio"] == pytest.approx(active.mean() / active.std() * 52**0.5)
 
 
-def test_a_changed_portfolio_reopens_what_follows_and_is_caught(on_ray, grid, tmp_path):
+def test_a_changed_portfolio_reopens_what_follows_and_is_caught(grid, tmp_path):
     out = shutil.copytree(grid / "out", tmp_path / "out")
     assert "0 to solve" in lmps("run", grid / "grid.yaml", "--out", out, "--dry-run")
     first = "(SELECT min(number) FROM records WHERE record LIKE '%/3/cvar_cc/None%')"
@@ -80,7 +81,7 @@ def test_a_changed_portfolio_reopens_what_follows_and_is_caught(on_ray, grid, tm
     assert "3 to solve" in lmps("run", grid / "grid.yaml", "--out", out, "--dry-run")
     with closing(sqlite3.connect(out / "results.db")) as database, database:
         database.execute(f"DELETE FROM records WHERE number = {first} OR number > 25")
-    on_ray("run", grid / "grid.yaml", "--out", out, "--no-tracking")
+    without_ray("run", grid / "grid.yaml", "--out", out, "--no-tracking")
     assert_same_results(out, grid / "out")
 
 
@@ -115,10 +116,10 @@ def test_wherever_a_strategy_is_ranked_its_infeasible_windows_are_named(grid):
     assert any(re.match(r"p=3 γ=0.4 \(\d infeasible of 4 windows\)", name) for name in names)
 
 
-def test_a_raised_turnover_limit_is_stored_verified_and_certified(on_ray, grid, tmp_path):
+def test_a_raised_turnover_limit_is_stored_verified_and_certified(grid, tmp_path):
     config = json.loads((grid / "grid.yaml").read_text()) | {"relax_turnover": True, "gamma": 0.4}
     (path := grid / "relaxed.yaml").write_text(json.dumps(config))
-    output = on_ray("run", path, "--out", out := tmp_path / "out", "--no-tracking")
+    output = without_ray("run", path, "--out", out := tmp_path / "out", "--no-tracking")
     assert "had its turnover limit raised" in output
     table = results(out)
     assert set(table["status"]) == {"optimal"}
@@ -130,5 +131,5 @@ def test_a_raised_turnover_limit_is_stored_verified_and_certified(on_ray, grid, 
     limits = table.query("gamma == 0.4")["raised_turnover_limit"].fillna(0.15)
     assert limits.tolist() == [one.turnover_limit for one in alone.portfolios]
     assert limits.max() > 0.15
-    on_ray("certify", out)
+    without_ray("certify", out)
     assert "24 of the 24 proven cells: 0 faults" in lmps("verify", out, "--proofs")

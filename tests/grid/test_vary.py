@@ -8,6 +8,7 @@ import grid
 import lmps as library
 from grid.config.loading import load_config
 from grid.config.planning import plan_experiment
+from tests.grid.in_process import without_ray
 from tests.processes import lmps, mlflow_runs, stored, write_grid
 
 SMALL = {"p": 3, "gamma": 0.4}
@@ -61,10 +62,10 @@ def test_a_wrong_vary_is_refused(vary, complaint, tmp_path):
     assert complaint in lmps("run", write_grid(tmp_path, vary=vary), "--dry-run", status=2)
 
 
-def test_a_varied_grid_through_every_command(on_ray, tmp_path, browser):
+def test_a_varied_grid_through_every_command(tmp_path, browser):
     vary = {"min_weight": [None, 0.3], "cost": [0, 0.01], "in_sample": [30, 17]}
     config, out = write_grid(tmp_path, **SMALL, vary=vary), tmp_path / "out"
-    assert "48 cells: 0 stored" in on_ray("run", config, "--out", out)
+    assert "48 cells: 0 stored" in without_ray("run", config, "--out", out)
     found = grid.load_results(out)
     assert (len(found.results), len(stored(out))) == (96, 48)
     assert found.returns.groupby(list(vary), dropna=False)["date"].agg(frozenset).nunique() == 1
@@ -78,7 +79,7 @@ def test_a_varied_grid_through_every_command(on_ray, tmp_path, browser):
 
     summaries = [run for run in mlflow_runs(out)[1] if run.data.tags["kind"] == "summary"]
     assert len({tuple(run.data.params[key] for key in vary) for run in summaries}) == 8
-    assert "48 of 48 proven cells are certified" in on_ray("certify", out, "--no-tracking")
+    assert "48 of 48 proven cells are certified" in without_ray("certify", out, "--no-tracking")
     assert "0 faults" in lmps("verify", out, "--proofs")
     assert "48 cells: 48 optimal" in lmps("status", out)
     assert "96 solves are in both" in lmps("compare", out, out)
@@ -90,13 +91,13 @@ def test_a_varied_grid_through_every_command(on_ray, tmp_path, browser):
     expect(page.locator("#studied")).to_contain_text("at least 30%")
 
     more = write_grid(tmp_path, **SMALL, vary=vary | {"min_weight": [None, 0.3, 0.1]})
-    assert "48 stored, 24 to solve" in on_ray("run", more, "--out", out, "--no-tracking")
+    assert "48 stored, 24 to solve" in without_ray("run", more, "--out", out, "--no-tracking")
 
 
-def test_the_test_for_luck_allows_for_every_variant(on_ray, tmp_path):
+def test_the_test_for_luck_allows_for_every_variant(tmp_path):
     def widths(values):
         sizes = {"in_sample": 10, "holding": 25, "vary": {"max_weight": values}}
-        on_ray("run", write_grid(tmp_path, **SMALL | sizes), "--out", out, "--no-tracking")
+        without_ray("run", write_grid(tmp_path, **SMALL | sizes), "--out", out, "--no-tracking")
         overview = pd.read_csv(out / "overview.csv").query("max_weight == 1")
         return (overview["high"] - overview["low"]).item()
 
