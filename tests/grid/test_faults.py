@@ -10,6 +10,7 @@ from contextlib import closing
 import psutil
 import pytest
 
+from tests.grid.in_process import without_ray
 from tests.processes import (
     COORDINATES,
     assert_same_results,
@@ -42,7 +43,9 @@ def test_a_killed_worker_is_retried_from_its_last_report(steered, tmp_path, undi
     sockets = [c for p in family if is_alive(p) for c in p.net_connections()]
     hosts = {address.ip for c in sockets for address in (c.laddr, c.raddr) if address}
     assert hosts and hosts <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
-    assert "Another lmps run is using" in lmps("run", steered, "--out", tmp_path / "out", status=2)
+    assert "Another lmps run is using" in without_ray(
+        "run", steered, "--out", tmp_path / "out", status=2
+    )
     report, *_ = wait_for(lambda: query(tmp_path / "out", "SELECT record FROM checkpoints"))
     worker.kill()
     assert "A worker died" in driver.communicate()[0]
@@ -102,7 +105,7 @@ def test_stops_and_kills_of_the_driver_lose_nothing(steered, tmp_path, undisturb
         log.write(b"torn" * 500)
     with closing(sqlite3.connect(out / "results.db")) as database, database:
         database.execute("UPDATE tracked SET revision = '', run = ''")
-    lmps("run", steered, "--out", out)
+    without_ray("run", steered, "--out", out)
     assert len(stored(out)) == 27
     assert_same_results(out, undisturbed)
     assert_tracked_once(out, out)
@@ -123,7 +126,7 @@ def test_a_solve_that_raises_or_keeps_dying_fails_alone_and_is_retried(
     assert statuses(out)["grid"] == "FAILED"
     assert len(results(out)) == 27
     assert 2 <= (results(out)["status"] == "failed").sum() <= 6
-    lmps("run", steered, "--out", out)
+    without_ray("run", steered, "--out", out)
     assert_same_results(out, undisturbed)
     assert_tracked_once(out, out)
 
@@ -139,7 +142,7 @@ def test_a_disk_that_fills_gives_a_message_and_loses_nothing(steered, tmp_path, 
     assert driver.returncode == 1
     assert "If the disk is full" in output
     assert "Traceback" not in output
-    lmps("run", steered, "--out", out, "--no-tracking")
+    without_ray("run", steered, "--out", out, "--no-tracking")
     assert len(stored(out)) == 27
     assert_same_results(out, undisturbed)
 

@@ -17,6 +17,7 @@ from grid.tracking.client_store import ClientStore
 from grid.tracking.location import local_uri
 from grid.tracking.spec import Stop
 from grid.tracking.summaries import conclusion_of, strategy_runs
+from tests.grid.in_process import without_ray
 from tests.processes import assert_tracked_once, lmps, mlflow_runs, wait_for, write_grid
 
 
@@ -109,7 +110,7 @@ def test_after_a_crash_the_running_run_gives_back_the_earlier_result_and_is_tidi
         run_with(results, record.key, "progress/bound", -0.01)
     assert Counter(run.info.status for run in mlflow_runs(finished)[1])["RUNNING"] == 2
     lost, config = tmp_path / "lost", write_grid(tmp_path)
-    output = lmps("run", config, "--out", lost, "--tracking-uri", local_uri(finished))
+    output = without_ray("run", config, "--out", lost, "--tracking-uri", local_uri(finished))
     assert "27 stored, 0 to solve" in output
     assert_tracked_once(finished, lost)
 

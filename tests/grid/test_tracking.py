@@ -19,6 +19,7 @@ from grid.tracking.spec import Input
 from grid.tracking.sqlite_file import empty_store, is_tested
 from grid.tracking.sqlite_store import SqliteStore
 from lmps import InputError, LmpsError
+from tests.grid.in_process import without_ray
 from tests.processes import assert_tracked_once, lmps, mlflow_runs, start, wait_for, write_grid
 
 
@@ -74,7 +75,7 @@ def test_grids_of_one_name_keep_their_own_runs_and_a_lost_one_finds_its_own(fini
     command = "run", write_grid(tmp_path, cost=0.01, p=3), "--out", other, "--tracking-uri", uri
     for _ in range(2):
         shutil.rmtree(other, ignore_errors=True)
-        assert "15 stored, 0 to solve" in lmps(*command)
+        assert "15 stored, 0 to solve" in without_ray(*command)
         kinds = Counter(run.data.tags["kind"] for run in mlflow_runs(uri)[1])
         assert kinds == {"grid": 2, "solve": 27 + 15, "solves": 5, "summary": 13 + 7, "curve": 3}
 
