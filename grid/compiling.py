@@ -5,14 +5,21 @@ from lmps.errors import InputError
 
 
 def compile_solver(shared: bool = False) -> None:
+    """Compile with a progress bar: into the user's cache or, if `shared`, the environment."""
+    # numba and the solver are slow to import, so each is imported only once it is needed.
     from lmps.jit.machine_code import SHARED, is_compiled
 
-    if shared or not is_compiled():
-        from lmps.solver import compilation
+    if not shared and is_compiled():
+        return
 
-        console.say(compilation.notice())
-        with console.progress("Compiling") as show:
-            try:
-                (compilation.compile_shared if shared else compilation.compile_if_needed)(show)
-            except PermissionError as error:
-                raise InputError(f"--shared must write to {SHARED}: {error}.") from error
+    from lmps.solver import compilation
+
+    console.say(compilation.notice())
+    with console.progress("Compiling") as show_progress:
+        try:
+            if shared:
+                compilation.compile_shared(show_progress)
+            else:
+                compilation.compile_if_needed(show_progress)
+        except PermissionError as error:
+            raise InputError(f"--shared must write to {SHARED}: {error}.") from error
