@@ -15,6 +15,7 @@ from collections import Counter
 from multiprocessing.connection import wait
 from pathlib import Path
 
+from lmps.solver.scip.child_process import can_fork
 from lmps.solver.solve import prepare
 from tests.markets import DATA
 from tests.sweep.draws import ENUMERATED, KINDS, MARKETS, draw_case, market
@@ -41,7 +42,9 @@ def _work(kind, seed, pipe):
 
 def outcomes(cases, workers):
     """Yield each (kind, seed)'s outcome as it ends. A crash or a hang is a fault."""
-    context, waiting, running = multiprocessing.get_context("fork"), list(cases)[::-1], {}
+    context = multiprocessing.get_context("fork" if can_fork() else "spawn")
+    waiting = list(cases)[::-1]
+    running = {}
     while waiting or running:
         while waiting and len(running) < workers:
             (kind, seed), (ours, theirs) = waiting.pop(), context.Pipe(duplex=False)

@@ -1,12 +1,14 @@
 """Run a solve in a child process, which can be ended at the time limit whatever it is doing.
 
 Building a large model, SCIP's presolving and freeing the model each take many seconds without
-reading a clock.
+reading a clock. Where a process cannot be forked safely, the solve runs in the caller's process,
+and may overshoot the limit.
 """
 
 import os
 import pickle
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Callable
@@ -30,9 +32,17 @@ class _Report(NamedTuple):
     phases: dict[str, float]
 
 
+def can_fork() -> bool:
+    """Whether NumPy works in a forked process.
+
+    On macOS it does its linear algebra with Apple's Accelerate, which may crash or hang there.
+    """
+    return hasattr(os, "fork") and sys.platform != "darwin"
+
+
 def run_in_child(state: SolveState, work: Callable[[], None]) -> None:
     """Run `work` on the child's copy of the state, and copy each of its reports into `state`."""
-    if not hasattr(os, "fork"):
+    if not can_fork():
         work()
         return
 

@@ -1,6 +1,7 @@
 """What users reach of SCIP: its parameters, the log, and the model as a file."""
 
 import os
+import sys
 from dataclasses import dataclass, replace
 
 import highspy
@@ -9,6 +10,7 @@ import psutil
 import pytest
 
 import lmps
+from lmps.solver.scip.child_process import can_fork
 from lmps.solver.scip.printed_model import model_text
 from tests.enumeration import best_safety, feasible, portfolios, random_problem, varied_problem
 from tests.processes import is_alive, wait_for
@@ -107,6 +109,7 @@ class Unruly(lmps.CVaR):
         self.act()
 
 
+@pytest.mark.skipif(not can_fork(), reason="the printed model gets no process of its own here")
 def test_the_printed_models_process_is_ended_at_the_limit_and_its_failures_are_raised():
     def solve_with(act, time_limit=60):
         problem = random_problem(0, risk=Unruly(act=act))
@@ -119,3 +122,16 @@ def test_the_printed_models_process_is_ended_at_the_limit_and_its_failures_are_r
         solve_with(lambda: os._exit(9))
     with pytest.raises(ZeroDivisionError):
         solve_with(lambda: 1 / 0)
+
+
+def test_on_macos_the_printed_model_is_solved_without_a_fork(monkeypatch):
+    problem = random_problem(0)
+    expected = solve(problem)
+    monkeypatch.setattr(sys, "platform", "darwin")
+    monkeypatch.setattr(os, "fork", lambda: pytest.fail("NumPy is not safe after this fork"))
+
+    solution = solve(problem, formulation="paper")
+    assert solution.status == "optimal"
+    assert solution.objective == pytest.approx(expected.objective, rel=1e-5)
+    with pytest.raises(ZeroDivisionError):
+        solve(random_problem(0, risk=Unruly(act=lambda: 1 / 0)), formulation="paper")
