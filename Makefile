@@ -31,13 +31,13 @@ install: .venv/lmps.stamp
 	$(BIN)/lmps prepare
 
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lmps needs Python 3.11 or later. Try: make PYTHON=python3.11")'
+	@$(PYTHON) .ci/check_platform.py
 	$(PYTHON) -m venv .venv
 
 .venv/lmps.stamp: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable .
+	$(BIN)/python .ci/install.py
 	@touch $@
 
 .venv/dev.stamp: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev,server]'
+	$(BIN)/python .ci/install.py dev server
 	@touch $@ .venv/lmps.stamp

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-FOLDERS = ["lmps", "grid", "benchmarks", "examples", "docs"]
+FOLDERS = ["lmps", "grid", "benchmarks", "examples", "docs", ".ci"]
 
 
 def _is_swap(target, value):
