@@ -3,8 +3,11 @@
 import re
 import zipfile
 import zlib
+from collections.abc import Iterable
 from datetime import date
+from functools import partial
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 import pandas as pd
@@ -17,10 +20,24 @@ from lmps.errors import InputError, suggest
 from lmps.settings.reading import ReadOptions, setting
 
 SUFFIXES = (
-    *(".csv", ".tsv", ".txt", ".gz", ".zip"),
-    *(".xlsx", ".xlsm", ".xls", ".parquet", ".pq", ".mat"),
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".gz",
+    ".zip",
+    ".xlsx",
+    ".xlsm",
+    ".xls",
+    ".parquet",
+    ".pq",
+    ".mat",
 )
-ASSETS, INDEX = "assets_returns", "index_returns"  # the two parts of a file by Bruni et al.
+# A file by Bruni et al. has these two parts.
+ASSETS = "assets_returns"
+INDEX = "index_returns"
+_XLS_MAGIC = b"\xd0\xcf\x11\xe0"
+_BLOCK_BYTES = 2**22
+_OVERLAP_BYTES = 200  # A cell's tag may lie across two blocks.
 _ENDINGS = re.compile(rf"(?i)({'|'.join(map(re.escape, SUFFIXES))})+$")
 _DOWNLOAD_WORDS = re.compile(
     r"(?i)[ _-]*(historical data|stock price history|historische daten|datos hist.ricos( de)?"
@@ -31,7 +48,10 @@ _DOWNLOAD_WORDS = re.compile(
 
 
 def open_sheets(path: Path, options: ReadOptions) -> tuple[Sheet, Sheet | None]:
-    """The table, and the index's if the file keeps that apart. Its first bytes tell its kind."""
+    """Return the file's table, and the index's table if the file keeps that apart.
+
+    The file's first bytes tell its kind.
+    """
     if not path.is_file():
         raise InputError("There is no such file. Check the path.")
     try:
@@ -40,7 +60,7 @@ def open_sheets(path: Path, options: ReadOptions) -> tuple[Sheet, Sheet | None]:
         with path.open("rb") as stream:
             magic = stream.read(8)
         packs_text = magic.startswith(ZIP_MAGIC) and path.suffix.lower() == ".zip"
-        if magic.startswith((ZIP_MAGIC, b"\xd0\xcf\x11\xe0")) and not packs_text:
+        if magic.startswith((ZIP_MAGIC, _XLS_MAGIC)) and not packs_text:
             return _workbook(path, options.sheet)
         if magic.startswith(b"MATLAB") or path.suffix.lower() == ".mat":
             return _matlab(path, options.sheet)
@@ -52,7 +72,7 @@ def open_sheets(path: Path, options: ReadOptions) -> tuple[Sheet, Sheet | None]:
 
 
 def sheet_names(path: Path) -> list[str]:
-    """Those of a workbook, or a .mat file's variables, once `open_sheets` has read the file."""
+    """List a workbook's sheets or a .mat file's variables. Call `open_sheets` on the file first."""
     from python_calamine import CalamineError, CalamineWorkbook
     from scipy.io import whosmat
 
@@ -71,14 +91,19 @@ def _ticker(path: Path) -> str:
 
 
 def _choose(names: list[str], wanted: str | None) -> tuple[str, str | None]:
+    """Return the name of the table to read, and the name of its index's table if it has one."""
     by_key = {name.casefold(): name for name in names}
     if wanted is not None and wanted.casefold() not in by_key:
         raise InputError(f"It has no sheet or variable {wanted!r}. {suggest(wanted, names)}")
     if wanted is None and ASSETS not in by_key and len(names) != 1:
-        found = f"It has several tables ({', '.join(names)}); {setting('sheet')} to one."
-        raise InputError(found if names else "It holds no table.")
+        if not names:
+            raise InputError("It holds no table.")
+        raise InputError(f"It has several tables ({', '.join(names)}); {setting('sheet')} to one.")
+
     key = (wanted or by_key.get(ASSETS) or names[0]).casefold()
-    return by_key[key], by_key.get(INDEX) if key == ASSETS else None
+    if key == ASSETS:
+        return by_key[key], by_key.get(INDEX)
+    return by_key[key], None
 
 
 def _workbook(path: Path, wanted: str | None) -> tuple[Sheet, Sheet | None]:
@@ -94,44 +119,65 @@ def _workbook(path: Path, wanted: str | None) -> tuple[Sheet, Sheet | None]:
         raise InputError(
             f"It is no readable workbook ({error}). Save it as xlsx or CSV."
         ) from error
+
     filled = [name for name, tab in tabs.items() if tab.height > 1]
-    numeric = [
-        name
-        for name in filled
-        if sum(isinstance(v, float | date) for row in tabs[name].to_python(nrows=50) for v in row)
-        > 3
-    ]
+    numeric = [name for name in filled if _has_figures(tabs[name].to_python(nrows=50))]
     tables = [name for name in filled if tabs[name].width > 1]
-    main, index = _choose(filled if wanted else numeric or tables or filled, wanted)
+    candidates = filled
+    if not wanted:
+        candidates = numeric or tables or filled
+    main, index = _choose(candidates, wanted)
 
     def sheet(name: str) -> Sheet:
         rows = ([cell_text(value) for value in row] for row in tabs[name].iter_rows())
-        found = from_rows(ASSETS if name.casefold() == ASSETS else _ticker(path), rows)
-        found.others = [] if wanted else [other for other in tables if other != name]
+        sheet_name = ASSETS if name.casefold() == ASSETS else _ticker(path)
+        found = from_rows(sheet_name, rows)
+        if not wanted:
+            found.others = [other for other in tables if other != name]
         return found
 
-    return sheet(main), sheet(index) if index else None
+    if index:
+        return sheet(main), sheet(index)
+    return sheet(main), None
+
+
+def _has_figures(rows: Iterable[Iterable[object]]) -> bool:
+    return sum(isinstance(value, float | date) for row in rows for value in row) > 3
 
 
 def _check_archive(path: Path) -> None:
-    """The reader allocates the whole rectangle up to the farthest cell, so find that first."""
+    """Refuse a workbook that is too large, before calamine opens it.
+
+    Calamine allocates the whole rectangle up to a sheet's farthest cell.
+    """
     with zipfile.ZipFile(path) as archive:
         check_bytes(sum(part.file_size for part in archive.infolist()), path.stat().st_size)
         for part in archive.namelist():
-            if not re.search(r"worksheets/[^/]*\.xml$", part):
-                continue
-            rows = 0
-            columns = 0
-            tail = b""
-            with archive.open(part) as stream:
-                while block := stream.read(2**22):
-                    cells = re.findall(rb' r="([A-Z]+)(\d+)"[^>/]*>', tail + block)
-                    tail = block[-200:]
-                    for letters in {letters for letters, _ in cells}:
-                        number = sum((c - 64) * 26**k for k, c in enumerate(letters[::-1]))
-                        columns = max(columns, number)
-                    rows = max([rows, *map(int, {row for _, row in cells})])
-                    check_cells(rows * columns)
+            if re.search(r"worksheets/[^/]*\.xml$", part):
+                with archive.open(part) as stream:
+                    _check_worksheet(stream)
+
+
+def _check_worksheet(stream: IO[bytes]) -> None:
+    rows = 0
+    columns = 0
+    tail = b""
+    for block in iter(partial(stream.read, _BLOCK_BYTES), b""):
+        cells = re.findall(rb' r="([A-Z]+)(\d+)"[^>/]*>', tail + block)
+        tail = block[-_OVERLAP_BYTES:]
+        for letters in {letters for letters, _ in cells}:
+            columns = max(columns, _column_number(letters))
+        for digits in {digits for _, digits in cells}:
+            rows = max(rows, int(digits))
+        check_cells(rows * columns)
+
+
+def _column_number(letters: bytes) -> int:
+    """Column A is number 1, and column AA is number 27."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + letter - ord("A") + 1
+    return number
 
 
 def _matlab(path: Path, wanted: str | None) -> tuple[Sheet, Sheet | None]:
@@ -143,7 +189,7 @@ def _matlab(path: Path, wanted: str | None) -> tuple[Sheet, Sheet | None]:
             name: shape for name, shape, kind in whosmat(path) if kind in ("double", "single")
         }
         main, index = _choose([name for name, shape in shapes.items() if len(shape) == 2], wanted)
-        names = [main, *filter(None, [index])]
+        names = [main, index] if index else [main]
         cells = sum(int(np.prod(shapes[name])) for name in names)
         check_cells(cells)
         check_bytes(8 * cells, path.stat().st_size)
@@ -153,7 +199,9 @@ def _matlab(path: Path, wanted: str | None) -> tuple[Sheet, Sheet | None]:
     except (MatReadError, ValueError, TypeError, IndexError, NotImplementedError) as error:
         raise InputError(f"It is no readable .mat file ({error}). Save it with -v7.") from error
     table = from_frame(main.casefold(), pd.DataFrame(content[main]))
-    return table, from_frame(INDEX, pd.DataFrame(content[index].reshape(-1, 1))) if index else None
+    if index:
+        return table, from_frame(INDEX, pd.DataFrame(content[index].reshape(-1, 1)))
+    return table, None
 
 
 def _parquet(path: Path) -> Sheet:

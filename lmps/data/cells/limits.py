@@ -1,11 +1,11 @@
-"""How large an input may be."""
+"""Limits on the size of an input."""
 
 from lmps.errors import InputError
 
-MAX_CELLS = 300_000_000  # 5,000 assets × 30 years of days is 39 million
-MAX_BYTES = 6 * 2**30  # unpacked
-_MAX_EXPANSION = 250  # prices pack to about a third; only padding packs like this
-_SMALL = 64 * 2**20
+MAX_CELLS = 300_000_000  # 5,000 assets on 30 years of days have 39 million.
+MAX_BYTES = 6 * 2**30  # This limits the unpacked size.
+_MAX_EXPANSION = 250  # Prices pack to about a third. Only padding packs as well as this.
+_SMALL = 64 * 2**20  # Up to this unpacked size, any expansion is allowed.
 
 
 def check_cells(cells: int) -> None:

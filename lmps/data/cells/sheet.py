@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from itertools import islice, zip_longest
+from itertools import chain, islice, zip_longest
+from math import isnan
 
 import numpy as np
 import pandas as pd
@@ -16,43 +17,57 @@ from lmps.errors import InputError
 from lmps.garbage import collection_paused
 
 Rows = list[list[str]]
-HEAD_ROWS = 200  # the layout is told from this many rows
+HEAD_ROWS = 200  # The layout is told from this many rows.
+_MANY_COLUMNS = 500  # With as many columns, a quarter of those rows is enough.
+_FIRST_YEAR = 1800  # An index of whole numbers from here on may hold years or dates.
 _CELLS_PER_BATCH = 1_000_000
 _INVISIBLE = "\ufeff\u200b"
 
 
 @dataclass
 class Sheet:
-    """Columns hold text, or numbers where the file typed them. `labels` are the rows above them."""
+    """A sheet's columns hold text, or numbers where the file typed them.
+
+    Attributes:
+        labels: The rows above the columns, if the source keeps its header apart.
+        semicolons: Cells are separated by semicolons, as where 1.234 means over a thousand.
+        spaces: Cells are separated by spaces, which leave no trace of an empty cell.
+        skipped: The number of the file's rows that lie above the sheet.
+        title: What the file says above the table.
+        others: The workbook's other tables, if the user did not choose a sheet.
+    """
 
     name: str
     columns: list[pa.ChunkedArray]
     labels: Rows = field(default_factory=list)
-    semicolons: bool = False  # the separator of places that write 1.234 for a thousand and more
+    semicolons: bool = False
     is_text: bool = False
-    spaces: bool = False  # the separator that leaves no trace of an empty cell
+    spaces: bool = False
     notes: list[str] = field(default_factory=list)
-    skipped: int = 0  # rows of the file above the sheet
-    title: str = ""  # what the file says above the table
-    others: list[str] = field(default_factory=list)  # sheets that were passed over unasked
+    skipped: int = 0
+    title: str = ""
+    others: list[str] = field(default_factory=list)
 
     def row_number(self, row: int) -> int:
-        """As the user's editor counts."""
+        """Return the number that the user's editor shows for this row."""
         return self.skipped + row + 1
 
     def rows(self, start: int = 0, stop: int | None = None, step: int = 1) -> Rows:
-        """As text. They are counted from the first row below the labels."""
+        """Return these rows as text. They are counted from the first row below the labels."""
         parts = [cell_texts(column[start:stop:step]) for column in self.columns]
         return list(map(list, zip(*parts, strict=True)))
 
     @cached_property
     def head(self) -> Rows:
-        return self.labels + self.rows(0, HEAD_ROWS if len(self.columns) < 500 else HEAD_ROWS // 4)
+        count = HEAD_ROWS if len(self.columns) < _MANY_COLUMNS else HEAD_ROWS // 4
+        return self.labels + self.rows(0, count)
 
     def sample(self, first_row: int) -> Rows:
-        """Rows that are not empty, spread evenly from this one to the end."""
+        """Return rows that are not empty, spread evenly from `first_row` to the end."""
         start = first_row - len(self.labels)
-        step = (len(self.columns[0]) - start) // HEAD_ROWS | 1  # odd, as every other may be empty
+        step = (len(self.columns[0]) - start) // HEAD_ROWS
+        if step % 2 == 0:  # Every other row may be empty, so the step must be odd.
+            step += 1
         return [row for row in self.rows(start, None, step) if any(row)]
 
     def column(self, position: int, first_row: int) -> pa.ChunkedArray:
@@ -62,24 +77,34 @@ class Sheet:
 def cell_text(value: object) -> str:
     """A typed number gets an exponent, which tells the reader that its point is a decimal one."""
     if isinstance(value, float):
-        if value != value:
+        if isnan(value):
             return ""
         return str(int(value)) if value.is_integer() else f"{value:.17e}"
     if isinstance(value, date):
         return "" if value is pd.NaT else value.isoformat()
-    return "" if value is None else str(value).strip().strip(_INVISIBLE)
+    if value is None or value is pd.NA:
+        return ""
+    return str(value).strip().strip(_INVISIBLE)
 
 
 def cell_texts(cells: pa.ChunkedArray | pa.Array) -> list[str]:
-    """`cell_text`, for a whole column."""
+    """Apply `cell_text` to a whole column."""
     values = cells.to_numpy(zero_copy_only=False).tolist()
     if pa.types.is_floating(cells.type):
         return list(map(cell_text, values))
-    return [text.strip().strip(_INVISIBLE) if text else "" for text in values]
+    return [(text or "").strip().strip(_INVISIBLE) for text in values]
+
+
+def joined_text(rows: Iterable[list[str]]) -> str:
+    return " ".join(filter(None, chain.from_iterable(rows)))
+
+
+def filled_columns(rows: Rows) -> set[int]:
+    return {c for c, cells in enumerate(zip(*rows, strict=True)) if any(cells)}
 
 
 def encoded(cells: pa.ChunkedArray) -> tuple[Array, list[str]]:
-    """Each cell's place among the column's distinct texts, and those texts."""
+    """Return each cell's place among the column's distinct texts, and those texts."""
     coded = cells.combine_chunks().dictionary_encode(null_encoding="encode")
     return coded.indices.to_numpy(), cell_texts(coded.dictionary)
 
@@ -91,7 +116,10 @@ def from_rows(name: str, rows: Iterable[Sequence[str]]) -> Sheet:
     count = 0
     batch_rows = 64
     chunks: list[list[pa.Array]] = []
-    while batch := list(islice(remaining, batch_rows)):
+    while True:
+        batch = list(islice(remaining, batch_rows))
+        if not batch:
+            break
         width = max(len(chunks), *map(len, batch))
         check_cells((count + len(batch)) * width)
         chunks += [[pa.nulls(count, pa.string())] for _ in range(width - len(chunks))]
@@ -103,7 +131,7 @@ def from_rows(name: str, rows: Iterable[Sequence[str]]) -> Sheet:
 
 
 def from_frame(name: str, frame: pd.DataFrame) -> Sheet:
-    """A DataFrame, with its index as leading columns unless it only counts the rows.
+    """Make a sheet of a DataFrame. Its index gives the first columns, unless it only counts rows.
 
     Columns that are only counted, from 0, have no names.
     """
@@ -115,12 +143,16 @@ def from_frame(name: str, frame: pd.DataFrame) -> Sheet:
         labels = [[f"S{j + 1}" for j in range(frame.shape[1])]]
     columns = [_typed(frame.iloc[:, j]) for j in range(frame.shape[1])]
     index = frame.index
-    if index.name is not None or not pd.api.types.is_integer_dtype(index) or index.min() >= 1800:
+    is_counter = (
+        index.name is None and pd.api.types.is_integer_dtype(index) and index.min() < _FIRST_YEAR
+    )
+    if not is_counter:
         for level in reversed(range(index.nlevels)):
             values = index.get_level_values(level)
             columns.insert(0, _typed(values.to_series()))
             for row in labels:
-                row.insert(0, cell_text(values.name) if row is labels[-1] else "")
+                row.insert(0, "")
+            labels[-1][0] = cell_text(values.name)
     return Sheet(name, columns, labels)
 
 
@@ -130,15 +162,17 @@ def has_no_names(frame: pd.DataFrame) -> bool:
 
 
 def as_frame(data: object) -> pd.DataFrame:
-    """What people hold in Python: pandas, NumPy, polars or Arrow."""
+    """Make a DataFrame of a table of pandas, NumPy, polars or Arrow."""
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, pd.Series):
-        return data.to_frame("S1" if data.name is None else data.name)
+        name = "S1" if data.name is None else data.name
+        return data.to_frame(name)
     if isinstance(data, np.ndarray) and (data.ndim in (1, 2) and data.dtype.kind != "c"):
         return pd.DataFrame(data)
     if hasattr(data, "__arrow_c_stream__") and hasattr(data, "columns"):
-        return pa.table(data.to_arrow() if hasattr(data, "to_arrow") else data).to_pandas()
+        arrow = data.to_arrow() if hasattr(data, "to_arrow") else data
+        return pa.table(arrow).to_pandas()
     raise InputError(
         f"The data is a {type(data).__name__}. Give a path, or a table with a row per period and a "
         "column per asset: a DataFrame of pandas or polars, or a NumPy array of two dimensions."
@@ -151,5 +185,5 @@ def _typed(values: "pd.Series[float]") -> pa.ChunkedArray:
     codes, distinct = pd.factorize(values, use_na_sentinel=False)
     if isinstance(distinct, pd.PeriodIndex):
         distinct = distinct.to_timestamp(how="end").normalize()
-    texts = ["" if value is pd.NA else cell_text(value) for value in distinct]
+    texts = list(map(cell_text, distinct))
     return pa.chunked_array([pa.array(texts, pa.large_string()).take(codes)])

@@ -1,10 +1,9 @@
 """What the headers and the rows' labels of fund, broker and index files mean."""
 
 import re
-import unicodedata
 from functools import lru_cache
 
-from lmps.data.cells.vocabulary import NAMING_ROLES, PRICE_ROLES, role
+from lmps.data.cells.vocabulary import NAMING_ROLES, role, spaced_out, without_accents
 
 # The first pattern that a header matches gives its role. "other" is a number that must not be
 # taken for a holding or a price, such as "Cost Price" or "Target Weight".
@@ -45,20 +44,20 @@ _TRADES = re.compile(r"(?i)trade.?date|transaction|settle|activity|proceeds|comm
 
 @lru_cache(maxsize=2**14)
 def header_role(label: str) -> str | None:
-    """One of the keys of `_PATTERNS`, or None."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label)
-    plain = "".join(
-        c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c)
-    )
-    words = re.sub(r"[^\w%]+|_", " ", plain.casefold()).strip()
+    """Return what a side file's header means: one of the keys of `_PATTERNS`, or None."""
     if role(label) in NAMING_ROLES:
         return "asset"
-    if "%" in words and not re.search(r"\b(price|kurs)", words):  # "% of NAV" is no price
+
+    plain = without_accents(spaced_out(label)).casefold()
+    words = re.sub(r"[^\w%]+|_", " ", plain).strip()
+    if "%" in words and not re.search(r"\b(price|kurs)", words):  # "% of NAV" is no price.
         return "other" if _COMPILED["other"].search(words) else "weight"
-    found = next((kind for kind, pattern in _COMPILED.items() if pattern.search(words)), None)
-    return found or (
-        "price" if role(label) in PRICE_ROLES[:3] or role(label) == "unadjusted" else None
-    )
+    for kind, pattern in _COMPILED.items():
+        if pattern.search(words):
+            return kind
+    if role(label) in ("adjusted", "close", "last", "unadjusted"):
+        return "price"
+    return None
 
 
 def count_header_words(cells: list[str]) -> int:

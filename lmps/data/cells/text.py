@@ -19,6 +19,9 @@ from lmps.errors import InputError
 from lmps.settings.reading import setting
 
 ZIP_MAGIC = b"PK\x03\x04"
+_GZIP_MAGIC = b"\x1f\x8b"
+_HAS_PASSWORD = 1  # This is a bit in the flags of a zip archive's member.
+_SEPARATOR_LINES = 60  # The separator is told from this many lines.
 _BLOCK = 2**22
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,7 +31,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gbk", "cp932", "cp949", "latin-1")
-_SEPARATORS = ("\t", ";", "|", ",", " ")  # in a tie the first wins: commas may be decimal
+# In a tie the first separator wins, since commas may be decimal ones.
+_SEPARATORS = ("\t", ";", "|", ",", " ")
 
 
 def read_text(path: Path, name: str, encoding: str | None) -> Sheet:
@@ -38,8 +42,9 @@ def read_text(path: Path, name: str, encoding: str | None) -> Sheet:
     chosen = encoding or detect_encoding(start, is_utf8)
     try:
         with io.TextIOWrapper(_open(path), chosen, newline="") as lines:
-            first = list(islice(lines, 60))
-            if first and (declared := re.fullmatch(r'"?sep=(.)"?\s*', first[0], re.IGNORECASE)):
+            first = list(islice(lines, _SEPARATOR_LINES))
+            declared = re.fullmatch(r'"?sep=(.)"?\s*', "".join(first[:1]), re.IGNORECASE)
+            if declared:
                 separator = declared[1]
                 first[0] = "\n"
             else:
@@ -58,7 +63,10 @@ def read_text(path: Path, name: str, encoding: str | None) -> Sheet:
 
 
 def detect_encoding(start: bytes, is_utf8: bool) -> str:
-    """By its mark, its zero bytes, or else the code page in which most headers are known words."""
+    """Tell the encoding by its byte order mark, or by its zero bytes.
+
+    Text that has neither and is not UTF-8 gets the code page in which most headers are known words.
+    """
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
@@ -71,7 +79,9 @@ def detect_encoding(start: bytes, is_utf8: bool) -> str:
 
     def fit(encoding: str) -> tuple[bool, int]:
         text = start[:4096].decode(encoding, "replace")
-        return "\ufffd" not in text[:-1], sum(bool(role(w)) for w in re.split('[,;\t"\r\n]', text))
+        is_decoded = "\ufffd" not in text[:-1]
+        known_words = sum(bool(role(cell)) for cell in re.split('[,;\t"\r\n]', text))
+        return is_decoded, known_words
 
     return max(_CODE_PAGES, key=fit)
 
@@ -79,11 +89,14 @@ def detect_encoding(start: bytes, is_utf8: bool) -> str:
 def _open(path: Path) -> IO[bytes]:
     with path.open("rb") as stream:
         magic = stream.read(4)
+    if magic.startswith(_GZIP_MAGIC):
+        return cast(IO[bytes], gzip.open(path))
     if magic != ZIP_MAGIC:
-        return cast(IO[bytes], gzip.open(path)) if magic[:2] == b"\x1f\x8b" else path.open("rb")
+        return path.open("rb")
     with zipfile.ZipFile(path) as archive:
-        parts = [n for n in archive.namelist() if n[-1] != "/" and not n.startswith("__MACOSX")]
-        if len(parts) != 1 or archive.getinfo(parts[0]).flag_bits & 1:  # the bit of a password
+        files = [name for name in archive.namelist() if not name.endswith("/")]
+        parts = [name for name in files if not name.startswith("__MACOSX")]
+        if len(parts) != 1 or archive.getinfo(parts[0]).flag_bits & _HAS_PASSWORD:
             raise InputError(
                 f"It packs {len(parts)} files. Unpack it, and give a file or a folder."
             )
@@ -96,17 +109,19 @@ def _measure(stream: IO[bytes], block: bytes, packed: int) -> bool:
     is_utf8 = True
     while block:
         check_bytes(stream.tell(), packed)
-        try:
-            decoder.decode(block if is_utf8 else b"")
-        except UnicodeDecodeError:
-            is_utf8 = False
+        if is_utf8:
+            try:
+                decoder.decode(block)
+            except UnicodeDecodeError:
+                is_utf8 = False
         block = stream.read(_BLOCK)
     return is_utf8
 
 
 def _rows(lines: Iterator[str], separator: str) -> Iterator[list[str]]:
-    cleaned = (line.strip(" \t\x1a\r\n") + "\n" if separator == " " else line for line in lines)
-    reader = csv.reader(cleaned, delimiter=separator, skipinitialspace=True)
+    if separator == " ":
+        lines = (line.strip(" \t\x1a\r\n") + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         yield from reader
     except csv.Error as error:
@@ -114,7 +129,7 @@ def _rows(lines: Iterator[str], separator: str) -> Iterator[list[str]]:
 
 
 def _separator(lines: list[str]) -> str:
-    """The one that splits most lines into the same number of cells."""
+    """Find the separator that splits most lines into the same number of cells."""
     filled = [line for line in lines if line.strip()]
 
     def agreement(separator: str) -> float:
@@ -122,7 +137,7 @@ def _separator(lines: list[str]) -> str:
             widths = Counter(len(row) for row in _rows(iter(filled), separator) if len(row) > 1)
         except InputError:
             return 0.0
-        if separator == " ":
+        if separator == " ":  # Spaces occur in any text, so they win only if nothing else splits.
             return 0.01 if widths else 0.0
         # Rows that lose their trailing empty cells differ in width, and still count for much.
         return widths.total() + 0.01 * max(widths.values(), default=0)
@@ -130,11 +145,13 @@ def _separator(lines: list[str]) -> str:
     scores = {separator: agreement(separator) for separator in _SEPARATORS}
     best = max(scores.values())
     if best < len(filled) / 4 and _are_numbers(filled[len(filled) // 2 :]):
-        return " "  # the others occur only in the remarks above the table
-    return next(s for s in _SEPARATORS if scores[s] >= 0.6 * best) if best else ","
+        return " "  # The other separators occur only in the remarks above the table.
+    if not best:
+        return ","
+    return next(separator for separator in _SEPARATORS if scores[separator] >= 0.6 * best)
 
 
 def _are_numbers(lines: list[str]) -> bool:
-    return (
-        sum(bool(re.fullmatch(r"\s*[-+.\d]+( +[-+.\d]+)+\s*", x)) for x in lines) > len(lines) / 2
-    )
+    """Tell whether most lines are numbers with spaces between them."""
+    count = sum(bool(re.fullmatch(r"\s*[-+.\d]+( +[-+.\d]+)+\s*", line)) for line in lines)
+    return count > len(lines) / 2

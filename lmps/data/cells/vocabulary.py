@@ -4,9 +4,10 @@ import re
 import unicodedata
 from functools import lru_cache
 
-PRICE_ROLES = ("adjusted", "close", "last", "return", "unadjusted")  # by preference
+PRICE_ROLES = ("adjusted", "close", "last", "return", "unadjusted")  # The first is preferred.
 FIELD_ROLES = (*PRICE_ROLES, "factor", "delisting", "volume", "other")
-NAMING_ROLES = ("ticker", "name", "identifier", "permanent")  # the most readable first
+NAMING_ROLES = ("ticker", "name", "identifier", "permanent")  # The first is the most readable.
+CRSP_CODES = (-66, -77, -88, -99)  # CRSP writes these for a missing price or return.
 
 # A permanent identifier stays with one security for good, where tickers, names and other
 # identifiers can change. An attribute is any other code.
@@ -64,6 +65,16 @@ _INDEX_NAMES = (
 )
 
 
+def without_accents(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text)
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def spaced_out(label: str) -> str:
+    """Put spaces between the words of a label such as MarketValue."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label)
+
+
 def _plain(label: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFKD", label.casefold()) if c.isalnum())
 
@@ -73,18 +84,21 @@ _ROLES = {_plain(word): kind for kind, words in _WORDS.items() for word in words
 
 @lru_cache(maxsize=2**14)
 def role(label: str) -> str | None:
-    """What a header means: one of the keys of `_WORDS`, or None."""
+    """Return what a header means: one of the keys of `_WORDS`, or None."""
     if label.strip() in ("+/- %", "+/-%", "%"):
         return "other"
+    # A header may have a number before it, as in "4. close", or a remark in brackets after it.
     word = _plain(re.sub(r"^\d\. |\s*[(\[].*[)\]]\s*$", "", label))
     whole = _plain(label)
-    if (rest := _ADJUSTED.sub("", whole)) != whole:  # an adjusted field, in any spelling
+    rest = _ADJUSTED.sub("", whole)
+    if rest != whole:  # The field is an adjusted one, in some spelling.
         rest = re.sub(r"usd$|eur$|gbp$", "", rest)
         if rest in ("factor", "fac", "pricefactor", "cumulativefactor"):
             return "factor"
-        if _ROLES.get(rest) in (*PRICE_ROLES[1:3], "unadjusted") or rest in ("c", "px", "closing"):
+        if _ROLES.get(rest) in ("close", "last", "unadjusted") or rest in ("c", "px", "closing"):
             return "adjusted"
-        word = rest if _ROLES.get(rest) in ("volume", "other") else word
+        if _ROLES.get(rest) in ("volume", "other"):
+            word = rest
     if word in _ROLES:
         return _ROLES[word]
     if _VOLUME.search(label):
