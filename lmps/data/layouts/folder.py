@@ -15,7 +15,7 @@ from lmps.errors import InputError, abridged
 from lmps.settings.reading import ReadOptions, setting
 
 _NOTES_SHOWN = 20
-_MOST_MENTIONS = 3  # of an asset in a list of assets; a history has more
+_MOST_MENTIONS = 3  # A list of assets names each at most this often, and a history more often.
 
 
 def read_folder(folder: Path, options: ReadOptions) -> Panel:
@@ -28,22 +28,27 @@ def read_folder(folder: Path, options: ReadOptions) -> Panel:
     files = [path for path in files if path.suffix.lower() != ".zip"] or files
     if not files:
         raise InputError(f"The folder has no data file ({', '.join(SUFFIXES)}).")
+
     panels: dict[str, Panel] = {}
     stems = Names([path.name.partition(".")[0] for path in files])
     for path in files:
         with naming(path.name):
-            if panel := _read_file(path, stems, options):
-                panels[path.name] = panel
+            panel = _read_file(path, stems, options)
+        if panel is not None:
+            panels[path.name] = panel
         check_cells(sum(panel.values.size for panel in panels.values()))
     if not panels:
         raise InputError("None of its files has dated prices or returns.")
-    said = grouped((note, name) for name, one in panels.items() for note in one.notes)
-    notes = [f"{abridged(names, 3)}: {note}" for note, names in said.items()][:_NOTES_SHOWN]
+
     lists = [path for path in files if path.name not in panels]
+    notes = _merged_notes(panels)
     if lists:
-        notes.append(f"Left out, as holding no prices: {', '.join(p.name for p in lists[:10])}.")
-    if others := [path.name for path in visible if path not in files]:
+        names = ", ".join(path.name for path in lists[:10])
+        notes.append(f"Left out, as holding no prices: {names}.")
+    others = [path.name for path in visible if path not in files]
+    if others:
         notes.append(f"Not read: {', '.join(others[:10])}.")
+
     parts = panels.values()
     if len({one.percent for one in parts}) > 1:
         raise InputError(
@@ -60,8 +65,14 @@ def read_folder(folder: Path, options: ReadOptions) -> Panel:
     )
 
 
+def _merged_notes(panels: dict[str, Panel]) -> list[str]:
+    """Give each note once, after the names of the files that have it."""
+    files = grouped((note, name) for name, panel in panels.items() for note in panel.notes)
+    return [f"{abridged(names, 3)}: {note}" for note, names in files.items()][:_NOTES_SHOWN]
+
+
 def _read_file(path: Path, stems: Names, options: ReadOptions) -> Panel | None:
-    """None for a list of assets, or another file without prices."""
+    """Return None for a list of assets, or for another file without prices."""
     sheet, _ = open_sheets(path, options)
     try:
         panel = to_panel(sheet, options)
@@ -72,6 +83,7 @@ def _read_file(path: Path, stems: Names, options: ReadOptions) -> Panel | None:
         if is_excluded or _lists_assets(sheet, stems):
             return None
         raise InputError(f"{error} Or {setting('exclude', repr(path.stem))}.") from None
+
     if panel.values.count().max() <= _MOST_MENTIONS and _lists_assets(sheet, stems):
         return None
     if list(panel.values.columns) == ["S1"]:
@@ -80,7 +92,7 @@ def _read_file(path: Path, stems: Names, options: ReadOptions) -> Panel | None:
 
 
 def _lists_assets(sheet: Sheet, stems: Names) -> bool:
-    """Whether it has text and no numbers, or a column that names other files, each only rarely."""
+    """A list has a column that names other files, each only rarely, or has text and no numbers."""
     for column in sheet.columns:
         found = list(filter(None, map(stems.find, cell_texts(column))))
         if len(set(found)) > 1 and len(found) <= _MOST_MENTIONS * len(set(found)):

@@ -16,14 +16,14 @@ from lmps.data.cells.side_vocabulary import count_header_words
 from lmps.data.cells.spellings import readings
 from lmps.data.cells.vocabulary import NAMING_ROLES, role
 
-COLUMNS_SEEN = 40  # a table is told from this many
+COLUMNS_SEEN = 40  # A table is told from this many columns.
 
 
 class Start(NamedTuple):
     """Where a table starts. Its titles lie from `top` down to its header."""
 
     top: int
-    header: int  # -1 for what stands above every header
+    header: int  # This is -1 for the rows that stand above every header.
     labels: list[str]
 
 
@@ -32,10 +32,10 @@ def is_figure(cell: str) -> bool:
 
 
 def header_among(above: Rows, record: list[str], keys: Sequence[int]) -> int | None:
-    """The last row with a label over one of the record's figures.
+    """Choose the header among the rows above a record, and return its place.
 
-    Without such a row, it is the first of those with most header words. A row with text only in the
-    columns of `keys` is a title.
+    That is the last row with a label over one of the record's figures, or else the first of those
+    with most header words. A row with text only in the columns of `keys` is a title.
     """
     candidates: list[int] = []
     for r, row in enumerate(above):
@@ -45,6 +45,7 @@ def header_among(above: Rows, record: list[str], keys: Sequence[int]) -> int | N
         has_units = any(role(row[c]) == "unit" for c in keys) and not _has_naming_word(row)
         if labels and not has_units and not (is_remark and candidates):
             candidates.append(r)
+
     over_figures = [r for r in candidates if _over_figures(above[r], record)]
     if over_figures:
         return over_figures[-1]
@@ -52,15 +53,21 @@ def header_among(above: Rows, record: list[str], keys: Sequence[int]) -> int | N
 
 
 def find_tables(sheet: Sheet, is_record: Array, is_sure: Array) -> list[Start]:
-    """Titles may have figures too, so records count for less until a sure one is among them."""
+    """Find where each table starts. The first entry stands for the rows above every header.
+
+    Titles may have figures too. So until a table has a record in `is_sure`, a later row that looks
+    as much like a header starts a new table.
+    """
     sheet = replace(sheet, columns=sheet.columns[:COLUMNS_SEEN])
     records = np.flatnonzero(is_record)
     tops = np.r_[0, records + 1][:-1]
     starts = [Start(0, -1, [])]
     for top, first in zip(tops[tops < records], records[tops < records], strict=True):
         *above, record = sheet.rows(top, first + 1)
-        if (r := header_among(above, record, keys=[0])) is None:
+        r = header_among(above, record, keys=[0])
+        if r is None:
             continue
+
         row = above[r]
         earlier = starts[-1]
         is_apart = r > 0 and not any(above[r - 1][1:]) and not readings(above[r - 1][0])
@@ -80,7 +87,7 @@ def _over_figures(row: list[str], record: list[str]) -> set[str]:
 
 
 def _heads(row: list[str], record: list[str], is_apart: bool) -> bool:
-    """Whether a row between records is a header, and no record that only lacks its figures.
+    """Tell whether a row between records is a header, and no record that only lacks its figures.
 
     `is_apart` says that a title or an empty row stands above it.
     """
@@ -89,8 +96,12 @@ def _heads(row: list[str], record: list[str], is_apart: bool) -> bool:
     is_worded = count_header_words(row) > 1 or role(row[0]) == "date"
     if not any(map(is_figure, record)):
         return is_apart and is_worded and _has_naming_word(row)
+
     labels = _over_figures(row, record)
     are_words = bool(labels) and not any(map(is_amount, labels))
+    if is_worded and are_words:
+        return True
+
     named = len(labels - {row[0]})
     names_most = 2 * named > sum(map(is_figure, record[1:]))
-    return (is_worded and are_words) or (names_most and (is_apart or (are_words and named > 1)))
+    return names_most and (is_apart or (are_words and named > 1))

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,9 +23,10 @@ from lmps.data.findings import listed
 from lmps.data.grouping import grouped
 from lmps.data.layouts.adjustments import adjusted
 from lmps.data.layouts.identity import Labels, identify
-from lmps.data.layouts.layout import MATRIX, Layout, Series, find_layout
+from lmps.data.layouts.layout import MATRIX, find_layout
 from lmps.data.layouts.ragged import check_row_lengths
 from lmps.data.layouts.roles import Role
+from lmps.data.layouts.series import Layout, Series
 from lmps.data.layouts.split_dates import with_dates_joined
 from lmps.data.layouts.tables import one_table
 from lmps.data.names import Aliases
@@ -32,21 +34,39 @@ from lmps.errors import InputError
 from lmps.settings.reading import ReadOptions
 
 _SAYS_RETURNS = re.compile(r"\breturns\b|\bCRSP\b", re.IGNORECASE)
+_MOST_REPEATS = 2**20  # No date has as many rows.
 
 
 @dataclass
 class Panel:
-    """`values` runs oldest first. A date that the file repeats has several rows."""
+    """A file's numbers, with a column for each series.
+
+    Attributes:
+        values: They run oldest first. A date that the file repeats has several rows.
+        shape: The layout, in words for the user.
+        holds_returns: The file itself says that it holds returns.
+        percent: The numbers had percent signs.
+        titled_returns: The text above the table speaks of returns.
+        left_out: The columns that are no assets.
+    """
 
     values: pd.DataFrame
     shape: str
-    holds_returns: bool = False  # the file itself says so
-    percent: bool = False  # it had percent signs
+    holds_returns: bool = False
+    percent: bool = False
     index: "Panel | None" = None
     notes: list[str] = field(default_factory=list)
-    titled_returns: bool = False  # the text above the table speaks of returns
-    left_out: tuple[str, ...] = ()  # columns that are no assets
+    titled_returns: bool = False
+    left_out: tuple[str, ...] = ()
     aliases: Aliases = field(default_factory=dict)
+
+
+class _Part(NamedTuple):
+    """The numbers of series that share their dates."""
+
+    values: pd.DataFrame
+    percent: bool
+    aliases: Aliases
 
 
 @contextmanager
@@ -69,6 +89,7 @@ def read_panel(path: Path, options: ReadOptions) -> Panel:
 def to_panel(sheet: Sheet, options: ReadOptions) -> Panel:
     if not sheet.columns:
         raise InputError("It is empty.")
+
     sheet = with_dates_joined(one_table(sheet, options))
     layout = find_layout(sheet, options)
     notes = list(sheet.notes)
@@ -76,11 +97,13 @@ def to_panel(sheet: Sheet, options: ReadOptions) -> Panel:
     if options.date_order != "auto" and layout.series[0].dates is None:
         warnings.warn("date_order has no effect on a table without dates.", stacklevel=2)
     notes += [*layout.notes, *_left_out(layout)]
+
     by_dates = grouped((series.dates, series) for series in layout.series)
     parts = [_read_series(sheet, layout, members, options, notes) for members in by_dates.values()]
     values = join([part.values for part in parts])
     if layout.series[0].dates is None and _is_symmetric(values.to_numpy()):
         raise InputError(MATRIX)
+
     return Panel(
         values,
         shape=f"{layout.shape}, field {layout.field}" if layout.field else layout.shape,
@@ -94,23 +117,25 @@ def to_panel(sheet: Sheet, options: ReadOptions) -> Panel:
 
 
 def _is_symmetric(values: Floats) -> bool:
-    """Also if one half is blank."""
-    if not 2 < len(values) == len(values.T):
+    """A square table also counts as symmetric if one half is blank."""
+    rows, columns = values.shape
+    if rows != columns or rows <= 2:
         return False
     return bool((np.isclose(values, values.T, atol=0) | np.isnan(values + values.T)).all())
 
 
 def _left_out(layout: Layout) -> Iterator[str]:
     for kind in Role:
-        if names := [repr(name) for name, own in dict.fromkeys(layout.left_out) if own == kind]:
-            doubt = " To hold one, list it in assets." if kind == Role.VOLUME else ""
-            yield f"Left out, as holding {kind}: {listed(names, 5)}.{doubt}"
+        names = [repr(name) for name, own in dict.fromkeys(layout.left_out) if own == kind]
+        if names:
+            remedy = " To hold one, list it in assets." if kind == Role.VOLUME else ""
+            yield f"Left out, as holding {kind}: {listed(names, 5)}.{remedy}"
 
 
 def _read_series(
     sheet: Sheet, layout: Layout, members: list[Series], options: ReadOptions, notes: list[str]
-) -> Panel:
-    """Series that share their dates."""
+) -> _Part:
+    """Read series that share their dates."""
     excluded = set() if layout.tickers else {name.casefold() for name in options.exclude}
     days, rows = _dated_rows(sheet, layout, members, options, notes)
     where = sheet.row_number(layout.first_row) + rows
@@ -123,18 +148,20 @@ def _read_series(
         kept = {name: cells(c) for name, c in columns.items() if name.casefold() not in excluded}
         return parse_numbers(kept, where, options.decimal, sheet.semicolons, are_assets)
 
-    numbers = numbers_in({one.name: one.values for one in members}, len(layout.series) > 1)
+    is_wide = len(layout.series) > 1
+    numbers = numbers_in({one.name: one.values for one in members}, are_assets=is_wide)
     if numbers.letter_codes:
         notes.append(f"Letter codes, such as B and C, count as missing ({numbers.letter_codes}).")
+
     aliases: Aliases = {}
     if layout.tickers and days is not None:
-        labels = [Labels(header, word, cells(c)) for header, word, c in layout.tickers]
+        labels = [Labels(one.header, one.role, cells(one.column)) for one in layout.tickers]
         assets, names, aliases = identify(labels, days, notes)
         _check_nameless(assets < 0, numbers.columns[members[0].name], where, notes)
         arrange = _pivot(days, assets, names, notes)
     else:
         index = pd.RangeIndex(len(rows)) if days is None else days
-        names = [m.name for m in members]
+        names = [one.name for one in members]
 
         def arrange(found: Numbers) -> pd.DataFrame:
             return pd.DataFrame(found.columns, index).reindex(columns=names)
@@ -144,11 +171,12 @@ def _read_series(
     )
     frames = {key: join([arrange(numbers_in(dict(own)))]) for key, own in companions.items()}
     values = adjusted(join([arrange(numbers)]), layout.field, frames, options, notes)
-    return Panel(values, "", percent=numbers.percent, aliases=aliases)
+    return _Part(values, numbers.percent, aliases)
 
 
 def _check_nameless(is_nameless: Array, values: Floats, where: Array, notes: list[str]) -> None:
-    if (has_value := is_nameless & ~np.isnan(values)).any():
+    has_value = is_nameless & ~np.isnan(values)
+    if has_value.any():
         raise InputError(
             f"Row {where[has_value.argmax()]} has a value but no ticker. Fill it in, or remove it."
         )
@@ -162,17 +190,19 @@ def _check_nameless(is_nameless: Array, values: Floats, where: Array, notes: lis
 def _dated_rows(
     sheet: Sheet, layout: Layout, members: list[Series], options: ReadOptions, notes: list[str]
 ) -> tuple[Array | None, Array]:
-    """The rows that hold data, and their dates. A row with numbers but no date is an error."""
+    """Return the dates, and the rows that hold data. A row with numbers but no date is refused."""
     first = layout.first_row
     position = members[0].dates
     columns = [sheet.column(one.values, first) for one in members]
     top = sheet.row_number(first)
     if position is None:
         return None, np.flatnonzero(np.logical_or.reduce([are_filled(cells) for cells in columns]))
+
     stamps = sheet.column(position, first)
     days, texts = parse_dates(stamps, options.date_order, top + np.arange(len(stamps)), notes)
     dated = np.flatnonzero(~np.isnat(days))
     undated = np.flatnonzero(np.isnat(days))
+
     skipped = zip(*(cells.take(undated).to_pylist() for cells in columns), strict=True)
     for row, text, cells in zip(undated, texts, skipped, strict=True):
         has_numbers = any(is_number(cell_text(cell)) for cell in cells)
@@ -189,15 +219,18 @@ def _dated_rows(
 def _pivot(
     days: Array, assets: Array, names: list[str], notes: list[str]
 ) -> Callable[[Numbers], pd.DataFrame]:
-    """A function that lays a column of a long table out by date and asset."""
+    """Return a function that lays a column of a long table out by date and asset."""
     named = slice(None) if assets.min() >= 0 else assets >= 0
     asset = assets[named]
     day, distinct = pd.factorize(days[named], sort=True)
-    if strays := [names[j] for j in np.flatnonzero(np.bincount(asset) == 1)[:5]]:
+    strays = [names[j] for j in np.flatnonzero(np.bincount(asset) == 1)[:5]]
+    if strays:
         notes.append(f"Only one row each, so perhaps mistyped: {', '.join(map(repr, strays))}.")
+
     check_cells(len(distinct) * len(names))
-    if np.bincount(day * len(names) + asset).max() > 1:
-        repeat = pd.Series(day).groupby(day * len(names) + asset).cumcount().to_numpy()
+    cell = day * len(names) + asset
+    if np.bincount(cell).max() > 1:  # Each repeat of an asset's date gets a row of its own.
+        repeat = pd.Series(day).groupby(cell).cumcount().to_numpy()
         depth = int(repeat.max()) + 1
         day, slots = pd.factorize(day * depth + repeat, sort=True)
         distinct = distinct[slots // depth]
@@ -212,24 +245,34 @@ def _pivot(
 
 
 def join(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    """Side by side on the union of their dates, oldest first."""
-    ordered = [
-        (frame[::-1] if frame.index[0] > frame.index[-1] else frame).sort_index(kind="stable")
-        for frame in frames
-    ]
+    """Put frames side by side on the union of their dates, oldest first."""
+    ordered = [_oldest_first(frame) for frame in frames]
     if len(ordered) == 1:
         return ordered[0]
-    own = [  # a date, then which of its repeats a row is
-        frame.index.to_numpy("datetime64[D]").astype(np.int64) * 2**20
-        + frame.groupby(level=0).cumcount().to_numpy()
-        for frame in ordered
-    ]
-    union = np.unique(np.concatenate(own))
+
+    keys = [_row_keys(frame) for frame in ordered]
+    union = np.unique(np.concatenate(keys))
     names = [name for frame in ordered for name in frame.columns]
     check_cells(len(union) * len(names))
+
     table = np.full((len(union), len(names)), np.nan)
     first = 0
-    for frame, key in zip(ordered, own, strict=True):
+    for frame, key in zip(ordered, keys, strict=True):
         table[np.searchsorted(union, key), first : first + frame.shape[1]] = frame.to_numpy()
         first += frame.shape[1]
-    return pd.DataFrame(table, (union // 2**20).astype("datetime64[D]"), names, copy=False)
+    days = (union // _MOST_REPEATS).astype("datetime64[D]")
+    return pd.DataFrame(table, days, names, copy=False)
+
+
+def _oldest_first(frame: pd.DataFrame) -> pd.DataFrame:
+    """A file that runs backwards is turned first, so that the rows of one date are turned too."""
+    if frame.index[0] > frame.index[-1]:
+        frame = frame[::-1]
+    return frame.sort_index(kind="stable")
+
+
+def _row_keys(frame: pd.DataFrame) -> Array:
+    """Number the rows by their date, and then by which of its repeats they are."""
+    days = frame.index.to_numpy("datetime64[D]").astype(np.int64)
+    repeats = frame.groupby(level=0).cumcount().to_numpy()
+    return np.asarray(days * _MOST_REPEATS + repeats)

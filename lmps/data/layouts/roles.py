@@ -16,8 +16,8 @@ from lmps.data.cells.vocabulary import NAMING_ROLES, role
 from lmps.errors import InputError, suggest
 
 DATE_WORDS = ("date", "year", "quarter", "month", "week", "day")
-_LEADING = 3  # columns, in which a number with a fraction may be a date
-_LEAST_SERIES = 12  # values, to tell how a column moves
+_LEADING = 3  # Only in this many first columns may a number with a fraction be a date.
+_LEAST_SERIES = 12  # It takes this many values to tell how a column moves.
 
 
 class Role(StrEnum):
@@ -33,27 +33,35 @@ class Role(StrEnum):
 
 
 def date_columns(head: Rows) -> list[int]:
-    """Columns of mostly dates. Bare numbers count under a word for date, or by their steps."""
+    """Find the columns of mostly dates.
+
+    Bare numbers count as dates under a word for date, or if they run like a calendar.
+    """
     written = []
     counted = {}
     for c, cells in enumerate(zip(*head, strict=True)):
         named = any(role(cell) in DATE_WORDS for cell in cells[:30] if cell[:1].isalpha())
         numbered = [cell for cell in cells if any(map(str.isdigit, cell))]
         if not named and _is_headed_as_names(cells) and all(map(str.isdigit, numbered)):
-            continue  # tickers such as 007220
+            continue  # These are tickers such as 007220.
         sample = numbered[-3:] + numbered[:12]
         if not (named or c < _LEADING or any(cell.isdigit() or readings(cell) for cell in sample)):
-            continue  # as most columns of a wide table do
+            continue  # Most columns of a wide table end here, which saves time.
+
         least = max(2, 0.6 * len(numbered))
         bare = [cell for cell in numbered if BARE.fullmatch(cell)]
         if sum(bool(readings(cell)) for cell in numbered if not BARE.fullmatch(cell)) >= 2:
             if sum(map(bool, column_readings(numbered))) >= least:
                 written.append(c)
         elif sum(map(bool, column_readings(bare))) >= least and _are_counted_dates(bare, c, named):
-            counted[c] = bare[-1].isdigit() and len(bare[-1]) >= 6
+            has_many_digits = bare[-1].isdigit() and len(bare[-1]) >= 6
+            counted[c] = has_many_digits
+
     # Beside other dates, a price of four or five digits must not pass for a year or a day's number.
-    sure = written + [c for c, long in counted.items() if long]
-    return sorted(sure or list(counted)[:1])
+    sure = written + [c for c, has_many_digits in counted.items() if has_many_digits]
+    if sure:
+        return sorted(sure)
+    return list(counted)[:1]
 
 
 def _is_headed_as_names(cells: tuple[str, ...]) -> bool:
@@ -64,7 +72,7 @@ def _is_headed_as_names(cells: tuple[str, ...]) -> bool:
 
 
 def column_named(wanted: str, header: list[str]) -> int:
-    """By its header, or by its number from 1."""
+    """Find a column by its header, or by its number from 1."""
     found = [c for c, label in enumerate(header) if label.casefold() == wanted.casefold()]
     if len(found) == 1:
         return found[0]
@@ -82,25 +90,28 @@ def _are_counted_dates(bare: list[str], position: int, named: bool) -> bool:
     if position == 0 and all(map(readings, bare)):
         return True
     if 4 <= len(bare[-1]) <= 5 and counts_rows(bare) and not 1800 <= int(bare[-1]) <= 2200:
-        return named and len(bare[-1]) == 5  # days without weekends could be any count
+        return named and len(bare[-1]) == 5  # Only a header tells days from any other count.
     if len(set(bare)) == 1:
-        return named or len(bare[0]) in (6, 8)  # the first date of a long table
+        return named or len(bare[0]) in (6, 8)  # It may be the first date of a long table.
     return named or runs_like_a_calendar(bare)
 
 
 def counts_rows(cells: list[str], gaps: bool = False) -> bool:
-    """Whole numbers in steps of one, either way; with `gaps`, in any steps one way."""
+    """Tell whether these are whole numbers that rise or fall by one, or with `gaps` by any step."""
     if len(cells) < 3 or not all(cell.isascii() and cell.isdigit() for cell in cells):
         return False
     steps = np.diff(np.array(cells, float))
-    steps = np.sign(steps) if gaps else steps
+    if gaps:
+        steps = np.sign(steps)
     return bool(abs(steps[0]) == 1 and (steps == steps[0]).all())
 
 
 def assign_roles(
     sheet: Sheet, first_row: int, header: list[str], body: Rows, dates: list[int]
 ) -> list[Role]:
-    named = any(label for c, label in enumerate(header) if c not in dates)
+    has_header = any(label for c, label in enumerate(header) if c not in dates)
+    leading_columns = max(dates[0], 1) if dates else 1
+    blank_label = "Unnamed" if has_header else ""
     roles = []
     for c, cells in enumerate(zip(*body, strict=True)):
         filled = [cell for cell in cells if cell and not is_missing(cell)]
@@ -111,14 +122,15 @@ def assign_roles(
         elif not any(map(is_number, filled)):
             roles.append(_without_numbers(sheet, first_row, c, header[c]))
         else:
-            leads = c < max([*dates[:1], 1])
-            label = header[c] or ("Unnamed" if named else "")
-            roles.append(_of_numbers(label, filled, sheet.column(c, first_row), leads, bool(dates)))
+            label = header[c] or blank_label
+            column = sheet.column(c, first_row)
+            leads = c < leading_columns
+            roles.append(_of_numbers(label, filled, column, leads, dated=bool(dates)))
     return roles
 
 
 def _are_names(label: str, cells: list[str]) -> bool:
-    """Tickers, of which some may be numbers. A column of values has few words, and decimals."""
+    """Some tickers may be numbers. A column of values differs by its decimals and its few words."""
     if any("." in cell and is_number(cell) for cell in cells):
         return False
     words = sum(not is_number(cell) for cell in cells)
@@ -126,15 +138,18 @@ def _are_names(label: str, cells: list[str]) -> bool:
 
 
 def _without_numbers(sheet: Sheet, first_row: int, position: int, label: str) -> Role:
-    """Its first rows have none, so the whole column decides."""
+    """Judge a column whose first rows have no number, by all its rows."""
     column = sheet.column(position, first_row)
     if are_numbers(column).any():
         return Role.VALUE if role(label) not in NAMING_ROLES else Role.IDENTIFIER
-    texts = [t for v in column.unique().to_pylist() if not is_missing(t := cell_text(v))]
-    if not texts:  # a named asset may have no prices
+
+    texts = [text for text in map(cell_text, column.unique().to_pylist()) if not is_missing(text)]
+    if not texts:  # An asset that has a name may have no prices.
         return Role.VALUE if label and not label.startswith("#") else Role.EMPTY
+
+    # A column of cells such as "5.2 EUR" counts as values, so that it is refused and not left out.
     numeric = sum(bool(re.match(r"\W*\d+[.,]\d+\D*$|\D{0,4}\d+[.,]\d+$", text)) for text in texts)
-    return Role.VALUE if numeric > len(texts) / 2 else Role.TEXT  # so that "5.2 EUR" is refused
+    return Role.VALUE if numeric > len(texts) / 2 else Role.TEXT
 
 
 def _of_numbers(
@@ -147,12 +162,14 @@ def _of_numbers(
         return Role.VOLUME
     if not whole:
         return Role.VALUE
+
     values = rough_numbers(cells)
     repeats = pc.count_distinct(column).as_py() <= len(column) / 2
     if word in (*NAMING_ROLES, "issue", "attribute") and (repeats or leads):
         return Role.IDENTIFIER
     if word in (*DATE_WORDS, "clock") and (values.max() <= 2200 or runs_like_a_calendar(cells)):
         return Role.DATE if dated else Role.COUNTER
+
     from_the_start = min(values[0], values[-1]) <= 1
     if counts_rows(cells) and (leads or from_the_start):
         return Role.COUNTER

@@ -14,9 +14,9 @@ from lmps.data.cells.vocabulary import role
 from lmps.errors import InputError
 from lmps.settings.reading import setting
 
-_REACH = 8  # columns from either edge of the table
-_MARKER = "\0"  # between the parts, while they are joined
-# The parts after the year, and the text that comes before each.
+_REACH = 8  # The parts stand within this many columns of either edge of the table.
+_MARKER = "\0"  # This stands between the parts while they are joined.
+# Each entry has the parts that follow the year, and the text that comes before each.
 _SHAPES = {
     ("month", "day"): ("-", "-"),
     ("month",): ("-",),
@@ -27,7 +27,7 @@ _UNITS = ("quarter", "month", "week", "day")
 
 
 def with_dates_joined(sheet: Sheet) -> Sheet:
-    """The year's column holds the whole date, and the other parts are emptied."""
+    """Put the whole date in the year's column, and empty the columns of the other parts."""
     head = sheet.head
     width = len(head[0])
     near = [c for c in range(width) if c < _REACH or c >= width - _REACH]
@@ -37,8 +37,10 @@ def with_dates_joined(sheet: Sheet) -> Sheet:
             labels = head[rows[0] - 1] if rows[0] else [""] * width
             body = [head[r] for r in rows]
             small = [c for c in near if c != year and all(_is_part(row[c]) for row in body)]
-            if found := _parts(body, labels, year, small):
-                return _joined(sheet, year, *found)
+            found = _parts(body, labels, year, small)
+            if found:
+                columns, prefixes = found
+                return _joined(sheet, year, columns, prefixes)
     return sheet
 
 
@@ -47,33 +49,35 @@ def _is_year(cell: str) -> bool:
 
 
 def _is_part(cell: str) -> bool:
+    if cell.isalpha():
+        return bool(month_of(cell.lower()))
     digits = cell.lstrip("QqMmWw")
-    return (digits.isdigit() and len(digits) <= 2) or (
-        cell.isalpha() and bool(month_of(cell.lower()))
-    )
+    return digits.isdigit() and len(digits) <= 2
 
 
 def _parts(
     body: Rows, labels: list[str], year: int, small: list[int]
 ) -> tuple[tuple[int, ...], tuple[str, ...]] | None:
-    """The columns that follow the year, and their prefixes: by header, or else by values."""
+    """Find the columns that follow the year, by header or else by values, and their prefixes."""
+    headed = {c: role(labels[c]) for c in small if role(labels[c]) in _UNITS}
     for units, prefixes in _SHAPES.items():
-        fitting = []
+        by_values = []
         for columns in permutations(small, len(units)):
-            words = [role(labels[c]) if role(labels[c]) in _UNITS else None for c in columns]
+            words = [headed.get(c) for c in columns]
             if any(word not in (None, unit) for word, unit in zip(words, units, strict=True)):
                 continue
             texts = [_text(row[year], [row[c] for c in columns], prefixes) for row in body]
-            named = all(words)
-            if all(map(readings, texts)) and (
-                named or (len(set(texts)) > 1 and runs_like_a_calendar(texts))
-            ):
-                fitting.append((named, columns))
-        if fitting:
-            return max(fitting, key=lambda pair: pair[0])[1], prefixes
-    if parts := [
-        labels[c] for c in small if role(labels[c]) in _UNITS and role(labels[year]) == "year"
-    ]:
+            if not all(map(readings, texts)):
+                continue
+            if all(words):
+                return columns, prefixes
+            if len(set(texts)) > 1 and runs_like_a_calendar(texts):
+                by_values.append(columns)
+        if by_values:
+            return by_values[0], prefixes
+
+    parts = [labels[c] for c in headed]
+    if parts and role(labels[year]) == "year":
         raise InputError(
             f"The columns {labels[year]!r} and {parts[0]!r} do not make dates. Correct them, or "
             f"{setting('header_row')}."
@@ -82,7 +86,8 @@ def _parts(
 
 
 def _text(year: str, parts: list[str], prefixes: tuple[str, ...]) -> str:
-    return year + "".join(p + _number(part) for p, part in zip(prefixes, parts, strict=True))
+    pairs = zip(prefixes, parts, strict=True)
+    return year + "".join(prefix + _number(part) for prefix, part in pairs)
 
 
 def _number(part: str) -> str:
@@ -98,8 +103,11 @@ def _joined(sheet: Sheet, year: int, columns: tuple[int, ...], prefixes: tuple[s
         first, *rest = map(cell_text, key.split(_MARKER))
         if _is_year(first):
             texts.append(_text(first, rest, prefixes))
+        elif role(first):
+            texts.append("Date")
         else:
-            texts.append("Date" if role(first) else first)
+            texts.append(first)
+
     new = list(sheet.columns)
     labels = [list(row) for row in sheet.labels]
     new[year] = pa.chunked_array([pa.array(texts, pa.string()).take(codes)])
@@ -107,6 +115,7 @@ def _joined(sheet: Sheet, year: int, columns: tuple[int, ...], prefixes: tuple[s
         new[c] = pa.chunked_array([pa.array(np.full(len(codes), ""), pa.string())])
         for row in labels:
             row[c] = ""
+
     named = ", ".join(str(c + 1) for c in sorted((year, *columns)))
     return replace(
         sheet,
