@@ -25,7 +25,8 @@ class FileFormat:
         return str(self.given[key][-1]) if self.given.get(key) else None
 
     def choice(self, key: str, choices: Collection[str]) -> str | None:
-        if (value := self.one(key)) not in (None, *choices):
+        value = self.one(key)
+        if value is not None and value not in choices:
             raise InputError(f"The {key} cannot be {value!r}. {suggest(value, choices)}")
         return value
 
@@ -49,7 +50,7 @@ class FileFormat:
         return f"{self.subject} ({source})" if isinstance(source, str | Path) else self.subject
 
     def about(self, source: object, text: str) -> str:
-        """The text after the file's name, with its remedies pointing to this file's setting."""
+        """Put the file's name before the text, and point its remedies to this file's setting."""
         own = _GENERAL_REMEDY.sub(lambda found: self.remedy(found[1]), text)
         return f"{self.title(source)}: {own}"
 

@@ -23,7 +23,7 @@ from lmps.errors import InputError
 from lmps.garbage import collection_paused
 from lmps.settings.values import Format
 
-Forecasts: TypeAlias = dict[str, float] | pd.DataFrame  # a table has a row for each date
+Forecasts: TypeAlias = dict[str, float] | pd.DataFrame  # A table has a row for each date.
 _ANNUAL = re.compile(r"(?i)annu|\bann\b|\bp\.?a\b|year|jahr|12.?m|\b1.?yr?\b|\bcagr")
 _PERCENT = re.compile(r"(?i)%|percent|\bpct\b")
 # Forecasts are usually of the size of this rate, plus this Sharpe ratio times the volatility.
@@ -32,7 +32,7 @@ _USUAL_RATIO = 0.25
 
 
 class _Written(NamedTuple):
-    values: pd.DataFrame  # by date and asset. Without dates, it has one row
+    values: pd.DataFrame  # It has a row for each date, or one row if there are no dates.
     label: str = ""
     has_signs: bool = False
 
@@ -40,7 +40,7 @@ class _Written(NamedTuple):
 def read_forecasts(
     given: Any, market: Market, per_year: int, file_format: Format, notes: list[str]
 ) -> Forecasts:
-    """Per period, as fractions."""
+    """Read expected returns, and convert them to fractions per period."""
     spec = FileFormat("expected_returns", file_format)
     own: list[str] = []
     with spec.naming(given):
@@ -55,7 +55,8 @@ def read_forecasts(
             has_signs=has_signs,
             says_other=says_percent or (per_year > 1 and bool(_ANNUAL.search(label))),
         )
-        unit = unit_of(estimate, spec, isinstance(given, str | Path), own)
+        unit = unit_of(estimate, spec, is_file=isinstance(given, str | Path), notes=own)
+
     values = values / estimate.divisor(unit)
     is_dated = isinstance(values.index, pd.DatetimeIndex)
     if is_dated:
@@ -74,6 +75,7 @@ def _written(given: Any, spec: FileFormat, names: Names, notes: list[str]) -> _W
         if isinstance(given, Mapping | pd.Series):
             _refuse_repeats(pd.Index([names.find(str(text)) or text for text, _ in given.items()]))
         return _Written(pd.DataFrame([numbers_by_asset(given, names)], dtype=float))
+
     sheet = open_sheet(given, spec, names)
     across = max((len(names.among(row)) for row in sheet.head[:30]), default=0)
     down = max((len(names.among(cells)) for cells in zip(*sheet.head, strict=True)), default=0)
@@ -88,31 +90,36 @@ def _refuse_repeats(labels: pd.Index) -> None:
 
 
 def _wide(sheet: Sheet, spec: FileFormat, names: Names, notes: list[str]) -> _Written:
-    """A column for each asset, in any layout that prices may have."""
+    """Read a column for each asset, in any layout that prices may have."""
     if spec.one("where"):
         raise InputError("where needs a row for each asset, and this has a column for each.")
     panel = to_panel(sheet, spec.options(field=spec.one("value")))
     _, _, field = panel.shape.partition(", field ")
     if field and not spec.one("value"):
         raise InputError(f"Its columns are by field, such as {field!r}; {spec.remedy('value')}.")
-    known = {text: name for text in panel.values.columns if (name := names.find(str(text)))}
+
+    found = {text: names.find(str(text)) for text in panel.values.columns}
+    known = {text: name for text, name in found.items() if name}
     values = panel.values[list(known)].rename(columns=known).dropna(how="all")
     if values.empty or (len(values) > 1 and not isinstance(values.index, pd.DatetimeIndex)):
         raise InputError("It has a column for each asset, so it needs dates, or just one row.")
     _refuse_repeats(values.index)
     _refuse_repeats(values.columns)
-    notes += [f"value in {field!r}." if field else "a column for each asset.", *panel.notes]
+
+    account = f"value in {field!r}." if field else "a column for each asset."
+    notes += [account, *panel.notes]
     return _Written(values, field, panel.percent)
 
 
 @collection_paused()
 def _long(sheet: Sheet, spec: FileFormat, names: Names, notes: list[str]) -> _Written:
-    """A row for each asset, or for each asset and date."""
+    """Read a row for each asset, or for each asset and date."""
     table = read_table(sheet, spec, names)
     table.named("value")
     headed = [c for c in table.dated if role(table.header[c]) == "date"]
     dates = table.take("date", headed or table.dated)
     column = table.value_column()
+
     found = pd.DataFrame({"row": table.rows, "asset": list(map(table.asset_in, table.rows))})
     table.skip(list(found["row"][found["asset"].isna()]), "no asset of the market")
     found = found.dropna()
@@ -120,12 +127,14 @@ def _long(sheet: Sheet, spec: FileFormat, names: Names, notes: list[str]) -> _Wr
     found = found.assign(value=table.numbers(column, table.rows), day="").dropna()
     if found.empty:
         raise InputError(f"It has a number for no asset of the market, such as {names.assets[0]}.")
+
     rows = list(found["row"])
     if dates is not None:
         found["day"] = table.dates([row.cells[dates] for row in rows], [row.number for row in rows])
     repeats = found[found.duplicated(["day", "asset"], keep=False)]
     labels = (repeats["asset"] + " " + repeats["day"].astype(str)).str.strip()
     one_each(table, zip(labels, repeats["row"], strict=True), "forecast")
+
     values = found.pivot(index="day", columns="asset", values="value")
     notes.append(table.account())
     if dates is not None:
@@ -137,13 +146,14 @@ def _long(sheet: Sheet, spec: FileFormat, names: Names, notes: list[str]) -> _Wr
 
 
 def known_on(forecasts: pd.DataFrame, day: str | None) -> dict[str, float]:
-    """The last row on or before that day."""
+    """Return the last row of forecasts on or before that day."""
     if day is None:
         raise InputError(
             "expected_returns is dated, but the data is not. Give the data its dates with "
             "first_date and spacing, or give one number for each asset."
         )
-    if (row := forecasts.index.searchsorted(pd.Timestamp(day), side="right") - 1) < 0:
+    row = forecasts.index.searchsorted(pd.Timestamp(day), side="right") - 1
+    if row < 0:
         raise InputError(
             f"expected_returns starts on {forecasts.index[0]:%Y-%m-%d}, after a window that ends "
             f"on {day}. Give earlier forecasts, or start the data later."

@@ -15,7 +15,7 @@ from lmps.data.cells.side_vocabulary import header_role
 from lmps.data.names import Names, usual_spellings
 from lmps.data.side_files.file_format import FileFormat
 from lmps.data.side_files.reading import open_sheet, read_table
-from lmps.data.side_files.rows import in_doubt
+from lmps.data.side_files.rows import describe_repeats
 from lmps.data.side_files.table import Row, Table
 from lmps.errors import InputError, UnknownAssetError, abridged, suggest
 from lmps.settings.values import Format
@@ -24,7 +24,7 @@ Groups = dict[str, list[str]]
 
 
 def read_groups(given: Any, names: Names, file_format: Format, notes: list[str]) -> Groups:
-    """Every asset's labels, and those of any others that are given.
+    """Read every asset's labels, and those of any others that are given.
 
     `given` is a mapping, a file, a table, or as in skfolio a row of labels for each kind of group.
     """
@@ -35,19 +35,22 @@ def read_groups(given: Any, names: Names, file_format: Format, notes: list[str])
             table = read_table(open_sheet(given, spec, names), spec, names)
             found = _of_table(table)
         notes.append(spec.about(given, table.account()))
-        if lacking := [name for name in assets if not found.get(name)]:
+        lacking = [name for name in assets if not found.get(name)]
+        if lacking:
             missing = abridged(lacking, 8, end=".")
             warnings.warn(f"{spec.title(given)} gives no group for {missing}", stacklevel=2)
     elif isinstance(given, Mapping | pd.Series):
         found = {names.find(str(name)) or str(name): _labels(own) for name, own in given.items()}
-        if (strangers := sorted(found.keys() - names.known)) and names.known - found.keys():
-            hint = suggest(strangers[0], assets)
-            message = f"groups has {strangers[0]!r}, which is no asset. {hint}"
-            raise UnknownAssetError(message, strangers)
-    elif (rows := np.atleast_2d(np.array(given, object))).shape[1:] == (len(assets),):
-        found = {name: _labels(list(own)) for name, own in zip(assets, rows.T, strict=True)}
+        unknown = sorted(found.keys() - names.known)
+        if unknown and names.known - found.keys():
+            hint = suggest(unknown[0], assets)
+            message = f"groups has {unknown[0]!r}, which is no asset. {hint}"
+            raise UnknownAssetError(message, unknown)
     else:
-        raise InputError("groups must map each asset to a label or to a list of labels.")
+        rows = np.atleast_2d(np.array(given, object))
+        if rows.shape[1:] != (len(assets),):
+            raise InputError("groups must map each asset to a label or to a list of labels.")
+        found = {name: _labels(list(own)) for name, own in zip(assets, rows.T, strict=True)}
     return {name: [] for name in assets} | found
 
 
@@ -62,13 +65,16 @@ def _of_table(table: Table) -> Groups:
     if not columns:
         raise InputError(f"No column holds groups; {table.spec.remedy('label')} to its header.")
     table.roles["label"] = columns
+
     usual = _usual_labels(table, columns)
     groups: Groups = {}
     first_rows: dict[str, Row] = {}
     for row in table.rows:
         own = [usual[row.cells[c]] for c in columns if row.cells[c] in usual]
-        if not own or not (name := table.asset_in(row) or row.cells[table.assets]):
+        name = table.asset_in(row) or row.cells[table.assets]
+        if not own or not name:
             continue
+
         rows = [first_rows.setdefault(name, row), row]
         changed = [c for c, cell in enumerate(row.cells) if cell != rows[0].cells[c]]
         dates = [c for c in changed if c in table.dated]
@@ -76,7 +82,7 @@ def _of_table(table: Table) -> Groups:
         if dates and is_regrouped and not table.spec.choice("repeats", ["add"]):
             raise InputError(
                 f"It is not certain whether {name} is in {groups[name]} or in {own}. "
-                f"{in_doubt(table, name, rows, dates)} For both, "
+                f"{describe_repeats(table, name, rows, dates)} For both, "
                 f"{table.spec.remedy('repeats', 'add')}."
             )
         groups[name] = list(dict.fromkeys([*groups.get(name, []), *own]))
@@ -84,14 +90,19 @@ def _of_table(table: Table) -> Groups:
 
 
 def _holds_labels(table: Table, column: int) -> bool:
-    """Text does. Numbers do only if they are codes: whole, and headed so or with nothing beside."""
+    """Text gives labels. Whole numbers do if they are headed so, repeat, or stand alone."""
     kind = header_role(table.header[column])
     cells = table.cells(column)
     if not table.is_numeric(column):
         return kind != "date"
-    is_whole = 2 * sum(map(str.isdigit, cells)) > len(cells) and not any("." in x for x in cells)
+
+    is_whole = 2 * sum(map(str.isdigit, cells)) > len(cells)
+    if not is_whole or any("." in cell for cell in cells):
+        return False
+    if kind:
+        return kind == "label"
     repeats = len(set(cells)) < len(cells) and bool(table.header[column])
-    return is_whole and (kind == "label" or (not kind and (repeats or len(table.free()) == 1)))
+    return repeats or len(table.free()) == 1
 
 
 def _usual_labels(table: Table, columns: Sequence[int]) -> dict[str, str]:
@@ -99,6 +110,7 @@ def _usual_labels(table: Table, columns: Sequence[int]) -> dict[str, str]:
     cells = [row.cells[c] for row in table.rows for c in columns]
     counts = Counter(cell for cell in cells if not is_missing(cell) or cell == "NA")
     usual = {cell: " ".join(own.split()) for cell, own in usual_spellings(counts).items()}
-    if others := [f"{cell!r} as {name!r}" for cell, name in usual.items() if cell != name]:
+    others = [f"{cell!r} as {name!r}" for cell, name in usual.items() if cell != name]
+    if others:
         table.notes.append(f"Read {abridged(others, 4, end='.')}")
     return usual

@@ -10,7 +10,7 @@ from lmps.data.cells.side_vocabulary import is_total
 from lmps.data.cells.spellings import readings
 from lmps.data.cells.vocabulary import NAMING_ROLES, role
 from lmps.data.grouping import grouped
-from lmps.data.side_files.rows import choosing, differing, in_doubt
+from lmps.data.side_files.rows import choosing, describe_repeats, differing
 from lmps.data.side_files.table import Row, Table
 from lmps.data.side_files.titles import dates_in
 from lmps.errors import InputError, abridged
@@ -29,7 +29,7 @@ _NO_SIDE = re.compile(r"(?i)term|period|duration|maturity|horizon|rating|recomme
 
 
 def sales_in(table: Table, rows: Sequence[Row]) -> set[int]:
-    """The numbers of the rows that a column of sides marks as sold or short."""
+    """Return the numbers of the rows that a column of sides marks as sold or short."""
     for number, cells in table.rows:
         if _SHORT_TITLE.fullmatch("".join(cells)) and any(row.number > number for row in rows):
             raise InputError(f"Row {number} heads short positions; lmps is long-only. Remove them.")
@@ -47,8 +47,10 @@ def sales_in(table: Table, rows: Sequence[Row]) -> set[int]:
 def check_no_options(table: Table, rows: Sequence[Row]) -> None:
     """An option may be listed under its stock's ticker, as in a 13F filing."""
     for c, row in product(table.free(), rows):
-        is_marked = _OPTION.fullmatch(row.cells[c]) and role(table.header[c]) not in NAMING_ROLES
-        if is_marked and (name := table.asset_in(row)):
+        if not _OPTION.fullmatch(row.cells[c]) or role(table.header[c]) in NAMING_ROLES:
+            continue
+        name = table.asset_in(row)
+        if name:
             choice = repr(f"{table.header[c] or c + 1}!={row.cells[c]}")
             raise InputError(
                 f"Row {row.number} is an option on {name}, and no holding of it. To leave such "
@@ -68,6 +70,7 @@ def check_one_day(table: Table, rows: list[Row]) -> None:
                 f"It may hold several days' holdings, by {table.label(c)}. To choose one, "
                 f"{choosing(table, c, days)}. {remedy}"
             )
+
     first = dates_in(table.titles)
     gaps = set(range(rows[0].number, rows[-1].number)) - {row.number for row in rows}
     for day, number in dates_in(row for row in table.rows if row.number in gaps).items():
@@ -99,21 +102,27 @@ def check_lots(table: Table, name: str, rows: list[Row], amounts: list[float]) -
     if _are_in_own_accounts(table, rows) and min(amounts) >= 0:
         of_kinds.clear()
         is_divided = False
+
     total = sum(amounts)
     has_sum = len(rows) > 2 and any(isclose(2 * x, total) for x in (amounts[0], amounts[-1]))
     has_dated_lots = bool(set(of_lots) & set(table.dated))
     is_copied = all(row.cells == rows[0].cells for row in rows)
-    if not (of_kinds or is_divided or is_copied or (has_sum and not has_dated_lots)):
+    may_have_summary = has_sum and not has_dated_lots
+    if not (of_kinds or is_divided or is_copied or may_have_summary):
         return
+
     columns = of_kinds or columns
-    keys = [repr(row.cells[columns[0]]) if columns else f"row {row.number}" for row in rows]
+    if columns:
+        keys = [repr(row.cells[columns[0]]) for row in rows]
+    else:
+        keys = [f"row {row.number}" for row in rows]
     parts = grouped(zip(keys, amounts, strict=True))
     sums = abridged([f"{sum(own):,.10g} by {key}" for key, own in parts.items()], 4)
     remedies = [
-        in_doubt(table, name, rows, columns),
+        describe_repeats(table, name, rows, columns),
         f"To add the rows up, less any sales, {table.spec.remedy('repeats', 'add')}.",
     ]
-    if min(amounts) < 0:  # to choose only the purchases is seldom right
+    if min(amounts) < 0:  # To choose only the purchases is seldom right.
         remedies.reverse()
     raise InputError(
         f"It is not certain how much {name} is held: {sums}, or {total:,.10g} together. "
@@ -129,7 +138,7 @@ def _tells_lots_apart(table: Table, column: int, rows: list[Row]) -> bool:
     """Each row has an account, or the date or the number of a purchase. A summary has none."""
     label = table.header[column]
     cells = [row.cells[column] for row in rows]
-    if "trade" in label.casefold():  # a snapshot may have a trade date too, which all rows share
+    if "trade" in label.casefold():  # A snapshot may have a trade date too, which all rows share.
         is_purchase = min(map(table.cells(column).count, cells)) == 1
     else:
         is_purchase = bool(_PURCHASE.search(label))

@@ -3,18 +3,19 @@
 import re
 from dataclasses import replace
 from itertools import pairwise, zip_longest
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lmps.data.cells.dates import column_readings
 from lmps.data.cells.numbers import is_missing
 from lmps.data.cells.spellings import readings
+from lmps.data.cells.vocabulary import spaced_out
 from lmps.data.market import STAND_IN, Market
 from lmps.data.names import Names, Spell
 from lmps.data.side_files.file_format import FileFormat
 from lmps.data.side_files.reading import open_sheet, read_table
-from lmps.data.side_files.rows import differing, in_doubt
+from lmps.data.side_files.rows import describe_repeats, differing
 from lmps.data.side_files.table import Row, Table
 from lmps.errors import InputError
 
@@ -29,31 +30,55 @@ _STILL_IN = re.compile(r"present|current|now|today|ongoing|active|.*9999|^0$|^E$
 _SHAPE = "It needs a row per spell: a ticker, a start date, and an end date or an empty cell."
 
 
+class _Columns(NamedTuple):
+    start: int | None
+    end: int | None
+
+
+class _Dates(NamedTuple):
+    """One row's dates, oldest first. A cell may list several."""
+
+    starts: list[str]
+    ends: list[str]
+
+
 def read_spells(source: Any, spec: FileFormat, names: Names, notes: list[str]) -> list[Spell]:
     table = read_table(open_sheet(source, spec, names), spec, names)
     columns = _date_columns(table)
     rows = table.keep(lambda row: _is_spell(row, table, columns), "no spells")
     dates = _dates(table, rows, columns)
-    has_lists = any(len(own) > 1 for pair in dates for own in pair)
+    has_lists = any(len(own.starts) > 1 or len(own.ends) > 1 for own in dates)
     spells: list[tuple[Spell, Row]] = []
-    for row, (starts, ends) in zip(rows, dates, strict=True):
-        if ends and (not starts or (has_lists and ends[0] < starts[0])):
-            starts = ["", *starts]
-        for start, end in zip_longest(starts or [""], ends):
-            if not row.cells[table.assets] or start is None or (end and end < start):
-                raise InputError(
-                    f"Row {row.number} lacks a ticker, or ends before it starts. Correct that row."
-                )
-            held = names.during(row.cells[table.assets], start, end)
-            if held[0] not in names.known:
-                held = [table.asset_in(row) or held[0]]
-            spells += [(Spell(name, start, end), row) for name in held]
+    for row, own in zip(rows, dates, strict=True):
+        spells += [(spell, row) for spell in _spells_in(table, row, own, has_lists)]
+
     if not spec.choice("repeats", ["add"]):
         _check_one_index(table, spells)
-    if count := sum(not spell.start for spell, _ in spells):
+    count = sum(not spell.start for spell, _ in spells)
+    if count:
         table.notes.append(f"{count} spells have no start, and count from the outset.")
     notes.append(spec.about(source, table.account()))
     return [spell for spell, _ in spells]
+
+
+def _spells_in(table: Table, row: Row, dates: _Dates, has_lists: bool) -> list[Spell]:
+    """An empty start stands for the outset. In lists of dates, the first start may be left out."""
+    starts, ends = dates
+    if not starts or (has_lists and ends and ends[0] < starts[0]):
+        starts = ["", *starts]
+
+    ticker = row.cells[table.assets]
+    spells = []
+    for start, end in zip_longest(starts, ends):
+        if not ticker or start is None or (end and end < start):
+            raise InputError(
+                f"Row {row.number} lacks a ticker, or ends before it starts. Correct that row."
+            )
+        held = table.names.during(ticker, start, end)
+        if held[0] not in table.names.known:
+            held = [table.asset_in(row) or held[0]]
+        spells += [Spell(name, start, end) for name in held]
+    return spells
 
 
 def _check_one_index(table: Table, spells: list[tuple[Spell, Row]]) -> None:
@@ -64,14 +89,13 @@ def _check_one_index(table: Table, spells: list[tuple[Spell, Row]]) -> None:
         if overlaps and one.asset in table.names.known:
             columns = [c for c in differing(table, [row, later]) if c not in table.dated]
             if columns:
-                raise InputError(
-                    f"{in_doubt(table, one.asset, [row, later], columns)} To count every spell, "
-                    f"{table.spec.remedy('repeats', 'add')}."
-                )
+                repeats = describe_repeats(table, one.asset, [row, later], columns)
+                remedy = table.spec.remedy("repeats", "add")
+                raise InputError(f"{repeats} To count every spell, {remedy}.")
 
 
 def _parts(cell: str) -> list[str]:
-    """A cell may list several dates."""
+    """Split a cell into the dates that it lists."""
     if is_missing(cell) or _STILL_IN.match(cell):
         return []
     for separator in (r"\s*[;|]\s*", r",\s*", r"\s+", "-"):
@@ -81,27 +105,25 @@ def _parts(cell: str) -> list[str]:
     return [cell]
 
 
-def _date_columns(table: Table) -> tuple[int | None, int | None]:
-    """The starts and the ends: by their headers, or else by which dates come first."""
-
-    def holds_dates(column: int) -> bool:
-        texts = [part for cell in table.cells(column)[:200] for part in _parts(cell)]
-        is_count = all(text.isdigit() and len(text) not in (5, 6, 8) for text in texts)
-        return not texts or (
-            not is_count and 2 * sum(map(bool, column_readings(texts))) >= len(texts)
-        )
-
-    dated = [c for c in table.free() if holds_dates(c) or _SURE.fullmatch(table.header[c])]
-    words = {c: re.sub(r"(?<=[a-z])(?=[A-Z])", " ", table.header[c]).casefold() for c in dated}
+def _date_columns(table: Table) -> _Columns:
+    """Find the starts and the ends by their headers, or else by which dates come first."""
+    dated = [c for c in table.free() if _holds_dates(table, c) or _SURE.fullmatch(table.header[c])]
+    words = {c: spaced_out(table.header[c]).casefold() for c in dated}
     table.named("end")
     for kind, pattern in _WORDS.items():
         headed = [c for c in table.free() if c in dated and pattern.search(words[c])]
         table.take(kind, headed)
     if not (table.roles["start"] or table.roles["end"]):
         _take_by_order(table, [c for c in dated if table.header[c] or not _counts(table, c)])
-    starts = table.roles["start"]
-    ends = table.roles["end"]
-    return starts[0] if starts else None, ends[0] if ends else None
+    return _Columns(table.column_of("start"), table.column_of("end"))
+
+
+def _holds_dates(table: Table, column: int) -> bool:
+    texts = [part for cell in table.cells(column)[:200] for part in _parts(cell)]
+    if not texts:  # No spell may have ended yet.
+        return True
+    is_count = all(text.isdigit() and len(text) not in (5, 6, 8) for text in texts)
+    return not is_count and 2 * sum(map(bool, column_readings(texts))) >= len(texts)
 
 
 def _counts(table: Table, column: int) -> bool:
@@ -116,34 +138,49 @@ def _take_by_order(table: Table, dated: list[int]) -> None:
         )
     if len(dated) == 2:
         rows = [row for row in table.rows if all(readings(row.cells[c]) for c in dated)]
-        pairs = _dates(table, rows, (dated[0], dated[1]))
-        if sum(one > other for one, other in pairs) > len(pairs) / 2:
+        pairs = _dates(table, rows, _Columns(*dated))
+        if sum(starts > ends for starts, ends in pairs) > len(pairs) / 2:
             dated.reverse()
     table.roles["start"] = dated[:1]
     table.roles["end"] = dated[1:]
 
 
-def _is_spell(row: Row, table: Table, columns: tuple[int | None, ...]) -> bool:
-    """A row without dates is one if it names an asset, and else a title or a footer."""
-    texts = [part for c in columns if c is not None for part in _parts(row.cells[c])]
+def _is_spell(row: Row, table: Table, columns: _Columns) -> bool:
+    """A row without dates is a spell if it names an asset, and else a title or a footer."""
+    starts, ends = _written_dates(row, columns)
+    texts = starts + ends
     name = row.cells[table.assets]
     is_ticker = bool(re.fullmatch(r"[A-Z0-9.\-/]{1,12}", name))
     return is_ticker or bool(table.asset_in(row)) or any(column_readings(texts))
 
 
-def _dates(table: Table, rows: list[Row], columns: tuple[int | None, ...]) -> list[list[list[str]]]:
-    """Each row's starts and ends. All are read as one column, so that they share their order."""
-    parts = [[[] if c is None else _parts(row.cells[c]) for c in columns] for row in rows]
-    texts = [text for pair in parts for own in pair for text in own]
-    where = [row.number for row, pair in zip(rows, parts, strict=True) for own in pair for _ in own]
-    known = dict(zip(texts, map(str, table.dates(texts, where)), strict=True))
-    return [[sorted(known[text] for text in own) for own in pair] for pair in parts]
+def _written_dates(row: Row, columns: _Columns) -> _Dates:
+    starts = [] if columns.start is None else _parts(row.cells[columns.start])
+    ends = [] if columns.end is None else _parts(row.cells[columns.end])
+    return _Dates(starts, ends)
+
+
+def _dates(table: Table, rows: list[Row], columns: _Columns) -> list[_Dates]:
+    """Read each row's starts and ends. All are read as one column, so they share their order."""
+    written = [_written_dates(row, columns) for row in rows]
+    texts = []
+    where = []
+    for row, (starts, ends) in zip(rows, written, strict=True):
+        texts += starts + ends
+        where += [row.number] * len(starts + ends)
+
+    days = dict(zip(texts, map(str, table.dates(texts, where)), strict=True))
+    return [
+        _Dates(sorted(days[text] for text in starts), sorted(days[text] for text in ends))
+        for starts, ends in written
+    ]
 
 
 def with_membership(market: Market, spells: list[Spell], notes: list[str]) -> Market:
     if market.frequency == "undated":
         raise InputError("The prices have no dates to look the members up by.")
-    market = replace(market, spells=tuple(sorted(set(spells), key=lambda s: (*s[:2], s.end or ""))))
+    ordered = sorted(set(spells), key=lambda spell: (spell.asset, spell.start, spell.end or ""))
+    market = replace(market, spells=tuple(ordered))
     inside = _inside(market, spells)
     if not inside.any():
         raise InputError(
@@ -151,25 +188,29 @@ def with_membership(market: Market, spells: list[Spell], notes: list[str]) -> Ma
             f"such as {spells[0].asset!r}, must be spelled as the data's, such as "
             f"{market.assets[0]!r}."
         )
+
     notes = [*market.notes, *notes]
-    if never := [name for name, own in zip(market.assets, inside.T, strict=True) if not own.any()]:
+    never = [name for name, own in zip(market.assets, inside.T, strict=True) if not own.any()]
+    if never:
         notes.append(
             f"{len(never)} assets are never members, and never held: {', '.join(never[:8])}."
         )
     if market.index_name != STAND_IN:
         return replace(market, notes=tuple(notes))
-    held = np.vstack([inside[:1], inside[:-1]])  # the members as each period starts
+
+    held = np.vstack([inside[:1], inside[:-1]])  # These are the members as each period starts.
     index = market.returns.where(held).mean(axis=1).fillna(0.0)
     return replace(market, index=index, notes=(*notes, f"The {STAND_IN} holds only members."))
 
 
 def _inside(market: Market, spells: list[Spell]) -> np.ndarray:
-    """[period, asset]: whether it is a member at the period's end."""
+    """Mark, by period and asset, whether the asset is a member at the period's end."""
     days = np.array(market.periods)
     column = {name: j for j, name in enumerate(market.assets)}
     inside = np.zeros(market.values.shape, bool)
     for asset, start, end in spells:
         if asset in column:
-            rows = slice(days.searchsorted(start), end and days.searchsorted(end, "right"))
-            inside[rows, column[asset]] = True
+            first_row = days.searchsorted(start)
+            end_row = days.searchsorted(end, "right") if end else len(days)
+            inside[first_row:end_row, column[asset]] = True
     return inside

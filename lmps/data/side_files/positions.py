@@ -21,30 +21,37 @@ from lmps.errors import InputError
 class Position(NamedTuple):
     """One lot. NaN stands for what the file does not say."""
 
-    asset: str | None  # None for cash
+    asset: str | None  # This is None for cash.
     weight: float = nan
     shares: float = nan
     value: float = nan
     price: float = nan
 
     def amount(self, kind: str) -> float:
-        """0 if it is not known."""
+        """Return the weight, the shares or the value, or 0 if that is not known."""
         amount: float = getattr(self, kind)
         if kind == "value" and isnan(amount):
             amount = self.shares * self.price
         return 0.0 if isnan(amount) else amount
 
 
+class _Total(NamedTuple):
+    row: Row
+    stated: Position
+    positions_above: int
+
+
 def positions_in(table: Table, unit: str | None, doubts: list[str]) -> list[Position]:
-    """`doubts` gets each stated total that the rows do not bear out."""
+    """Read the positions. `doubts` gets each stated total that the rows do not bear out."""
     columns = amount_columns(table, unit)
     amounts = {kind: c for kind, c in columns.items() if kind != "price"}
     _move_total_labels(table, columns.values())
     rows = table.keep(lambda row: _is_position(row, table, amounts), "having no amount")
     table.breaks += {row.number for row in table.rows} - {row.number for row in rows}
-    numbers = {
-        kind: table.numbers(c, rows, kind in ("shares", "value")) for kind, c in columns.items()
-    }
+
+    numbers = {}
+    for kind, c in columns.items():
+        numbers[kind] = table.numbers(c, rows, is_large=kind in ("shares", "value"))
     sales = sales_in(table, rows)
     check_no_options(table, rows)
     lots = []
@@ -52,40 +59,68 @@ def positions_in(table: Table, unit: str | None, doubts: list[str]) -> list[Posi
         own = {kind: column[k] for kind, column in numbers.items()}
         if row.number in sales:
             own |= {kind: -abs(own[kind]) for kind in amounts}
-        lots.append((row, Position(_held_asset(row, table, own.get("price", nan)), **own)))
-    positions: list[Position] = []
-    held: list[tuple[Row, Position]] = []
-    totals: list[tuple[Row, Position, int]] = []  # each with the number of positions above it
-    for row, lot in _without_headings(table, lots):
-        if lot.asset is None and _is_sum(row, table, lot, positions):
-            totals.append((row, lot, len(positions)))
-            continue
-        if lot.asset is None and _is_cash(row, table, lot):
-            table.notes.append(f"Row {row.number} is cash.")
-        else:
-            lot = lot._replace(asset=lot.asset or _name_in(row, table))
-            held.append((row, lot))
-        if all(isnan(getattr(lot, kind)) for kind in amounts):
-            warnings.warn(f"{table.spec.subject} gives no amount for {lot.asset}.", stacklevel=2)
-        positions.append(lot)
-    _check_repeats(table, held, next(kind for kind in BY_PRECISION if kind in amounts), sales)
-    table.skip([row for row, _, _ in totals], "totals")
-    for row, total, count in totals:
-        if not (_adds_up(total, positions[:count][::-1]) or _adds_up(total, positions[count:])):
-            kind = _kind_of(total)
-            found = sum(one.amount(kind) for one in positions[:count] or positions)
-            doubts.append(
-                f"The total in row {row.number} is {total.amount(kind):,.10g}, but the rows "
-                f"{'above' if count else 'below'} it sum to {found:,.10g}. Correct the file, or "
-                f"{table.spec.remedy('where')} to the rows that count, without that total."
-            )
+        asset = _held_asset(row, table, own.get("price", nan))
+        lots.append((row, Position(asset, **own)))
+
+    lots, totals = _without_totals(table, _without_headings(table, lots), amounts)
+    positions = [lot for _, lot in lots]
+    held = [(row, lot) for row, lot in lots if lot.asset is not None]
+    most_precise = min(amounts, key=BY_PRECISION.index)
+    _check_repeats(table, held, most_precise, sales)
+    table.skip([total.row for total in totals], "totals")
+    doubts += _doubts_from_totals(table, positions, totals)
     doubts += _doubts_from_titles(table, positions)
     _warn_of_currencies(table)
+
     if "weight" not in columns:
         return positions
     total_weight = sum(one.weight for one in positions if one.weight > 0)
     scale = weights_scale(table, columns["weight"], total_weight, unit)
     return [one._replace(weight=one.weight / scale) for one in positions]
+
+
+def _without_totals(
+    table: Table, lots: list[tuple[Row, Position]], amounts: Iterable[str]
+) -> tuple[list[tuple[Row, Position]], list[_Total]]:
+    """A row that names no asset of the market is a total, cash, or a holding outside the market."""
+    rows = []
+    positions: list[Position] = []
+    totals = []
+    for row, lot in lots:
+        if lot.asset is None and _is_sum(row, table, lot, positions):
+            totals.append(_Total(row, lot, len(positions)))
+            continue
+
+        position = lot
+        if lot.asset is None and _is_cash(row, table, lot):
+            table.notes.append(f"Row {row.number} is cash.")
+        elif not lot.asset:
+            position = lot._replace(asset=_name_in(row, table))
+        if all(isnan(getattr(lot, kind)) for kind in amounts):
+            message = f"{table.spec.subject} gives no amount for {position.asset}."
+            warnings.warn(message, stacklevel=3)
+        rows.append(row)
+        positions.append(position)
+    return list(zip(rows, positions, strict=True)), totals
+
+
+def _doubts_from_totals(table: Table, positions: list[Position], totals: list[_Total]) -> list[str]:
+    """A total must be the sum of some rows just above it, or of some just below it."""
+    doubts = []
+    for row, total, count in totals:
+        above = positions[:count]
+        below = positions[count:]
+        if _adds_up(total, reversed(above)) or _adds_up(total, below):
+            continue
+        kind = _kind_of(total)
+        side = "above" if above else "below"
+        found = sum(one.amount(kind) for one in above or below)
+        doubts.append(
+            f"The total in row {row.number} is {total.amount(kind):,.10g}, but the rows {side} it "
+            f"sum to {found:,.10g}. Correct the file, or {table.spec.remedy('where')} to the rows "
+            "that count, without that total."
+        )
+    return doubts
 
 
 def _without_headings(table: Table, lots: list[tuple[Row, Position]]) -> list[tuple[Row, Position]]:
@@ -98,6 +133,7 @@ def _without_headings(table: Table, lots: list[tuple[Row, Position]]) -> list[tu
             headings.append(row)
         else:
             below.append(lot)
+
     if len(headings) < 2:
         return lots
     first, lot = lots[0]
@@ -157,7 +193,7 @@ def _is_position(row: Row, table: Table, amounts: dict[str, int]) -> bool:
     cells = [row.cells[c] for c in amounts.values()]
     if table.asset_in(row):
         return True
-    return any(map(is_amount, cells)) and all(is_amount(x) or is_missing(x) for x in cells)
+    return any(map(is_amount, cells)) and all(is_amount(cell) or is_missing(cell) for cell in cells)
 
 
 def _held_asset(row: Row, table: Table, price: float) -> str | None:
@@ -169,11 +205,14 @@ def _held_asset(row: Row, table: Table, price: float) -> str | None:
 
 
 def _kind_of(total: Position) -> str:
-    return next((kind for kind in ("value", "weight") if not isnan(getattr(total, kind))), "shares")
+    for kind in ("value", "weight"):
+        if not isnan(getattr(total, kind)):
+            return kind
+    return "shares"
 
 
 def _adds_up(total: Position, nearest_first: Iterable[Position]) -> bool:
-    """Whether it is the sum of some rows next to it. Each may be rounded to a whole unit."""
+    """Tell whether a total is the sum of some rows next to it, each perhaps rounded to a unit."""
     kind = _kind_of(total)
     stated = total.amount(kind)
     sums = accumulate(one.amount(kind) for one in nearest_first)
@@ -184,23 +223,28 @@ def _adds_up(total: Position, nearest_first: Iterable[Position]) -> bool:
 
 
 def _is_sum(row: Row, table: Table, lot: Position, above: list[Position]) -> bool:
-    """By its label, or by having none and the sum of the last rows. TOTAL SA has its own price."""
+    """A total is labelled as one, or has no label and is the sum of the last rows.
+
+    A company such as TOTAL SA differs from a total by its price.
+    """
     texts = [cell for cell in row.cells if not is_missing(cell) and not is_amount(cell)]
     own = row.cells[table.assets]
-    if any(map(is_total, texts if is_missing(own) else [own])):
-        return not lot.price > 0 or _adds_up(lot, above[::-1])
-    return not texts and _adds_up(lot, above[::-1])
+    labels = texts if is_missing(own) else [own]
+    if any(map(is_total, labels)):
+        return not lot.price > 0 or _adds_up(lot, reversed(above))
+    return not texts and _adds_up(lot, reversed(above))
 
 
 def _is_cash(row: Row, table: Table, lot: Position) -> bool:
-    """By its own label, or by its description if its price is that of money."""
+    """Cash is known by its own label, or by its description if its price is that of money."""
+    if is_cash(row.cells[table.assets]):
+        return True
     is_at_par = isnan(lot.price) or lot.price in (1, 100)
-    own = row.cells[table.assets]
-    return any(map(is_cash, [own, *(x for x in row.cells if is_at_par and len(x) > 3)]))
+    return is_at_par and any(is_cash(cell) for cell in row.cells if len(cell) > 3)
 
 
 def _name_in(row: Row, table: Table) -> str:
-    """Of a holding that is not in the market. Some brokers put a lot's date in its place."""
+    """Name a holding that is not in the market. Some brokers put a lot's date in its place."""
     columns = [c for c, label in enumerate(table.header) if header_role(label) == "asset"]
     for name in (row.cells[c] for c in (table.assets, *columns)):
         if not is_missing(name) and (name.isalnum() or not readings(name)):

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from math import isnan
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,7 @@ from lmps.settings.values import Format
 def read_prices(
     given: Any, names: Names, file_format: Format, notes: list[str]
 ) -> dict[str, float]:
-    """The positive prices in a mapping, a file or a table, also of assets outside the market."""
+    """Read the positive prices in a mapping, a file or a table, also those outside the market."""
     spec = FileFormat("prices", file_format)
     with spec.naming(given):
         if is_table(given):
@@ -41,7 +42,7 @@ def is_table(given: Any) -> bool:
 
 
 def from_json(given: Any) -> Any:
-    """The mapping in a JSON file. Anything else stays as it is."""
+    """Read the mapping in a JSON file. Anything else stays as it is."""
     try:
         return dict(json.loads(Path(given).read_bytes())) if _is_json(given) else given
     except (OSError, ValueError, TypeError) as error:
@@ -53,16 +54,16 @@ def _is_json(given: Any) -> bool:
 
 
 def numbers_by_asset(given: Any, names: Names) -> dict[str, float]:
-    """From a mapping, or from one number for each of the market's assets."""
+    """Read a mapping, or one number for each of the market's assets."""
     if not isinstance(given, Mapping | pd.Series):
         if np.shape(given) not in ((), (len(names.assets),)):
             raise InputError("It must map assets to numbers, or have one for each asset.")
-        given = dict(
-            zip(names.assets, np.broadcast_to(given, len(names.assets)).tolist(), strict=True)
-        )
+        numbers = np.broadcast_to(given, len(names.assets)).tolist()
+        given = dict(zip(names.assets, numbers, strict=True))
+
     found: dict[str, float] = {}
     for text, amount in given.items():
-        if amount == amount:
+        if amount == amount:  # NaN, of whatever type, stands for no number.
             name = names.find(str(text)) or str(text)
             found[name] = found.get(name, 0.0) + number(f"The number of {text}", amount)
     return found
@@ -87,11 +88,12 @@ def _of_table(table: Table) -> dict[str, float]:
         found = ", ".join(map(table.label, numeric)) or "no numbers"
         remedy = table.spec.remedy("price")
         raise InputError(f"No column holds prices; it has {found}. If one does, {remedy} to it.")
+
     rows = [row for row in table.rows if table.asset_in(row) or is_amount(row.cells[column])]
     quotes = {
         (table.asset_in(row) or row.cells[table.assets], price): row
         for row, price in zip(rows, table.numbers(column, rows), strict=True)
-        if price == price
+        if not isnan(price)
     }
     known = ((name, row) for (name, _), row in quotes.items() if name in table.names.known)
     one_each(table, known, "price")

@@ -25,12 +25,12 @@ from lmps.data.side_files.titles import dates_in
 from lmps.errors import InputError, abridged
 from lmps.garbage import collection_paused
 
-_ROWS_SEEN = 10_000  # of a longer table, as many are sampled to find its assets
-_TITLE_ROWS = 3  # above a header, in which its date may stand
+_ROWS_SEEN = 10_000  # Of a longer table, this many rows are sampled to find its assets.
+_TITLE_ROWS = 3  # A table's date may stand in this many rows above its header.
 
 
 def open_sheet(source: Any, spec: FileFormat, names: Names) -> Sheet:
-    """Of a file, or of a table in Python."""
+    """Open a file, or a table in Python."""
     if isinstance(source, Sheet):
         return source
     if not isinstance(source, str | Path):
@@ -39,6 +39,7 @@ def open_sheet(source: Any, spec: FileFormat, names: Names) -> Sheet:
         if is_by_asset and any(names.find(str(name)) for name in frame.index):
             frame = frame.rename_axis("asset")
         return from_frame("", frame)
+
     sheet, _ = open_sheets(Path(source), spec.options())
     if not sheet.columns:
         raise InputError("It is empty.")
@@ -51,11 +52,15 @@ def open_sheet(source: Any, spec: FileFormat, names: Names) -> Sheet:
 
 @collection_paused()
 def read_table(sheet: Sheet, spec: FileFormat, names: Names, is_matrix: bool = False) -> Table:
-    """With only the rows that the user has chosen. A matrix names assets in its header too."""
+    """Read the table that is meant, with only the rows that the user has chosen.
+
+    A matrix names assets in its header too.
+    """
     lines = sheet.labels + sheet.rows()
     if not is_matrix and _has_assets_across(lines, names):
         sheet = _turned(sheet, lines)
         lines = sheet.rows()
+
     wanted = [number - 1 for number in spec.header_rows]
     if sheet.labels:
         wanted = [len(sheet.labels) - 1]
@@ -63,37 +68,52 @@ def read_table(sheet: Sheet, spec: FileFormat, names: Names, is_matrix: bool = F
         raise InputError(f"header_row is {max(wanted) + 1}, but it has {len(lines)} rows.")
     found = [] if sheet.labels else _header_rows(sheet, lines, names, is_matrix)
     headers = sorted({*wanted, *(r for r in found if not {r - 1, r + 1} & set(wanted))})
-    tables = {}  # by the header's row. What stands above every header is at -1
-    for r, end in pairwise([-1, *headers, len(lines)]):
-        rows = [Row(k + 1, lines[k]) for k in range(r + 1, end) if any(lines[k])]
-        header = lines[r] if r >= 0 else [""] * len(lines[0])
-        tables[r] = Table(spec, names, header, rows, sheet.semicolons, list(sheet.notes))
-        tables[r].titles = [Row(k + 1, lines[k]) for k in range(max(r - _TITLE_ROWS, 0), r)]
-        if r >= 0 and not is_matrix:
-            _complete_header(tables[r], lines[r - 1] if r else [])
+    tables = _tables_at(headers, sheet, lines, spec, names)
+    if not is_matrix:
+        for r in headers:
+            upper = lines[r - 1] if r > 0 else []
+            _complete_header(tables[r], upper)
+
     first = wanted[0] if wanted else _meant(tables)
     if sheet.is_text and first >= 0:
         _check_width(tables[first], sum(column[first].is_valid for column in sheet.columns))
     table = _gathered(tables, first, wanted)
     if not table.rows:
         raise InputError("It has no row below its header.")
+
     table.titles = [Row(k + 1, lines[k]) for k in range(first) if any(lines[k])]
     if "where" in spec.given:
         table.rows = chosen_rows(table)
     table.roles["asset"] = table.named("asset") or _asset_column(table, is_matrix)
     if first < 0 and not is_matrix and not table.rows[0].cells[table.assets]:
-        table.header = table.rows.pop(0).cells  # as pandas heads a Series
+        table.header = table.rows.pop(0).cells  # pandas heads a Series without a corner.
     return table
 
 
+def _tables_at(
+    headers: list[int], sheet: Sheet, lines: Rows, spec: FileFormat, names: Names
+) -> dict[int, Table]:
+    """Return the table under each header, by its row. What stands above them all is at -1."""
+    tables = {}
+    for r, end in pairwise([-1, *headers, len(lines)]):
+        rows = [Row(k + 1, lines[k]) for k in range(r + 1, end) if any(lines[k])]
+        header = lines[r] if r >= 0 else [""] * len(lines[0])
+        tables[r] = Table(spec, names, header, rows, sheet.semicolons, list(sheet.notes))
+        tables[r].titles = [Row(k + 1, lines[k]) for k in range(max(r - _TITLE_ROWS, 0), r)]
+    return tables
+
+
 def _has_assets_across(lines: Rows, names: Names) -> bool:
-    """Whether the first row names several assets, and the rows below it none."""
-    top, *below = list(filter(any, lines)) or [[]]
-    return len(names.among(top)) > 1 and bool(below) and not any(_assets_by_column(below, names))
+    """Tell whether the first row names several assets, and the rows below it none."""
+    filled = list(filter(any, lines))
+    if len(filled) < 2 or len(names.among(filled[0])) < 2:
+        return False
+    return not any(_assets_by_column(filled[1:], names))
 
 
 def _turned(sheet: Sheet, lines: Rows) -> Sheet:
-    if len(filled := list(filter(any, lines))) > 2:
+    filled = list(filter(any, lines))
+    if len(filled) > 2:
         raise InputError(
             f"It has a column for each asset, and {len(filled) - 1} rows below their names. Keep "
             "only the row that counts."
@@ -117,8 +137,9 @@ def _header_rows(sheet: Sheet, lines: Rows, names: Names, is_matrix: bool) -> li
         is_record = np.array([_is_matrix_row(line, key, names) for line in lines])
     else:
         is_record = is_asset.copy()
-        is_record[~is_asset] = [any(map(is_figure, x)) for x in compress(lines, ~is_asset)]
-        is_record[np.flatnonzero(is_label)[:1]] = False  # as in the header "Ticker, 1M, 12M"
+        other_lines = compress(lines, ~is_asset)
+        is_record[~is_asset] = [any(map(is_figure, line)) for line in other_lines]
+        is_record[np.flatnonzero(is_label)[:1]] = False  # A header may be "Ticker, 1M, 12M".
     return [one.header for one in find_tables(sheet, is_record, is_asset)[1:]]
 
 
@@ -134,12 +155,9 @@ def _is_matrix_row(cells: list[str], key: int, names: Names) -> bool:
 def _complete_header(table: Table, upper: list[str]) -> None:
     """Join the header with a row of labels above it, and with one of labels or units below it."""
     header = table.header
-    filled = [c for c, cell in enumerate(upper) if cell]
-    if filled and filled[-1] and not any(map(is_figure, upper)) and not upper[0].endswith(":"):
-        labels = [label for label in header if label]
-        is_as_wide = not any(header[filled[-1] + 1 :])
-        if is_as_wide or not upper[0] or not header[0] or len(set(labels)) < len(labels):
-            table.header = _joined(upper, header)
+    if _is_upper_header(upper, header):
+        table.header = _joined(upper, header)
+
     if table.rows:
         lower = table.rows[0].cells
         pairs = zip(lower, header, strict=True)
@@ -149,6 +167,17 @@ def _complete_header(table: Table, upper: list[str]) -> None:
             table.header = _joined(table.header, table.rows.pop(0).cells)
 
 
+def _is_upper_header(upper: list[str], header: list[str]) -> bool:
+    """Tell whether the row above a header is a part of it, and no title."""
+    if not any(upper[1:]) or any(map(is_figure, upper)) or upper[0].endswith(":"):
+        return False
+    last = max(c for c, cell in enumerate(upper) if cell)
+    is_as_wide = not any(header[last + 1 :])
+    labels = [label for label in header if label]
+    has_repeats = len(set(labels)) < len(labels)
+    return is_as_wide or has_repeats or not upper[0] or not header[0]
+
+
 def _joined(upper: list[str], lower: list[str]) -> list[str]:
     """A merged cell above covers the columns whose labels repeat."""
     joined = []
@@ -156,7 +185,10 @@ def _joined(upper: list[str], lower: list[str]) -> list[str]:
     for top, bottom in zip(upper, lower, strict=True):
         if top or not bottom or lower.count(bottom) == 1:
             above = top
-        joined.append(bottom if header_role(bottom) == "asset" else f"{above} {bottom}".strip())
+        if header_role(bottom) == "asset":
+            joined.append(bottom)
+        else:
+            joined.append(f"{above} {bottom}".strip())
     return joined
 
 
@@ -176,11 +208,15 @@ def _described(tables: dict[int, Table], headers: Iterable[int]) -> str:
 
 
 def _meant(tables: dict[int, Table]) -> int:
-    """The one that lists assets. Trades may follow it, as they do in a broker's download."""
+    """Choose the table that lists assets. Trades may follow it, as in a broker's download."""
     listing = [r for r, table in tables.items() if _lists_assets(table)]
     if not listing:
-        merits = {r: (len(_assets_of(t)), count_header_words(t.header)) for r, t in tables.items()}
+        merits = {
+            r: (len(_assets_of(table)), count_header_words(table.header))
+            for r, table in tables.items()
+        }
         return max(reversed(merits), key=merits.__getitem__)
+
     first = tables[listing[0]]
     others = [tables[r].header for r in listing if tables[r].header != first.header]
     if others and (lists_trades(first.header) or not all(map(lists_trades, others))):
@@ -202,7 +238,7 @@ def _check_width(table: Table, width: int) -> None:
 
 
 def _gathered(tables: dict[int, Table], first: int, wanted: list[int]) -> Table:
-    """The first, with the others that are wanted or that continue it under the same header."""
+    """Append to the first table the others that are wanted, or that continue under its header."""
     table = tables.pop(first)
     passed = []
     for r, other in tables.items():
@@ -215,6 +251,7 @@ def _gathered(tables: dict[int, Table], first: int, wanted: list[int]) -> Table:
             table.breaks.append(r + 1)
         elif r > first or count_header_words(other.header) > 1 or _lists_assets(other):
             passed.append(r)
+
     table.rows = sorted(row for row in table.rows if row.cells != table.header)
     if passed:
         table.notes.append(
@@ -238,13 +275,16 @@ def _append(table: Table, other: Table) -> None:
 
 
 def _differ(table: Table, one: int, other: int) -> bool:
-    """Whether two columns name different assets in some row."""
+    """Tell whether two columns name different assets in some row."""
     find = table.names.find
     return any(find(row.cells[one]) != find(row.cells[other]) for row in table.rows)
 
 
 def _asset_column(table: Table, is_matrix: bool) -> list[int]:
-    """The column that names most of the market's assets, or else the one that is headed so."""
+    """Find the column that names most of the market's assets, or else the one that is headed so.
+
+    A matrix may have no such column, or two if it has a row for each pair.
+    """
     header = table.header
     names = table.names
     found = _assets_by_column([row.cells for row in table.rows], names)
@@ -253,7 +293,8 @@ def _asset_column(table: Table, is_matrix: bool) -> list[int]:
         word = role(header[c])
         is_other = header_role(header[c]) not in ("asset", None)
         readable = len(NAMING_ROLES) - NAMING_ROLES.index(word) if word in NAMING_ROLES else 0
-        return 0 if is_other and table.is_numeric(c) else len(found[c]), readable
+        count = 0 if is_other and table.is_numeric(c) else len(found[c])
+        return count, readable
 
     best, *others = sorted(range(len(found)), key=merit, reverse=True)
     if is_matrix and not found[best]:
@@ -262,6 +303,7 @@ def _asset_column(table: Table, is_matrix: bool) -> list[int]:
         raise InputError(
             f"No column names an asset of the market, such as {names.assets[0]}. Check the file."
         )
+
     for c in others:
         is_twin = bool(header[c] and found[c]) and header[c] == header[best]
         is_paired = is_matrix and len(found[c]) > 1 and not names.among(header)

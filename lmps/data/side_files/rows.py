@@ -15,30 +15,36 @@ _CONDITION = re.compile(r"(.+?)\s*(!?=)=?\s*(.*)")
 
 
 def chosen_rows(table: Table) -> list[Row]:
-    """Those that meet `where`. Several values for one column are alternatives."""
+    """Return the rows that meet `where`. Several values for one column are alternatives."""
     conditions: dict[tuple[int, str], set[str]] = {}
     for text in table.spec.given["where"]:
-        if not (parts := _CONDITION.fullmatch(text.strip())):
+        parts = _CONDITION.fullmatch(text.strip())
+        if not parts:
             raise InputError(f"where is {text!r}; write it as 'Kind=Lot' or as 'Kind!=Lot'.")
-        column = column_named(parts[1], table.header)
+        label, relation, wanted = parts.groups()
+        column = column_named(label, table.header)
         cells = dict.fromkeys(row.cells[column] for row in table.rows)
-        matching = {cell for cell in cells if _is_same(cell, parts[3])}
-        if not matching and parts[2] == "=":
-            hint = suggest(parts[3], filter(None, cells))
-            raise InputError(f"No row has {parts[3]!r} in {table.label(column)}. {hint}")
-        conditions.setdefault((column, parts[2]), set()).update(matching)
+        matching = {cell for cell in cells if _is_same(cell, wanted)}
+        if not matching and relation == "=":
+            hint = suggest(wanted, filter(None, cells))
+            raise InputError(f"No row has {wanted!r} in {table.label(column)}. {hint}")
+        conditions.setdefault((column, relation), set()).update(matching)
 
     def is_chosen(row: Row) -> bool:
-        """Cash often has no entry where the securities have a kind or a date. It stays then."""
-        return all(
-            (row.cells[c] in values) == (relation == "=")
-            or (relation == "=" and is_missing(row.cells[c]) and any(map(is_cash, row.cells)))
-            for (c, relation), values in conditions.items()
-        )
+        return all(_meets(row, c, relation, own) for (c, relation), own in conditions.items())
 
-    if not (rows := table.keep(is_chosen, "not chosen")):
+    rows = table.keep(is_chosen, "not chosen")
+    if not rows:
         raise InputError("No row meets all that is in where. Leave a condition out.")
     return rows
+
+
+def _meets(row: Row, column: int, relation: str, values: set[str]) -> bool:
+    """Cash often has no entry where the securities have a kind or a date. It stays then."""
+    cell = row.cells[column]
+    if relation == "!=":
+        return cell not in values
+    return cell in values or (is_missing(cell) and any(map(is_cash, row.cells)))
 
 
 def _is_same(cell: str, wanted: str) -> bool:
@@ -47,11 +53,15 @@ def _is_same(cell: str, wanted: str) -> bool:
 
 
 def differing(table: Table, rows: Sequence[Row]) -> list[int]:
-    """The columns of words, codes or dates in which these rows differ.
+    """List the columns of words, codes or dates in which these rows differ.
 
     The dates of snapshots come first, and then the columns with the fewest values.
     """
-    read = {c for kind, own in table.roles.items() if kind != "side" for c in own}
+    read: set[int] = set()
+    for kind, columns in table.roles.items():
+        if kind != "side":
+            read.update(columns)
+
     ranks = {}
     for c, label in enumerate(table.header):
         if c in read or len({row.cells[c].casefold() for row in rows}) == 1:
@@ -65,8 +75,8 @@ def differing(table: Table, rows: Sequence[Row]) -> list[int]:
     return sorted(ranks, key=ranks.__getitem__)
 
 
-def in_doubt(table: Table, name: str, rows: Sequence[Row], columns: Sequence[int]) -> str:
-    """Where an asset's rows are, and how to choose among them by the first of these columns."""
+def describe_repeats(table: Table, name: str, rows: Sequence[Row], columns: Sequence[int]) -> str:
+    """Say where an asset's rows are, and how to choose among them by the first of these columns."""
     text = f"{name} is in the rows {abridged([str(row.number) for row in rows], 6)}"
     if not columns and table.breaks:
         return f"{text}, in several tables. To read one, {table.spec.remedy('header_row')}."
@@ -78,7 +88,7 @@ def in_doubt(table: Table, name: str, rows: Sequence[Row], columns: Sequence[int
 
 
 def choosing(table: Table, column: int, values: Sequence[str]) -> str:
-    """The setting that keeps the rows with one of these values."""
+    """Name the setting that keeps the rows with one of these values."""
     choices = [repr(f"{table.header[column] or column + 1}={value}") for value in values[-4:]]
     return table.spec.remedy("where", *choices)
 
@@ -87,5 +97,5 @@ def one_each(table: Table, named: Iterable[tuple[str, Row]], what: str) -> None:
     """Refuse a name that has several rows."""
     for name, rows in grouped(named).items():
         if len(rows) > 1:
-            doubt = in_doubt(table, name, rows, differing(table, rows))
-            raise InputError(f"It gives an asset a second {what}: {doubt}")
+            repeats = describe_repeats(table, name, rows, differing(table, rows))
+            raise InputError(f"It gives an asset a second {what}: {repeats}")

@@ -19,19 +19,18 @@ from lmps.data.cells.numbers import (
     without_currencies,
 )
 from lmps.data.cells.side_vocabulary import header_role
-from lmps.data.cells.vocabulary import NAMING_ROLES, role
-from lmps.data.grouping import grouped
+from lmps.data.cells.vocabulary import role
 from lmps.data.layouts.roles import column_named, counts_rows, date_columns
 from lmps.data.names import Names
 from lmps.data.side_files.file_format import FileFormat
 from lmps.errors import InputError, abridged
 
-_SAMPLE_ROWS = 500  # a column is judged by about this many of its cells
-_SAMPLE_CELLS = 10_000  # and by fewer in a wide table
+_SAMPLE_ROWS = 500  # A column is judged by about this many of its cells.
+_SAMPLE_CELLS = 10_000  # A wide table is judged by about this many cells in all.
 
 
 class Row(NamedTuple):
-    number: int  # as the user's editor counts
+    number: int  # This is the number that the user's editor shows.
     cells: list[str]
 
 
@@ -46,8 +45,8 @@ class Table:
     semicolons: bool = False
     notes: list[str] = field(default_factory=list)
     roles: dict[str, list[int]] = field(default_factory=dict)
-    breaks: list[int] = field(default_factory=list)  # the rows in which the header comes again
-    titles: list[Row] = field(default_factory=list)  # the rows above the header
+    breaks: list[int] = field(default_factory=list)  # The header comes again in these rows.
+    titles: list[Row] = field(default_factory=list)  # These rows stand above the header.
 
     @property
     def assets(self) -> int:
@@ -55,13 +54,15 @@ class Table:
 
     @cached_property
     def _naming_columns(self) -> list[int]:
-        others = [c for c, label in enumerate(self.header) if role(label) in NAMING_ROLES[2:]]
+        identifiers = ("identifier", "permanent")
+        others = [c for c, label in enumerate(self.header) if role(label) in identifiers]
         return [*self.roles["asset"], *others]
 
     def asset_in(self, row: Row) -> str | None:
-        """The market's asset in this row. If its own cell names none, another identifier may."""
+        """Find the market's asset in a row. If its own cell names none, another identifier may."""
         for c in self._naming_columns:
-            if name := self.names.find(row.cells[c]):
+            name = self.names.find(row.cells[c])
+            if name:
                 return name
         return None
 
@@ -69,18 +70,18 @@ class Table:
         return repr(self.header[column]) if self.header[column] else f"column {column + 1}"
 
     def cells(self, column: int) -> list[str]:
-        """Those that say something."""
+        """Return the column's cells that are not missing."""
         return [row.cells[column] for row in self.rows if not is_missing(row.cells[column])]
 
     def free(self) -> list[int]:
-        """The columns that have content and no role yet."""
+        """List the columns that have content and no role yet."""
         taken = {c for columns in self.roles.values() for c in columns}
         others = (c for c in range(len(self.header)) if c not in taken)
         return [c for c in others if not all(is_missing(row.cells[c]) for row in self.rows)]
 
     @cached_property
     def _sample(self) -> list[list[str]]:
-        """Titles and footers have no say."""
+        """Evenly spread rows, without the titles and footers, which have only one cell."""
         step = len(self.rows) * max(1 / _SAMPLE_ROWS, len(self.header) / _SAMPLE_CELLS)
         rows = self.rows[:: int(step) + 1]
         return [row.cells for row in rows if sum(map(bool, row.cells)) > 1]
@@ -96,7 +97,7 @@ class Table:
         return date_columns([self.header, *(row.cells for row in self.rows[:_SAMPLE_ROWS])])
 
     def measures(self) -> list[int]:
-        """The free columns of numbers that neither count the rows, nor name or date them."""
+        """List the free columns of numbers that neither count the rows, nor name or date them."""
         numeric = [c for c in self.free() if self.is_numeric(c)]
         return [c for c in numeric if not self._is_numbering(c)] or numeric
 
@@ -104,49 +105,64 @@ class Table:
         label = self.header[column]
         cells = [row[column] for row in self._sample if row[column]]
         is_headed = header_role(label) in ("asset", "date") or role(label) == "counter"
-        is_index = column == 0 and not label and any(self.header)  # as pandas and R write it
+        is_index = column == 0 and not label and any(self.header)  # pandas and R write it so.
         return counts_rows(cells) or ((is_headed or is_index) and all(map(str.isdigit, cells)))
 
     def named(self, kind: str) -> list[int]:
-        """The columns that the user has given this role."""
+        """Take the columns that the user has given this role, and return the role's columns."""
         wanted = [text for text in self.spec.given.get(kind, ()) if text.casefold() != "none"]
         if kind in self.spec.given:
             self.roles[kind] = [column_named(text, self.header) for text in wanted]
         return self.roles.get(kind, [])
 
+    def column_of(self, kind: str) -> int | None:
+        """Return the first column that has been taken for this role."""
+        columns = self.roles.get(kind)
+        return columns[0] if columns else None
+
     def take(self, kind: str, fitting: Collection[int]) -> int | None:
-        """The column that the user names for this role, or else the free one that fits it."""
+        """Take the column that the user names for this role, or else the free one that fits it."""
         if kind in self.spec.given:
-            return next(iter(self.named(kind)), None)
+            self.named(kind)
+            return self.column_of(kind)
+
         found = [c for c in self.free() if c in fitting]
         if len(found) > 1 and len({tuple(row.cells[c] for row in self.rows) for c in found}) > 1:
             choices = " or ".join(map(self.label, found))
             raise InputError(f"The {kind} may be in {choices}; {self.spec.remedy(kind)} to one.")
         self.roles[kind] = found[:1]
-        return next(iter(found), None)
+        return self.column_of(kind)
 
     def value_column(self) -> int:
-        """The one column of numbers, or the one that `value` names."""
-        if (column := self.take("value", set(self.measures()) - set(self.dated))) is None:
+        """Take the one column of numbers, or the one that `value` names."""
+        column = self.take("value", set(self.measures()) - set(self.dated))
+        if column is None:
             raise InputError("It has no column of numbers beside the assets.")
         return column
 
     def headed(self, kind: str) -> list[int]:
-        """The free columns of numbers whose header has this role."""
+        """List the free columns of numbers whose header has this role."""
         found = (c for c in self.free() if header_role(self.header[c]) == kind)
         return [c for c in found if self.is_numeric(c)]
 
     @cached_property
     def _decimal_mark(self) -> str | None:
         given = self.spec.options().decimal
-        cells = [cell for row in self._sample for cell in row[:100] if is_amount(cell)]
-        shown = decimal_mark(without_currencies(cells))
-        return shown if given == "auto" else given
+        if given != "auto":
+            return given
+        cells = [cell for row in self._sample for cell in row[:100]]
+        return decimal_mark(without_currencies(list(filter(is_amount, cells))))
 
     def numbers(self, column: int, rows: Sequence[Row], is_large: bool = False) -> list[float]:
-        """NaN for a missing one. With `is_large`, 1,000 is a thousand unless the file says not."""
+        """Parse a column in these rows. A missing number is NaN.
+
+        With `is_large`, 1,000 is a thousand unless the file shows a decimal comma.
+        """
         texts = without_currencies([row.cells[column] for row in rows])
-        mark = self._decimal_mark or ("point" if is_large and not self.semicolons else "auto")
+        mark = self._decimal_mark
+        if mark is None:
+            mark = "point" if is_large and not self.semicolons else "auto"
+
         name = self.header[column] or self.label(column)
         where = np.array([row.number for row in rows])
         cells = pa.chunked_array([texts], pa.string())
@@ -157,7 +173,7 @@ class Table:
         return any("%" in row.cells[column] for row in self.rows)
 
     def dates(self, texts: list[str], where: list[int]) -> Array:
-        """They are read together, and `where` has the row of each."""
+        """Parse dates as one column. `where` has the row of each."""
         cells = pa.chunked_array([texts], pa.string())
         days, unread = parse_dates(cells, self.spec.options().date_order, np.array(where), [])
         if unread:
@@ -166,9 +182,16 @@ class Table:
         return days
 
     def keep(self, is_wanted: Callable[[Row], object], others_are: str) -> list[Row]:
-        parts = grouped((bool(is_wanted(row)), row) for row in self.rows)
-        self.skip(parts.get(False, []), others_are)
-        return parts.get(True, [])
+        """Return the wanted rows, and note why the others are left out."""
+        wanted = []
+        others = []
+        for row in self.rows:
+            if is_wanted(row):
+                wanted.append(row)
+            else:
+                others.append(row)
+        self.skip(others, others_are)
+        return wanted
 
     def skip(self, rows: Sequence[Row], why: str) -> None:
         texts = [
@@ -179,7 +202,7 @@ class Table:
             self.notes.append(f"Rows left out as {why}: {abridged(texts, 4, end='.')}")
 
     def account(self) -> str:
-        """Which column was taken for what, and what was left out."""
+        """Say which column was taken for what, and what was left out."""
         taken = [
             f"{kind} in {' and '.join(map(self.label, columns))}"
             for kind, columns in self.roles.items()

@@ -19,7 +19,7 @@ _DATE = re.compile(r"\d+[-./]\w+[-./]\d+|[^\W\d]+\.? \d\d?, \d{4}|\d\d?\.? [^\W\
 
 
 def stated_worths(table: Table) -> Iterator[tuple[Row, float]]:
-    """Each stands after its label, or else below it in a table of just one row."""
+    """Yield each worth in the titles. It stands after its label, or below it in a lone row."""
     with_amounts = {row.number: row for row in table.titles if any(map(is_amount, row.cells))}
     for row in table.titles:
         texts = [part.strip() for cell in row.cells for part in cell.split(": ")]
@@ -29,18 +29,19 @@ def stated_worths(table: Table) -> Iterator[tuple[Row, float]]:
             yield from _worths(table, row, amounts)
         elif below and not amounts and row.number + 2 not in with_amounts:
             pairs = zip(row.cells, below.cells, strict=False)
-            yield from _worths(table, below, (x for label, x in pairs if _WORTH.fullmatch(label)))
+            values = (cell for label, cell in pairs if _WORTH.fullmatch(label))
+            yield from _worths(table, below, values)
 
 
 def _worths(table: Table, row: Row, texts: Iterable[str]) -> Iterator[tuple[Row, float]]:
     for text in texts:
         if is_amount(text) and "%" not in text:
-            with suppress(InputError):  # a rounded figure, such as 1.2M, can check nothing
+            with suppress(InputError):  # A rounded figure, such as 1.2M, can check nothing.
                 yield row, table.numbers(0, [Row(row.number, [text])], is_large=True)[0]
 
 
 def dates_in(rows: Iterable[Row]) -> dict[str, int]:
-    """The dates in those rows that are as short as titles, each with the number of a row."""
+    """Find the dates in those rows that are as short as titles, each with the number of a row."""
     short = (row for row in rows if sum(map(bool, row.cells)) < 3)
     found = ((text, row.number) for row in short for text in _DATE.findall(" ".join(row.cells)))
     return {text: number for text, number in found if readings(text)}
