@@ -10,13 +10,15 @@ from lmps.arrays import Array
 
 _STALE_PERIODS = 10
 _GAP_PERIODS = 5
-_SPLIT_RATIO = 1.8  # a move at least this large, either way, that the market did not share
+# A move of this ratio or more, either way, is suspect if the market did not share it.
+_SPLIT_RATIO = 1.8
 _SMALL_SPLITS = np.array([1.5, 4 / 3])
 
 
 class Finding(NamedTuple):
-    """`spans` has the first and last period that it concerns, as `Market.periods` labels them.
+    """A sign of bad data in one asset.
 
+    `spans` has the first and last period that it concerns, as `Market.periods` labels them.
     For a suspect move each span is one period, and `ratios` has the growth in it.
     """
 
@@ -28,13 +30,16 @@ class Finding(NamedTuple):
 
 
 def find_flaws(values: pd.DataFrame, are_prices: bool) -> list[Finding]:
-    """`values` are a panel's, so they may repeat dates."""
-    undated_prices = are_prices and not isinstance(values.index, pd.DatetimeIndex)
-    index = np.maximum(values.index - 1, 0) if undated_prices else values.index  # rows of returns
+    """Inspect a panel's values, which may repeat dates."""
+    index = values.index
+    if are_prices and not isinstance(index, pd.DatetimeIndex):
+        index = np.maximum(index - 1, 0)  # Undated periods are labelled by their rows of returns.
     labels = np.array([str(label)[:10] for label in index])
     findings = []
-    if (repeats := values.index.duplicated()).any():
+    repeats = values.index.duplicated()
+    if repeats.any():
         findings.append(Finding("duplicate date", "", listed(list(np.unique(labels[repeats])))))
+
     usable = values.where(values > 0) if are_prices else values
     growth = usable / usable.ffill().shift() if are_prices else usable + 1
     market = growth.median(axis=1).to_numpy() if values.shape[1] > 2 else np.ones(len(values))
@@ -65,14 +70,19 @@ def listed(items: list[str], most: int = 3) -> str:
 
 
 def _longest_run(flags: Array) -> tuple[int, int]:
-    """Where the longest run of True starts, and its length."""
+    """Return where the longest run of True starts, and its length."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    lengths = edges[1::2] - edges[::2]
-    return (int(edges[::2][lengths.argmax()]), int(lengths.max())) if len(edges) else (0, 0)
+    if not len(edges):
+        return 0, 0
+    starts = edges[::2]
+    lengths = edges[1::2] - starts
+    return int(starts[lengths.argmax()]), int(lengths.max())
 
 
 def _impossible(series: Array, labels: Array, are_prices: bool) -> Iterator[Finding]:
-    if len(wrong := np.flatnonzero(series <= 0 if are_prices else series < -1)):
+    is_impossible = series <= 0 if are_prices else series < -1
+    wrong = np.flatnonzero(is_impossible)
+    if len(wrong):
         kind = "non-positive price" if are_prices else "return below -100%"
         detail = listed([f"{series[t]:g} on {labels[t]}" for t in wrong])
         yield Finding(kind, "", detail, _each(labels[wrong]))
@@ -83,15 +93,17 @@ def _history(series: Array, labels: Array) -> Iterator[Finding]:
     if not len(known):
         yield Finding("no values", "", "the column is empty")
         return
+
     if known[0] >= _GAP_PERIODS:
         yield Finding("late start", "", f"first value on {labels[known[0]]}")
     if len(series) - 1 - known[-1] >= _GAP_PERIODS:
-        yield _found(
-            "early end", f"last value on {labels[known[-1]]}", labels[known[-1] + 1], labels[-1]
-        )
+        detail = f"last value on {labels[known[-1]]}"
+        yield _found("early end", detail, labels[known[-1] + 1], labels[-1])
+
     start, length = _longest_run(np.isnan(series[known[0] : known[-1]]))
     if length >= _GAP_PERIODS:
-        gap = labels[known[0] + start :][:length]
+        first = known[0] + start
+        gap = labels[first : first + length]
         yield _found("long gap", f"{length} periods from {gap[0]}", gap[0], gap[-1])
 
 
@@ -104,19 +116,20 @@ def _stale(ratio: Array, labels: Array) -> Iterator[Finding]:
 
 
 def _splits(ratio: Array, market: Array, labels: Array) -> Iterator[Finding]:
-    """Large moves, and those near 3:2 or 4:3 that are far outside the asset's usual range."""
+    """Find large moves, and those near 3:2 or 4:3 that are far outside the asset's usual range."""
     with np.errstate(divide="ignore", invalid="ignore"):
         size = np.abs(np.log(ratio / market))
     if not np.isfinite(size).any():
         return
+
     near = (np.abs(size[:, None] - np.log(_SMALL_SPLITS)) < 0.02).any(axis=1)
     unusual = size > 30 * np.nanmedian(size)
-    if len(found := np.flatnonzero((size >= np.log(_SPLIT_RATIO)) | (near & unusual))):
+    found = np.flatnonzero((size >= np.log(_SPLIT_RATIO)) | (near & unusual))
+    if len(found):
         spans = _each(labels[found])
         ratios = tuple(ratio[found].tolist())
-        yield Finding(
-            "likely split", "", describe_moves(zip(spans, ratios, strict=True)), spans, ratios
-        )
+        detail = describe_moves(zip(spans, ratios, strict=True))
+        yield Finding("likely split", "", detail, spans, ratios)
 
 
 def describe_moves(moves: Iterable[tuple[tuple[str, str], float]]) -> str:

@@ -14,7 +14,7 @@ from lmps.data.modules import Module, Modules, is_provided
 
 _OURS = ("lmps", "grid")
 _IMPORTERS = {"import_module", "__import__"}
-# Names through which code can depend on more than its source and the modules that it imports
+# Through these names, code can depend on more than its source and the modules that it imports.
 _HIDING_BUILTINS = {"open", "exec", "eval", "globals", "input"}
 _HIDING = _IMPORTERS | {"run_path", "run_module", "spec_from_file_location", "CDLL", "subprocess"}
 _HIDING |= {"load", "loadtxt", "loadmat", "genfromtxt", "fromfile", "safe_load", "open", "read"}
@@ -23,7 +23,7 @@ _HIDING_PREFIXES = ("read_", "scan_")
 
 
 def is_own(name: str, places: Iterable[str]) -> bool:
-    """Whether a module with this file, or a package in these folders, is not a library's."""
+    """Tell whether a module with this file, or a package in these folders, is the user's own."""
     if name.partition(".")[0] in _OURS:
         return False
     return any(
@@ -34,7 +34,7 @@ def is_own(name: str, places: Iterable[str]) -> bool:
 
 
 def own_modules(names: Iterable[str], beside: Iterable[Path]) -> Modules:
-    """Those of these modules that are the user's, and all the user's that they import in turn.
+    """Find those of these modules that are the user's, and the user's that they import in turn.
 
     They are looked for as Python does, then in the folders `beside`, and last in the current one.
     """
@@ -51,13 +51,17 @@ def own_modules(names: Iterable[str], beside: Iterable[Path]) -> Modules:
         if parent and parent not in seen:
             waiting += [name, parent]
             continue
+
         seen.add(name)
         if name.endswith(".*") and parent in found and found[parent].is_package:
             inner = pkgutil.iter_modules([str(Path(found[parent].path).parent)])
             waiting += [f"{parent}.{one.name}" for one in inner]
-        elif module := _module(name, found, folders):
+            continue
+        module = _module(name, found, folders)
+        if module:
             found[name] = module
-            waiting += imported_names(compiled(module), name if module.is_package else parent)
+            package = name if module.is_package else parent
+            waiting += imported_names(compiled(module), package)
     return found
 
 
@@ -73,11 +77,12 @@ def _module(name: str, found: Modules, folders: Sequence[str]) -> Module | None:
         return None
     if spec is None:
         return None
+
     if spec.has_location and spec.origin:
         is_source = spec.origin.endswith(".py") and Path(spec.origin).is_file()
         return Module.read(Path(spec.origin)) if is_source and is_own(name, [spec.origin]) else None
     places = list(spec.submodule_search_locations or ())
-    if len(places) == 1 and is_own(name, places):  # a package without an __init__.py
+    if len(places) == 1 and is_own(name, places):  # It is a package without an __init__.py.
         return Module(str(Path(places[0], "__init__.py")), b"")
     return None
 
@@ -85,10 +90,16 @@ def _module(name: str, found: Modules, folders: Sequence[str]) -> Module | None:
 def _on_the_path(name: str) -> ModuleSpec | None:
     if name == "__main__":
         return ModuleSpec(name, None)
-    if (loaded := sys.modules.get(name)) and not is_provided(loaded):
+    loaded = sys.modules.get(name)
+    if loaded and not is_provided(loaded):
         return getattr(loaded, "__spec__", None) or ModuleSpec(name, None)
-    finders = (finder for finder in sys.meta_path if not is_provided(finder))
-    return next(filter(None, (finder.find_spec(name, None) for finder in finders)), None)
+
+    for finder in sys.meta_path:
+        if not is_provided(finder):
+            spec = finder.find_spec(name, None)
+            if spec:
+                return spec
+    return None
 
 
 def compiled(module: Module) -> CodeType:
@@ -100,17 +111,27 @@ def compiled(module: Module) -> CodeType:
 
 
 def imported_names(code: CodeType, package: str) -> Iterator[str]:
-    """Every name that may be a module which the code imports, also inside its functions."""
+    """Yield every name that may be a module which the code imports, also inside its functions."""
     parts = list(_with_inner(code))
     for part in parts:
         steps = [step for step in dis.get_instructions(part) if step.opname != "EXTENDED_ARG"]
+        # Two steps before an import push its level and the members that it takes.
         for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
-            if step.opname == "IMPORT_NAME" and (name := _absolute(step, level.argval, package)):
+            if step.opname != "IMPORT_NAME":
+                continue
+            name = _absolute(step, level.argval, package)
+            if name:
                 yield name
                 yield from (f"{name}.{member}" for member in members.argval or ())
+
+    # With a function such as `import_module`, any text that is a dotted name may be a module's.
     if any(_IMPORTERS.intersection(part.co_names) for part in parts):
-        texts = (one for part in parts for one in part.co_consts if isinstance(one, str))
-        yield from (text for text in texts if all(map(str.isidentifier, text.split("."))))
+        for part in parts:
+            yield from filter(_is_dotted_name, part.co_consts)
+
+
+def _is_dotted_name(constant: object) -> bool:
+    return isinstance(constant, str) and all(map(str.isidentifier, constant.split(".")))
 
 
 def _absolute(step: dis.Instruction, level: int, package: str) -> str:
@@ -131,7 +152,7 @@ def hiding_names_in(modules: Iterable[Module]) -> set[str]:
 
 
 def hiding_names(code: CodeType) -> set[str]:
-    """The names with which the code seems to read files, the environment or further code."""
+    """Find the names with which the code seems to read files, the environment or further code."""
     names = set()
     for step in (step for part in _with_inner(code) for step in dis.get_instructions(part)):
         if step.opcode not in dis.hasname or step.opname.startswith("STORE"):

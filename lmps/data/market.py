@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import IO, Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,19 +17,26 @@ from lmps.data.names import Aliases, Names, Spell
 from lmps.errors import InputError
 
 Dated = TypeVar("Dated", pd.DataFrame, "pd.Series[float]")
-NEVER = 255  # in `Market.ages`: no price yet, or none for this long
+NEVER = 255  # In `Market.ages`, this marks an asset with no price yet, or none for this long.
 STAND_IN = "equal-weight market"
-UNNAMED = "included"  # the name of an index that came without one
-_FORMAT = 2  # adds the findings, the membership and the risk-free returns
+UNNAMED = "included"  # This is the name of an index that came without one.
+_FORMAT = 2  # Format 2 adds the findings, the membership and the risk-free returns.
 DAYS_A_YEAR = 365.25
-_TRADING_DAYS = range(250, 255)  # a year that has about 252 counts as 252
-# name: the least and the most days between two periods, and periods in a year
+_TRADING_DAYS = range(250, 255)  # A year that has about 252 trading days counts as having 252.
+
+
+class _Frequency(NamedTuple):
+    least_days: int
+    most_days: int
+    per_year: int
+
+
 _FREQUENCIES = {
-    "daily": (1, 4, 252),
-    "weekly": (5, 10, 52),
-    "monthly": (25, 45, 12),
-    "quarterly": (80, 100, 4),
-    "yearly": (300, 400, 1),
+    "daily": _Frequency(least_days=1, most_days=4, per_year=252),
+    "weekly": _Frequency(least_days=5, most_days=10, per_year=52),
+    "monthly": _Frequency(least_days=25, most_days=45, per_year=12),
+    "quarterly": _Frequency(least_days=80, most_days=100, per_year=4),
+    "yearly": _Frequency(least_days=300, most_days=400, per_year=1),
 }
 
 
@@ -61,11 +68,12 @@ class Market:
     ages: Array
     notes: tuple[str, ...] = ()
     spells: tuple[Spell, ...] | None = None
-    risk_free: Floats | None = None  # by period; NaN where it is not known
-    last_prices: "pd.Series[float] | None" = None  # if it was read from prices
-    inspect: Callable[[], list[Finding]] | None = None  # of the data as it was before it was read
+    risk_free: Floats | None = None  # This has each period's return, or NaN if it is not known.
+    last_prices: "pd.Series[float] | None" = None  # Only a market read from prices has these.
+    inspect: Callable[[], list[Finding]] | None = None  # This inspects the data as the file had it.
     aliases: Aliases | None = None
-    covariance: Floats | None = None  # if it has only moments. Its one period then has the means
+    # A market of moments has a covariance, and one period whose returns are the means.
+    covariance: Floats | None = None
 
     def __repr__(self) -> str:
         return f"Market({self.describe()})"
@@ -84,7 +92,7 @@ class Market:
         return int((self.ages == 0).sum(axis=1).max())
 
     def prices_at(self, end: int) -> dict[str, float]:
-        """The prices before row `end` of the returns, as far as they are known."""
+        """Return the prices before row `end` of the returns, as far as they are known."""
         if self.last_prices is None:
             return {}
         prices = self.last_prices / np.nanprod(1 + self.values[end:], axis=0)
@@ -105,12 +113,13 @@ class Market:
     def periods(self) -> tuple[str, ...]:
         """A label for each period: the date on which it ends, or its row in the file."""
         index = self.returns.index
-        dated = isinstance(index, pd.DatetimeIndex)
-        return tuple(pd.DatetimeIndex(index).strftime("%Y-%m-%d") if dated else map(str, index))
+        if isinstance(index, pd.DatetimeIndex):
+            return tuple(index.strftime("%Y-%m-%d"))
+        return tuple(map(str, index))
 
     @cached_property
     def _steps(self) -> Floats:
-        """Days from each period to the next."""
+        """The days from each period to the next."""
         index = self.returns.index
         dated = isinstance(index, pd.DatetimeIndex)
         return np.diff(index.to_numpy("datetime64[D]")).astype(float) if dated else np.zeros(0)
@@ -120,37 +129,47 @@ class Market:
         if not len(self._steps):
             return "undated"
         days = np.median(self._steps)
-        named = (name for name, (least, most, _) in _FREQUENCIES.items() if least <= days <= most)
-        return next(named, f"{days:.0f}-day")
+        for name, frequency in _FREQUENCIES.items():
+            if frequency.least_days <= days <= frequency.most_days:
+                return name
+        return f"{days:.0f}-day"
 
     @property
     def periods_per_year(self) -> int:
         """Undated returns count as weekly. Daily ones count by their share of the weekdays."""
         if self.frequency == "undated":
-            return _FREQUENCIES["weekly"][2]
+            return _FREQUENCIES["weekly"].per_year
         if self.frequency not in _FREQUENCIES:
             return max(1, round(DAYS_A_YEAR / self._steps.mean()))
         if self.frequency == "daily":
-            first, last = np.array([self.periods[0], self.periods[-1]], "M8[D]")
-            if self._steps.max() == 1 and len(self._steps) > 5:
-                return 365
-            share = len(self._steps) / max(np.busday_count(first + 1, last + 1), 1)
-            if (days := round(share * DAYS_A_YEAR * 5 / 7)) not in _TRADING_DAYS:
-                return min(int(days), 365)
-        return _FREQUENCIES[self.frequency][2]
+            return self._trading_days_per_year()
+        return _FREQUENCIES[self.frequency].per_year
+
+    def _trading_days_per_year(self) -> int:
+        if self._steps.max() == 1 and len(self._steps) > 5:  # It trades on weekends too.
+            return 365
+        first, last = np.array([self.periods[0], self.periods[-1]], "M8[D]")
+        share = len(self._steps) / max(np.busday_count(first + 1, last + 1), 1)
+        days = round(float(share) * DAYS_A_YEAR * 5 / 7)
+        if days in _TRADING_DAYS:
+            return _FREQUENCIES["daily"].per_year
+        return min(days, 365)
 
     @cached_property
     def typical_variance(self) -> float:
-        """The median asset's, per period. NaN without a history."""
-        return float(self.returns.var().median()) or np.nan
+        """The median of the assets' variances per period. It is NaN without a history."""
+        median = float(self.returns.var().median())
+        return np.nan if median == 0 else median
 
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
         """What `lmps data check` flags."""
-        return tuple(self.inspect() if self.inspect else find_flaws(self.returns, False))
+        if self.inspect:
+            return tuple(self.inspect())
+        return tuple(find_flaws(self.returns, are_prices=False))
 
     def in_force(self, dated: Dated) -> Dated:
-        """Its rows that are the latest at the end of some period; all, if that leaves none."""
+        """Keep the rows that are the latest at the end of some period, or all if there are none."""
         if not isinstance(dated.index, pd.DatetimeIndex) or self.frequency == "undated":
             return dated
         rows = np.unique(dated.index.searchsorted(self.returns.index, side="right") - 1)
@@ -158,7 +177,8 @@ class Market:
 
     def risk_free_in(self, rows: Array) -> Floats:
         rates = np.zeros(len(rows)) if self.risk_free is None else self.risk_free[rows]
-        if len(unknown := rows[np.isnan(rates)]):
+        unknown = rows[np.isnan(rates)]
+        if len(unknown):
             raise InputError(
                 f"risk_free has no value in {len(unknown)} periods that are held, from "
                 f"{self.periods[unknown[0]]} to {self.periods[unknown[-1]]}. Give a longer series."
@@ -166,7 +186,10 @@ class Market:
         return rates
 
     def members_on(self, period: int) -> set[str] | None:
-        """The index's members at the end of this period, with or without prices; None for all."""
+        """Return the index's members at the end of this period, with or without prices.
+
+        None means that the market has no membership, so that every asset is a member.
+        """
         if self.spells is None:
             return None
         day = self.periods[period]
@@ -205,7 +228,8 @@ def save_snapshot(market: Market, stream: IO[bytes], packed: bool = False) -> No
     about["aliases"] = market.aliases
     if market.last_prices is not None:
         about["last_prices"] = market.last_prices.reindex(market.assets).tolist()
-    (np.savez_compressed if packed else np.savez)(
+    save = np.savez_compressed if packed else np.savez
+    save(
         stream,
         about=json.dumps(about),
         risk_free=np.zeros(0) if market.risk_free is None else market.risk_free,
@@ -223,35 +247,39 @@ def load_snapshot(path: Path) -> Market:
         with ZipFile(path) as archive:
             check_bytes(sum(part.file_size for part in archive.infolist()), path.stat().st_size)
         with np.load(path) as stored:
-            about, periods = json.loads(str(stored["about"])), pd.Index(stored["periods"])
-            if about["format"] > _FORMAT:
-                raise InputError("A newer lmps wrote it. Upgrade lmps.")
-            returns = pd.DataFrame(stored["returns"], periods, about["assets"])
-            index = pd.Series(stored["index"], periods)
-            spells, rates = about.get("spells"), stored.get("risk_free", ())
-            return Market(
-                returns,
-                index,
-                about["index"],
-                stored["ages"],
-                tuple(about["notes"]),
-                spells=spells and tuple(Spell(*spell) for spell in spells),
-                aliases={
-                    alias: [Spell(*spell) for spell in own]
-                    for alias, own in (about.get("aliases") or {}).items()
-                },
-                risk_free=rates if len(rates) else None,
-                last_prices=pd.Series(about["last_prices"], about["assets"])
-                if "last_prices" in about
-                else None,
-                inspect=partial(_stored_findings, about["findings"])
-                if "findings" in about
-                else None,
-            )
+            return _stored_market(stored)
     except (InputError, MemoryError):
         raise
-    except Exception as error:  # a damaged archive can break any of its parsers
+    except Exception as error:  # A damaged archive can break any of its parsers.
         raise DamagedSnapshotError(f"It is no market that lmps stored ({error}).") from error
+
+
+def _stored_market(stored: Any) -> Market:
+    about = json.loads(str(stored["about"]))
+    periods = pd.Index(stored["periods"])
+    if about["format"] > _FORMAT:
+        raise InputError("A newer lmps wrote it. Upgrade lmps.")
+
+    spells = about.get("spells")
+    if spells:
+        spells = tuple(Spell(*spell) for spell in spells)
+    aliases = about.get("aliases") or {}
+    rates = stored.get("risk_free", ())
+    last_prices = None
+    if "last_prices" in about:
+        last_prices = pd.Series(about["last_prices"], about["assets"])
+    return Market(
+        returns=pd.DataFrame(stored["returns"], periods, about["assets"]),
+        index=pd.Series(stored["index"], periods),
+        index_name=about["index"],
+        ages=stored["ages"],
+        notes=tuple(about["notes"]),
+        spells=spells,
+        aliases={alias: [Spell(*spell) for spell in own] for alias, own in aliases.items()},
+        risk_free=rates if len(rates) else None,
+        last_prices=last_prices,
+        inspect=partial(_stored_findings, about["findings"]) if "findings" in about else None,
+    )
 
 
 def _stored_findings(rows: list[Any]) -> list[Finding]:

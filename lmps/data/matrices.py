@@ -17,19 +17,21 @@ def names_of(matrix: Any) -> list[str] | None:
 
 
 def by_assets(matrix: Any, assets: Sequence[str], subject: str) -> Floats:
-    """In the order of these assets. A matrix without names must be in that order already."""
+    """Put a matrix in the order of these assets. One without names must be in it already."""
     if names_of(matrix):
         matrix = matrix.rename(index=str, columns=str)
         for labels in (matrix.index, matrix.columns):
             if labels.has_duplicates:
                 name = labels[labels.duplicated()][0]
                 raise InputError(f"The {subject} matrix has {name!r} twice. Keep one.")
-        if missing := [n for n in assets if n not in matrix.columns or n not in matrix.index]:
+        missing = [name for name in assets if name not in matrix or name not in matrix.index]
+        if missing:
             raise InputError(
                 f"The {subject} matrix lacks a row or column for {missing[0]!r}. Name its rows and "
                 "columns as the data names its assets."
             )
         matrix = matrix.loc[list(assets), list(assets)]
+
     try:
         values = np.array(matrix, float)
     except (TypeError, ValueError) as error:

@@ -16,7 +16,7 @@ from lmps.arrays import fingerprint
 
 
 class Module(NamedTuple):
-    path: str  # its `__file__`
+    path: str  # This becomes the module's `__file__`.
     source: bytes
 
     @classmethod
@@ -28,11 +28,11 @@ class Module(NamedTuple):
         return Path(self.path).name == "__init__.py"
 
     def now(self) -> "Module":
-        """As its file is now, if it has one."""
+        """Return the module as its file is now, if it has one."""
         return Module.read(Path(self.path)) if Path(self.path).is_file() else self
 
 
-Modules = dict[str, Module]  # by the names under which they are imported
+Modules = dict[str, Module]  # The keys are the names under which the modules are imported.
 
 
 class Code(NamedTuple):
@@ -51,7 +51,7 @@ def sources_of(modules: Modules) -> list[tuple[str, bytes]]:
 
 
 class _Loader(SourceLoader):
-    """It keeps no bytecode, which can outlive an edit."""
+    """This loader keeps no bytecode, since that can outlive an edit."""
 
     def __init__(self, module: Module) -> None:
         self._module = module
@@ -75,9 +75,12 @@ class _Finder(MetaPathFinder):
         self.follows_edits = False
 
     def find_spec(self, fullname: str, path: Any, target: Any = None) -> ModuleSpec | None:
-        if (module := self.modules.get(fullname)) is None:
+        module = self.modules.get(fullname)
+        if module is None:
             return None
-        return spec_of(fullname, module.now() if self.follows_edits else module)
+        if self.follows_edits:
+            module = module.now()
+        return spec_of(fullname, module)
 
 
 _FINDER = _Finder()
@@ -96,11 +99,12 @@ def provide(modules: Modules, follows_edits: bool = False) -> None:
     if not modules:
         return
     if any(_FINDER.modules.get(name, module) != module for name, module in modules.items()):
-        _unload()  # all of them, since they may hold each other's functions
+        _unload()  # All modules go, since they may hold each other's functions.
     for name, module in modules.items():
         loaded = sys.modules.get(name)
         if loaded and not is_provided(loaded) and not _is_from(loaded, module):
             del sys.modules[name]
+
     _FINDER.modules = _FINDER.modules | modules
     _FINDER.follows_edits = follows_edits
     if _FINDER not in sys.meta_path:
@@ -108,7 +112,8 @@ def provide(modules: Modules, follows_edits: bool = False) -> None:
 
 
 def _is_from(loaded: Any, module: Module) -> bool:
-    if file := getattr(loaded, "__file__", None):
+    file = getattr(loaded, "__file__", None)
+    if file:
         return Path(file).absolute() == Path(module.path) and module.now() == module
     return str(Path(module.path).parent) in getattr(loaded, "__path__", ())
 

@@ -47,6 +47,7 @@ class Moments:
             raise InputError(f"mean must have one number for each asset: {error}") from error
         if not len(mean) or not np.isfinite(mean).all():
             raise InputError("mean must have a finite number for each asset.")
+
         own = names_of(self.covariance)
         if mean.index.equals(pd.RangeIndex(len(mean))):
             names = own or [f"S{j + 1}" for j in range(len(mean))]
@@ -56,10 +57,12 @@ class Moments:
             raise InputError(
                 f"mean has {len(mean)} numbers for {len(set(names))} assets. Give one for each."
             )
-        if others := set(own or ()) - set(names):
+        others = set(own or ()) - set(names)
+        if others:
             raise InputError(
                 f"The covariance has {min(others)!r}, which mean lacks. Match their names."
             )
+
         matrix = Covariance(by_assets(self.covariance, names, "covariance"), names).matrix
         object.__setattr__(self, "mean", mean.set_axis(names))
         object.__setattr__(self, "covariance", pd.DataFrame(matrix, names, names))
@@ -69,7 +72,7 @@ class Moments:
 
 
 def market_of_moments(moments: Moments, *notes: str) -> Market:
-    """Its one period has the means as its returns."""
+    """Make a market with one period, whose returns are the means."""
     returns = moments.mean.to_frame().T.reset_index(drop=True)
     ages = np.zeros((2, len(moments.mean)), np.uint8)
     covariance = moments.covariance.to_numpy()
@@ -79,21 +82,23 @@ def market_of_moments(moments: Moments, *notes: str) -> Market:
 
 
 def read_port_file(path: Path) -> Moments | None:
-    """n, then a mean and a standard deviation for each asset, then lines `i j correlation`.
+    """Read n, a mean and a standard deviation for each asset, and lines `i j correlation`.
 
-    None if the file is of another kind.
+    Return None if the file is of another kind.
     """
     with path.open("rb") as stream:
         head = stream.read(_HEAD_BYTES).removeprefix(b"\xef\xbb\xbf").split(b"\n")
     first = [line.split() for line in head if line.strip()][:2]
     if [len(line) for line in first] != [1, 2] or not first[0][0].isdigit():
         return None
+
     text = path.read_text(encoding="utf-8-sig", errors="replace")
     size, *lines = [line.split() for line in text.splitlines() if line.strip()]
     assets = lines[: int(size[0])]
     pairs = lines[int(size[0]) :]
     if {len(line) for line in assets} != {2} or not pairs or len(pairs[0]) != 3:
         return None
+
     try:
         mean, deviation = np.array(assets, float).T
         i, j, values = np.array(pairs, float).T
@@ -106,6 +111,7 @@ def read_port_file(path: Path) -> Moments | None:
             f"It starts like OR-Library's port files, but its {len(pairs)} correlations are not "
             f"those of the {len(wanted)} pairs of {count} assets. Get the whole file."
         )
+
     correlation = np.zeros((count, count))
     rows = i.astype(int) - 1
     columns = j.astype(int) - 1

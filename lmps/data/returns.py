@@ -11,8 +11,8 @@ from lmps.data.market import NEVER
 from lmps.errors import InputError
 from lmps.settings.reading import ReadOptions, setting
 
-MANY_ASSETS = 0.25  # a share of the market
-HOLIDAY_ROWS = 7  # a market is closed for at most this many in a row
+MANY_ASSETS = 0.25  # This is a share of the market's assets.
+HOLIDAY_ROWS = 7  # A market is closed for at most this many rows running.
 _SPACINGS = {
     "weekdays": pd.offsets.BDay(),
     "daily": pd.DateOffset(days=1),
@@ -24,15 +24,16 @@ _SPACINGS = {
 class Returns(NamedTuple):
     frame: pd.DataFrame
     ages: Array
-    opening: pd.Timestamp | None  # the date on which the first period starts, if that is known
+    opening: pd.Timestamp | None  # The first period starts on this date, if that is known.
 
 
 def with_dates(values: pd.DataFrame, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
-    """The rows of a file without dates, dated from `first_date` on."""
+    """Date the rows of a file without dates, from `first_date` on."""
     if options.first_date is None:
         return values
     if isinstance(values.index, pd.DatetimeIndex):
         raise InputError("It has dates of its own. Leave first_date and spacing out.")
+
     first = pd.Timestamp(options.first_date)
     step = _SPACINGS[options.spacing]
     if not step.is_on_offset(first):
@@ -49,6 +50,7 @@ def merge_repeats(values: pd.DataFrame, rule: str, notes: list[str]) -> pd.DataF
     repeated = values[values.index.duplicated(keep=False)].groupby(level=0)
     if not repeated.ngroups:
         return values
+
     conflicts = (repeated.max() > repeated.min()).stack()
     if rule == "refuse" and conflicts.any(axis=None):
         day, asset = conflicts.index[conflicts.to_numpy().argmax()]
@@ -63,6 +65,7 @@ def merge_repeats(values: pd.DataFrame, rule: str, notes: list[str]) -> pd.DataF
         raise InputError(
             f"{asset!r} has different values on the repeated date {day:%Y-%m-%d}. {remedy}."
         )
+
     kept = "the values agree" if rule == "refuse" else f"the {rule} value was kept"
     notes.append(f"{repeated.ngroups} dates are repeated; {kept}.")
     grouped = values.groupby(level=0)
@@ -79,7 +82,8 @@ def with_holidays_filled(values: pd.DataFrame, kind: str, notes: list[str]) -> p
         f"On {holidays.sum()} holidays, {gaps.to_numpy().sum()} prices are carried forward."
     )
     no_move = 1.0 if kind == "gross_returns" else 0.0
-    return values.mask(gaps, values.ffill() if kind == "prices" else no_move)
+    filling = values.ffill() if kind == "prices" else no_move
+    return values.mask(gaps, filling)
 
 
 def to_returns(values: pd.DataFrame, kind: str, options: ReadOptions, notes: list[str]) -> Returns:
@@ -89,27 +93,37 @@ def to_returns(values: pd.DataFrame, kind: str, options: ReadOptions, notes: lis
             "say how long a period is, set periods_per_year."
         )
     if kind == "prices":
-        prices = _resample(possible(values, True, options, notes), options, "last")
-        returns = (prices / prices.ffill().shift() - 1).iloc[1:]
-        dated = isinstance(prices.index, pd.DatetimeIndex)
-        returns = returns if dated else returns.reset_index(drop=True)
-        return Returns(
-            returns, _ages(prices.notna().to_numpy()), prices.index[0] if dated else None
-        )
-    returns = possible(simple_returns(values, kind), False, options, notes)
-    if options.frequency == "daily":  # only a check, which must leave every digit as it is
-        _resample(returns.iloc[:, :1], options, "last")
+        return _of_prices(values, options, notes)
+    return _of_returns(simple_returns(values, kind), options, notes)
+
+
+def _of_prices(values: pd.DataFrame, options: ReadOptions, notes: list[str]) -> Returns:
+    prices = possible(values, are_prices=True, options=options, notes=notes)
+    prices = _resample(prices, options, how="last")
+    returns = (prices / prices.ffill().shift() - 1).iloc[1:]
+    ages = _ages(prices.notna().to_numpy())
+    if isinstance(prices.index, pd.DatetimeIndex):
+        return Returns(returns, ages, opening=prices.index[0])
+    return Returns(returns.reset_index(drop=True), ages, opening=None)
+
+
+def _of_returns(values: pd.DataFrame, options: ReadOptions, notes: list[str]) -> Returns:
+    returns = possible(values, are_prices=False, options=options, notes=notes)
+    if options.frequency == "daily":  # The dates are only checked, so that no digit changes.
+        _resample(returns.iloc[:, :1], options, how="last")
     elif options.frequency != "as_is":
-        returns = _resample(returns + 1, options, "product") - 1
+        returns = _resample(returns + 1, options, how="product") - 1
+
+    # An asset has a price at the end of each return, and at the start of its first one.
     known = returns.notna().to_numpy()
     priced = np.vstack([np.zeros((1, known.shape[1]), bool), known])
     listed = known.any(axis=0)
-    priced[known.argmax(axis=0)[listed], np.flatnonzero(listed)] = True  # a first return's start
-    return Returns(returns, _ages(priced), None)
+    priced[known.argmax(axis=0)[listed], np.flatnonzero(listed)] = True
+    return Returns(returns, _ages(priced), opening=None)
 
 
 def _resample(values: pd.DataFrame, options: ReadOptions, how: str) -> pd.DataFrame:
-    """One row per calendar week or month, dated by its last row."""
+    """Keep one row per calendar week or month, dated by its last row."""
     if options.frequency == "as_is":
         return values
     days = pd.DatetimeIndex(values.index)
@@ -119,6 +133,7 @@ def _resample(values: pd.DataFrame, options: ReadOptions, how: str) -> pd.DataFr
         raise InputError(
             f"Its dates are too far apart to be made {options.frequency}. Leave frequency out."
         )
+
     grouped = values.groupby(periods)
     merged = grouped.last() if how == "last" else grouped.prod(min_count=1)
     return merged.set_axis(days[~periods.duplicated(keep="last")])
@@ -128,5 +143,6 @@ def _ages(priced: Array) -> Array:
     ages = np.empty(priced.shape, np.uint8)
     age = np.full(priced.shape[1], NEVER)
     for t, row in enumerate(priced):
-        age = ages[t] = np.where(row, 0, np.minimum(age + 1, NEVER))
+        age = np.where(row, 0, np.minimum(age + 1, NEVER))
+        ages[t] = age
     return ages

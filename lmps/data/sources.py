@@ -18,8 +18,8 @@ from lmps.errors import InputError
 
 
 class Download(NamedTuple):
-    url: str  # of a zip archive, or of the one file
-    hashes: dict[str, str]  # the SHA-256 of each file
+    url: str  # This is the address of a zip archive, or of the one file.
+    hashes: dict[str, str]  # This has the SHA-256 hash of each file.
     credit: str
 
 
@@ -55,13 +55,17 @@ def cache_folder() -> Path:
 
 
 def locate(name: str, beside: Path) -> Path:
-    """A data file: by its absolute path, or beside `beside`, in $LMPS_DATA, or in the cache."""
+    """Find a data file by its absolute path, or in `beside`, in $LMPS_DATA, or in the cache."""
     path = Path(name).expanduser()
-    folders = [beside, *map(Path, filter(None, [os.environ.get("LMPS_DATA")])), cache_folder()]
+    folders = [beside]
+    if os.environ.get("LMPS_DATA"):
+        folders.append(Path(os.environ["LMPS_DATA"]))
+    folders.append(cache_folder())
     for folder in folders:
         if (folder / path).exists():
             _check_download(folder / path)
             return folder / path
+
     places = "" if path.is_absolute() else f" in {', '.join(map(str, folders))}"
     remedy = "Run `lmps data fetch`." if name in SHA256 else "Check the path, or set LMPS_DATA."
     raise InputError(f"There is no file {name}{places}. {remedy}")
@@ -74,7 +78,7 @@ def _check_download(path: Path) -> None:
 
 
 def demo_prices() -> pd.DataFrame:
-    """Daily prices of 20 S&P 500 stocks and the index, read without skfolio's slow import."""
+    """Read daily prices of 20 S&P 500 stocks and the index, without skfolio's slow import."""
     spec = find_spec("skfolio")
     if spec is None or spec.origin is None:
         raise InputError("The demo's prices come with skfolio. Run `pip install skfolio`.")
@@ -89,6 +93,7 @@ def fetch(source: str, hashes: dict[str, str] = SHA256) -> list[Path]:
     cached = [target / name for name in hashes]
     if all(path.is_file() and sha256(path.read_bytes()) == hashes[path.name] for path in cached):
         return cached
+
     try:
         target.mkdir(parents=True, exist_ok=True)
         temporary = TemporaryDirectory(dir=target)
@@ -96,14 +101,17 @@ def fetch(source: str, hashes: dict[str, str] = SHA256) -> list[Path]:
         raise InputError(
             f"{target} cannot be written. Set LMPS_CACHE to another folder."
         ) from error
+
     with temporary as scratch:
         remote = source.startswith(("http://", "https://"))
-        found = dict(_contents(_download(source, scratch) if remote else Path(source), hashes))
+        path = _download(source, scratch) if remote else Path(source)
+        found = dict(_contents(path, hashes))
         if not found:
             raise InputError(
                 f"{source} has none of {', '.join(hashes)}. Check that it is the archive."
             )
-        if wrong := [name for name, content in found.items() if sha256(content) != hashes[name]]:
+        wrong = [name for name, content in found.items() if sha256(content) != hashes[name]]
+        if wrong:
             raise InputError(
                 f"{', '.join(wrong)} in {source} does not have the published SHA-256 hash, so "
                 "nothing was stored. Download it again."
@@ -121,10 +129,9 @@ def _download(url: str, folder: str) -> Path:
     import pooch
 
     pooch.get_logger().setLevel("WARNING")
+    name = Path(urlsplit(url).path).name or "archive.zip"
     try:
-        return Path(
-            pooch.retrieve(url, None, Path(urlsplit(url).path).name or "archive.zip", folder)
-        )
+        return Path(pooch.retrieve(url, known_hash=None, fname=name, path=folder))
     except OSError as error:
         raise InputError(
             f"The download of {url} failed ({type(error).__name__}). Get it with a browser, then "
@@ -137,10 +144,12 @@ def _contents(path: Path, hashes: Collection[str]) -> Iterator[tuple[str, bytes]
         files = sorted(path.rglob("*")) if path.is_dir() else [path]
         yield from ((file.name, file.read_bytes()) for file in files if file.name in hashes)
         return
+
     try:
         with zipfile.ZipFile(path) as archive:
             for member in archive.infolist():
-                if (name := member.filename.rpartition("/")[2]) in hashes:
+                name = member.filename.rpartition("/")[2]
+                if name in hashes:
                     with archive.open(member) as stream:
                         yield name, stream.read(_LARGEST_FILE)
     except (OSError, zipfile.BadZipFile) as error:

@@ -19,7 +19,7 @@ def names_code(text: str) -> bool:
 
 
 def load_named(text: str) -> Any:
-    """For the user's own process."""
+    """Load `file.py:name` in the user's own process, where later imports follow their edits."""
     file, _, attribute = text.rpartition(":")
     module, _ = load_file(locate(file, Path()), follows_edits=True)
     return attribute_of(module, attribute)
@@ -32,6 +32,7 @@ def load_file(path: Path, follows_edits: bool = False) -> tuple[ModuleType, Code
     names = list(imported_names(compiled(file), ""))
     before = own_modules(names, [path.parent])
     module = run_code(Code(file, before), follows_edits)
+
     # It may have added a folder to the import path, or imported a name that it computed.
     names += [one.__name__ for one in vars(module).values() if isinstance(one, ModuleType)]
     defined = (one for one in vars(module).values() if isinstance(one, FunctionType | type))
@@ -42,7 +43,7 @@ def load_file(path: Path, follows_edits: bool = False) -> tuple[ModuleType, Code
 
 
 def run_code(code: Code, follows_edits: bool = False) -> ModuleType:
-    """Each state of the code is run once."""
+    """Run the code, unless this very source has been run before."""
     provide(code.modules, follows_edits)
     name = MODULE_PREFIX + code.digest
     if name not in sys.modules:
