@@ -9,8 +9,8 @@ from lmps.data.imports import own_modules
 from lmps.data.modules import Code, Module
 from lmps.errors import InputError
 
-DATA = "data"  # in a result folder: the markets
-INPUTS = "inputs"  # and the other files
+DATA = "data"  # the subfolder of a result folder that has the markets' snapshots
+INPUTS = "inputs"  # the subfolder that has the copies of all other files
 
 
 def snapshot_name(fingerprint: str) -> str:
@@ -18,16 +18,21 @@ def snapshot_name(fingerprint: str) -> str:
 
 
 def copy_of(name: str, content: Code, keeps_name: bool) -> tuple[Copy, dict[str, bytes]]:
-    """Where a file goes in a result folder, and the bytes by path. Earlier versions stay."""
+    """Where a file and its modules go in a result folder, and the bytes to write at each path.
+
+    The path contains the digest, so a new version does not overwrite an earlier one.
+    """
     folder = PurePosixPath(INPUTS, content.digest[:12])
     path = PurePosixPath(name) if keeps_name else folder / Path(name).name
     files = {str(path): content.file.source}
-    modules = {}
-    for key, module in content.modules.items():
+
+    module_paths = {}
+    for module_name, module in content.modules.items():
         ending = "/__init__.py" if module.is_package else ".py"
-        modules[key] = f"{folder}/modules/{key.replace('.', '/')}{ending}"
-        files[modules[key]] = module.source
-    return Copy(path=str(path), digest=content.digest, modules=modules), files
+        module_path = f"{folder}/modules/{module_name.replace('.', '/')}{ending}"
+        module_paths[module_name] = module_path
+        files[module_path] = module.source
+    return Copy(path=str(path), digest=content.digest, modules=module_paths), files
 
 
 @dataclass(frozen=True)
@@ -37,9 +42,11 @@ class Copies:
     source: Path | None  # the folder of the config that was run. A job's upload has none
 
     def content(self, name: str) -> Code | None:
-        """The file as the study read it. None if the folder has no copy of it."""
-        if (copy := self.plan.files.get(name)) is None:
+        """The file as the grid read it, or None if the plan lists no copy of it."""
+        copy = self.plan.files.get(name)
+        if copy is None:
             return None
+
         for content in (self._copy(copy), self.original(name)):
             if content and content.digest == copy.digest:
                 return content
@@ -62,11 +69,16 @@ class Copies:
 
     def original(self, name: str) -> Code | None:
         """The file as it is now in its old place, with those of its modules that are found."""
-        if self.source is None or not (path := self.source / Path(name).expanduser()).is_file():
+        if self.source is None:
             return None
-        names = self.plan.files[name].modules
-        found = own_modules(names, [path.parent]) if names else {}
-        return Code(Module.read(path), {key: one for key, one in found.items() if key in names})
+        path = self.source / Path(name).expanduser()
+        if not path.is_file():
+            return None
+
+        module_names = self.plan.files[name].modules
+        found = own_modules(module_names, [path.parent]) if module_names else {}
+        modules = {key: module for key, module in found.items() if key in module_names}
+        return Code(Module.read(path), modules)
 
     def has_changed(self, name: str) -> bool:
         """Whether the original is still there, and differs from the copy."""
@@ -74,12 +86,20 @@ class Copies:
         copy = self.content(name)
         if original is None or copy is None:
             return False
-        return original._replace(modules=copy.modules | original.modules).digest != copy.digest
+
+        # A module that is no longer found counts as unchanged.
+        completed = original._replace(modules=copy.modules | original.modules)
+        return completed.digest != copy.digest
 
     def code(self, name: str) -> Code | None:
         """The copy's source under the original's paths, so that it finds the files beside those."""
-        if (copy := self.content(name)) is None or (original := self.original(name)) is None:
+        copy = self.content(name)
+        if copy is None:
+            return None
+        original = self.original(name)
+        if original is None:
             return copy
+
         modules = {
             key: module._replace(path=original.modules.get(key, module).path)
             for key, module in copy.modules.items()
@@ -87,20 +107,30 @@ class Copies:
         return Code(copy.file._replace(path=original.file.path), modules)
 
     def path(self, name: str) -> Path | None:
-        """Of the copy. Without one, of the original, which may have moved with the folder."""
-        if content := self.content(name):
+        """The copy's path, or else that of the original, which may have moved with the folder."""
+        content = self.content(name)
+        if content:
             return Path(content.file.path)
-        places = [self.folder] if name.startswith(f"{INPUTS}/") else []
+
+        places = []
+        if name.startswith(f"{INPUTS}/"):
+            places.append(self.folder)
         if self.source:
             places.append(self.source)
         if self.plan.format <= FORMAT_OF_0_3:
             places += self.folder.absolute().parents[:2]
-        return next((place / name for place in places if (place / name).is_file()), None)
+
+        for place in places:
+            if (place / name).is_file():
+                return place / name
+        return None
 
     def snapshot(self, path: str, settings: dict[str, Any]) -> Path | None:
-        """Of the market that was read from this path with these settings."""
+        """The snapshot of the market that was read from this path with these settings."""
         datasets = {one.name: one for one in self.plan.config.datasets if one.path == path}
-        for study in (study for study in self.plan.studies if study.dataset in datasets):
+        for study in self.plan.studies:
+            if study.dataset not in datasets:
+                continue
             if self.plan.config_of(study).read_settings(datasets[study.dataset]) == settings:
                 return self.folder / snapshot_name(study.data)
         return None

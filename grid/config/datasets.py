@@ -19,10 +19,13 @@ def find_source(
 ) -> tuple[Source, dict[str, Any]]:
     """The data, and its settings with the files that they name found in the same places."""
     for key in ("index", "membership", "risk_free"):
-        if isinstance(name := settings.get(key), str) and name.lower().endswith(SUFFIXES):
+        name = settings.get(key)
+        if isinstance(name, str) and name.lower().endswith(SUFFIXES):
             with suppress(InputError):  # the reader also looks beside the data
                 settings = settings | {key: str(folders.original(name))}
-    return demo_prices() if path == DEMO else folders.original(path), settings
+
+    source = demo_prices() if path == DEMO else folders.original(path)
+    return source, settings
 
 
 def read_source(path: str, settings: dict[str, Any], folders: Folders | None = None) -> Market:
@@ -35,8 +38,10 @@ def read_dataset(config: Config, dataset: Dataset, folders: Folders) -> Market:
     """A result folder's snapshot stands in for data that cannot be read here."""
     settings = config.read_settings(dataset)
     copies = folders.copies
-    if copies is None or (snapshot := copies.snapshot(dataset.path, settings)) is None:
+    snapshot = copies.snapshot(dataset.path, settings) if copies else None
+    if copies is None or snapshot is None:
         return read_original(dataset, settings, folders)
+
     if not folders.copies_first:
         with suppress(InputError):
             return read_original(dataset, settings, folders)
@@ -45,27 +50,27 @@ def read_dataset(config: Config, dataset: Dataset, folders: Folders) -> Market:
 
 
 def stored_market(path: Path) -> Market | None:
-    """None if the snapshot is missing or damaged, or is not the market that its name says."""
-    with suppress(DamagedSnapshotError):
-        if (market := load_snapshot(path)).fingerprint == path.stem:
-            return market
-    return None
+    """A snapshot's market, or None if it is missing, damaged or not what its name says."""
+    try:
+        market = load_snapshot(path)
+    except DamagedSnapshotError:
+        return None
+    return market if market.fingerprint == path.stem else None
 
 
 def read_snapshot(
     path: Path, dataset: Dataset, settings: dict[str, Any], source: Path | None
 ) -> Market:
-    """If it is damaged, the data is read again from `source`, the folder of the first config."""
-    if market := stored_market(path):
+    """A damaged snapshot is replaced by the data in `source`, the folder of the first config."""
+    market = stored_market(path)
+    if market:
         return market
-    with suppress(InputError):
-        if source:
+
+    if source:
+        with suppress(InputError):
             market = read_original(dataset, settings, Folders(source))
             if market.fingerprint == path.stem:
-                warnings.warn(
-                    f"{path} is damaged, so the original is read.",
-                    stacklevel=1,
-                )
+                warnings.warn(f"{path} is damaged, so the original is read.", stacklevel=1)
                 return market
     raise InputError(
         f"{path}, the folder's copy of {dataset.name}, is damaged, altered or missing, and "

@@ -17,7 +17,7 @@ from grid.config.schema import MODEL_KEYS, Config
 from grid.config.windows import window_of
 from lmps.arrays import Floats, fingerprint
 from lmps.backtest.backtester import Backtester
-from lmps.backtest.windows import without_outsiders
+from lmps.backtest.windows import Window, without_outsiders
 from lmps.data.matrices import names_of
 from lmps.risk import RiskMeasure
 from lmps.risk.volatility import Volatility
@@ -32,43 +32,65 @@ _DECIMALS = 12
 class Content(NamedTuple):
     """The digests of a window's data."""
 
-    whole: str
-    universe: str
+    whole: str  # covers all that was read for the window
+    universe: str  # covers only the assets that the window can hold
     assets: tuple[str, ...]
 
 
 def contents_of(
     backtester: Backtester, config: Config, numbers: list[int], shared: Settings
 ) -> dict[int, Content]:
-    """Under a turnover limit, a window's solves see its past too."""
-    market = backtester.market
-    holdings = sorted((backtester.first_holdings or {}).items())
-    past = fingerprint(holdings, config.drift)
-    may_be_held = {name for name, _ in holdings}
-    own_past = fingerprint(sorted(may_be_held), _rounded([x for _, x in holdings]), config.drift)
+    """The digests of each window's data, by its number."""
     contents = {}
     for number in numbers:
-        window = window_of(market, config, backtester.holding, number)
-        estimates = shared.given_estimates(window)
-        dropped = sorted(window.dropped.items())
-        whole = fingerprint(window.returns, window.index, window.assets, dropped, *estimates)
-        index = window.index if window.has_index else _rounded(window.index)
-        dropped = sorted(without_outsiders(window.dropped).items())
-        universe = fingerprint(window.returns, index, window.assets, dropped, *estimates)
-        if config.turnover_limit is not None:
-            whole = fingerprint(past, whole)
-            universe = fingerprint(own_past, universe)
-            first = backtester.rows_of(number)[1].start
-            held = np.nan_to_num(market.values[first : first + backtester.holding])
-            may_be_held.update(window.assets)
-            past = fingerprint(whole, held)
-            own_past = fingerprint(universe, held[:, market.columns(sorted(may_be_held))])
-        contents[number] = Content(whole, universe, window.assets)
-    return contents
+        window = window_of(backtester.market, config, backtester.holding, number)
+        contents[number] = _content_of(window, shared)
+
+    if config.turnover_limit is None:
+        return contents
+    return _with_past(contents, backtester, config)
+
+
+def _content_of(window: Window, shared: Settings) -> Content:
+    estimates = shared.given_estimates(window)
+    dropped = sorted(window.dropped.items())
+    whole = fingerprint(window.returns, window.index, window.assets, dropped, *estimates)
+
+    index = window.index if window.has_index else _rounded(window.index)
+    dropped_members = sorted(without_outsiders(window.dropped).items())
+    universe = fingerprint(window.returns, index, window.assets, dropped_members, *estimates)
+    return Content(whole, universe, window.assets)
+
+
+def _with_past(
+    contents: dict[int, Content], backtester: Backtester, config: Config
+) -> dict[int, Content]:
+    """Under a turnover limit, a solve depends on the first holdings and on all earlier windows."""
+    market = backtester.market
+    holdings = sorted((backtester.first_holdings or {}).items())
+    may_be_held = {name for name, _ in holdings}
+    weights = _rounded([weight for _, weight in holdings])
+    whole_past = fingerprint(holdings, config.drift)
+    universe_past = fingerprint(sorted(may_be_held), weights, config.drift)
+
+    linked = {}
+    for number, content in contents.items():
+        whole = fingerprint(whole_past, content.whole)
+        universe = fingerprint(universe_past, content.universe)
+        linked[number] = Content(whole, universe, content.assets)
+
+        _, held_rows = backtester.rows_of(number)
+        first = held_rows.start
+        held_returns = np.nan_to_num(market.values[first : first + backtester.holding])
+        may_be_held.update(content.assets)
+        columns = market.columns(sorted(may_be_held))
+        whole_past = fingerprint(whole, held_returns)
+        universe_past = fingerprint(universe, held_returns[:, columns])
+    return linked
 
 
 def _rounded(values: Any) -> Floats:
-    """For numbers whose last digits depend on the rest of the data.
+    """Round numbers whose last digits depend on the rest of the data.
 
     Those are the equal-weight market's returns, and weights that were computed from shares.
     """
@@ -78,9 +100,9 @@ def _rounded(values: Any) -> Floats:
 class Parts(NamedTuple):
     """What tells a study from the others."""
 
-    place: dict[str, Any]
+    place: dict[str, Any]  # its dataset, holding period, risk and distance, as the config has them
     measure: RiskMeasure
-    of_risk: str  # the measure's identity
+    measure_identity: str
     distance: Resolved
     estimates: Estimates
     variant: dict[str, Any]
@@ -90,8 +112,17 @@ class Parts(NamedTuple):
         return isinstance(self.measure, Volatility)
 
 
+class StudyKeys(NamedTuple):
+    """The fields of a `Study` that are digests, and the user's code that they depend on."""
+
+    key: str
+    windows: dict[int, str]
+    universes: dict[int, str]
+    code: list[str]
+
+
 class Keys:
-    """Those of one plan's studies."""
+    """Makes the keys of one plan's studies."""
 
     def __init__(self, history: History) -> None:
         self._history = history
@@ -99,32 +130,35 @@ class Keys:
 
     def of_study(
         self, parts: Parts, config: Config, contents: dict[int, Content], backtester: Backtester
-    ) -> dict[str, Any]:
-        """As fields of a `Study`."""
+    ) -> StudyKeys:
         code = _code_of(parts, config)
         token = [self._history.code_token] if code and self._history.code_token else []
         changed = _changed_settings(config)
         variant = sorted(parts.variant.items())
+
         estimates = parts.estimates.identities(parts.measure)
-        identities = parts.of_risk, parts.distance.identity, *estimates
-        of_solves = fingerprint(parts.place, identities, changed, config.in_sample, *token)
-        of_assets = {
+        identities = (parts.measure_identity, parts.distance.identity, *estimates)
+        settings_digest = fingerprint(parts.place, identities, changed, config.in_sample, *token)
+        settings_by_assets = {
             assets: fingerprint(_settings_for(assets, parts, changed, config), *token)
             for assets in {content.assets for content in contents.values()}
         }
+
         windows = {}
         universes = {}
         for number, content in contents.items():
             start = _start(number, backtester)
-            digest = fingerprint(of_solves, start, content.whole)
-            universe = fingerprint(of_assets[content.assets], start, content.universe)
+            digest = fingerprint(settings_digest, start, content.whole)
+            universe = fingerprint(settings_by_assets[content.assets], start, content.universe)
             # Variants that differ only in assets which this window lacks keep their own cells.
-            if self._first.setdefault(universe, digest) != digest:
+            first_digest = self._first.setdefault(universe, digest)
+            if first_digest != digest:
                 universe = fingerprint(universe, variant)
             windows[number] = self._history.digests.get(universe, digest)
             universes[number] = universe
-        key = fingerprint(of_solves, variant) if variant else of_solves
-        return {"key": key, "windows": windows, "universes": universes, "code": code}
+
+        key = fingerprint(settings_digest, variant) if variant else settings_digest
+        return StudyKeys(key, windows, universes, code)
 
 
 def rule_identity(rule: Resolved, history: History) -> str:
@@ -151,8 +185,11 @@ def _changed_settings(config: Config) -> list[tuple[str, Any]]:
     keys = set(MODEL_KEYS) - {"covariance", "expected_returns"}  # see `Estimates.identities`
     values = config.model_dump(include=keys, exclude_defaults=True)
     for name in _UNORDERED:
-        if isinstance(value := values.get(name), list | dict):
-            values[name] = sorted(value.items() if isinstance(value, dict) else value)
+        value = values.get(name)
+        if isinstance(value, dict):
+            values[name] = sorted(value.items())
+        elif isinstance(value, list):
+            values[name] = sorted(value)
     return sorted((values | config.solver_choices).items())
 
 
@@ -160,21 +197,33 @@ def _settings_for(
     assets: tuple[str, ...], parts: Parts, changed: list[tuple[str, Any]], config: Config
 ) -> list[Any]:
     """All that changes a study's solves, without what it says of other assets."""
-    own = [parts.place, parts.of_risk, parts.estimates.expected_returns.identity, config.in_sample]
-    own.append(_identity_for(parts.distance, assets, is_relative=False))
+    relevant = [
+        parts.place,
+        parts.measure_identity,
+        parts.estimates.expected_returns.identity,
+        config.in_sample,
+        _identity_for(parts.distance, assets, is_relative=False),
+    ]
     if parts.has_covariance:
-        own.append(_identity_for(parts.estimates.covariance, assets, config.relative))
+        covariance = parts.estimates.covariance
+        relevant.append(_identity_for(covariance, assets, is_relative=config.relative))
+
     names = {*assets, OTHERS}
     for key, value in changed:
         if key not in _BY_ASSET or not isinstance(value, list):
-            own.append((key, value))
-        elif kept := [one for one in value if (one if key == "excluded" else one[0]) in names]:
-            own.append((key, kept))
-    return own
+            relevant.append((key, value))
+            continue
+        if key == "excluded":
+            kept = [name for name in value if name in names]
+        else:
+            kept = [pair for pair in value if pair[0] in names]  # each pair is (asset, its value)
+        if kept:
+            relevant.append((key, kept))
+    return relevant
 
 
 def _identity_for(given: Resolved, assets: tuple[str, ...], is_relative: bool) -> str:
-    """For relative risk a matrix counts whole, since more than the assets' rows are used."""
+    """A digest of a matrix's part for these assets. Relative risk uses the whole matrix."""
     matrix = given.value
     if is_relative or not isinstance(matrix, pd.DataFrame) or not names_of(matrix):
         return given.identity

@@ -18,8 +18,14 @@ Place = tuple[str | int, ...]
 MAX_BYTES = 2**20
 MAX_VALUES = 200_000  # counted with every alias written out
 _MAX_DEPTH = 20
-# One that stands where YAML needs a space. Within a name or a path it is text.
-_FALSE_SPACE = re.compile(r"^[ -]*_|^[^'\"]*[:,\[] *_|_ *$".replace("_", "[\u00a0\u2007\u202f]"))
+_NO_BREAK = "[\u00a0\u2007\u202f]"
+# A non-breaking space where YAML needs a plain one. Within a name or a path it is text.
+_FALSE_SPACE = re.compile(
+    rf"^[ -]*{_NO_BREAK}"  # in the indentation
+    rf"|^[^'\"]*[:,\[] *{_NO_BREAK}"  # after a separator
+    rf"|{_NO_BREAK} *$"  # at the end of the line
+)
+_END_OF_FILE = "\x1a"  # some Windows programs end a text file with this character
 _NULLS = ("", "~", "null", "Null", "NULL")
 
 
@@ -36,30 +42,40 @@ class Document:
             content = stream.read(MAX_BYTES + 1)
         if len(content) > MAX_BYTES:
             raise InputError(f"{path} is larger than the limit of 1 MiB for a config. Is it one?")
+
         is_utf8 = content.decode("utf-8", "ignore").encode() == content
         text = content.decode(detect_encoding(content, is_utf8), "replace")
-        return cls(path, text.replace("\r\n", "\n").rstrip("\x1a"))
+        return cls(path, text.replace("\r\n", "\n").rstrip(_END_OF_FILE))
 
     @classmethod
     def of(cls, content: Any) -> "Document":
-        """For a config that is no file, so that its places have no lines."""
+        """The document of a config that was given in Python. Its places have no lines."""
         document = cls(Path("config"), "")
         document.add_places(content, ())
         return document
 
     def add_places(self, value: Any, place: Place, line: int = 0) -> None:
         self.lines.setdefault(place, line)
-        if isinstance(value, dict | list):
-            for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+        if isinstance(value, dict):
+            for key, item in value.items():
                 self.add_places(item, (*place, key), line)
+        elif isinstance(value, list):
+            for position, item in enumerate(value):
+                self.add_places(item, (*place, position), line)
 
-    def content(self) -> Any:
-        for number, line in enumerate(self.text.split("\n"), 1):
-            if _FALSE_SPACE.search(line.partition(" #")[0]) and not line.lstrip().startswith("#"):
+    def _refuse_false_spaces(self) -> None:
+        for number, line in enumerate(self.text.split("\n"), start=1):
+            if line.lstrip().startswith("#"):
+                continue
+            before_comment = line.partition(" #")[0]
+            if _FALSE_SPACE.search(before_comment):
                 raise InputError(
                     f"{self.path}, line {number}: it has a non-breaking space, as text from a web "
                     "page often does, and YAML takes that for a letter. Type a plain space there."
                 )
+
+    def content(self) -> Any:
+        self._refuse_false_spaces()
         try:
             root = yaml.compose(self.text, yaml.BaseLoader)
         except yaml.YAMLError as error:
@@ -75,10 +91,21 @@ class Document:
 
     def at(self, place: Place) -> str:
         """The file, the line and the key, for a message."""
-        known = max(k for k in range(len(place) + 1) if not k or place[:k] in self.lines)
-        line = f", line {self.lines[place[:known]]}" if known and self.lines[place[:known]] else ""
-        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place)
-        return f"{self.path}{line}{': ' if key else ''}{key.lstrip('.')}"
+        text = str(self.path)
+        line = self._line_of(place)
+        if line:
+            text += f", line {line}"
+        if place:
+            text += f": {_dotted(place)}"
+        return text
+
+    def _line_of(self, place: Place) -> int:
+        """The line of a place, or of the nearest one that contains it. 0 means that it has none."""
+        while place:
+            if place in self.lines:
+                return self.lines[place]
+            place = place[:-1]
+        return 0
 
     def _value(self, node: Any, place: Place) -> Any:
         self._values += 1
@@ -87,22 +114,39 @@ class Document:
                 f"{self.path} expands past the limit of {MAX_VALUES:,} values or {_MAX_DEPTH} "
                 "levels. Remove the aliases that repeat each other."
             )
+
         self.lines.setdefault(place, node.start_mark.line + 1)
         if isinstance(node, yaml.ScalarNode):
             return None if node.style is None and node.value in _NULLS else node.value
         if isinstance(node, yaml.SequenceNode):
             return [self._value(item, (*place, k)) for k, item in enumerate(node.value)]
+        return self._mapping(node, place)
+
+    def _mapping(self, node: yaml.MappingNode, place: Place) -> dict[str, Any]:
+        """A mapping's own keys override those that it merges in with `<<`."""
         merged: dict[str, Any] = {}
         own: dict[str, Any] = {}
         for key, value in node.value:
-            name = str(key.value if isinstance(key, yaml.ScalarNode) else "?")
+            name = str(key.value) if isinstance(key, yaml.ScalarNode) else "?"
             line = key.start_mark.line + 1
             if name in own:
                 raise InputError(
                     f"{self.at((*place, name))} is set again on line {line}. Keep one."
                 )
+
             self.lines[*place, name] = line
             own[name] = self._value(value, (*place, name))
             if name == "<<" and isinstance(own[name], dict):
                 merged |= own.pop(name)
         return merged | own
+
+
+def _dotted(place: Place) -> str:
+    """A place as it is written in messages, such as `datasets[0].path`."""
+    text = ""
+    for part in place:
+        if isinstance(part, int):
+            text += f"[{part}]"
+        else:
+            text += f".{part}"
+    return text.lstrip(".")

@@ -19,7 +19,7 @@ from lmps.settings.model import ModelSettings
 
 
 class Estimates(NamedTuple):
-    """Those of one dataset, since its dates decide what an annual figure is per period."""
+    """The estimates for one dataset, whose dates convert annual figures to figures per period."""
 
     covariance: Resolved
     expected_returns: Resolved
@@ -42,12 +42,14 @@ class Estimates(NamedTuple):
             expected_returns=expected.value,
             expected_returns_format=config.expected_returns_format,
         )
-        per_year = next(one for one in config.datasets if one.name == dataset).periods_per_year
+        per_year = config.dataset_named(dataset).periods_per_year
         read = read_estimates(given, market, notes, per_year, default_unit)
-        return cls(
-            _of_matrix(read["covariance"]) if "covariance" in read else covariance,
-            expected._replace(value=read.get("expected_returns", expected.value)),
-        )
+
+        if "covariance" in read:
+            covariance = _of_matrix(read["covariance"])
+        if "expected_returns" in read:
+            expected = expected._replace(value=read["expected_returns"])
+        return cls(covariance, expected)
 
     def settings(self) -> dict[str, Any]:
         return {
@@ -56,14 +58,19 @@ class Estimates(NamedTuple):
         }
 
     def identities(self, risk: RiskMeasure) -> list[str]:
-        """Of those that change a solve under this measure. By default there are none."""
-        has_covariance = isinstance(risk, Volatility) and self.covariance.identity != "sample"
-        both = self.covariance.identity if has_covariance else "", self.expected_returns.identity
-        return [identity for identity in both if identity]
+        """The identities of the estimates that change a solve under this measure.
+
+        The default estimates have none.
+        """
+        identities = []
+        if isinstance(risk, Volatility) and self.covariance.identity != "sample":
+            identities.append(self.covariance.identity)
+        identities.append(self.expected_returns.identity)
+        return [identity for identity in identities if identity]
 
 
 def read_distance(found: Resolved, config: Config, market: Market, notes: list[str]) -> Resolved:
-    """With the matrix in place of its file, if it has one."""
+    """A distance that names a file is replaced by the matrix in that file."""
     if not isinstance(found.value, Path):
         return found
     given = ModelSettings(distance=found.value, distance_format=config.distance_format)
@@ -75,7 +82,10 @@ def _of_matrix(matrix: pd.DataFrame) -> Resolved:
 
 
 def names_in(markets: Iterable[Market]) -> Names:
-    markets = list(markets)
-    assets = dict.fromkeys(name for market in markets for name in market.assets)
-    aliases = {text: own for market in markets for text, own in (market.aliases or {}).items()}
-    return Names(list(assets), aliases)
+    """The assets of all these markets, with their aliases."""
+    assets: list[str] = []
+    aliases = {}
+    for market in markets:
+        assets += market.assets
+        aliases.update(market.aliases or {})
+    return Names(list(dict.fromkeys(assets)), aliases)

@@ -32,11 +32,13 @@ def resolve_risk(name: str, beta: float, folders: Folders) -> Resolved:
     if not is_code(name):
         measure = risk_measure(name, beta)
         return Resolved(measure, f"{name} {getattr(measure, 'beta', '')}")
+
     found, identity = _load(name, folders)
     if isinstance(found, type) and issubclass(found, RiskMeasure):
-        takes_beta = is_dataclass(found) and "beta" in {f.name for f in fields(found)}
+        takes_beta = is_dataclass(found) and "beta" in {field.name for field in fields(found)}
+        arguments = {"beta": beta} if takes_beta else {}
         try:
-            found = found(**({"beta": beta} if takes_beta else {}))
+            found = found(**arguments)
         except TypeError as error:
             raise InputError(f"{name} cannot be made without arguments: {error}") from error
     if not isinstance(found, RiskMeasure):
@@ -47,7 +49,9 @@ def resolve_risk(name: str, beta: float, folders: Folders) -> Resolved:
 def resolve_distance(name: str, folders: Folders) -> Resolved:
     if not is_code(name):
         return _matrix("distance", name, folders)
-    if not callable((function := _load(name, folders)).value):
+
+    function = _load(name, folders)
+    if not callable(function.value):
         raise InputError(f"{name} is no function. It must take returns and give a matrix.")
     _check_call(name, function.value)
     return function
@@ -58,27 +62,31 @@ def resolve_covariance(name: str, folders: Folders) -> Resolved:
 
 
 def resolve_expected_returns(given: Any, folders: Folders) -> Resolved:
-    """A file of numbers is only found here. Each window's own numbers are its identity."""
+    """A file is only located. It needs no identity, since each window's digest has its numbers."""
     if is_code(given):
         return _estimator(given, folders)
-    return Resolved(folders.locate(given) if isinstance(given, str) else given, "")
+    if isinstance(given, str):
+        return Resolved(folders.locate(given), identity="")
+    return Resolved(given, identity="")
 
 
 def resolve_benchmark(name: str, folders: Folders) -> Resolved:
     found, identity = _load(name, folders) if is_code(name) else (name, "")
-    _check_call(name, rule := rule_of(found))
+    rule = rule_of(found)
+    _check_call(name, rule)
     return Resolved(rule, identity)
 
 
 def _estimator(name: str, folders: Folders) -> Resolved:
-    if not is_estimator((resolved := _load(name, folders)).value):
+    resolved = _load(name, folders)
+    if not is_estimator(resolved.value):
         raise InputError(f"{name} is no function of the returns, and no estimator with a fit.")
     _check_call(name, resolved.value)
     return resolved
 
 
 def _check_call(name: str, given: Any) -> None:
-    """By its signature, since a call might take long."""
+    """Check a function or an estimator by its signature, since calling it might take long."""
     if not hasattr(given, "fit"):
         if not takes(given, 1) or inspect.iscoroutinefunction(given):
             raise InputError(
@@ -95,8 +103,8 @@ def _matrix(setting: str, name: str, folders: Folders) -> Resolved:
     if not name.lower().endswith(SUFFIXES):
         Settings.among({setting: name})  # which refuses an unknown name
         return Resolved(name, name)
-    # It is read for each market, which gives it its identity.
-    return Resolved(folders.locate(name), "")
+    # The file is read later, for each market, and gets its identity then.
+    return Resolved(folders.locate(name), identity="")
 
 
 def _load(name: str, folders: Folders) -> Resolved:
@@ -109,10 +117,12 @@ def _load(name: str, folders: Folders) -> Resolved:
 def _from_source(name: str, folders: Folders) -> Resolved:
     file, _, attribute = name.rpartition(":")
     copies = folders.copies_for(file)
-    if copies and (code := copies.code(file)):
+    code = copies.code(file) if copies else None
+    if code:
         module = run_code(code)
     else:
-        module, code = load_file((copies and copies.path(file)) or folders.original(file))
+        module, code = load_file(folders.path_of(file, copies))
+
     folders.read[file] = code
     folders.add_code(name, code.modules, hiding_names_in([code.file, *code.modules.values()]))
     return Resolved(attribute_of(module, attribute), f"{code.digest}:{attribute}")

@@ -11,11 +11,14 @@ from lmps.model.feasibility import evident_conflict
 
 
 def _typical(plan: Plan) -> Iterable[tuple[str, Study]]:
-    """The risk measure and the distance play no part, so one study speaks for its like."""
+    """One study, with its name, for each dataset, holding period and variant.
+
+    The risk measure and the distance have no effect on feasibility.
+    """
     found = {}
     for study in plan.studies:
         variant = "".join(f", {key} {text}" for key, text in plan.labels(study).items())
-        found[study.dataset, study.holding, variant] = study.dataset + variant, study
+        found[study.dataset, study.holding, variant] = (study.dataset + variant, study)
     return found.values()
 
 
@@ -27,7 +30,8 @@ def lost_assets(experiment: Experiment) -> Iterator[str]:
         config = plan.config_of(study)
         backtester = backtester_of(market, config, study.dataset, study.holding)
         for loss in backtester.losses(study.windows):
-            if (gist := (study.dataset, study.holding, loss)) not in said:
+            gist = (study.dataset, study.holding, loss)
+            if gist not in said:
                 said.add(gist)
                 yield f"{name}, holding {study.holding}: {loss}"
 
@@ -35,21 +39,26 @@ def lost_assets(experiment: Experiment) -> Iterator[str]:
 def lasting_conflicts(experiment: Experiment) -> Iterator[str]:
     for name, study in _typical(experiment.plan):
         for p in experiment.plan.config.p:
-            if reason := _in_every_window(experiment, study, p):
+            reason = _in_every_window(experiment, study, p)
+            if reason:
                 yield f"{name}, p = {p}, is infeasible in every window: {reason}"
 
 
 def _in_every_window(experiment: Experiment, study: Study, p: int) -> str | None:
+    """Why the last window is infeasible, or None if some window may be feasible."""
     settings = experiment.settings[study.key]
     market = experiment.markets[study.data]
-    reason = None
+    config = experiment.plan.config_of(study)
+
+    explanation = None
     for number in study.windows:
-        window = window_of(market, experiment.plan.config_of(study), study.holding, number)
-        no_distances = np.zeros((len(window.assets),) * 2)
-        reason = settings.conflict(window, p) or evident_conflict(
-            settings.problem(window, p, no_distances)
-        )
+        window = window_of(market, config, study.holding, number)
+        reason = settings.conflict(window, p)
+        if not reason:
+            size = len(window.assets)
+            no_distances = np.zeros((size, size))
+            reason = evident_conflict(settings.problem(window, p, no_distances))
         if reason is None:
-            break
-        reason = window.explain(reason, p)
-    return reason
+            return None
+        explanation = window.explain(reason, p)
+    return explanation

@@ -15,11 +15,11 @@ class Folders:
     beside: Path  # where relative paths start
     made: Path | None = None  # has the files that were made of a config's objects
     copies: Copies | None = None  # a result folder's, which stand in for files that are not found
-    copies_first: bool = False  # also for those that are
+    copies_first: bool = False  # whether the copies also stand in for files that are found
     read: dict[str, Code] = field(default_factory=dict)  # the files, by their names in the config
     loaded: dict[str, Any] = field(default_factory=dict)  # the user's functions and objects
-    modules: Modules = field(default_factory=dict)  # all of the user's that the code reaches
-    # For each function or object, the names with which it seems to read more than its code
+    modules: Modules = field(default_factory=dict)  # the user's modules that their code imports
+    # For each function or object, the names with which it may read files or the environment
     hiding_names: dict[str, set[str]] = field(default_factory=dict)
     replaced: list[str] = field(default_factory=list)  # files that were not found
 
@@ -33,7 +33,7 @@ class Folders:
         return locate(name, self.beside)
 
     def copies_for(self, name: str) -> Copies | None:
-        """The result folder's, if they are to be asked for this file."""
+        """The result folder's copies, if this file is to be looked for among them."""
         if self.copies is None or self.copies_first:
             return self.copies
         try:
@@ -44,24 +44,35 @@ class Folders:
             return self.copies
         return None
 
+    def path_of(self, name: str, copies: Copies | None) -> Path:
+        """The file's path among these copies, or else that of the original."""
+        path = copies.path(name) if copies else None
+        return path or self.original(name)
+
     def locate(self, name: str) -> Path:
-        """A file that the result folder may need a copy of."""
-        copies = self.copies_for(name)
-        path = (copies and copies.path(name)) or self.original(name)
+        """Find a file, and note its content, since the result folder may need a copy of it."""
+        path = self.path_of(name, self.copies_for(name))
         if name not in self.read and path.is_file():
             self.read[name] = Code(_read(path), {})
         return path
 
     def copy(self, name: str) -> tuple[Copy, dict[str, bytes]]:
-        """Of a file that was read. One that was made of an object keeps the name that it got."""
-        homes = [self.made, self.copies.folder if self.copies else None]
-        paths = [str((home / name).absolute()) for home in homes if home]
-        is_made = name.startswith(f"{INPUTS}/") and self.read[name].file.path in paths
-        return copy_of(name, self.read[name], keeps_name=is_made and not name.endswith(".py"))
+        """The copy of a file that was read. A file that was made of an object keeps its name."""
+        homes = []
+        if self.made:
+            homes.append(self.made)
+        if self.copies:
+            homes.append(self.copies.folder)
+
+        content = self.read[name]
+        paths = [str((home / name).absolute()) for home in homes]
+        is_made = name.startswith(f"{INPUTS}/") and content.file.path in paths
+        return copy_of(name, content, keeps_name=is_made and not name.endswith(".py"))
 
     def add_code(self, name: str, modules: Modules, hiding_names: set[str]) -> None:
         for key, module in modules.items():
-            if (other := self.modules.setdefault(key, module)).source != module.source:
+            other = self.modules.setdefault(key, module)
+            if other.source != module.source:
                 raise InputError(
                     f"Two of your modules are called {key}: {other.path} and {module.path}. Rename "
                     "one."

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 class History(NamedTuple):
     # The digest under which each window was first stored, by that of its universe
     digests: dict[str, str]
-    # These two are as in a `Plan`.
-    code_token: str
-    sklearn: dict[str, Any]
+    code_token: str  # see `Plan.code_token`
+    sklearn: dict[str, Any]  # see `Plan.sklearn`
 
 
-NO_HISTORY = History({}, "", {})
+NO_HISTORY = History(digests={}, code_token="", sklearn={})

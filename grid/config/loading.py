@@ -21,7 +21,9 @@ _SECTIONS: dict[object, type[Section]] = {
     "resources": Resources,
     "datasets": Dataset,
 }
-_LISTS = [(key,) for key in ("windows", "p", "gamma", "holding", "beta", "probabilities")]
+_LISTS_OF_NUMBERS = ("windows", "p", "gamma", "holding", "beta", "probabilities")
+_MAX_COMPLAINTS = 20
+_LONGEST_RANGE_SHOWN = 30
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Loaded:
 
     @contextmanager
     def blame(self, *place: str | int) -> Iterator[None]:
+        """Prefix each `InputError` in the block with this place in the config."""
         try:
             yield
         except InputError as error:
@@ -47,16 +50,19 @@ def presets() -> dict[str, Path]:
 def load_config(
     name: str, data: Path | None = None, time_limit: float | None = None, rename: str | None = None
 ) -> Loaded:
-    """A file or a preset. `data` replaces the path of its one dataset."""
+    """Load a file or a preset. `data` replaces the path of its one dataset."""
     is_file = Path(name).is_file()
     if not is_file and name not in presets():
         raise InputError(f"{name} is neither a file nor a preset. {suggest(name, presets())}")
-    document = Document.read(Path(name) if is_file else presets()[name])
+
+    path = Path(name) if is_file else presets()[name]
+    document = Document.read(path)
     content = document.content()
     if not isinstance(content, dict):
         raise InputError(
             f"{name} must be a YAML mapping with a key `datasets`. See `lmps presets`."
         )
+
     folder = document.path.parent.absolute() if is_file else Path.cwd()
     return load_content(content, document, Folders(folder), data, time_limit, rename)
 
@@ -69,64 +75,90 @@ def load_content(
     time_limit: float | None = None,
     rename: str | None = None,
 ) -> Loaded:
-    content.setdefault("name", document.path.stem)
-    for dataset in content["datasets"] if isinstance(content.get("datasets"), list) else []:
-        if isinstance(dataset, dict) and isinstance(dataset.get("path"), str):
-            dataset.setdefault("name", Path(dataset["path"]).stem)
+    _add_default_names(content, document)
     config = _with_variants(content, document)
     if data is not None or time_limit is not None:
-        content = config.model_dump()
-        if data is not None:
-            if len(config.datasets) != 1:
-                raise InputError("--data needs a config with one dataset. Edit the paths instead.")
-            content["datasets"] = [_with_file(config.datasets[0], data)]
-        if time_limit is not None:
-            if not 0 < time_limit < float("inf"):
-                raise InputError(
-                    f"--time-limit is {time_limit:g}; give a positive number of seconds."
-                )
-            content["solver"]["time_limit"] = time_limit
-        config = _validate(content, document)
+        config = _validate(_overridden(config, data, time_limit), document)
     return Loaded(renamed(config, rename), document, folders)
 
 
+def _add_default_names(content: dict[str, Any], document: Document) -> None:
+    """The grid and each dataset are named after their files."""
+    content.setdefault("name", document.path.stem)
+    datasets = content.get("datasets")
+    if not isinstance(datasets, list):
+        return
+    for dataset in datasets:
+        if isinstance(dataset, dict) and isinstance(dataset.get("path"), str):
+            dataset.setdefault("name", Path(dataset["path"]).stem)
+
+
+def _overridden(config: Config, data: Path | None, time_limit: float | None) -> dict[str, Any]:
+    """The config's content, with the values of --data and --time-limit."""
+    content = config.model_dump()
+    if data is not None:
+        if len(config.datasets) != 1:
+            raise InputError("--data needs a config with one dataset. Edit the paths instead.")
+        content["datasets"] = [_with_file(config.datasets[0], data)]
+
+    if time_limit is not None:
+        if not 0 < time_limit < float("inf"):
+            raise InputError(f"--time-limit is {time_limit:g}; give a positive number of seconds.")
+        content["solver"]["time_limit"] = time_limit
+    return content
+
+
 def _with_variants(content: dict[str, Any], document: Document) -> Config:
-    """Each value in `vary` is checked as if it were that key's, whose own value it replaces."""
-    if not isinstance(given := content.get("vary") or {}, dict):
+    """Validate a config with its `vary`. A key that is an axis already moves to the top level."""
+    given = content.get("vary") or {}
+    if not isinstance(given, dict):
         raise InputError(
             f"{document.at(('vary',))}: write a key and its values, as in "
             "`vary: {min_weight: [0.02, 0.05]}`."
         )
-    content = {key: one for key, one in content.items() if key != "vary"}
-    vary = {}
+
+    content = {key: value for key, value in content.items() if key != "vary"}
     for key, values in given.items():
         at = document.at(("vary", key))
-        if key not in (*AXES, *VARIABLE):
-            is_key = key in (*Config.model_fields, *Solver.model_fields, *Dataset.model_fields)
-            hint = "" if is_key else suggest(key, [*VARIABLE, *AXES])
-            raise InputError(
-                f"{at}: only keys of the model, mandate or backtest can vary. {hint}".strip()
-            )
-        if not isinstance(values, list) or not values:
-            raise InputError(f"{at}: give a list of values, such as [0.02, 0.05].")
+        _check_can_vary(key, values, at)
         if key in AXES:
             if key in content:
                 raise InputError(f"{at}: {key} is also set outside vary. Keep one.")
             document.add_places(values, (key,), document.lines["vary", key])
             content[key] = values
     config = _validate(content, document)
-    for key in (key for key in given if key not in AXES):
-        vary[key] = [_varied(config, key, k, one, document) for k, one in enumerate(given[key])]
-        places: dict[str, int] = {}
-        for k, value in enumerate(vary[key]):
-            if places.setdefault(json.dumps(value, sort_keys=True), k) != k:
-                raise InputError(
-                    f"{document.at(('vary', key, k))}: it is listed twice. Remove one."
-                )
+
+    vary = {}
+    for key, values in given.items():
+        if key not in AXES:
+            vary[key] = [_varied(config, key, k, value, document) for k, value in enumerate(values)]
+            _refuse_repeats(key, vary[key], document)
     return config.model_copy(update={"vary": vary})
 
 
+def _check_can_vary(key: str, values: Any, at: str) -> None:
+    if key not in (*AXES, *VARIABLE):
+        is_key = key in (*Config.model_fields, *Solver.model_fields, *Dataset.model_fields)
+        hint = "" if is_key else suggest(key, [*VARIABLE, *AXES])
+        raise InputError(
+            f"{at}: only keys of the model, mandate or backtest can vary. {hint}".strip()
+        )
+    if not isinstance(values, list) or not values:
+        raise InputError(f"{at}: give a list of values, such as [0.02, 0.05].")
+
+
+def _refuse_repeats(key: str, values: list[Any], document: Document) -> None:
+    seen = set()
+    for position, value in enumerate(values):
+        text = json.dumps(value, sort_keys=True)
+        if text in seen:
+            at = document.at(("vary", key, position))
+            raise InputError(f"{at}: it is listed twice. Remove one.")
+        seen.add(text)
+
+
 def _varied(config: Config, key: str, number: int, value: Any, document: Document) -> Any:
+    """One value in `vary`, validated as if it were that key's own."""
     try:
         return config.changed({key: value}).model_dump(mode="json", include={key})[key]
     except ValidationError as error:
@@ -144,8 +176,10 @@ def _with_file(dataset: Dataset, path: Path) -> dict[str, Any]:
 
 
 def renamed(config: Config, name: str | None) -> Config:
+    if name is None:
+        return config
     try:
-        return config if name is None else Config.model_validate({**dict(config), "name": name})
+        return Config.model_validate({**dict(config), "name": name})
     except ValidationError:
         raise InputError("--name must be 1 to 200 characters on one line.") from None
 
@@ -161,7 +195,7 @@ def _validate(content: dict[str, Any], document: Document) -> Config:
         lines = [
             f"{document.at(place)}: {' Or: '.join(said)}" for place, said in complaints.items()
         ]
-        raise InputError("\n".join(lines[:20])) from None
+        raise InputError("\n".join(lines[:_MAX_COMPLAINTS])) from None
 
 
 def _place(detail: Any, document: Document) -> Place:
@@ -174,38 +208,59 @@ def _place(detail: Any, document: Document) -> Place:
 
 
 def _complaint(detail: Any, place: Place) -> str:
+    """One of pydantic's errors, in words that name the remedy."""
     kind = detail["type"]
     value = detail["input"]
+    top_key = place[0] if place else None
     if kind == "extra_forbidden":
-        section = _SECTIONS.get(place[0], Config) if len(place) > 1 else Config
-        for name, other in (_SECTIONS | {"the top level": Config}).items():
-            if place[-1] in other.model_fields:
-                return f"this key belongs under {name}."
-        return f"unknown key. {suggest(place[-1], section.model_fields)}"
+        return _unknown_key(place)
     if kind == "missing":
         return "this key is missing; add it."
-    if kind == "model_type" and place[:1] == ("datasets",):
+
+    if kind == "model_type" and top_key == "datasets":
         return f"a dataset has keys. Write `- path: {str(value)[:80]}` on a line below `datasets:`."
     if kind == "list_type" and place == ("datasets",):
         path = value.get("path", "prices.csv") if isinstance(value, dict) else value
         return f"this is a list. Write `- path: {str(path)[:80]}` on a line below `datasets:`."
-    if place[:1] in _LISTS and (listed := _as_list(str(value))):
-        return f"{value!r} is text. Write a list: {listed}"
+
+    if top_key in _LISTS_OF_NUMBERS:
+        listed = _as_list(str(value))
+        if listed:
+            return f"{value!r} is text. Write a list: {listed}"
     if kind == "literal_error":
         choices = re.findall("'([^']*)'", detail["ctx"]["expected"])
         return f"{value!r} is not a choice. {suggest(value, choices)}"
+
     message = detail["msg"].removeprefix("Value error, ").partition(", unable to")[0]
     message = message.replace("Input should", "it should")
+    if kind == "value_error":
+        return f"{message}."
     shown = "empty" if value is None else repr(value)
-    return f"{message}." if kind == "value_error" else f"{message}, but it is {shown[:60]}."
+    return f"{message}, but it is {shown[:60]}."
+
+
+def _unknown_key(place: Place) -> str:
+    key = place[-1]
+    for name, other in (_SECTIONS | {"the top level": Config}).items():
+        if key in other.model_fields:
+            return f"this key belongs under {name}."
+
+    section = _SECTIONS.get(place[0], Config) if len(place) > 1 else Config
+    return f"unknown key. {suggest(key, section.model_fields)}"
 
 
 def _as_list(text: str) -> str | None:
     """What a range such as 0-5, or numbers without brackets, should have been."""
-    if span := re.fullmatch(r"(\d+) *(?:-|–|:|\.\.\.?|to) *(\d+)", text):
+    span = re.fullmatch(r"(\d+) *(?:-|–|:|\.\.\.?|to) *(\d+)", text)
+    if span:
         numbers = range(int(span[1]), int(span[2]) + 1)
-        return str([*numbers]) if len(numbers) <= 30 else f"[{span[1]}, {numbers[1]}, and so on]"
+        if len(numbers) <= _LONGEST_RANGE_SHOWN:
+            return str(list(numbers))
+        return f"[{span[1]}, {numbers[1]}, and so on]"
+
+    if re.fullmatch(r"0,\d+", text):  # one number with a decimal comma
+        return None
     parts = re.split(r"[,;] *| +", text)
-    is_numbers = len(parts) > 1 and not re.fullmatch(r"0,\d+", text)  # that is a decimal comma
-    is_numbers &= all(re.fullmatch(r"[\d.]+", part) for part in parts)
-    return f"[{', '.join(parts)}]" if is_numbers else None
+    if len(parts) > 1 and all(re.fullmatch(r"[\d.]+", part) for part in parts):
+        return f"[{', '.join(parts)}]"
+    return None

@@ -29,7 +29,8 @@ def is_users(module: ModuleType | None) -> bool:
     if name == "__main__" or name.startswith(MODULE_PREFIX):
         return True
     file = getattr(module, "__file__", None)
-    return is_own(name, [file] if file else getattr(module, "__path__", ()))
+    locations = [file] if file else getattr(module, "__path__", ())
+    return is_own(name, locations)
 
 
 def _is_users_or_unknown(name: str) -> bool:
@@ -38,7 +39,7 @@ def _is_users_or_unknown(name: str) -> bool:
 
 
 def _is_users_cached(value: Any) -> bool:
-    """Such a function is pickled by its name alone, unless we see to it."""
+    """Whether it is a user's function under `functools.cache`, which pickles only its name."""
     return isinstance(value, _CACHED) and _is_users_or_unknown(value.__module__)
 
 
@@ -48,7 +49,7 @@ def _cached(function: Any, parameters: dict[str, Any]) -> Any:
 
 
 def _attributes(function: Any) -> dict[str, Any]:
-    """Those that the user has set on a function."""
+    """The attributes that the user has set on a function."""
     return {
         name: value
         for name, value in vars(function).items()
@@ -57,13 +58,20 @@ def _attributes(function: Any) -> dict[str, Any]:
 
 
 def _module_of(value: Any) -> ModuleType | None:
-    """Among those that are imported. cloudpickle takes the code of any other along anyway."""
+    """The imported module that is or defines a value.
+
+    If that module is not imported, cloudpickle pickles the value with its code anyway.
+    """
     if isinstance(value, ModuleType):
         return sys.modules.get(value.__name__)
-    return sys.modules.get(value.__module__) if isinstance(value, FunctionType | type) else None
+    if isinstance(value, FunctionType | type):
+        return sys.modules.get(value.__module__)
+    return None
 
 
 class _ByValue(cloudpickle.Pickler):  # type: ignore[misc]
+    """Pickles by value the files that a config names, and if asked their helpers."""
+
     def __init__(self, stream: BytesIO, stack: ExitStack, helpers_too: bool) -> None:
         super().__init__(stream)
         self._stack = stack
@@ -72,7 +80,9 @@ class _ByValue(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
         if _is_users_cached(value):
             return _cached, (value.__wrapped__, value.cache_parameters()), _attributes(value)
-        if (module := _module_of(value)) and is_users(module):
+
+        module = _module_of(value)
+        if module and is_users(module):
             is_wanted = self._helpers_too or module.__name__.startswith(MODULE_PREFIX)
             if is_wanted and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
                 cloudpickle.register_pickle_by_value(module)
@@ -81,11 +91,12 @@ class _ByValue(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 def with_code(value: Any) -> bytes:
-    """The user's modules go along. If one cannot be pickled, the workers must import them."""
+    """Pickle a value with the user's modules. If that fails, the workers must import them."""
 
     def pickled(helpers_too: bool) -> bytes:
+        stream = BytesIO()
         with ExitStack() as stack:
-            _ByValue(stream := BytesIO(), stack, helpers_too).dump(value)
+            _ByValue(stream, stack, helpers_too).dump(value)
         return stream.getvalue()
 
     with suppress(TypeError, pickle.PicklingError):
@@ -94,7 +105,7 @@ def with_code(value: Any) -> bytes:
 
 
 class _Describer(cloudpickle.Pickler):  # type: ignore[misc]
-    """It writes what an object does, without file names, line numbers or addresses.
+    """Writes what an object does, without file names, line numbers or addresses.
 
     On the way it notes the user's modules that the object's code imports when it runs.
     """
@@ -112,8 +123,11 @@ class _Describer(cloudpickle.Pickler):  # type: ignore[misc]
             self.hiding_names |= hiding_names(code)
         elif _is_pickled_by_name(value):
             self._reach([value.__module__], Path())
+
         parts = _parts_of(value)
-        return super().reducer_override(value) if parts is None else (list, (), None, iter(parts))
+        if parts is None:
+            return super().reducer_override(value)
+        return list, (), None, iter(parts)  # pickle's way to say: a list with these items
 
     def _reach(self, names: list[str], beside: Path) -> None:
         if names:
@@ -148,6 +162,7 @@ def _is_pickled_by_name(value: Any) -> bool:
 
 
 def _parts_of(value: Any) -> list[Any] | None:
+    """What decides the behaviour of code, a module or a class. Other values give None."""
     module = _module_of(value)
     if isinstance(value, CodeType):
         return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
@@ -158,20 +173,34 @@ def _parts_of(value: Any) -> list[Any] | None:
     if _is_users_cached(value):
         return [value.__wrapped__, _attributes(value)]
     if isinstance(value, FunctionType) and (module is None or is_users(module)):
-        closure = inspect.getclosurevars(value).nonlocals
-        used = {n: value.__globals__[n] for n in _names(value.__code__) if n in value.__globals__}
-        parts = [value.__code__, value.__defaults__, value.__kwdefaults__, closure, used]
-        return [*parts, _attributes(value)] if _attributes(value) else parts
+        return _parts_of_function(value)
     if isinstance(value, type) and is_users(module):
-        own = {key: one for key, one in vars(value).items() if key not in _NOT_BEHAVIOUR}
-        own.pop("_abc_impl", None)
-        return [value.__name__, value.__bases__, own]
+        members = {key: one for key, one in vars(value).items() if key not in _NOT_BEHAVIOUR}
+        members.pop("_abc_impl", None)
+        return [value.__name__, value.__bases__, members]
     return None
 
 
+def _parts_of_function(function: FunctionType) -> list[Any]:
+    code = function.__code__
+    closure = inspect.getclosurevars(function).nonlocals
+    namespace = function.__globals__
+    used_globals = {name: namespace[name] for name in _names(code) if name in namespace}
+    parts = [code, function.__defaults__, function.__kwdefaults__, closure, used_globals]
+
+    attributes = _attributes(function)
+    if attributes:
+        parts.append(attributes)
+    return parts
+
+
 def _names(code: CodeType) -> list[str]:
-    inner = (_names(one) for one in code.co_consts if isinstance(one, CodeType))
-    return sorted({*code.co_names}.union(*inner))
+    """The global and attribute names in this code and in the functions nested in it."""
+    names = set(code.co_names)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            names.update(_names(constant))
+    return sorted(names)
 
 
 def _version(module: str) -> str:
@@ -187,10 +216,13 @@ class Description(NamedTuple):
 
 
 def describe(value: Any) -> Description:
-    describer = _Describer(stream := BytesIO())
+    stream = BytesIO()
+    describer = _Describer(stream)
     describer.dump(value)
+
     digest = hashlib.sha256(stream.getvalue()).hexdigest()[:24]
-    if modules := describer.modules:
+    modules = describer.modules
+    if modules:
         digest = fingerprint(digest, *sources_of(modules))
     return Description(digest, modules, describer.hiding_names | hiding_names_in(modules.values()))
 

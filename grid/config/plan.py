@@ -15,7 +15,7 @@ from lmps.selection.steps import Step, steps
 FORMAT = 5  # of plans, records and MLflow runs
 FORMAT_OF_0_3 = 4  # the one that release 0.3.0 wrote
 STUDY_AXES = ("dataset", "holding", "risk", "beta", "distance")
-_LONGEST_SHOWN = 40  # of a value in a title
+_LONGEST_SHOWN = 40  # the most characters of a value in a title
 
 
 class Study(BaseModel):
@@ -32,17 +32,20 @@ class Study(BaseModel):
     data: str  # the market's fingerprint
     size: int
     windows: dict[int, str]  # a digest of each window's data and of the settings
-    universes: dict[int, str] = {}  # the same, of only the assets that each window may hold
-    code: list[str] = []  # the user's own that its solves run, as the config names it
+    universes: dict[int, str] = {}  # each window's digest over only the assets that it may hold
+    code: list[str] = []  # the user's code that its solves run, as the config names it
     variant: dict[str, Any] = {}  # its values of the keys in `vary`
-    changes: dict[str, Any] = {}  # to the plan's config: the same, with their side files read
+    changes: dict[str, Any] = {}  # the variant with its side files read, to apply to the config
 
     @cached_property
     def coordinates(self) -> dict[str, Any]:
-        return self.model_dump(include=set(STUDY_AXES)) | {
-            key: json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value
-            for key, value in self.variant.items()
-        }
+        coordinates = self.model_dump(include=set(STUDY_AXES))
+        for key, value in self.variant.items():
+            if isinstance(value, dict | list):
+                coordinates[key] = json.dumps(value, ensure_ascii=False)
+            else:
+                coordinates[key] = value
+        return coordinates
 
 
 class Cell(NamedTuple):
@@ -68,6 +71,8 @@ def legs(chain: Chain) -> list[Chain]:
 
 
 class Shape(NamedTuple):
+    """The steps of a chain in one window."""
+
     p: int | None
     steps: list[Step]
     is_linked: bool = False  # each window starts from the one before
@@ -80,7 +85,7 @@ class Copy(BaseModel):
 
     path: str
     digest: str  # of the file and its modules
-    modules: dict[str, str] = {}  # the user's own that it imports, with the paths of their copies
+    modules: dict[str, str] = {}  # the path of the copy of each user's module that it imports
 
 
 class Plan(BaseModel):
@@ -95,7 +100,7 @@ class Plan(BaseModel):
     sklearn: dict[str, Any] = {}  # what the caller has changed in scikit-learn's configuration
 
     def config_of(self, study: Study) -> Config:
-        """With the study's variant."""
+        """The config with the study's variant applied."""
         if study.key not in self._configs:
             self._configs[study.key] = self.config.changed(study.changes)
         return self._configs[study.key]
@@ -117,35 +122,55 @@ class Plan(BaseModel):
         return bool(cell.study.code) or cell.model in self.rules
 
     def chains(self, study: Study | None = None) -> Iterator[Chain]:
-        """A study's, or the whole grid's. There, a cell that variants share comes once."""
-        if study or not self.config.vary:
-            for one in [study] if study else self.studies:
-                yield from self._chains_of(one)
-            return
+        """The chains of one study, or of the whole grid."""
+        if study:
+            yield from self._chains_of(study)
+        elif self.config.vary:
+            yield from self._merged_chains()
+        else:
+            yield from self._all_chains()
+
+    def _all_chains(self) -> Iterator[Chain]:
+        for study in self.studies:
+            yield from self._chains_of(study)
+
+    def _merged_chains(self) -> Iterator[Chain]:
+        """The grid's chains, in which a cell that several variants share comes once."""
         merged: dict[tuple[str, str], dict[str, Cell]] = {}
-        for chain in (chain for one in self.studies for chain in self._chains_of(one)):
+        for chain in self._all_chains():
             # Under a turnover limit, two chains that begin alike may part in a later window.
-            last = chain[-1].study.windows[chain[-1].window]
-            cells = merged.setdefault((chain[0].key, last), {})
-            cells |= {cell.key: cell for cell in chain if cell.key not in cells}
-        yield from (list(cells.values()) for cells in merged.values())
+            last = chain[-1]
+            last_digest = last.study.windows[last.window]
+            cells = merged.setdefault((chain[0].key, last_digest), {})
+            for cell in chain:
+                cells.setdefault(cell.key, cell)
+
+        for cells in merged.values():
+            yield list(cells.values())
 
     def _chains_of(self, study: Study) -> Iterator[Chain]:
-        """Per window, the benchmarks that have no p and then each p; or per strategy."""
+        """A chain for each window and shape. A linked shape is one chain through all windows."""
         shapes = chain_shapes(self.config_of(study))
         for window in study.windows:
-            yield from (self._leg(study, window, s) for s in shapes if not s.is_linked)
-        for shape in (s for s in shapes if s.is_linked):
-            yield [cell for window in study.windows for cell in self._leg(study, window, shape)]
+            for shape in shapes:
+                if not shape.is_linked:
+                    yield self._leg(study, window, shape)
+
+        for shape in shapes:
+            if shape.is_linked:
+                yield [cell for window in study.windows for cell in self._leg(study, window, shape)]
 
     def _leg(self, study: Study, window: int, shape: Shape) -> Chain:
         cells = []
         for model, gamma in shape.steps:
             serves = shape.steps[-1].gamma if shape.is_linked and gamma is None else None
-            last = self.rules.get(model, gamma) if serves is None else f"for{serves}"
             if model == "risk_capped":
-                last = self.config_of(study).risk_cap
-            key = f"{study.windows[window]}/{shape.p}/{model}/{last}"
+                suffix = self.config_of(study).risk_cap
+            elif serves is not None:
+                suffix = f"for{serves}"
+            else:
+                suffix = self.rules.get(model, gamma)
+            key = f"{study.windows[window]}/{shape.p}/{model}/{suffix}"
             cells.append(Cell(key, study, window, shape.p, model, gamma, serves))
         return cells
 
@@ -156,16 +181,20 @@ class Plan(BaseModel):
         return cells_per_window(self.config) * sum(len(study.windows) for study in self.studies)
 
     def shared_settings(self, study: Study | None = None) -> dict[str, Any]:
-        """Those that all of a study's solves have. Without one, `vary` stands for its keys."""
+        """The settings that all of a study's solves have.
+
+        Without a study they are the grid's, and a key that varies has the list of its values.
+        """
         config = self.config_of(study) if study else self.config
         keys = {"in_sample", "risk_cap", *MODEL_KEYS}
         shared = config.model_dump(include=keys) | config.solver_choices
         if isinstance(config.expected_returns, dict):
             shared["expected_returns"] = fingerprint(sorted(config.expected_returns.items()))
-        shared["groups"] = config.groups and fingerprint(config.groups)
-        return (
-            shared if study else shared | {key: config.vary[key] for key in keys & {*config.vary}}
-        )
+        shared["groups"] = fingerprint(config.groups) if config.groups else config.groups
+
+        if study is None:
+            shared |= {key: values for key, values in config.vary.items() if key in keys}
+        return shared
 
     def title(self, study: Study) -> str:
         """The dataset and its holding period, with the coordinates in which the studies differ."""
@@ -176,16 +205,20 @@ class Plan(BaseModel):
             parts.append(f"β={study.beta:g}")
         if len(self.config.distance) > 1:
             parts.append(_shown(study.distance))
-        return " ".join([*parts, *(f"{key}={text}" for key, text in self.labels(study).items())])
+        parts += [f"{key}={text}" for key, text in self.labels(study).items()]
+        return " ".join(parts)
 
     def labels(self, study: Study) -> dict[str, str]:
         """Its variant's values in few words. A long one is named by its place in `vary`."""
         labels = {}
         for key, value in study.variant.items():
-            text = "none" if value is None else _shown(str(study.coordinates[key]))
-            text = "1/n" if (key, value) == ("min_weight", None) else text
-            is_long = len(text) > _LONGEST_SHOWN
-            labels[key] = f"#{self.config.vary[key].index(value) + 1}" if is_long else text
+            if value is None:
+                text = "1/n" if key == "min_weight" else "none"
+            else:
+                text = _shown(str(study.coordinates[key]))
+            if len(text) > _LONGEST_SHOWN:
+                text = f"#{self.config.vary[key].index(value) + 1}"
+            labels[key] = text
         return labels
 
 
@@ -195,15 +228,23 @@ def _shown(text: str) -> str:
 
 def chain_shapes(config: Config) -> list[Shape]:
     """Under a turnover limit, each γ above 0 has its own anchors, which start from its holdings."""
-    capped = [] if config.risk_cap is None else [Step("risk_capped")]
-    whole, rules = steps(config.gamma) + capped, [*map(Step, config.rules)]
+    model_steps = steps(config.gamma)
+    if config.risk_cap is not None:
+        model_steps = [*model_steps, Step("risk_capped")]
+    benchmarks = [Step(name) for name in config.rules]
+
     if config.turnover_limit is None:
-        return [Shape(None, [Step("cvar"), *rules]), *(Shape(p, whole) for p in sorted(config.p))]
-    linked = [
-        Shape(p, step.with_anchors(), is_linked=True) for p in sorted(config.p) for step in whole
-    ]
-    linked.insert(0, Shape(None, [Step("cvar")], is_linked=True))
-    return [Shape(None, rules), *linked] if rules else linked
+        shapes = [Shape(p=None, steps=[Step("cvar"), *benchmarks])]
+        shapes += [Shape(p, model_steps) for p in sorted(config.p)]
+        return shapes
+
+    shapes = []
+    if benchmarks:
+        shapes.append(Shape(p=None, steps=benchmarks))
+    shapes.append(Shape(p=None, steps=[Step("cvar")], is_linked=True))
+    for p in sorted(config.p):
+        shapes += [Shape(p, step.with_anchors(), is_linked=True) for step in model_steps]
+    return shapes
 
 
 def cells_per_window(config: Config) -> int:

@@ -53,14 +53,16 @@ class Section(BaseModel):
 
 
 def _key(setting: Setting) -> tuple[Any, Any]:
-    """Its annotation and its default."""
+    """The annotation and the default of a setting's key in a config."""
     annotation = setting.type.in_config
     default = setting.default
     if setting.name in AXES:
         return Axis[annotation], AXES[setting.name] or [default]  # type: ignore[valid-type]
     if setting.type.empty:
         return annotation, setting.type.empty()
-    return annotation | None if default is None else annotation, default
+    if default is None:
+        return annotation | None, None
+    return annotation, default
 
 
 def _section(settings: Iterable[Setting], **own: Any) -> Any:
@@ -110,6 +112,10 @@ class Config(_ConfigKeys, Section):  # type: ignore[misc, valid-type]
         no_repeats([f"the dataset name {dataset.name}" for dataset in self.datasets])
         return self
 
+    def dataset_named(self, name: str) -> Dataset:
+        datasets: dict[str, Dataset] = {dataset.name: dataset for dataset in self.datasets}
+        return datasets[name]
+
     def variants(self) -> list[dict[str, Any]]:
         """Each combination of the values in `vary`."""
         return [dict(zip(self.vary, one, strict=True)) for one in product(*self.vary.values())]
@@ -120,7 +126,8 @@ class Config(_ConfigKeys, Section):  # type: ignore[misc, valid-type]
     @property
     def offset(self) -> int:
         """The first window's first row. Shorter windows start later, so that all end together."""
-        return int(max(self.vary.get("in_sample", [self.in_sample])) - self.in_sample)
+        lengths = self.vary.get("in_sample", [self.in_sample])
+        return int(max(lengths) - self.in_sample)
 
     @property
     def rules(self) -> dict[str, str]:
@@ -138,4 +145,6 @@ class Config(_ConfigKeys, Section):  # type: ignore[misc, valid-type]
     def solver_choices(self) -> dict[str, Any]:
         """The solver's settings under which a cell is solved anew. Seed 0 is in no stored key."""
         choices = {"formulation": self.solver.formulation}
-        return choices | {"seed": self.solver.seed} if self.solver.seed else choices
+        if self.solver.seed:
+            choices["seed"] = self.solver.seed
+        return choices

@@ -9,9 +9,11 @@ _ONLY_FOR_DISPLAY = ("display", "print_changed_only")
 
 
 def changed_config() -> dict[str, Any]:
-    """What this thread has set. A new thread has the defaults."""
-    if (sklearn := sys.modules.get("sklearn")) is None:
+    """The options that this thread has changed from the defaults, which a new thread has."""
+    sklearn = sys.modules.get("sklearn")
+    if sklearn is None:
         return {}
+
     with ThreadPoolExecutor(1) as pool:
         defaults = pool.submit(sklearn.get_config).result()
     return {

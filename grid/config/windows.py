@@ -11,7 +11,7 @@ def window_of(market: Market, config: Config, holding: int, number: int) -> Wind
 
 
 def backtester_of(market: Market, config: Config, dataset: str, holding: int) -> Backtester:
-    """`config` is a study's, in which a file of holdings has been read."""
+    """`config` must be a study's own, which has the holdings and not the name of their file."""
     return Backtester(
         market=market,
         in_sample=config.in_sample,
@@ -19,7 +19,7 @@ def backtester_of(market: Market, config: Config, dataset: str, holding: int) ->
         max_gap=config.max_gap,
         drift=config.drift,
         cost=config.cost,
-        periods_per_year=next(d for d in config.datasets if d.name == dataset).periods_per_year,
+        periods_per_year=config.dataset_named(dataset).periods_per_year,
         previous_weights=config.previous_weights,
         has_turnover_limit=config.turnover_limit is not None,
         offset=config.offset,

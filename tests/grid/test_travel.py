@@ -183,7 +183,7 @@ def test_a_damaged_copy_is_replaced_by_its_original_or_named(harm, tmp_path):
 
 
 def test_a_vary_with_too_many_cells_is_refused_before_any_variant_is_planned(tmp_path, monkeypatch):
-    monkeypatch.delattr("grid.config.planning._Planner.studies_of")
+    monkeypatch.delattr("grid.config.studies.Planner.studies_of")
     for count in (600, 300):  # the second is too large only with its windows
         values = list(np.linspace(0.4, 0.49, count))
         config = write_grid(tmp_path, p=3, gamma=1, vary={"cost": values, "max_weight": values})
