@@ -31,6 +31,7 @@ CREATE TABLE IF NOT EXISTS tracked (
 """
 
 
+_BUSY_SECONDS = 60  # how long to wait for another process's lock
 _DAMAGE = (ValueError, TypeError, LookupError)  # what reading a damaged row raises
 _DAMAGED = (
     "It is damaged. Put back a copy of it, or run the grid into a new folder, which takes the "
@@ -44,6 +45,7 @@ class StorageError(LmpsError):
 
 @contextmanager
 def storing(path: Path) -> Iterator[None]:
+    """Turn the block's file and database errors into a `StorageError` that names the remedy."""
     try:
         yield
     except (OSError, sqlite3.Error) as error:
@@ -54,8 +56,10 @@ def _remedy(path: Path, error: Exception) -> str:
     name = getattr(error, "sqlite_errorname", None) or ""
     if name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
         return _DAMAGED
+
     is_refused = getattr(error, "errno", None) in (errno.EROFS, errno.EACCES)
-    if is_refused or (path.parent.is_dir() and not os.access(path.parent, os.W_OK)):
+    is_read_only = path.parent.is_dir() and not os.access(path.parent, os.W_OK)
+    if is_refused or is_read_only:
         return "If the folder is read-only, copy it to where you may write, and use the copy."
     return (
         "If the disk is full, free some space; then run the same command again. What was stored "
@@ -64,6 +68,7 @@ def _remedy(path: Path, error: Exception) -> str:
 
 
 def is_ours(path: Path) -> bool:
+    """Whether this file is a database that lmps wrote."""
     query = "SELECT 1 FROM sqlite_master WHERE name IN ('checkpoints', 'tracked')"
     with suppress(OSError, sqlite3.Error), closing(_reader(path)) as database:
         return len(database.execute(query).fetchall()) == 2
@@ -71,19 +76,22 @@ def is_ours(path: Path) -> bool:
 
 
 def _connect(path: Path, mode: str) -> sqlite3.Connection:
-    return sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", 60, uri=True)
+    return sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", timeout=_BUSY_SECONDS, uri=True)
 
 
 def _reader(path: Path) -> sqlite3.Connection:
-    """A run that was killed leaves its last records in the write-ahead log.
+    """A connection for reading, also in a read-only folder.
 
-    SQLite may have to write beside that log to read it, so a read-only one is read from a copy.
+    A run that was killed leaves its last records in the write-ahead log. SQLite may have to write
+    beside that log to read it, so in a read-only folder both files are read from a copy.
     """
     if os.access(path.parent, os.W_OK):
         return _connect(path, "mode=rw")
+
     log = path.with_name(f"{path.name}-wal")
     if not log.exists():
         return _connect(path, "immutable=1")
+
     with TemporaryDirectory(prefix="lmps") as folder:
         for file in (path, log):
             shutil.copyfile(file, Path(folder, file.name))
@@ -91,7 +99,7 @@ def _reader(path: Path) -> sqlite3.Connection:
 
 
 def _in_memory(file: sqlite3.Connection) -> sqlite3.Connection:
-    """A copy of the database. The file is closed."""
+    """Copy a database into memory, and close its file."""
     with closing(file):
         copy = sqlite3.connect(":memory:", check_same_thread=False)
         file.backup(copy)
@@ -129,7 +137,7 @@ class Database:
     def add(self, entries: Iterable[tuple[Record, Detail]]) -> None:
         with storing(self.path), self._db:
             for record, detail in entries:
-                values = record.revision, record.to_json(), json.dumps(detail)
+                values = (record.revision, record.to_json(), json.dumps(detail))
                 self._db.execute("INSERT OR IGNORE INTO records VALUES (NULL, ?, ?, ?)", values)
                 if record.status != "failed":
                     self._db.execute("DELETE FROM checkpoints WHERE key = ?", [record.key])
@@ -162,25 +170,28 @@ class Database:
 
     def detail(self, record: Record) -> Detail:
         query = "SELECT detail FROM records WHERE revision = ?"
-        return dict(self._one(query, record.revision, _parse))
+        return dict(self._one(query, record.revision, read=_parse))
 
     def save_checkpoint(self, record: Record) -> None:
-        """With a checksum, since its bound becomes part of a proof."""
+        """A checkpoint is stored with a checksum, since its bound becomes part of a proof."""
         content = record.to_dict() | {"checksum": fingerprint(record.to_json())}
         self._write("REPLACE INTO checkpoints VALUES (?, ?)", [(record.key, json.dumps(content))])
 
     def checkpoint(self, key: str) -> Record | None:
-        """Raises ValueError if it is damaged. Up to format 4, it has no checksum."""
+        """Raises ValueError if the checkpoint is damaged. Up to format 4 it has no checksum."""
         query = "SELECT CAST(record AS BLOB) FROM checkpoints WHERE key = ?"
-        if (text := self._one(query, key, lambda text: text or b"")) is None:
+        text = self._one(query, key, read=lambda blob: blob or b"")
+        if text is None:
             return None
+
         try:
             content = dict(json.loads(text))
             checksum = content.pop("checksum", None)
             record = Record.from_dict(content)
         except _DAMAGE as error:
             raise ValueError("it is no record") from error
-        if checksum not in (None, fingerprint(json.dumps(content))):
+
+        if checksum is not None and checksum != fingerprint(json.dumps(content)):
             raise ValueError("its checksum is wrong")
         return record
 
@@ -188,13 +199,13 @@ class Database:
         self._write("DELETE FROM checkpoints WHERE key = ?", [(key,)])
 
     def save_tree(self, key: str, tree: bytes) -> None:
-        """The open subtrees of an unfinished solve. With no bytes, the one stored stays."""
+        """Store the open subtrees of an unfinished solve. An empty tree leaves the stored one."""
         if tree:
             self._write("REPLACE INTO trees VALUES (?, ?)", [(key, tree)])
 
     def tree(self, key: str) -> bytes:
         query = "SELECT CAST(tree AS BLOB) FROM trees WHERE key = ?"
-        return self._one(query, key, lambda tree: tree) or b""
+        return self._one(query, key, read=lambda blob: blob) or b""
 
     def discard_tree(self, key: str) -> None:
         self._write("DELETE FROM trees WHERE key = ?", [(key,)])
@@ -210,7 +221,7 @@ class Database:
         return self._one("SELECT value FROM notes WHERE name = ?", name)
 
     def notes(self, prefix: str) -> dict[str, Any]:
-        """Those whose names begin so, by the rest of their names."""
+        """The notes whose names have this prefix, by the rest of their names."""
         query = "SELECT name, value FROM notes WHERE name GLOB ?"
         with storing(self.path):
             rows = self._db.execute(query, [f"{prefix}*"]).fetchall()
@@ -236,6 +247,7 @@ class Database:
             self._db.executemany(statement, rows)
 
     def _one(self, query: str, key: str, read: Callable[[Any], Any] = json.loads) -> Any:
+        """The one value that a query selects, passed through `read`. None if there is no row."""
         with storing(self.path):
             row = self._db.execute(query, [key]).fetchone()
         try:

@@ -15,6 +15,8 @@ UNPROVEN_ANCHOR = "unproven_anchor"
 
 
 class Entry(NamedTuple):
+    """A cell with the record that counts for it."""
+
     cell: Cell
     record: Record | None  # None while the cell waits for a solve
     anchors_proven: bool | None
@@ -53,9 +55,13 @@ class Entry(NamedTuple):
 
 
 def leg_entries(records: Mapping[str, Record], leg: Chain, after: str | None) -> list[Entry]:
-    """A record does not count if its budget or the holdings before it have changed since."""
+    """A record does not count if its budget or the holdings before it have changed since.
+
+    `after` is what `Record.after` must be. It is None if an earlier window is unsolved.
+    """
     anchors = [_stored(records, cell.key, after) for cell in leg[: len(ANCHORS)]]
     proven = None if leg[0].p is None else anchors_proven(anchors)
+
     entries = []
     for cell in leg:
         record = _stored(records, cell.key, after)
@@ -89,6 +95,7 @@ def _is_risk_only(
     """
     if record is None or record.format > FORMAT_OF_0_3:
         return True
+
     serves = f"for{cell.gamma}" if leg == [cell] else None
     key = f"{cell.study.windows[cell.window]}/{cell.p}/cvar_cc/{serves}"
     anchor = _stored(records, key, record.after)

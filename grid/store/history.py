@@ -4,7 +4,7 @@ import warnings
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import uuid4
 
 from grid.config.copies import Copies
@@ -19,38 +19,52 @@ from grid.store.results import DIGESTS_NOTE, copies_of, stored_plan
 from lmps.errors import InputError
 
 
+class _Stored(NamedTuple):
+    """What planning reads from a result folder."""
+
+    copies: Copies
+    digests: dict[str, str]  # see `History`
+
+
 def plan_for_folder(
     loaded: Loaded, folder: Path, rerun_code: bool = False, sklearn: dict[str, Any] | None = None
 ) -> Experiment:
-    """A result folder's config.json stands for its study, with that folder's files and keys."""
+    """A result folder's config.json stands for its grid, with that folder's files and keys."""
     history = _history_of(folder)
-    is_kept = loaded.document.path.name == CONFIG
-    if is_kept and (kept := _open(loaded.folders.beside)):
-        copies = kept[0]
+    stored = _open(loaded.folders.beside) if loaded.document.path.name == CONFIG else None
+    if stored:
+        copies = stored.copies
         folders = Folders(copies.folder, copies=copies, copies_first=copies.source is None)
         loaded = replace(loaded, folders=folders)
         plan = copies.plan
         history = History(history.digests | plan.digests, plan.code_token, plan.sklearn)
+
     if rerun_code:
         history = history._replace(code_token=uuid4().hex[:8])
-    return plan_experiment(loaded, history._replace(sklearn=history.sklearn | (sklearn or {})))
+    if sklearn:
+        history = history._replace(sklearn=history.sklearn | sklearn)
+    return plan_experiment(loaded, history)
 
 
-def _open(folder: Path) -> tuple[Copies, dict[str, str]] | None:
-    """Its copies and its windows' digests, if it is a result folder."""
+def _open(folder: Path) -> _Stored | None:
+    """None unless this is a result folder that has a plan."""
     if not is_ours(folder / DATABASE):
         return None
+
     with closing(Database(folder / DATABASE, writable=False)) as database:
-        if (plan := stored_plan(database)) is None:
+        plan = stored_plan(database)
+        if plan is None:
             return None
-        return copies_of(folder, database, plan), database.note(DIGESTS_NOTE) or {}
+        return _Stored(copies_of(folder, database, plan), database.note(DIGESTS_NOTE) or {})
 
 
 def _history_of(folder: Path) -> History:
-    if (opened := _open(folder)) is None:
+    stored = _open(folder)
+    if stored is None:
         return NO_HISTORY
-    copies, digests = opened
-    return History(digests or _digests_of_earlier_format(copies), copies.plan.code_token, {})
+
+    digests = stored.digests or _digests_of_earlier_format(stored.copies)
+    return History(digests, stored.copies.plan.code_token, sklearn={})
 
 
 def _digests_of_earlier_format(copies: Copies) -> dict[str, str]:

@@ -15,7 +15,7 @@ UNNAMED = ""  # the place of a folder up to format 4, which noted none
 
 
 class _Place(NamedTuple):
-    """Of a results.db."""
+    """Where a results.db is."""
 
     host: str
     path: str
@@ -31,7 +31,10 @@ class _Place(NamedTuple):
 
 
 class Identity(NamedTuple):
-    """The names of places. A folder from another machine, which may be either, has only its own."""
+    """The names of the places where a folder and its originals have been.
+
+    A folder from another machine may have been moved or copied, so its last place is in neither.
+    """
 
     own: list[str]  # where this very folder has been. The last is where it is
     originals: list[str]  # where those folders have been of which it is a copy
@@ -42,15 +45,20 @@ class Identity(NamedTuple):
 
 
 def identify(database: Database) -> Identity:
-    """It notes where the folder is now, so the database must be writable."""
+    """The folder's identity. This notes where it is now, so the database must be writable."""
     with storing(database.path):
         now = _Place.of(database.path)
-        if (note := database.note(_NOTE)) is None:
-            identity = Identity([UNNAMED] if _was_written_here(database) else [], [])
+        note = database.note(_NOTE)
+        if note is not None:
+            earlier = _after_leaving(_Place(*note["place"]), now, Identity(*note["identity"]))
+        elif _was_written_here(database):
+            earlier = Identity(own=[UNNAMED], originals=[])
         else:
-            identity = _after_leaving(_Place(*note["place"]), now, Identity(*note["identity"]))
-    own = [*(name for name in identity.own if name != now.name), now.name]
-    identity = Identity(own, [name for name in identity.originals if name != now.name])
+            earlier = Identity(own=[], originals=[])
+
+    own = [name for name in earlier.own if name != now.name]
+    originals = [name for name in earlier.originals if name != now.name]
+    identity = Identity([*own, now.name], originals)
     database.set_note(_NOTE, {"place": now, "identity": identity})
     return identity
 
@@ -63,15 +71,19 @@ def has_own_job(database: Database) -> bool:
     """Whether a job was submitted from this folder, and not from one of which it is a copy."""
     if not database.path.with_name(JOB_FILE).exists():
         return False
-    return (database.note(_JOB_NOTE) or UNNAMED) not in identify(database).originals
+    submitted_from = database.note(_JOB_NOTE) or UNNAMED
+    return submitted_from not in identify(database).originals
 
 
 def _after_leaving(before: _Place, now: _Place, identity: Identity) -> Identity:
-    if _is_elsewhere(before, Path(now.path)):
-        return Identity([], identity.originals + identity.own)
-    if before.host == now.host or before.inode == now.inode:
+    is_copy = _is_elsewhere(before, Path(now.path))
+    if is_copy:
+        return Identity(own=[], originals=identity.originals + identity.own)
+
+    is_same_folder = before.host == now.host or before.inode == now.inode
+    if is_same_folder:
         return identity
-    return Identity([], identity.originals)
+    return Identity(own=[], originals=identity.originals)
 
 
 def _is_elsewhere(original: _Place, own: Path) -> bool:

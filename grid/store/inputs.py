@@ -1,4 +1,4 @@
-"""Keep in a result folder all that its study read."""
+"""Keep in a result folder all that its grid read."""
 
 from pathlib import Path
 
@@ -11,16 +11,19 @@ from lmps.data.market import save_snapshot
 
 
 def keep_inputs(folder: Path, experiment: Experiment, packed: bool = False) -> None:
-    """It also restores those that are damaged."""
+    """Write the copies and snapshots that are missing or damaged."""
     files = dict(experiment.files)
-    if made := experiment.loaded.folders.made:
+    made = experiment.loaded.folders.made
+    if made:
         files |= {f"{DATA}/{path.name}": path.read_bytes() for path in made.glob(f"{DATA}/*")}
     for name, content in files.items():
         if not _has(folder / name, content):
             with replacing(folder / name) as stream:
                 stream.write(content)
+
     for market in experiment.markets.values():
-        if not stored_market(path := folder / snapshot_name(market.fingerprint)):
+        path = folder / snapshot_name(market.fingerprint)
+        if not stored_market(path):
             with replacing(path) as stream:
                 save_snapshot(market, stream, packed)
 

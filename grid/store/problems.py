@@ -11,13 +11,14 @@ import numpy as np
 
 from grid.config.estimates import Estimates, read_distance
 from grid.config.extensions import resolve_distance, resolve_risk
-from grid.config.plan import FORMAT_OF_0_3, Cell, Plan, Study
+from grid.config.plan import FORMAT_OF_0_3, Cell, Chain, Plan, Study
 from grid.config.schema import MODEL_KEYS
 from grid.config.sklearn_config import configured
 from grid.config.windows import backtester_of, window_of
 from grid.store.earlier_inputs import earlier_inputs
 from grid.store.record import Record
 from grid.store.results import Results
+from lmps.backtest.backtester import Backtester
 from lmps.backtest.windows import Window
 from lmps.errors import InputError, LmpsError
 from lmps.model.problem import Problem
@@ -35,21 +36,28 @@ def stored_settings(results: Results, study: Study) -> Settings:
     if results.plan.format <= FORMAT_OF_0_3:
         inputs = earlier_inputs(config, study.distance, folders, market)
     else:
-        distance = read_distance(resolve_distance(study.distance, folders), config, market, [])
-        # A study that gave no unit was solved in fractions per period, however likely that was.
-        estimates = Estimates.of(config, folders, study.dataset, market, [], "fraction")
+        found = resolve_distance(study.distance, folders)
+        distance = read_distance(found, config, market, notes=[])
+        # Forecasts without a unit were solved as fractions per period, even if that was unlikely.
+        estimates = Estimates.of(
+            config, folders, study.dataset, market, notes=[], default_unit="fraction"
+        )
         inputs = estimates.settings() | {"distance": distance.value}
-    return Settings(
-        risk=resolve_risk(study.risk, study.beta or 0.05, folders).value,
-        **config.model_dump(include=set(MODEL_KEYS)) | inputs,
-    ).for_market(market, config.in_sample)
+
+    measure = resolve_risk(study.risk, study.beta or Settings.beta, folders).value
+    given = config.model_dump(include=set(MODEL_KEYS)) | inputs
+    return Settings(risk=measure, **given).for_market(market, config.in_sample)
 
 
 @contextmanager
 def running_own_code(plan: Plan, study: Study) -> Iterator[None]:
-    """As in the run. It may fail here, for want of a library or of a file that it reads."""
+    """Let the user's code run as it did in the grid, and explain its failure.
+
+    It may fail here for want of a library, or of a file that it reads.
+    """
+    options = plan.sklearn if study.code else {}
     try:
-        with configured(plan.sklearn if study.code else {}):
+        with configured(options):
             yield
     except (Exception, SystemExit) as error:
         if not study.code or isinstance(error, LmpsError):
@@ -70,14 +78,10 @@ class Leg:
 
     @cached_property
     def window(self) -> Window:
-        cell = self.stored[0][0]
-        results = self.results
-        return window_of(
-            results.market(cell.study),
-            results.plan.config_of(cell.study),
-            cell.study.holding,
-            cell.window,
-        )
+        cell, _ = self.stored[0]
+        market = self.results.market(cell.study)
+        config = self.results.plan.config_of(cell.study)
+        return window_of(market, config, cell.study.holding, cell.window)
 
     @cached_property
     def _base(self) -> Problem:
@@ -97,13 +101,15 @@ class Leg:
     def solution(self, record: Record) -> Solution:
         named = json.loads(record.weights)
         assets = self.window.assets
-        if strangers := named.keys() - set(assets):
-            raise InputError(f"it holds {min(strangers)}, which is not in its window")
+        unknown = named.keys() - set(assets)
+        if unknown:
+            raise InputError(f"it holds {min(unknown)}, which is not in its window")
+
         weights = np.array([named.get(name, 0.0) for name in assets]) if named else None
         return replace(record.to_solution(assets), weights=weights, risk=record.risk_value)
 
     def claim(self, cell: Cell, record: Record) -> Claim:
-        """Under today's tolerance, unless the record proves a tighter one."""
+        """What the record claims, at today's tolerance or at its own if that is tighter."""
         tolerance = min(record.tolerance, self.results.plan.config.solver.tolerance)
         if record.status == "optimal" and (record.gap or 0.0) > tolerance:
             raise InputError("its gap is above today's tolerance, so run the grid again")
@@ -111,23 +117,32 @@ class Leg:
 
 
 def stored_legs(results: Results) -> Iterator[Leg]:
-    """A leg that several variants share comes once."""
-    seen = set[str]()
+    """Each leg that has stored cells. A leg that several variants share comes once."""
+    seen: set[str] = set()
     for study in results.plan.studies:
         config = results.plan.config_of(study)
         settings = stored_settings(results, study)
-        market = results.market(study)
-        backtester = backtester_of(market, config, study.dataset, study.holding)
+        backtester = backtester_of(results.market(study), config, study.dataset, study.holding)
         for chain in results.plan.chains(study):
-            if seen.issuperset(keys := [cell.key for cell in chain]):
-                continue
-            seen.update(keys)
-            book = backtester.new_book()
-            for window, entries in groupby(
-                results.entries_of(chain), lambda entry: entry.cell.window
-            ):
-                if stored := [(entry.cell, entry.record) for entry in entries if entry.record]:
-                    yield Leg(results, replace(settings, previous_weights=book.weights), stored)
-                    weights = json.loads(stored[-1][1].weights)
-                    if weights.keys() <= set(market.assets):  # `verify` names any other
-                        book.carry(window, weights)
+            keys = [cell.key for cell in chain]
+            if not seen.issuperset(keys):
+                seen.update(keys)
+                yield from _legs_of(chain, results, settings, backtester)
+
+
+def _legs_of(
+    chain: Chain, results: Results, settings: Settings, backtester: Backtester
+) -> Iterator[Leg]:
+    """Each leg starts from the holdings that the one before it leaves."""
+    book = backtester.new_book()
+    assets = set(backtester.market.assets)
+    for window, entries in groupby(results.entries_of(chain), lambda entry: entry.cell.window):
+        stored = [(entry.cell, entry.record) for entry in entries if entry.record]
+        if not stored:
+            continue
+        yield Leg(results, replace(settings, previous_weights=book.weights), stored)
+
+        _, last_record = stored[-1]
+        weights = json.loads(last_record.weights)
+        if weights.keys() <= assets:  # `verify` reports a portfolio with any other asset
+            book.carry(window, weights)

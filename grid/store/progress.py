@@ -22,7 +22,7 @@ class RunningSolve(NamedTuple):
 
 
 class TimeLeft(NamedTuple):
-    """In seconds."""
+    """An estimate of the seconds left, with its range."""
 
     likely: float
     least: float
@@ -30,19 +30,25 @@ class TimeLeft(NamedTuple):
 
 
 class Progress(NamedTuple):
-    done: int  # cells, with those of earlier runs
+    done: int  # the number of cells, including those of earlier runs
     total: int
     left: TimeLeft | None  # None until there is something to judge by
-    running: list[RunningSolve]  # those that have taken a second or more, the longest first
+    running: list[RunningSolve]  # solves that have taken a second or more, the longest first
 
 
 def note_progress(database: Database, progress: Progress | None) -> None:
-    database.set_note(_NOTE, progress and [time.time(), *progress])
+    note = None if progress is None else [time.time(), *progress]
+    database.set_note(_NOTE, note)
 
 
 def noted_progress(database: Database) -> Progress | None:
-    """None unless a driver is solving."""
-    if not (note := database.note(_NOTE)) or time.time() > note[0] + _FRESH_SECONDS:
+    """The last note of a driver that is solving, or None if none is."""
+    note = database.note(_NOTE)
+    if not note:
         return None
-    _, done, total, left, running = note
-    return Progress(done, total, left and TimeLeft(*left), [RunningSolve(*one) for one in running])
+    noted_at, done, total, left, running = note
+    if time.time() > noted_at + _FRESH_SECONDS:
+        return None
+
+    time_left = TimeLeft(*left) if left else None
+    return Progress(done, total, time_left, [RunningSolve(*solve) for solve in running])

@@ -27,12 +27,35 @@ if TYPE_CHECKING:  # the tracking process starts faster without pandas and numba
     from lmps.model.problem import Problem
 
 COLUMNS = (
-    *("dataset", "holding", "window", "p", "model", "gamma", "status", "objective", "bound", "gap"),
-    *("seconds", "f_p", "f_limit", "weights", "risk", "beta", "distance", "risk_value"),
-    *("warm_start", "anchors_proven", "reason", "dropped", "raised_turnover_limit", "threads"),
+    "dataset",
+    "holding",
+    "window",
+    "p",
+    "model",
+    "gamma",
+    "status",
+    "objective",
+    "bound",
+    "gap",
+    "seconds",
+    "f_p",
+    "f_limit",
+    "weights",
+    "risk",
+    "beta",
+    "distance",
+    "risk_value",
+    "warm_start",
+    "anchors_proven",
+    "reason",
+    "dropped",
+    "raised_turnover_limit",
+    "threads",
     "proven",
 )
 PROOF_COLUMNS = ("certified", "certificate", "uncertified_because")
+# The fields that a `Record` and a `Solution` have under the same names
+_SHARED = ("objective", "bound", "f_p", "f_limit", "warm_start", "reason")
 Detail = dict[str, Any]  # the bulky part: clusters, timings, trace, log, versions
 
 
@@ -62,7 +85,7 @@ class Record:
     scope: str = ""
     after: str = ""  # under a turnover limit, a digest of the strategy's earlier portfolios
     raised_turnover_limit: float | None = None  # under relax_turnover, if the config's was too low
-    threads: int | None = None  # that it had. They are not known before format 3
+    threads: int | None = None  # how many the solve had, which is not known before format 3
     is_cut_off: bool = False  # the user's code was ended at the time limit, without an answer
 
     def __post_init__(self) -> None:
@@ -119,19 +142,16 @@ _own_cells = attrgetter(*_OWN_COLUMNS)
 class Proof(NamedTuple):
     """What `lmps certify` made of a record."""
 
-    file: str = ""  # the certificate, within the result folder; empty if there is none ...
-    reason: str = ""  # ... for this reason
-    failed: bool = False  # there should have been one
+    file: str = ""  # the certificate's path in the result folder, or empty if there is none
+    reason: str = ""  # why there is none
+    failed: bool = False  # whether there should have been one
     size: int = 0
     data: str = ""  # the file beside it that has its returns and distances
     seconds: float = 0.0
-    tolerance: float | None = None  # that it proves. Before format 3 that was always the record's
+    tolerance: float | None = None  # the tolerance that it proves; before format 3, the record's
 
     def row(self) -> dict[str, Any]:
         return dict(zip(PROOF_COLUMNS, (bool(self.file), self.file, self.reason), strict=True))
-
-
-_SHARED = ("objective", "bound", "f_p", "f_limit", "warm_start", "reason")
 
 
 def parameters_text(parameters: Mapping[str, Parameter] | None) -> str:
@@ -162,22 +182,34 @@ def to_record(
         scope=solution.loan.scope,
         **{name: getattr(solution, name) for name in _SHARED},
     )
-    clusters = {}
-    if problem is not None and problem.p is not None and members:
-        nearest = problem.clusters(members)
-        clusters = {
-            window.assets[j]: [window.assets[i] for i in np.flatnonzero(nearest == j).tolist()]
-            for j in members
-        }
-    detail: Detail = {"clusters": clusters, "timings": dict(solution.timings)}
-    detail |= {
+
+    detail: Detail = {
+        "clusters": _clusters(members, window, problem),
+        "timings": dict(solution.timings),
         "trace": solution.trace,
         "nodes": solution.nodes,
         "period": window.span,
         "versions": versions(),
         "host": platform.node(),
     }
-    return record, detail | ({"log": solution.log} if solution.log else {})
+    if solution.log:
+        detail["log"] = solution.log
+    return record, detail
+
+
+def _clusters(
+    members: list[int], window: "Window", problem: "Problem | None"
+) -> dict[str, list[str]]:
+    """The assets in each representative's cluster, by name."""
+    if problem is None or problem.p is None or not members:
+        return {}
+
+    nearest = problem.clusters(members)
+    clusters = {}
+    for j in members:
+        cluster = np.flatnonzero(nearest == j).tolist()
+        clusters[window.assets[j]] = [window.assets[i] for i in cluster]
+    return clusters
 
 
 @cache

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import TYPE_CHECKING, Any, Self
 
 from grid.config.copies import Copies, snapshot_name
 from grid.config.folders import Folders
@@ -32,8 +32,8 @@ class Results:
         self.database = database
         self.plan = plan
         self.records: dict[str, Record] = {}
-        self.added: list[Record] = []  # by this process
-        self._last = 0
+        self.added: list[Record] = []  # the records that this process has added
+        self._last = 0  # the number of the last record that was read
         self._markets: dict[str, Market] = {}
         self.refresh()
 
@@ -42,7 +42,8 @@ class Results:
         if not (folder / DATABASE).is_file():
             raise InputError(f"{folder} has no {DATABASE}. Give the folder that `lmps run` wrote.")
         database = Database(folder / DATABASE, writable)
-        if (plan := stored_plan(database)) is None:
+        plan = stored_plan(database)
+        if plan is None:
             raise InputError(f"The run in {folder} stopped before it began. Run it again.")
         return cls(folder, database, plan)
 
@@ -60,6 +61,7 @@ class Results:
         before = stored_plan(database)
         identify(database)
         keep_inputs(folder, experiment, packed=is_upload)
+
         source = None if is_upload else str(experiment.source)
         database.set_notes({"source": source, DIGESTS_NOTE: experiment.digests})
         results = cls(folder, database, experiment.plan)
@@ -72,11 +74,13 @@ class Results:
 
     @cached_property
     def folders(self) -> Folders:
-        """Where the files are that the plan's config names, as its study read them."""
-        return Folders(self.copies.source or self.folder, self.folder, self.copies, True)
+        """Where the files are that the plan's config names, as the grid read them."""
+        beside = self.copies.source or self.folder
+        return Folders(beside, made=self.folder, copies=self.copies, copies_first=True)
 
     def set_plan(self, plan: Plan) -> None:
-        self.plan, content = plan, plan.model_dump(mode="json")
+        self.plan = plan
+        content = plan.model_dump(mode="json")
         self.database.set_note("plan", content)
         config = json.dumps(content["config"], indent=2, ensure_ascii=False)
         write_text(self.folder / CONFIG, config + "\n")
@@ -97,7 +101,8 @@ class Results:
         return arrived
 
     def revision_of(self, key: str) -> str:
-        return record.revision if (record := self.records.get(key)) else ""
+        record = self.records.get(key)
+        return record.revision if record else ""
 
     def add(self, record: Record, detail: Detail) -> None:
         self.database.add([(record, detail)])
@@ -106,14 +111,16 @@ class Results:
 
     @cached_property
     def proofs(self) -> dict[str, Proof]:
-        """By the revision of the record."""
+        """What `lmps certify` made of each record, by the record's revision."""
         stored = all_storable(self.database.notes(PROOF_NOTE))
         return {key: Proof(**one) for key, one in stored.items()}
 
     def proof_of(self, record: Record | None) -> Proof | None:
         """A certificate counts only if it proves the tolerance that the grid asks for now."""
-        if record is None or (proof := self.proofs.get(record.revision)) is None:
+        if record is None or record.revision not in self.proofs:
             return None
+
+        proof = self.proofs[record.revision]
         proven = proof.tolerance or record.tolerance
         asked = self.plan.config.solver.tolerance
         if proof.file and record.has_portfolio and proven > asked:
@@ -124,15 +131,21 @@ class Results:
         return proof
 
     def proven_cells(self) -> list[tuple[Cell, Proof | None]]:
-        """Each with what `lmps certify` made of it, if it has tried."""
-        return [(e.cell, self.proof_of(e.record)) for e in self.entries() if e.status in PROVEN]
+        """Each proven cell, with what `lmps certify` made of it if that has tried."""
+        proven = [entry for entry in self.entries() if entry.status in PROVEN]
+        return [(entry.cell, self.proof_of(entry.record)) for entry in proven]
 
     def add_proof(self, record: Record, proof: Proof) -> None:
         self.add_proofs({record: proof})
 
     def add_proofs(self, proofs: dict[Record, Proof]) -> None:
-        new = {r.revision: one for r, one in proofs.items() if self.proofs.get(r.revision) != one}
-        self.database.set_notes({PROOF_NOTE + key: one._asdict() for key, one in new.items()})
+        new = {
+            record.revision: proof
+            for record, proof in proofs.items()
+            if self.proofs.get(record.revision) != proof
+        }
+        notes = {PROOF_NOTE + revision: proof._asdict() for revision, proof in new.items()}
+        self.database.set_notes(notes)
         self.proofs |= new
 
     @property
@@ -151,7 +164,7 @@ class Results:
 
         if study.data not in self._markets:
             config = self.plan.config_of(study)
-            dataset = next(one for one in config.datasets if one.name == study.dataset)
+            dataset = config.dataset_named(study.dataset)
             self._markets[study.data] = read_snapshot(
                 self.folder / snapshot_name(study.data),
                 dataset,
@@ -161,11 +174,12 @@ class Results:
         return self._markets[study.data]
 
     def entries_of(self, chain: Chain) -> list[Entry]:
-        entries = list[Entry]()
-        after = cast(str | None, "")
+        entries: list[Entry] = []
+        after: str | None = ""
         for leg in legs(chain):
             if entries:
-                after = last.lineage if (last := entries[-1].record) else None
+                last = entries[-1].record
+                after = last.lineage if last else None
             entries += leg_entries(self.records, leg, after)
         return entries
 
@@ -178,16 +192,22 @@ class Results:
         return (*COLUMNS, *PROOF_COLUMNS, *self.plan.config.vary)
 
     def rows(self) -> Iterator[dict[str, Any]]:
-        """Those of results.csv. A solve that several variants share has a row in each."""
-        for entry in (entry for study in self.plan.studies for entry in self.entries(study)):
-            if entry.record and entry.cell.serves is None:
+        """The rows of results.csv. A solve that several variants share has a row in each."""
+        for study in self.plan.studies:
+            for entry in self.entries(study):
+                if entry.record is None or entry.cell.serves is not None:
+                    continue
+                row = entry.row()
                 proof = self.proof_of(entry.record)
-                yield entry.row() | proof.row() if proof else entry.row()
+                if proof:
+                    row |= proof.row()
+                yield row
 
 
 def copies_of(folder: Path, database: Database, plan: Plan) -> Copies:
-    source = database.note("source")
-    return Copies(folder, plan, Path(source) if source else None)
+    noted = database.note("source")
+    source = Path(noted) if noted else None
+    return Copies(folder, plan, source)
 
 
 def stored_plan(database: Database) -> Plan | None:
