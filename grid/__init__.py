@@ -1,4 +1,4 @@
-"""Studies over a grid of settings: the `lmps` command, and the same from Python.
+"""Backtests over a grid of settings: the `lmps` command, and the same from Python.
 
 The names in `__all__` are the public interface. They load on first use.
 """
@@ -16,6 +16,5 @@ __all__ = ["GridResults", "load_results", "run_grid"]
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'grid' has no attribute {name!r}")
-    return getattr(
-        import_module(f"grid.api.{'running' if name == 'run_grid' else 'results'}"), name
-    )
+    module = "grid.api.running" if name == "run_grid" else "grid.api.results"
+    return getattr(import_module(module), name)

@@ -29,55 +29,64 @@ from lmps.proof.claims import Claim
 class _Job(NamedTuple):
     record: Record
     claim: Claim
-    file: Path  # within the result folder
+    file: Path  # the certificate's path in the result folder
     data: str  # the name of the file beside it that a window's certificates share
 
 
 def certify_folder(results: Results, address: str | None, cpus: int | None, seconds: float) -> None:
-    """Certificates that are there are kept. The cells that failed before are tried again."""
+    """Existing certificates are kept. The cells that failed before are tried again."""
     sort_certificates(results)
     kept = _kept(results)
-    total = sum(
-        e.status in PROVEN and e.record.revision not in kept for e in results.entries() if e.record
-    )
+    records = [entry.record for entry in results.entries() if entry.record]
+    proven = [record for record in records if record.status in PROVEN]
+    total = len([record for record in proven if record.revision not in kept])
     console.say(f"{total} {certifiable(results)} have no certificate yet.")
+
+    # Jobs are made one by one, since each holds its data. Without any, Ray need not start.
     jobs = _jobs(results, kept)
-    if (first := next(jobs, None)) is None:
+    first = next(jobs, None)
+    if first is None:
         return
+
     write_checker(results.folder)
     compile_solver()
     with ray_session(address, cpus), console.progress("Certifying") as show:
         from grid.running.proving import prove_all
 
         tasks = ((job, job.claim) for job in chain([first], jobs))
-        drafts = prove_all(tasks, seconds, address is None)
+        drafts = prove_all(tasks, seconds, local=address is None)
         say_once = cache(console.say)
-        for done, (job, (content, reason, spent, news)) in enumerate(drafts, 1):
-            if news:
-                say_once(news)
+        for done, (job, draft) in enumerate(drafts, start=1):
+            content, reason, spent, message = draft
+            if message:
+                say_once(message)
             proof = _store(results.folder, job, content) if content else Proof(failed=True)
             results.add_proof(job.record, proof._replace(reason=storable(reason), seconds=spent))
             show(done, max(total, done))
 
 
 def _jobs(results: Results, kept: set[str]) -> Iterator[_Job]:
-    """On the way, it notes why the other cells can have no certificate."""
+    """A job for each cell that can be certified. For each other cell, the reason is stored."""
     for leg in _quickest_first(list(stored_legs(results))):
         data = ""
         for cell, record in leg.stored:
             if record.revision in kept:
                 continue
+
             try:
-                obstacle = (claim := leg.claim(cell, record)).obstacle()
+                claim = leg.claim(cell, record)
+                obstacle = claim.obstacle()
             except InputError as error:
                 obstacle = f"There is no problem to state: {error}"
             if obstacle:
                 results.add_proof(record, Proof(reason=storable(obstacle)))
-            else:
-                version = fingerprint(record.revision, claim.tolerance)[:8]
-                file = Path(PROOFS, f"{file_stem(results.plan, cell)}-{version}.npz")
-                data = data or _share_data(results.folder / file.parent, claim)
-                yield _Job(record, claim, file, data)
+                continue
+
+            version = fingerprint(record.revision, claim.tolerance)[:8]
+            file = Path(PROOFS, f"{file_stem(results.plan, cell)}-{version}.npz")
+            if not data:
+                data = _share_data(results.folder / file.parent, claim)
+            yield _Job(record, claim, file, data)
 
 
 def _quickest_first(legs: list[Leg]) -> Iterator[Leg]:
@@ -91,7 +100,8 @@ def _quickest_first(legs: list[Leg]) -> Iterator[Leg]:
 
     for wanted in sorted({rank(record) for leg in legs for _, record in leg.stored}):
         for leg in legs:
-            if stored := [(cell, record) for cell, record in leg.stored if rank(record) == wanted]:
+            stored = [(cell, record) for cell, record in leg.stored if rank(record) == wanted]
+            if stored:
                 yield replace(leg, stored=stored)
 
 
@@ -100,7 +110,8 @@ def _kept(results: Results) -> set[str]:
     is_whole = cache(_is_whole)
     kept = set()
     for record in results.records.values():
-        if (proof := results.proof_of(record)) is None:
+        proof = results.proof_of(record)
+        if proof is None:
             continue
         path = results.folder / proof.file
         is_there = path.is_file() and path.stat().st_size == proof.size
@@ -117,8 +128,10 @@ def _is_whole(path: Path) -> bool:
 
 
 def _share_data(folder: Path, claim: Claim) -> str:
+    """Write the data that a window's certificates share, and return the name of its file."""
     data = claim.data()
-    if not _is_whole(path := folder / f"{checker.digest(**data)}.npz"):
+    path = folder / f"{checker.digest(**data)}.npz"
+    if not _is_whole(path):
         _write(path, packed(data))
     return path.name
 

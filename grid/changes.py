@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 from grid import console
 from grid.config.plan import Plan
@@ -11,64 +12,89 @@ from grid.store.results import Results
 from lmps.errors import abridged
 
 _AXES = {"holding", "risk", "beta", "distance", "windows"}
+_LONGEST_CHANGE = 120  # the most characters that are shown of one setting's change
 _REMEDY = "add --rerun-code, or in Python rerun_code=True"
 
 
 def say_what_changed(before: Plan | None, results: Results) -> None:
     if before is None:
         return
+
     plan = results.plan
-    digests = {digest for study in plan.studies for digest in study.windows.values()}
-    edited = {
+    edited_rules = {
         name for name, digest in before.rules.items() if plan.rules.get(name, digest) != digest
     }
-    unused = sum(
-        cell.key in results.records
-        for chain in before.chains()
-        for cell in chain
-        if cell.study.windows[cell.window] not in digests or cell.model in edited
+    unused = _count_unused(before, results, edited_rules)
+    if not unused:
+        return
+
+    changes = list(_changes(before, plan, edited_rules))
+    if not changes:
+        changes = ["the datasets or a file that is named"]
+    console.say(
+        f"Changed since the last run: {', '.join(changes)}. {unused} stored results no longer "
+        "apply. They are not reused, and are kept in case you change back."
     )
-    if unused:
-        changes = (
-            ", ".join(_changes(before, plan, edited)) or "the datasets or a file that is named"
-        )
-        console.say(
-            f"Changed since the last run: {changes}. {unused} stored results no longer apply. They "
-            "are not reused, and are kept in case you change back."
-        )
+
+
+def _count_unused(before: Plan, results: Results, edited_rules: set[str]) -> int:
+    """How many of the earlier plan's stored results the current plan cannot use."""
+    digests = {digest for study in results.plan.studies for digest in study.windows.values()}
+    count = 0
+    for chain in before.chains():
+        for cell in chain:
+            is_unused = cell.study.windows[cell.window] not in digests or cell.model in edited_rules
+            if is_unused and cell.key in results.records:
+                count += 1
+    return count
+
+
+def _settings_of(plan: Plan) -> dict[str, Any]:
+    """The shared settings omit the seed if it is 0, so it is added for the comparison."""
+    return {"seed": 0} | plan.shared_settings() | plan.config.model_dump(include=_AXES)
 
 
 def _changes(before: Plan, plan: Plan, edited_rules: set[str]) -> Iterator[str]:
-    old, new = (
-        {"seed": 0} | one.shared_settings() | one.config.model_dump(include=_AXES)
-        for one in (before, plan)
-    )
-    yield from (f"{key} ({old[key]} → {new[key]})"[:120] for key in new if old[key] != new[key])
+    old = _settings_of(before)
+    new = _settings_of(plan)
+    for key in new:
+        if old[key] != new[key]:
+            yield f"{key} ({old[key]} → {new[key]})"[:_LONGEST_CHANGE]
+
     known = {(study.dataset, study.data) for study in before.studies}
-    yield from sorted(
-        {f"the data of {s.dataset}" for s in plan.studies if (s.dataset, s.data) not in known}
-    )
+    changed = {study.dataset for study in plan.studies if (study.dataset, study.data) not in known}
+    for dataset in sorted(changed):
+        yield f"the data of {dataset}"
+
     if plan.code_token != before.code_token:
         yield "what your code reads, by --rerun-code"
         return
+
     for name, copy in plan.files.items():
-        if before.files.get(name, copy).digest != copy.digest and not name.endswith(PICKLE):
-            yield f"{name} or a module that it imports" if copy.modules else name
-    yield from (f"the benchmark {name}" for name in sorted(edited_rules))
+        is_edited = name in before.files and before.files[name].digest != copy.digest
+        if not is_edited or name.endswith(PICKLE):
+            continue
+        if copy.modules:
+            yield f"{name} or a module that it imports"
+        else:
+            yield name
+
+    for name in sorted(edited_rules):
+        yield f"the benchmark {name}"
 
 
 def say_what_is_unwatched(experiment: Experiment, results: Results) -> None:
-    """If stored results of the user's own code are used again."""
+    """Tell the user if stored results of their own code are used again."""
     if not experiment.has_users_code:
         return
-    count = sum(
-        entry.status not in ("pending", "failed") and results.plan.runs_own_code(entry.cell)
-        for entry in results.entries()
-    )
+
+    solved = [entry for entry in results.entries() if entry.status not in ("pending", "failed")]
+    count = len([entry for entry in solved if results.plan.runs_own_code(entry.cell)])
     if not count:
         return
+
     hiding = experiment.loaded.folders.hiding_names
-    uses = [f"{name} uses {abridged(sorted(own), 4)}" for name, own in hiding.items() if own]
+    uses = [f"{name} uses {abridged(sorted(used), 4)}" for name, used in hiding.items() if used]
     if uses:
         warnings.warn(
             f"{count} stored results of your own code are reused, but lmps cannot tell whether "

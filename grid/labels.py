@@ -30,8 +30,10 @@ def label(model: str, p: int | None, gamma: float | None, risk: str) -> str:
     """The models `cvar` and `cvar_cc` minimise the study's measure, and are named after it."""
     if gamma is not None:
         name = f"γ={gamma:g}"
+    elif model in _MODELS:
+        name = _MODELS[model].format(measure_name(risk))
     else:
-        name = _MODELS[model].format(measure_name(risk)) if model in _MODELS else model
+        name = model
     return name if p is None else f"p={p} {name}"
 
 
@@ -47,23 +49,29 @@ def cell_label(cell: Cell) -> str:
 
 def distinction(plan: Plan, study: Study) -> str:
     """The parts of a study's title that tell it from the grid's other studies."""
-    return _split_title(plan, study)[0]
+    differing, _ = _split_title(plan, study)
+    return differing
 
 
 def run_name(plan: Plan, study: Study, own: str) -> str:
     """What all studies share comes last, since a long name is cut."""
-    return ", ".join(filter(None, [own, *_split_title(plan, study)]))
+    differing, shared = _split_title(plan, study)
+    return ", ".join(part for part in (own, differing, shared) if part)
 
 
 def _split_title(plan: Plan, study: Study) -> tuple[str, str]:
-    """What differs between the studies, and what does not."""
-    differing = list[str]()
-    shared = list[str]()
+    """The part of a study's title that differs between the studies, and the part that does not."""
+    differing = []
+    shared = []
     for part, values in (
         (study.dataset, plan.config.datasets),
         (f"h={study.holding}", plan.config.holding),
     ):
-        (differing if len(values) > 1 else shared).append(part)
+        if len(values) > 1:
+            differing.append(part)
+        else:
+            shared.append(part)
+
     rest = plan.title(study).removeprefix(f"{study.dataset} h={study.holding}")
     return (" ".join(differing) + rest).strip(), " ".join(shared)
 
@@ -74,12 +82,17 @@ def slug(name: str) -> str:
 
 def file_stem(plan: Plan, cell: Cell) -> str:
     """The study's folder and the cell's name, for its log and its certificate."""
-    _, study, window, p, model, gamma, serves = cell
-    parts = f"w{window}", p and f"p{p}", model, "" if gamma is None else str(gamma)
-    name = "-".join(part for part in parts if part)
-    if serves is not None:
-        name += f"-for{serves}"
-    return f"{slug(plan.title(study))}-{study.key[:6]}/{name}"
+    parts = [f"w{cell.window}"]
+    if cell.p:
+        parts.append(f"p{cell.p}")
+    parts.append(cell.model)
+    if cell.gamma is not None:
+        parts.append(str(cell.gamma))
+    if cell.serves is not None:
+        parts.append(f"for{cell.serves}")
+
+    folder = f"{slug(plan.title(cell.study))}-{cell.study.key[:6]}"
+    return f"{folder}/{'-'.join(parts)}"
 
 
 def describe_cell(plan: Plan, cell: Cell) -> str:

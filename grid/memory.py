@@ -2,17 +2,18 @@
 
 import errno
 
-# From the loader of a compiled library, and from a thread that gets no stack
+# What the loader of a compiled library, C++ and a thread without a stack say when memory runs out
 _SIGNS = ("failed to map segment", "cannot allocate memory", "can't start new thread", "bad_alloc")
 
 
 def lack_of_memory(error: BaseException) -> str | None:
-    """A message with the remedy, if that is what this error or one before it comes from."""
+    """A message with the remedy, if this error or one of its causes is a lack of memory."""
     cause: BaseException | None = error
     while cause and not _is_for_memory(cause):
         cause = cause.__cause__ or cause.__context__
     if cause is None:
         return None
+
     detail = f" ({str(cause)[-200:]})" if str(cause) else ""
     return (
         f"There is too little memory{detail}. Allow the process more (see ulimit -v), or use fewer "

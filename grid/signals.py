@@ -4,13 +4,14 @@ import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_held: list[list[int]] = []
-_last: list[int] = [signal.SIGINT]  # kept here, since Ray raises a KeyboardInterrupt of its own
+_held: list[list[int]] = []  # for each open `signals_held`, the signals that have arrived in it
+# The signal that stopped the run. The exception cannot carry it, since Ray raises one of its own.
+_last: int = signal.SIGINT
 
 
 def exit_status() -> int:
     """The shell's status for the signal that stopped the run."""
-    return 128 + _last[0]
+    return 128 + _last
 
 
 def stop_on_signals() -> None:
@@ -31,7 +32,8 @@ def signals_held() -> Iterator[None]:
 
 
 def _on_signal(number: int, _frame: object) -> None:
+    global _last
     if not _held:
-        _last[0] = number
+        _last = number
         raise KeyboardInterrupt
     _held[-1].append(number)

@@ -65,10 +65,15 @@ def status(folder: JobFolder, watch: Watching = False, as_json: StatusAsJson = F
     from grid.running.jobs import Job
     from grid.running.transfer import remote_status
 
-    (job := Job.of(folder)).status()  # a wrong address is not waited for
+    job = Job.of(folder)
+    job.status()  # fails at once on a wrong address, which below would count as an outage
     show_status(lambda: through_outages(lambda: remote_status(job)), watch, as_json)
-    if trouble := job.trouble():
-        (console.say if as_json else console.show)(trouble)
+
+    trouble = job.trouble()
+    if trouble and as_json:
+        console.say(trouble)  # standard output must stay JSON
+    elif trouble:
+        console.show(trouble)
 
 
 @app.command()
@@ -77,7 +82,9 @@ def follow(folder: JobFolder) -> None:
     from grid.running import job_log
     from grid.running.jobs import Job
 
-    job_log.follow(job := Job.of(folder))
+    job = Job.of(folder)
+    job_log.follow(job)
+
     trouble = job_log.through_outages(job.trouble)
     try:
         fetch(folder)
@@ -93,8 +100,13 @@ def stop(folder: JobFolder) -> None:
     """Stop the job. What it finished is kept, and submitting again resumes."""
     from grid.running.jobs import Job
 
-    (job := Job.of(folder)).stop()
-    console.show("\n".join(filter(None, [f"{job.id}: {job.status()}", job.trouble()])))
+    job = Job.of(folder)
+    job.stop()
+
+    console.show(f"{job.id}: {job.status()}")
+    trouble = job.trouble()
+    if trouble:
+        console.show(trouble)
 
 
 @app.command()
@@ -113,6 +125,7 @@ def fetch(folder: JobFolder) -> None:
         records, proofs = transfer.fetch(results)
         also = f" and {proofs} certificates" if proofs else ""
         console.show(f"Fetched {records} new results{also} into {folder}.")
+
         summaries = write_outputs(results).summaries
         counts = print_outcome(results)
         if not results.database.note("tracking_uri"):  # otherwise the job logs to the server itself
@@ -124,7 +137,7 @@ def fetch(folder: JobFolder) -> None:
 
 @app.command(hidden=True)
 def answer(folder: JobFolder) -> None:
-    """The head's half of `status` and `fetch`."""
+    """Run on the head node, to answer `status` and `fetch`."""
     from grid.running.transfer import answer_request
 
     for line in answer_request(folder.expanduser()):

@@ -78,10 +78,12 @@ def run(
         raise InputError("--require-tracking needs a --tracking-uri, and no --no-tracking.")
     if tracking_uri and not tracking:
         console.say("Warning: --tracking-uri has no effect beside --no-tracking.")
+
     experiment, folder = plan_from(config, out, data, time_limit, tracking_uri, name, rerun_code)
     if dry_run:
         describe_dry_run(experiment, folder)
         return
+
     launch = Launch(
         folder=folder,
         address=address,
@@ -95,8 +97,10 @@ def run(
     except KeyboardInterrupt:
         console.say("Stopped. Finished solves are kept; run the same command to resume.")
         raise typer.Exit(exit_status()) from None
+
     console.show(f"Report: {folder / 'report.html'}")
-    console.show(f"MLflow UI: lmps {'ui' if tracking else 'sync'} {shlex.quote(str(folder))}")
+    command = "ui" if tracking else "sync"
+    console.show(f"MLflow UI: lmps {command} {shlex.quote(str(folder))}")
     if counts["failed"]:
         console.say("Some cells failed. The same command tries them again.")
         raise typer.Exit(1)
@@ -124,8 +128,9 @@ def certify(
     from lmps.settings.solver import SolverOptions
 
     check_place(address, cpus)
-    seconds = SolverOptions(time_limit=time_limit).time_limit
+    seconds = SolverOptions(time_limit=time_limit).time_limit  # refuses a bad value
     stop_on_signals()
+
     with Results.open(folder, writable=True) as results, owning(folder):
         try:
             certify_folder(results, address, cpus, seconds)
@@ -134,9 +139,12 @@ def certify(
                 write_results(results)
             console.say("Stopped. Finished certificates are kept; run the same command to resume.")
             raise typer.Exit(exit_status()) from None
-        summaries, (failed, lines) = write_outputs(results).summaries, certificates(results)
+
+        summaries = write_outputs(results).summaries
+        failed, lines = certificates(results)
         for line in lines:
             console.show(line)
+
         uri = results.database.note("tracking_uri")
         if tracking and (uri or (folder / LOCAL_STORE).exists()):
             with Tracker(results, uri) as tracker:
@@ -157,12 +165,15 @@ def sync(folder: Folder, tracking_uri: TrackingUri = None, name: GridName = None
 
     with Results.open(folder, writable=True) as results, owning(folder):
         config = renamed(results.plan.config, name)
-        if uri := tracking_uri or results.database.note("tracking_uri"):
+        uri = tracking_uri or results.database.note("tracking_uri")
+        if uri:
             check_uri(uri, config.name)
         if name:
             results.set_plan(results.plan.model_copy(update={"config": config}))
+
         with Tracker(results, uri) as tracker:
-            if not tracker.finish(write_outputs(results).summaries):
+            is_complete = tracker.finish(write_outputs(results).summaries)
+            if not is_complete:
                 raise typer.Exit(1)
         console.show(f"MLflow is up to date. It lacked {tracker.sent} runs.")
 
@@ -176,11 +187,9 @@ def presets(
 
     texts = {key: path.read_text(encoding="utf-8") for key, path in shipped().items()}
     if name is None:
-        console.show(
-            "\n".join(
-                f"{key:18} {text.splitlines()[0].lstrip('# ')}" for key, text in texts.items()
-            )
-        )
+        for key, text in texts.items():
+            summary = text.splitlines()[0].lstrip("# ")
+            console.show(f"{key:18} {summary}")
     elif name in texts:
         console.show(texts[name].rstrip(), wrap=False)
     else:

@@ -1,7 +1,8 @@
 """Commands that look at a result folder."""
 
+from math import isnan
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
@@ -12,6 +13,24 @@ if TYPE_CHECKING:
     from grid.store.results import Results
 
 _COMPLAINTS_SHOWN = 50
+
+
+class _Figure(NamedTuple):
+    """A figure that `lmps compare` shows for both grids."""
+
+    column: str
+    title: str
+    scale: int
+    digits: int
+
+
+_FIGURES = (
+    _Figure("objective", "Objective", scale=1, digits=5),
+    _Figure("gap", "Gap%", scale=100, digits=3),
+    _Figure("seconds", "Seconds", scale=1, digits=2),
+    _Figure("av", "Av", scale=1000, digits=3),
+    _Figure("sharpe", "Sh", scale=1, digits=3),
+)
 
 
 def status(folder: Folder, watch: Watching = False, as_json: StatusAsJson = False) -> None:
@@ -61,13 +80,20 @@ def verify(
 
     with Results.open(folder) as results:
         faults = list(checks.check_export(results))
+        for finding in checks.check_sources(results):
+            if finding.is_well:
+                console.show(finding.text)
+            else:
+                faults.append(finding.text)
+
         count = 0
-        for well, finding in checks.check_sources(results):
-            (console.show if well else faults.append)(finding)
         for where, complaints in checks.check_portfolios(results):
             count += 1
             faults += [f"{where}: {complaint}" for complaint in complaints]
-        checked = f"{count} portfolios" + (_verify_proofs(results, faults) if proofs else "")
+        checked = f"{count} portfolios"
+        if proofs:
+            checked += _verify_proofs(results, faults)
+
     summary = f"Checked {checked}: {len(faults)} faults."
     console.show("\n".join([*faults[:_COMPLAINTS_SHOWN], summary]))
     if faults:
@@ -75,16 +101,17 @@ def verify(
 
 
 def _verify_proofs(results: "Results", faults: list[str]) -> str:
-    """Add their faults, and say how many there are."""
+    """Add the certificates' faults to `faults`, and return the words for how many were checked."""
     from grid.reporting.status import certifiable
     from grid.store.verify import check_proofs
 
     proofs = [proof for _, proof in results.proven_cells()]
-    total = sum(bool(proof and proof.file) for proof in proofs)
+    total = len([proof for proof in proofs if proof and proof.file])
     if not total:
         faults.append("There are no certificates. `lmps certify` writes them.")
+
     with console.progress("Checking certificates") as show:
-        for done, (where, complaints) in enumerate(check_proofs(results), 1):
+        for done, (where, complaints) in enumerate(check_proofs(results), start=1):
             faults += [f"{where}: {complaint}" for complaint in complaints]
             show(done, total)
     return f", and the certificates of {total} of the {len(proofs)} {certifiable(results)}"
@@ -100,25 +127,22 @@ def compare(
     from grid.store.files import write_csv
     from grid.store.results import Results
 
-    with Results.open(first) as a, Results.open(second) as b:
-        comparison = pair_up(a, b)
+    with Results.open(first) as first_results, Results.open(second) as second_results:
+        comparison = pair_up(first_results, second_results)
     table = comparison.table
-    axes = [c for c in table.columns[: table.columns.get_loc("model")] if table[c].nunique() > 1]
-    figures = {
-        "objective": (1, 5),
-        "gap": (100, 3),
-        "seconds": (1, 2),
-        "av": (1000, 3),
-        "sharpe": (1, 3),
-    }
-    titles = ["Objective", "Gap%", "Seconds", "Av", "Sh"]
-    header = [*axes, "Strategy", *(f"{title} {side}" for title in titles for side in "AB")]
-    rows = [
-        [*(str(row[axis]) for axis in axes), *_sides(row, figures)]
-        for row in table.to_dict("records")
-    ]
+    coordinates = table.columns[: table.columns.get_loc("model")]
+    axes = [column for column in coordinates if table[column].nunique() > 1]
+
+    header = [*axes, "Strategy"]
+    header += [f"{figure.title} {side}" for figure in _FIGURES for side in "AB"]
+    rows = []
+    for row in table.to_dict("records"):
+        place = [str(row[axis]) for axis in axes]
+        figures = [_figure_text(row, figure, side) for figure in _FIGURES for side in "ab"]
+        rows.append([*place, _strategy(row), *figures])
+
     console.show(f"A: {first}\nB: {second}")
-    console.show_table(header, rows, len(axes) + 1, group=2)
+    console.show_table(header, rows, keys=len(axes) + 1, group=2)
     legend = (
         "Means over windows; Av and Sh are per period. … marks a strategy that lacks windows, ∅ "
         "one with infeasible ones."
@@ -128,18 +152,25 @@ def compare(
         write_csv(csv, list(table.columns), table.to_dict("records"))
 
 
-def _sides(row: dict[str, Any], figures: dict[str, tuple[int, int]]) -> list[str]:
+def _strategy(row: dict[str, Any]) -> str:
+    import pandas as pd
+
     from grid.labels import label
 
-    p, gamma = (row[name] if row[name] == row[name] else None for name in ("p", "gamma"))
-    cells = [label(row["model"], p and int(p), gamma, row["risk"])]
-    for name, (scale, digits) in figures.items():
-        for side in "ab":
-            value = row[f"{name}_{side}"]
-            text = f"{scale * value:.{digits}f}" if value == value else "–"
-            if name == "sharpe" and not row[f"complete_{side}"]:
-                text = f"…{text}"
-            if name == "sharpe" and row[f"infeasible_{side}"] > 0:
-                text = f"∅{text}"
-            cells.append(text)
-    return cells
+    p = None if pd.isna(row["p"]) else int(row["p"])
+    gamma = None if pd.isna(row["gamma"]) else row["gamma"]
+    return label(row["model"], p, gamma, row["risk"])
+
+
+def _figure_text(row: dict[str, Any], figure: _Figure, side: str) -> str:
+    """One grid's figure. The Sharpe ratio carries the marks that the legend explains."""
+    value = row[f"{figure.column}_{side}"]
+    text = "–" if isnan(value) else f"{figure.scale * value:.{figure.digits}f}"
+    if figure.column != "sharpe":
+        return text
+
+    if not row[f"complete_{side}"]:
+        text = f"…{text}"
+    if row[f"infeasible_{side}"] > 0:
+        text = f"∅{text}"
+    return text

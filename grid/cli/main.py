@@ -66,10 +66,13 @@ def main() -> None:
     try:
         app(prog_name="lmps")
     except Exception as error:
-        if message := lack_of_memory(error):
+        message = lack_of_memory(error)
+        if message:
             console.say(f"Error: {message}")
             sys.exit(1)
         if not isinstance(error, lmps.LmpsError):
             raise
+
         console.say(f"Error: {error}")
-        sys.exit(2 if isinstance(error, lmps.InputError) else 1)
+        status = 2 if isinstance(error, lmps.InputError) else 1
+        sys.exit(status)

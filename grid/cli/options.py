@@ -2,10 +2,10 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
@@ -49,12 +49,18 @@ StatusAsJson = Annotated[
     bool, typer.Option("--json", help="Print JSON; with --watch, a line for each look.")
 ]
 
+
+class _Group(NamedTuple):
+    panel: str  # its heading in --help
+    settings: Mapping[str, Setting]
+
+
 Command = Callable[..., None]
 _SINGLE = declared_in(Target, BacktestSettings)
 _GROUPS = {
-    "model": ("Model and solver", declared_in(ModelSettings, SolverOptions)),
-    "trading": ("Shares and orders", OrderSettings.declared()),
-    "reading": ("Reading the data", declared_in(ReadOptions, SideData)),
+    "model": _Group("Model and solver", declared_in(ModelSettings, SolverOptions)),
+    "trading": _Group("Shares and orders", OrderSettings.declared()),
+    "reading": _Group("Reading the data", declared_in(ReadOptions, SideData)),
 }
 
 
@@ -65,47 +71,58 @@ def with_settings(command: Command) -> Command:
     dict of those that were given.
     """
     parameters = inspect.signature(command).parameters
-    single = {name: _SINGLE[name] for name in parameters if _is_bare(parameters[name])}
+    single = {name: _SINGLE[name] for name in parameters if _is_single(parameters[name])}
     groups = {name: group for name, group in _GROUPS.items() if name in parameters}
 
     @wraps(command)
     def gathered(**values: Any) -> None:
         for name, setting in single.items():
             values[name] = setting.checked(values[name])
-        for name, (_, settings) in groups.items():
-            given = {key: values.pop(key) for key in settings}
-            values[name] = {
-                key: settings[key].type.parse(key, value)
-                for key, value in given.items()
-                if value not in (None, [])
-            }
+        for name, group in groups.items():
+            values[name] = _take_given(values, group)
         command(**values)
 
     own = [one for one in parameters.values() if one.kind != one.KEYWORD_ONLY]
-    options = [_option(setting, setting.default, None) for setting in single.values()]
-    for panel, settings in groups.values():
-        options += [_option(setting, None, panel) for setting in settings.values()]
+    options = [_option(setting, default=setting.default) for setting in single.values()]
+    for group in groups.values():
+        options += [_option(setting, panel=group.panel) for setting in group.settings.values()]
+
+    # Typer makes the options from the signature and the annotations.
     signature = inspect.Signature([*own, *options])
     gathered.__signature__ = signature  # type: ignore[attr-defined]
     gathered.__annotations__ = {name: one.annotation for name, one in signature.parameters.items()}
     return gathered
 
 
-def _is_bare(parameter: inspect.Parameter) -> bool:
+def _take_given(values: dict[str, Any], group: _Group) -> dict[str, Any]:
+    """Remove a group's options from `values`, and return those that were given, parsed."""
+    given = {}
+    for name, setting in group.settings.items():
+        value = values.pop(name)
+        if value not in (None, []):
+            given[name] = setting.type.parse(name, value)
+    return given
+
+
+def _is_single(parameter: inspect.Parameter) -> bool:
+    """Whether a parameter stands for one setting, and not for a group."""
     return parameter.kind == parameter.KEYWORD_ONLY and parameter.name not in _GROUPS
 
 
-def _option(setting: Setting, default: Any, panel: str | None) -> inspect.Parameter:
+def _option(setting: Setting, default: Any = None, panel: str | None = None) -> inspect.Parameter:
     kind = setting.type.as_option
-    option = typer.Option(
-        *(["--p", "-p"] if setting.name == "p" else []),
-        help=setting.help + (" Repeat for more." if kind == list[str] else ""),
-        show_default=str(setting.default) if setting.default and not default else True,
-        rich_help_panel=panel,
-    )
+    flags = ["--p", "-p"] if setting.name == "p" else []
+    help_text = setting.help
+    if kind == list[str]:
+        help_text += " Repeat for more."
+
+    # A group's option defaults to None, for "not given". Its help shows the setting's default.
+    show_default = str(setting.default) if setting.default and not default else True
+    option = typer.Option(*flags, help=help_text, show_default=show_default, rich_help_panel=panel)
     return setting.parameter.replace(default=default, annotation=Annotated[kind | None, option])
 
 
 def warn_if_given(given: Collection[str], names: Collection[str], why: str) -> None:
-    for name in (name for name in names if name in given):
-        warnings.warn(f"{option_name(name)} has no effect {why}.", stacklevel=2)
+    for name in names:
+        if name in given:
+            warnings.warn(f"{option_name(name)} has no effect {why}.", stacklevel=2)

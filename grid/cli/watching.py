@@ -3,7 +3,6 @@
 import json
 import time
 from collections.abc import Callable
-from contextlib import nullcontext
 
 from grid import console
 from grid.reporting.formats import finite
@@ -13,26 +12,42 @@ _PAUSE_SECONDS = 1.0
 
 
 def show_status(look: Callable[[], Status], watch: bool, as_json: bool) -> Status:
-    """Returns the last one. A status from a cluster also has `job`, Ray's word for its state."""
+    """Show the status that `look` gives, and return the last one."""
     status = look()
     if watch and status["is_running"]:
-        with nullcontext() if as_json else console.progress("Solving") as show:
-            while status["is_running"]:
-                if show:
-                    show(*as_progress(status))
-                else:
-                    _print_json(status)
-                time.sleep(_PAUSE_SECONDS)
-                status = look()
+        if as_json:
+            status = _until_end(status, look, _print_json)
+        else:
+            with console.progress("Solving") as show:
+                status = _until_end(status, look, lambda latest: show(*as_progress(latest)))
+
     if as_json:
         _print_json(status)
-        return status
-    state = status.get("job") or ("running" if status["is_running"] else "not running")
+    else:
+        _print_text(status)
+    return status
+
+
+def _until_end(
+    status: Status, look: Callable[[], Status], show: Callable[[Status], None]
+) -> Status:
+    while status["is_running"]:
+        show(status)
+        time.sleep(_PAUSE_SECONDS)
+        status = look()
+    return status
+
+
+def _print_text(status: Status) -> None:
+    # A status from a cluster also has `job`, which is Ray's word for the job's state.
+    state = status.get("job")
+    if not state:
+        state = "running" if status["is_running"] else "not running"
     console.show(f"{status['name']}: {state}")
+
     if status["is_running"]:
         console.show_step("Solving", as_progress(status))
     console.show("\n".join(status["lines"]))
-    return status
 
 
 def _print_json(status: Status) -> None:
