@@ -31,12 +31,14 @@ _LEAN = {
     "RAY_task_events_report_interval_ms": "0",
     "REPORTER_UPDATE_INTERVAL_MS": "3600000",
 }
+_LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+_OBJECT_STORE_BYTES = 256 * 2**20
 _LEAST_ADDRESS_SPACE = 2 * 2**30
 _LONGEST_ROOT = 40  # bytes; Ray's socket paths overflow under a longer folder
 
 
 def loopback_variables(folder: Path) -> dict[str, str]:
-    """What keeps a Ray head from listening on, or calling, anything but loopback.
+    """The environment that keeps a Ray head from listening on, or calling, anything but loopback.
 
     Unless it finds ray_bootstrap_config.yaml at home, the head asks cloud metadata addresses where
     it is. So it gets a home of its own, and a token of its own.
@@ -47,7 +49,7 @@ def loopback_variables(folder: Path) -> dict[str, str]:
         "HOME": str(folder),
         REAL_HOME: str(Path.home()),
         CACHE_VARIABLE: str(cache_root()),
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        **_LOOPBACK_ONLY,
         "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9",
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN_PATH": str(folder / "token"),
@@ -56,9 +58,12 @@ def loopback_variables(folder: Path) -> dict[str, str]:
 
 @contextmanager
 def private_folder() -> Iterator[Path]:
+    """A temporary folder whose path is short enough for Ray's sockets."""
     root = tempfile.gettempdir()
-    short = len(os.fsencode(root)) + len("/lmps12345678") <= _LONGEST_ROOT
-    folder = Path(tempfile.mkdtemp(prefix="lmps", dir=root if short else "/tmp"))
+    if len(os.fsencode(root)) + len("/lmps12345678") > _LONGEST_ROOT:
+        root = "/tmp"
+
+    folder = Path(tempfile.mkdtemp(prefix="lmps", dir=root))
     try:
         yield folder
     finally:
@@ -67,7 +72,10 @@ def private_folder() -> Iterator[Path]:
 
 @contextmanager
 def ray_session(address: str | None, cpus: int | None) -> Iterator[None]:
-    """Ray must not be imported before this: it picks its interfaces on import."""
+    """Join the cluster at `address`, or start a private Ray if there is none.
+
+    Ray must not be imported before this, since it picks its network interfaces on import.
+    """
     with ExitStack() as stack:
         with signals_held():
             if address is None:
@@ -81,16 +89,25 @@ def ray_session(address: str | None, cpus: int | None) -> Iterator[None]:
 def _start(stack: ExitStack, cpus: int | None) -> None:
     _check_address_space()
     folder = stack.enter_context(private_folder())
-    private = loopback_variables(folder)
-    home = {"HOME": private.pop("HOME")}
-    stack.enter_context(variables(private | {"RAY_AUTH_TOKEN": None, "RAY_ADDRESS": None}))
-    others = set(psutil.Process().children(recursive=True))
-    with variables(home | _LEAN | {REAL_FOLDER: str(Path.cwd())}):
-        stack.callback(_stop, others)
-        sizes = {"num_cpus": cpus, "object_store_memory": 256 * 2**20}
+
+    # Only Ray's own processes get the private home. The driver keeps the user's.
+    for_session = loopback_variables(folder)
+    for_head = {"HOME": for_session.pop("HOME"), REAL_FOLDER: str(Path.cwd()), **_LEAN}
+    stack.enter_context(variables(for_session | {"RAY_AUTH_TOKEN": None, "RAY_ADDRESS": None}))
+
+    earlier_children = set(psutil.Process().children(recursive=True))
+    with variables(for_head):
+        stack.callback(_stop, earlier_children)
         try:
-            _init(folder, "local", include_dashboard=False, _temp_dir=str(folder), **sizes)
-        except Exception as error:  # Ray has no class for this
+            _init(
+                folder,
+                "local",
+                include_dashboard=False,
+                _temp_dir=str(folder),
+                num_cpus=cpus,
+                object_store_memory=_OBJECT_STORE_BYTES,
+            )
+        except Exception as error:  # Ray has no class for a failed start
             raise LmpsError(_about_start(error, folder)) from error
 
 
@@ -111,27 +128,44 @@ def _about_start(error: Exception, folder: Path) -> str:
     )
 
 
-def _init(empty: Path, address: str, **options: Any) -> None:
-    """Workers import first from the folder that Ray is started in, where a grid.py may lie."""
+def _init(empty_folder: Path, address: str, **options: Any) -> None:
+    """Call `ray.init` from an empty folder.
+
+    Workers import first from the folder that Ray is started in, and the user's may hold a grid.py.
+    """
     import ray
 
-    paths = os.environ.get("PYTHONPATH")
-    absolute = paths and os.pathsep.join(str(Path(p).absolute()) for p in paths.split(os.pathsep))
-    token = os.environ.get("RAY_AUTH_TOKEN_PATH")
-    fixed = {"PYTHONPATH": absolute, "RAY_AUTH_TOKEN_PATH": token and str(Path(token).absolute())}
-    with variables(fixed | _INLINE), chdir(empty):
+    with variables(_absolute_paths() | _INLINE), chdir(empty_folder):
         ray.init(address, logging_level=logging.ERROR, log_to_driver=False, **options)
 
 
-def _stop(others: set[psutil.Process]) -> None:
-    """A worker inside compiled code does not notice a shutdown, so end them all outright."""
+def _absolute_paths() -> dict[str, str]:
+    """The variables that name files, in a form that holds in any working folder."""
+    absolute = {}
+
+    import_path = os.environ.get("PYTHONPATH")
+    if import_path:
+        folders = [str(Path(folder).absolute()) for folder in import_path.split(os.pathsep)]
+        absolute["PYTHONPATH"] = os.pathsep.join(folders)
+
+    token = os.environ.get("RAY_AUTH_TOKEN_PATH")
+    if token:
+        absolute["RAY_AUTH_TOKEN_PATH"] = str(Path(token).absolute())
+    return absolute
+
+
+def _stop(earlier_children: set[psutil.Process]) -> None:
+    """Shut Ray down and kill its processes. A worker in compiled code notices no shutdown."""
     with signals_held():
-        ours = set(psutil.Process().children(recursive=True)) - others
-        if ray := sys.modules.get("ray"):
+        ray_processes = set(psutil.Process().children(recursive=True)) - earlier_children
+
+        ray = sys.modules.get("ray")
+        if ray:
             atexit.unregister(ray.shutdown)
             with suppress(Exception):  # a Ray that did not start may not stop either
                 ray.shutdown()
-        for process in ours:
+
+        for process in ray_processes:
             with suppress(psutil.Error):
                 process.kill()
 
@@ -144,10 +178,11 @@ def _join(stack: ExitStack, address: str) -> None:
         )
     if address != "auto":
         _check_listening(address)
-    local = address.startswith(("127.", "localhost:"))
-    stack.enter_context(
-        variables(_QUIET | ({"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"} if local else {}))
-    )
+
+    stack.enter_context(variables(_QUIET))
+    if address.startswith(("127.", "localhost:")):
+        stack.enter_context(variables(_LOOPBACK_ONLY))
+
     import ray
 
     stack.callback(ray.shutdown)
@@ -161,7 +196,7 @@ def _join(stack: ExitStack, address: str) -> None:
 
 
 def _check_listening(address: str) -> None:
-    """Ray itself would retry for many minutes."""
+    """Fail at once on a dead address, which Ray itself would retry for many minutes."""
     try:
         parts = urlsplit(f"//{address}")
         socket.create_connection((parts.hostname, parts.port or 6379), timeout=10).close()

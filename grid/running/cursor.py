@@ -22,7 +22,8 @@ from lmps.model.warm_start import as_warm_starts, with_tree
 from lmps.selection.chain import plan_solve
 from lmps.selection.steps import Step
 
-_USED_UP = 0.9  # of a time limit; a heuristic solve that its limit stops ends a little before it
+# A solve has met its time limit if it took this share of it. A heuristic stops a little early.
+_USED_UP = 0.9
 
 
 def is_open(record: Record | None, solver: Solver) -> bool:
@@ -31,17 +32,22 @@ def is_open(record: Record | None, solver: Solver) -> bool:
         return True
     if record.status == Status.INFEASIBLE:
         return False
-    within = record.gap is not None and record.gap <= solver.tolerance
+
+    is_within_tolerance = record.gap is not None and record.gap <= solver.tolerance
     if record.status == Status.OPTIMAL:
-        return not within
-    more_time = record.time_limit < solver.time_limit
+        return not is_within_tolerance
+
+    has_more_time = record.time_limit < solver.time_limit
+    met_time_limit = record.seconds >= _USED_UP * record.time_limit
     if record.status == Status.HEURISTIC:
-        return more_time and record.seconds >= _USED_UP * record.time_limit
-    if within or record.scip != parameters_text(solver.scip):
+        return has_more_time and met_time_limit
+
+    # The solve ended without a proof.
+    if is_within_tolerance or record.scip != parameters_text(solver.scip):
         return True
     # In format 1, a solve that gave up early also has the status of the time limit.
-    gave_up = record.format == 1 and record.seconds < _USED_UP * record.time_limit
-    return more_time or gave_up
+    gave_up = record.format == 1 and not met_time_limit
+    return has_more_time or gave_up
 
 
 def needs_solve(entry: Entry, solver: Solver) -> bool:
@@ -55,23 +61,32 @@ def open_cells(results: Results, chain: Chain) -> int:
 
 
 class Cursor:
+    """A position in a chain, with what the next solve needs from the cells before it.
+
+    A leg is the part of a chain that lies in one window. Only under a turnover limit does a chain
+    have more than one.
+    """
+
     def __init__(self, chain: Chain, experiment: Experiment, results: Results) -> None:
         self.chain = chain
         self.experiment = experiment
         self.results = results
-        self.left = len(chain)
-        self.deaths = 0  # of workers on the current cell, in this run
-        # When the current solve began. It is known only once that has lasted a second.
+        self.left = len(chain)  # how many cells remain, with the current one
+        self.deaths = 0  # how many workers have died on the current cell, in this run
+        # When the current solve began. It is known only once the solve has lasted a second.
         self.began: float | None = None
-        self.report: Record | None = None  # that solve's last checkpoint
+        self.last_checkpoint: Record | None = None
+
         study = chain[0].study
-        config = results.plan.config_of(chain[0].study)
-        self._legs = legs(chain)
+        config = results.plan.config_of(study)
         self._market = experiment.markets[study.data]
         self._book = backtester_of(self._market, config, study.dataset, study.holding).new_book()
-        self._earlier: tuple[Solution, ...] = ()  # in the current leg
-        self._after = ""
-        self._raised_limit: float | None = None  # for turnover, as the leg's first solve found it
+
+        self._legs = legs(chain)  # the current leg comes first
+        self._earlier: tuple[Solution, ...] = ()  # the solutions so far in the current leg
+        self._after = ""  # the lineage of the previous leg's portfolio
+        # The turnover limit, if the leg's first solve had to raise it.
+        self._raised_limit: float | None = None
 
     @cached_property
     def window(self) -> Window:
@@ -82,37 +97,52 @@ class Cursor:
     def cell(self) -> Cell:
         return self.chain[len(self.chain) - self.left]
 
+    @property
+    def later_cells(self) -> Chain:
+        return self.chain[len(self.chain) - self.left + 1 :]
+
     def next_task(self) -> Task | None:
-        """Move to the next cell that needs a worker, storing the answers that need none."""
+        """Move to the next cell that needs a worker. Returns None at the end of the chain."""
         while self.left:
-            entries = leg_entries(self.results.records, self._legs[0], self._after)
-            entry = entries[len(self._earlier)]
-            if entry.record and not needs_solve(entry, self.results.plan.config.solver):
-                self._move_on(entry.record, entry.record.to_solution(self.window.assets))
+            stored = self._stored_answer()
+            if stored is not None:
+                self._move_on(stored, stored.to_solution(self.window.assets))
                 continue
+
             task = self._task()
-            if conflict := task.settings.conflict(self.window, task.p):
-                self.finish(task.message(Solution(status=Status.INFEASIBLE, reason=conflict)))
-            elif task.planned.answer:
-                self.finish(task.message(task.planned.answer))
-            else:
+            answer = _answer_without_solving(task)
+            if answer is None:
                 return task
+            self.finish(task.message(answer))
         return None
 
     def finish(self, message: Message) -> None:
-        before = self.results.records.get(self.cell.key)
-        database = self.results.database
-        failed = message.record.status == Status.FAILED
-        if failed and before and before.has_portfolio and not self._checkpoint():
-            database.save_checkpoint(before)  # so that the retry still starts from it
+        """Store the current cell's answer, and move to the next cell."""
+        if message.record.status == Status.FAILED:
+            self._keep_portfolio_for_retry()
+
         self.results.add(message.record, message.detail)
-        database.save_tree(message.record.key, message.solution.loan.tree)
+        self.results.database.save_tree(message.record.key, message.solution.loan.tree)
         self._move_on(message.record, with_tree(message.solution, b""))
 
     def take_checkpoint(self, message: Message) -> None:
-        self.report = message.record
+        self.last_checkpoint = message.record
         self.results.database.save_checkpoint(message.record)
         self.results.database.save_tree(message.record.key, message.solution.loan.tree)
+
+    def _stored_answer(self) -> Record | None:
+        """The current cell's record, unless the cell must be solved again."""
+        entries = leg_entries(self.results.records, self._legs[0], self._after)
+        entry = entries[len(self._earlier)]
+        if needs_solve(entry, self.results.plan.config.solver):
+            return None
+        return entry.record
+
+    def _keep_portfolio_for_retry(self) -> None:
+        """A failure replaces the cell's record, so save its portfolio as the checkpoint."""
+        stored = self.results.records.get(self.cell.key)
+        if stored and stored.has_portfolio and not self._checkpoint():
+            self.results.database.save_checkpoint(stored)
 
     def _checkpoint(self) -> Solution | None:
         try:
@@ -137,31 +167,51 @@ class Cursor:
 
     def _move_on(self, record: Record, solution: Solution) -> None:
         self._earlier = as_warm_starts([*self._earlier, solution])
-        self._raised_limit = record.raised_turnover_limit or self._raised_limit
-        if len(self._earlier) == len(self._legs[0]) and self.left > 1:
-            weights = json.loads(record.weights)
-            self._raised_limit = None
-            self._book.carry(self.cell.window, weights)
-            self._legs = self._legs[1:]
-            self._earlier = ()
-            self._after = record.lineage
-            del self.window
-        self.left = self.left - 1
+        if record.raised_turnover_limit:
+            self._raised_limit = record.raised_turnover_limit
+
+        is_end_of_leg = len(self._earlier) == len(self._legs[0])
+        if is_end_of_leg and self.left > 1:
+            self._begin_next_leg(record)
+
+        self.left -= 1
         self.deaths = 0
+
+    def _begin_next_leg(self, last: Record) -> None:
+        """Carry the portfolio that ends this leg into the next window."""
+        self._book.carry(self.cell.window, json.loads(last.weights))
+        self._after = last.lineage
+
+        self._legs = self._legs[1:]
+        self._earlier = ()
+        self._raised_limit = None
+        del self.window  # clears the cached property
+
+    def _earlier_attempts(self) -> list[Solution]:
+        """What earlier solves of the current cell found. The last one carries the saved tree."""
+        attempts = []
+        checkpoint = self._checkpoint()
+        if checkpoint:
+            attempts.append(checkpoint)
+
+        record = self.results.records.get(self.cell.key)
+        if record:
+            attempts.append(record.to_solution(self.window.assets))
+
+        if attempts:
+            attempts[-1] = with_tree(attempts[-1], self._saved_tree())
+        return attempts
 
     def _task(self) -> Task:
         cell = self.cell
         config = self.results.plan.config_of(cell.study)
-        own = []
-        if checkpoint := self._checkpoint():
-            own.append(checkpoint)
-        if record := self.results.records.get(cell.key):
-            own.append(record.to_solution(self.window.assets))
-        if own:
-            own[-1] = with_tree(own[-1], self._saved_tree())
+        step = Step(cell.model, cell.gamma)
+        planned = plan_solve(step, self._earlier, config.risk_cap, self._earlier_attempts())
+
         settings = self.experiment.settings[cell.study.key].for_window(self.window)
         if settings.turnover_limit is not None:
             settings = replace(settings, previous_weights=self._book.weights)
+
         return Task(
             key=cell.key,
             digest=cell.study.windows[cell.window],
@@ -171,8 +221,16 @@ class Cursor:
             raised_limit=self._raised_limit,
             after=self._after,
             options=config.solver.options(),
-            planned=plan_solve(Step(cell.model, cell.gamma), self._earlier, config.risk_cap, own),
+            planned=planned,
             rule=self.experiment.rules.get(cell.model),
             sklearn=self.experiment.sklearn,
             source=own_source(),
         )
+
+
+def _answer_without_solving(task: Task) -> Solution | None:
+    """The answer, if the settings conflict or the chain's earlier solves already give it."""
+    conflict = task.settings.conflict(task.window, task.p)
+    if conflict:
+        return Solution(status=Status.INFEASIBLE, reason=conflict)
+    return task.planned.answer

@@ -14,14 +14,17 @@ from grid.config.plan import Cell
 from grid.store.progress import TimeLeft
 from lmps.arrays import Floats
 
-# The factor by which a mean may be wrong, for each of the groups of `_groups_of`
+# The factor by which a group's mean may be wrong, for each group of `_groups_of`.
 _ERROR_FACTORS = (1.0, 2.0, 3.0, 4.0, 6.0)
-_SAMPLING_ERROR = 2.0  # added for a mean of one solve; it falls with the root of their number
+# The relative error of a mean of one solve. It falls with the square root of their number.
+_SAMPLING_ERROR = 2.0
+# What an overdue solve still needs, as multiples of its time so far: likely, least and most.
+_OVERDUE_FACTORS = np.array([1.0, 0.1, 4.0])
 _MARGIN = 1.15  # widens the whole range, for changes in the machine's speed
 
 
 def _groups_of(cell: Cell) -> tuple[Hashable, ...]:
-    """From the cells most like this one to all."""
+    """The groups that the cell belongs to, from the narrowest to the whole grid."""
     study = cell.study.key
     step = (cell.model, cell.gamma)
     return (study, cell.p, step), (study, step), (study, cell.p), (study,), ()
@@ -47,30 +50,40 @@ class Estimator:
     def time_left(
         self, running: Iterable[tuple[Sequence[Cell], float]], cores: float, overhead: float
     ) -> TimeLeft | None:
-        """`running` has the rest of each chain that is in a long solve, and that solve's seconds.
+        """The longer of the open work shared among the cores, and of the slowest running chain.
 
-        `overhead` is what a solve costs a core beside its own seconds.
+        Args:
+            running: For each long solve, its chain from that cell on, and its seconds so far.
+            cores: How many solves can run at once.
+            overhead: The seconds that a core spends on a solve beside solving.
         """
         if not self._counts:
             return None
-        costs = {groups: self._cost(groups) + overhead for groups in self._open}
-        work = sum((count * costs[groups] for groups, count in self._open.items()), np.zeros(3))
-        longest = np.zeros(3)
-        for (cell, *later), seconds in running:
-            usual = self._cost(_groups_of(cell))
-            # A solve that has outlasted similar ones is expected to need as long again.
-            rest = np.maximum(usual - seconds, seconds * np.array([1.0, 0.1, 4.0]))
+
+        work = np.zeros(3)  # likely, least and most, like every duration here
+        for groups, count in self._open.items():
+            work += count * (self._duration(groups) + overhead)
+
+        slowest_chain = np.zeros(3)
+        for (cell, *later_cells), seconds in running:
+            usual = self._duration(_groups_of(cell))
+            rest = np.maximum(usual - seconds, seconds * _OVERDUE_FACTORS)
             rest = np.minimum(rest, max(self._limit - seconds, 0.0))
             work += rest - usual
-            longest = np.maximum(longest, rest + sum(self._cost(_groups_of(c)) for c in later))
-        likely, least, most = np.maximum(work / cores, longest).tolist()
+
+            later = sum(self._duration(_groups_of(other)) for other in later_cells)
+            slowest_chain = np.maximum(slowest_chain, rest + later)
+
+        likely, least, most = np.maximum(work / cores, slowest_chain).tolist()
         return TimeLeft(likely, least / _MARGIN, most * _MARGIN)
 
-    def _cost(self, groups: tuple[Hashable, ...]) -> Floats:
-        """The likely, the least and the most seconds of a solve."""
-        group, factor = next(
-            pair for pair in zip(groups, _ERROR_FACTORS, strict=True) if self._counts[pair[0]]
-        )
-        mean = self._seconds[group] / self._counts[group]
-        factor *= 1 + _SAMPLING_ERROR / sqrt(self._counts[group])
+    def _duration(self, groups: tuple[Hashable, ...]) -> Floats:
+        """A solve's likely, least and most seconds, by the narrowest group that has a solve."""
+        level = 0
+        while not self._counts[groups[level]]:
+            level += 1
+
+        count = self._counts[groups[level]]
+        mean = self._seconds[groups[level]] / count
+        factor = _ERROR_FACTORS[level] * (1 + _SAMPLING_ERROR / sqrt(count))
         return np.array([mean, mean / factor, mean * factor]).clip(max=self._limit)

@@ -17,7 +17,10 @@ _SILENT_SECONDS = 150  # a run prints at least once a minute, so the connection 
 
 
 def through_outages(request: Callable[[], Answer]) -> Answer:
-    """For a cluster that has answered before, so that a wrong address is not waited for."""
+    """Repeat a request until the cluster answers.
+
+    Use it only on a cluster that has answered before, or a wrong address would be waited for.
+    """
     deadline = None
     while True:
         try:
@@ -36,20 +39,23 @@ def through_outages(request: Callable[[], Answer]) -> Answer:
 
 
 class _Printer:
-    """Ray sends the log from its start on each connection, so it skips what it has shown."""
+    """Prints each line once, although Ray sends the log from its start on each connection."""
 
     def __init__(self) -> None:
-        self._shown = 0
-        self._received = 0
-        self._unended = ""
+        self._shown = 0  # characters of the log, over all connections
+        self._received = 0  # characters of the log, on this connection
+        self._partial_line = ""
 
     def restart(self) -> None:
         self._received = 0
 
     def take(self, text: str) -> None:
-        fresh = text[max(self._shown - self._received, 0) :]
-        self._received, self._shown = self._received + len(text), self._shown + len(fresh)
-        lines, newline, self._unended = (self._unended + fresh).rpartition("\n")
+        repeated = max(self._shown - self._received, 0)
+        fresh = text[repeated:]
+        self._received += len(text)
+        self._shown += len(fresh)
+
+        lines, newline, self._partial_line = (self._partial_line + fresh).rpartition("\n")
         if newline:
             console.say(lines)
 

@@ -25,8 +25,11 @@ from lmps.arrays import fingerprint
 from lmps.errors import InputError
 
 PYTHON = "python -P -m grid"
-_BUNDLE = "lmps-bundle"  # below the uploaded folder, which Ray puts on the import path
+_BUNDLE = "lmps-bundle"  # a subfolder, since Ray puts the uploaded folder on the import path
 _LARGEST_UPLOAD = 99 * 2**20  # the Jobs API refuses over 100 MiB
+# A driver's exit status is a signal's number, negated or plus 128.
+_EXITS_WHEN_STOPPED = (130, 143)
+_EXITS_WHEN_KILLED = (-9, 137)
 
 
 class UnreachableError(InputError):
@@ -63,17 +66,18 @@ class Job:
         return self.status() in ("PENDING", "RUNNING")
 
     def trouble(self) -> str | None:
-        """Why it ended without finishing, if it did, and what to do."""
+        """Why the job ended without finishing, and what to do. None if it did not end so."""
         with client_of(self.address) as client:
             job = client.get_job_info(self.id)
         if job.status.value not in ("FAILED", "STOPPED"):
             return None
+
         status = job.driver_exit_code
-        if job.status.value == "STOPPED" or status in (130, 143):
+        if job.status.value == "STOPPED" or status in _EXITS_WHEN_STOPPED:
             cause = "was stopped"
         elif status in (1, 2):
             cause = "ended with an error, which its output gives"
-        elif status in (-9, 137):
+        elif status in _EXITS_WHEN_KILLED:
             cause = "lost its driver, which was killed, perhaps for lack of memory on the head"
         else:
             cause = f"lost its driver ({str(job.message).splitlines()[0][:200]})"
@@ -95,6 +99,7 @@ def submit(
                 "Ray would log the password in that address. Leave it out, and set "
                 "MLFLOW_TRACKING_PASSWORD, or PGPASSWORD, on the cluster's head."
             )
+
     name = slug(experiment.plan.config.name)
     with client_of(address) as client, owning(folder), TemporaryDirectory() as upload:
         before = _own_job(folder)
@@ -102,27 +107,42 @@ def submit(
             raise InputError(
                 f"{before.id} is still running. Use `lmps job follow {folder}` or stop it."
             )
-        default = f"~/lmps-runs/{name}-{fingerprint(str(folder.absolute()))[:8]}"
-        remote = remote or (before.remote_folder if before else default)
+
+        if not remote:
+            default = f"~/lmps-runs/{name}-{fingerprint(str(folder.absolute()))[:8]}"
+            remote = before.remote_folder if before else default
         job = Job(address, f"lmps-{name}-{uuid4().hex[:8]}", remote)
         _bundle(experiment, Path(upload, _BUNDLE))
-        with Results.begin(folder, experiment)[0] as results:
+
+        results, _ = Results.begin(folder, experiment)
+        with results:
             results.database.set_note("tracking_uri", tracking_uri)
             note_job(results.database)
             sort_certificates(results)
         write_text(folder / JOB_FILE, json.dumps(asdict(job)))
-        arguments = ["run", f"{_BUNDLE}/{CONFIG}", "--address", "auto", "--out", remote]
-        arguments += ["--tracking-uri", tracking_uri] if tracking_uri else ["--no-tracking"]
+
         client.submit_job(
-            entrypoint=f"{PYTHON} {shlex.join(arguments)}",
+            entrypoint=_run_command(remote, tracking_uri),
             submission_id=job.id,
             runtime_env={"working_dir": upload},
         )
     return job
 
 
+def _run_command(remote_folder: str, tracking_uri: str | None) -> str:
+    arguments = ["run", f"{_BUNDLE}/{CONFIG}", "--address", "auto", "--out", remote_folder]
+    if tracking_uri:
+        arguments += ["--tracking-uri", tracking_uri]
+    else:
+        arguments.append("--no-tracking")
+    return f"{PYTHON} {shlex.join(arguments)}"
+
+
 def _own_job(folder: Path) -> Job | None:
-    """A copy of a job's folder must not write to the original's folder on the head."""
+    """The job last submitted from this folder.
+
+    A copy of the folder has none, or it would write to the original's folder on the head.
+    """
     with closing(Database(folder / DATABASE, writable=True)) as database:
         return Job.of(folder) if has_own_job(database) else None
 
@@ -133,10 +153,13 @@ def _is_under_way(client: Any, job: Job) -> bool:
 
 
 def _bundle(experiment: Experiment, folder: Path) -> None:
-    """A result folder without results, so it has all that the study reads."""
+    """Write the upload: a result folder without results, which has all that the grid reads."""
     folder.mkdir()
-    Results.begin(folder, experiment, is_upload=True)[0].database.close()
-    if (size := sum(path.stat().st_size for path in folder.rglob("*"))) > _LARGEST_UPLOAD:
+    results, _ = Results.begin(folder, experiment, is_upload=True)
+    results.database.close()
+
+    size = sum(path.stat().st_size for path in folder.rglob("*"))
+    if size > _LARGEST_UPLOAD:
         raise InputError(
             f"The data takes {size / 2**20:.0f} MiB, and Ray's Jobs API at most 100. Read less of "
             "it (start, end, frequency), or copy it to the head and use `lmps run --address auto`."
@@ -149,11 +172,11 @@ def client_of(address: str) -> Iterator[Any]:
         raise InputError(
             f"--address {redact(address)} must be the dashboard's, such as http://127.0.0.1:8265."
         )
-    for overriding in (
-        "RAY_ADDRESS",
-        "RAY_API_SERVER_ADDRESS",
-    ):  # Ray prefers these to its argument
-        os.environ.pop(overriding, None)
+
+    # Ray prefers these variables to the address that it is given.
+    os.environ.pop("RAY_ADDRESS", None)
+    os.environ.pop("RAY_API_SERVER_ADDRESS", None)
+
     from ray.exceptions import RayError
     from ray.job_submission import JobSubmissionClient
 
@@ -170,6 +193,9 @@ def client_of(address: str) -> Iterator[Any]:
 
 
 def wait_until_ended(client: Any, job: str) -> str:
-    while not (status := client.get_job_status(job)).is_terminal():
+    """Returns the job's final status."""
+    while True:
+        status = client.get_job_status(job)
+        if status.is_terminal():
+            return str(status.value)
         time.sleep(0.3)
-    return str(status.value)

@@ -22,44 +22,53 @@ _RETRIES = 2  # after a worker's death
 
 
 class CertificateDraft(NamedTuple):
-    content: bytes  # empty if it failed ...
-    reason: str  # ... for this reason
+    content: bytes  # empty if no certificate was made
+    reason: str  # why none was made
     seconds: float
-    news: str = ""  # of the node
+    notice: str = ""  # what the user should know about the worker's node
 
 
 def prove_all(
     claims: Iterable[tuple[Key, Claim]], seconds: float, local: bool
 ) -> Iterator[tuple[Key, CertificateDraft]]:
-    """In the order in which they end. Only a few claims are built ahead, as each holds its data."""
+    """Yield each claim's draft as soon as it is ready.
+
+    Only a few claims are built ahead, since each holds its data.
+    """
     code = None if local else machine_code.packed()
     source = own_source()
 
     def certify(claim: Claim) -> CertificateDraft:
         set_up_worker()
         check_source(source)
-        news = take_machine_code(code, source)
-        return _prove(claim, seconds)._replace(news=news)
+        notice = take_machine_code(code, source)
+        return _prove(claim, seconds)._replace(notice=notice)
 
     remote = ray.remote(max_retries=_RETRIES)(certify).options(name="lmps certify")
     waiting = iter(claims)
-    running = dict[Any, Key]()
+    running: dict[Any, Key] = {}
     while True:
-        room = 2 * int(ray.cluster_resources().get("CPU", 0)) + 2 - len(running)
-        for key, claim in islice(waiting, max(room, 0)):
+        cpus = int(ray.cluster_resources().get("CPU", 0))
+        room = max(2 * cpus + 2 - len(running), 0)
+        for key, claim in islice(waiting, room):
             running[remote.remote(claim)] = key
         if not running:
             return
-        for task in ray.wait(list(running), timeout=0.25)[0]:
-            try:
-                outcome = ray.get(task)
-            except ray.exceptions.LocalRayletDiedError as error:
-                raise LmpsError("Ray has stopped. Run the same command again to resume.") from error
-            except ray.exceptions.RayError as error:
-                outcome = CertificateDraft(
-                    b"", f"{type(error).__name__}: {str(error).strip()[-600:]}", 0.0
-                )
-            yield running.pop(task), outcome
+
+        finished, _ = ray.wait(list(running), timeout=0.25)
+        for task in finished:
+            yield running.pop(task), _draft_from(task)
+
+
+def _draft_from(task: Any) -> CertificateDraft:
+    try:
+        draft: CertificateDraft = ray.get(task)
+    except ray.exceptions.LocalRayletDiedError as error:
+        raise LmpsError("Ray has stopped. Run the same command again to resume.") from error
+    except ray.exceptions.RayError as error:
+        reason = f"{type(error).__name__}: {str(error).strip()[-600:]}"
+        return CertificateDraft(content=b"", reason=reason, seconds=0.0)
+    return draft
 
 
 def _prove(claim: Claim, seconds: float) -> CertificateDraft:
@@ -71,6 +80,8 @@ def _prove(claim: Claim, seconds: float) -> CertificateDraft:
         draft = packed(prove(claim, seconds))
         claim.confirm(Certificate(read_arrays(BytesIO(draft)) | claim.data()))
         content = draft
-    except (RefusedError, LmpsError) as error:
-        reason = str(refusal(error) if isinstance(error, RefusedError) else error)
+    except RefusedError as error:
+        reason = str(refusal(error))
+    except LmpsError as error:
+        reason = str(error)
     return CertificateDraft(content, reason, time.perf_counter() - started)

@@ -6,149 +6,219 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
 from heapq import heappop, heappush
 from itertools import count
-from typing import Any
+from math import ceil, inf
+from typing import Any, NamedTuple
 
 import ray
 
 from grid.config.pickles import with_code
 from grid.running.cursor import Cursor
+from grid.running.nodes import threads_for
 from grid.running.rules import SharedRules
-from grid.running.task import BENCHMARK, SHORT_SECONDS, Deadline, Message, Task, run_packed
-from grid.running.threads import threads_for
+from grid.running.task import (
+    BENCHMARK,
+    SHORT_SECONDS,
+    Deadline,
+    Message,
+    Notice,
+    Returned,
+    StillSolving,
+    Task,
+    run_packed,
+)
 from lmps.errors import LmpsError
 from lmps.jit import machine_code
 
-_OPEN_CHAINS_PER_CPU = 32  # chains advance together so that they end together, but each holds cuts
-_QUIET_SECONDS = 60
-_PLACING_SECONDS = 20  # a task that waits longer for spare cores was counting on others' cores
+# Chains advance side by side so that they end together. Each open one holds its cuts in memory.
+_OPEN_CHAINS_PER_CPU = 32
+_MOST_OPEN_CHAINS = 2000
+_QUIET_SECONDS = 60  # after so long without a message, check that some node can take the tasks
+_SURVEY_SECONDS = 2
+_PLACING_SECONDS = 20  # if a task waits longer for spare cores, another job is using them
 _MEMORY_OF_ANY_CORE = 2**30
+_MEMORY_STEP = 2**26  # needs are rounded up to this, so that few kinds of task arise
+
+Stream = Any  # Ray's generator of a task's messages
+
+
+class _Ready(NamedTuple):
+    """A task that waits to be submitted. The lowest priority goes first."""
+
+    priority: tuple[int, int, int]
+    cursor: Cursor
+    task: Task
+
+
+@dataclass
+class _Submitted:
+    """A task that Ray has, whether it runs yet or not."""
+
+    cursor: Cursor
+    task: Task
+    asked_for_spare_cores: float | None = None  # when it did so, on a cluster
+    deadline: Deadline | None = None  # set while the user's code runs
+    overdue_at: float = inf
 
 
 class Scheduler:
     def __init__(self, cursors: Iterable[Cursor], local: bool, say: Callable[[str], None]) -> None:
-        self._waiting = deque(sorted(cursors, key=lambda cursor: -cursor.chain[0].study.size))
-        self._milp_chains = sum(cursor.cell.p is not None for cursor in self._waiting)  # still open
-        self._ready: list[tuple[int, int, int, Cursor, Task]] = []
-        self._running: dict[Any, tuple[Cursor, Task]] = {}
-        self._order = count()
         self._local = local
         self._say = say
-        code = None if local else machine_code.packed()
+        self._say_once = cache(say)
+
+        # A chain waits, with the largest markets first. Then each task is ready, and then running.
+        self._waiting = deque(sorted(cursors, key=lambda cursor: -cursor.chain[0].study.size))
+        self._ready: list[_Ready] = []  # a heap
+        self._running: dict[Stream, _Submitted] = {}
+        self._order = count()
+        self._open_milp_chains = sum(cursor.cell.p is not None for cursor in self._waiting)
+        self._rules = SharedRules(self._waiting[0].results)
+
+        # What the last survey found of the cluster.
+        self._surveyed = -inf
+        self._node_cpus: list[int] = []
+        self._cpus = 1
+        self._largest_memory = 0.0
+        self._most_threads = sys.maxsize
+
         experiment = self._waiting[0].experiment
         modules = experiment.loaded.folders.modules
+        code = None if local else machine_code.packed()
 
         def solve(task: bytes) -> Iterator[bytes]:
-            # Ray sends a function to each worker once, and with it all this code.
+            # Ray sends a function to each worker once, and with it the machine code and modules.
             yield from run_packed(task, code, modules)
 
         self._remote = ray.remote(max_retries=0)(solve)
-        self._say_once = cache(say)
-        self._node_cpus: list[int] = []
-        self._spread: dict[Any, float] = {}  # tasks that were given spare cores, and when
-        self._most_threads = sys.maxsize
-        self._variants: dict[tuple[int, int], Any] = {}
-        self._cpus = 1
-        self._largest_memory = 0.0
-        self._surveyed = -1e9
-        self._pack: Callable[[Task], bytes] = (
-            with_code if experiment.has_users_code else pickle.dumps
-        )
-        self._rules = SharedRules(self._waiting[0].results)
-        self._deadlines: dict[Any, tuple[Deadline, float]] = {}  # each with when it is reached
+        self._remotes: dict[tuple[int, int], Any] = {}  # by the CPUs and the memory reserved
+        self._pack: Callable[[Task], bytes] = pickle.dumps
+        if experiment.has_users_code:
+            self._pack = with_code
 
     def run(self, on_step: Callable[[], None]) -> None:
-        heard = time.monotonic()
+        last_heard = time.monotonic()
         while self._waiting or self._ready or self._running:
             self._survey()
             self._submit()
+
             if self._running:
-                for stream in ray.wait(list(self._running), timeout=0.25)[0]:
+                with_message, _ = ray.wait(list(self._running), timeout=0.25)
+                for stream in with_message:
                     self._receive(stream)
-                    heard = time.monotonic()
+                    last_heard = time.monotonic()
                 self._end_overdue()
-            if self._running and time.monotonic() > heard + _QUIET_SECONDS:
+
+            if self._running and time.monotonic() > last_heard + _QUIET_SECONDS:
                 self._warn_if_too_large()
-                heard = time.monotonic()
+                last_heard = time.monotonic()
             on_step()
 
     @property
     def submitted(self) -> list[Cursor]:
-        return [cursor for cursor, _ in self._running.values()]
+        return [one.cursor for one in self._running.values()]
 
     @property
     def cores(self) -> int:
         """How many solves can run at once."""
-        threads = max((task.cpus for _, task in self._running.values()), default=1)
+        threads = max((one.task.cpus for one in self._running.values()), default=1)
         chains = len(self._waiting) + len(self._ready) + len(self._running)
         return max(min(self._cpus // threads, chains), 1)
 
     def _survey(self) -> None:
-        if time.monotonic() > self._surveyed + 2:
-            nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
-            self._node_cpus = [int(node.get("CPU", 0)) for node in nodes]
-            self._cpus = max(1, sum(self._node_cpus))
-            self._largest_memory = max(
-                (n.get("memory", 0) for n in nodes if n.get("CPU")), default=0
-            )
-            self._surveyed = time.monotonic()
-            self._withdraw_unplaced()
+        """Now and then, ask which nodes the cluster has."""
+        if time.monotonic() <= self._surveyed + _SURVEY_SECONDS:
+            return
+
+        nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
+        self._node_cpus = [int(node.get("CPU", 0)) for node in nodes]
+        self._cpus = max(1, sum(self._node_cpus))
+        memories = [node.get("memory", 0) for node in nodes if node.get("CPU")]
+        self._largest_memory = max(memories, default=0)
+        self._surveyed = time.monotonic()
+
+        self._withdraw_unplaced()
 
     def _submit(self) -> None:
-        """On a cluster, more tasks wait than there are CPUs, which is what makes it grow."""
-        in_flight = self._cpus + 1 if self._local else 2 * self._cpus + 8
-        room = min(_OPEN_CHAINS_PER_CPU * self._cpus, 2000) + in_flight
-        while self._waiting and len(self._ready) + len(self._running) + self._rules.waiting < room:
+        # A cluster gets many more tasks than it has CPUs, which makes its autoscaler add nodes.
+        most_submitted = self._cpus + 1 if self._local else 2 * self._cpus + 8
+        most_open = min(_OPEN_CHAINS_PER_CPU * self._cpus, _MOST_OPEN_CHAINS) + most_submitted
+
+        while self._waiting and self._open_chains() < most_open:
             self._advance(self._waiting.popleft())
-        while self._ready and len(self._running) < in_flight:
-            *_, cursor, task = heappop(self._ready)
-            is_auto = task.options.threads == "auto"
-            if is_auto:
-                task = task.with_threads(self._spare_threads() if task.can_use_threads else 1)
-            elif self._local and task.cpus > self._cpus:
-                warnings.warn(f"solver.threads is lowered to the {self._cpus} cores.", stacklevel=1)
-                task = task.with_threads(self._cpus)
-            if (needs := (task.cpus, self._memory(cursor, task))) not in self._variants:
-                options = {"num_cpus": needs[0], "memory": needs[1], "name": "lmps solve"}
-                self._variants[needs] = self._remote.options(**options)
-            self._running[stream := self._variants[needs].remote(self._pack(task))] = cursor, task
-            if is_auto and task.cpus > 1 and not self._local:
-                self._spread[stream] = time.monotonic()
+
+        while self._ready and len(self._running) < most_submitted:
+            ready = heappop(self._ready)
+            self._start(ready.cursor, ready.task)
+
+    def _open_chains(self) -> int:
+        return len(self._ready) + len(self._running) + self._rules.waiting
+
+    def _start(self, cursor: Cursor, task: Task) -> None:
+        is_auto = task.options.threads == "auto"
+        if is_auto:
+            threads = self._spare_threads() if task.can_use_threads else 1
+            task = task.with_threads(threads)
+        elif self._local and task.cpus > self._cpus:
+            warnings.warn(f"solver.threads is lowered to the {self._cpus} cores.", stacklevel=1)
+            task = task.with_threads(self._cpus)
+
+        remote = self._remote_with(task.cpus, self._memory(cursor, task))
+        stream = remote.remote(self._pack(task))
+        self._running[stream] = _Submitted(cursor, task)
+        if is_auto and task.cpus > 1 and not self._local:
+            self._running[stream].asked_for_spare_cores = time.monotonic()
+
+    def _remote_with(self, cpus: int, memory: int) -> Any:
+        """The remote function that reserves these resources."""
+        if (cpus, memory) not in self._remotes:
+            remote = self._remote.options(num_cpus=cpus, memory=memory, name="lmps solve")
+            self._remotes[cpus, memory] = remote
+        return self._remotes[cpus, memory]
 
     def _spare_threads(self) -> int:
-        """For the task in hand: the most that every open chain could have at once.
+        """The threads for the next task: the most that every open chain could have at once.
 
         LPs and rules do not count. They are over in a moment, and a solve keeps its threads.
         """
-        free = self._cpus - sum(task.cpus for _, task in self._running.values() if task.p)
-        return threads_for(self._milp_chains, self._node_cpus, min(free, self._most_threads))
+        busy = sum(one.task.cpus for one in self._running.values() if one.task.p)
+        most = min(self._cpus - busy, self._most_threads)
+        return threads_for(self._open_milp_chains, self._node_cpus, most)
 
     def _withdraw_unplaced(self) -> None:
-        """On a cluster that others use too, spare cores may never come free."""
-        for stream, since in list(self._spread.items()):
-            if stream not in self._running or self._running[stream][0].began:
-                del self._spread[stream]
-            elif time.monotonic() > since + _PLACING_SECONDS:
-                cursor, task = self._running.pop(stream)
-                self._deadlines.pop(stream, None)
+        """Resubmit with fewer threads the tasks whose spare cores another job seems to hold."""
+        for stream, submitted in list(self._running.items()):
+            since = submitted.asked_for_spare_cores
+            if since is None or submitted.cursor.began:
+                continue
+            if time.monotonic() > since + _PLACING_SECONDS:
+                del self._running[stream]
                 ray.cancel(stream, force=True)
-                self._most_threads = task.cpus // 2
-                self._advance(cursor)
+                self._most_threads = submitted.task.cpus // 2
+                self._advance(submitted.cursor)
 
     def _memory(self, cursor: Cursor, task: Task) -> int:
-        asked = cursor.results.plan.config.resources.memory_gb
-        memory = asked * 2**30 if asked else -(-task.memory // 2**26) * 2**26
+        """The bytes to reserve for the task."""
+        asked_gb = cursor.results.plan.config.resources.memory_gb
+        if asked_gb:
+            memory = asked_gb * 2**30
+        else:
+            memory = ceil(task.memory / _MEMORY_STEP) * _MEMORY_STEP
+
         if self._local:
             return int(min(memory, self._largest_memory))
         # An autoscaler adds no node whose type lacks the resource, so only a real need is stated.
-        return int(memory) if asked or memory > _MEMORY_OF_ANY_CORE else 0
+        if asked_gb or memory > _MEMORY_OF_ANY_CORE:
+            return int(memory)
+        return 0
 
     def _warn_if_too_large(self) -> None:
-        needed = max(self._memory(*job) for job in self._running.values())
-        cpus = max(task.cpus for _, task in self._running.values())
+        needed = max(self._memory(one.cursor, one.task) for one in self._running.values())
+        cpus = max(one.task.cpus for one in self._running.values())
         if cpus > max(self._node_cpus, default=0):
             wanted = f"{cpus} CPUs (solver.threads)" if cpus > 1 else "1 CPU"
             self._say(f"Waiting for a node with {wanted}.")
@@ -159,73 +229,108 @@ class Scheduler:
             )
 
     def _advance(self, cursor: Cursor) -> None:
-        while (task := cursor.next_task()) and (other := self._rules.failure(cursor.cell)):
-            cursor.finish(task.failure(other.reason, other.is_cut_off))
+        """Make the chain's next task ready, unless the chain is over or must wait for a rule."""
+        task = self._next_task(cursor)
         if task is None:
-            self._milp_chains -= cursor.chain[0].p is not None
-        elif task := self._rules.admit(cursor, task):
-            longest_first = -cursor.cell.study.size, -cursor.left, next(self._order)
-            heappush(self._ready, (*longest_first, cursor, task))
-
-    def _receive(self, stream: Any) -> None:
-        cursor, task = self._running[stream]
-        try:
-            message: Message | Deadline | str | None = pickle.loads(ray.get(next(stream)))
-        except (ray.exceptions.RayError, StopIteration) as error:
-            self._end(stream, self._after_death(cursor, task, error))
+            if cursor.chain[0].p is not None:
+                self._open_milp_chains -= 1
             return
-        if isinstance(message, str):
-            self._say_once(message)
-        elif isinstance(message, Deadline):
-            self._deadlines.pop(stream, None)
-            if message.seconds:
-                self._deadlines[stream] = message, time.monotonic() + message.seconds
-        elif message and message.final:
-            self._end(stream, message)
-        else:
-            cursor.began = cursor.began or time.time() - SHORT_SECONDS
-            if message:
+
+        admitted = self._rules.admit(cursor, task)
+        if admitted is not None:
+            # Larger markets go first, then longer chains, then older tasks.
+            priority = (-cursor.cell.study.size, -cursor.left, next(self._order))
+            heappush(self._ready, _Ready(priority, cursor, admitted))
+
+    def _next_task(self, cursor: Cursor) -> Task | None:
+        """A cell whose rule has failed on the same input gets that failure, and is passed over."""
+        while True:
+            task = cursor.next_task()
+            if task is None:
+                return None
+
+            failure = self._rules.failure(cursor.cell)
+            if failure is None:
+                return task
+            cursor.finish(task.failure(failure.reason, is_cut_off=failure.is_cut_off))
+
+    def _receive(self, stream: Stream) -> None:
+        submitted = self._running[stream]
+        cursor = submitted.cursor
+        try:
+            message = pickle.loads(ray.get(next(stream)))
+        except (ray.exceptions.RayError, StopIteration) as error:
+            self._end(stream, self._after_death(cursor, submitted.task, error))
+            return
+
+        match message:
+            case Notice():
+                self._say_once(message.text)
+            case Deadline():
+                submitted.deadline = message
+                submitted.overdue_at = time.monotonic() + message.seconds
+            case Returned():
+                submitted.deadline = None
+            case StillSolving():
+                _note_start(cursor)
+            case Message(final=False):
+                _note_start(cursor)
                 cursor.take_checkpoint(message)
+            case Message():
+                self._end(stream, message)
 
     def _end_overdue(self) -> None:
         """Kill each worker in which the user's code has not returned in time."""
-        for stream, (deadline, end) in list(self._deadlines.items()):
-            if time.monotonic() > end and not ray.wait([stream], timeout=0)[0]:
-                ray.cancel(stream, force=True)
-                cause = (
-                    f"{deadline.what} met the time limit: it did not return within "
-                    f"{deadline.seconds:g} s. Mend it, or raise solver.time_limit."
-                )
-                _, task = self._running[stream]
-                self._end(stream, task.failure(cause, is_cut_off=True))
+        for stream, submitted in list(self._running.items()):
+            deadline = submitted.deadline
+            if deadline is None or time.monotonic() <= submitted.overdue_at:
+                continue
+            with_message, _ = ray.wait([stream], timeout=0)
+            if with_message:  # the code may just have returned
+                continue
 
-    def _end(self, stream: Any, message: Message | None) -> None:
-        """Without a message, the cell is tried again."""
-        cursor, task = self._running.pop(stream)
-        deadline, _ = self._deadlines.pop(stream, (None, None))
-        cursor.began = cursor.report = None
-        waiting = []
-        if message:
-            cursor.finish(message)
+            ray.cancel(stream, force=True)
+            cause = (
+                f"{deadline.what} met the time limit: it did not return within "
+                f"{deadline.seconds:g} s. Mend it, or raise solver.time_limit."
+            )
+            self._end(stream, submitted.task.failure(cause, is_cut_off=True))
+
+    def _end(self, stream: Stream, answer: Message | None) -> None:
+        """Store a task's answer and go on with its chain. Without one, the cell is tried again."""
+        submitted = self._running.pop(stream)
+        cursor = submitted.cursor
+        cursor.began = None
+        cursor.last_checkpoint = None
+
+        released = []
+        if answer is not None:
+            cursor.finish(answer)
+            deadline = submitted.deadline
             failed_in_rule = deadline is not None and deadline.what == BENCHMARK
-            waiting = self._rules.release(task, message.record if failed_in_rule else None)
-        for one in (cursor, *waiting):
-            self._advance(one)
+            failure = answer.record if failed_in_rule else None
+            released = self._rules.release(submitted.task, failure)
+
+        self._advance(cursor)
+        for waiting in released:
+            self._advance(waiting)
 
     def _after_death(self, cursor: Cursor, task: Task, error: Exception) -> Message | None:
-        """A failure to store, or None to go again from the last checkpoint."""
+        """The failure to store after a worker's death. None restarts from the last checkpoint."""
         cause = f"{type(error).__name__}: {str(error).strip()[-600:]}"
         out_of_memory = isinstance(error, ray.exceptions.OutOfMemoryError)
         if isinstance(error, ray.exceptions.RayTaskError) and not out_of_memory:
             return task.failure(f"The worker could not run it. Is lmps installed there? {cause}")
         if isinstance(error, ray.exceptions.LocalRayletDiedError):
             raise LmpsError("Ray has stopped. Run the same command again to resume.") from error
+
         now = datetime.now(UTC).isoformat(" ", "milliseconds")
         cursor.results.add_deaths({task.key: [f"{now} {type(error).__name__}"]})
         if out_of_memory:
             return task.failure(
                 "It ran out of memory. Raise resources.memory_gb, or use larger nodes."
             )
+
         cursor.deaths += 1
         if cursor.deaths > cursor.results.plan.config.resources.retries:
             return task.failure(
@@ -235,3 +340,9 @@ class Scheduler:
             f"A worker died ({type(error).__name__}); its solve restarts from its last report."
         )
         return None
+
+
+def _note_start(cursor: Cursor) -> None:
+    """A solve's first sign of life comes `SHORT_SECONDS` after it began."""
+    if cursor.began is None:
+        cursor.began = time.time() - SHORT_SECONDS

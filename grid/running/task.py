@@ -34,11 +34,14 @@ from lmps.selection.modelling import Settings
 from lmps.settings.solver import SolverOptions
 from lmps.solver.solve import prepare
 
-REAL_HOME, REAL_FOLDER = "LMPS_REAL_HOME", "LMPS_REAL_FOLDER"  # a private Ray starts in others
-_KEPT: dict[str, Floats] = {}
-_KEPT_BYTES = 32 * 2**20
-SHORT_SECONDS = 1.0  # a solve that ends within these sends nothing but its answer
-_LEAST_SECONDS = 5.0  # that a user's function has, since its first call may import a library
+# A private Ray has its own home and working folder. These variables name the user's.
+REAL_HOME = "LMPS_REAL_HOME"
+REAL_FOLDER = "LMPS_REAL_FOLDER"
+
+_DISTANCE_CACHE: dict[str, Floats] = {}  # by the task's digest, the least recently used first
+_DISTANCE_CACHE_BYTES = 32 * 2**20
+SHORT_SECONDS = 1.0  # a solve that ends within this time sends nothing but its answer
+_LEAST_SECONDS = 5.0  # a user's function gets this long, since its first call may import a library
 BENCHMARK = "The benchmark"
 
 
@@ -49,13 +52,13 @@ class Task:
     p: int | None
     window: Window
     settings: Settings
-    raised_limit: float | None  # on turnover, if an earlier solve of the window has raised it
-    after: str
+    raised_limit: float | None  # the turnover limit, if an earlier solve had to raise it
+    after: str  # the lineage of the previous window's portfolio
     options: SolverOptions
     planned: PlannedSolve
     rule: Any = None  # a benchmark's function or estimator
-    weights: dict[str, float] | None = None  # in its place, if another study has them
-    sklearn: dict[str, Any] = field(default_factory=dict)  # changes to its configuration
+    weights: dict[str, float] | None = None  # the rule's weights, if another study has them
+    sklearn: dict[str, Any] = field(default_factory=dict)  # changes to scikit-learn's config
     source: Source
 
     def message(
@@ -75,7 +78,7 @@ class Task:
 
     @property
     def can_use_threads(self) -> bool:
-        """An LP, a rule, a user's own measure and SCIP's tree cannot."""
+        """Only the built-in search is parallel: no LP, rule, user's measure or SCIP tree is."""
         is_searched = self.p is not None and self.options.formulation == "cuts"
         return is_searched and is_built_in(self.settings.measure) and not self.options.scip
 
@@ -95,7 +98,9 @@ class Task:
 
 
 class Message(NamedTuple):
-    final: bool  # or else a checkpoint
+    """A solve's answer, or a checkpoint on the way to it."""
+
+    final: bool
     record: Record
     detail: Detail
     solution: Solution
@@ -105,70 +110,97 @@ class Deadline(NamedTuple):
     """The user's code is about to run. No thread can be stopped, so the driver keeps the time."""
 
     what: str
-    seconds: float | None  # None once it has returned
+    seconds: float
 
 
-Send = Callable[[Message | Deadline | BaseException], None]
+class Returned(NamedTuple):
+    """The user's code has returned, which lifts its deadline."""
+
+
+class StillSolving(NamedTuple):
+    """The solve has lasted `SHORT_SECONDS` without a checkpoint."""
+
+
+class Notice(NamedTuple):
+    """Something that the user should know about the worker's node."""
+
+    text: str
+
+
+FromSolver = Message | Deadline | Returned | BaseException
+Send = Callable[[FromSolver], None]
 
 
 def run_packed(packed: bytes, code: MachineCode | None, modules: Modules) -> Iterator[bytes]:
-    """Yield what `run_task` does, and before that any news of this node as text.
+    """Run a pickled task, and yield its messages pickled.
 
-    All is packed, since Ray's own pickler calls into Python for each object and is slower.
+    Ray's own pickler calls into Python for each object, and is slower.
     """
-    _solver_inbox()  # first, so that the user's code finds its folder
+    _solver_inbox()  # comes first, so that the user's code finds its folder
     provide(modules)
     task = pickle.loads(packed)
-    if news := take_machine_code(code, task.source):
-        yield pickle.dumps(news)
+
+    notice = take_machine_code(code, task.source)
+    if notice:
+        yield pickle.dumps(Notice(notice))
+
     for message in run_task(task):
         if isinstance(message, Message):
-            message = message._replace(solution=as_warm_starts([message.solution])[0])
-        yield pickle.dumps(message)
+            (warm_start,) = as_warm_starts([message.solution])
+            yield pickle.dumps(message._replace(solution=warm_start))
+        else:
+            yield pickle.dumps(message)
 
 
-def run_task(task: Task) -> Iterator[Message | Deadline | None]:
-    """Yield checkpoints and deadlines while a thread solves, and last the answer or the failure.
-
-    None comes if there is no checkpoint after `SHORT_SECONDS`.
-    """
-    messages: SimpleQueue[Message | Deadline | BaseException] = SimpleQueue()
+def run_task(task: Task) -> Iterator[Message | Deadline | Returned | StillSolving]:
+    """Yield checkpoints and deadlines while a thread solves, and last the answer or the failure."""
+    messages: SimpleQueue[FromSolver] = SimpleQueue()
     passed_on = Event()
 
-    def send(message: Message | Deadline | BaseException) -> None:
+    def send(message: FromSolver) -> None:
         passed_on.clear()
         messages.put(message)
-        if isinstance(message, Deadline):  # code that hangs may never let another thread run
+        # Code that hangs may never let another thread run, so the driver must hear first.
+        if isinstance(message, Deadline | Returned):
             passed_on.wait(_LEAST_SECONDS)
 
     _solver_inbox().put((task, send))
-    short_until: float | None = time.monotonic() + SHORT_SECONDS
+    short_until = time.monotonic() + SHORT_SECONDS
+    is_known_to_run = False
     while True:
+        timeout = None if is_known_to_run else max(short_until - time.monotonic(), 0)
         try:
-            message = messages.get(timeout=short_until and max(short_until - time.monotonic(), 0))
+            message = messages.get(timeout=timeout)
         except Empty:
-            short_until = None
-            yield None
+            is_known_to_run = True
+            yield StillSolving()
             continue
+
         if isinstance(message, BaseException):
             raise message
         yield message
-        if isinstance(message, Deadline):
+
+        if isinstance(message, Deadline | Returned):
             passed_on.set()
         elif message.final:
             return
         else:
-            short_until = None
+            is_known_to_run = True
 
 
 @cache
 def set_up_worker() -> None:
+    """Keep BLAS to one thread, and give the user's code the user's home and working folder."""
     threadpool_limits(1)
-    if home := os.environ.get(REAL_HOME):
+
+    home = os.environ.get(REAL_HOME)
+    if home:
         os.environ["HOME"] = home
-    if folder := os.environ.get(REAL_FOLDER):  # for a user's own code, and last on the path
+
+    folder = os.environ.get(REAL_FOLDER)
+    if folder:
         os.chdir(folder)
-        sys.path.append(folder)
+        sys.path.append(folder)  # last, so that no file of the user's hides a package
 
 
 @cache
@@ -206,15 +238,19 @@ def _outcome(task: Task, send: Send) -> Message:
 def _answer(task: Task, send: Send) -> Message:
     settings = task.settings
     seconds = max(task.options.time_limit, _LEAST_SECONDS)
+
     distances = _distances(task, Deadline("The distance", seconds), send)
     is_estimated = is_estimator(settings.covariance) or is_estimator(settings.expected_returns)
     with _timed(Deadline("The covariance or the forecast", seconds), send, is_estimated):
         base = settings.problem(task.window, task.p, distances)
+
     if task.rule is not None or task.weights:
         return task.message(_by_rule(base, task, Deadline(BENCHMARK, seconds), send))
+
     if task.raised_limit is None:
         task = replace(task, raised_limit=raised_turnover_limit(base, settings))
     base = base.with_turnover(task.raised_limit)
+
     # Under `paper`, a solve may be slow to stop for other reasons than its measure.
     is_timed = not is_built_in(settings.measure) and task.options.formulation != "paper"
     if is_timed:
@@ -228,36 +264,46 @@ def _answer(task: Task, send: Send) -> Message:
 
 @contextmanager
 def _timed(deadline: Deadline, send: Send, is_users: bool) -> Iterator[None]:
-    """After an exception the deadline stands, which tells the driver whose failure it is."""
+    """Have the driver time the block, if it runs the user's code.
+
+    After an exception the deadline stands, which tells the driver whose failure it is.
+    """
     if is_users:
         send(deadline)
     yield
     if is_users:
-        send(deadline._replace(seconds=None))
+        send(Returned())
 
 
 def _distances(task: Task, deadline: Deadline, send: Send) -> Floats:
-    """A worker meets each window many times, and keeps the latest ones' distances."""
-    matrix = _KEPT.pop(task.digest, None)
+    """The window's distances. A worker meets each window many times, so it caches the latest."""
+    matrix = _DISTANCE_CACHE.pop(task.digest, None)
     if matrix is None:
-        with _timed(deadline, send, callable(task.settings.distance)):
+        with _timed(deadline, send, is_users=callable(task.settings.distance)):
             matrix = task.settings.distances(task.window)
-    while _KEPT and matrix.nbytes + sum(kept.nbytes for kept in _KEPT.values()) > _KEPT_BYTES:
-        del _KEPT[next(iter(_KEPT))]
-    return _KEPT.setdefault(task.digest, matrix)
+
+    room = _DISTANCE_CACHE_BYTES - matrix.nbytes
+    while _DISTANCE_CACHE and sum(cached.nbytes for cached in _DISTANCE_CACHE.values()) > room:
+        oldest = next(iter(_DISTANCE_CACHE))
+        del _DISTANCE_CACHE[oldest]
+
+    _DISTANCE_CACHE[task.digest] = matrix
+    return matrix
 
 
 def _by_rule(problem: Problem, task: Task, deadline: Deadline, send: Send) -> Solution:
-    """A rule's portfolio, which claims nothing."""
+    """A benchmark rule's portfolio, with its risk and its F. It makes no claim to be optimal."""
     is_users = task.rule is not RULES.get(task.planned.model)
     if not (is_users or task.weights):
         prepare_rule(task.planned.model)
+
     started = time.perf_counter()
     if task.weights:
         weights = np.array([task.weights.get(name, 0.0) for name in task.window.assets])
     else:
         with _timed(deadline, send, is_users):
             weights = rule_weights(task.rule, task.window, problem.candidates)
+
     members = np.flatnonzero(weights)
     safety = problem.safety(weights)  # also where the solves maximise a ratio
     return Solution(

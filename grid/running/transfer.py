@@ -9,7 +9,7 @@ import io
 import json
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -29,7 +29,7 @@ from grid.store.results import PROOF_NOTE, Results, stored_plan
 from lmps.errors import LmpsError
 
 _PREFIX = "lmps-data "
-_LINE = 60_000
+_LINE_LENGTH = 60_000
 _REQUEST = "lmps-request.json"
 _ANSWER = "answer.json"
 _PART_BYTES = 48 * 2**20
@@ -39,68 +39,102 @@ _CERTIFICATE = re.compile(rf"{PROOFS}/[\w-]+/[\w.+-]+\.npz", re.ASCII)
 def remote_status(job: Job) -> Status:
     """`lmps status` of the folder on the head, with Ray's word for the job's state."""
     state = job.status()
-    nothing = {"counts": {}, "done": 0, "total": 0, "running": [], "lines": []}
-    nothing |= {"seconds_left": None, "seconds_left_range": None}
-    found = _ask(job, {"wanted": "status"})[0] if state != "PENDING" else {}
-    own = {"name": job.id, "job": state, "is_running": state in ("PENDING", "RUNNING")}
-    return nothing | found | own
+    status: Status = {
+        "counts": {},
+        "done": 0,
+        "total": 0,
+        "running": [],
+        "lines": [],
+        "seconds_left": None,
+        "seconds_left_range": None,
+    }
+    if state != "PENDING":
+        answer, _ = _ask(job, {"wanted": "status"})
+        status |= answer
+    return status | {"name": job.id, "job": state, "is_running": state in ("PENDING", "RUNNING")}
 
 
 def fetch(results: Results) -> tuple[int, int]:
-    """Merge the head's folder into this one. Returns the new records and the new certificates."""
+    """Merge the head's folder into this one. Returns how many records and certificates are new."""
     job = Job.of(results.folder)
-    database = results.database
-    place = f"fetched/{job.address}/{job.remote_folder}"
-    answer: dict[str, Any] = {"has_more": True}
-    while answer.get("has_more"):
-        request = {"wanted": "records", "after": database.note(place)}
-        answer, _ = through_outages(partial(_ask, job, request))
-        rows: list[Any] = answer.get("records", [])
-        database.add((Record.from_dict(json.loads(one)), json.loads(more)) for one, more in rows)
-        if rows:
-            database.set_note(place, json.loads(rows[-1][0])["revision"])
-    results.add_deaths(answer.get("deaths", {}))
+    last_part = _fetch_records(job, results.database)
+    results.add_deaths(last_part.get("deaths", {}))
     arrived = results.refresh()
+
     sort_certificates(results)
-    return len(arrived), _fetch_certificates(job, results, answer.get("proofs", {}))
+    certificates = _fetch_certificates(job, results, last_part.get("proofs", {}))
+    return len(arrived), certificates
 
 
-def _fetch_certificates(job: Job, results: Results, theirs: dict[str, Any]) -> int:
-    """Those of today's rows that this folder lacks. One counts once its files are here."""
-    lacking = {}
+def _fetch_records(job: Job, database: Database) -> Any:
+    """Store the records that are new. Returns the last part, which also has the head's notes."""
+    bookmark = f"fetched/{job.address}/{job.remote_folder}"
+    while True:
+        request = {"wanted": "records", "after": database.note(bookmark)}
+        part, _ = through_outages(partial(_ask, job, request))
+
+        rows = [
+            (Record.from_dict(json.loads(record)), json.loads(detail))
+            for record, detail in part.get("records", [])
+        ]
+        database.add(rows)
+        if rows:
+            last_text, _ = part["records"][-1]
+            database.set_note(bookmark, json.loads(last_text)["revision"])
+
+        if not part.get("has_more"):
+            return part
+
+
+def _fetch_certificates(job: Job, results: Results, remote_proofs: dict[str, Any]) -> int:
+    """Fetch the certificates that this folder lacks. Returns how many have arrived whole."""
     folder = results.folder
-    for record in (e.record for e in results.entries() if e.record and e.record.revision in theirs):
+    lacking = {}
+    for entry in results.entries():
+        record = entry.record
+        if record is None or record.revision not in remote_proofs:
+            continue
         own = results.proof_of(record)
-        other = Proof(**theirs[record.revision])
         if own and own.file and (folder / own.file).is_file():
             continue
-        if other.file:
-            lacking[record] = other
-        else:
-            results.add_proof(record, other)
-    names = dict.fromkeys(name for proof in lacking.values() for name in _files_of(proof))
+
+        remote = Proof(**remote_proofs[record.revision])
+        if remote.file:
+            lacking[record] = remote
+        else:  # only the reason why there is no certificate
+            results.add_proof(record, remote)
+
+    _fetch_files(job, folder, lacking.values())
+
+    arrived = {record: proof for record, proof in lacking.items() if _is_whole(proof, folder)}
+    results.add_proofs(arrived)
+    if arrived:
+        write_checker(folder)
+    sort_certificates(results)
+    return len(arrived)
+
+
+def _fetch_files(job: Job, folder: Path, proofs: Iterable[Proof]) -> None:
+    names = dict.fromkeys(name for proof in proofs for name in _files_of(proof))
     todo = [name for name in names if _CERTIFICATE.fullmatch(name) and not (folder / name).exists()]
+    total = len(todo)
+
     with console.progress("Fetching certificates") as show:
-        total = len(todo)
         while todo:
-            answer, archive = through_outages(
-                partial(_ask, job, {"wanted": "files", "names": todo})
-            )
+            request = {"wanted": "files", "names": todo}
+            answer, archive = through_outages(partial(_ask, job, request))
             for name in set(todo).intersection(archive.namelist()):
                 with replacing(folder / name) as stream:
                     stream.write(archive.read(name))
-            todo = todo[answer.get("count", len(todo)) :]
+
+            dealt_with = answer.get("count", len(todo))
+            todo = todo[dealt_with:]
             show(total - len(todo), total)
-    here = {
-        record: proof
-        for record, proof in lacking.items()
-        if all(_CERTIFICATE.fullmatch(n) and (folder / n).is_file() for n in _files_of(proof))
-    }
-    results.add_proofs(here)
-    if here:
-        write_checker(folder)
-    sort_certificates(results)
-    return len(here)
+
+
+def _is_whole(proof: Proof, folder: Path) -> bool:
+    names = _files_of(proof)
+    return all(_CERTIFICATE.fullmatch(name) and (folder / name).is_file() for name in names)
 
 
 def _files_of(proof: Proof) -> tuple[str, str]:
@@ -129,20 +163,31 @@ def _unpacked(log: str) -> tuple[Any, ZipFile]:
 
 
 def answer_request(folder: Path) -> Iterator[str]:
-    """The head's half. The answer is empty if the run has not begun."""
+    """Answer a request on the head, as lines to print."""
     request = json.loads(Path(_REQUEST).read_text())
-    answer = {}
-    with ZipFile(packed := io.BytesIO(), "w") as archive:
-        if (folder / DATABASE).is_file() and stored_plan(db := Database(folder / DATABASE, False)):
-            if request["wanted"] == "status":
-                answer = finite(status_of(Results.open(folder)))
-            elif request["wanted"] == "records":
-                answer = _records(db, request["after"])
-            else:
-                answer = {"count": _add_files(archive, folder, request["names"])}
+    packed = io.BytesIO()
+    with ZipFile(packed, "w") as archive:
+        answer = _answer(request, folder, archive)
         archive.writestr(_ANSWER, json.dumps(answer), ZIP_DEFLATED)
+
     text = base64.b64encode(packed.getvalue()).decode()
-    return (_PREFIX + text[first : first + _LINE] for first in range(0, len(text), _LINE))
+    for first in range(0, len(text), _LINE_LENGTH):
+        yield _PREFIX + text[first : first + _LINE_LENGTH]
+
+
+def _answer(request: dict[str, Any], folder: Path, archive: ZipFile) -> Any:
+    """The answer is empty if the run has not begun."""
+    if not (folder / DATABASE).is_file():
+        return {}
+    database = Database(folder / DATABASE, writable=False)
+    if not stored_plan(database):
+        return {}
+
+    if request["wanted"] == "status":
+        return finite(status_of(Results.open(folder)))
+    if request["wanted"] == "records":
+        return _records(database, request["after"])
+    return {"count": _add_files(archive, folder, request["names"])}
 
 
 def _records(database: Database, after: str | None) -> dict[str, Any]:
@@ -150,18 +195,20 @@ def _records(database: Database, after: str | None) -> dict[str, Any]:
     size = 0
     for row in database.texts_after(after):
         rows.append(row)
-        if (size := size + sum(map(len, row))) > _PART_BYTES:
+        size += sum(len(text) for text in row)
+        if size > _PART_BYTES:
             return {"records": rows, "has_more": True}
     notes = {"deaths": database.note("deaths") or {}, "proofs": database.notes(PROOF_NOTE)}
     return {"records": rows, **notes}
 
 
 def _add_files(archive: ZipFile, folder: Path, names: list[str]) -> int:
-    """How many of the names are dealt with. Certificates are compressed already."""
+    """Add files until the part is full. Returns how many of the names are dealt with."""
     size = 0
     for count, name in enumerate(names, 1):
         if _CERTIFICATE.fullmatch(name) and (folder / name).is_file():
-            archive.write(folder / name, name)
-            if (size := size + (folder / name).stat().st_size) > _PART_BYTES:
+            archive.write(folder / name, name)  # a certificate is compressed already
+            size += (folder / name).stat().st_size
+            if size > _PART_BYTES:
                 return count
     return len(names)

@@ -18,9 +18,8 @@ import lmps as library
 from grid.config.loading import load_config
 from grid.config.planning import plan_experiment
 from grid.running.cursor import Cursor
-from grid.running.nodes import own_source
+from grid.running.nodes import own_source, threads_for
 from grid.running.task import run_task
-from grid.running.threads import threads_for
 from grid.store.results import Results
 from lmps.jit import machine_code, processors
 from lmps.solver.solve import prepare
