@@ -43,6 +43,9 @@ class Tables:
     def verdicts(self) -> Rows:
         return verdicts(self.results.plan, self.summaries, self.overview)
 
+    def summary_of(self, verdict: dict[str, Any]) -> StudySummary:
+        return next(one for one in self.summaries if one.study.key == verdict["study"])
+
     def columns(self, name: str) -> tuple[str, ...]:
         varied = self.results.plan.config.vary
         return {

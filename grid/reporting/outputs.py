@@ -6,7 +6,7 @@ from grid import console
 from grid.labels import file_stem
 from grid.reporting import formats, suspects
 from grid.reporting.csv_tables import TABLES, Tables
-from grid.reporting.page import write_report
+from grid.reporting.report import write_report
 from grid.reporting.summary import StudySummary
 from grid.reporting.tables import paper_table
 from grid.reporting.verdict import overview_table
@@ -46,7 +46,7 @@ def write_outputs(results: Results) -> Outputs:
             tables.put(name, stream)
     write_text(folder / "tables.md", "\n".join(map(formats.to_markdown, tables.papers)))
     write_text(folder / "tables.tex", "\n".join(map(formats.to_latex, tables.papers)))
-    write_report(results, tables.summaries, tables.comparisons, tables.overview, tables.verdicts)
+    write_report(tables)
     return Outputs(tables.summaries, tables.verdicts)
 
 

@@ -2,32 +2,40 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from grid.labels import measure_name
-from grid.reporting.network import draw_network
-from grid.reporting.page import write_page
+from grid.reporting.charts.one_window import Point, network_figure, trade_off_figure
+from grid.reporting.network import clusters_of, escaped_names, picture_of
+from grid.reporting.page import Page
 from lmps.selection.api import Instance
 from lmps.selection.portfolio import Portfolio
 
+_FRONTIER_TITLE = "Non-dominated portfolios; click one (open circles are not proven)"
+
 
 def write_plot(path: Path, title: str, instance: Instance, portfolios: list[Portfolio]) -> None:
+    """A network for each portfolio, and their frontier if there are several."""
     assets = instance.window.assets
-    column = {name: j for j, name in enumerate(assets)}
-    points = [
-        {
-            "f": portfolio.f_p,
-            "risk": portfolio.risk,
-            "status": portfolio.status,
-            "hover": " ".join(portfolio.weights.index),
-            "held": {column[name]: weight for name, weight in portfolio.weights.items()},
-            "clusters": [column[name] for name in portfolio.clusters],
-        }
-        for portfolio in sorted(portfolios, key=lambda portfolio: portfolio.f_p)
-    ]
-    network = draw_network(instance.base.distances) | {"assets": list(range(len(assets)))}
-    data = {
-        "assets": assets,
-        "points": points,
-        "network": network,
-        "risk": measure_name(instance.base.risk.name),
-    }
-    write_page(path, title, ["charts.js", "single.js"], data | {"about": instance.window.span})
+    column_of = {name: j for j, name in enumerate(assets)}
+    columns = np.arange(len(assets))
+    picture = picture_of(instance.base.distances, escaped_names(assets), columns)
+    risk_name = measure_name(instance.base.risk.name)
+
+    page = Page()
+    networks = []
+    points = []
+    for portfolio in sorted(portfolios, key=lambda portfolio: portfolio.f_p):
+        held = {column_of[name]: float(weight) for name, weight in portfolio.weights.items()}
+        clusters = clusters_of(columns, np.array([column_of[name] for name in portfolio.clusters]))
+        heading = f"F {portfolio.f_p:.3f}, {risk_name} {portfolio.risk:.3%}"
+        networks.append(page.add(network_figure(heading, picture, clusters, held)))
+
+        held_names = " ".join(portfolio.weights.index)
+        points.append(Point(portfolio.f_p, portfolio.risk, portfolio.status, held_names))
+
+    frontier = None
+    if len(points) > 1:
+        frontier = page.add(trade_off_figure(_FRONTIER_TITLE, risk_name, points, height=460))
+    data = {"about": instance.window.span, "frontier": frontier, "networks": networks}
+    page.write(path, title, ["single.js"], data)

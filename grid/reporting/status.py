@@ -82,6 +82,10 @@ def by_status(counts: Counter[str]) -> dict[str, int]:
     return dict(statuses)
 
 
+def outcome_in_words(outcome: str) -> str:
+    return WORDS.get(outcome, outcome)
+
+
 def in_words(counts: Counter[str]) -> str:
     listed = ", ".join(f"{count} {WORDS.get(kind, kind)}" for kind, count in counts.most_common())
     return f"{counts.total()} cells: {listed}"

@@ -1,24 +1,169 @@
-// The report of a grid. Each section draws itself from the study, strategy and window in `view`.
-const view = {};
+// The report of a grid: its sections, and the controls that choose a study, strategy and window.
 
-function section(id, title, count, text) {
-  parts[id] = Array.from({ length: count }, () => element("div"));
-  const node = element("section", "", ...(title ? [element("h2", "", title)] : []), ...(text ? [note(text)] : []),
-    element("div", "row", ...parts[id]));
-  node.id = id;
+// What the reader has chosen.
+const view = { study: null, strategy: null, windowIndex: 0 };
+
+// A section shows the charts that name it, and then the elements that `content` returns.
+// `follows` is the narrowest choice that those elements depend on. Without any, it is hidden.
+const OVERVIEW = {
+  id: "overview",
+  title: "All studies",
+  text: "By annual Sharpe ratio, out of sample. The intervals hold together over the whole grid; "
+    + "one that spans zero shows no lead. Click a study to see it below.",
+  follows: "study",
+  content: ({ study }) => overview(study, (index) => choose(studySelect, index)),
+};
+const MARKS_KEY = Object.entries(data.marks).map(([mark, meaning]) => `${mark} ${meaning}`);
+const SECTIONS = [
+  { id: "headline", follows: "study", content: headline },
+  { id: "concentration", follows: "strategy", content: concentration },
+  { id: "studied", title: "What was studied", follows: "study", content: studied },
+  {
+    id: "limits",
+    title: "The chosen strategy against its limits",
+    text: "Weights on the day of each purchase. "
+      + "Where a limit compares several groups, the figure is their difference.",
+    follows: "window",
+    content: limits,
+  },
+  {
+    id: "table",
+    title: "Out-of-sample performance",
+    text: "The paper's table, with figures per period.",
+    follows: "study",
+    content: paperTable,
+  },
+  { id: "maps", title: "Over γ and p", text: `${MARKS_KEY.join("; ")}.` },
+  { id: "wealth", title: "The chosen strategy against the benchmarks" },
+  { id: "measures", follows: "strategy", content: measures },
+  {
+    id: "luck",
+    title: "Is it more than luck?",
+    text: "In annual Sharpe ratios, with 95% intervals that hold together over this study's γ and "
+      + "p, for one benchmark at a time. One that spans zero shows no lead. "
+      + "They need a whole strategy and 50 periods.",
+    follows: "study",
+    content: verdictCounts,
+  },
+  { id: "holdings", title: "What was held" },
+  {
+    id: "rebalances",
+    text: "Trades start from the weights that the last holding period left. "
+      + "weights.csv has every strategy's. Click a date to see its clusters.",
+    follows: "strategy",
+    content: (chosen) => rebalances(chosen, goToWindow),
+  },
+  {
+    id: "window",
+    title: "The chosen window",
+    text: "Open circles are not proven. In the network, lines join the assets that move most "
+      + "alike, colours are clusters, and diamonds their representatives.",
+  },
+  { id: "clusters", follows: "window", content: clusters },
+  {
+    id: "trouble",
+    title: "Unproven, infeasible and failed solves",
+    follows: "study",
+    content: trouble,
+  },
+  {
+    id: "findings",
+    title: "Suspect data",
+    text: "What lmps data check finds, the gravest first; findings.csv has all. "
+      + "A real crash can look like a split.",
+    follows: "study",
+    content: findings,
+  },
+];
+
+const chartTargets = new Map();  // by the chart's name
+const contentTargets = new Map();  // by the section
+
+function addSection(section) {
+  const node = element("section");
+  node.id = section.id;
+  if (section.title) node.append(element("h2", "", section.title));
+  if (section.text) node.append(note(section.text));
+
+  const row = node.appendChild(element("div", "row"));
+  for (const [name, sectionId] of Object.entries(data.chart_sections)) {
+    if (sectionId === section.id) chartTargets.set(name, row.appendChild(element("div")));
+  }
+  if (section.content) contentTargets.set(section, row.appendChild(element("div")));
   main.append(node);
 }
 
-function chooser(id, text, onChange) {
-  const select = element("select");
-  select.id = id;
-  select.addEventListener("change", onChange);
-  return [element("label", "", text, select), select];
+function fillSections(...changed) {
+  for (const [section, target] of contentTargets) {
+    if (!changed.includes(section.follows)) continue;
+    const content = section.content(view);
+    target.replaceChildren(...content);
+    target.closest("section").hidden = content.length === 0;
+  }
 }
 
-function fill(select, names, chosen) {
-  select.replaceChildren(...names.map((name) => element("option", "", name)));
-  select.selectedIndex = Math.max(chosen, 0);
+function showCharts() {
+  const shown = [];
+  for (const [name, target] of chartTargets) {
+    const byWindow = view.study.figure_numbers[name][strategySelect.selectedIndex];
+    shown.push(showFigure(target, byWindow[view.windowIndex]));
+  }
+  return Promise.all(shown);
+}
+
+function strategyChoices() {
+  return view.study.strategies.filter((strategy) => strategy.can_be_chosen);
+}
+
+function readControls() {
+  view.strategy = strategyChoices()[strategySelect.selectedIndex];
+  view.windowIndex = windowSelect.selectedIndex;
+}
+
+// Brings the page up to date after these choices changed.
+function update(...changed) {
+  readControls();
+  fillSections(...changed);
+  showCharts();
+}
+
+function setOptions(select, names) {
+  select.replaceChildren(...names.map((name) => new Option(name, name)));
+}
+
+function selectStrategy(name) {
+  const index = strategyChoices().findIndex((strategy) => strategy.name === name);
+  if (index >= 0) strategySelect.selectedIndex = index;
+}
+
+// Sets the other controls to the chosen study's best strategy and first window.
+function enterStudy() {
+  const study = data.studies[studySelect.selectedIndex];
+  view.study = study;
+  for (const [key, select] of variantSelects) select.value = study.variant[key];
+
+  setOptions(strategySelect, strategyChoices().map(({ name, marks }) => `${name} ${marks}`));
+  selectStrategy(study.verdict.best?.name);
+  const dates = study.purchase_dates;
+  setOptions(windowSelect, study.windows.map((number, k) => `${number}: bought on ${dates[k]}`));
+}
+
+function changeStudy() {
+  enterStudy();
+  update("study", "strategy", "window");
+}
+
+// Goes to the study that differs from the one shown only in the value of this key.
+function changeVariant(key, value) {
+  const wanted = JSON.stringify([view.study.axes, { ...view.study.variant, [key]: value }]);
+  const isWanted = (study) => JSON.stringify([study.axes, study.variant]) === wanted;
+  studySelect.selectedIndex = data.studies.findIndex(isWanted);
+  enterStudy();
+
+  // The strategy and the window stay as they were, where the new study has them.
+  selectStrategy(view.strategy.name);
+  windowSelect.selectedIndex = Math.min(view.windowIndex, windowSelect.length - 1);
+  update("study", "strategy", "window");
 }
 
 function choose(select, index) {
@@ -26,72 +171,38 @@ function choose(select, index) {
   select.dispatchEvent(new Event("change"));
 }
 
-function showWindow() {
-  view.place = windowSelect.selectedIndex;
-  drawWindow(view);
-  drawLimits(view);
+function goToWindow(index) {
+  choose(windowSelect, index);
+  document.getElementById("window").scrollIntoView({ behavior: "smooth" });
 }
 
-function showStrategy() {
-  view.strategy = view.choices[strategySelect.selectedIndex];
-  [drawConcentration, drawWealth, drawIntervals, drawHoldings, showWindow].forEach((draw) => draw(view));
-  drawRebalances(view, (k) => {
-    choose(windowSelect, k);
-    document.getElementById("window").scrollIntoView({ behavior: "smooth" });
-  });
+const controls = element("div", "controls");
+
+function addControl(id, text, onChange) {
+  const select = element("select");
+  select.id = id;
+  select.addEventListener("change", onChange);
+  controls.append(element("label", "", text, select));
+  return select;
 }
 
-function drawStudy() {
-  if (parts.overview) drawOverview(view, (k) => choose(studySelect, k));
-  [drawHeadline, drawStudied, drawTable, drawHeatMaps, drawTrouble, drawFindings, showStrategy].forEach((draw) => draw(view));
+const studySelect = addControl("study", "Study", changeStudy);
+const variantSelects = new Map();  // by the key of `vary`
+for (const [key, values] of Object.entries(data.vary)) {
+  const onChange = (event) => changeVariant(key, values[event.target.selectedIndex]);
+  const select = addControl(`vary-${key}`, key, onChange);
+  setOptions(select, values);
+  variantSelects.set(key, select);
 }
+const strategySelect = addControl("strategy", "Strategy", () => update("strategy", "window"));
+const windowSelect = addControl("window-number", "Window", () => update("window"));
 
-function pickStudy() {
-  const study = (view.study = data.studies[studySelect.selectedIndex]);
-  for (const [key, , select] of varied) select.value = study.variant[key];
-  view.choices = study.strategies.filter((s) => s.p != null || s.model === "walk_forward_both");
-  const best = view.choices.findIndex((s) => s.name === study.verdict.best?.name);
-  fill(strategySelect, view.choices.map((s) => `${s.name} ${s.marks}`), best);
-  fill(windowSelect, study.windows.map((w, k) => `${w}: bought on ${dateOf(study, k)}`), 0);
-}
+if (data.studies.length > 1) addSection(OVERVIEW);
+main.append(controls);
+SECTIONS.forEach(addSection);
 
-// Goes to the study that differs from the one shown only in the value of this key.
-function pickVariant(key, value) {
-  const wanted = JSON.stringify([view.study.axes, { ...view.study.variant, [key]: value }]);
-  const before = [view.strategy.name, windowSelect.selectedIndex];
-  studySelect.selectedIndex = data.studies.findIndex((study) => JSON.stringify([study.axes, study.variant]) === wanted);
-  pickStudy();
-  const same = view.choices.findIndex((s) => s.name === before[0]);
-  [strategySelect.selectedIndex, windowSelect.selectedIndex] = [same < 0 ? strategySelect.selectedIndex : same, before[1]];
-  drawStudy();
-}
-
-const varied = Object.entries(data.vary).map(([key, values]) => {
-  const [label, select] = chooser(`vary-${key}`, key, () => pickVariant(key, values[select.selectedIndex]));
-  select.replaceChildren(...values.map((value) => new Option(value, value)));
-  return [key, label, select];
-});
-const [studyLabel, studySelect] = chooser("study", "Study", () => [pickStudy, drawStudy].forEach((step) => step()));
-const [strategyLabel, strategySelect] = chooser("strategy", "Strategy", showStrategy);
-const [windowLabel, windowSelect] = chooser("window-number", "Window", showWindow);
-if (data.studies.length > 1)
-  section("overview", "All studies", 1, "By annual Sharpe ratio, out of sample. The intervals hold together over the whole grid; one that spans zero shows no lead. Click a study to see it below.");
-main.append(element("div", "controls", studyLabel, ...varied.map(([, label]) => label), strategyLabel, windowLabel));
-section("headline", "", 1);
-section("concentration", "", 1);
-section("studied", "What was studied", 1);
-section("limits", "The chosen strategy against its limits", 1, "Weights on the day of each purchase. Where a limit compares several groups, the figure is their difference.");
-section("table", "Out-of-sample performance", 1, "The paper's table, with figures per period.");
-section("maps", "Over γ and p", 3, Object.entries(data.marks).map((pair) => pair.join(" ")).join("; ") + ".");
-section("wealth", "The chosen strategy against the benchmarks", 2);
-section("measures", "", 1);
-section("luck", "Is it more than luck?", 2, "In annual Sharpe ratios, with 95% intervals that hold together over this study's γ and p, for one benchmark at a time. One that spans zero shows no lead. They need a whole strategy and 50 periods.");
-section("holdings", "What was held", 1);
-section("rebalances", "", 1, "Trades start from the weights that the last holding period left. weights.csv has every strategy's. Click a date to see its clusters.");
-section("window", "The chosen window", 2, "Open circles are not proven. In the network, lines join the assets that move most alike, colours are clusters, and diamonds their representatives.");
-section("clusters", "", 1);
-section("trouble", "Unproven, infeasible and failed solves", 1);
-section("findings", "Suspect data", 1, "What lmps data check finds, the gravest first; findings.csv has all. A real crash can look like a split.");
-fill(studySelect, data.studies.map((study) => study.title), 0);
-pickStudy();
-keepDrawn(drawStudy);
+setOptions(studySelect, data.studies.map((study) => study.title));
+enterStudy();
+readControls();
+fillSections("study", "strategy", "window");
+await keepShown(showCharts);

@@ -1,0 +1,9 @@
+"""Every chart, written once for the pages and for `GridResults.figures`.
+
+To add one, write a function with the `@chart` decorator in one of these modules.
+"""
+
+from grid.reporting.charts import performance, portfolios
+from grid.reporting.charts.registry import CHARTS, Selection
+
+__all__ = ["CHARTS", "Selection", "performance", "portfolios"]
