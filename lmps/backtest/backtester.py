@@ -14,43 +14,55 @@ from lmps.backtest.losses import about_losses
 from lmps.backtest.performance import Track, annual_return, hold, left_after, measures
 from lmps.data.market import Market
 
-Weights = Mapping[str, float]  # by asset. What they lack of 1 is cash
+Weights = Mapping[str, float]  # Weights by asset. If they sum to less than 1, the rest is cash.
 
 
 class Decision(NamedTuple):
     """What a strategy's solve gave in one window."""
 
     window: int
-    weights: Weights  # empty if there is no portfolio
+    weights: Weights  # They are empty if there is no portfolio.
     is_infeasible: bool = False
-    is_relaxed: bool = False  # its turnover limit was raised
+    is_relaxed: bool = False  # Whether the window's turnover limit was raised.
+
+
+class WindowRows(NamedTuple):
+    """The market's rows on which a window's portfolio is chosen, and those in which it is held."""
+
+    chosen_on: range
+    held_in: range
 
 
 class Performance(NamedTuple):
-    holdings: list[Holding]  # a window in which nothing is held has none
+    """What a strategy held out of sample, and how that did."""
+
+    holdings: list[Holding]  # A window in which nothing is held has no entry.
     track: Track
-    figures: dict[str, Any]  # docs/results.md defines each
+    figures: dict[str, Any]  # docs/results.md defines each figure.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Backtester:
+    """The market, the windows and the trading rules that all strategies of a backtest share."""
+
     market: Market
     in_sample: int
     holding: int
     max_gap: int
     drift: bool
-    cost: float
+    cost: float  # The trading cost, as a fraction of the amount that is traded.
     periods_per_year: int | None
-    previous_weights: Weights | None  # None if the first window may buy freely
+    previous_weights: Weights | None  # With None, the first window may buy freely.
     has_turnover_limit: bool
-    offset: int = 0  # the first window's first row
+    offset: int = 0  # The row of the market in which the first window starts.
 
     @cached_property
     def first_holdings(self) -> Weights | None:
-        """What is not in the market is sold, and counts as cash."""
+        """The weights before the first window. An asset outside the market counts as cash."""
         if self.previous_weights is None:
             return None
-        return {n: x for n, x in self.previous_weights.items() if n in self.market.names.known}
+        known = self.market.names.known
+        return {name: weight for name, weight in self.previous_weights.items() if name in known}
 
     @cached_property
     def suspicion(self) -> Suspicion:
@@ -60,43 +72,43 @@ class Backtester:
     def per_year(self) -> int:
         return self.periods_per_year or self.market.periods_per_year
 
-    def rows_of(self, window: int) -> tuple[range, range]:
-        """Those on which its portfolio is chosen, and those in which that is held."""
+    def rows_of(self, window: int) -> WindowRows:
         end = self.offset + window * self.holding + self.in_sample
-        return range(end - self.in_sample, end), range(end, end + self.holding)
+        return WindowRows(
+            chosen_on=range(end - self.in_sample, end), held_in=range(end, end + self.holding)
+        )
 
     def rows_held(self, windows: Iterable[int]) -> Ints:
-        firsts = self.offset + self.in_sample + self.holding * np.array(list(windows), np.int64)
-        return np.add.outer(firsts, np.arange(self.holding)).ravel()
+        """The market's rows in the holding periods of these windows, in order."""
+        numbers = np.array(list(windows), np.int64)
+        first_rows = self.offset + self.in_sample + self.holding * numbers
+        return np.add.outer(first_rows, np.arange(self.holding)).ravel()
 
     def conditions(self, windows: Iterable[int]) -> list[str]:
-        """What a reader must know about the market."""
+        """Notes on the market that a reader of these windows' results must know."""
         windows = list(windows)
+        last_rows = [self.rows_of(window).chosen_on[-1] for window in windows]
         return [
             *about_periods(self.market, self.in_sample, [self.holding]),
             *about_years(self.market, self.periods_per_year),
-            *about_members(self.market, self.rows_held(windows)[:: self.holding] - 1),
+            *about_members(self.market, last_rows),
             *self.losses(windows),
         ]
 
     def losses(self, windows: Iterable[int]) -> list[str]:
-        return about_losses(self.market, {k: self.rows_of(k)[0] for k in windows}, self.max_gap)
+        """Notes on the windows that drop many assets for want of prices."""
+        rows = {window: self.rows_of(window).chosen_on for window in windows}
+        return about_losses(self.market, rows, self.max_gap)
 
     def new_book(self) -> "Book":
         """The book of a strategy before its first window."""
         return Book(self, self.first_holdings)
 
     def follow(self, decisions: Sequence[Decision], beta: float) -> Performance:
-        """`beta` is the tail's share for the realised CVaR."""
-        holdings = []
-        book = self.new_book()
-        for window, weights, is_infeasible, _ in decisions:
-            before = book.weights
-            keeps = is_infeasible and self.has_turnover_limit
-            if held := before if keeps else weights:
-                holdings.append(Holding(held, *self.rows_of(window), window, before or {}))
-            book.carry(window, weights)
+        """Hold a strategy's portfolios. `beta` is the tail's share in the realised CVaR."""
+        holdings = self._holdings(decisions)
         track = self._track(holdings)
+
         figures = _counts(len(holdings), len(decisions)) | measures(track, self.per_year, beta)
         figures["infeasible"] = sum(decision.is_infeasible for decision in decisions)
         figures["relaxed"] = sum(decision.is_relaxed for decision in decisions)
@@ -104,43 +116,72 @@ class Backtester:
         return Performance(holdings, track, figures)
 
     def follow_index(self, windows: Sequence[int], beta: float) -> Performance:
+        """Hold the index in the same periods, without trading."""
         rows = self.rows_held(windows)
         returns = self.market.index.to_numpy()[rows]
-        track = Track(returns, np.zeros(len(rows)), self.market.risk_free_in(rows), returns)
+        track = Track(
+            returns,
+            traded=np.zeros(len(rows)),
+            risk_free=self.market.risk_free_in(rows),
+            index=returns,
+        )
+
         figures = _counts(len(windows), len(windows)) | measures(track, self.per_year, beta)
-        return Performance([], track, figures)
+        return Performance(holdings=[], track=track, figures=figures)
 
     def suspect_return(
         self, holdings: list[Holding], track: Track, assets: Iterable[str]
     ) -> float | None:
         """How much of the annual return came from the suspect moves of these assets."""
-        suspects = {
-            flaw.finding.asset
-            for flaw in self.suspicion.flaws
-            if flaw.finding.ratios and flaw.largest_weight(holdings, in_sample=False)
-        }.intersection(assets)
+        if not holdings:
+            return None
+
+        suspects = set()
+        for flaw in self.suspicion.flaws:
+            is_move = bool(flaw.finding.ratios)
+            if is_move and flaw.largest_weight(holdings, in_sample=False) > 0:
+                suspects.add(flaw.finding.asset)
+        suspects.intersection_update(assets)
         if not suspects:
-            return 0.0 if holdings else None
-        whole = track.returns
-        clean = self._track(holdings, suspects).returns
-        return annual_return(whole, self.per_year) - annual_return(clean, self.per_year)
+            return 0.0
+
+        clean = self._track(holdings, without=suspects).returns
+        return annual_return(track.returns, self.per_year) - annual_return(clean, self.per_year)
+
+    def _holdings(self, decisions: Sequence[Decision]) -> list[Holding]:
+        """What is held in each window. Under a turnover limit, an infeasible one trades nothing."""
+        holdings = []
+        book = self.new_book()
+        for decision in decisions:
+            before = book.weights or {}
+            keeps_holdings = decision.is_infeasible and self.has_turnover_limit
+            held = before if keeps_holdings else decision.weights
+            if held:
+                rows = self.rows_of(decision.window)
+                holdings.append(
+                    Holding(held, rows.chosen_on, rows.held_in, decision.window, before)
+                )
+            book.carry(decision.window, decision.weights)
+        return holdings
 
     def _track(self, holdings: list[Holding], without: Iterable[str] = ()) -> Track:
+        """The returns of the holdings, less the suspect moves of the assets in `without`."""
         first = self.first_holdings or {}
-        names = sorted({name for holding in holdings for name in holding.weights} | {*first})
+        names = sorted(set(first).union(*(holding.weights for holding in holdings)))
+        column_of = {name: j for j, name in enumerate(names)}
         returns = self.suspicion.returns(names, without)
 
-        place = {name: j for j, name in enumerate(names)}
+        def as_vector(weights: Weights) -> Floats:
+            vector = np.zeros(len(names))
+            vector[[column_of[name] for name in weights]] = list(weights.values())
+            return vector
 
-        def vector(weights: Weights) -> Floats:
-            whole = np.zeros(len(names))
-            whole[[place[name] for name in weights]] = [*weights.values()]
-            return whole
+        periods = []
+        for holding in holdings:
+            block = returns[holding.held_in.start : holding.held_in.stop]
+            periods.append((as_vector(holding.weights), block))
+        track = hold(periods, drift=self.drift, cost=self.cost, held=as_vector(first))
 
-        periods = (
-            (vector(one.weights), returns[one.held_in.start : one.held_in.stop]) for one in holdings
-        )
-        track = hold(periods, self.drift, self.cost, vector(first))
         rows = self.rows_held(holding.window for holding in holdings)
         index = self.market.index.to_numpy()[rows]
         return replace(track, risk_free=self.market.risk_free_in(rows), index=index)
@@ -167,13 +208,14 @@ class Book:
             return
 
         market = backtester.market
-        _, rows = backtester.rows_of(window)
+        rows = backtester.rows_of(window).held_in
         returns = market.values[rows.start : rows.stop, market.columns(held)]
         after = left_after(np.array(list(held.values())), returns, backtester.drift)
         self.weights = dict(zip(held, after.tolist(), strict=True))
 
 
 def _counts(windows: int, planned: int) -> dict[str, Any]:
+    """How many windows had holdings, out of how many."""
     return {"windows": windows, "planned": planned, "complete": windows == planned}
 
 

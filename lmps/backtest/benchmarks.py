@@ -16,7 +16,7 @@ from lmps.errors import InputError, suggest
 from lmps.settings.backtest import MODELS, WALKS
 
 _NAME = re.compile(r"\w([\w .=-]{0,58}\w)?")
-_ROUND_OFF = 1e-6  # of the weights that another solver found
+_ROUND_OFF = 1e-6  # A weight that another solver found may be off by this much.
 
 
 def equal_weight(returns: pd.DataFrame) -> Floats:
@@ -35,27 +35,29 @@ RULES: dict[str, Callable[[pd.DataFrame], Floats]] = {"equal_weight": equal_weig
 
 @cache
 def prepare_rule(name: str) -> None:
-    """Load what a built-in one needs, so that no clock includes that."""
+    """Run a built-in rule once, so that its imports do not count in the time of a window."""
     RULES[name](pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (30, 5))))
 
 
 def name_of(given: Any) -> str:
-    """Of a function, a class, an object, or the text that names one."""
+    """The name of a benchmark that is a function, a class, an object, or text that names one."""
     if isinstance(given, str):
         return given.rpartition(":")[2]
-    named = getattr(given, "func", given)  # of a partial function
+    named = getattr(given, "func", given)  # A partial function has the name of the one it wraps.
     return str(getattr(named, "__name__", type(named).__name__)).strip("<>")
 
 
 def with_names(given: Any) -> list[tuple[str, Any]]:
-    """From a mapping, a list or a single benchmark."""
+    """The (name, benchmark) pairs of a mapping, a list or a single benchmark."""
     if isinstance(given, Mapping):
         return [(str(name), rule) for name, rule in given.items()]
-    is_several = isinstance(given, list | tuple | set | np.ndarray | pd.Index)
-    return [(name_of(rule), rule) for rule in (given if is_several else [given])]
+    if isinstance(given, list | tuple | set | np.ndarray | pd.Index):
+        return [(name_of(rule), rule) for rule in given]
+    return [(name_of(given), given)]
 
 
 def check_names(names: Sequence[str]) -> None:
+    """Refuse a name that is repeated, that a model has, or that is no plain label."""
     remedy = "Rename it, or in Python give a mapping from names to benchmarks."
     for k, name in enumerate(names):
         if name in names[:k]:
@@ -70,11 +72,12 @@ def check_names(names: Sequence[str]) -> None:
 
 
 def rule_of(given: Any) -> Any:
-    """The function or estimator that this is or names."""
+    """The function or estimator of a benchmark, which may be given by its name."""
     if isinstance(given, str) and not names_code(given):
         if given not in RULES:
             raise InputError(f"There is no benchmark {given!r}. {suggest(given, RULES)}")
         return RULES[given]
+
     rule = load_named(given) if isinstance(given, str) else given
     if not (callable(rule) or hasattr(rule, "fit")):
         raise InputError(
@@ -90,17 +93,26 @@ def rules_of(given: Any) -> dict[str, Any]:
 
 
 def rule_weights(rule: Any, window: Window, candidates: Iterable[int]) -> Floats:
-    """A rule sees only the assets that may be held, and ignores the floor and the weight limits."""
+    """A rule's weights for all the window's assets.
+
+    The rule sees only the assets that may be held, and ignores the floor and the weight limits.
+    """
     columns = list(candidates)
     table = window.table().iloc[:, columns].copy()
     assets = list(table.columns)
-    given = _estimated(rule, table, window.index) if hasattr(rule, "fit") else rule(table)
+
+    if hasattr(rule, "fit"):
+        given = _estimated(rule, table, window.index)
+    else:
+        given = rule(table)
+
     weights = np.zeros(len(window.assets))
-    weights[columns] = _checked(given, assets)
+    weights[columns] = _checked(_as_vector(given, assets))
     return weights
 
 
 def _estimated(estimator: Any, returns: pd.DataFrame, index: Floats) -> Any:
+    """The weights of an estimator after its fit, with the assets' names where they are known."""
     fitted = fitted_copy(estimator, returns, pd.Series(index, returns.index, copy=True))
     last, assets = last_step(fitted, list(returns.columns))
     weights = getattr(last, "weights_", None)
@@ -109,28 +121,37 @@ def _estimated(estimator: Any, returns: pd.DataFrame, index: Floats) -> Any:
             f"{type(last).__name__} has no weights_ after its fit. Give an estimator that has; a "
             "search needs refit=True."
         )
+
     if isinstance(weights, Mapping | pd.Series) or np.shape(weights) != (len(assets),):
         return weights
-    return pd.Series(weights, assets)  # earlier steps may have dropped assets
+    return pd.Series(weights, assets)  # A pipeline's earlier steps may have dropped assets.
 
 
-def _checked(given: Any, assets: list[str]) -> Floats:
+def _as_vector(given: Any, assets: list[str]) -> Floats:
+    """The weights that a rule gave, in the order of the assets."""
     if isinstance(given, pd.Series) and given.index.equals(pd.RangeIndex(len(assets))):
         given = given.to_numpy()
+
     if isinstance(given, Mapping | pd.Series):
         named = {str(name): weight for name, weight in given.items()}
-        for name in sorted(named.keys() - set(assets)):
+        unknown = named.keys() - set(assets)
+        if unknown:
             raise InputError(
-                f"The benchmark holds {name!r}, which is not among the returns it got."
+                f"The benchmark holds {min(unknown)!r}, which is not among the returns it got."
             )
         given = [named.get(name, 0.0) for name in assets]
+
     try:
-        weights = np.array(given, float).reshape(len(assets))
+        return np.array(given, float).reshape(len(assets))
     except (TypeError, ValueError) as error:
         raise InputError(
             f"The benchmark gave {given!r:.60}. It must give {len(assets)} weights, or a Series or "
             "mapping by asset."
         ) from error
+
+
+def _checked(weights: Floats) -> Floats:
+    """Refuse weights that are not long-only and fully invested, and remove their round-off."""
     if not np.isfinite(weights).all():
         raise InputError("The benchmark gave weights that are missing or infinite.")
     if weights.min() < -_ROUND_OFF or abs(weights.sum() - 1) > _ROUND_OFF * 10:
@@ -138,5 +159,8 @@ def _checked(given: Any, assets: list[str]) -> Floats:
             f"The benchmark's weights sum to {weights.sum():.6g}, and the least is "
             f"{weights.min():.3g}. They must sum to 1, and none may be negative."
         )
+
     weights = np.maximum(weights, 0.0)
-    return weights if abs(weights.sum() - 1) < 1e-12 else np.asarray(weights / weights.sum())
+    if abs(weights.sum() - 1) < 1e-12:
+        return weights
+    return np.asarray(weights / weights.sum())

@@ -10,9 +10,10 @@ from lmps.errors import abridged
 
 
 def about_periods(market: Market, in_sample: int, holding: Iterable[int] = ()) -> list[str]:
-    """The defaults count weeks, so on daily data they are easily too short."""
+    """A note for daily data: the default lengths count weeks, so they are easily too short."""
     if market.frequency != "daily":
         return []
+
     counts = [f"in_sample ({in_sample})", *(f"holding ({days})" for days in holding)]
     verb = "counts" if len(counts) == 1 else "count"
     return [
@@ -22,22 +23,33 @@ def about_periods(market: Market, in_sample: int, holding: Iterable[int] = ()) -
 
 
 def about_years(market: Market, periods_per_year: int | None) -> list[str]:
+    """A note for data without dates, whose annual figures rest on an assumption."""
     if market.frequency != "undated" or periods_per_year:
         return []
     return ["Without dates, annual figures assume weekly returns. Else set periods_per_year."]
 
 
 def about_members(market: Market, last_rows: Iterable[int]) -> list[str]:
-    """How many members lack prices at the ends of these windows."""
+    """A note on how many of the index's members lack a price in the windows' last rows."""
     if market.spells is None:
         return []
-    sizes, lacking = zip(*(unpriced_members(market, row) for row in last_rows), strict=True)
-    counts, names = [len(names) for names in lacking], sorted(set().union(*lacking))
-    if not names:
+
+    member_counts = []
+    unpriced_counts = []
+    ever_unpriced: set[str] = set()
+    for row in last_rows:
+        member_count, unpriced = unpriced_members(market, row)
+        member_counts.append(member_count)
+        unpriced_counts.append(len(unpriced))
+        ever_unpriced.update(unpriced)
+    if not ever_unpriced:
         return ["Every member has prices."]
-    span = f"{min(counts)} to {max(counts)}" if min(counts) < max(counts) else str(counts[0])
+
+    fewest = min(unpriced_counts)
+    most = max(unpriced_counts)
+    span = f"{fewest} to {most}" if fewest < most else str(most)
     return [
-        f"Of about {np.mean(sizes):.0f} members, {span} had no price at a window's end "
-        f"({len(names)} in all: {abridged(names, 6)}). They cannot "
+        f"Of about {np.mean(member_counts):.0f} members, {span} had no price at a window's end "
+        f"({len(ever_unpriced)} in all: {abridged(sorted(ever_unpriced), 6)}). They cannot "
         "be held, so some survivorship bias remains."
     ]

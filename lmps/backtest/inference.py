@@ -7,8 +7,8 @@ import numpy as np
 
 from lmps.arrays import Floats, Ints
 
-Choice = tuple[int, float]
-_PAIRS_AT_ONCE = 1000
+Choice = tuple[int, float]  # A value of p and one of γ.
+_PAIRS_AT_ONCE = 1000  # This bounds the memory that a large family of comparisons takes.
 
 
 def walk_forward(blocks: Mapping[Choice, Sequence[Floats]]) -> list[Choice]:
@@ -17,32 +17,54 @@ def walk_forward(blocks: Mapping[Choice, Sequence[Floats]]) -> list[Choice]:
     `blocks` has each choice's returns by window. The first window, and any tie, takes the p and
     the γ nearest to the middle of their lists.
     """
+    # `argmax` takes the first of equal scores, so the choices are sorted from the middle outwards.
     middle = np.median(list(blocks), axis=0)
-    choices = sorted(blocks, key=lambda one: (*np.abs(one - middle).round(12), *one))
-    joined = np.array([np.concatenate(list(blocks[choice])) for choice in choices])
-    starts = np.cumsum([0, *map(len, blocks[choices[0]])])[:-1]
-    scores = np.full((len(starts), len(choices)), -np.inf)
-    for row, past in zip(scores, (joined[:, :start] for start in starts), strict=True):
-        if past.shape[1] > 1:
-            deviations = past.std(axis=1, ddof=1)
-            np.divide(past.mean(axis=1), deviations, out=row, where=deviations > 0)
-    return [choices[k] for k in scores.round(12).argmax(axis=1)]
+
+    def distance_from_middle(choice: Choice) -> tuple[float, ...]:
+        distances = np.abs(choice - middle).round(12)
+        return (*distances, *choice)
+
+    choices = sorted(blocks, key=distance_from_middle)
+    returns = np.array([np.concatenate(list(blocks[choice])) for choice in choices])
+
+    chosen = []
+    periods_seen = 0
+    for block in blocks[choices[0]]:
+        scores = _sharpe_by_row(returns[:, :periods_seen])
+        chosen.append(choices[scores.round(12).argmax()])
+        periods_seen += len(block)
+    return chosen
+
+
+def _sharpe_by_row(returns: Floats) -> Floats:
+    """The Sharpe ratio of each row, or −∞ for a row that has none."""
+    ratios = np.full(len(returns), -np.inf)
+    if returns.shape[1] > 1:
+        deviations = returns.std(axis=1, ddof=1)
+        np.divide(returns.mean(axis=1), deviations, out=ratios, where=deviations > 0)
+    return ratios
 
 
 class Interval(NamedTuple):
+    """A difference of two Sharpe ratios, with its confidence interval."""
+
     difference: float
     low: float
     high: float
 
 
 def stationary_samples(periods: int, block: int, draws: int, seed: int) -> Iterator[Ints]:
-    """Politis and Romano's rows: the same as `arch` draws, which takes seconds to import."""
+    """The rows of each draw of Politis and Romano's stationary bootstrap.
+
+    The package `arch` draws the same rows, but takes seconds to import.
+    """
     rng = np.random.default_rng(seed)
-    places = np.arange(periods)
+    positions = np.arange(periods)
     for _ in range(draws):
-        jumps = rng.integers(periods, size=periods)
-        starts = np.maximum.accumulate(np.where(rng.random(periods) <= 1 / block, places, 0))
-        yield (jumps[starts] + places - starts) % periods
+        random_rows = rng.integers(periods, size=periods)
+        starts_block = rng.random(periods) <= 1 / block
+        block_starts = np.maximum.accumulate(np.where(starts_block, positions, 0))
+        yield (random_rows[block_starts] + positions - block_starts) % periods
 
 
 def sharpe_intervals(
@@ -52,34 +74,56 @@ def sharpe_intervals(
     draws: int = 2000,
     seed: int = 0,
 ) -> list[Interval]:
-    """An interval for the Sharpe difference of each pair of columns; a family's hold all at once.
+    """An interval for the Sharpe difference of each pair of columns, simultaneous in each family.
 
     A stationary bootstrap resamples all columns in the same blocks, of mean length T^(1/3). The
     half-width is the pair's standard error times the `level` quantile of the family's largest
     standardised deviation. A column is NaN in the periods that it does not cover.
     """
+    ratios = _resampled_sharpe(returns, draws, seed)
+    intervals = []
+    for family in families:
+        if family:
+            intervals += _simultaneous_intervals(ratios, family, level)
+    return intervals
+
+
+def _resampled_sharpe(returns: Floats, draws: int, seed: int) -> Floats:
+    """Each column's Sharpe ratio: in the sample itself (row 0), and then in each draw."""
     periods = len(returns)
     block = max(2, round(periods ** (1 / 3)))
     samples = stationary_samples(periods, block, draws, seed)
     drawn = [np.bincount(rows, minlength=periods) for rows in samples]
-    counts = np.vstack([np.ones(periods), *drawn])
-    known = ~np.isnan(returns)
-    covered = periods if known.all() else np.maximum(counts @ known, 2)
-    mean, square = (counts @ np.nan_to_num(returns) ** power / covered for power in (1, 2))
-    ratios = mean / np.sqrt(np.maximum(square - mean**2, 1e-30) * covered / (covered - 1))
+    times_drawn = np.vstack([np.ones(periods), *drawn])
+
+    is_known = ~np.isnan(returns)
+    sizes = periods if is_known.all() else np.maximum(times_drawn @ is_known, 2)
+    filled = np.nan_to_num(returns)
+    mean = times_drawn @ filled / sizes
+    mean_square = times_drawn @ filled**2 / sizes
+    variance = np.maximum(mean_square - mean**2, 1e-30) * sizes / (sizes - 1)
+    return np.asarray(mean / np.sqrt(variance))
+
+
+def _simultaneous_intervals(
+    ratios: Floats, family: Sequence[tuple[int, int]], level: float
+) -> list[Interval]:
+    """One family's intervals, from the Sharpe ratios that `_resampled_sharpe` gives."""
+    estimates: list[float] = []
+    standard_errors: list[float] = []
+    largest_deviations = np.zeros(len(ratios) - 1)
+    for pairs in np.array_split(np.array(family), 1 + len(family) // _PAIRS_AT_ONCE):
+        differences = ratios[:, pairs[:, 0]] - ratios[:, pairs[:, 1]]
+        deviations = differences[1:] - differences[0]
+        errors = np.maximum(deviations.std(axis=0), 1e-9)
+        standardised = np.abs(deviations / errors)
+        largest_deviations = np.maximum(largest_deviations, standardised.max(axis=1))
+        estimates += differences[0].tolist()
+        standard_errors += errors.tolist()
+
+    critical_value = float(np.quantile(largest_deviations, level))
     intervals = []
-    for family in filter(None, families):
-        middles = list[float]()
-        errors = list[float]()
-        largest = np.zeros(draws)
-        for pairs in np.array_split(np.array(family), 1 + len(family) // _PAIRS_AT_ONCE):
-            differences = ratios[:, pairs[:, 0]] - ratios[:, pairs[:, 1]]
-            deviations = differences[1:] - differences[0]
-            error = np.maximum(deviations.std(axis=0), 1e-9)
-            largest = np.maximum(largest, np.abs(deviations / error).max(axis=1))
-            middles = middles + differences[0].tolist()
-            errors = errors + error.tolist()
-        factor = float(np.quantile(largest, level))
-        for middle, width in zip(middles, errors, strict=True):
-            intervals.append(Interval(middle, middle - factor * width, middle + factor * width))
+    for estimate, error in zip(estimates, standard_errors, strict=True):
+        half_width = critical_value * error
+        intervals.append(Interval(estimate, estimate - half_width, estimate + half_width))
     return intervals

@@ -13,7 +13,7 @@ from lmps.tolerances import CHECKED_WEIGHT
 
 @dataclass(frozen=True)
 class Track:
-    """A strategy's returns after costs, and the share of its value that it bought and sold."""
+    """A strategy's returns after trading costs, and the share of its value traded, by period."""
 
     returns: Floats
     traded: Floats
@@ -22,7 +22,7 @@ class Track:
 
     @property
     def excess(self) -> Floats:
-        """The returns that the Sharpe and Sortino ratios are of."""
+        """The returns above the risk-free rate, which the Sharpe and Sortino ratios use."""
         return self.returns - self.risk_free
 
 
@@ -32,44 +32,61 @@ def hold(
     cost: float = 0.0,
     held: Floats | float = 0.0,
 ) -> Track:
-    """Follow (weights, [period, asset] returns) pairs of one length, from the weights `held`.
+    """Hold a series of portfolios, starting from the weights `held`.
 
-    Without `drift` the weights are restored every period, which is trading too. An asset without a
-    price returns nothing.
+    Each of `periods` has a portfolio's weights, and the [period, asset] returns while it is held.
+    All have the same length. Without `drift` the weights are restored every period, which is
+    trading too. `cost` is the trading cost. An asset without a price has a return of 0.
     """
-    if not (pairs := list(periods)):
-        return Track(np.zeros(0), np.zeros(0))
+    pairs = list(periods)
+    if not pairs:
+        return Track(returns=np.zeros(0), traded=np.zeros(0))
+
     # The axes are the holding period, the period within it, and the asset.
     targets = np.array([target for target, _ in pairs])[:, None]
     returns = np.array([block for _, block in pairs])
     returns[np.isnan(returns)] = 0.0
-    weights = np.broadcast_to(targets, returns.shape)
-    cash = _cash(targets)
+
+    # These are the weights and the cash at the start of each period.
+    target_cash = _cash(targets)
     if drift:
-        weights = _shares(np.concatenate([targets, 1 + returns[:, :-1]], 1).cumprod(1), cash)
-    cash = np.where(cash > 0, 1 - weights.sum(axis=2, keepdims=True), 0.0)
-    after = np.vstack([*_shares(weights * (1 + returns), cash)])
-    before = np.vstack([np.broadcast_to(held, after.shape[1:]), after[:-1]])
-    traded = np.abs(weights - before.reshape(returns.shape)).sum(axis=2).ravel()
+        values = np.concatenate([targets, 1 + returns[:, :-1]], axis=1).cumprod(axis=1)
+        weights = _as_weights(values, target_cash)
+    else:
+        weights = np.broadcast_to(targets, returns.shape)
+    cash = np.where(target_cash > 0, 1 - weights.sum(axis=2, keepdims=True), 0.0)
+
+    # Each period trades from the weights that the one before it left.
+    at_end = np.concatenate(_as_weights(weights * (1 + returns), cash))
+    at_first = np.broadcast_to(held, at_end.shape[1:])
+    before_trading = np.vstack([at_first, at_end[:-1]]).reshape(returns.shape)
+    traded = np.abs(weights - before_trading).sum(axis=2).ravel()
+
     gross = (weights * returns).sum(axis=2).ravel()
-    return Track(gross - cost * traded * (1 + gross), traded)
+    return Track(returns=gross - cost * traded * (1 + gross), traded=traded)
 
 
 def left_after(target: Floats, block: Floats, drift: bool) -> Floats:
     """The weights at the end of a holding period with these [period, asset] returns."""
-    growth = 1 + (block if drift else block[-1:])
+    # Weights that are restored every period drift only in the last one.
+    drifting_returns = block if drift else block[-1:]
+    growth = 1 + drifting_returns
     growth[np.isnan(growth)] = 1.0
-    return _shares(target * growth.prod(axis=0), _cash(target))
+    return _as_weights(target * growth.prod(axis=0), _cash(target))
 
 
 def sharpe(returns: Floats) -> float:
     """The paper's Sh: mean over sample standard deviation, not annualised."""
-    return _ratio(returns.mean(), _deviation(returns)) if len(returns) > 1 else nan
+    if len(returns) < 2:
+        return nan
+    return _ratio(returns.mean(), _deviation(returns))
 
 
 def drawdowns(returns: Floats) -> Floats:
+    """How far the wealth lies below its peak so far, as a fraction, after each period."""
     wealth = np.cumprod(1 + returns)
-    return np.asarray(1 - wealth / np.maximum.accumulate(np.maximum(wealth, 1.0)))
+    peak = np.maximum.accumulate(np.maximum(wealth, 1.0))
+    return np.asarray(1 - wealth / peak)
 
 
 def annual_return(returns: Floats, periods_per_year: int) -> float:
@@ -77,12 +94,13 @@ def annual_return(returns: Floats, periods_per_year: int) -> float:
 
 
 def measures(track: Track, periods_per_year: int, beta: float) -> dict[str, float]:
-    """docs/results.md defines each."""
+    """A track's out-of-sample figures, which docs/results.md defines."""
     returns = track.returns
     excess = track.excess
     count = len(track.returns)
     if not count:
         return {}
+
     downside = sqrt(np.mean(np.minimum(excess, 0) ** 2))
     return {
         "av": float(returns.mean()),
@@ -104,14 +122,16 @@ def _deviation(returns: Floats) -> float:
 
 
 def _cash(weights: Floats) -> Floats:
+    """The share that is not invested. One within the weights' tolerance counts as 0."""
     left = 1 - weights.sum(axis=-1, keepdims=True)
     return np.where(left > CHECKED_WEIGHT, left, 0.0)
 
 
-def _shares(values: Floats, cash: Floats) -> Floats:
+def _as_weights(values: Floats, cash: Floats) -> Floats:
+    """The positions' values as fractions of the whole account, which includes the cash."""
     totals = values.sum(axis=-1, keepdims=True) + cash
     return values / np.where(totals > 0, totals, 1.0)
 
 
-def _ratio(top: float, bottom: float) -> float:
-    return float(top / bottom) if bottom > 0 else nan
+def _ratio(numerator: float, denominator: float) -> float:
+    return float(numerator / denominator) if denominator > 0 else nan
