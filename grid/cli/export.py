@@ -20,10 +20,11 @@ from lmps.settings.solver import SolverOptions
 
 if TYPE_CHECKING:
     from lmps.model.problem import Problem
-    from lmps.selection.api import Instance
+    from lmps.selection.instance import Instance
     from lmps.selection.steps import Step
 
 _WITHOUT_TRADE_OFF = ("cvar_cc", "p_median", "cvar")
+_MODELS = ("unified", "risk_capped", *_WITHOUT_TRADE_OFF)
 
 
 @with_settings
@@ -51,35 +52,52 @@ def export(
     check_suffix(out)
     step = _step(name, gamma, risk_cap)
     _warn_of_idle(step, model)
-    instance = instance_from_options(
-        data, p, in_sample, model, reading, False, first_row(window, holding)
-    )
+
+    first = first_row(window, holding)
+    instance = instance_from_options(data, p, in_sample, model, reading, first=first)
     problem = _problem(instance, step, risk_cap)
-    aim = f"maximise minus the {problem.risk.name}" if problem.goal == "risk" else "minimise F"
-    if problem.maximises_ratio:
-        aim = f"maximise the excess return over the {problem.risk.name}"
-    budget = "" if step.gamma is None else f", gamma {step.gamma}"
-    if step.has_budget:
-        budget += f", F <= {problem.clustering_budget}"
+
+    summary = _summary(problem, step)
     notes = [
         f"lmps {lmps.__version__}: {step.model} on {Path(data).name}, {instance.window.span}",
-        f"p = {problem.p}{budget}; {aim}",
+        summary,
         "xJ is a weight, zJ a choice, and aI_J says that asset J represents asset I.",
     ]
     write_text(out, model_text(problem, out.suffix, notes, instance.window.assets))
-    console.show(f"Wrote {step.model} to {out}: {notes[1]}.")
+    console.show(f"Wrote {step.model} to {out}: {summary}.")
+
+
+def _summary(problem: "Problem", step: "Step") -> str:
+    """The problem's parameters and its objective, in one line."""
+    parameters = f"p = {problem.p}"
+    if step.gamma is not None:
+        parameters += f", gamma {step.gamma}"
+    if step.has_budget:
+        parameters += f", F <= {problem.clustering_budget}"
+
+    if problem.maximises_ratio:
+        objective = f"maximise the excess return over the {problem.risk.name}"
+    elif problem.goal == "risk":
+        objective = f"maximise minus the {problem.risk.name}"
+    else:
+        objective = "minimise F"
+    return f"{parameters}; {objective}"
 
 
 def _step(name: str | None, gamma: float | None, risk_cap: float | None) -> "Step":
-    from lmps.selection.api import wanted_step
+    """The model that --model, --gamma and --risk-cap ask for together."""
+    from lmps.selection.instance import wanted_step
     from lmps.selection.steps import Step
 
     if name in _WITHOUT_TRADE_OFF and gamma is None and risk_cap is None:
         return Step(name)
-    if name in (None, (step := wanted_step(gamma, risk_cap)).model):
+
+    step = wanted_step(gamma, risk_cap)
+    if name is None or name == step.model:
         return step
-    if name not in (known := ("unified", "risk_capped", *_WITHOUT_TRADE_OFF)):
-        raise InputError(f"There is no model {name!r}. {suggest(name or '', known)}")
+
+    if name not in _MODELS:
+        raise InputError(f"There is no model {name!r}. {suggest(name, _MODELS)}")
     raise InputError(
         f"--model {name} does not go with these options: --gamma is for unified, and risk_capped "
         "alone takes, and needs, --risk-cap."
@@ -87,9 +105,11 @@ def _step(name: str | None, gamma: float | None, risk_cap: float | None) -> "Ste
 
 
 def _warn_of_idle(step: "Step", given: dict[str, Any]) -> None:
+    """Warn of the given options that cannot change the file."""
     warn_if_given(given, ["log"], "on an export")
     if "turnover_limit" not in given:
         warn_if_given(given, ["previous_weights"], "here without --turnover-limit")
+
     name = "γ = 0" if step.gamma == 0 else step.model
     if not step.has_budget:
         solver = [setting for setting in SolverOptions.declared() if setting != "log"]
@@ -102,6 +122,7 @@ def _warn_of_idle(step: "Step", given: dict[str, Any]) -> None:
 
 
 def _problem(instance: "Instance", step: "Step", risk_cap: float | None) -> "Problem":
+    """The step's problem. If it has a budget on F, the two anchors are solved for that."""
     from lmps.model.solution import no_portfolio
     from lmps.selection.chain import plan_solve, run_chain
     from lmps.selection.steps import anchors_proven
@@ -109,7 +130,12 @@ def _problem(instance: "Instance", step: "Step", risk_cap: float | None) -> "Pro
     base = instance.base
     if step.model == "cvar":
         base = replace(base, p=None, required=(), min_weight=0.0)
-    anchors = [s for _, s in run_chain(base, [], instance.options)] if step.has_budget else []
+
+    anchors = []
+    if step.has_budget:
+        solved = run_chain(base, gammas=[], options=instance.options)
+        anchors = [solution for _, solution in solved]
+
     planned = plan_solve(step, anchors, risk_cap)
     if planned.answer:
         message = f"There is no budget to write. {planned.answer.reason}"

@@ -10,7 +10,7 @@ import typer
 
 import lmps
 from grid import console
-from grid.cli import cluster, data, experiment, export, inspection, portfolio
+from grid.cli import cluster, data, experiment, export, frontier, inspection, portfolio
 from grid.memory import lack_of_memory
 
 app = typer.Typer(
@@ -22,7 +22,7 @@ app = typer.Typer(
 for command in (
     experiment.run,
     portfolio.solve,
-    portfolio.frontier,
+    frontier.frontier,
     export.export,
     inspection.status,
     inspection.report,

@@ -14,8 +14,9 @@ from lmps.arrays import Floats
 from lmps.data.cells.sheet import has_no_names
 from lmps.data.market import Market
 from lmps.errors import InputError, UnknownAssetError, abridged, suggest
-from lmps.selection.api import GAMMA, RISK_CAP, P, as_market, select
+from lmps.selection.api import select
 from lmps.selection.estimator_data import market_of, mean_rate, rate_on, with_unpriced
+from lmps.selection.instance import GAMMA, RISK_CAP, P, as_market
 from lmps.selection.modelling import Settings
 from lmps.selection.portfolio import Portfolio
 from lmps.settings.declaring import declared_in, shows

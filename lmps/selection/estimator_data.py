@@ -12,7 +12,7 @@ from lmps.data.kinds import LARGE, SMALL_PRICE, wander
 from lmps.data.market import NEVER, STAND_IN, Market
 from lmps.data.returns import to_returns
 from lmps.errors import InputError
-from lmps.selection.api import as_market
+from lmps.selection.instance import as_market
 from lmps.settings.reading import ReadOptions
 
 

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lmps.backtest.backtester import Backtester, Decision, caveat
+from lmps.backtest.backtester import Backtester, Decision, Performance, caveat
 from lmps.backtest.benchmarks import rule_weights, rules_of
 from lmps.backtest.windows import Window, cut_window, window_count
+from lmps.data.market import Market
 from lmps.data.side_files.holdings import Holdings
 from lmps.errors import InfeasibleError, InputError, TimeLimitError
 from lmps.model.solution import Status
-from lmps.selection.api import (
+from lmps.selection.idle_settings import warn_of_hindsight, warn_of_idle
+from lmps.selection.instance import (
     GAMMA,
     RISK_CAP,
     Data,
@@ -21,10 +23,8 @@ from lmps.selection.api import (
     P,
     as_market,
     base_problem,
-    last_of,
     split_keywords,
 )
-from lmps.selection.idle_settings import warn_of_hindsight, warn_of_idle
 from lmps.selection.modelling import Settings
 from lmps.selection.portfolio import Portfolio
 from lmps.selection.side_data import (
@@ -109,26 +109,66 @@ def run_backtest(
     """
     market = as_market(data, settings)
     backtest = BacktestSettings.among(settings)
-    in_sample = backtest.in_sample
-    holding = backtest.holding
     benchmarks = rules_of(backtest.benchmarks)
-    model, options = split_keywords(settings, BacktestSettings.declared())
-    if not (count := window_count(market, in_sample, holding)):
+    model, options = split_keywords(settings, others=BacktestSettings.declared())
+    windows = range(window_count(market, backtest.in_sample, backtest.holding))
+    if not windows:
         raise InputError(
-            f"{len(market.periods)} returns hold no window of {in_sample} + {holding}."
+            f"{len(market.periods)} returns hold no window of {backtest.in_sample} + "
+            f"{backtest.holding}."
         )
-    betas = [model.beta] if "beta" in settings else []
-    warn_of_idle(model, options, betas, windows=count, is_backtest=True)
-    side = read_side_files(model, market.names, market.prices_at(in_sample))
-    read = side.as_settings() | read_estimates(model, market, side.notes, backtest.periods_per_year)
-    model = replace(model, **read).for_market(market, in_sample)
+
+    given_betas = [model.beta] if "beta" in settings else []
+    warn_of_idle(model, options, given_betas, windows=len(windows), is_backtest=True)
+    side = read_side_files(model, market.names, market.prices_at(backtest.in_sample))
+    estimates = read_estimates(model, market, side.notes, backtest.periods_per_year)
+    model = replace(model, **side.as_settings(), **estimates).for_market(market, backtest.in_sample)
     p = P.checked(p)
-    warn_of_forced_sales(model.previous_weights, market, 0, in_sample, model.max_gap)
+    warn_of_forced_sales(model.previous_weights, market, 0, backtest.in_sample, model.max_gap)
     warn_of_hindsight(model)
-    backtester = Backtester(
+
+    backtester = _backtester(market, backtest, model)
+    beta = getattr(model.measure, "beta", model.beta)
+    # The index comes before any solve, since this refuses a series of rates that is too short.
+    index = backtester.follow_index(windows, beta)
+    for loss in backtester.losses(windows):
+        warnings.warn(loss, stacklevel=2)
+
+    run = _Run(
+        backtester=backtester,
+        model=model,
+        options=options,
+        p=p,
+        gamma=gamma,
+        risk_cap=risk_cap,
+        benchmarks=benchmarks,
+    )
+    for number in windows:
+        run.decide(number)
+
+    performances = {
+        name: backtester.follow(decisions, beta) for name, decisions in run.decisions.items()
+    }
+    if not performances["strategy"].holdings:
+        raise run.error_without_portfolios()
+
+    notes = [*market.notes, *side.notes, *run.notes]
+    broken_limits = caveat("The strategy", performances["strategy"].figures)
+    if broken_limits:
+        notes.append(broken_limits)
+    return Backtest(
+        measures=_measures_table(performances, index),
+        returns=_returns_table(backtester, windows, performances, index),
+        portfolios=run.portfolios,
+        notes=(*notes, *backtester.conditions(windows)),
+    )
+
+
+def _backtester(market: Market, backtest: BacktestSettings, model: Settings) -> Backtester:
+    return Backtester(
         market=market,
-        in_sample=in_sample,
-        holding=holding,
+        in_sample=backtest.in_sample,
+        holding=backtest.holding,
         max_gap=model.max_gap,
         drift=backtest.drift,
         cost=backtest.cost,
@@ -136,78 +176,117 @@ def run_backtest(
         previous_weights=model.previous_weights,
         has_turnover_limit=model.turnover_limit is not None,
     )
-    windows = range(count)
-    beta = getattr(model.measure, "beta", model.beta)
-    index = backtester.follow_index(windows, beta)  # first, as it refuses too short a risk_free
-    for loss in backtester.losses(windows):
-        warnings.warn(loss, stacklevel=2)
-    decisions: dict[str, list[Decision]] = {name: [] for name in ("strategy", *benchmarks)}
-    portfolios = list[Portfolio | None]()
-    notes = list[str]()
-    book = backtester.new_book()
-    timeouts: list[str] = []  # the notes of the windows whose time ran out without a portfolio
-    for k in windows:
-        window = cut_window(market, k * holding, in_sample, model.max_gap)
-        portfolio = None
-        reason = model.conflict(window, p)
-        status = Status.INFEASIBLE
-        if reason is None:
-            held = book.weights
-            base = base_problem(window, p, replace(model, previous_weights=held))
-            own = SideFiles(None, None if held is None else Holdings(dict(held)), None, [])
-            instance = Instance(market, k * holding, window, base, options, own)
-            step, solution, proven = last_of(instance.solves(gamma, risk_cap))
-            reason = window.explain(solution.reason, p)
-            status = solution.status
-            portfolio = (
-                None
-                if solution.weights is None
-                else instance.name(solution, step, proven, risk_cap)
-            )
-        portfolios.append(portfolio)
-        if portfolio is None:
-            notes.append(f"Window {k} ({window.span}) has no portfolio. {reason}")
-            decisions["strategy"].append(Decision(k, {}, status == Status.INFEASIBLE))
-            if status == Status.TIME_LIMIT:
-                timeouts.append(notes[-1])
-        else:
-            is_relaxed = portfolio.turnover_limit not in (None, model.turnover_limit)
-            decisions["strategy"].append(
-                Decision(k, portfolio.weights.to_dict(), False, is_relaxed)
-            )
-        book.carry(k, decisions["strategy"][-1].weights)
-        for name, rule in benchmarks.items():
+
+
+@dataclass(kw_only=True)
+class _Run:
+    """The decisions of the strategy and of its benchmarks, made one window after another."""
+
+    backtester: Backtester
+    model: Settings
+    options: SolverOptions
+    p: int
+    gamma: float | None
+    risk_cap: float | None
+    benchmarks: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        names = ("strategy", *self.benchmarks)
+        self.decisions: dict[str, list[Decision]] = {name: [] for name in names}
+        self.portfolios: list[Portfolio | None] = []
+        self.notes: list[str] = []
+        self._timeouts: list[str] = []  # The notes of windows in which the time ran out.
+        self._book = self.backtester.new_book()
+
+    def decide(self, number: int) -> None:
+        """Make every decision of the next window."""
+        rows = self.backtester.rows_of(number).chosen_on
+        window = cut_window(self.backtester.market, rows.start, len(rows), self.model.max_gap)
+
+        decision = self._decide_strategy(number, rows.start, window)
+        self.decisions["strategy"].append(decision)
+        self._book.carry(number, decision.weights)
+
+        for name, rule in self.benchmarks.items():
             try:
-                decisions[name].append(_by_rule(rule, k, window, model))
-            except (Exception, SystemExit) as error:  # it is the user's code
-                decisions[name].append(Decision(k, {}))
-                notes.append(f"{name} failed in window {k}. {type(error).__name__}: {error}")
-                warnings.warn(f"{name} failed in some windows; see notes.", stacklevel=2)
-    performances = {name: backtester.follow(own, beta) for name, own in decisions.items()}
-    if not performances["strategy"].holdings:
-        if timeouts:
-            raise TimeLimitError(f"No window has a portfolio. {timeouts[0]}")
-        raise InfeasibleError(f"No window has a portfolio. {notes[0]}")
-    notes.append(caveat("The strategy", performances["strategy"].figures))
-    dates = market.returns.index
-    returns = {
-        name: pd.Series(one.track.returns, backtester.rows_held(h.window for h in one.holdings))
-        for name, one in performances.items()
-    }
-    returns["index"] = pd.Series(index.track.returns, rows := backtester.rows_held(windows))
-    figures = {name: one.figures for name, one in performances.items()}
-    figures["index"] = {"infeasible": 0, "relaxed": 0, "suspect_return": 0.0} | index.figures
-    return Backtest(
-        pd.DataFrame.from_dict(figures, orient="index", dtype=float),
-        pd.DataFrame(returns, rows).set_axis(dates[rows]),
-        portfolios,
-        (*market.notes, *side.notes, *filter(None, notes), *backtester.conditions(windows)),
-    )
+                decision = _by_rule(rule, number, window, self.model)
+            except (Exception, SystemExit) as error:  # The user's code may raise anything.
+                decision = Decision(number, weights={})
+                self.notes.append(
+                    f"{name} failed in window {number}. {type(error).__name__}: {error}"
+                )
+                warnings.warn(f"{name} failed in some windows; see notes.", stacklevel=3)
+            self.decisions[name].append(decision)
+
+    def error_without_portfolios(self) -> InfeasibleError:
+        """The error to raise if the strategy held nothing in any window."""
+        if self._timeouts:
+            return TimeLimitError(f"No window has a portfolio. {self._timeouts[0]}")
+        return InfeasibleError(f"No window has a portfolio. {self.notes[0]}")
+
+    def _decide_strategy(self, number: int, first: int, window: Window) -> Decision:
+        conflict = self.model.conflict(window, self.p)
+        if conflict is not None:
+            return self._without_portfolio(number, window, Status.INFEASIBLE, conflict)
+
+        selection = self._instance(first, window).select(self.gamma, self.risk_cap)
+        if not selection.has_portfolio:
+            solution = selection.solution
+            return self._without_portfolio(number, window, solution.status, solution.reason)
+
+        portfolio = selection.portfolio
+        self.portfolios.append(portfolio)
+        is_relaxed = portfolio.turnover_limit not in (None, self.model.turnover_limit)
+        return Decision(number, portfolio.weights.to_dict(), is_relaxed=is_relaxed)
+
+    def _instance(self, first: int, window: Window) -> Instance:
+        """The window's problem, which starts from what the strategy holds by then."""
+        held = self._book.weights
+        base = base_problem(window, self.p, replace(self.model, previous_weights=held))
+        holdings = None if held is None else Holdings(dict(held))
+        side = SideFiles(groups=None, holdings=holdings, prices=None, notes=[])
+        return Instance(self.backtester.market, first, window, base, self.options, side)
+
+    def _without_portfolio(
+        self, number: int, window: Window, status: Status, reason: str
+    ) -> Decision:
+        """Note why the strategy has no portfolio in this window."""
+        note = f"Window {number} ({window.span}) has no portfolio. {reason}"
+        self.portfolios.append(None)
+        self.notes.append(note)
+        if status == Status.TIME_LIMIT:
+            self._timeouts.append(note)
+        return Decision(number, weights={}, is_infeasible=status == Status.INFEASIBLE)
 
 
 def _by_rule(rule: Any, number: int, window: Window, model: Settings) -> Decision:
-    if model.conflict(window, None):
-        return Decision(number, {}, is_infeasible=True)
-    problem = model.problem(window, None, np.zeros((len(window.assets),) * 2))
+    """A benchmark's decision, among the assets that the model's settings allow."""
+    if model.conflict(window, p=None):
+        return Decision(number, weights={}, is_infeasible=True)
+
+    # Only the problem's candidates are used, so the distances need not be computed.
+    size = len(window.assets)
+    problem = model.problem(window, p=None, distances=np.zeros((size, size)))
     weights = rule_weights(rule, window, problem.candidates)
     return Decision(number, {window.assets[j]: weights[j] for j in np.flatnonzero(weights)})
+
+
+def _measures_table(performances: dict[str, Performance], index: Performance) -> pd.DataFrame:
+    figures = {name: performance.figures for name, performance in performances.items()}
+    figures["index"] = {"infeasible": 0, "relaxed": 0, "suspect_return": 0.0} | index.figures
+    return pd.DataFrame.from_dict(figures, orient="index", dtype=float)
+
+
+def _returns_table(
+    backtester: Backtester, windows: range, performances: dict[str, Performance], index: Performance
+) -> pd.DataFrame:
+    """A column for each strategy, with NaN in the windows in which it held nothing."""
+    columns = {}
+    for name, performance in performances.items():
+        held_rows = backtester.rows_held(holding.window for holding in performance.holdings)
+        columns[name] = pd.Series(performance.track.returns, held_rows)
+
+    rows = backtester.rows_held(windows)
+    columns["index"] = pd.Series(index.track.returns, rows)
+    dates = backtester.market.returns.index[rows]
+    return pd.DataFrame(columns, rows).set_axis(dates)

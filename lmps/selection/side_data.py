@@ -27,19 +27,32 @@ from lmps.settings.reading import setting
 
 
 class SideFiles(NamedTuple):
+    """The groups, holdings and prices that the settings name, and notes on how they were read."""
+
     groups: dict[str, list[str]] | None
     holdings: Holdings | None
-    prices: dict[str, float] | None  # of the orders, if the user gave any
+    prices: dict[str, float] | None  # The prices for the orders, if the user gave any.
     notes: list[str]
 
+    def previous_weights(self, capital: float | None = None) -> Mapping[str, float] | None:
+        """The holdings' weights. Capital beyond the holdings' worth counts as cash."""
+        if self.holdings is None:
+            return None
+
+        weights = self.holdings.weights
+        worth = self.holdings.worth
+        if worth and capital and capital > worth:
+            return {name: weight * worth / capital for name, weight in weights.items()}
+        return weights
+
     def as_settings(self, capital: float | None = None) -> dict[str, Any]:
-        """In place of those that named the files. Capital beyond the holdings' worth is cash."""
-        weights = self.holdings and self.holdings.weights
-        worth = self.holdings and self.holdings.worth
-        if weights and worth and capital and capital > worth:
-            weights = {name: weight * worth / capital for name, weight in weights.items()}
-        formats: dict[str, Any] = {"groups_format": {}, "previous_weights_format": {}}
-        return {"groups": self.groups, "previous_weights": weights, **formats}
+        """The files' contents, to replace the settings that named the files."""
+        return {
+            "groups": self.groups,
+            "previous_weights": self.previous_weights(capital),
+            "groups_format": {},
+            "previous_weights_format": {},
+        }
 
 
 def read_side_files(
@@ -50,18 +63,24 @@ def read_side_files(
 ) -> SideFiles:
     """The groups, holdings and prices. `last_prices` are those at the end of the first window."""
     orders = orders or OrderSettings()
-    notes: list[str] = []
     for owner, name in ((model, "groups"), (model, "previous_weights"), (orders, "prices")):
         if getattr(owner, f"{name}_format") and getattr(owner, name) is None:
             warnings.warn(f"{name}_format has no effect without {name}.", stacklevel=4)
-    groups = holdings = prices = None
+
+    notes: list[str] = []
+    groups = None
     if model.groups is not None:
         groups = read_groups(model.groups, names, model.groups_format, notes)
+
+    prices = None
     if orders.prices is not None:
         prices = read_prices(orders.prices, names, orders.prices_format, notes)
-    if (held := model.previous_weights) is not None:
-        file_format = model.previous_weights_format
-        holdings = read_holdings(held, names, file_format, notes, last_prices, prices)
+
+    holdings = None
+    if model.previous_weights is not None:
+        holdings = read_holdings(
+            model.previous_weights, names, model.previous_weights_format, notes, last_prices, prices
+        )
     return SideFiles(groups, holdings, prices, notes)
 
 
@@ -74,20 +93,23 @@ def read_estimates(
 ) -> dict[str, Any]:
     """The forecasts and the matrices, as settings: per period, and under the market's names.
 
-    `per_year` overrides the market's periods in a year. With a `default_unit`, none is judged.
+    `per_year` overrides the market's periods in a year. A `default_unit` applies where the format
+    names no unit, so that the numbers' size is not used to judge it.
     """
     read: dict[str, Any] = {}
     for name in ("expected_returns", "covariance", "distance"):
         given = _numbers_in(name, getattr(model, name), market)
         file_format = dict(getattr(model, f"{name}_format") or {})
-        unit = file_format.get("unit", [""])[-1]
         read[f"{name}_format"] = {}
+
         if given is None:
             _check_idle_format(name, getattr(model, name), file_format)
             continue
         if name == "distance":
             read[name] = read_distances(given, market.names, file_format, notes)
             continue
+
+        unit = file_format.get("unit", [""])[-1]
         if "annual" in unit and market.frequency == "undated" and not per_year:
             warnings.warn(
                 f"The data has no dates, so {name} is spread over 52 periods a year. If they are "
@@ -96,19 +118,21 @@ def read_estimates(
             )
         if default_unit and not unit:
             file_format["unit"] = [default_unit]
+
         reader = read_covariance if name == "covariance" else read_forecasts
         read[name] = reader(given, market, per_year or market.periods_per_year, file_format, notes)
     return read
 
 
 def _numbers_in(name: str, given: Any, market: Market) -> Any:
-    """A file, or numbers that belong to known assets. None for a method or an estimator."""
+    """The file or the numbers by asset that a setting gives. None for a method or an estimator."""
     if given is None or is_estimator(given):
         return None
     if name == "expected_returns" or names_of(given):
         return given
     if isinstance(given, PathLike) or (isinstance(given, str) and is_table_file(given)):
         return Path(given)
+
     size = len(market.assets)
     if isinstance(given, np.ndarray | pd.DataFrame) and given.shape == (size, size):
         return pd.DataFrame(np.asarray(given), market.assets, market.assets)
@@ -116,6 +140,7 @@ def _numbers_in(name: str, given: Any, market: Market) -> Any:
 
 
 def _check_idle_format(name: str, given: Any, file_format: Mapping[str, Any]) -> None:
+    """Refuse a unit, and warn of any other format, for a setting that has no file to apply it to."""
     if "unit" in file_format and given is not None and not isinstance(given, str):
         raise InputError(
             f"unit in {name}_format is for a file, or for numbers with the assets' names. Anything "
@@ -128,9 +153,12 @@ def _check_idle_format(name: str, given: Any, file_format: Mapping[str, Any]) ->
 def warn_of_forced_sales(
     weights: Mapping[str, float] | None, market: Market, first: int, in_sample: int, max_gap: int
 ) -> None:
-    """Of each holding that is in the market, but not in the window that starts in row `first`."""
-    dropped = cut_window(market, first, in_sample, max_gap).dropped if weights else {}
-    for name, weight in (weights or {}).items():
+    """Warn of each holding that the window from the row `first` on drops, and so must sell."""
+    if not weights:
+        return
+
+    dropped = cut_window(market, first, in_sample, max_gap).dropped
+    for name, weight in weights.items():
         if name not in dropped:
             continue
         ages = market.ages[first : first + in_sample + 1, market.assets.index(name)]
@@ -142,7 +170,7 @@ def warn_of_forced_sales(
 
 
 def _to_keep(ages: np.ndarray, max_gap: int) -> str:
-    """The remedy for an asset whose last price is this old, in each of a window's rows."""
+    """How to keep a dropped asset. `ages` has the age of its last price in each row."""
     if ages[-1] > 0:
         return f" To keep it, add its latest price, or {setting('end')} to the date of its last."
     if ages.max() == NEVER:
