@@ -60,10 +60,11 @@ def read_market(source: Source, **settings: Any) -> Market:
     """
     check_keywords(settings, list(declared_in(ReadOptions, SideData)))
     side = SideData.among(settings)
-    index = settings.get("index")
     for name in ("membership", "risk_free"):
         if getattr(side, f"{name}_format") and getattr(side, name) is None:
             warnings.warn(f"{name}_format has no effect without {name}.", stacklevel=2)
+
+    index = settings.get("index")
     index_table = None
     if not isinstance(index, str | int | PathLike):
         index_table = index

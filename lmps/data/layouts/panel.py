@@ -1,10 +1,11 @@
 """A file's numbers by date and asset, before any meaning is given to them."""
 
+import dataclasses
 import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -44,6 +45,7 @@ class Panel:
     Attributes:
         values: They run oldest first. A date that the file repeats has several rows.
         shape: The layout, in words for the user.
+        field: The header of the values, where there was a choice.
         holds_returns: The file itself says that it holds returns.
         percent: The numbers had percent signs.
         titled_returns: The text above the table speaks of returns.
@@ -52,13 +54,14 @@ class Panel:
 
     values: pd.DataFrame
     shape: str
+    field: str = ""
     holds_returns: bool = False
     percent: bool = False
     index: "Panel | None" = None
-    notes: list[str] = field(default_factory=list)
+    notes: list[str] = dataclasses.field(default_factory=list)
     titled_returns: bool = False
     left_out: tuple[str, ...] = ()
-    aliases: Aliases = field(default_factory=dict)
+    aliases: Aliases = dataclasses.field(default_factory=dict)
 
 
 class _Part(NamedTuple):
@@ -107,6 +110,7 @@ def to_panel(sheet: Sheet, options: ReadOptions) -> Panel:
     return Panel(
         values,
         shape=f"{layout.shape}, field {layout.field}" if layout.field else layout.shape,
+        field=layout.field,
         holds_returns=sheet.name == ASSETS or role(layout.field) == "return",
         percent=any(part.percent for part in parts),
         notes=notes,

@@ -21,7 +21,7 @@ _LEAST_SERIES = 12  # It takes this many values to tell how a column moves.
 
 
 class Role(StrEnum):
-    """The words complete: "The column holds ..."."""
+    """What a column holds, in the words that messages use."""
 
     VALUE = "prices or returns"
     DATE = "dates"

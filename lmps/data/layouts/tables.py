@@ -65,7 +65,9 @@ def _unwrapped(sheet: Sheet) -> Sheet | None:
     return Sheet(sheet.name, columns, [names], notes=[*sheet.notes, note])
 
 
-def _first_data_row(head: Rows) -> int | None:
+def _first_record(head: Rows) -> int | None:
+    """Find the first of two rows running that each have a key and numbers."""
+
     def is_data(row: list[str]) -> bool:
         cells = [cell for cell in row[1:] if cell and not is_missing(cell)]
         return bool(row[0]) and any(map(is_number, cells[-20:]))
@@ -116,7 +118,7 @@ def _first_with_dates(tables: list[Sheet]) -> int:
 
 def _table_starts(sheet: Sheet) -> list[Start]:
     """A record has a key and numbers, and a table has at least three in a row."""
-    first = _first_data_row(sheet.head)
+    first = _first_record(sheet.head)
     if first is None:
         return []
 
@@ -155,7 +157,7 @@ def _title(sheet: Sheet, header: int, lines: int = 1) -> str:
 def with_corner(sheet: Sheet) -> Sheet:
     """Add the header's first cell, which R's write.table and the French library leave out."""
     head = sheet.head
-    first = _first_data_row(head)
+    first = _first_record(head)
     if first is not None and head[0][:2] == [row[0] for row in head[1:3]]:
         first = 1  # It is a matrix, whose names may be numbers.
     if not sheet.is_text or not first:

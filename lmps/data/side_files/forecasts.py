@@ -94,7 +94,7 @@ def _wide(sheet: Sheet, spec: FileFormat, names: Names, notes: list[str]) -> _Wr
     if spec.one("where"):
         raise InputError("where needs a row for each asset, and this has a column for each.")
     panel = to_panel(sheet, spec.options(field=spec.one("value")))
-    _, _, field = panel.shape.partition(", field ")
+    field = panel.field
     if field and not spec.one("value"):
         raise InputError(f"Its columns are by field, such as {field!r}; {spec.remedy('value')}.")
 
