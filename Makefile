@@ -11,7 +11,7 @@ test: .venv/dev.stamp install
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
-	$(BIN)/pytest -n 3 --dist loadfile
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 
 # For use while editing: the library's tests, without the slow ones.
 quick: .venv/dev.stamp install

@@ -12,6 +12,28 @@ for name in ("MLFLOW_TRACKING_URI", "RAY_ADDRESS", "RAY_AUTH_TOKEN", "FORCE_COLO
     os.environ.pop(name, None)
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background jobs ignore it
 
+# These take longest. If one began last, the other test processes would stand idle until its end.
+LONGEST_FILES = [
+    "test_cluster.py",
+    "test_faults.py",
+    "test_tracking_server.py",
+    "test_python.py",
+    "test_sweep.py",
+    "test_docs.py",
+    "test_report.py",
+    "test_nodes.py",
+    "test_tracking.py",
+    "test_views.py",
+    "test_own_code.py",
+    "test_certify.py",
+    "test_live_runs.py",
+]
+
+
+def pytest_collection_modifyitems(items):
+    ranks = {name: rank for rank, name in enumerate(LONGEST_FILES)}
+    items.sort(key=lambda item: ranks.get(item.path.name, len(ranks)))
+
 
 @pytest.fixture(scope="session")
 def real_data():

@@ -50,18 +50,27 @@ from ray._private.node import Node
 from ray._private.parameter import RayParams
 ports = dict(min_worker_port=0, max_worker_port=0, dashboard_agent_listen_port=0)
 own = dict(num_cpus=1, object_store_memory=10**8, runtime_env_dir_name=f"files{os.getpid()}")
-node = Node(RayParams(gcs_address=sys.argv[1], **own, **ports))
+node = Node(RayParams(gcs_address=sys.argv[1], include_log_monitor=False, **own, **ports))
 print("Ray runtime started", flush=True)
 signal.pause()
 """
+# Metrics, and workers that are started before a task needs them, only cost CPU here.
+LEAN = {
+    "RAY_enable_metrics_collection": "0",
+    "REPORTER_UPDATE_INTERVAL_MS": "3600000",
+    "RAY_enable_worker_prestart": "0",
+    "RAY_prestart_worker_first_driver": "0",
+}
 
 
 @pytest.fixture(scope="module")
 def cluster():
     with private_folder() as home, ExitStack() as stack:
-        environment = with_tools(**loopback_variables(home), RAY_health_check_failure_threshold="2")
+        environment = with_tools(**loopback_variables(home), **LEAN)
+        environment["RAY_health_check_failure_threshold"] = "2"
         port, dashboard = free_port(), free_port()
-        flags = "--num-cpus=0", f"--dashboard-port={dashboard}", "--dashboard-host=127.0.0.1"
+        flags = ["--num-cpus=0", f"--dashboard-port={dashboard}", "--dashboard-host=127.0.0.1"]
+        flags += ["--include-log-monitor=false", "--no-monitor"]
         worker = ["python", "-c", WORKER_NODE, f"127.0.0.1:{port}"]
         caches = [home / "cache1", home / "cache2"]  # empty, as on a new node
         _, *workers = (

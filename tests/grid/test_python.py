@@ -38,8 +38,12 @@ def test_a_mapping_with_objects_gives_a_folder_for_every_command(tmp_path):
         "vary": {"covariance": [covariance, lambda returns: 4 * covariance]},
     }
     before = dict(os.environ), Path.cwd(), signal.getsignal(signal.SIGINT)
-    with pytest.warns(UserWarning, match="2 cells failed|looks ahead"):
+    with pytest.warns(UserWarning) as warned:
         found = grid.run_grid(config, tmp_path / "out", cpus=1, quiet=True)
+    hindsight, failures = (str(one.message) for one in warned)
+    assert hindsight.startswith("covariance has no dates")
+    assert "looks ahead" in hindsight
+    assert failures.startswith("2 cells failed")
     assert before == (dict(os.environ), Path.cwd(), signal.getsignal(signal.SIGINT))
 
     failed = found.results.query("status == 'failed'")

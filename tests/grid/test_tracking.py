@@ -6,9 +6,9 @@ from collections import Counter
 from contextlib import closing
 from dataclasses import replace
 
-import psutil
 import pytest
 
+from grid.reporting.outputs import write_outputs
 from grid.store.results import Results
 from grid.tracking.client_store import ClientStore
 from grid.tracking.handle import Tracker
@@ -19,8 +19,8 @@ from grid.tracking.spec import Input
 from grid.tracking.sqlite_file import empty_store, is_tested
 from grid.tracking.sqlite_store import SqliteStore
 from lmps import InputError, LmpsError
-from tests.grid.in_process import without_ray
-from tests.processes import assert_tracked_once, lmps, mlflow_runs, start, wait_for, write_grid
+from tests.grid.in_process import begin_grid, solve_grid, without_ray
+from tests.processes import assert_tracked_once, lmps, mlflow_runs, query, wait_for, write_grid
 
 
 def test_direct_writing_leaves_what_mlflows_client_leaves(finished):
@@ -102,16 +102,21 @@ def test_a_teams_store_of_another_version_is_left_alone(finished, tmp_path):
     assert "mlflow db upgrade" in output
 
 
-def test_a_tracking_process_that_dies_says_why_and_is_started_again(steered, tmp_path):
-    write_grid(tmp_path, risk="steered.py:Steered", windows=0, p=3)
-    (tmp_path / "slow").touch()
-    driver = start("run", steered, "--out", tmp_path / "out")
-    pid = wait_for(lambda: (tmp_path / "pid").exists() and (tmp_path / "pid").read_text())
-    family = psutil.Process(driver.pid).children()
-    next(one for one in family if "grid.tracking.process" in one.cmdline()).kill()
-    psutil.Process(int(pid)).kill()
-    assert "the tracking process died: Killed" in driver.communicate()[0]
-    assert_tracked_once(tmp_path / "out", tmp_path / "out")
+def test_a_tracking_process_that_dies_says_why_and_is_started_again(tmp_path, capsys):
+    """Each step waits for the one before, so the process dies after joining and before a solve."""
+    config = write_grid(tmp_path, windows=0, p=3)
+    out = tmp_path / "out"
+    begin_grid(config, out)
+    with Results.open(out, writable=True) as results, Tracker(results, None) as tracker:
+        wait_for(lambda: query(out, "SELECT 1 FROM tracked WHERE key = 'grid' AND run != ''"))
+        tracker._process.kill()
+        tracker._listener.join()
+        assert "the tracking process died: Killed" in capsys.readouterr().err
+
+        solve_grid(config, out)
+        results.refresh()
+        assert tracker.finish(write_outputs(results).summaries)
+    assert_tracked_once(out, out)
 
 
 @pytest.mark.parametrize(

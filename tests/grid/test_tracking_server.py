@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -26,7 +27,6 @@ from tests.processes import (
     is_listening,
     kill_tree,
     lmps,
-    start,
     stored,
     wait_for,
     with_tools,
@@ -179,14 +179,18 @@ def test_one_busy_answer_in_ten_ends_nothing(server, finished, monkeypatch):
 
 
 def test_a_server_that_never_answers_holds_up_no_solve(finished, tmp_path):
-    with socket.create_server(("127.0.0.1", 0)) as silent:
-        uri = f"http://127.0.0.1:{silent.getsockname()[1]}"
-        driver = start(
-            "run", write_grid(tmp_path, p=[2, 3, 4]), "--out", finished, "--tracking-uri", uri
-        )
-        wait_for(lambda: len(stored(finished)) == 39)
-    assert "lmps sync" in driver.communicate()[0]
-    assert driver.returncode == 0
+    def hang_up_when_all_is_solved():
+        with silent:
+            wait_for(lambda: len(stored(finished)) == 39)
+
+    config = write_grid(tmp_path, p=[2, 3, 4])
+    silent = socket.create_server(("127.0.0.1", 0))
+    uri = f"http://127.0.0.1:{silent.getsockname()[1]}"
+    with ThreadPoolExecutor(1) as pool:
+        hanging_up = pool.submit(hang_up_when_all_is_solved)
+        output = without_ray("run", config, "--out", finished, "--tracking-uri", uri)
+        hanging_up.result()
+    assert "lmps sync" in output
 
 
 def test_the_script_will_not_expose_a_server_without_a_login(tmp_path):

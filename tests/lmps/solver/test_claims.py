@@ -179,15 +179,28 @@ def test_one_huge_distance_does_not_make_every_set_optimal(huge):
 @pytest.mark.parametrize("formulation", FORMULATIONS)
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.slow
-def test_one_huge_return_or_distance_gives_no_false_proof(seed, formulation):
+def test_one_huge_return_stops_the_proof_with_a_valid_bound(seed, formulation):
     base = random_problem(seed)
     returns = np.array(base.returns)
     returns[np.argmax(returns.min(axis=1)), 0] = 1e10
-    best = solve(base).objective  # a larger return cannot make that worse
-    found = solve(replace(base, returns=returns), formulation=formulation)
-    assert found.status != "optimal" or found.objective >= best * (1 + 1e-4)
-    found = solve(far := with_one_huge_distance(10.0 ** (8 + seed)), formulation=formulation)
-    assert found.status != "optimal" or found.f_p == min(entry[2] for entry in portfolios(far))
+    problem = replace(base, returns=returns)
+    reachable = solve(base).objective  # a larger return cannot make that worse
+
+    found = solve(problem, formulation=formulation)
+    assert found.status == "stopped"
+    assert "Round-off keeps the proof from closing" in found.reason
+    assert found.bound >= reachable
+    assert found.objective == pytest.approx(problem.safety(found.weights))
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+@pytest.mark.parametrize("huge", [1e8, 1e9, 1e10, 1e11, 1e12])
+@pytest.mark.slow
+def test_one_huge_distance_is_proven_in_either_formulation(huge, formulation):
+    problem = with_one_huge_distance(huge)
+    found = solve(problem, formulation=formulation)
+    assert found.status == "optimal"
+    assert found.bound <= found.f_p == min(entry[2] for entry in portfolios(problem))
 
 
 def test_a_p_median_whose_weights_were_not_optimised_is_not_called_optimal(monkeypatch):
