@@ -28,11 +28,12 @@ FLOOR = 5e-10  # at most, since a floor between nearly equal means ...
 FLOOR_OF_SPREAD = 1e-8  # ... may move only by this share of their spread ...
 FLOOR_ROUND_OFF = 1e-13  # ... but always by more than the error of a mean
 LIMIT = 1e-9  # a mandate's linear limits, as a share of their largest number, and its turnover
-LIMIT_DOUBT = 2e-9  # weights that an LP leaves this far outside those still count
+LIMIT_MISS = 2e-9  # weights that an LP leaves this far outside those still count
 LEAST_DIAGONAL = 1e-8  # of the covariance's trace; a smaller eigenvalue gives no perspective cuts
 DIAGONAL_MARGIN = 1e-3  # the share of the diagonal part that is left in the covariance
 EXCESS = 1e-7  # a portfolio beats the risk-free rate if it expects this much more
 RISKLESS = 1e-6  # one that does so with no more risk than this leaves the ratio without a maximum
+HUGE_RATIO = 100  # per period; a riskless portfolio with a lower one has next to no excess return
 ASYMMETRY = 1e-6  # of a covariance, in units of the two assets' volatilities
 INDEFINITE = 1e-10  # a negative eigenvalue of the correlations, as a share of the largest
 
@@ -41,10 +42,10 @@ IMPROVEMENT = 1e-12  # a new incumbent must gain this
 SET_PRECISION = 1e-9  # a set's best weights and its bound meet within this
 RISK_CUT = 2e-9  # a node's LP may overrate M by this; it must exceed PRIMAL
 CUTOFF_MARGIN = 5e-9  # the cutoff lies at least this far above the incumbent
-CAP_DOUBT = 1e-8  # a set whose bound meets the cap counts if its weights miss it by no more
+CAP_MISS = 1e-8  # a set whose bound meets the cap counts if its weights miss it by no more
 NEGLIGIBLE = 2e-8  # a difference of bound and objective that is none, so that 0 can be proven
 NEGLIGIBLE_RATIO = 2e-7  # the same for the ratio of excess return to risk
-SWAMPING = 100  # for NEGLIGIBLE, a unit is at most this many times the median asset's own
+OUTLIER_FACTOR = 100  # for NEGLIGIBLE, a unit is at most this many times the median asset's own
 CONTRADICTION = 1e-6  # a portfolio that beats a bound by this shows the bound to be wrong
 SAME_COST = 1e-8  # relative; on a frontier, values of F that are nearer count as equal
 

@@ -55,7 +55,7 @@ def _cone(problem, members, returns, width):
     if problem.covariance is not None:
         values, vectors = np.linalg.eigh(problem.covariance.matrix[np.ix_(members, members)])
         values[values < 1e-14 * values.max()] = 0.0
-        factor = np.sqrt(values)[:, None] * vectors.T / problem.typical_return
+        factor = np.sqrt(values)[:, None] * vectors.T / problem.scaling.typical_return
     return factor @ np.eye(size, width)
 
 
@@ -88,7 +88,7 @@ def _minimise(cost, rows, limits, equal, sides, bounds, cone):
 
 def best_safety(problem, members):
     """The largest M on these assets; minus infinity if they have no feasible weights."""
-    return -problem.typical_return * _minimise(*_model(problem, list(members)))
+    return -problem.scaling.typical_return * _minimise(*_model(problem, list(members)))
 
 
 def best_ratio(problem, members):
@@ -102,7 +102,9 @@ def best_ratio(problem, members):
         rows += [np.r_[-unit, least], np.r_[unit, -most]]
     bounds = [*[(0, None)] * len(members), *bounds[len(members) :], (0, 1e6)]
     excess = np.zeros(len(cost) + 1)
-    excess[: len(members)] = (problem.means[members] - problem.risk_free) / problem.typical_return
+    excess[: len(members)] = (
+        problem.means[members] - problem.risk_free
+    ) / problem.scaling.typical_return
     cone = None if cone is None else np.c_[cone, np.zeros(len(cone))]
     equal = [np.r_[invested, -1], excess]
     risk = _minimise(np.r_[cost, 0], rows, [0.0] * len(rows), equal, [0, 1], bounds, cone)
@@ -114,7 +116,7 @@ def _model(problem, members):
     returns = problem.returns - (0.0 if problem.index is None else np.c_[problem.index])
     if problem.covariance is not None:
         returns = problem.outcomes  # only the unit comes from them
-    unit, mandate = problem.typical_return, problem.mandate
+    unit, mandate = problem.scaling.typical_return, problem.mandate
     cost, risk_rows, bounds = _risk_rows(problem, returns[:, members] / unit)
     size, none = len(members), np.zeros(len(cost) + len(members))  # the last are the purchases
     rows = [*np.c_[risk_rows, np.zeros((len(risk_rows), size))]]

@@ -173,8 +173,7 @@ def _complaints(leg: Leg, cell: Cell, record: Record) -> list[str]:
             mandate=Mandate(),
             objective_function="min_risk",
         )
-
-    resolution = _FORMAT_1_RESOLUTION if record.format == 1 else problem.resolution
+    resolution = _FORMAT_1_RESOLUTION if record.format == 1 else problem.margins.resolution
     try:
         solution = replace(leg.solution(record), resolution=resolution)
     except InputError as error:

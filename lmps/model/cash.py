@@ -30,7 +30,7 @@ def with_least_cash(problem: Problem) -> Problem:
 
 def _cash_columns(problem: Problem) -> Ints:
     """The assets that expect the risk-free return, and have no risk whether bought or sold."""
-    none = tolerances.FLOOR_ROUND_OFF * problem.return_scale
+    none = tolerances.FLOOR_ROUND_OFF * problem.scaling.return_scale
 
     def is_riskless(j: int) -> bool:
         outcome = problem.outcomes[:, j]

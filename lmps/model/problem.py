@@ -1,27 +1,30 @@
 """One optimisation problem, validated and frozen."""
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
-from typing import Any, Literal, cast, get_args
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any, Literal, cast, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lmps import tolerances
 from lmps.arguments import number
-from lmps.arrays import Floats, Ints, fingerprint
+from lmps.arrays import Floats, Ints
 from lmps.covariance import Covariance
 from lmps.errors import InputError
+from lmps.model.checks import check_distances, frozen_array, per_asset, scenario_weights
+from lmps.model.identity import scope_of, with_budget
 from lmps.model.mandate import Mandate
+from lmps.model.margins import Margins
+from lmps.model.scaling import Scaling
 from lmps.risk import RiskMeasure, is_built_in
 from lmps.risk.cvar import CVaR
 from lmps.risk.volatility import Volatility
 from lmps.settings.model import ObjectiveFunction
-
-SCOPE_PREFIX = "2-"  # the scopes that records of formats 1 to 4 hold have none
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,17 +92,21 @@ class Problem:
 
     def __post_init__(self) -> None:
         for name in ("returns", "distances"):
-            object.__setattr__(self, name, _frozen(name, getattr(self, name)))
+            object.__setattr__(self, name, frozen_array(name, getattr(self, name)))
         if self.returns.ndim != 2 or 0 in self.returns.shape:
             raise InputError("returns must be a table: a row per period, a column per asset.")
         check_distances(self.distances, self.size)
         self._check_choices()
-        if self.index is not None and _frozen("index", self.index).shape != self.returns.shape[:1]:
+        if (
+            self.index is not None
+            and frozen_array("index", self.index).shape != self.returns.shape[:1]
+        ):
             raise InputError(f"index must be {len(self.returns)} returns, one for each period.")
         if (self.lower < 0).any() or (self.lower > self.upper).any():
             raise InputError("Weights need 0 ≤ min_weight ≤ max_weight for every asset.")
         for name in ("return_floor", "clustering_budget", "risk_cap"):
-            if (limit := getattr(self, name)) is not None and np.isinf(number(name, limit)):
+            limit = getattr(self, name)
+            if limit is not None and np.isinf(number(name, limit)):
                 raise InputError(f"{name} must be a finite number, or None for no limit.")
         probabilities = scenario_weights(self.probabilities, len(self.returns))
         object.__setattr__(self, "probabilities", probabilities)
@@ -169,21 +176,24 @@ class Problem:
     @cached_property
     def means(self) -> Floats:
         if self.expected_returns is not None:
-            return _frozen("expected_returns", self.expected_returns)
+            return frozen_array("expected_returns", self.expected_returns)
         return np.asarray(np.asarray(self.probabilities) @ self.returns)
 
     @property
-    def tilt(self) -> Floats | None:
-        """What M gains from each asset's weight beside minus the risk; see `ratio.Parametric`."""
+    def linear_term(self) -> Floats | None:
+        """A subclass may add linear_term·x to M, as `ratio.Parametric` does."""
         return None
 
     @cached_property
     def lower(self) -> Floats:
-        return self._per_asset("min_weight", 0.0 if self.p is None else self.min_weight)
+        if self.p is None:
+            return np.zeros(self.size)
+        return per_asset("min_weight", self.min_weight, self.size)
 
     @cached_property
     def upper(self) -> Floats:
-        return np.minimum(self._per_asset("max_weight", self.max_weight), np.maximum(self.lower, 1))
+        given = per_asset("max_weight", self.max_weight, self.size)
+        return np.minimum(given, np.maximum(self.lower, 1))
 
     @cached_property
     def candidates(self) -> Ints:
@@ -203,7 +213,7 @@ class Problem:
         return self.goal == "risk" or self.risk_cap is not None
 
     @property
-    def cost_matters(self) -> bool:
+    def clustering_matters(self) -> bool:
         return self.goal != "risk" or self.clustering_budget is not None
 
     @property
@@ -213,61 +223,22 @@ class Problem:
     @cached_property
     def scope(self) -> str:
         """Identifies every field but the clustering budget, and of a user's measure the class."""
-        parts: list[object] = []
-        for name in (one.name for one in fields(self) if one.name != "clustering_budget"):
-            parts += [name, _comparable(getattr(self, name))]
-        return SCOPE_PREFIX + fingerprint(*parts)
+        return scope_of(self)
 
     @cached_property
     def identity(self) -> str:
-        """The scope, with the budget."""
-        return self.identity_under(self.scope)
-
-    def identity_under(self, scope: str) -> str:
-        budget = self.clustering_budget
-        return fingerprint(scope, None if budget is None else float(budget))
+        """Identifies the clustering budget too."""
+        return with_budget(self.scope, self.clustering_budget)
 
     @cached_property
-    def typical_return(self) -> float:
-        """The unit in which the solver and its tolerances measure returns."""
-        return float(np.abs(self.outcomes).mean() or 1.0)
-
-    @cached_property
-    def typical_distance(self) -> float:
-        """The same for distances. It is 1 if that will do, which saves a copy of the matrix."""
-        mean = float(self.distances.mean() or 1.0)
-        return 1.0 if 0.2 < mean < 5.0 else mean
-
-    @property
-    def unit(self) -> float:
-        """The objective's."""
+    def scaling(self) -> Scaling:
         if self.maximises_ratio:
-            return 1.0
-        return self.typical_return if self.goal == "risk" else self.typical_distance
+            return Scaling(self.outcomes, self.distances, "ratio")
+        return Scaling(self.outcomes, self.distances, self.goal)
 
     @cached_property
-    def return_scale(self) -> float:
-        """`typical_return`, unless a few huge returns have made that far from typical."""
-        return _unless_swamped(self.typical_return, np.abs(self.outcomes).mean(axis=0))
-
-    @property
-    def has_outliers(self) -> bool:
-        return self.return_scale < self.typical_return
-
-    @cached_property
-    def resolution(self) -> float:
-        """A difference of objective values that counts as none."""
-        if self.maximises_ratio:
-            return tolerances.NEGLIGIBLE_RATIO
-        if self.goal == "risk":
-            return tolerances.NEGLIGIBLE * self.return_scale
-        nearest = self.distances.min(axis=0, where=self.distances > 0, initial=np.inf)
-        return tolerances.NEGLIGIBLE * _unless_swamped(self.typical_distance, nearest)
-
-    @property
-    def is_swamped(self) -> bool:
-        """Whether outliers have inflated the objective's unit, so SCIP's tolerances are coarse."""
-        return self.resolution < tolerances.NEGLIGIBLE * self.unit
+    def margins(self) -> Margins:
+        return Margins(self.scaling, self.clustering_budget, self.risk_cap, bool(self.mandate))
 
     @cached_property
     def excess(self) -> Floats:
@@ -289,27 +260,10 @@ class Problem:
             return np.zeros(self.size)
         slack = np.clip(
             tolerances.FLOOR_OF_SPREAD * np.ptp(self.means),
-            tolerances.FLOOR_ROUND_OFF * self.return_scale,
-            tolerances.FLOOR * self.return_scale,
+            tolerances.FLOOR_ROUND_OFF * self.scaling.return_scale,
+            tolerances.FLOOR * self.scaling.return_scale,
         )
         return np.asarray(self.means - self.return_floor + slack)
-
-    @property
-    def allowed_cost(self) -> float:
-        """The largest F that counts as within the budget."""
-        budget = self.clustering_budget
-        return np.inf if budget is None else budget + tolerances.BUDGET * abs(budget)
-
-    @property
-    def allowed_risk(self) -> float:
-        """The largest risk that counts as within the cap.
-
-        The cap may be the risk of weights that gained from the doubt in a mandate's limits.
-        """
-        if self.risk_cap is None:
-            return np.inf
-        doubt = 4 * tolerances.LIMIT_DOUBT if self.mandate else 0.0
-        return self.risk_cap + (tolerances.CAP + doubt) * self.return_scale
 
     @property
     def turnover_limit(self) -> float | None:
@@ -322,17 +276,14 @@ class Problem:
         turnover = self.mandate.turnover._replace(limit=limit)
         return replace(self, mandate=replace(self.mandate, turnover=turnover))
 
-    def is_within_cap(self, weights: Floats) -> bool:
-        """For the weights that an LP found on a set whose bound meets the cap."""
-        doubt = tolerances.CAP_DOUBT * self.return_scale
-        return self.risk_cap is None or self.risk_of(weights) <= self.allowed_risk + doubt
-
     def risk_of(self, weights: Floats) -> float:
         return 0.0 + self.risk.risk(self.outcomes @ weights, self.scenario_weights)
 
     def safety(self, weights: Floats) -> float:
         """M(x): minus the risk of these weights."""
-        return (0.0 if self.tilt is None else float(self.tilt @ weights)) - self.risk_of(weights)
+        if self.linear_term is None:
+            return 0.0 - self.risk_of(weights)
+        return float(self.linear_term @ weights) - self.risk_of(weights)
 
     def objective(self, members: Sequence[int], weights: Floats) -> float:
         """M(x), F(S), or the ratio. That needs a risk above 0."""
@@ -347,30 +298,28 @@ class Problem:
     def clusters(self, representatives: Sequence[int]) -> Ints:
         return nearest_members(self.distances, np.array(representatives))
 
-    def _per_asset(self, name: str, value: ArrayLike) -> Floats:
-        array = _frozen(name, value)
-        if array.shape not in ((), (self.size,)):
-            raise InputError(f"{name} must be one number, or one for each of {self.size} assets.")
-        return np.array(np.broadcast_to(array, self.size))
+    if not TYPE_CHECKING:  # so that mypy refuses these names in our own code
+
+        def __getattr__(self, name: str) -> Any:
+            if name not in _EARLIER_NAMES:
+                raise AttributeError(f"'Problem' object has no attribute {name!r}")
+            return _EARLIER_NAMES[name](self)
 
 
-def _comparable(value: Any) -> object:
-    """A field's value in a form that `fingerprint` takes, whichever type of number it came in."""
-    if value is None or isinstance(value, str):
-        return value
-    if isinstance(value, Mandate | Covariance):
-        return value.digest
-    if isinstance(value, RiskMeasure):
-        return value if is_built_in(value) else type(value)
-    return np.asarray(value, float)
-
-
-def _unless_swamped(unit: float, by_asset: Floats) -> float:
-    """The unit, or a multiple of the median asset's size if that is less."""
-    sizes = by_asset[by_asset > 0]
-    if not len(sizes):
-        return unit
-    return min(unit, tolerances.SWAMPING * float(np.quantile(sizes, 0.5, method="higher")))
+# Attributes that a released Problem had, and where each is now
+_EARLIER_NAMES: dict[str, Callable[[Problem], Any]] = {
+    "typical_return": attrgetter("scaling.typical_return"),
+    "typical_distance": attrgetter("scaling.typical_distance"),
+    "unit": attrgetter("scaling.unit"),
+    "return_scale": attrgetter("scaling.return_scale"),
+    "resolution": attrgetter("margins.resolution"),
+    "is_swamped": attrgetter("margins.is_badly_scaled"),
+    "allowed_cost": attrgetter("margins.allowed_cost"),
+    "allowed_risk": attrgetter("margins.allowed_risk"),
+    "is_within_cap": lambda problem: lambda x: problem.risk_of(x) <= problem.margins.accepted_risk,
+    "tilt": attrgetter("linear_term"),
+    "cost_matters": attrgetter("clustering_matters"),
+}
 
 
 def nearest_members(distances: Floats, members: Ints) -> Ints:
@@ -378,40 +327,3 @@ def nearest_members(distances: Floats, members: Ints) -> Ints:
     nearest: Ints = members[distances[members].argmin(axis=0)]
     nearest[members] = members
     return nearest
-
-
-def scenario_weights(probabilities: ArrayLike | None, periods: int) -> Floats:
-    """The probabilities, checked; equal ones by default."""
-    if probabilities is None:
-        return np.full(periods, 1.0 / periods)
-    given = np.array(_frozen("probabilities", probabilities))
-    if given.shape != (periods,) or (given < 0).any() or abs(given.sum() - 1.0) > 1e-6:
-        raise InputError(
-            f"probabilities must be {periods} numbers, one per period, that are not negative and "
-            f"sum to 1; got {given.size} that sum to {given.sum():.6g}."
-        )
-    return given if abs(given.sum() - 1.0) < 1e-13 else given / given.sum()
-
-
-def check_distances(distances: Floats, size: int) -> None:
-    if distances.shape != (size, size):
-        raise InputError(f"distances must be {size} × {size}, but they are {distances.shape}.")
-    symmetric = np.array_equal(distances, distances.T)
-    if not symmetric or not distances.min() >= 0 or distances.diagonal().any():
-        raise InputError(
-            "distances must be symmetric and not negative, with zeros on the diagonal. "
-            "(d + d.T) / 2 removes round-off; sqrt(2 (1 − ρ)) turns a correlation into a distance."
-        )
-
-
-def _frozen(name: str, value: ArrayLike) -> Floats:
-    """A read-only copy. A read-only array is shared, unless it is a view of another."""
-    try:
-        shared = isinstance(value, np.ndarray) and value.base is None and not value.flags.writeable
-        array = np.array(value, dtype=float, order="C", copy=None if shared else True)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold numbers only: {error}") from error
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} has missing or infinite values. Remove or fill them first.")
-    array.flags.writeable = False
-    return array

@@ -11,7 +11,7 @@ from lmps.model.problem import Problem
 
 def beating_risk_free(problem: Problem) -> Problem:
     """The least risk among the portfolios that expect more than the risk-free return."""
-    least = problem.risk_free + tolerances.EXCESS * problem.return_scale
+    least = problem.risk_free + tolerances.EXCESS * problem.scaling.return_scale
     floor = least if problem.return_floor is None else max(least, problem.return_floor)
     return replace(problem, objective_function="min_risk", return_floor=floor)
 
@@ -34,5 +34,5 @@ class Parametric(Problem):
         return cls(**given, ratio=ratio, shift=shift)
 
     @cached_property
-    def tilt(self) -> Floats:
+    def linear_term(self) -> Floats:
         return (self.means - self.risk_free) / self.ratio - self.shift

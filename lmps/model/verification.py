@@ -29,12 +29,13 @@ def violations(problem: Problem, solution: Solution, tolerance: float = 1e-4) ->
         "it holds an asset that is no representative": not np.delete(weights, members).any(),
         "it passes the risk cap": _meets_cap(problem, weights),
         "it passes the clustering budget": cost * (1 - tolerances.ROUND_OFF)
-        <= problem.allowed_cost,
+        <= problem.margins.allowed_cost,
         "its objective is not that of its weights": _same(solution.objective, objective),
         "its risk is not that of its weights": _same(solution.risk, risk),
         "its F is not that of its representatives": _same(solution.f_p, cost),
         "it beats its own bound": bound is None
-        or problem.sign * (objective - bound) <= max(tolerances.CHECKED_VALUE, problem.resolution),
+        or problem.sign * (objective - bound)
+        <= max(tolerances.CHECKED_VALUE, problem.margins.resolution),
         "it is called optimal, but its gap is open": solution.status != Status.OPTIMAL
         or (gap is not None and gap <= tolerance),
     }
@@ -81,7 +82,7 @@ def _meets_cap(problem: Problem, weights: Floats) -> bool:
 
 
 def _slack(problem: Problem) -> float:
-    return max(tolerances.CHECKED_VALUE, tolerances.NEGLIGIBLE * problem.return_scale)
+    return max(tolerances.CHECKED_VALUE, tolerances.NEGLIGIBLE * problem.scaling.return_scale)
 
 
 def _same(stated: float | None, computed: float) -> bool:

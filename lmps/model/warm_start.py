@@ -13,7 +13,8 @@ import numpy as np
 
 from lmps.arrays import fingerprint
 from lmps.covariance import Covariance
-from lmps.model.problem import SCOPE_PREFIX, Problem
+from lmps.model.identity import SCOPE_PREFIX, with_budget
+from lmps.model.problem import Problem
 from lmps.model.saved_tree import SavedTree
 from lmps.model.solution import CutsAndPseudocosts, Solution, WarmStartData
 
@@ -38,7 +39,11 @@ def usable_tree(problem: Problem, related: Sequence[Solution]) -> SavedTree | No
     """The newest one that was saved for this very problem."""
     for data in (other.loan for other in reversed(related) if other.loan.tree):
         tree = SavedTree.from_bytes(data.tree)
-        if tree and _is_for(problem, data) and tree.problem == problem.identity_under(data.scope):
+        if (
+            tree
+            and _is_for(problem, data)
+            and tree.problem == with_budget(data.scope, problem.clustering_budget)
+        ):
             return tree
     return None
 

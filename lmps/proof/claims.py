@@ -56,7 +56,7 @@ class Claim(NamedTuple):
         if objective is None or bound is None:
             return -np.inf, None
         allowed = self.tolerance * abs(objective)
-        unit = problem.resolution / tolerances.NEGLIGIBLE
+        unit = problem.margins.resolution / tolerances.NEGLIGIBLE
         aimed, stated = (share * allowed for share in tolerances.CERTIFIED_SHARES)
         aimed = max(aimed, abs(bound - objective), tolerances.CUTOFF_MARGIN * unit)
         if problem.goal == "clustering":  # the checker's unit is the mean itself
@@ -93,7 +93,9 @@ class Claim(NamedTuple):
         tilt = np.abs(problem.means - problem.risk_free).max() / (self.solution.objective or np.inf)
         terms = 2 * (problem.p or problem.size) + 5  # the checker's count, for the size of a row
         round_off = 4 * errors(problem.outcomes, problem.risk.name)[0] * terms * float(tilt)
-        return tolerances.CERTIFIED_ROOM * problem.return_scale + 2 * self._slip() + round_off
+        return (
+            tolerances.CERTIFIED_ROOM * problem.scaling.return_scale + 2 * self._slip() + round_off
+        )
 
     @property
     def stated(self) -> Problem:
@@ -202,9 +204,9 @@ class Claim(NamedTuple):
         if problem.maximises_ratio:  # what a negligible difference in the risk does to the ratio
             share = 8 * self._least_ratio_room() / (self.solution.risk or np.nan)
             share = min(share, tolerances.CERTIFIED_RATIO_ROOM)
-            return 10 * problem.resolution + share * (self.solution.objective or 0.0)
-        swamping = tolerances.NEGLIGIBLE * problem.unit / problem.resolution
-        return 10 * problem.resolution + 4 * self._slip() / swamping
+            return 10 * problem.margins.resolution + share * (self.solution.objective or 0.0)
+        swamping = tolerances.NEGLIGIBLE * problem.scaling.unit / problem.margins.resolution
+        return 10 * problem.margins.resolution + 4 * self._slip() / swamping
 
 
 def _sides(limits: Sequence[Limit], size: int, signs: tuple[int, int]) -> Floats:

@@ -76,7 +76,7 @@ def record(
             is_finished = _search(space, members, cutoff)
             arrays["groups"][:] = space.network.group
             if evaluator.assets.diagonal.any():
-                arrays["diagonal"] = evaluator.assets.diagonal * problem.typical_return**2
+                arrays["diagonal"] = evaluator.assets.diagonal * problem.scaling.typical_return**2
     if isinstance(problem, Parametric) and cutoff < state.merit < -problem.shift:
         raise CertificateError(
             "A portfolio with far less risk has nearly the same ratio, which leaves the checker no "
@@ -84,7 +84,9 @@ def record(
         )
     if state.merit > cutoff:
         assets = ", ".join(map(str, state.members))
-        reached = f"{problem.sign * state.merit:.10g}" if problem.tilt is None else "its level"
+        reached = (
+            f"{problem.sign * state.merit:.10g}" if problem.linear_term is None else "its level"
+        )
         raise CertificateError(
             f"The claim is false: columns {assets} reach {reached}. "
             "If the solution is lmps's own, please report this with the data."
@@ -100,7 +102,7 @@ def _search(space: Workspace, members: tuple[int, ...], cutoff: float) -> bool:
     if members:
         space.run_tabu(members, patience=0)  # its weights tell which objective suits the node LP
     space.tree.active_tabu_share = space.tree.idle_tabu_share = 0.0
-    search = DepthFirstSearch(space, cutoff / space.problem.unit)
+    search = DepthFirstSearch(space, cutoff / space.problem.scaling.unit)
     while not search.advance(tuning.SUBTREE_NODES):
         if space.control.clock.stopped:
             return False

@@ -40,11 +40,11 @@ def for_certificate(noted: ProofSteps, problem: Problem) -> dict[str, Array]:
     steps = _with_points(_needed(noted, len(units)), problem)
     kinds = steps.steps[:, 0]
     by_kind = np.ones(PERSPECTIVE + 1)
-    by_kind[[RISK, BENDERS]] = problem.typical_return, problem.typical_distance
+    by_kind[[RISK, BENDERS]] = problem.scaling.typical_return, problem.scaling.typical_distance
     sums = steps.entries_of(np.isin(kinds, SUMS))
     steps.values[sums] /= np.r_[units, by_kind[kinds[_makes_row(kinds)]]][steps.indices[sums]]
     portfolios = steps.entries_of((kinds == RISK) & (steps.steps[:, 1] != POINT))
-    steps.values[portfolios] /= problem.typical_return
+    steps.values[portfolios] /= problem.scaling.typical_return
     return steps._asdict() | {"values": steps.values[steps.entries_of(kinds != BENDERS)]}
 
 
@@ -56,7 +56,14 @@ def given_units(problem: Problem) -> list[float]:
 
     linear = [one.size for one in problem.mandate.linear for _ in range(sides(*one[2:]))]
     counts = sum(sides(*one[2:]) for one in problem.mandate.counts) if problem.p else 0
-    return [1.0, 1.0, problem.typical_distance, problem.excess_unit, *linear, *[1.0] * counts]
+    return [
+        1.0,
+        1.0,
+        problem.scaling.typical_distance,
+        problem.excess_unit,
+        *linear,
+        *[1.0] * counts,
+    ]
 
 
 def _makes_row(kinds: Array) -> Array:

@@ -34,7 +34,7 @@ def trace_frontier(base: Problem, options: SolverOptions) -> Frontier:
     median = solve(replace(base, goal="clustering"), options=options)
     if median.f_p is None:
         return Frontier([], median.status in PROVEN, median)
-    tie = tolerances.CUTOFF_MARGIN * base.unit
+    tie = tolerances.CUTOFF_MARGIN * base.scaling.unit
     last = solve(base, median.representatives, options)
     points: list[Solution] = []
     complete = last.status in PROVEN
@@ -43,7 +43,7 @@ def trace_frontier(base: Problem, options: SolverOptions) -> Frontier:
             *(one for one in points if (one.objective or 0.0) > last.objective + tie),
             last,
         ]
-        step = tolerances.SAME_COST * max(last.f_p, base.typical_distance)
+        step = tolerances.SAME_COST * max(last.f_p, base.scaling.typical_distance)
         problem = replace(base, clustering_budget=last.f_p - step)
         last = solve(problem, median.representatives, options, related=as_warm_starts([last]))
         complete &= last.status in PROVEN

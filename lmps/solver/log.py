@@ -56,7 +56,7 @@ class SolveLog:
             f"{'seconds':>10} {'nodes':>10} {'incumbent':>16} {'bound':>16} {'gap':>11}",
         ]
         for point in (*self.points, end):
-            gap = relative_gap(point.objective, point.bound, problem.resolution)
+            gap = relative_gap(point.objective, point.bound, problem.margins.resolution)
             lines.append(
                 f"{point.seconds:10.3f} {point.nodes:10} {_shown(point.objective, '.9g'):>16} "
                 f"{_shown(point.bound, '.9g'):>16} {_shown(gap, '.4%'):>11}"

@@ -21,7 +21,6 @@ from lmps.solver.state import SolveState
 Hints = list[tuple[int, ...]]  # sets to try; the first is the caller's start
 Search = Callable[[SolveState, Hints], None]
 _FINEST = 1e-7  # tolerance of a step, whose cutoff comes from its λ
-_HUGE_RATIO = 100  # per period; a riskless portfolio with a lower one has next to no excess return
 
 
 def maximise_ratio(state: SolveState, hints: Hints, search: Search) -> None:
@@ -78,7 +77,7 @@ def _stop_at_no_risk(state: SolveState, weights: Floats) -> None:
     problem = state.problem
     risk = problem.risk_of(weights)
     excess = problem.means @ weights - problem.risk_free
-    if excess < _HUGE_RATIO * risk:
+    if excess < tolerances.HUGE_RATIO * risk:
         state.reason = (
             "Within these limits a portfolio can be almost all cash at the risk-free rate, or a "
             "perfect hedge that earns that rate, and round-off then hides its ratio. Exclude such "
@@ -99,7 +98,7 @@ class _Step(SolveState):
     """It runs on the clock of the `whole` solve, and passes its findings on to that."""
 
     def __init__(self, problem: Problem, whole: SolveState, least_risk: float) -> None:
-        unit = problem.typical_return
+        unit = problem.scaling.typical_return
         if whole.weights is None:
             risk = unit
             ratio = tuning.FIRST_RATIO
@@ -119,7 +118,7 @@ class _Step(SolveState):
     @property
     def is_riskless(self) -> bool:
         """Whether the incumbent is."""
-        least = tolerances.RISKLESS * self.problem.return_scale
+        least = tolerances.RISKLESS * self.problem.scaling.return_scale
         return self.weights is not None and self.problem.risk_of(self.weights) <= least
 
     @property
@@ -131,7 +130,7 @@ class _Step(SolveState):
         """Once its heuristics have run, a better portfolio ends it, unless the tree is large."""
         is_young = "start" in self.log.phases and self.nodes < tuning.YOUNG_NODES
         is_outdated = is_young and self.merit > self.target
-        is_closed = self.bound <= self.target + tolerances.ROUND_OFF * self.problem.unit
+        is_closed = self.bound <= self.target + tolerances.ROUND_OFF * self.problem.scaling.unit
         return is_outdated or is_closed or super().is_settled
 
     @property
@@ -146,7 +145,7 @@ class _Step(SolveState):
             if not self.is_riskless:
                 whole.offer(members, weights)
         over = self.bound + self.parametric.shift
-        if over <= tolerances.ROUND_OFF * self.problem.unit and self.bound > -inf:
+        if over <= tolerances.ROUND_OFF * self.problem.scaling.unit and self.bound > -inf:
             whole.limit(ratio)
         elif over > 0 and self.least_risk > 0:
             whole.limit(ratio * (1 + over / self.least_risk))

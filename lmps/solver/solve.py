@@ -161,7 +161,7 @@ def _solve_compiled(control: StopControl, hints: Hints, learned: CutsAndPseudoco
     if saved:  # the earlier solve has searched around this incumbent
         space.tabu.last_gain -= tuning.RESUMED_PATIENCES * space.tabu.patience
     # On a swamped problem, SCIP would take bounds that differ for equal.
-    if threads > 1 or saved or problem.is_swamped:
+    if threads > 1 or saved or problem.margins.is_badly_scaled:
         search_in_parallel(space, threads, saved)
     else:
         master.branch_and_cut(space)

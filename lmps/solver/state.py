@@ -95,21 +95,23 @@ class SolveState:
         share = early if self.nodes < tuning.EXACT_NODES else late
         absolute = max(share * tolerances.NEGLIGIBLE, tolerances.CUTOFF_MARGIN)
         if self.problem.goal == "clustering":  # F of a set is exact, however the LP fares
-            absolute *= self.problem.resolution / (tolerances.NEGLIGIBLE * self.problem.unit)
+            absolute *= self.problem.margins.resolution / (
+                tolerances.NEGLIGIBLE * self.problem.scaling.unit
+            )
         return share * self.options.tolerance, absolute
 
     @property
     def is_settled(self) -> bool:
         """Whether the portfolio in hand meets the bound as closely as the search would."""
         relative, absolute = self.margins()
-        margin = max(relative * abs(self.merit), absolute * self.problem.unit)
+        margin = max(relative * abs(self.merit), absolute * self.problem.scaling.unit)
         return self.weights is not None and self.bound - self.merit <= 1.005 * margin
 
     @property
     def is_proven(self) -> bool:
         if self.weights is None:
             return self.bound == -inf
-        gap = relative_gap(self.merit, max(self.bound, self.merit), self.problem.resolution)
+        gap = relative_gap(self.merit, max(self.bound, self.merit), self.problem.margins.resolution)
         return gap is not None and gap <= self.options.tolerance
 
     def end_phase(self, name: str) -> None:
@@ -124,16 +126,20 @@ class SolveState:
         problem = self.problem
         chosen = sorted(int(j) for j in members)
         merit = problem.sign * problem.objective(chosen, weights)
-        if problem.has_outliers and not meets_floor_and_cap(problem, weights):
+        if problem.scaling.has_outliers and not meets_floor_and_cap(problem, weights):
             return
         if merit > self.merit:
             self.merit, self.portfolio = merit, (chosen, weights.copy())
 
     def offer_lp(self, weights: Floats | None, bound: float) -> None:
         """The outcome of a problem without p, whose LP has no row for the cap."""
-        within_reach = -bound <= self.problem.allowed_risk
+        within_reach = -bound <= self.problem.margins.allowed_risk
         self.limit(bound if within_reach else -inf)
-        if weights is not None and within_reach and self.problem.is_within_cap(weights):
+        if (
+            weights is not None
+            and within_reach
+            and self.problem.risk_of(weights) <= self.problem.margins.accepted_risk
+        ):
             held = np.where(weights < tolerances.WEIGHT_SUM, 0.0, weights)
             self.offer(np.flatnonzero(held), held)
 
@@ -152,7 +158,7 @@ class SolveState:
         """The state so far, checked against the problem."""
         problem = self.problem
         weights = self.weights
-        doubt = tolerances.CONTRADICTION * max(abs(self.merit), problem.unit)
+        doubt = tolerances.CONTRADICTION * max(abs(self.merit), problem.scaling.unit)
         if weights is not None and self.bound < self.merit - doubt:
             raise SolverError(
                 f"A feasible portfolio ({self.merit}) beats the solver's bound ({self.bound}), so "
@@ -175,7 +181,7 @@ class SolveState:
             timings=self.log.timings(point.seconds),
             trace=self.log.trace(point),
             log=self.log.text(problem, self.options, point, status, reason) if logged else "",
-            resolution=problem.resolution,
+            resolution=problem.margins.resolution,
             loan=WarmStartData(problem.scope, self.learned, tree=self._tree(final)),
         )
         if complaints := violations(problem, solution, self.options.tolerance):

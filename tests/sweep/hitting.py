@@ -88,7 +88,7 @@ def _faults(problem, found):
     if found.status != "optimal":
         yield f"it ended as {found.status}"
         return
-    level = found.bound + _MARGIN * problem.typical_return
+    level = found.bound + _MARGIN * problem.scaling.typical_return
     for members in _sifted(problem, _sets_within_budget(problem), level):
         if (safety := best_safety(problem, members)) > level:
             yield f"its bound is {found.bound}, but {members} reach {safety}"
@@ -107,7 +107,7 @@ def _sets_within_budget(problem):
 
 def _sifted(problem, sets, level):
     """Those that may pass the level. One set's reduced costs bound the risk of all the others."""
-    most_risk = -level / problem.typical_return
+    most_risk = -level / problem.scaling.typical_return
     lp = _RiskLp(problem)
     if problem.risk.name == "volatility":
         sets = sets[_least_variances(problem, lp.covariance, sets) < most_risk**2]
@@ -122,7 +122,7 @@ def _sifted(problem, sets, level):
 
 def _least_variances(problem, covariance, sets):
     """Of each set under Σx = 1 and the floor alone, which Merton's formula gives."""
-    excess = (problem.means - problem.return_floor)[sets] / problem.typical_return
+    excess = (problem.means - problem.return_floor)[sets] / problem.scaling.typical_return
     sides = np.stack([np.ones(sets.shape), excess], axis=2)
     solved = np.linalg.solve(covariance[sets[:, :, None], sets[:, None, :]], sides)
     (a, b), (_, c) = np.einsum("nki,nkj->ijn", sides, solved)
@@ -140,7 +140,7 @@ class _RiskLp:
         self.cost = np.r_[cost, _PRICE_OF_A_MISS]
         self.rows = np.c_[rows, -np.ones(len(rows))]
         self.invested = [np.r_[invested[0], 0]]
-        self.covariance = np.cov(problem.returns.T / problem.typical_return, bias=True)
+        self.covariance = np.cov(problem.returns.T / problem.scaling.typical_return, bias=True)
 
     def solve(self, members, enough):
         """The volatility gets tangents, until it is clear on which side of `enough` it lies."""

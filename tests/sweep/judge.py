@@ -81,7 +81,10 @@ def _merit(problem, found):
     """M or the ratio, whichever model the portfolio is from."""
     if not problem.maximises_ratio:
         return -found.risk
-    excess, least = found.weights @ problem.means - problem.risk_free, 1e-5 * problem.typical_return
+    excess, least = (
+        found.weights @ problem.means - problem.risk_free,
+        1e-5 * problem.scaling.typical_return,
+    )
     return excess / found.risk if min(excess, found.risk) > least else -np.inf
 
 
@@ -179,12 +182,12 @@ def _is_too_fine(one):
     problem, found = one.problem, one.solution
     is_cone = problem.risk.name in ("volatility", "semi_deviation")
     has_gap = problem.maximises_ratio and found.gap is not None
-    if has_gap and found.gap * found.risk < 2e-8 * problem.typical_return:
+    if has_gap and found.gap * found.risk < 2e-8 * problem.scaling.typical_return:
         return True
     if not (is_cone and one.options.formulation == "paper" and found.risk is not None):
         return False
     is_near = found.gap is not None and found.gap < 1e-6
-    return is_near or found.risk < 0.05 * problem.typical_return or _has_cash(problem)
+    return is_near or found.risk < 0.05 * problem.scaling.typical_return or _has_cash(problem)
 
 
 def _portfolio(one):
@@ -265,7 +268,7 @@ def _certificate(one, enumerated):
 def _has_cash(problem):
     """Mixed with cash that pays the risk-free rate, the risk nears 0 and the ratio stays."""
     least = replace(problem, objective_function="min_risk")
-    return best_safety(least, problem.candidates) > -1e-5 * problem.typical_return
+    return best_safety(least, problem.candidates) > -1e-5 * problem.scaling.typical_return
 
 
 def _is_quick(problem):

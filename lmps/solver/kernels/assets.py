@@ -51,15 +51,15 @@ class Assets(Struct):
 
     @classmethod
     def of(cls, problem: Problem, oracle: Oracle, clock: Clock, proof: ProofLog) -> Self:
-        returns = problem.outcomes / problem.typical_return
+        returns = problem.outcomes / problem.scaling.typical_return
         lower = _implied_lower(problem)
         limits = Limits.of(problem)
         periods = len(returns)
         covariance = scaled_covariance(problem)
         tilt = np.zeros(problem.size)
         last = list[float]()
-        if problem.tilt is not None:
-            tilt = problem.tilt / problem.typical_return
+        if problem.linear_term is not None:
+            tilt = problem.linear_term / problem.scaling.typical_return
             last = [1.0]
             returns = np.vstack([returns, tilt])
         # A certificate has no step that derives these tighter maximums, so it does without them.
@@ -93,9 +93,9 @@ def scaled_covariance(problem: Problem) -> Floats:
     if type(problem.risk) is not Volatility:
         return np.zeros((0, 0))
     if isinstance(problem.covariance, Covariance):
-        return np.asarray(problem.covariance.matrix / problem.typical_return**2)
+        return np.asarray(problem.covariance.matrix / problem.scaling.typical_return**2)
     probabilities = problem.scenario_weights
-    outcomes = problem.outcomes / problem.typical_return
+    outcomes = problem.outcomes / problem.scaling.typical_return
     deviations = (outcomes - probabilities @ outcomes) * np.sqrt(probabilities)[:, None]
     return np.asarray(deviations.T @ deviations)
 

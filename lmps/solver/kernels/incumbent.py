@@ -37,10 +37,13 @@ class Incumbent(Struct):
     def of(cls, problem: Problem, p: int, network: Network, least_safety: float) -> Self:
         return cls(
             goal_is_risk=problem.goal == "risk",
-            cost_matters=problem.cost_matters,
-            least_safety=max(least_safety, -problem.allowed_risk / problem.typical_return),
+            cost_matters=problem.clustering_matters,
+            least_safety=max(
+                least_safety, -problem.margins.allowed_risk / problem.scaling.typical_return
+            ),
             budget=min(
-                problem.allowed_cost / problem.typical_distance, network.reach[:, -1].sum() + 1
+                problem.margins.allowed_cost / problem.scaling.typical_distance,
+                network.reach[:, -1].sum() + 1,
             ),
             members=np.zeros(p, np.int64),
             weights=np.zeros(problem.size),
@@ -66,7 +69,7 @@ def offer(best: Incumbent, members: Ints, evaluation: Evaluation, cost: float) -
     """Keep the set that was just evaluated, whose F is `cost`, if it is feasible and the best."""
     within_cap = (
         evaluation.bound >= best.least_safety
-        and evaluation.value >= best.least_safety - tolerances.CAP_DOUBT
+        and evaluation.value >= best.least_safety - tolerances.CAP_MISS
     )
     merit = evaluation.value if best.goal_is_risk else -cost
     # When F is the goal, weights that the clock cut short would never be improved later.

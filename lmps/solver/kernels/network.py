@@ -33,7 +33,7 @@ class Network(Struct):
     @classmethod
     def of(cls, problem: Problem, check_time: Callable[[], None]) -> Self:
         size = problem.size
-        unit = problem.typical_distance
+        unit = problem.scaling.typical_distance
         distance = problem.distances if unit == 1.0 else problem.distances / unit
         neighbour = np.empty((size, size), np.uint32)
         reach = np.empty((size, size))

@@ -69,7 +69,11 @@ def merit_bound(model: Any) -> float:
 
 def scip_doubt(problem: Problem) -> float:
     """What must be added to a bound of SCIP's. It is negligible unless outliers swamp the unit."""
-    return tolerances.SCIP_FEASIBILITY[0] * problem.unit if problem.is_swamped else 0.0
+    return (
+        tolerances.SCIP_FEASIBILITY[0] * problem.scaling.unit
+        if problem.margins.is_badly_scaled
+        else 0.0
+    )
 
 
 def note_stop(state: SolveState, model: Any) -> None:

@@ -45,18 +45,22 @@ def check_in_scip(problem: Problem, solution: Solution) -> None:
     values = [(x, weights[j]) for j, x in held.items()] + [(z, 1.0) for z in chosen.values()]
     values += [(part, min(weights[j], part.getUbOriginal())) for j, part in kept.items()]
     safety = _add_risk(model, problem, held, weights, values)
-    risk = solution.risk / problem.typical_return
+    risk = solution.risk / problem.scaling.typical_return
     model.addCons(safety == -risk, "stated_risk")
     if problem.maximises_ratio and solution.objective is not None:
-        excess = weighted_sum((problem.means - problem.risk_free) / problem.typical_return, held)
+        excess = weighted_sum(
+            (problem.means - problem.risk_free) / problem.scaling.typical_return, held
+        )
         model.addCons(excess == solution.objective * risk, "stated_ratio")
     if problem.risk_cap is not None:
-        model.addCons(safety >= -problem.risk_cap / problem.typical_return, "cap")
-    if chosen and problem.cost_matters:
+        model.addCons(safety >= -problem.risk_cap / problem.scaling.typical_return, "cap")
+    if chosen and problem.clustering_matters:
         cost = _add_assignment(model, problem, chosen, values)
-        model.addCons(cost == solution.f_p / problem.typical_distance, "stated_f")
+        model.addCons(cost == solution.f_p / problem.scaling.typical_distance, "stated_f")
         if problem.clustering_budget is not None:
-            model.addCons(cost <= problem.clustering_budget / problem.typical_distance, "budget")
+            model.addCons(
+                cost <= problem.clustering_budget / problem.scaling.typical_distance, "budget"
+            )
     point = model.createOrigSol()
     for variable, value in values:
         model.setSolVal(point, variable, value)
@@ -95,7 +99,7 @@ def _add_risk(
     probabilities = problem.scenario_weights
     members = list(held)
     periods = len(probabilities)
-    outcome = problem.outcomes @ weights / problem.typical_return
+    outcome = problem.outcomes @ weights / problem.scaling.typical_return
     if (
         problem.risk_is_built_in
         and isinstance(risk, CompiledRisk)
@@ -109,7 +113,7 @@ def _add_risk(
         values += zip(own, risk.row_values(outcome, probabilities).tolist(), strict=True)
         return safety
     scores = risk.worst_case(outcome, probabilities) @ problem.outcomes[:, members]
-    terms = zip((scores / problem.typical_return).tolist(), held.values(), strict=True)
+    terms = zip((scores / problem.scaling.typical_return).tolist(), held.values(), strict=True)
     return quicksum(score * x for score, x in terms)
 
 
@@ -121,6 +125,6 @@ def _add_assignment(model: Any, problem: Problem, chosen: Variables, values: Val
         share = model.addVar(f"a{i}_{(j := int(nearest[i]))}")
         model.addCons(share == 1, f"served{i}")
         model.addCons(share <= chosen[j], f"open{i}_{j}")
-        terms.append(problem.distances[i, j] / problem.typical_distance * share)
+        terms.append(problem.distances[i, j] / problem.scaling.typical_distance * share)
         values.append((share, 1.0))
     return quicksum(terms)

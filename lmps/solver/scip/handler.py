@@ -78,8 +78,8 @@ class SubtreeHandler(Conshdlr):  # type: ignore[misc]
 
     def _criteria(self, members: list[int], weights: Array) -> tuple[float, float]:
         problem = self.space.problem
-        cost = problem.clustering_cost(members) / problem.typical_distance
-        return problem.safety(weights) / problem.typical_return, cost
+        cost = problem.clustering_cost(members) / problem.scaling.typical_distance
+        return problem.safety(weights) / problem.scaling.typical_return, cost
 
     def _holds(self, solution: Any) -> bool:
         named = self.variables

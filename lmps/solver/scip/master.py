@@ -28,7 +28,7 @@ def branch_and_cut(space: Workspace) -> None:
     best = space.best
     model = new_model()
     configure(model, state.options)
-    weights = add_weights(model, problem, range(problem.size), 2 * tolerances.LIMIT_DOUBT)
+    weights = add_weights(model, problem, range(problem.size), 2 * tolerances.LIMIT_MISS)
     most = space.safety_range[1]
     variables = MasterVariables(
         x=list(weights.values()),

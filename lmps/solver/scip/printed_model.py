@@ -35,22 +35,25 @@ def build_model(problem: Problem, slack: float = 0.0) -> Printed:
         if problem.maximises_ratio:
             safety = _add_ratio(model, problem, weights, safety)
         if problem.risk_cap is not None:
-            model.addCons(safety >= -problem.allowed_risk / problem.typical_return - slack, "cap")
+            model.addCons(
+                safety >= -problem.margins.allowed_risk / problem.scaling.typical_return - slack,
+                "cap",
+            )
     if problem.goal == "clustering" or problem.clustering_budget is not None:
         cost = _add_assignment(model, problem, chosen)
         if problem.clustering_budget is not None:
-            budget = problem.allowed_cost / problem.typical_distance
+            budget = problem.margins.allowed_cost / problem.scaling.typical_distance
             model.addCons(cost <= budget + slack * max(abs(budget), 1.0), "budget")
     return Printed(model, chosen, safety if problem.goal == "risk" else cost)
 
 
 def add_safety(model: Any, problem: Problem, weights: Variables) -> Any:
-    rows = (problem.outcomes[:, list(weights)] / problem.typical_return).tolist()
+    rows = (problem.outcomes[:, list(weights)] / problem.scaling.typical_return).tolist()
     outcomes = [quicksum(r * x for r, x in zip(row, weights.values(), strict=True)) for row in rows]
     safety = problem.risk.add_rows(model, outcomes, problem.scenario_weights)
-    if problem.tilt is None:
+    if problem.linear_term is None:
         return safety
-    return safety + weighted_sum(problem.tilt / problem.typical_return, weights)
+    return safety + weighted_sum(problem.linear_term / problem.scaling.typical_return, weights)
 
 
 def weighted_sum(values: Floats, weights: Variables) -> Any:
@@ -61,7 +64,7 @@ def _add_ratio(model: Any, problem: Problem, weights: Variables, safety: Any) ->
     """ratio × risk ≤ excess return. That is not convex, so a solve fixes one ratio at a time."""
     risk = model.addVar("risk")
     ratio = model.addVar("ratio")
-    excess = (problem.means - problem.risk_free) / problem.typical_return
+    excess = (problem.means - problem.risk_free) / problem.scaling.typical_return
     model.addCons(risk >= -safety, "risk_of_ratio")
     model.addCons(ratio * risk <= weighted_sum(excess, weights), "ratio_of_excess")
     return ratio
@@ -70,7 +73,7 @@ def _add_ratio(model: Any, problem: Problem, weights: Variables, safety: Any) ->
 def _add_assignment(model: Any, problem: Problem, chosen: Variables) -> Any:
     """Each asset is chosen, or served by one that is. Returns the summed distances."""
     terms = [0.0 * chosen[0]]
-    distances = problem.distances / problem.typical_distance
+    distances = problem.distances / problem.scaling.typical_distance
     for i in range(problem.size):
         served = {j: model.addVar(f"a{i}_{j}") for j in range(problem.size) if j != i}
         model.addCons(quicksum(served.values()) + chosen[i] == 1, f"served{i}")
@@ -90,7 +93,7 @@ def model_text(problem: Problem, suffix: str, notes: Sequence[str], assets: Sequ
     printed = build_model(problem)
     suffix = suffix.lower()
     sense = "maximize" if problem.goal == "risk" else "minimize"
-    printed.model.setObjective(problem.unit * printed.criterion, sense)
+    printed.model.setObjective(problem.scaling.unit * printed.criterion, sense)
     with TemporaryDirectory(prefix="lmps") as folder:
         printed.model.writeProblem(str(path := Path(folder, f"model{suffix}")), verbose=False)
         body = path.read_text()

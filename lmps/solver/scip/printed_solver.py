@@ -53,14 +53,17 @@ class PrintedSolver:
         if key not in self._tried:
             cost = problem.clustering_cost(key)
             self._tried[key] = -inf
-            fits = cost <= problem.allowed_cost and not problem.mandate.miscounted(key)
+            fits = cost <= problem.margins.allowed_cost and not problem.mandate.miscounted(key)
             found = solve_set(self.state, key, lambda lp: lp.optimizeNogil()) if fits else None
             if found and found.bound == inf and problem.goal == "clustering":
                 # Its F could close the gap, with weights that are not known to be its best.
                 self._tried[key] = inf
-            elif found and -found.bound <= problem.allowed_risk:
+            elif found and -found.bound <= problem.margins.allowed_risk:
                 self._tried[key] = found.bound if problem.goal == "risk" else -cost
-                if found.weights is not None and problem.is_within_cap(found.weights):
+                if (
+                    found.weights is not None
+                    and problem.risk_of(found.weights) <= problem.margins.accepted_risk
+                ):
                     self._values[key] = found.values
                     self.state.offer(key, found.weights)
             self.state.report()
@@ -182,7 +185,7 @@ class _Watcher(Eventhdlr):  # type: ignore[misc]
             best = model.getBestSol()
             members = tuple(j for j, z in self.z.items() if model.getSolVal(best, z) > 0.5)
             self.solver.try_set(members)
-        bound = merit_bound(model) * state.problem.unit + scip_doubt(state.problem)
+        bound = merit_bound(model) * state.problem.scaling.unit + scip_doubt(state.problem)
         state.limit(max(bound, self.known))
         state.report()
         return members

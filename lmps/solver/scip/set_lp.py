@@ -94,7 +94,7 @@ def _nearest_within(problem: Problem, members: Sequence[int], rough: Floats) -> 
 
 
 def if_within_mandate(problem: Problem, weights: Floats) -> Floats | None:
-    doubt = tolerances.LIMIT + tolerances.LIMIT_DOUBT
+    doubt = tolerances.LIMIT + tolerances.LIMIT_MISS
     return None if problem.mandate.broken(weights, doubt) else weights
 
 
@@ -126,7 +126,7 @@ def _outcome(
     optimise: Callable[[Any], None],
 ) -> SetOutcome:
     rough = _weights_in(model, problem, weights)
-    bound = merit_bound(model) * problem.typical_return
+    bound = merit_bound(model) * problem.scaling.typical_return
     values = {v.name: model.getVal(v) for v in model.getVars()}
     found = if_within_mandate(problem, repaired(problem, members, rough))
     if found is None and has_cone(model):

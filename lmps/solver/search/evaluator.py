@@ -52,7 +52,7 @@ class SetEvaluator:
             return None
         evaluation = self.evaluation
         weights = evaluation.weights.copy() if evaluation.value > -np.inf else None
-        return BestWeights(weights, evaluation.bound * self.problem.typical_return)
+        return BestWeights(weights, evaluation.bound * self.problem.scaling.typical_return)
 
     def relax(self, assets: Sequence[int] | None = None) -> BestWeights | None:
         """The best portfolio of any number of assets, or of these, without minimum weights."""
@@ -75,9 +75,9 @@ class SetEvaluator:
             for outcome in (np.ones(periods), rising, -rising)
         )
         points = np.array([self.assets.any_point[:periods], flat, (up + down) / 2])
-        scores = points @ problem.outcomes + self.assets.tilt * problem.typical_return
+        scores = points @ problem.outcomes + self.assets.tilt * problem.scaling.typical_return
         best = float(scores[:, problem.candidates].max(axis=1).min())
-        return best + tolerances.ROUND_OFF * problem.typical_return
+        return best + tolerances.ROUND_OFF * problem.scaling.typical_return
 
     def _oracle(self) -> Oracle:
         risk = self.problem.risk
@@ -98,7 +98,7 @@ class SetEvaluator:
     def _dual_lp(self) -> DualLp:
         risk = self.problem.risk
         probabilities = self.problem.scenario_weights
-        has_tilt = self.problem.tilt is not None
+        has_tilt = self.problem.linear_term is not None
         returns = self.assets.returns[:-1] if has_tilt else self.assets.returns
         if self.problem.risk_is_built_in and isinstance(risk, CompiledRisk):
             box = risk.box_times(returns, probabilities)

@@ -70,7 +70,7 @@ class ObjectiveProbing:
             self._seconds += seconds
             self._probe_seconds += seconds
             if is_proven:
-                self.state.limit(probe.bound * self.space.problem.unit)
+                self.state.limit(probe.bound * self.space.problem.scaling.unit)
                 self._finished.append(_Finished(probe.cutoff, self._probe_seconds))
                 self._probe = None
             elif self._probe_seconds > self._allowed_seconds:
@@ -103,7 +103,7 @@ class ObjectiveProbing:
     def _is_due(self) -> bool:
         space = self.space
         worked = self.space.control.worked
-        self._bound = self.state.bound / space.problem.unit
+        self._bound = self.state.bound / space.problem.scaling.unit
         if self._probe and self._probe.cutoff >= self._bound:  # the tree has proven more meanwhile
             self._probe = None
         is_open = isfinite(self._gap) and self._gap > 0 and not space.control.clock.stopped

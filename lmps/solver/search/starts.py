@@ -13,7 +13,7 @@ def try_set(space: Workspace, members: Sequence[int]) -> bool:
     """Offer the best portfolio on these assets. True if there is a feasible one."""
     problem = space.problem
     evaluation = space.evaluator.evaluation
-    if problem.clustering_cost(members) > problem.allowed_cost:
+    if problem.clustering_cost(members) > problem.margins.allowed_cost:
         return False
     space.run_tabu(members, patience=0)
     return evaluation.value > -np.inf and evaluation.bound >= space.best.least_safety
@@ -44,7 +44,7 @@ def construct(space: Workspace) -> list[int]:
             last = offer_the_first_by(space.evaluator.evaluation.weights)
     if turnover := problem.mandate.turnover:
         last = offer_the_first_by(turnover.previous)
-    if problem.cost_matters:
+    if problem.clustering_matters:
         space.run_tabu(last := space.medians, patience=0)
     return last
 
@@ -66,5 +66,5 @@ def dive(space: Workspace) -> None:
 def search_briefly(space: Workspace, nodes: int) -> bool:
     """Search from the root for so many nodes. True if that was the whole proof."""
     if is_finished := space.search(space.fixed, nodes):
-        space.state.limit(space.closed_bound() * space.problem.unit)
+        space.state.limit(space.closed_bound() * space.problem.scaling.unit)
     return is_finished

@@ -55,7 +55,7 @@ class TreeBound:
         self._closed = -inf
         subtrees = [OpenSubtree.of(space.fixed, inf)]
         if saved:
-            unit = space.problem.unit
+            unit = space.problem.scaling.unit
             subtrees = [*map(OpenSubtree, saved.fixings, (saved.bounds / unit).tolist())]
             self._closed = saved.closed / unit
         self.open = dict(enumerate(subtrees, root))
@@ -75,12 +75,12 @@ class TreeBound:
             heappop(self._highest)
         self._closed = max(self._closed, space.closed_bound())
         bound = max(self._closed, -self._highest[0][0] if self._highest else -inf)
-        space.state.limit(bound * space.problem.unit)
+        space.state.limit(bound * space.problem.scaling.unit)
 
     def _saved(self) -> SavedTree | None:
         """None if there is nothing to save, or too much."""
         subtrees = list(self.open.values())
-        unit = self._problem.unit
+        unit = self._problem.scaling.unit
         if not subtrees or len(subtrees) * (subtrees[0].fixings.size + 8) > MOST_BYTES:
             return None
         fixings, bounds = map(np.array, zip(*subtrees, strict=True))
@@ -94,5 +94,7 @@ def can_resume(space: Workspace, saved: SavedTree) -> bool:
         return False
     if state.weights is None:
         return saved.closed == -inf
-    gap = relative_gap(state.merit, max(saved.closed, state.merit), space.problem.resolution)
+    gap = relative_gap(
+        state.merit, max(saved.closed, state.merit), space.problem.margins.resolution
+    )
     return gap is not None and gap <= state.options.tolerance

@@ -22,7 +22,7 @@ from lmps.solver.state import OutOfTimeError
 
 
 class Workspace:
-    """A kernel's merit times `problem.unit` is the problem's."""
+    """A kernel's merit times `problem.scaling.unit` is the problem's."""
 
     def __init__(
         self, evaluator: SetEvaluator, p: int, first: "Workspace | None" = None, thread: int = 0
@@ -53,7 +53,7 @@ class Workspace:
             raise OutOfTimeError
         self.safety_range = least - 1.0, most + 1.0
         self.best = Incumbent.of(problem, p, self.network, self.safety_range[0])
-        self.best.least_cutoff = state.target / problem.unit
+        self.best.least_cutoff = state.target / problem.scaling.unit
         self.pool = Pool.allocate(problem.size)
         self.tabu = Tabu.at(
             self.medians,
@@ -83,7 +83,7 @@ class Workspace:
             self.safety_range,
             self._kind(),
             seed=self.seed,
-            cost_matters=problem.cost_matters,
+            cost_matters=problem.clustering_matters,
             risk_matters=problem.risk_matters,
         )
         if (
@@ -163,7 +163,7 @@ class Workspace:
 
     def adopt_incumbent(self) -> None:
         """Take the merit and the assets of a better portfolio that another thread has found."""
-        if (merit := self.state.merit / self.problem.unit) > self.best.merit:
+        if (merit := self.state.merit / self.problem.scaling.unit) > self.best.merit:
             self.best.merit = self._collected_merit = merit
             self.best.members[:] = self.state.members
 
@@ -179,7 +179,7 @@ class Workspace:
         share = float(diagonal @ weights**2 / variance)
         assets.diagonal[:] = diagonal
         cuts.is_on = share > tuning.USEFUL_DIAGONAL
-        is_plain = not (self.problem.cost_matters or self.problem.mandate)
+        is_plain = not (self.problem.clustering_matters or self.problem.mandate)
         cuts.replaces_lp = is_plain and share > tuning.DOMINANT_DIAGONAL
 
     def _kind(self) -> int:
@@ -187,7 +187,10 @@ class Workspace:
         assets = self.evaluator.assets
         held, weights = self.state.portfolio
         # If even the greedy medians do not fit the budget, so few sets do that F prunes best.
-        if problem.goal != "risk" or problem.clustering_cost(self.medians) >= problem.allowed_cost:
+        if (
+            problem.goal != "risk"
+            or problem.clustering_cost(self.medians) >= problem.margins.allowed_cost
+        ):
             return MIN_COST
         # The minimum-cardinality LP has only covers, which hardly see limits on the weights.
         if weights is None or problem.mandate.turnover:

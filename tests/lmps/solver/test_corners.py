@@ -171,6 +171,19 @@ def test_every_field_but_the_budget_has_its_own_place_in_the_scope():
     assert scopes["clustering_budget"] == problem.scope
 
 
+def test_a_problem_keeps_the_attributes_of_earlier_releases():
+    returns = [[0.02, -0.01], [-0.01, 0.04]]
+    problem = lmps.Problem(returns, [[0, 1], [1, 0]], 1, risk_cap=0.01, clustering_budget=1.0)
+    assert problem.typical_return == problem.unit == problem.return_scale == pytest.approx(0.02)
+    assert problem.typical_distance == 1.0
+    assert problem.resolution == pytest.approx(4e-10)
+    assert (problem.allowed_cost, problem.allowed_risk) == pytest.approx((1.0, 0.01))
+    assert (problem.is_swamped, problem.tilt, problem.cost_matters) == (False, None, True)
+    assert problem.is_within_cap(np.array([1.0, 0.0]))
+    assert not problem.is_within_cap(np.array([2.0, 0.0]))
+    assert not hasattr(problem, "no_such_name")
+
+
 def test_a_scope_that_format_4_stored_counts_only_within_its_chain():
     problem = lmps.Problem([[0.02, -0.01], [-0.01, 0.02]], [[0, 1], [1, 0]], 1, return_floor=0.0)
     found = lmps.solve(problem)

@@ -115,7 +115,7 @@ def test_each_probe_gives_a_true_bound(seed, goal, monkeypatch):
 
     def advance(search, nodes, own=DepthFirstSearch.advance):
         if is_proven := own(search, nodes):
-            bounds.append(search.bound * problem.unit)
+            bounds.append(search.bound * problem.scaling.unit)
         return is_proven
 
     monkeypatch.setattr(DepthFirstSearch, "advance", advance)

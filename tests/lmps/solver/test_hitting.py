@@ -65,7 +65,7 @@ def enumerated(seed):
 
 def search_for_the_best(problem, listed, kind):
     """From the root, with the second best set's value as the incumbent's."""
-    ranked = [problem.sign * value / problem.unit for value, _ in feasible(problem, listed)]
+    ranked = [problem.sign * value / problem.scaling.unit for value, _ in feasible(problem, listed)]
     space = space_of(problem, kind)
     space.control.collect = space._collect = lambda: None  # that merit has no portfolio
     space.best.merit = next((merit for merit in ranked if merit < ranked[0] - 1e-5), -np.inf)
@@ -92,7 +92,7 @@ def test_the_one_better_set_is_found_at_the_very_edge_of_each_budget(seed, monke
         for one, kind in (budgeted, MIN_CARDINALITY), (budgeted, MIN_RISK), (capped, MIN_COST):
             space = search_for_the_best(one, listed, kind)
             searches += space.solver.hitting.work > 0
-            cutoffs = space.pool.newest(space.pool.count)[1] * problem.typical_return
+            cutoffs = space.pool.newest(space.pool.count)[1] * problem.scaling.typical_return
             good = [
                 (set(members), own) for members, own, _ in listed if own > cutoffs.min(initial=1)
             ]

@@ -131,7 +131,7 @@ def node_after_cutting(seed, goal, kind):
     below = [entry for entry in listed if (seed % SIZE in entry[0]) == (seed % 4 < 2)]
     space, ranked = space_of(problem, kind), feasible(problem, below)
     if len(ranked) > 2:
-        space.best.merit = ranked[2][0] / problem.unit * problem.sign
+        space.best.merit = ranked[2][0] / problem.scaling.unit * problem.sign
         space.control.collect = space._collect = lambda: None  # that merit has no portfolio
     fixed = space.fixed.copy()
     fixed[seed % SIZE] = seed % 4 < 2
@@ -139,7 +139,7 @@ def node_after_cutting(seed, goal, kind):
     cutoff, cost_cutoff, scale = (
         space.best.safety_cutoff,
         space.best.cost_cutoff,
-        1 / problem.typical_return,
+        1 / problem.scaling.typical_return,
     )
     every, below = ([(set(s), m * scale, f) for s, m, f in part] for part in (listed, below))
     return (
@@ -208,14 +208,14 @@ def test_no_local_cover_removes_a_better_set(goal, kind):
         for members in better * 5:
             space = space_of(replace(problem, goal=goal, **limit), kind)
             space.control.collect = space._collect = lambda: None
-            space.best.merit = cutoff / problem.unit if goal == "risk" else -budget
+            space.best.merit = cutoff / problem.scaling.unit if goal == "risk" else -budget
             fixed, taken = (
                 space.fixed.copy(),
                 set(rng.choice(list(members), rng.integers(4), False)),
             )
             fixed[list(taken)] = 1
             space.search(fixed, 1)
-            safe = safeties / problem.unit > space.best.safety_cutoff + 1e-7
+            safe = safeties / problem.scaling.unit > space.best.safety_cutoff + 1e-7
             wanted = within[safe & (costs[costs < budget] < space.best.cost_cutoff - 1e-9)]
             below = [other for other in wanted if taken <= set(other)]
             lp, pooled = space.node.lp, covers_in(space.pool)

@@ -351,4 +351,4 @@ def _repair(evaluation: Evaluation, members: Ints) -> bool:
 
 @kernel
 def _is_within(evaluation: Evaluation) -> bool:
-    return shortfall(evaluation.assets.limits, evaluation.weights)[1] <= tolerances.LIMIT_DOUBT
+    return shortfall(evaluation.assets.limits, evaluation.weights)[1] <= tolerances.LIMIT_MISS
