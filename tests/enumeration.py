@@ -124,10 +124,10 @@ def _model(problem, members):
     if problem.return_floor is not None:
         short = problem.return_floor - problem.means[members] - 1e-14 * unit
         rows, limits = [*rows, np.r_[1e3 * short / np.abs(short).max(), none]], [*limits, 0.0]
-    for _, coefficients, least, most in mandate.linear:
-        for sign, side in ((-1, least), (1, most)):
+    for limit in mandate.linear:
+        for sign, side in ((-1, limit.least), (1, limit.most)):
             if np.isfinite(side):
-                rows.append(np.r_[sign * coefficients[members], none])
+                rows.append(np.r_[sign * limit.coefficients[members], none])
                 limits.append(sign * side)
     if mandate.turnover:
         rows += [*np.c_[np.eye(size), np.zeros((size, len(cost))), -np.eye(size)]]

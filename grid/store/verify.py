@@ -19,7 +19,7 @@ from grid.store.record import Record
 from grid.store.results import Results
 from lmps.backtest.windows import without_outsiders
 from lmps.errors import InputError
-from lmps.model.mandate import Mandate
+from lmps.limits.mandate import Mandate
 from lmps.model.verification import violations
 from lmps.proof.checker import RefusedError, load
 

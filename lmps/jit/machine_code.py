@@ -34,7 +34,7 @@ def name_for(processor: Processor) -> str:
     """One folder per state of the kernels' source, version of the compiler, and processor."""
     package = Path(__file__).parents[1]
     sources = [package / "tolerances.py"]
-    for folder in ("jit", "solver/kernels", "risk"):
+    for folder in ("jit", "solver/kernels", "risk", "limits"):
         sources += sorted((package / folder).rglob("*.py"))
     versions = sys.version_info[:2], numba.__version__, llvmlite.__version__, np.__version__
     system = llvm.get_process_triple(), vars(numba.config)["BOUNDSCHECK"], tuple(processor)

@@ -12,7 +12,6 @@ import numpy as np
 
 from lmps import tolerances
 from lmps.arrays import Ints
-from lmps.model.mandate import Limit, Turnover
 from lmps.model.problem import Problem
 
 
@@ -45,32 +44,9 @@ def _cash_columns(problem: Problem) -> Ints:
 
 def _free_share(problem: Problem, cash: Ints, others: Ints) -> float:
     """The other assets can grow to this share of the portfolio before any limit stops them."""
-    mandate = problem.mandate
-    if len(cash) > 1 and (mandate.linear or mandate.turnover):
+    limits = problem.mandate.on_weights.values()  # the floor is above the rate, so it only gains
+    if len(cash) > 1 and limits:
         return 0.0  # the mix of the cash columns can make a limit as tight as it likes
     shares = [problem.upper[j] for j in others if problem.upper[j] > 0]
-    shares += [_share_within_limit(limit, cash[0], others) for limit in mandate.linear]
-    if mandate.turnover:
-        shares.append(_share_within_turnover(mandate.turnover, cash[0], others))
+    shares += [limit.free_share(cash[0], others) for limit in limits]
     return float(min([1.0, *shares]))
-
-
-def _share_within_limit(limit: Limit, cash: int, others: Ints) -> float:
-    """A side that cash alone breaks or just meets can only gain as the other holdings grow."""
-    share = 1.0
-    for sign, side in ((1.0, limit.least), (-1.0, limit.most)):
-        slacks = sign * (limit.coefficients - side)
-        if 0 < slacks[cash] < np.inf and slacks[others].min() < 0:
-            share = min(share, slacks[cash] / (slacks[cash] - slacks[others].min()))
-    return share
-
-
-def _share_within_turnover(turnover: Turnover, cash: int, others: Ints) -> float:
-    """The purchases are linear in that share until some weight passes its previous value.
-
-    Their slope is at most 1, so the slack that cash alone leaves lasts for at least as much.
-    """
-    purchase = 1.0 - turnover.previous[cash]
-    bends = [purchase, *turnover.previous[others]]
-    slack = turnover.limit - purchase
-    return float(min(share for share in (1.0, slack, *bends) if share > tolerances.ZERO))

@@ -37,7 +37,7 @@ def evident_conflict(problem: Problem) -> str | None:
         lower = np.full(len(richest), problem.lower[candidates].min())
         upper = np.full(len(richest), problem.upper[candidates].max())
         weights = _fill(problem.means[richest], lower, upper)
-        if weights @ problem.excess[richest] < -tolerances.ZERO:
+        if weights @ problem.floor.row[richest] < -tolerances.ZERO:
             return (
                 f"The return floor of {problem.return_floor} is above the "
                 f"{weights @ problem.means[richest]} that {p or 'the'} assets can reach. Lower "
@@ -68,7 +68,7 @@ def richest_weights(problem: Problem, members: Sequence[int]) -> Floats | None:
     held = list(members)
     weights[held] = _fill(problem.means[held], problem.lower[held], problem.upper[held])
     invested = abs(weights.sum() - 1) <= tolerances.WEIGHT_SUM
-    return weights if invested and weights @ problem.excess >= 0 else None
+    return weights if invested and weights @ problem.floor.row >= 0 else None
 
 
 def repaired(
@@ -84,11 +84,11 @@ def repaired(
     if abs(over := moved.sum() - 1) > tolerances.WEIGHT_SUM:  # many were clipped
         room = (moved - problem.lower if over > 0 else problem.upper - moved) * (moved > 0)
         moved -= over * room / max(room.sum(), abs(over))
-    if (short := -moved @ problem.excess) <= tolerances.ZERO:
+    if (short := -moved @ problem.floor.row) <= tolerances.ZERO:
         return moved
     if richer is not None:
-        return np.asarray(moved + (richer - moved) * short / (short + richer @ problem.excess))
-    _trade_up(problem, sorted(held, key=lambda j: problem.excess[j]), moved, float(short))
+        return np.asarray(moved + (richer - moved) * short / (short + richer @ problem.floor.row))
+    _trade_up(problem, sorted(held, key=lambda j: problem.floor.row[j]), moved, float(short))
     return moved
 
 
@@ -97,7 +97,7 @@ def _trade_up(problem: Problem, by_mean: list[int], weights: Floats, short: floa
     while len(by_mean) > 1 and short > 0:
         seller = by_mean[0]
         buyer = by_mean[-1]
-        if (gain := problem.excess[buyer] - problem.excess[seller]) <= 0:
+        if (gain := problem.floor.row[buyer] - problem.floor.row[seller]) <= 0:
             return
         to_sell = weights[seller] - problem.lower[seller]
         to_buy = problem.upper[buyer] - weights[buyer]
@@ -105,31 +105,6 @@ def _trade_up(problem: Problem, by_mean: list[int], weights: Floats, short: floa
         weights[[seller, buyer]] += -amount, amount
         short -= amount * gain
         by_mean.pop(0 if to_sell < to_buy else -1)
-
-
-def rules_out(
-    problem: Problem, members: Sequence[int], prices: Floats, turnover_price: float
-) -> bool:
-    """Whether these multipliers of `limit_rows` and of the turnover limit are a Farkas certificate.
-
-    They are if the weighted sum of the limits is negative for all weights on these assets. That sum
-    is concave, with a kink in each weight at its previous value, so it is largest where the two
-    stretches of every weight are filled by falling slope.
-    """
-    held = list(members)
-    prices = np.maximum(prices, 0.0)
-    price = max(turnover_price, 0.0)
-    previous, limit = problem.mandate.turnover or (np.zeros(problem.size), 1.0)
-    scores = prices @ problem.limit_rows[:, held]
-    lower = problem.lower[held]
-    upper = problem.upper[held]
-    kink = np.clip(previous[held], lower, upper)
-    stretches = _fill(
-        np.r_[scores + price, scores], np.r_[lower, 0 * lower], np.r_[kink, upper - kink]
-    )
-    weights = stretches.reshape(2, -1).sum(axis=0)
-    kept = np.minimum(weights, previous[held]).sum() - (1.0 - limit - tolerances.LIMIT)
-    return bool(scores @ weights + price * kept < -tolerances.ROUND_OFF * (prices.sum() + price))
 
 
 def _fill(scores: Floats, lower: Floats, upper: Floats) -> Floats:

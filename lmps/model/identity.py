@@ -7,7 +7,7 @@ import numpy as np
 
 from lmps.arrays import fingerprint
 from lmps.covariance import Covariance
-from lmps.model.mandate import Mandate
+from lmps.limits.mandate import Mandate
 from lmps.risk import RiskMeasure, is_built_in
 
 SCOPE_PREFIX = "2-"  # the scopes that records of formats 1 to 4 hold have none

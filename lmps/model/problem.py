@@ -11,14 +11,15 @@ from typing import TYPE_CHECKING, Any, Literal, cast, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lmps import tolerances
 from lmps.arguments import number
 from lmps.arrays import Floats, Ints
 from lmps.covariance import Covariance
 from lmps.errors import InputError
+from lmps.limits.base import Limit
+from lmps.limits.floor import ReturnFloor
+from lmps.limits.mandate import Mandate
 from lmps.model.checks import check_distances, frozen_array, per_asset, scenario_weights
 from lmps.model.identity import scope_of, with_budget
-from lmps.model.mandate import Mandate
 from lmps.model.margins import Margins
 from lmps.model.scaling import Scaling
 from lmps.risk import RiskMeasure, is_built_in
@@ -241,29 +242,13 @@ class Problem:
         return Margins(self.scaling, self.clustering_budget, self.risk_cap, bool(self.mandate))
 
     @cached_property
-    def excess(self) -> Floats:
-        """The means above the floor, scaled to at most 1 in size: x meets it if excess·x ≥ 0."""
-        return self._excess / self.excess_unit
-
-    @cached_property
-    def limit_rows(self) -> Floats:
-        """The floor, then each side of each linear limit: x meets one if row·x ≥ 0."""
-        return np.array([self.excess, *self.mandate.rows()])
+    def floor(self) -> ReturnFloor:
+        return ReturnFloor(self.means, self.return_floor, self.scaling.return_scale)
 
     @property
-    def excess_unit(self) -> float:
-        return float(np.abs(self._excess).max() or 1.0)
-
-    @cached_property
-    def _excess(self) -> Floats:
-        if self.return_floor is None:
-            return np.zeros(self.size)
-        slack = np.clip(
-            tolerances.FLOOR_OF_SPREAD * np.ptp(self.means),
-            tolerances.FLOOR_ROUND_OFF * self.scaling.return_scale,
-            tolerances.FLOOR * self.scaling.return_scale,
-        )
-        return np.asarray(self.means - self.return_floor + slack)
+    def limits(self) -> list[Limit]:
+        """Every limit on the weights, beyond each asset's own. The floor comes first."""
+        return [self.floor, *self.mandate.on_weights.values()]
 
     @property
     def turnover_limit(self) -> float | None:
@@ -273,7 +258,7 @@ class Problem:
         """The same with another turnover limit, if one is given and there are previous weights."""
         if limit is None or self.mandate.turnover is None:
             return self
-        turnover = self.mandate.turnover._replace(limit=limit)
+        turnover = replace(self.mandate.turnover, limit=limit)
         return replace(self, mandate=replace(self.mandate, turnover=turnover))
 
     def risk_of(self, weights: Floats) -> float:
@@ -317,6 +302,9 @@ _EARLIER_NAMES: dict[str, Callable[[Problem], Any]] = {
     "allowed_cost": attrgetter("margins.allowed_cost"),
     "allowed_risk": attrgetter("margins.allowed_risk"),
     "is_within_cap": lambda problem: lambda x: problem.risk_of(x) <= problem.margins.accepted_risk,
+    "excess": attrgetter("floor.row"),
+    "excess_unit": attrgetter("floor.unit"),
+    "limit_rows": lambda problem: np.array([row for one in problem.limits for row in one.rows()]),
     "tilt": attrgetter("linear_term"),
     "cost_matters": attrgetter("clustering_matters"),
 }

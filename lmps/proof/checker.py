@@ -35,7 +35,7 @@ import numpy as np
 
 Array = np.ndarray[Any, Any]
 FORMAT = 2  # it only adds to format 1
-RISK, BENDERS, TURNOVER, COVER, LOCAL_COVER, PRUNE, BRANCH, END, PERSPECTIVE = range(9)
+RISK, BENDERS, SUPPORT, COVER, LOCAL_COVER, PRUNE, BRANCH, END, PERSPECTIVE = range(9)
 SUMS = (COVER, LOCAL_COVER, PRUNE, PERSPECTIVE)  # the steps that add up rows
 POINT, GRADIENT, PARTIAL_GRADIENT = range(3)  # the subjects of a RISK step
 
@@ -105,7 +105,8 @@ class Certificate:
         self.risk_free = self.number("risk_free")  # with one, the level is a ratio
         if self.risk_free is not None:
             is_ratio = self.goal == "risk" and self.cap is None and (self.level or 0.0) > TINY
-            is_ratio = is_ratio and self.floor is not None and self.floor > self.risk_free
+            floor = self.number("return_floor")
+            is_ratio = is_ratio and floor is not None and floor > self.risk_free
             require(is_ratio, "its level is no ratio")
 
     def _read_problem(self) -> None:
@@ -128,20 +129,18 @@ class Certificate:
         self.beta, self.p = self.number("beta") or 0.0, self.header.get("p")
         require(TINY < self.beta <= 1, "its beta is not between 0 and 1")
         require(self.p is None or (type(self.p) is int and 0 < self.p < 2**31), "its p is wrong")
-        self.floor, self.budget = self.number("return_floor"), self.number("clustering_budget")
-        self.cap, self.turnover = self.number("risk_cap"), self.number("turnover_limit")
-        self.lower, self.upper, self.previous = (
-            self.array(name, "f8", self.size) for name in ("min_weight", "max_weight", "previous")
-        )
-        least = min(self.lower.min(), (self.upper - self.lower).min(), self.previous.min())
-        require(least >= 0, "its weight limits or previous weights are out of range")
+        self.budget = self.number("clustering_budget")
+        self.cap = self.number("risk_cap")
+        self.lower = self.array("min_weight", "f8", self.size)
+        self.upper = self.array("max_weight", "f8", self.size)
+        least = min(self.lower.min(), (self.upper - self.lower).min())
+        require(least >= 0, "its weight limits are out of range")
         self.required, self.excluded = (
             self.array(n, "?", self.size) for n in ("required", "excluded")
         )
-        # Each row is (coefficients, least), over x and over z.
-        self.linear, self.counts = (
-            self.array(n, "f8", None, self.size + 1) for n in ("linear", "counts")
-        )
+        self.counts = self.array("counts", "f8", None, self.size + 1)  # (a, b) says a·z ≥ b
+        self.unit = float(np.abs(self.outcomes).mean()) or 1.0  # of a return
+        self.limits = [kind(self) for kind in LIMITS]
         if self.p is None:  # any number of assets: as if all were in S, at a weight from 0 up
             is_plain = self.goal == "risk" and self.budget is None and not len(self.counts)
             require(is_plain and not self.lower.any(), "its model needs a p")
@@ -277,6 +276,113 @@ def safety(c: Certificate, outcome: Array) -> float:
     return float(MEASURES[c.risk].safety(outcome, c.probabilities, c.beta))
 
 
+# Limits on the weights
+
+
+class Miss(NamedTuple):
+    name: str
+    amount: float  # by which the portfolio is outside the limit
+    unit: float
+
+
+class Limit:
+    """A kind of limit. It reads itself from a certificate, which may state none of its kind."""
+
+    subject: int | None = None  # of the steps that derive its supporting rows
+    may_need_cash = False  # whether moving cash into the other holdings may break it
+
+    def __init__(self, c: Certificate) -> None:
+        self.c = c
+
+    def described(self) -> list[str]:
+        raise NotImplementedError
+
+    def misses(self, x: Array) -> list[Miss]:
+        raise NotImplementedError
+
+    def fixed_rows(self, rows: "Rows") -> list[Array]:
+        """The rows that it gives before the first step."""
+        return []
+
+    def supporting_row(self, rows: "Rows", indices: Array, values: Array) -> Array:
+        """The row for this witness. It refuses a witness that gives no valid row."""
+        raise NotImplementedError
+
+
+class ReturnFloor(Limit):
+    """means·x ≥ least. It has a row even if it is not stated."""
+
+    def __init__(self, c: Certificate) -> None:
+        super().__init__(c)
+        self.least = c.number("return_floor")
+
+    def described(self) -> list[str]:
+        return [] if self.least is None else [f"mean return >= {self.least!r}"]
+
+    def misses(self, x: Array) -> list[Miss]:
+        if self.least is None:
+            return []
+        excess = self.c.means - self.least
+        return [Miss("return floor", -float(excess @ x), max(self.c.unit, *np.abs(excess)))]
+
+    def fixed_rows(self, rows: "Rows") -> list[Array]:
+        if self.least is None:
+            return [rows.row(0.0)]
+        return [rows.row(0.0, self.c.mean_terms + abs(self.least), x=self.c.means - self.least)]
+
+
+class LinearLimits(Limit):
+    """Each side (a, b) says a·x ≥ b."""
+
+    def __init__(self, c: Certificate) -> None:
+        super().__init__(c)
+        self.sides = c.array("linear", "f8", None, c.size + 1)
+        self.may_need_cash = len(self.sides) > 0
+
+    def described(self) -> list[str]:
+        return [f"linear limits: {len(self.sides)}"] if len(self.sides) else []
+
+    def misses(self, x: Array) -> list[Miss]:
+        return [
+            Miss("linear limits", side[-1] - side[:-1] @ x, np.abs(side).max())
+            for side in self.sides
+        ]
+
+    def fixed_rows(self, rows: "Rows") -> list[Array]:
+        return [rows.row(0.0, abs(side[-1]), x=side[:-1] - side[-1]) for side in self.sides]
+
+
+class Turnover(Limit):
+    """Σ max(0, x_j − previous_j) ≤ most."""
+
+    subject = 0
+
+    def __init__(self, c: Certificate) -> None:
+        super().__init__(c)
+        self.most = c.number("turnover_limit")
+        self.previous = c.array("previous", "f8", c.size)
+        require(self.previous.min() >= 0, "its previous weights are out of range")
+        self.may_need_cash = self.most is not None
+
+    def described(self) -> list[str]:
+        return [] if self.most is None else [f"turnover <= {self.most!r}"]
+
+    def misses(self, x: Array) -> list[Miss]:
+        if self.most is None:
+            return []
+        return [Miss("turnover", np.maximum(x - self.previous, 0).sum() - self.most, 1.0)]
+
+    def supporting_row(self, rows: "Rows", indices: Array, values: Array) -> Array:
+        """Σ min(x_j, previous_j z_j) ≥ 1 − most, and any mix of the two is at least the lesser."""
+        shares = dense(indices, values, self.c.size)
+        if self.most is None or not 0 <= shares.min() <= shares.max() <= 1:
+            raise RefusedError("bad turnover")
+        return rows.row(self.most - 1.0, 2.0, z=(1.0 - shares) * self.previous, x=shares)
+
+
+LIMITS: list[type[Limit]] = [ReturnFloor, LinearLimits, Turnover]  # in the order of their rows
+
+
 # The portfolio
 
 
@@ -290,29 +396,26 @@ def check_portfolio(c: Certificate, level: float) -> Verdict:
     """It must be feasible, and near the level."""
     x = c.weights
     held = c.members
-    unit = float(np.abs(c.outcomes).mean()) or 1.0
+    unit = c.unit
     require(held.any() and c.p in (None, held.sum()), "the portfolio does not hold p assets")
     require(not x[~held].any() and x.min() >= 0, "the portfolio breaks its weights")
     require(c.p is None or held[c.required].all(), "the portfolio breaks its required assets")
     require(not held[c.excluded].any(), "the portfolio breaks its excluded assets")
     value = safety(c, c.outcomes @ x)
     cost = float(c.distances[held].min(axis=0).sum())
-    # Each limit's name, by how much it is missed, and its unit
-    limits = [("weights", abs(x.sum() - 1), 1.0)]
-    limits.append(("weight limits", np.maximum(c.lower - x, x - c.upper)[held].max(), 1.0))
-    if c.floor is not None:
-        excess = c.means - c.floor
-        limits.append(("return floor", -excess @ x, max(unit, *np.abs(excess))))
+    misses = [
+        Miss("weights", abs(x.sum() - 1), 1.0),
+        Miss("weight limits", np.maximum(c.lower - x, x - c.upper)[held].max(), 1.0),
+    ]
+    for limit in c.limits:
+        misses += limit.misses(x)
+    misses += [Miss("counts", row[-1] - row[:-1] @ held, 1.0) for row in c.counts]
     if c.cap is not None:
-        limits.append(("risk cap", -value - c.cap, unit))
+        misses.append(Miss("risk cap", -value - c.cap, unit))
     if c.budget is not None:
-        limits.append(("clustering budget", cost - c.budget, c.budget))
-    if c.turnover is not None:
-        limits.append(("turnover", np.maximum(x - c.previous, 0).sum() - c.turnover, 1.0))
-    limits += [("linear limits", r[-1] - r[:-1] @ x, np.abs(r).max()) for r in c.linear]
-    limits += [("counts", r[-1] - r[:-1] @ held, 1.0) for r in c.counts]
-    for name, miss, size in limits:
-        require(miss <= NEAR * size, f"the portfolio breaks its {name}")
+        misses.append(Miss("clustering budget", cost - c.budget, c.budget))
+    for miss in misses:
+        require(miss.amount <= NEAR * miss.unit, f"the portfolio breaks its {miss.name}")
     gap = level - value + c.slip
     doubt = 2 * NEAR * unit + 4 * c.slip
     if c.goal == "clustering":
@@ -329,7 +432,7 @@ def check_portfolio(c: Certificate, level: float) -> Verdict:
         gap = level - least / (risk + c.slip) * (1 - c.noise)
     require(gap > 0, "the portfolio itself passes the level")
     require(gap <= c.tolerance * abs(value) + doubt, "its gap is above its tolerance")
-    return Verdict(value, float(gap), float(max(miss for _, miss, _ in limits)))
+    return Verdict(value, float(gap), float(max(miss.amount for miss in misses)))
 
 
 # Rows
@@ -379,14 +482,11 @@ class Rows:
         return row
 
     def given(self) -> list[Array]:
-        """Σx ≥ 1, Σx ≤ 1, the budget, the floor, the linear limits and the counts."""
-        c = self.c
-        floor = self.row(0.0)
-        if c.floor is not None:
-            floor = self.row(0.0, c.mean_terms + abs(c.floor), x=c.means - c.floor)
+        """Σx ≥ 1, Σx ≤ 1, the budget, the limits' fixed rows, and the counts."""
         rows = [self.row(-1.0, x=1.0), self.row(1.0, x=-1.0), self.row(self.most_cost, w=-1.0)]
-        rows += [floor, *(self.row(0.0, abs(r[-1]), x=r[:-1] - r[-1]) for r in c.linear)]
-        return rows + [self.row(-r[-1], z=r[:-1]) for r in c.counts]
+        for limit in self.c.limits:
+            rows += limit.fixed_rows(self)
+        return rows + [self.row(-count[-1], z=count[:-1]) for count in self.c.counts]
 
     def risk(self, subject: int, indices: Array, values: Array) -> Array:
         """q·(outcomes x) ≥ M(x), for q in the measure's dual set. A portfolio gives its own q."""
@@ -463,12 +563,12 @@ class Rows:
         savings = np.maximum(radii[:, None] - self.to_assets[group], 0.0).sum(axis=0)
         return self.row(-radii.sum(), z=savings, w=np.arange(len(self.reach)) == group)
 
-    def turnover(self, assets: Array, values: Array) -> Array:
-        """Σ min(x_j, previous_j z_j) ≥ 1 − limit, and any mix of the two is at least the lesser."""
-        c = self.c
-        shares = dense(assets, values, self.c.size)
-        require(c.turnover is not None and 0 <= shares.min() <= shares.max() <= 1, "bad turnover")
-        return self.row((c.turnover or 0.0) - 1.0, 2.0, z=(1.0 - shares) * c.previous, x=shares)
+    def support(self, subject: int, indices: Array, values: Array) -> Array:
+        """The supporting row of the limit with this subject."""
+        for limit in self.c.limits:
+            if limit.subject == subject:
+                return limit.supporting_row(self, indices, values)
+        raise RefusedError("its subject is no limit")
 
 
 def within(indices: Array, size: int) -> Array:
@@ -500,7 +600,7 @@ def most_weights(c: Certificate) -> Array:
     assets, in proportion, cannot lower the ratio. Without further limits on the weights, that goes
     on until the cash is at its minimum or another asset is at its maximum.
     """
-    if c.risk_free is None or c.turnover is not None or len(c.linear):
+    if c.risk_free is None or any(limit.may_need_cash for limit in c.limits):
         return c.upper
     is_constant = np.ptp(c.returns, axis=0) == 0
     is_riskless = is_constant & ((c.risk in DEVIATIONS) | (c.returns[0] == 0))
@@ -629,8 +729,8 @@ class Replay:
             self.add(self.rows.risk(subject, indices, values))
         elif kind == BENDERS:
             self.add(self.rows.benders(subject, indices))
-        elif kind == TURNOVER:
-            self.add(self.rows.turnover(indices, values))
+        elif kind == SUPPORT:
+            self.add(self.rows.support(subject, indices, values))
         elif kind == COVER:
             self.cover(self.root, self.global_sum(indices, values))
         elif kind == PERSPECTIVE:
@@ -725,10 +825,11 @@ def statement(c: Certificate, verdict: Verdict | None, leaves: int) -> str:
     limits = [f"weights from {float(c.lower.min())!r} to {float(c.upper.max())!r}"]
     if np.ptp(c.lower) or np.ptp(c.upper):
         limits.append("narrower ones for some assets")
-    numbers = {"mean return >=": c.floor, "F <=": c.budget, "risk <=": c.cap}
-    numbers["turnover <="] = c.turnover
+    for limit in c.limits:
+        limits += limit.described()
+    numbers = {"F <=": c.budget, "risk <=": c.cap}
     limits += [f"{name} {limit!r}" for name, limit in numbers.items() if limit is not None]
-    counts = {"linear limits": len(c.linear), "limits on counts": len(c.counts)}
+    counts = {"limits on counts": len(c.counts)}
     counts |= {"required": int(c.required.sum()) if c.p else 0, "excluded": int(c.excluded.sum())}
     limits += [f"{name}: {count}" for name, count in counts.items() if count]
     return (

@@ -10,7 +10,7 @@ import numpy as np
 from lmps import tolerances
 from lmps.arrays import Array, Floats
 from lmps.errors import CertificateError
-from lmps.model.mandate import Limit
+from lmps.limits.linear import Side
 from lmps.model.problem import Problem
 from lmps.model.ratio import Parametric, beating_risk_free
 from lmps.model.solution import PROVEN, Solution
@@ -117,10 +117,12 @@ class Claim(NamedTuple):
             "return_floor": problem.return_floor,
             "clustering_budget": problem.clustering_budget,
             "risk_cap": problem.risk_cap,
-            "turnover_limit": problem.turnover_limit,
+            "turnover_limit": None,  # the format always has this key
             "tolerance": self.tolerance,
             "level": level,
         }
+        for limit in problem.mandate.nonlinear:
+            numbers |= limit.stated().numbers
         names = {"format": FORMAT, "data": digest(**self.data())}
         model = {"goal": problem.goal, "risk": problem.risk.name, "p": problem.p and int(problem.p)}
         return names | model | {k: None if v is None else float(v) for k, v in numbers.items()}
@@ -140,7 +142,11 @@ class Claim(NamedTuple):
         periods = len(problem.outcomes)
         is_sample = problem.covariance is None
         has_index = is_sample and problem.index is not None
-        return {
+        linear = [side for limit in mandate.linear for side in limit.sides()]
+        counts = [side for limit in mandate.counts for side in reversed(limit.sides())]
+        if problem.p is None:
+            counts = []
+        arrays: dict[str, Array] = {
             **({} if is_sample and problem.expected_returns is None else {"means": problem.means}),
             "index": np.array(problem.index, float) if has_index else np.zeros(periods),
             "probabilities": problem.scenario_weights,
@@ -148,21 +154,23 @@ class Claim(NamedTuple):
             "max_weight": problem.upper,
             "required": np.isin(assets, problem.required),
             "excluded": np.isin(assets, problem.excluded),
-            "previous": np.array(mandate.turnover.previous, float)
-            if mandate.turnover
-            else 0.0 * assets,
-            "linear": _sides(mandate.linear, size, (1, -1)),
-            "counts": _sides(mandate.counts if problem.p else (), size, (-1, 1)),
+            "previous": np.zeros(size),  # the format always has this array
+            "linear": _table(linear, size),
+            "counts": _table(counts, size),
             "members": np.isin(assets, self.solution.representatives),
             "weights": np.zeros(size) if weights is None else weights,
         }
+        for limit in mandate.nonlinear:
+            arrays |= limit.stated().arrays
+        return arrays
 
     def confirm(self, certificate: Certificate) -> str:
         """What the certificate proves, if that is this claim. Raises RefusedError otherwise."""
         problem = self.problem
         header = self.header()
-        for name in header.keys() - {"format", "data", "level", "tolerance"}:
-            same = _agree(certificate.header.get(name), header[name])
+        names = header.keys() | certificate.header.keys()
+        for name in sorted(names - {"format", "data", "level", "tolerance"}):
+            same = _agree(certificate.header.get(name), header.get(name))
             require(same, f"it is for a problem with another {name}")
         arrays = self.arrays()
         for name in ("means", *arrays):
@@ -190,8 +198,8 @@ class Claim(NamedTuple):
 
     def _doubt_of_floor(self, certificate: Certificate) -> str:
         """The checker computes the means anew, which leaves it in doubt where the floor lies."""
-        doubt = certificate.noise * certificate.mean_terms / self.problem.excess_unit
-        if certificate.floor is None or doubt < self.tolerance:
+        doubt = certificate.noise * certificate.mean_terms / self.problem.floor.unit
+        if certificate.number("return_floor") is None or doubt < self.tolerance:
             return ""
         return (
             ". The assets' means are so near the return floor that round-off hides which weights "
@@ -209,10 +217,9 @@ class Claim(NamedTuple):
         return 10 * problem.margins.resolution + 4 * self._slip() / swamping
 
 
-def _sides(limits: Sequence[Limit], size: int, signs: tuple[int, int]) -> Floats:
-    """A row (coefficients, least) for each finite side, in the order of the kernels' rows."""
-    sides = [(one, sign, one.least if sign > 0 else one.most) for one in limits for sign in signs]
-    rows = [sign * np.r_[one.coefficients, side] for one, sign, side in sides if np.isfinite(side)]
+def _table(sides: Sequence[Side], size: int) -> Floats:
+    """A row (coefficients, least) for each side."""
+    rows = [np.append(side.coefficients, side.least) for side in sides]
     return np.array(rows, float).reshape(-1, size + 1)
 
 

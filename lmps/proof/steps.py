@@ -50,20 +50,13 @@ def for_certificate(noted: ProofSteps, problem: Problem) -> dict[str, Array]:
 
 def given_units(problem: Problem) -> list[float]:
     """What the kernels divide each of the checker's first rows by."""
-
-    def sides(least: float, most: float) -> int:
-        return int(np.isfinite([least, most]).sum())
-
-    linear = [one.size for one in problem.mandate.linear for _ in range(sides(*one[2:]))]
-    counts = sum(sides(*one[2:]) for one in problem.mandate.counts) if problem.p else 0
-    return [
-        1.0,
-        1.0,
-        problem.scaling.typical_distance,
-        problem.excess_unit,
-        *linear,
-        *[1.0] * counts,
-    ]
+    units = [1.0, 1.0, problem.scaling.typical_distance]  # Σx ≥ 1, Σx ≤ 1, and the budget
+    for limit in problem.limits:
+        units += [limit.unit] * len(limit.rows())
+    if problem.p is not None:
+        for count in problem.mandate.counts:
+            units += [1.0] * len(count.sides())
+    return units
 
 
 def _makes_row(kinds: Array) -> Array:

@@ -16,8 +16,9 @@ from lmps.data.market import Market
 from lmps.data.matrices import by_assets
 from lmps.data.side_files.forecasts import known_on
 from lmps.errors import InputError, UnknownAssetError, suggest
+from lmps.limits.mandate import Mandate
+from lmps.limits.turnover import Turnover
 from lmps.model.checks import check_distances, scenario_weights
-from lmps.model.mandate import Mandate, Turnover
 from lmps.model.problem import Problem
 from lmps.network.distances import DISTANCES, from_covariance
 from lmps.network.graph import path_distances

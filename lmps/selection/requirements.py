@@ -9,7 +9,7 @@ import numpy as np
 
 from lmps.arguments import several, whole
 from lmps.errors import InputError, suggest
-from lmps.model.mandate import Limit
+from lmps.limits.linear import LinearLimit
 from lmps.selection.constraints import parse_constraint
 
 
@@ -19,9 +19,9 @@ class Requirement(NamedTuple):
     least: float
     most: float
 
-    def over(self, assets: Sequence[str]) -> Limit:
+    def over(self, assets: Sequence[str]) -> LinearLimit:
         row = np.array([self.coefficients.get(name, 0.0) for name in assets])
-        return Limit(self.name, row, self.least, self.most)
+        return LinearLimit(self.name, row, self.least, self.most)
 
 
 def members_of(groups: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:

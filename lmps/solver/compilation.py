@@ -15,8 +15,10 @@ from joblib import cpu_count
 
 from lmps.cache import writable_cache
 from lmps.jit.building import Progress, build, reporting
+from lmps.jit.compiling import callback_address
 from lmps.jit.machine_code import DONE, SHARED, is_compiled, name_for
 from lmps.jit.processors import runnable
+from lmps.limits.base import NonlinearLimit
 from lmps.model.problem import Problem
 from lmps.risk import MEASURES, RiskMeasure
 from lmps.settings.solver import SolverOptions
@@ -41,6 +43,8 @@ def _the_rest(space: Workspace) -> None:
     measures: list[RiskMeasure] = [kind() for kind in MEASURES.values()]
     for measure in measures:
         measure.worst_case(_RETURNS[:, 0], np.full(20, 1 / 20))
+    for limit in NonlinearLimit.__subclasses__():
+        callback_address(limit.oracle)
 
 
 # The tree search calls nearly every kernel, so more parts would not end any sooner.

@@ -110,7 +110,7 @@ def _search(state: SolveState, hints: Hints, learned: CutsAndPseudocosts | None 
         return
     with (control := StopControl(state)).watching(), suppress(OutOfTimeError):
         _solve_compiled(control, hints, learned)
-    # Turnover rows converge slowly over hundreds of assets, where SCIP has one for each.
+    # Supporting rows converge slowly over hundreds of assets, while SCIP has each limit whole.
     is_open = problem.p is None and not state.is_proven and state.remaining > 0
     if is_open and problem.mandate and problem.risk_is_built_in:
         _solve_printed(state, hints)

@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 
 import lmps
-from lmps.model.mandate import Limit, Mandate, Turnover
+from lmps.limits.linear import LinearLimit
+from lmps.limits.mandate import Mandate
+from lmps.limits.turnover import Turnover
 from tests.enumeration import random_problem
 
 MARKETS = {
@@ -251,7 +253,11 @@ class _Draw:
         before = {"held": weights, "cash": 0.8 * weights, "all": np.full(size, 1 / size)}
         limit = self.one("turnover", {x: x for x in (None, 0.3, 0.31, 0.0, 0.05, 0.9)}, first=0.4)
         return Mandate(
-            tuple(Limit(f"row {k}", *x) for k, x in enumerate(self.one("linear", linear, 0.3))),
-            tuple(Limit(f"count {k}", *x) for k, x in enumerate(self.one("counts", counts, 0.6))),
+            tuple(
+                LinearLimit(f"row {k}", *x) for k, x in enumerate(self.one("linear", linear, 0.3))
+            ),
+            tuple(
+                LinearLimit(f"count {k}", *x) for k, x in enumerate(self.one("counts", counts, 0.6))
+            ),
             None if limit is None else Turnover(self.one("previous", before, first=0.7), limit),
         )

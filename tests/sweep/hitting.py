@@ -15,7 +15,8 @@ import numpy as np
 from scipy.optimize import linprog
 
 import lmps
-from lmps.model.mandate import Limit, Mandate
+from lmps.limits.linear import LinearLimit
+from lmps.limits.mandate import Mandate
 from lmps.selection.chain import plan_solve
 from lmps.selection.steps import steps
 from lmps.solver.kernels import tuning
@@ -37,7 +38,7 @@ def draw_problem(seed):
     if risk.name == "volatility":
         periods += size  # with a singular covariance, the judge's tangents rule out too few sets
     problem = random_problem(seed, size, p, periods, risk=risk)
-    sector = Limit("sector", 1.0 * (np.arange(size) % 3 == 0), 0.2, 0.5)
+    sector = LinearLimit("sector", 1.0 * (np.arange(size) % 3 == 0), 0.2, 0.5)
     return replace(
         problem,
         min_weight=rng.choice([0.0, 1 / size, 0.5 / p]),

@@ -10,7 +10,7 @@ from unittest.mock import patch
 import numpy as np
 
 import lmps
-from lmps.model.mandate import Mandate
+from lmps.limits.mandate import Mandate
 from lmps.model.solution import PROVEN
 from lmps.selection.chain import PlannedSolve, plan_solve
 from lmps.selection.steps import Step, steps
@@ -147,10 +147,10 @@ def _reversed(problem):
         problem,
         mandate=Mandate(
             *(
-                tuple(one._replace(coefficients=one.coefficients[::-1]) for one in limits)
+                tuple(replace(one, coefficients=one.coefficients[::-1]) for one in limits)
                 for limits in (mandate.linear, mandate.counts)
             ),
-            turnover and turnover._replace(previous=turnover.previous[::-1]),
+            turnover and replace(turnover, previous=turnover.previous[::-1]),
         ),
         returns=problem.returns[:, ::-1],
         distances=problem.distances[::-1, ::-1],

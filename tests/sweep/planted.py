@@ -6,7 +6,9 @@ from math import inf
 import numpy as np
 
 import lmps
-from lmps.model.mandate import Limit, Mandate, Turnover
+from lmps.limits.linear import LinearLimit
+from lmps.limits.mandate import Mandate
+from lmps.limits.turnover import Turnover
 
 MEASURES = [lmps.CVaR(), lmps.CVaR(0.25), lmps.MAD(), lmps.Gini(), lmps.Minimax(), lmps.CDaR(0.25)]
 
@@ -56,4 +58,6 @@ def _percents(rng, count, step):
 def _tight(rng, coefficients, percents):
     value = int(coefficients @ percents) / 100
     least, most = [(-inf, value), (value, inf), (value, value)][rng.integers(3)]
-    return Limit(f"{least} <= {coefficients} <= {most}", coefficients.astype(float), least, most)
+    return LinearLimit(
+        f"{least} <= {coefficients} <= {most}", coefficients.astype(float), least, most
+    )

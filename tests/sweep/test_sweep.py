@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 import lmps
-from lmps.model.mandate import Mandate
+from lmps.limits.mandate import Mandate
 from lmps.solver.kernels.hitting.savings import Savings
 from lmps.solver.solve import prepare
 from tests.enumeration import random_problem

@@ -53,7 +53,6 @@ class Assets(Struct):
     def of(cls, problem: Problem, oracle: Oracle, clock: Clock, proof: ProofLog) -> Self:
         returns = problem.outcomes / problem.scaling.typical_return
         lower = _implied_lower(problem)
-        limits = Limits.of(problem)
         periods = len(returns)
         covariance = scaled_covariance(problem)
         tilt = np.zeros(problem.size)
@@ -63,7 +62,7 @@ class Assets(Struct):
             last = [1.0]
             returns = np.vstack([returns, tilt])
         # A certificate has no step that derives these tighter maximums, so it does without them.
-        ceilings = np.inf if proof.flush_callback else limits.ceilings()
+        ceilings = problem.upper if proof.flush_callback else _ceilings(problem)
         return cls(
             count=problem.size,
             periods=periods,
@@ -73,7 +72,7 @@ class Assets(Struct):
             volatilities=np.sqrt(covariance.diagonal()),
             diagonal=np.zeros(len(covariance)),
             series=np.ascontiguousarray(returns.T),
-            limits=limits,
+            limits=Limits.of(problem),
             lower=lower,
             upper=problem.upper,
             ceiling=np.clip(ceilings, lower, problem.upper),
@@ -98,6 +97,12 @@ def scaled_covariance(problem: Problem) -> Floats:
     outcomes = problem.outcomes / problem.scaling.typical_return
     deviations = (outcomes - probabilities @ outcomes) * np.sqrt(probabilities)[:, None]
     return np.asarray(deviations.T @ deviations)
+
+
+def _ceilings(problem: Problem) -> Floats:
+    """The most that each asset can weigh under any one limit."""
+    by_limit = [limit.ceilings(problem.size) for limit in problem.limits]
+    return np.asarray(np.min(by_limit, axis=0) + tolerances.ROUND_OFF)
 
 
 def _implied_lower(problem: Problem) -> Floats:

@@ -1,58 +1,99 @@
-"""The limits on a portfolio as rows: the floor, a mandate's linear limits, counts and turnover.
+"""A problem's limits as the kernels read them: fixed rows, oracles, and limits on counts.
 
-Weights meet a row if row·x ≥ 0. The turnover limit is Σ min(x_j, previous_j) ≥ `least_kept`, which
-is one such row for each choice of the smaller term.
+Weights meet a row if row·x ≥ 0. `lmps/limits/base.py` says what an oracle gives.
 """
 
 from typing import Final, Self
 
 import numpy as np
 
-from lmps import tolerances
 from lmps.arrays import Floats, Ints
-from lmps.jit.compiling import kernel
+from lmps.jit.compiling import call_back, callback_address, kernel
 from lmps.jit.structs import Struct
+from lmps.limits.base import SupportingRow
 from lmps.model.problem import Problem
-from lmps.solver.kernels.vectors import dot
+from lmps.solver.kernels.vectors import copy, dot
+
+NO_LIMIT = -1
+
+
+class SupportingRows(Struct):
+    """A table of rows in x alone, with what a certificate needs to derive each."""
+
+    rows: Floats  # [place, asset]
+    constants: Floats  # the part of each row that is the same for all assets, and stands for Σx
+    witnesses: Floats
+    limit: Ints  # the nonlinear limit that each row supports, or NO_LIMIT
+
+    @classmethod
+    def allocate(cls, places: int, size: int, witness_length: int) -> Self:
+        return cls(
+            rows=np.zeros((places, size)),
+            constants=np.zeros(places),
+            witnesses=np.zeros((places, witness_length)),
+            limit=np.full(places, NO_LIMIT, np.int64),
+        )
 
 
 class Limits(Struct):
-    rows: Floats  # [row, asset]; the first is the floor's
+    rows: Floats  # [row, asset] of the linear limits; the first is the floor's
+
     counted: Floats  # [row, asset] in z, with counted·z ≤ most_counted
     most_counted: Floats
     p: Final[int]  # a set of another size is a relaxation, and is not counted
-    previous: Floats
-    least_kept: float  # not positive if there is no turnover limit
+
+    nonlinear: Final[int]  # how many such limits there are
+    oracles: Ints  # their addresses
+    parameters: Floats  # [limit, parameter]
+    subjects: Ints  # the checker's number for each
+    tight_rows: Final[int]  # how many supporting rows an optimum may need at once
+
+    point: Floats  # an oracle's input, which holds the next two
+    x: Floats
+    z: Floats
+    output: Floats  # an oracle's output, which holds the next four
+    constant: Floats
+    slopes: Floats
+    credits: Floats
+    witness: Floats
+    tightest: SupportingRows  # the one row that `find_tightest_row` leaves
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
-        mandate = problem.mandate
         size = problem.size
-        sides = [
-            (sign * limit.coefficients, sign * side)
-            for limit in mandate.counts
-            for sign, side in ((1.0, limit.most), (-1.0, limit.least))
-            if np.isfinite(side)
-        ]
-        previous, limit = mandate.turnover or (np.zeros(size), 1.0)
+        rows = [row for limit in problem.limits for row in limit.rows()]
+        sides = [side for limit in problem.mandate.counts for side in reversed(limit.sides())]
+
+        nonlinear = [limit for limit in problem.mandate.nonlinear if limit.can_bind]
+        oracles = [callback_address(type(limit).oracle) for limit in nonlinear]
+        witness_length = max((limit.witness_length(size) for limit in nonlinear), default=0)
+        point = np.zeros(2 * size)
+        output = np.zeros(1 + 2 * size + witness_length)
         return cls(
-            rows=problem.limit_rows,
-            counted=np.array([row for row, _ in sides]).reshape(-1, size),
-            most_counted=np.array([most for _, most in sides], float),
+            rows=np.array(rows),
+            counted=np.array([-side.coefficients for side in sides], float).reshape(-1, size),
+            most_counted=np.array([-side.least for side in sides], float),
             p=problem.p or -1,
-            previous=np.array(previous, float),
-            least_kept=1.0 - limit - tolerances.LIMIT,
+            nonlinear=len(nonlinear),
+            oracles=np.array(oracles, np.int64),
+            parameters=_padded([limit.parameters() for limit in nonlinear]),
+            subjects=np.array([limit.subject for limit in nonlinear], np.int64),
+            tight_rows=sum(limit.tight_rows(size) for limit in nonlinear),
+            point=point,
+            x=point[:size],
+            z=point[size:],
+            output=output,
+            **SupportingRow.views_of(output, size)._asdict(),
+            tightest=SupportingRows.allocate(1, size, witness_length),
         )
 
-    def ceilings(self) -> Floats:
-        """The most that each asset can weigh, whatever the others do for the mandate's rows."""
-        most = self.previous + 1.0 - self.least_kept
-        for row in self.rows[1:]:
-            if (best := row.max()) >= 0:
-                np.minimum(
-                    most, best / np.maximum(best - row, tolerances.ZERO), out=most, where=row < 0
-                )
-        return np.asarray(most + tolerances.ROUND_OFF)
+
+def _padded(vectors: list[Floats]) -> Floats:
+    """The vectors as the rows of a table, filled up with zeros."""
+    table = np.zeros((len(vectors), max(map(len, vectors), default=0)))
+    for row, vector in zip(table, vectors, strict=True):
+        row[: len(vector)] = vector
+    return table
 
 
 @kernel
@@ -70,26 +111,59 @@ def miscount(limits: Limits, members: Ints) -> float:
 
 
 @kernel
-def turnover_row(limits: Limits, weights: Floats, total: float, row: Floats) -> float:
-    """Fill in the row that is tightest for weights that sum to `total`, and return its value."""
-    previous = limits.previous
-    constant = -limits.least_kept
-    for j in range(len(previous)):
-        constant += previous[j] if weights[j] > previous[j] * total else 0.0
-    for j in range(len(previous)):
-        is_all_kept = previous[j] > 0.0 and not weights[j] > previous[j] * total
-        row[j] = constant + 1.0 if is_all_kept else constant
-    return dot(row, weights, len(previous))
+def ask_oracle(limits: Limits, k: int) -> float:
+    """Find the supporting row of nonlinear limit k at `point`, and return its value there."""
+    size = len(limits.x)
+    limits.witness[:] = 0.0  # another limit's may have been longer
+    call_back(limits.oracles[k], limits.point, limits.output, limits.parameters[k])
+    value = dot(limits.slopes, limits.x, size) + dot(limits.credits, limits.z, size)
+    return float(value + limits.constant[0])
+
+
+@kernel
+def find_tightest_row(limits: Limits, weights: Floats, total: float) -> float:
+    """Leave in `tightest` the supporting row with the least value at `weights` / `total`.
+
+    Returns that value, which is negative if the weights miss the row.
+    """
+    size = len(weights)
+    tightest = limits.tightest
+    scale = 1.0 / total if total > 0.0 else 0.0
+    for j in range(size):
+        limits.x[j] = scale * weights[j]
+        limits.z[j] = 1.0
+
+    least = np.inf
+    for k in range(limits.nonlinear):
+        value = ask_oracle(limits, k)
+        if not value >= least:
+            least = value
+            constant = limits.constant[0] + dot(limits.credits, limits.z, size)
+            for j in range(size):
+                tightest.rows[0, j] = limits.slopes[j] + constant
+            tightest.constants[0] = constant
+            tightest.limit[0] = k
+            copy(tightest.witnesses[0], limits.witness, len(limits.witness))
+    return least
+
+
+@kernel
+def keep_tightest_row(limits: Limits, table: SupportingRows, place: int) -> None:
+    """Copy the row that `find_tightest_row` left to this place of a table."""
+    tightest = limits.tightest
+    copy(table.rows[place], tightest.rows[0], len(limits.x))
+    copy(table.witnesses[place], tightest.witnesses[0], len(limits.witness))
+    table.constants[place] = tightest.constants[0]
+    table.limit[place] = tightest.limit[0]
 
 
 @kernel
 def shortfall(limits: Limits, weights: Floats) -> tuple[int, float]:
-    """The row that these weights miss most, or -1 for the turnover limit, and by how much."""
+    """The fixed row that these weights miss most, or -1 for a supporting row, and by how much."""
     worst = -1
-    most = limits.least_kept
-    if most > 0.0:
-        for j in range(len(weights)):
-            most -= min(weights[j], limits.previous[j])
+    most = -np.inf
+    if limits.nonlinear > 0:
+        most = -find_tightest_row(limits, weights, 1.0)
     for k in range(len(limits.rows)):
         short = -dot(limits.rows[k], weights, len(weights))
         if not short <= most:

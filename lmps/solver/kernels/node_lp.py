@@ -103,7 +103,7 @@ class NodeLp(Struct):
             kind=kind,
             cost_matters=cost_matters,
             risk_matters=risk_matters,
-            weights_matter=risk_matters or assets.limits.least_kept > 0,
+            weights_matter=risk_matters or assets.limits.nonlinear > 0,
             lp=lp,
             proof=assets.proof,
             z=z,

@@ -11,7 +11,7 @@ from lmps.arrays import Array, Floats
 from lmps.jit.compiling import call_back, kernel
 from lmps.jit.structs import Struct
 
-RISK, BENDERS, TURNOVER, COVER, LOCAL_COVER, PRUNE, BRANCH, END, PERSPECTIVE = range(9)
+RISK, BENDERS, SUPPORT, COVER, LOCAL_COVER, PRUNE, BRANCH, END, PERSPECTIVE = range(9)
 INVESTED, NOT_MORE, BUDGET, LIMITS = range(4)  # the given rows; the limits' and counts' follow
 NO_ROW = -1  # for a row that the checker does without
 # A RISK step's subject: q; a portfolio y under the covariance, or under that less its diagonal

@@ -97,7 +97,7 @@ SPARSE_SHARE = 0.3  # with z on fewer of the assets, the radii are found by bise
 FULL_MASS = 1.0 - 1e-7  # the z-mass that serves an asset
 LINK_VIOLATION = 0.01
 LIMIT_VIOLATION = 1e-8
-TURNOVER_VIOLATION = 1e-4
+SUPPORT_VIOLATION = 1e-4
 LINK_FILL = 0.2  # of the LP's rows
 
 # Covers
@@ -156,8 +156,8 @@ VERTEX_ROUNDS = 2000
 VERTICES_PER_MEMBER = 30  # while assets are gathered; one that needs more is left out
 SMOOTHING_STEP = 0.2  # from the centre towards the LP's portfolio
 ROUGH_PRECISION = 0.01  # from here on, columns outside the working set are not priced
-TURNOVER_ROWS_PER_P = 2
-TURNOVER_SHARE = 0.3  # of the precision; a turnover row that is missed by less is not added
+SUPPORTING_ROWS_PER_P = 2
+SUPPORT_SHARE = 0.3  # of the precision; a supporting row that is missed by less is not added
 STALLS = 20  # calls of the simplex method that may leave the value where it is
 ROUNDS_PER_MEMBER = 20
 

@@ -10,11 +10,10 @@ from typing import Any
 from pyscipopt import Model, quicksum
 
 from lmps import tolerances
-from lmps.model.mandate import Limit
+from lmps.limits.base import Auxiliary, Variables
 from lmps.model.problem import Problem
 from lmps.solver.state import SolveState
 
-Variables = dict[int, Any]  # SCIP's, by asset
 _OUR_STOPS = ("optimal", "infeasible", "timelimit", "userinterrupt")
 _LIMITS = {  # the parameters behind each of SCIP's statuses
     "nodelimit": ["limits/nodes"],
@@ -112,15 +111,11 @@ def logging_to(model: Any, path: Path | None) -> Iterator[None]:
         model.setLogfile(None)
 
 
-def add_weights(
-    model: Any, problem: Problem, assets: Iterable[int], slack: float = 0.0
-) -> Variables:
+def add_weights(model: Any, problem: Problem, assets: Iterable[int], slack: Any = 0.0) -> Variables:
     """x for these assets: fully invested, and above the return floor but for `slack`."""
     weights = {int(j): model.addVar(f"x{j}", ub=problem.upper[j]) for j in assets}
     model.addCons(quicksum(weights.values()) == 1, "invested")
-    if problem.return_floor is not None:
-        row = quicksum(problem.excess[j] * x for j, x in weights.items())
-        model.addCons(row >= -slack, "floor")
+    problem.floor.add_rows(model, "floor", weights, {}, slack)
     return weights
 
 
@@ -137,42 +132,25 @@ def add_choices(model: Any, problem: Problem, weights: Variables) -> Variables:
 
 
 def add_mandate(
-    model: Any, problem: Problem, weights: Variables, chosen: Variables, slack: float = 0.0
-) -> Variables:
-    """Its rows in x and, if there are any, in z. Returns what is kept of each previous holding."""
-    mandate = problem.mandate
-    nothing = 0.0 * next(iter(weights.values()))
-
-    def add_limit(name: str, limit: Limit, variables: Variables, unit: float, room: float) -> None:
-        factors = limit.coefficients / unit
-        row = quicksum(factors[j] * v for j, v in variables.items() if factors[j]) + nothing
-        if limit.least > -inf:
-            model.addCons(row >= limit.least / unit - room, f"{name}_least")
-        if limit.most < inf:
-            model.addCons(row <= limit.most / unit + room, f"{name}_most")
-
-    for k, limit in enumerate(mandate.linear):
-        add_limit(f"linear{k}", limit, weights, limit.size, slack)
-    for k, limit in enumerate(mandate.counts if chosen else ()):
-        add_limit(f"count{k}", limit, chosen, 1.0, 0.0)
-    if not mandate.turnover:
-        return {}
-    previous = mandate.turnover.previous
-    kept = {j: model.addVar(f"kept{j}", ub=previous[j]) for j in weights if previous[j] > 0}
-    for j, part in kept.items():
-        model.addCons(part <= weights[j], f"keep{j}")
-        if chosen:
-            model.addCons(part <= previous[j] * chosen[j], f"keep{j}_if_held")
-    bought = 1 - quicksum(kept.values()) + nothing
-    model.addCons(bought <= mandate.turnover.limit + slack, "turnover")
-    return kept
+    model: Any, problem: Problem, weights: Variables, chosen: Variables, slack: Any = 0.0
+) -> list[Auxiliary]:
+    """Its rows in x and, if there are any z, in z. Returns the variables that its limits add."""
+    added = []
+    for label, limit in problem.mandate.on_weights.items():
+        added += limit.add_rows(model, label, weights, chosen, slack)
+    if chosen:
+        for label, count in problem.mandate.on_counts.items():
+            count.add_sides(model, label, chosen)
+    return added
 
 
-def add_portfolio(
-    model: Any, problem: Problem, slack: float = 0.0
-) -> tuple[Variables, Variables, Variables]:
-    """x, z and what is kept, for the whole market: every row but those of the risk and of F."""
-    assets = problem.candidates if problem.p is None else range(problem.size)
-    weights = add_weights(model, problem, assets, slack)
-    chosen = {} if problem.p is None else add_choices(model, problem, weights)
-    return weights, chosen, add_mandate(model, problem, weights, chosen, slack)
+def add_portfolio(model: Any, problem: Problem, slack: float = 0.0) -> tuple[Variables, Variables]:
+    """x and z for the whole market, with every row but those of the risk and of F."""
+    if problem.p is None:
+        weights = add_weights(model, problem, problem.candidates, slack)
+        chosen = {}
+    else:
+        weights = add_weights(model, problem, range(problem.size), slack)
+        chosen = add_choices(model, problem, weights)
+    add_mandate(model, problem, weights, chosen, slack)
+    return weights, chosen

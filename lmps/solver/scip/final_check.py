@@ -15,11 +15,11 @@ from pyscipopt import quicksum
 
 from lmps.arrays import Floats
 from lmps.errors import SolverError
+from lmps.limits.base import Variables
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution
 from lmps.risk.base import CompiledRisk
 from lmps.solver.scip.common import (
-    Variables,
     add_choices,
     add_mandate,
     add_weights,
@@ -41,9 +41,9 @@ def check_in_scip(problem: Problem, solution: Solution) -> None:
     model = _empty_model()
     held = add_weights(model, problem, solution.representatives)
     chosen = {} if problem.p is None else add_choices(model, problem, held)
-    kept = add_mandate(model, problem, held, chosen)
+    auxiliaries = add_mandate(model, problem, held, chosen)
     values = [(x, weights[j]) for j, x in held.items()] + [(z, 1.0) for z in chosen.values()]
-    values += [(part, min(weights[j], part.getUbOriginal())) for j, part in kept.items()]
+    values += [(one.variable, one.value_under(weights)) for one in auxiliaries]
     safety = _add_risk(model, problem, held, weights, values)
     risk = solution.risk / problem.scaling.typical_return
     model.addCons(safety == -risk, "stated_risk")

@@ -17,7 +17,6 @@ from pyscipopt import quicksum
 
 from lmps import tolerances
 from lmps.arrays import Floats
-from lmps.model.mandate import Limit, Mandate, Turnover
 from lmps.model.problem import Problem
 from lmps.model.verification import breaches
 from lmps.solver.scip.common import add_portfolio, new_model, set_deadline
@@ -43,7 +42,7 @@ def find_feasible(problem: Problem, seconds: float) -> FeasiblePortfolio | None:
     if problem.p is not None:
         problem = replace(problem, min_weight=np.maximum(problem.lower - _SLACK, 0.0))
     problem = replace(problem, max_weight=problem.upper + _SLACK)
-    weights, chosen, _ = add_portfolio(model, problem, _SLACK)
+    weights, chosen = add_portfolio(model, problem, _SLACK)
     set_deadline(model, end - time.perf_counter())
     model.optimizeNogil()
     if model.getStatus() == "infeasible":
@@ -104,28 +103,20 @@ def _requirements(problem: Problem) -> tuple[list[str], Callable[[Collection[int
         ("the required assets", "required", (), bool(problem.required)),
     ]
     plain = [one for one in plain if one[-1]]
-    limits: list[Limit | Turnover] = [
-        *mandate.linear,
-        *mandate.counts,
-        *filter(None, [mandate.turnover]),
-    ]
+    limits = [*mandate.linear, *mandate.counts, *mandate.nonlinear]
 
     def under(kept: Collection[int]) -> Problem:
-        own = {id(limit) for k, limit in enumerate(limits, len(plain)) if k in kept}
+        own = [limit for k, limit in enumerate(limits, len(plain)) if k in kept]
         return replace(
             problem,
             goal="risk",
             clustering_budget=None,
             risk_cap=None,
-            mandate=Mandate(
-                tuple(limit for limit in mandate.linear if id(limit) in own),
-                tuple(limit for limit in mandate.counts if id(limit) in own),
-                mandate.turnover if id(mandate.turnover) in own else None,
-            ),
+            mandate=mandate.only(own),
             **{key: none for k, (_, key, none, _) in enumerate(plain) if k not in kept},
         )
 
-    return [*(one[0] for one in plain), *(limit.name for limit in limits)], under
+    return [*(one[0] for one in plain), *(limit.description for limit in limits)], under
 
 
 def _fewest_hitting(sets: list[set[int]], count: int, seconds: float) -> set[int]:

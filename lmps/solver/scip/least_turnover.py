@@ -1,6 +1,6 @@
 """The least turnover that restores a portfolio's other limits. Plain SCIP solves that MILP."""
 
-from pyscipopt import quicksum
+from dataclasses import replace
 
 from lmps import tolerances
 from lmps.model.problem import Problem
@@ -20,8 +20,10 @@ def with_reachable_turnover(problem: Problem) -> Problem:
         return problem
     model = new_model()
     model.setParams({"misc/usesymmetry": 0, "numerics/feastol": tolerances.SCIP_FEASIBILITY[1]})
-    weights, _, kept = add_portfolio(model, problem.with_turnover(1.0), tolerances.SET_SLACKS[-1])
-    model.setObjective(quicksum(weights.values()) - quicksum(kept.values()))
+    unlimited = replace(problem, mandate=replace(problem.mandate, turnover=None))
+    weights, chosen = add_portfolio(model, unlimited, tolerances.SET_SLACKS[-1])
+    bought = model.addVar("bought", obj=1.0)
+    replace(turnover, limit=0.0).add_rows(model, "turnover", weights, chosen, slack=bought)
     model.setParam("limits/primal", turnover.limit)  # any portfolio within the limit ends it
     set_deadline(model, _SECONDS)
     model.optimizeNogil()

@@ -12,8 +12,9 @@ from pyscipopt import quicksum
 
 from lmps.arrays import Floats
 from lmps.errors import InputError
+from lmps.limits.base import Variables
 from lmps.model.problem import Problem
-from lmps.solver.scip.common import Variables, add_portfolio, new_model
+from lmps.solver.scip.common import add_portfolio, new_model
 
 _COMMENTS = {".mps": "*", ".lp": "\\"}
 _COMMENT_WIDTH = 200  # readers limit the length of a line
@@ -28,7 +29,7 @@ class Printed(NamedTuple):
 def build_model(problem: Problem, slack: float = 0.0) -> Printed:
     """`slack` loosens the scaled rows of the floor, the mandate, the cap and the budget."""
     model = new_model()
-    weights, chosen, _ = add_portfolio(model, problem, slack)
+    weights, chosen = add_portfolio(model, problem, slack)
     safety = cost = None
     if problem.goal == "risk" or problem.risk_cap is not None:
         safety = add_safety(model, problem, weights)
@@ -100,8 +101,8 @@ def model_text(problem: Problem, suffix: str, notes: Sequence[str], assets: Sequ
     if suffix == ".mps":
         body = _with_single_entries(body)
     comments = [*notes, *(f"x{j}: {name}" for j, name in enumerate(assets))]
-    for kind, limits in (("linear", problem.mandate.linear), ("count", problem.mandate.counts)):
-        comments += [f"{kind}{k}: {limit.name}" for k, limit in enumerate(limits)]
+    for label, limit in (problem.mandate.on_weights | problem.mandate.on_counts).items():
+        comments.append(f"{label}: {limit.description}")
     escaped = (json.dumps(comment)[1:-1][:_COMMENT_WIDTH] for comment in comments)
     return "".join(f"{_COMMENTS[suffix]} {comment}\n" for comment in escaped) + body
 

@@ -11,15 +11,15 @@ from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyscipopt import LP, SCIP_LPPARAM, quicksum
+from pyscipopt import quicksum
 
 from lmps import tolerances
 from lmps.arrays import Floats
-from lmps.model.feasibility import repaired, richest_weights, rules_out
+from lmps.limits.base import Variables
+from lmps.model.feasibility import repaired, richest_weights
 from lmps.model.problem import Problem
 from lmps.model.verification import breaches
 from lmps.solver.scip.common import (
-    Variables,
     add_mandate,
     add_weights,
     has_cone,
@@ -29,7 +29,8 @@ from lmps.solver.scip.common import (
     set_deadline,
     try_to_optimise,
 )
-from lmps.solver.scip.printed_model import add_safety
+from lmps.solver.scip.farkas import LinearSystem, least_violation
+from lmps.solver.scip.printed_model import add_safety, weighted_sum
 from lmps.solver.state import SolveState
 
 _FIRST_SECONDS, _SECONDS_PER_ENTRY = 0.5, 1e-3  # of the first try; entries are those of the returns
@@ -42,6 +43,7 @@ _CONE_WAYS: tuple[dict[str, Any], ...] = (
     {"nlhdlr/soc/enabled": False, "presolving/maxrounds": 0},
     {},
 )
+_SUPPORTING_ROUNDS = 50  # in a proof that a set cannot meet a limit whose rows are not linear
 _SOLVED = ("optimal", "gaplimit")
 
 
@@ -101,11 +103,18 @@ def if_within_mandate(problem: Problem, weights: Floats) -> Floats | None:
 def _limits_model(problem: Problem, members: Sequence[int], slack: float) -> tuple[Any, Variables]:
     model = new_model()
     model.setParam("numerics/feastol", tolerances.SCIP_FEASIBILITY[1])
+    weights = _add_held_weights(model, problem, members, slack)
+    add_mandate(model, problem, weights, {}, slack)
+    return model, weights
+
+
+def _add_held_weights(
+    model: Any, problem: Problem, members: Sequence[int], slack: Any
+) -> Variables:
     weights = add_weights(model, problem, members, slack)
     for j, x in weights.items():
         model.chgVarLb(x, problem.lower[j])
-    add_mandate(model, problem, weights, {}, slack)
-    return model, weights
+    return weights
 
 
 def _build(
@@ -132,13 +141,13 @@ def _outcome(
     if found is None and has_cone(model):
         rough = _nearest_within(problem, members, rough)
         found = if_within_mandate(problem, repaired(problem, members, rough))
-    if found is None and rough @ problem.excess < 0:
+    if found is None and rough @ problem.floor.row < 0:
         # Lifting them to the floor broke the mandate. So move towards the highest mean within it.
         model.freeTransform()
-        model.setObjective(-quicksum(problem.excess[j] * x for j, x in weights.items()))
+        model.setObjective(-quicksum(problem.floor.row[j] * x for j, x in weights.items()))
         try_to_optimise(optimise, model)
         richer = _weights_in(model, problem, weights) if model.getStatus() in _SOLVED else rough
-        if richer @ problem.excess >= 0:
+        if richer @ problem.floor.row >= 0:
             found = if_within_mandate(problem, repaired(problem, members, rough, richer))
     if found is None and not breaches(problem, tuple(members), rough):
         found = rough
@@ -156,33 +165,26 @@ def _weights_in(model: Any, problem: Problem, weights: Variables) -> Floats:
 
 
 def _is_infeasible(problem: Problem, members: Sequence[int], seconds: float) -> bool:
-    """Minimise the largest violation t of the limits, and check the multipliers of that LP.
+    """Whether a Farkas certificate shows that no weights on these assets meet the limits.
 
-    Its columns are x, what is kept of each previous holding, and t. Its rows are the limits, the
-    turnover limit, kept ≤ x, and Σx = 1.
+    It comes from the LP that minimises the largest violation of a limit. That LP lacks the rows of
+    a limit that are not linear, so it gets the limit's supporting rows as they are violated.
     """
-    held = list(members)
-    size = len(members)
-    lp = LP()
-    previous, turnover = problem.mandate.turnover or (np.zeros(problem.size), 1.0)
-    lp.addCols(
-        [[] for _ in range(2 * size + 1)],
-        objs=[0.0] * (2 * size) + [1.0],
-        lbs=[*problem.lower[held], *[0.0] * (size + 1)],
-        ubs=[*problem.upper[held], *previous[held], lp.infinity()],
-    )
-    violation = (2 * size, 1.0)
-    limits = problem.limit_rows[:, held]
-    for row in limits:
-        lp.addRow([*((k, a) for k, a in enumerate(row.tolist()) if a), violation], lhs=0.0)
-    lp.addRow([*((size + k, 1.0) for k in range(size)), violation], lhs=1.0 - turnover)
-    for k in np.flatnonzero(previous[held]).tolist():
-        lp.addRow([(k, 1.0), (size + k, -1.0)], lhs=0.0)
-    lp.addRow([(k, 1.0) for k in range(size)], lhs=1.0, rhs=1.0)
-    lp.setRealParam(SCIP_LPPARAM.FEASTOL, tolerances.SCIP_FEASIBILITY[1])
-    lp.setRealParam(SCIP_LPPARAM.LPTILIM, max(seconds, _FIRST_SECONDS))
-    lp.solve()
-    if not lp.isOptimal():
-        return False
-    prices = np.array(lp.getDual())
-    return rules_out(problem, members, prices[: len(limits)], float(prices[len(limits)]))
+    model = new_model()
+    violation = model.addVar("violation")
+    weights = _add_held_weights(model, problem, members, violation)
+    add_mandate(model, problem, weights, {}, violation + tolerances.LIMIT)
+    for _ in range(_SUPPORTING_ROUNDS):
+        least = least_violation(LinearSystem.of(model), "violation", max(seconds, _FIRST_SECONDS))
+        if least is None:
+            return False
+        if least.is_infeasible:
+            return True
+        point = np.zeros(problem.size)
+        point[list(weights)] = [least.values[x.name] for x in weights.values()]
+        missed = [one for one in problem.mandate.nonlinear if one.miss(point) > tolerances.LIMIT]
+        if not missed or not has_cone(model):
+            return False
+        for limit in missed:
+            model.addCons(weighted_sum(limit.supporting_row(point), weights) + violation >= 0)
+    return False

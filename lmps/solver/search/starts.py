@@ -20,9 +20,10 @@ def try_set(space: Workspace, members: Sequence[int]) -> bool:
 
 
 def construct(space: Workspace) -> list[int]:
-    """Try the assets with the highest means, the LP's heaviest, those held, and greedy medians.
+    """Try the assets with the highest means, the LP's heaviest, and greedy medians.
 
-    Returns the last set that was tried.
+    A limit may suggest a set too, such as the assets that are held now. Returns the last set that
+    was tried.
     """
     problem = space.problem
     state = space.state
@@ -42,8 +43,10 @@ def construct(space: Workspace) -> list[int]:
             state.limit(relaxed.bound)
         if relaxed:
             last = offer_the_first_by(space.evaluator.evaluation.weights)
-    if turnover := problem.mandate.turnover:
-        last = offer_the_first_by(turnover.previous)
+    for limit in problem.mandate.nonlinear:
+        preferred = limit.preferred_weights()
+        if preferred is not None:
+            last = offer_the_first_by(preferred)
     if problem.clustering_matters:
         space.run_tabu(last := space.medians, patience=0)
     return last

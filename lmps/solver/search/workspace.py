@@ -193,7 +193,7 @@ class Workspace:
         ):
             return MIN_COST
         # The minimum-cardinality LP has only covers, which hardly see limits on the weights.
-        if weights is None or problem.mandate.turnover:
+        if weights is None or problem.mandate.nonlinear:
             return MIN_RISK
         lower = assets.lower[held]
         upper = assets.upper[held]

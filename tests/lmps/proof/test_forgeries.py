@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 import lmps
-from lmps.model.mandate import Mandate, Turnover
+from lmps.limits.mandate import Mandate
+from lmps.limits.turnover import Turnover
 from lmps.proof import checker
 from lmps.proof.certify import packed, prove
 from lmps.proof.checker import (
@@ -23,7 +24,7 @@ from lmps.proof.checker import (
     LOCAL_COVER,
     PRUNE,
     RISK,
-    TURNOVER,
+    SUPPORT,
     Certificate,
     RefusedError,
     Replay,
@@ -35,7 +36,7 @@ from lmps.solver.kernels.cuts.pool import Pool
 from lmps.solver.search import workspace
 from tests.enumeration import feasible, portfolios, random_problem
 
-KINDS = RISK, BENDERS, TURNOVER, COVER, LOCAL_COVER, PRUNE, BRANCH, END
+KINDS = RISK, BENDERS, SUPPORT, COVER, LOCAL_COVER, PRUNE, BRANCH, END
 
 
 def limited(seed, size, p, **settings):
@@ -121,7 +122,7 @@ def honest(problem):
         (RISK, 2, np.zeros_like, "do not rise"),
         (RISK, 2, lambda periods: periods - 60, "index"),
         (BENDERS, 1, lambda group: -1, "bad group"),
-        (TURNOVER, 3, lambda shares: shares - 1.01, "bad turnover"),
+        (SUPPORT, 3, lambda shares: shares - 1.01, "bad turnover"),
         (PRUNE, 3, np.negative, "bad multipliers"),
         (PRUNE, 2, lambda rows: rows + 50, "does not hold there|index"),
         (END, 0, lambda _: 9, "no step"),
@@ -147,7 +148,7 @@ def false(problem, honest):
         (END, 1, lambda same: same),
         (BENDERS, 2, np.zeros_like),
         (BENDERS, 2, lambda ranks: np.full_like(ranks, 29)),
-        (TURNOVER, 3, np.zeros_like),
+        (SUPPORT, 3, np.zeros_like),
         (COVER, 3, np.flip),
         (LOCAL_COVER, 3, np.flip),
         (PRUNE, 3, np.flip),
@@ -164,7 +165,7 @@ def test_no_well_formed_alteration_proves_a_false_statement(false, kind, part, c
     [
         ([], "better set"),
         ([[RISK, 0, np.arange(60), np.full(60, -1e6)]], "dual set"),
-        ([[TURNOVER, 0, np.arange(30), np.full(30, -1e6)]], "bad turnover"),
+        ([[SUPPORT, 0, np.arange(30), np.full(30, -1e6)]], "bad turnover"),
         ([step(COVER, entries=[1])], "not valid"),
         ([step(LOCAL_COVER, entries=[1])], "not valid"),
         ([[PRUNE, 0, np.array([2]), np.array([-1.0])]], "bad multipliers"),
@@ -224,7 +225,7 @@ def test_another_problems_file(problem, honest):
 
 def invented(rng, tree, size):
     kind, recent = rng.choice(KINDS[2:]), list(tree.known)[-12:]
-    if kind == TURNOVER:
+    if kind == SUPPORT:
         return [kind, 0, np.arange(size), rng.random(size).round()]
     rows = rng.choice([0, 1, 2, 3, *recent], rng.integers(1, 4))
     return [kind, rng.integers(size), rows, rng.exponential(size=len(rows))]

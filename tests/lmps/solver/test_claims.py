@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import lmps
-from lmps.model.feasibility import rules_out
 from lmps.solver.scip import final_check, set_lp
+from lmps.solver.scip.farkas import LinearSystem, rules_out
 from lmps.solver.scip.final_check import check_in_scip
 from lmps.solver.search.probing import ObjectiveProbing
 from tests.enumeration import assert_matches, best_safety, portfolios, random_problem
@@ -70,8 +70,10 @@ def test_no_multipliers_rule_out_a_feasible_set_and_scips_rule_out_the_others(se
     problem, rng = planted_problem(seed)[0], np.random.default_rng(seed)
     for members in combinations(range(problem.size), problem.p or 2):
         if best_safety(problem, members) > -np.inf:
-            prices = rng.exponential(size=(20, len(problem.limit_rows) + 1)) ** 3
-            assert not any(rules_out(problem, members, one[1:], one[0]) for one in prices)
+            system = LinearSystem.of(set_lp._limits_model(problem, members, 1e-9)[0])
+            multipliers = rng.normal(size=(20, len(system.matrix))) ** 3
+            assert not any(rules_out(system, one) for one in multipliers)
+            assert not set_lp._is_infeasible(problem, members, 10)
         elif problem.lower[list(members)].sum() <= 1 <= problem.upper[list(members)].sum():
             assert set_lp._is_infeasible(problem, members, 10)
 

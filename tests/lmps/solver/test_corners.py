@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 
 import lmps
+from lmps.limits.linear import LinearLimit
+from lmps.limits.mandate import Mandate
+from lmps.limits.turnover import Turnover
 from lmps.model.cash import with_least_cash
-from lmps.model.mandate import Limit, Mandate, Turnover
 from lmps.model.warm_start import as_warm_starts, usable_warm_start
 from lmps.solver.scip.printed_model import model_text
 from tests.enumeration import assert_matches, feasible, portfolios, random_problem
@@ -66,7 +68,10 @@ def with_limits(problem, seed):
     rng, size = np.random.default_rng([seed, 1]), problem.size
     sector = 1.0 * (rng.random(size) < 0.5)
     sides = [(-np.inf, 0.4), (0.0, 0.3), (0.2, np.inf)][rng.integers(3)]
-    linear = [Limit("sector", sector, *sides), Limit("pair", np.eye(size)[0] - sector, -np.inf, 0)]
+    linear = [
+        LinearLimit("sector", sector, *sides),
+        LinearLimit("pair", np.eye(size)[0] - sector, -np.inf, 0),
+    ]
     previous = np.r_[rng.dirichlet(np.ones(size - 1)) * 0.2, 0.8]
     turnover = [None, Turnover(previous, 0.2), Turnover(previous, 0.5)][rng.integers(3)]
     upper = np.r_[problem.upper[:-1], 1.0]
@@ -95,7 +100,7 @@ def test_cash_that_beats_the_rate_still_leaves_no_maximum():
 
 
 def test_two_cash_columns_under_a_mandate_are_not_said_to_have_no_maximum():
-    sector = Limit("sector", 1.0 * (np.arange(8) % 2), -np.inf, 0.6)
+    sector = LinearLimit("sector", 1.0 * (np.arange(8) % 2), -np.inf, 0.6)
     reasons = set()
     for seed in range(1, 20, 2):
         problem = replace(with_column(ratio_with_cash(seed), 0.0), p=4, max_weight=1.0)
@@ -181,6 +186,8 @@ def test_a_problem_keeps_the_attributes_of_earlier_releases():
     assert (problem.is_swamped, problem.tilt, problem.cost_matters) == (False, None, True)
     assert problem.is_within_cap(np.array([1.0, 0.0]))
     assert not problem.is_within_cap(np.array([2.0, 0.0]))
+    assert (problem.excess.tolist(), problem.excess_unit) == ([0, 0], 1)
+    assert problem.limit_rows.tolist() == [[0, 0]]
     assert not hasattr(problem, "no_such_name")
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.io import loadmat
 
 import lmps
-from lmps.model.mandate import Mandate
+from lmps.limits.mandate import Mandate
 from lmps.selection.chain import plan_solve, run_chain
 from lmps.selection.steps import steps
 from tests.enumeration import assert_matches, portfolios, random_problem, varied_problem

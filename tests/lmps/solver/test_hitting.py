@@ -13,7 +13,8 @@ import numpy as np
 import pytest
 
 import lmps
-from lmps.model.mandate import Limit, Mandate
+from lmps.limits.linear import LinearLimit
+from lmps.limits.mandate import Mandate
 from lmps.selection.chain import plan_solve
 from lmps.selection.steps import steps
 from lmps.solver.kernels import tuning
@@ -41,7 +42,7 @@ def enumerated(seed):
         returns[:, allowed[2]] = -0.01  # cash, which the floor keeps from being all
     if seed % 6 == 3:
         distances = np.where(distances > np.quantile(distances, 0.95), 50.0, distances.round(1))
-    sector = Limit("sector", 1.0 * (np.arange(size) % 2), 0.3, 0.6)
+    sector = LinearLimit("sector", 1.0 * (np.arange(size) % 2), 0.3, 0.6)
     problem = replace(
         problem,
         returns=returns,

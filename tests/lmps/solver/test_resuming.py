@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import lmps
-from lmps.model.mandate import Limit, Mandate
+from lmps.limits.linear import LinearLimit
+from lmps.limits.mandate import Mandate
 from lmps.model.saved_tree import SavedTree
 from lmps.model.warm_start import usable_tree, with_tree
 from lmps.solver.kernels import tuning
@@ -43,7 +44,7 @@ def stopped_after(count, problem, related=(), first_depth=0, **options):
 def test_stops_at_random_moments_lose_no_set(seed):
     rng = np.random.default_rng(seed)
     risk = [lmps.CVaR(0.2), lmps.MAD(), lmps.Volatility()][seed % 3]
-    sector = Mandate((Limit("sector", 1.0 * (np.arange(13) % 2), 0.3, 0.6),))
+    sector = Mandate((LinearLimit("sector", 1.0 * (np.arange(13) % 2), 0.3, 0.6),))
     problem = random_problem(seed, 13, 3, 14, risk=risk, mandate=sector if seed % 2 else Mandate())
     listed = portfolios(problem)
     problem = replace(problem, clustering_budget=np.quantile([f for *_, f in listed], 0.3) + 1e-9)

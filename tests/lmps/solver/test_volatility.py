@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import lmps
-from lmps.model.mandate import Limit, Mandate, Turnover
+from lmps.limits.linear import LinearLimit
+from lmps.limits.mandate import Mandate
+from lmps.limits.turnover import Turnover
 from lmps.proof import checker
 from lmps.solver.kernels import tuning
 from lmps.solver.search import workspace
@@ -37,7 +39,7 @@ def odd_problem(seed, risk):
     if rng.random() < 0.3:
         changes["expected_returns"] = problem.means + rng.normal(0, 0.002, size)
     if rng.random() < 0.3:
-        sector = Limit("sector", 1.0 * (np.arange(size) % 2), 0.2, 0.7)
+        sector = LinearLimit("sector", 1.0 * (np.arange(size) % 2), 0.2, 0.7)
         turnover = Turnover(rng.dirichlet(np.ones(size) / 3), 0.6) if seed % 2 else None
         changes["mandate"] = Mandate((sector,), (), turnover)
     if risk == lmps.Volatility() and rng.random() < 0.5:
@@ -110,7 +112,7 @@ def test_perspective_cuts_keep_the_optimum(seed, tmp_path):
     rng = np.random.default_rng(seed)
     problem = random_problem(seed, 11, 3 + seed % 2, 30, risk=lmps.Volatility())
     sample = np.cov(problem.returns.T)
-    sector = Limit("sector", 1.0 * (np.arange(11) % 2), 0.3, 0.6)
+    sector = LinearLimit("sector", 1.0 * (np.arange(11) % 2), 0.3, 0.6)
     turnover = Turnover(rng.dirichlet(np.ones(11) / 3), 0.7)
     problem = replace(
         problem,

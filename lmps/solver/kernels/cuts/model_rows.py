@@ -6,7 +6,7 @@ from lmps.solver.kernels import proof_log, tuning
 from lmps.solver.kernels.assets import Assets, safety, safety_of_outcome, score_by_worst
 from lmps.solver.kernels.cuts.benders import add_benders_cuts
 from lmps.solver.kernels.incumbent import Incumbent
-from lmps.solver.kernels.limits import Limits
+from lmps.solver.kernels.limits import Limits, ask_oracle
 from lmps.solver.kernels.lp.tableau import add_row, blank_row
 from lmps.solver.kernels.network import Network
 from lmps.solver.kernels.node_lp import (
@@ -33,7 +33,10 @@ def add_violated_rows(
     if node.weights_matter and has_weights:
         for j in range(assets.count):
             node.weights[j] = assets.lower[j] * node.z.value[j] + node.y.value[j]
-        added |= _add_links(node, assets) | _add_limits(node, assets) | _add_turnover(node, assets)
+        added |= _add_links(node, assets)
+        added |= _add_limits(node, assets)
+        for k in range(assets.limits.nonlinear):
+            added |= _add_supporting_row(node, assets, k)
     if node.risk_matters and has_weights:
         price = (
             1.0 if node.kind == MIN_RISK else max(abs(node.theta.reduced[0]), tuning.LEAST_PRICE)
@@ -80,27 +83,25 @@ def _add_limits(node: NodeLp, assets: Assets) -> bool:
 
 
 @kernel
-def _add_turnover(node: NodeLp, assets: Assets) -> bool:
-    """What is kept of asset j is at most x_j, and at most previous_j z_j. Take the smaller."""
+def _add_supporting_row(node: NodeLp, assets: Assets, k: int) -> bool:
+    """The row of nonlinear limit k that is tightest at the LP's x and z, if they violate it."""
     lp = node.lp
-    z = node.z
-    previous = assets.limits.previous
-    short = assets.limits.least_kept
-    if not short > 0.0:
+    limits = assets.limits
+    copy(limits.x, node.weights, assets.count)
+    copy(limits.z, node.z.value, assets.count)
+    if not ask_oracle(limits, k) < -tuning.SUPPORT_VIOLATION:
         return False
-    for j in range(assets.count):
-        short -= min(node.weights[j], previous[j] * z.value[j])
-    slot = blank_row(lp, LIMIT) if short > tuning.TURNOVER_VIOLATION else -1
+    slot = blank_row(lp, LIMIT)
     if slot < 0:
         return False
-    lp.about[slot].number = proof_log.begin_step(node.proof, proof_log.TURNOVER, 0)
+
     for j in range(assets.count):
-        if node.weights[j] < previous[j] * z.value[j]:
-            set_weight_entry(node, assets, slot, j, -1.0)
-            proof_log.add_entry(node.proof, j, 1.0)
-        else:
-            lp.rows[slot, z.first + j] = -previous[j]
-    add_row(lp, slot, -assets.limits.least_kept)
+        set_weight_entry(node, assets, slot, j, -limits.slopes[j])
+        lp.rows[slot, node.z.first + j] -= limits.credits[j]
+    lp.about[slot].number = proof_log.log_vector(
+        node.proof, proof_log.SUPPORT, limits.subjects[k], limits.witness, 1.0
+    )
+    add_row(lp, slot, limits.constant[0])
     return True
 
 

@@ -1,4 +1,4 @@
-"""Column generation for the dual risk LP. Its columns are dual vertices and turnover rows.
+"""Column generation for the dual risk LP. Its columns are dual vertices and supporting rows.
 
 The LP's portfolio swings wildly while it has few vertices. So each new one is priced at a point
 between that portfolio and the stability centre, the best one so far (Wentges smoothing).
@@ -13,7 +13,7 @@ from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.assets import safety_of_outcome
-from lmps.solver.kernels.limits import turnover_row
+from lmps.solver.kernels.limits import find_tightest_row, keep_tightest_row
 from lmps.solver.kernels.lp import basis, simplex
 from lmps.solver.kernels.lp.tableau import Lp, set_entry
 from lmps.solver.kernels.risk.dual_lp import CONVEXITY_ROW, DualLp, read_portfolio
@@ -23,8 +23,7 @@ from lmps.solver.kernels.vectors import combine, copy, dot
 class ColumnGenerator(Struct):
     dual: DualLp
     last_vertex: int = 0  # the columns that were replaced last
-    last_turnover: int = 0
-    new_row: Floats
+    last_support: int = 0
     outcome: Floats  # of the LP's portfolio
 
     # While the LP's value is under `rough_below`, the precision is `roughness`
@@ -41,7 +40,6 @@ class ColumnGenerator(Struct):
         periods, size = dual.assets.returns.shape
         return cls(
             dual=dual,
-            new_row=np.zeros(size),
             outcome=np.zeros(periods),
             centre=np.zeros(size),
             centre_outcome=np.zeros(periods),
@@ -62,17 +60,17 @@ def optimise(generator: ColumnGenerator, limit: float, precision: float) -> bool
     """
     dual = generator.dual
     lp = dual.lp
-    has_turnover = len(dual.turnover_rows) > 0
-    thorough = has_turnover or (not limit < np.inf and precision < tuning.ROUGH_PRECISION)
+    has_supports = len(dual.supporting.rows) > 0
+    thorough = has_supports or (not limit < np.inf and precision < tuning.ROUGH_PRECISION)
     for number in range(tuning.VERTEX_ROUNDS):
         status = simplex.solve(lp, limit, thorough)
         value = simplex.objective(lp)
         solved = status == simplex.OPTIMAL and value <= limit
-        is_whole = not (len(dual.vertices) or has_turnover)
+        is_whole = not (len(dual.vertices) or has_supports)
         if is_whole or status >= simplex.INFEASIBLE or (solved and limit < np.inf):
             return solved
         read_portfolio(dual)
-        if has_turnover and _add_turnover_row(generator, tuning.TURNOVER_SHARE * precision):
+        if has_supports and _add_supporting_row(generator, tuning.SUPPORT_SHARE * precision):
             continue
         if limit < np.inf and number >= tuning.VERTICES_PER_MEMBER:
             return False
@@ -132,31 +130,36 @@ def _try_step(generator: ColumnGenerator, step: float, rest: float) -> None:
 
 
 @kernel
-def _add_turnover_row(generator: ColumnGenerator, precision: float) -> bool:
-    """Add the one that the LP's portfolio violates most, unless the LP has it already."""
+def _add_supporting_row(generator: ColumnGenerator, precision: float) -> bool:
+    """Add the row that the LP's portfolio violates most, unless the LP has it already."""
     dual = generator.dual
-    row = generator.new_row
     lp = dual.lp
-    block = dual.turnovers
+    limits = dual.assets.limits
+    block = dual.support_prices
     unit = dual.price_unit
     total = 0.0
-    known = 0.0
     for weight in dual.portfolio:
         total += weight
+    known = 0.0  # the least value of the rows that the LP has
     for reduced in block.reduced:
         known = min(known, reduced / unit)
-    value = turnover_row(dual.assets.limits, dual.portfolio, total, row)
+
+    value = total * find_tightest_row(limits, dual.portfolio, total)
     if not value < known - precision:
         return False
-    c = _idle_column(lp, block.first, block.end, generator.last_turnover)
-    if c >= 0:
-        generator.last_turnover, dual.base[c] = c, dot(row, dual.held, len(row))
-        copy(dual.turnover_rows[c - block.first], row, len(row))
-        for i in range(CONVEXITY_ROW + 1, lp.size):
-            entry = dual.spread * row[dual.owner[lp.slot[i]]] + dual.base[c]
-            set_entry(lp, i, c, unit * entry)
-        _enter(lp, c, dot(row, dual.score_costs, len(row)), unit * value)
-    return c >= 0
+    column = _idle_column(lp, block.first, block.end, generator.last_support)
+    if column < 0:
+        return False
+
+    generator.last_support = column
+    keep_tightest_row(limits, dual.supporting, column - block.first)
+    row = dual.supporting.rows[column - block.first]
+    dual.base[column] = dot(row, dual.held, len(row))
+    for i in range(CONVEXITY_ROW + 1, lp.size):
+        entry = dual.spread * row[dual.owner[lp.slot[i]]] + dual.base[column]
+        set_entry(lp, i, column, unit * entry)
+    _enter(lp, column, dot(row, dual.score_costs, len(row)), unit * value)
+    return True
 
 
 @kernel

@@ -24,9 +24,14 @@ from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.assets import Assets
 from lmps.solver.kernels.clock import spend
-from lmps.solver.kernels.limits import turnover_row
+from lmps.solver.kernels.limits import (
+    NO_LIMIT,
+    SupportingRows,
+    find_tightest_row,
+    keep_tightest_row,
+)
 from lmps.solver.kernels.risk.active_set import ActiveSet, copy_active, drop, enter, solve_with
-from lmps.solver.kernels.risk.scores import Scores, price_turnover, take_gradient
+from lmps.solver.kernels.risk.scores import Scores, price_row, take_gradient
 from lmps.solver.kernels.vectors import add_scaled, clear, combine, copy, dot
 
 
@@ -49,9 +54,9 @@ class ConeQp(Struct):
     next_priced: int = 0
     limits_weights: bool = False  # whether the maximum weights count
 
-    rows: Floats  # the limits, and then those for turnover and maximum weights that were violated
+    table: SupportingRows  # the fixed rows, then supporting rows and maximum weights as violated
+    rows: Floats  # the table's
     row_base: Floats  # row·held
-    is_turnover: Ints
     row_count: int = 0
     last_replaced: int = 0
 
@@ -65,8 +70,10 @@ class ConeQp(Struct):
         size = len(assets.covariance)
         limits = assets.limits
         at_maximum = int(1 / max(assets.upper.min(), 1 / assets.count))
-        kinks = min(p or size, int((limits.previous > 0).sum()))
-        rows = len(limits.rows) + 2 * (at_maximum + kinks) + tuning.SPARE_ROWS
+        supporting = min(p or size, limits.tight_rows)
+        rows = len(limits.rows) + 2 * (at_maximum + supporting) + tuning.SPARE_ROWS
+        table = SupportingRows.allocate(rows, size, len(limits.witness))
+        table.rows[: len(limits.rows)] = limits.rows[:, :size]
         most = size + rows if size else 0
         return cls(
             assets=assets,
@@ -76,9 +83,9 @@ class ConeQp(Struct):
             held=held,
             is_member=np.zeros(size, np.int64),
             members=np.zeros(size, np.int64),
-            rows=np.vstack([limits.rows[:, :size], np.zeros((rows - len(limits.rows), size))]),
+            table=table,
+            rows=table.rows,
             row_base=np.zeros(rows),
-            is_turnover=np.zeros(rows, np.int64),
             column=np.zeros(most),
             direction=np.zeros(most),
             gains=np.zeros(size),
@@ -239,45 +246,70 @@ def _violated_row(qp: ConeQp) -> int:
 
 @kernel
 def _new_row(qp: ConeQp, may_replace: bool) -> int:
-    """Add a maximum weight or a turnover row that y violates, and return its item; or -1."""
+    """Add a maximum weight or a supporting row that y violates, and return its item; or -1."""
     assets = qp.assets
-    limits = qp.assets.limits
-    r = qp.row_count
-    if not (qp.limits_weights or limits.least_kept > 0.0):
+    limits = assets.limits
+    if not (qp.limits_weights or limits.nonlinear > 0):
         return -1
-    for _ in range(len(qp.rows) if r == len(qp.rows) and may_replace else 0):
-        is_inside = len(limits.rows) <= qp.last_replaced < len(qp.rows) - 1
-        qp.last_replaced = qp.last_replaced + 1 if is_inside else len(limits.rows)
-        if qp.active.places[qp.size + qp.last_replaced] < 0:
-            r = qp.last_replaced
-            break
+    r = qp.row_count
+    if r == len(qp.rows) and may_replace:
+        r = _inactive_row(qp)
     if r == len(qp.rows):
         return -1
+
     total = read_y(qp)
-    row = qp.rows[r]
-    heaviest = -1
-    most = 0.0
-    for k in range(qp.active.count):  # an active row may be missed by its give
-        if qp.active.items[k] >= qp.size:
-            most = max(most, 2 * tolerances.ROW_GIVE * qp.active.values[k])
-    most = max(most, tolerances.DUAL * total)
-    for j in qp.members[: qp.count if qp.limits_weights else 0]:
-        if qp.y[j] - assets.upper[j] * total > most:
-            heaviest = j
-            most = qp.y[j] - assets.upper[j] * total
-    is_met = False
+    tolerance = max(_give(qp), tolerances.DUAL * total)
+    heaviest = _most_overweight(qp, total, tolerance)
     if heaviest >= 0:
-        row[:] = assets.upper[heaviest]
-        row[heaviest] -= 1.0
-    elif limits.least_kept > 0.0:
-        is_met = not turnover_row(limits, qp.y, total, row) < -most
+        qp.rows[r, :] = assets.upper[heaviest]
+        qp.rows[r, heaviest] -= 1.0
+        qp.table.limit[r] = NO_LIMIT
+    elif limits.nonlinear > 0 and total * find_tightest_row(limits, qp.y, total) < -tolerance:
+        keep_tightest_row(limits, qp.table, r)
     else:
         return -1
-    qp.is_turnover[r], qp.row_base[r] = heaviest < 0, dot(row, qp.held, qp.size)
-    if is_met:  # the row may have taken the place of another, so it is complete all the same
-        return -1
+    qp.row_base[r] = dot(qp.rows[r], qp.held, qp.size)
     qp.row_count = max(qp.row_count, r + 1)
     return qp.size + r
+
+
+@kernel
+def _inactive_row(qp: ConeQp) -> int:
+    """The next added row that is not active, going round; or the number of rows."""
+    first = len(qp.assets.limits.rows)
+    for _ in range(len(qp.rows)):
+        if first <= qp.last_replaced < len(qp.rows) - 1:
+            qp.last_replaced += 1
+        else:
+            qp.last_replaced = first
+        if qp.active.places[qp.size + qp.last_replaced] < 0:
+            return qp.last_replaced
+    return len(qp.rows)
+
+
+@kernel
+def _give(qp: ConeQp) -> float:
+    """The most by which y may miss an active row, with room to spare."""
+    give = 0.0
+    for k in range(qp.active.count):
+        if qp.active.items[k] >= qp.size:
+            give = max(give, 2 * tolerances.ROW_GIVE * qp.active.values[k])
+    return give
+
+
+@kernel
+def _most_overweight(qp: ConeQp, total: float, tolerance: float) -> int:
+    """The member whose y is furthest above its maximum weight, beyond the tolerance; or -1."""
+    heaviest = -1
+    if not qp.limits_weights:
+        return heaviest
+    most = tolerance
+    for j in qp.members[: qp.count]:
+        excess = qp.y[j] - qp.assets.upper[j] * total
+        if excess > most:
+            heaviest = j
+            most = excess
+    return heaviest
 
 
 @kernel
@@ -378,8 +410,8 @@ def read_scores(qp: ConeQp, scores: Scores, is_perspective: bool) -> float:
             if r < len(limits.rows):
                 scores.prices[r] = price
                 total = total + price
-            elif qp.is_turnover[r]:
-                price_turnover(scores, price, qp.rows[r])
+            elif qp.table.limit[r] != NO_LIMIT:
+                price_row(scores, price, qp.table, r)
                 total += price
     take_gradient(scores, total, is_perspective)
     return total * scores.factor

@@ -6,7 +6,8 @@ measure's dual set, with 0 ≤ w ≤ cap and Σ w = 1, and prices λ ≥ 0 of th
     min t + a·score_costs + Σ room_j s_j   s.t.   spread · a_j + a·held ≤ t + s_j   for members j.
 
 `held` are the minimum weights, and `spread` is the weight above them. If the dual set is no box,
-the shares are those of its vertices. `column_generation` supplies those, and the turnover rows.
+the shares are those of its vertices. `column_generation` supplies those, and the supporting rows of
+nonlinear limits.
 """
 
 from typing import Self
@@ -20,9 +21,10 @@ from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.assets import Assets
 from lmps.solver.kernels.clock import spend
+from lmps.solver.kernels.limits import SupportingRows
 from lmps.solver.kernels.lp import basis
 from lmps.solver.kernels.lp.tableau import EQUALITY, Block, Lp, add_row, blank_row, empty
-from lmps.solver.kernels.risk.scores import Scores, price_turnover
+from lmps.solver.kernels.risk.scores import Scores, price_row
 from lmps.solver.kernels.vectors import add_rows, add_scaled, clear, combine, copy, dot
 
 _MEMBER = 2  # kind of row
@@ -35,12 +37,12 @@ class DualLp(Struct):
     lp: Lp
     w: Block
     prices: Block  # λ, in units of `price_unit`
-    turnovers: Block  # the same for the turnover rows
+    support_prices: Block  # the same for the supporting rows
     t: Block
     s: Block  # empty unless a maximum weight can bind
     cap: Floats
     vertices: Floats  # [column of w, period]; empty if the measure has a box
-    turnover_rows: Floats  # [column, asset]
+    supporting: SupportingRows  # one for each column of `support_prices`
     owner: Ints  # the asset of each slot's row
 
     held: Floats
@@ -60,8 +62,7 @@ class DualLp(Struct):
         periods, size = assets.returns.shape
         at_limit = int(1 / max(assets.upper.min(), 1 / size))
         limits = assets.limits
-        previous = int((assets.limits.previous > 0).sum())
-        tight = at_limit + len(limits.rows) - 1 + previous
+        tight = at_limit + len(limits.rows) - 1 + limits.tight_rows
         rows = min(size + 2, max(2 * (p or 0), periods) + tight + tuning.SPARE_ROWS)
         vertices = np.zeros((0, periods))
         if cap is None:
@@ -69,11 +70,14 @@ class DualLp(Struct):
             vertices = np.tile(box, (count, 1))
             box = np.zeros((0, size))
             cap = np.ones(count)
-        turnovers = tuning.TURNOVER_ROWS_PER_P * min(p or size, previous) + tuning.SPARE_ROWS
+        supporting = 0
+        if limits.nonlinear:
+            needed = min(p or size, limits.tight_rows)
+            supporting = tuning.SUPPORTING_ROWS_PER_P * needed + tuning.SPARE_ROWS
         widths = {
             "w": len(cap),
             "prices": len(limits.rows),
-            "turnovers": turnovers if limits.least_kept > 0 else 0,
+            "support_prices": supporting,
             "t": 1,
             "s": size if assets.upper.min() < 1 else 0,
         }
@@ -88,7 +92,7 @@ class DualLp(Struct):
             **blocks,  # type: ignore[arg-type]
             cap=np.array(cap, float),
             vertices=vertices,
-            turnover_rows=np.zeros((widths["turnovers"], size)),
+            supporting=SupportingRows.allocate(supporting, size, len(limits.witness)),
             owner=np.zeros(rows, np.int64),
             held=np.zeros(size),
             score_costs=np.zeros(size),
@@ -141,8 +145,8 @@ def _score_by_column(dual: DualLp, weights: Floats, outcome: Floats, target: Flo
     spend(assets.clock, used * len(outcome))
     for k in range(len(assets.limits.rows)):
         target[dual.prices.first + k] = dot(assets.limits.rows[k], weights, size)
-    for k in range(len(dual.turnover_rows)):
-        target[dual.turnovers.first + k] = dot(dual.turnover_rows[k], weights, size)
+    for k in range(len(dual.supporting.rows)):
+        target[dual.support_prices.first + k] = dot(dual.supporting.rows[k], weights, size)
 
 
 @kernel
@@ -151,7 +155,7 @@ def _reset(dual: DualLp) -> None:
     w = dual.w
     _score_by_column(dual, dual.held, dual.held_outcome, dual.base)
     copy(w.high, dual.cap, len(w.high))
-    lp.high[dual.prices.first : dual.turnovers.end] = tuning.PRICE_LIMIT
+    lp.high[dual.prices.first : dual.support_prices.end] = tuning.PRICE_LIMIT
     clear(dual.s.high)
     empty(lp)
     slot = blank_row(lp, EQUALITY)
@@ -187,9 +191,9 @@ def add_member(dual: DualLp, j: int) -> int:
         row[c] = spread * own[c] + base[c]
     for c in range(len(dual.vertices)):
         row[c] = spread * dot(dual.vertices[c], assets.series[j], len(assets.worst)) + base[c]
-    for c in range(dual.prices.first, dual.turnovers.end):
+    for c in range(dual.prices.first, dual.support_prices.end):
         k = c - dual.prices.first
-        entry = limits[k, j] if k < len(limits) else dual.turnover_rows[k - len(limits), j]
+        entry = limits[k, j] if k < len(limits) else dual.supporting.rows[k - len(limits), j]
         row[c] = dual.price_unit * (spread * entry + base[c])
     row[dual.t.first] = -1.0
     if len(s.high) > 0 and s.high[j] > 0.0:
@@ -242,10 +246,9 @@ def read_dual_solution(dual: DualLp) -> None:
     add_rows(scores.q, shares, dual.vertices)
     for k in range(len(scores.prices)):
         scores.prices[k] = _price(dual, dual.prices.value[k])
-    for k in range(len(dual.turnover_rows)):
-        if dual.turnovers.value[k] > 0.0:
-            price = _price(dual, dual.turnovers.value[k])
-            price_turnover(scores, price, dual.turnover_rows[k])
+    for k in range(len(dual.supporting.rows)):
+        if dual.support_prices.value[k] > 0.0:
+            price_row(scores, _price(dual, dual.support_prices.value[k]), dual.supporting, k)
 
 
 @kernel

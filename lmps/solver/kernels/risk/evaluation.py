@@ -14,7 +14,7 @@ from lmps.jit.compiling import entry, kernel
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import proof_log, tuning
 from lmps.solver.kernels.assets import Assets, fill_by, safety
-from lmps.solver.kernels.limits import miscount, shortfall, turnover_row
+from lmps.solver.kernels.limits import find_tightest_row, miscount, shortfall
 from lmps.solver.kernels.lp import basis, simplex
 from lmps.solver.kernels.risk.column_generation import ColumnGenerator, forget_centre, optimise
 from lmps.solver.kernels.risk.cone_qp import (
@@ -38,7 +38,7 @@ from lmps.solver.kernels.risk.scores import (
     Scores,
     add_prices,
     log_scores,
-    price_turnover,
+    price_row,
     score_all,
     take_point,
 )
@@ -64,6 +64,7 @@ class Evaluation(Struct):
     score_error: float = 0.0  # the round-off in a bound from the scores
     best_scoring: Floats  # the set's weights with the highest score, or the most room in a row
     unmixed: Floats  # its weights as the LP left them
+    priced_rows: Floats  # the limits' part of the scores
 
     @classmethod
     def of(cls, assets: Assets, p: int | None, dual: DualLp) -> Self:
@@ -76,6 +77,7 @@ class Evaluation(Struct):
             weights=np.zeros(assets.count),
             best_scoring=np.zeros(assets.count),
             unmixed=np.zeros(assets.count),
+            priced_rows=np.zeros(assets.count),
         )
 
 
@@ -116,28 +118,32 @@ def _meets_each_limit(evaluation: Evaluation, members: Ints) -> bool:
     limits = evaluation.assets.limits
     weights = evaluation.best_scoring
     scores = evaluation.scores
-    row = evaluation.generator.new_row
     for k in range(len(limits.rows)):
         most = fill_by(assets, members, limits.rows[k], weights)
         if most < 0.0:
             take_point(scores, assets.any_point)
             scores.prices[k] = tuning.PRICE_LIMIT
             return _rule_out(evaluation)
-    if limits.least_kept > 0.0:
-        clear(weights)
-        most = 0.0
-        by_minimums = 1.0
-        for j in members:
-            most += min(limits.previous[j], assets.upper[j])
-            by_minimums -= max(assets.lower[j] - limits.previous[j], 0.0)
-        if min(most, by_minimums) < limits.least_kept:
-            for j in members:
-                weights[j] = assets.upper[j] if most < by_minimums else assets.lower[j]
-            turnover_row(limits, weights, 1.0, row)
+    if limits.nonlinear == 0:
+        return True
+    for ends in (assets.upper, assets.lower):
+        if _misses_row_at(evaluation, members, ends):
             take_point(scores, assets.any_point)
-            price_turnover(scores, tuning.PRICE_LIMIT, row)
+            price_row(scores, tuning.PRICE_LIMIT, limits.tightest, 0)
             return _rule_out(evaluation)
     return True
+
+
+@kernel
+def _misses_row_at(evaluation: Evaluation, members: Ints, point: Floats) -> bool:
+    """Whether all weights on the set miss the supporting row at the members' part of this point."""
+    assets = evaluation.assets
+    weights = evaluation.best_scoring
+    clear(weights)
+    for j in members:
+        weights[j] = point[j]
+    find_tightest_row(assets.limits, weights, 1.0)
+    return fill_by(assets, members, assets.limits.tightest.rows[0], weights) < 0.0
 
 
 @kernel
@@ -245,16 +251,16 @@ def _solve(evaluation: Evaluation, members: Ints) -> bool:
             limit_weight(dual, j, assets.upper[j] - assets.lower[j])
         _take_in(generator, members)
         total = highest = 0.0
-        for price in dual.lp.x[dual.prices.first : dual.turnovers.end]:
+        for price in dual.lp.x[dual.prices.first : dual.support_prices.end]:
             total = total + abs(price) * price_unit
             highest = max(highest, price)
         evaluation.score_error = tolerances.EPSILON * total
         evaluation.cut_short = assets.clock.stopped
         if evaluation.cut_short or highest < 0.5 * tuning.PRICE_LIMIT:
             break
-        clear(generator.new_row)
-        add_prices(evaluation.scores, generator.new_row)
-        most = fill_by(assets, members, generator.new_row, evaluation.best_scoring)
+        clear(evaluation.priced_rows)
+        add_prices(evaluation.scores, evaluation.priced_rows)
+        most = fill_by(assets, members, evaluation.priced_rows, evaluation.best_scoring)
         if most < -tolerances.MULTIPLIER_ERROR * total:
             return False
     read_portfolio(dual)

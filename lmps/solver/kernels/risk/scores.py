@@ -2,9 +2,8 @@
 
 They follow from a dual solution: a point of the measure's dual set, and a price for each limit. The
 point is given as shares w of the measure's box, or directly as q. For the volatility it may be a
-portfolio y with σ(y) ≤ 1, since then σ(x) ≥ y·Σx. The turnover limit's price λ
-comes with a part 0 ≤ m_j ≤ λ for each asset, since λ min(x_j, previous_j) ≤ m_j x_j + (λ − m_j)
-previous_j.
+portfolio y with σ(y) ≤ 1, since then σ(x) ≥ y·Σx. A nonlinear limit has a price for each of
+several supporting rows. Only the sums of those rows and of their witnesses, by price, are kept.
 """
 
 from typing import Self
@@ -12,12 +11,13 @@ from typing import Self
 import numpy as np
 
 from lmps import tolerances
-from lmps.arrays import Floats
+from lmps.arrays import Floats, Ints
 from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import proof_log, tuning
 from lmps.solver.kernels.assets import Assets
 from lmps.solver.kernels.clock import spend
+from lmps.solver.kernels.limits import NO_LIMIT, SupportingRows
 from lmps.solver.kernels.vectors import add_rows, add_scaled, clear, combine, copy, dot
 
 
@@ -27,30 +27,36 @@ class Scores(Struct):
     box_by_asset: Floats
     values: Floats
 
-    dual_solution: Floats  # holds the next six
+    dual_solution: Floats  # holds the next eight
     w: Floats
     q: Floats
     y: Floats
-    prices: Floats
-    turnover_price: Floats  # one number, or none without that limit
-    turnover_parts: Floats
+    prices: Floats  # of the fixed rows
+    support_prices: Floats  # by nonlinear limit
+    witnesses: Floats  # [nonlinear limit, entry]: of its supporting rows, summed by price
+    support: Floats  # all supporting rows, summed by price; empty without such limits
+    support_constant: Floats  # one number: the same sum of their constants
+    logged: Ints  # by nonlinear limit: the number of its row in the certificate
     factor: float  # by which y and the prices were scaled
     variance: float  # a bound on that of y
 
     @classmethod
     def of(cls, assets: Assets, box: Floats) -> Self:
         limits = assets.limits
-        has_turnover = assets.limits.least_kept > 0
         sizes = {
             "w": len(box),
             "q": len(assets.returns),
             "y": len(assets.covariance),
             "prices": len(limits.rows),
-            "turnover_price": 1 if has_turnover else 0,
-            "turnover_parts": assets.count if has_turnover else 0,
+            "support_prices": limits.nonlinear,
+            "witnesses": limits.nonlinear * len(limits.witness),
+            "support": min(limits.nonlinear, 1) * assets.count,
+            "support_constant": 1,
         }
         dual_solution = np.zeros(sum(sizes.values()))
-        parts = np.split(dual_solution, np.cumsum(list(sizes.values()))[:-1])
+        ends = np.cumsum(list(sizes.values()))
+        parts = dict(zip(sizes, np.split(dual_solution, ends[:-1]), strict=True))
+        parts["witnesses"] = parts["witnesses"].reshape(limits.nonlinear, len(limits.witness))
         return cls(
             assets=assets,
             box=box,
@@ -59,7 +65,8 @@ class Scores(Struct):
             dual_solution=dual_solution,
             factor=1.0,
             variance=0.0,
-            **dict(zip(sizes, parts, strict=True)),
+            logged=np.zeros(limits.nonlinear, np.int64),
+            **parts,
         )
 
 
@@ -99,14 +106,16 @@ def take_gradient(scores: Scores, prices: float, is_partial: bool) -> None:
 
 
 @kernel
-def price_turnover(scores: Scores, price: float, row: Floats) -> None:
-    """Add a row from `limits.turnover_row`, which is a constant plus 1 where x_j counts."""
-    constant = np.inf
-    for entry in row:
-        constant = min(constant, entry)
-    scores.turnover_price[0] += price
-    for j in range(len(row)):
-        scores.turnover_parts[j] += price if row[j] > constant else 0.0
+def price_row(scores: Scores, price: float, table: SupportingRows, place: int) -> None:
+    """Add a table's row to the dual solution, if it supports a limit."""
+    k = table.limit[place]
+    if k == NO_LIMIT:
+        return
+    witness = table.witnesses[place]
+    scores.support_prices[k] += price
+    add_scaled(scores.witnesses[k], price, witness, len(witness))
+    add_scaled(scores.support, price, table.rows[place], len(scores.support))
+    scores.support_constant[0] += price * table.constants[place]
 
 
 @kernel
@@ -124,11 +133,7 @@ def score_all(scores: Scores) -> None:
 def add_prices(scores: Scores, values: Floats) -> None:
     """The limits' part of each score."""
     add_rows(values, scores.prices, scores.assets.limits.rows)
-    if len(scores.turnover_price):
-        add_scaled(values, 1.0, scores.turnover_parts, len(values))
-        constant = _turnover_constant(scores)
-        for j in range(len(values)):
-            values[j] += constant
+    add_scaled(values, 1.0, scores.support, len(scores.support))
 
 
 @kernel
@@ -142,8 +147,8 @@ def score_of(scores: Scores, j: int) -> float:
         score += dot(scores.q, assets.series[j], len(scores.q))
     for k in range(len(scores.prices)):
         score += scores.prices[k] * assets.limits.rows[k, j]
-    if len(scores.turnover_price):
-        score += scores.turnover_parts[j] + _turnover_constant(scores)
+    if len(scores.support):
+        score += scores.support[j]
     return score
 
 
@@ -154,15 +159,14 @@ def log_scores(scores: Scores, kind: int, threshold: float, with_risk: bool) -> 
     if not proof_log.is_recording(proof):
         return proof_log.NO_ROW
     risk = _log_risk(scores, kind == proof_log.PERSPECTIVE) if with_risk else proof_log.NO_ROW
-    turnover = proof_log.NO_ROW
-    price = scores.turnover_price[0] if len(scores.turnover_price) else 0.0
-    if price > 0.0:
-        turnover = proof_log.log_vector(proof, proof_log.TURNOVER, 0, scores.turnover_parts, price)
-        threshold -= _turnover_constant(scores)
+    _log_supporting_rows(scores)
+
     number = proof_log.begin_step(proof, kind, 0)
     proof_log.add_entry(proof, risk, 1.0)
-    proof_log.add_entry(proof, turnover, price)
-    proof_log.add_invested(proof, threshold)
+    for k in range(len(scores.logged)):
+        proof_log.add_entry(proof, scores.logged[k], scores.support_prices[k])
+    # The scores have the supporting rows' constant as a factor of Σx, and the checker's rows not.
+    proof_log.add_invested(proof, threshold - scores.support_constant[0])
     for k in range(len(scores.prices)):
         proof_log.add_entry(proof, proof_log.LIMITS + k, scores.prices[k])
     return number
@@ -185,10 +189,14 @@ def _log_risk(scores: Scores, is_partial: bool) -> int:
 
 
 @kernel
-def _turnover_constant(scores: Scores) -> float:
-    limits = scores.assets.limits
-    price = scores.turnover_price[0]
-    constant = -price * limits.least_kept
-    for j in range(len(limits.previous)):
-        constant += (price - scores.turnover_parts[j]) * limits.previous[j]
-    return float(constant)
+def _log_supporting_rows(scores: Scores) -> None:
+    """Log one row for each nonlinear limit that has a price: the mix of those that were priced."""
+    proof = scores.assets.proof
+    subjects = scores.assets.limits.subjects
+    for k in range(len(subjects)):
+        price = scores.support_prices[k]
+        scores.logged[k] = proof_log.NO_ROW
+        if price > 0.0:
+            scores.logged[k] = proof_log.log_vector(
+                proof, proof_log.SUPPORT, subjects[k], scores.witnesses[k], price
+            )
