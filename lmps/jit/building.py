@@ -22,7 +22,7 @@ from lmps.jit.machine_code import LOCK, OUTPUT_VARIABLE, clear, is_whole, seal
 from lmps.jit.processors import Processor
 
 Progress = Callable[[int, int], None]
-_NEWS = "compiled kernel "
+_PROGRESS_PREFIX = "compiled kernel "  # of the line that a compiling process prints for each one
 
 
 def build(
@@ -36,27 +36,36 @@ def build(
 
     Other processes that share the folder wait.
     """
-    paths = os.pathsep.join([str(Path(__file__).parents[2]), *sys.path])
-    variables = {"NUMBA_CPU_NAME": processor.name, "NUMBA_CPU_FEATURES": processor.features}
-    variables |= {OUTPUT_VARIABLE: str(folder), "PYTHONPATH": paths}
+    variables = {
+        "NUMBA_CPU_NAME": processor.name,
+        "NUMBA_CPU_FEATURES": processor.features,
+        OUTPUT_VARIABLE: str(folder),
+        "PYTHONPATH": os.pathsep.join([str(Path(__file__).parents[2]), *sys.path]),
+    }
     compiled: set[str] = set()
 
     def follow(process: "subprocess.Popen[str]") -> None:
-        last_words = ""
-        for line in process.stdout or ():
-            if line.startswith(_NEWS):
+        """Report the process's progress, and raise if it fails."""
+        assert process.stdout is not None
+        last_message = ""
+        for line in process.stdout:
+            if line.startswith(_PROGRESS_PREFIX):
                 compiled.add(line)
+                # The count is complete only once the folder is sealed.
                 on_progress(min(len(compiled), len(KERNELS) - 1), len(KERNELS))
-            else:
-                last_words = line.strip() or last_words
-        if status := process.wait():
-            cause = last_words or f"its process ended with status {status}"
+            elif line.strip():
+                last_message = line.strip()
+
+        status = process.wait()
+        if status != 0:
+            cause = last_message or f"its process ended with status {status}"
             raise SolverError(f"The solver could not be compiled into {folder}: {cause}")
 
     with FileLock(folder / LOCK), ThreadPoolExecutor(len(parts)) as pool, ExitStack() as stack:
         if is_whole(folder):
             return
         clear(folder)
+
         processes = []
         for arguments in parts:
             process = subprocess.Popen(
@@ -71,6 +80,7 @@ def build(
             stack.enter_context(process)
             stack.callback(process.kill)
             processes.append(process)
+
         list(pool.map(follow, processes))
         seal(folder)
     on_progress(len(KERNELS), len(KERNELS))
@@ -85,8 +95,9 @@ def reporting() -> Iterator[None]:
 
 class _Reporter(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
-        """Only the ends count."""
+        """A kernel is reported only when its compilation ends."""
 
     def on_end(self, ended: Any) -> None:
-        if (function := ended.data["dispatcher"]) in KERNELS:
-            print(f"{_NEWS}{function.__module__}.{function.__name__}", flush=True)
+        function = ended.data["dispatcher"]
+        if function in KERNELS:
+            print(f"{_PROGRESS_PREFIX}{function.__module__}.{function.__name__}", flush=True)

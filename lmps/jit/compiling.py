@@ -22,7 +22,8 @@ if vars(numba.config)["DISABLE_JIT"]:
         "NUMBA_DISABLE_JIT is set, but lmps's solver runs only as compiled code. Unset it."
     )
 
-KERNELS: list[object] = []  # to count them as they compile
+KERNELS: list[object] = []  # every kernel and entry, so that the progress can be counted
+_CALLBACKS: list[object] = []  # kept here, since a callback's address dies with it
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they run without reference counts. Sums may be reordered, but
@@ -48,7 +49,7 @@ class _LinkOnly(JITCodeLibrary):  # type: ignore[misc]
     codegen = SimpleNamespace(set_env=lambda *_: None)  # there is no machine code to write to
 
     def _optimize_final_module(self) -> None:
-        """The entry does that."""
+        """The entry optimises this code together with its own."""
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
@@ -69,10 +70,14 @@ def kernel(function: Function) -> Function:
         function, no_cpython_wrapper=True, pipeline_class=_KernelCompiler, **_OPTIONS
     )
     resolve = dispatcher.get_call_template
-    # Without this, each constant argument compiles a copy of the function.
-    dispatcher.get_call_template = lambda args, kws: resolve(
-        tuple(types.unliteral(arg) for arg in args), kws
-    )
+
+    def resolve_without_literals(positional: Any, keywords: Any) -> Any:
+        """Without this, each constant argument would compile a copy of the function."""
+        positional = tuple(types.unliteral(kind) for kind in positional)
+        keywords = {name: types.unliteral(kind) for name, kind in dict(keywords).items()}
+        return resolve(positional, keywords)
+
+    dispatcher.get_call_template = resolve_without_literals
     KERNELS.append(dispatcher)
     return cast(Function, dispatcher)
 
@@ -92,11 +97,8 @@ def callback_address(function: Callable[..., None]) -> int:
     compiled: Any = cast(Any, CFunc)(function, signature, {}, {"error_model": "numpy"})
     compiled._cache = Cache(function)
     compiled.compile()
-    _ALIVE.append(compiled)
+    _CALLBACKS.append(compiled)
     return int(compiled.address)
-
-
-_ALIVE: list[object] = []
 
 
 def _call_back(_context: Any, address: Any, source: Any, target: Any, parameters: Any) -> Any:
@@ -105,9 +107,11 @@ def _call_back(_context: Any, address: Any, source: Any, target: Any, parameters
             context.make_array(kind)(context, builder, value)
             for kind, value in zip(signature.args[1:], args[1:], strict=True)
         ]
-        shape = ir.FunctionType(ir.VoidType(), [a.data.type for a in arrays] + [ir.IntType(64)])
-        function = builder.inttoptr(args[0], shape.as_pointer())
-        builder.call(function, [a.data for a in arrays] + [arrays[0].nitems])
+        arguments = [array.data for array in arrays]
+        arguments.append(arrays[0].nitems)
+        prototype = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        function = builder.inttoptr(args[0], prototype.as_pointer())
+        builder.call(function, arguments)
 
     return types.void(types.int64, source, target, parameters), generate
 

@@ -20,6 +20,7 @@ from lmps.arrays import Floats
 from lmps.jit.compiling import kernel
 
 WIDTH = 8
+_CACHE_LINE = 64  # bytes
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
 _FLAGS = ("reassoc", "contract", "nsz")  # as in every kernel
@@ -31,10 +32,8 @@ class _Vector(types.Type):  # type: ignore[misc]
 
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: _Vector) -> None:
-        is_mask = kind == _MASK
-        super().__init__(
-            manager, kind, ir.VectorType(ir.IntType(1), WIDTH) if is_mask else _DOUBLES
-        )
+        element = ir.IntType(1) if kind == _MASK else ir.DoubleType()
+        super().__init__(manager, kind, ir.VectorType(element, WIDTH))
 
 
 _LANES = _Vector("Lanes")
@@ -44,18 +43,21 @@ register_model(_Vector)(_VectorModel)
 
 def aligned(rows: int, columns: int) -> Floats:
     """Zeros whose rows each start on a cache line, and are padded to fill their last one."""
-    width = -(-columns // WIDTH) * WIDTH
+    width = (columns + WIDTH - 1) // WIDTH * WIDTH
     memory = np.zeros(rows * width + WIDTH)
-    skip = -memory.ctypes.data % 64 // 8
+    bytes_to_next_line = -memory.ctypes.data % _CACHE_LINE
+    skip = bytes_to_next_line // memory.itemsize
     return memory[skip : skip + rows * width].reshape(rows, width)
 
 
 @kernel
 def padded(size: int) -> int:
+    """Round a size up to a multiple of WIDTH."""
     return (size + WIDTH - 1) & -WIDTH
 
 
 def _spread(builder: Any, value: Any) -> Any:
+    """Put a number into every lane. Lanes are returned as they are."""
     if isinstance(value.type, ir.VectorType):
         return value
     first = builder.insert_element(_DOUBLES(None), value, _INDEX(0))
@@ -92,18 +94,25 @@ for _name, _code in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.i
 
 
 def _instruction(result: Any, typer: Callable[..., Any], emit: Callable[..., Any]) -> Any:
-    """`typer` only names the arguments, and hands their types back."""
+    """Make a function for kernels out of LLVM instructions.
+
+    numba reads the number of arguments from a signature, so `typer` is `_one`, `_two` or `_three`.
+    `emit` gets each array as a pointer to its data.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values = [
-            context.make_array(kind)(context, builder, value).data
-            if isinstance(kind, types.Array)
-            else value
-            for kind, value in zip(signature.args, args, strict=True)
-        ]
+        values = []
+        for kind, value in zip(signature.args, args, strict=True):
+            if isinstance(kind, types.Array):
+                values.append(context.make_array(kind)(context, builder, value).data)
+            else:
+                values.append(value)
         return emit(builder, *values)
 
-    return intrinsic(typer(lambda *kinds: (result(*kinds), generate)))
+    def typed(*kinds: Any) -> Any:
+        return result(*kinds), generate
+
+    return intrinsic(typer(typed))
 
 
 def _one(typed: Any) -> Any:
@@ -145,6 +154,8 @@ def _extreme(sign: str) -> Callable[..., Any]:
 
 
 def _folded(join: Callable[..., Any]) -> Callable[..., Any]:
+    """Reduce the lanes to one number, by joining their halves three times."""
+
     def emit(builder: Any, value: Any) -> Any:
         for distance in (4, 2, 1):
             order = ir.VectorType(_INDEX, WIDTH)([lane ^ distance for lane in range(WIDTH)])
@@ -166,15 +177,22 @@ def _bit_count(builder: Any, number: Any) -> Any:
     return builder.ctpop(number)
 
 
-load = _instruction(_LANES, _two, _load)  # (array, at)
-store = _instruction(types.int64, _three, _store)  # (array, at, lanes or a number)
-spread = _instruction(_LANES, _one, _spread)  # (number): the same in each lane
-where = _instruction(_LANES, _three, _where)  # (mask, chosen, other)
-lesser = _instruction(_LANES, _two, _extreme("<"))  # of two; the second if either is NaN
+# load(array, at) reads eight numbers. store(array, at, value) writes lanes, or one number to all.
+load = _instruction(_LANES, _two, _load)
+store = _instruction(types.int64, _three, _store)
+# spread(number) has that number in each lane.
+spread = _instruction(_LANES, _one, _spread)
+# where(mask, chosen, other) selects lane by lane, as in NumPy.
+where = _instruction(_LANES, _three, _where)
+# These compare two values lane by lane, and give the second where either is NaN.
+lesser = _instruction(_LANES, _two, _extreme("<"))
 greater = _instruction(_LANES, _two, _extreme(">"))
-total = _instruction(types.float64, _one, _folded(_arithmetic("fadd")))  # over the lanes
+# These give the sum, the minimum and the maximum over the lanes.
+total = _instruction(types.float64, _one, _folded(_arithmetic("fadd")))
 least = _instruction(types.float64, _one, _folded(_extreme("<")))
 most = _instruction(types.float64, _one, _folded(_extreme(">")))
-bits = _instruction(types.int64, _one, _bits)  # (mask): bit k is set if lane k is
-lowest_bit = _instruction(types.int64, _one, _lowest_bit)  # its position
-bit_count = _instruction(types.int64, _one, _bit_count)  # how many are set
+# bits(mask) is an integer whose bit k is set if lane k is true.
+bits = _instruction(types.int64, _one, _bits)
+# These give the position of an integer's lowest set bit, and the number of its set bits.
+lowest_bit = _instruction(types.int64, _one, _lowest_bit)
+bit_count = _instruction(types.int64, _one, _bit_count)

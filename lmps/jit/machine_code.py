@@ -24,7 +24,7 @@ from lmps.jit.processors import Processor, runnable
 
 OUTPUT_VARIABLE = "LMPS_COMPILE_INTO"  # set only in a process that compiles for the cache
 SHARED = Path(sys.prefix, "share", "lmps", "kernels")  # for all users of an environment or an image
-DONE = "compiled"  # has the checksum of each file
+DONE = "compiled"  # the file that lists the checksums of the others
 LOCK = "compiled.lock"
 _SUFFIX = ".code"
 
@@ -42,13 +42,19 @@ def name_for(processor: Processor) -> str:
 
 
 def ready_folder() -> Path | None:
-    """The one with the best code that this machine can run, if there is any."""
-    for name in map(name_for, runnable()):
+    """The folder with the best code that this machine can run, or None."""
+    names = [name_for(processor) for processor in runnable()]
+    for name in names:
         for root in (cache_root() / "kernels", SHARED):  # these may be read-only
             if is_whole(root / name):
                 return root / name
-    stand_ins = (writable_cache("kernels") / name_for(one) for one in runnable())
-    return next(filter(is_whole, stand_ins), None)
+
+    # Where the cache is read-only, the code was compiled into another folder.
+    for name in names:
+        folder = writable_cache("kernels") / name
+        if is_whole(folder):
+            return folder
+    return None
 
 
 def is_compiled() -> bool:
@@ -56,17 +62,20 @@ def is_compiled() -> bool:
 
 
 def is_whole(folder: Path) -> bool:
-    """Whether its files are those that were compiled. Damaged machine code must never run."""
+    """Whether the folder's files are those that were compiled. Damaged code must never run."""
     try:
-        states = ((path, path.stat()) for path in [folder / DONE, *_files_in(folder)])
-        return _is_sealed(folder, tuple((path, s.st_size, s.st_ctime_ns) for path, s in states))
+        states = []
+        for path in [folder / DONE, *_files_in(folder)]:
+            status = path.stat()
+            states.append((path, status.st_size, status.st_ctime_ns))
+        return _is_sealed(folder, tuple(states))
     except OSError:
         return False
 
 
 @cache
 def _is_sealed(folder: Path, _states: object) -> bool:
-    """Every solve asks, so the files are read again only when their states change."""
+    """Compare the checksums. Every solve asks, so the answer is cached by the files' states."""
     checksums = _checksums(folder)
     return bool(checksums) and checksums == (folder / DONE).read_bytes()
 
@@ -87,7 +96,10 @@ def _files_in(folder: Path) -> list[Path]:
 
 
 def _checksums(folder: Path) -> bytes:
-    lines = (f"{hashlib.sha256(p.read_bytes()).hexdigest()}  {p.name}\n" for p in _files_in(folder))
+    lines = []
+    for path in _files_in(folder):
+        checksum = hashlib.sha256(path.read_bytes()).hexdigest()
+        lines.append(f"{checksum}  {path.name}\n")
     return "".join(lines).encode()
 
 
@@ -101,8 +113,12 @@ class Cache(NullCache):  # type: ignore[misc]
         self._name = f"{function.__module__}.{function.__qualname__}{_SUFFIX}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        if os.environ.get(OUTPUT_VARIABLE) or (folder := ready_folder()) is None:
+        if os.environ.get(OUTPUT_VARIABLE):
             return None
+        folder = ready_folder()
+        if folder is None:
+            return None
+
         try:
             compiled_for, parts = pickle.loads((folder / self._name).read_bytes())
         except FileNotFoundError:
@@ -111,7 +127,8 @@ class Cache(NullCache):  # type: ignore[misc]
         return CompileResult._rebuild(context, *parts) if compiled_for == signature else None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        if folder := os.environ.get(OUTPUT_VARIABLE):
+        folder = os.environ.get(OUTPUT_VARIABLE)
+        if folder:
             atomic.write_bytes(Path(folder, self._name), dumps((signature, result._reduce())))
 
 
@@ -124,7 +141,9 @@ class MachineCode(NamedTuple):
 
 
 def packed() -> MachineCode | None:
-    if (folder := ready_folder()) is None:
+    """This machine's compiled code, or None if it has none."""
+    folder = ready_folder()
+    if folder is None:
         return None
     processor = next(one for one in runnable() if name_for(one) == folder.name)
     files = {path.name: path.read_bytes() for path in _files_in(folder)}
@@ -132,7 +151,7 @@ def packed() -> MachineCode | None:
 
 
 def install(code: MachineCode) -> bool:
-    """False unless it is what this machine could have compiled itself."""
+    """Store another node's code. Returns False unless this machine could have compiled the same."""
     if code.name not in map(name_for, runnable()):
         return False
     folder = writable_cache("kernels", code.name)

@@ -16,7 +16,7 @@ _CLASSES = {
 
 
 class Processor(NamedTuple):
-    """As LLVM describes one. A class's name implies its features."""
+    """A processor as LLVM describes it. The name of a class implies its features."""
 
     name: str
     features: str = ""
@@ -24,19 +24,26 @@ class Processor(NamedTuple):
 
 @cache
 def runnable() -> list[Processor]:
-    """The best first. Any other processor, or one that numba's variables name, stands alone."""
+    """The classes whose code this machine can run, the best first.
+
+    A processor that is in no class, or one that numba's variables name, is listed alone.
+    """
     config = vars(numba.config)
     features = llvm.get_host_cpu_features()
     if not config["ENABLE_AVX"]:
         features.update({name: False for name in features if name.startswith("avx")})
-    name = config["CPU_NAME"]
-    given = config["CPU_FEATURES"]
-    has = {feature for feature, is_there in features.items() if is_there}
-    classes = [Processor(level) for level, needs in _CLASSES.items() if needs <= has]
-    if classes and name is None and given is None:
+    present = {feature for feature, is_there in features.items() if is_there}
+    classes = [Processor(level) for level, needs in _CLASSES.items() if needs <= present]
+
+    given_name = config["CPU_NAME"]
+    given_features = config["CPU_FEATURES"]
+    if classes and given_name is None and given_features is None:
         return classes
-    if Processor(name, given or "") in classes:
-        return classes[classes.index(Processor(name)) :]
-    return [
-        Processor(name or llvm.get_host_cpu_name(), features.flatten() if given is None else given)
-    ]
+    if Processor(given_name, given_features or "") in classes:
+        best = classes.index(Processor(given_name))
+        return classes[best:]
+
+    name = given_name or llvm.get_host_cpu_name()
+    if given_features is None:
+        return [Processor(name, features.flatten())]
+    return [Processor(name, given_features)]

@@ -22,13 +22,13 @@ _NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean}
 class _Field(NamedTuple):
     name: str
     kind: Any  # numba's type
-    offset: int
-    variable: bool
+    offset: int  # in words
+    variable: bool  # whether the field may be assigned to
 
 
 @dataclass_transform(kw_only_default=True)
 class Struct:
-    """Built by field name, like a dataclass.
+    """The base of a bundle for kernels. It is built by field name, like a dataclass.
 
     Kernels and Python may both assign to a field of type int, float or bool. Every other field is
     fixed: a contiguous array, another struct, or a `Final[int]`.
@@ -40,7 +40,8 @@ class Struct:
     _numba_type_: ClassVar[Any]
 
     def __init_subclass__(cls) -> None:
-        cls._hints = {name: hint for name, hint in get_type_hints(cls).items() if name[0] != "_"}
+        hints = get_type_hints(cls)
+        cls._hints = {name: hint for name, hint in hints.items() if not name.startswith("_")}
         for name, hint in cls._hints.items():
             if hint in _NUMBERS:
                 setattr(cls, name, _Variable(name, getattr(cls, name, None)))
@@ -48,26 +49,30 @@ class Struct:
     def __init__(self, **values: Any) -> None:
         words: list[int] = []
         layout = []
-        variables = {}
+        offsets = {}  # of the fields that may be assigned to
         for name, hint in self._hints.items():
             if hint in _NUMBERS:
-                variables[name] = len(words)
+                offsets[name] = len(words)
                 kind = _NUMBERS[hint]
                 content = [0]
             else:
                 self._fix(**{name: values.pop(name)})
                 kind, content = _lay_out(getattr(self, name))
-            layout.append(_Field(name, kind, len(words), name in variables))
+            layout.append(_Field(name, kind, offset=len(words), variable=name in offsets))
             words += content
+
         memory = np.array(words, np.int64)
+        cells = {name: memory[at : at + 1].view(self._hints[name]) for name, at in offsets.items()}
         self._fix(
             _memory=memory,
             _address=memory.ctypes.data,
             _numba_type_=_Pointer(type(self).__name__, tuple(layout)),
-            _cells={n: memory[at : at + 1].view(self._hints[n]) for n, at in variables.items()},
+            _cells=cells,
         )
-        for name in variables:
-            setattr(self, name, values.pop(name, vars(type(self))[name].default))
+
+        for name in offsets:
+            default = vars(type(self))[name].default
+            setattr(self, name, values.pop(name, default))
         if values:
             raise TypeError(f"{type(self).__name__} has no field {min(values)}")
 
@@ -93,6 +98,7 @@ class _Variable:
 
 
 def _lay_out(value: Any) -> tuple[Any, list[int]]:
+    """A fixed field's numba type, and the words that stand for it."""
     if isinstance(value, Struct):
         return value._numba_type_, [value._address]
     if not isinstance(value, np.ndarray):
@@ -150,10 +156,11 @@ def _load_field(context: Any, builder: Any, kind: _Pointer, pointer: Any, name: 
 
     if not isinstance(field.kind, types.Array):
         return load(0, context.get_value_type(field.kind))
+
     array = context.make_array(field.kind)(context, builder)
     shape = [load(1 + axis, _WORD) for axis in range(field.kind.ndim)]
     strides = [_WORD(context.get_abi_sizeof(context.get_data_type(field.kind.dtype)))]
-    for length in shape[:0:-1]:
+    for length in reversed(shape[1:]):
         strides.insert(0, builder.mul(strides[0], length))
     data = load(0, array.data.type)
     context.populate_array(

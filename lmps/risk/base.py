@@ -62,6 +62,7 @@ class CompiledRisk(RiskMeasure):
     oracle: ClassVar[Callable[..., None]]
 
     def parameters(self, probabilities: Floats) -> Floats:
+        """The oracle's third argument. Each third of the scratch space begins as 0, 1, 2, …"""
         scratch = np.tile(np.arange(len(probabilities)), 3)
         return np.concatenate([[getattr(self, "beta", 0.0)], probabilities, scratch])
 
@@ -74,7 +75,7 @@ class CompiledRisk(RiskMeasure):
         return periods
 
     def box_times(self, returns: Floats, probabilities: Floats) -> tuple[Floats, Floats] | None:
-        """`dual_box` with V times these returns in the place of V, which is T × T."""
+        """(V·returns, cap) for the (V, cap) of `dual_box`. This avoids V itself, which is T × T."""
         return None
 
     def point_of(self, shares: Floats, probabilities: Floats) -> Floats:
@@ -86,9 +87,10 @@ class CompiledRisk(RiskMeasure):
 
     def worst_case(self, returns: Floats, probabilities: Floats) -> Floats:
         worst = np.zeros(len(returns))
-        arrays = np.array(returns, float), worst, self.parameters(probabilities)
+        arrays = [np.array(returns, float), worst, self.parameters(probabilities)]
+        pointers = [array.ctypes.data_as(POINTER(c_double)) for array in arrays]
         oracle = Callback(callback_address(type(self).oracle))
-        oracle(*(array.ctypes.data_as(POINTER(c_double)) for array in arrays), len(worst))
+        oracle(*pointers, len(worst))
         return worst
 
 
@@ -99,7 +101,8 @@ class TailRisk(CompiledRisk):
     beta: float = 0.05
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "beta", number("beta", self.beta))  # its repr identifies it
+        # A measure is identified by its repr, so β is stored as a plain float.
+        object.__setattr__(self, "beta", number("beta", self.beta))
         if not 0.0 < self.beta <= 1.0:
             raise InputError(
                 f"beta is {self.beta}, but it is the share of worst scenarios and must be above 0 "

@@ -16,13 +16,18 @@ def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
     known = carray(parameters, 1 + 4 * size)
     weights = carray(worst, size)
     depth = known[1 + size : 1 + 2 * size]
+    heap = known[1 + 2 * size :]
+
     level = 0.0
     for t in range(size):
-        level = depth[t] = min(level + returns[t], 0.0)
-    tail_weights(depth, weights, known, known[1 + 2 * size :])
+        level = min(level + returns[t], 0.0)
+        depth[t] = level
+    tail_weights(depth, weights, known, heap)
+
     carried = 0.0
     for t in range(size - 1, -1, -1):
-        carried = weights[t] = carried + weights[t] if depth[t] < 0.0 else 0.0
+        carried = carried + weights[t] if depth[t] < 0.0 else 0.0
+        weights[t] = carried
 
 
 class CDaR(TailRisk):
@@ -51,8 +56,10 @@ class CDaR(TailRisk):
 
     def add_rows(self, model: Any, returns: Sequence[Any], probabilities: Floats) -> Any:
         drawdowns = [model.addVar(f"drawdown{t}") for t in range(len(returns))]
-        for t, drawdown in enumerate(drawdowns):
-            model.addCons(drawdown >= (drawdowns[t - 1] if t else 0.0) - returns[t])
+        previous = 0.0
+        for drawdown, outcome in zip(drawdowns, returns, strict=True):
+            model.addCons(drawdown >= previous - outcome)
+            previous = drawdown
         return add_tail_rows(model, [-d for d in drawdowns], probabilities, self.beta)
 
     def row_values(self, returns: Floats, probabilities: Floats) -> Floats:

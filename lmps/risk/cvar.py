@@ -12,8 +12,10 @@ from lmps.risk.tail import add_tail_rows, tail_mean, tail_row_values, tail_weigh
 
 
 def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
+    """The largest weights that are allowed go to the worst scenarios."""
     known = carray(parameters, 1 + 4 * size)
-    tail_weights(carray(returns, size), carray(worst, size), known, known[1 + size :])
+    heap = known[1 + size :]
+    tail_weights(carray(returns, size), carray(worst, size), known, heap)
 
 
 class CVaR(TailRisk):

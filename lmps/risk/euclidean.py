@@ -13,14 +13,21 @@ from lmps.risk.base import CompiledRisk
 
 
 def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
-    """q_t = p_t (d_t − p·d) / risk, for d = mean − y, but at least the first parameter."""
-    mean = total = squares = 0.0
+    """q_t = p_t (d_t − p·d) / risk, where d_t = max(mean − y_t, the least deviation).
+
+    The parameters are the least deviation and then the probabilities.
+    """
+    mean = 0.0
     for t in range(size):
         mean += parameters[1 + t] * returns[t]
+
+    total = 0.0
+    squares = 0.0
     for t in range(size):
         worst[t] = max(mean - returns[t], parameters[0])
         total += parameters[1 + t] * worst[t]
         squares += parameters[1 + t] * worst[t] * worst[t]
+
     scale = 1.0 / np.sqrt(squares) if squares > tolerances.UNDERFLOW else 0.0
     for t in range(size):
         worst[t] = parameters[1 + t] * (worst[t] - total) * scale
@@ -45,13 +52,18 @@ class EuclideanRisk(CompiledRisk):
     def add_rows(self, model: Any, returns: Sequence[Any], probabilities: Floats) -> Any:
         """−s, with the second-order cone Σ p_t d_t² ≤ s²."""
         mean = model.addVar("mean", lb=None)
-        below = self.least_deviation == 0
+        is_one_sided = self.least_deviation == 0
         model.addCons(mean == quicksum(p * y for p, y in zip(probabilities, returns, strict=True)))
         squares = []
         for t, (p, outcome) in enumerate(zip(probabilities, returns, strict=True)):
-            deviation = model.addVar(f"deviation{t}", lb=0.0 if below else None)
-            model.addCons(deviation >= mean - outcome if below else deviation == mean - outcome)
+            if is_one_sided:
+                deviation = model.addVar(f"deviation{t}", lb=0.0)
+                model.addCons(deviation >= mean - outcome)
+            else:
+                deviation = model.addVar(f"deviation{t}", lb=None)
+                model.addCons(deviation == mean - outcome)
             squares.append(p * deviation * deviation)
+
         norm = model.addVar("norm")
         model.addCons(quicksum(squares) <= norm * norm, "cone")
         return -norm
@@ -60,4 +72,5 @@ class EuclideanRisk(CompiledRisk):
         """The mean, each d_t, and last the norm."""
         mean = probabilities @ returns
         deviations = np.maximum(mean - returns, self.least_deviation)
-        return np.concatenate([[mean], deviations, [np.sqrt(probabilities @ deviations**2)]])
+        norm = np.sqrt(probabilities @ deviations**2)
+        return np.concatenate([[mean], deviations, [norm]])

@@ -28,9 +28,10 @@ def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
 
 @kernel
 def _compare_pairs(returns: Floats, worst: Floats, probabilities: Floats) -> None:
+    """Find q by comparing each outcome with all others, eight at a time."""
     size = len(returns)
     for block in range(0, size, WIDTH):
-        at = min(block, size - WIDTH)
+        at = min(block, size - WIDTH)  # the last block overlaps the one before it
         above = spread(0.0)
         below = spread(0.0)
         own = load(returns, at)
@@ -42,20 +43,25 @@ def _compare_pairs(returns: Floats, worst: Floats, probabilities: Floats) -> Non
 
 @kernel
 def _sort(returns: Floats, worst: Floats, parameters: Floats) -> None:
-    """The last call's order is kept, and is nearly right."""
+    """Find q by sorting the scenarios.
+
+    Their order stays in the scratch space, where it is nearly right for the next call.
+    """
     size = len(returns)
     first = 1 + size
     gap = 1
     while 9 * gap < size:
         gap = 3 * gap + 1
     while gap:  # Shell's sort, which is quick on such an order and never quadratic
-        for k in range(first + gap, first + size):
+        for start in range(first + gap, first + size):
+            k = start
             t = int(parameters[k])
             while k >= first + gap and returns[int(parameters[k - gap])] > returns[t]:
                 parameters[k] = parameters[k - gap]
                 k -= gap
             parameters[k] = t
         gap //= 3
+
     below = 0.0
     for k in range(first, first + size):
         t = int(parameters[k])
@@ -78,7 +84,7 @@ class Gini(CompiledRisk):
     oracle = _oracle
 
     def risk(self, returns: Floats, probabilities: Floats) -> float:
-        """Each step between neighbouring outcomes lies between all those below and all above."""
+        """Sum the gaps between neighbouring outcomes, each times P(below it) × P(above it)."""
         order = np.argsort(returns)
         below = np.cumsum(probabilities[order])[:-1]
         return float(np.diff(returns[order]) @ (below * (1.0 - below)))

@@ -13,13 +13,18 @@ from lmps.risk.base import CompiledRisk
 
 def _oracle(returns: Any, worst: Any, parameters: Any, size: int) -> None:
     """q_t = 2 p_t (b_t − p·b), where b marks the scenarios below the mean."""
-    mean = below = 0.0
+    mean = 0.0
     for t in range(size):
         mean += parameters[1 + t] * returns[t]
+
+    below = 0.0
     for t in range(size):
-        below += parameters[1 + t] if returns[t] < mean else 0.0
+        if returns[t] < mean:
+            below += parameters[1 + t]
+
     for t in range(size):
-        worst[t] = 2.0 * parameters[1 + t] * (1.0 - below if returns[t] < mean else -below)
+        centred = 1.0 - below if returns[t] < mean else -below
+        worst[t] = 2.0 * parameters[1 + t] * centred
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ class MAD(CompiledRisk):
         return float(probabilities @ np.abs(returns - probabilities @ returns))
 
     def box_times(self, returns: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
+        """A last row of zeros takes the share of the scenarios that are not below the mean."""
         deviations = np.vstack([2.0 * (returns - probabilities @ returns), 0.0 * returns[0]])
         return deviations, np.append(probabilities, 1.0)
 

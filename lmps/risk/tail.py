@@ -12,6 +12,7 @@ from lmps.jit.compiling import kernel
 
 
 def tail_mean(outcomes: Floats, probabilities: Floats, beta: float) -> float:
+    """The mean of the worst `beta` share of the outcomes."""
     order = np.argsort(outcomes)
     taken = np.diff(np.minimum(np.cumsum(probabilities[order]), beta), prepend=0.0)
     return float(taken @ outcomes[order] / beta)
@@ -19,17 +20,21 @@ def tail_mean(outcomes: Floats, probabilities: Floats, beta: float) -> float:
 
 @kernel
 def tail_weights(outcomes: Floats, weights: Floats, parameters: Floats, heap: Floats) -> None:
-    """The q with 0 ≤ q_t ≤ p_t / β and Σ q = 1 that has the least q·outcomes."""
+    """Write to `weights` the q with 0 ≤ q_t ≤ p_t / β and Σ q = 1 that has the least q·outcomes.
+
+    The parameters are β and then the probabilities. `heap` is scratch space.
+    """
     size = len(outcomes)
-    left = 1.0
     for t in range(size):
         weights[t] = 0.0
         heap[t] = t
     for place in range(size // 2, -1, -1):
         _sink(heap, size, place, outcomes)
+
+    left = 1.0
     while size > 0 and left > tolerances.EPSILON:
         worst = int(heap[0])
-        size = size - 1
+        size -= 1
         weights[worst] = min(left, parameters[1 + worst] / parameters[0])
         left -= weights[worst]
         heap[0] = heap[size]

@@ -11,7 +11,8 @@ def words_for(size: int) -> int:
 
 @kernel
 def has(members: Ints, j: int) -> bool:
-    return bool(members[j >> 6] >> (j & 63) & 1)
+    word = members[j >> 6]
+    return bool((word >> (j & 63)) & 1)
 
 
 @kernel
@@ -34,20 +35,20 @@ def count_common(left: Ints, right: Ints) -> int:
 
 @kernel
 def list_common(left: Ints, right: Ints, listed: Ints) -> int:
-    """Write the members of both to `listed`, and count them."""
+    """Write the members of both sets to `listed`, and return their number."""
     count = 0
     for word in range(len(left)):
         rest = left[word] & right[word]
         while rest:
             listed[count] = 64 * word + lowest_bit(rest)
-            rest = rest & (rest - 1)
+            rest &= rest - 1  # clears the lowest bit
             count += 1
     return count
 
 
 @kernel
 def intersect(target: Ints, other: Ints) -> bool:
-    """False if that leaves `target` empty."""
+    """Keep in `target` only what is also in `other`. Returns False if nothing is left."""
     rest = 0
     for word in range(len(target)):
         target[word] &= other[word]

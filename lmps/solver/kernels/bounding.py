@@ -35,11 +35,13 @@ from lmps.solver.kernels.node_lp import (
 from lmps.solver.kernels.risk.evaluation import Evaluation
 from lmps.solver.kernels.vectors import dot
 
-CLOSED = np.inf
+CLOSED = np.inf  # the bound of a node that holds no set of interest
 _SOLVED, _PRUNED, _FAILED = range(3)
 
 
 class NodeSolver(Struct):
+    """Everything that bounds a node: its LP, the separators of its cuts, and two searches."""
+
     node: NodeLp
     assets: Assets
     network: Network
@@ -49,7 +51,7 @@ class NodeSolver(Struct):
     table: CoverTable
     enumerator: Enumerator
     hitting: HittingSearch
-    covers_left: int = 0  # new ones that the node may still get
+    covers_left: int = 0  # how many new covers the node may still get
 
     @classmethod
     def of(
@@ -78,53 +80,75 @@ def bound_node(solver: NodeSolver, is_root: bool) -> float:
     best = solver.best
     if enumerate_node(solver.enumerator):
         return CLOSED
+
     if solver.perspective.is_on:
         is_empty = add_perspective_cut(solver.perspective, best.safety_cutoff)
         if is_empty or enumerate_node(solver.enumerator):
             return CLOSED
         if solver.perspective.replaces_lp:
             return -np.inf
+
+    work_before = node.lp.clock.work
+    if _run_cutting_planes(solver, is_root) == _PRUNED:
+        return CLOSED
+
+    limit = limit_of(node, best)
+    bound = safe_bound(node, limit)
+    if bound > limit:
+        log_bound(node, is_ray=False)
+        return CLOSED
+    if fix_by_reduced_cost(node, limit - bound):
+        log_bound(node, is_ray=False)
+
+    if enumerate_node(solver.enumerator):
+        return CLOSED
+    if close_by_hitting(solver.hitting, node.lp.clock.work - work_before):
+        return CLOSED
+    return max(-np.inf, bound)  # a NaN becomes minus infinity
+
+
+@kernel
+def _run_cutting_planes(solver: NodeSolver, is_root: bool) -> int:
+    """Solve the LP and add cuts in turn, for a limited number of rounds.
+
+    Returns the outcome of the last solve.
+    """
+    node = solver.node
+    best = solver.best
     apply_cutoffs(node, best)
     solver.covers_left = tuning.ROOT_COVERS if is_root else tuning.NODE_COVERS
     solver.table.is_filled = False
-    before = node.lp.clock.work
     rounds = tuning.ROOT_ROUNDS if is_root else tuning.NODE_ROUNDS
-    for number in range(1, rounds + 2):
+
+    number = 0
+    while True:
+        number += 1
         outcome = _solve(node, limit_of(node, best))
-        if outcome == _PRUNED:
-            return CLOSED
-        if outcome == _FAILED or number > rounds:
-            break
-        crowded = node.lp.size > tuning.PURGE_FILL * node.lp.max_rows
-        if crowded and number % tuning.ROUNDS_PER_PURGE == 0:
+        if outcome != _SOLVED or number > rounds:
+            return outcome
+
+        is_crowded = node.lp.size > tuning.PURGE_FILL * node.lp.max_rows
+        if is_crowded and number % tuning.ROUNDS_PER_PURGE == 0:
             drop_slack_rows(node.lp)
         if not _tighten(solver, is_root):
-            break
-    limit = limit_of(node, best)
-    bound = safe_bound(node, limit)
-    if bound > limit or fix_by_reduced_cost(node, limit - bound):
-        log_bound(node, False)
-    if bound > limit or enumerate_node(solver.enumerator):
-        return CLOSED
-    if close_by_hitting(solver.hitting, node.lp.clock.work - before):
-        return CLOSED
-    return bound if bound > -np.inf else -np.inf
+            return outcome
 
 
 @kernel
 def _solve(node: NodeLp, limit: float) -> int:
     """Solve the LP. It prunes the node only if a bound recomputed from its rows agrees."""
     lp = node.lp
-    status = simplex.solve(lp, limit + tuning.LIMIT_OVERRUN, True)
+    status = simplex.solve(lp, limit + tuning.LIMIT_OVERRUN, thorough=True)
     if status == simplex.ABOVE_LIMIT:
         if safe_bound(node, limit) > limit:
-            log_bound(node, False)
+            log_bound(node, is_ray=False)
             return _PRUNED
-        status = simplex.solve(lp, np.inf, True)
+        status = simplex.solve(lp, np.inf, thorough=True)
+
     if status == simplex.OPTIMAL:
         return _SOLVED
     if status == simplex.INFEASIBLE and proves_infeasible(node):
-        log_bound(node, True)
+        log_bound(node, is_ray=True)
         return _PRUNED
     if not lp.clock.stopped:
         basis.refresh(lp)
@@ -133,23 +157,31 @@ def _solve(node: NodeLp, limit: float) -> int:
 
 @kernel
 def _tighten(solver: NodeSolver, is_root: bool) -> bool:
-    """Separate cuts, the cheapest kinds first. False if nothing cuts off the LP's point."""
+    """Separate cuts, the cheapest kinds first. Returns False if nothing cuts off the LP's point."""
     node = solver.node
     best = solver.best
-    gap = max(limit_of(node, best) - dot(node.objective, node.lp.x, node.lp.columns), 0.0)
+    objective = dot(node.objective, node.lp.x, node.lp.columns)
+    gap = max(limit_of(node, best) - objective, 0.0)
     cutoff = best.safety_cutoff
     is_cardinality_lp = node.kind == MIN_CARDINALITY
-    pooled = is_cardinality_lp and add_pooled_covers(solver.table, cutoff)
+
+    pooled = False
+    if is_cardinality_lp:
+        pooled = add_pooled_covers(solver.table, cutoff)
     if pooled and node.lp.multipliers[BUDGET_ROW] < tuning.IDLE_BUDGET:
         return True
     if add_violated_rows(node, solver.assets, solver.network, best, gap, is_root) or pooled:
         return True
+
     if offer_if_whole(solver.enumerator):
         apply_cutoffs(node, best)
         return True
+
     if not node.weights_matter:
         return False
     if not is_cardinality_lp and add_pooled_covers(solver.table, cutoff):
         return True
     solver.covers_left -= 1
-    return solver.covers_left >= 0 and add_new_cover(solver.covers, cutoff, gap)
+    if solver.covers_left < 0:
+        return False
+    return add_new_cover(solver.covers, cutoff, gap)

@@ -11,6 +11,8 @@ from lmps.solver.kernels import tuning
 from lmps.solver.kernels.node_lp import MIN_CARDINALITY, NodeLp, is_free
 
 _ALL = -1  # the last column sums over the assets
+_LEFT_OUT = 0  # the two directions of a branch, as values of z
+_TAKEN = 1
 
 
 class Pseudocosts(Struct):
@@ -30,6 +32,7 @@ class Pseudocosts(Struct):
 
 @kernel
 def update_pseudocosts(pseudocosts: Pseudocosts, j: int, taken: int, z: float, gain: float) -> None:
+    """Record that the bound rose by `gain` when asset j's z was moved from `z` to `taken`."""
     if 0.0 <= gain < np.inf:
         for column in (j, _ALL):
             pseudocosts.gains[taken, column] += gain
@@ -53,16 +56,19 @@ def branching_asset(pseudocosts: Pseudocosts, node: NodeLp) -> int:
 
 @kernel
 def _score(pseudocosts: Pseudocosts, node: NodeLp, j: int, z: float) -> float:
-    """Where weights matter, the assets that carry weight come first.
+    """How much branching on asset j promises.
 
-    The LP can give an asset much weight with a small z. Only branching makes it count that asset in
-    full towards p.
+    Where weights matter, the assets that carry weight come first. The LP can give an asset much
+    weight with a small z, and only branching makes it count that asset in full towards p.
     """
     if node.kind == MIN_CARDINALITY:
         share = z**tuning.CARDINALITY_Z_POWER * (1.0 - z) ** (1.0 - tuning.CARDINALITY_Z_POWER)
         weight = (node.mean_weights[j] + tuning.WEIGHT_OFFSET) * pseudocosts.own_risk[j]
-        return float(share * weight * np.sqrt(_unit_gain(pseudocosts, j, 0)))
-    score = z * _unit_gain(pseudocosts, j, 0) * (1.0 - z) * _unit_gain(pseudocosts, j, 1)
+        return float(share * weight * np.sqrt(_unit_gain(pseudocosts, j, _LEFT_OUT)))
+
+    gain_if_left_out = _unit_gain(pseudocosts, j, _LEFT_OUT)
+    gain_if_taken = _unit_gain(pseudocosts, j, _TAKEN)
+    score = z * gain_if_left_out * (1.0 - z) * gain_if_taken
     if node.weights_matter:
         score *= (max(node.y.value[j], 0.0) + tuning.WEIGHT_OFFSET) / z**tuning.Z_POWER
     return score

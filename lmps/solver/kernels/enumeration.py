@@ -52,7 +52,7 @@ class Enumerator(Struct):
 
 @kernel
 def offer_if_whole(enumerator: Enumerator) -> bool:
-    """If z is integral, evaluate that set. True if the LP must then be solved again."""
+    """If z is integral, evaluate that set. Returns True if the LP must then be solved again."""
     node = enumerator.node
     trial = enumerator.trial
     count = 0
@@ -62,26 +62,28 @@ def offer_if_whole(enumerator: Enumerator) -> bool:
             count += 1
     if count < node.p:
         return False
-    if (
-        not evaluate(enumerator.evaluation, trial, enumerator.best.safety_cutoff, np.inf)
-        and not node.weights_matter
-    ):
+
+    is_feasible = evaluate(enumerator.evaluation, trial, enumerator.best.safety_cutoff, np.inf)
+    if not is_feasible and not node.weights_matter:
         node.weights_matter = True
         return True
+
     cost = clustering_cost(enumerator.network, trial)
     return offer(enumerator.best, trial, enumerator.evaluation, cost)
 
 
 @kernel
 def enumerate_node(enumerator: Enumerator) -> bool:
-    """True if at most one asset is left to choose, and all those sets were tried in time."""
+    """Try all the node's sets, if it leaves at most one choice.
+
+    Returns True if that has closed the node: it has no set, or all were tried in time.
+    """
     node = enumerator.node
     fixed_in = enumerator.fixed_in
-    p = enumerator.node.p
-    size = len(enumerator.bounds)
+    p = node.p
     count = 0
     free = 0
-    for j in range(size):
+    for j in range(len(enumerator.bounds)):
         if node.z.low[j] > 0.0:
             if count == p:
                 return True
@@ -89,19 +91,30 @@ def enumerate_node(enumerator: Enumerator) -> bool:
             count += 1
         elif node.z.high[j] > 0.0:
             free += 1
+
     if count + free < p:
         return True
     if count + free == p:
-        for j in range(size):
-            if is_free(node, j):
-                fixed_in[count] = j
-                count += 1
+        _take_all_free(enumerator, count)
+        count = p
+
     if count == p:
         _settle_set(enumerator, fixed_in[p - 1])
     elif count == p - 1:
         find_last_assets(enumerator.unmet, enumerator.best.safety_cutoff)
         try_last_assets(enumerator, enumerator.unmet.free)
-    return count >= p - 1 and not node.lp.clock.stopped
+    else:
+        return False
+    return not node.lp.clock.stopped
+
+
+@kernel
+def _take_all_free(enumerator: Enumerator, count: int) -> None:
+    """Append the node's free assets to the first `count` of `fixed_in`."""
+    for j in range(len(enumerator.bounds)):
+        if is_free(enumerator.node, j):
+            enumerator.fixed_in[count] = j
+            count += 1
 
 
 @kernel
@@ -119,12 +132,15 @@ def try_last_assets(enumerator: Enumerator, candidates: Ints) -> None:
     for j in range(size):
         fits = has(candidates, j) and cost_with(enumerator.network, j) <= allowed
         bounds[j] = np.inf if fits else -np.inf
+
     while not spend(node.lp.clock, size * node.p):
         last = 0
         for j in range(size):
-            last = j if bounds[j] > bounds[last] else last
+            if bounds[j] > bounds[last]:
+                last = j
         if bounds[last] < best.safety_cutoff:
             return
+
         bounds[last] = -np.inf
         if not _settle_set(enumerator, last):
             continue
@@ -132,8 +148,7 @@ def try_last_assets(enumerator: Enumerator, candidates: Ints) -> None:
             if bounds[j] >= best.safety_cutoff:
                 _set_last_asset(enumerator, j)
                 bound = score_bound(enumerator.evaluation, enumerator.trial)
-                if bound < bounds[j]:
-                    bounds[j] = bound
+                bounds[j] = min(bounds[j], bound)  # a NaN leaves the old bound
 
 
 @kernel
@@ -145,7 +160,7 @@ def _set_last_asset(enumerator: Enumerator, last: int) -> None:
 
 @kernel
 def _settle_set(enumerator: Enumerator, last: int) -> bool:
-    """Evaluate the set that `last` completes. True if that left fresh scores.
+    """Evaluate the set that `last` completes. Returns True if that left fresh scores.
 
     If round-off leaves the set's bound above the cutoff, that bound becomes part of the solve's.
     """
@@ -156,14 +171,16 @@ def _settle_set(enumerator: Enumerator, last: int) -> bool:
     cost = clustering_cost(enumerator.network, trial)
     if cost > best.cost_cutoff:
         return False
+
     is_feasible = evaluate(evaluation, trial, best.safety_cutoff, np.inf)
     log_evaluation(evaluation, is_feasible)
     if not is_feasible:
         return evaluation.has_scores
     offer(best, trial, evaluation, cost)
-    if not (
-        evaluation.bound < best.safety_cutoff or cost > best.cost_cutoff or evaluation.cut_short
-    ):
-        doubt = evaluation.bound if best.goal_is_risk else -cost
-        best.unsettled = max(best.unsettled, doubt if doubt < np.inf else np.inf)
+
+    is_ruled_out = evaluation.bound < best.safety_cutoff or cost > best.cost_cutoff
+    if not is_ruled_out and not evaluation.cut_short:
+        merit_bound = evaluation.bound if best.goal_is_risk else -cost
+        merit_bound = min(np.inf, merit_bound)  # a NaN becomes infinity
+        best.unsettled = max(best.unsettled, merit_bound)
     return True

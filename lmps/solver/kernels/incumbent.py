@@ -24,27 +24,26 @@ class Incumbent(Struct):
     weights: Floats
     merit: float = -np.inf
 
-    relative_margin: float = 0.0  # the cutoff lies the larger of these two above the merit
+    # The cutoff lies above the merit by the larger of these two margins.
+    relative_margin: float = 0.0
     absolute_margin: float = tolerances.CUTOFF_MARGIN
     least_cutoff: float = -np.inf  # a step towards the best ratio needs nothing below this
-    probe_cutoff: float = -np.inf  # objective probing asks for a higher cutoff than that
+    probe_cutoff: float = -np.inf  # objective probing raises the cutoff to this
     cutoff: float = -np.inf  # the merit that a set must pass
-    safety_cutoff: float = -np.inf  # a set of interest has M at least this ...
-    cost_cutoff: float = np.inf  # ... and F at most this
-    unsettled: float = -np.inf  # the largest bound of a set whose weights stayed in doubt
+    safety_cutoff: float = -np.inf  # the least M of a set of interest
+    cost_cutoff: float = np.inf  # the largest F of a set of interest
+    unsettled: float = -np.inf  # the largest bound of a set that round-off kept from being closed
 
     @classmethod
     def of(cls, problem: Problem, p: int, network: Network, least_safety: float) -> Self:
+        allowed_risk = problem.margins.allowed_risk / problem.scaling.typical_return
+        allowed_cost = problem.margins.allowed_cost / problem.scaling.typical_distance
+        above_every_cost = network.reach[:, -1].sum() + 1
         return cls(
             goal_is_risk=problem.goal == "risk",
             cost_matters=problem.clustering_matters,
-            least_safety=max(
-                least_safety, -problem.margins.allowed_risk / problem.scaling.typical_return
-            ),
-            budget=min(
-                problem.margins.allowed_cost / problem.scaling.typical_distance,
-                network.reach[:, -1].sum() + 1,
-            ),
+            least_safety=max(least_safety, -allowed_risk),
+            budget=min(allowed_cost, above_every_cost),
             members=np.zeros(p, np.int64),
             weights=np.zeros(problem.size),
         )
@@ -52,10 +51,12 @@ class Incumbent(Struct):
 
 @kernel
 def set_cutoffs(best: Incumbent) -> None:
+    """Derive the three cutoffs from the merit, the margins and the limits."""
     best.cutoff = best.merit
     if best.merit > -np.inf:
         best.cutoff += max(best.relative_margin * abs(best.merit), best.absolute_margin)
     best.cutoff = max(best.cutoff, best.least_cutoff, best.probe_cutoff)
+
     if best.goal_is_risk:
         best.safety_cutoff = max(best.cutoff, best.least_safety)
         best.cost_cutoff = best.budget
@@ -71,12 +72,15 @@ def offer(best: Incumbent, members: Ints, evaluation: Evaluation, cost: float) -
         evaluation.bound >= best.least_safety
         and evaluation.value >= best.least_safety - tolerances.CAP_MISS
     )
+    is_feasible = within_cap and cost <= best.budget
     merit = evaluation.value if best.goal_is_risk else -cost
-    # When F is the goal, weights that the clock cut short would never be improved later.
-    rough = evaluation.cut_short and not best.goal_is_risk
-    better = merit > best.merit + min(tolerances.IMPROVEMENT, best.absolute_margin)
-    if rough or not (within_cap and cost <= best.budget and better):
+    is_better = merit > best.merit + min(tolerances.IMPROVEMENT, best.absolute_margin)
+    if not (is_feasible and is_better):
         return False
+    # When F is the goal, weights that the clock cut short would never be improved later.
+    if evaluation.cut_short and not best.goal_is_risk:
+        return False
+
     best.merit = merit
     copy(best.members, members, len(members))
     copy(best.weights, evaluation.weights, len(best.weights))

@@ -1,4 +1,4 @@
-"""A problem's distances as the kernels read them, and the cost F of a set."""
+"""A problem's distances as the kernels read them, and the clustering cost F of a set."""
 
 from collections.abc import Callable
 from inspect import get_annotations
@@ -12,9 +12,13 @@ from lmps.jit.structs import Struct
 from lmps.model.problem import Problem
 from lmps.solver.kernels import tuning
 
-FREE, EXCLUDED, REQUIRED = -1, 0, 1  # an asset's entry in an array `fixed`
+# An asset's entry in an array `fixed`
+FREE = -1
+EXCLUDED = 0
+REQUIRED = 1
+
 LARGEST_COARSE = 2**15 - 1
-_COARSE_RANGE = 4.0  # times the mean distance; a larger one counts as that
+_COARSE_RANGE = 4.0  # coarse distances are capped at this multiple of the mean distance
 _LANES = 64  # rows of 16-bit numbers are padded to a multiple of this
 _BLOCK = 256  # rows of the distance matrix handled at a time, to keep temporaries small
 
@@ -22,7 +26,7 @@ _BLOCK = 256  # rows of the distance matrix handled at a time, to keep temporari
 class Network(Struct):
     distance: Floats  # in units of the typical distance
     neighbour: Array  # each asset's neighbours, nearest first
-    reach: Floats  # their distances
+    reach: Floats  # the distances of those neighbours
     rank: Array  # [j, i]: the place of asset j among the neighbours of i
     coarse: Array  # the distances times `coarse_scale`, rounded down to 16 bits
     coarse_scale: float
@@ -37,8 +41,11 @@ class Network(Struct):
         distance = problem.distances if unit == 1.0 else problem.distances / unit
         neighbour = np.empty((size, size), np.uint32)
         reach = np.empty((size, size))
-        rank, coarse = np.zeros((2, size, -(-size // _LANES) * _LANES), np.int16)
-        scale = LARGEST_COARSE / (min(distance.max(), _COARSE_RANGE * distance.mean()) or 1.0)
+        width = (size + _LANES - 1) // _LANES * _LANES
+        rank, coarse = np.zeros((2, size, width), np.int16)
+        longest = min(distance.max(), _COARSE_RANGE * distance.mean())
+        scale = LARGEST_COARSE / (longest or 1.0)
+
         for first in range(0, size, _BLOCK):
             check_time()
             block = slice(first, first + _BLOCK)
@@ -46,6 +53,7 @@ class Network(Struct):
             reach[block] = np.take_along_axis(distance[block], neighbour[block], axis=1)
             rank[neighbour[block], np.arange(size)[block, None]] = np.arange(size)
             coarse[block, :size] = np.minimum(distance[block] * scale, LARGEST_COARSE)
+
         free = np.full(size, FREE)
         centres = greedy_medians(distance, min(tuning.GROUPS, size), free, check_time)
         _, group = np.unique(distance[centres].argmin(axis=0), return_inverse=True)
@@ -86,7 +94,9 @@ def greedy_medians(
     nearest = distance[chosen].min(axis=0, initial=np.inf)
     cost = np.where(fixed == FREE, cost_of(np.arange(len(distance))), np.inf)
     while len(chosen) < count:
-        chosen.append(j := int(cost.argmin()))
+        j = int(cost.argmin())
+        chosen.append(j)
+        # Only the clients that move to j change what the other assets would cost.
         moving = np.flatnonzero(distance[j] < nearest)
         cost -= cost_of(moving)
         nearest[moving] = distance[j, moving]
@@ -104,7 +114,8 @@ def clustering_cost(network: Network, members: Ints) -> float:
     for j in members:
         row = network.distance[j]
         for i in range(len(nearest)):
-            nearest[i] = row[i] if row[i] < nearest[i] else nearest[i]
+            nearest[i] = min(nearest[i], row[i])
+
     total = 0.0
     for i in range(len(nearest)):
         total += nearest[i]
@@ -118,5 +129,5 @@ def cost_with(network: Network, j: int) -> float:
     nearest = network.nearest
     row = network.distance[j]
     for i in range(len(nearest)):
-        total += row[i] if row[i] < nearest[i] else nearest[i]
+        total += min(nearest[i], row[i])
     return total

@@ -35,9 +35,9 @@ MIN_RISK, MIN_COST, MIN_CARDINALITY = range(3)
 class NodeLp(Struct):
     p: Final[int]
     kind: Final[int]  # MIN_RISK, MIN_COST or MIN_CARDINALITY
-    cost_matters: bool  # as the goal or under a budget
-    risk_matters: bool  # as the goal or under a cap
-    weights_matter: bool  # risk does, or a limit on the weights has ruled out a set
+    cost_matters: bool  # F is the goal or has a budget
+    risk_matters: bool  # the risk is the goal or has a cap
+    weights_matter: bool  # the risk matters, or a limit on the weights has ruled out a set
 
     lp: Lp
     proof: ProofLog
@@ -53,9 +53,9 @@ class NodeLp(Struct):
     mean_weights: Floats  # a moving mean of the portfolios that no cover could cut off
     core_point: Floats  # inside the z-polytope, for in-out stabilisation
     outcome: Floats  # the returns of `weights`
-    core_outcome: Floats  # a moving mean of them, for in-out stabilisation
+    core_outcome: Floats  # a moving mean of `outcome`, for in-out stabilisation
     radii: Radii
-    cut_radii: Array  # [slot]: those of a Benders cut, and -1 for the assets of other groups
+    cut_radii: Array  # [slot]: the radii of a Benders cut, and -1 for the assets of other groups
 
     @classmethod
     def of(
@@ -80,9 +80,14 @@ class NodeLp(Struct):
         )
         columns = sum(widths.values())
         # The p-median's LP is so degenerate that sifting does not pay.
-        working = tuning.NODE_WORKING_SET + (tuning.WORKING_SET_PER_P * p if cost_matters else 0)
-        working = columns if kind == MIN_COST else working
+        if kind == MIN_COST:
+            working = columns
+        elif cost_matters:
+            working = tuning.NODE_WORKING_SET + tuning.WORKING_SET_PER_P * p
+        else:
+            working = tuning.NODE_WORKING_SET
         lp = Lp.allocate(columns, rows, tuning.STORED_ROWS * rows, working, assets.clock)
+
         z, w, spare, theta, y = lp.blocks(**widths).values()
         w.high[:] = np.bincount(network.group, network.reach[:, -1])
         theta.low[:], theta.high[:] = safety_range
@@ -90,14 +95,16 @@ class NodeLp(Struct):
             spare.cost[:] = -1.0
             spare.low[:] = -1.0
             spare.high[:] = p
+        elif kind == MIN_RISK:
+            theta.cost[:] = -1.0
         else:
-            w.cost[:], theta.cost[:] = (0.0, -1.0) if kind == MIN_RISK else (1.0, 0.0)
+            w.cost[:] = 1.0
         lp.working.key_factor[w.first : y.first] = 0.0
         lp.working.key_factor[y.first :] = tuning.Y_KEY_FACTOR
+
         objective = lp.cost.copy()
-        lp.cost[:] += tolerances.PERTURBATION * (
-            1.0 + np.random.default_rng(seed).random(lp.columns)
-        )
+        noise = np.random.default_rng(seed).random(lp.columns)
+        lp.cost[:] += tolerances.PERTURBATION * (1.0 + noise)
         return cls(
             p=p,
             kind=kind,
@@ -125,7 +132,7 @@ class NodeLp(Struct):
 
 @kernel
 def start(node: NodeLp, assets: Assets, fixed: Ints) -> None:
-    """The LP without cuts: Σ z + spare = p, a row for the budget, and Σ x = 1."""
+    """Set up the LP without cuts: Σ z + spare = p, a row for the budget, and Σ x = 1."""
     lp = node.lp
     z = node.z
     w = node.w
@@ -135,18 +142,22 @@ def start(node: NodeLp, assets: Assets, fixed: Ints) -> None:
     for j in range(assets.count):
         z.low[j] = 1.0 if fixed[j] == REQUIRED else 0.0
         z.high[j] = 0.0 if fixed[j] == EXCLUDED else 1.0
-        to_choose -= fixed[j] == REQUIRED
-        free += fixed[j] == FREE
+        if fixed[j] == REQUIRED:
+            to_choose -= 1
+        elif fixed[j] == FREE:
+            free += 1
     for j in range(len(y.high)):
         y.high[j] = z.high[j] * (assets.ceiling[j] - assets.lower[j])
     for j in range(assets.count):
         node.core_point[j] = to_choose / free if fixed[j] == FREE else z.low[j]
+
     empty(lp)
-    count = blank_row(lp, EQUALITY)
+    cardinality = blank_row(lp, EQUALITY)
     budget = blank_row(lp, PERMANENT)
-    lp.rows[count, : z.end] = lp.rows[count, node.spare.first] = 1.0
+    lp.rows[cardinality, : z.end] = 1.0
+    lp.rows[cardinality, node.spare.first] = 1.0
     lp.rows[budget, w.first : w.end] = 1.0
-    add_row(lp, count, float(node.p))
+    add_row(lp, cardinality, float(node.p))
     lp.about[budget].number = proof_log.BUDGET
     add_row(lp, budget, 0.0)
     if node.kind != MIN_CARDINALITY:
@@ -169,7 +180,8 @@ def apply_cutoffs(node: NodeLp, best: Incumbent) -> None:
     lp = node.lp
     lp.about[lp.slot[BUDGET_ROW]].rhs = best.cost_cutoff
     if node.kind != MIN_RISK:
-        node.theta.low[0] = node.theta.high[0] = best.safety_cutoff
+        node.theta.low[0] = best.safety_cutoff
+        node.theta.high[0] = best.safety_cutoff
     basis.settle(lp)
 
 
@@ -188,6 +200,7 @@ def is_free(node: NodeLp, j: int) -> bool:
 
 @kernel
 def fix(node: NodeLp, j: int, chosen: bool) -> None:
+    """Fix asset j in or out, for this node and all below it."""
     if chosen:
         node.z.low[j] = 1.0
     else:
@@ -229,12 +242,15 @@ def proves_infeasible(node: NodeLp) -> bool:
 
 @kernel
 def fix_by_reduced_cost(node: NodeLp, room: float) -> bool:
-    """Moving z_j off its cheaper bound adds |reduced cost| to the last bound, which has `room`."""
+    """Fix each asset whose reduced cost is larger than the `room` between bound and limit.
+
+    Moving z_j off its cheaper bound would add that much to the bound. Returns True if any is fixed.
+    """
     reduced = node.reduced[node.z.first : node.z.end]
     any_fixed = False
     for j in range(len(reduced)):
         if is_free(node, j) and abs(reduced[j]) > room:
-            fix(node, j, reduced[j] < 0.0)
+            fix(node, j, chosen=reduced[j] < 0.0)
             any_fixed = True
     return any_fixed
 
@@ -254,5 +270,8 @@ def log_bound(node: NodeLp, is_ray: bool) -> None:
 
 @kernel
 def log_rows(node: NodeLp, factors: Floats, sign: float) -> None:
-    for i in range(node.lp.size):
-        proof_log.add_entry(node.proof, node.lp.about[node.lp.slot[i]].number, sign * factors[i])
+    """Add each of the LP's rows to the certificate's current step, times its factor."""
+    lp = node.lp
+    for i in range(lp.size):
+        number = lp.about[lp.slot[i]].number
+        proof_log.add_entry(node.proof, number, sign * factors[i])

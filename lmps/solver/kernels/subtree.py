@@ -30,6 +30,7 @@ class Branch(NamedTuple):
 
 
 def with_decisions(fixed: Ints, decisions: list[tuple[int, int]]) -> Ints:
+    """A copy of `fixed` in which these assets are fixed too."""
     child = fixed.copy()
     for j, taken in decisions:
         child[j] = taken
@@ -47,8 +48,8 @@ class Tree(Struct):
 
     # The tabu search goes on between nodes, for a share of their work
     tabu: Tabu
-    active_tabu_share: float  # after a gain; it falls with each move, ...
-    idle_tabu_share: float  # ... down to this
+    active_tabu_share: float  # its share just after a better portfolio
+    idle_tabu_share: float  # the share to which that falls, move by move
     credit: float = 0.0  # the work that it may still do
 
     @classmethod
@@ -81,7 +82,10 @@ class Tree(Struct):
 def search_subtree(
     solver: NodeSolver, tree: Tree, fixed: Ints, max_nodes: int, probe_cutoff: float
 ) -> bool:
-    """Search the sets that agree with `fixed` and may pass `probe_cutoff`. True if none is left."""
+    """Search the sets that agree with `fixed` and may pass `probe_cutoff`.
+
+    Returns True if the search is complete.
+    """
     solver.best.probe_cutoff = probe_cutoff
     set_cutoffs(solver.best)
     finished = _search(solver, tree, fixed, max_nodes)
@@ -99,14 +103,16 @@ def _search(solver: NodeSolver, tree: Tree, fixed: Ints, max_nodes: int) -> bool
     tree.bound = -np.inf
     tree.saved.count = 0
     hitting_before = solver.hitting.work
+
     for number in range(max_nodes):
         before = clock.work
-        tree.bound = max(bound_node(solver, number == 0), tree.bound)
+        tree.bound = max(bound_node(solver, is_root=number == 0), tree.bound)
         tree.nodes += 1
         if tree.depth > 0:
             step = tree.path[tree.depth - 1]
             gain = min(tree.bound, limit_of(node, solver.best)) - step.bound
             update_pseudocosts(tree.pseudocosts, step.asset, step.taken, step.z, gain)
+
         if tree.bound == CLOSED:
             proof_log.begin_step(node.proof, proof_log.END, 0)
         if tree.bound < CLOSED:
@@ -117,10 +123,13 @@ def _search(solver: NodeSolver, tree: Tree, fixed: Ints, max_nodes: int) -> bool
             _backtrack(tree, node)
         else:
             return True
+
         _run_tabu(tree, clock.work - before)
-        spent = number + (solver.hitting.work - hitting_before) // tuning.HITTING_WORK_PER_NODE
-        is_full = tree.saved.count == len(tree.waiting)
-        if is_full or spent >= max_nodes or is_up(clock) or clock.phase_over:
+        hitting_nodes = (solver.hitting.work - hitting_before) // tuning.HITTING_WORK_PER_NODE
+        is_stack_full = tree.saved.count == len(tree.waiting)
+        if is_stack_full or number + hitting_nodes >= max_nodes:
+            break
+        if is_up(clock) or clock.phase_over:
             break
     return False
 
@@ -130,8 +139,10 @@ def _run_tabu(tree: Tree, work: int) -> None:
     """Give the tabu search its share of a node's work."""
     tabu = tree.tabu
     clock = tree.tabu.evaluation.assets.clock
-    moves = 0 if tabu.best.merit > tabu.known_merit else tabu.move - tabu.last_gain
-    share = max(tree.idle_tabu_share, tree.active_tabu_share / (1.0 + moves / (tabu.patience + 1)))
+    idle_moves = 0 if tabu.best.merit > tabu.known_merit else tabu.move - tabu.last_gain
+    fading_share = tree.active_tabu_share / (1.0 + idle_moves / (tabu.patience + 1))
+    share = max(tree.idle_tabu_share, fading_share)
+
     tree.credit += work * share
     while tree.credit > 0.0 and not clock.phase_over:
         before = clock.work
@@ -142,19 +153,23 @@ def _run_tabu(tree: Tree, work: int) -> None:
 @kernel
 def _branch(tree: Tree, node: NodeLp, perspective: Perspective) -> None:
     """Go down the branch with z_j = 1, and put the one with z_j = 0 on the stack."""
-    j = heaviest_free(perspective) if perspective.replaces_lp else -1
-    step = tree.path[tree.depth]
+    j = -1
+    if perspective.replaces_lp:
+        j = heaviest_free(perspective)
     if j < 0:
         j = branching_asset(tree.pseudocosts, node)
+
+    step = tree.path[tree.depth]
     step.asset = j
     step.taken = 1
     step.z = node.z.value[j]
     step.bound = tree.bound
+
     tree.waiting[tree.saved.count] = tree.depth
     drop_slack_rows(node.lp)
     push(tree.saved, node.lp)
     proof_log.begin_step(node.proof, proof_log.BRANCH, j)
-    fix(node, j, True)
+    fix(node, j, chosen=True)
     tree.depth += 1
 
 
@@ -167,4 +182,4 @@ def _backtrack(tree: Tree, node: NodeLp) -> None:
     step.taken = 0
     tree.bound = step.bound
     tree.depth = depth + 1
-    fix(node, step.asset, False)
+    fix(node, step.asset, chosen=False)

@@ -33,18 +33,18 @@ class Tabu(Struct):
     patience: int  # moves without a gain that suit a market of this size
     move: int = 0
     last_gain: int = 0  # the move at which the incumbent last changed
-    known_merit: float = -np.inf  # the incumbent's, at that move
+    known_merit: float = -np.inf  # the incumbent's merit at that move
     tabu_until: Ints  # the move from which each asset may change sides again
     draws: Floats  # uniform, from a seeded generator: [move, purpose]
-    penalty: float
+    penalty: float  # for each unit over the budget, or over the risk cap
 
     swap_cost: Floats  # F after [position, asset]
     swap_safety: Floats  # an estimate of M after [position, asset]
     open_swaps: Ints  # as position × assets + asset
     gain: Floats  # by asset: how far F falls if it is added
     loss: Floats  # by position: how far F rises if it is emptied
-    recent_scores: Floats
-    remembered: int = 0
+    recent_scores: Floats  # a ring of the last few evaluations' scores
+    remembered: int = 0  # how many scores have gone into that ring
 
     @classmethod
     def at(
@@ -95,19 +95,22 @@ def tabu_search(tabu: Tabu, members: Ints, patience: int) -> None:
 
 @kernel
 def take_step(tabu: Tabu) -> None:
-    """One move. It starts from the incumbent if that is new, and at long intervals."""
+    """Make one move. It starts from the incumbent if that is new, and at long intervals."""
     best = tabu.best
     tabu.move += 1
     if best.merit > tabu.known_merit:
         tabu.last_gain = tabu.move
     if best.merit > -np.inf and (tabu.move - tabu.last_gain) % tuning.MOVES_PER_RETURN == 0:
         _go_to(tabu, best.members)
+
     before = best.merit
     if best.cost_matters:
         swap_costs(tabu)
     position, j, value = _best_swap(tabu)
-    tabu.last_gain = tabu.move if best.merit > before else tabu.last_gain
+    if best.merit > before:
+        tabu.last_gain = tabu.move
     tabu.known_merit = best.merit
+
     if position >= 0:
         feasible = tabu.swap_cost[position, j] <= best.budget and value >= best.least_safety
         _swap(tabu, position, j, feasible)
@@ -115,6 +118,7 @@ def take_step(tabu: Tabu) -> None:
 
 @kernel
 def _go_to(tabu: Tabu, members: Ints) -> None:
+    """Make these members the current set, with nothing tabu."""
     tabu.position[:] = -1
     tabu.tabu_until[:] = 0
     for position in range(len(members)):
@@ -131,9 +135,11 @@ def _swap(tabu: Tabu, position: int, j: int, feasible: bool) -> None:
     out_range = min(tuning.OUT_TENURE_RANGE, len(tabu.position) - p)
     tabu.tabu_until[leaving] = tabu.move + tuning.OUT_TENURE + int(draws[0] * out_range)
     tabu.tabu_until[j] = tabu.move + 1 + int(draws[1] * (1 + tuning.IN_TENURE_SHARE * p))
+
     tabu.members[position] = j
     tabu.position[j] = position
     tabu.position[leaving] = -1
+
     factor = tuning.PENALTY_STEP + tuning.PENALTY_STEP_RANGE * draws[0]
     penalty = tabu.penalty / factor if feasible else tabu.penalty * factor
     tabu.penalty = min(max(penalty, tuning.LEAST_PENALTY), tuning.MOST_PENALTY)
@@ -150,15 +156,17 @@ def swap_costs(tabu: Tabu) -> None:
     clear(cost.reshape(-1))
     clear(gain)
     clear(loss)
+
     for i in range(size):
         neighbour = tabu.network.neighbour[i]
         reach = tabu.network.reach[i]
-        first = 0
+        first = 0  # the ranks of the nearest member and of the second nearest
         while tabu.position[neighbour[first]] < 0:
             first += 1
         second = min(first + 1, size - 1)
         while second < size - 1 and tabu.position[neighbour[second]] < 0:
             second += 1
+
         position = tabu.position[neighbour[first]]
         near = reach[first]
         far = reach[second]
@@ -170,7 +178,9 @@ def swap_costs(tabu: Tabu) -> None:
             row[neighbour[k]] -= far - near
         for k in range(first + 1, second):
             row[neighbour[k]] -= far - reach[k]
-    spend(tabu.evaluation.assets.clock, tuning.SWAP_WORK * (cost.size + size * size // len(cost)))
+    entries = cost.size + size * size // len(cost)
+    spend(tabu.evaluation.assets.clock, tuning.SWAP_WORK * entries)
+
     for position in range(len(cost)):
         row = cost[position]
         base = total + loss[position]
@@ -190,14 +200,15 @@ def _try_swap(tabu: Tabu, position: int, j: int) -> float:
     rough_below = best.safety_cutoff if cost <= best.cost_cutoff else np.inf
     evaluate(evaluation, trial, rough_below, tuning.SWAP_ROUGHNESS)
     if not evaluation.has_scores:
-        return -tuning.INFEASIBLE_LOSS * (
-            tuning.PRICE_LIMIT + miscount(evaluation.assets.limits, trial)
-        )
+        missed = miscount(evaluation.assets.limits, trial)
+        return -tuning.INFEASIBLE_LOSS * (tuning.PRICE_LIMIT + missed)
+
     kept = tabu.recent_scores[tabu.remembered % tuning.REMEMBERED_SCORES]
     copy(kept, evaluation.scores.values, len(kept))
     tabu.remembered += 1
     if not evaluation.value > -np.inf:
         return min(score_bound(evaluation, trial), 0.0) - tuning.INFEASIBLE_LOSS
+
     offer(best, trial, evaluation, cost)
     _damp(kept, trial)
     return evaluation.value
@@ -225,8 +236,10 @@ def _bound_swaps(tabu: Tabu, scores: Floats) -> None:
     runner_up = -np.inf
     for j in tabu.members:
         total += scores[j]
-        top, runner_up = max(top, scores[j]), max(runner_up, min(top, scores[j]))
+        runner_up = max(runner_up, min(top, scores[j]))
+        top = max(top, scores[j])
     spend(tabu.evaluation.assets.clock, 2 * tabu.swap_safety.size)
+
     spread = 1.0 - lower * len(tabu.members)
     for position in range(len(tabu.members)):
         own = scores[tabu.members[position]]
@@ -234,34 +247,38 @@ def _bound_swaps(tabu: Tabu, scores: Floats) -> None:
         others = runner_up if own == top else top
         rest = lower * (total - own)
         for j in range(len(scores)):
-            bound = (
-                rest + lower * scores[j] + spread * (scores[j] if scores[j] > others else others)
-            )
-            row[j] = bound if bound < row[j] else row[j]
+            bound = rest + lower * scores[j] + spread * max(others, scores[j])
+            row[j] = min(row[j], bound)
 
 
 @kernel
 def _list_swaps(tabu: Tabu) -> int:
-    """Fill `open_swaps` with those that are allowed, and count them. None may add a miscount."""
+    """Write the swaps that are allowed to `open_swaps`, and return their number.
+
+    A swap must not take the set further from the mandate's limits on the number of assets.
+    """
     size = len(tabu.position)
     move = tabu.move
-    count = 0
     limits = tabu.evaluation.assets.limits
     missed = miscount(limits, tabu.members)
+    count = 0
     for position in range(len(tabu.members)):
         leaving = tabu.members[position]
-        if tabu.fixed[leaving] == FREE and tabu.tabu_until[leaving] <= move:
-            for j in range(size):
-                if tabu.position[j] < 0 and tabu.fixed[j] == FREE and tabu.tabu_until[j] <= move:
+        if tabu.fixed[leaving] != FREE or tabu.tabu_until[leaving] > move:
+            continue
+        for j in range(size):
+            if tabu.position[j] < 0 and tabu.fixed[j] == FREE and tabu.tabu_until[j] <= move:
+                tabu.members[position] = j
+                if miscount(limits, tabu.members) <= missed:
                     tabu.open_swaps[count] = position * size + j
-                    tabu.members[position] = j
-                    count += miscount(limits, tabu.members) <= missed
-            tabu.members[position] = leaving
+                    count += 1
+        tabu.members[position] = leaving
     return count
 
 
 @kernel
 def _penalised(tabu: Tabu, value: float, cost: float) -> float:
+    """The merit of a set with this M and this F, less the penalty for passing the limit."""
     best = tabu.best
     if best.goal_is_risk:
         return value - tabu.penalty * max(cost - best.budget, 0.0)
@@ -272,7 +289,7 @@ def _penalised(tabu: Tabu, value: float, cost: float) -> float:
 def _best_swap(tabu: Tabu) -> tuple[int, int, float]:
     """Try swaps from the most promising down, until no estimate beats the best one tried.
 
-    Returns its position, or -1, its asset and its M.
+    Returns the best swap's position, its entering asset and its M. Without one, the position is -1.
     """
     size = len(tabu.position)
     evaluation = tabu.evaluation
@@ -284,10 +301,12 @@ def _best_swap(tabu: Tabu) -> tuple[int, int, float]:
         bounds[swap] = np.inf
     for k in range(min(tabu.remembered, tuning.REMEMBERED_SCORES)):
         _bound_swaps(tabu, tabu.recent_scores[k])
+
     chosen = -1
     chosen_score = -np.inf
     chosen_value = -np.inf
     for _ in range(tuning.LPS_PER_MOVE):
+        # Keep the swaps that may still beat the chosen one, and find the most promising.
         kept = 0
         top = -1
         top_score = -np.inf
@@ -301,12 +320,14 @@ def _best_swap(tabu: Tabu) -> tuple[int, int, float]:
                 kept += 1
         if top < 0 or evaluation.assets.clock.phase_over:
             break
+
         swap = swaps[top]
         count = kept - 1
         swaps[top] = swaps[count]
         value = _try_swap(tabu, swap // size, swap % size)
         if evaluation.has_scores:
-            _bound_swaps(tabu, tabu.recent_scores[(tabu.remembered - 1) % tuning.REMEMBERED_SCORES])
+            newest = (tabu.remembered - 1) % tuning.REMEMBERED_SCORES
+            _bound_swaps(tabu, tabu.recent_scores[newest])
         score = _penalised(tabu, value, costs[swap])
         if score > chosen_score:
             chosen = swap

@@ -20,7 +20,9 @@ def move_towards(mean: Floats, step: float, point: Floats) -> None:
 
 @kernel
 def dot(left: Floats, right: Floats, size: int) -> float:
-    even = odd = spread(0.0)
+    """The dot product of the first `size` entries. Two sums run side by side, for speed."""
+    even = spread(0.0)
+    odd = spread(0.0)
     at = 0
     rest = 0.0
     while at + 2 * WIDTH <= size:
@@ -58,25 +60,31 @@ def combine(target: Floats, factors: Floats, rows: Floats) -> int:
 def add_rows(target: Floats, factors: Floats, rows: Floats) -> int:
     """target += factors · rows. Returns how many factors are not zero."""
     used = 0
-    a = b = c = -1  # rows that wait: four at a time quarter the traffic on `target`
+    # Rows are added four at a time, which quarters the traffic on `target`. Up to three wait in a,
+    # b and c, the newest first.
+    a = b = c = -1
     for i in range(len(rows)):
         if factors[i] == 0.0:
             continue
         used += 1
         if c < 0:
-            a, b, c = i, a, b
+            c = b
+            b = a
+            a = i
             continue
+
         first = rows[a]
         second = rows[b]
         third = rows[c]
         fourth = rows[i]
-        f = factors[a]
-        g = factors[b]
-        h = factors[c]
-        k = factors[i]
+        fa = factors[a]
+        fb = factors[b]
+        fc = factors[c]
+        fi = factors[i]
         for j in range(len(target)):
-            target[j] += f * first[j] + g * second[j] + h * third[j] + k * fourth[j]
+            target[j] += fa * first[j] + fb * second[j] + fc * third[j] + fi * fourth[j]
         a = b = c = -1
+
     for i in (a, b, c):
         if i >= 0:
             add_scaled(target, factors[i], rows[i], len(target))
@@ -103,6 +111,7 @@ def sum_rows(
         store(target, at + 2 * WIDTH, c)
         store(target, at + 3 * WIDTH, d)
         at += 4 * WIDTH
+
     while at < width:
         a = spread(0.0)
         for m in range(count):
@@ -124,7 +133,8 @@ def find(values: Floats, width: int, wanted: float) -> int:
 @kernel
 def sort_descending(items: Array, size: int, key: Floats) -> None:
     """Insertion sort of a short list of indices by `key`."""
-    for k in range(1, size):
+    for start in range(1, size):
+        k = start
         item = items[k]
         while k > 0 and key[items[k - 1]] < key[item]:
             items[k] = items[k - 1]
@@ -134,7 +144,7 @@ def sort_descending(items: Array, size: int, key: Floats) -> None:
 
 @kernel
 def insert_descending(largest: Array, value: float) -> None:
-    """Put a value into a short falling list, whose last entry it is above and replaces."""
+    """Insert a value into a short falling list, and drop the last entry, which must be smaller."""
     k = len(largest) - 1
     while k > 0 and largest[k - 1] < value:
         largest[k] = largest[k - 1]

@@ -49,7 +49,7 @@ class Covers(Struct):
     target: float = 0.0  # what the gathered assets must stay under
     support: Ints  # the assets with some z, by falling z
     batch: float = tuning.FIRST_BATCH  # the share of the support that lately fitted in at once
-    best_scores: Floats
+    best_scores: Floats  # of the strongest cover so far
     best_dual_solution: Floats
     cover: Ints  # as bits
 
@@ -73,12 +73,13 @@ class Covers(Struct):
 
 @kernel
 def add_new_cover(covers: Covers, cutoff: float, gap: float) -> bool:
-    """A global cover if there is one, else a local one."""
+    """Add a global cover if there is one, else a local one. Returns False if there is neither."""
     covers.cutoff = cutoff
     covers.lower = 0.0
     covers.target = cutoff - tuning.TARGET_OFFSET
     if _separate(covers):
         return True
+
     covers.lower = covers.assets.least_weight
     if not 0.0 < covers.lower * covers.node.p < 1.0 - tuning.LOCAL_SPREAD:
         return False
@@ -96,47 +97,63 @@ def _separate(covers: Covers) -> bool:
     _set_minimum_weights(covers)
     if not _gather(covers):
         return False
+
     for j in range(len(z.value)):
         relief = tuning.SCORE_COST_RELIEF * max(z.reduced[j], 0.0)
         gathering.penalties[j] = z.high[j] / (1.0 + relief)
+
     strongest = 0.0
     best_threshold = 0.0
-    last = tuning.SHORTENING_ROUNDS if gathering.qp.size > 0 else tuning.SPARSIFYING_ROUNDS
-    for rounds in range(last + 1):
+    last_round = tuning.SHORTENING_ROUNDS if gathering.qp.size > 0 else tuning.SPARSIFYING_ROUNDS
+    for number in range(last_round + 1):
         threshold = _threshold(covers)
         mass = 0.0
         length = 0.0
         for j in range(len(z.value)):
             if z.high[j] > 0.0 and is_covered(dual.scores.values[j], threshold):
-                mass = mass + z.value[j]
-                length = length + 1.0
+                mass += z.value[j]
+                length += 1.0
+
         if strength(mass, length) > strongest:
             strongest = strength(mass, length)
             best_threshold = threshold
-            copy(covers.best_scores, dual.scores.values, len(z.value))
-            copy(
-                covers.best_dual_solution, dual.scores.dual_solution, len(covers.best_dual_solution)
-            )
-        elif rounds > 0:
+            _keep_scores(covers)
+        elif number > 0:
             break
-        if rounds == last or length <= 1.0 or not shorten(gathering, threshold):
+        if number == last_round or length <= 1.0:
             break
-    return strongest > 0.0 and _add_cover(covers, best_threshold)
+        if not shorten(gathering, threshold):
+            break
+
+    if strongest > 0.0:
+        return _add_cover(covers, best_threshold)
+    return False
+
+
+@kernel
+def _keep_scores(covers: Covers) -> None:
+    """Remember the current scores as the best, with the dual solution that gives them."""
+    scores = covers.dual.scores
+    copy(covers.best_scores, scores.values, len(covers.best_scores))
+    copy(covers.best_dual_solution, scores.dual_solution, len(covers.best_dual_solution))
 
 
 @kernel
 def _set_minimum_weights(covers: Covers) -> None:
-    """The minimum-cardinality LP may choose under p assets, so there only the fixed ones count."""
+    """Give the risk LP the minimum weights that the cover counts, and the weight that is left.
+
+    The minimum-cardinality LP may choose under p assets, so there only the fixed ones count.
+    """
     node = covers.node
     dual = covers.dual
     z = node.z.low if node.kind == MIN_CARDINALITY else node.z.value
     count = 0.0
     for j in range(len(z)):
-        dual.held[j], count = (
-            covers.lower * z[j] if z[j] > tolerances.PRIMAL else 0.0,
-            count + z[j],
-        )
-    dual.spread = 1.0 - covers.lower * (count if node.kind == MIN_CARDINALITY else node.p)
+        dual.held[j] = covers.lower * z[j] if z[j] > tolerances.PRIMAL else 0.0
+        count += z[j]
+    if node.kind != MIN_CARDINALITY:
+        count = float(node.p)
+    dual.spread = 1.0 - covers.lower * count
 
 
 @kernel
@@ -147,12 +164,15 @@ def _threshold(covers: Covers) -> float:
     dual = covers.dual
     scores = covers.dual.scores.values
     if covers.node.kind == MIN_CARDINALITY:
-        return (covers.cutoff - dot(dual.held, scores, len(scores))) / dual.spread
-    return (covers.cutoff - best_total(covers.lagrangian, scores, covers.lower)) / dual.spread
+        from_minimums = dot(dual.held, scores, len(scores))
+    else:
+        from_minimums = best_total(covers.lagrangian, scores, covers.lower)
+    return (covers.cutoff - from_minimums) / dual.spread
 
 
 @kernel
 def _add_cover(covers: Covers, threshold: float) -> bool:
+    """Give the LP the cover of the best scores, and the pool too if it is global."""
     number = _log_cover(covers, threshold)
     read_cover(covers.best_scores, threshold, covers.cover)
     if covers.lower == 0.0:
@@ -162,17 +182,24 @@ def _add_cover(covers: Covers, threshold: float) -> bool:
 
 @kernel
 def _log_cover(covers: Covers, threshold: float) -> int:
-    """The checker is given a score halfway between the assets left out and the threshold."""
+    """Write the cover to the certificate, and return its number there.
+
+    The checker is given a score halfway between the assets left out and the threshold.
+    """
     node = covers.node
     scores = covers.dual.scores
-    highest = threshold - 1.0
     if not proof_log.is_recording(node.proof):
         return proof_log.NO_ROW
+
+    highest_left_out = threshold - 1.0
     for score in covers.best_scores:
-        highest = highest if is_covered(score, threshold) else max(highest, score)
+        if not is_covered(score, threshold):
+            highest_left_out = max(highest_left_out, score)
+    halfway = (highest_left_out + threshold - tolerances.SCORE_MARGIN) / 2
+
     copy(scores.dual_solution, covers.best_dual_solution, len(scores.dual_solution))
     kind = proof_log.COVER if covers.lower == 0.0 else proof_log.LOCAL_COVER
-    number = log_scores(scores, kind, (highest + threshold - tolerances.SCORE_MARGIN) / 2, True)
+    number = log_scores(scores, kind, halfway, with_risk=True)
     if kind == proof_log.LOCAL_COVER:
         log_rows(node, covers.lagrangian.row_factors, -1.0)
     return number
@@ -182,14 +209,16 @@ def _log_cover(covers: Covers, threshold: float) -> int:
 def _gather(covers: Covers) -> bool:
     """Collect assets by falling z while together they cannot pass the target.
 
-    False if those that must stay in the cover have too much z for it to be of use.
+    Returns False if those that must stay in the cover have too much z for it to be of use.
     """
     gathering = covers.gathering
     z = covers.node.z.value
-    left_out = 0.0
-    support = covers.support[: _sort_support(covers)]
+    count = _sort_support(covers)
+    support = covers.support[:count]
     if not _gather_at_once(covers, support):
         return False
+
+    left_out = 0.0
     for j in support[gathering.count :]:
         if z[j] < tuning.GATHERED_Z and gathering.count > 0:
             break
@@ -199,17 +228,20 @@ def _gather(covers: Covers) -> bool:
             left_out += z[j]
             if left_out > tuning.LEFT_OUT_MASS or covers.assets.clock.stopped:
                 return False
+
     find_scores(gathering)
     return gathering.count > 0
 
 
 @kernel
 def _gather_at_once(covers: Covers, support: Ints) -> bool:
-    """Begin with the first few assets. False if no cover can be of use."""
+    """Begin with the first few assets. Returns False if no cover can be of use."""
     z = covers.node.z.value
     batch = 0
     if covers.node.kind == MIN_CARDINALITY and covers.gathering.qp.size == 0:
         batch = int(tuning.BATCH_SHARE * covers.batch * len(support))
+
+    # Shrink the batch until it fits. The assets whose z alone would spoil the cover must be in it.
     while True:
         count = 0
         while count < len(support) and (count < batch or z[support[count]] > tuning.USEFUL_MASS):
@@ -223,6 +255,7 @@ def _gather_at_once(covers: Covers, support: Ints) -> bool:
 
 @kernel
 def _sort_support(covers: Covers) -> int:
+    """Write the assets with some z to `support`, by falling z, and return their number."""
     z = covers.node.z.value
     count = 0
     for j in range(len(z)):

@@ -45,11 +45,11 @@ class Gathering(Struct):
     mean_weights: Floats  # a moving mean of the portfolios that did reach the target
 
     target: float = 0.0
-    assets: Ints
+    assets: Ints  # the first `count` are gathered
     count: int = 0
     ceiling: float = -np.inf  # an asset with a lower score fits in without a pivot
-    penalties: Floats  # for each asset that is in the cover; the caller fills them in
-    waiting: Ints
+    penalties: Floats  # what it costs to have each asset in the cover; the caller fills them in
+    waiting: Ints  # the cover's assets that have yet to be tried
 
     @classmethod
     def of(cls, evaluation: Evaluation, mean_weights: Floats) -> Self:
@@ -68,12 +68,13 @@ class Gathering(Struct):
 
 @kernel
 def is_covered(score: float, threshold: float) -> bool:
+    """Whether an asset with this score belongs to the cover. One with a NaN does."""
     return not score < threshold - tolerances.SCORE_MARGIN
 
 
 @kernel
 def read_cover(scores: Floats, threshold: float, cover: Ints) -> None:
-    """The assets whose score reaches the threshold, as bits."""
+    """Write to `cover` the assets whose score reaches the threshold, as bits."""
     cover[:] = 0
     for j in range(len(scores)):
         if is_covered(scores[j], threshold):
@@ -82,23 +83,26 @@ def read_cover(scores: Floats, threshold: float, cover: Ints) -> None:
 
 @kernel
 def gather_first(gathering: Gathering, assets: Ints, target: float) -> bool:
-    """Begin with these, all at once. False if they reach the target."""
+    """Begin with these assets, all at once. Returns False if they reach the target."""
     dual = gathering.dual
     qp = gathering.qp
     gathering.target = target
     gathering.count = len(assets)
     gathering.ceiling = -np.inf
+
     if qp.size > 0:
-        begin_qp(qp, dual.spread, target, False)
+        begin_qp(qp, dual.spread, target, limits_weights=False)
         for j in assets:
             add_asset(qp, j)
         return maximise(qp, 1.0)
+
     gathering.generator.rough_below = -np.inf
     begin(dual, 1.0)
     forget_centre(gathering.generator)
     for k in range(len(assets)):
         gathering.assets[k] = assets[k]
         add_member(dual, assets[k])
+
     near = target - tuning.NEAR_TARGET * abs(target)
     for _ in range(len(assets)):  # one call generates only as many vertices as one asset may need
         if _stays_under_target(gathering):
@@ -110,7 +114,7 @@ def gather_first(gathering: Gathering, assets: Ints, target: float) -> bool:
 
 @kernel
 def gather(gathering: Gathering, j: int) -> bool:
-    """One more. False if it does not fit."""
+    """Gather asset j too. Returns False if the assets would then reach the target."""
     if gathering.qp.size > 0:
         fits = try_asset(gathering.qp, j, gathering.mean_weights)
     else:
@@ -129,6 +133,7 @@ def _gather_in_lp(gathering: Gathering, j: int) -> bool:
         return False
     if score_of(dual.scores, j) <= gathering.ceiling or _stays_under_target(gathering):
         return True
+
     read_portfolio(dual)
     move_towards(gathering.mean_weights, tuning.MEAN_WEIGHT_STEP, dual.portfolio)
     release_member(dual, slot)
@@ -138,7 +143,7 @@ def _gather_in_lp(gathering: Gathering, j: int) -> bool:
 
 @kernel
 def _stays_under_target(gathering: Gathering) -> bool:
-    """If so, it keeps the dual solution that shows it."""
+    """Whether the gathered assets stay under the target. The dual solution that shows it is kept."""
     dual = gathering.dual
     target = gathering.target
     if not optimise(gathering.generator, target, tuning.NEAR_TARGET * abs(target)):
@@ -150,16 +155,16 @@ def _stays_under_target(gathering: Gathering) -> bool:
 
 @kernel
 def find_scores(gathering: Gathering) -> None:
-    """Once at least one asset is gathered."""
+    """Score all assets. At least one must have been gathered."""
     if gathering.qp.size > 0:
-        read_scores(gathering.qp, gathering.dual.scores, False)
+        read_scores(gathering.qp, gathering.dual.scores, is_perspective=False)
     else:
         score_all(gathering.dual.scores)
 
 
 @kernel
 def shorten(gathering: Gathering, threshold: float) -> bool:
-    """Try for scores of which fewer reach the threshold. False if there are no new ones."""
+    """Try for scores of which fewer reach the threshold. Returns False if there are no new ones."""
     if gathering.qp.size > 0:
         return _gather_lowest(gathering, threshold)
     return _sparsify(gathering, threshold)
@@ -178,15 +183,19 @@ def _gather_lowest(gathering: Gathering, threshold: float) -> bool:
         if gathering.penalties[j] > 0.0 and scores[j] >= threshold:
             waiting[count] = j
             count += 1
+
     for _ in range(min(count, tuning.SHORTENING_ASSETS)):
         lowest = 0
         for k in range(count):
-            lowest = k if scores[waiting[k]] < scores[waiting[lowest]] else lowest
-        failures += not try_asset(qp, waiting[lowest], gathering.mean_weights)
+            if scores[waiting[k]] < scores[waiting[lowest]]:
+                lowest = k
+        if not try_asset(qp, waiting[lowest], gathering.mean_weights):
+            failures += 1
         if failures == tuning.SHORTENING_FAILURES:
             break
         count -= 1
         waiting[lowest] = waiting[count]
+
     if qp.count > before:
         find_scores(gathering)
     return qp.count > before
@@ -204,6 +213,7 @@ def _sparsify(gathering: Gathering, threshold: float) -> bool:
         dual.score_costs[j] = cost if height > -tuning.SCORE_COST_DEPTH else 0.0
     for j in gathered:
         dual.score_costs[j] = 0.0
+
     begin_sparsifying(dual, gathering.target)
     for j in gathered:
         add_member(dual, j)

@@ -14,15 +14,7 @@ from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.lp.tableau import add_rows_to
-from lmps.solver.kernels.node_lp import (
-    BENDERS,
-    BUDGET_ROW,
-    COVER,
-    MIN_RISK,
-    RISK,
-    NodeLp,
-    is_free,
-)
+from lmps.solver.kernels.node_lp import BENDERS, BUDGET_ROW, COVER, MIN_RISK, RISK, NodeLp, is_free
 from lmps.solver.kernels.vectors import clear, insert_descending
 
 
@@ -54,13 +46,17 @@ def price_rows(lagrangian: LagrangianTerm, cutoff: float, gap: float) -> float:
     for i in range(lp.size):
         kind = lp.about[lp.slot[i]].kind
         multiplier = max(lp.multipliers[i], 0.0)
-        risk_price += multiplier if kind == RISK else 0.0
-        factors[i] = multiplier if kind in (BENDERS, COVER) or i == BUDGET_ROW else 0.0
+        if kind == RISK:
+            risk_price += multiplier
+        is_in_z_and_w = kind in (BENDERS, COVER) or i == BUDGET_ROW
+        factors[i] = multiplier if is_in_z_and_w else 0.0
+
     clear(lagrangian.coefficients)
     lagrangian.constant = 0.0
     if risk_price < tuning.LEAST_RISK_PRICE:
         clear(factors)
         return tuning.UNPRICED_GAP * abs(cutoff)
+
     if node.kind != MIN_RISK:
         factors[BUDGET_ROW] += 1.0
     for i in range(lp.size):
@@ -69,9 +65,12 @@ def price_rows(lagrangian: LagrangianTerm, cutoff: float, gap: float) -> float:
         round_off = tolerances.MULTIPLIER_ERROR * (1.0 + abs(rhs))
         lagrangian.constant -= factors[i] * (rhs + round_off)
     add_rows_to(lp, lagrangian.coefficients, factors)
+
+    # Each w is replaced by the bound at which the term is largest.
     for g in range(len(w.value)):
-        coefficients = lagrangian.coefficients[w.first + g]
-        lagrangian.constant += coefficients * (w.high[g] if coefficients > 0.0 else w.low[g])
+        coefficient = lagrangian.coefficients[w.first + g]
+        bound = w.high[g] if coefficient > 0.0 else w.low[g]
+        lagrangian.constant += coefficient * bound
     return gap / risk_price
 
 
@@ -85,10 +84,11 @@ def best_total(lagrangian: LagrangianTerm, scores: Floats, lower: float) -> floa
     total = lagrangian.constant
     for j in range(len(scores)):
         if node.z.low[j] > 0.0:
-            to_choose = to_choose - 1
+            to_choose -= 1
             total = total + lower * scores[j] + coefficients[j]
     if to_choose <= 0:
         return total
+
     for k in range(to_choose):
         largest[k] = -np.inf
     for j in range(len(scores)):

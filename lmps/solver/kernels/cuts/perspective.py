@@ -37,12 +37,12 @@ class Perspective(Struct):
     node: NodeLp
     qp: ConeQp
     scores: Scores
-    is_on: bool = False  # once `assets.diagonal` is filled in
+    is_on: bool = False  # set once `assets.diagonal` is filled in
     replaces_lp: bool = False  # if the diagonal is nearly all of the risk, an LP adds nothing
     weights: Floats  # of the last relaxation
-    is_full: Ints  # a free asset whose z is taken to be 1
+    is_full: Ints  # by asset: 1 if it is free and its z is taken to be 1
     coefficients: Floats  # of the cut, whose right-hand side is 1
-    largest: Floats  # those of the free assets, in falling order
+    largest: Floats  # the free assets' largest coefficients, in falling order
 
     @classmethod
     def of(cls, node: NodeLp, evaluation: Evaluation) -> Self:
@@ -60,103 +60,164 @@ class Perspective(Struct):
 
 @kernel
 def add_perspective_cut(cut: Perspective, cutoff: float) -> bool:
-    """Fix assets by the node's cut, and give it to the LP. True if no set of the node meets it."""
+    """Fix assets by the node's cut, and give the cut to the LP.
+
+    Returns True if no set of the node meets it.
+    """
     node = cut.node
     qp = cut.qp
-    to_choose = cut.node.p
+    to_choose = node.p
     for j in range(qp.size):
-        to_choose -= node.z.low[j] > 0.0
-        cut.is_full[j] &= is_free(node, j)
+        if node.z.low[j] > 0.0:
+            to_choose -= 1
+        if not is_free(node, j):
+            cut.is_full[j] = 0
     if to_choose < 2:  # the enumeration ran out of time
         return False
+
     clear(qp.held)
     for _ in range(tuning.PERSPECTIVE_ROUNDS):
         spare = _relax(cut, cutoff, to_choose)
-        if not _update_full(cut, to_choose, spare):
+        if not _update_full(cut, spare):
             break
     clear(qp.diagonal)
     clear(qp.rank_one)
-    room = 1.0 - cut.scores.variance - tolerances.PERSPECTIVE
-    if not room > tolerances.PERSPECTIVE:
+    if not _find_coefficients(cut, cutoff):
         return False
-    for j in range(qp.size):
-        above = cut.scores.values[j] - cutoff + tolerances.PERSPECTIVE
-        share = above * above / (qp.assets.diagonal[j] * room)
-        cut.coefficients[j] = 0.0 if above < 0.0 else share if share < 1.0 else 1.0
-    number = log_scores(cut.scores, proof_log.PERSPECTIVE, 0.0, True)
+
+    number = log_scores(cut.scores, proof_log.PERSPECTIVE, threshold=0.0, with_risk=True)
     proof_log.begin_step(node.proof, proof_log.PRUNE, 0)
     proof_log.add_entry(node.proof, number, 1.0)
     if _prune(cut, to_choose):
         return True
-    slot = -1 if cut.replaces_lp else blank_row(node.lp, COVER)
-    if slot >= 0:
-        for j in range(qp.size):
-            node.lp.rows[slot, node.z.first + j] = -cut.coefficients[j]
-        add_row(node.lp, slot, -1.0)
-        node.lp.about[slot].number = number
+    if not cut.replaces_lp:
+        _add_row_to_lp(cut, number)
     return False
 
 
 @kernel
-def _relax(cut: Perspective, cutoff: float, to_choose: int) -> int:
-    """Solve it by sifting, from the last one's assets. Returns the z left for those not full."""
-    node = cut.node
+def _find_coefficients(cut: Perspective, cutoff: float) -> bool:
+    """Compute the cut from the scores, divided by 1 − y·Qy. Returns False if that is too small."""
     qp = cut.qp
-    spare = to_choose
-    scores = cut.scores.values
+    room = 1.0 - cut.scores.variance - tolerances.PERSPECTIVE
+    if not room > tolerances.PERSPECTIVE:
+        return False
+
     for j in range(qp.size):
-        cut.is_full[j] &= spare > 1
-        spare -= cut.is_full[j]
-    begin_qp(qp, 1.0, cutoff, False)
-    for j in range(qp.size):
-        shared = qp.assets.diagonal[j] if is_free(node, j) and not cut.is_full[j] else 0.0
-        qp.diagonal[j] = -shared
-        qp.rank_one[j] = np.sqrt(shared / spare)
-        if node.z.high[j] > 0.0 and (cut.weights[j] > 0.0 or node.z.low[j] > 0.0):
-            add_asset(qp, j)
+        above = cut.scores.values[j] - cutoff + tolerances.PERSPECTIVE
+        share = above * above / (qp.assets.diagonal[j] * room)
+        cut.coefficients[j] = 0.0 if above < 0.0 else min(1.0, share)  # a NaN becomes 1
+    return True
+
+
+@kernel
+def _add_row_to_lp(cut: Perspective, number: int) -> None:
+    """Give the node's LP the cut, if it has room. `number` is the cut's in a certificate."""
+    node = cut.node
+    slot = blank_row(node.lp, COVER)
+    if slot < 0:
+        return
+    for j in range(cut.qp.size):
+        node.lp.rows[slot, node.z.first + j] = -cut.coefficients[j]
+    add_row(node.lp, slot, -1.0)
+    node.lp.about[slot].number = number
+
+
+@kernel
+def _relax(cut: Perspective, cutoff: float, to_choose: int) -> int:
+    """Solve the perspective relaxation by sifting. Returns the z left for the assets not full."""
+    qp = cut.qp
+    spare = _begin_relaxation(cut, cutoff, to_choose)
     for _ in range(tuning.SIFTING_ROUNDS):
         is_solved = maximise(qp, np.inf)
-        read_scores(qp, cut.scores, True)
-        level = 0.0
-        most = 0.0
-        factor = cut.scores.factor
-        for j in qp.members[: qp.count]:
-            level += qp.rank_one[j] * qp.y[j]
-        for j in range(qp.size):
-            tilt = qp.assets.tilt[j]
-            gain = (scores[j] - tilt) / factor + tilt - cutoff - qp.rank_one[j] * level
-            cut.coefficients[j] = gain if node.z.high[j] > 0.0 and not qp.is_member[j] else 0.0
-            most = max(most, cut.coefficients[j])
-        if not (is_solved and most > tuning.SIFTED_GAIN * abs(cutoff)):
+        read_scores(qp, cut.scores, is_perspective=True)
+        best_gain = _price_assets(cut, cutoff)
+        if not (is_solved and best_gain > tuning.SIFTED_GAIN * abs(cutoff)):
             break
-        last = qp.count + tuning.SIFTED_ASSETS
+
+        most_members = qp.count + tuning.SIFTED_ASSETS
         for j in range(qp.size):
-            if cut.coefficients[j] > tuning.SIFTED_SHARE * most and qp.count < last:
+            if cut.coefficients[j] > tuning.SIFTED_SHARE * best_gain and qp.count < most_members:
                 add_asset(qp, j)
+
     for j in range(qp.size):
         cut.weights[j] = qp.y[j]
     return spare
 
 
 @kernel
-def _update_full(cut: Perspective, to_choose: int, spare: int) -> bool:
-    """z_j is in proportion to sqrt(d_j) x_j. True if one is far above 1, or far from full."""
+def _begin_relaxation(cut: Perspective, cutoff: float, to_choose: int) -> int:
+    """Set up the QP on the last relaxation's assets. Returns the z left for the assets not full."""
+    node = cut.node
     qp = cut.qp
-    total = 0.0
-    is_far = False
+    spare = to_choose
+    for j in range(qp.size):
+        if spare <= 1:
+            cut.is_full[j] = 0
+        elif cut.is_full[j]:
+            spare -= 1
+
+    begin_qp(qp, spread=1.0, target=cutoff, limits_weights=False)
+    for j in range(qp.size):
+        shared = qp.assets.diagonal[j] if is_free(node, j) and not cut.is_full[j] else 0.0
+        qp.diagonal[j] = -shared
+        qp.rank_one[j] = np.sqrt(shared / spare)
+        if node.z.high[j] > 0.0 and (cut.weights[j] > 0.0 or node.z.low[j] > 0.0):
+            add_asset(qp, j)
+    return spare
+
+
+@kernel
+def _price_assets(cut: Perspective, cutoff: float) -> float:
+    """Write to `coefficients` what the QP would gain from each new asset. Returns the largest."""
+    qp = cut.qp
+    scores = cut.scores.values
+    factor = cut.scores.factor
+    level = 0.0
     for j in qp.members[: qp.count]:
+        level += qp.rank_one[j] * qp.y[j]
+
+    best_gain = 0.0
+    for j in range(qp.size):
+        linear_term = qp.assets.tilt[j]
+        gain = (scores[j] - linear_term) / factor + linear_term - cutoff - qp.rank_one[j] * level
+        may_enter = cut.node.z.high[j] > 0.0 and not qp.is_member[j]
+        cut.coefficients[j] = gain if may_enter else 0.0
+        best_gain = max(best_gain, cut.coefficients[j])
+    return best_gain
+
+
+@kernel
+def _update_full(cut: Perspective, spare: int) -> bool:
+    """Mark as full the assets whose z passes 1, where z_j is in proportion to sqrt(d_j) x_j.
+
+    Returns True if a mark was far wrong, so that the relaxation is worth solving again.
+    """
+    qp = cut.qp
+    members = qp.members[: qp.count]
+    total = 0.0
+    for j in members:
         total += np.sqrt(-qp.diagonal[j]) * cut.weights[j]
-    for j in qp.members[: qp.count if total > 0.0 else 0]:
+    if not total > 0.0:
+        return False
+
+    was_far_wrong = False
+    for j in members:
         if is_free(cut.node, j):
             z = spare * np.sqrt(qp.assets.diagonal[j]) * cut.weights[j] / total
-            is_far |= (z > 1.0) != cut.is_full[j] and abs(z - 1.0) > tuning.NEARLY_FULL
-            cut.is_full[j] = z > 1.0
-    return is_far
+            is_full = z > 1.0
+            if is_full != cut.is_full[j] and abs(z - 1.0) > tuning.NEARLY_FULL:
+                was_far_wrong = True
+            cut.is_full[j] = is_full
+    return was_far_wrong
 
 
 @kernel
 def _prune(cut: Perspective, to_choose: int) -> bool:
-    """The cut's left side is largest on the best free assets. Fix those that make a difference."""
+    """Fix the assets with which, or without which, the cut cannot be met.
+
+    Returns True if even the free assets with the largest coefficients do not meet it.
+    """
     node = cut.node
     largest = cut.largest[: to_choose + 1]
     room = tolerances.PERSPECTIVE - 1.0
@@ -169,18 +230,19 @@ def _prune(cut: Perspective, to_choose: int) -> bool:
         room += largest[k]
     if room < 0.0:
         return True
+
     for j in range(cut.qp.size):
         if is_free(node, j):
             if room + cut.coefficients[j] < largest[to_choose - 1]:
-                fix(node, j, False)
+                fix(node, j, chosen=False)
             elif room + largest[to_choose] < cut.coefficients[j]:
-                fix(node, j, True)
+                fix(node, j, chosen=True)
     return False
 
 
 @kernel
 def heaviest_free(cut: Perspective) -> int:
-    """By its part of the diagonal risk in the last relaxation; -1 if none has weight."""
+    """The free asset with the most diagonal risk in the last relaxation; -1 if none has weight."""
     best = -1
     most = 0.0
     for j in range(cut.qp.size):

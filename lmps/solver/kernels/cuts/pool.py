@@ -15,16 +15,17 @@ from lmps.solver.kernels.vectors import copy
 class Pool(Struct):
     covers: Ints  # [cover]: its assets, as bits
     cutoff: Floats  # a cover holds for every portfolio with M at least this
-    number: Ints  # in a certificate
-    count: int = 0  # of all that were kept; in a full pool, a new one replaces the oldest
-    by_asset: Ints  # [asset]: its covers, as bits ...
-    indexed: int = 0  # ... as they were at this count
+    number: Ints  # each cover's number in a certificate
+    count: int = 0  # covers ever kept; in a full pool, a new one replaces the oldest
+    by_asset: Ints  # [asset]: its covers, as bits
+    indexed: int = 0  # the count when `by_asset` was last brought up to date
 
     @classmethod
     def allocate(cls, size: int) -> Self:
         words = words_for(size)
-        # Rows of `by_asset` whose length is a power of two would collide in the cache.
-        blocks = min(tuning.POOL_WORDS // words, tuning.POOL_PER_ASSET * size) // 64 | 1
+        room = min(tuning.POOL_WORDS // words, tuning.POOL_PER_ASSET * size)
+        # The length of a row of `by_asset` is made odd: powers of two would collide in the cache.
+        blocks = (room // 64) | 1
         return cls(
             covers=np.zeros((64 * blocks, words), np.int64),
             cutoff=np.zeros(64 * blocks),
@@ -39,7 +40,7 @@ class Pool(Struct):
         return self.covers[kept], self.cutoff[kept]
 
     def add(self, covers: Ints, cutoffs: Floats) -> None:
-        """Those that `newest` gave, in a pool for the same assets."""
+        """Add the covers that `newest` gave in another pool for the same assets."""
         places = (self.count + np.arange(len(cutoffs))) % len(self.cutoff)
         self.covers[places] = covers
         self.cutoff[places] = cutoffs
@@ -48,10 +49,11 @@ class Pool(Struct):
 
 @kernel
 def keep(pool: Pool, cover: Ints, cutoff: float, number: int) -> None:
-    c = pool.count % len(pool.cutoff)
-    copy(pool.covers[c], cover, len(cover))
-    pool.cutoff[c] = cutoff
-    pool.number[c] = number
+    """Put a cover into the pool."""
+    place = pool.count % len(pool.cutoff)
+    copy(pool.covers[place], cover, len(cover))
+    pool.cutoff[place] = cutoff
+    pool.number[place] = number
     pool.count += 1
 
 
@@ -61,12 +63,12 @@ def update_index(pool: Pool) -> int:
     room = len(pool.cutoff)
     first = max(pool.indexed, pool.count - room)
     for k in range(first, pool.count):
-        c = k % room
-        cover = pool.covers[c]
+        place = k % room
+        cover = pool.covers[place]
         for j in range(len(pool.by_asset)):
             if has(cover, j):
-                include(pool.by_asset[j], c)
-            elif k >= room:
-                exclude(pool.by_asset[j], c)
+                include(pool.by_asset[j], place)
+            elif k >= room:  # an older cover had this place
+                exclude(pool.by_asset[j], place)
     pool.indexed = pool.count
     return pool.count - first

@@ -23,11 +23,11 @@ class CoverTable(Struct):
     """The node's shortest unmet covers, laid out so that the z in all of them is summed at once."""
 
     unmet: UnmetCovers
-    is_filled: bool = False  # for this node
+    is_filled: bool = False  # whether the table is that of the current node
     count: int = 0
     belongs: Array  # [asset, cover]: all bits are set if the asset is in the cover
-    mass: Array  # of z, in each cover, roughly
-    listed: Ints
+    mass: Array  # the sum of z in each cover, rounded to a byte
+    listed: Ints  # work space for a list of assets
 
     @classmethod
     def of(cls, unmet: UnmetCovers) -> Self:
@@ -48,7 +48,7 @@ def strength(mass: float, length: float) -> float:
 
 @kernel
 def add_pooled_covers(table: CoverTable, cutoff: float) -> bool:
-    """The strongest few of those that hold at this cutoff."""
+    """Add the strongest few of the covers that hold at this cutoff. Returns True if any was."""
     if not table.is_filled:
         _fill(table, cutoff)
     unmet = table.unmet
@@ -56,6 +56,7 @@ def add_pooled_covers(table: CoverTable, cutoff: float) -> bool:
     count = table.count
     z = unmet.node.z.value
     useful = np.uint8(tuning.USEFUL_MASS * _UNIT)
+
     mass[:count] = 0
     for j in range(len(z)):
         if z[j] * _UNIT > 0.5 and has(unmet.free, j):
@@ -63,6 +64,7 @@ def add_pooled_covers(table: CoverTable, cutoff: float) -> bool:
             belongs = table.belongs[j]
             for c in range(count):
                 mass[c] = min(np.uint8(mass[c]), np.uint8(_UNIT)) + (share & belongs[c])
+
     added = False
     least = 0.0
     for _ in range(tuning.POOLED_PER_ROUND):
@@ -72,10 +74,13 @@ def add_pooled_covers(table: CoverTable, cutoff: float) -> bool:
         for c in range(count):
             if mass[c] < useful:
                 own = strength(mass[c] / _UNIT, unmet.length[c])
-                best, strongest = (c, own) if own > strongest else (best, strongest)
+                if own > strongest:
+                    best = c
+                    strongest = own
         if best < 0:
             break
-        mass[best] = useful
+
+        mass[best] = useful  # so that it is not chosen again
         least = max(least, tuning.POOLED_SHARE * strongest)
         added |= add_cover_row(unmet.node, unmet.covers[best], unmet.number[best])
     return added
@@ -83,32 +88,38 @@ def add_pooled_covers(table: CoverTable, cutoff: float) -> bool:
 
 @kernel
 def _fill(table: CoverTable, cutoff: float) -> None:
+    """Lay out the node's unmet covers. Only the rows of its free assets are written."""
     unmet = table.unmet
     listed = table.listed
     find_unmet(unmet, cutoff)
     table.count = min(unmet.count, len(table.mass))
     table.is_filled = True
-    for j in listed[: list_common(unmet.free, unmet.free, listed)]:
+
+    free_count = list_common(unmet.free, unmet.free, listed)
+    for j in listed[:free_count]:
         table.belongs[j, : table.count] = 0
     for c in range(table.count):
-        for j in listed[: list_common(unmet.covers[c], unmet.free, listed)]:
+        length = list_common(unmet.covers[c], unmet.free, listed)
+        for j in listed[:length]:
             table.belongs[j, c] = _ALL_BITS
         unmet.node.lp.clock.work += tuning.TABLE_WORK * unmet.length[c]
 
 
 @kernel
 def add_cover_row(node: NodeLp, cover: Ints, number: int) -> bool:
-    """Σ z_j ≥ 1 over its assets. False if the LP's point meets that, or there is no room."""
+    """Add Σ z_j ≥ 1 over the cover. Returns False if the LP's point meets it, or the LP is full."""
     lp = node.lp
     z = node.z
     slot = blank_row(lp, COVER)
     if slot < 0:
         return False
+
     entries = lp.rows[slot, z.first : z.end]
     for j in range(len(entries)):
         entries[j] = -1.0 if has(cover, j) else 0.0
     if not dot(entries, z.value, len(entries)) > tuning.WHOLE - 1.0:
         return False
+
     lp.about[slot].number = number
     add_row(lp, slot, -1.0)
     return True

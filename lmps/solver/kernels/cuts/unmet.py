@@ -22,18 +22,19 @@ class UnmetCovers(Struct):
     free: Ints  # the node's free assets, as bits
     count: int = 0
     covers: Ints  # [cover]: its assets, as bits. The shortest come first
-    length: Array  # in free assets
-    number: Ints  # in a certificate
+    length: Array  # how many free assets each cover has
+    number: Ints  # each cover's number in a certificate
 
     # Work space for choosing them
-    met: Ints  # the pool's covers, as bits
-    found: Array
+    met: Ints  # the pool's covers that the node meets, as bits
+    found: Array  # the places in the pool of those that it does not
     found_length: Array
     places: Ints  # by length: where the next such cover goes
 
     @classmethod
     def of(cls, pool: Pool, node: NodeLp) -> Self:
-        (pooled, words), (size, blocks) = pool.covers.shape, pool.by_asset.shape
+        pooled, words = pool.covers.shape
+        size, blocks = pool.by_asset.shape
         room = min(pooled, tuning.UNMET_COVERS) + min(pooled, tuning.NEW_COVERS)
         return cls(
             pool=pool,
@@ -51,18 +52,41 @@ class UnmetCovers(Struct):
 
 @kernel
 def find_unmet(unmet: UnmetCovers, cutoff: float) -> None:
-    """For the node as it is now, among those that hold at this cutoff. Of many, the shortest."""
+    """List the node's unmet covers that hold at this cutoff. Of many, the shortest are kept."""
     pool = unmet.pool
-    node = unmet.node
     met = unmet.met
     places = unmet.places
     pooled = min(pool.count, len(pool.cutoff))
-    work = update_index(pool) * len(pool.by_asset)
     blocks = (pooled + 63) // 64
+    work = update_index(pool) * len(pool.by_asset)
+    _mark_met(unmet, blocks)
+
     found = 0
+    places[:] = 0
+    for block in range(blocks):
+        rest = ~met[block]
+        while rest:
+            c = 64 * block + lowest_bit(rest)
+            rest &= rest - 1
+            if c < pooled and pool.cutoff[c] <= cutoff:
+                length = count_common(pool.covers[c], unmet.free)
+                unmet.found[found] = c
+                unmet.found_length[found] = length
+                places[length + 1] += 1
+                found += 1
+
+    _keep_shortest(unmet, found)
+    spend(unmet.node.lp.clock, work + (found + unmet.count) * tuning.COVER_WORK)
+
+
+@kernel
+def _mark_met(unmet: UnmetCovers, blocks: int) -> None:
+    """Fill in `free`, and the first `blocks` words of `met`."""
+    pool = unmet.pool
+    node = unmet.node
+    met = unmet.met
     met[:blocks] = 0
     unmet.free[:] = 0
-    places[:] = 0
     for j in range(len(pool.by_asset)):
         if is_free(node, j):
             include(unmet.free, j)
@@ -70,19 +94,19 @@ def find_unmet(unmet: UnmetCovers, cutoff: float) -> None:
             own = pool.by_asset[j]
             for block in range(blocks):
                 met[block] |= own[block]
-    for block in range(blocks):
-        rest = ~met[block]
-        while rest:
-            c = 64 * block + lowest_bit(rest)
-            rest = rest & (rest - 1)
-            if c < pooled and pool.cutoff[c] <= cutoff:
-                length = count_common(pool.covers[c], unmet.free)
-                unmet.found[found] = c
-                unmet.found_length[found] = length
-                places[length + 1] += 1
-                found += 1
-    for length in range(1, len(places)):  # a counting sort
+
+
+@kernel
+def _keep_shortest(unmet: UnmetCovers, found: int) -> None:
+    """Copy the shortest of the covers found, by a counting sort.
+
+    On entry, `places[length + 1]` is the number of those with that length.
+    """
+    pool = unmet.pool
+    places = unmet.places
+    for length in range(1, len(places)):
         places[length] += places[length - 1]
+
     unmet.count = min(found, tuning.UNMET_COVERS)
     for k in range(found - 1, -1, -1):
         c = unmet.found[k]
@@ -91,8 +115,8 @@ def find_unmet(unmet: UnmetCovers, cutoff: float) -> None:
         places[length] += 1
         if place < unmet.count:
             copy(unmet.covers[place], pool.covers[c], len(unmet.free))
-            unmet.length[place], unmet.number[place] = length, pool.number[c]
-    spend(node.lp.clock, work + (found + unmet.count) * tuning.COVER_WORK)
+            unmet.length[place] = length
+            unmet.number[place] = pool.number[c]
 
 
 @kernel

@@ -21,15 +21,16 @@ from lmps.solver.kernels.vectors import clear, copy
 class Levels(Struct):
     unmet: UnmetCovers
     clock: Clock
-    free: Ints  # [level]: as bits
-    count: Ints  # [level]: of its covers
-    covers: Array  # [level]: their places in `unmet`
-    lengths: Array
-    listed: Ints
+    free: Ints  # [level]: its free assets, as bits
+    count: Ints  # [level]: the number of its covers
+    covers: Array  # [level]: the places of its covers in `unmet`
+    lengths: Array  # [level]: the lengths of its covers
+    listed: Ints  # work space for a list of assets
 
     @classmethod
     def of(cls, unmet: UnmetCovers) -> Self:
-        (room, words), depth = unmet.covers.shape, tuning.MOST_DEPTH
+        room, words = unmet.covers.shape
+        depth = tuning.MOST_DEPTH
         return cls(
             unmet=unmet,
             clock=unmet.node.lp.clock,
@@ -43,7 +44,7 @@ class Levels(Struct):
 
 @kernel
 def begin_levels(levels: Levels, cutoff: float) -> None:
-    """Level 0 is the node as it is now. Its lengths are left to `recount`."""
+    """Set up level 0, which is the node as it is now. Its lengths are left to `recount`."""
     unmet = levels.unmet
     find_unmet(unmet, cutoff)
     copy(levels.free[0], unmet.free, len(unmet.free))
@@ -54,7 +55,10 @@ def begin_levels(levels: Levels, cutoff: float) -> None:
 
 @kernel
 def pass_on(levels: Levels, level: int, j: int) -> None:
-    """The next level takes asset j, and gets the covers without it. This one has lost j."""
+    """Give the next level the covers that asset j does not meet.
+
+    j is no longer free at this level, so the covers that it meets become shorter here.
+    """
     bits = levels.unmet.covers
     word = np.uint64(j >> 6)
     bit = 1 << (j & 63)
@@ -63,13 +67,15 @@ def pass_on(levels: Levels, level: int, j: int) -> None:
     count = np.uint64(0)
     next_covers = levels.covers[level + 1]
     next_lengths = levels.lengths[level + 1]
+
+    # A branch on `is_met` could not be predicted, so every cover is written and some overwritten.
     for k in range(levels.count[level]):
         c = covers[k]
         length = lengths[k]
         is_met = (bits[c, word] & bit) != 0
         next_covers[count] = c
         next_lengths[count] = length
-        lengths[k] = length - is_met
+        lengths[k] = length - int(is_met)
         count += np.uint64(not is_met)
     levels.count[level + 1] = count
     levels.clock.work += tuning.LEVEL_WORK + tuning.LISTING_WORK * levels.count[level]
@@ -88,7 +94,7 @@ def recount(levels: Levels, level: int) -> None:
 
 @kernel
 def shortest_cover(levels: Levels, level: int) -> int:
-    """Its place in `unmet`, or -1 if there is none."""
+    """The place in `unmet` of the level's shortest cover, or -1 if it has none."""
     lengths = levels.lengths[level]
     least = _least_length(levels, level)
     for k in range(levels.count[level]):
@@ -108,7 +114,10 @@ def _least_length(levels: Levels, level: int) -> int:
 
 @kernel
 def find_completions(levels: Levels, level: int, j: int, last: Ints) -> bool:
-    """The free assets that meet all the covers that j does not. False if there is none."""
+    """Write to `last` the free assets that meet all the covers that j does not.
+
+    Returns False if there is none.
+    """
     bits = levels.unmet.covers
     word = np.uint64(j >> 6)
     bit = 1 << (j & 63)
@@ -117,7 +126,9 @@ def find_completions(levels: Levels, level: int, j: int, last: Ints) -> bool:
     seen = 0
     for c in levels.covers[level, : levels.count[level]]:
         seen += 1
-        if not (bits[c, word] & bit or intersect(last, bits[c])):
+        if bits[c, word] & bit:
+            continue
+        if not intersect(last, bits[c]):
             any_left = False
             break
     levels.clock.work += tuning.LEVEL_WORK + tuning.LISTING_WORK * seen
@@ -126,7 +137,7 @@ def find_completions(levels: Levels, level: int, j: int, last: Ints) -> bool:
 
 @kernel
 def add_cover(levels: Levels, first: int, last: int, cover: Ints) -> None:
-    """To the levels from `first` to `last`, if there is room. None of them may meet it yet."""
+    """Add a cover to the levels from `first` to `last`, if there is room. None may meet it yet."""
     unmet = levels.unmet
     if unmet.count < len(unmet.covers):
         copy(unmet.covers[unmet.count], cover, len(cover))
@@ -140,7 +151,7 @@ def add_cover(levels: Levels, first: int, last: int, cover: Ints) -> None:
 
 @kernel
 def find_frequencies(levels: Levels, level: int, frequencies: Floats) -> None:
-    """How often each free asset is in the last few short covers. Shorter ones count more."""
+    """Count how often each free asset is in the last few short covers. Shorter ones count more."""
     bits = levels.unmet.covers
     lengths = levels.lengths[level]
     listed = levels.listed

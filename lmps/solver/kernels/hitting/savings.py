@@ -22,7 +22,9 @@ from lmps.solver.kernels.network import LARGEST_COARSE, Network
 from lmps.solver.kernels.node_lp import BENDERS, NodeLp
 from lmps.solver.kernels.vectors import copy, insert_descending
 
-_SAVING_SHIFT, _ASSET_BITS = 32, 2**32 - 1  # a saving and its asset, in one number
+# A saving and its asset are packed into one number, so that they are sorted together.
+_SAVING_SHIFT = 32
+_ASSET_BITS = 2**32 - 1
 
 
 class Savings(Struct):
@@ -30,19 +32,21 @@ class Savings(Struct):
     network: Network
     allowed: int = 0  # a set with a larger F is of no interest
     nearest: Array  # [level]: each asset's term of G
-    excess: Ints  # [level]: G less what is allowed. The next two are kept only while it is over 0
-    by_asset: Array  # [level]: bounds on the savings
-    largest: Ints  # of them, in falling order, each with its asset
-    leaders: Ints  # [level]: those assets
-    untried: Ints  # as bits
-    typical: Ints  # [level]: the least of those largest ones, when they were last computed
+    # [level]: G less what is allowed. `nearest` and `by_asset` are kept only while it is over 0.
+    excess: Ints
+    by_asset: Array  # [level]: a bound on each asset's saving
+    largest: Ints  # the largest savings, in falling order, each packed with its asset
+    leaders: Ints  # [level]: the assets with the largest savings
+    untried: Ints  # the assets whose saving has not been computed anew, as bits
+    typical: Ints  # [level]: the least of the largest savings, when they were last computed
     exact: Array  # the terms of F itself: at level 0, and for a set that lacks one asset
-    sums: Floats  # of the radii, and of their multipliers
-    listed: Ints
+    sums: Floats  # by asset: the weighted sum of its radii, and the sum of their multipliers
+    listed: Ints  # work space for a list of assets
 
     @classmethod
     def of(cls, node: NodeLp, network: Network) -> Self:
-        (size, width), depth = network.coarse.shape, tuning.MOST_DEPTH
+        size, width = network.coarse.shape
+        depth = tuning.MOST_DEPTH
         return cls(
             node=node,
             network=network,
@@ -61,19 +65,22 @@ class Savings(Struct):
 
 @kernel
 def begin_savings(savings: Savings, fixed_in: Ints, most_cost: float) -> None:
-    """Level 0 is the node, with its LP solved."""
+    """Set up level 0, which is the node. Its LP must have been solved."""
     node = savings.node
     network = savings.network
     exact = savings.exact[0]
     lp = node.lp
     size = len(savings.listed)
     nearest = savings.nearest[0]
-    savings.excess[0] = savings.typical[0] = 0
+    savings.excess[0] = 0
+    savings.typical[0] = 0
     if not node.cost_matters:
         return
+
     exact[:size] = LARGEST_COARSE
     for j in fixed_in:
         _lower(exact, exact, network.coarse[j])
+
     radii = savings.sums[0]
     weights = savings.sums[1]
     savings.sums[:] = 0.0
@@ -83,10 +90,12 @@ def begin_savings(savings: Savings, fixed_in: Ints, most_cost: float) -> None:
             multiplier = lp.multipliers[row]
             for i in range(size):
                 weight = multiplier if own[i] >= 0.0 else 0.0
-                radii[i], weights[i] = radii[i] + weight * own[i], weights[i] + weight
+                radii[i] += weight * own[i]
+                weights[i] += weight
     for i in range(size):
         radius = radii[i] / weights[i] * network.coarse_scale
         nearest[i] = radius if 0.0 <= radius < exact[i] else exact[i]
+
     allowed = min(max(most_cost * network.coarse_scale, 0.0), float(LARGEST_COARSE * size))
     savings.allowed = int(allowed) + 1
     savings.excess[0] = _sum_of_least(nearest, nearest) - savings.allowed
@@ -95,8 +104,9 @@ def begin_savings(savings: Savings, fixed_in: Ints, most_cost: float) -> None:
 
 @kernel
 def take(savings: Savings, level: int, j: int) -> None:
-    """The next level has asset j too."""
-    savings.excess[level + 1], savings.typical[level + 1] = 0, savings.typical[level]
+    """Set up the next level, which has asset j too."""
+    savings.excess[level + 1] = 0
+    savings.typical[level + 1] = savings.typical[level]
     if savings.excess[level] > 0:
         nearest = savings.nearest[level + 1]
         _lower(nearest, savings.nearest[level], savings.network.coarse[j])
@@ -107,16 +117,35 @@ def take(savings: Savings, level: int, j: int) -> None:
 
 @kernel
 def narrow(savings: Savings, level: int, free: Ints, to_choose: int) -> None:
-    """Take from `free` the assets that save too little, even beside those that save most.
+    """Take from `free` the assets that save too little, even beside those that save most."""
+    own = savings.by_asset[level]
+    largest = savings.largest[:to_choose]
+    needed = savings.excess[level]
+    if needed <= tuning.EASY_SAVING * (to_choose - 1) * savings.typical[level]:
+        return  # the others could save enough, so hardly any asset would be ruled out
+
+    smallest = _find_largest(savings, level, free, largest)
+    savings.typical[level] = smallest
+    for k in range(to_choose - 1):
+        needed -= largest[k] >> _SAVING_SHIFT
+
+    if smallest < needed:
+        free[:] = 0
+    elif needed > 0:
+        for word in range(len(free)):
+            free[word] &= _above(own, word, needed - 1)
+    savings.node.lp.clock.work += tuning.NARROWING_WORK * len(free)
+
+
+@kernel
+def _find_largest(savings: Savings, level: int, free: Ints, largest: Ints) -> int:
+    """Fill `largest` with the largest savings of the free assets. Returns the least of them.
 
     A saving is computed anew only if its bound from the level above would be among the largest.
     The assets that saved most the last time go first, since that spares most of the others.
     """
     own = savings.by_asset[level]
-    largest = savings.largest[:to_choose]
-    least = savings.excess[level]
-    if least <= tuning.EASY_SAVING * (to_choose - 1) * savings.typical[level]:
-        return  # the others could save enough, so hardly any asset would be ruled out
+    to_choose = len(largest)
     leaders = savings.leaders[level, :to_choose]
     untried = savings.untried
     copy(untried, free, len(free))
@@ -126,29 +155,26 @@ def narrow(savings: Savings, level: int, free: Ints, to_choose: int) -> None:
         if has(untried, j):
             exclude(untried, j)
             smallest = _rank(savings, level, j, largest)
+
     for word in range(len(free)):
         rest = untried[word] & _above(own, word, smallest)
         while rest:
             j = 64 * word + lowest_bit(rest)
-            rest = rest & (rest - 1)
+            rest &= rest - 1
             if own[np.uint64(j)] > smallest:
                 smallest = _rank(savings, level, j, largest)
+
     for k in range(to_choose):
         leaders[k] = largest[k] & _ASSET_BITS
-    for k in range(to_choose - 1):
-        least -= largest[k] >> _SAVING_SHIFT
-    savings.typical[level] = smallest
-    if smallest < least:
-        free[:] = 0
-    elif least > 0:
-        for word in range(len(free)):
-            free[word] &= _above(own, word, least - 1)
-    savings.node.lp.clock.work += tuning.NARROWING_WORK * len(free)
+    return smallest
 
 
 @kernel
 def _rank(savings: Savings, level: int, j: int, largest: Ints) -> int:
-    """Compute asset j's saving, and put it among the largest if it is. Returns the last of them."""
+    """Compute asset j's saving, and enter it in `largest` if it belongs there.
+
+    Returns the least saving in `largest`.
+    """
     nearest = savings.nearest[level]
     total = savings.excess[level] + savings.allowed
     saving = total - _sum_of_least(nearest, savings.network.coarse[j])
@@ -173,7 +199,10 @@ def _above(values: Array, word: int, threshold: int) -> int:
 
 @kernel
 def narrow_last(savings: Savings, taken: Ints, last: Ints) -> None:
-    """Keep those of `last` with which F itself may be allowed. The node and `taken` lack one."""
+    """Keep in `last` only the assets with which F itself may be within the limit.
+
+    The node's fixed assets and those in `taken` must together lack exactly one.
+    """
     if not savings.node.cost_matters:
         return
     level = len(taken) - 1
@@ -181,8 +210,10 @@ def narrow_last(savings: Savings, taken: Ints, last: Ints) -> None:
     exact = savings.exact[1]
     take(savings, level, taken[level])
     excess = savings.excess[level + 1]
+
     rows = 0
-    for j in savings.listed[: list_common(last, last, savings.listed)]:
+    count = list_common(last, last, savings.listed)
+    for j in savings.listed[:count]:
         if excess > 0 and savings.by_asset[level, j] < excess:
             exclude(last, j)
             continue
@@ -198,6 +229,7 @@ def narrow_last(savings: Savings, taken: Ints, last: Ints) -> None:
 
 @kernel
 def _lower(target: Array, left: Array, right: Array) -> None:
+    """target = min(left, right), entry by entry."""
     for i in range(len(target)):
         target[i] = min(left[i], right[i])
 

@@ -40,23 +40,33 @@ class SetSeparator(Struct):
 
 @kernel
 def weigh_assets(separator: SetSeparator, level: int, last: Ints) -> None:
-    """Those in the level's short covers, and those that may be `last`, are best left out."""
+    """Set each asset's penalty for being in the new cover.
+
+    It is high for those in the level's short covers, and for those in `last`, which may complete
+    the set.
+    """
     levels = separator.levels
     penalties = separator.gathering.penalties
     most = 0.0
     find_frequencies(levels, level, penalties)
     for frequency in penalties:
         most = max(most, frequency)
+
     for j in range(len(penalties)):
-        share = (penalties[j] / most if most > 0.0 else 0.0) + has(last, j)
-        penalties[j] = share + tuning.FREE_ASSET_PENALTY * has(levels.unmet.free, j)
+        penalty = penalties[j] / most if most > 0.0 else 0.0
+        if has(last, j):
+            penalty += 1.0
+        if has(levels.unmet.free, j):
+            penalty += tuning.FREE_ASSET_PENALTY
+        penalties[j] = penalty
 
 
 @kernel
 def separate_set(separator: SetSeparator, members: Ints, cutoff: float, held: int) -> bool:
-    """False if there is none, as when the set may reach the cutoff.
+    """Write to `separator.cover` a cover that the members miss.
 
     It counts the minimum weights of the first `held` members, so it holds only for sets with them.
+    Returns False if there is none, as when the set may reach the cutoff.
     """
     gathering = separator.gathering
     keys = separator.keys
@@ -66,41 +76,65 @@ def separate_set(separator: SetSeparator, members: Ints, cutoff: float, held: in
         dual.held[j] = dual.assets.least_weight
     dual.spread = 1.0 - held * dual.assets.least_weight
     target = cutoff - tuning.TARGET_OFFSET
-    if dual.spread < tuning.LOCAL_SPREAD or not gather_first(gathering, members, target):
+    if dual.spread < tuning.LOCAL_SPREAD:
         return False
+    if not gather_first(gathering, members, target):
+        return False
+
     for j in range(len(keys)):
-        keys[j] = (
-            gathering.penalties[j] if gathering.penalties[j] > tuning.GATHERED_PENALTY else 0.0
-        )
+        penalty = gathering.penalties[j]
+        keys[j] = penalty if penalty > tuning.GATHERED_PENALTY else 0.0
     for j in members:
         keys[j] = 0.0
     _gather_by_key(separator)
     find_scores(gathering)
-    shortest = np.inf
-    for is_last in (False, True):
-        threshold = (cutoff - dot(dual.held, gathering.scores, len(keys))) / dual.spread
-        length = _length(gathering, members, threshold)
-        if length < shortest:
-            shortest = length
-            read_cover(gathering.scores, threshold, separator.cover)
-        if is_last or not shorten(gathering, threshold):
-            break
+
+    threshold = _threshold(gathering, cutoff)
+    shortest = _keep_if_shorter(separator, members, threshold, np.inf)
+    if shorten(gathering, threshold):
+        threshold = _threshold(gathering, cutoff)
+        shortest = _keep_if_shorter(separator, members, threshold, shortest)
     return bool(shortest < np.inf)
 
 
 @kernel
+def _keep_if_shorter(
+    separator: SetSeparator, members: Ints, threshold: float, shortest: float
+) -> float:
+    """Take the current scores' cover if it beats `shortest`. Returns the lesser of the lengths."""
+    length = _length(separator.gathering, members, threshold)
+    if length < shortest:
+        read_cover(separator.gathering.scores, threshold, separator.cover)
+        return length
+    return shortest
+
+
+@kernel
+def _threshold(gathering: Gathering, cutoff: float) -> float:
+    """The score that one asset must reach, beside what the minimum weights bring."""
+    dual = gathering.dual
+    from_minimums = dot(dual.held, gathering.scores, len(gathering.scores))
+    return (cutoff - from_minimums) / dual.spread
+
+
+@kernel
 def _gather_by_key(separator: SetSeparator) -> None:
+    """Gather further assets, from the largest key down, until a few have not fitted."""
     keys = separator.keys
     failures = 0
     for _ in range(tuning.FURTHER_ASSETS):
         best = -1
         largest = 0.0
         for j in range(len(keys)):
-            best, largest = (j, keys[j]) if keys[j] > largest else (best, largest)
+            if keys[j] > largest:
+                best = j
+                largest = keys[j]
         if best < 0 or failures == tuning.FURTHER_FAILURES:
             break
+
         keys[best] = 0.0
-        failures += not gather(separator.gathering, best)
+        if not gather(separator.gathering, best):
+            failures += 1
         separator.levels.clock.work += 2 * len(keys)
 
 
@@ -112,5 +146,6 @@ def _length(gathering: Gathering, members: Ints, threshold: float) -> float:
             return np.inf
     total = 0.0
     for j in range(len(gathering.penalties)):
-        total += gathering.penalties[j] if is_covered(gathering.scores[j], threshold) else 0.0
+        if is_covered(gathering.scores[j], threshold):
+            total += gathering.penalties[j]
     return total

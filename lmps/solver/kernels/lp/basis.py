@@ -17,12 +17,16 @@ def settle(lp: Lp) -> None:
     move = lp.move
     values = lp.scratch.column
     for j in range(lp.columns):
-        wrong = (move[j] == 0.0) | (lp.reduced[j] * move[j] < -10 * tolerances.DUAL)
-        side = (-1.0 if lp.reduced[j] < 0.0 else 1.0) if wrong else move[j]
+        side = move[j]
+        # `|` needs no branch, unlike `or`.
+        if (side == 0.0) | (lp.reduced[j] * side < -10 * tolerances.DUAL):
+            side = -1.0 if lp.reduced[j] < 0.0 else 1.0
         move[j] = 0.0 if lp.low[j] == lp.high[j] else side
         x[j] = lp.high[j] if side < 0.0 else lp.low[j]
     for j in lp.basic[:size]:
-        x[j] = move[j] = 0.0
+        x[j] = 0.0
+        move[j] = 0.0
+
     for i in range(size):
         residual[i] = lp.about[lp.slot[i]].rhs - dot(lp.rows[lp.slot[i]], x, lp.columns)
         x[lp.columns + i] = 0.0
@@ -45,20 +49,22 @@ def refresh(lp: Lp) -> None:
 
 @kernel
 def reprice(lp: Lp) -> bool:
-    """Bring every column's reduced cost up to date. True if one rests at the wrong bound."""
+    """Bring every column's reduced cost up to date. Returns True if one is dual infeasible."""
     copy(lp.reduced, lp.cost, lp.columns)
     add_rows_to(lp, lp.reduced, lp.multipliers)
     for j in lp.basic[: lp.size]:
         lp.reduced[j] = 0.0
+
     wrong = 0
     for j in range(lp.columns):
-        wrong += lp.reduced[j] * lp.move[j] < -10 * tolerances.DUAL
+        if lp.reduced[j] * lp.move[j] < -10 * tolerances.DUAL:
+            wrong += 1
     return wrong > 0
 
 
 @kernel
 def find_multipliers(lp: Lp, cost: Floats, duals: Floats) -> None:
-    """π = −c_B B⁻¹, which the basis gives under these costs."""
+    """Write to `duals` the multipliers π = −c_B B⁻¹ that the basis gives under these costs."""
     costs = lp.scratch.column
     for place in range(lp.size):
         costs[place] = cost[lp.basic[place]] if lp.basic[place] < lp.columns else 0.0
@@ -68,6 +74,7 @@ def find_multipliers(lp: Lp, cost: Floats, duals: Floats) -> None:
 
 @kernel
 def apply_inverse(lp: Lp, by_row: Floats, by_place: Floats) -> None:
+    """by_place = B⁻¹ by_row."""
     sum_rows(by_place, padded(lp.size), lp.inverse, lp.scratch.inverse_starts, by_row, lp.size)
 
 
@@ -79,20 +86,21 @@ def _invert(lp: Lp) -> None:
     column = scratch.column
     was_tight = scratch.signed
     for place in range(size):
-        scratch.old_basis[place], was_tight[place] = (
-            lp.basic[place],
-            lp.place[lp.columns + place] < 0,
-        )
+        scratch.old_basis[place] = lp.basic[place]
+        was_tight[place] = 1.0 if lp.place[lp.columns + place] < 0 else 0.0
         clear(lp.inverse[place, : padded(size)])
-        lp.inverse[place, place] = lp.norm[place] = 1.0
+        lp.inverse[place, place] = 1.0
+        lp.norm[place] = 1.0
         lp.basic[place] = lp.columns + place
         lp.place[lp.columns + place] = place
+
     for j in scratch.old_basis[:size]:
         if j >= lp.columns:
             continue
         for i in range(size):
             scratch.raw_column[i] = lp.rows[lp.slot[i], j]
         apply_inverse(lp, scratch.raw_column, column)
+
         best = -1
         largest = tolerances.DEPENDENT_COLUMN
         for place in range(size):
@@ -103,6 +111,7 @@ def _invert(lp: Lp) -> None:
         if best >= 0:
             exchange(lp, best, j, list_tight(lp, best))
             was_tight[best] = 0.0
+
     for j in lp.basic[:size]:
         lp.move[j] = 0.0
     lp.pivots = 0
@@ -117,15 +126,20 @@ def list_tight(lp: Lp, place: int) -> int:
     scratch = lp.scratch
     count = 0
     for i in range(lp.size):
-        scratch.tight[count], scratch.tight_factors[count] = i, lp.inverse[i, place]
-        at = lp.place[lp.columns + i]
-        count += (at < 0) | (at == place)
+        # Every row is written, and overwritten unless it counts, so that the loop needs no branch.
+        scratch.tight[count] = i
+        scratch.tight_factors[count] = lp.inverse[i, place]
+        slack_place = lp.place[lp.columns + i]
+        count += int((slack_place < 0) | (slack_place == place))
     return count
 
 
 @kernel
 def exchange(lp: Lp, place: int, entering: int, count: int) -> None:
-    """Give the place to the variable whose column is in `scratch`. It follows `list_tight`."""
+    """Give the place to the entering variable, and update the inverse and its norms.
+
+    The variable's column must be in `scratch.column`, and `count` is what `list_tight` returned.
+    """
     scratch = lp.scratch
     inverse = lp.inverse
     stride = lp.inverse.shape[1]
@@ -140,11 +154,15 @@ def exchange(lp: Lp, place: int, entering: int, count: int) -> None:
             store(inverse, start, entries)
             norm += entries * entries
         store(lp.norm, at, norm)
+
     lp.place[lp.basic[place]] = -1
     lp.basic[place] = entering
     lp.place[entering] = place
+
+    # Each basic slack has a unit column in the inverse, which the norms above left out.
     for other in range(lp.size):
-        lp.norm[other] += lp.basic[other] >= lp.columns
+        from_slack = 1.0 if lp.basic[other] >= lp.columns else 0.0
+        lp.norm[other] += from_slack
     if entering >= lp.columns:
         clear(inverse[entering - lp.columns, : lp.size])
         inverse[entering - lp.columns, place] = 1.0

@@ -13,7 +13,7 @@ from lmps.jit.lanes import WIDTH, aligned, greater, lesser, load, spread, store,
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
 
-_NEVER = 1e30
+_NEVER = 1e30  # the ratio of a variable that no step reaches
 
 
 class RatioTest(Struct):
@@ -24,21 +24,23 @@ class RatioTest(Struct):
     pivot_row: Floats
 
     slope: Floats  # how fast a dual step uses up the reduced cost
-    ratio: Floats  # the step at which that reaches zero ...
-    loose: Floats  # ... and passes it by the tolerance
+    ratio: Floats  # the step at which the reduced cost reaches zero
+    loose: Floats  # the step at which it passes zero by the tolerance
     absorbs: Floats  # how much of the violation a flip takes away
     passed: float = -1.0  # the variables with a ratio up to this are to be flipped
 
     @classmethod
     def allocate(cls, variables: int) -> Self:
         names = ("reduced", "move", "span", "pivot_row", "slope", "ratio", "loose", "absorbs")
-        return cls(**dict(zip(names, aligned(len(names), variables + 2 * WIDTH), strict=True)))
+        arrays = aligned(len(names), variables + 2 * WIDTH)
+        return cls(**dict(zip(names, arrays, strict=True)))
 
 
 @kernel
 def entering(ratios: RatioTest, excess: float) -> int:
     """The position of the variable that takes up the violation, or -1 if all together cannot."""
-    step = _find_ratios(ratios, 1.0 if excess > 0.0 else -1.0)
+    sign = 1.0 if excess > 0.0 else -1.0
+    step = _find_ratios(ratios, sign)
     left = abs(excess)
     ratios.passed = -1.0
     scans = 0
@@ -46,18 +48,19 @@ def entering(ratios: RatioTest, excess: float) -> int:
         absorbed, steepest, next_step = _scan(ratios, step)
         if not absorbed < left - tolerances.PRIMAL:
             return _position_of(ratios, step, steepest)
+
         ratios.passed = step
         step = next_step
-        scans = scans + 1
+        scans += 1
         if scans == tuning.SCANS and step < _NEVER:
             _leap(ratios, left, step)
-            step = _scan(ratios, ratios.passed)[2]
+            _, _, step = _scan(ratios, ratios.passed)
     return -1
 
 
 @kernel
 def _find_ratios(ratios: RatioTest, sign: float) -> float:
-    """Returns the longest step that no reduced cost forbids."""
+    """Compute each variable's ratios. Returns the longest step that no reduced cost forbids."""
     step = spread(_NEVER)
     for at in range(0, ratios.width, WIDTH):
         move = load(ratios.move, at)
@@ -76,8 +79,13 @@ def _find_ratios(ratios: RatioTest, sign: float) -> float:
 
 @kernel
 def _scan(ratios: RatioTest, step: float) -> tuple[float, float, float]:
-    """What all up to this step absorb, the steepest slope not yet passed, and the next step."""
-    absorbed = steepest = spread(0.0)
+    """Look at the variables that this step reaches.
+
+    Returns the violation that flipping them all would absorb, the steepest slope among those not
+    yet passed, and the next step.
+    """
+    absorbed = spread(0.0)
+    steepest = spread(0.0)
     next_step = spread(_NEVER)
     passed = ratios.passed
     for at in range(0, ratios.width, WIDTH):
@@ -87,15 +95,20 @@ def _scan(ratios: RatioTest, step: float) -> tuple[float, float, float]:
         slope = where(reached, where(ratio > passed, load(ratios.slope, at), 0.0), 0.0)
         steepest = greater(slope, steepest)
         next_step = lesser(where(reached, _NEVER, load(ratios.loose, at)), next_step)
+
     following = lanes.least(next_step)
-    return lanes.total(absorbed), lanes.most(steepest), following if following > step else _NEVER
+    if not following > step:
+        following = _NEVER
+    return lanes.total(absorbed), lanes.most(steepest), following
 
 
 @kernel
 def _position_of(ratios: RatioTest, step: float, slope: float) -> int:
+    """The first variable with this slope that the step reaches and that is not yet passed."""
     for at in range(0, ratios.width, WIDTH):
         ratio = load(ratios.ratio, at)
-        own = where(ratio <= step, where(ratio > ratios.passed, load(ratios.slope, at), -1.0), -1.0)
+        not_passed = where(ratio > ratios.passed, load(ratios.slope, at), -1.0)
+        own = where(ratio <= step, not_passed, -1.0)
         found = lanes.bits(own == slope)
         if found:
             return int(at + lanes.lowest_bit(found))
@@ -111,11 +124,13 @@ def _leap(ratios: RatioTest, left: float, step: float) -> None:
     high_count = float(ratios.width)
     for _ in range(tuning.LEAPS):
         step = (low + high) / 2 if high < _NEVER else tuning.LEAP_GROWTH * max(low, step)
-        absorbed = count = spread(0.0)
+        absorbed = spread(0.0)
+        count = spread(0.0)
         for at in range(0, ratios.width, WIDTH):
             reached = load(ratios.ratio, at) <= step
             absorbed += where(reached, load(ratios.absorbs, at), 0.0)
             count += where(reached, 1.0, 0.0)
+
         if step < _NEVER and lanes.total(absorbed) < left - tolerances.PRIMAL:
             low = step
             low_count = lanes.total(count)

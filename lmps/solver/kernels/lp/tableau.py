@@ -20,14 +20,17 @@ from lmps.solver.kernels.lp.working_set import WorkingSet
 from lmps.solver.kernels.vectors import clear, copy, dot, sum_rows
 
 UNBOUNDED = 1e30
-EQUALITY, PERMANENT = 0, 1  # kinds of row that are never dropped; users add their own above
+
+# The kinds of row that are never dropped. Callers number their own kinds from 2 on.
+EQUALITY = 0
+PERMANENT = 1
 
 _ROW = np.dtype(
     [
         ("rhs", "f8"),
         ("kind", "i8"),
-        ("number", "i8"),  # in a certificate, if its maker gives it one
-        ("pins", "i8"),  # the LP and each saved copy of it that use the row
+        ("number", "i8"),  # the row's number in a certificate, or -1
+        ("pins", "i8"),  # how many use the row, among the LP and its saved copies
     ]
 )
 
@@ -54,8 +57,8 @@ class Scratch(Struct):
     signed: Floats
     duals: Floats
     # By place
-    column: Floats  # a raw one, multiplied by the inverse
-    value: Floats  # of the basic variable, and its bounds
+    column: Floats  # B⁻¹ times `raw_column`
+    value: Floats  # the basic variable's value; its bounds are `low` and `high`
     low: Floats
     high: Floats
     violation: Floats
@@ -63,8 +66,8 @@ class Scratch(Struct):
     # A list of rows to sum
     starts: Ints
     factors: Floats
-    tight: Ints  # the rows that a pivot changes in the inverse, and their part of its row there
-    tight_factors: Floats
+    tight: Ints  # the rows of the transposed inverse that a pivot changes
+    tight_factors: Floats  # their entries at the leaving variable's place
     inverse_starts: Ints  # where each row of the inverse begins
 
     @classmethod
@@ -105,7 +108,7 @@ class Lp(Struct):
     x: Floats
     reduced: Floats  # out of date for the columns outside the working set
     move: Floats  # +1 at the lower bound, -1 at the upper, 0 if basic or fixed
-    norm: Floats  # squared, of each place's row of the inverse
+    norm: Floats  # the squared norm of each place's row of the inverse
     multipliers: Floats  # by row: the slacks' part of `reduced`
 
     ints: Ints  # holds the next three
@@ -120,7 +123,8 @@ class Lp(Struct):
         variables = columns + max_rows
         inverse = aligned(max_rows, max_rows)
         ints = np.zeros(2 * max_rows + variables, np.int64)
-        low, high, x, reduced, move, norm = reals = aligned(6, variables)
+        reals = aligned(6, variables)
+        low, high, x, reduced, move, norm = reals
         return cls(
             columns=columns,
             max_rows=max_rows,
@@ -192,13 +196,17 @@ def empty(lp: Lp) -> None:
     """Remove every row, and put each column at the bound that its cost prefers."""
     for slot in range(len(lp.about)):
         lp.about[slot].pins = 0
-    lp.size = lp.pivots = lp.next_slot = 0
+    lp.size = 0
+    lp.pivots = 0
+    lp.next_slot = 0
     lp.working.is_chosen = False
+
     for j in range(lp.columns):
         lp.place[j] = -1
         lp.reduced[j] = lp.cost[j]
         lp.x[j] = lp.high[j] if lp.cost[j] < 0.0 else lp.low[j]
-        lp.move[j] = 0.0 if lp.low[j] == lp.high[j] else -1.0 if lp.cost[j] < 0.0 else 1.0
+        direction = -1.0 if lp.cost[j] < 0.0 else 1.0
+        lp.move[j] = 0.0 if lp.low[j] == lp.high[j] else direction
 
 
 @kernel
@@ -206,16 +214,18 @@ def blank_row(lp: Lp, kind: int) -> int:
     """A zeroed slot for the caller to fill and pass to `add_row`; -1 if there is no room."""
     if lp.size == lp.max_rows:
         drop_slack_rows(lp)
-    if lp.size < lp.max_rows:
-        for _ in range(len(lp.about)):
-            slot = lp.next_slot
-            lp.next_slot = slot + 1 if slot + 1 < len(lp.about) else 0
-            about = lp.about[slot]
-            if about.pins == 0:
-                clear(lp.rows[slot])
-                about.kind = kind
-                about.number = -1
-                return slot
+    if lp.size >= lp.max_rows:
+        return -1
+
+    for _ in range(len(lp.about)):
+        slot = lp.next_slot
+        lp.next_slot = slot + 1 if slot + 1 < len(lp.about) else 0
+        about = lp.about[slot]
+        if about.pins == 0:
+            clear(lp.rows[slot])
+            about.kind = kind
+            about.number = -1
+            return slot
     return -1
 
 
@@ -227,6 +237,8 @@ def add_row(lp: Lp, slot: int, rhs: float) -> None:
     about = lp.about[slot]
     about.rhs = rhs
     about.pins = 1
+
+    # The inverse gains the row −a_B B⁻¹, where a_B are the new row's entries for basic columns.
     entries = lp.scratch.column
     norm = 1.0
     for place in range(size):
@@ -239,10 +251,11 @@ def add_row(lp: Lp, slot: int, rhs: float) -> None:
         if size % WIDTH == 0:
             store(lp.inverse[i], size, 0.0)
         lp.inverse[i, size] = entry
-        norm = norm + entry * entry
+        norm += entry * entry
     clear(lp.inverse[size, : padded(size + 1)])
     lp.inverse[size, size] = 1.0
     lp.norm[size] = norm
+
     slack = lp.columns + size
     lp.slot[size] = slot
     lp.basic[size] = slack
@@ -250,7 +263,8 @@ def add_row(lp: Lp, slot: int, rhs: float) -> None:
     lp.low[slack] = 0.0
     lp.high[slack] = 0.0 if about.kind == EQUALITY else UNBOUNDED
     lp.x[slack] = rhs - dot(row, lp.x, lp.columns)
-    lp.reduced[slack] = lp.move[slack] = 0.0
+    lp.reduced[slack] = 0.0
+    lp.move[slack] = 0.0
     lp.size = size + 1
 
 
@@ -269,34 +283,46 @@ def drop_slack_rows(lp: Lp) -> None:
     for i in range(lp.size - 1, -1, -1):
         slack = lp.columns + i
         about = lp.about[lp.slot[i]]
-        if lp.place[slack] >= 0 and about.kind > PERMANENT and lp.x[slack] >= -tolerances.PRIMAL:
+        is_slack = lp.place[slack] >= 0 and lp.x[slack] >= -tolerances.PRIMAL
+        if is_slack and about.kind > PERMANENT:
             about.pins -= 1
             _remove_row(lp, i)
 
 
 @kernel
 def _remove_row(lp: Lp, i: int) -> None:
-    """The last place fills that of the row's basic slack, and the last row becomes row i."""
+    """Remove row i, whose slack must be basic."""
     slack = lp.columns + i
     last = lp.size - 1
     place = lp.place[slack]
     lp.size = last
+
+    # The variable at the last place moves to the place of the slack.
     for other in range(last + 1):
         lp.inverse[other, place] = lp.inverse[other, last]
         lp.inverse[other, last] = 0.0
-    lp.basic[place], lp.norm[place] = lp.basic[last], lp.norm[last]
+    lp.basic[place] = lp.basic[last]
+    lp.norm[place] = lp.norm[last]
     lp.place[lp.basic[place]] = place
+
+    # The last row becomes row i, in the working set and then in the LP.
     working = lp.working
     if working.packed > last:
         copy(working.rows[i * working.width :], working.rows[last * working.width :], working.width)
-    working.packed = last if working.packed > last else min(working.packed, i)
+        working.packed = last
+    else:
+        working.packed = min(working.packed, i)
     if i == last:
         return
+
     copy(lp.inverse[i], lp.inverse[last], last)
     moved = lp.columns + last
-    lp.slot[i], lp.place[slack] = lp.slot[last], lp.place[moved]
-    lp.x[slack], lp.high[slack] = lp.x[moved], lp.high[moved]
-    lp.reduced[slack], lp.move[slack] = lp.reduced[moved], lp.move[moved]
+    lp.slot[i] = lp.slot[last]
+    lp.place[slack] = lp.place[moved]
+    lp.x[slack] = lp.x[moved]
+    lp.high[slack] = lp.high[moved]
+    lp.reduced[slack] = lp.reduced[moved]
+    lp.move[slack] = lp.move[moved]
     if lp.place[slack] >= 0:
         lp.basic[lp.place[slack]] = slack
 
@@ -308,8 +334,11 @@ def add_rows_to(lp: Lp, target: Floats, factors: Floats) -> None:
     count = 0
     stride = lp.rows.shape[1]
     for i in range(lp.size):
-        scratch.starts[count], scratch.factors[count] = lp.slot[i] * stride, factors[i]
-        count += factors[i] != 0.0
+        # Every row is written, and overwritten unless it counts, so that the loop needs no branch.
+        scratch.starts[count] = lp.slot[i] * stride
+        scratch.factors[count] = factors[i]
+        count += int(factors[i] != 0.0)
+
     sum_rows(scratch.by_column, stride, lp.rows, scratch.starts, scratch.factors, count)
     for j in range(lp.columns):
         target[j] += scratch.by_column[j]
@@ -317,6 +346,7 @@ def add_rows_to(lp: Lp, target: Floats, factors: Floats) -> None:
 
 @kernel
 def push(saved: Saved, lp: Lp) -> None:
+    """Save the LP's state. Its rows stay in the store until that state is restored."""
     top = saved.count
     size = lp.size
     saved.count = top + 1
@@ -331,11 +361,14 @@ def push(saved: Saved, lp: Lp) -> None:
 
 @kernel
 def pop(saved: Saved, lp: Lp) -> None:
-    """Go back to the last saved state, which hands its rows over."""
+    """Restore the last saved state. The LP takes over that state's pins on the rows."""
     for i in range(lp.size):
         lp.about[lp.slot[i]].pins -= 1
-    top = saved.count = saved.count - 1
-    size = lp.size = saved.size[top]
+
+    saved.count -= 1
+    top = saved.count
+    size = saved.size[top]
+    lp.size = size
     lp.pivots = saved.pivots[top]
     lp.working.is_chosen = False
     copy(lp.reals, saved.reals[top], len(lp.reals))

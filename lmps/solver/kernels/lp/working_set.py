@@ -19,7 +19,7 @@ OUTSIDE = 1e30  # the key of a fixed column
 
 
 class WorkingSet(Struct):
-    wanted: int  # columns, roughly
+    wanted: int  # about how many columns it should have
     key_factor: Floats  # by column: its key is this times |reduced cost|; 0 keeps it in the set
     keys: Floats
     threshold: float = 1.0  # the keys in the set are at most this
@@ -27,7 +27,7 @@ class WorkingSet(Struct):
     is_chosen: bool = False
     is_whole: bool = False  # no column that can move was left out
     age: int = 0  # pivots since it was chosen
-    patience: int = 0  # the age at which one that is far too wide is chosen again
+    patience: int = 0  # past this age, a set that is far too wide is chosen again
     count: int = 0
     width: int = 0  # the count, padded
     column: Ints  # by position
@@ -57,6 +57,7 @@ def choose(working: WorkingSet, wanted: int) -> None:
     threshold = OUTSIDE / 2
     if movable > tuning.SIFTING_WORTH * wanted:
         threshold = _find_threshold(working, wanted)
+
     working.position[:] = -1
     count = 0
     for at in range(0, len(keys), WIDTH):
@@ -65,9 +66,11 @@ def choose(working: WorkingSet, wanted: int) -> None:
             j = at + lowest_bit(found)
             working.column[count] = j
             working.position[j] = count
-            found = found & (found - 1)
-            count = count + 1
-    working.count, working.width = count, padded(count)
+            found &= found - 1
+            count += 1
+
+    working.count = count
+    working.width = padded(count)
     working.is_chosen = True
     working.is_whole = count >= movable
     working.packed = 0
@@ -76,7 +79,7 @@ def choose(working: WorkingSet, wanted: int) -> None:
 
 @kernel
 def _find_threshold(working: WorkingSet, wanted: int) -> float:
-    """Bisect, starting from the last threshold, which is seldom far off."""
+    """Bisect for the key that admits about `wanted` columns. The last one is seldom far off."""
     low = 0.0
     high = np.inf
     guess = working.threshold
@@ -85,13 +88,24 @@ def _find_threshold(working: WorkingSet, wanted: int) -> float:
         if abs(count - wanted) <= tuning.SIFTING_SLACK * wanted:
             working.threshold = guess
             return guess
-        low, high = (guess, high) if count < wanted else (low, guess)
-        guess = 4.0 * guess if high == np.inf else (low + high) / 2 if low else guess / 4.0
+
+        if count < wanted:
+            low = guess
+        else:
+            high = guess
+
+        if high == np.inf:
+            guess = 4.0 * guess
+        elif low == 0.0:
+            guess = guess / 4.0
+        else:
+            guess = (low + high) / 2
     return min(high, OUTSIDE / 2)
 
 
 @kernel
 def _count(keys: Floats, threshold: float) -> int:
+    """How many keys are at most the threshold."""
     count = spread(0.0)
     for at in range(0, len(keys), WIDTH):
         count += where(load(keys, at) <= threshold, 1.0, 0.0)
@@ -100,7 +114,7 @@ def _count(keys: Floats, threshold: float) -> int:
 
 @kernel
 def pack(working: WorkingSet, row: Floats) -> None:
-    """Append the next row."""
+    """Append the LP's next row, with only the working set's columns."""
     target = working.rows[working.packed * working.width :]
     column = working.column.view(np.uint64)
     for k in range(working.count):
