@@ -19,7 +19,7 @@ from grid.config.datasets import read_source
 from grid.config.loading import presets
 from grid.labels import slug
 from grid.store.files import write_text
-from lmps.selection.api import Instance, build_instance
+from lmps.selection.instance import Instance, build_instance
 
 HERE = str(Path(__file__).parents[1])
 ROWS = {"DowJones": (11, 1363), "FTSE100": (92, 716), "SP500": (23, 595), "FF49Industries": None}

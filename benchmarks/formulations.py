@@ -8,8 +8,8 @@ import pandas as pd
 from benchmarks import rivals
 from benchmarks.common import Bench, show, window
 from lmps import Problem, Solution
-from lmps.selection.api import Instance
 from lmps.selection.chain import plan_solve, run_chain
+from lmps.selection.instance import Instance
 
 LIMIT = 30.0  # a solve that meets it counts as this long, which favours the printed model
 _WINDOWS = {"DowJones": 12, "FF49Industries": 21, "FTSE100": 5}  # the middle one of each

@@ -9,7 +9,7 @@ import numpy as np
 import lmps
 from benchmarks.common import HERE, Bench, checkouts, in_checkout, show
 from lmps.data.sources import locate
-from lmps.selection.api import Instance, build_instance
+from lmps.selection.instance import Instance, build_instance
 
 _LIMIT = 30
 DAILY = "sp500_daily/prices.csv"

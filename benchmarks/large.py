@@ -9,7 +9,7 @@ import pandas as pd
 import lmps
 from benchmarks.common import ROWS, Bench, peak_gb, show
 from grid.config.datasets import read_source
-from lmps.selection.api import build_instance
+from lmps.selection.instance import build_instance
 
 _LIMIT = 30.0
 

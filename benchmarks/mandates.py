@@ -11,7 +11,7 @@ from benchmarks import rivals
 from benchmarks.common import Bench, show
 from lmps.backtest.performance import left_after
 from lmps.data.sources import locate
-from lmps.selection.api import build_instance
+from lmps.selection.instance import build_instance
 
 _DAYS = 252
 _HELD = 63

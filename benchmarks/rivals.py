@@ -12,7 +12,7 @@ import pandas as pd
 import lmps
 from benchmarks import hard
 from benchmarks.common import Bench, show, window
-from lmps.selection.api import Instance
+from lmps.selection.instance import Instance
 from lmps.solver.scip.printed_model import model_text
 
 _LIMIT = 30.0

@@ -12,8 +12,8 @@ from benchmarks.common import Bench, show
 from grid.config.datasets import read_source
 from lmps.arrays import Floats
 from lmps.data.sources import locate
-from lmps.selection.api import Instance, build_instance
 from lmps.selection.chain import run_chain
+from lmps.selection.instance import Instance, build_instance
 from lmps.solver.kernels import tuning
 
 _LIMIT = 30

@@ -19,7 +19,7 @@ from lmps.backtest.benchmarks import check_names, name_of, rule_of, with_names
 from lmps.data.market import save_snapshot
 from lmps.errors import InputError
 from lmps.risk import RiskMeasure
-from lmps.selection.api import as_market
+from lmps.selection.instance import as_market
 from lmps.settings.declaring import declared_in
 from lmps.settings.reading import Rate, ReadOptions, SideData
 

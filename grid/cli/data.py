@@ -13,7 +13,7 @@ from grid.cli.options import DataPath, with_settings
 from lmps.errors import InputError, abridged
 
 if TYPE_CHECKING:
-    from lmps.data.check import Finding
+    from lmps.data.findings import Finding
     from lmps.data.market import Market
 
 app = typer.Typer(help="Fetch the paper's data, or check your own.", no_args_is_help=True)

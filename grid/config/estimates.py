@@ -84,7 +84,7 @@ def _of_matrix(matrix: pd.DataFrame) -> Resolved:
 def names_in(markets: Iterable[Market]) -> Names:
     """The assets of all these markets, with their aliases."""
     assets: list[str] = []
-    aliases = {}
+    aliases: dict[str, Any] = {}
     for market in markets:
         assets += market.assets
         aliases.update(market.aliases or {})

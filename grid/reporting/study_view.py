@@ -101,7 +101,7 @@ class StudyView:
     @cached_property
     def wealth(self) -> dict[Strategy, Floats]:
         """What 1 grows to, under each strategy that has a curve."""
-        curves = {}
+        curves: dict[Strategy, Floats] = {}
         for strategy in self.summary.strategies:
             if strategy.complete and (self.detailed or strategy.model != "unified"):
                 curves[strategy] = np.cumprod(1 + strategy.track.returns).round(5)
@@ -120,7 +120,9 @@ class StudyView:
         """Differences in the Sharpe ratio per period, with the `name` and `against` of each."""
         risk = self.summary.study.risk
         comparison = self.tables.comparisons[self.tables.summaries.index(self.summary)]
-        rows = [row | {"against": label(row["benchmark"], None, None, risk)} for row in comparison]
+        rows: Rows = []
+        for row in comparison:
+            rows.append(row | {"against": label(row["benchmark"], None, None, risk)})
         rows += self._intervals_of_the_verdict()
         return [row | {"name": label(row["model"], row["p"], row["gamma"], risk)} for row in rows]
 

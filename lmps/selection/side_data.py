@@ -140,7 +140,7 @@ def _numbers_in(name: str, given: Any, market: Market) -> Any:
 
 
 def _check_idle_format(name: str, given: Any, file_format: Mapping[str, Any]) -> None:
-    """Refuse a unit, and warn of any other format, for a setting that has no file to apply it to."""
+    """Refuse a unit, and warn of any other format, for a setting that has no file."""
     if "unit" in file_format and given is not None and not isinstance(given, str):
         raise InputError(
             f"unit in {name}_format is for a file, or for numbers with the assets' names. Anything "

@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
 import lmps
-from lmps.selection.api import build_instance
+from lmps.selection.instance import build_instance
 from tests.enumeration import portfolios
 from tests.markets import prices, returns_of
 

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import lmps
-from lmps.selection.api import build_instance
 from lmps.selection.chain import model_problem
+from lmps.selection.instance import build_instance
 
 FIRST_ROW = {"DowJones": 11, "FTSE100": 92, "SP500": 23}
 pytestmark = pytest.mark.slow
