@@ -25,9 +25,13 @@ def several(name: str, value: Any) -> tuple[Any, ...]:
         return (value,)
     if not isinstance(value, Iterable):
         raise InputError(f"{name} is {value!r:.60}; give a list.")
-    return tuple(value.keys() if isinstance(value, Mapping) else value)
+    if isinstance(value, Mapping):
+        return tuple(value.keys())
+    return tuple(value)
 
 
 def labels(name: str, value: Any) -> tuple[str, ...]:
     """Assets' names are text, so the label 90011 is "90011"."""
-    return tuple(map(str, several(name, () if value is None else value)))
+    if value is None:
+        return ()
+    return tuple(map(str, several(name, value)))

@@ -18,19 +18,24 @@ def cache_root() -> Path:
 
 def writable_cache(*parts: str) -> Path:
     """This folder of the cache. If that is read-only, its twin among the temporary files."""
+    folder = cache_root().joinpath(*parts)
     try:
-        (folder := cache_root().joinpath(*parts)).mkdir(parents=True, exist_ok=True)
+        folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:
-        (folder := _temporary_root().joinpath(*parts)).mkdir(parents=True, exist_ok=True)
+        folder = _temporary_root().joinpath(*parts)
+        folder.mkdir(parents=True, exist_ok=True)
     return folder
 
 
 def _temporary_root() -> Path:
     """Machine code is loaded from it, so nobody else may be able to write there."""
-    (root := Path(tempfile.gettempdir(), f"lmps-cache-{os.getuid()}")).mkdir(0o700, exist_ok=True)
+    root = Path(tempfile.gettempdir(), f"lmps-cache-{os.getuid()}")
+    root.mkdir(0o700, exist_ok=True)
     status = root.lstat()
     if status.st_uid == os.getuid() and status.st_mode == stat.S_IFDIR | 0o700:
         return root
-    atexit.register(shutil.rmtree, fresh := tempfile.mkdtemp(prefix="lmps-cache-"), True)
+
+    fresh = tempfile.mkdtemp(prefix="lmps-cache-")
+    atexit.register(shutil.rmtree, fresh, ignore_errors=True)
     return Path(fresh)

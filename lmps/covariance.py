@@ -24,8 +24,10 @@ class Covariance:
         self.is_relative = is_relative
         matrix = _square(given)
         names = names or [f"column {j}" for j in range(len(matrix))]
-        for j in np.flatnonzero(matrix.diagonal() < 0).tolist():
-            raise InputError(f"The covariance gives {names[j]} a negative variance. Check it.")
+        if matrix.diagonal().min() < 0:
+            name = names[int(np.argmax(matrix.diagonal() < 0))]
+            raise InputError(f"The covariance gives {name} a negative variance. Check it.")
+
         volatilities = np.sqrt(matrix.diagonal())
         scale = np.where(volatilities > 0, volatilities, volatilities.max() or 1.0)
         correlation = matrix / scale / scale[:, None]

@@ -87,18 +87,20 @@ class SolverError(LmpsError):
 def suggest(word: object, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest of `choices`, or lists the first few."""
     known = {choice.lower(): choice for choice in choices}
-    if len(parts := re.split(r"\s*[,;]\s*|\s+", str(word).strip())) > 1 and all(
-        part.lower() in known for part in parts
-    ):
+    parts = re.split(r"\s*[,;]\s*|\s+", str(word).strip())
+    if len(parts) > 1 and all(part.lower() in known for part in parts):
         return f"Those are {len(parts)} names: repeat the option for each, or write them as a list."
-    if close := get_close_matches(str(word).lower(), known, n=1):
+
+    close = get_close_matches(str(word).lower(), known, n=1)
+    if close:
         return f"Did you mean '{known[close[0]]}'?"
     return f"Choose from: {abridged(list(known.values()), 24, end='.')}"
 
 
 def abridged(names: Sequence[str], most: int, end: str = "") -> str:
     """The first few names. If there are more, dots take the place of `end`."""
-    return ", ".join(names[:most]) + (", ..." if len(names) > most else end)
+    ending = ", ..." if len(names) > most else end
+    return ", ".join(names[:most]) + ending
 
 
 def check_keywords(given: Iterable[str], known: list[str]) -> None:

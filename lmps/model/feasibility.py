@@ -56,10 +56,9 @@ def proven_conflict(problem: Problem) -> str:
     named = [f"{name} of {limit}" for name, limit in suspects.items() if limit is not None]
     if problem.mandate:
         named.append("the mandate")
-    return (
-        f"No portfolio{f' of {problem.p} assets' if problem.p else ''} meets "
-        f"{' together with '.join([*named, 'the weight limits'])}. Loosen one of them."
-    )
+    size = f" of {problem.p} assets" if problem.p else ""
+    listed = " together with ".join([*named, "the weight limits"])
+    return f"No portfolio{size} meets {listed}. Loosen one of them."
 
 
 def richest_weights(problem: Problem, members: Sequence[int]) -> Floats | None:
@@ -81,10 +80,14 @@ def repaired(
     held = list(members)
     moved = np.zeros(problem.size)
     moved[held] = np.clip(weights[held], problem.lower[held], problem.upper[held])
-    if abs(over := moved.sum() - 1) > tolerances.WEIGHT_SUM:  # many were clipped
-        room = (moved - problem.lower if over > 0 else problem.upper - moved) * (moved > 0)
+    over = moved.sum() - 1
+    if abs(over) > tolerances.WEIGHT_SUM:  # many were clipped
+        room = moved - problem.lower if over > 0 else problem.upper - moved
+        room = room * (moved > 0)
         moved -= over * room / max(room.sum(), abs(over))
-    if (short := -moved @ problem.floor.row) <= tolerances.ZERO:
+
+    short = -moved @ problem.floor.row
+    if short <= tolerances.ZERO:
         return moved
     if richer is not None:
         return np.asarray(moved + (richer - moved) * short / (short + richer @ problem.floor.row))
@@ -97,14 +100,17 @@ def _trade_up(problem: Problem, by_mean: list[int], weights: Floats, short: floa
     while len(by_mean) > 1 and short > 0:
         seller = by_mean[0]
         buyer = by_mean[-1]
-        if (gain := problem.floor.row[buyer] - problem.floor.row[seller]) <= 0:
+        gain = problem.floor.row[buyer] - problem.floor.row[seller]
+        if gain <= 0:
             return
         to_sell = weights[seller] - problem.lower[seller]
         to_buy = problem.upper[buyer] - weights[buyer]
         amount = min(to_sell, to_buy, short / gain)
-        weights[[seller, buyer]] += -amount, amount
+        weights[seller] -= amount
+        weights[buyer] += amount
         short -= amount * gain
-        by_mean.pop(0 if to_sell < to_buy else -1)
+        exhausted = seller if to_sell < to_buy else buyer
+        by_mean.remove(exhausted)
 
 
 def _fill(scores: Floats, lower: Floats, upper: Floats) -> Floats:

@@ -13,9 +13,9 @@ def violations(problem: Problem, solution: Solution, tolerance: float = 1e-4) ->
     weights = solution.weights
     members = solution.representatives
     if weights is None:
-        return (
-            ["it is called optimal but has no weights"] if solution.status == Status.OPTIMAL else []
-        )
+        if solution.status == Status.OPTIMAL:
+            return ["it is called optimal but has no weights"]
+        return []
     if weights.shape != (problem.size,) or not np.isfinite(weights).all() or not members:
         return ["the weights do not match the assets"]
     risk = problem.risk_of(weights)
@@ -62,7 +62,9 @@ def breaches(
         "it holds an excluded asset": not set(problem.excluded) & set(held),
         "it misses the return floor": _meets_floor(problem, weights),
     }
-    broken = mandate.broken(weights, near) + (mandate.miscounted(members) if problem.p else [])
+    broken = mandate.broken(weights, near)
+    if problem.p:
+        broken += mandate.miscounted(members)
     failed = [complaint for complaint, passed in checks.items() if not passed]
     return failed + [f"it breaks {name}" for name in broken]
 

@@ -82,10 +82,11 @@ def with_tree(solution: Solution, tree: bytes) -> Solution:
 def as_warm_starts(solutions: Sequence[Solution]) -> tuple[Solution, ...]:
     """Solves under one risk measure, marked as trusted and cut down to what a later one can use."""
     newest = next((one for one in reversed(solutions) if one.loan.learned), None)
-    return tuple(_trusted(one, one.loan.learned if one is newest else None) for one in solutions)
+    return tuple(_trusted(one, keeps_cuts=one is newest) for one in solutions)
 
 
-def _trusted(solution: Solution, learned: CutsAndPseudocosts | None) -> Solution:
+def _trusted(solution: Solution, keeps_cuts: bool) -> Solution:
+    learned = solution.loan.learned if keeps_cuts else None
     if solution.loan.is_trusted and solution.loan.learned is learned:
         return solution
     data = replace(solution.loan, learned=learned, is_trusted=True)

@@ -60,9 +60,9 @@ def _gram(columns: Floats) -> Floats:
 def _from_cosine(gram: Floats) -> Floats:
     """Works in place, since at thousands of assets the matrix is most of the memory."""
     length = np.sqrt(gram.diagonal())
-    for i, row in enumerate(gram):
-        row /= length[i] * length
-        row[:i] = gram[:i, i]
+    for i in range(len(gram)):
+        gram[i] /= length[i] * length
+        gram[i, :i] = gram[:i, i]
     gram *= -2.0
     gram += 2.0
     np.fill_diagonal(gram, 0.0)

@@ -100,7 +100,8 @@ def check_certificate(path: str | os.PathLike[str]) -> str:
 
 def prove(claim: Claim, time_limit: float) -> dict[str, Array]:
     """A certificate's arrays, but for the data. They are not checked yet."""
-    if obstacle := claim.obstacle():
+    obstacle = claim.obstacle()
+    if obstacle:
         raise CertificateError(obstacle)
     problem, cutoff = claim.search()
     steps, arrays = record(problem, claim.solution.representatives, cutoff, time_limit)
@@ -108,5 +109,6 @@ def prove(claim: Claim, time_limit: float) -> dict[str, Array]:
 
 
 def packed(arrays: Mapping[str, Array]) -> bytes:
-    np.savez_compressed(stream := BytesIO(), **arrays)  # type: ignore[arg-type]
+    stream = BytesIO()
+    np.savez_compressed(stream, **arrays)  # type: ignore[arg-type]
     return stream.getvalue()

@@ -42,7 +42,8 @@ POINT, GRADIENT, PARTIAL_GRADIENT = range(3)  # the subjects of a RISK step
 EPSILON = 2.0**-52
 TINY = 1e-200  # added to each size, for underflow
 LARGEST = 1e30  # of any number, so that nothing overflows
-MOST_TERMS, MOST_GROUPS = 1000, 64  # of a sum of rows, and of w
+MOST_TERMS = 1000  # of a sum of rows
+MOST_GROUPS = 64  # of assets, each with a w
 MOST_BYTES = 4 * 2**30  # of a file when unpacked, and of the rows held at one time
 LOOSE = 1e-14  # rivals may miss each limit by this share, as p times 1/p is not always 1
 NEAR = 2e-8  # and the certified portfolio by this, in each limit's unit
@@ -99,7 +100,8 @@ class Certificate:
         if "returns" not in self.arrays:  # the certificates of one window share them
             self.arrays = read_arrays(folder / f"{self.data}.npz") | arrays
         self._read_problem()
-        self.level, self.tolerance = self.number("level"), self.number("tolerance") or 0.0
+        self.level = self.number("level")
+        self.tolerance = self.number("tolerance") or 0.0
         self.members = self.array("members", "?", self.size)
         self.weights = self.array("weights", "f8", self.size)
         self.risk_free = self.number("risk_free")  # with one, the level is a ratio
@@ -124,9 +126,11 @@ class Certificate:
         if "means" in self.arrays:
             self.means = self.array("means", "f8", self.size)
             self.mean_terms = float(np.abs(self.means).max())
-        self.goal, self.risk = str(self.header.get("goal")), str(self.header.get("risk"))
+        self.goal = str(self.header.get("goal"))
+        self.risk = str(self.header.get("risk"))
         require(self.goal in ("risk", "clustering") and self.risk in MEASURES, "unknown model")
-        self.beta, self.p = self.number("beta") or 0.0, self.header.get("p")
+        self.beta = self.number("beta") or 0.0
+        self.p = self.header.get("p")
         require(TINY < self.beta <= 1, "its beta is not between 0 and 1")
         require(self.p is None or (type(self.p) is int and 0 < self.p < 2**31), "its p is wrong")
         self.budget = self.number("clustering_budget")
@@ -135,9 +139,8 @@ class Certificate:
         self.upper = self.array("max_weight", "f8", self.size)
         least = min(self.lower.min(), (self.upper - self.lower).min())
         require(least >= 0, "its weight limits are out of range")
-        self.required, self.excluded = (
-            self.array(n, "?", self.size) for n in ("required", "excluded")
-        )
+        self.required = self.array("required", "?", self.size)
+        self.excluded = self.array("excluded", "?", self.size)
         self.counts = self.array("counts", "f8", None, self.size + 1)  # (a, b) says a·z ≥ b
         self.unit = float(np.abs(self.outcomes).mean()) or 1.0  # of a return
         self.limits = [kind(self) for kind in LIMITS]
@@ -242,7 +245,9 @@ def deviation_excess(q: Array, p: Array, _beta: float, below: bool = False) -> f
     idle = np.abs(q[p == 0]).sum()
     q = q[p > 0]
     p = p[p > 0]
-    h = q / p - ((q / p).min() if below else 0.0)
+    h = q / p
+    if below:
+        h = h - h.min()
     return float(idle + abs(q.sum()) + max(norm(h, p) - 1.0, 0.0))
 
 
@@ -266,9 +271,12 @@ DEVIATIONS = ("mad", "gini", "volatility", "semi_deviation")  # these give a con
 
 def errors(outcomes: Array, risk: str) -> tuple[float, float, float]:
     """`noise`; `span`, which no outcome or drawdown passes; `slip`, which bounds M's round-off."""
-    (periods, size), sizes = outcomes.shape, np.abs(outcomes)
+    periods, size = outcomes.shape
+    sizes = np.abs(outcomes)
     noise = (periods + 2 * size + MOST_TERMS + MOST_GROUPS) * EPSILON
-    span = float(sizes.sum(axis=0).max() if MEASURES[risk].is_cumulative else sizes.max())
+    if MEASURES[risk].is_cumulative:
+        sizes = sizes.sum(axis=0)
+    span = float(sizes.max())
     return noise, span, 8 * noise * span
 
 
@@ -417,21 +425,21 @@ def check_portfolio(c: Certificate, level: float) -> Verdict:
     for miss in misses:
         require(miss.amount <= NEAR * miss.unit, f"the portfolio breaks its {miss.name}")
     gap = level - value + c.slip
-    doubt = 2 * NEAR * unit + 4 * c.slip
+    margin = 2 * NEAR * unit + 4 * c.slip
     if c.goal == "clustering":
         value = cost
         gap = cost * (1 + c.noise) - level
-        doubt = 2 * NEAR * (float(c.distances.mean()) or 1.0)
+        margin = 2 * NEAR * (float(c.distances.mean()) or 1.0)
     if c.risk_free is not None:
         risk = -value
         gain = float((c.means - c.risk_free) @ x)
         least = gain - 2 * c.noise * (c.mean_terms + abs(c.risk_free))
         require(risk > c.slip and least > 0, "the portfolio has no positive ratio")
         value = gain / risk
-        doubt = 4 * doubt * level / risk + 10 * NEAR
+        margin = 4 * margin * level / risk + 10 * NEAR
         gap = level - least / (risk + c.slip) * (1 - c.noise)
     require(gap > 0, "the portfolio itself passes the level")
-    require(gap <= c.tolerance * abs(value) + doubt, "its gap is above its tolerance")
+    require(gap <= c.tolerance * abs(value) + margin, "its gap is above its tolerance")
     return Verdict(value, float(gap), float(max(miss.amount for miss in misses)))
 
 
@@ -442,29 +450,34 @@ class Rows:
     """A row r says r[:-1]·(z, x, w, ρ, 1) ≥ 0, and r[-1] is its size. No row gains from ρ."""
 
     def __init__(self, c: Certificate) -> None:
-        self.c, self.groups = c, c.array("groups", "i4", c.size)
+        self.c = c
+        self.groups = c.array("groups", "i4", c.size)
         require(self.groups.min() >= 0 and self.groups.max() < MOST_GROUPS, "too many groups")
         self.by_group = [np.flatnonzero(self.groups == g) for g in range(self.groups.max() + 1)]
         self.to_assets = [c.distances[:, clients].T.copy() for clients in self.by_group]
         self.reach = [np.sort(block, axis=1) for block in self.to_assets]
         self.most_w = np.bincount(self.groups, c.distances.max(axis=0)) * (1 + c.noise)
-        self.z, self.x, self.w = slice(c.size), slice(c.size, 2 * c.size), slice(2 * c.size, -3)
+        self.z = slice(c.size)
+        self.x = slice(c.size, 2 * c.size)
+        self.w = slice(2 * c.size, -3)
         self.largest_outcome = np.abs(c.outcomes).max(axis=1)
         # A rival has M at least `least_safety` and F at most `most_cost`. Without a level or a cap,
         # M is still at least the worst single asset's, because it is concave.
         by_risk = c.goal == "risk"
-        floors = [v for v in (c.level if by_risk else None, c.cap and -c.cap) if v is not None]
+        safety_level = c.level if by_risk else None
+        cost_level = None if by_risk else c.level
+        floors = [v for v in (safety_level, c.cap and -c.cap) if v is not None]
         worst = min(safety(c, y) for y in c.outcomes.T) if not by_risk or not floors else -np.inf
         self.least_safety = max([worst - c.slip, *floors])
-        # A rival's ratio reaches the level if M + excess / level ≥ 0. That is taken as M + tilt·x ≥
-        # least_safety, where any number may come off both sides, since Σx = 1.
-        self.tilt = np.zeros(c.size)
-        self.tilt_terms = 0.0
+        # A rival's ratio reaches the level if M + excess / level ≥ 0. As Σx = 1, any number may be
+        # added to both sides, which gives M + linear_term·x ≥ least_safety.
+        self.linear_term = np.zeros(c.size)
+        self.linear_size = 0.0  # bounds the terms that went into it
         if c.risk_free is not None and c.level:
             self.least_safety = safety(c, c.outcomes @ c.weights)
-            self.tilt = (c.means - c.risk_free) / c.level + self.least_safety
-            self.tilt_terms = (c.mean_terms + abs(c.risk_free)) / c.level + abs(self.least_safety)
-        costs = [v for v in (None if by_risk else c.level, c.budget) if v is not None]
+            self.linear_term = (c.means - c.risk_free) / c.level + self.least_safety
+            self.linear_size = (c.mean_terms + abs(c.risk_free)) / c.level + abs(self.least_safety)
+        costs = [v for v in (cost_level, c.budget) if v is not None]
         self.most_cost = min([self.most_w.sum(), *costs])
 
     def row(
@@ -505,10 +518,12 @@ class Rows:
         scores = q @ c.outcomes if subject == GRADIENT else values @ c.outcomes[indices]
         return self.safety_row(scores, excess * c.span, np.abs(q) @ self.largest_outcome)
 
-    def safety_row(self, scores: Array, doubt: float, terms: float) -> Array:
-        """For scores·x + doubt ≥ M(x)."""
-        terms += abs(self.least_safety) + self.tilt_terms
-        return self.row(doubt + self.c.slip - self.least_safety, terms, x=scores + self.tilt)
+    def safety_row(self, scores: Array, margin: float, terms: float) -> Array:
+        """For scores·x + margin ≥ M(x)."""
+        terms += abs(self.least_safety) + self.linear_size
+        return self.row(
+            margin + self.c.slip - self.least_safety, terms, x=scores + self.linear_term
+        )
 
     @cached_property
     def deviations(self) -> Array:
@@ -628,7 +643,8 @@ class Pruner:
         if not 0 <= to_choose <= choices or not self.c.set_size:
             return None
         if to_choose in (0, choices):
-            return Node(taken | free if to_choose else taken, np.zeros_like(free))
+            members = taken | free if to_choose else taken
+            return Node(members, np.zeros_like(free))
         return Node(taken, free)
 
     def prune(self, node: Node | None, row: Array) -> Node | None:
@@ -645,7 +661,8 @@ class Pruner:
             sets = self.sets(node)
             return self.keep(node, rest + 2 * error + z[sets].sum(axis=1) + self.most(x, sets) >= 0)
         best = min(x[node.taken | node.free].max(), 0.0)
-        for mu in (0.0, best) if best else (0.0,):  # any μ will do, as in `most`
+        shifts = (0.0, best) if best else (0.0,)
+        for mu in shifts:  # any μ will do, as in `most`
             gains = z + np.maximum((x - mu) * self.lower, (x - mu) * self.upper)
             ranked = np.sort(gains[node.free])
             room = rest + mu + gains[node.taken].sum() + ranked[-to_choose:].sum()
@@ -687,7 +704,7 @@ class Pruner:
         return np.column_stack([np.tile(taken, (len(free), 1)), free]) if len(free) else taken[None]
 
     def keep(self, node: Node, stays: Array) -> Node | None:
-        """Of those `sets`."""
+        """The node with only those of its `sets` for which `stays` is true."""
         free = node.free.copy()
         free[node.free] = stays[: np.count_nonzero(free)]
         return self.settle(node.taken, free) if stays.any() else None
@@ -710,7 +727,8 @@ class Replay:
     """Walks the steps, depth first. A rival would always be in `node` or in one that waits."""
 
     def __init__(self, c: Certificate) -> None:
-        self.size, self.rows = c.size, Rows(c)
+        self.size = c.size
+        self.rows = Rows(c)
         self.pruner = Pruner(c, self.rows)
         everything = np.ones(c.size, bool)
         barred = c.excluded | (c.lower * (1 - LOOSE) > 1)  # no weight reaches such a minimum
@@ -750,11 +768,13 @@ class Replay:
 
     def add(self, row: Array) -> None:
         require(len(self.known) * row.nbytes < MOST_BYTES, "it needs too many rows at once")
-        self.known[self.count], self.count = row, self.count + 1
+        self.known[self.count] = row
+        self.count += 1
 
     def sum(self, numbers: Array, multipliers: Array) -> Array:
         require(0 < len(numbers) < MOST_TERMS and multipliers.min() >= 0, "bad multipliers")
-        require(self.known.keys() >= set(listed := numbers.tolist()), "a row does not hold there")
+        listed = numbers.tolist()
+        require(self.known.keys() >= set(listed), "a row does not hold there")
         return np.asarray(multipliers @ np.array([self.known[number] for number in listed]))
 
     def global_sum(self, numbers: Array, multipliers: Array) -> Array:
@@ -770,7 +790,8 @@ class Replay:
 
     def end(self) -> None:
         require(self.pruner.end(self.node) is None, "it ends a node that may hold a better set")
-        self.leaves, self.is_closed = self.leaves + 1, not self.waiting
+        self.leaves += 1
+        self.is_closed = not self.waiting
         self.node, kept = self.waiting.pop() if self.waiting else (None, 0)
         while len(self.local) > kept:
             self.known.pop(self.local.pop(), None)
@@ -830,7 +851,9 @@ def statement(c: Certificate, verdict: Verdict | None, leaves: int) -> str:
     numbers = {"F <=": c.budget, "risk <=": c.cap}
     limits += [f"{name} {limit!r}" for name, limit in numbers.items() if limit is not None]
     counts = {"limits on counts": len(c.counts)}
-    counts |= {"required": int(c.required.sum()) if c.p else 0, "excluded": int(c.excluded.sum())}
+    if c.p:
+        counts["required"] = int(c.required.sum())
+    counts["excluded"] = int(c.excluded.sum())
     limits += [f"{name}: {count}" for name, count in counts.items() if count]
     return (
         f"Data: {len(c.returns)} periods of {c.size} assets, SHA-256 {c.data}.\n"
@@ -842,7 +865,8 @@ def statement(c: Certificate, verdict: Verdict | None, leaves: int) -> str:
 def conclusion(c: Certificate, verdict: Verdict | None) -> str:
     if c.level is None or verdict is None:
         return "No portfolio meets these limits."
-    name, sign = ("a risk", -1) if c.goal == "risk" else ("an F", 1)
+    name = "a risk" if c.goal == "risk" else "an F"
+    sign = -1 if c.goal == "risk" else 1
     beyond = "or less"
     if c.risk_free is not None:
         name = f"a ratio of the mean return above {c.risk_free!r} to the risk"
@@ -888,4 +912,6 @@ def main(paths: list[str]) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]) if sys.argv[1:] else __doc__)
+    if not sys.argv[1:]:
+        sys.exit(__doc__)
+    sys.exit(main(sys.argv[1:]))

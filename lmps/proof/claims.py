@@ -38,7 +38,7 @@ class Claim(NamedTuple):
     tolerance: float
 
     def obstacle(self) -> str:
-        """Why it can have no certificate."""
+        """Why the claim can have no certificate, or an empty text."""
         if self.solution.status not in PROVEN:
             return f"Its status is {self.solution.status}, so there is no proof to write down."
         if not self.problem.risk_is_built_in:
@@ -72,7 +72,8 @@ class Claim(NamedTuple):
 
         For a ratio, it is Dinkelbach's at the level, and the cutoff leaves the checker its room.
         """
-        (aimed, level), risk = self.levels(), self.solution.risk
+        aimed, level = self.levels()
+        risk = self.solution.risk
         if not self.problem.maximises_ratio or level is None or risk is None:
             return self.stated, aimed
         room = tolerances.CERTIFIED_RATIO_SHARE * risk * (level - aimed) / level
@@ -88,11 +89,15 @@ class Claim(NamedTuple):
         return {"header": header, **self.arrays()}
 
     def _least_ratio_room(self) -> float:
-        """In the risk. Under a ratio near 0, the excess returns over it dwarf the risk."""
+        """The least room that the checker needs for a ratio, in units of the risk.
+
+        Under a ratio near 0, the linear term dwarfs the risk, and so does its round-off.
+        """
         problem = self.problem
-        tilt = np.abs(problem.means - problem.risk_free).max() / (self.solution.objective or np.inf)
+        largest_excess = np.abs(problem.means - problem.risk_free).max()
+        linear_term = float(largest_excess / (self.solution.objective or np.inf))
         terms = 2 * (problem.p or problem.size) + 5  # the checker's count, for the size of a row
-        round_off = 4 * errors(problem.outcomes, problem.risk.name)[0] * terms * float(tilt)
+        round_off = 4 * errors(problem.outcomes, problem.risk.name)[0] * terms * linear_term
         return (
             tolerances.CERTIFIED_ROOM * problem.scaling.return_scale + 2 * self._slip() + round_off
         )
@@ -111,8 +116,9 @@ class Claim(NamedTuple):
         problem = self.stated
         level = self.levels()[1]
         is_ratio = self.problem.maximises_ratio and level is not None
+        risk_free = problem.risk_free if is_ratio else None
         numbers = {
-            "risk_free": problem.risk_free if is_ratio else None,
+            "risk_free": risk_free,
             "beta": getattr(problem.risk, "beta", 1.0),
             "return_floor": problem.return_floor,
             "clustering_budget": problem.clustering_budget,
@@ -125,7 +131,7 @@ class Claim(NamedTuple):
             numbers |= limit.stated().numbers
         names = {"format": FORMAT, "data": digest(**self.data())}
         model = {"goal": problem.goal, "risk": problem.risk.name, "p": problem.p and int(problem.p)}
-        return names | model | {k: None if v is None else float(v) for k, v in numbers.items()}
+        return names | model | {name: _plain(number) for name, number in numbers.items()}
 
     def data(self) -> dict[str, Array]:
         """A covariance is stated by scenarios that have it."""
@@ -146,9 +152,12 @@ class Claim(NamedTuple):
         counts = [side for limit in mandate.counts for side in reversed(limit.sides())]
         if problem.p is None:
             counts = []
+        index = np.array(problem.index, float) if has_index else np.zeros(periods)
+        if weights is None:
+            weights = np.zeros(size)
+
         arrays: dict[str, Array] = {
-            **({} if is_sample and problem.expected_returns is None else {"means": problem.means}),
-            "index": np.array(problem.index, float) if has_index else np.zeros(periods),
+            "index": index,
             "probabilities": problem.scenario_weights,
             "min_weight": problem.lower,
             "max_weight": problem.upper,
@@ -158,8 +167,10 @@ class Claim(NamedTuple):
             "linear": _table(linear, size),
             "counts": _table(counts, size),
             "members": np.isin(assets, self.solution.representatives),
-            "weights": np.zeros(size) if weights is None else weights,
+            "weights": weights,
         }
+        if not is_sample or problem.expected_returns is not None:
+            arrays["means"] = problem.means
         for limit in mandate.nonlinear:
             arrays |= limit.stated().arrays
         return arrays
@@ -189,17 +200,17 @@ class Claim(NamedTuple):
         try:
             statement = check(certificate)
         except RefusedError as error:
-            raise RefusedError(f"{error}{self._doubt_of_floor(certificate)}") from None
+            raise RefusedError(f"{error}{self._remark_on_floor(certificate)}") from None
         if certificate.level is not None:
             objective, gap, _ = check_portfolio(certificate, certificate.level)
             is_near = gap <= self.tolerance * abs(objective) + self._negligible_gap()
             require(is_near, f"it proves a gap of {gap:.3g}, which is above the tolerance")
         return statement
 
-    def _doubt_of_floor(self, certificate: Certificate) -> str:
-        """The checker computes the means anew, which leaves it in doubt where the floor lies."""
-        doubt = certificate.noise * certificate.mean_terms / self.problem.floor.unit
-        if certificate.number("return_floor") is None or doubt < self.tolerance:
+    def _remark_on_floor(self, certificate: Certificate) -> str:
+        """The checker computes the means anew, and their round-off may explain a refusal."""
+        round_off = certificate.noise * certificate.mean_terms / self.problem.floor.unit
+        if certificate.number("return_floor") is None or round_off < self.tolerance:
             return ""
         return (
             ". The assets' means are so near the return floor that round-off hides which weights "
@@ -213,8 +224,12 @@ class Claim(NamedTuple):
             share = 8 * self._least_ratio_room() / (self.solution.risk or np.nan)
             share = min(share, tolerances.CERTIFIED_RATIO_ROOM)
             return 10 * problem.margins.resolution + share * (self.solution.objective or 0.0)
-        swamping = tolerances.NEGLIGIBLE * problem.scaling.unit / problem.margins.resolution
-        return 10 * problem.margins.resolution + 4 * self._slip() / swamping
+        inflation = tolerances.NEGLIGIBLE * problem.scaling.unit / problem.margins.resolution
+        return 10 * problem.margins.resolution + 4 * self._slip() / inflation
+
+
+def _plain(number: float | None) -> float | None:
+    return None if number is None else float(number)
 
 
 def _table(sides: Sequence[Side], size: int) -> Floats:

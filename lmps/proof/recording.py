@@ -57,13 +57,14 @@ def record(
     end = ProofSteps.of([(checker.END, {})])
     if evident_conflict(replace(problem, return_floor=None)):  # the weights cannot sum to 1
         rows = proof_log.INVESTED, proof_log.NOT_MORE
-        return ProofSteps.joined(
-            [ProofSteps.of([(checker.PRUNE, {row: 1.0}) for row in rows]), end]
-        ), arrays
+        pruning = ProofSteps.of([(checker.PRUNE, {row: 1.0}) for row in rows])
+        return ProofSteps.joined([pruning, end]), arrays
+
     prepare()
     state = SolveState(problem, SolverOptions(time_limit=time_limit, tolerance=_FINEST))
     is_finished = False
-    with (control := StopControl(state)).watching(), suppress(OutOfTimeError):
+    control = StopControl(state)
+    with control.watching(), suppress(OutOfTimeError):
         recorder = _Recorder(problem, control)
         evaluator = SetEvaluator(problem, control, recorder.proof)
         recorder.proof.rows = len(given_units(problem))
@@ -84,9 +85,9 @@ def record(
         )
     if state.merit > cutoff:
         assets = ", ".join(map(str, state.members))
-        reached = (
-            f"{problem.sign * state.merit:.10g}" if problem.linear_term is None else "its level"
-        )
+        reached = "its level"
+        if problem.linear_term is None:
+            reached = f"{problem.sign * state.merit:.10g}"
         raise CertificateError(
             f"The claim is false: columns {assets} reach {reached}. "
             "If the solution is lmps's own, please report this with the data."

@@ -13,7 +13,7 @@ from lmps.solver.kernels.proof_log import SHARES
 
 
 class ProofSteps(NamedTuple):
-    """Here every index has a value."""
+    """Steps in which every index has a value. A certificate leaves those of Benders cuts out."""
 
     steps: Array  # [step]: kind, subject, length
     indices: Array
@@ -96,7 +96,8 @@ def _with_points(noted: ProofSteps, problem: Problem) -> ProofSteps:
     for k in np.flatnonzero((steps[:, 0] == RISK) & (steps[:, 1] == SHARES)):
         own = slice(ends[k] - steps[k, 2], ends[k])
         shares = dense(noted.indices[own], noted.values[own], len(chances) + 1)
-        periods = np.flatnonzero(q := risk.point_of(shares, chances)).astype(np.int32)
+        q = risk.point_of(shares, chances)
+        periods = np.flatnonzero(q).astype(np.int32)
         indices += [noted.indices[done : own.start], periods]
         values += [noted.values[done : own.start], q[periods]]
         steps[k, 1:] = (POINT, len(periods))

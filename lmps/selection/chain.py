@@ -25,7 +25,7 @@ class PlannedSolve:
     risk_cap: float | None = None
     start: tuple[int, ...] | None = None
     related: tuple[Solution, ...] = ()
-    answer: Solution | None = None  # if it is known without a solve
+    answer: Solution | None = None  # The outcome, if that is known without a solve.
 
     def problem(self, base: Problem) -> Problem:
         return model_problem(base, self.model, self.budget, self.risk_cap)
@@ -55,11 +55,13 @@ def model_problem(
     base: Problem, model: str, budget: float | None = None, risk_cap: float | None = None
 ) -> Problem:
     """A model's problem, from the one of `cvar_cc`."""
-    if model in ("p_median", "risk_capped"):
-        return replace(
-            base, goal="clustering", risk_cap=risk_cap if model == "risk_capped" else None
-        )
-    return replace(base, clustering_budget=budget) if model == "unified" else base
+    if model == "p_median":
+        return replace(base, goal="clustering", risk_cap=None)
+    if model == "risk_capped":
+        return replace(base, goal="clustering", risk_cap=risk_cap)
+    if model == "unified":
+        return replace(base, clustering_budget=budget)
+    return base
 
 
 def plan_solve(
@@ -77,7 +79,7 @@ def plan_solve(
         return PlannedSolve(model=step.model)
     budget = budget_of(step.gamma, earlier)
     if step.has_budget and budget is None:
-        return PlannedSolve(model=step.model, answer=_stranded(earlier))
+        return PlannedSolve(model=step.model, answer=_without_anchor(earlier))
     before = [one for k, one in enumerate(earlier) if k != ANCHORS.index("cvar_cc")]
     starts = [*(one for one in own if one.f_limit == budget), *reversed(before)]
     return PlannedSolve(
@@ -89,7 +91,7 @@ def plan_solve(
     )
 
 
-def _stranded(earlier: Sequence[Solution]) -> Solution:
+def _without_anchor(earlier: Sequence[Solution]) -> Solution:
     """What a unified solve comes to if an anchor has no portfolio to take F from."""
     model, anchor = next(
         pair for pair in zip(ANCHORS, earlier, strict=False) if pair[1].f_p is None

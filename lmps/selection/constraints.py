@@ -54,16 +54,18 @@ def parse_constraint(text: str, names: Collection[str]) -> list[Constraint]:
 
 def _tokens(text: str, names: Collection[str]) -> Iterator[_Token]:
     """Names may hold spaces and hyphens, so the longest known one comes first."""
-    while text := text.lstrip():
+    while text.strip():
+        text = text.lstrip()
         ends = [found.start() for found in _END_OF_NAME.finditer(text)]
         known = next((text[:end] for end in reversed(ends) if end and text[:end] in names), "")
         number = _NUMBER.match(text)
+        operator = _OPERATOR.match(text)
         quoted = _QUOTED.match(text)
         if number and len(number[0].rstrip()) >= len(known):
             token = _Token("number", number[0])
         elif known:
             token = _Token("name", known)
-        elif operator := _OPERATOR.match(text):
+        elif operator:
             token = _Token(operator[0], operator[0])
         elif quoted and quoted[0][1:-1] in names:
             yield _Token("name", quoted[0][1:-1])
@@ -78,8 +80,9 @@ def _tokens(text: str, names: Collection[str]) -> Iterator[_Token]:
 
 
 def _unknown(text: str, word: str, names: Collection[str]) -> InputError:
-    """`word` is how the text begins."""
-    if (product := re.fullmatch(r"([\d.]+) *(.+)", word)) and product[2] in names:
+    """The error for a text that begins with `word`, which is no name."""
+    product = re.fullmatch(r"([\d.]+) *(.+)", word)
+    if product and product[2] in names:
         return InputError(f"Write {product[1]}*{product[2]}.")
     if re.fullmatch(r"\d+,\d+", word):
         return InputError("Write numbers with a decimal point.")
@@ -87,9 +90,12 @@ def _unknown(text: str, word: str, names: Collection[str]) -> InputError:
         return InputError(
             f"There is no asset or group {word!r}, and only +, - and * are operators."
         )
-    if quoted := _QUOTED.match(text):
+
+    quoted = _QUOTED.match(text)
+    share_class = re.match(r"-\w(?![\w.])", text[len(word) :])  # as in BRK-B
+    if quoted:
         word = quoted[0][1:-1]
-    elif share_class := re.match(r"-\w(?![\w.])", text[len(word) :]):  # as in BRK-B
+    elif share_class:
         word += share_class[0]
     return UnknownAssetError(f"There is no asset or group {word!r}. {suggest(word, names)}", [word])
 
@@ -102,20 +108,24 @@ def _numbers_that_name(tokens: list[_Token], names: Collection[str]) -> set[str]
     numbers = {token.text.strip() for token in tokens if token.kind == "number"}
     found = {text for text in numbers if text.isdigit() and text in names}
     if not any(token.kind == "name" for token in tokens):
-        doubtful = found & {"0", "1"} if len(found) > 1 else set()
+        ambiguous = found & {"0", "1"} if len(found) > 1 else set()
     else:
         found -= {"0", "1"}
         factors = {b.text.strip() for a, b in pairwise(tokens) if a.kind == "*"}
         factors |= {a.text.strip() for a, b in pairwise(tokens) if b.kind == "*"}
-        doubtful = {text for text in found - factors if len(text) < 4}
-    for text in doubtful:
-        raise InputError(f"{text} is a number and a name. Write {text}.0 or '{text}'.")
+        ambiguous = {text for text in found - factors if len(text) < 4}
+    if ambiguous:
+        raise _number_or_name(min(ambiguous))
     return found
+
+
+def _number_or_name(text: str) -> InputError:
+    return InputError(f"{text} is a number and a name. Write {text}.0 or '{text}'.")
 
 
 def _sum(side: list[_Token], names: Collection[str]) -> dict[str | None, float]:
     """Each name's factor, and the constant under None."""
-    shape = "".join("x" if token.kind in ("name", "number") else token.kind for token in side)
+    shape = re.sub("name|number", "x", "".join(token.kind for token in side))
     if not re.fullmatch(r"[-+]?x((\*|[-+])[-+]?x)*", shape):
         raise InputError(f"A name or a number is missing. {_FORM}")
     terms: list[list[_Token]] = [[]]
@@ -134,18 +144,26 @@ def _product(term: list[_Token], names: Collection[str]) -> tuple[str | None, fl
     """A number that is also a name, as in Tokyo, is the name if the term has no other."""
     named = [token.text for token in term if token.kind == "name"]
     numbers = [token.text.strip() for token in term if token.kind == "number"]
-    if not named and (doubtful := [text for text in numbers if text in names]):
-        if len(doubtful) > 1:
-            raise InputError(
-                f"{doubtful[0]} is a number and a name. Write {doubtful[0]}.0 or '{doubtful[0]}'."
-            )
-        named = [numbers.pop(numbers.index(doubtful[0]))]
+    ambiguous = [text for text in numbers if text in names]
+    if ambiguous and not named:
+        if len(ambiguous) > 1:
+            raise _number_or_name(ambiguous[0])
+        named = [numbers.pop(numbers.index(ambiguous[0]))]
     if len(named) > 1:
         raise InputError(f"{named[0]} times {named[1]} is not linear.")
-    factor = prod(float(text.rstrip("% ")) / (100 if "%" in text else 1) for text in numbers)
+
+    factor = prod(map(_value, numbers))
     if not isfinite(factor):
         raise InputError("A number in it is too large.")
-    return (named[0] if named else None), factor * (-1) ** sum(t.kind == "-" for t in term)
+    minus_signs = sum(token.kind == "-" for token in term)
+    name = named[0] if named else None
+    return name, factor * (-1) ** minus_signs
+
+
+def _value(number: str) -> float:
+    if "%" in number:
+        return float(number.rstrip("% ")) / 100
+    return float(number)
 
 
 def _compared(
@@ -154,5 +172,6 @@ def _compared(
     factors = {name: left[name] - right[name] for name in [*left, *right] if name is not None}
     if not factors:
         raise InputError(f"It names no asset or group. {_FORM}")
-    constant, (least, most) = right[None] - left[None], _RELATIONS[relation]
+    constant = right[None] - left[None]
+    least, most = _RELATIONS[relation]
     return Constraint(factors, least + constant, most + constant)

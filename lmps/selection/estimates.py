@@ -47,10 +47,11 @@ def covariance_of(
     covariance = Covariance(matrix, window.assets, relative)
     share = matrix.diagonal().mean() / (returns.var(axis=0).mean() or np.nan)
     if share > _OTHER_UNIT or share < 1 / _OTHER_UNIT:
+        size = "large" if share > 1 else "small"
         warnings.warn(
-            f"The covariance's variances are over {_OTHER_UNIT} times as "
-            f"{'large' if share > 1 else 'small'} as the window's. It is taken as it is: of "
-            "returns per period, as fractions. For another unit, see covariance_format.",
+            f"The covariance's variances are over {_OTHER_UNIT} times as {size} as the window's. "
+            "It is taken as it is: of returns per period, as fractions. For another unit, see "
+            "covariance_format.",
             stacklevel=2,
         )
     return covariance
@@ -86,12 +87,15 @@ def expected_returns_of(given: Any, window: Window, unneeded: set[str]) -> Float
     if isinstance(given, Mapping | pd.Series):
         named = {str(name): value for name, value in given.items()}
         own = dict(zip(window.assets, window.returns.mean(axis=0), strict=True))
-        given = [named.get(n, own[n] if n in unneeded else np.nan) for n in window.assets]
+        stand_ins = {name: mean for name, mean in own.items() if name in unneeded}
+        known = stand_ins | named
+        given = [known.get(name, np.nan) for name in window.assets]
     try:
         means = np.array(given, float).reshape(len(window.assets))
     except (TypeError, ValueError) as error:
         raise InputError(f"expected_returns must give a number for each asset: {error}") from error
-    if lacking := [window.assets[j] for j in np.flatnonzero(~np.isfinite(means))]:
+    lacking = [window.assets[j] for j in np.flatnonzero(~np.isfinite(means))]
+    if lacking:
         raise InputError(
             f"expected_returns has no number for {abridged(lacking, 5)} ({window.span}). Add "
             "them, or list those assets in excluded."

@@ -70,8 +70,9 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
         self.p = p
         self.gamma = gamma
         self.risk_cap = risk_cap
-        for name in sorted(settings.keys() - _SETTINGS.keys()):
-            raise TypeError(f"There is no setting {name!r}. {suggest(name, _SETTINGS)}")
+        for name in settings:
+            if name not in _SETTINGS:
+                raise TypeError(f"There is no setting {name!r}. {suggest(name, _SETTINGS)}")
         for name, setting in _SETTINGS.items():
             if name != "previous_weights":
                 setattr(self, name, settings.get(name, setting.default))
@@ -134,34 +135,38 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
                 delattr(self, name)
         values, names = self._validated(X)
         market, scale = market_of(values, names, y, getattr(X, "index", None))
-        settings = {name: getattr(self, name) for name in ("p", "gamma", "risk_cap", *_SETTINGS)}
-        if self.turnover_limit is None:  # skfolio passes them on for its own costs too
-            del settings["previous_weights"], settings["previous_weights_format"]
-        for name in ("risk_cap", "return_floor", "risk_free"):
-            if isinstance(settings[name], Real):
-                settings[name] /= scale
+        settings = self._settings(scale, len(names))
         rate = {name: settings[name] for name in Rate.declared()}
         self._scale = scale
         self._fitted_rate = scale * mean_rate(as_market(market, rate))
         if self.objective_function != "max_ratio":  # then only the predictions use the rate
             settings |= dict.fromkeys(rate)
-        if settings["risk_cap"] is not None:
-            if settings["gamma"] not in (None, 0.5):
-                warnings.warn("gamma has no effect beside risk_cap.", stacklevel=3)
-            settings["gamma"] = None
-        if isinstance(self.beta, Real) and self.beta == Settings.beta:  # so perhaps not meant
-            del settings["beta"]
-        if P.checked(self.p) > len(names):
-            warnings.warn(
-                f"p is {settings['p']}, so all {len(names)} assets are held.", stacklevel=3
-            )
-            settings["p"] = len(names)
+
         self.portfolio_ = self._select(market, settings)
         self.weights_ = self.portfolio_.weights.reindex(names, fill_value=0.0).to_numpy()
         self.labels_ = pd.Index(names).get_indexer(
             pd.Index(self.portfolio_.clusters.reindex(names))
         )
         return self
+
+    def _settings(self, scale: float, size: int) -> dict[str, Any]:
+        """The keywords for `select`, for so many assets whose returns were divided by `scale`."""
+        settings = {name: getattr(self, name) for name in ("p", "gamma", "risk_cap", *_SETTINGS)}
+        if self.turnover_limit is None:  # skfolio passes them on for its own costs too
+            del settings["previous_weights"], settings["previous_weights_format"]
+        for name in ("risk_cap", "return_floor", "risk_free"):
+            if isinstance(settings[name], Real):
+                settings[name] /= scale
+        if settings["risk_cap"] is not None:
+            if settings["gamma"] not in (None, 0.5):
+                warnings.warn("gamma has no effect beside risk_cap.", stacklevel=4)
+            settings["gamma"] = None
+        if isinstance(self.beta, Real) and self.beta == Settings.beta:  # it may be the default
+            del settings["beta"]
+        if P.checked(self.p) > size:
+            warnings.warn(f"p is {settings['p']}, so all {size} assets are held.", stacklevel=4)
+            settings["p"] = size
+        return settings
 
     def _select(self, market: Market, settings: dict[str, Any]) -> Portfolio:
         """An earlier step of a pipeline may have removed assets that the settings name.

@@ -23,20 +23,21 @@ def market_of(values: Floats, names: list[str], y: object, rows: object) -> tupl
     numbers that are no returns get a warning.
     """
     index = _index(y, len(values))
-    for name, columns in (
-        ("X", values),
-        ("y", np.zeros((1, 1)) if index is None else index[:, None]),
-    ):
-        _refuse_prices(name, columns)
-    lowest = np.nanmin(np.c_[values, values[:, 0] if index is None else index])
+    _refuse_prices("X", values)
+    columns = values
+    if index is not None:
+        _refuse_prices("y", index[:, None])
+        columns = np.c_[values, index]
+
+    lowest = np.nanmin(columns)
     scale = 1.0
     while lowest < -scale:
         scale *= 100
     if scale > 1:
+        kind = "percent" if scale == 100 else "scaled"
         warnings.warn(
             f"The returns go down to {lowest:.3g}, which no fraction does. They are taken as "
-            f"{'percent' if scale == 100 else 'scaled'} and divided by {scale:g}, as are "
-            "return_floor, risk_cap and risk_free.",
+            f"{kind} and divided by {scale:g}, as are return_floor, risk_cap and risk_free.",
             stacklevel=4,
         )
     days = rows.tz_localize(None) if isinstance(rows, pd.DatetimeIndex) else None

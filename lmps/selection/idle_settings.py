@@ -23,7 +23,8 @@ def warn_of_idle(
     for message in (*_of_model(settings, windows), *_of_solver(settings, options)):
         warnings.warn(message, stacklevel=4)
     own = getattr(settings.measure, "beta", None)
-    if own is None and len(betas) > (1 if is_backtest else 0):
+    betas_in_use = 1 if is_backtest else 0
+    if own is None and len(betas) > betas_in_use:
         warnings.warn(
             f"beta has no effect on the risk {settings.measure.name}, which has no tail. Leave "
             "beta out.",
@@ -43,7 +44,9 @@ def warn_of_hindsight(settings: Settings) -> None:
         "expected_returns": isinstance(settings.expected_returns, Mapping),
         "covariance": isinstance(settings.covariance, pd.DataFrame),
     }
-    for name in (name for name, is_undated in undated.items() if is_undated):
+    for name, is_undated in undated.items():
+        if not is_undated:
+            continue
         remedy = "a function" if name == "covariance" else "a dated table or a function"
         warnings.warn(
             f"{name} has no dates, so every window gets the same numbers. If they rest on later "
@@ -74,7 +77,8 @@ def _of_solver(settings: Settings, options: SolverOptions) -> Iterator[str]:
     if options.threads not in (1, "auto") and not is_built_in(settings.measure):
         yield "threads has no effect under your own risk measure, which may not be thread-safe."
     if options.formulation == "heuristic" and (options.threads not in (1, "auto") or options.scip):
+        name = "scip" if options.scip else "threads"
         yield (
-            f"{'scip' if options.scip else 'threads'} has no effect on formulation 'heuristic', "
-            "unless that finds no portfolio and needs the tree."
+            f"{name} has no effect on formulation 'heuristic', unless that finds no portfolio and "
+            "needs the tree."
         )

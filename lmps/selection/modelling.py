@@ -85,14 +85,15 @@ class Settings(ModelSettings):
         return bool(several("linear_constraints", texts) or self.group_cardinalities)
 
     def for_market(self, market: Market, in_sample: int) -> "Settings":
-        """With its constraints parsed. Refuses what does not fit the market's assets.
+        """The settings with their constraints parsed. It refuses what does not fit the market's assets.
 
         Its side files must be as `read_side_files` and `read_estimates` give them.
         """
         assets = market.assets
         known = {*assets, OTHERS}
         limits = {*_by_name(self.min_weight, 0.0), *_by_name(self.max_weight, 1.0)}
-        if unknown := sorted({*self.required, *self.excluded, *limits} - known):
+        unknown = sorted({*self.required, *self.excluded, *limits} - known)
+        if unknown:
             hint = suggest(unknown[0], assets)
             raise UnknownAssetError(f"There is no asset {unknown[0]!r}. {hint}", unknown)
         if market.covariance is not None:
@@ -117,14 +118,15 @@ class Settings(ModelSettings):
             "Weighing the periods": self.decay is not None or self.probabilities is not None,
             "Relative risk": self.relative,
         }
-        for what in (what for what, is_set in need_returns.items() if is_set):
-            raise InputError(
-                f"{what} needs returns, and this data has only means and a covariance. Leave that "
-                "setting out, or give returns."
-            )
+        for what, is_set in need_returns.items():
+            if is_set:
+                raise InputError(
+                    f"{what} needs returns, and this data has only means and a covariance. Leave "
+                    "that setting out, or give returns."
+                )
 
     def for_window(self, window: Window) -> "Settings":
-        """With no more of dated forecasts than this window may see."""
+        """The settings with no more of dated forecasts than this window may see."""
         if not isinstance(self.expected_returns, pd.DataFrame):
             return self
         return replace(self, expected_returns=known_on(self.expected_returns, window.last_date))
@@ -152,8 +154,12 @@ class Settings(ModelSettings):
 
     def problem(self, window: Window, p: int | None, distances: Floats | None = None) -> Problem:
         """Maximise M over p of the window's assets, with no budget yet."""
-        if conflict := self.conflict(window, p):
+        conflict = self.conflict(window, p)
+        if conflict:
             raise InputError(conflict)
+
+        if distances is None:
+            distances = self.distances(window)
         probabilities = self._probabilities(len(window.returns))
         assets = window.assets
         upper = _by_name(self.max_weight, 1.0)
@@ -167,7 +173,7 @@ class Settings(ModelSettings):
             covariance = covariance_of(self.covariance, window, probabilities, self.relative)
         return Problem(
             window.returns,
-            self.distances(window) if distances is None else distances,
+            distances,
             p,
             risk=self.measure,
             probabilities=probabilities,
@@ -195,7 +201,8 @@ class Settings(ModelSettings):
         is_index = self.return_floor == "index"
         if expected is not None and not (is_index and window.has_index):
             return float(expected.mean())
-        return float(probabilities @ (window.index if is_index else window.returns.mean(axis=1)))
+        returns = window.index if is_index else window.returns.mean(axis=1)
+        return float(probabilities @ returns)
 
     def _mandate(self, assets: Sequence[str], p: int | None) -> Mandate:
         """A holding that is not among the assets is sold, and counts as cash."""
@@ -214,7 +221,9 @@ class Settings(ModelSettings):
         if not window.assets:
             reason = f"No asset has a usable history in this window ({window.span})."
             return window.explain(reason, p)
-        for name in self.required if p is not None else ():
+        if p is None:  # it holds any assets, so none is required
+            return None
+        for name in self.required:
             if name in window.dropped:
                 return f"The required asset {name} is not in this window: {window.dropped[name]}."
         return None
@@ -239,14 +248,16 @@ class Settings(ModelSettings):
 
 
 def least_weight(min_weight: WeightLimit, size: int) -> Callable[[str], float]:
-    """By the asset's name, in a window with this many assets."""
+    """The minimum weight by the asset's name, in a window with this many assets."""
     lower = _by_name(min_weight, 1.0 / size)
     return lambda name: lower.get(name, lower[OTHERS])
 
 
 def _by_name(limit: WeightLimit, default: float) -> dict[str, float]:
-    if limit is None or isinstance(limit, Real):
-        return {OTHERS: default if limit is None else float(limit)}
+    if limit is None:
+        return {OTHERS: default}
+    if isinstance(limit, Real):
+        return {OTHERS: float(limit)}
     if not isinstance(limit, Mapping | pd.Series):
         raise InputError(
             f"A weight limit is a number, or a mapping from asset to number; not {limit!r}."

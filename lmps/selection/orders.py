@@ -92,7 +92,8 @@ def orders_for(weights: "pd.Series[float]", account: Account, limits: Limits) ->
     after = np.where(held % 1, np.round(held + trades, 9), held + trades)
     positions = _table(assets, after, prices).assign(weight=lambda t: t["value"] / capital)
     positions = positions[(after > 0) | positions.index.isin(weights.index)]
-    if fractions := [name for name, count in zip(assets, after, strict=True) if count % 1]:
+    fractions = [name for name, count in zip(assets, after, strict=True) if count % 1]
+    if fractions:
         notes.append(f"Fractions of a share stay in {', '.join(fractions)}.")
     table = _table(assets, trades.astype(int), prices)[trades != 0]
     bought = float(table["value"].clip(lower=0).sum()) / capital
@@ -153,13 +154,15 @@ def _prices(assets: list[str], chosen: list[str], account: Account, notes: list[
     holdings = account.holdings
     given = account.prices
     known = {**account.last_prices, **holdings.prices, **(given or {})}
+    for_buying = known if given is None else given
     for name in assets:
         is_needed = name in holdings.weights and name not in known
-        if is_needed or (name in chosen and name not in (known if given is None else given)):
+        if is_needed or (name in chosen and name not in for_buying):
             raise InputError(
                 f"There is no positive price for {name}. Give one in prices (--prices)."
             )
-    if given is not None and (others := [n for n in assets if n in known and n not in given]):
+    others = [name for name in assets if name in known and name not in for_buying]
+    if others:
         notes.append(f"prices lacks {', '.join(others)}, so their last known prices are used.")
     return np.array([known.get(name, np.nan) for name in assets])
 
@@ -179,10 +182,13 @@ def _held(
         held = np.nan_to_num(np.where(np.isnan(held), vector(holdings.values) / prices, held))
         held = np.where(np.abs(held - held.round()) < _ROUND_OFF, held.round(), held)
         worth = holdings.cash + float(np.nansum(held * prices))
-        if capital is not None and abs(change := capital - worth) > 0.005:
+        if capital is None:
+            return held, worth
+        change = capital - worth
+        if abs(change) > 0.005:
             verb = "added to" if change > 0 else "taken out of"
             notes.append(f"The capital means that {abs(change):,.2f} is {verb} the account.")
-        return held, worth if capital is None else capital
+        return held, capital
     if capital is None:
         raise InputError("Orders need capital (--capital), or holdings in shares or in money.")
     if holdings.weights.keys() - holdings.shares.keys():

@@ -127,9 +127,8 @@ class Portfolio:
         if capital is not None:
             account = replace(account, capital=OrderSettings(capital=capital).capital)
         if prices is not None:
-            is_in_order = isinstance(
-                prices, list | tuple | np.ndarray
-            )  # of this portfolio's assets
+            # A list has the prices of this portfolio's assets, in their order.
+            is_in_order = isinstance(prices, list | tuple | np.ndarray)
             names = Names(list(self.weights.index)) if is_in_order else account.names
             account = replace(account, prices=read_prices(prices, names, None, []))
         return account, limits

@@ -60,7 +60,8 @@ def count_requirements(counts: Any, members: Mapping[str, list[str]]) -> Iterato
             "group_cardinalities must map each group to a number, or to [least, most]."
         )
     for group, given in counts.items():
-        if (label := str(group)) not in members:
+        label = str(group)
+        if label not in members:
             hint = suggest(label, members) if members else "Set groups."
             raise InputError(f"group_cardinalities has {label!r}, which is no group. {hint}")
         name = f"group_cardinalities of {label}"

@@ -48,8 +48,10 @@ def budget_of(gamma: float | None, chain: Sequence[Outcome | None]) -> float | N
     """γ F_l + (1 − γ) F_u, if γ is above 0 and the chain's anchors both have a portfolio."""
     if not gamma:
         return None
-    least, loosest = (None if anchor is None else anchor.f_p for anchor in chain[: len(ANCHORS)])
-    return None if least is None or loosest is None else gamma * least + (1 - gamma) * loosest
+    p_median, cvar_cc = chain[: len(ANCHORS)]
+    if p_median is None or p_median.f_p is None or cvar_cc is None or cvar_cc.f_p is None:
+        return None
+    return gamma * p_median.f_p + (1 - gamma) * cvar_cc.f_p
 
 
 def is_proven(status: str, gamma: float | None, has_proven_anchors: bool | None) -> bool:

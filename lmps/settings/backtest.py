@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from lmps.settings.declaring import Declared, declare
-from lmps.settings.values import FLAG, NAMES_OR_OBJECTS, number, whole
+from lmps.settings.declaring import Declared, declare, declare_flag
+from lmps.settings.values import NAMES_OR_OBJECTS, number, whole
 
 # Results give these names to the strategies that are not benchmarks, so no benchmark may have one.
 MODELS = ("cvar", "cvar_cc", "p_median", "unified", "risk_capped", "index", "strategy")
@@ -15,8 +15,8 @@ WALKS = ("walk_forward", "walk_forward_both")  # The first chooses γ, and the s
 class BacktestSettings(Declared):
     in_sample: int = declare(104, whole(2), "How many returns a window has.")
     holding: int = declare(52, whole(1), "The periods for which a portfolio is held.")
-    drift: bool = declare(
-        False, FLAG, "Let the weights drift while held, and do not restore them every period."
+    drift: bool = declare_flag(
+        "Let the weights drift while held, and do not restore them every period."
     )
     cost: float = declare(
         0.0,

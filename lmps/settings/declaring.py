@@ -7,7 +7,7 @@ from dataclasses import field, fields
 from functools import cache
 from typing import Any, NamedTuple, Self, TypeVar
 
-from lmps.settings.values import ValueType
+from lmps.settings.values import FLAG, ValueType
 
 Value = TypeVar("Value")
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -35,6 +35,11 @@ class Setting(NamedTuple):
 def declare(default: Value, type: ValueType, help: str) -> Value:
     """A field of a `Declared` dataclass. `help` is one sentence."""
     return field(default=default, hash=type.empty is not dict, metadata={"as": (type, help)})
+
+
+def declare_flag(help: str) -> bool:
+    """A field that is off by default."""
+    return declare(default=False, type=FLAG, help=help)
 
 
 class Declared:
@@ -70,7 +75,8 @@ def shows(*groups: type[Declared], also: Iterable[Setting] = ()) -> Callable[[Fu
     """
 
     def decorate(function: Function) -> Function:
-        signature, settings = inspect.signature(function), declared_in(*groups)
+        signature = inspect.signature(function)
+        settings = declared_in(*groups)
         own = [one for one in signature.parameters.values() if one.kind != one.VAR_KEYWORD]
         added = [one.parameter for one in settings.values() if one.name not in signature.parameters]
         function.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]

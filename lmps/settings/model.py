@@ -6,9 +6,8 @@ from typing import Any, Literal
 
 from lmps.errors import InputError
 from lmps.settings import values
-from lmps.settings.declaring import Declared, declare
+from lmps.settings.declaring import Declared, declare, declare_flag
 from lmps.settings.values import (
-    FLAG,
     NAME_OR_OBJECT,
     NAMES,
     WEIGHT_LIMIT,
@@ -129,7 +128,7 @@ class ModelSettings(Declared):
     max_gap: int = declare(
         2, whole(0, below=250), "The longest run of missing prices that an asset may have."
     )
-    relative: bool = declare(False, FLAG, "Measure the risk of the return above the index's.")
+    relative: bool = declare_flag("Measure the risk of the return above the index's.")
     groups: Any = declare(
         None, values.GROUPS, "Each asset's groups: a file, or by asset (XOM=Energy)."
     )
@@ -162,15 +161,16 @@ class ModelSettings(Declared):
     turnover_limit: float | None = declare(
         None, number(ge=0, le=1), "The most that may be bought, as a share of the value."
     )
-    relax_turnover: bool = declare(
-        False, FLAG, "Where the turnover limit cannot be met, trade the least that will do."
+    relax_turnover: bool = declare_flag(
+        "Where the turnover limit cannot be met, trade the least that will do."
     )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.decay is not None and self.probabilities is not None:
             raise InputError("decay cannot go with probabilities. Leave one out.")
-        if both := set(self.required) & set(self.excluded):
+        both = set(self.required) & set(self.excluded)
+        if both:
             raise InputError(
                 f"{min(both)!r} is both required and excluded. Remove it from one list."
             )

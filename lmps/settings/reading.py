@@ -6,10 +6,9 @@ from datetime import date
 from typing import Any, Literal
 
 from lmps.errors import InputError
-from lmps.settings.declaring import Declared, declare
+from lmps.settings.declaring import Declared, declare, declare_flag
 from lmps.settings.values import (
     DATE,
-    FLAG,
     NAME_OR_OBJECT,
     NAMES,
     RATE,
@@ -78,8 +77,8 @@ class ReadOptions(Declared):
     duplicates: Duplicates = declare(
         "refuse", choice(Duplicates), "Keep the first or last value of a repeated date."
     )
-    fill_holidays: bool = declare(
-        False, FLAG, "Carry the last prices over dates on which many of the assets have none."
+    fill_holidays: bool = declare_flag(
+        "Carry the last prices over dates on which many of the assets have none."
     )
     non_positive: NonPositive = declare(
         "refuse", choice(NonPositive), "Set to missing to skip prices that are zero or less."

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from lmps.errors import InputError
-from lmps.settings.declaring import Declared, declare
-from lmps.settings.values import FLAG, PARAMETERS, choice, number, whole, whole_or
+from lmps.settings.declaring import Declared, declare, declare_flag
+from lmps.settings.values import PARAMETERS, choice, number, whole, whole_or
 
 Formulation = Literal["cuts", "paper", "heuristic"]
 Parameter = bool | int | float | str
@@ -46,7 +46,7 @@ class SolverOptions(Declared):
     scip: Mapping[str, Parameter] | None = declare(
         None, PARAMETERS, "SCIP's parameters by name, such as limits/nodes=100."
     )
-    log: bool = declare(False, FLAG, "Give each solve's incumbent, bound and nodes over time.")
+    log: bool = declare_flag("Give each solve's incumbent, bound and nodes over time.")
     threads: int | Literal["auto"] = declare(
         1, whole_or("auto", 1), "Cores for one solve, or auto for those that would otherwise idle."
     )

@@ -117,7 +117,8 @@ def _check_date(name: str, value: Any) -> date:
 
 
 def _check_rows(name: str, value: Any) -> tuple[int, ...]:
-    if len(pair := arguments.several(name, value)) != 2:
+    pair = arguments.several(name, value)
+    if len(pair) != 2:
         raise InputError(f"{name} is {value!r}; give the first row and the end.")
     return tuple(arguments.whole(name, row, 0) for row in pair)
 
@@ -162,8 +163,9 @@ def _parse_probabilities(name: str, text: str) -> list[float]:
 
 def _pairs(name: str, texts: list[str]) -> list[tuple[str, str]]:
     pairs = [(key, value) for key, _, value in (text.rpartition("=") for text in texts)]
-    for value in (value for key, value in pairs if not key):
-        raise InputError(f"{option_name(name)} has {value!r}; write NAME=VALUE.")
+    for key, value in pairs:
+        if not key:
+            raise InputError(f"{option_name(name)} has {value!r}; write NAME=VALUE.")
     return pairs
 
 
@@ -208,8 +210,9 @@ def named_parts(*keys: str) -> ValueType:
     def check(name: str, value: Any) -> dict[str, tuple[str, ...]]:
         if not isinstance(value, Mapping):
             raise InputError(f"{name} is {value!r:.60}; give a mapping with keys from {keys}.")
-        for key in value.keys() - set(keys):
-            raise InputError(f"{name} has no key {key!r}. {suggest(key, keys)}")
+        for key in value:
+            if key not in keys:
+                raise InputError(f"{name} has no key {key!r}. {suggest(key, keys)}")
         return {key: arguments.labels(name, texts) for key, texts in value.items()}
 
     def parse(name: str, texts: list[str]) -> dict[str, list[str]]:

@@ -26,7 +26,9 @@ _FINEST = 1e-7  # tolerance of a step, whose cutoff comes from its λ
 def maximise_ratio(state: SolveState, hints: Hints, search: Search) -> None:
     problem = with_least_cash(state.problem)
     if evident_conflict(beating_risk_free(problem)):
-        return _none_beats_risk_free(state)
+        _none_beats_risk_free(state)
+        return
+
     least_risk = 0.0 if state.is_heuristic else _least_risk(problem, state, search)
     state.end_phase("start")
     while state.remaining > 0 and not state.is_settled:
@@ -38,17 +40,21 @@ def maximise_ratio(state: SolveState, hints: Hints, search: Search) -> None:
         if state.warm_start == "rejected" and step.warm_start == "accepted":
             state.warm_start = "accepted"
         if step.weights is not None and step.is_riskless:
-            return _stop_at_no_risk(state, step.weights)
+            _stop_at_no_risk(state, step.weights)
+            return
         if step.bound == -inf and state.weights is None:
-            return _none_beats_risk_free(state)
+            _none_beats_risk_free(state)
+            return
         if not state.merit > before:
             state.reason = step.reason
-            return None
-    return None
+            return
 
 
 def _least_risk(problem: Problem, state: SolveState, search: Search) -> float:
-    """A bound on it, from any number of assets. It turns a step's bound into one on the ratio."""
+    """A lower bound on the risk, from the problem with any number of assets.
+
+    It turns a step's bound into one on the ratio.
+    """
     problem = replace(
         beating_risk_free(problem),
         p=None,
@@ -57,7 +63,8 @@ def _least_risk(problem: Problem, state: SolveState, search: Search) -> float:
         clustering_budget=None,
     )
     limit = tuning.LEAST_RISK_SHARE * state.options.time_limit
-    search(relaxed := SolveState(problem, replace(state.options, time_limit=limit, log=False)), [])
+    relaxed = SolveState(problem, replace(state.options, time_limit=limit, log=False))
+    search(relaxed, [])
     return -relaxed.bound
 
 
@@ -95,7 +102,7 @@ def _stop_at_no_risk(state: SolveState, weights: Floats) -> None:
 
 
 class _Step(SolveState):
-    """It runs on the clock of the `whole` solve, and passes its findings on to that."""
+    """One step of the method. It runs on the clock of the `whole` solve, and reports to that."""
 
     def __init__(self, problem: Problem, whole: SolveState, least_risk: float) -> None:
         unit = problem.scaling.typical_return
@@ -117,7 +124,7 @@ class _Step(SolveState):
 
     @property
     def is_riskless(self) -> bool:
-        """Whether the incumbent is."""
+        """Whether the incumbent has next to no risk."""
         least = tolerances.RISKLESS * self.problem.scaling.return_scale
         return self.weights is not None and self.problem.risk_of(self.weights) <= least
 
@@ -127,7 +134,10 @@ class _Step(SolveState):
 
     @property
     def is_settled(self) -> bool:
-        """Once its heuristics have run, a better portfolio ends it, unless the tree is large."""
+        """Whether the step is over.
+
+        A better portfolio ends it once its heuristics have run, unless its tree is already large.
+        """
         is_young = "start" in self.log.phases and self.nodes < tuning.YOUNG_NODES
         is_outdated = is_young and self.merit > self.target
         is_closed = self.bound <= self.target + tolerances.ROUND_OFF * self.problem.scaling.unit
@@ -138,8 +148,13 @@ class _Step(SolveState):
         return self.is_settled or super().is_proven or self.whole.is_proven
 
     def report(self) -> None:
-        """excess / λ − risk ≤ over gives ratio ≤ λ (1 + over / risk)."""
-        whole, ratio, (members, weights) = self.whole, self.parametric.ratio, self.portfolio
+        """Pass the portfolio and the bound on to the whole solve.
+
+        If excess / λ − risk ≤ over for all portfolios, their ratio is at most λ (1 + over / risk).
+        """
+        whole = self.whole
+        ratio = self.parametric.ratio
+        members, weights = self.portfolio
         if weights is not None and self.merit > self._passed_on:
             self._passed_on = self.merit
             if not self.is_riskless:
@@ -149,5 +164,6 @@ class _Step(SolveState):
             whole.limit(ratio)
         elif over > 0 and self.least_risk > 0:
             whole.limit(ratio * (1 + over / self.least_risk))
-        whole.nodes, whole.log.scip_output = self.nodes_before + self.nodes, self.log.scip_output
+        whole.nodes = self.nodes_before + self.nodes
+        whole.log.scip_output = self.log.scip_output
         whole.report()

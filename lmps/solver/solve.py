@@ -83,13 +83,18 @@ def prepare() -> None:
 def _solve(state: SolveState, start: Sequence[int] | None, related: Sequence[Solution]) -> Solution:
     problem = state.problem
     state.warm_start = "none" if start is None else "rejected"
-    if conflict := evident_conflict(problem):
+    conflict = evident_conflict(problem)
+    if conflict:
         state.reason = conflict
         state.bound = -inf
         return state.solution()
     bound, learned = usable_warm_start(problem, related)
-    state.limit(min(bound, inf if problem.goal == "risk" else 0.0))
-    hints = [() if start is None else tuple(start), *(other.representatives for other in related)]
+    state.limit(bound)
+    if problem.goal == "clustering":
+        state.limit(0.0)  # F is never negative
+    first_hint = () if start is None else tuple(start)
+    hints = [first_hint, *(other.representatives for other in related)]
+
     if problem.maximises_ratio:
         maximise_ratio(state, hints, _search)
     else:
@@ -108,7 +113,8 @@ def _search(state: SolveState, hints: Hints, learned: CutsAndPseudocosts | None 
     if state.options.formulation == "paper":
         _solve_printed(state, hints)
         return
-    with (control := StopControl(state)).watching(), suppress(OutOfTimeError):
+    control = StopControl(state)
+    with control.watching(), suppress(OutOfTimeError):
         _solve_compiled(control, hints, learned)
     # Supporting rows converge slowly over hundreds of assets, while SCIP has each limit whole.
     is_open = problem.p is None and not state.is_proven and state.remaining > 0
@@ -118,7 +124,8 @@ def _search(state: SolveState, hints: Hints, learned: CutsAndPseudocosts | None 
 
 def _solve_printed(state: SolveState, hints: Hints) -> None:
     def work() -> None:
-        with (control := StopControl(state)).watching():
+        control = StopControl(state)
+        with control.watching():
             solver = PrintedSolver(control, log)
             if state.problem.p is None:
                 solver.solve_lp()
@@ -160,7 +167,7 @@ def _solve_compiled(control: StopControl, hints: Hints, learned: CutsAndPseudoco
     saved = state.resumes if state.resumes and can_resume(space, state.resumes) else None
     if saved:  # the earlier solve has searched around this incumbent
         space.tabu.last_gain -= tuning.RESUMED_PATIENCES * space.tabu.patience
-    # On a swamped problem, SCIP would take bounds that differ for equal.
+    # On a badly scaled problem, SCIP would take bounds that differ for equal.
     if threads > 1 or saved or problem.margins.is_badly_scaled:
         search_in_parallel(space, threads, saved)
     else:
@@ -169,7 +176,7 @@ def _solve_compiled(control: StopControl, hints: Hints, learned: CutsAndPseudoco
 
 
 def _find_start(space: Workspace) -> None:
-    """If the heuristics find no set within a mandate, SCIP looks for one.
+    """Run the heuristics. If they find no set within a mandate, SCIP looks for one.
 
     If it finds none either, our own search, whose bounds are checked, may overrule or confirm that.
     SCIP's verdict stands only where whole numbers of assets conflict, which no LP bound shows.
@@ -178,13 +185,16 @@ def _find_start(space: Workspace) -> None:
     last = starts.construct(space)
     if space.problem.mandate and not state.members:
         with suppress(OutOfTimeError):
-            if feasible := find_feasible(space.problem, tuning.START_SHARE * state.remaining):
-                space.run_tabu(last := list(feasible.members), patience=0)
+            feasible = find_feasible(space.problem, tuning.START_SHARE * state.remaining)
+            if feasible:
+                last = list(feasible.members)
+                space.run_tabu(last, patience=0)
             elif not starts.search_briefly(space, tuning.CONFIRMING_NODES) and not state.members:
                 state.limit(-inf)
     state.report()
     if not space.control.is_done():
-        starts.improve(space, 1.0 if state.is_heuristic else tuning.START_EFFORT, fallback=last)
+        effort = 1.0 if state.is_heuristic else tuning.START_EFFORT
+        starts.improve(space, effort, fallback=last)
 
 
 def _try_hints(state: SolveState, hints: Hints, try_set: Callable[[Sequence[int]], bool]) -> None:

@@ -39,7 +39,7 @@ class OutOfTimeError(Exception):
 
 
 class SolveState:
-    """Objective values are merits here, so that larger is better: M, or −F under clustering."""
+    """Its objective values are merits, of which more is better: M, or −F under clustering."""
 
     def __init__(
         self,
@@ -129,17 +129,19 @@ class SolveState:
         if problem.scaling.has_outliers and not meets_floor_and_cap(problem, weights):
             return
         if merit > self.merit:
-            self.merit, self.portfolio = merit, (chosen, weights.copy())
+            self.merit = merit
+            self.portfolio = chosen, weights.copy()
 
     def offer_lp(self, weights: Floats | None, bound: float) -> None:
-        """The outcome of a problem without p, whose LP has no row for the cap."""
-        within_reach = -bound <= self.problem.margins.allowed_risk
-        self.limit(bound if within_reach else -inf)
-        if (
-            weights is not None
-            and within_reach
-            and self.problem.risk_of(weights) <= self.problem.margins.accepted_risk
-        ):
+        """Take the outcome of a problem without p. Its LP has no row for the cap."""
+        margins = self.problem.margins
+        can_meet_cap = -bound <= margins.allowed_risk
+        if not can_meet_cap:
+            self.limit(-inf)
+            return
+
+        self.limit(bound)
+        if weights is not None and self.problem.risk_of(weights) <= margins.accepted_risk:
             held = np.where(weights < tolerances.WEIGHT_SUM, 0.0, weights)
             self.offer(np.flatnonzero(held), held)
 
@@ -158,13 +160,14 @@ class SolveState:
         """The state so far, checked against the problem."""
         problem = self.problem
         weights = self.weights
-        doubt = tolerances.CONTRADICTION * max(abs(self.merit), problem.scaling.unit)
-        if weights is not None and self.bound < self.merit - doubt:
+        tolerance = tolerances.CONTRADICTION * max(abs(self.merit), problem.scaling.unit)
+        if weights is not None and self.bound < self.merit - tolerance:
             raise SolverError(
                 f"A feasible portfolio ({self.merit}) beats the solver's bound ({self.bound}), so "
                 "the bound is wrong and nothing is claimed. Please report this with the data."
             )
-        point, (status, reason) = self._point(), self._status(final)
+        point = self._point()
+        status, reason = self._status(final)
         logged = final and self.options.log
         solution = Solution(
             status=status,
@@ -184,19 +187,18 @@ class SolveState:
             resolution=problem.margins.resolution,
             loan=WarmStartData(problem.scope, self.learned, tree=self._tree(final)),
         )
-        if complaints := violations(problem, solution, self.options.tolerance):
+        complaints = violations(problem, solution, self.options.tolerance)
+        if complaints:
             raise SolverError(f"The solver's answer failed its check: {'; '.join(complaints)}.")
         return solution
 
     def _tree(self, final: bool) -> bytes:
-        """A large one goes with only some of the reports."""
-        if (
-            self.save_tree is None
-            or self.is_proven
-            or not (final or self.elapsed > self._next_save)
-        ):
+        """The open subtrees, for a later solve. A large tree goes with only some reports."""
+        is_due = final or self.elapsed > self._next_save
+        if self.save_tree is None or self.is_proven or not is_due:
             return b""
-        if (tree := self.save_tree()) is None:
+        tree = self.save_tree()
+        if tree is None:
             return b""
         self._next_save = self.elapsed + tree.fixings.nbytes / _SAVED_BYTES_PER_SECOND
         return tree.to_bytes()
@@ -227,5 +229,6 @@ class SolveState:
             return Status.INFEASIBLE, self.reason or proven_conflict(self.problem)
         if final and (self.reason or self.elapsed < self.options.time_limit):
             return Status.STOPPED, self.reason or _ROUND_OFF
-        nothing = "No portfolio was found in time. Raise the time limit."
-        return Status.TIME_LIMIT, "" if found else nothing
+        if found:
+            return Status.TIME_LIMIT, ""
+        return Status.TIME_LIMIT, "No portfolio was found in time. Raise the time limit."

@@ -29,9 +29,9 @@ class Oracle(NamedTuple):
 class Assets(Struct):
     count: Final[int]
     periods: Final[int]
-    returns: Floats  # [period, asset], in units of the typical return; then the tilt, if any
+    returns: Floats  # [period, asset], in units of the typical return; then any linear term
     series: Floats  # the same, as [asset, period]
-    tilt: Floats  # as a further period, it has the weight 1 in every q
+    linear_term: Floats  # of M. It counts as a further period, which has the weight 1 in every q
     covariance: Floats  # empty unless the risk is the volatility
     volatilities: Floats
     diagonal: Floats  # what a perspective cut takes out of the covariance; see `diagonal.py`
@@ -55,19 +55,19 @@ class Assets(Struct):
         lower = _implied_lower(problem)
         periods = len(returns)
         covariance = scaled_covariance(problem)
-        tilt = np.zeros(problem.size)
+        linear_term = np.zeros(problem.size)
         last = list[float]()
         if problem.linear_term is not None:
-            tilt = problem.linear_term / problem.scaling.typical_return
+            linear_term = problem.linear_term / problem.scaling.typical_return
             last = [1.0]
-            returns = np.vstack([returns, tilt])
+            returns = np.vstack([returns, linear_term])
         # A certificate has no step that derives these tighter maximums, so it does without them.
         ceilings = problem.upper if proof.flush_callback else _ceilings(problem)
         return cls(
             count=problem.size,
             periods=periods,
             returns=returns,
-            tilt=tilt,
+            linear_term=linear_term,
             covariance=covariance,
             volatilities=np.sqrt(covariance.diagonal()),
             diagonal=np.zeros(len(covariance)),

@@ -16,7 +16,7 @@ from lmps.solver.kernels.vectors import copy
 
 class Incumbent(Struct):
     goal_is_risk: bool
-    cost_matters: bool
+    clustering_matters: bool
     least_safety: float  # minus the risk cap; without one, below every portfolio's M
     budget: float  # without one, above every set's F
 
@@ -41,7 +41,7 @@ class Incumbent(Struct):
         above_every_cost = network.reach[:, -1].sum() + 1
         return cls(
             goal_is_risk=problem.goal == "risk",
-            cost_matters=problem.clustering_matters,
+            clustering_matters=problem.clustering_matters,
             least_safety=max(least_safety, -allowed_risk),
             budget=min(allowed_cost, above_every_cost),
             members=np.zeros(p, np.int64),

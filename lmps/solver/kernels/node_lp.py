@@ -35,7 +35,7 @@ MIN_RISK, MIN_COST, MIN_CARDINALITY = range(3)
 class NodeLp(Struct):
     p: Final[int]
     kind: Final[int]  # MIN_RISK, MIN_COST or MIN_CARDINALITY
-    cost_matters: bool  # F is the goal or has a budget
+    clustering_matters: bool  # F is the goal or has a budget
     risk_matters: bool  # the risk is the goal or has a cap
     weights_matter: bool  # the risk matters, or a limit on the weights has ruled out a set
 
@@ -67,7 +67,7 @@ class NodeLp(Struct):
         kind: int,
         *,
         seed: int,
-        cost_matters: bool,
+        clustering_matters: bool,
         risk_matters: bool,
     ) -> Self:
         size = assets.count
@@ -82,7 +82,7 @@ class NodeLp(Struct):
         # The p-median's LP is so degenerate that sifting does not pay.
         if kind == MIN_COST:
             working = columns
-        elif cost_matters:
+        elif clustering_matters:
             working = tuning.NODE_WORKING_SET + tuning.WORKING_SET_PER_P * p
         else:
             working = tuning.NODE_WORKING_SET
@@ -108,7 +108,7 @@ class NodeLp(Struct):
         return cls(
             p=p,
             kind=kind,
-            cost_matters=cost_matters,
+            clustering_matters=clustering_matters,
             risk_matters=risk_matters,
             weights_matter=risk_matters or assets.limits.nonlinear > 0,
             lp=lp,

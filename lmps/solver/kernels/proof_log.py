@@ -23,7 +23,7 @@ _ROOM = 2**16
 class ProofLog(Struct):
     flush_callback: Final[int]  # address of the callback that takes the steps, or 0
     longest: Final[int]  # of a step
-    rows: int = 0  # the next one's number
+    rows: int = 0  # the number of the next row
     count: int = 0
     steps: Array  # [step]: kind, subject, length
     used: int = 0
@@ -78,7 +78,8 @@ def add_entry(proof: ProofLog, index: int, value: float) -> None:
 @kernel
 def add_invested(proof: ProofLog, factor: float) -> None:
     """Add this times 1 − Σx to a sum of rows."""
-    add_entry(proof, NOT_MORE if factor > 0.0 else INVESTED, abs(factor))
+    row = NOT_MORE if factor > 0.0 else INVESTED
+    add_entry(proof, row, abs(factor))
 
 
 @kernel

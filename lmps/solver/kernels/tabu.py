@@ -104,7 +104,7 @@ def take_step(tabu: Tabu) -> None:
         _go_to(tabu, best.members)
 
     before = best.merit
-    if best.cost_matters:
+    if best.clustering_matters:
         swap_costs(tabu)
     position, j, value = _best_swap(tabu)
     if best.merit > before:
@@ -196,7 +196,7 @@ def _try_swap(tabu: Tabu, position: int, j: int) -> float:
     copy(trial, tabu.members, len(trial))
     trial[position] = j
     best = tabu.best
-    cost = clustering_cost(tabu.network, trial) if best.cost_matters else 0.0
+    cost = clustering_cost(tabu.network, trial) if best.clustering_matters else 0.0
     rough_below = best.safety_cutoff if cost <= best.cost_cutoff else np.inf
     evaluate(evaluation, trial, rough_below, tuning.SWAP_ROUGHNESS)
     if not evaluation.has_scores:

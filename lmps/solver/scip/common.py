@@ -29,13 +29,16 @@ _LIMITS = {  # the parameters behind each of SCIP's statuses
     "timelimit": ["limits/softtime"],
 }
 _LONGEST_LIMIT = 1e9
+_ALWAYS = {
+    "misc/catchctrlc": False,
+    "constraints/nonlinear/tightenlpfeastol": False,  # fewer warnings from SoPlex
+}
 
 
 def new_model() -> Any:
     model = Model("lmps")
     model.hideOutput()
-    model.setParam("misc/catchctrlc", False)
-    model.setParam("constraints/nonlinear/tightenlpfeastol", False)  # fewer warnings from SoPlex
+    model.setParams(_ALWAYS)
     return model
 
 
@@ -66,13 +69,11 @@ def merit_bound(model: Any) -> float:
     return -dual if abs(dual) < model.infinity() else -dual * inf
 
 
-def scip_doubt(problem: Problem) -> float:
-    """What must be added to a bound of SCIP's. It is negligible unless outliers swamp the unit."""
-    return (
-        tolerances.SCIP_FEASIBILITY[0] * problem.scaling.unit
-        if problem.margins.is_badly_scaled
-        else 0.0
-    )
+def scip_margin(problem: Problem) -> float:
+    """What is added to a bound of SCIP's: its tolerance, if outliers have made that matter."""
+    if problem.margins.is_badly_scaled:
+        return tolerances.SCIP_FEASIBILITY[0] * problem.scaling.unit
+    return 0.0
 
 
 def note_stop(state: SolveState, model: Any) -> None:
@@ -97,7 +98,8 @@ def scip_log(state: SolveState) -> Iterator[Path | None]:
         yield None
         return
     with TemporaryDirectory(prefix="lmps") as folder:
-        (path := Path(folder, "scip.log")).touch()
+        path = Path(folder, "scip.log")
+        path.touch()
         yield path
         state.log.scip_output = path.read_text(errors="replace")
 

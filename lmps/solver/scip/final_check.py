@@ -29,7 +29,9 @@ from lmps.solver.scip.common import (
 from lmps.solver.scip.printed_model import add_safety, weighted_sum
 
 Values = list[tuple[Any, float]]  # SCIP's variables, each with its value
-_MOST_RISK_ROWS, _MOST_RETURNS = 2000, 20_000  # either takes about 30 ms to build
+# A model with this many rows, or this many returns in them, takes about 30 ms to build.
+_MOST_RISK_ROWS = 2000
+_MOST_RETURNS = 20_000
 _per_thread = threading.local()
 
 
@@ -72,7 +74,8 @@ def require_feasible(model: Any, point: Any) -> None:
     if model.checkSol(point, printreason=False, original=True):
         return
     with TemporaryDirectory(prefix="lmps") as folder:
-        with logging_to(model, path := Path(folder, "scip.log")):
+        path = Path(folder, "scip.log")
+        with logging_to(model, path):
             model.checkSol(point, original=True)
         lines = [line.strip() for line in path.read_text(errors="replace").splitlines()]
     reason = " ".join(line[:60] for line in lines if line)
@@ -83,9 +86,10 @@ def require_feasible(model: Any, point: Any) -> None:
 
 
 def _empty_model() -> Any:
-    """Each thread of each process keeps one, since making it takes longer than a small check."""
+    """Each thread keeps one model, since making it takes longer than a small check."""
     if getattr(_per_thread, "process", None) != os.getpid():
-        _per_thread.process, _per_thread.model = os.getpid(), new_model()
+        _per_thread.process = os.getpid()
+        _per_thread.model = new_model()
     _per_thread.model.freeProb()
     _per_thread.model.createProbBasic("check")
     return _per_thread.model
@@ -122,7 +126,8 @@ def _add_assignment(model: Any, problem: Problem, chosen: Variables, values: Val
     nearest = problem.clusters(list(chosen))
     terms = [0.0 * next(iter(chosen.values()))]
     for i in np.flatnonzero(nearest != np.arange(problem.size)).tolist():
-        share = model.addVar(f"a{i}_{(j := int(nearest[i]))}")
+        j = int(nearest[i])
+        share = model.addVar(f"a{i}_{j}")
         model.addCons(share == 1, f"served{i}")
         model.addCons(share <= chosen[j], f"open{i}_{j}")
         terms.append(problem.distances[i, j] / problem.scaling.typical_distance * share)

@@ -38,7 +38,8 @@ class SubtreeHandler(Conshdlr):  # type: ignore[misc]
     def __init__(self, space: Workspace, variables: MasterVariables) -> None:
         self.space = space
         self.variables = variables
-        self._probing, self._tree = ObjectiveProbing(space), TreeBound(space, root=1)
+        self._probing = ObjectiveProbing(space)
+        self._tree = TreeBound(space, root=1)
         self._submitted = -inf  # the merit of SCIP's incumbent
 
     def conslock(self, constraint: Any, locktype: Any, nlockspos: int, nlocksneg: int) -> None:
@@ -49,7 +50,8 @@ class SubtreeHandler(Conshdlr):  # type: ignore[misc]
 
     def conscheck(self, constraints: Any, solution: Any, *_flags: bool) -> dict[str, Any]:
         holds = self.space.control.guard(self._holds, solution)
-        return {"result": SCIP_RESULT.FEASIBLE if holds else SCIP_RESULT.INFEASIBLE}
+        result = SCIP_RESULT.FEASIBLE if holds else SCIP_RESULT.INFEASIBLE
+        return {"result": result}
 
     def consenfops(self, *_arguments: Any) -> dict[str, Any]:
         """After an error the result means nothing, but it is raised before a bound is read."""
@@ -104,9 +106,7 @@ class SubtreeHandler(Conshdlr):  # type: ignore[misc]
         node = self.model.getCurrentNode()
         self._probing.take_turn()
         chosen = [self.model.getTransformedVar(z) for z in self.variables.z]
-        fixed = np.array(
-            [REQUIRED if z.getLbLocal() else FREE if z.getUbLocal() else EXCLUDED for z in chosen]
-        )
+        fixed = np.array([_fixing(z) for z in chosen])
         bound = -node.getLowerbound()
         parts = explore(space, fixed, bound, tuning.SUBTREE_NODES)
         self._tree.replace(node.getNumber(), fixed, self._branch(chosen, parts), space)
@@ -127,3 +127,10 @@ class SubtreeHandler(Conshdlr):  # type: ignore[misc]
             self.model.updateNodeLowerbound(child, -part.bound)
             numbered[child.getNumber()] = part
         return numbered
+
+
+def _fixing(z: Any) -> int:
+    """How SCIP's current node has fixed an asset."""
+    if z.getLbLocal():
+        return REQUIRED
+    return FREE if z.getUbLocal() else EXCLUDED

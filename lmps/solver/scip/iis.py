@@ -66,7 +66,8 @@ def describe_iis(state: SolveState) -> str | None:
     broken: list[set[int]] = []
 
     def conflicts(kept: Collection[int]) -> bool:
-        if feasible := find_feasible(under(kept), end - state.elapsed):
+        feasible = find_feasible(under(kept), end - state.elapsed)
+        if feasible:
             near = 2 * _SLACK
             others = (k for k in range(len(names)) if k not in kept)
             broken.append({k for k in others if breaches(under([k]), *feasible, near)})
@@ -75,24 +76,28 @@ def describe_iis(state: SolveState) -> str | None:
     found = set(range(len(names)))
     is_known = False
     with suppress(OutOfTimeError):
-        if not (is_known := conflicts(found)):
+        is_known = conflicts(found)
+        if not is_known:
             return None
         for k in sorted(found):
-            found = found - {k} if conflicts(found - {k}) else found
+            if conflicts(found - {k}):
+                found = found - {k}
         for _ in range(_MOST_ROUNDS):
             smaller = _fewest_hitting(broken, len(names), end - state.elapsed)
             if len(smaller) >= len(found):
                 break
-            found = smaller if conflicts(smaller) else found
+            if conflicts(smaller):
+                found = smaller
     if not is_known:
         return None
     size = f" of {state.problem.p} assets" if state.problem.p else ""
     listed = " together with ".join(names[k] for k in sorted(found)) or "the requirements"
-    return f"No portfolio{size} meets {listed}. Loosen {'one' if len(found) > 1 else 'it'}."
+    which = "one" if len(found) > 1 else "it"
+    return f"No portfolio{size} meets {listed}. Loosen {which}."
 
 
 def _requirements(problem: Problem) -> tuple[list[str], Callable[[Collection[int]], Problem]]:
-    """Their names, and the problem that has only some of them."""
+    """The requirements' names, and a function that makes the problem with only some of them."""
     mandate = problem.mandate
     floor = problem.return_floor
     plain: list[tuple[str, str, Any, bool]] = [

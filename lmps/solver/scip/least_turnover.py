@@ -16,8 +16,10 @@ def with_reachable_turnover(problem: Problem) -> Problem:
     The new limit is at least half a basis point above the least turnover, so the solve does not
     depend on SCIP's tolerances. Where no turnover would do, the problem stays as it is.
     """
-    if (turnover := problem.mandate.turnover) is None:
+    turnover = problem.mandate.turnover
+    if turnover is None:
         return problem
+
     model = new_model()
     model.setParams({"misc/usesymmetry": 0, "numerics/feastol": tolerances.SCIP_FEASIBILITY[1]})
     unlimited = replace(problem, mandate=replace(problem.mandate, turnover=None))
@@ -27,6 +29,11 @@ def with_reachable_turnover(problem: Problem) -> Problem:
     model.setParam("limits/primal", turnover.limit)  # any portfolio within the limit ends it
     set_deadline(model, _SECONDS)
     model.optimizeNogil()
-    if not model.getNSols() or (least := model.getObjVal()) <= turnover.limit + tolerances.LIMIT:
+    if not model.getNSols():
         return problem
-    return problem.with_turnover(min(round(round(least, _DIGITS) + 10**-_DIGITS, _DIGITS), 1.0))
+
+    least = model.getObjVal()
+    if least <= turnover.limit + tolerances.LIMIT:
+        return problem
+    raised = round(round(least, _DIGITS) + 10**-_DIGITS, _DIGITS)
+    return problem.with_turnover(min(raised, 1.0))

@@ -36,7 +36,8 @@ def branch_and_cut(space: Workspace) -> None:
         safety=model.addVar("safety", lb=min(best.least_safety, most), ub=most),
         cost=model.addVar("cost", ub=max(best.budget, 0.0)),
     )
-    model.setObjective(-variables.safety if problem.goal == "risk" else variables.cost)
+    objective = -variables.safety if problem.goal == "risk" else variables.cost
+    model.setObjective(objective)
     handler = SubtreeHandler(space, variables)
     model.includeConshdlr(
         handler,

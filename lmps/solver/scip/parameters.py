@@ -83,7 +83,9 @@ def _defaults() -> dict[str, Parameter]:
 
 @cache
 def _needed() -> dict[str, Any]:
-    _blind(model := new_model())
+    """The parameters that `_blind` sets, with their values."""
+    model = new_model()
+    _blind(model)
     return {k: v for k, v in model.getParams().items() if k in _BLIND or v != _defaults()[k]}
 
 
@@ -98,7 +100,8 @@ def _typed(name: str, given: Parameter) -> Parameter:
             return {"true": True, "1": True, "false": False, "0": False}[text.lower()]
         if kind is str:
             return text
-        if not isnan(number := float(text)) and (kind is float or number.is_integer()):
+        number = float(text)
+        if not isnan(number) and (kind is float or number.is_integer()):
             return kind(number)
     except (KeyError, ValueError):
         pass

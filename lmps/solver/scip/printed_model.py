@@ -36,16 +36,15 @@ def build_model(problem: Problem, slack: float = 0.0) -> Printed:
         if problem.maximises_ratio:
             safety = _add_ratio(model, problem, weights, safety)
         if problem.risk_cap is not None:
-            model.addCons(
-                safety >= -problem.margins.allowed_risk / problem.scaling.typical_return - slack,
-                "cap",
-            )
+            cap = problem.margins.allowed_risk / problem.scaling.typical_return
+            model.addCons(safety >= -cap - slack, "cap")
     if problem.goal == "clustering" or problem.clustering_budget is not None:
         cost = _add_assignment(model, problem, chosen)
         if problem.clustering_budget is not None:
             budget = problem.margins.allowed_cost / problem.scaling.typical_distance
             model.addCons(cost <= budget + slack * max(abs(budget), 1.0), "budget")
-    return Printed(model, chosen, safety if problem.goal == "risk" else cost)
+    criterion = safety if problem.goal == "risk" else cost
+    return Printed(model, chosen, criterion)
 
 
 def add_safety(model: Any, problem: Problem, weights: Variables) -> Any:
@@ -96,7 +95,8 @@ def model_text(problem: Problem, suffix: str, notes: Sequence[str], assets: Sequ
     sense = "maximize" if problem.goal == "risk" else "minimize"
     printed.model.setObjective(problem.scaling.unit * printed.criterion, sense)
     with TemporaryDirectory(prefix="lmps") as folder:
-        printed.model.writeProblem(str(path := Path(folder, f"model{suffix}")), verbose=False)
+        path = Path(folder, f"model{suffix}")
+        printed.model.writeProblem(str(path), verbose=False)
         body = path.read_text()
     if suffix == ".mps":
         body = _with_single_entries(body)
@@ -110,10 +110,13 @@ def model_text(problem: Problem, suffix: str, notes: Sequence[str], assets: Sequ
 def _with_single_entries(mps: str) -> str:
     """SCIP writes a square as two halves in QCMATRIX, and other solvers refuse a repeated entry."""
     sections = re.split(r"(?m)^(?=\S)", mps)  # the lines within a section are indented
-    return "".join(_summed(one) if one.startswith("QCMATRIX") else one for one in sections)
+    return "".join(map(_summed, sections))
 
 
 def _summed(section: str) -> str:
+    if not section.startswith("QCMATRIX"):
+        return section
+
     title, *lines = section.splitlines()
     entries: defaultdict[tuple[str, str], float] = defaultdict(float)
     for first, second, value in map(str.split, lines):

@@ -18,7 +18,7 @@ from lmps.solver.scip.common import (
     logging_to,
     merit_bound,
     note_stop,
-    scip_doubt,
+    scip_margin,
     set_deadline,
     try_to_optimise,
 )
@@ -32,7 +32,9 @@ _REPORT_SECONDS = 0.1
 
 class PrintedSolver:
     def __init__(self, control: StopControl, log: Path | None) -> None:
-        self.control, self.state, self.problem = control, control.state, control.state.problem
+        self.control = control
+        self.state = control.state
+        self.problem = control.state.problem
         self._log = log
         self._tried: dict[tuple[int, ...], float] = {}  # a bound on the merit of each
         self._values: dict[tuple[int, ...], dict[str, float]] = {}
@@ -40,11 +42,15 @@ class PrintedSolver:
     def solve_lp(self) -> None:
         state = self.state
         members = self.problem.candidates.tolist()
-        if (richest := richest_weights(self.problem, members)) is not None:
+        richest = richest_weights(self.problem, members)
+        if richest is not None:
             state.offer_lp(if_within_mandate(self.problem, richest), inf)
             state.report()
         found = solve_set(state, members, self._optimise_lp)
-        state.offer_lp(*(found[:2] if found else (None, -inf)))
+        if found:
+            state.offer_lp(found.weights, found.bound)
+        else:
+            state.limit(-inf)
 
     def try_set(self, members: Sequence[int]) -> bool:
         """Offer the best portfolio on these assets. True if there is a feasible one."""
@@ -70,10 +76,11 @@ class PrintedSolver:
         return key in self._values
 
     def solve(self) -> None:
-        """SCIP's tolerances may lose a set on the edge of a limit, or overrate one.
+        """Solve the MILP.
 
-        So its rows are loosened, and each set that it proposes is evaluated again. If that leaves
-        the proof open, SCIP starts anew without the sets that are known.
+        SCIP's tolerances may lose a set on the edge of a limit, or overrate one. So its rows are
+        loosened, and each set that it proposes is evaluated again. If that leaves the proof open,
+        SCIP starts anew without the sets that are known.
         """
         state = self.state
         excluded = list[tuple[int, ...]]()
@@ -97,7 +104,7 @@ class PrintedSolver:
             excluded.append(members)
 
     def _is_finished(self, model: Any) -> bool:
-        """If not, it notes why."""
+        """Whether SCIP has finished its search. If it has not, the state gets the reason."""
         status = model.getStatus()
         if status == "optimal" or (status == "gaplimit" and self._is_at_our_gap(model)):
             return True
@@ -122,7 +129,8 @@ class PrintedSolver:
         gap = max(self.state.margins()[0], has_cone(model) * 10 * feasibility)
         model.setParams({"limits/gap": gap, "numerics/feastol": feasibility})
         configure(model, options)
-        if (start := self.state.members) and start not in excluded:
+        start = self.state.members
+        if start and start not in excluded:
             _add_start(model, problem, start, self._values[start])
         return printed
 
@@ -145,14 +153,15 @@ def _add_start(
     values |= {f"a{i}_{j}": 1.0 for i, j in enumerate(problem.clusters(members))}
     solution = model.createSol()
     for variable in model.getVars():
-        if value := values.get(variable.name):
+        value = values.get(variable.name)
+        if value:
             model.setSolVal(solution, variable, value)
     if model.checkSol(solution, printreason=False, original=True):
         model.addSol(solution)
 
 
 class _Watcher(Eventhdlr):  # type: ignore[misc]
-    """`known` bounds the merit of the sets that the model excludes."""
+    """Passes SCIP's progress on. `known` bounds the merit of the sets that the model excludes."""
 
     def __init__(self, solver: PrintedSolver, printed: Printed, known: float) -> None:
         self.solver = solver
@@ -185,7 +194,7 @@ class _Watcher(Eventhdlr):  # type: ignore[misc]
             best = model.getBestSol()
             members = tuple(j for j, z in self.z.items() if model.getSolVal(best, z) > 0.5)
             self.solver.try_set(members)
-        bound = merit_bound(model) * state.problem.scaling.unit + scip_doubt(state.problem)
+        bound = merit_bound(model) * state.problem.scaling.unit + scip_margin(state.problem)
         state.limit(max(bound, self.known))
         state.report()
         return members

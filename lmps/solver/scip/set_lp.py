@@ -25,7 +25,7 @@ from lmps.solver.scip.common import (
     has_cone,
     merit_bound,
     new_model,
-    scip_doubt,
+    scip_margin,
     set_deadline,
     try_to_optimise,
 )
@@ -33,7 +33,8 @@ from lmps.solver.scip.farkas import LinearSystem, least_violation
 from lmps.solver.scip.printed_model import add_safety, weighted_sum
 from lmps.solver.state import SolveState
 
-_FIRST_SECONDS, _SECONDS_PER_ENTRY = 0.5, 1e-3  # of the first try; entries are those of the returns
+_FIRST_SECONDS = 0.5  # the deadline of the first try
+_SECONDS_PER_ENTRY = 1e-3  # it is this much later for each of the set's returns
 _GROWTH = 4  # of the deadline, after a try that ran out of time
 # Cuts never close a cone's gap entirely. SCIP's general ones get there sooner than those for cones,
 # but each way stalls on some sets, so the tries take turns.
@@ -62,7 +63,8 @@ def solve_set(
     infinite, which leaves the set open.
     """
     problem = state.problem
-    if (richest := richest_weights(problem, members)) is None:
+    richest = richest_weights(problem, members)
+    if richest is None:
         return None
     if problem.mandate and _is_infeasible(problem, members, state.remaining):
         return None
@@ -96,8 +98,8 @@ def _nearest_within(problem: Problem, members: Sequence[int], rough: Floats) -> 
 
 
 def if_within_mandate(problem: Problem, weights: Floats) -> Floats | None:
-    doubt = tolerances.LIMIT + tolerances.LIMIT_MISS
-    return None if problem.mandate.broken(weights, doubt) else weights
+    tolerance = tolerances.LIMIT + tolerances.LIMIT_MISS
+    return None if problem.mandate.broken(weights, tolerance) else weights
 
 
 def _limits_model(problem: Problem, members: Sequence[int], slack: float) -> tuple[Any, Variables]:
@@ -152,7 +154,7 @@ def _outcome(
     if found is None and not breaches(problem, tuple(members), rough):
         found = rough
     if problem.goal == "risk":
-        bound += scip_doubt(problem)
+        bound += scip_margin(problem)
     if found is not None:
         bound = max(bound, problem.safety(found))
     return SetOutcome(found, bound, values)

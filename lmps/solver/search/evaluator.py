@@ -41,7 +41,7 @@ class SetEvaluator:
 
     @property
     def is_quick(self) -> bool:
-        """Whether the best weights on many assets are, which takes a box or the QP."""
+        """Whether the best weights on many assets are quick to find. That takes a box or the QP."""
         return not len(self.evaluation.dual.vertices) or self.evaluation.qp.size > 0
 
     def evaluate(self, members: Sequence[int] | Ints) -> BestWeights | None:
@@ -58,7 +58,8 @@ class SetEvaluator:
         """The best portfolio of any number of assets, or of these, without minimum weights."""
         lower = self.assets.lower.copy()
         self.assets.lower[:] = 0.0
-        relaxed = self.evaluate(self.problem.candidates if assets is None else assets)
+        members = self.problem.candidates if assets is None else assets
+        relaxed = self.evaluate(members)
         self.assets.lower[:] = lower
         return relaxed
 
@@ -75,7 +76,9 @@ class SetEvaluator:
             for outcome in (np.ones(periods), rising, -rising)
         )
         points = np.array([self.assets.any_point[:periods], flat, (up + down) / 2])
-        scores = points @ problem.outcomes + self.assets.tilt * problem.scaling.typical_return
+        scores = (
+            points @ problem.outcomes + self.assets.linear_term * problem.scaling.typical_return
+        )
         best = float(scores[:, problem.candidates].max(axis=1).min())
         return best + tolerances.ROUND_OFF * problem.scaling.typical_return
 
@@ -98,13 +101,18 @@ class SetEvaluator:
     def _dual_lp(self) -> DualLp:
         risk = self.problem.risk
         probabilities = self.problem.scenario_weights
-        has_tilt = self.problem.linear_term is not None
-        returns = self.assets.returns[:-1] if has_tilt else self.assets.returns
+        has_linear_term = self.problem.linear_term is not None
+        returns = self.assets.returns[:-1] if has_linear_term else self.assets.returns
         if self.problem.risk_is_built_in and isinstance(risk, CompiledRisk):
             box = risk.box_times(returns, probabilities)
-        elif box := risk.dual_box(probabilities):
-            box = box[0] @ returns, box[1]
+        else:
+            box = risk.dual_box(probabilities)
+            if box:
+                box = box[0] @ returns, box[1]
         if box is None:
             return DualLp.of(self.assets, self.problem.p, self.assets.any_point, None)
-        shares = box[0] + self.assets.tilt if has_tilt else box[0]  # the shares sum to 1
-        return DualLp.of(self.assets, self.problem.p, shares, box[1])
+
+        scores, cap = box
+        if has_linear_term:
+            scores = scores + self.assets.linear_term  # as the box's shares sum to 1
+        return DualLp.of(self.assets, self.problem.p, scores, cap)

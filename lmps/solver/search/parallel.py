@@ -53,8 +53,11 @@ class _ParallelSearch:
     """The lock of the solve's state guards everything here."""
 
     def __init__(self, first: Workspace, saved: SavedTree | None) -> None:
-        self.spaces, self.state, self._tree = [first], first.state, TreeBound(first, 0, saved)
-        self._changed, self._numbers = Condition(first.state.lock), count(len(self._tree.open))
+        self.spaces = [first]
+        self.state = first.state
+        self._tree = TreeBound(first, 0, saved)
+        self._changed = Condition(first.state.lock)
+        self._numbers = count(len(self._tree.open))
         # A heap of (minus the bound, minus the number), so that the newest wins a tie
         self._queue = sorted((-one.bound, -number) for number, one in self._tree.open.items())
         self._busy = set[Workspace]()
@@ -68,7 +71,8 @@ class _ParallelSearch:
 
     def add_workspace(self, stack: ExitStack) -> None:
         first = self.spaces[0]
-        stack.enter_context((control := StopControl(self.state)).watching())
+        control = StopControl(self.state)
+        stack.enter_context(control.watching())
         control.is_done = lambda: self._stopped or first.control.is_done()
         space = Workspace(SetEvaluator(first.problem, control), first.p, first, len(self.spaces))
         space.take_warm_start(first.learned())

@@ -57,15 +57,20 @@ class ObjectiveProbing:
         self._seconds = 0.0  # of all probes
         self._probe_seconds = self._allowed_seconds = 0.0
         self._longest_step = inf  # halved whenever a probe is given up
-        self._bound = inf  # the solve's. Other threads lower that, so it is read once in each round
+        self._bound = inf  # a copy of the solve's bound, which other threads may lower
         self._restarts = Restarts(space)
 
     def take_turn(self) -> None:
         """Probe up to its share of the work. Then restart the tabu search, if that is due."""
         control = self.space.control
-        while self._is_due() and (probe := self._probe or self._begin_probe()):
+        while self._is_due():
+            self._probe = self._probe or self._begin_probe()
+            probe = self._probe
+            if probe is None:
+                break
+
             began = control.worked
-            self._probe, is_proven = probe, probe.advance(tuning.PROBE_NODES)
+            is_proven = probe.advance(tuning.PROBE_NODES)
             seconds = max(control.worked - began, tuning.WORK_PER_READING / tuning.WORK_PER_SECOND)
             self._seconds += seconds
             self._probe_seconds += seconds
@@ -74,7 +79,8 @@ class ObjectiveProbing:
                 self._finished.append(_Finished(probe.cutoff, self._probe_seconds))
                 self._probe = None
             elif self._probe_seconds > self._allowed_seconds:
-                self._probe, self._longest_step = None, (self._bound - probe.cutoff) / 2
+                self._probe = None
+                self._longest_step = (self._bound - probe.cutoff) / 2
             share = tuning.WIDE_GAP_TABU_SHARE if self._is_wide else tuning.IDLE_TABU_SHARE
             self.space.tree.idle_tabu_share = share
         self._restarts.take_turn(self._is_wide)
@@ -120,12 +126,13 @@ class ObjectiveProbing:
 
     def _is_out_of_reach(self) -> bool:
         """Whether the probes' times, carried on to the incumbent, come to several time limits."""
-        if (last := self._last_seconds) < tuning.SHORT_PROBE * self.limit:
+        last = self._last_seconds
+        if last < tuning.SHORT_PROBE * self.limit:
             return False
         return self._growth() * self._gap > log(tuning.OUT_OF_REACH * self.limit / last)
 
     def _begin_probe(self) -> DepthFirstSearch | None:
-        """One that should take a few times as long as the last, or as long as there is time for."""
+        """A probe that should take a few times as long as the last, if there is time for one."""
         last = self._last_seconds
         worked = self.space.control.worked
         horizon = self.limit if worked < self.limit else tuning.LEAST_HORIZON * worked
@@ -133,7 +140,8 @@ class ObjectiveProbing:
         planned = min(tuning.PROBE_GROWTH * last, left / tuning.LEAST_PROBE_GROWTH)
         if planned < tuning.LEAST_PROBE_GROWTH * last:
             return None
-        step = log(planned / last) / growth if (growth := self._growth()) else inf
+        growth = self._growth()
+        step = log(planned / last) / growth if growth else inf
         share = float(np.clip(step / self._gap, *tuning.PROBE_STEPS))
         cutoff = self._bound - min(share * self._gap, self._longest_step)
         self._probe_seconds = 0.0

@@ -45,7 +45,9 @@ class Restarts:
 
     def _restart(self) -> bool:
         """False if the problem has no LP to start from."""
-        space, rng, (ranked, held) = self.space, self._rng, self._ranking
+        space = self.space
+        rng = self._rng
+        ranked, held = self._ranking
         if not held:
             return False
         core = ranked[: max(round(held * rng.uniform(*tuning.CORES)), space.p)]

@@ -48,7 +48,8 @@ def construct(space: Workspace) -> list[int]:
         if preferred is not None:
             last = offer_the_first_by(preferred)
     if problem.clustering_matters:
-        space.run_tabu(last := space.medians, patience=0)
+        last = space.medians
+        space.run_tabu(last, patience=0)
     return last
 
 
@@ -68,6 +69,7 @@ def dive(space: Workspace) -> None:
 
 def search_briefly(space: Workspace, nodes: int) -> bool:
     """Search from the root for so many nodes. True if that was the whole proof."""
-    if is_finished := space.search(space.fixed, nodes):
+    is_finished = space.search(space.fixed, nodes)
+    if is_finished:
         space.state.limit(space.closed_bound() * space.problem.scaling.unit)
     return is_finished

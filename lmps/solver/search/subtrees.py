@@ -23,11 +23,13 @@ def explore(space: Workspace, fixed: Ints, bound: float, nodes: int) -> list[Sub
     """Search a subtree for so many nodes, and return the parts that may still pass the cutoff."""
     if bound <= space.best.cutoff or space.search(fixed, nodes):
         return []
-    parts = [
-        Subtree(decisions, min(-lp_bound, bound) if space.bounds_merit else bound)
-        for decisions, lp_bound in space.tree.open_branches()
-    ]
-    return [part for part in parts if part.bound > space.best.cutoff]
+
+    parts = []
+    for decisions, lp_bound in space.tree.open_branches():
+        own_bound = min(-lp_bound, bound) if space.bounds_merit else bound
+        if own_bound > space.best.cutoff:
+            parts.append(Subtree(decisions, own_bound))
+    return parts
 
 
 class OpenSubtree(NamedTuple):
@@ -74,7 +76,8 @@ class TreeBound:
         while self._highest and self._highest[0][1] not in self.open:
             heappop(self._highest)
         self._closed = max(self._closed, space.closed_bound())
-        bound = max(self._closed, -self._highest[0][0] if self._highest else -inf)
+        highest_open = -self._highest[0][0] if self._highest else -inf
+        bound = max(self._closed, highest_open)
         space.state.limit(bound * space.problem.scaling.unit)
 
     def _saved(self) -> SavedTree | None:
@@ -88,7 +91,7 @@ class TreeBound:
 
 
 def can_resume(space: Workspace, saved: SavedTree) -> bool:
-    """Not if what it has closed would keep the gap above today's tolerance."""
+    """Whether to go on from a saved tree. What it has closed must allow today's tolerance."""
     state = space.state
     if state.options.needs_scips_tree or state.is_heuristic:
         return False

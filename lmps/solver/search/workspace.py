@@ -74,7 +74,7 @@ class Workspace:
 
     @cached_property
     def node(self) -> NodeLp:
-        """Made on first use, since the incumbent by then tells which objective suits it."""
+        """The node LP. It is made on first use, when the incumbent tells which objective suits."""
         problem = self.problem
         node = NodeLp.of(
             self.evaluator.assets,
@@ -83,14 +83,11 @@ class Workspace:
             self.safety_range,
             self._kind(),
             seed=self.seed,
-            cost_matters=problem.clustering_matters,
+            clustering_matters=problem.clustering_matters,
             risk_matters=problem.risk_matters,
         )
-        if (
-            node.kind == MIN_COST
-            and problem.goal == "risk"
-            and len(self.evaluator.assets.covariance)
-        ):
+        has_covariance = len(self.evaluator.assets.covariance) > 0
+        if node.kind == MIN_COST and problem.goal == "risk" and has_covariance:
             node.risk_matters = False  # F does the pruning, and a sphere takes very many risk cuts
         return node
 
@@ -105,15 +102,16 @@ class Workspace:
         tree = Tree.of(self.node, self.tabu)
         learned = self._learned
         if learned and learned.kind == self.node.kind:
-            tree.pseudocosts.gains[:], tree.pseudocosts.moves[:] = (
-                learned.pseudocosts * tuning.PSEUDOCOSTS_CARRIED
-            )
+            gains, moves = learned.pseudocosts * tuning.PSEUDOCOSTS_CARRIED
+            tree.pseudocosts.gains[:] = gains
+            tree.pseudocosts.moves[:] = moves
         return tree
 
     @property
     def bounds_merit(self) -> bool:
         """Whether the LP's objective is the goal, so that its bound is one on the merit."""
-        return self.node.kind == (MIN_RISK if self.best.goal_is_risk else MIN_COST)
+        goal = MIN_RISK if self.best.goal_is_risk else MIN_COST
+        return self.node.kind == goal
 
     @property
     def probing_start(self) -> float:
@@ -163,17 +161,20 @@ class Workspace:
 
     def adopt_incumbent(self) -> None:
         """Take the merit and the assets of a better portfolio that another thread has found."""
-        if (merit := self.state.merit / self.problem.scaling.unit) > self.best.merit:
+        merit = self.state.merit / self.problem.scaling.unit
+        if merit > self.best.merit:
             self.best.merit = self._collected_merit = merit
             self.best.members[:] = self.state.members
 
     def _begin_perspective_cuts(self) -> None:
-        """If the diagonal part is enough of the incumbent's variance."""
+        """Switch them on, if the diagonal part is enough of the incumbent's variance."""
         assets = self.evaluator.assets
         weights = self.state.weights
         self._perspective_start = np.inf
-        if weights is None or (diagonal := large_diagonal(assets.covariance)) is None:
+        diagonal = None if weights is None else large_diagonal(assets.covariance)
+        if weights is None or diagonal is None:
             return
+
         variance = weights @ assets.covariance @ weights
         cuts = self.solver.perspective
         share = float(diagonal @ weights**2 / variance)

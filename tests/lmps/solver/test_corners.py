@@ -183,7 +183,7 @@ def test_a_problem_keeps_the_attributes_of_earlier_releases():
     assert problem.typical_distance == 1.0
     assert problem.resolution == pytest.approx(4e-10)
     assert (problem.allowed_cost, problem.allowed_risk) == pytest.approx((1.0, 0.01))
-    assert (problem.is_swamped, problem.tilt, problem.cost_matters) == (False, None, True)
+    assert (problem.is_swamped, problem.tilt, problem.clustering_matters) == (False, None, True)
     assert problem.is_within_cap(np.array([1.0, 0.0]))
     assert not problem.is_within_cap(np.array([2.0, 0.0]))
     assert (problem.excess.tolist(), problem.excess_unit) == ([0, 0], 1)

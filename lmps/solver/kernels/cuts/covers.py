@@ -91,7 +91,6 @@ def add_new_cover(covers: Covers, cutoff: float, gap: float) -> bool:
 @kernel
 def _separate(covers: Covers) -> bool:
     """Find scores that leave out most of the LP's z, shorten, and add the strongest cover."""
-    dual = covers.dual
     gathering = covers.gathering
     z = covers.node.z
     _set_minimum_weights(covers)
@@ -107,13 +106,7 @@ def _separate(covers: Covers) -> bool:
     last_round = tuning.SHORTENING_ROUNDS if gathering.qp.size > 0 else tuning.SPARSIFYING_ROUNDS
     for number in range(last_round + 1):
         threshold = _threshold(covers)
-        mass = 0.0
-        length = 0.0
-        for j in range(len(z.value)):
-            if z.high[j] > 0.0 and is_covered(dual.scores.values[j], threshold):
-                mass += z.value[j]
-                length += 1.0
-
+        mass, length = _mass_and_length(covers, threshold)
         if strength(mass, length) > strongest:
             strongest = strength(mass, length)
             best_threshold = threshold
@@ -128,6 +121,19 @@ def _separate(covers: Covers) -> bool:
     if strongest > 0.0:
         return _add_cover(covers, best_threshold)
     return False
+
+
+@kernel
+def _mass_and_length(covers: Covers, threshold: float) -> tuple[float, float]:
+    """The sum of z over the cover of the current scores, and how many of its assets may be held."""
+    z = covers.node.z
+    mass = 0.0
+    length = 0.0
+    for j in range(len(z.value)):
+        if z.high[j] > 0.0 and is_covered(covers.dual.scores.values[j], threshold):
+            mass += z.value[j]
+            length += 1.0
+    return mass, length
 
 
 @kernel

@@ -143,7 +143,7 @@ def _gather_in_lp(gathering: Gathering, j: int) -> bool:
 
 @kernel
 def _stays_under_target(gathering: Gathering) -> bool:
-    """Whether the gathered assets stay under the target. The dual solution that shows it is kept."""
+    """Whether the gathered assets stay under the target. It keeps the dual solution."""
     dual = gathering.dual
     target = gathering.target
     if not optimise(gathering.generator, target, tuning.NEAR_TARGET * abs(target)):

@@ -27,7 +27,8 @@ def add_violated_rows(
     node: NodeLp, assets: Assets, network: Network, best: Incumbent, gap: float, is_root: bool
 ) -> bool:
     """Add those that are violated, unless they would close only a small share of the `gap`."""
-    worthwhile = gap * (tuning.ROOT_GAP_SHARE if is_root else tuning.NODE_GAP_SHARE)
+    share = tuning.ROOT_GAP_SHARE if is_root else tuning.NODE_GAP_SHARE
+    worthwhile = gap * share
     added = _add_counts(node, assets.limits)
     has_weights = node.kind != MIN_CARDINALITY
     if node.weights_matter and has_weights:
@@ -38,12 +39,12 @@ def add_violated_rows(
         for k in range(assets.limits.nonlinear):
             added |= _add_supporting_row(node, assets, k)
     if node.risk_matters and has_weights:
-        price = (
-            1.0 if node.kind == MIN_RISK else max(abs(node.theta.reduced[0]), tuning.LEAST_PRICE)
-        )
+        price = 1.0
+        if node.kind != MIN_RISK:
+            price = max(abs(node.theta.reduced[0]), tuning.LEAST_PRICE)
         slack = min(worthwhile / price, tuning.RISK_SHARE * abs(best.safety_cutoff))
         added |= _add_risk_cut(node, assets, max(slack, tolerances.RISK_CUT))
-    if added or not node.cost_matters:
+    if added or not node.clustering_matters:
         return added
     return add_benders_cuts(node, network, best, gap, worthwhile)
 
@@ -157,7 +158,7 @@ def _add_risk_cut(node: NodeLp, assets: Assets, slack: float) -> bool:
 def _stabilise(node: NodeLp, assets: Assets, violation: float) -> None:
     """In-out: prefer the worst q of a core point, which follows the LP's portfolios slowly.
 
-    It follows `safety`, and keeps that q if the other one would cut off too little.
+    Call it after `safety`. If the core point's q would cut off too little, the first q stays.
     """
     outcome = node.outcome
     periods = len(node.outcome)

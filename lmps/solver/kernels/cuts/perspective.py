@@ -179,7 +179,7 @@ def _price_assets(cut: Perspective, cutoff: float) -> float:
 
     best_gain = 0.0
     for j in range(qp.size):
-        linear_term = qp.assets.tilt[j]
+        linear_term = qp.assets.linear_term[j]
         gain = (scores[j] - linear_term) / factor + linear_term - cutoff - qp.rank_one[j] * level
         may_enter = cut.node.z.high[j] > 0.0 and not qp.is_member[j]
         cut.coefficients[j] = gain if may_enter else 0.0

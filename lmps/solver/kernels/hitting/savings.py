@@ -74,7 +74,7 @@ def begin_savings(savings: Savings, fixed_in: Ints, most_cost: float) -> None:
     nearest = savings.nearest[0]
     savings.excess[0] = 0
     savings.typical[0] = 0
-    if not node.cost_matters:
+    if not node.clustering_matters:
         return
 
     exact[:size] = LARGEST_COARSE
@@ -203,7 +203,7 @@ def narrow_last(savings: Savings, taken: Ints, last: Ints) -> None:
 
     The node's fixed assets and those in `taken` must together lack exactly one.
     """
-    if not savings.node.cost_matters:
+    if not savings.node.clustering_matters:
         return
     level = len(taken) - 1
     coarse = savings.network.coarse

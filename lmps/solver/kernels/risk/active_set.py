@@ -51,7 +51,7 @@ def enter(active: ActiveSet, item: int, value: float, direction: Floats, pivot: 
 
 @kernel
 def drop(active: ActiveSet, place: int) -> None:
-    """The last item moves to this place."""
+    """Remove the item at this place. The last item moves there."""
     inverse = active.inverse
     last = active.count - 1
     for k in range(active.count):
@@ -62,7 +62,8 @@ def drop(active: ActiveSet, place: int) -> None:
     copy(inverse[place], inverse[last], last)
     leaving = active.items[place]
     moving = active.items[last]
-    active.items[place], active.values[place] = moving, active.values[last]
+    active.items[place] = moving
+    active.values[place] = active.values[last]
     active.places[moving] = place
     active.places[leaving] = -1
     active.count = last
@@ -74,6 +75,7 @@ def copy_active(target: ActiveSet, source: ActiveSet) -> None:
         target.places[item] = -1
     target.count = source.count
     for k in range(source.count):
-        target.items[k], target.values[k] = source.items[k], source.values[k]
+        target.items[k] = source.items[k]
+        target.values[k] = source.values[k]
         target.places[source.items[k]] = k
         copy(target.inverse[k], source.inverse[k], source.count)

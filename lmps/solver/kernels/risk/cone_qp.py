@@ -2,11 +2,12 @@
 
 Member j stands for the portfolio g_j = `spread` e_j + `held`, and y = Σ u_j g_j. The QP is
 
-    max 2 (tilt − target)·y − y·Σy   over u ≥ 0, with row·y ≥ 0 for each limit.
+    max 2 (c − target)·y − y·Σy   over u ≥ 0, with row·y ≥ 0 for each limit,
 
-It has no Σx = 1, so its value is the largest ((tilt − target)·x / σ(x))² of any mix x of the g_j.
-That is under 1 exactly if no such mix has an M that reaches the target. Then y and the rows' prices
-give scores that show it. As with the risk LP, they are valid whatever state the QP is in.
+where c is the linear term of M. The QP has no Σx = 1, so its value is the largest
+((c − target)·x / σ(x))² of any mix x of the g_j. That is under 1 exactly if no such mix has an M
+that reaches the target. Then y and the rows' prices give scores that show it. As with the risk LP,
+they are valid whatever state the QP is in.
 
 An item is an asset or a row, and the rows are numbered after the assets. The method keeps the
 inverse of the KKT matrix of the active items, and updates it as one enters or leaves. A small ridge
@@ -43,7 +44,7 @@ class ConeQp(Struct):
 
     held: Floats
     spread: float = 1.0
-    gains: Floats  # by asset: (tilt − target)·g_j
+    gains: Floats  # by asset: (c − target)·g_j
     offsets: Floats  # g_i·Σg_j = spread² Σ_ij + offset_i + offset_j ...
     diagonal: Floats  # ... plus these two, which a perspective relaxation adds to Σ
     rank_one: Floats
@@ -55,7 +56,7 @@ class ConeQp(Struct):
     limits_weights: bool = False  # whether the maximum weights count
 
     table: SupportingRows  # the fixed rows, then supporting rows and maximum weights as violated
-    rows: Floats  # the table's
+    rows: Floats  # the rows of that table
     row_base: Floats  # row·held
     row_count: int = 0
     last_replaced: int = 0
@@ -112,9 +113,10 @@ def begin_qp(qp: ConeQp, spread: float, target: float, limits_weights: bool) -> 
     qp.row_count = len(assets.limits.rows)
     used = combine(qp.offsets, qp.held, assets.covariance)
     own = dot(qp.offsets, qp.held, size) / 2
-    base = dot(assets.tilt, qp.held, size) - target
+    base = dot(assets.linear_term, qp.held, size) - target
     for j in range(size):
-        qp.offsets[j], qp.gains[j] = spread * qp.offsets[j] + own, spread * assets.tilt[j] + base
+        qp.offsets[j] = spread * qp.offsets[j] + own
+        qp.gains[j] = spread * assets.linear_term[j] + base
     for r in range(qp.row_count):
         qp.row_base[r] = dot(qp.rows[r], qp.held, size)
     spend(assets.clock, (used + qp.row_count + 4) * size)
@@ -140,8 +142,9 @@ def try_asset(qp: ConeQp, j: int, weights: Floats) -> bool:
     if maximise(qp, 1.0):
         return True
     total = read_y(qp)
-    for i in range(qp.size if 0.0 < total < np.inf else 0):
-        weights[i] += tuning.MEAN_WEIGHT_STEP * (qp.y[i] / total - weights[i])
+    if 0.0 < total < np.inf:
+        for i in range(qp.size):
+            weights[i] += tuning.MEAN_WEIGHT_STEP * (qp.y[i] / total - weights[i])
     copy_active(qp.active, qp.saved)
     qp.count = count
     qp.row_count = rows
@@ -232,7 +235,9 @@ def _gaining_member(qp: ConeQp) -> int:
         j = qp.members[qp.next_priced]
         if qp.active.places[j] < 0:
             gain = gain_of(qp, j)
-            best, most = (j, gain) if gain > most else (best, most)
+            if gain > most:
+                best = j
+                most = gain
     return best
 
 
@@ -329,31 +334,41 @@ def _drive(qp: ConeQp, item: int) -> bool:
         pivot = _pivot(qp, item)
         step = max(gain / pivot, 0.0)
         leaving = -1
-        entering = -1
         for k in range(active.count):
             if direction[k] > 0.0 and active.values[k] < step * direction[k]:
                 step = max(active.values[k], 0.0) / direction[k]
                 leaving = k
-        for row in range(qp.size, qp.size + (qp.row_count if item < qp.size else 0)):
-            if active.places[row] < 0:
-                entry = _row_entry(qp, row, item)
-                room = gain_of(qp, row) - entry * raised
-                fall = entry - dot(qp.column, direction, active.count)
-                if fall > tolerances.ZERO and -tolerances.DUAL <= room < step * fall:
-                    step = max(room, 0.0) / fall
-                    leaving = -1
-                    entering = row
+        entering = -1
+        if item < qp.size:
+            entering, step = _blocking_row(qp, item, raised, step)
+
         add_scaled(active.values, -step, direction, active.count)
         raised += step
-        if leaving >= 0:
-            drop(active, leaving)
-        elif entering >= 0:
+        if entering >= 0:
             gain_of(qp, entering)
             enter(active, entering, 0.0, direction, _pivot(qp, entering))
+        elif leaving >= 0:
+            drop(active, leaving)
         else:
             enter(active, item, raised, direction, pivot)
             return bool(raised < np.inf)
     return False
+
+
+@kernel
+def _blocking_row(qp: ConeQp, j: int, raised: float, step: float) -> tuple[int, float]:
+    """The first inactive row that asset j would break within this step, or -1, and the step."""
+    active = qp.active
+    blocking = -1
+    for row in range(qp.size, qp.size + qp.row_count):
+        if active.places[row] < 0:
+            entry = _row_entry(qp, row, j)
+            room = gain_of(qp, row) - entry * raised
+            fall = entry - dot(qp.column, qp.direction, active.count)
+            if fall > tolerances.ZERO and -tolerances.DUAL <= room < step * fall:
+                step = max(room, 0.0) / fall
+                blocking = row
+    return blocking, step
 
 
 @kernel

@@ -79,8 +79,10 @@ class DualLp(Struct):
             "prices": len(limits.rows),
             "support_prices": supporting,
             "t": 1,
-            "s": size if assets.upper.min() < 1 else 0,
+            "s": 0,
         }
+        if assets.upper.min() < 1:
+            widths["s"] = size
         working_size = int(tuning.BASE_WORKING_SET + tuning.WORKING_SET_PER_ROOT * periods**0.5)
         lp = Lp.allocate(sum(widths.values()), rows, rows, working_size, assets.clock)
         blocks = lp.blocks(**widths)
@@ -235,10 +237,11 @@ def read_dual_solution(dual: DualLp) -> None:
     clear(scores.dual_solution)
     shares = dual.shares if len(dual.vertices) else scores.w
     for c in range(len(w)):
-        shares[c] = (w[c] if w[c] < cap[c] else cap[c]) if w[c] > 0.0 else 0.0
+        shares[c] = min(cap[c], w[c]) if w[c] > 0.0 else 0.0
         missing -= shares[c]
     for c in dual.lp.basic[: dual.lp.size]:  # these first, to keep the point sparse
-        missing -= _shift_share(shares, cap, c, missing) if c < len(w) else 0.0
+        if c < len(w):
+            missing -= _shift_share(shares, cap, c, missing)
     for c in range(len(w)):
         if abs(missing) < tolerances.EPSILON:
             break

@@ -167,9 +167,9 @@ def evaluate_set(evaluation: Evaluation, members: Ints) -> bool:
 def log_evaluation(evaluation: Evaluation, is_feasible: bool) -> None:
     """Log the last scores. A set without weights is ruled out by their prices alone."""
     if evaluation.has_scores:
-        log_scores(evaluation.scores, proof_log.PRUNE, 0.0, True)
+        log_scores(evaluation.scores, proof_log.PRUNE, 0.0, with_risk=True)
         if not is_feasible:
-            log_scores(evaluation.scores, proof_log.PRUNE, 0.0, False)
+            log_scores(evaluation.scores, proof_log.PRUNE, 0.0, with_risk=False)
 
 
 @kernel
@@ -197,23 +197,24 @@ def _hold_minimums(dual: DualLp, assets: Assets, members: Ints) -> bool:
 def _solve_qp(evaluation: Evaluation, members: Ints) -> bool:
     """False if its weights and its bound do not meet, which leaves the set to the risk LP.
 
-    Without a tilt, any target below 0 gives the best weights. With one, each round takes the last
-    weights' M as its target.
+    If M has no linear term, any target below 0 gives the best weights. If it has one, each round
+    takes the last weights' M as its target.
     """
     assets = evaluation.assets
     qp = evaluation.qp
     generator = evaluation.generator
-    has_tilt = len(assets.returns) > assets.periods
+    has_linear_term = len(assets.returns) > assets.periods
     target = -1.0
     for j in members:
-        target = min(target, assets.tilt[j] - 1.0)
-    for _ in range(tuning.TARGET_ROUNDS if has_tilt else 1):
+        target = min(target, assets.linear_term[j] - 1.0)
+    rounds = tuning.TARGET_ROUNDS if has_linear_term else 1
+    for _ in range(rounds):
         begin_qp(qp, evaluation.dual.spread, target, len(evaluation.dual.s.high) > 0)
         for j in members:
             add_asset(qp, j)
         maximise(qp, np.inf)
         refine(qp)
-        prices = read_scores(qp, evaluation.scores, False)
+        prices = read_scores(qp, evaluation.scores, is_perspective=False)
         total = read_y(qp)
         if not total > 0.0:
             break
@@ -224,7 +225,8 @@ def _solve_qp(evaluation: Evaluation, members: Ints) -> bool:
         target = evaluation.value = safety(assets, evaluation.weights)
         evaluation.score_error = tolerances.EPSILON * prices
         evaluation.cut_short = assets.clock.stopped
-        if target > -tolerances.SET_PRECISION and not has_tilt:  # it has no risk, and no gradient
+        is_riskless = target > -tolerances.SET_PRECISION and not has_linear_term
+        if is_riskless:  # so the risk has no gradient
             clear(evaluation.scores.dual_solution)
             clear(evaluation.scores.values)
         bound = evaluation.bound = score_bound(evaluation, members)
@@ -278,7 +280,8 @@ def _take_in(generator: ColumnGenerator, members: Ints) -> None:
     dual = generator.dual
     assets = generator.dual.assets
     few = len(members) < dual.lp.max_rows
-    for j in members[: len(members) if few else 1]:
+    at_once = len(members) if few else 1
+    for j in members[:at_once]:
         add_member(dual, j)
         if assets.clock.stopped:
             break
@@ -318,7 +321,8 @@ def _most_violated(dual: DualLp, members: Ints) -> int:
     worst = -1
     most = tolerances.RISK_CUT
     for j in members:
-        violation = dual.spread * scores[j] - (relief[j] if len(relief) else 0.0) - ceiling
+        own_relief = relief[j] if len(relief) else 0.0
+        violation = dual.spread * scores[j] - own_relief - ceiling
         if violation > most:
             worst = j
             most = violation

@@ -89,19 +89,21 @@ def take_gradient(scores: Scores, prices: float, is_partial: bool) -> None:
     values = scores.values
     size = len(scores.y)
     spend(assets.clock, (combine(values, y, assets.covariance) + 8) * size)
-    for j in range(size if is_partial else 0):
-        values[j] -= assets.diagonal[j] * y[j]
+    if is_partial:
+        for j in range(size):
+            values[j] -= assets.diagonal[j] * y[j]
     reach = dot(y, assets.volatilities, size)
     variance = max(dot(y, values, size), 0.0) + tolerances.VARIANCE_ERROR * reach * reach
     norm = max(np.sqrt(variance), reach / tolerances.LARGEST_REACH, prices / tuning.PRICE_LIMIT)
-    factor = 1.0 / max(norm, 1.0 if is_partial else tolerances.ZERO)
+    least_norm = 1.0 if is_partial else tolerances.ZERO
+    factor = 1.0 / max(norm, least_norm)
     for k in range(len(scores.w) + len(scores.q), len(scores.dual_solution)):
         scores.dual_solution[k] *= factor
     scores.q[assets.periods :] = 1.0
     scores.factor = factor
     scores.variance = variance * factor * factor
     for j in range(size):
-        values[j] = assets.tilt[j] - factor * values[j]
+        values[j] = assets.linear_term[j] - factor * values[j]
     add_prices(scores, values)
 
 
