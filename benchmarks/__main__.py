@@ -45,10 +45,10 @@ def main() -> None:
     from lmps.solver.solve import prepare
 
     prepare()
-    bench = Bench(
-        arguments.out.absolute() / ("quick" if arguments.quick else "full"), arguments.quick
-    )
-    for name in NAMES if "all" in arguments.names else arguments.names:
+    size = "quick" if arguments.quick else "full"
+    bench = Bench(arguments.out.absolute() / size, arguments.quick)
+    names = NAMES if "all" in arguments.names else arguments.names
+    for name in names:
         print(f"\n## {name}\n", flush=True)
         import_module(f"benchmarks.{name}").run(bench)
 

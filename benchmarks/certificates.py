@@ -8,7 +8,8 @@ from grid.store.results import Results
 
 def run(bench: Bench) -> None:
     solve_table(bench)
-    command("certify", str(folder := bench.folder / "table4"))
+    folder = bench.folder / "table4"
+    command("certify", str(folder))
     checking = command("verify", str(folder), "--proofs")
     table = bench.table("table4")
     with Results.open(folder) as results:

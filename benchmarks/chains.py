@@ -26,7 +26,7 @@ def chain(checkout: str, number: int) -> Any:
 
 
 def run(bench: Bench) -> None:
-    numbers = range(1 if bench.quick else len(_CHAINS))
+    numbers = range(1) if bench.quick else range(len(_CHAINS))
     rows = []
     cases = [(checkout, k) for k in reversed(numbers) for checkout in checkouts()]
     found = dict(zip(cases, map(np.array, bench.each(chain, cases)), strict=True))

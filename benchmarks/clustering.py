@@ -27,7 +27,8 @@ _STUDIES: dict[str, dict[str, Any]] = {
 def run(bench: Bench) -> None:
     for key, changes in _STUDIES.items():
         windows = [0] if bench.quick else None
-        bench.grid(name := f"vary-{key}", "table4", paper_table=None, windows=windows, **changes)
+        name = f"vary-{key}"
+        bench.grid(name, "table4", paper_table=None, windows=windows, **changes)
         found = load_results(bench.folder / name)
         rows = []
         solves = found.results.dropna(subset="p")

@@ -56,7 +56,8 @@ class Bench:
         config = yaml.safe_load(presets()[preset].read_text(encoding="utf-8"))
         config["solver"].pop("threads", None)  # one core for each solve
         config |= changes
-        write_text(path := self.folder / f"{name}.yaml", yaml.safe_dump(config))
+        path = self.folder / f"{name}.yaml"
+        write_text(path, yaml.safe_dump(config))
         return command(
             "run", str(path), "--out", str(self.folder / name), *flags, checkout=checkout
         )
@@ -67,7 +68,8 @@ class Bench:
 
 def command(*arguments: str, checkout: str = HERE) -> float:
     """The seconds that lmps takes with these arguments."""
-    started, python = time.perf_counter(), [sys.executable, "-m", "grid", *arguments]
+    started = time.perf_counter()
+    python = [sys.executable, "-m", "grid", *arguments]
     environment = os.environ | {"PYTHONPATH": checkout}  # for Ray's workers too
     subprocess.run(python, check=True, stdout=sys.stderr, cwd=checkout, env=environment)
     return time.perf_counter() - started

@@ -26,15 +26,19 @@ def estimates(preset: str, quick: bool, folder: str) -> list[tuple[float, ...]]:
     if preset == "sp500-daily":
         flags = ["--data", str(locate("sp500_daily/prices.csv", Path())), "--time-limit", "10"]
         changes = {"in_sample": 504, "gamma": [*GAMMAS], "windows": [0, 3, 6, 9]}
-    changes |= {"windows": [0]} if quick else {}
-    shutil.rmtree(out := bench.folder / f"estimate-{preset}", ignore_errors=True)
+    if quick:
+        changes["windows"] = [0]
+    out = bench.folder / f"estimate-{preset}"
+    shutil.rmtree(out, ignore_errors=True)
+
     seen = []
     with ThreadPoolExecutor(1) as pool:
         grid = pool.submit(bench.grid, out.name, preset, *flags, **changes)
         while not grid.done():
             time.sleep(1)
-            with suppress(StorageError), closing(Database(out / DATABASE, False)) as database:
-                if (progress := noted_progress(database)) and progress.left:
+            with suppress(StorageError), closing(Database(out / DATABASE, writable=False)) as db:
+                progress = noted_progress(db)
+                if progress and progress.left:
                     seen.append((time.monotonic(), *progress.left))
         grid.result()
     return [(seen[-1][0] + 0.5 - moment, *shown) for moment, *shown in seen]

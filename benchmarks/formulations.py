@@ -22,9 +22,8 @@ def side_by_side(instance: Instance, gammas: list[float], highs: bool) -> list[d
     for step, fast in run_chain(instance.base, gammas, instance.options):
         planned = replace(plan_solve(step, printed), budget=fast.f_limit, related=(), answer=None)
         problem = planned.problem(instance.base)
-        printed.append(
-            slow := planned.solve(instance.base, replace(instance.options, formulation="paper"))
-        )
+        slow = planned.solve(instance.base, replace(instance.options, formulation="paper"))
+        printed.append(slow)
         for one, other in ((fast, slow), (slow, fast)):
             if (
                 one.objective
@@ -34,14 +33,15 @@ def side_by_side(instance: Instance, gammas: list[float], highs: bool) -> list[d
                 raise AssertionError(f"{step}: {one} beats the bound of {other}")
         row = {"cuts": fast.seconds, "cuts proven": fast.status == "optimal"}
         row |= {"paper": slow.seconds, "paper proven": slow.status == "optimal"}
-        rows.append(row | (_timed_highs(problem, instance.options.time_limit) if highs else {}))
+        if highs:
+            row |= _timed_highs(problem, instance.options.time_limit)
+        rows.append(row)
     return rows
 
 
 def chain(dataset: str, p: int) -> list[dict[str, Any]]:
-    rows = side_by_side(
-        window(dataset, _WINDOWS[dataset], p, time_limit=LIMIT), [1, 0.7, 0.4, 0.1], True
-    )
+    instance = window(dataset, _WINDOWS[dataset], p, time_limit=LIMIT)
+    rows = side_by_side(instance, [1, 0.7, 0.4, 0.1], highs=True)
     return [row | {"market": dataset, "p": p} for row in rows]
 
 
@@ -55,11 +55,9 @@ def timing(part: pd.DataFrame, solver: str) -> str:
 
 
 def run(bench: Bench) -> None:
-    cases = (
-        [("DowJones", 5)]
-        if bench.quick
-        else [(d, p) for d in reversed(_WINDOWS) for p in (5, 10, 15, 20)]
-    )
+    cases = [(dataset, p) for dataset in reversed(_WINDOWS) for p in (5, 10, 15, 20)]
+    if bench.quick:
+        cases = [("DowJones", 5)]
     rows = pd.DataFrame([row for one in bench.each(chain, cases) for row in one])
     show(
         [

@@ -1,5 +1,6 @@
 """Chains off the paper's grid: long daily windows, and the measures that are harder than CVaR."""
 
+from itertools import product
 from pathlib import Path
 from subprocess import CalledProcessError
 from typing import Any
@@ -19,7 +20,10 @@ _CHAINS = [
     *((DAILY, *span, "cvar", p) for span in _SPANS for p in (5, 10, 20)),
     *((DAILY, 0, 1258, "cvar", p) for p in (10, 20)),
     *((WEEKLY, row, row + 104, "cdar", 10) for row in (75, 387)),
-    *((WEEKLY, r, r + 104, m, p) for m in ("gini", "mad") for r in (75, 387) for p in (5, 10, 20)),
+    *(
+        (WEEKLY, row, row + 104, risk, p)
+        for risk, row, p in product(("gini", "mad"), (75, 387), (5, 10, 20))
+    ),
 ]
 SCRIPT = """
 import json, sys, lmps
@@ -32,14 +36,16 @@ print(json.dumps([[one.seconds, one.gap, one.risk] for one in solved[1:]]))
 
 def market(name: str, first: int, end: int) -> lmps.Market:
     """These rows of the "daily" or the "weekly" S&P 500, for the stocks without a gap."""
-    returns = lmps.read_market(locate(DAILY if name == "daily" else WEEKLY, Path())).returns
+    file = DAILY if name == "daily" else WEEKLY
+    returns = lmps.read_market(locate(file, Path())).returns
     rows = returns.dropna(axis=1)[first:end].reset_index(drop=True)
     return lmps.read_market(rows, kind="returns")
 
 
 def instance(first: int, end: int, risk: str, p: int, **settings: Any) -> Instance:
     """The window of such a chain."""
-    data = market("daily" if risk == "cvar" else "weekly", first, end)
+    frequency = "daily" if risk == "cvar" else "weekly"
+    data = market(frequency, first, end)
     return build_instance(data, p, None, settings | {"risk": risk})
 
 
@@ -61,7 +67,8 @@ def run(bench: Bench) -> None:
     found = found.reshape(len(numbers), len(checkouts()), -1, 2)
     rows = []
     for risk in ("cvar", "mad", "gini", "cdar", "all"):
-        if any(chosen := [risk in ("all", _CHAINS[k][3]) for k in numbers]):
+        chosen = [risk in ("all", _CHAINS[k][3]) for k in numbers]
+        if any(chosen):
             seconds, gaps = found[chosen].transpose(3, 1, 0, 2).reshape(2, len(checkouts()), -1)
             proven = gaps <= 1e-4
             counts = [f"{own.sum()}/{len(own)}" for own in proven]

@@ -1,5 +1,6 @@
 """Chains under sector caps and under a turnover limit, beside those without, and beside skfolio."""
 
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,8 @@ def _setting(case: str, first: int, p: int) -> tuple[lmps.Market, dict[str, Any]
         earlier = lmps.read_market(folder / "prices.csv", index="index.csv", rows=(0, end))
         held = lmps.select(earlier, p, 0.9, in_sample=_DAYS, formulation="heuristic", time_limit=1)
         returns = market.values[end : end + _HELD, market.columns(held.weights.index)]
-        left = pd.Series(left_after(held.weights.to_numpy(), returns, True), held.weights.index)
+        drifted = left_after(held.weights.to_numpy(), returns, drift=True)
+        left = pd.Series(drifted, held.weights.index)
         return market, {"previous_weights": left, "turnover_limit": 0.3}
     return market, {}
 
@@ -49,7 +51,8 @@ def rival(case: str, first: int, p: int, limit: float) -> list[Any]:
 
     market, settings = _setting(case, first, p)
     instance = build_instance(market, p, _DAYS, settings)
-    if turnover := instance.base.mandate.turnover:
+    turnover = instance.base.mandate.turnover
+    if turnover:
         settings = {"add_constraints": lambda x: cvxpy.sum(cvxpy.pos(x - turnover.previous)) <= 0.3}
     seconds, _, risk = rivals.skfolio(instance.base, limit, instance.window.assets, **settings)
     return [seconds, risk]
@@ -57,7 +60,7 @@ def rival(case: str, first: int, p: int, limit: float) -> list[Any]:
 
 def run(bench: Bench) -> None:
     firsts = [945] if bench.quick else [63, 945]
-    cases = [(case, first, p) for first in firsts for p in (10, 20) for case in _CASES]
+    cases = [(case, first, p) for first, p, case in product(firsts, (10, 20), _CASES)]
     found = dict(zip(cases, bench.each(chain, cases), strict=True))
     rows = []
     for case in _CASES:

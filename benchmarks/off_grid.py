@@ -15,10 +15,8 @@ _GRIDS: dict[str, dict[str, Any]] = {
 def run(bench: Bench) -> None:
     rows = []
     for name, changes in _GRIDS.items():
-        subset: dict[str, Any] = {
-            "windows": [4] if bench.quick else None,
-            "gamma": [0.1, 0.5, 0.9, 1.0],
-        }
+        windows = [4] if bench.quick else None
+        subset: dict[str, Any] = {"windows": windows, "gamma": [0.1, 0.5, 0.9, 1.0]}
         bench.grid(name, "table4", "--time-limit", _LIMIT, paper_table=None, **changes, **subset)
         with Results.open(bench.folder / name) as results:
             deaths = sum(map(len, results.deaths.values()))

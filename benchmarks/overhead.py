@@ -6,6 +6,7 @@ With LMPS_BASELINE naming another checkout, that is measured in turn with this o
 import json
 import os
 import shutil
+from itertools import product
 from pathlib import Path
 from statistics import median
 
@@ -28,18 +29,25 @@ print(sum(s.seconds for market in markets for p in sizes for s in lmps.chain(mar
 def added(checkout: str, grid: str, folder: str, _round: int) -> list[float]:
     """The seconds of the whole command beyond those of its solves alone, and their number."""
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    (windows, sizes, gammas), data = _GRIDS[grid], str(locate("DowJones.mat", Path()))
+    windows, sizes, gammas = _GRIDS[grid]
+    data = str(locate("DowJones.mat", Path()))
     config = {"datasets": [{"path": data}], "windows": [*range(windows)], "p": sizes}
-    write_text(path := Path(folder, "overhead.yaml"), json.dumps(config | {"gamma": gammas}))
-    shutil.rmtree(out := Path(folder, "overhead-run"), ignore_errors=True)
+    path = Path(folder, "overhead.yaml")
+    write_text(path, json.dumps(config | {"gamma": gammas}))
+    out = Path(folder, "overhead-run")
+    shutil.rmtree(out, ignore_errors=True)
+
     alone = in_checkout(checkout, _ALONE, data, *_GRIDS[grid])
     whole = command("run", str(path), "--out", str(out), "--cpus", "1", checkout=checkout)
     return [whole - alone, windows * (1 + len(sizes) * (2 + len(gammas)))]
 
 
 def run(bench: Bench) -> None:
-    rounds = range(1 if bench.quick else 3)
-    cases = [(c, g, str(bench.folder), k) for k in rounds for g in _GRIDS for c in checkouts()]
+    rounds = range(1) if bench.quick else range(3)
+    cases = [
+        (checkout, grid, str(bench.folder), number)
+        for number, grid, checkout in product(rounds, _GRIDS, checkouts())
+    ]
     found = dict(zip(cases, bench.each(added, cases, workers=1), strict=True))
     rows = []
     for checkout in checkouts():

@@ -24,9 +24,8 @@ def read(path: str) -> list[Any]:
 
 
 def run(bench: Bench) -> None:
-    paths = {
-        n: bench.folder / f"prices{n}.csv" for n in ([100] if bench.quick else [1250, 2500, 5000])
-    }
+    sizes = [100] if bench.quick else [1250, 2500, 5000]
+    paths = {size: bench.folder / f"prices{size}.csv" for size in sizes}
     bench.folder.mkdir(parents=True, exist_ok=True)
     for assets, path in paths.items():
         prices = (100 * np.exp((generated_returns(_DAYS, assets) / 10).cumsum())).round(4)

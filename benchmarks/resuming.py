@@ -42,7 +42,8 @@ def prove(stop: str, pause: float) -> list[Any]:
     related: list[lmps.Solution] = []
     start = anchors[0].representatives
     started = time.perf_counter()
-    for leg in range(2 if stop == "none" else 0, 3):
+    legs = [2] if stop == "none" else [0, 1, 2]
+    for leg in legs:
         options = lmps.SolverOptions(time_limit=pause if stop == "limit" and leg < 2 else 7200)
         with patch.object(SolveState, "report", timed_report), suppress(KilledError):
             found = lmps.solve(problem, start, options, related=[*related], on_progress=checkpoint)

@@ -37,14 +37,16 @@ def highs(problem: lmps.Problem, limit: float) -> list[Any]:
     for name, value in {"output_flag": False, "threads": 1, "time_limit": limit}.items():
         solver.setOptionValue(name, value)
     with TemporaryDirectory() as folder:
-        (path := Path(folder, "model.mps")).write_text(model_text(problem, ".mps", [], []))
+        path = Path(folder, "model.mps")
+        path.write_text(model_text(problem, ".mps", [], []))
         solver.readModel(str(path))
     started = time.perf_counter()
     solver.run()
     seconds = time.perf_counter() - started
     info = solver.getInfo()
     proven = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return [seconds, 0.0 if proven else info.mip_gap, -info.objective_function_value]
+    gap = 0.0 if proven else info.mip_gap
+    return [seconds, gap, -info.objective_function_value]
 
 
 def skfolio(
@@ -68,7 +70,8 @@ def skfolio(
     returns = problem.returns if problem.covariance is None else problem.outcomes + problem.means
     weights = model.fit(pd.DataFrame(returns, columns=assets)).weights_
     seconds = time.perf_counter() - started
-    return [seconds, nan, nan if weights is None else -problem.safety(weights)]
+    risk = nan if weights is None else problem.risk_of(weights)
+    return [seconds, nan, risk]
 
 
 def race(solver: str, case: str) -> list[Any]:

@@ -12,8 +12,8 @@ from lmps.settings.solver import SolverOptions
 def solve(bench: Bench, *flags: str) -> None:
     """Under the default time limit, not the preset's."""
     data = "--data", str(locate("sp500_daily/prices.csv", Path()))
-    limit = "--time-limit", "10" if bench.quick else str(SolverOptions().time_limit)
-    options = [*data, *limit, *flags]
+    limit = 10 if bench.quick else SolverOptions().time_limit
+    options = [*data, "--time-limit", str(limit), *flags]
     windows = [0] if bench.quick else None
     bench.grid("study", "sp500-daily", *options, in_sample=504, gamma=[*GAMMAS], windows=windows)
 

@@ -61,7 +61,8 @@ def _span(seconds: list[float], children: list[list[int]], cores: int) -> float:
     ready = [(0.0, 0)]
     while ready:
         since, k = heappop(ready)
-        heapreplace(free, end := max(since, free[0]) + seconds[k])
+        end = max(since, free[0]) + seconds[k]
+        heapreplace(free, end)
         for child in children[k]:
             heappush(ready, (end, child))
     return max(free)

@@ -22,7 +22,8 @@ from grid.tracking.handle import Tracker
 def rates(preset: str, chains: int, folder: str) -> list[float]:
     """Results a second: for the driver, a local store and the server."""
     experiment = plan_experiment(load_config(preset, rename=f"throughput-{uuid4().hex[:8]}"))
-    shutil.rmtree(out := Path(folder, "throughput-run"), ignore_errors=True)
+    out = Path(folder, "throughput-run")
+    shutil.rmtree(out, ignore_errors=True)
     out.mkdir(parents=True)
     with Results.begin(out, experiment)[0] as results:
         with ray_session(None, None):
@@ -30,9 +31,8 @@ def rates(preset: str, chains: int, folder: str) -> list[float]:
 
             chosen = [chain for chain in experiment.plan.chains() if chain[0].p == 20][:chains]
             started = time.process_time()
-            Scheduler([Cursor(c, experiment, results) for c in chosen], False, print).run(
-                lambda: None
-            )
+            cursors = [Cursor(chain, experiment, results) for chain in chosen]
+            Scheduler(cursors, local=False, say=print).run(lambda: None)
             found = [len(results.added) / (time.process_time() - started)]
         for uri in [None, *filter(None, [os.environ.get("LMPS_BENCH_SERVER")])]:
             with Tracker(results, uri, required=True) as tracker:
@@ -44,7 +44,8 @@ def rates(preset: str, chains: int, folder: str) -> list[float]:
 
 
 def run(bench: Bench) -> None:
-    cases = [("table5", 20 if bench.quick else 60)]
+    chains = 20 if bench.quick else 60
+    cases = [("table5", chains)]
     found = bench.each(rates, [(*case, str(bench.folder)) for case in cases], workers=1)
     rows = [[name, *row] for (name, _), row in zip(cases, found, strict=True)]
     show(["Grid", "Driver", "Local store", "Server"][: len(rows[0])], rows)

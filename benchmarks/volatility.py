@@ -1,6 +1,7 @@
 """The least volatility: OR-Library's markets, Cesarone's, and chains on over 400 stocks."""
 
 from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +24,7 @@ CASES = [
     *(
         (f"port{k}", p, floor)
         for k, own in enumerate(_FLOORS, 1)
-        for p in (5, 10)
-        for floor in (None, own)
+        for p, floor in product((5, 10), (None, own))
     ),
     *(("cesarone", p, floor) for p in (5, 10) for floor in (0.003, 0.006)),
     *(("weekly", p, (row, row + 104)) for row, p in [(231, 5), (231, 10), (387, 10), (387, 20)]),
@@ -73,7 +73,8 @@ def level(p: int, share: float) -> list[Any]:
     Its printed weights are rounded, so the floor is their own mean return.
     """
     text = locate(f"cesarone/Xi476K{p}_SolVal.txt", Path()).read_text(encoding="utf-8")
-    rows = np.array([row for line in text.splitlines() if len(row := line.split()) > 2 * p], float)
+    lines = [line.split() for line in text.splitlines()]
+    rows = np.array([line for line in lines if len(line) > 2 * p], float)
     row = rows[round(share * (len(rows) - 1))]
     weights = np.zeros(476)
     weights[row[1 : p + 1].astype(int) - 1] = row[p + 1 :] / row[p + 1 :].sum()
@@ -120,7 +121,8 @@ def _compare(bench: Bench) -> None:
 def run(bench: Bench) -> None:
     _compare(bench)
     rows = []
-    levels = np.linspace(0, 1, 2 if bench.quick else 20).round(4).tolist()
+    count = 2 if bench.quick else 20
+    levels = np.linspace(0, 1, count).round(4).tolist()
     for p in (5, 10):
         seconds, gaps, shares = np.array(bench.each(level, [(p, share) for share in levels])).T
         proven = f"{(gaps <= _PROVEN).sum()}/{len(gaps)}"

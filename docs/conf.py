@@ -42,9 +42,8 @@ def expand(_app, name, source):
     if name == "index":
         for title, section in re.findall(r"^## (.+)\n((?:.|\n)*?)(?=^## |\Z)", text, re.MULTILINE):
             pages = "\n".join(re.findall(r"^\| \[.+?\]\(([\w-]+)\.md\)", section, re.MULTILINE))
-            text += (
-                f"\n```{{toctree}}\n:hidden:\n:caption: {title}\n{pages}\n```\n" if pages else ""
-            )
+            if pages:
+                text += f"\n```{{toctree}}\n:hidden:\n:caption: {title}\n{pages}\n```\n"
     if name == "api":
         for public in re.findall(r"^\| `((?:lmps|grid)\.\w+)`", text, re.MULTILINE):
             kind = "class" if public.partition(".")[2][0].isupper() else "function"

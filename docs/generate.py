@@ -49,7 +49,8 @@ def table(header, rows):
 def default(value):
     if value is None or value in ((), []):
         return ""
-    return f"`{str(value).lower() if isinstance(value, bool) else value}`"
+    text = str(value).lower() if isinstance(value, bool) else value
+    return f"`{text}`"
 
 
 def settings_page():
@@ -87,8 +88,10 @@ def commands_page():
             if not getattr(one, "rich_help_panel", None)
         ]
         parts += [f"## {name}", cell(command.help)]
-        parts += [table(["Argument", "Meaning"], rows)] if rows else []
-        if groups := [panel.lower() for panel in panels if panel]:
+        if rows:
+            parts.append(table(["Argument", "Meaning"], rows))
+        groups = [panel.lower() for panel in panels if panel]
+        if groups:
             parts.append(f"It also takes [the settings](settings.md) for: {'; '.join(groups)}.")
     return "\n\n".join(parts) + "\n"
 

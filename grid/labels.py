@@ -5,7 +5,7 @@ import re
 from grid.config.plan import Cell, Plan, Study
 from grid.config.schema import short_name
 from lmps.proof.checker import MEASURES
-from lmps.risk import ALIASES
+from lmps.settings.model import RISK_ALIASES
 from lmps.settings.backtest import MODELS, WALKS
 
 _MODELS = {
@@ -22,7 +22,7 @@ _MODELS = {
 
 
 def measure_name(risk: str) -> str:
-    risk = ALIASES.get(risk, risk)
+    risk = RISK_ALIASES.get(risk, risk)
     return MEASURES[risk].title if risk in MEASURES else short_name(risk)
 
 

@@ -25,7 +25,9 @@ _SHARE_FOR_SUMMARIES = 0.02  # of the driver's time
 
 class Monitor:
     def __init__(self, results: Results, tracker: Tracker | None) -> None:
-        self._results, self._tracker, self._watch = results, tracker, Watch(results)
+        self._results = results
+        self._tracker = tracker
+        self._watch = Watch(results)
         self._next_update = self._next_summary = 0.0
 
     def __enter__(self) -> Self:
@@ -40,7 +42,8 @@ class Monitor:
         self, scheduler: "Scheduler", show: Callable[..., None], is_last: bool = False
     ) -> None:
         """It is cheap to call this after every answer."""
-        if (now := time.monotonic()) < self._next_update and not is_last:
+        now = time.monotonic()
+        if now < self._next_update and not is_last:
             return
         self._next_update = now + _UPDATE_SECONDS
         progress = self._watch.look(scheduler.submitted, scheduler.cores)
@@ -51,7 +54,7 @@ class Monitor:
             self._send_strategies(self._tracker)
 
     def _send_strategies(self, tracker: Tracker) -> None:
-        """Those of one study in which some have been finished. The last are in the conclusion."""
+        """Send the finished strategies of one study. The conclusion sends those that are left."""
         if not self._watch.to_summarise:
             return
         began = time.monotonic()

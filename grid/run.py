@@ -131,7 +131,8 @@ def _solve(
     experiment: Experiment, results: Results, launch: Launch, tracker: Tracker | None
 ) -> None:
     plan = experiment.plan
-    todo = [(chain, count) for chain in plan.chains() if (count := open_cells(results, chain))]
+    counted_chains = [(chain, open_cells(results, chain)) for chain in plan.chains()]
+    todo = [(chain, count) for chain, count in counted_chains if count]
     total = sum(count for _, count in todo)
     console.say(f"{plan.cell_count} cells: {plan.cell_count - total} stored, {total} to solve.")
     say_what_is_unwatched(experiment, results)

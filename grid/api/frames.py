@@ -22,8 +22,9 @@ _FLAGS = ("complete", "bold", "italic")
 
 
 def frame_of(tables: Tables, name: str) -> pd.DataFrame:
-    """It goes through the file's text, so that the two cannot differ."""
-    tables.put(name, text := StringIO(newline=""))
+    """The table is read from its file's text, so that the two cannot differ."""
+    text = StringIO(newline="")
+    tables.put(name, text)
     text.seek(0)
     cells = pd.read_csv(text, dtype=str, keep_default_na=False)
     plan = tables.results.plan
@@ -38,7 +39,9 @@ def frame_of(tables: Tables, name: str) -> pd.DataFrame:
 
 
 def _varied(column: Any, values: list[Any]) -> Any:
-    by_text = {"" if value is None else str(value): value for value in values}
+    by_text = {str(value): value for value in values if value is not None}
+    if None in values:
+        by_text[""] = None
     kind = pd.Series(list(by_text.values())).dtype
     return pd.Series([by_text[text] for text in column], dtype=kind)
 

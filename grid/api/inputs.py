@@ -41,7 +41,8 @@ class Inputs:
             rate = {name: content.pop(name) for name in Rate.declared() if name in content}
         else:
             rate = {}
-        if isinstance(datasets := content.get("datasets"), list | tuple):
+        datasets = content.get("datasets")
+        if isinstance(datasets, list | tuple):
             content["datasets"] = [self._dataset(one, k, rate) for k, one in enumerate(datasets)]
         if content.get("benchmarks") is not None:
             named = with_names(content["benchmarks"])
@@ -51,13 +52,15 @@ class Inputs:
         plain = {str(key): self._plain(key, value) for key, value in content.items()}
         if not isinstance(vary, Mapping):
             return plain | {"vary": self._plain("vary", vary)}
-        listed = {
-            key: list(one) if isinstance(one, pd.Series) else one for key, one in vary.items()
-        }
-        return plain | {"vary": {str(key): self._plain(key, one) for key, one in listed.items()}}
+
+        plain["vary"] = {}
+        for key, values in vary.items():
+            listed = list(values) if isinstance(values, pd.Series) else values
+            plain["vary"][str(key)] = self._plain(key, listed)
+        return plain
 
     def _dataset(self, given: Any, number: int, rate: dict[str, Any]) -> Any:
-        """One with a table in it is read here, and becomes a stored market."""
+        """A dataset with a table in it is read here, and becomes a stored market."""
         if not isinstance(given, Mapping):
             if isinstance(given, _TABLES):
                 raise InputError("A dataset has keys. Write datasets=[{'data': table}].")
@@ -69,14 +72,16 @@ class Inputs:
             raise InputError(f"datasets[{number}] needs either a path or data.")
         source = own.pop("data") if "data" in own else own.pop("path")
         is_file = isinstance(source, str | PathLike)
-        name = own.setdefault("name", Path(source).stem if is_file else f"data{number + 1}")
+        default_name = Path(source).stem if is_file else f"data{number + 1}"
+        name = own.setdefault("name", default_name)
         try:
             market = as_market(source, {key: own.pop(key) for key in _READING if key in own})
         except InputError as error:
             raise InputError(f"The dataset {name}: {error}") from error.__cause__
         if market.covariance is not None:
             raise InputError(f"The dataset {name} has only means and a covariance. Give returns.")
-        with replacing(self._folder / (path := snapshot_name(market.fingerprint))) as stream:
+        path = snapshot_name(market.fingerprint)
+        with replacing(self._folder / path) as stream:
             save_snapshot(market, stream)
         return own | {"path": path}
 
@@ -105,20 +110,20 @@ class Inputs:
             return [self._plain(key, one) for one in ordered]
         if key not in _OF_CODE:
             raise InputError(f"{key} has {value!r:.60}, which a config cannot hold.")
-        is_measure = isinstance(value, RiskMeasure)
-        return self._pickled(value.name if is_measure else name_of(value), value, may_rename=True)
+        name = value.name if isinstance(value, RiskMeasure) else name_of(value)
+        return self._pickled(name, value, may_rename=True)
 
     def _table(self, key: str, table: pd.DataFrame) -> str:
         has_labels = not table.index.equals(pd.RangeIndex(len(table)))
-        label = table.index.name or (
-            "date" if isinstance(table.index, pd.DatetimeIndex) else "asset"
-        )
+        default_label = "date" if isinstance(table.index, pd.DatetimeIndex) else "asset"
+        label = table.index.name or default_label
         text = table.to_csv(index=has_labels, index_label=label, lineterminator="\n")
-        write_text(self._folder / (path := f"{INPUTS}/{key}-{fingerprint(text)[:8]}.csv"), text)
+        path = f"{INPUTS}/{key}-{fingerprint(text)[:8]}.csv"
+        write_text(self._folder / path, text)
         return path
 
     def _pickled(self, name: str, value: Any, may_rename: bool) -> str:
-        """Two objects of one name are numbered."""
+        """Store an object, and return its file. Two objects of one name are numbered."""
         try:
             content = pickles.stored(value)
         except Exception as error:  # a user's object may raise anything
@@ -133,6 +138,7 @@ class Inputs:
             if not may_rename:
                 raise InputError(f"Two functions or objects are called {name}. Rename one.")
             stem = f"{first}-{number}"
-        with replacing(self._folder / (path := f"{INPUTS}/{stem}{PICKLE}")) as stream:
+        path = f"{INPUTS}/{stem}{PICKLE}"
+        with replacing(self._folder / path) as stream:
             stream.write(content)
         return path

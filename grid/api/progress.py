@@ -25,7 +25,8 @@ class ProgressDisplay:
 
     def show(self, title: str, *fields: Any) -> None:
         step = Step(*fields)
-        if self._quiet or (shown := repr((title, step))) == self._last:
+        shown = repr((title, step))
+        if self._quiet or shown == self._last:
             return
         self._last = shown
         if self._is_notebook:

@@ -59,7 +59,8 @@ class GridResults:
 
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.folder = Path(folder).expanduser().absolute()
-        self._tables = Tables(stored := Results.open(self.folder))
+        stored = Results.open(self.folder)
+        self._tables = Tables(stored)
         stored.database.detach()
         weakref.finalize(self, stored.database.close)
 

@@ -1,29 +1,37 @@
 """`lmps run` from Python."""
 
-import json
-import pickle
-import subprocess
 import sys
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
+from contextlib import closing
 from os import PathLike, fspath, sep
 from pathlib import Path
-from queue import Empty, SimpleQueue
-from tempfile import TemporaryDirectory, TemporaryFile
-from threading import Thread
-from typing import IO, Any
+from tempfile import TemporaryDirectory
+from typing import Any, TypedDict
 
 from grid.api.inputs import Inputs
 from grid.api.progress import ProgressDisplay
-from grid.api.request import Request
 from grid.api.results import GridResults, load_results
+from grid.child import Child
 from grid.config.sklearn_config import changed_config
 from lmps import arguments
 from lmps.errors import InputError, LmpsError
 
 _STOP_SECONDS = 60
-_WAKE_SECONDS = 0.2  # so that an interrupt is noticed on every platform
+
+
+class Request(TypedDict):
+    """What `run_grid` asks of its driver."""
+
+    config: str | dict[str, Any]
+    inputs: Path  # the folder of the files that were made of the config's objects
+    out: Path | None
+    name: str | None
+    time_limit: float | None
+    launch: dict[str, Any]  # fields of a `Launch`
+    import_path: list[str]
+    rerun_code: bool
+    sklearn: dict[str, Any]  # what the caller has changed in scikit-learn's configuration
 
 
 def run_grid(
@@ -80,19 +88,29 @@ def run_grid(
         warnings.warn("tracking_uri has no effect without tracking.", stacklevel=2)
     cpus = None if cpus is None else arguments.whole("cpus", cpus, 1)
     limit = None if time_limit is None else arguments.number("time_limit", time_limit)
-    if (address := address or _callers_ray()) and cpus:
+    address = address or _callers_ray()
+    if address and cpus:
         raise InputError(f"cpus is for a local run, and the Ray at {address} has its own.")
     launch = {"address": address, "cpus": cpus, "tracking": tracking, "tracking_uri": tracking_uri}
     with TemporaryDirectory(prefix="lmps") as temporary:
         inputs = Path(temporary)
         is_mapping = isinstance(config, Mapping)
         plain = Inputs(inputs).plain_config(config) if is_mapping else fspath(config)  # type: ignore[arg-type]
-        folder = None if out is None else Path(out)
         request = Request(
-            plain, inputs, folder, name, limit, launch, list(sys.path), rerun_code, changed_config()
+            config=plain,
+            inputs=inputs,
+            out=None if out is None else Path(out),
+            name=name,
+            time_limit=limit,
+            launch=launch,
+            import_path=list(sys.path),
+            rerun_code=rerun_code,
+            sklearn=changed_config(),
         )
         results = load_results(_drive(request, ProgressDisplay(quiet)))
-    if failed := results.counts.get("failed"):
+
+    failed = results.counts.get("failed")
+    if failed:
         warnings.warn(
             f"{failed} cells failed; the column reason of results says why. The same call tries "
             "them again.",
@@ -102,7 +120,9 @@ def run_grid(
 
 
 def _callers_ray() -> str | None:
-    if (ray := sys.modules.get("ray")) is None or not ray.is_initialized():
+    """The address of the Ray that this process has started, if it has."""
+    ray = sys.modules.get("ray")
+    if ray is None or not ray.is_initialized():
         return None
     if ray.util.client.ray.is_connected():
         raise InputError(
@@ -114,77 +134,45 @@ def _callers_ray() -> str | None:
 
 def _drive(request: Request, display: ProgressDisplay) -> str:
     """Run the driver to its end, and return the result folder."""
-    ending = None
-    warned = set()
-    with TemporaryFile() as log:
-        driver = subprocess.Popen(
-            [sys.executable, "-P", "-m", "grid.api.driver"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=log,
-            start_new_session=True,  # it is stopped once, through its input
-        )
+    with closing(Child("grid.api.driver")) as driver:
         try:
-            with suppress(BrokenPipeError):
-                if driver.stdin:
-                    pickle.dump(request, driver.stdin)
-                    driver.stdin.flush()
-            for kind, content in _news(driver.stdout):
-                if isinstance(content, str):  # name those files as the result folder will have them
-                    content = content.replace(f"{request.inputs}{sep}", "")
-                if kind == "text":
-                    display.say(content)
-                elif kind == "step":
-                    display.show(*content)
-                elif kind != "warning":
-                    ending = kind, content
-                elif content not in warned:
-                    warned.add(content)
-                    warnings.warn(content, stacklevel=3)
+            driver.send(request)
+            ending = _follow(driver, request["inputs"], display)
         except KeyboardInterrupt:
             display.say("Stopping. Finished solves are kept, and the same call resumes.")
             raise
         finally:
-            _end(driver)
-        if ending and ending[0] == "done":
-            return str(ending[1])
-        if ending and ending[1]:
-            raise (InputError if ending[0] == "input error" else LmpsError)(ending[1])
-        log.seek(0)
-        last_words = log.read().decode(errors="replace").strip()[-2000:]
+            driver.end(_STOP_SECONDS)  # if this is interrupted too, the driver still stops
+        last_words = driver.printed()[-2000:]
+
+    if "folder" in ending:
+        return ending["folder"]
+    if "input_error" in ending:
+        raise InputError(ending["input_error"])
+    if "error" in ending:
+        raise LmpsError(ending["error"])
     raise LmpsError(
-        f"The run was stopped or broke down (status {driver.returncode}). Finished solves are "
-        f"kept, and the same call resumes. {last_words}".strip()
+        f"The run was stopped or broke down (status {driver.process.returncode}). Finished solves "
+        f"are kept, and the same call resumes. {last_words}".strip()
     )
 
 
-def _news(stream: IO[bytes] | None) -> Iterator[tuple[str, Any]]:
-    """A thread reads them, so that the pipe never fills while the driver stops."""
-    lines: SimpleQueue[bytes] = SimpleQueue()
+def _follow(driver: Child, inputs: Path, display: ProgressDisplay) -> dict[str, str]:
+    """Show the driver's notes, progress and warnings. Returns the message with which it ends."""
+    ending = {}
+    warned = set()
+    for message in driver.messages():
+        ((kind, content),) = message.items()
+        if kind == "step":
+            display.show(*content)
+            continue
 
-    def read() -> None:
-        if stream:
-            with stream:
-                for line in stream:
-                    lines.put(line)
-        lines.put(b"")
-
-    Thread(target=read, daemon=True).start()
-    while True:
-        with suppress(Empty):
-            if not (line := lines.get(timeout=_WAKE_SECONDS)).endswith(b"\n"):
-                return
-            kind, content = json.loads(line)
-            yield kind, content
-
-
-def _end(driver: "subprocess.Popen[bytes]") -> None:
-    """If this is interrupted in turn, the driver still stops in good order."""
-    with suppress(OSError):
-        if driver.stdin:
-            driver.stdin.close()
-    try:
-        driver.wait(_STOP_SECONDS)
-    except subprocess.TimeoutExpired:
-        driver.kill()
-        driver.wait()
+        text = content.replace(f"{inputs}{sep}", "")  # as the result folder will name those files
+        if kind == "text":
+            display.say(text)
+        elif kind != "warning":
+            ending[kind] = text
+        elif text not in warned:
+            warned.add(text)
+            warnings.warn(text, stacklevel=4)
+    return ending

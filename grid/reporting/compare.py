@@ -62,7 +62,10 @@ def compare(first: Results, second: Results) -> Comparison:
 
 def _frames(results: Results, varied: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A key that only the other grid varies has this one's single value, as text."""
-    plan, axes, solved, rows = results.plan, [*STUDY_AXES, *varied, *_STRATEGY], [], []
+    plan = results.plan
+    axes = [*STUDY_AXES, *varied, *_STRATEGY]
+    solved = []
+    rows = []
     for study in plan.studies:
         config = plan.config_of(study)
         values = config.model_dump(mode="json", include=set(varied)) | study.variant

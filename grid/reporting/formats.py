@@ -49,7 +49,7 @@ def to_markdown(table: Table) -> str:
         return re.sub(r"([\\`*_\[\]<>|&~$#])", r"\\\1", text)
 
     def cell(figure: Figure) -> str:
-        stars = ("**" if figure.bold else "") + ("*" if figure.italic else "")
+        stars = "**" * figure.bold + "*" * figure.italic
         return f"{stars}{figure.text}{stars}{escape(figure.marks)}{_beside(figure)}"
 
     rows = [table.header, [":--"] + ["--:"] * (len(table.header) - 1)]
@@ -64,10 +64,11 @@ def to_latex(table: Table) -> str:
 
     def cell(figure: Figure) -> str:
         text = escape(figure.text)
-        text = rf"\emph{{{text}}}" if figure.italic else text
-        return (rf"\textbf{{{text}}}" if figure.bold else text) + escape(
-            figure.marks + _beside(figure)
-        )
+        if figure.italic:
+            text = rf"\emph{{{text}}}"
+        if figure.bold:
+            text = rf"\textbf{{{text}}}"
+        return text + escape(figure.marks + _beside(figure))
 
     rows = [
         " & ".join([escape(name), *map(cell, figures)]) + r" \\" for name, figures in table.rows
@@ -86,7 +87,8 @@ def to_latex(table: Table) -> str:
 
 
 def to_csv(*tables: Table) -> str:
-    put_csv(text := io.StringIO(), _CSV_COLUMNS, (row for table in tables for row in _rows(table)))
+    text = io.StringIO()
+    put_csv(text, _CSV_COLUMNS, (row for table in tables for row in _rows(table)))
     return text.getvalue()
 
 
@@ -117,4 +119,5 @@ def _beside(figure: Figure) -> str:
 
 def _notes(table: Table) -> str:
     beside = any(figure.paper for _, figures in table.rows for figure in figures)
-    return " ".join([*table.notes, _PAPER_NOTE] if beside else table.notes)
+    notes = [*table.notes, _PAPER_NOTE] if beside else table.notes
+    return " ".join(notes)

@@ -35,7 +35,9 @@ def concentration_of(summary: StudySummary, strategy: Strategy) -> Concentration
     found = []
     records = {entry.cell.window: entry.record for entry in strategy.entries}
     for holding in strategy.holdings:
-        if (record := records[holding.window]) and (sizes := cluster_sizes(summary, record)):
+        record = records[holding.window]
+        sizes = cluster_sizes(summary, record) if record else None
+        if sizes:
             least = least_weight(min_weight, sum(sizes.values()))
             found.append(concentration(holding.weights, sizes, least))
     return mean_of(found)
@@ -67,9 +69,7 @@ def return_rows(summary: StudySummary) -> Iterator[tuple[list[Any], list[str]]]:
     }
     for strategy in summary.strategies:
         held = [row for holding in strategy.holdings for row in holding.held_in]
-        pairs = zip(
-            places if strategy.model == "index" else held,
-            strategy.track.returns.tolist(),
-            strict=True,
-        )
+        if strategy.model == "index":
+            held = list(places)
+        pairs = zip(held, strategy.track.returns.tolist(), strict=True)
         yield list(strategy.place.values()), [f"{places[t]},{x}" for t, x in pairs]

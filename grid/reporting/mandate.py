@@ -1,11 +1,11 @@
 """What a grid studied, in words, and how near its strategies came to the mandate's limits."""
 
 from collections.abc import Mapping
-from math import isfinite
 from typing import Any
 
 from grid.config.schema import MODEL_KEYS, Config
 from grid.labels import measure_name
+from grid.reporting.formats import finite
 from grid.reporting.summary import Strategy, StudySummary
 from lmps.errors import abridged
 from lmps.selection.requirements import (
@@ -51,15 +51,20 @@ def studied(summary: StudySummary) -> dict[str, list[str]]:
 def _model(summary: StudySummary) -> list[str]:
     study = summary.study
     config = summary.config
-    risk = measure_name(study.risk) + ("" if study.beta is None else f" (β = {study.beta:g})")
+    risk = measure_name(study.risk)
+    if study.beta is not None:
+        risk += f" (β = {study.beta:g})"
+    if config.relative:
+        risk += " of the return above the index"
     is_ratio = config.objective_function == "max_ratio"
     aim = "best ratio of expected return above the risk-free rate to" if is_ratio else "least"
+    criterion = "the ratio" if is_ratio else "risk"
     sentences = [
-        f"Each strategy holds p assets ({_listed(config.p)}) with the {aim} {risk}"
-        f"{' of the return above the index' if config.relative else ''}, within a budget on F: the "
-        f"summed {study.distance} distance from every asset to the nearest one held.",
-        f"γ ({_listed(config.gamma)}) sets that budget, from 0 for "
-        f"{'the ratio' if is_ratio else 'risk'} only to 1 for the best clustering.",
+        f"Each strategy holds p assets ({_listed(config.p)}) with the {aim} {risk}, within a "
+        f"budget on F: the summed {study.distance} distance from every asset to the nearest one "
+        "held.",
+        f"γ ({_listed(config.gamma)}) sets that budget, from 0 for {criterion} only to 1 for the "
+        "best clustering.",
     ]
     if config.risk_cap is not None:
         sentences.append(
@@ -73,7 +78,9 @@ def _model(summary: StudySummary) -> list[str]:
         for name, value in values.items()
         if name not in _IN_WORDS and value != defaults[name].default
     ]
-    return sentences + ([f"Also set: {'; '.join(others)}."] if others else [])
+    if others:
+        sentences.append(f"Also set: {'; '.join(others)}.")
+    return sentences
 
 
 def _mandate(summary: StudySummary) -> list[str]:
@@ -82,7 +89,8 @@ def _mandate(summary: StudySummary) -> list[str]:
         "Long only and fully invested. A held asset weighs at least "
         f"{_weights(config.min_weight, '1/n')}, and at most {_weights(config.max_weight, '100%')}."
     ]
-    if (floor := config.return_floor) not in (None, "none"):
+    floor = config.return_floor
+    if floor not in (None, "none"):
         least = _FLOORS[floor] if isinstance(floor, str) else f"{_percent(floor)} a period"
         own = "mean return in sample" if config.expected_returns is None else "expected return"
         sentences.append(f"The {own} is at least {least}.")
@@ -91,7 +99,8 @@ def _mandate(summary: StudySummary) -> list[str]:
     if config.excluded:
         sentences.append(f"Never held: {abridged(config.excluded, 20, end='.')}")
     linear, counts = _requirements(config, summary)
-    if limits := dict.fromkeys(_name(one) for one in (*linear, *counts)):
+    limits = dict.fromkeys(_name(one) for one in (*linear, *counts))
+    if limits:
         sentences.append(f"Limits: {'; '.join(limits)}.")
     if config.turnover_limit is not None:
         relaxed = ", or the least that meets the other limits" if config.relax_turnover else ""
@@ -112,12 +121,13 @@ def _period(summary: StudySummary) -> list[str]:
     unit = periods_in(summary)
     row = "row " if market.frequency == "undated" else ""
     count = len(summary.study.windows)
+    periods = "holding periods" if count > 1 else "holding period"
+    weights = "drift" if config.drift else "stay constant"
     return [
         f"From {row}{market.periods[summary.rows[0] - 1]} to {row}{summary.periods[-1]}, in "
-        f"{count} holding period{'s' if count > 1 else ''} of {summary.study.holding} {unit}. Each "
+        f"{count} {periods} of {summary.study.holding} {unit}. Each "
         f"portfolio is chosen on the {config.in_sample} {unit} before it is bought.",
-        f"The weights {'drift' if config.drift else 'stay constant'} while held, and trading costs "
-        f"{_percent(config.cost)}.",
+        f"The weights {weights} while held, and trading costs {_percent(config.cost)}.",
     ]
 
 
@@ -169,8 +179,8 @@ def _row(name: str, least: float, most: float, values: dict[int, float]) -> dict
     slacks = [min(x - least, most - x) for x in values.values()]
     return {
         "name": name,
-        "least": least if isfinite(least) else None,
-        "most": most if isfinite(most) else None,
+        "least": finite(least),
+        "most": finite(most),
         "values": {window: round(x, 6) for window, x in values.items()},
         "binding": sum(abs(slack) <= _AT_LIMIT for slack in slacks),
         "broken": sum(slack < -_AT_LIMIT for slack in slacks),

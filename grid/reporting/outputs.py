@@ -30,7 +30,8 @@ def write_results(results: Results) -> None:
 
 def _write_logs(results: Results) -> None:
     for cell, record, _ in results.entries():
-        if record and (log := results.database.detail(record).get("log")):
+        log = results.database.detail(record).get("log") if record else None
+        if log:
             write_text(results.folder / "logs" / f"{file_stem(results.plan, cell)}.log", log)
 
 
@@ -39,10 +40,11 @@ def write_outputs(results: Results) -> Outputs:
     tables = Tables(results)
     write_results(results)
     for name in [name for name in TABLES if name != "results"]:
-        if name in _NEWER and is_anothers(path := folder / f"{name}.csv", tables.columns(name)):
+        path = folder / f"{name}.csv"
+        if name in _NEWER and is_anothers(path, tables.columns(name)):
             console.say(f"{path} is not lmps's, so it is left as it is. Move it, and report again.")
             continue
-        with writing(folder / f"{name}.csv") as stream:
+        with writing(path) as stream:
             tables.put(name, stream)
     write_text(folder / "tables.md", "\n".join(map(formats.to_markdown, tables.papers)))
     write_text(folder / "tables.tex", "\n".join(map(formats.to_latex, tables.papers)))
@@ -54,7 +56,8 @@ def print_tables(results: Results, outputs: Outputs) -> None:
     """The best studies' tables, and last the answer."""
     by_key = {summary.study.key: summary for summary in outputs.summaries}
     for verdict in outputs.verdicts[:_TABLES_SHOWN]:
-        table = paper_table(results.plan, summary := by_key[verdict["study"]])
+        summary = by_key[verdict["study"]]
+        table = paper_table(results.plan, summary)
         console.show(f"\n{table.title}")
         formats.show_in_terminal(table)
         warning = suspects.warning_of(summary)

@@ -61,7 +61,8 @@ def overview(summaries: list[StudySummary]) -> list[Row]:
         for summary in group:
             benchmarks = benchmarks_of(summary)
             for strategy in candidates_of(summary):
-                if rival := strongest_benchmark(benchmarks, strategy):
+                rival = strongest_benchmark(benchmarks, strategy)
+                if rival:
                     interval = intervals.get((strategy, rival))
                     rows.append(_annual_row(summary, strategy, rival, interval))
     return sorted(rows, key=lambda row: -row["annual_sharpe"])
@@ -85,12 +86,11 @@ def _joint_intervals(
     summaries: list[StudySummary], level: float
 ) -> dict[tuple[Strategy, Strategy], Interval]:
     tested = [one for one in summaries if len(one.periods) >= _FEWEST_PERIODS]
-    pairs = [
-        (strategy, benchmark)
-        for one in tested
-        for strategy, benchmark in product(candidates_of(one), benchmarks_of(one))
-        if is_rival(benchmark, strategy)
-    ]
+    pairs = []
+    for one in tested:
+        for strategy, benchmark in product(candidates_of(one), benchmarks_of(one)):
+            if is_rival(benchmark, strategy):
+                pairs.append((strategy, benchmark))
     if not pairs:
         return {}
     rows = np.unique(np.concatenate([one.rows for one in tested]))
@@ -109,5 +109,9 @@ def _row(strategy: Strategy, benchmark: Strategy, interval: Interval | None) -> 
     row["benchmark"] = benchmark.model
     if interval is None:
         return row | {"low": None, "high": None, "verdict": "untested"}
-    verdict = "better" if interval.low > 0 else "worse" if interval.high < 0 else "unclear"
+    verdict = "unclear"
+    if interval.low > 0:
+        verdict = "better"
+    elif interval.high < 0:
+        verdict = "worse"
     return row | interval._asdict() | {"verdict": verdict}

@@ -78,7 +78,8 @@ def by_status(counts: Counter[str]) -> dict[str, int]:
     """A tally in which `optimal` is the status, whatever the anchors."""
     statuses = Counter[str]()
     for kind, count in counts.items():
-        statuses["optimal" if kind == UNPROVEN_ANCHOR else kind] += count
+        status = "optimal" if kind == UNPROVEN_ANCHOR else kind
+        statuses[status] += count
     return dict(statuses)
 
 
@@ -97,7 +98,8 @@ def outcome(results: Results) -> tuple[Counter[str], list[str]]:
     solved = [(entry, entry.record) for entry in entries if entry.record]
     reasons: dict[str, list[str]] = {}
     for entry, record in solved:
-        if record.reason and len(own := reasons.setdefault(record.status, [])) < _REASONS_SHOWN:
+        own = reasons.setdefault(record.status, [])
+        if record.reason and len(own) < _REASONS_SHOWN:
             where = describe_cell(results.plan, entry.cell)
             own.append(f"  {record.status}: {where}: {record.reason}")
     counts = tally(entries)
@@ -140,7 +142,8 @@ def certifiable(results: Results) -> str:
 def certificates(results: Results) -> tuple[int, list[str]]:
     """How many failed, and lines that count them and give the reasons for a few that lack."""
     proven = results.proven_cells() if results.proofs else []
-    if not (proofs := [(cell, proof) for cell, proof in proven if proof]):
+    proofs = [(cell, proof) for cell, proof in proven if proof]
+    if not proofs:
         return 0, []
     made = [proof for _, proof in proofs if proof.file]
     lacking = sorted((pair for pair in proofs if not pair[1].file), key=lambda x: not x[1].failed)

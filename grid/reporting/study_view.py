@@ -104,7 +104,7 @@ class StudyView:
         curves: dict[Strategy, Floats] = {}
         for strategy in self.summary.strategies:
             if strategy.complete and (self.detailed or strategy.model != "unified"):
-                curves[strategy] = np.cumprod(1 + strategy.track.returns).round(5)
+                curves[strategy] = np.cumprod(1 + strategy.track.returns, dtype=float).round(5)
         return curves
 
     @cached_property

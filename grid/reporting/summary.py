@@ -102,14 +102,17 @@ def summarise(results: Results, study: Study) -> StudySummary:
         return _strategy(study, (model, p, gamma), entries, performance, figures)
 
     by_strategy: dict[tuple[str, int | None, float | None], list[Entry]] = {}
-    for entry in (entries := list(results.entries(study))):
-        if (cell := entry.cell).serves is None:
+    entries = list(results.entries(study))
+    for entry in entries:
+        cell = entry.cell
+        if cell.serves is None:
             by_strategy.setdefault((cell.model, cell.p, cell.gamma), []).append(entry)
     strategies = [strategy(*name, own) for name, own in by_strategy.items()]
     if config.turnover_limit is None:  # a switch between strategies could pass the limit
         unified = [s for s in strategies if s.model == "unified"]
         for p, group in groupby(unified, lambda s: s.p):
-            if len(options := list(group)) > 1:
+            options = list(group)
+            if len(options) > 1:
                 strategies.append(strategy(WALKS[0], p, None, _chosen(options, study)))
         if len(config.p) > 1:
             options = [s for s in unified if s.holdings] or unified  # a p may never be feasible
@@ -121,7 +124,8 @@ def summarise(results: Results, study: Study) -> StudySummary:
 
 
 def _decision(entry: Entry) -> Decision:
-    if (record := entry.record) is None:
+    record = entry.record
+    if record is None:
         return Decision(entry.cell.window, {})
     is_relaxed = record.has_portfolio and record.raised_turnover_limit is not None
     weights = from_json(record.weights)
@@ -138,7 +142,8 @@ def _effort(results: Results, entries: list[Entry], holdings: list[Holding]) -> 
         "proven": sum(entry.is_proven for entry in entries),
         "failed": sum(record.status == "failed" for record in records),
     }
-    if proofs := [proof for record in records if (proof := results.proof_of(record))]:
+    proofs = [proof for proof in map(results.proof_of, records) if proof]
+    if proofs:
         figures["certified"] = sum(bool(proof.file) for proof in proofs)
     return figures
 
@@ -170,10 +175,8 @@ def _chosen(options: list[Strategy], study: Study) -> list[Entry]:
     for (choice, strategy), has in zip(by_choice.items(), held, strict=True):
         returns = np.zeros((len(has), study.holding))
         returns[has] = strategy.track.excess.reshape(-1, study.holding)
-        blocks[choice] = [
-            block if whole else block[:0]
-            for block, whole in zip(returns, held.min(axis=0), strict=True)
-        ]
+        lengths = held.min(axis=0) * study.holding
+        blocks[choice] = [block[:length] for block, length in zip(returns, lengths, strict=True)]
     return [by_choice[choice].entries[k] for k, choice in enumerate(walk_forward(blocks))]
 
 

@@ -66,7 +66,8 @@ def _weight(row: Row) -> float:
 def _gravity(row: Row) -> tuple[float, float]:
     """A material part of the return comes first, and then the money at stake."""
     effect = abs(row.get("suspect_return", 0.0))
-    return effect if effect >= _MATERIAL else 0.0, _weight(row)
+    material_effect = effect if effect >= _MATERIAL else 0.0
+    return material_effect, _weight(row)
 
 
 def warning_of(summary: StudySummary) -> list[str]:
@@ -74,7 +75,8 @@ def warning_of(summary: StudySummary) -> list[str]:
 
     What touched the strategies that the verdict names comes first.
     """
-    if not (rows := findings_of(summary)):
+    rows = findings_of(summary)
+    if not rows:
         return []
     named = list(dict.fromkeys(filter(None, named_strategies(summary))))
     leading = [row for row in _findings_among(summary, named) if _weight(row)]
@@ -82,7 +84,8 @@ def warning_of(summary: StudySummary) -> list[str]:
     shown = {(row["asset"], row["finding"]) for row in leading}
     sentences = []
     if leading:  # the next sentence has the effect on the return, so this one has the most money
-        leading.remove(heaviest := max(leading, key=_weight))
+        heaviest = max(leading, key=_weight)
+        leading.remove(heaviest)
         sentences.append(_sentence(heaviest))
     elif named and held:
         sentences.append("none of it touched a strategy that the verdict names.")
@@ -91,7 +94,9 @@ def warning_of(summary: StudySummary) -> list[str]:
     )
     found = counted(summary.backtester.market.findings)
     total = f"{found}. {len(held) or 'None'} of these touched a portfolio."
-    sentences.append(f"The findings: {total}" if sentences else total)
+    if sentences:
+        total = f"The findings: {total}"
+    sentences.append(total)
     others = [row for row in held if (row["asset"], row["finding"]) not in shown]
     details = [f"  {_sentence(row)}" for row in [*leading, *others][:_SHOWN]]
     return [f"Suspect data: {' '.join(sentences)}", *details]
@@ -145,8 +150,8 @@ def findings_in(market: Market, rows: range, weights: Mapping[str, float]) -> li
 def warning_in(found: list[Row], mean_return: float | None = None) -> list[str]:
     lines = []
     for row in found[: max(_SHOWN, sum(row["weight"] > 0 for row in found))]:
-        text = f"Suspect data: {row['asset']}, {row['finding']} ({row['where']}); "
-        text += f"held at {row['weight']:.1%}" if row["weight"] else "not held"
+        held = f"held at {row['weight']:.1%}" if row["weight"] else "not held"
+        text = f"Suspect data: {row['asset']}, {row['finding']} ({row['where']}); {held}"
         if row["suspect_return"] and mean_return is not None:
             text += f", and {row['suspect_return']:+.3%} of the mean return of {mean_return:.3%}"
         lines.append(text + ".")

@@ -90,7 +90,7 @@ def paper_table(plan: Plan, summary: StudySummary) -> Table:
                 peers = [s for s in strategies if s.complete and s.p in (None, p)]
                 number = plan.config.paper_table if strategy.p or not k else None
                 figures[3 * k : 3 * k + 3] = _figures(strategy, peers, gaps, number)
-    used = {mark for figures in rows.values() for figure in figures for mark in figure.marks}
+    used = "".join(figure.marks for figures in rows.values() for figure in figures)
     notes = ["Av is the mean return per period × 1000, and Sh its Sharpe ratio."]
     notes.append(_LEGEND.format(measure_name(summary.study.risk)))
     notes += [f"{mark} {meaning}." for mark, meaning in MARKS.items() if mark in used]
@@ -104,7 +104,8 @@ def paper_table(plan: Plan, summary: StudySummary) -> Table:
         notes.append("The risk is that of the return above the index's.")
     if summary.backtester.market.index_name != UNNAMED:
         notes.append(f"Index: {summary.backtester.market.index_name}.")
-    header = [f"{name}-{p}" for p in sizes for name in ("Av", "Sh", "Gap%" if gaps else "Time")]
+    effort = "Gap%" if gaps else "Time"
+    header = [f"{name}-{p}" for p in sizes for name in ("Av", "Sh", effort)]
     title = f"{plan.title(summary.study)}, {len(summary.study.windows)} windows"
     return Table(title, ["Model", *header], list(rows.items()), notes)
 
@@ -132,10 +133,11 @@ def _figures(
             )
         )
     figures[1].marks = marks_of(strategy)
-    effort = (
-        _number(strategy.row.get("gap"), 100) if gaps else _number(strategy.row.get("seconds"), 1)
-    )
-    return [*figures, Figure(effort, paper=printed.get("gap_percent" if gaps else "seconds", ""))]
+    if gaps:
+        effort = Figure(_number(strategy.row.get("gap"), 100), paper=printed.get("gap_percent", ""))
+    else:
+        effort = Figure(_number(strategy.row.get("seconds"), 1), paper=printed.get("seconds", ""))
+    return [*figures, effort]
 
 
 def _value(strategy: Strategy, name: str) -> float:
@@ -151,12 +153,11 @@ def _number(value: float | None, scale: float) -> str:
 def _printed() -> dict[tuple[Any, ...], dict[str, str]]:
     """The figures of the paper's seven tables."""
     with (presets()["demo"].parent / "paper_figures.csv").open(encoding="utf-8") as stream:
-        return {
-            (
-                int(r["table"]),
-                r["model"],
-                int(r["p"]) if r["p"] else None,
-                float(r["gamma"]) if r["gamma"] else None,
-            ): r
-            for r in csv.DictReader(stream)
-        }
+        rows = list(csv.DictReader(stream))
+
+    printed: dict[tuple[Any, ...], dict[str, str]] = {}
+    for row in rows:
+        p = int(row["p"]) if row["p"] else None
+        gamma = float(row["gamma"]) if row["gamma"] else None
+        printed[int(row["table"]), row["model"], p, gamma] = row
+    return printed

@@ -1,5 +1,6 @@
 """A study's answer in a few figures, for the top of the report and the end of a run."""
 
+from math import inf
 from typing import Any
 
 from grid.config.plan import Plan
@@ -25,7 +26,12 @@ def verdicts(plan: Plan, summaries: list[StudySummary], overview: list[Row]) -> 
     for row in overview:
         by_study.setdefault(row["study"], []).append(row)
     found = [_verdict(plan, one, by_study.get(one.study.key, [])) for one in summaries]
-    return sorted(found, key=lambda one: -one["best"]["annual_sharpe"] if one["best"] else 1e9)
+    return sorted(found, key=_best_sharpe, reverse=True)
+
+
+def _best_sharpe(verdict: Row) -> float:
+    best = verdict["best"]
+    return float(best["annual_sharpe"]) if best else -inf
 
 
 def _verdict(plan: Plan, summary: StudySummary, rows: list[Row]) -> Row:
@@ -56,7 +62,10 @@ def _verdict(plan: Plan, summary: StudySummary, rows: list[Row]) -> Row:
 
 
 def _in_words(verdict: Row) -> str:
-    if not (best := verdict["best"]):
+    best = verdict["best"]
+    forward = verdict["forward"]
+    closest = verdict["closest"]
+    if not best:
         return "No strategy has a portfolio in every window, so none is ranked."
     kind = "clustering strategy" if verdict["passes_over_zero"] else "strategy"
     text = (
@@ -64,9 +73,9 @@ def _in_words(verdict: Row) -> str:
         f"{best['benchmark_annual_sharpe']:.2f}. The best {kind} in hindsight, {best['name']}, "
         f"has {best['annual_sharpe']:.2f}. {_VERDICTS[best['verdict']]}."
     )
-    if (forward := verdict["forward"]) and forward["model"] in WALKS:
+    if forward and forward["model"] in WALKS:
         text += f" Chosen from earlier windows instead, it has {forward['annual_sharpe']:.2f}."
-    if closest := verdict["closest"]:
+    if closest:
         text += (
             f" {closest['name']} tracks the index best: a tracking error of "
             f"{closest['tracking_error']:.1%} a year, and an information ratio of "
@@ -84,9 +93,10 @@ def overview_table(found: list[Row]) -> tuple[list[str], list[list[str]]]:
         forward = verdict["forward"]
         cells = ["–"] * (len(header) - 1)
         if best:
+            without_hindsight = f"{forward['annual_sharpe']:.2f}" if forward else "–"
             cells = [
                 f"{best['annual_sharpe']:.2f}\n{best['name']}",
-                f"{forward['annual_sharpe']:.2f}" if forward else "–",
+                without_hindsight,
                 f"{best['benchmark_annual_sharpe']:.2f}\n{verdict['benchmark']}",
                 best["verdict"],
             ]

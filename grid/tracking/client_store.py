@@ -38,7 +38,8 @@ class ClientStore:
         self, name: str, artifact_root: str | None, tags: Mapping[str, str]
     ) -> MlflowExperiment:
         def find() -> MlflowExperiment:
-            if (found := self._client.get_experiment_by_name(name)) is None:
+            found = self._client.get_experiment_by_name(name)
+            if found is None:
                 try:
                     self._client.create_experiment(name, artifact_root, dict(tags))
                 except MlflowException:
@@ -48,7 +49,8 @@ class ClientStore:
             deleted = found.lifecycle_stage == "deleted"
             return MlflowExperiment(found.experiment_id, found.creation_time, deleted)
 
-        self._experiment = (experiment := patiently(find)).id
+        experiment = patiently(find)
+        self._experiment = experiment.id
         return experiment
 
     def tag_experiment(self, tags: Mapping[str, str]) -> None:
@@ -66,7 +68,8 @@ class ClientStore:
             page = patiently(partial(ask, page_token=token))
             for run in page:
                 yield Seen(run.info.run_id, run.info.status, run.data.tags, run.info.start_time)
-            if not (token := page.token):
+            token = page.token
+            if not token:
                 return
 
     def create(self, specs: Sequence[RunSpec]) -> Iterator[tuple[RunSpec, str]]:
@@ -82,7 +85,8 @@ class ClientStore:
         with ThreadPoolExecutor(_AT_ONCE) as pool:
             futures = [pool.submit(create, spec) for spec in specs]
             for future in as_completed(futures):
-                if future.exception() is None and (made := future.result()):
+                made = None if future.exception() else future.result()
+                if made:
                     yield made
         for future in futures:
             future.result()
@@ -90,7 +94,8 @@ class ClientStore:
     def _create(self, spec: RunSpec) -> str:
         arguments = self._experiment, spec.milliseconds[0], self._tags(spec), spec.name
         made = patiently(partial(self._client.create_run, *arguments), repeatable=False)
-        self._fill(run := str(made.info.run_id), spec)
+        run = str(made.info.run_id)
+        self._fill(run, spec)
         return run
 
     def complete(self, run: str, spec: RunSpec) -> None:
@@ -99,7 +104,9 @@ class ClientStore:
         self._fill(run, spec)
 
     def _tags(self, spec: RunSpec) -> dict[str, str]:
-        return spec.tags | ({} if self._has_server else _packed(spec.artifacts))
+        if self._has_server:
+            return spec.tags
+        return spec.tags | _packed(spec.artifacts)
 
     def _fill(self, run: str, spec: RunSpec) -> None:
         for name, text in spec.artifacts.items():
@@ -142,10 +149,10 @@ class ClientStore:
                 upload()
 
     def read(self, run: Seen, name: str) -> str:
-        if parts := sorted(tag for tag in run.tags if tag.startswith(f"{_PACKED}.{name}.")):
-            return zlib.decompress(
-                base64.b64decode("".join(map(run.tags.__getitem__, parts)))
-            ).decode()
+        parts = sorted(tag for tag in run.tags if tag.startswith(f"{_PACKED}.{name}."))
+        if parts:
+            text = "".join(run.tags[part] for part in parts)
+            return zlib.decompress(base64.b64decode(text)).decode()
 
         def download() -> str:
             with TemporaryDirectory() as folder:
@@ -161,7 +168,7 @@ class ClientStore:
 
 
 def _in_batches(items: list[Any], size: int) -> list[list[Any]]:
-    """At least one, which may be empty."""
+    """There is at least one batch, which may be empty."""
     return [items[first : first + size] for first in range(0, max(len(items), 1), size)]
 
 

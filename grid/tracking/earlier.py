@@ -31,7 +31,8 @@ def retag(
         kind = run.tags["kind"].removeprefix(_EARLIER)
         if summaries is None and kind in ("summary", "curve") and key.split("/")[1] in studies:
             continue
-        wanted = {"kind": kind if key in current else _EARLIER + kind}
+        shown_kind = kind if key in current else _EARLIER + kind
+        wanted = {"kind": shown_kind}
         if key in entries and key in current and "outcome" not in run.tags:  # up to format 4
             wanted |= outcome_tags(entries[key])
         if not wanted.items() <= run.tags.items():

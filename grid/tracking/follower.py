@@ -63,14 +63,15 @@ class Follower:
             while not self._inbox.ended.wait(max(self._next_look - time.monotonic(), 0.0)):
                 self._catch_up()
             self._heed_stop()
-            if conclusion := self._inbox.conclusion:
-                self._conclude(conclusion)
+            if self._inbox.conclusion:
+                self._conclude(self._inbox.conclusion)
         except _StoppedError:
             self._wind_up()
 
     def _take(self, keys: Iterable[str]) -> None:
         """Note what is to be logged in the chains of these keys."""
-        chains = {chain[0].key: chain for key in keys if (chain := self._chains.get(key))}
+        touched = [self._chains[key] for key in keys if key in self._chains]
+        chains = {chain[0].key: chain for chain in touched}
         for entry in (e for chain in chains.values() for e in self._results.entries_of(chain)):
             key = entry.cell.key
             record = entry.record
@@ -182,7 +183,10 @@ class Follower:
         yield partial(self._live.set_status, last.status)
 
     def _tag_proofs(self) -> None:
-        for cell, record, _ in self._results.entries() if self._results.proofs else ():
-            if proof := self._results.proof_of(record):
+        if not self._results.proofs:
+            return
+        for cell, record, _ in self._results.entries():
+            proof = self._results.proof_of(record)
+            if proof:
                 self._writer.tag(cell.key, {name: as_text(x) for name, x in proof.row().items()})
                 self._count()

@@ -1,20 +1,15 @@
 """The driver's side of the tracking process. A dead or slow server can never hold up a solve."""
 
-import json
-import os
-import pickle
 import shlex
 import signal
-import subprocess
-import sys
 import time
 from collections.abc import Callable
-from contextlib import suppress
-from queue import SimpleQueue
+from dataclasses import dataclass
 from threading import Thread
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 from grid import console
+from grid.child import Child, Message
 from grid.environment import QUIET_MLFLOW, redact
 from grid.reporting.summary import StudySummary
 from grid.store.progress import note_progress
@@ -24,8 +19,18 @@ from grid.tracking.spec import FAILED, KILLED, STOP_SECONDS, Conclusion, RunSpec
 from grid.tracking.summaries import conclusion_of
 from lmps.errors import InputError, LmpsError
 
-_SILENCE = {"restore": 15.0, "remote": 30.0, "local": 300.0}  # seconds without progress to give up
-_FAILURES = {"restore": 2, "finish": 5}  # in a row, to give up
+
+class _Patience(NamedTuple):
+    """When the driver stops waiting."""
+
+    silence: float  # seconds without progress
+    failures: int  # in a row
+
+
+_FOR_RESTORING = _Patience(silence=15.0, failures=2)
+_FOR_A_SERVER = _Patience(silence=30.0, failures=5)
+_FOR_A_LOCAL_STORE = _Patience(silence=300.0, failures=5)
+_FOR_STOPPING = _Patience(silence=STOP_SECONDS, failures=1)
 _RESTART_SECONDS = 5
 _REFUSAL_SECONDS = 20  # for which a run that requires tracking tries again after a refusal
 _SETTINGS = {
@@ -35,6 +40,19 @@ _SETTINGS = {
 }
 
 
+@dataclass
+class _Reported:
+    """What the tracking process has said so far. Its messages have these keys."""
+
+    ready: bool = False  # it has joined the store, and restored what that had
+    finished: bool = False
+    stopped: bool = False
+    refused: bool = False  # the last error is one that waiting will not cure
+    error: str = ""
+    left: int | None = None  # the solves that it has yet to log
+    sent: int = 0  # the runs that it has created
+
+
 class Tracker:
     def __init__(self, results: Results, uri: str | None, required: bool = False) -> None:
         """If tracking is `required`, the driver waits for it through any outage."""
@@ -42,47 +60,39 @@ class Tracker:
         self._remote = uri is not None
         self._required = required
         results.database.set_note("tracking_uri", uri and to_keep(uri))
-        note_progress(results.database, None)  # that of a driver that was killed
+        note_progress(results.database, None)  # a driver that was killed may have left its own
         address, login = login_apart(uri or local_uri(results.folder))
         self._variables = {**QUIET_MLFLOW, **_SETTINGS, **login, URI_VARIABLE: address}
         self._said: set[str] = set()
+        self._is_closed = False
         self._start()
 
     def _start(self) -> None:
-        self._news: dict[str, Any] = {}
-        self._heard = time.monotonic()
-        self._errors = 0
+        self._reported = _Reported()
+        self._last_progress = time.monotonic()
+        self._failures = 0  # since the last progress
         folder = str(self._results.folder.absolute())
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "grid.tracking.process", folder],  # -P: not from here
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            env={**os.environ, **self._variables},
-            start_new_session=True,
-        )
+        self._child = Child("grid.tracking.process", folder, variables=self._variables)
         self._listener = Thread(target=self._listen, daemon=True)
         self._listener.start()
-        self._outbox: SimpleQueue[list[RunSpec] | Conclusion | Stop | None] = SimpleQueue()
-        Thread(target=_deliver, args=[self._outbox, self._process.stdin], daemon=True).start()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, error: type[BaseException] | None, *_rest: object) -> None:
-        self._news["closed"] = True
+        self._is_closed = True
         try:
-            if error and "ready" in self._news and not self._news.get("refused"):
-                self._stop(KILLED if issubclass(error, KeyboardInterrupt) else FAILED)
+            if error and self._reported.ready and not self._reported.refused:
+                status = KILLED if issubclass(error, KeyboardInterrupt) else FAILED
+                self._stop(status)
         finally:
-            self._outbox.put(None)
-            self._process.kill()
-            self._process.wait()
+            self._child.process.kill()
+            self._child.end(STOP_SECONDS)
 
     def _stop(self, status: str) -> None:
-        self._outbox.put(Stop(status))
-        self._wait_for("exited", STOP_SECONDS, 1, bool)  # until the process ends, or fails
-        if not self._news.keys() & {"stopped", "finished"}:
+        self._child.send(Stop(status))
+        self._wait(_FOR_STOPPING, until=lambda: not self._listener.is_alive())
+        if not (self._reported.stopped or self._reported.finished):
             console.say(f"MLflow may still show runs as running. To mend that, run: {self._sync}")
 
     @property
@@ -92,23 +102,27 @@ class Tracker:
     @property
     def sent(self) -> int:
         """The runs that were created, once it has finished."""
-        return int(self._news["sent"])
+        return self._reported.sent
 
     def send(self, strategies: list[RunSpec]) -> None:
-        self._outbox.put(strategies)
+        self._child.send(strategies)
 
     def restore(self) -> None:
         """Give an empty folder time to fetch the server's results, while they keep coming."""
         if not self._required and (not self._remote or self._results.records):
             return
-        while not self._wait_for("ready", _SILENCE["restore"], _FAILURES["restore"], bool):
+
+        while not self._wait(_FOR_RESTORING, until=lambda: self._reported.ready):
+            trouble = self._trouble("is not answering")
             if not self._required:
-                console.say(f"{self._trouble('is not answering')} Solving goes on without it.")
+                console.say(f"{trouble} Solving goes on without it.")
                 break
-            if self._news.get("refused") or not self._listener.is_alive():
-                raise InputError(f"{self._trouble('is not answering')} Nothing was solved.")
-            self._say_once(f"{self._trouble('is not answering')} Waiting for it.")
-        if restored := len(self._results.refresh()):
+            if self._reported.refused or not self._listener.is_alive():
+                raise InputError(f"{trouble} Nothing was solved.")
+            self._say_once(f"{trouble} Waiting for it.")
+
+        restored = len(self._results.refresh())
+        if restored:
             console.say(f"Restored {restored} results from the tracking server.")
 
     def finish(self, summaries: list[StudySummary], is_running: bool = False) -> bool:
@@ -118,94 +132,106 @@ class Tracker:
         """
         conclusion = conclusion_of(self._results, summaries, is_running)
         conclusion = conclusion._replace(must_check=self._required)
-        total = len(self._results.records)
-        silence = _SILENCE["remote" if self._remote else "local"]
         if not self._listener.is_alive():
             self._start()
+        self._child.send(conclusion)
+
+        total = len(self._results.records)
         with console.progress("Logging to MLflow") as show:
 
-            def is_finished(seconds: float) -> bool:
-                return self._wait_for(
-                    "finished",
-                    seconds,
-                    _FAILURES["finish"],
-                    lambda: show(max(total - self._news.get("left", total), 0), total),
-                )
+            def is_finished() -> bool:
+                left = total if self._reported.left is None else self._reported.left
+                if not self._reported.finished:
+                    show(max(total - left, 0), total)
+                return self._reported.finished
 
-            self._outbox.put(conclusion)
-            deadline = None
-            while not is_finished(_REFUSAL_SECONDS if deadline else silence):
-                advice = f"The results are safe in the folder. To log the rest, run: {self._sync}"
-                if not self._required:
-                    console.say(f"{self._trouble('is behind')} {advice}")
-                    return False
-                if self._listener.is_alive() and not self._news.get("refused"):
-                    deadline = None
-                    self._say_once(f"{self._trouble('is behind')} The run waits for it.")
-                    continue
-                if deadline and time.monotonic() > deadline:
-                    raise LmpsError(f"{self._trouble('is behind')} {advice}")
-                deadline = deadline or time.monotonic() + _REFUSAL_SECONDS
-                cause = self._news.get("error", "the tracking process ended")
-                self._say_once(
-                    f"MLflow does not have every result: {cause.rstrip('.')}. The run tries for "
-                    f"{_REFUSAL_SECONDS} s more, and then ends with an error."
-                )
-                if not self._listener.is_alive():
-                    time.sleep(_RESTART_SECONDS)
-                    self._start()
-                    self._outbox.put(conclusion)
+            return self._wait_for_end(conclusion, is_finished)
+
+    def _wait_for_end(self, conclusion: Conclusion, is_finished: Callable[[], bool]) -> bool:
+        usual = _FOR_A_SERVER if self._remote else _FOR_A_LOCAL_STORE
+        advice = f"The results are safe in the folder. To log the rest, run: {self._sync}"
+        patience = usual
+        deadline = None  # set once waiting seems not to help
+        while not self._wait(patience, until=is_finished):
+            trouble = self._trouble("is behind")
+            if not self._required:
+                console.say(f"{trouble} {advice}")
+                return False
+            if self._listener.is_alive() and not self._reported.refused:
+                patience = usual
+                deadline = None
+                self._say_once(f"{trouble} The run waits for it.")
+                continue
+            if deadline and time.monotonic() > deadline:
+                raise LmpsError(f"{trouble} {advice}")
+
+            patience = usual._replace(silence=_REFUSAL_SECONDS)
+            deadline = deadline or time.monotonic() + _REFUSAL_SECONDS
+            cause = self._reported.error or "the tracking process ended"
+            self._say_once(
+                f"MLflow does not have every result: {cause.rstrip('.')}. The run tries for "
+                f"{_REFUSAL_SECONDS} s more, and then ends with an error."
+            )
+            if not self._listener.is_alive():
+                time.sleep(_RESTART_SECONDS)
+                self._start()
+                self._child.send(conclusion)
         return True
 
     def _trouble(self, state: str) -> str:
-        if self._news.get("refused"):
-            return f"MLflow refuses, and waiting will not help: {self._news['error']}"
-        return f"MLflow {state}" + (f" ({self._news['error']})." if "error" in self._news else ".")
+        error = self._reported.error
+        if self._reported.refused:
+            return f"MLflow refuses, and waiting will not help: {error}"
+        if error:
+            return f"MLflow {state} ({error})."
+        return f"MLflow {state}."
 
     def _say_once(self, text: str) -> None:
-        if (gist := text[:40] + text[-40:]) not in self._said:
+        gist = text[:40] + text[-40:]  # the middle may quote an error, which varies
+        if gist not in self._said:
             self._said.add(gist)
             console.say(text)
 
-    def _wait_for(
-        self, word: str, silence: float, failures: int, on_step: Callable[[], object]
-    ) -> bool:
-        self._heard = time.monotonic()
-        self._errors = 0
-        while self._listener.is_alive() and word not in self._news:
-            refused = self._errors and self._news.get("refused")
-            if refused or self._errors >= failures or time.monotonic() > self._heard + silence:
+    def _wait(self, patience: _Patience, until: Callable[[], bool]) -> bool:
+        """Wait for the condition while the process lives and gets on. Returns whether it holds."""
+        self._last_progress = time.monotonic()
+        self._failures = 0
+        while self._listener.is_alive() and not until():
+            was_refused = self._failures > 0 and self._reported.refused
+            is_silent = time.monotonic() > self._last_progress + patience.silence
+            if was_refused or is_silent or self._failures >= patience.failures:
                 break
-            on_step()
             time.sleep(0.02)
-        return word in self._news
+        return until()
 
     def _listen(self) -> None:
-        last_words = ""
-        for line in self._process.stdout or ():
-            try:
-                news = dict(json.loads(line))
-            except (ValueError, TypeError):
-                last_words = line.decode(errors="replace").strip() or last_words
-                continue
-            self._news |= news
-            self._errors += "error" in news
-            if "warning" in news:
-                console.say(redact(news["warning"]))
-            if "progress" in news:
-                self._heard = time.monotonic()
-                self._errors = 0
-                self._news["refused"] = False
-        if (status := self._process.wait()) and "closed" not in self._news:
-            how = signal.strsignal(-status) if status < 0 else last_words or f"status {status}"
-            self._news |= {"error": f"the tracking process died: {redact(str(how))[:300]}"}
-            self._news["refused"] = False
-            console.say(f"Warning: {self._news['error']}. No result is lost.")
+        child = self._child
+        for message in child.messages():
+            self._take(message)
 
+        status = child.process.wait()
+        if status and not self._is_closed:
+            self._note_death(status, child.printed())
+        child.close()
 
-def _deliver(outbox: SimpleQueue[Any], pipe: Any) -> None:
-    """In a thread, since a full pipe would hold up the driver. None ends it."""
-    with suppress(OSError), pipe:
-        while (message := outbox.get()) is not None:
-            pickle.dump(message, pipe)
-            pipe.flush()
+    def _take(self, message: Message) -> None:
+        warning = message.pop("warning", None)
+        if warning:
+            console.say(redact(warning))
+        if message.pop("progress", None):
+            self._last_progress = time.monotonic()
+            self._failures = 0
+            self._reported.refused = False
+
+        vars(self._reported).update(message)
+        if "error" in message:
+            self._failures += 1
+
+    def _note_death(self, status: int, printed: str) -> None:
+        if status < 0:
+            how = str(signal.strsignal(-status))
+        else:
+            how = printed.rpartition("\n")[2] or f"status {status}"
+        self._reported.error = f"the tracking process died: {redact(how)[:300]}"
+        self._reported.refused = False
+        console.say(f"Warning: {self._reported.error}. No result is lost.")

@@ -50,7 +50,8 @@ def join(results: Results, uri: str, tell: Tell) -> RunWriter:
     has_joined = target in grids or bool(writer.known)
     if is_shared and has_joined and _is_anothers(results, writer, target, identity):
         tell(warning=_OWN_GRID)
-        database.set_note("grids", grids := grids | {target: uuid4().hex[:8]})
+        grids = grids | {target: uuid4().hex[:8]}
+        database.set_note("grids", grids)
         database.forget_tracked(target, writer.known)
         writer = RunWriter(store, database, target, grids[target])
     database.set_note("joined_from", (database.note("joined_from") or {}) | {target: identity.here})
@@ -70,7 +71,8 @@ def join(results: Results, uri: str, tell: Tell) -> RunWriter:
     if not is_shared or owner is None or owner in identity.own:
         own |= {_CLAIM: _claim(plan, user), _USER: user, _OWNER: identity.here}
     store.tag(writer.run_of(TOP), own)
-    view, tags = views.view_tags(plan, writer.grid if is_shared else "", user)
+    name_in_store = writer.grid if is_shared else ""
+    view, tags = views.view_tags(plan, name_in_store, user)
     store.tag_experiment(tags)
     database.set_note("experiment", experiment.id)
     database.set_note("view", view)
@@ -105,16 +107,20 @@ def repair(writer: RunWriter, plan: Plan, on_run: Callable[[], object]) -> None:
     cells = {cell.key: cell for chain in plan.chains() for cell in chain} if orphans else {}
     for run, key in orphans.items():
         if key in cells or key.startswith(("solves/", "summary/", "curve/")):
-            writer.write([parent := parent_of(plan, cells[key]) if key in cells else top_run(plan)])
+            parent = parent_of(plan, cells[key]) if key in cells else top_run(plan)
+            writer.write([parent])
             writer.store.tag(run, {PARENT: writer.run_of(parent.key)})
             on_run()
 
 
 def _open(uri: str, results: Results, tell: Tell) -> Store:
-    if path := location.sqlite_path(uri):
+    path = location.sqlite_path(uri)
+    if path:
         prepare_store(path, results.folder, lambda text: tell(warning=text))
-        if is_tested(path) and (store := SqliteStore(path)).has_local_artifacts():
+        store = SqliteStore(path) if is_tested(path) else None
+        if store and store.has_local_artifacts():
             return store
+
     from grid.tracking.client_store import ClientStore
 
     return ClientStore(location.with_driver(uri), location.has_server(uri))
@@ -124,7 +130,8 @@ def _enter(store: Store, name: str, user: str, artifact_root: str | None) -> Mlf
     """Where only its creator may log to an experiment, each other user gets one."""
 
     def enter(title: str) -> MlflowExperiment:
-        if (experiment := store.enter(title, artifact_root, views.EXPERIMENT_TAGS)).deleted:
+        experiment = store.enter(title, artifact_root, views.EXPERIMENT_TAGS)
+        if experiment.deleted:
             raise StoreRefusalError(
                 f"The experiment {title!r} was deleted. Restore it, or give another --name."
             )
@@ -138,16 +145,11 @@ def _enter(store: Store, name: str, user: str, artifact_root: str | None) -> Mlf
 
 
 def _claim(plan: Plan, user: str) -> str:
-    keys = (
-        "p",
-        "gamma",
-        "risk_cap",
-        "benchmarks",
-        "drift",
-        "cost",
-    )  # stored claims have this order
+    # Stored claims have the keys in this order.
+    keys = ("p", "gamma", "risk_cap", "benchmarks", "drift", "cost")
     shape = {key: getattr(plan.config, key) for key in keys}
-    shape |= {"vary": plan.config.vary} if plan.config.vary else {}
+    if plan.config.vary:
+        shape["vary"] = plan.config.vary
     return fingerprint(user, shape, [(study.data, study.windows) for study in plan.studies])
 
 

@@ -36,9 +36,10 @@ class LiveRuns:
     def log_counts(self, outcomes: Counter[str], progress: Progress | None) -> None:
         """The step is the seconds since the grid first began."""
         total = self._results.plan.cell_count
+        done = progress.done if progress else outcomes.total() - outcomes["pending"]
         figures: dict[str, float] = {
             "cells_total": total,
-            "cells_done": progress.done if progress else outcomes.total() - outcomes["pending"],
+            "cells_done": done,
             "cells_proven": outcomes["optimal"],
             "cells_failed": outcomes["failed"],
         }
@@ -74,8 +75,8 @@ class LiveRuns:
         spec = running_run(results.plan, cell, solve, earlier)
         if is_new:
             writer.write([spec])
-        elif points := spec.points():
-            writer.store.log(writer.run_of(solve.key), points)
+        elif spec.metrics:
+            writer.store.log(writer.run_of(solve.key), spec.points())
         self._logged[solve.key] = solve
 
     def logged_seconds(self, key: str) -> float:

@@ -52,7 +52,8 @@ def has_server(uri: str) -> bool:
 
 def to_keep(uri: str) -> str:
     """The address as a folder remembers it: with its user, without its password."""
-    if (path := sqlite_path(uri)) and "?" not in uri:
+    path = sqlite_path(uri)
+    if path and "?" not in uri:
         return sqlite_uri(path)
     return without_password(uri)
 
@@ -68,7 +69,8 @@ def login_apart(uri: str) -> tuple[str, dict[str, str]]:
 
 
 def user_of(uri: str) -> str:
-    if user := unquote(urlsplit(uri).username or "") or os.environ.get(_USER):
+    user = unquote(urlsplit(uri).username or "") or os.environ.get(_USER)
+    if user:
         return user
     try:
         return getpass.getuser()

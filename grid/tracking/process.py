@@ -5,19 +5,17 @@ dies, the pipe closes, which counts as a stop. The process imports neither panda
 and MLflow only for a server.
 """
 
-import json
 import os
-import pickle
 import signal
 import sys
 import threading
 import time
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
+from grid.child import Parent
 from grid.environment import redact
 from grid.store.results import Results
 from grid.tracking.follower import Follower, Inbox
@@ -25,36 +23,38 @@ from grid.tracking.location import URI_VARIABLE
 from grid.tracking.spec import KILLED, STOP_SECONDS, Conclusion, Stop
 from grid.tracking.store import StoreRefusalError
 
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 15.0  # seconds, after a failure
-_NEWS_SECONDS = 0.1
+# The seconds that it waits after a failure
+_FIRST_PAUSE = 0.25
+_LONGEST_PAUSE = 15.0
+_PROGRESS_SECONDS = 0.1  # between two messages of progress
 
 
 class _Reporter:
-    """It also keeps the pause before the next try, which grows until there is progress."""
+    """Tells the driver. It keeps the pause before the next try, which grows until progress."""
 
-    def __init__(self) -> None:
+    def __init__(self, driver: Parent) -> None:
+        self._driver = driver
         self.pause = _FIRST_PAUSE
         self._told = 0.0
 
-    def __call__(self, **news: Any) -> None:
-        if "progress" in news:
-            if self.pause == _FIRST_PAUSE and time.monotonic() < self._told + _NEWS_SECONDS:
+    def __call__(self, **message: Any) -> None:
+        if "progress" in message:
+            if self.pause == _FIRST_PAUSE and time.monotonic() < self._told + _PROGRESS_SECONDS:
                 return
             self.pause = _FIRST_PAUSE
             self._told = time.monotonic()
-        with suppress(OSError):  # the driver may be dead
-            os.write(sys.stdout.fileno(), f"{json.dumps(news)}\n".encode())
+        self._driver.tell(**message)
 
 
-def _listen(inbox: Inbox) -> None:
-    with suppress(EOFError, pickle.UnpicklingError), open(0, "rb", closefd=False) as driver:
-        while not isinstance(message := pickle.load(driver), Stop):
-            if isinstance(message, Conclusion):
-                inbox.conclusion = message
-                inbox.ended.set()
-            else:
-                inbox.strategies.append(message)
-        _stop(inbox, message)
+def _listen(driver: Parent, inbox: Inbox) -> None:
+    for message in driver.received():
+        if isinstance(message, Stop):
+            _stop(inbox, message)
+        elif isinstance(message, Conclusion):
+            inbox.conclusion = message
+            inbox.ended.set()
+        else:
+            inbox.strategies.append(message)
     _stop(inbox, Stop(KILLED))
 
 
@@ -68,11 +68,12 @@ def _stop(inbox: Inbox, stop: Stop) -> None:
 def main() -> None:
     folder = Path(sys.argv[1])
     inbox = Inbox()
-    tell = _Reporter()
+    driver = Parent()
+    tell = _Reporter(driver)
     os.nice(15)  # as Ray does for its workers, whose solves are timed
     # Slurm and Kubernetes may signal every process. The driver's stop follows, or its pipe closes.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    threading.Thread(target=_listen, args=[inbox], daemon=True).start()
+    threading.Thread(target=_listen, args=[driver, inbox], daemon=True).start()
     with FileLock(folder / ".tracking.lock"), Results.open(folder, writable=True) as results:
         follower = None
         while True:
@@ -82,7 +83,8 @@ def main() -> None:
                 os._exit(0)
             except StoreRefusalError as error:
                 tell(error=redact(str(error)), refused=True)
-                follower, tell.pause = None, _LONGEST_PAUSE  # a new one asks what the store has
+                follower = None  # a new one asks what the store has
+                tell.pause = _LONGEST_PAUSE
             except Exception as error:
                 tell(error=redact(f"{type(error).__name__}: {error}")[:300], refused=False)
             pause = tell.pause

@@ -54,14 +54,16 @@ def patiently(request: Callable[[], Answer], repeatable: bool = True) -> Answer:
                 kind = ForbiddenError if status == 403 else StoreRefusalError
                 raise kind(f"{_gist(error)} {_BY_STATUS[status]}") from error
             passing = has_collided or status == _BUSY or (repeatable and status in _PASSING)
-            if not passing or (pause := next(pauses, None)) is None:
+            pause = next(pauses, None)
+            if not passing or pause is None:
                 raise
         time.sleep(pause * random.uniform(0.7, 1.3))
 
 
 def status_of(error: Exception) -> int | None:
     """The HTTP status of the server's answer, if any. MLflow often has it only as text."""
-    if found := _STATUS.search(str(error)):
+    found = _STATUS.search(str(error))
+    if found:
         return int(next(filter(None, found.groups())))
     if hasattr(error, "json") and hasattr(error, "get_http_status_code"):
         return int(error.get_http_status_code())
@@ -69,6 +71,6 @@ def status_of(error: Exception) -> int | None:
 
 
 def _gist(error: Exception) -> str:
-    return (
-        " ".join(re.sub(r"<.*>", "", str(error), flags=re.DOTALL).split())[:260].rstrip(".") + "."
-    )
+    """The error as one short sentence, without a server's HTML."""
+    text = re.sub(r"<.*>", "", str(error), flags=re.DOTALL)
+    return " ".join(text.split())[:260].rstrip(".") + "."

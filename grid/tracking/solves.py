@@ -23,7 +23,9 @@ def top_run(plan: Plan) -> RunSpec:
 
 
 def solve_revision(entry: Entry, record: Record) -> str:
-    return record.revision + ("-unproven-anchors" if entry.anchors_proven is False else "")
+    if entry.anchors_proven is False:
+        return f"{record.revision}-unproven-anchors"
+    return record.revision
 
 
 def outcome_tags(entry: Entry) -> dict[str, str]:
@@ -51,6 +53,9 @@ def solve_run(
     metrics += [(f"progress/{name}", value, last_step) for name, value in final.items()]
     outcome = {name: getattr(record, name) for name in ("status", "warm_start", "reason")}
     versions = {f"version.{name}": number for name, number in detail["versions"].items()}
+    artifacts = {SOLUTION: _solution(entry, record, detail)}
+    if "log" in detail:
+        artifacts["solve.log"] = detail["log"]
     return RunSpec(
         **_identity(plan, cell, record.time_limit, record.tolerance, record.scip),
         revision=solve_revision(entry, record),
@@ -61,8 +66,7 @@ def solve_run(
         | {"anchors_proven": entry.anchors_proven, "period": detail["period"]}
         | {name: detail[name] for name in detail.keys() & {"host"}},
         metrics=metrics,
-        artifacts={SOLUTION: _solution(entry, record, detail)}
-        | ({"solve.log": detail["log"]} if "log" in detail else {}),
+        artifacts=artifacts,
         times=(record.finished - record.seconds, record.finished),
         status=FAILED if record.status == "failed" else FINISHED,
     )
@@ -75,12 +79,16 @@ def running_run(
     solver = plan.config.solver
     step = round(1000 * solve.seconds)
     figures = {"incumbent": solve.objective, "bound": solve.bound, "gap": solve.gap}
-    kept = {EARLIER: _solution(Entry(cell, earlier[0], None), *earlier)} if earlier else {}
+    tags = {"status": "running", "outcome": "running"}
+    kept = {}
+    if earlier:
+        record, detail = earlier
+        kept[EARLIER] = _solution(Entry(cell, record, None), record, detail)
+        tags[KEEPS] = EARLIER
     return RunSpec(
         **_identity(plan, cell, solver.time_limit, solver.tolerance, parameters_text(solver.scip)),
         revision=f"running-{solve.began}",
-        tags={"status": "running", "outcome": "running"}
-        | dict.fromkeys([KEEPS] if kept else [], EARLIER),
+        tags=tags,
         metrics=[(f"progress/{name}", value, step) for name, value in figures.items()],
         artifacts=kept,
         times=(solve.began, solve.began + solve.seconds),
@@ -118,18 +126,18 @@ def _solution(entry: Entry, record: Record, detail: Detail) -> str:
 
 
 def restore_record(solution: dict[str, Any]) -> tuple[Record, Detail]:
-    return Record.from_dict(solution["record"]), solution["detail"] | {
-        "clusters": solution["clusters"]
-    }
+    detail = solution["detail"] | {"clusters": solution["clusters"]}
+    return Record.from_dict(solution["record"]), detail
 
 
 def parent_of(plan: Plan, cell: Cell) -> RunSpec:
     study = cell.study
     p = cell.p
+    name = "Benchmark solves" if p is None else f"p={p} solves"
     return RunSpec(
         key=f"solves/{study.key}/{p}",
         kind="solves",
-        name=run_name(plan, study, "Benchmark solves" if p is None else f"p={p} solves"),
+        name=run_name(plan, study, name),
         parent=top_run(plan),
         params=study.coordinates | {"p": p},
     )

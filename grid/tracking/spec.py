@@ -58,13 +58,14 @@ class RunSpec:
         return int(1000 * self.times[0]), int(1000 * self.times[1])
 
     def points(self) -> list[Point]:
-        """By rising step, and once for each."""
+        """The metrics by rising step, with one value for each name and step."""
         started, ended = self.milliseconds
         values = {(step, name): float(value) for name, value, step in self.metrics}
-        return [
-            (name, value, started + step if name.startswith("progress/") else ended, step)
-            for (step, name), value in sorted(values.items())
-        ]
+        points = []
+        for (step, name), value in sorted(values.items()):
+            timestamp = started + step if name.startswith("progress/") else ended
+            points.append((name, value, timestamp, step))
+        return points
 
 
 class Conclusion(NamedTuple):

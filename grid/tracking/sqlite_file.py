@@ -43,7 +43,10 @@ def _is_sound(path: Path) -> bool:
 
 
 def prepare_store(path: Path, folder: Path, warn: Callable[[str], None]) -> bool:
-    """Whether it had to be made anew. A result folder's own is first migrated, or set aside."""
+    """Make the store ready, and return whether it had to be made anew.
+
+    A result folder's own store is migrated or set aside if it does not fit.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(path.with_name(f".{path.name}.lock")):  # two grids may create one store at once
         return _prepare(path, folder, warn)
@@ -52,32 +55,39 @@ def prepare_store(path: Path, folder: Path, warn: Callable[[str], None]) -> bool
 def _prepare(path: Path, folder: Path, warn: Callable[[str], None]) -> bool:
     is_own = path == folder.absolute() / LOCAL_STORE
     empty = empty_store()
-    if path.exists() and path.stat().st_size and (revision := _revision(path)) != _revision(empty):
+    if _has_content(path) and _revision(path) != _revision(empty):
         if not is_own:
             raise StoreRefusalError(
                 f"{path} is no store of MLflow {version('mlflow')}. If an older one wrote it, back "
                 f"it up and run: mlflow db upgrade {sqlite_uri(path)}"
             )
-        warn(_renew(path, revision, may_migrate=True))
-    if is_own and path.exists() and path.stat().st_size and not _is_sound(path):
+        warn(_renew(path, _revision(path), may_migrate=True))
+    if is_own and _has_content(path) and not _is_sound(path):
         warn(_renew(path, None, may_migrate=False))
     root = str(artifact_root(sqlite_uri(path), folder))
-    if is_own and path.exists() and path.stat().st_size and (old := _other_roots(path, root)):
+    old = _other_roots(path, root) if is_own and _has_content(path) else None
+    if old:
         if is_tested(path):
             _follow_move(path, old, root)
         else:  # MLflow's client cannot change where a run's artifacts are
             warn(_renew(path, _revision(path), may_migrate=False))
-    if is_new := not path.exists() or not path.stat().st_size:
+
+    is_new = not _has_content(path)
+    if is_new:
         _remove(path)  # SQLite would apply the log of a deleted store to the new one
         with atomic.draft_of(path) as draft:
             shutil.copyfile(empty, draft)
     return is_new
 
 
+def _has_content(path: Path) -> bool:
+    return path.exists() and path.stat().st_size > 0
+
+
 def _renew(path: Path, revision: str | None, may_migrate: bool) -> str:
     """Keep a backup. Then migrate the store, or remove it so that it is built anew."""
     stem = f"{path.name}.{revision or 'damaged'}"
-    names = (f"{stem}.{k}.backup" if k else f"{stem}.backup" for k in range(999))
+    names = [f"{stem}.backup", *(f"{stem}.{k}.backup" for k in range(1, 999))]
     backup = next(other for other in map(path.with_name, names) if not other.exists())
     with suppress(sqlite3.Error), closing(sqlite3.connect(path)) as database:
         database.execute("PRAGMA wal_checkpoint(TRUNCATE)")

@@ -57,15 +57,8 @@ class SqliteStore:
         self, name: str, artifact_root: str | None, tags: Mapping[str, str]
     ) -> MlflowExperiment:
         with self._db:
-            row = (
-                None,
-                name,
-                artifact_root,
-                "active",
-                (now := now_in_milliseconds()),
-                now,
-                "default",
-            )
+            now = now_in_milliseconds()
+            row = None, name, artifact_root, "active", now, now, "default"
             is_new = self._put("experiments", [row], "INSERT OR IGNORE")
             ((self._experiment, self._root, created, stage),) = self._all(
                 "SELECT experiment_id, artifact_location, creation_time, lifecycle_stage "
@@ -99,9 +92,10 @@ class SqliteStore:
         ids = [f"{now_in_milliseconds():012x}{k:06x}{uuid4().hex[-14:]}" for k in range(len(specs))]
         with self._db:
             for spec, run in zip(specs, ids, strict=True):
-                location, (started, ended) = f"{self._root}/{run}/artifacts", spec.milliseconds
-                times = started, None if spec.status == RUNNING else ended
-                own = run, spec.name, spec.status, *times, location, self._experiment
+                location = f"{self._root}/{run}/artifacts"
+                started, ended = spec.milliseconds
+                end_time = None if spec.status == RUNNING else ended
+                own = run, spec.name, spec.status, started, end_time, location, self._experiment
                 self._put("runs", [(*own, *_AS_THE_CLIENT_LEAVES_THEM)])
                 self._fill(run, spec, location)
         return zip(specs, ids, strict=True)
@@ -124,7 +118,8 @@ class SqliteStore:
             self._put_points(run, points)
 
     def _put_points(self, run: str, points: Sequence[Point]) -> None:
-        self._put("metrics", rows := [(run, *point, False) for point in points])
+        rows = [(run, *point, False) for point in points]
+        self._put("metrics", rows)
         self._put("latest_metrics", {row[1]: row for row in rows}.values(), "INSERT", _IF_LATER)
 
     def set_status(self, run: str, status: str, ended: int | None) -> None:
@@ -146,7 +141,8 @@ class SqliteStore:
         with self._db:
             self._put("datasets", [(uuid4().hex, self._experiment, *data)], "INSERT OR IGNORE")
             ((dataset,),) = self._all(query, self._experiment, data.name, data.digest)
-            row = (link := uuid4().hex), "DATASET", dataset, "RUN", run, 0
+            link = uuid4().hex
+            row = link, "DATASET", dataset, "RUN", run, 0
             if self._put("inputs", [row], "INSERT OR IGNORE"):
                 self._put("input_tags", [(link, *INPUT_TAG)])
 
@@ -178,9 +174,12 @@ class SqliteStore:
 
 
 def _folder(location: str) -> Path:
-    return Path(url2pathname(urlsplit(location).path) if location[:5] == "file:" else location)
+    if location.startswith("file:"):
+        return Path(url2pathname(urlsplit(location).path))
+    return Path(location)
 
 
 def _made_folder(location: str) -> Path:
-    (folder := _folder(location)).mkdir(parents=True, exist_ok=True)
+    folder = _folder(location)
+    folder.mkdir(parents=True, exist_ok=True)
     return folder

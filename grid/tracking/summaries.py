@@ -38,21 +38,28 @@ def conclusion_of(results: Results, summaries: list[StudySummary], is_running: b
     for summary in summaries:
         study = summary.study
         market = summary.backtester.market
-        runs += (own := strategy_runs(plan, summary, summary.strategies))
+        own = strategy_runs(plan, summary, summary.strategies)
+        runs += own
         source = next(d.path for d in plan.config.datasets if d.name == study.dataset)
         profile = json.dumps({"num_rows": len(market.periods), "about": market.describe()})
         data = Input(study.dataset, study.data, "local", json.dumps({"uri": source}), None, profile)
         inputs += [(key, data) for key in (TOP, *(run.key for run in own if run.kind == "curve"))]
         said = [*summary.conditions, *warning_of(summary)]
         remarks += [f"{plan.title(study)}: {line.strip()}" for line in said]
-    statuses = {status for summary in summaries for status in summary.counts}
-    status = KILLED if "pending" in statuses else FAILED if "failed" in statuses else FINISHED
+    status = RUNNING if is_running else _final_status(summaries)
     notes = "\n".join(remarks)[:LONGEST_VALUE]
-    return Conclusion(runs, inputs, notes, RUNNING if is_running else status)
+    return Conclusion(runs, inputs, notes, status)
+
+
+def _final_status(summaries: list[StudySummary]) -> str:
+    statuses = {status for summary in summaries for status in summary.counts}
+    if "pending" in statuses:
+        return KILLED
+    return FAILED if "failed" in statuses else FINISHED
 
 
 def strategy_runs(plan: Plan, summary: StudySummary, strategies: list[Strategy]) -> list[RunSpec]:
-    """With the curves over γ, if these are all of the study's strategies."""
+    """A run for each strategy. If these are all of the study's, the curves over γ come too."""
     runs = list(_curves(plan, summary)) if len(strategies) == len(summary.strategies) else []
     runs += [_strategy_run(plan, summary, one) for one in strategies]
     for spec in runs:
@@ -62,7 +69,7 @@ def strategy_runs(plan: Plan, summary: StudySummary, strategies: list[Strategy])
 
 
 def _curves(plan: Plan, summary: StudySummary) -> Iterator[RunSpec]:
-    """Over γ, for each p."""
+    """A run for each p, with its figures over γ."""
     unified = [s for s in summary.strategies if s.model == "unified"]
     for p, group in groupby(unified, lambda strategy: strategy.p):
         strategies = list(group)
@@ -134,9 +141,11 @@ def _params(plan: Plan, summary: StudySummary) -> dict[str, Any]:
 
 
 def _span(strategies: list[Strategy]) -> tuple[float, float]:
-    """As long as their solves took together."""
-    records = [e.record for strategy in strategies for e in strategy.entries if e.record]
-    return (now := time.time()) - sum(record.seconds for record in records), now
+    """A start and an end that lie as far apart as their solves took together."""
+    entries = [entry for strategy in strategies for entry in strategy.entries]
+    seconds = sum(entry.record.seconds for entry in entries if entry.record)
+    now = time.time()
+    return now - seconds, now
 
 
 def _wealth(strategy: Strategy) -> list[tuple[str, Any, int]]:

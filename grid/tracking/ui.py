@@ -37,7 +37,8 @@ def serve(folder: Path, port: int | None, browser: bool) -> None:
     signal.signal(signal.SIGHUP, signal.default_int_handler)
     uri = uri or local_uri(folder)
     port = _free_port(port)
-    if path := sqlite_path(uri):
+    path = sqlite_path(uri)
+    if path:
         _make_ready(path, folder)
     command = [sys.executable, "-m", "mlflow", "server", "--workers", "1"]
     command += ["--backend-store-uri", with_driver(uri)]
@@ -45,12 +46,14 @@ def serve(folder: Path, port: int | None, browser: bool) -> None:
     command += ["--default-artifact-root", (folder.absolute() / "mlartifacts").as_uri()]
     environment = {**os.environ, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     environment["PYTHONSAFEPATH"] = "1"  # no import from the working folder
-    with (log := folder / "ui.log").open("w") as output:
+    address = f"http://127.0.0.1:{port}"
+    log = folder / "ui.log"
+    with log.open("w") as output:
         server = subprocess.Popen(
             command, stdout=output, stderr=output, env=environment, start_new_session=True
         )
     try:
-        _wait_until_up(address := f"http://127.0.0.1:{port}", server, log)
+        _wait_until_up(address, server, log)
         _announce(address, folder, browser)
         console.say(
             'Click "Override saved view" there once, or MLflow forgets the columns when you go '
@@ -95,7 +98,8 @@ def _announce(server: str, folder: Path, browser: bool) -> None:
 
 
 def _free_port(wanted: int | None) -> int:
-    for port in [wanted] if wanted else range(5000, 5100):
+    ports = [wanted] if wanted else range(5000, 5100)
+    for port in ports:
         with socket.socket() as probe, suppress(OSError, OverflowError):
             probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             probe.bind(("127.0.0.1", port))

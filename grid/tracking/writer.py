@@ -60,7 +60,8 @@ class RunWriter:
         whole = set()
         left_running = []
         for run in self.search(("lmps.key", "!=", "")):
-            keys[run.id], parents[run.id] = run.tags["lmps.key"], run.tags.get(PARENT)
+            keys[run.id] = run.tags["lmps.key"]
+            parents[run.id] = run.tags.get(PARENT)
             if _is_whole(run) or keys[run.id] in self.running:
                 whole.add(run.id)
             elif run.status == RUNNING:
@@ -88,26 +89,36 @@ class RunWriter:
         self.running -= begun
         self._note(dict.fromkeys(todo, _IN_DOUBT))
         for spec in todo.values():
-            spec.tags |= {GRID: self.grid} if self.grid else {}
-            spec.tags |= {PARENT: self.run_of(spec.parent.key)} if spec.parent else {}
+            self._place(spec)
+
         runs: dict[str, str] = {}
         try:
             for key, run in before.items():
                 if key in begun and todo[key].status != RUNNING:
                     self.store.complete(run, todo[key])
                     runs[key] = run
-                elif kept := self._clear(todo[key]):
-                    runs[key] = kept
+                else:
+                    kept = self._clear(todo[key])
+                    if kept:
+                        runs[key] = kept
                 if key in runs:
                     on_run()
             for spec, run in self.store.create([s for key, s in todo.items() if key not in runs]):
-                runs[spec.key], self.sent = run, self.sent + 1
+                runs[spec.key] = run
+                self.sent += 1
                 on_run()
         finally:
             self._note({key: (todo[key].revision, run) for key, run in runs.items()})
             self.running |= {
                 k for k in runs if (todo[k].kind, todo[k].status) == ("solve", RUNNING)
             }
+
+    def _place(self, spec: RunSpec) -> None:
+        """Give a run the tags of its grid and its parent."""
+        if self.grid:
+            spec.tags[GRID] = self.grid
+        if spec.parent:
+            spec.tags[PARENT] = self.run_of(spec.parent.key)
 
     def kill(self, run: str) -> None:
         self.store.set_status(run, KILLED, now_in_milliseconds())

@@ -11,8 +11,9 @@ from importlib import import_module
 
 from lmps.errors import InputError, suggest
 from lmps.risk.base import CompiledRisk, RiskMeasure, TailRisk
+from lmps.settings.model import RISK_ALIASES
 
-__all__ = ["ALIASES", "MEASURES", "RiskMeasure", "is_built_in", "risk_measure"]
+__all__ = ["MEASURES", "RiskMeasure", "is_built_in", "risk_measure"]
 
 
 def _measures_in_this_folder() -> Iterator[type[RiskMeasure]]:
@@ -23,7 +24,6 @@ def _measures_in_this_folder() -> Iterator[type[RiskMeasure]]:
 
 
 MEASURES = {kind.name: kind for kind in _measures_in_this_folder()}
-ALIASES = {"variance": "volatility"}
 
 
 def is_built_in(risk: RiskMeasure) -> bool:
@@ -35,8 +35,8 @@ def risk_measure(risk: str | RiskMeasure, beta: float) -> RiskMeasure:
     """The measure of that name. `beta` counts only for those that have a tail."""
     if isinstance(risk, RiskMeasure):
         return risk
-    known = [*MEASURES, *ALIASES]
+    known = [*MEASURES, *RISK_ALIASES]
     if not isinstance(risk, str) or risk not in known:
         raise InputError(f"There is no risk measure {risk!r}. {suggest(risk, known)}")
-    kind = MEASURES[ALIASES.get(risk, risk)]
+    kind = MEASURES[RISK_ALIASES.get(risk, risk)]
     return kind(beta) if issubclass(kind, TailRisk) else kind()

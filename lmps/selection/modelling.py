@@ -85,7 +85,7 @@ class Settings(ModelSettings):
         return bool(several("linear_constraints", texts) or self.group_cardinalities)
 
     def for_market(self, market: Market, in_sample: int) -> "Settings":
-        """The settings with their constraints parsed. It refuses what does not fit the market's assets.
+        """The settings with their constraints parsed. It refuses what does not fit the market.
 
         Its side files must be as `read_side_files` and `read_estimates` give them.
         """

@@ -20,6 +20,7 @@ from lmps.settings.values import (
 
 WeightLimit = float | Mapping[str, float] | None
 ObjectiveFunction = Literal["min_risk", "max_ratio"]
+RISK_ALIASES = {"variance": "volatility"}
 GAMMAS = tuple(step / 10 for step in range(1, 11))  # of a chain, and of a grid
 
 

@@ -109,7 +109,7 @@ def test_a_tracking_process_that_dies_says_why_and_is_started_again(tmp_path, ca
     begin_grid(config, out)
     with Results.open(out, writable=True) as results, Tracker(results, None) as tracker:
         wait_for(lambda: query(out, "SELECT 1 FROM tracked WHERE key = 'grid' AND run != ''"))
-        tracker._process.kill()
+        tracker._child.process.kill()
         tracker._listener.join()
         assert "the tracking process died: Killed" in capsys.readouterr().err
 
