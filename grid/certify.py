@@ -18,12 +18,9 @@ from grid.store.proof_files import sort_certificates, write_checker
 from grid.store.record import Proof, Record
 from grid.store.results import Results
 from grid.text import storable
-from lmps.arrays import fingerprint
+from lmps.door.basics import PROVEN, checker, fingerprint
+from lmps.door.solving import Claim, packed
 from lmps.errors import InputError
-from lmps.model.solution import PROVEN
-from lmps.proof import checker
-from lmps.proof.certify import packed
-from lmps.proof.claims import Claim
 
 
 class _Job(NamedTuple):

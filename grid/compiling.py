@@ -7,12 +7,12 @@ from lmps.errors import InputError
 def compile_solver(shared: bool = False) -> None:
     """Compile with a progress bar: into the user's cache or, if `shared`, the environment."""
     # numba and the solver are slow to import, so each is imported only once it is needed.
-    from lmps.jit.machine_code import SHARED, is_compiled
+    from lmps.door.compiling import SHARED, is_compiled
 
     if not shared and is_compiled():
         return
 
-    from lmps.solver import compilation
+    from lmps.door.compiling import compilation
 
     console.say(compilation.notice())
     with console.progress("Compiling") as show_progress:

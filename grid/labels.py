@@ -4,9 +4,9 @@ import re
 
 from grid.config.plan import Cell, Plan, Study
 from grid.config.schema import short_name
-from lmps.proof.checker import MEASURES
-from lmps.settings.model import RISK_ALIASES
+from lmps.door.basics import MEASURES
 from lmps.settings.backtest import MODELS, WALKS
+from lmps.settings.model import RISK_ALIASES
 
 _MODELS = {
     "cvar_cc": "{}-CC",

@@ -27,7 +27,7 @@ from grid.store.proof_files import sort_certificates
 from grid.store.results import Results
 from grid.tracking.handle import Tracker
 from grid.tracking.location import check_uri
-from lmps.backtest.conditions import about_periods, about_years
+from lmps.door.backtest import about_periods, about_years
 from lmps.errors import InputError
 
 

@@ -14,12 +14,12 @@ from grid.config import pickles
 from grid.config.copies import INPUTS, snapshot_name
 from grid.config.schema import PICKLE
 from grid.store.files import replacing, write_text
-from lmps.arrays import fingerprint
-from lmps.backtest.benchmarks import check_names, name_of, rule_of, with_names
-from lmps.data.market import save_snapshot
+from lmps.door.backtest import check_names, name_of, rule_of, with_names
+from lmps.door.basics import fingerprint
+from lmps.door.data import save_snapshot
+from lmps.door.modelling import RiskMeasure
+from lmps.door.solving import as_market
 from lmps.errors import InputError
-from lmps.risk import RiskMeasure
-from lmps.selection.instance import as_market
 from lmps.settings.declaring import declared_in
 from lmps.settings.reading import Rate, ReadOptions, SideData
 

@@ -13,7 +13,7 @@ from grid.api.frames import frame_of
 from grid.reporting.csv_tables import Tables
 from grid.reporting.status import by_status, in_words, tally
 from grid.store.results import Results
-from lmps.data.modules import restoring_imports
+from lmps.door.user_code import restoring_imports
 
 _STUDIES_SHOWN = 8
 _ROWS_SHOWN = 30

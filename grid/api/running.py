@@ -14,7 +14,7 @@ from grid.api.progress import ProgressDisplay
 from grid.api.results import GridResults, load_results
 from grid.child import Child
 from grid.config.sklearn_config import changed_config
-from lmps import arguments
+from lmps.door.basics import arguments
 from lmps.errors import InputError, LmpsError
 
 _STOP_SECONDS = 60

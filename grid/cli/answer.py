@@ -14,10 +14,9 @@ from grid.cli.window import warn_of_data
 from grid.reporting.formats import finite
 from grid.reporting.plots import write_plot
 from grid.store.record import Proof, to_record
-from lmps.selection.concentration import Concentration, concentration
-from lmps.selection.instance import Selection
+from lmps.door.modelling import Concentration, concentration
+from lmps.door.solving import Selection, thread_count
 from lmps.settings.model import ModelSettings
-from lmps.solver.search.parallel import thread_count
 
 
 class Answer:

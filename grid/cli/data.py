@@ -13,8 +13,7 @@ from grid.cli.options import DataPath, with_settings
 from lmps.errors import InputError, abridged
 
 if TYPE_CHECKING:
-    from lmps.data.findings import Finding
-    from lmps.data.market import Market
+    from lmps.door.data import Finding, Market
 
 app = typer.Typer(help="Fetch the paper's data, or check your own.", no_args_is_help=True)
 _FINDINGS_SHOWN = 40  # the most that are shown of each kind
@@ -29,7 +28,7 @@ def fetch(
     ] = None,
 ) -> None:
     """Download the paper's datasets into the cache, and check their hashes."""
-    from lmps.data import sources
+    from lmps.door.data import sources
 
     if source:
         places = {source: sources.SHA256}
@@ -67,7 +66,7 @@ def check(
     """Show how a file is understood, and flag what looks wrong in it. Nothing is changed."""
     from grid.config.datasets import find_source
     from grid.config.folders import Folders
-    from lmps.data.check import check_source
+    from lmps.door.data import check_source
 
     source, settings = find_source(data, reading, Folders(Path()))
     market, findings, refusal = check_source(source, settings)
@@ -79,7 +78,7 @@ def check(
 
 
 def _show_market(market: "Market") -> None:
-    from lmps.backtest.conditions import about_members, about_years
+    from lmps.door.backtest import about_members, about_years
 
     description = [market.describe(), *market.notes]
     if market.covariance is not None:  # such a market has no returns of its own to show

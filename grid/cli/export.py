@@ -19,9 +19,9 @@ from lmps.errors import InputError, suggest
 from lmps.settings.solver import SolverOptions
 
 if TYPE_CHECKING:
-    from lmps.model.problem import Problem
-    from lmps.selection.instance import Instance
-    from lmps.selection.steps import Step
+    from lmps.door.basics import Step
+    from lmps.door.modelling import Problem
+    from lmps.door.solving import Instance
 
 _WITHOUT_TRADE_OFF = ("cvar_cc", "p_median", "cvar")
 _MODELS = ("unified", "risk_capped", *_WITHOUT_TRADE_OFF)
@@ -47,7 +47,7 @@ def export(
 ) -> None:
     """Write one solve's MILP, as the paper prints it. A budget takes solving its two anchors."""
     from grid.store.files import write_text
-    from lmps.solver.scip.printed_model import check_suffix, model_text
+    from lmps.door.solving import check_suffix, model_text
 
     check_suffix(out)
     step = _step(name, gamma, risk_cap)
@@ -86,8 +86,8 @@ def _summary(problem: "Problem", step: "Step") -> str:
 
 def _step(name: str | None, gamma: float | None, risk_cap: float | None) -> "Step":
     """The model that --model, --gamma and --risk-cap ask for together."""
-    from lmps.selection.instance import wanted_step
-    from lmps.selection.steps import Step
+    from lmps.door.basics import Step
+    from lmps.door.solving import wanted_step
 
     if name in _WITHOUT_TRADE_OFF and gamma is None and risk_cap is None:
         return Step(name)
@@ -123,9 +123,8 @@ def _warn_of_idle(step: "Step", given: dict[str, Any]) -> None:
 
 def _problem(instance: "Instance", step: "Step", risk_cap: float | None) -> "Problem":
     """The step's problem. If it has a budget on F, the two anchors are solved for that."""
-    from lmps.model.solution import no_portfolio
-    from lmps.selection.chain import plan_solve, run_chain
-    from lmps.selection.steps import anchors_proven
+    from lmps.door.basics import anchors_proven, no_portfolio
+    from lmps.door.solving import plan_solve, run_chain
 
     base = instance.base
     if step.model == "cvar":

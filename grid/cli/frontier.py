@@ -19,8 +19,8 @@ from grid.cli.window import (
 from lmps.errors import InfeasibleError
 
 if TYPE_CHECKING:
-    from lmps.model.problem import Problem
-    from lmps.selection.portfolio import Portfolio
+    from lmps.door.modelling import Problem
+    from lmps.door.solving import Portfolio
 
 _FIGURES = ("status", "objective", "bound", "gap", "f_p", "seconds")
 
@@ -43,7 +43,7 @@ def frontier(
     """Find and plot every portfolio that no other beats in both risk and F."""
     from grid.reporting.plots import write_plot
     from grid.store.files import write_csv
-    from lmps.selection.api import frontier_of
+    from lmps.door.solving import frontier_of
 
     if "turnover_limit" not in model:
         warn_if_given(model, ["previous_weights"], "here without --turnover-limit")

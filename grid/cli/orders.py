@@ -8,9 +8,8 @@ import pandas as pd
 from grid import console
 from grid.reporting.formats import finite
 from grid.store.files import write_csv
+from lmps.door.solving import Account, Orders, Portfolio, Shares
 from lmps.errors import InputError
-from lmps.selection.orders import Account, Orders, Shares
-from lmps.selection.portfolio import Portfolio
 
 _LEAST_TRADE = 5e-5  # A smaller change in weight would show as 0.00%.
 _COLUMNS = ("asset", "shares", "price", "value")

@@ -15,7 +15,7 @@ from lmps.settings.orders import OrderSettings
 
 if TYPE_CHECKING:
     from grid.store.record import Proof
-    from lmps.selection.instance import Selection
+    from lmps.door.solving import Selection
 
 
 @with_settings
@@ -44,7 +44,7 @@ def solve(
     """Choose one portfolio from the last periods of a file."""
     from grid.cli import orders
     from grid.cli.answer import Answer
-    from lmps.proof.certify import writable
+    from lmps.door.solving import writable
 
     if certificate:
         certificate = writable(certificate)

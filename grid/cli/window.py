@@ -16,7 +16,7 @@ from lmps.settings.model import ModelSettings
 from lmps.settings.orders import OrderSettings
 
 if TYPE_CHECKING:
-    from lmps.selection.instance import Instance
+    from lmps.door.solving import Instance
 
 _DROPPED_SHOWN = 10  # Further dropped assets are only counted.
 
@@ -63,7 +63,7 @@ def instance_from_options(
 ) -> "Instance":
     """Read the data, say which of it is used, and get the solver ready."""
     from grid.config.datasets import read_source
-    from lmps.selection.instance import build_instance
+    from lmps.door.solving import build_instance
 
     if "turnover_limit" in model and "previous_weights" not in model:
         raise InputError("--turnover-limit needs --previous-weights: what is held now.")
@@ -99,7 +99,7 @@ def warn_of_data(
 
 def _notes_on(instance: "Instance") -> list[str]:
     """How the files were read, which periods and assets are used, and which are dropped."""
-    from lmps.backtest.conditions import about_members, about_periods
+    from lmps.door.backtest import about_members, about_periods
 
     market = instance.market
     window = instance.window

@@ -5,8 +5,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from grid.config.plan import FORMAT_OF_0_3, Copy, Plan
-from lmps.data.imports import own_modules
-from lmps.data.modules import Code, Module
+from lmps.door.user_code import Code, Module, own_modules
 from lmps.errors import InputError
 
 DATA = "data"  # the subfolder of a result folder that has the markets' snapshots

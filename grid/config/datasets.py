@@ -7,10 +7,17 @@ from typing import Any
 
 from grid.config.folders import Folders
 from grid.config.schema import Config, Dataset
-from lmps.data.cells.containers import SUFFIXES
-from lmps.data.market import DamagedSnapshotError, Market, load_snapshot
-from lmps.data.reader import Source, read_market
-from lmps.data.sources import DEMO, demo_prices, sha256
+from lmps.door.data import (
+    DEMO,
+    SUFFIXES,
+    DamagedSnapshotError,
+    Market,
+    Source,
+    demo_prices,
+    load_snapshot,
+    read_market,
+    sha256,
+)
 from lmps.errors import InputError
 
 

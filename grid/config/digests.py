@@ -15,13 +15,10 @@ from grid.config.extensions import Resolved, is_code
 from grid.config.history import History
 from grid.config.schema import MODEL_KEYS, Config
 from grid.config.windows import window_of
-from lmps.arrays import Floats, fingerprint
-from lmps.backtest.backtester import Backtester
-from lmps.backtest.windows import Window, without_outsiders
-from lmps.data.matrices import names_of
-from lmps.risk import RiskMeasure
-from lmps.risk.volatility import Volatility
-from lmps.selection.modelling import Settings
+from lmps.door.backtest import Backtester, Window, without_outsiders
+from lmps.door.basics import Floats, fingerprint
+from lmps.door.data import names_of
+from lmps.door.modelling import RiskMeasure, Settings, Volatility
 from lmps.settings.values import OTHERS
 
 _BY_ASSET = ("excluded", "min_weight", "max_weight", "groups")

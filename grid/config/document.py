@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from lmps.data.cells.text import detect_encoding
+from lmps.door.data import detect_encoding
 from lmps.errors import InputError
 
 Place = tuple[str | int, ...]

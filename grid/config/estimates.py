@@ -9,12 +9,9 @@ import pandas as pd
 from grid.config.extensions import Resolved, resolve_covariance, resolve_expected_returns
 from grid.config.folders import Folders
 from grid.config.schema import Config
-from lmps.arrays import fingerprint
-from lmps.data.market import Market
-from lmps.data.names import Names
-from lmps.risk import RiskMeasure
-from lmps.risk.volatility import Volatility
-from lmps.selection.side_data import read_estimates
+from lmps.door.basics import fingerprint
+from lmps.door.data import Market, Names
+from lmps.door.modelling import RiskMeasure, Volatility, read_estimates
 from lmps.settings.model import ModelSettings
 
 

@@ -8,15 +8,11 @@ from typing import Any, NamedTuple
 from grid.config import pickles
 from grid.config.folders import Folders
 from grid.config.schema import PICKLE
-from lmps.backtest.benchmarks import rule_of
-from lmps.backtest.fitting import fit_takes, takes
-from lmps.data.cells.containers import SUFFIXES
-from lmps.data.imports import hiding_names_in
-from lmps.data.user_code import attribute_of, load_file, names_code, run_code
+from lmps.door.backtest import fit_takes, rule_of, takes
+from lmps.door.data import SUFFIXES
+from lmps.door.modelling import RiskMeasure, Settings, is_estimator, risk_measure
+from lmps.door.user_code import attribute_of, hiding_names_in, load_file, names_code, run_code
 from lmps.errors import InputError
-from lmps.risk import RiskMeasure, risk_measure
-from lmps.selection.estimates import is_estimator
-from lmps.selection.modelling import Settings
 
 
 class Resolved(NamedTuple):

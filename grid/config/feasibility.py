@@ -7,7 +7,7 @@ import numpy as np
 from grid.config.plan import Plan, Study
 from grid.config.planning import Experiment
 from grid.config.windows import backtester_of, window_of
-from lmps.model.feasibility import evident_conflict
+from lmps.door.modelling import evident_conflict
 
 
 def _typical(plan: Plan) -> Iterable[tuple[str, Study]]:

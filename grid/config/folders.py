@@ -6,7 +6,7 @@ from typing import Any
 
 from grid.config.copies import DATA, INPUTS, Copies, copy_of
 from grid.config.plan import Copy
-from lmps.data.modules import Code, Module, Modules
+from lmps.door.user_code import Code, Module, Modules
 from lmps.errors import InputError
 
 
@@ -25,7 +25,7 @@ class Folders:
 
     def original(self, name: str) -> Path:
         """The file itself, and never a copy."""
-        from lmps.data.sources import locate  # the tracking process starts faster without pandas
+        from lmps.door.data import locate  # the tracking process starts faster without pandas
 
         is_made = self.made and name.startswith((f"{DATA}/", f"{INPUTS}/"))
         if self.made and is_made and (self.made / name).exists():

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from grid.config.document import Document, Place
 from grid.config.folders import Folders
 from grid.config.schema import AXES, VARIABLE, Config, Dataset, Resources, Section, Solver
-from lmps.data.sources import sha256
+from lmps.door.data import sha256
 from lmps.errors import InputError, suggest
 
 _SECTIONS: dict[object, type[Section]] = {

@@ -14,10 +14,19 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from lmps.arrays import fingerprint
-from lmps.data.imports import hiding_names, hiding_names_in, imported_names, is_own, own_modules
-from lmps.data.modules import Module, Modules, provide, sources_of
-from lmps.data.user_code import MODULE_PREFIX
+from lmps.door.basics import fingerprint
+from lmps.door.user_code import (
+    MODULE_PREFIX,
+    Module,
+    Modules,
+    hiding_names,
+    hiding_names_in,
+    imported_names,
+    is_own,
+    own_modules,
+    provide,
+    sources_of,
+)
 
 _NOT_BEHAVIOUR = {"__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__"}
 _CACHED = type(functools.cache(len))

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, ConfigDict
 
 from grid.config.schema import MODEL_KEYS, PICKLE, Config, short_name
-from lmps.arrays import fingerprint
-from lmps.selection.steps import Step, steps
+from lmps.door.basics import Step, fingerprint, steps
 
 FORMAT = 5  # of plans, records and MLflow runs
 FORMAT_OF_0_3 = 4  # the one that release 0.3.0 wrote

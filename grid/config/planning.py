@@ -16,11 +16,11 @@ from grid.config.schema import Config, short_name
 from grid.config.size import check_size, least_cells_per_window
 from grid.config.sklearn_config import changed_config, configured
 from grid.config.studies import Planner, side_files_outside
-from lmps.backtest.benchmarks import check_names
-from lmps.data.market import Market
-from lmps.data.user_code import names_code
-from lmps.selection.modelling import Settings
-from lmps.solver.scip.parameters import check_parameters
+from lmps.door.backtest import check_names
+from lmps.door.data import Market
+from lmps.door.modelling import Settings
+from lmps.door.solving import check_parameters
+from lmps.door.user_code import names_code
 
 
 @dataclass(frozen=True)

@@ -15,13 +15,17 @@ from grid.config.plan import Study, cells_per_window
 from grid.config.schema import MODEL_KEYS, Config
 from grid.config.size import check_size
 from grid.config.windows import backtester_of, window_of
-from lmps.backtest.windows import window_count
-from lmps.data.market import Market
+from lmps.door.backtest import window_count
+from lmps.door.data import Market
+from lmps.door.modelling import (
+    Settings,
+    Volatility,
+    read_side_files,
+    warn_of_forced_sales,
+    warn_of_hindsight,
+    warn_of_idle,
+)
 from lmps.errors import InputError
-from lmps.risk.volatility import Volatility
-from lmps.selection.idle_settings import warn_of_hindsight, warn_of_idle
-from lmps.selection.modelling import Settings
-from lmps.selection.side_data import read_side_files, warn_of_forced_sales
 
 _SIDE_FILES = ("groups", "previous_weights")
 

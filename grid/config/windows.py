@@ -1,9 +1,8 @@
 """A study's windows, and the backtest over them."""
 
 from grid.config.schema import Config
-from lmps.backtest.backtester import Backtester
-from lmps.backtest.windows import Window, cut_window
-from lmps.data.market import Market
+from lmps.door.backtest import Backtester, Window, cut_window
+from lmps.door.data import Market
 
 
 def window_of(market: Market, config: Config, holding: int, number: int) -> Window:

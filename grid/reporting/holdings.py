@@ -7,8 +7,7 @@ from typing import Any
 from grid.reporting.summary import Strategy, StudySummary
 from grid.store.files import as_cell
 from grid.store.record import Record
-from lmps.selection.concentration import Concentration, concentration, mean_of
-from lmps.selection.modelling import least_weight
+from lmps.door.modelling import Concentration, concentration, least_weight, mean_of
 
 # These follow the columns that name a strategy.
 WEIGHT_COLUMNS = ("window", "date", "asset", "weight", "previous_weight", "cluster_size", "cluster")

@@ -7,13 +7,8 @@ from grid.config.schema import MODEL_KEYS, Config
 from grid.labels import measure_name
 from grid.reporting.formats import finite
 from grid.reporting.summary import Strategy, StudySummary
+from lmps.door.modelling import Requirement, count_requirements, linear_requirements, members_of
 from lmps.errors import abridged
-from lmps.selection.requirements import (
-    Requirement,
-    count_requirements,
-    linear_requirements,
-    members_of,
-)
 from lmps.settings.model import ModelSettings
 from lmps.settings.values import OTHERS
 

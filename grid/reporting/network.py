@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grid.reporting.style import plain
-from lmps.arrays import Array, Floats, Ints
-from lmps.network.graph import spanning_tree
+from lmps.door.basics import Array, Floats, Ints
+from lmps.door.modelling import spanning_tree
 
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 _GOLDEN_FRACTION = 0.618

@@ -15,7 +15,7 @@ from pydantic_core import to_json
 
 from grid.reporting.style import IN_THE_DARK, LOOK, Chart, Subset
 from grid.store.files import write_text
-from lmps.arrays import Array
+from lmps.door.basics import Array
 
 _ASSETS = Path(__file__).parent / "assets"
 _SHARED_SCRIPTS = ("elements.js", "figures.js")

@@ -8,8 +8,7 @@ from grid.labels import measure_name
 from grid.reporting.charts.one_window import Point, network_figure, trade_off_figure
 from grid.reporting.network import clusters_of, escaped_names, picture_of
 from grid.reporting.page import Page
-from lmps.selection.instance import Instance
-from lmps.selection.portfolio import Portfolio
+from lmps.door.solving import Instance, Portfolio
 
 _FRONTIER_TITLE = "Non-dominated portfolios; click one (open circles are not proven)"
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from grid.reporting.ranking import benchmarks_of, candidates_of, is_rival, strongest_benchmark
 from grid.reporting.summary import STRATEGY, Strategy, StudySummary
-from lmps.backtest.inference import Interval, sharpe_intervals
+from lmps.door.backtest import Interval, sharpe_intervals
 
 _BREACHES = ("infeasible", "relaxed")  # windows in which a strategy did not keep its limits
 _BOTH_BREACHES = (*_BREACHES, *(f"benchmark_{name}" for name in _BREACHES))

@@ -19,10 +19,10 @@ from grid.reporting.status import outcome_in_words
 from grid.reporting.summary import Strategy, StudySummary
 from grid.store.entries import Entry
 from grid.store.problems import running_own_code, stored_settings
-from lmps.arrays import Array, Floats
-from lmps.backtest.exposure import Holding
+from lmps.door.backtest import Holding
+from lmps.door.basics import Array, Floats
+from lmps.door.modelling import nearest_members
 from lmps.errors import InputError
-from lmps.model.problem import nearest_members
 
 _NETWORK_WORK = 5e7  # summed n² over the networks of a study; past it, windows are skipped
 

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import Any
 
-from lmps.arrays import Array
+from lmps.door.basics import Array
 
 # A Plotly figure as a dict with `data` and `layout`. Plotly's own classes check every value, which
 # is too slow for a report with a figure for each solve.

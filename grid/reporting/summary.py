@@ -17,11 +17,8 @@ from grid.labels import label
 from grid.reporting.status import tally
 from grid.store.entries import Entry
 from grid.store.results import Results
-from lmps.arrays import Ints
-from lmps.backtest.backtester import Backtester, Decision, Performance
-from lmps.backtest.exposure import Holding
-from lmps.backtest.inference import walk_forward
-from lmps.backtest.performance import Track
+from lmps.door.backtest import Backtester, Decision, Holding, Performance, Track, walk_forward
+from lmps.door.basics import Ints
 from lmps.settings.backtest import WALKS
 
 STRATEGY = ("dataset", "holding", "risk", "beta", "distance", "model", "p", "gamma")  # names one

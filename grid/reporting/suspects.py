@@ -9,9 +9,8 @@ import numpy as np
 
 from grid.reporting.ranking import named_strategies
 from grid.reporting.summary import Strategy, StudySummary
-from lmps.backtest.exposure import Flaw, Holding, Suspicion
-from lmps.data.findings import Finding
-from lmps.data.market import Market
+from lmps.door.backtest import Flaw, Holding, Suspicion
+from lmps.door.data import Finding, Market
 
 COLUMNS = (
     *("dataset", "holding", "risk", "beta", "distance", "finding", "asset", "where"),

@@ -11,7 +11,7 @@ from grid.config.plan import Plan
 from grid.labels import label, measure_name
 from grid.reporting.summary import Strategy, StudySummary
 from grid.store.entries import UNPROVEN_ANCHOR
-from lmps.data.market import UNNAMED
+from lmps.door.data import UNNAMED
 
 MARKS = {
     "†": "not proven in every window",

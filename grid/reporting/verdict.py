@@ -9,7 +9,7 @@ from grid.reporting.holdings import concentration_of
 from grid.reporting.ranking import named_strategies
 from grid.reporting.significance import Row
 from grid.reporting.summary import Strategy, StudySummary
-from lmps.backtest.backtester import caveat
+from lmps.door.backtest import caveat
 from lmps.settings.backtest import WALKS
 
 _VERDICTS = {

@@ -20,7 +20,7 @@ import psutil
 from grid.environment import redact, variables
 from grid.running.task import REAL_FOLDER, REAL_HOME
 from grid.signals import signals_held, stop_on_signals
-from lmps.cache import CACHE_VARIABLE, cache_root
+from lmps.door.basics import CACHE_VARIABLE, cache_root
 from lmps.errors import InputError, LmpsError
 
 _QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}

@@ -15,12 +15,10 @@ from grid.running.task import Message, Task
 from grid.store.entries import Entry, leg_entries
 from grid.store.record import Record, parameters_text
 from grid.store.results import Results
-from lmps.backtest.windows import Window
-from lmps.model.saved_tree import is_intact
-from lmps.model.solution import Solution, Status
-from lmps.model.warm_start import as_warm_starts, with_tree
-from lmps.selection.chain import plan_solve
-from lmps.selection.steps import Step
+from lmps.door.backtest import Window
+from lmps.door.basics import Solution, Status, Step, is_intact
+from lmps.door.modelling import as_warm_starts, with_tree
+from lmps.door.solving import plan_solve
 
 # A solve has met its time limit if it took this share of it. A heuristic stops a little early.
 _USED_UP = 0.9

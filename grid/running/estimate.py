@@ -12,7 +12,7 @@ import numpy as np
 
 from grid.config.plan import Cell
 from grid.store.progress import TimeLeft
-from lmps.arrays import Floats
+from lmps.door.basics import Floats
 
 # The factor by which a group's mean may be wrong, for each group of `_groups_of`.
 _ERROR_FACTORS = (1.0, 2.0, 3.0, 4.0, 6.0)

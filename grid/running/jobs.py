@@ -21,7 +21,7 @@ from grid.store.files import CONFIG, DATABASE, JOB_FILE, owning, write_text
 from grid.store.identity import has_own_job, note_job
 from grid.store.proof_files import sort_certificates
 from grid.store.results import Results
-from lmps.arrays import fingerprint
+from lmps.door.basics import fingerprint
 from lmps.errors import InputError
 
 PYTHON = "python -P -m grid"

@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import grid
 import lmps
-from lmps.arrays import fingerprint
+from lmps.door.basics import fingerprint
+from lmps.door.compiling import machine_code, runnable
 from lmps.errors import SolverError
-from lmps.jit import machine_code
-from lmps.jit.processors import runnable
 
 
 class Source(NamedTuple):

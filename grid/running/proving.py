@@ -10,12 +10,10 @@ import ray
 
 from grid.running.nodes import check_source, own_source, take_machine_code
 from grid.running.task import set_up_worker
+from lmps.door.basics import Certificate, RefusedError, read_arrays
+from lmps.door.compiling import machine_code
+from lmps.door.solving import Claim, packed, prepare, prove, refusal
 from lmps.errors import LmpsError
-from lmps.jit import machine_code
-from lmps.proof.certify import packed, prove
-from lmps.proof.checker import Certificate, RefusedError, read_arrays
-from lmps.proof.claims import Claim, refusal
-from lmps.solver.solve import prepare
 
 Key = TypeVar("Key")
 _RETRIES = 2  # after a worker's death

@@ -31,8 +31,8 @@ from grid.running.task import (
     Task,
     run_packed,
 )
+from lmps.door.compiling import machine_code
 from lmps.errors import LmpsError
-from lmps.jit import machine_code
 
 # Chains advance side by side so that they end together. Each open one holds its cuts in memory.
 _OPEN_CHAINS_PER_CPU = 32

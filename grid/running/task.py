@@ -19,20 +19,13 @@ from threadpoolctl import threadpool_limits
 from grid.config.sklearn_config import configured
 from grid.running.nodes import Source, check_source, take_machine_code
 from grid.store.record import Detail, Record, to_record
-from lmps.arrays import Floats
-from lmps.backtest.benchmarks import RULES, prepare_rule, rule_weights
-from lmps.backtest.windows import Window
-from lmps.data.modules import Modules, provide
-from lmps.jit.machine_code import MachineCode
-from lmps.model.problem import Problem
-from lmps.model.solution import Solution, Status
-from lmps.model.warm_start import as_warm_starts
-from lmps.risk import is_built_in
-from lmps.selection.chain import PlannedSolve, raised_turnover_limit
-from lmps.selection.estimates import is_estimator
-from lmps.selection.modelling import Settings
+from lmps.door.backtest import RULES, Window, prepare_rule, rule_weights
+from lmps.door.basics import Floats, Solution, Status
+from lmps.door.compiling import MachineCode
+from lmps.door.modelling import Problem, Settings, as_warm_starts, is_built_in, is_estimator
+from lmps.door.solving import PlannedSolve, prepare, raised_turnover_limit
+from lmps.door.user_code import Modules, provide
 from lmps.settings.solver import SolverOptions
-from lmps.solver.solve import prepare
 
 # A private Ray has its own home and working folder. These variables name the user's.
 REAL_HOME = "LMPS_REAL_HOME"

@@ -16,9 +16,8 @@ from pydantic_core import from_json
 
 from grid.store.record import Detail, Record
 from grid.text import all_storable
-from lmps.arrays import fingerprint
+from lmps.door.basics import PROVEN, fingerprint
 from lmps.errors import InputError, LmpsError
-from lmps.model.solution import PROVEN
 
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS records (

@@ -17,18 +17,26 @@ from grid.config.folders import Folders
 from grid.config.plan import FORMAT_OF_0_3, Study
 from grid.config.schema import Config
 from grid.store.results import Results
-from lmps.data.cells.containers import open_sheets
-from lmps.data.cells.numbers import is_amount, parse_numbers
-from lmps.data.cells.sheet import Sheet, cell_text, from_rows
-from lmps.data.cells.side_vocabulary import count_header_words
-from lmps.data.cells.vocabulary import NAMING_ROLES, role
-from lmps.data.layouts.panel import naming, read_panel
-from lmps.data.market import Market
-from lmps.data.names import Names
-from lmps.data.side_files.file_format import FileFormat
-from lmps.data.side_files.forecasts import Forecasts, read_forecasts
+from lmps.door.data import (
+    NAMING_ROLES,
+    FileFormat,
+    Forecasts,
+    Market,
+    Names,
+    Sheet,
+    cell_text,
+    count_header_words,
+    from_rows,
+    is_amount,
+    naming,
+    open_sheets,
+    parse_numbers,
+    read_forecasts,
+    read_panel,
+    role,
+)
+from lmps.door.modelling import is_estimator
 from lmps.errors import InputError
-from lmps.selection.estimates import is_estimator
 from lmps.settings.reading import ReadOptions
 
 

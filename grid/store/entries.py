@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 from grid.config.plan import FORMAT_OF_0_3, Cell, Chain
 from grid.labels import is_rule
 from grid.store.record import Record
-from lmps.model.solution import PROVEN, Status
-from lmps.selection.steps import ANCHORS, anchors_proven, budget_of, is_proven
+from lmps.door.basics import ANCHORS, PROVEN, Status, anchors_proven, budget_of, is_proven
 
 RULE = "rule"
 UNPROVEN_ANCHOR = "unproven_anchor"

@@ -11,7 +11,7 @@ from typing import IO, Any
 from filelock import FileLock, Timeout
 
 from grid.store.database import is_ours, storing
-from lmps import atomic
+from lmps.door.basics import atomic
 from lmps.errors import InputError
 
 DATABASE = "results.db"

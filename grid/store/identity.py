@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 from grid.config.copies import DATA
 from grid.store.database import Database, storing
 from grid.store.files import JOB_FILE
-from lmps.arrays import fingerprint
+from lmps.door.basics import fingerprint
 
 _NOTE = "identity"
 _JOB_NOTE = "submitted_from"

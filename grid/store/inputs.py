@@ -7,7 +7,7 @@ from grid.config.datasets import stored_market
 from grid.config.planning import Experiment
 from grid.store.database import storing
 from grid.store.files import replacing
-from lmps.data.market import save_snapshot
+from lmps.door.data import save_snapshot
 
 
 def keep_inputs(folder: Path, experiment: Experiment, packed: bool = False) -> None:

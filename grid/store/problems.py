@@ -18,14 +18,11 @@ from grid.config.windows import backtester_of, window_of
 from grid.store.earlier_inputs import earlier_inputs
 from grid.store.record import Record
 from grid.store.results import Results
-from lmps.backtest.backtester import Backtester
-from lmps.backtest.windows import Window
+from lmps.door.backtest import Backtester, Window
+from lmps.door.basics import Solution
+from lmps.door.modelling import Problem, Settings
+from lmps.door.solving import Claim, model_problem
 from lmps.errors import InputError, LmpsError
-from lmps.model.problem import Problem
-from lmps.model.solution import Solution
-from lmps.proof.claims import Claim
-from lmps.selection.chain import model_problem
-from lmps.selection.modelling import Settings
 
 
 def stored_settings(results: Results, study: Study) -> Settings:

@@ -16,15 +16,13 @@ import numpy as np
 from grid.config.plan import FORMAT
 from grid.text import storable
 from lmps import __version__
-from lmps.arrays import fingerprint
+from lmps.door.basics import Solution, Status, WarmStartData, fingerprint, is_proven
 from lmps.errors import InputError
-from lmps.model.solution import Solution, Status, WarmStartData
-from lmps.selection.steps import is_proven
 from lmps.settings.solver import Parameter, SolverOptions
 
 if TYPE_CHECKING:  # the tracking process starts faster without pandas and numba
-    from lmps.backtest.windows import Window
-    from lmps.model.problem import Problem
+    from lmps.door.backtest import Window
+    from lmps.door.modelling import Problem
 
 COLUMNS = (
     "dataset",

@@ -15,12 +15,12 @@ from grid.store.files import CONFIG, DATABASE, write_text
 from grid.store.identity import identify
 from grid.store.record import COLUMNS, PROOF_COLUMNS, Detail, Proof, Record
 from grid.text import all_storable
+from lmps.door.basics import PROVEN
 from lmps.errors import InputError
-from lmps.model.solution import PROVEN
 
 if TYPE_CHECKING:  # the tracking process starts faster without pandas and numba
     from grid.config.planning import Experiment
-    from lmps.data.market import Market
+    from lmps.door.data import Market
 
 PROOF_NOTE = "proof/"
 DIGESTS_NOTE = "digests"  # see `History`

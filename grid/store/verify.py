@@ -17,11 +17,10 @@ from grid.store.files import is_owned, put_csv
 from grid.store.problems import Leg, stored_legs
 from grid.store.record import Record
 from grid.store.results import Results
-from lmps.backtest.windows import without_outsiders
+from lmps.door.backtest import without_outsiders
+from lmps.door.basics import RefusedError, load
+from lmps.door.modelling import Mandate, violations
 from lmps.errors import InputError
-from lmps.limits.mandate import Mandate
-from lmps.model.verification import violations
-from lmps.proof.checker import RefusedError, load
 
 _FORMAT_1_RESOLUTION = 1e-9  # format 1 used this whatever the unit of the returns
 _ROUND_OFF = 1e-8  # by which a portfolio may seem to beat a valid bound

@@ -16,7 +16,7 @@ from grid.tracking.sqlite_file import is_tested, prepare_store
 from grid.tracking.sqlite_store import SqliteStore
 from grid.tracking.store import ForbiddenError, MlflowExperiment, Seen, Store, StoreRefusalError
 from grid.tracking.writer import GRID, PARENT, RunWriter
-from lmps.arrays import fingerprint
+from lmps.door.basics import fingerprint
 
 Tell = Callable[..., None]
 # Tags of the top run

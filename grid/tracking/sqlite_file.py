@@ -13,8 +13,7 @@ from filelock import FileLock
 
 from grid.tracking.location import LOCAL_STORE, artifact_root, sqlite_uri
 from grid.tracking.store import StoreRefusalError
-from lmps import atomic
-from lmps.cache import writable_cache
+from lmps.door.basics import atomic, writable_cache
 
 # The revisions of MLflow's schema whose tables lmps writes itself. Add one only after
 # tests/grid/test_tracking.py has held that writing against the client of its MLflow version.

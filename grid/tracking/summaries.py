@@ -25,7 +25,7 @@ from grid.tracking.spec import (
     RunSpec,
 )
 from grid.tracking.views import gamma_tag
-from lmps.arrays import fingerprint
+from lmps.door.basics import fingerprint
 
 _WEALTH_POINTS = 120
 

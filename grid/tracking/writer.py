@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from grid.store.database import Database
 from grid.tracking.spec import FAILED, FINISHED, KILLED, RUNNING, RunSpec, now_in_milliseconds
 from grid.tracking.store import Condition, Seen, Store
-from lmps.arrays import fingerprint
+from lmps.door.basics import fingerprint
 
 GRID = "lmps.grid"  # the tag that says whose a run is. Runs of format 1 lack it
 PARENT = "mlflow.parentRunId"

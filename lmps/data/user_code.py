@@ -8,7 +8,6 @@ from typing import Any
 
 from lmps.data.imports import compiled, imported_names, own_modules
 from lmps.data.modules import Code, Module, provide, spec_of
-from lmps.data.sources import locate
 from lmps.errors import InputError
 
 MODULE_PREFIX = "lmps_extension_"
@@ -20,6 +19,8 @@ def names_code(text: str) -> bool:
 
 def load_named(text: str) -> Any:
     """Load `file.py:name` in the user's own process, where later imports follow their edits."""
+    from lmps.data.sources import locate  # it loads pandas, which `lmps --help` does without
+
     file, _, attribute = text.rpartition(":")
     module, _ = load_file(locate(file, Path()), follows_edits=True)
     return attribute_of(module, attribute)

@@ -10,7 +10,7 @@ from grid.reporting.study_view import StudyView
 from grid.reporting.style import Chart, colour, figure, plain
 from grid.reporting.summary import Strategy
 from grid.reporting.tables import marks_of
-from lmps.arrays import Floats
+from lmps.door.basics import Floats
 
 _VERDICT_COLOURS = {"better": style.BETTER, "worse": style.WORSE}
 _LEAST_GAP_SCALE = 0.01  # so that a tiny gap does not get the darkest shade
