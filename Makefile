@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Without bytecode, each of the processes that Ray and the tests start would compile its imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test quick docs install
 demo: install
