@@ -8,6 +8,7 @@ from pyscipopt import Model
 
 import lmps as library
 from tests.grid.in_process import without_ray
+from tests.grid.pages import report_text
 from tests.markets import prices
 from tests.processes import lmps, mlflow_runs, results, write_grid
 
@@ -30,7 +31,7 @@ def test_a_study_of_the_sharpe_ratio_with_forecasts(tmp_path):
     without_ray("run", config, "--out", out := tmp_path / "out")
     assert "12 of 12 proven cells are certified" in without_ray("certify", out, "--no-tracking")
     assert "0 faults" in lmps("verify", out, "--proofs")
-    assert "best ratio of expected return" in (out / "report.html").read_text()
+    assert "best ratio of expected return" in report_text(out)
     solves = [run for run in mlflow_runs(out)[1] if run.data.tags["kind"] == "solve"]
     assert {run.data.params["covariance"] for run in solves} == {"ledoit_wolf"}
 

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from tests.grid.in_process import without_ray
+from tests.grid.pages import report_text
 from tests.markets import prices
 from tests.processes import lmps, mlflow_runs, write_grid
 
@@ -41,7 +42,7 @@ def test_a_grid_says_how_much_of_its_return_came_from_a_glitch(glitch, tmp_path)
     assert row["sharpe"] == pytest.approx((earned.mean() - 1e-4) / earned.std())
 
     assert pd.read_csv(out / "findings.csv").iloc[0]["weight_held"] >= 0.2 - 1e-9
-    assert "without the suspect moves" in (out / "report.html").read_text()
+    assert "without the suspect moves" in report_text(out)
     (top,) = (run for run in mlflow_runs(out)[1] if run.data.tags["kind"] == "grid")
     assert "A3, likely split" in top.data.tags["data_notes"]
     assert "0 faults" in lmps("verify", out)

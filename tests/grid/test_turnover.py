@@ -13,6 +13,7 @@ import pytest
 
 import lmps as library
 from tests.grid.in_process import without_ray
+from tests.grid.pages import report_text
 from tests.markets import prices
 from tests.processes import assert_same_results, lmps, mlflow_runs, results, write_grid
 
@@ -110,7 +111,7 @@ def test_wherever_a_strategy_is_ranked_its_infeasible_windows_are_named(grid):
     assert re.search(
         r"γ=\S+ had no portfolio within its limits in \d of 4", lmps("report", grid / "out")
     )
-    assert "had no portfolio within its limits" in (grid / "out/report.html").read_text()
+    assert "had no portfolio within its limits" in report_text(grid / "out")
     assert pd.read_csv(grid / "out/overview.csv")["infeasible"].min() > 0
     names = [run.info.run_name for run in mlflow_runs(grid / "out")[1]]
     assert any(re.match(r"p=3 γ=0.4 \(\d infeasible of 4 windows\)", name) for name in names)

@@ -131,7 +131,7 @@ def test_it_is_solved_and_certified_as_enumeration_says(seed, tmp_path):
         assert_matches(twin, solution, every_set)
 
     unlimited = replace(problem, mandate=replace(problem.mandate, others=()))
-    assert lmps.solve(unlimited).risk < solution.risk
+    assert lmps.solve(unlimited).risk < (solution.risk or np.inf)
     assert "two largest weights <=" in lmps.certify(problem, solution, tmp_path / "proof.npz")
 
 

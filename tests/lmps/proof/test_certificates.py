@@ -91,7 +91,7 @@ def test_a_mandate_by_name_and_the_checker_on_its_own(tmp_path):
     alone = [sys.executable, "-S", "-E", "checker.py"]  # with no package but NumPy
     done = subprocess.run([*alone, "proof.npz"], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert "turnover <= 0.6; linear limits: 1; limits on counts: 2" in done.stdout
+    assert "linear limits: 1; turnover <= 0.6; limits on counts: 2" in done.stdout
     done = subprocess.run([*alone, "cut.npz", "proof.npz"], cwd=tmp_path, capture_output=True)
     assert (done.returncode, done.stdout.count(b"REFUSED"), done.stderr) == (1, 1, b"")
 

@@ -52,7 +52,7 @@ def enumerated(seed):
         max_weight=rng.choice([1.0, 1.0, 0.4]),
         return_floor=np.quantile(returns.mean(axis=0)[allowed], 0.4),
         mandate=Mandate(
-            (sector,) * (seed % 4 == 0), (sector._replace(least=1, most=3),) * (seed % 8 == 4)
+            (sector,) * (seed % 4 == 0), (replace(sector, least=1, most=3),) * (seed % 8 == 4)
         ),
     )
     evaluator, listed = evaluator_of(problem), []
