@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +14,14 @@ from lmps.backtest.conditions import about_members, about_periods, about_years
 from lmps.backtest.exposure import Holding, Suspicion
 from lmps.backtest.losses import about_losses
 from lmps.backtest.performance import Track, annual_return, hold, left_after, measures
+from lmps.backtest.realised import RealisedRisk
+from lmps.backtest.schedule import Schedule, WindowRows
+from lmps.backtest.windows import Window, cut_window
 from lmps.data.market import Market
+from lmps.settings.backtest import HoldingPeriod
 
 Weights = Mapping[str, float]  # Weights by asset. If they sum to less than 1, the rest is cash.
+_LEAST_WEIGHT = 1e-9  # An asset with no more than this counts as not held.
 
 
 class Decision(NamedTuple):
@@ -24,13 +31,7 @@ class Decision(NamedTuple):
     weights: Weights  # They are empty if there is no portfolio.
     is_infeasible: bool = False
     is_relaxed: bool = False  # Whether the window's turnover limit was raised.
-
-
-class WindowRows(NamedTuple):
-    """The market's rows on which a window's portfolio is chosen, and those in which it is held."""
-
-    chosen_on: range
-    held_in: range
+    risk: float | None = None  # The portfolio's risk in the window.
 
 
 class Performance(NamedTuple):
@@ -47,14 +48,14 @@ class Backtester:
 
     market: Market
     in_sample: int
-    holding: int
+    holding: HoldingPeriod
     max_gap: int
     drift: bool
     cost: float  # The trading cost, as a fraction of the amount that is traded.
     periods_per_year: int | None
     previous_weights: Weights | None  # With None, the first window may buy freely.
     has_turnover_limit: bool
-    offset: int = 0  # The row of the market in which the first window starts.
+    offset: int = 0  # No window starts before this row of the market.
 
     @cached_property
     def first_holdings(self) -> Weights | None:
@@ -72,17 +73,19 @@ class Backtester:
     def per_year(self) -> int:
         return self.periods_per_year or self.market.periods_per_year
 
+    @cached_property
+    def schedule(self) -> Schedule:
+        return Schedule.of(self.market, self.in_sample, self.holding, self.offset)
+
     def rows_of(self, window: int) -> WindowRows:
-        end = self.offset + window * self.holding + self.in_sample
-        return WindowRows(
-            chosen_on=range(end - self.in_sample, end), held_in=range(end, end + self.holding)
-        )
+        return self.schedule.rows_of(window)
+
+    def window(self, number: int) -> Window:
+        first = self.rows_of(number).chosen_on.start
+        return cut_window(self.market, first, self.in_sample, self.max_gap)
 
     def rows_held(self, windows: Iterable[int]) -> Ints:
-        """The market's rows in the holding periods of these windows, in order."""
-        numbers = np.array(list(windows), np.int64)
-        first_rows = self.offset + self.in_sample + self.holding * numbers
-        return np.add.outer(first_rows, np.arange(self.holding)).ravel()
+        return self.schedule.rows_held(windows)
 
     def conditions(self, windows: Iterable[int]) -> list[str]:
         """Notes on the market that a reader of these windows' results must know."""
@@ -104,7 +107,9 @@ class Backtester:
         """The book of a strategy before its first window."""
         return Book(self, self.first_holdings)
 
-    def follow(self, decisions: Sequence[Decision], beta: float) -> Performance:
+    def follow(
+        self, decisions: Sequence[Decision], beta: float, risk: RealisedRisk | None
+    ) -> Performance:
         """Hold a strategy's portfolios. `beta` is the tail's share in the realised CVaR."""
         holdings = self._holdings(decisions)
         track = self._track(holdings)
@@ -113,9 +118,14 @@ class Backtester:
         figures["infeasible"] = sum(decision.is_infeasible for decision in decisions)
         figures["relaxed"] = sum(decision.is_relaxed for decision in decisions)
         figures["suspect_return"] = self.suspect_return(holdings, track, self.market.assets)
+        figures["kept"] = _mean([share_kept(*pair) for pair in pairwise(holdings)])
+        figures["predicted_risk"] = _mean([one.risk for one in decisions if one.risk is not None])
+        figures["realised_risk"] = realised_in(track, risk)
         return Performance(holdings, track, figures)
 
-    def follow_index(self, windows: Sequence[int], beta: float) -> Performance:
+    def follow_index(
+        self, windows: Sequence[int], beta: float, risk: RealisedRisk | None
+    ) -> Performance:
         """Hold the index in the same periods, without trading."""
         rows = self.rows_held(windows)
         returns = self.market.index.to_numpy()[rows]
@@ -127,6 +137,7 @@ class Backtester:
         )
 
         figures = _counts(len(windows), len(windows)) | measures(track, self.per_year, beta)
+        figures["realised_risk"] = realised_in(track, risk)
         return Performance(holdings=[], track=track, figures=figures)
 
     def suspect_return(
@@ -212,6 +223,26 @@ class Book:
         returns = market.values[rows.start : rows.stop, market.columns(held)]
         after = left_after(np.array(list(held.values())), returns, backtester.drift)
         self.weights = dict(zip(held, after.tolist(), strict=True))
+
+
+def held_assets(holding: Holding) -> set[str]:
+    return {name for name, weight in holding.weights.items() if weight > _LEAST_WEIGHT}
+
+
+def share_kept(holding: Holding, following: Holding) -> float:
+    """The share of a window's assets that the next one still holds."""
+    assets = held_assets(holding)
+    return len(assets & held_assets(following)) / max(len(assets), 1)
+
+
+def realised_in(track: Track, risk: RealisedRisk | None) -> float | None:
+    if risk is None or not len(track.returns):
+        return None
+    return risk.of(risk.outcomes(track))
+
+
+def _mean(values: list[float]) -> float | None:
+    return fmean(values) if values else None
 
 
 def _counts(windows: int, planned: int) -> dict[str, Any]:

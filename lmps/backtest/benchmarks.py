@@ -1,8 +1,10 @@
-"""Benchmarks that follow a rule: equal weights, HRP, or the user's own."""
+"""Benchmarks that follow a rule: equal weights, HRP, the least risky assets, or the user's own."""
 
+import inspect
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cache
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,8 @@ from lmps.backtest.fitting import fitted_copy, last_step
 from lmps.backtest.windows import Window
 from lmps.data.user_code import load_named, names_code
 from lmps.errors import InputError, suggest
-from lmps.settings.backtest import MODELS, WALKS
+from lmps.model.problem import Problem
+from lmps.settings.backtest import MODELS, RANDOM, WALKS
 
 _NAME = re.compile(r"\w([\w .=-]{0,58}\w)?")
 _ROUND_OFF = 1e-6  # A weight that another solver found may be off by this much.
@@ -30,13 +33,73 @@ def hrp(returns: pd.DataFrame) -> Floats:
     return np.asarray(HierarchicalRiskParity().fit(returns.to_numpy()).weights_)
 
 
-RULES: dict[str, Callable[[pd.DataFrame], Floats]] = {"equal_weight": equal_weight, "hrp": hrp}
+def lowest_risk(problem: Problem, p: int) -> Floats:
+    """Equal weights on the p candidates with the least risk of their own in the window."""
+    risks = [
+        problem.risk.risk(problem.outcomes[:, j].copy(), problem.scenario_weights)
+        for j in problem.candidates
+    ]
+    weights = np.zeros(problem.size)
+    weights[problem.candidates[np.argsort(risks, kind="stable")[:p]]] = 1 / p
+    return weights
+
+
+RULES: dict[str, Callable[..., Floats]] = {
+    rule.__name__: rule for rule in (equal_weight, hrp, lowest_risk)
+}
 
 
 @cache
 def prepare_rule(name: str) -> None:
     """Run a built-in rule once, so that its imports do not count in the time of a window."""
-    RULES[name](pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (30, 5))))
+    if not takes_p(RULES[name]):
+        RULES[name](pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (30, 5))))
+
+
+def _own_p(rule: Any) -> Any:
+    """The p that a rule has by itself: None if it waits for one, and `...` if it has no such."""
+    if hasattr(rule, "fit") and not isinstance(rule, type):
+        parameters = rule.get_params(deep=False) if hasattr(rule, "get_params") else {}
+        return parameters.get("p", ...)
+
+    try:
+        parameters = inspect.signature(rule).parameters
+    except (TypeError, ValueError):
+        return ...
+    is_the_returns = not isinstance(rule, type) and list(parameters)[:1] == ["p"]
+    if "p" not in parameters or is_the_returns:
+        return ...
+    default = parameters["p"].default
+    return None if default is inspect.Parameter.empty else default
+
+
+def takes_p(rule: Any) -> bool:
+    """Whether a rule gets each p of the study. One with a value of its own for p keeps that."""
+    return _own_p(rule) is None
+
+
+def warn_of_own_p(name: str, rule: Any) -> None:
+    own = _own_p(rule)
+    is_bound = isinstance(rule, partial) and "p" in rule.keywords
+    is_object = hasattr(rule, "fit") and not isinstance(rule, type)
+    if own not in (None, ...) and not is_bound and not is_object:
+        warnings.warn(
+            f"The benchmark {name} keeps its own default for p, {own!r:.20}. To run it with each p "
+            "of the study, remove that default.",
+            stacklevel=4,
+        )
+
+
+def with_p(rule: Any, p: int) -> Any:
+    """A rule that `takes_p`, as one that needs only the returns."""
+    if not hasattr(rule, "fit"):
+        return partial(rule, p=p)
+    if isinstance(rule, type):
+        return rule(p=p)
+
+    from sklearn.base import clone
+
+    return clone(rule).set_params(p=p)
 
 
 def name_of(given: Any) -> str:
@@ -75,7 +138,7 @@ def rule_of(given: Any) -> Any:
     """The function or estimator of a benchmark, which may be given by its name."""
     if isinstance(given, str) and not names_code(given):
         if given not in RULES:
-            raise InputError(f"There is no benchmark {given!r}. {suggest(given, RULES)}")
+            raise InputError(f"There is no benchmark {given!r}. {suggest(given, [*RULES, RANDOM])}")
         return RULES[given]
 
     rule = load_named(given) if isinstance(given, str) else given
@@ -86,18 +149,38 @@ def rule_of(given: Any) -> Any:
     return rule
 
 
+def is_random(given: Any) -> bool:
+    """Whether a benchmark is the draws by chance, which are no rule."""
+    return isinstance(given, str) and given == RANDOM
+
+
 def rules_of(given: Any) -> dict[str, Any]:
     named = with_names(given)
     check_names([name for name, _ in named])
-    return {name: rule_of(rule) for name, rule in named}
+    rules = {name: rule_of(rule) for name, rule in named if not is_random(rule)}
+    for name, rule in rules.items():
+        warn_of_own_p(name, rule)
+    return rules
 
 
-def rule_weights(rule: Any, window: Window, candidates: Iterable[int]) -> Floats:
-    """A rule's weights for all the window's assets.
+def too_few_for(p: int | None, problem: Problem) -> str | None:
+    """Why a rule that takes this p has no portfolio, if that is so."""
+    if p is not None and p > len(problem.candidates):
+        return f"p = {p}, but only {len(problem.candidates)} assets may be held. Lower p."
+    return None
+
+
+def rule_weights(rule: Any, window: Window, problem: Problem, p: int | None = None) -> Floats:
+    """A rule's weights for all the window's assets. `p` is given if the rule `takes_p`.
 
     The rule sees only the assets that may be held, and ignores the floor and the weight limits.
     """
-    columns = list(candidates)
+    if p is not None and rule is lowest_risk:
+        return np.asarray(rule(problem, p))
+    if p is not None:
+        rule = with_p(rule, p)
+
+    columns = problem.candidates.tolist()
     table = window.table().iloc[:, columns].copy()
     assets = list(table.columns)
 

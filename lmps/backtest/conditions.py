@@ -9,12 +9,13 @@ from lmps.data.market import Market
 from lmps.errors import abridged
 
 
-def about_periods(market: Market, in_sample: int, holding: Iterable[int] = ()) -> list[str]:
+def about_periods(market: Market, in_sample: int, holding: Iterable[int | str] = ()) -> list[str]:
     """A note for daily data: the default lengths count weeks, so they are easily too short."""
     if market.frequency != "daily":
         return []
 
-    counts = [f"in_sample ({in_sample})", *(f"holding ({days})" for days in holding)]
+    counts = [f"in_sample ({in_sample})"]
+    counts += [f"holding ({days})" for days in holding if isinstance(days, int)]
     verb = "counts" if len(counts) == 1 else "count"
     return [
         f"The data is daily, so {' and '.join(counts)} {verb} days; a year has "

@@ -1,13 +1,19 @@
 """Comparisons that do not profit from hindsight."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
 from lmps.arrays import Floats, Ints
+from lmps.backtest.performance import sharpe_by_row
+from lmps.backtest.realised import RealisedRisk
 
 Choice = tuple[int, float]  # A value of p and one of γ.
+Families = Sequence[Sequence[tuple[int, int]]]  # Pairs of columns, whose intervals hold together.
+DRAWS = 2000
 _PAIRS_AT_ONCE = 1000  # This bounds the memory that a large family of comparisons takes.
 
 
@@ -30,23 +36,14 @@ def walk_forward(blocks: Mapping[Choice, Sequence[Floats]]) -> list[Choice]:
     chosen = []
     periods_seen = 0
     for block in blocks[choices[0]]:
-        scores = _sharpe_by_row(returns[:, :periods_seen])
+        scores = sharpe_by_row(returns[:, :periods_seen])
         chosen.append(choices[scores.round(12).argmax()])
         periods_seen += len(block)
     return chosen
 
 
-def _sharpe_by_row(returns: Floats) -> Floats:
-    """The Sharpe ratio of each row, or −∞ for a row that has none."""
-    ratios = np.full(len(returns), -np.inf)
-    if returns.shape[1] > 1:
-        deviations = returns.std(axis=1, ddof=1)
-        np.divide(returns.mean(axis=1), deviations, out=ratios, where=deviations > 0)
-    return ratios
-
-
 class Interval(NamedTuple):
-    """A difference of two Sharpe ratios, with its confidence interval."""
+    """A difference of two strategies' figures, with its confidence interval."""
 
     difference: float
     low: float
@@ -67,34 +64,74 @@ def stationary_samples(periods: int, block: int, draws: int, seed: int) -> Itera
         yield (random_rows[block_starts] + positions - block_starts) % periods
 
 
-def sharpe_intervals(
-    returns: Floats,
-    families: Sequence[Sequence[tuple[int, int]]],
-    level: float = 0.95,
-    draws: int = 2000,
-    seed: int = 0,
-) -> list[Interval]:
-    """An interval for the Sharpe difference of each pair of columns, simultaneous in each family.
+def _block_length(periods: int) -> int:
+    return max(2, round(float(periods ** (1 / 3))))
 
-    A stationary bootstrap resamples all columns in the same blocks, of mean length T^(1/3). The
-    half-width is the pair's standard error times the `level` quantile of the family's largest
-    standardised deviation. A column is NaN in the periods that it does not cover.
+
+@lru_cache(maxsize=4)
+def _samples(periods: int, draws: int, seed: int) -> Ints:
+    """The rows of the sample itself, and then of each draw."""
+    block = _block_length(periods)
+    return np.array([np.arange(periods), *stationary_samples(periods, block, draws, seed)])
+
+
+def sharpe_intervals(
+    returns: Floats, families: Families, level: float = 0.95, draws: int = DRAWS, seed: int = 0
+) -> list[Interval]:
+    """An interval for the Sharpe difference of each pair of columns. See `intervals_from`.
+
+    A column is NaN in the periods that it does not cover.
     """
-    ratios = _resampled_sharpe(returns, draws, seed)
+    return intervals_from(_resampled_sharpe(returns, draws, seed), families, level)
+
+
+def resampled_risk(
+    risk: RealisedRisk, outcomes: Floats, draws: int = DRAWS, seed: int = 0
+) -> Floats:
+    """One strategy's risk in the sample and then in each draw. Its `outcomes` may have NaN."""
+    paths = outcomes[_samples(len(outcomes), draws, seed)]
+    if not np.isnan(outcomes).any():
+        return risk.by_row(paths)
+
+    # Draws with the same number of known periods are measured together.
+    is_known = ~np.isnan(paths)
+    counts = is_known.sum(axis=1)
+    risks = np.zeros(len(paths))
+    for count in np.unique(counts[counts > 0]):
+        alike = counts == count
+        risks[alike] = risk.by_row(paths[alike][is_known[alike]].reshape(-1, count))
+    return risks
+
+
+def degrees_of_freedom(periods: int, tail_share: float = 1.0) -> float:
+    """About how many independent losses a risk rests on: its tail, or half of the blocks."""
+    return min(tail_share * periods, periods / _block_length(periods) / 2)
+
+
+def intervals_from(
+    figures: Floats, families: Families, level: float = 0.95, degrees: float = inf
+) -> list[Interval]:
+    """An interval for the difference of each pair of columns, simultaneous in each family.
+
+    `figures` has the sample's in its first row, and then those of a stationary bootstrap that
+    resamples all columns in the same blocks. The half-width is the pair's standard error times the
+    `level` quantile of the family's largest standardised deviation.
+
+    The standard error of a risk rests on a few large losses, and is itself uncertain. So with
+    `degrees` of freedom, that quantile is moved from the normal distribution to Student's t.
+    """
     intervals = []
     for family in families:
         if family:
-            intervals += _simultaneous_intervals(ratios, family, level)
+            intervals += _simultaneous_intervals(figures, family, level, degrees)
     return intervals
 
 
 def _resampled_sharpe(returns: Floats, draws: int, seed: int) -> Floats:
     """Each column's Sharpe ratio: in the sample itself (row 0), and then in each draw."""
     periods = len(returns)
-    block = max(2, round(periods ** (1 / 3)))
-    samples = stationary_samples(periods, block, draws, seed)
-    drawn = [np.bincount(rows, minlength=periods) for rows in samples]
-    times_drawn = np.vstack([np.ones(periods), *drawn])
+    samples = _samples(periods, draws, seed)
+    times_drawn = np.array([np.bincount(rows, minlength=periods) for rows in samples], float)
 
     is_known = ~np.isnan(returns)
     sizes = periods if is_known.all() else np.maximum(times_drawn @ is_known, 2)
@@ -106,14 +143,13 @@ def _resampled_sharpe(returns: Floats, draws: int, seed: int) -> Floats:
 
 
 def _simultaneous_intervals(
-    ratios: Floats, family: Sequence[tuple[int, int]], level: float
+    figures: Floats, family: Sequence[tuple[int, int]], level: float, degrees: float
 ) -> list[Interval]:
-    """One family's intervals, from the Sharpe ratios that `_resampled_sharpe` gives."""
     estimates: list[float] = []
     standard_errors: list[float] = []
-    largest_deviations = np.zeros(len(ratios) - 1)
+    largest_deviations = np.zeros(len(figures) - 1)
     for pairs in np.array_split(np.array(family), 1 + len(family) // _PAIRS_AT_ONCE):
-        differences = ratios[:, pairs[:, 0]] - ratios[:, pairs[:, 1]]
+        differences = figures[:, pairs[:, 0]] - figures[:, pairs[:, 1]]
         deviations = differences[1:] - differences[0]
         errors = np.maximum(deviations.std(axis=0), 1e-9)
         standardised = np.abs(deviations / errors)
@@ -122,6 +158,11 @@ def _simultaneous_intervals(
         standard_errors += errors.tolist()
 
     critical_value = float(np.quantile(largest_deviations, level))
+    if degrees < inf:
+        from scipy.special import ndtr, stdtrit
+
+        critical_value = -float(stdtrit(degrees, ndtr(-critical_value)))
+
     intervals = []
     for estimate, error in zip(estimates, standard_errors, strict=True):
         half_width = critical_value * error

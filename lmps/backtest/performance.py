@@ -6,7 +6,7 @@ from math import nan, sqrt
 
 import numpy as np
 
-from lmps.arrays import Floats
+from lmps.arrays import Array, Floats
 from lmps.risk.tail import tail_mean
 from lmps.tolerances import CHECKED_WEIGHT
 
@@ -25,6 +25,11 @@ class Track:
         """The returns above the risk-free rate, which the Sharpe and Sortino ratios use."""
         return self.returns - self.risk_free
 
+    def part(self, periods: Array | slice) -> "Track":
+        """The track in only these periods."""
+        series = (self.returns, self.traded, self.risk_free, self.index)
+        return Track(*(np.broadcast_to(one, len(self.returns))[periods] for one in series))
+
 
 def hold(
     periods: Iterable[tuple[Floats, Floats]],
@@ -35,8 +40,8 @@ def hold(
     """Hold a series of portfolios, starting from the weights `held`.
 
     Each of `periods` has a portfolio's weights, and the [period, asset] returns while it is held.
-    All have the same length. Without `drift` the weights are restored every period, which is
-    trading too. `cost` is the trading cost. An asset without a price has a return of 0.
+    Without `drift` the weights are restored every period, which is trading too. `cost` is the
+    trading cost. An asset without a price has a return of 0.
     """
     pairs = list(periods)
     if not pairs:
@@ -44,25 +49,29 @@ def hold(
 
     # The axes are the holding period, the period within it, and the asset.
     targets = np.array([target for target, _ in pairs])[:, None]
-    returns = np.array([block for _, block in pairs])
-    returns[np.isnan(returns)] = 0.0
+    lengths = np.array([len(block) for _, block in pairs])
+    is_held = np.arange(lengths.max()) < lengths[:, None]
+    returns = np.nan_to_num(np.concatenate([block for _, block in pairs]))
 
     # These are the weights and the cash at the start of each period.
     target_cash = _cash(targets)
     if drift:
-        values = np.concatenate([targets, 1 + returns[:, :-1]], axis=1).cumprod(axis=1)
-        weights = _as_weights(values, target_cash)
+        growth = np.ones((*is_held.shape, returns.shape[1]))
+        growth[is_held] += returns
+        values = np.concatenate([targets, growth[:, :-1]], axis=1).cumprod(axis=1)
+        weights = _as_weights(values, target_cash)[is_held]
     else:
-        weights = np.broadcast_to(targets, returns.shape)
-    cash = np.where(target_cash > 0, 1 - weights.sum(axis=2, keepdims=True), 0.0)
+        weights = np.repeat(targets[:, 0], lengths, axis=0)
+    has_cash = np.repeat(target_cash[:, 0], lengths, axis=0) > 0
+    cash = np.where(has_cash, 1 - weights.sum(axis=1, keepdims=True), 0.0)
 
     # Each period trades from the weights that the one before it left.
-    at_end = np.concatenate(_as_weights(weights * (1 + returns), cash))
+    at_end = _as_weights(weights * (1 + returns), cash)
     at_first = np.broadcast_to(held, at_end.shape[1:])
-    before_trading = np.vstack([at_first, at_end[:-1]]).reshape(returns.shape)
-    traded = np.abs(weights - before_trading).sum(axis=2).ravel()
+    before_trading = np.vstack([at_first, at_end[:-1]])
+    traded = np.abs(weights - before_trading).sum(axis=1)
 
-    gross = (weights * returns).sum(axis=2).ravel()
+    gross = (weights * returns).sum(axis=1)
     return Track(returns=gross - cost * traded * (1 + gross), traded=traded)
 
 
@@ -80,6 +89,15 @@ def sharpe(returns: Floats) -> float:
     if len(returns) < 2:
         return nan
     return _ratio(returns.mean(), _deviation(returns))
+
+
+def sharpe_by_row(returns: Floats) -> Floats:
+    """The Sharpe ratio of each row, or −∞ for a row that has none."""
+    ratios = np.full(len(returns), -np.inf)
+    if returns.shape[1] > 1:
+        deviations = returns.std(axis=1, ddof=1)
+        np.divide(returns.mean(axis=1), deviations, out=ratios, where=deviations > 0)
+    return ratios
 
 
 def drawdowns(returns: Floats) -> Floats:

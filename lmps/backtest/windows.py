@@ -55,13 +55,6 @@ class Window:
         return f"Only {len(self.assets)} assets are left in this window. {causes}"
 
 
-def window_count(market: Market, in_sample: int, holding: int) -> int:
-    """How many windows the market has. One with an incomplete holding period does not count."""
-    if market.covariance is not None:
-        raise InputError("A backtest needs returns, and this data has only means and a covariance.")
-    return max((len(market.periods) - in_sample) // holding, 0)
-
-
 def cut_window(
     market: Market, first: int, in_sample: int, max_gap: int = ModelSettings.max_gap
 ) -> Window:

@@ -11,7 +11,7 @@ from lmps.risk.volatility import Volatility
 from lmps.selection.concentration import Concentration, concentration, mean_of
 from lmps.selection.estimates import is_estimator
 from lmps.selection.idle_settings import warn_of_hindsight, warn_of_idle
-from lmps.selection.modelling import Settings, least_weight
+from lmps.selection.modelling import Settings, allowed_assets, least_weight
 from lmps.selection.requirements import (
     Requirement,
     count_requirements,
@@ -28,6 +28,7 @@ __all__ = [
     "RiskMeasure",
     "Settings",
     "Volatility",
+    "allowed_assets",
     "as_warm_starts",
     "concentration",
     "count_requirements",

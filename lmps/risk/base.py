@@ -70,6 +70,11 @@ class CompiledRisk(RiskMeasure):
     def row_values(self, returns: Floats, probabilities: Floats) -> Floats:
         """The best values for the variables of `add_rows`, in the order in which it adds them."""
 
+    def risk_by_row(self, paths: Floats) -> Floats:
+        """The risk of each row of equally likely returns. A measure may do that faster."""
+        probabilities = np.full(paths.shape[1], 1 / paths.shape[1])
+        return np.array([self.risk(path, probabilities) for path in paths])
+
     def row_count(self, periods: int) -> int:
         """About how many rows `add_rows` adds."""
         return periods

@@ -40,6 +40,12 @@ class CVaR(TailRisk):
     def risk(self, returns: Floats, probabilities: Floats) -> float:
         return -tail_mean(returns, probabilities, self.beta)
 
+    def risk_by_row(self, paths: Floats) -> Floats:
+        tail = self.beta * paths.shape[1]  # in periods, of which the last may count in part
+        last = min(int(tail), paths.shape[1] - 1)
+        worst = np.partition(paths, last, axis=1)
+        return np.asarray(-(worst[:, :last].sum(axis=1) + (tail - last) * worst[:, last]) / tail)
+
     def box_times(self, returns: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
         return returns, np.minimum(probabilities / self.beta, 1.0)
 

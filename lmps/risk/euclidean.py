@@ -49,6 +49,10 @@ class EuclideanRisk(CompiledRisk):
     def risk(self, returns: Floats, probabilities: Floats) -> float:
         return float(self.row_values(returns, probabilities)[-1])
 
+    def risk_by_row(self, paths: Floats) -> Floats:
+        deviations = np.maximum(paths.mean(axis=1, keepdims=True) - paths, self.least_deviation)
+        return np.asarray(np.sqrt(np.mean(deviations**2, axis=1)))
+
     def add_rows(self, model: Any, returns: Sequence[Any], probabilities: Floats) -> Any:
         """−s, with the second-order cone Σ p_t d_t² ≤ s²."""
         mean = model.addVar("mean", lb=None)

@@ -89,6 +89,10 @@ class Gini(CompiledRisk):
         below = np.cumsum(probabilities[order])[:-1]
         return float(np.diff(returns[order]) @ (below * (1.0 - below)))
 
+    def risk_by_row(self, paths: Floats) -> Floats:
+        below = np.arange(1, paths.shape[1]) / paths.shape[1]
+        return np.asarray(np.diff(np.sort(paths)) @ (below * (1.0 - below)))
+
     def add_rows(self, model: Any, returns: Sequence[Any], probabilities: Floats) -> Any:
         outcomes = [model.addVar(f"outcome{t}", lb=None) for t in range(len(returns))]
         for outcome, expression in zip(outcomes, returns, strict=True):

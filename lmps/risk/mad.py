@@ -44,6 +44,9 @@ class MAD(CompiledRisk):
     def risk(self, returns: Floats, probabilities: Floats) -> float:
         return float(probabilities @ np.abs(returns - probabilities @ returns))
 
+    def risk_by_row(self, paths: Floats) -> Floats:
+        return np.asarray(np.abs(paths - paths.mean(axis=1, keepdims=True)).mean(axis=1))
+
     def box_times(self, returns: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
         """A last row of zeros takes the share of the scenarios that are not below the mean."""
         deviations = np.vstack([2.0 * (returns - probabilities @ returns), 0.0 * returns[0]])

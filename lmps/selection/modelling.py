@@ -1,6 +1,6 @@
 """The problem that the model's settings make of a window."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -38,7 +38,8 @@ from lmps.selection.requirements import (
     members_of,
 )
 from lmps.settings.model import ModelSettings, WeightLimit
-from lmps.settings.values import OTHERS
+from lmps.settings.values import EQUAL, OTHERS
+from lmps.tolerances import WEIGHT_SUM
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -59,7 +60,7 @@ class Settings(ModelSettings):
         self._check_limits()
 
     def _check_limits(self) -> None:
-        lower = _by_name(self.min_weight, 0.0)
+        lower = _least_by_name(self.min_weight, 0.0, equal=0.0)
         upper = _by_name(self.max_weight, 1.0)
         for name in lower | upper:
             least = lower.get(name, lower[OTHERS])
@@ -91,7 +92,7 @@ class Settings(ModelSettings):
         """
         assets = market.assets
         known = {*assets, OTHERS}
-        limits = {*_by_name(self.min_weight, 0.0), *_by_name(self.max_weight, 1.0)}
+        limits = {*_least_by_name(self.min_weight, 0.0, equal=0.0), *_by_name(self.max_weight, 1.0)}
         unknown = sorted({*self.required, *self.excluded, *limits} - known)
         if unknown:
             hint = suggest(unknown[0], assets)
@@ -148,9 +149,12 @@ class Settings(ModelSettings):
         return found
 
     def _expected_returns(self, window: Window) -> Floats | None:
-        upper = _by_name(self.max_weight, 1.0)
-        barred = {name for name in window.assets if not upper.get(name, upper[OTHERS])}
-        return expected_returns_of(self.expected_returns, window, {*self.excluded, *barred})
+        barred = set(window.assets).difference(self.allowed(window.assets))
+        return expected_returns_of(self.expected_returns, window, barred)
+
+    def allowed(self, assets: Sequence[str]) -> list[str]:
+        """Those of these assets that may be held."""
+        return allowed_assets(assets, self.excluded, self.max_weight)
 
     def problem(self, window: Window, p: int | None, distances: Floats | None = None) -> Problem:
         """Maximise M over p of the window's assets, with no budget yet."""
@@ -164,8 +168,12 @@ class Settings(ModelSettings):
         assets = window.assets
         upper = _by_name(self.max_weight, 1.0)
         most = np.array([upper.get(name, upper[OTHERS]) for name in assets])
-        least = list(map(least_weight(self.min_weight, len(assets)), assets))
-        excluded = [j for j, name in enumerate(assets) if name in self.excluded or not most[j]]
+        least = list(map(least_weight(self.min_weight, len(assets), p or 1), assets))
+        allowed = set(self.allowed(assets))
+        if p and _is_equal(self.min_weight) and p * upper[OTHERS] >= 1:
+            too_small = {name for name, limit in upper.items() if p * limit < 1 - WEIGHT_SUM}
+            allowed -= too_small.difference(self.required)
+        excluded = [j for j, name in enumerate(assets) if name not in allowed]
         expected = self._expected_returns(window)
         covariance = None
         wants_ratio = self.objective_function == "max_ratio"
@@ -247,10 +255,28 @@ class Settings(ModelSettings):
         return np.asarray(weights / weights.sum())
 
 
-def least_weight(min_weight: WeightLimit, size: int) -> Callable[[str], float]:
+def allowed_assets(
+    assets: Sequence[str], excluded: Collection[str], max_weight: WeightLimit
+) -> list[str]:
+    """The assets that are not excluded, by name or by a maximum weight of 0."""
+    upper = _by_name(max_weight, 1.0)
+    return [name for name in assets if name not in excluded and upper.get(name, upper[OTHERS])]
+
+
+def least_weight(min_weight: WeightLimit | str, size: int, p: int) -> Callable[[str], float]:
     """The minimum weight by the asset's name, in a window with this many assets."""
-    lower = _by_name(min_weight, 1.0 / size)
+    lower = _least_by_name(min_weight, 1.0 / size, equal=1.0 / p)
     return lambda name: lower.get(name, lower[OTHERS])
+
+
+def _is_equal(min_weight: WeightLimit | str) -> bool:
+    return isinstance(min_weight, str) and min_weight == EQUAL
+
+
+def _least_by_name(min_weight: Any, default: float, equal: float) -> dict[str, float]:
+    if _is_equal(min_weight):
+        return {OTHERS: equal}
+    return _by_name(min_weight, default)
 
 
 def _by_name(limit: WeightLimit, default: float) -> dict[str, float]:

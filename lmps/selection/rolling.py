@@ -8,8 +8,18 @@ import numpy as np
 import pandas as pd
 
 from lmps.backtest.backtester import Backtester, Decision, Performance, caveat
-from lmps.backtest.benchmarks import rule_weights, rules_of
-from lmps.backtest.windows import Window, cut_window, window_count
+from lmps.backtest.benchmarks import (
+    is_random,
+    rule_weights,
+    rules_of,
+    takes_p,
+    too_few_for,
+    with_names,
+)
+from lmps.backtest.chance import draw_portfolios
+from lmps.backtest.realised import RealisedRisk
+from lmps.backtest.schedule import Schedule
+from lmps.backtest.windows import Window
 from lmps.data.market import Market
 from lmps.data.side_files.holdings import Holdings
 from lmps.errors import InfeasibleError, InputError, TimeLimitError
@@ -111,7 +121,8 @@ def run_backtest(
     backtest = BacktestSettings.among(settings)
     benchmarks = rules_of(backtest.benchmarks)
     model, options = split_keywords(settings, others=BacktestSettings.declared())
-    windows = range(window_count(market, backtest.in_sample, backtest.holding))
+    schedule = Schedule.of(market, backtest.in_sample, backtest.holding)
+    windows = schedule.windows
     if not windows:
         raise InputError(
             f"{len(market.periods)} returns hold no window of {backtest.in_sample} + "
@@ -120,17 +131,19 @@ def run_backtest(
 
     given_betas = [model.beta] if "beta" in settings else []
     warn_of_idle(model, options, given_betas, windows=len(windows), is_backtest=True)
-    side = read_side_files(model, market.names, market.prices_at(backtest.in_sample))
+    first = schedule.rows_of(0).chosen_on
+    side = read_side_files(model, market.names, market.prices_at(first.stop))
     estimates = read_estimates(model, market, side.notes, backtest.periods_per_year)
     model = replace(model, **side.as_settings(), **estimates).for_market(market, backtest.in_sample)
     p = P.checked(p)
-    warn_of_forced_sales(model.previous_weights, market, 0, backtest.in_sample, model.max_gap)
+    warn_of_forced_sales(model.previous_weights, market, first.start, len(first), model.max_gap)
     warn_of_hindsight(model)
 
     backtester = _backtester(market, backtest, model)
     beta = getattr(model.measure, "beta", model.beta)
+    risk = RealisedRisk(model.measure, model.relative)
     # The index comes before any solve, since this refuses a series of rates that is too short.
-    index = backtester.follow_index(windows, beta)
+    index = backtester.follow_index(windows, beta, risk)
     for loss in backtester.losses(windows):
         warnings.warn(loss, stacklevel=2)
 
@@ -147,10 +160,13 @@ def run_backtest(
         run.decide(number)
 
     performances = {
-        name: backtester.follow(decisions, beta) for name, decisions in run.decisions.items()
+        name: backtester.follow(decisions, beta, risk) for name, decisions in run.decisions.items()
     }
     if not performances["strategy"].holdings:
         raise run.error_without_portfolios()
+
+    if any(is_random(benchmark) for _, benchmark in with_names(backtest.benchmarks)):
+        run.add_percentiles(performances, risk)
 
     notes = [*market.notes, *side.notes, *run.notes]
     broken_limits = caveat("The strategy", performances["strategy"].figures)
@@ -196,12 +212,14 @@ class _Run:
         self.portfolios: list[Portfolio | None] = []
         self.notes: list[str] = []
         self._timeouts: list[str] = []  # The notes of windows in which the time ran out.
+        self._allowed: dict[int, list[str]] = {}  # The assets that may be held, by window.
         self._book = self.backtester.new_book()
 
     def decide(self, number: int) -> None:
         """Make every decision of the next window."""
         rows = self.backtester.rows_of(number).chosen_on
-        window = cut_window(self.backtester.market, rows.start, len(rows), self.model.max_gap)
+        window = self.backtester.window(number)
+        self._allowed[number] = self.model.allowed(window.assets)
 
         decision = self._decide_strategy(number, rows.start, window)
         self.decisions["strategy"].append(decision)
@@ -209,7 +227,7 @@ class _Run:
 
         for name, rule in self.benchmarks.items():
             try:
-                decision = _by_rule(rule, number, window, self.model)
+                decision = _by_rule(rule, number, window, self.model, self.p)
             except (Exception, SystemExit) as error:  # The user's code may raise anything.
                 decision = Decision(number, weights={})
                 self.notes.append(
@@ -217,6 +235,15 @@ class _Run:
                 )
                 warnings.warn(f"{name} failed in some windows; see notes.", stacklevel=3)
             self.decisions[name].append(decision)
+
+    def add_percentiles(self, performances: dict[str, Performance], risk: RealisedRisk) -> None:
+        """Say where the strategy, and each benchmark of its size, stands among random ones."""
+        draws = draw_portfolios(self.backtester, self._allowed, self.p, risk)
+        sized = [name for name, rule in self.benchmarks.items() if takes_p(rule)]
+        for name in ("strategy", *sized):
+            figures = performances[name].figures
+            if draws and figures["complete"]:
+                figures.update(draws.percentiles(figures))
 
     def error_without_portfolios(self) -> InfeasibleError:
         """The error to raise if the strategy held nothing in any window."""
@@ -237,7 +264,9 @@ class _Run:
         portfolio = selection.portfolio
         self.portfolios.append(portfolio)
         is_relaxed = portfolio.turnover_limit not in (None, self.model.turnover_limit)
-        return Decision(number, portfolio.weights.to_dict(), is_relaxed=is_relaxed)
+        return Decision(
+            number, portfolio.weights.to_dict(), is_relaxed=is_relaxed, risk=portfolio.risk
+        )
 
     def _instance(self, first: int, window: Window) -> Instance:
         """The window's problem, which starts from what the strategy holds by then."""
@@ -259,16 +288,21 @@ class _Run:
         return Decision(number, weights={}, is_infeasible=status == Status.INFEASIBLE)
 
 
-def _by_rule(rule: Any, number: int, window: Window, model: Settings) -> Decision:
+def _by_rule(rule: Any, number: int, window: Window, model: Settings, p: int) -> Decision:
     """A benchmark's decision, among the assets that the model's settings allow."""
     if model.conflict(window, p=None):
         return Decision(number, weights={}, is_infeasible=True)
 
-    # Only the problem's candidates are used, so the distances need not be computed.
+    # A rule does not use the distances, so they need not be computed.
     size = len(window.assets)
     problem = model.problem(window, p=None, distances=np.zeros((size, size)))
-    weights = rule_weights(rule, window, problem.candidates)
-    return Decision(number, {window.assets[j]: weights[j] for j in np.flatnonzero(weights)})
+    own_p = p if takes_p(rule) else None
+    if too_few_for(own_p, problem):
+        return Decision(number, weights={}, is_infeasible=True)
+
+    weights = rule_weights(rule, window, problem, own_p)
+    held = {window.assets[j]: weights[j] for j in np.flatnonzero(weights)}
+    return Decision(number, held, risk=problem.risk_of(weights))
 
 
 def _measures_table(performances: dict[str, Performance], index: Performance) -> pd.DataFrame:

@@ -100,11 +100,11 @@ class ModelSettings(Declared):
         "Link only pairs with at least this correlation, and use shortest paths. The network must "
         "stay connected.",
     )
-    min_weight: WeightLimit = declare(
+    min_weight: WeightLimit | Literal["equal"] = declare(
         None,
-        WEIGHT_LIMIT,
-        "The least weight of a held asset; 1/n by default. A mapping sets it by asset (KO=0.1), "
-        "with the key default for the others.",
+        values.LEAST_WEIGHT,
+        "The least weight of a held asset: 1/n by default, and 1/p if it is equal. A mapping sets "
+        "it by asset (KO=0.1), with the key default for the others.",
     )
     max_weight: WeightLimit = declare(
         None,

@@ -48,7 +48,9 @@ class SolverOptions(Declared):
     )
     log: bool = declare_flag("Give each solve's incumbent, bound and nodes over time.")
     threads: int | Literal["auto"] = declare(
-        1, whole_or("auto", 1), "Cores for one solve, or auto for those that would otherwise idle."
+        1,
+        whole_or("auto", least=1),
+        "Cores for one solve, or auto for those that would otherwise idle.",
     )
     seed: int = declare(0, whole(0, below=2**31), "The seed of all the solver's random choices.")
 

@@ -16,6 +16,7 @@ from lmps.errors import InputError, suggest
 
 Item = TypeVar("Item")
 OTHERS = "default"  # in a limit per asset, the key for every asset that is not named
+EQUAL = "equal"  # as a minimum weight, 1/p
 FILE_KEYS = ("sheet", "header_row", "encoding", "decimal", "date_order")
 Format = Mapping[str, Any] | None  # the value of `named_parts`
 _RELATIONS = {"gt": "above", "ge": "of at least", "lt": "below", "le": "at most"}
@@ -79,18 +80,19 @@ def whole(least: int, below: int | None = None) -> ValueType:
     return ValueType(Annotated[int, Field(ge=least, lt=below)], int, check)
 
 
-def whole_or(word: str, least: int) -> ValueType:
+def whole_or(*words: str, least: int) -> ValueType:
     def check(name: str, value: Any) -> int | str:
         if not isinstance(value, str):
             return arguments.whole(name, value, least)
-        if value != word:
-            raise InputError(f"{name} is {value!r:.60}; give a whole number, or {word}.")
+        if value not in words:
+            listed = " or ".join(words)
+            raise InputError(f"{name} is {value!r:.60}; give a whole number, or {listed}.")
         return value
 
     def parse(_name: str, text: str) -> int | str:
         return int(text) if re.fullmatch(r"[-+]?[0-9]+", text) else text
 
-    in_config: Any = Annotated[int, Field(ge=least)] | Literal[word]
+    in_config: Any = Annotated[int, Field(ge=least)] | Literal[words]
     return ValueType(in_config, str, check, parse)
 
 
@@ -178,6 +180,10 @@ def _parse_weight_limit(name: str, texts: list[str]) -> dict[str, float]:
     return {asset or OTHERS: _parse_number(name, limit) for asset, _, limit in parts}
 
 
+def _parse_least_weight(name: str, texts: list[str]) -> dict[str, float] | str:
+    return EQUAL if texts == [EQUAL] else _parse_weight_limit(name, texts)
+
+
 def _parse_by_asset(name: str, texts: list[str]) -> str | dict[str, float]:
     if _is_file(texts):
         return texts[0]
@@ -246,6 +252,9 @@ NAMES_OR_OBJECTS = ValueType(Several[str], list[str], empty=list)
 RATE = ValueType(Annotated[float | str | None, Field(union_mode="left_to_right")])
 PROBABILITIES = ValueType(list[Share], parse=_parse_probabilities)
 WEIGHT_LIMIT = ValueType(Share | dict[str, Share], list[str], parse=_parse_weight_limit)
+LEAST_WEIGHT = ValueType(
+    Share | Literal["equal"] | dict[str, Share], list[str], parse=_parse_least_weight
+)
 BY_ASSET = ValueType(dict[str, float] | str, list[str], parse=_parse_by_asset)
 GROUPS = ValueType(dict[str, Several[str]] | str, list[str], parse=_parse_groups)
 CONSTRAINTS = ValueType(Several[str], list[str], empty=list)

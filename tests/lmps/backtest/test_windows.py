@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import lmps
-from lmps.backtest.windows import cut_window, window_count
+from lmps.backtest.schedule import Schedule
+from lmps.backtest.windows import cut_window
 from tests.markets import prices
 
 
@@ -45,4 +46,8 @@ def test_nothing_after_a_window_changes_it(end):
 
 
 def test_an_incomplete_holding_period_is_dropped():
-    assert [window_count(lmps.read_market(prices()), 30, h) for h in (10, 11, 31)] == [3, 2, 0]
+    assert [len(Schedule.of(lmps.read_market(prices()), 30, h).windows) for h in (10, 11, 31)] == [
+        3,
+        2,
+        0,
+    ]
