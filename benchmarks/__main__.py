@@ -17,6 +17,8 @@ NAMES = (
     "resuming",
     "study",
     "estimate",
+    "pilot",
+    "quarterly",
     "heuristic",
     "formulations",
     "rivals",

@@ -18,6 +18,7 @@ _MODELS = {
     "risk_capped": "Risk-capped",
     "equal_weight": "Equal weight",
     "hrp": "HRP",
+    "lowest_risk": "Lowest own risk",
 }
 
 
@@ -91,8 +92,11 @@ def file_stem(plan: Plan, cell: Cell) -> str:
     if cell.serves is not None:
         parts.append(f"for{cell.serves}")
 
-    folder = f"{slug(plan.title(cell.study))}-{cell.study.key[:6]}"
-    return f"{folder}/{'-'.join(parts)}"
+    return f"{study_folder(plan, cell.study)}/{'-'.join(parts)}"
+
+
+def study_folder(plan: Plan, study: Study) -> str:
+    return f"{slug(plan.title(study))}-{study.key[:6]}"
 
 
 def describe_cell(plan: Plan, cell: Cell) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Self
 
+from grid.config.plan import Chain
 from grid.reporting.status import as_progress, as_status
 from grid.reporting.summary import summarise
 from grid.running.watch import Watch
@@ -24,10 +25,13 @@ _SHARE_FOR_SUMMARIES = 0.02  # of the driver's time
 
 
 class Monitor:
-    def __init__(self, results: Results, tracker: Tracker | None) -> None:
+    def __init__(
+        self, results: Results, tracker: Tracker | None, sample: list[Chain] | None
+    ) -> None:
+        """`sample` has the chains of a pilot."""
         self._results = results
         self._tracker = tracker
-        self._watch = Watch(results)
+        self._watch = Watch(results, sample)
         self._next_update = self._next_summary = 0.0
 
     def __enter__(self) -> Self:

@@ -16,10 +16,11 @@ from grid.config.planning import Experiment
 from grid.labels import slug
 from grid.monitor import Monitor
 from grid.reporting.outputs import print_tables, write_outputs, write_results
-from grid.reporting.status import print_outcome
+from grid.reporting.status import duration, print_outcome
 from grid.reporting.suspects import counted
 from grid.running.cluster import ray_session
-from grid.running.cursor import Cursor, open_cells
+from grid.running.cursor import Cursor, needs_solve, open_cells
+from grid.running.pilot import estimate, sample_chains
 from grid.signals import signals_held, stop_on_signals
 from grid.store.files import DATABASE, owning
 from grid.store.history import plan_for_folder
@@ -40,6 +41,7 @@ class Launch:
     tracking: bool = True
     require_tracking: bool = False
     shows_tables: bool = True
+    pilot: int | None = None  # solve only about this many cells
 
 
 def check_place(address: str | None, cpus: int | None) -> None:
@@ -101,7 +103,7 @@ def run_experiment(experiment: Experiment, launch: Launch) -> Counter[str]:
                 write_results(results)
             raise
         outputs = write_outputs(results)
-        if launch.shows_tables:
+        if launch.shows_tables and not launch.pilot:
             print_tables(results, outputs)
         counts = print_outcome(results)
         if tracker:
@@ -120,31 +122,68 @@ def describe_dry_run(experiment: Experiment, folder: Path) -> None:
             todo = [open_cells(results, chain) for chain in chains]
             say_what_is_unwatched(experiment, results)
     console.show(
-        f"{plan.cell_count} cells in {sum(chain[0].p is not None for chain in chains)} chains; "
+        f"{plan.cell_count} cells in {sum(bool(chain[0].milp_size) for chain in chains)} chains; "
         f"{sum(todo)} to solve.\nWorst case, with every solve taking its {limit:g} s: "
         f"{sum(todo) * limit / 3600:.1f} core-hours, and {max(todo) * limit / 3600:.1f} hours on "
-        "any number of cores."
+        "any number of cores. For a closer estimate, solve a sample with --pilot."
     )
+
+
+def describe_pilot(folder: Path, cores: int) -> None:
+    """Say what the open cells would take, judging by those that the folder has."""
+    with Results.open(folder) as results:
+        plan = results.plan
+        solver = plan.config.solver
+        finished = [entry for entry in results.entries() if not needs_solve(entry, solver)]
+    seconds = {entry.cell.key: entry.record.seconds for entry in finished if entry.record}
+    left = plan.cell_count - len(seconds)
+    if not left:
+        console.show("The pilot has solved the whole grid.")
+        return
+    if not any(entry.cell.milp_size for entry in finished):
+        console.show("The pilot has finished no MILP, so there is nothing to judge by.")
+        return
+
+    found = estimate(list(plan.chains()), seconds, solver.time_limit)
+    likely, least, most = (_two_digits(one / 3600) for one in found.work)
+    wall = found.wall_time(cores)
+    console.show(
+        f"Judging by {len(seconds)} solved cells, the other {left} need about {likely} core-hours "
+        f"({least} to {most}).\nWith --cores {cores}, that takes about {duration(wall.likely)} "
+        f"({duration(wall.least)} to {duration(wall.most)}), if the cores are as fast as these. "
+        "A larger pilot narrows the ranges."
+    )
+    at_limit = sum(entry.status == "time_limit" for entry in finished)
+    if at_limit:
+        console.show(f"{at_limit} of them met the time limit, and a higher one would take longer.")
+
+
+def _two_digits(number: float) -> str:
+    return f"{float(f'{number:.2g}'):g}"
 
 
 def _solve(
     experiment: Experiment, results: Results, launch: Launch, tracker: Tracker | None
 ) -> None:
     plan = experiment.plan
-    counted_chains = [(chain, open_cells(results, chain)) for chain in plan.chains()]
-    todo = [(chain, count) for chain, count in counted_chains if count]
-    total = sum(count for _, count in todo)
+    todo = [chain for chain in plan.chains() if open_cells(results, chain)]
+    total = sum(open_cells(results, chain) for chain in todo)
     console.say(f"{plan.cell_count} cells: {plan.cell_count - total} stored, {total} to solve.")
+    if launch.pilot:
+        todo = sample_chains(todo, launch.pilot, seed=len(results.records))
+        console.say(f"The pilot solves {sum(open_cells(results, one) for one in todo)} of them.")
     say_what_is_unwatched(experiment, results)
     if not todo:
         return
-    with Monitor(results, tracker) as monitor:
-        if plan.config.solver.formulation != "paper":
+
+    sample = todo if launch.pilot else None
+    with Monitor(results, tracker, sample) as monitor:
+        if any(plan.config_of(study).solver.formulation != "paper" for study in plan.studies):
             compile_solver()
         with ray_session(launch.address, launch.cpus), console.progress("Solving") as show:
             from grid.running.scheduler import Scheduler
 
-            cursors = (Cursor(chain, experiment, results) for chain, _ in todo)
+            cursors = (Cursor(chain, experiment, results) for chain in todo)
             scheduler = Scheduler(cursors, launch.address is None, console.say)
             scheduler.run(lambda: monitor.update(scheduler, show))
             monitor.update(scheduler, show, is_last=True)

@@ -14,7 +14,7 @@ from grid.config import pickles
 from grid.config.copies import INPUTS, snapshot_name
 from grid.config.schema import PICKLE
 from grid.store.files import replacing, write_text
-from lmps.door.backtest import check_names, name_of, rule_of, with_names
+from lmps.door.backtest import RULES, check_names, is_random, name_of, rule_of, with_names
 from lmps.door.basics import fingerprint
 from lmps.door.data import save_snapshot
 from lmps.door.modelling import RiskMeasure
@@ -86,8 +86,10 @@ class Inputs:
         return own | {"path": path}
 
     def _benchmark(self, name: str, rule: Any) -> str:
-        if isinstance(rule, str) and name == name_of(rule):
-            return rule
+        if is_random(rule) or (isinstance(rule, str) and name == name_of(rule)):
+            return str(rule)
+        if rule_of(rule) is RULES["lowest_risk"]:
+            raise InputError("lowest_risk cannot be given another name in a grid.")
         return self._pickled(name, rule_of(rule), may_rename=False)
 
     def _plain(self, key: str, value: Any) -> Any:

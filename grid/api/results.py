@@ -54,6 +54,9 @@ class GridResults:
     overview: pd.DataFrame = _table("overview", "The test for luck, over the whole grid.")
     weights: pd.DataFrame = _table("weights", "A row for each asset that was held.")
     returns: pd.DataFrame = _table("returns", "A row for each strategy and period.")
+    windows: pd.DataFrame = _table("windows", "A row for each strategy and window.")
+    years: pd.DataFrame = _table("years", "A row for each strategy and year.")
+    random: pd.DataFrame = _table("random", "A row for each random portfolio.")
     findings: pd.DataFrame = _table("findings", "What looks wrong in the data.")
     tables: pd.DataFrame = _table("tables", "The paper's table of each study, cell by cell.")
 
@@ -87,13 +90,14 @@ class GridResults:
             **study: Values of `dataset`, `holding`, `risk`, `beta`, `distance` or a key of `vary`.
 
         Returns:
-            A dict with the keys wealth, drawdown, sharpe, gap, seconds, intervals, holdings,
-            trade_off and network.
+            A dict with the keys wealth, drawdown, years, sharpe, gap, seconds, intervals, holdings,
+            trade_off and network. It has risk and risk_intervals under a built-in measure, and
+            random if that is among the benchmarks.
 
         Raises:
             InputError: The grid has no such strategy, window or study.
         """
-        from grid.api.figures import figures_of
+        from grid.reporting.figures import figures_of
 
         with restoring_imports():  # the network may need the study's own distance
             return figures_of(self._tables, p, gamma, window, study)

@@ -53,6 +53,14 @@ def run(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Only count the cells and core-hours.")
     ] = False,
+    pilot: Annotated[
+        int | None,
+        typer.Option(min=1, help="Solve about this many cells, and estimate the rest from them."),
+    ] = None,
+    cores: Annotated[
+        int | None,
+        typer.Option(min=1, help="The cores for --pilot's wall time; those used here by default."),
+    ] = None,
     data: OtherData = None,
     time_limit: TimeLimit = None,
     cpus: Cpus = None,
@@ -70,7 +78,9 @@ def run(
     rerun_code: RerunCode = False,
 ) -> None:
     """Solve a grid and write its tables and report. Running it again resumes."""
-    from grid.run import Launch, check_place, describe_dry_run, run_experiment
+    from joblib import cpu_count
+
+    from grid.run import Launch, check_place, describe_dry_run, describe_pilot, run_experiment
     from grid.signals import exit_status
 
     check_place(address, cpus)
@@ -78,6 +88,10 @@ def run(
         raise InputError("--require-tracking needs a --tracking-uri, and no --no-tracking.")
     if tracking_uri and not tracking:
         console.say("Warning: --tracking-uri has no effect beside --no-tracking.")
+    if pilot and dry_run:
+        raise InputError("--pilot solves a sample, and --dry-run nothing. Leave one out.")
+    if cores and not pilot:
+        console.say("Warning: --cores has no effect without --pilot. A local run takes --cpus.")
 
     experiment, folder = plan_from(config, out, data, time_limit, tracking_uri, name, rerun_code)
     if dry_run:
@@ -91,6 +105,7 @@ def run(
         tracking_uri=tracking_uri,
         tracking=tracking,
         require_tracking=require_tracking,
+        pilot=pilot,
     )
     try:
         counts = run_experiment(experiment, launch)
@@ -98,9 +113,13 @@ def run(
         console.say("Stopped. Finished solves are kept; run the same command to resume.")
         raise typer.Exit(exit_status()) from None
 
-    console.show(f"Report: {folder / 'report.html'}")
-    command = "ui" if tracking else "sync"
-    console.show(f"MLflow UI: lmps {command} {shlex.quote(str(folder))}")
+    if pilot:
+        describe_pilot(folder, cores or cpus or cpu_count())
+        console.show("The pilot's solves are kept. The same command without --pilot goes on.")
+    else:
+        command = "ui" if tracking else "sync"
+        console.show(f"Report: {folder / 'report.html'}")
+        console.show(f"MLflow UI: lmps {command} {shlex.quote(str(folder))}")
     if counts["failed"]:
         console.say("Some cells failed. The same command tries them again.")
         raise typer.Exit(1)

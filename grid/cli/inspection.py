@@ -45,13 +45,24 @@ def status(folder: Folder, watch: Watching = False, as_json: StatusAsJson = Fals
         raise typer.Exit(1)
 
 
-def report(folder: Folder) -> None:
+def report(
+    folder: Folder,
+    figures: Annotated[
+        str | None, typer.Option(help="Also save the charts in DIR/figures, as pdf or svg.")
+    ] = None,
+) -> None:
     """Write DIR/report.html and the tables, also for an unfinished grid."""
+    from grid.reporting.images import check_format, save_figures
     from grid.reporting.outputs import print_tables, write_outputs
     from grid.store.results import Results
 
+    if figures is not None:
+        check_format(figures)
     with Results.open(folder) as results:
-        print_tables(results, write_outputs(results))
+        outputs = write_outputs(results)
+        print_tables(results, outputs)
+        if figures is not None:
+            console.show(f"Figures: {save_figures(outputs.tables, figures)}")
     console.show(f"Report: {folder / 'report.html'}")
 
 

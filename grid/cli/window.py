@@ -18,6 +18,7 @@ from lmps.settings.orders import OrderSettings
 if TYPE_CHECKING:
     from lmps.door.solving import Instance
 
+_HOLDING = int(BacktestSettings.holding)
 _DROPPED_SHOWN = 10  # Further dropped assets are only counted.
 
 AsJson = Annotated[
@@ -31,7 +32,7 @@ Holding = Annotated[
     typer.Option(
         min=1,
         help="The rows from one window to the next.",
-        show_default=str(BacktestSettings.holding),
+        show_default=str(_HOLDING),
     ),
 ]
 
@@ -39,7 +40,7 @@ Holding = Annotated[
 def first_row(window: int | None, holding: int | None) -> int | None:
     """The row in which a backtest's window starts. None stands for the last periods."""
     if window is not None:
-        return window * (holding or BacktestSettings.holding)
+        return window * (holding or _HOLDING)
     if holding is not None:
         console.say("Warning: --holding has no effect without --window.")
     return None

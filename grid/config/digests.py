@@ -14,7 +14,6 @@ from grid.config.estimates import Estimates
 from grid.config.extensions import Resolved, is_code
 from grid.config.history import History
 from grid.config.schema import MODEL_KEYS, Config
-from grid.config.windows import window_of
 from lmps.door.backtest import Backtester, Window, without_outsiders
 from lmps.door.basics import Floats, fingerprint
 from lmps.door.data import names_of
@@ -40,8 +39,7 @@ def contents_of(
     """The digests of each window's data, by its number."""
     contents = {}
     for number in numbers:
-        window = window_of(backtester.market, config, backtester.holding, number)
-        contents[number] = _content_of(window, shared)
+        contents[number] = _content_of(backtester.window(number), shared)
 
     if config.turnover_limit is None:
         return contents
@@ -77,8 +75,7 @@ def _with_past(
         linked[number] = Content(whole, universe, content.assets)
 
         _, held_rows = backtester.rows_of(number)
-        first = held_rows.start
-        held_returns = np.nan_to_num(market.values[first : first + backtester.holding])
+        held_returns = np.nan_to_num(market.values[held_rows.start : held_rows.stop])
         may_be_held.update(content.assets)
         columns = market.columns(sorted(may_be_held))
         whole_past = fingerprint(whole, held_returns)
@@ -173,6 +170,8 @@ def _code_of(parts: Parts, config: Config) -> list[str]:
 
 def _start(number: int, backtester: Backtester) -> int | tuple[int, int]:
     """A window is known by its first row, in holding periods, so it may get another number."""
+    if isinstance(backtester.holding, str):
+        return backtester.rows_of(number).chosen_on.start
     later, rest = divmod(backtester.offset, backtester.holding)
     return (number + later, rest) if rest else number + later
 

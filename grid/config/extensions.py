@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from grid.config import pickles
 from grid.config.folders import Folders
-from grid.config.schema import PICKLE
-from lmps.door.backtest import fit_takes, rule_of, takes
+from grid.config.schema import PICKLE, short_name
+from lmps.door.backtest import fit_takes, rule_of, takes, takes_p, warn_of_own_p, with_p
 from lmps.door.data import SUFFIXES
 from lmps.door.modelling import RiskMeasure, Settings, is_estimator, risk_measure
 from lmps.door.user_code import attribute_of, hiding_names_in, load_file, names_code, run_code
@@ -69,7 +69,9 @@ def resolve_expected_returns(given: Any, folders: Folders) -> Resolved:
 def resolve_benchmark(name: str, folders: Folders) -> Resolved:
     found, identity = _load(name, folders) if is_code(name) else (name, "")
     rule = rule_of(found)
-    _check_call(name, rule)
+    warn_of_own_p(short_name(name), rule)
+    ready = with_p(rule, 2) if takes_p(rule) else rule
+    _check_call(name, ready)
     return Resolved(rule, identity)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from grid.config.plan import Plan, Study
 from grid.config.planning import Experiment
-from grid.config.windows import backtester_of, window_of
+from grid.config.windows import backtester_of
 from lmps.door.modelling import evident_conflict
 
 
@@ -50,9 +50,11 @@ def _in_every_window(experiment: Experiment, study: Study, p: int) -> str | None
     market = experiment.markets[study.data]
     config = experiment.plan.config_of(study)
 
+    backtester = backtester_of(market, config, study.dataset, study.holding)
+
     explanation = None
     for number in study.windows:
-        window = window_of(market, config, study.holding, number)
+        window = backtester.window(number)
         reason = settings.conflict(window, p)
         if not reason:
             size = len(window.assets)

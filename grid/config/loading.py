@@ -141,7 +141,8 @@ def _check_can_vary(key: str, values: Any, at: str) -> None:
         is_key = key in (*Config.model_fields, *Solver.model_fields, *Dataset.model_fields)
         hint = "" if is_key else suggest(key, [*VARIABLE, *AXES])
         raise InputError(
-            f"{at}: only keys of the model, mandate or backtest can vary. {hint}".strip()
+            f"{at}: only keys of the model, mandate or backtest can vary, and the solver's "
+            f"formulation and seed. {hint}".strip()
         )
     if not isinstance(values, list) or not values:
         raise InputError(f"{at}: give a list of values, such as [0.02, 0.05].")
@@ -160,7 +161,7 @@ def _refuse_repeats(key: str, values: list[Any], document: Document) -> None:
 def _varied(config: Config, key: str, number: int, value: Any, document: Document) -> Any:
     """One value in `vary`, validated as if it were that key's own."""
     try:
-        return config.changed({key: value}).model_dump(mode="json", include={key})[key]
+        return config.changed({key: value}).value_of(key)
     except ValidationError as error:
         said = " Or: ".join(_complaint(detail, (key,)) for detail in error.errors()[:3])
         raise InputError(f"{document.at(('vary', key, number))}: {said}") from None

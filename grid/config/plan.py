@@ -1,7 +1,7 @@
 """The cells of a grid. A plan is stored with its results."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cached_property
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict
 
 from grid.config.schema import MODEL_KEYS, PICKLE, Config, short_name
 from lmps.door.basics import Step, fingerprint, steps
+from lmps.settings.backtest import MODELS, HoldingPeriod
 
 FORMAT = 5  # of plans, records and MLflow runs
 FORMAT_OF_0_3 = 4  # the one that release 0.3.0 wrote
@@ -24,7 +25,7 @@ class Study(BaseModel):
 
     key: str
     dataset: str
-    holding: int
+    holding: HoldingPeriod
     risk: str
     beta: float | None
     distance: str
@@ -55,6 +56,11 @@ class Cell(NamedTuple):
     model: str
     gamma: float | None
     serves: float | None = None  # under a turnover limit, the γ for which it is an anchor
+
+    @property
+    def milp_size(self) -> int | None:
+        """The p of its MILP. None for the LP, and for a benchmark's rule even if that takes p."""
+        return self.p if self.model in MODELS else None
 
     @property
     def coordinates(self) -> dict[str, Any]:
@@ -94,6 +100,7 @@ class Plan(BaseModel):
     config: Config
     studies: list[Study]
     rules: dict[str, str] = {}  # a digest of each of the user's own benchmarks
+    sized_rules: list[str] = []  # the benchmarks that are run for each p
     files: dict[str, Copy] = {}  # by their names in the config
     code_token: str = ""  # in the key of each cell that runs the user's code, after --rerun-code
     sklearn: dict[str, Any] = {}  # what the caller has changed in scikit-learn's configuration
@@ -149,7 +156,7 @@ class Plan(BaseModel):
 
     def _chains_of(self, study: Study) -> Iterator[Chain]:
         """A chain for each window and shape. A linked shape is one chain through all windows."""
-        shapes = chain_shapes(self.config_of(study))
+        shapes = chain_shapes(self.config_of(study), self.sized_rules)
         for window in study.windows:
             for shape in shapes:
                 if not shape.is_linked:
@@ -177,7 +184,8 @@ class Plan(BaseModel):
     def cell_count(self) -> int:
         if self.config.vary:
             return sum(map(len, self.chains()))
-        return cells_per_window(self.config) * sum(len(study.windows) for study in self.studies)
+        windows = sum(len(study.windows) for study in self.studies)
+        return windows * cells_per_window(self.config, self.sized_rules)
 
     def shared_settings(self, study: Study | None = None) -> dict[str, Any]:
         """The settings that all of a study's solves have.
@@ -192,7 +200,9 @@ class Plan(BaseModel):
         shared["groups"] = fingerprint(config.groups) if config.groups else config.groups
 
         if study is None:
-            shared |= {key: values for key, values in config.vary.items() if key in keys}
+            shared |= {
+                key: values for key, values in config.vary.items() if key in (*shared, "seed")
+            }
         return shared
 
     def title(self, study: Study) -> str:
@@ -225,17 +235,19 @@ def _shown(text: str) -> str:
     return short_name(text) if text.endswith(PICKLE) else text
 
 
-def chain_shapes(config: Config) -> list[Shape]:
+def chain_shapes(config: Config, sized_rules: Collection[str]) -> list[Shape]:
     """Under a turnover limit, each γ above 0 has its own anchors, which start from its holdings."""
     model_steps = steps(config.gamma)
     if config.risk_cap is not None:
         model_steps = [*model_steps, Step("risk_capped")]
-    benchmarks = [Step(name) for name in config.rules]
+    benchmarks = [Step(name) for name in config.rules if name not in sized_rules]
+    sized_steps = [Step(name) for name in sized_rules]
+    sized = [Shape(p, sized_steps) for p in sorted(config.p) if sized_steps]
 
     if config.turnover_limit is None:
         shapes = [Shape(p=None, steps=[Step("cvar"), *benchmarks])]
         shapes += [Shape(p, model_steps) for p in sorted(config.p)]
-        return shapes
+        return shapes + sized
 
     shapes = []
     if benchmarks:
@@ -243,8 +255,9 @@ def chain_shapes(config: Config) -> list[Shape]:
     shapes.append(Shape(p=None, steps=[Step("cvar")], is_linked=True))
     for p in sorted(config.p):
         shapes += [Shape(p, step.with_anchors(), is_linked=True) for step in model_steps]
-    return shapes
+    return shapes + sized
 
 
-def cells_per_window(config: Config) -> int:
-    return sum(len(shape.steps) for shape in chain_shapes(config))
+def cells_per_window(config: Config, sized_rules: Collection[str] = ()) -> int:
+    """Without `sized_rules`, this is a lower bound."""
+    return sum(len(shape.steps) for shape in chain_shapes(config, sized_rules))

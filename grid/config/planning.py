@@ -16,7 +16,7 @@ from grid.config.schema import Config, short_name
 from grid.config.size import check_size, least_cells_per_window
 from grid.config.sklearn_config import changed_config, configured
 from grid.config.studies import Planner, side_files_outside
-from lmps.door.backtest import check_names
+from lmps.door.backtest import check_names, takes_p
 from lmps.door.data import Market
 from lmps.door.modelling import Settings
 from lmps.door.solving import check_parameters
@@ -86,6 +86,7 @@ def _plan(loaded: Loaded, history: History) -> Experiment:
         config=shared,
         studies=studies,
         rules=identities,
+        sized_rules=[name for name, rule in rules.items() if takes_p(rule.value)],
         files=copies,
         code_token=history.code_token,
         sklearn=history.sklearn,
@@ -163,8 +164,10 @@ def _texts_in(value: Any) -> Iterator[str]:
 
 
 def _check_solver(loaded: Loaded) -> None:
-    with loaded.blame("solver"):
-        options = loaded.config.solver.options()
-    for name, value in loaded.config.solver.scip.items():
-        with loaded.blame("solver", "scip", name):
-            check_parameters(replace(options, scip={name: value}))
+    config = loaded.config
+    for formulation in config.vary.get("formulation", [config.solver.formulation]):
+        with loaded.blame("solver"):
+            options = config.changed({"formulation": formulation}).solver.options()
+        for name, value in config.solver.scip.items():
+            with loaded.blame("solver", "scip", name):
+                check_parameters(replace(options, scip={name: value}))

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, create_model, model_validator
 
-from lmps.settings.backtest import BacktestSettings
+from lmps.settings.backtest import RANDOM, BacktestSettings
 from lmps.settings.declaring import Setting, declared_in
 from lmps.settings.model import GAMMAS, ModelSettings, Target
 from lmps.settings.reading import ReadOptions, SideData
@@ -40,7 +40,10 @@ _OF_READING = declared_in(ReadOptions, SideData)
 _OF_GRID = declared_in(BacktestSettings, Target, ModelSettings)
 _PER_YEAR = _OF_GRID.pop("periods_per_year")  # each dataset has its own
 # The keys that `vary` makes axes of. It also takes those that are axes already.
-VARIABLE = [name for name in (*_OF_GRID, "risk_free") if name not in (*AXES, "benchmarks")]
+_OF_SOLVER = ("formulation", "seed")  # these stand under `solver`
+VARIABLE = [
+    name for name in (*_OF_GRID, "risk_free", *_OF_SOLVER) if name not in (*AXES, "benchmarks")
+]
 
 
 def short_name(text: str) -> str:
@@ -121,7 +124,16 @@ class Config(_ConfigKeys, Section):  # type: ignore[misc, valid-type]
         return [dict(zip(self.vary, one, strict=True)) for one in product(*self.vary.values())]
 
     def changed(self, changes: dict[str, Any]) -> Self:
-        return self.model_validate(dict(self) | changes) if changes else self
+        if not changes:
+            return self
+        own = {key: value for key, value in changes.items() if key not in _OF_SOLVER}
+        of_solver = {key: value for key, value in changes.items() if key in _OF_SOLVER}
+        return self.model_validate(dict(self) | own | {"solver": dict(self.solver) | of_solver})
+
+    def value_of(self, key: str) -> Any:
+        """The value of a key that can vary, as JSON has it."""
+        section = self.solver if key in _OF_SOLVER else self
+        return section.model_dump(mode="json", include={key})[key]
 
     @property
     def offset(self) -> int:
@@ -131,8 +143,8 @@ class Config(_ConfigKeys, Section):  # type: ignore[misc, valid-type]
 
     @property
     def rules(self) -> dict[str, str]:
-        """The benchmarks by their names."""
-        return {short_name(text): text for text in self.benchmarks}
+        """The benchmarks that have cells, by their names."""
+        return {short_name(text): text for text in self.benchmarks if text != RANDOM}
 
     def read_settings(self, dataset: Dataset) -> dict[str, Any]:
         """What `read_market` takes. A dataset's own `risk_free` comes before the grid's."""

@@ -14,8 +14,8 @@ from grid.config.loading import Loaded
 from grid.config.plan import Study, cells_per_window
 from grid.config.schema import MODEL_KEYS, Config
 from grid.config.size import check_size
-from grid.config.windows import backtester_of, window_of
-from lmps.door.backtest import window_count
+from grid.config.windows import backtester_of
+from lmps.door.backtest import Schedule
 from lmps.door.data import Market
 from lmps.door.modelling import (
     Settings,
@@ -26,15 +26,16 @@ from lmps.door.modelling import (
     warn_of_idle,
 )
 from lmps.errors import InputError
+from lmps.settings.backtest import HoldingPeriod
 
 _SIDE_FILES = ("groups", "previous_weights")
 
 
-class Schedule(NamedTuple):
+class Windows(NamedTuple):
     """The windows of one dataset under one holding period."""
 
     dataset: str
-    holding: int
+    holding: HoldingPeriod
     numbers: list[int]
 
 
@@ -111,7 +112,9 @@ class Planner:
         # An asset that is in several markets gets its price from the first.
         prices: dict[str, float] = {}
         for market in reversed(markets):
-            prices.update(market.prices_at(config.offset + config.in_sample))
+            with self._loaded.blame("holding"):
+                schedule = Schedule.of(market, config.in_sample, config.holding[0], config.offset)
+            prices.update(market.prices_at(min(schedule.starts, default=len(market.periods))))
 
         with self._loaded.blame():
             side = read_side_files(Settings(**given), names_in(markets), prices)
@@ -132,7 +135,7 @@ class Planner:
         for schedule in schedules:
             yield from self._studies_on(schedule, variant)
 
-    def _studies_on(self, schedule: Schedule, variant: _Variant) -> Iterator[Study]:
+    def _studies_on(self, schedule: Windows, variant: _Variant) -> Iterator[Study]:
         """A study for each risk measure and distance."""
         loaded = self._loaded
         config = variant.config
@@ -150,11 +153,12 @@ class Planner:
             }
 
         warn_of_hindsight(common)
+        backtester = backtester_of(market, config, dataset, holding)
+        first = backtester.rows_of(0).chosen_on.start
         warn_of_forced_sales(
-            config.previous_weights, market, config.offset, config.in_sample, config.max_gap
+            config.previous_weights, market, first, config.in_sample, config.max_gap
         )
 
-        backtester = backtester_of(market, config, dataset, holding)
         with loaded.blame("risk_free"):
             market.risk_free_in(backtester.rows_held(numbers))  # refuses a rate that has gaps
         with loaded.blame():
@@ -184,17 +188,20 @@ class Planner:
             self.settings[study.key] = self._checked(settings, config, study, market)
             yield study
 
-    def schedules_of(self, config: Config) -> list[Schedule]:
+    def schedules_of(self, config: Config) -> list[Windows]:
         return [
-            Schedule(dataset, holding, self._window_numbers(config, dataset, market, holding))
+            Windows(dataset, holding, self._window_numbers(config, dataset, market, holding))
             for dataset, market in self._markets(config).items()
             for holding in config.holding
         ]
 
-    def _window_numbers(self, config: Config, name: str, market: Market, holding: int) -> list[int]:
+    def _window_numbers(
+        self, config: Config, name: str, market: Market, holding: HoldingPeriod
+    ) -> list[int]:
         at = self._loaded.document.at
         longest = config.offset + config.in_sample
-        count = window_count(market, longest, holding)
+        with self._loaded.blame("holding"):
+            count = len(Schedule.of(market, longest, holding).windows)
         if not count:
             raise InputError(
                 f"{at(('in_sample',))}: {name} has {len(market.periods)} returns, and one window "
@@ -244,8 +251,9 @@ class Planner:
             blamed = "distance"
             numbers = [min(study.windows)]
 
+        backtester = backtester_of(market, config, study.dataset, study.holding)
         for number in numbers:
-            window = window_of(market, config, study.holding, number)
+            window = backtester.window(number)
             if not window.assets:
                 continue
             with self._loaded.blame(blamed):

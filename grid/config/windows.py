@@ -1,15 +1,14 @@
-"""A study's windows, and the backtest over them."""
+"""A study's backtest."""
 
 from grid.config.schema import Config
-from lmps.door.backtest import Backtester, Window, cut_window
+from lmps.door.backtest import Backtester
 from lmps.door.data import Market
+from lmps.settings.backtest import HoldingPeriod
 
 
-def window_of(market: Market, config: Config, holding: int, number: int) -> Window:
-    return cut_window(market, config.offset + number * holding, config.in_sample, config.max_gap)
-
-
-def backtester_of(market: Market, config: Config, dataset: str, holding: int) -> Backtester:
+def backtester_of(
+    market: Market, config: Config, dataset: str, holding: HoldingPeriod
+) -> Backtester:
     """`config` must be a study's own, which has the holdings and not the name of their file."""
     return Backtester(
         market=market,

@@ -68,18 +68,19 @@ def _frames(results: Results, varied: list[str]) -> tuple[pd.DataFrame, pd.DataF
     rows = []
     for study in plan.studies:
         config = plan.config_of(study)
-        values = config.model_dump(mode="json", include=set(varied)) | study.variant
+        summary = summarise(results, study)
+        values = {key: config.value_of(key) for key in varied} | study.variant
         own = {key: str(values[key]) for key in varied}
         for entry in (e for e in results.entries(study) if e.record and e.cell.serves is None):
-            first_row = config.offset + entry.cell.window * study.holding
+            first_row = summary.backtester.rows_of(entry.cell.window).chosen_on.start
             solved.append(entry.row() | own | {"first_row": first_row})
-        rows += [strategy.row | own for strategy in summarise(results, study).strategies]
+        rows += [strategy.row | own for strategy in summary.strategies]
     figures = ["first_row", "proven", "objective", "gap", "seconds"]
     solves = pd.DataFrame(solved, columns=[*axes, *figures])
-    summary = pd.DataFrame(rows, columns=[*axes, *_PERFORMANCE])
+    strategies = pd.DataFrame(rows, columns=[*axes, *_PERFORMANCE])
     numbers = dict.fromkeys(["beta", "p", "gamma"], float)
     solves = solves.astype(numbers | {"objective": float, "gap": float})
-    return solves, summary.astype(numbers)
+    return solves, strategies.astype(numbers)
 
 
 def _settings_notes(first: Results, second: Results) -> list[str]:

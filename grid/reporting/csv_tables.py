@@ -5,7 +5,8 @@ from functools import cached_property
 from itertools import chain
 from typing import IO, Any
 
-from grid.reporting import formats, holdings, significance, summary, suspects
+from grid.reporting import formats, holdings, periods, significance, summary, suspects
+from grid.reporting.annual import annual_tables
 from grid.reporting.summary import STRATEGY, StudySummary, summarise
 from grid.reporting.tables import Table, paper_table
 from grid.reporting.verdict import verdicts
@@ -15,6 +16,7 @@ from grid.store.results import Results
 TABLES = (
     *("results", "summary", "tables", "comparison"),
     *("overview", "findings", "weights", "returns"),
+    *("windows", "years", "random"),
 )
 Rows = list[dict[str, Any]]
 
@@ -22,6 +24,7 @@ Rows = list[dict[str, Any]]
 class Tables:
     def __init__(self, results: Results) -> None:
         self.results = results
+        self._risks = significance.ResampledRisks()
 
     @cached_property
     def summaries(self) -> list[StudySummary]:
@@ -33,11 +36,17 @@ class Tables:
 
     @cached_property
     def comparisons(self) -> list[Rows]:
-        return [significance.compare_to_benchmarks(one) for one in self.summaries]
+        return [significance.compare_to_benchmarks(one, self._risks) for one in self.summaries]
+
+    @cached_property
+    def annuals(self) -> list[list[Table]]:
+        """For each study, the tables of annual figures, risks and intervals."""
+        pairs = zip(self.summaries, self.comparisons, strict=True)
+        return [annual_tables(self.results.plan, *pair) for pair in pairs]
 
     @cached_property
     def overview(self) -> Rows:
-        return significance.overview(self.summaries)
+        return significance.overview(self.summaries, self._risks)
 
     @cached_property
     def verdicts(self) -> Rows:
@@ -56,6 +65,9 @@ class Tables:
             "findings": (*suspects.COLUMNS, *varied),
             "weights": (*STRATEGY, *varied, *holdings.WEIGHT_COLUMNS),
             "returns": (*STRATEGY, *varied, *holdings.RETURN_COLUMNS),
+            "windows": (*STRATEGY, *varied, *periods.WINDOW_COLUMNS),
+            "years": (*STRATEGY, *varied, *periods.YEAR_COLUMNS),
+            "random": (*STRATEGY, *varied, *periods.DRAW_COLUMNS),
         }[name]
 
     def put(self, name: str, stream: IO[str]) -> None:
@@ -66,6 +78,9 @@ class Tables:
             "comparison": lambda: chain.from_iterable(self.comparisons),
             "overview": lambda: self.overview,
             "findings": lambda: self._each(suspects.findings_of),
+            "windows": lambda: self._each(periods.window_rows),
+            "years": lambda: self._each(periods.year_rows),
+            "random": lambda: self._each(periods.draw_rows),
         }
         if name in rows:
             put_csv(stream, self.columns(name), rows[name]())

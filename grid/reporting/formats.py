@@ -1,4 +1,4 @@
-"""Draw a table for the terminal, Markdown, LaTeX and CSV. Names stay text in each."""
+"""Draw a table for the terminal, Markdown and CSV. Names stay text in each."""
 
 import io
 import re
@@ -14,25 +14,6 @@ from grid.reporting.tables import Figure, Table
 from grid.store.files import put_csv
 
 _CSV_COLUMNS = ("table", "row", "column", "value", "paper", "bold", "italic", "marks")
-_LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "γ": r"$\gamma$",
-    "β": r"$\beta$",
-    "×": r"$\times$",
-    "†": r"\dag{}",
-    "∅": r"$\emptyset$",
-    "↑": r"$\uparrow$",
-    "✓": r"$\surd$",
-    "…": r"\ldots{}",
-    "–": "--",
-}
 _PAPER_NOTE = "In brackets: the paper's figure."
 
 
@@ -50,40 +31,12 @@ def to_markdown(table: Table) -> str:
 
     def cell(figure: Figure) -> str:
         stars = "**" * figure.bold + "*" * figure.italic
-        return f"{stars}{figure.text}{stars}{escape(figure.marks)}{_beside(figure)}"
+        return f"{stars}{figure.text}{stars}{escape(figure.marks)}{paper_figure(figure)}"
 
     rows = [table.header, [":--"] + ["--:"] * (len(table.header) - 1)]
     rows += [[escape(name), *map(cell, figures)] for name, figures in table.rows]
     lines = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-    return f"### {escape(table.title)}\n\n{lines}\n\n{escape(_notes(table))}\n"
-
-
-def to_latex(table: Table) -> str:
-    def escape(text: str) -> str:
-        return "".join(_LATEX.get(c, c) for c in text)
-
-    def cell(figure: Figure) -> str:
-        text = escape(figure.text)
-        if figure.italic:
-            text = rf"\emph{{{text}}}"
-        if figure.bold:
-            text = rf"\textbf{{{text}}}"
-        return text + escape(figure.marks + _beside(figure))
-
-    rows = [
-        " & ".join([escape(name), *map(cell, figures)]) + r" \\" for name, figures in table.rows
-    ]
-    return "\n".join(
-        [
-            r"\begin{table}\centering\scriptsize",
-            rf"\caption{{{escape(table.title)}. {escape(_notes(table))}}}",
-            rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}\hline",
-            " & ".join(map(escape, table.header)) + r" \\ \hline",
-            *rows,
-            r"\hline\end{tabular}",
-            "\\end{table}\n",
-        ]
-    )
+    return f"### {escape(table.title)}\n\n{lines}\n\n{escape(notes_of(table))}\n"
 
 
 def to_csv(*tables: Table) -> str:
@@ -113,11 +66,11 @@ def finite(value: Any) -> Any:
     return None if isinstance(value, float) and not isfinite(value) else value
 
 
-def _beside(figure: Figure) -> str:
+def paper_figure(figure: Figure) -> str:
     return f" ({figure.paper})" if figure.paper else ""
 
 
-def _notes(table: Table) -> str:
+def notes_of(table: Table) -> str:
     beside = any(figure.paper for _, figures in table.rows for figure in figures)
     notes = [*table.notes, _PAPER_NOTE] if beside else table.notes
     return " ".join(notes)

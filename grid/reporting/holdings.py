@@ -37,7 +37,7 @@ def concentration_of(summary: StudySummary, strategy: Strategy) -> Concentration
         record = records[holding.window]
         sizes = cluster_sizes(summary, record) if record else None
         if sizes:
-            least = least_weight(min_weight, sum(sizes.values()))
+            least = least_weight(min_weight, sum(sizes.values()), len(sizes))
             found.append(concentration(holding.weights, sizes, least))
     return mean_of(found)
 

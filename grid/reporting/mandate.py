@@ -13,6 +13,7 @@ from lmps.settings.model import ModelSettings
 from lmps.settings.values import OTHERS
 
 _PERIODS = {"daily": "days", "weekly": "weeks", "monthly": "months", "quarterly": "quarters"}
+_CALENDAR = {"monthly": "a month", "quarterly": "a quarter", "yearly": "a year"}
 _FLOORS = {"index": "the index's", "equal_weight": "that of equal weights"}
 _IN_WORDS = (
     *("min_weight", "max_weight", "return_floor", "required", "excluded", "relative", "groups"),
@@ -117,10 +118,12 @@ def _period(summary: StudySummary) -> list[str]:
     row = "row " if market.frequency == "undated" else ""
     count = len(summary.study.windows)
     periods = "holding periods" if count > 1 else "holding period"
+    holding = summary.study.holding
+    length = f"{holding} {unit}" if isinstance(holding, int) else _CALENDAR[holding]
     weights = "drift" if config.drift else "stay constant"
     return [
         f"From {row}{market.periods[summary.rows[0] - 1]} to {row}{summary.periods[-1]}, in "
-        f"{count} {periods} of {summary.study.holding} {unit}. Each "
+        f"{count} {periods} of {length}. Each "
         f"portfolio is chosen on the {config.in_sample} {unit} before it is bought.",
         f"The weights {weights} while held, and trading costs {_percent(config.cost)}.",
     ]
@@ -187,7 +190,9 @@ def _name(limit: Requirement) -> str:
     return limit.name[1:-1] if limit.name[0] in "'\"" else limit.name
 
 
-def _weights(limit: float | Mapping[str, float] | None, default: str) -> str:
+def _weights(limit: float | str | Mapping[str, float] | None, default: str) -> str:
+    if isinstance(limit, str):
+        return "1/p"
     if not isinstance(limit, Mapping):
         return default if limit is None else _percent(limit)
     own = [f"{name} {_percent(x)}" for name, x in limit.items() if name != OTHERS]

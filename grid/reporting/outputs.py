@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from grid import console
 from grid.labels import file_stem
-from grid.reporting import formats, suspects
+from grid.reporting import formats, latex, suspects
 from grid.reporting.csv_tables import TABLES, Tables
 from grid.reporting.report import write_report
 from grid.reporting.summary import StudySummary
@@ -14,12 +14,14 @@ from grid.store.files import is_anothers, write_csv, write_text, writing
 from grid.store.results import Results
 
 _TABLES_SHOWN = 8
-_NEWER = ("overview", "findings", "weights", "returns")  # an old folder may have a user's own
+# An old folder may have a user's own file of these names.
+_NEWER = ("overview", "findings", "weights", "returns", "windows", "years", "random")
 
 
 class Outputs(NamedTuple):
     summaries: list[StudySummary]
     verdicts: list[dict[str, Any]]
+    tables: Tables
 
 
 def write_results(results: Results) -> None:
@@ -46,10 +48,14 @@ def write_outputs(results: Results) -> Outputs:
             continue
         with writing(path) as stream:
             tables.put(name, stream)
-    write_text(folder / "tables.md", "\n".join(map(formats.to_markdown, tables.papers)))
-    write_text(folder / "tables.tex", "\n".join(map(formats.to_latex, tables.papers)))
+
+    to_print = []
+    for paper, annuals in zip(tables.papers, tables.annuals, strict=True):
+        to_print += [paper, *annuals]
+    write_text(folder / "tables.md", "\n".join(map(formats.to_markdown, to_print)))
+    write_text(folder / "tables.tex", latex.document(to_print))
     write_report(tables)
-    return Outputs(tables.summaries, tables.verdicts)
+    return Outputs(tables.summaries, tables.verdicts, tables)
 
 
 def print_tables(results: Results, outputs: Outputs) -> None:

@@ -43,6 +43,16 @@ def strongest_benchmark(benchmarks: list[Strategy], strategy: Strategy) -> Strat
     return _best([one for one in benchmarks if is_rival(one, strategy)])
 
 
+def safest_benchmark(summary: StudySummary, strategy: Strategy) -> Strategy | None:
+    """The rival with the least realised risk. The index has no risk against itself."""
+    if summary.risk is None:
+        return None
+    rivals = [one for one in benchmarks_of(summary) if is_rival(one, strategy)]
+    if summary.config.relative:
+        rivals = [one for one in rivals if one.model != "index"]
+    return min(rivals, key=lambda one: one.row["realised_risk"], default=None)
+
+
 def named_strategies(summary: StudySummary) -> Named:
     """γ = 0 does not cluster, so it is the best only where the grid has nothing else."""
     config = summary.config

@@ -6,7 +6,7 @@ from typing import Any
 
 from grid.config.plan import STUDY_AXES
 from grid.labels import cell_label
-from grid.reporting import formats, suspects
+from grid.reporting import formats, latex, suspects
 from grid.reporting.charts import CHARTS, Selection
 from grid.reporting.csv_tables import Tables
 from grid.reporting.holdings import concentration_of
@@ -21,6 +21,7 @@ from grid.store.record import Record
 
 _SCRIPTS = ("answer.js", "mandate.js", "performance.js", "holdings.js", "report.js")
 _DETAILED_CELLS = 30_000  # past this, later studies get tables and curves, but no single solves
+_COMPARED = ("against", "verdict", "risk_verdict")
 _FINDINGS_SHOWN = 100
 _TROUBLE_SHOWN = 200
 Data = dict[str, Any]
@@ -78,6 +79,8 @@ def _study(view: StudyView, page: Page) -> Data:
         "variant": plan.labels(study),
         "studied": studied(summary),
         "unit": view.unit,
+        "risk_name": view.risk_name,
+        "has_draws": bool(summary.draws),
         "per_year": summary.backtester.per_year,
         "relative": summary.config.relative,
         "assets": view.market.assets,
@@ -87,11 +90,11 @@ def _study(view: StudyView, page: Page) -> Data:
         "exports": {
             "csv": formats.to_csv(table),
             "md": formats.to_markdown(table),
-            "tex": formats.to_latex(table),
+            "tex": latex.to_latex(table),
         },
         "strategies": strategies,
         "figure_numbers": _add_figures(view, page),
-        "comparison": [{key: row[key] for key in ("against", "verdict")} for row in view.intervals],
+        "comparison": [{key: row[key] for key in _COMPARED} for row in view.intervals],
         "clusters": {window: network.clusters for window, network in view.networks.items()},
         "findings": suspects.findings_of(summary)[:_FINDINGS_SHOWN],
         "warning": headline,
@@ -131,6 +134,8 @@ def _add_figures(view: StudyView, page: Page) -> dict[str, list[list[int]]]:
     ]
     numbers: dict[str, list[list[int]]] = {}
     for name, chart in CHARTS.items():
+        if not chart.applies(view):
+            continue
         numbers[name] = []
         number_by_key: dict[Hashable, int] = {}
         for of_strategy in selections:

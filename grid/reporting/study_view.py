@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grid.config.windows import window_of
-from grid.labels import is_rule, label, measure_name
+from grid.labels import is_rule, label
 from grid.reporting.csv_tables import Rows, Tables
 from grid.reporting.holdings import cluster_sizes
 from grid.reporting.mandate import periods_in
 from grid.reporting.network import Picture, clusters_of, escaped_names, picture_of
 from grid.reporting.ranking import named_strategies
+from grid.reporting.significance import RISK_INTERVAL
 from grid.reporting.status import outcome_in_words
 from grid.reporting.summary import Strategy, StudySummary
 from grid.store.entries import Entry
@@ -71,16 +71,14 @@ class StudyView:
         self.is_dated = self.market.frequency != "undated"
         self.time_axis_title = "" if self.is_dated else "Row"
         self.unit = periods_in(summary).removesuffix("s")
-        self.risk_name = measure_name(study.risk)
-        if summary.config.relative:
-            self.risk_name += " against the index"
+        self.risk_name = summary.risk_name
 
         # A portfolio is bought in the period before its first return.
-        first_rows = summary.rows[:: study.holding]
-        self.purchase_periods = [self.market.periods[row - 1] for row in first_rows]
+        held = [summary.backtester.rows_of(window).held_in for window in self.windows]
+        self.purchase_periods = [self.market.periods[rows.start - 1] for rows in held]
         prefix = "" if self.is_dated else "row "
         self.purchase_dates = [prefix + period for period in self.purchase_periods]
-        self.end_dates = summary.periods[study.holding - 1 :: study.holding]
+        self.end_dates = [self.market.periods[rows[-1]] for rows in held]
 
         self._columns = {name: j for j, name in enumerate(self.market.assets)}
         self._set_numbers: dict[int, dict[tuple[int, ...], int]] = {}  # by window, then by assets
@@ -126,6 +124,16 @@ class StudyView:
         rows += self._intervals_of_the_verdict()
         return [row | {"name": label(row["model"], row["p"], row["gamma"], risk)} for row in rows]
 
+    @cached_property
+    def draws(self) -> dict[int, tuple[Floats, Floats | None]]:
+        """The annual Sharpe ratios and the realised risks of the random portfolios, by p."""
+        to_annual = sqrt(self.summary.backtester.per_year)
+        found = {}
+        for p, draws in self.summary.draws.items():
+            risks = None if draws.risk is None else draws.risk.round(6)
+            found[p] = (to_annual * draws.sharpe).round(3), risks
+        return found
+
     def _intervals_of_the_verdict(self) -> Rows:
         """The verdict's benchmark may have another p, which a study's comparison never pairs."""
         benchmark = self.benchmark
@@ -139,7 +147,8 @@ class StudyView:
             is_wanted = (row["study"], row["benchmark"], row["benchmark_p"]) == wanted
             if is_wanted and row["low"] is not None:
                 per_period = {key: row[key] / to_annual for key in ("difference", "low", "high")}
-                rows.append(row | per_period | {"against": f"{benchmark.name}, as in the verdict"})
+                against = {"against": f"{benchmark.name}, as in the verdict"}
+                rows.append(row | per_period | against | dict.fromkeys(RISK_INTERVAL))
         return rows
 
     def _solves_of(self, strategy: Strategy) -> list[Solve]:
@@ -206,7 +215,7 @@ class StudyView:
 
         networks = {}
         for number in numbers[::step]:
-            window = window_of(self.market, self.summary.config, study.holding, number)
+            window = self.summary.backtester.window(number)
             distances = settings.distances(window)
             columns = np.flatnonzero([name not in window.dropped for name in self.market.assets])
             clusters = {}

@@ -10,16 +10,28 @@ from typing import Any
 import numpy as np
 from pydantic_core import from_json
 
+from grid.config.extensions import is_code
 from grid.config.plan import Study
 from grid.config.schema import Config
 from grid.config.windows import backtester_of
-from grid.labels import label
+from grid.labels import label, measure_name
 from grid.reporting.status import tally
 from grid.store.entries import Entry
 from grid.store.results import Results
-from lmps.door.backtest import Backtester, Decision, Holding, Performance, Track, walk_forward
+from lmps.door.backtest import (
+    Backtester,
+    Decision,
+    Draws,
+    Holding,
+    Performance,
+    RealisedRisk,
+    Track,
+    draw_portfolios,
+    walk_forward,
+)
 from lmps.door.basics import Ints
-from lmps.settings.backtest import WALKS
+from lmps.door.modelling import allowed_assets, risk_measure
+from lmps.settings.backtest import RANDOM, WALKS
 
 STRATEGY = ("dataset", "holding", "risk", "beta", "distance", "model", "p", "gamma")  # names one
 COLUMNS = (
@@ -29,6 +41,7 @@ COLUMNS = (
     *("sortino", "max_drawdown", "realised_cvar", "turnover"),
     *("annual_return", "annual_volatility", "annual_sharpe", "suspect_return"),
     *("tracking_error", "information_ratio", "certified", "relaxed"),
+    *("predicted_risk", "realised_risk", "kept", "random_percentile", "random_risk_percentile"),
 )
 
 
@@ -66,6 +79,8 @@ class StudySummary:
     backtester: Backtester
     results: Results
     counts: Counter[str]  # of its cells, as `lmps status` counts them
+    risk: RealisedRisk | None  # None under a user's measure, since a summary runs no user's code
+    draws: dict[int, Draws]  # by p, if `random` is among the benchmarks
     # The clusters' sizes by a record's revision, which holdings.py notes as it reads them
     cluster_sizes: dict[str, dict[str, int]] = field(default_factory=dict)
 
@@ -82,6 +97,17 @@ class StudySummary:
     def periods(self) -> list[str]:
         return [self.backtester.market.periods[t] for t in self.rows]
 
+    @property
+    def risk_name(self) -> str:
+        name = measure_name(self.study.risk)
+        return f"{name} against the index" if self.config.relative else name
+
+    def windows_of(self, strategy: Strategy) -> list[int]:
+        """The windows that a strategy's track covers."""
+        if strategy.model == "index":
+            return list(self.study.windows)
+        return [holding.window for holding in strategy.holdings]
+
     @cached_property
     def conditions(self) -> list[str]:
         return self.backtester.conditions(self.study.windows)
@@ -92,10 +118,16 @@ def summarise(results: Results, study: Study) -> StudySummary:
     market = results.market(study)
     backtester = backtester_of(market, config, study.dataset, study.holding)
     beta = study.beta or config.beta[0]
+    risk = None
+    if not is_code(study.risk):
+        risk = RealisedRisk(risk_measure(study.risk, beta), config.relative)
+    draws = _draws(backtester, study, config, risk)
 
     def strategy(model: str, p: int | None, gamma: float | None, entries: list[Entry]) -> Strategy:
-        performance = backtester.follow([_decision(entry) for entry in entries], beta)
+        performance = backtester.follow([_decision(entry) for entry in entries], beta, risk)
         figures = _effort(results, entries, performance.holdings)
+        if p in draws and performance.figures["complete"]:
+            figures |= draws[p].percentiles(performance.figures)
         return _strategy(study, (model, p, gamma), entries, performance, figures)
 
     by_strategy: dict[tuple[str, int | None, float | None], list[Entry]] = {}
@@ -110,14 +142,28 @@ def summarise(results: Results, study: Study) -> StudySummary:
         for p, group in groupby(unified, lambda s: s.p):
             options = list(group)
             if len(options) > 1:
-                strategies.append(strategy(WALKS[0], p, None, _chosen(options, study)))
+                strategies.append(strategy(WALKS[0], p, None, _chosen(options, backtester)))
         if len(config.p) > 1:
             options = [s for s in unified if s.holdings] or unified  # a p may never be feasible
-            strategies.append(strategy(WALKS[1], None, None, _chosen(options, study)))
-    index = backtester.follow_index(list(study.windows), beta)
+            strategies.append(strategy(WALKS[1], None, None, _chosen(options, backtester)))
+    index = backtester.follow_index(list(study.windows), beta, risk)
     size = {"assets": len(market.assets)}
     strategies.append(_strategy(study, ("index", None, None), [], index, size))
-    return StudySummary(study, strategies, backtester, results, tally(entries))
+    return StudySummary(study, strategies, backtester, results, tally(entries), risk, draws)
+
+
+def _draws(
+    backtester: Backtester, study: Study, config: Config, risk: RealisedRisk | None
+) -> dict[int, Draws]:
+    if RANDOM not in config.benchmarks:
+        return {}
+
+    allowed = {}
+    for number in study.windows:
+        assets = backtester.window(number).assets
+        allowed[number] = allowed_assets(assets, config.excluded, config.max_weight)
+    draws = {p: draw_portfolios(backtester, allowed, p, risk) for p in sorted(config.p)}
+    return {p: found for p, found in draws.items() if found}
 
 
 def _decision(entry: Entry) -> Decision:
@@ -126,7 +172,8 @@ def _decision(entry: Entry) -> Decision:
         return Decision(entry.cell.window, {})
     is_relaxed = record.has_portfolio and record.raised_turnover_limit is not None
     weights = from_json(record.weights)
-    return Decision(entry.cell.window, weights, record.status == "infeasible", is_relaxed)
+    is_infeasible = record.status == "infeasible"
+    return Decision(entry.cell.window, weights, is_infeasible, is_relaxed, record.risk_value)
 
 
 def _effort(results: Results, entries: list[Entry], holdings: list[Holding]) -> dict[str, Any]:
@@ -159,7 +206,7 @@ def _strategy(
     return Strategy(name, *identity, entries, holdings, track, row | figures | measured, place)
 
 
-def _chosen(options: list[Strategy], study: Study) -> list[Entry]:
+def _chosen(options: list[Strategy], backtester: Backtester) -> list[Entry]:
     """Each window's entry under the option that did best before it.
 
     A window counts as history only if every option has a portfolio in it.
@@ -167,13 +214,16 @@ def _chosen(options: list[Strategy], study: Study) -> list[Entry]:
     held = np.array(
         [[bool(e.record and e.record.has_portfolio) for e in s.entries] for s in options]
     )
+    windows = [entry.cell.window for entry in options[0].entries]
+    lengths = np.array([len(backtester.rows_of(window).held_in) for window in windows])
+    is_history = np.repeat(held.min(axis=0), lengths)
+    ends = np.cumsum(lengths * held.min(axis=0))
+
     blocks = {}
     by_choice = {(s.p or 0, s.gamma or 0.0): s for s in options}
     for (choice, strategy), has in zip(by_choice.items(), held, strict=True):
-        returns = np.zeros((len(has), study.holding))
-        returns[has] = strategy.track.excess.reshape(-1, study.holding)
-        lengths = held.min(axis=0) * study.holding
-        blocks[choice] = [block[:length] for block, length in zip(returns, lengths, strict=True)]
+        history = strategy.track.excess[is_history[np.repeat(has, lengths)]]
+        blocks[choice] = np.split(history, ends[:-1])
     return [by_choice[choice].entries[k] for k, choice in enumerate(walk_forward(blocks))]
 
 

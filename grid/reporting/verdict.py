@@ -18,6 +18,12 @@ _VERDICTS = {
     "unclear": "Luck could explain the difference",
     "untested": "There are too few periods to tell that from luck",
 }
+_RISK_VERDICTS = {
+    "better": "lower by more than luck",
+    "worse": "higher by more than luck",
+    "unclear": "luck could explain that",
+    "untested": "that is not tested for luck",
+}
 
 
 def verdicts(plan: Plan, summaries: list[StudySummary], overview: list[Row]) -> list[Row]:
@@ -48,6 +54,7 @@ def _verdict(plan: Plan, summary: StudySummary, rows: list[Row]) -> Row:
         "distinction": distinction(plan, summary.study),
         "best": row_of(named.best),
         "forward": row_of(named.forward),
+        "risk_name": summary.risk_name,
         "benchmark": named.benchmark and named.benchmark.name,
         "closest": named.closest and named.closest.row | {"name": named.closest.name},
         "passes_over_zero": 0 in plan.config.gamma and bool(named.best and named.best.gamma != 0),
@@ -75,6 +82,13 @@ def _in_words(verdict: Row) -> str:
     )
     if forward and forward["model"] in WALKS:
         text += f" Chosen from earlier windows instead, it has {forward['annual_sharpe']:.2f}."
+    if best.get("predicted_risk") is not None:
+        text += (
+            f" The best one's realised {verdict['risk_name']} is {best['realised_risk']:.2%} "
+            f"({best['predicted_risk']:.2%} predicted), against "
+            f"{best['benchmark_realised_risk']:.2%} for the safest benchmark, "
+            f"{best['risk_benchmark_name']}: {_RISK_VERDICTS[best['risk_verdict']]}."
+        )
     if closest:
         text += (
             f" {closest['name']} tracks the index best: a tracking error of "

@@ -8,7 +8,7 @@ from functools import cached_property
 from grid.config.plan import Cell, Chain, legs
 from grid.config.planning import Experiment
 from grid.config.schema import Solver
-from grid.config.windows import backtester_of, window_of
+from grid.config.windows import backtester_of
 from grid.labels import describe_cell
 from grid.running.nodes import own_source
 from grid.running.task import Message, Task
@@ -77,8 +77,8 @@ class Cursor:
 
         study = chain[0].study
         config = results.plan.config_of(study)
-        self._market = experiment.markets[study.data]
-        self._book = backtester_of(self._market, config, study.dataset, study.holding).new_book()
+        market = experiment.markets[study.data]
+        self._book = backtester_of(market, config, study.dataset, study.holding).new_book()
 
         self._legs = legs(chain)  # the current leg comes first
         self._earlier: tuple[Solution, ...] = ()  # the solutions so far in the current leg
@@ -88,8 +88,7 @@ class Cursor:
 
     @cached_property
     def window(self) -> Window:
-        config = self.results.plan.config_of(self.cell.study)
-        return window_of(self._market, config, self.cell.study.holding, self.cell.window)
+        return self._book.backtester.window(self.cell.window)
 
     @property
     def cell(self) -> Cell:
@@ -213,7 +212,7 @@ class Cursor:
         return Task(
             key=cell.key,
             digest=cell.study.windows[cell.window],
-            p=cell.p,
+            p=cell.milp_size,
             window=self.window,
             settings=settings,
             raised_limit=self._raised_limit,
@@ -221,6 +220,7 @@ class Cursor:
             options=config.solver.options(),
             planned=planned,
             rule=self.experiment.rules.get(cell.model),
+            rule_size=None if cell.milp_size else cell.p,
             sklearn=self.experiment.sklearn,
             source=own_source(),
         )

@@ -82,6 +82,9 @@ def _rule_cells(plan: Plan) -> list[Cell]:
 def _input_of(plan: Plan, cell: Cell) -> Hashable:
     """All that a rule's weights depend on: its window, and the assets that may not be held."""
     config = plan.config_of(cell.study)
+    if config.rules[cell.model] == "lowest_risk":  # it depends on the study's risk too
+        return cell.key
+
     limits = config.max_weight
     if limits is None:
         limits = {}
@@ -90,6 +93,10 @@ def _input_of(plan: Plan, cell: Cell) -> Hashable:
     others_allowed = limits.get(OTHERS, 1.0) > 0
     exceptions = frozenset(name for name, most in limits.items() if (most > 0) != others_allowed)
 
-    first = config.offset + cell.window * cell.study.holding
+    holding = cell.study.holding
+    if isinstance(holding, int):
+        first: Hashable = config.offset + cell.window * holding
+    else:
+        first = holding, config.offset, cell.window
     window = cell.study.dataset, first, config.in_sample, config.max_gap
-    return cell.model, window, frozenset(config.excluded), others_allowed, exceptions
+    return cell.model, cell.p, window, frozenset(config.excluded), others_allowed, exceptions

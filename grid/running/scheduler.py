@@ -76,7 +76,7 @@ class Scheduler:
         self._ready: list[_Ready] = []  # a heap
         self._running: dict[Stream, _Submitted] = {}
         self._order = count()
-        self._open_milp_chains = sum(cursor.cell.p is not None for cursor in self._waiting)
+        self._open_milp_chains = sum(bool(cursor.cell.milp_size) for cursor in self._waiting)
         self._rules = SharedRules(self._waiting[0].results)
 
         # What the last survey found of the cluster.
@@ -232,7 +232,7 @@ class Scheduler:
         """Make the chain's next task ready, unless the chain is over or must wait for a rule."""
         task = self._next_task(cursor)
         if task is None:
-            if cursor.chain[0].p is not None:
+            if cursor.chain[0].milp_size:
                 self._open_milp_chains -= 1
             return
 

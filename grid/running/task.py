@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 from grid.config.sklearn_config import configured
 from grid.running.nodes import Source, check_source, take_machine_code
 from grid.store.record import Detail, Record, to_record
-from lmps.door.backtest import RULES, Window, prepare_rule, rule_weights
+from lmps.door.backtest import RULES, Window, prepare_rule, rule_weights, too_few_for
 from lmps.door.basics import Floats, Solution, Status
 from lmps.door.compiling import MachineCode
 from lmps.door.modelling import Problem, Settings, as_warm_starts, is_built_in, is_estimator
@@ -50,6 +50,7 @@ class Task:
     options: SolverOptions
     planned: PlannedSolve
     rule: Any = None  # a benchmark's function or estimator
+    rule_size: int | None = None  # the p that it gets, if it takes one
     weights: dict[str, float] | None = None  # the rule's weights, if another study has them
     sklearn: dict[str, Any] = field(default_factory=dict)  # changes to scikit-learn's config
     source: Source
@@ -286,6 +287,10 @@ def _distances(task: Task, deadline: Deadline, send: Send) -> Floats:
 
 def _by_rule(problem: Problem, task: Task, deadline: Deadline, send: Send) -> Solution:
     """A benchmark rule's portfolio, with its risk and its F. It makes no claim to be optimal."""
+    conflict = too_few_for(task.rule_size, problem)
+    if conflict:
+        return Solution(status=Status.INFEASIBLE, reason=conflict)
+
     is_users = task.rule is not RULES.get(task.planned.model)
     if not (is_users or task.weights):
         prepare_rule(task.planned.model)
@@ -295,7 +300,7 @@ def _by_rule(problem: Problem, task: Task, deadline: Deadline, send: Send) -> So
         weights = np.array([task.weights.get(name, 0.0) for name in task.window.assets])
     else:
         with _timed(deadline, send, is_users):
-            weights = rule_weights(task.rule, task.window, problem.candidates)
+            weights = rule_weights(task.rule, task.window, problem, task.rule_size)
 
     members = np.flatnonzero(weights)
     safety = problem.safety(weights)  # also where the solves maximise a ratio

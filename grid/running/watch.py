@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Iterable
 
-from grid.config.plan import Cell, Study
+from grid.config.plan import Cell, Chain, Study
 from grid.labels import describe_cell
 from grid.running.cursor import Cursor, needs_solve
 from grid.running.estimate import Estimator
@@ -16,15 +16,18 @@ _Strategy = tuple[str, int | None, float | None]  # the model, p and γ
 
 
 class Watch:
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: Results, sample: list[Chain] | None = None) -> None:
+        """With the `sample` of a pilot, the time left is that of those chains alone."""
         self._results = results
+        sampled = {cell.key for chain in sample or () for cell in chain}
         solver = results.plan.config.solver
         self._estimator = Estimator(solver.time_limit)
         self._open: dict[str, Cell] = {}
         for entry in results.entries():
             if needs_solve(entry, solver):
                 self._open[entry.cell.key] = entry.cell
-                self._estimator.expect(entry.cell)
+                if sample is None or entry.cell.key in sampled:
+                    self._estimator.expect(entry.cell)
             elif entry.record:
                 self._estimator.learn(entry.cell, entry.record.seconds, was_expected=False)
 

@@ -59,7 +59,7 @@ def leg_entries(records: Mapping[str, Record], leg: Chain, after: str | None) ->
     `after` is what `Record.after` must be. It is None if an earlier window is unsolved.
     """
     anchors = [_stored(records, cell.key, after) for cell in leg[: len(ANCHORS)]]
-    proven = None if leg[0].p is None else anchors_proven(anchors)
+    proven = anchors_proven(anchors) if leg[0].milp_size else None
 
     entries = []
     for cell in leg:

@@ -14,7 +14,7 @@ from grid.config.extensions import resolve_distance, resolve_risk
 from grid.config.plan import FORMAT_OF_0_3, Cell, Chain, Plan, Study
 from grid.config.schema import MODEL_KEYS
 from grid.config.sklearn_config import configured
-from grid.config.windows import backtester_of, window_of
+from grid.config.windows import backtester_of
 from grid.store.earlier_inputs import earlier_inputs
 from grid.store.record import Record
 from grid.store.results import Results
@@ -78,13 +78,15 @@ class Leg:
         cell, _ = self.stored[0]
         market = self.results.market(cell.study)
         config = self.results.plan.config_of(cell.study)
-        return window_of(market, config, cell.study.holding, cell.window)
+        return backtester_of(market, config, cell.study.dataset, cell.study.holding).window(
+            cell.window
+        )
 
     @cached_property
     def _base(self) -> Problem:
         cell, _ = self.stored[0]
         with running_own_code(self.results.plan, cell.study):
-            return self.settings.problem(self.window, cell.p)
+            return self.settings.problem(self.window, cell.milp_size)
 
     def problem(self, cell: Cell, record: Record) -> Problem:
         raised = record.raised_turnover_limit if self.settings.relax_turnover else None
@@ -107,6 +109,8 @@ class Leg:
 
     def claim(self, cell: Cell, record: Record) -> Claim:
         """What the record claims, at today's tolerance or at its own if that is tighter."""
+        if cell.p and not cell.milp_size:
+            raise InputError("it is a benchmark's rule")
         tolerance = min(record.tolerance, self.results.plan.config.solver.tolerance)
         if record.status == "optimal" and (record.gap or 0.0) > tolerance:
             raise InputError("its gap is above today's tolerance, so run the grid again")

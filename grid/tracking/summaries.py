@@ -10,6 +10,7 @@ import numpy as np
 
 from grid.config.plan import Plan
 from grid.labels import is_rule, run_name
+from grid.reporting.periods import by_window, by_year
 from grid.reporting.summary import Strategy, StudySummary
 from grid.reporting.suspects import warning_of
 from grid.store.results import Results
@@ -28,6 +29,7 @@ from grid.tracking.views import gamma_tag
 from lmps.door.basics import fingerprint
 
 _WEALTH_POINTS = 120
+_OVER_GAMMA = ("predicted_risk", "realised_risk", "kept")
 
 
 def conclusion_of(results: Results, summaries: list[StudySummary], is_running: bool) -> Conclusion:
@@ -82,7 +84,7 @@ def _curves(plan: Plan, summary: StudySummary) -> Iterator[RunSpec]:
             metrics=[
                 (f"by_gamma/{name}", strategy.row.get(name), round(100 * (strategy.gamma or 0)))
                 for strategy in strategies
-                for name in ("annual_sharpe", "sharpe", "av", "seconds", "gap")
+                for name in ("annual_sharpe", "sharpe", "av", "seconds", "gap", *_OVER_GAMMA)
             ],
             tags={
                 gamma_tag(strategy.gamma or 0.0): f"{strategy.row['annual_sharpe']:.2f}"
@@ -106,7 +108,7 @@ def _strategy_run(plan: Plan, summary: StudySummary, strategy: Strategy) -> RunS
         name=run_name(plan, study, strategy.name + _breaches(strategy.row)),
         parent=top_run(plan),
         params=params,
-        metrics=metrics + _wealth(strategy),
+        metrics=metrics + _wealth(strategy) + _over_time(summary, strategy),
         tags={"complete": strategy.complete} | _to_read(strategy.row),
         times=_span([strategy]),
     )
@@ -122,6 +124,9 @@ def _to_read(row: dict[str, Any]) -> dict[str, str]:
     """The UI shows metrics with all their digits."""
     shown = {"Sharpe": (row.get("sharpe"), ".3f"), "Annual": (row.get("annual_return"), ".1%")}
     shown["Annual Sharpe"] = row.get("annual_sharpe"), ".2f"
+    shown["Predicted risk"] = row.get("predicted_risk"), ".2%"
+    shown["Realised risk"] = row.get("realised_risk"), ".2%"
+    shown["Beats random"] = row.get("random_percentile"), ".1%"
     shown["Gap"] = row.get("gap"), ".2%"
     if row["model"] != "index" and not is_rule(row["model"]):
         shown["Proven"] = _share(row["proven"], row["planned"]), ".0%"
@@ -146,6 +151,18 @@ def _span(strategies: list[Strategy]) -> tuple[float, float]:
     seconds = sum(entry.record.seconds for entry in entries if entry.record)
     now = time.time()
     return now - seconds, now
+
+
+def _over_time(summary: StudySummary, strategy: Strategy) -> list[tuple[str, Any, int]]:
+    """The step is the window's number, or the year. Many windows are thinned out."""
+    windows = list(by_window(summary, strategy))
+    metrics = []
+    for row in windows[:: 1 + len(windows) // _WEALTH_POINTS]:
+        for name in ("predicted_risk", "realised_risk"):
+            metrics.append((f"by_window/{name}", row[name], row["window"]))
+    for row in by_year(summary, strategy):
+        metrics.append(("by_year/return", row["return"], row["year"]))
+    return metrics
 
 
 def _wealth(strategy: Strategy) -> list[tuple[str, Any, int]]:

@@ -28,6 +28,7 @@ class View(NamedTuple):
     condition: str
     order: str  # a metric, since any other order folds the runs under their parents
     columns: list[str]
+    is_ascending: bool = False
 
 
 def gamma_tag(gamma: float) -> str:
@@ -42,6 +43,13 @@ def views_of(plan: Plan) -> dict[str, View]:
             "tags.kind = 'summary' and tags.complete = 'true'",
             "annual_sharpe",
             ["tags.Annual Sharpe", "tags.Gap", "tags.Proven"],
+        ),
+        "lmps-risk": View(
+            "Predicted and realised risk",
+            "tags.kind = 'summary' and tags.complete = 'true'",
+            "realised_risk",
+            ["tags.Realised risk", "tags.Predicted risk", "tags.Annual Sharpe"],
+            is_ascending=True,
         ),
         "lmps-gamma": View(
             "Sharpe against γ",
@@ -110,7 +118,7 @@ def _saved(view: View, name_width: int) -> str:
     state = {
         "searchFilter": view.condition,
         "orderByKey": _column_id(f"metrics.{view.order}"),
-        "orderByAsc": False,
+        "orderByAsc": view.is_ascending,
         "selectedColumns": list(columns),
         "columnOrder": list(widths),
         "columnWidths": widths,

@@ -82,15 +82,42 @@ function measures({ study, strategy }) {
   return [table(header, [strategy, ...others].map((one) => measuresRow(study, one)))];
 }
 
+function risksRow(study, strategy) {
+  const cells = [
+    element("td", shade(strategy.marks), strategy.name + strategy.marks),
+    percent(strategy.predicted_risk, 2),
+    percent(strategy.realised_risk, 2),
+    percent(strategy.kept, 0),
+  ];
+  if (study.has_draws) {
+    cells.push(percent(strategy.random_percentile), percent(strategy.random_risk_percentile));
+  }
+  return cells;
+}
+
+function risks({ study, strategy }) {
+  const header = ["Strategy", `Predicted ${study.risk_name}`, "Realised", "Kept"];
+  if (study.has_draws) header.push("Beats random in Sharpe", "In risk");
+
+  const others = strategy.shown_beside.map((index) => study.strategies[index]);
+  return [table(header, [strategy, ...others].map((one) => risksRow(study, one)))];
+}
+
 // How many strategies beat each benchmark, and how many lose to it, by more than luck.
 function verdictCounts({ study }) {
   const benchmarks = new Set(study.comparison.map((row) => row.against));
   const rows = [];
   for (const benchmark of benchmarks) {
     const comparisons = study.comparison.filter((row) => row.against === benchmark);
-    const count = (verdict) => String(comparisons.filter((row) => row.verdict === verdict).length);
-    rows.push([benchmark, count("better"), count("unclear"), count("worse")]);
+    const count = (key, verdict) => String(comparisons.filter((row) => row[key] === verdict).length);
+    const counts = (key) => ["better", "unclear", "worse"].map((verdict) => count(key, verdict));
+    const isRiskTested = counts("risk_verdict").some((text) => text !== "0");
+    const inRisk = isRiskTested ? counts("risk_verdict") : ["–", "–", "–"];
+    rows.push([benchmark, ...counts("verdict"), ...inRisk]);
   }
-  return [table(["All strategies against", "Better", "Unclear", "Worse"], rows)];
+  const header = [
+    "All strategies against", "Better Sharpe", "Unclear", "Worse", "Less risk", "Unclear", "More",
+  ];
+  return [table(header, rows)];
 }
 

@@ -37,10 +37,19 @@ const SECTIONS = [
   { id: "wealth", title: "The chosen strategy against the benchmarks" },
   { id: "measures", follows: "strategy", content: measures },
   {
+    id: "risk",
+    title: "What the proven risk was worth",
+    text: "Predicted is the risk in the window on which a portfolio was chosen, and realised that "
+      + "in the periods for which it was held. Kept is the share of a window's assets that the "
+      + "next one still holds.",
+    follows: "strategy",
+    content: risks,
+  },
+  {
     id: "luck",
     title: "Is it more than luck?",
-    text: "In annual Sharpe ratios, with 95% intervals that hold together over this study's γ and "
-      + "p, for one benchmark at a time. One that spans zero shows no lead. "
+    text: "The 95% intervals hold together over this study's γ and p, for one benchmark at a "
+      + "time. One that spans zero shows no lead. "
       + "They need a whole strategy and 50 periods.",
     follows: "study",
     content: verdictCounts,
@@ -105,8 +114,10 @@ function fillSections(...changed) {
 function showCharts() {
   const shown = [];
   for (const [name, target] of chartTargets) {
-    const byWindow = view.study.figure_numbers[name][strategySelect.selectedIndex];
-    shown.push(showFigure(target, byWindow[view.windowIndex]));
+    const byStrategy = view.study.figure_numbers[name];
+    target.hidden = byStrategy === undefined;
+    if (target.hidden) continue;
+    shown.push(showFigure(target, byStrategy[strategySelect.selectedIndex][view.windowIndex]));
   }
   return Promise.all(shown);
 }

@@ -3,7 +3,7 @@
 To add one, write a function with the `@chart` decorator in one of these modules.
 """
 
-from grid.reporting.charts import performance, portfolios
+from grid.reporting.charts import performance, portfolios, risk
 from grid.reporting.charts.registry import CHARTS, Selection
 
-__all__ = ["CHARTS", "Selection", "performance", "portfolios"]
+__all__ = ["CHARTS", "Selection", "performance", "portfolios", "risk"]

@@ -4,8 +4,17 @@ from collections.abc import Callable
 from math import isfinite, sqrt
 from typing import Any
 
+import numpy as np
+
 from grid.reporting import style
-from grid.reporting.charts.registry import Selection, chart, each_strategy, each_study
+from grid.reporting.charts.registry import (
+    Selection,
+    chart,
+    each_strategy,
+    each_study,
+    has_realised_risk,
+)
+from grid.reporting.periods import by_year
 from grid.reporting.study_view import StudyView
 from grid.reporting.style import Chart, colour, figure, plain
 from grid.reporting.summary import Strategy
@@ -113,28 +122,67 @@ def _heat_map(
     return figure(title, [cells], xaxis=no_grid, yaxis=no_grid, height=124 + 28 * len(rows))
 
 
+@chart("wealth", one_per=each_strategy)
+def years(selection: Selection) -> Chart:
+    """The strategy's return in each year, beside the verdict's benchmark and the index."""
+    study, chosen, _ = selection
+    beside = [one for one in study.summary.strategies if one.model == "index"]
+    if study.benchmark:
+        beside.insert(0, study.benchmark)
+
+    bars = []
+    for number, strategy in enumerate(dict.fromkeys([chosen, *beside])):
+        rows = list(by_year(study.summary, strategy))
+        bar = {
+            "type": "bar",
+            "x": [row["year"] for row in rows],
+            "y": [round(row["return"], 4) for row in rows],
+            "hovertext": [f"{row['periods']} {study.unit}s" for row in rows],
+            "name": plain(strategy.name),
+            "marker": {"color": colour(number)},
+        }
+        bars.append(bar)
+    legend = {"orientation": "h", "y": -0.2}
+    return figure("Return by year", bars, yaxis={"tickformat": ".0%"}, legend=legend, height=430)
+
+
 @chart("luck", one_per=each_strategy)
 def intervals(selection: Selection) -> Chart:
     """The strategy's lead over each benchmark, with its 95% interval."""
+    to_annual = sqrt(selection.study.summary.backtester.per_year)
+    return _interval_figure(selection, "annual Sharpe ratio", "", to_annual, ".2f")
+
+
+@chart("luck", one_per=each_strategy, applies=has_realised_risk)
+def risk_intervals(selection: Selection) -> Chart:
+    name = f"realised {selection.study.risk_name}"
+    return _interval_figure(selection, name, "risk_", 1.0, ".2%")
+
+
+def _interval_figure(
+    selection: Selection, name: str, prefix: str, scale: float, number_format: str
+) -> Chart:
+    """`prefix` is that of the columns that have the interval."""
     study, strategy, _ = selection
-    rows = [row for row in study.intervals if row["name"] == strategy.name]
-    to_annual = sqrt(study.summary.backtester.per_year)
-    half_widths = [to_annual * (row["high"] - row["difference"]) for row in rows]
-    colours = [_VERDICT_COLOURS.get(row["verdict"], style.FAINT) for row in rows]
+    own = [row for row in study.intervals if row["name"] == strategy.name]
+    rows = [row for row in own if row[f"{prefix}high"] is not None]
+    differences = np.array([scale * row[f"{prefix}difference"] for row in rows])
+    highs = np.array([scale * row[f"{prefix}high"] for row in rows])
+    colours = [_VERDICT_COLOURS.get(row[f"{prefix}verdict"], style.FAINT) for row in rows]
     points = {
-        "x": [to_annual * row["difference"] for row in rows],
+        "x": differences.tolist(),
         "y": [plain(row["against"]) for row in rows],
         "mode": "markers",
-        "error_x": {"array": half_widths, "color": style.FAINT},
+        "error_x": {"array": (highs - differences).tolist(), "color": style.FAINT},
         "marker": {"size": 10, "color": colours},
     }
 
+    title = "No interval for this strategy"
     if rows:
-        title = f"{strategy.name}; annual Sharpe ratio minus the benchmark's"
-    else:
-        title = "No interval for this strategy"
+        title = f"{strategy.name}; {name} minus the benchmark's"
     xaxis = {
         "title": {"text": plain("With a 95% interval")},
+        "tickformat": number_format,
         "zeroline": True,
         "zerolinecolor": style.INK,
         "rangemode": "tozero",

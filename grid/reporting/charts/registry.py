@@ -7,7 +7,7 @@ from grid.reporting.study_view import Solve, StudyView
 from grid.reporting.style import Chart
 from grid.reporting.summary import Strategy
 
-Section = Literal["maps", "wealth", "luck", "holdings", "window"]  # as report.js names them
+Section = Literal["maps", "wealth", "luck", "risk", "holdings", "window"]  # as report.js names them
 
 
 class Selection(NamedTuple):
@@ -26,28 +26,31 @@ class Selection(NamedTuple):
 
 Draw = Callable[[Selection], Chart]
 Key = Callable[[Selection], Hashable]
+Applies = Callable[[StudyView], bool]
 
 
 class Registered(NamedTuple):
     draw: Draw
     section: Section
     one_per: Key
+    applies: Applies
 
 
 CHARTS: dict[str, Registered] = {}
 
 
-def chart(section: Section, one_per: Key) -> Callable[[Draw], Draw]:
+def chart(section: Section, one_per: Key, applies: Applies = bool) -> Callable[[Draw], Draw]:
     """Add the function's chart to the report, and to `figures()` under the function's name.
 
     Args:
         section: The part of the report that shows it.
         one_per: Gives a selection's key. Selections with the same key share one figure, so the
             key must cover all that the chart reads of the strategy and the window.
+        applies: Whether a study has this chart. By default, all have it.
     """
 
     def register(draw: Draw) -> Draw:
-        CHARTS[draw.__name__] = Registered(draw, section, one_per)
+        CHARTS[draw.__name__] = Registered(draw, section, one_per, applies)
         return draw
 
     return register
@@ -59,3 +62,7 @@ def each_study(selection: Selection) -> Hashable:
 
 def each_strategy(selection: Selection) -> Hashable:
     return selection.strategy
+
+
+def has_realised_risk(study: StudyView) -> bool:
+    return study.summary.risk is not None

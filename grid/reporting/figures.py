@@ -19,13 +19,24 @@ _TITLES_HEIGHT = 120  # Plotly's default margins, which hold the subtitle, excee
 def figures_of(
     tables: Tables, p: int | None, gamma: float | None, window: int | None, axes: dict[str, Any]
 ) -> dict[str, Any]:
-    summary = _chosen_study(tables, axes)
+    return figures_of_study(tables, _chosen_study(tables, axes), p, gamma, window)
+
+
+def figures_of_study(
+    tables: Tables,
+    summary: StudySummary,
+    p: int | None = None,
+    gamma: float | None = None,
+    window: int | None = None,
+) -> dict[str, Any]:
     view = StudyView(tables, summary, detailed=True)
     selection = Selection(view, _chosen_strategy(view, p, gamma), _window_index(view, window))
     subtitle = plain(tables.results.plan.title(summary.study))
 
     figures = {}
     for name, chart in CHARTS.items():
+        if not chart.applies(view):
+            continue
         figure = go.Figure(chart.draw(selection))
         figure.layout.template = LOOK
         figure.layout.title.subtitle.text = subtitle
