@@ -61,7 +61,7 @@ def compare(variants: dict[str, GridResults]) -> None:
     """Each variant's least risky portfolio beside the default's. The intervals hold together."""
     returns = np.column_stack([_returns_of(study) for study in variants.values()])
     families = [[(column, 0) for column in range(1, len(variants))]]
-    risk = RealisedRisk(CVaR(_BETA))
+    risk = RealisedRisk(CVaR(_BETA), is_relative=False)
     resampled = np.column_stack([resampled_risk(risk, column) for column in returns.T])
     degrees = degrees_of_freedom(len(returns), _BETA)
     risk_leads = [(0.0, 0.0, 0.0), *intervals_from(resampled, families, degrees=degrees)]

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from lmps.data.market import Market
     from lmps.data.moments import Moments
     from lmps.data.reader import read_market
+    from lmps.factors import FactorModel
     from lmps.model.problem import Problem
     from lmps.model.solution import Solution, Status
     from lmps.proof.certify import certify, check_certificate
@@ -46,6 +47,7 @@ __all__ = [
     "CDaR",
     "CVaR",
     "CertificateError",
+    "FactorModel",
     "Gini",
     "InfeasibleError",
     "InputError",
@@ -78,6 +80,7 @@ _MODULES = {
     "data.market": "Market",
     "data.moments": "Moments",
     "data.reader": "read_market",
+    "factors": "FactorModel",
     "model.problem": "Problem",
     "model.solution": "Solution Status",
     "proof.certify": "certify check_certificate",

@@ -46,6 +46,10 @@ class Covariance:
             self.factor = _singular_factor((correlation + correlation.T) / 2) * volatilities
             self.matrix = self.factor.T @ self.factor
 
+    @property
+    def size(self) -> int:
+        return len(self.matrix)
+
     @cached_property
     def digest(self) -> str:
         return fingerprint(self.matrix)

@@ -16,7 +16,8 @@ MULTIPLIER_ERROR = 1e-14  # more of it for each unit of |multiplier| (1 + |right
 SCORE_MARGIN = 1e-10  # an asset this near a cover's threshold stays in the cover
 VARIANCE_ERROR = 1e-13  # of y·Σy, as a share of (Σ y_j σ_j)²
 LARGEST_REACH = 1e3  # of that sum, in a y whose gradient gives scores
-PERSPECTIVE = 1e-9  # added to the scores and taken from the right-hand side of such a cut
+PERSPECTIVE = 1e-10  # of a perspective cut, as a share of the size of its terms
+SCHUR = 1e-10  # the share of each variance that is taken off before sets are enumerated
 CARDINALITY = 1e-6  # a node needs more than p assets if its bound says so by this much
 RAY_MARGIN = 1e-10  # a Farkas certificate must hold by this, per unit of its largest multiplier
 

@@ -22,6 +22,8 @@ from lmps.settings.values import OTHERS
 
 _BY_ASSET = ("excluded", "min_weight", "max_weight", "groups")
 _UNORDERED = (*_BY_ASSET, "required", "linear_constraints", "group_cardinalities")
+# These count through `Estimates.identities`, or through the numbers in each window's digest.
+_OF_ESTIMATES = {"covariance", "expected_returns", "index_weights"}
 _DECIMALS = 12
 
 
@@ -178,7 +180,7 @@ def _start(number: int, backtester: Backtester) -> int | tuple[int, int]:
 
 def _changed_settings(config: Config) -> list[tuple[str, Any]]:
     """Only what differs from the defaults, so that a key added later leaves stored keys valid."""
-    keys = set(MODEL_KEYS) - {"covariance", "expected_returns"}  # see `Estimates.identities`
+    keys = set(MODEL_KEYS) - _OF_ESTIMATES
     values = config.model_dump(include=keys, exclude_defaults=True)
     for name in _UNORDERED:
         value = values.get(name)

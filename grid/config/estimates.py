@@ -1,4 +1,4 @@
-"""A grid's forecasts and matrices. Its plan has only the names of their files."""
+"""A grid's forecasts, matrices and index weights. Its plan has only the names of their files."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -6,7 +6,12 @@ from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
-from grid.config.extensions import Resolved, resolve_covariance, resolve_expected_returns
+from grid.config.extensions import (
+    Resolved,
+    locate_numbers,
+    resolve_covariance,
+    resolve_expected_returns,
+)
 from grid.config.folders import Folders
 from grid.config.schema import Config
 from lmps.door.basics import fingerprint
@@ -20,6 +25,7 @@ class Estimates(NamedTuple):
 
     covariance: Resolved
     expected_returns: Resolved
+    index_weights: Any
 
     @classmethod
     def of(
@@ -38,6 +44,9 @@ class Estimates(NamedTuple):
             covariance_format=config.covariance_format,
             expected_returns=expected.value,
             expected_returns_format=config.expected_returns_format,
+            relative=config.relative,
+            index_weights=locate_numbers(config.index_weights, folders),
+            index_weights_format=config.index_weights_format,
         )
         per_year = config.dataset_named(dataset).periods_per_year
         read = read_estimates(given, market, notes, per_year, default_unit)
@@ -46,12 +55,13 @@ class Estimates(NamedTuple):
             covariance = _of_matrix(read["covariance"])
         if "expected_returns" in read:
             expected = expected._replace(value=read["expected_returns"])
-        return cls(covariance, expected)
+        return cls(covariance, expected, read.get("index_weights"))
 
     def settings(self) -> dict[str, Any]:
         return {
             "covariance": self.covariance.value,
             "expected_returns": self.expected_returns.value,
+            "index_weights": self.index_weights,
         }
 
     def identities(self, risk: RiskMeasure) -> list[str]:

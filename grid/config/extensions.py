@@ -10,7 +10,14 @@ from grid.config.folders import Folders
 from grid.config.schema import PICKLE, short_name
 from lmps.door.backtest import fit_takes, rule_of, takes, takes_p, warn_of_own_p, with_p
 from lmps.door.data import SUFFIXES
-from lmps.door.modelling import RiskMeasure, Settings, is_estimator, risk_measure
+from lmps.door.modelling import (
+    RiskMeasure,
+    Settings,
+    factor_model_in,
+    is_estimator,
+    needs_factors,
+    risk_measure,
+)
 from lmps.door.user_code import attribute_of, hiding_names_in, load_file, names_code, run_code
 from lmps.errors import InputError
 
@@ -54,16 +61,23 @@ def resolve_distance(name: str, folders: Folders) -> Resolved:
 
 
 def resolve_covariance(name: str, folders: Folders) -> Resolved:
-    return _estimator(name, folders) if is_code(name) else _matrix("covariance", name, folders)
+    if not is_code(name):
+        return _matrix("covariance", name, folders)
+    loaded = _load(name, folders)
+    is_model = not is_estimator(loaded.value) and factor_model_in(loaded.value)
+    return loaded if is_model else _estimator(name, folders)
 
 
 def resolve_expected_returns(given: Any, folders: Folders) -> Resolved:
     """A file is only located. It needs no identity, since each window's digest has its numbers."""
     if is_code(given):
         return _estimator(given, folders)
-    if isinstance(given, str):
-        return Resolved(folders.locate(given), identity="")
-    return Resolved(given, identity="")
+    return Resolved(locate_numbers(given, folders), identity="")
+
+
+def locate_numbers(given: Any, folders: Folders) -> Any:
+    """Numbers by asset are a mapping, or the name of a file."""
+    return folders.locate(given) if isinstance(given, str) else given
 
 
 def resolve_benchmark(name: str, folders: Folders) -> Resolved:
@@ -93,7 +107,7 @@ def _check_call(name: str, given: Any) -> None:
             )
     elif isinstance(given, type) and not takes(given, 0):
         raise InputError(f"{name} cannot be made without arguments. Name an object of that class.")
-    elif not (fit_takes(given, 1) or fit_takes(given, 2)):
+    elif not (fit_takes(given, 1) or fit_takes(given, 2) or needs_factors(given)):
         raise InputError(f"The fit of {name} cannot be called. It must take the returns.")
 
 

@@ -195,8 +195,9 @@ class Plan(BaseModel):
         config = self.config_of(study) if study else self.config
         keys = {"in_sample", "risk_cap", *MODEL_KEYS}
         shared = config.model_dump(include=keys) | config.solver_choices
-        if isinstance(config.expected_returns, dict):
-            shared["expected_returns"] = fingerprint(sorted(config.expected_returns.items()))
+        for name in ("expected_returns", "index_weights"):
+            if isinstance(shared[name], dict):
+                shared[name] = fingerprint(sorted(shared[name].items()))
         shared["groups"] = fingerprint(config.groups) if config.groups else config.groups
 
         if study is None:

@@ -18,7 +18,7 @@ _FLOORS = {"index": "the index's", "equal_weight": "that of equal weights"}
 _IN_WORDS = (
     *("min_weight", "max_weight", "return_floor", "required", "excluded", "relative", "groups"),
     *("linear_constraints", "group_cardinalities", "turnover_limit", "relax_turnover"),
-    "objective_function",
+    *("objective_function", "factors", "index_weights"),
 )
 _AT_LIMIT = 1e-6
 
@@ -66,6 +66,7 @@ def _model(summary: StudySummary) -> list[str]:
         sentences.append(
             f"Risk-capped has the least F within a risk of {_percent(config.risk_cap)}."
         )
+    sentences += _risk_model(config)
     # Any other setting is named as it is, so that none can be missing here.
     defaults = ModelSettings.declared()
     values = config.model_dump(include=set(MODEL_KEYS))
@@ -77,6 +78,25 @@ def _model(summary: StudySummary) -> list[str]:
     if others:
         sentences.append(f"Also set: {'; '.join(others)}.")
     return sentences
+
+
+def _risk_model(config: Config) -> list[str]:
+    if config.covariance == "sample":
+        return []
+    sentences = []
+    if config.covariance == "pca":
+        sentences.append(
+            f"The risk model has each window's first {config.factors} principal components."
+        )
+    if config.relative and config.index_weights is not None:
+        sentences.append("The index's weights are the ones that were given.")
+    elif config.relative and config.covariance == "pca":
+        sentences.append("The index's weights are estimated from each window.")
+    return [
+        *sentences,
+        "A proof holds for the risk model, and not for the market: compare the predicted risk with "
+        "the realised one.",
+    ]
 
 
 def _mandate(summary: StudySummary) -> list[str]:

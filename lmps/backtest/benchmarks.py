@@ -35,10 +35,7 @@ def hrp(returns: pd.DataFrame) -> Floats:
 
 def lowest_risk(problem: Problem, p: int) -> Floats:
     """Equal weights on the p candidates with the least risk of their own in the window."""
-    risks = [
-        problem.risk.risk(problem.outcomes[:, j].copy(), problem.scenario_weights)
-        for j in problem.candidates
-    ]
+    risks = [problem.own_risk(j) for j in problem.candidates]
     weights = np.zeros(problem.size)
     weights[problem.candidates[np.argsort(risks, kind="stable")[:p]]] = 1 / p
     return weights

@@ -9,7 +9,8 @@ from lmps.network.graph import spanning_tree
 from lmps.risk import RiskMeasure, is_built_in, risk_measure
 from lmps.risk.volatility import Volatility
 from lmps.selection.concentration import Concentration, concentration, mean_of
-from lmps.selection.estimates import is_estimator
+from lmps.selection.estimates import is_estimator, needs_factors
+from lmps.selection.factor_models import factor_model_in
 from lmps.selection.idle_settings import warn_of_hindsight, warn_of_idle
 from lmps.selection.modelling import Settings, allowed_assets, least_weight
 from lmps.selection.requirements import (
@@ -33,6 +34,7 @@ __all__ = [
     "concentration",
     "count_requirements",
     "evident_conflict",
+    "factor_model_in",
     "is_built_in",
     "is_estimator",
     "least_weight",
@@ -40,6 +42,7 @@ __all__ = [
     "mean_of",
     "members_of",
     "nearest_members",
+    "needs_factors",
     "read_estimates",
     "read_side_files",
     "risk_measure",

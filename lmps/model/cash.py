@@ -32,9 +32,7 @@ def _cash_columns(problem: Problem) -> Ints:
     none = tolerances.FLOOR_ROUND_OFF * problem.scaling.return_scale
 
     def is_riskless(j: int) -> bool:
-        outcome = problem.outcomes[:, j]
-        probabilities = problem.scenario_weights
-        risks = [problem.risk.risk(sign * outcome, probabilities) for sign in (1.0, -1.0)]
+        risks = [problem.own_risk(j, sign) for sign in (1.0, -1.0)]
         return max(map(abs, risks)) <= none
 
     excess = problem.means[problem.candidates] - problem.risk_free

@@ -3,22 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lmps.arrays import Floats
+from lmps.arrays import Floats, frozen_array
 from lmps.errors import InputError
-
-
-def frozen_array(name: str, value: ArrayLike) -> Floats:
-    """A read-only copy. A read-only array is shared, unless it is a view of another."""
-    is_frozen = isinstance(value, np.ndarray) and value.base is None and not value.flags.writeable
-    copy = None if is_frozen else True  # None copies only to change the type or the order
-    try:
-        array = np.array(value, dtype=float, order="C", copy=copy)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold numbers only: {error}") from error
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} has missing or infinite values. Remove or fill them first.")
-    array.flags.writeable = False
-    return array
 
 
 def per_asset(name: str, value: ArrayLike, size: int) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from lmps.arrays import fingerprint
 from lmps.covariance import Covariance
+from lmps.factors import FactorCovariance
 from lmps.limits.mandate import Mandate
 from lmps.risk import RiskMeasure, is_built_in
 
@@ -33,7 +34,7 @@ def _comparable(value: Any) -> object:
     """A field's value in a form that `fingerprint` takes, whichever type of number it came in."""
     if value is None or isinstance(value, str):
         return value
-    if isinstance(value, Mandate | Covariance):
+    if isinstance(value, Mandate | Covariance | FactorCovariance):
         return value.digest
     if isinstance(value, RiskMeasure):
         return value if is_built_in(value) else type(value)  # a user's may have any state

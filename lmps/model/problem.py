@@ -6,19 +6,20 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, Literal, cast, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lmps.arguments import number
-from lmps.arrays import Floats, Ints
+from lmps.arrays import Floats, Ints, frozen_array
 from lmps.covariance import Covariance
 from lmps.errors import InputError
+from lmps.factors import FactorCovariance, FactorModel
 from lmps.limits.base import Limit
 from lmps.limits.floor import ReturnFloor
 from lmps.limits.mandate import Mandate
-from lmps.model.checks import check_distances, frozen_array, per_asset, scenario_weights
+from lmps.model.checks import check_distances, per_asset, scenario_weights
 from lmps.model.identity import scope_of, with_budget
 from lmps.model.margins import Margins
 from lmps.model.scaling import Scaling
@@ -52,8 +53,9 @@ class Problem:
         excluded: The columns that are represented but never held.
         index: An index's returns. The risk is then that of the portfolio's return minus these.
         mandate: Further limits. They are stated by name, through `select`.
-        covariance: It gives the volatility in place of the returns. For the risk against an index,
-            give that of the returns minus the index's, and no `index`.
+        covariance: A matrix or a `FactorModel`, which gives the volatility in place of the returns.
+            For the risk against an index, give that of the returns minus the index's, and no
+            `index`.
         expected_returns: They replace the means, in the floor and the ratio.
         objective_function: With "max_ratio", the goal "risk" maximises the expected return above
             `risk_free`, divided by the risk.
@@ -86,7 +88,9 @@ class Problem:
     excluded: Sequence[int] = ()
     index: ArrayLike | None = field(default=None, repr=False)
     mandate: Mandate = field(default_factory=Mandate, repr=False)
-    covariance: ArrayLike | Covariance | None = field(default=None, repr=False)
+    covariance: ArrayLike | FactorModel | Covariance | FactorCovariance | None = field(
+        default=None, repr=False
+    )
     expected_returns: ArrayLike | None = field(default=None, repr=False)
     objective_function: ObjectiveFunction = "min_risk"
     risk_free: float = 0.0
@@ -112,6 +116,7 @@ class Problem:
         probabilities = scenario_weights(self.probabilities, len(self.returns))
         object.__setattr__(self, "probabilities", probabilities)
         self._check_estimates()
+        self._check_covariance()
 
     def _check_estimates(self) -> None:
         if self.objective_function not in get_args(ObjectiveFunction):
@@ -124,18 +129,27 @@ class Problem:
             raise InputError("risk_cap does not go with max_ratio. Leave one out.")
         if self.means.shape != (self.size,):
             raise InputError(f"expected_returns must be {self.size} numbers, one for each asset.")
-        if self.covariance is None:
+
+    def _check_covariance(self) -> None:
+        given = self.covariance
+        if given is None:
             return
         if not isinstance(self.risk, Volatility):
             raise InputError("A covariance gives only the volatility. Set risk=lmps.Volatility().")
-        if not isinstance(self.covariance, Covariance):
-            object.__setattr__(self, "covariance", Covariance(self.covariance))
-        if self.index is not None and not cast(Covariance, self.covariance).is_relative:
+        if isinstance(given, FactorModel):
+            given = given.over(None)
+        if not isinstance(given, Covariance | FactorCovariance):
+            given = Covariance(given)
+        if isinstance(given, FactorCovariance) and not self.risk_is_built_in:
+            given = Covariance(given.among(range(given.size)), is_relative=given.is_relative)
+        object.__setattr__(self, "covariance", given)
+
+        if self.index is not None and not given.is_relative:
             raise InputError(
                 "A covariance takes the place of the returns, so index would not count. Leave "
                 "index out, and give the covariance of the returns minus the index's."
             )
-        if len(self.outcomes.T) != self.size:
+        if given.size != self.size:
             raise InputError(f"The covariance must be {self.size} × {self.size}.")
 
     def _check_choices(self) -> None:
@@ -161,9 +175,18 @@ class Problem:
     def size(self) -> int:
         return int(self.returns.shape[1])
 
+    @property
+    def factors(self) -> FactorCovariance | None:
+        return self.covariance if isinstance(self.covariance, FactorCovariance) else None
+
     @cached_property
     def outcomes(self) -> Floats:
-        """The returns whose risk counts. As Σx = 1, the index can come off each asset's."""
+        """The returns whose risk counts. As Σx = 1, the index can come off each asset's.
+
+        Under a factor model they take n² numbers, so the solver does without them.
+        """
+        if self.factors:
+            return self.scenarios_of(range(self.size))[0]
         if isinstance(self.covariance, Covariance):
             return self.covariance.scenarios
         return self.returns if self.index is None else self.returns - np.c_[self.index]
@@ -173,6 +196,19 @@ class Problem:
         """The probabilities of the `outcomes`."""
         own = self.probabilities if self.covariance is None else None
         return scenario_weights(own, len(self.outcomes))
+
+    def scenarios_of(self, assets: Sequence[int]) -> tuple[Floats, Floats]:
+        """Outcomes and their probabilities that give the risk of any weights on these assets."""
+        if self.factors is None:
+            return self.outcomes[:, assets], self.scenario_weights
+        scenarios = Covariance(self.factors.among(assets)).scenarios
+        return scenarios, scenario_weights(None, len(scenarios))
+
+    def own_risk(self, asset: int, sign: float = 1.0) -> float:
+        """The risk of holding this asset alone, or with a `sign` of −1 of selling it short."""
+        if self.factors:
+            return float(self.factors.volatilities[asset])
+        return self.risk.risk(sign * self.outcomes[:, asset], self.scenario_weights)
 
     @cached_property
     def means(self) -> Floats:
@@ -233,9 +269,11 @@ class Problem:
 
     @cached_property
     def scaling(self) -> Scaling:
+        # Each asset's volatility stands for the size of its returns under a factor model.
+        outcomes = self.factors.volatilities[None] if self.factors else self.outcomes
         if self.maximises_ratio:
-            return Scaling(self.outcomes, self.distances, "ratio")
-        return Scaling(self.outcomes, self.distances, self.goal)
+            return Scaling(outcomes, self.distances, "ratio")
+        return Scaling(outcomes, self.distances, self.goal)
 
     @cached_property
     def margins(self) -> Margins:
@@ -262,6 +300,8 @@ class Problem:
         return replace(self, mandate=replace(self.mandate, turnover=turnover))
 
     def risk_of(self, weights: Floats) -> float:
+        if self.factors:
+            return self.factors.risk_of(weights)
         return 0.0 + self.risk.risk(self.outcomes @ weights, self.scenario_weights)
 
     def safety(self, weights: Floats) -> float:

@@ -11,7 +11,7 @@ risk. The certificate's steps show that there is no rival:
 - Some derive *rows*, inequalities that every rival meets. Their variables are z (1 for the assets
   in S), x, w (each group of assets' part of F), and ρ (the assets' own part of the volatility).
 - Others add up rows, and so rule out sets of a *node*: those with some assets in and others out.
-- The rest split a node in two, or end one that has no set left.
+- The rest split a node, or end one that has no set left.
 
 Round-off. Each row has a *size*, which bounds the sum of the absolute values of all terms that go
 into its value for any portfolio. A sum of k products, in any order, is off by less than
@@ -25,7 +25,7 @@ import math
 import re
 import sys
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from decimal import ROUND_CEILING, Context
 from functools import cached_property
 from pathlib import Path
@@ -34,8 +34,9 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 Array = np.ndarray[Any, Any]
-FORMAT = 2  # it only adds to format 1
-RISK, BENDERS, SUPPORT, COVER, LOCAL_COVER, PRUNE, BRANCH, END, PERSPECTIVE = range(9)
+FORMAT = 3  # each format only adds to the one before
+RISK, BENDERS, SUPPORT, COVER, LOCAL_COVER, PRUNE, BRANCH, END = range(8)
+PERSPECTIVE, TANGENT, ALL_SETS = range(8, 11)
 SUMS = (COVER, LOCAL_COVER, PRUNE, PERSPECTIVE)  # the steps that add up rows
 POINT, GRADIENT, PARTIAL_GRADIENT = range(3)  # the subjects of a RISK step
 
@@ -117,7 +118,7 @@ class Certificate:
         self.distances = self.array("distances", "f8", self.size, self.size)
         require(digest(self.returns, self.distances) == self.data, "its data were altered")
         require(self.returns.size and self.distances.min() >= 0, "its data are out of range")
-        self.outcomes = self.returns - self.array("index", "f8", periods)[:, None]
+        self.outcomes = Factors(self) if "specific_variances" in self.arrays else Scenarios(self)
         chances = self.array("probabilities", "f8", periods)
         require(chances.min() >= 0 and abs(chances.sum() - 1) < 1e-9, "its probabilities are wrong")
         self.probabilities = chances / math.fsum(chances)
@@ -142,14 +143,15 @@ class Certificate:
         self.required = self.array("required", "?", self.size)
         self.excluded = self.array("excluded", "?", self.size)
         self.counts = self.array("counts", "f8", None, self.size + 1)  # (a, b) says a·z ≥ b
-        self.unit = float(np.abs(self.outcomes).mean()) or 1.0  # of a return
+        self.unit = self.outcomes.unit()  # of a return
         self.limits = [kind(self) for kind in LIMITS]
         if self.p is None:  # any number of assets: as if all were in S, at a weight from 0 up
             is_plain = self.goal == "risk" and self.budget is None and not len(self.counts)
             require(is_plain and not self.lower.any(), "its model needs a p")
             self.required = ~self.excluded
         self.set_size = self.p or int(self.required.sum())
-        self.noise, self.span, self.slip = errors(self.outcomes, self.risk)
+        self.span = self.outcomes.span()
+        self.noise, self.slip = errors(self.returns.shape, self.span)
 
     def array(self, name: str, kind: str, *shape: int | None) -> Array:
         found = self.arrays.get(name, np.zeros((0, 0, 0)))
@@ -269,19 +271,192 @@ MEASURES = {
 DEVIATIONS = ("mad", "gini", "volatility", "semi_deviation")  # these give a constant no risk
 
 
-def errors(outcomes: Array, risk: str) -> tuple[float, float, float]:
-    """`noise`; `span`, which no outcome or drawdown passes; `slip`, which bounds M's round-off."""
-    periods, size = outcomes.shape
-    sizes = np.abs(outcomes)
+def errors(shape: tuple[int, ...], span: float) -> tuple[float, float]:
+    """`noise`, for data of this shape; and `slip`, which bounds the round-off in M."""
+    periods, size = shape
     noise = (periods + 2 * size + MOST_TERMS + MOST_GROUPS) * EPSILON
+    return noise, 8 * noise * span
+
+
+def span_of(outcomes: Array, risk: str) -> float:
+    """No outcome or drawdown of a portfolio passes it."""
+    sizes = np.abs(outcomes)
     if MEASURES[risk].is_cumulative:
         sizes = sizes.sum(axis=0)
-    span = float(sizes.max())
-    return noise, span, 8 * noise * span
+    return float(sizes.max())
 
 
-def safety(c: Certificate, outcome: Array) -> float:
-    return float(MEASURES[c.risk].safety(outcome, c.probabilities, c.beta))
+def span_of_factors(loadings: Array, specific_variances: Array) -> float:
+    """No outcome is longer, under a factor model. The loadings have a row for each factor."""
+    return 2.0 * math.sqrt(((loadings**2).sum(axis=0) + specific_variances).max())
+
+
+# What a portfolio's risk is computed from
+
+
+class Scenarios:
+    """A portfolio's outcome is its return above the index's, in each period."""
+
+    def __init__(self, c: Certificate) -> None:
+        self.c = c
+        self.table = c.returns - c.array("index", "f8", len(c.returns))[:, None]
+
+    def described(self) -> tuple[str, str]:
+        """The data, and what they add to the name of the risk."""
+        c = self.c
+        risk = " against the file's index" if c.arrays["index"].any() else ""
+        if np.ptp(c.probabilities):
+            risk += ", with the file's probabilities"
+        return f"{len(c.returns)} periods of {c.size} assets", risk
+
+    def unit(self) -> float:
+        return float(np.abs(self.table).mean()) or 1.0
+
+    def span(self) -> float:
+        return span_of(self.table, self.c.risk)
+
+    def safety(self, x: Array) -> float:
+        return self._safety(self.table @ x)
+
+    def worst_safety(self) -> float:
+        """The least M of a single asset."""
+        return min(self._safety(outcome) for outcome in self.table.T)
+
+    def _safety(self, outcome: Array) -> float:
+        c = self.c
+        return float(MEASURES[c.risk].safety(outcome, c.probabilities, c.beta))
+
+    def is_riskless(self) -> Array:
+        """Which assets have no risk, whether bought or sold."""
+        c = self.c
+        is_constant = (np.ptp(c.returns, axis=0) == 0) & (not c.arrays["index"].any())
+        return np.asarray(is_constant & ((c.risk in DEVIATIONS) | (c.returns[0] == 0)))
+
+    def scores(self, subject: int, indices: Array, values: Array) -> tuple[Array, float, float]:
+        """The scores under q, how far q is outside the dual set, and the size of their terms."""
+        c = self.c
+        if subject == GRADIENT:
+            outcome = self.deviations @ dense(indices, values, c.size)
+            indices = np.arange(len(outcome))
+            values = c.probabilities @ outcome - outcome
+            values = c.probabilities * (values - c.probabilities @ values)
+        q = dense(indices, values, len(self.table))
+        excess = MEASURES[c.risk].excess(q, c.probabilities, c.beta)
+        scores = q @ self.table if subject == GRADIENT else values @ self.table[indices]
+        return scores, excess, float(np.abs(q) @ self._largest)
+
+    @cached_property
+    def _largest(self) -> Array:
+        return np.asarray(np.abs(self.table).max(axis=1))
+
+    @cached_property
+    def deviations(self) -> Array:
+        """Each asset's outcomes less their mean, which for cash would drown the others' digits."""
+        return np.asarray(self.table - self.c.probabilities @ self.table)
+
+    @cached_property
+    def covariance(self) -> Array:
+        require(self.c.risk == "volatility", "its step needs the volatility")
+        scaled = self.deviations * np.sqrt(self.c.probabilities)[:, None]
+        return np.asarray(scaled.T @ scaled)
+
+    @cached_property
+    def split(self) -> "Split":
+        """Q is semidefinite if Cholesky's method succeeds with all round-off off its diagonal."""
+        c = self.c
+        covariance = self.covariance
+        d = np.zeros(c.size)
+        if "diagonal" in c.arrays:
+            d = c.array("diagonal", "f8", c.size)
+            require(d.min() > TINY, "its diagonal is not positive")
+            round_off = 2 * c.noise * covariance.trace() + TINY
+            try:
+                np.linalg.cholesky(covariance - np.diag(d + round_off))
+            except np.linalg.LinAlgError:
+                raise RefusedError("its diagonal is larger than the covariance allows") from None
+        common = covariance - np.diag(d)
+        return Split(
+            times_common=lambda y: y[y != 0] @ common[y != 0],
+            diagonal=d,
+            offsets=np.zeros(c.size),
+            reaches=np.sqrt(covariance.diagonal()),
+        )
+
+
+class Split(NamedTuple):
+    """The variance of x is x·Qx + Σ d_j x_j² + 2 offsets·x, and Q is positive semidefinite."""
+
+    times_common: Callable[[Array], Array]  # y: Q y
+    diagonal: Array  # d
+    offsets: Array
+    reaches: Array  # the product of two bounds the terms in an entry of Q
+
+
+class Factors:
+    """A factor model. `returns` holds the loadings B, with a row for each uncorrelated factor.
+
+    With the index's weights b, the outcome of x is B (x − b), and then sqrt(d_j) (x_j − b_j) for
+    each asset. The risk is the length of that, so the dual set is the unit ball.
+    """
+
+    def __init__(self, c: Certificate) -> None:
+        self.c = c
+        self.d = c.array("specific_variances", "f8", c.size)
+        self.b = c.array("index_weights", "f8", c.size)
+        require(self.d.min() >= 0 and self.b.min() >= 0, "its factor model is out of range")
+        require(self.b.sum() < 1 + 1e-9, "its index weights sum to more than 1")
+        is_whole = c.header.get("risk") == "volatility" and "means" in c.arrays
+        require(is_whole, "its factor model needs the volatility, and the mean returns")
+        self.roots = np.sqrt(self.d)
+        self.active = c.returns - (c.returns @ self.b)[:, None]
+        self.offsets = (self.d * self.b) @ self.b / 2 - self.d * self.b
+        self.own_risks = np.sqrt((c.returns**2).sum(axis=0) + self.d)
+
+    def described(self) -> tuple[str, str]:
+        risk = " under the file's factor model"
+        if self.b.any():
+            risk += ", against the file's index weights"
+        return f"a model of {len(self.active)} factors and {self.c.size} assets", risk
+
+    def unit(self) -> float:
+        variances = (self.active**2).sum(axis=0) + self.d + 2 * self.offsets
+        return float(np.sqrt(np.abs(variances)).mean()) or 1.0
+
+    def span(self) -> float:
+        return span_of_factors(self.c.returns, self.d)
+
+    def outcome(self, x: Array) -> Array:
+        return np.concatenate([self.active @ x, self.roots * (x - x.sum() * self.b)])
+
+    def safety(self, x: Array) -> float:
+        return -math.hypot(*self.outcome(x).tolist())
+
+    def worst_safety(self) -> float:
+        return -self.span()
+
+    def is_riskless(self) -> Array:
+        return np.asarray(~self.c.returns.any(axis=0) & (self.d == 0) & (not self.b.any()))
+
+    def scores(self, subject: int, indices: Array, values: Array) -> tuple[Array, float, float]:
+        factors = len(self.active)
+        if subject == GRADIENT:
+            q = -self.outcome(dense(indices, values, self.c.size))
+        else:
+            q = dense(indices, values, factors + self.c.size)
+        own = self.roots * q[factors:]
+        scores = q[:factors] @ self.active + own - own @ self.b
+        length = math.sqrt(q @ q)
+        return scores, max(length - 1.0, 0.0), length * self.c.span
+
+    @property
+    def covariance(self) -> Array:
+        raise RefusedError("its step is not for a factor model")
+
+    @cached_property
+    def split(self) -> Split:
+        """The index's loadings have the round-off of the assets' own."""
+        reaches = self.own_risks + self.own_risks @ self.b
+        return Split(lambda y: (self.active @ y) @ self.active, self.d, self.offsets, reaches)
 
 
 # Limits on the weights
@@ -409,7 +584,7 @@ def check_portfolio(c: Certificate, level: float) -> Verdict:
     require(not x[~held].any() and x.min() >= 0, "the portfolio breaks its weights")
     require(c.p is None or held[c.required].all(), "the portfolio breaks its required assets")
     require(not held[c.excluded].any(), "the portfolio breaks its excluded assets")
-    value = safety(c, c.outcomes @ x)
+    value = c.outcomes.safety(x)
     cost = float(c.distances[held].min(axis=0).sum())
     misses = [
         Miss("weights", abs(x.sum() - 1), 1.0),
@@ -460,21 +635,20 @@ class Rows:
         self.z = slice(c.size)
         self.x = slice(c.size, 2 * c.size)
         self.w = slice(2 * c.size, -3)
-        self.largest_outcome = np.abs(c.outcomes).max(axis=1)
         # A rival has M at least `least_safety` and F at most `most_cost`. Without a level or a cap,
         # M is still at least the worst single asset's, because it is concave.
         by_risk = c.goal == "risk"
         safety_level = c.level if by_risk else None
         cost_level = None if by_risk else c.level
         floors = [v for v in (safety_level, c.cap and -c.cap) if v is not None]
-        worst = min(safety(c, y) for y in c.outcomes.T) if not by_risk or not floors else -np.inf
+        worst = c.outcomes.worst_safety() if not by_risk or not floors else -np.inf
         self.least_safety = max([worst - c.slip, *floors])
         # A rival's ratio reaches the level if M + excess / level ≥ 0. As Σx = 1, any number may be
         # added to both sides, which gives M + linear_term·x ≥ least_safety.
         self.linear_term = np.zeros(c.size)
         self.linear_size = 0.0  # bounds the terms that went into it
         if c.risk_free is not None and c.level:
-            self.least_safety = safety(c, c.outcomes @ c.weights)
+            self.least_safety = c.outcomes.safety(c.weights)
             self.linear_term = (c.means - c.risk_free) / c.level + self.least_safety
             self.linear_size = (c.mean_terms + abs(c.risk_free)) / c.level + abs(self.least_safety)
         costs = [v for v in (cost_level, c.budget) if v is not None]
@@ -497,26 +671,23 @@ class Rows:
     def given(self) -> list[Array]:
         """Σx ≥ 1, Σx ≤ 1, the budget, the limits' fixed rows, and the counts."""
         rows = [self.row(-1.0, x=1.0), self.row(1.0, x=-1.0), self.row(self.most_cost, w=-1.0)]
-        for limit in self.c.limits:
-            rows += limit.fixed_rows(self)
-        return rows + [self.row(-count[-1], z=count[:-1]) for count in self.c.counts]
+        counts = [self.row(-count[-1], z=count[:-1]) for count in self.c.counts]
+        return rows + self.fixed + counts
+
+    @cached_property
+    def fixed(self) -> list[Array]:
+        """The limits' fixed rows. They have entries for x only."""
+        return [row for limit in self.c.limits for row in limit.fixed_rows(self)]
 
     def risk(self, subject: int, indices: Array, values: Array) -> Array:
-        """q·(outcomes x) ≥ M(x), for q in the measure's dual set. A portfolio gives its own q."""
+        """q·(outcome of x) ≥ M(x), for q in the measure's dual set. A portfolio gives its own q."""
         c = self.c
         require(subject == POINT or c.risk == "volatility", "its subject needs the volatility")
         if subject == PARTIAL_GRADIENT:
             return self.partial_gradient(dense(indices, values, c.size))
-        if subject == GRADIENT:
-            outcome = self.deviations @ dense(indices, values, c.size)
-            indices = np.arange(len(outcome))
-            values = c.probabilities @ outcome - outcome
-            values = c.probabilities * (values - c.probabilities @ values)
-        q = dense(indices, values, len(c.outcomes))
-        excess = MEASURES[c.risk].excess(q, c.probabilities, c.beta)
+        scores, excess, terms = c.outcomes.scores(subject, indices, values)
         require(excess <= 1e-9, "its q is outside the measure's dual set")
-        scores = q @ c.outcomes if subject == GRADIENT else values @ c.outcomes[indices]
-        return self.safety_row(scores, excess * c.span, np.abs(q) @ self.largest_outcome)
+        return self.safety_row(scores, excess * c.span, terms)
 
     def safety_row(self, scores: Array, margin: float, terms: float) -> Array:
         """For scores·x + margin ≥ M(x)."""
@@ -525,47 +696,24 @@ class Rows:
             margin + self.c.slip - self.least_safety, terms, x=scores + self.linear_term
         )
 
-    @cached_property
-    def deviations(self) -> Array:
-        """Each asset's outcomes less their mean, which for cash would drown the others' digits."""
-        return np.asarray(self.c.outcomes - self.c.probabilities @ self.c.outcomes)
-
-    @cached_property
-    def split_covariance(self) -> tuple[Array, Array, Array]:
-        """Q and d with covariance = Q + diag(d), and the volatilities. ρ² is Σ d_j x_j².
-
-        Q is positive semidefinite if Cholesky's method succeeds with more than all round-off taken
-        off its diagonal.
-        """
-        c = self.c
-        d = self.c.array("diagonal", "f8", self.c.size)
-        deviations = self.deviations * np.sqrt(c.probabilities)[:, None]
-        covariance = deviations.T @ deviations
-        require(d.min() > TINY, "its diagonal is not positive")
-        try:
-            np.linalg.cholesky(covariance - np.diag(d + 2 * c.noise * covariance.trace() + TINY))
-        except np.linalg.LinAlgError:
-            raise RefusedError("its diagonal is larger than the covariance allows") from None
-        return covariance - np.diag(d), d, np.sqrt(covariance.diagonal())
-
     def partial_gradient(self, y: Array) -> Array:
-        """σ(x) = sqrt(x·Qx + ρ²) ≥ y·Qx + sqrt(1 − y·Qy) ρ, by Cauchy and Schwarz."""
-        rest, _, volatilities = self.split_covariance
-        held = np.flatnonzero(y)
-        reach = np.abs(y) @ volatilities
-        slopes = y[held] @ rest[held]
+        """σ(x) = sqrt(x·Qx + ρ²) ≥ y·Qx + sqrt(1 − y·Qy) ρ, where ρ² is Σ d_j x_j²."""
+        require("diagonal" in self.c.arrays and isinstance(self.c.outcomes, Scenarios), "it has no diagonal")
+        split = self.c.outcomes.split
+        reach = np.abs(y) @ split.reaches
+        slopes = split.times_common(y)
         room = 1.0 - slopes @ y - 4 * self.c.noise * (1.0 + reach**2)
         require(room >= 0, "its portfolio is too long")
-        row = self.safety_row(-slopes, 0.0, 4 * reach * volatilities.max())
+        row = self.safety_row(-slopes, 0.0, 4 * reach * split.reaches.max())
         row[-3] = -math.sqrt(room)
         return row
 
     def perspective(self, row: Array) -> Array:
         """As Σx = 1, the row gives a·x ≥ κρ. And (a·x)² ≤ ρ² Σ z_j a_j² / d_j, for a ≥ 0."""
-        _, d, _ = self.split_covariance
         noise = self.c.noise + LOOSE
         kappa = -row[-3]
         require(kappa > 1 / LARGEST, "its sum has no part in ρ")
+        d = self.c.outcomes.split.diagonal
         rest = row[-2] + np.maximum(row[self.w], 0.0) @ self.most_w + noise * row[-1]
         rest += np.maximum(row[self.z], 0.0).sum() * (1 + noise)
         roots = np.clip((row[self.x] + rest) / kappa / np.sqrt(d), 0.0, 1.0)
@@ -617,10 +765,8 @@ def most_weights(c: Certificate) -> Array:
     """
     if c.risk_free is None or any(limit.may_need_cash for limit in c.limits):
         return c.upper
-    is_constant = np.ptp(c.returns, axis=0) == 0
-    is_riskless = is_constant & ((c.risk in DEVIATIONS) | (c.returns[0] == 0))
     means = c.means if "means" in c.arrays else c.returns[0]
-    is_cash = is_riskless & (means <= c.risk_free) & (not c.arrays["index"].any())
+    is_cash = c.outcomes.is_riskless() & (means <= c.risk_free)
     least_maximum = c.upper[~is_cash & ~c.excluded & (c.upper > 0)].min(initial=1.0)
     return np.where(is_cash, np.clip(1.0 - least_maximum, c.lower, c.upper), c.upper)
 
@@ -720,6 +866,113 @@ class Pruner:
         return self.settle(node.taken | assets, node.free & ~assets)
 
 
+# Steps under the volatility
+
+
+class Scale(NamedTuple):
+    """Each rival has an a·x between `least` and `most`, and a volatility of at most `ratio` a·x."""
+
+    a: Array
+    least: float
+    most: float
+    ratio: float
+
+
+def scale_for(rows: Rows, cutoff: float) -> Scale:
+    """a is the linear term less the cutoff, which may be any number not far above a rival's M."""
+    c = rows.c
+    a = rows.linear_term - cutoff
+    terms = rows.linear_size + abs(cutoff) + abs(rows.least_safety)
+    gap = rows.least_safety - cutoff - c.slip - c.noise * terms  # σ(x) ≤ a·x − gap
+    least = max(float(a.min()), gap)
+    most = max(float(a.max()), least)
+    require(least > 1 / LARGEST, "its cutoff is too high")
+    return Scale(a, least, most, (1 + c.noise) - gap / (most if gap > 0 else least))
+
+
+def tangent(rows: Rows, pruner: Pruner, indices: Array, values: Array) -> Array:
+    """The entries are a vector y, a cutoff, a price μ, and a price λ for each fixed row of a limit.
+
+    Scale a rival's weights to u = x / a·x. Then u·Qu ≥ 2 y·Qu − y·Qy, and a·u = 1, and u meets the
+    fixed rows. So with g = μ a + λ rows − Qy − offsets Σu, the variance of u is at least
+    2μ − y·Qy − Σ (2 g_j u_j − d_j u_j²). Each term of that sum has a maximum h_j within the weight
+    limits, and is 0 for an asset that is not held.
+    """
+    c = rows.c
+    split = c.outcomes.split
+    entries = dense(indices, values, c.size + 2 + len(rows.fixed))
+    y, (cutoff, mu), prices = np.split(entries, [c.size, c.size + 2])
+    require(prices.min() >= 0, "bad multipliers")
+    scale = scale_for(rows, cutoff)
+
+    common = split.times_common(y)
+    priced = prices @ np.array(rows.fixed)
+    offsets = np.minimum(split.offsets / scale.least, split.offsets / scale.most)
+    reach = np.abs(y) @ split.reaches
+    terms = reach * split.reaches + np.abs(mu * scale.a) + priced[-1]
+    if split.offsets.any():
+        terms = terms + split.diagonal.max() / scale.least
+    g = mu * scale.a + priced[rows.x] - common - offsets + 4 * pruner.noise * terms
+
+    d = split.diagonal
+    high = pruner.upper / scale.least
+    inner = np.clip(g, 0.0, d * high) / np.maximum(d, TINY)
+    u = np.where(g >= d * high, high, np.maximum(inner, pruner.lower / scale.most))
+    h = u * (2 * g - d * u) + 4 * c.noise * u * (np.abs(g) + d * u)
+    constant = scale.ratio**2 - 2 * mu + common @ y
+    return rows.row(constant, 4 * (scale.ratio**2 + 2 * abs(mu) + reach**2), z=h)
+
+
+def sets_that_may_rival(rows: Rows, node: Node, cutoff: float) -> Iterator[frozenset[int]]:
+    """Go through all sets of the node. On the others, σ(x) is above what a rival may have.
+
+    That is so if [[G_S, a_S], [a_S, 1 / ratio²]] is positive definite, where G is the covariance.
+    Cholesky's method shows it, if it succeeds with all round-off taken off the diagonal.
+    """
+    c = rows.c
+    scale = scale_for(rows, cutoff)
+    taken = np.flatnonzero(node.taken)
+    free = np.flatnonzero(node.free)
+    require(c.set_size - len(taken) >= 2, "it leaves too little choice")
+    order = np.concatenate([taken, free])
+    border = scale.a[order] * scale.ratio
+    matrix = np.block([[c.outcomes.covariance[np.ix_(order, order)], border[:, None]], [border, 1]])
+    matrix[np.diag_indices_from(matrix)] *= 1 - 2 * (c.set_size + 1) * c.noise
+
+    for _ in taken:
+        matrix = eliminated(matrix)
+    for places in failing_choices(matrix, c.set_size - len(taken)):
+        yield frozenset([*taken.tolist(), *free[list(places)].tolist()])
+
+
+def eliminated(matrix: Array) -> Array:
+    """A step of Cholesky's method: the Schur complement of the first row and column."""
+    require(matrix[0, 0] > TINY, "its covariance is singular on too few assets")
+    return np.asarray(matrix[1:, 1:] - np.outer(matrix[0, 1:] / matrix[0, 0], matrix[0, 1:]))
+
+
+def failing_choices(matrix: Array, count: int, first: int = 0) -> Iterator[tuple[int, ...]]:
+    """The choices of so many rows, beside the last, on which Cholesky's method fails."""
+    size = len(matrix) - 1
+    if count > 2:
+        for row in range(size - count + 1):
+            rest = failing_choices(eliminated(matrix[row:, row:]), count - 1, first + row + 1)
+            yield from ((first + row, *others) for others in rest)
+        return
+
+    pivots = matrix.diagonal()[:-1]
+    border = matrix[-1, :-1]
+    is_regular = pivots > TINY
+    factors = matrix[:-1] / np.where(is_regular, pivots, np.inf)[:, None]
+    corners = np.where(is_regular, np.maximum(matrix[-1, -1] - factors[:, -1] * border, 0.0), 0.0)
+    last_pivots = pivots - factors[:, :-1] * matrix[:-1, :-1]
+    last_borders = border - factors[:, :-1] * border[:, None]
+    passes = last_borders**2 + TINY < corners[:, None] * last_pivots
+    passes |= np.tri(size, dtype=bool)
+    if not passes.all():
+        yield from map(tuple, (first + np.argwhere(~passes)).tolist())
+
+
 # The tree
 
 
@@ -742,29 +995,54 @@ class Replay:
         self.is_closed = False
 
     def take(self, kind: int, subject: int, indices: Array, values: Array) -> None:
-        require(not self.is_closed and 0 <= kind <= PERSPECTIVE, "it is no step of this tree")
-        if kind == RISK:
-            self.add(self.rows.risk(subject, indices, values))
-        elif kind == BENDERS:
-            self.add(self.rows.benders(subject, indices))
-        elif kind == SUPPORT:
-            self.add(self.rows.support(subject, indices, values))
-        elif kind == COVER:
-            self.cover(self.root, self.global_sum(indices, values))
-        elif kind == PERSPECTIVE:
-            self.add(self.rows.perspective(self.global_sum(indices, values)))
-        elif kind == LOCAL_COVER:
-            self.cover(self.node, self.sum(indices, values))
-            self.local.append(self.count - 1)
-        elif kind == PRUNE:
+        require(not self.is_closed and 0 <= kind <= ALL_SETS, "it is no step of this tree")
+        if kind == PRUNE:
             self.node = self.pruner.prune(self.node, self.sum(indices, values))
         elif kind == BRANCH:
             require(len(self.waiting) < self.size, "its tree is too deep")
             asset = np.arange(self.size) == subject
             self.waiting.append((self.pruner.without(self.node, asset), len(self.local)))
             self.node = self.pruner.including(self.node, asset)
-        else:
+        elif kind == ALL_SETS:
+            self.split_into_sets(indices, values)
+        elif kind == END:
             self.end()
+        else:
+            self.derive(kind, subject, indices, values)
+
+    def derive(self, kind: int, subject: int, indices: Array, values: Array) -> None:
+        """Take a step that gives a row."""
+        if kind == RISK:
+            self.add(self.rows.risk(subject, indices, values))
+        elif kind == BENDERS:
+            self.add(self.rows.benders(subject, indices))
+        elif kind == SUPPORT:
+            self.add(self.rows.support(subject, indices, values))
+        elif kind == TANGENT:
+            self.add(tangent(self.rows, self.pruner, indices, values))
+        elif kind == COVER:
+            self.cover(self.root, self.global_sum(indices, values))
+        elif kind == PERSPECTIVE:
+            self.add(self.rows.perspective(self.global_sum(indices, values)))
+        else:
+            self.cover(self.node, self.sum(indices, values))
+            self.local.append(self.count - 1)
+
+    def split_into_sets(self, indices: Array, values: Array) -> None:
+        """After a cutoff, the entries list sets. They wait as nodes, and no other is left."""
+        size = self.pruner.c.set_size
+        require(len(indices) % size == 1 and size > 1, "its sets are not whole")
+        listed = within(indices[1:], self.size).reshape(-1, size)
+        require(len(listed) * self.size < MOST_BYTES / 4, "it lists too many sets")
+        if self.node is not None:
+            known = set(map(frozenset, listed.tolist()))
+            rivals = sets_that_may_rival(self.rows, self.node, values[0])
+            require(all(one in known for one in rivals), "it leaves out a set that may be better")
+
+        for members in listed[::-1]:
+            assets = np.isin(np.arange(self.size), members)
+            self.waiting.append((self.pruner.including(self.node, assets), len(self.local)))
+        self.node = None
 
     def add(self, row: Array) -> None:
         require(len(self.known) * row.nbytes < MOST_BYTES, "it needs too many rows at once")
@@ -837,10 +1115,8 @@ def statement(c: Certificate, verdict: Verdict | None, leaves: int) -> str:
     risk = c.risk
     if MEASURES[c.risk].has_beta:
         risk += f" with beta {c.beta!r}"
-    if c.arrays["index"].any():
-        risk += " against the file's index"
-    if np.ptp(c.probabilities):
-        risk += ", with the file's probabilities"
+    data, particulars = c.outcomes.described()
+    risk += particulars
     if "means" in c.arrays:
         risk += ". Mean returns: the file's own, not those of its periods"
     limits = [f"weights from {float(c.lower.min())!r} to {float(c.upper.max())!r}"]
@@ -856,7 +1132,7 @@ def statement(c: Certificate, verdict: Verdict | None, leaves: int) -> str:
     counts["excluded"] = int(c.excluded.sum())
     limits += [f"{name}: {count}" for name, count in counts.items() if count]
     return (
-        f"Data: {len(c.returns)} periods of {c.size} assets, SHA-256 {c.data}.\n"
+        f"Data: {data}, SHA-256 {c.data}.\n"
         f"Portfolios: {c.p or 'any number of'} assets, long only; {'; '.join(limits)}. "
         f"Risk: {risk}.\nProven, over {leaves} leaves: {conclusion(c, verdict)}"
     )

@@ -11,6 +11,7 @@ from lmps import tolerances
 from lmps.arrays import Array, Floats
 from lmps.errors import CertificateError
 from lmps.limits.linear import Side
+from lmps.model.checks import scenario_weights
 from lmps.model.problem import Problem
 from lmps.model.ratio import Parametric, beating_risk_free
 from lmps.model.solution import PROVEN, Solution
@@ -24,10 +25,14 @@ from lmps.proof.checker import (
     errors,
     most_weights,
     require,
+    span_of,
+    span_of_factors,
 )
 
 _SAME_SQUARE = 1e-12  # distances are computed anew, and other processors round them otherwise
 _SAME_COVARIANCE = 1e-11
+_SAME_ESTIMATE = 1e-9  # of a factor model, whose fit magnifies round-off
+_ESTIMATED = ("specific_variances", "index_weights")
 
 
 class Claim(NamedTuple):
@@ -97,7 +102,7 @@ class Claim(NamedTuple):
         largest_excess = np.abs(problem.means - problem.risk_free).max()
         linear_term = float(largest_excess / (self.solution.objective or np.inf))
         terms = 2 * (problem.p or problem.size) + 5  # the checker's count, for the size of a row
-        round_off = 4 * errors(problem.outcomes, problem.risk.name)[0] * terms * linear_term
+        round_off = 4 * self._errors()[0] * terms * linear_term
         return (
             tolerances.CERTIFIED_ROOM * problem.scaling.return_scale + 2 * self._slip() + round_off
         )
@@ -109,8 +114,14 @@ class Claim(NamedTuple):
 
     def _slip(self) -> float:
         """The checker's bound on the round-off in the objective."""
+        return self._errors()[1] if self.problem.goal == "risk" else 0.0
+
+    def _errors(self) -> tuple[float, float]:
         problem = self.problem
-        return errors(problem.outcomes, problem.risk.name)[2] if problem.goal == "risk" else 0.0
+        returns = self.data()["returns"]
+        if problem.factors:
+            return errors(returns.shape, span_of_factors(returns, problem.factors.specific))
+        return errors(returns.shape, span_of(problem.outcomes, problem.risk.name))
 
     def header(self) -> dict[str, Any]:
         problem = self.stated
@@ -134,9 +145,12 @@ class Claim(NamedTuple):
         return names | model | {name: _plain(number) for name, number in numbers.items()}
 
     def data(self) -> dict[str, Array]:
-        """A covariance is stated by scenarios that have it."""
+        """A matrix is stated by scenarios that have it, and a factor model by its loadings."""
         problem = self.problem
-        returns = problem.returns if problem.covariance is None else problem.outcomes
+        if problem.factors:
+            returns = np.ascontiguousarray(problem.factors.loadings.T)
+        else:
+            returns = problem.returns if problem.covariance is None else problem.outcomes
         return {"returns": returns, "distances": problem.distances}
 
     def arrays(self) -> dict[str, Array]:
@@ -145,7 +159,7 @@ class Claim(NamedTuple):
         size = self.problem.size
         weights = self.solution.weights
         assets = np.arange(size)
-        periods = len(problem.outcomes)
+        periods = len(self.data()["returns"])
         is_sample = problem.covariance is None
         has_index = is_sample and problem.index is not None
         linear = [side for limit in mandate.linear for side in limit.sides()]
@@ -158,7 +172,7 @@ class Claim(NamedTuple):
 
         arrays: dict[str, Array] = {
             "index": index,
-            "probabilities": problem.scenario_weights,
+            "probabilities": scenario_weights(problem.probabilities if is_sample else None, periods),
             "min_weight": problem.lower,
             "max_weight": problem.upper,
             "required": np.isin(assets, problem.required),
@@ -171,6 +185,9 @@ class Claim(NamedTuple):
         }
         if not is_sample or problem.expected_returns is not None:
             arrays["means"] = problem.means
+        if problem.factors:
+            arrays["specific_variances"] = problem.factors.specific
+            arrays["index_weights"] = problem.factors.benchmark
         for limit in mandate.nonlinear:
             arrays |= limit.stated().arrays
         return arrays
@@ -184,15 +201,11 @@ class Claim(NamedTuple):
             same = _agree(certificate.header.get(name), header.get(name))
             require(same, f"it is for a problem with another {name}")
         arrays = self.arrays()
-        for name in ("means", *arrays):
-            same = _agree(certificate.arrays.get(name), arrays.get(name))
+        for name in ("means", *_ESTIMATED, *arrays):
+            share = _SAME_ESTIMATE if name in _ESTIMATED else tolerances.SAME_NUMBER
+            same = _agree(certificate.arrays.get(name), arrays.get(name), share)
             require(same, f"it is for other {name}")
-        if problem.covariance is None:
-            require(_agree(certificate.returns, problem.returns), "it is for other returns")
-        else:  # other processors may find other scenarios
-            stated = np.cov(certificate.returns.T)
-            own = np.cov(problem.outcomes.T)
-            require(_agree(stated, own, _SAME_COVARIANCE), "it is for another covariance")
+        self._confirm_returns(certificate.returns)
         squares = certificate.distances**2, problem.distances**2
         same = np.allclose(*squares, rtol=_SAME_SQUARE, atol=_SAME_SQUARE * squares[1].mean())
         require(same, "it is for other distances")
@@ -206,6 +219,19 @@ class Claim(NamedTuple):
             is_near = gap <= self.tolerance * abs(objective) + self._negligible_gap()
             require(is_near, f"it proves a gap of {gap:.3g}, which is above the tolerance")
         return statement
+
+    def _confirm_returns(self, stated: Floats) -> None:
+        """Other processors may find other scenarios or loadings for the same covariance."""
+        problem = self.problem
+        if problem.factors:
+            loadings = problem.factors.loadings
+            same = _agree(stated.T @ stated, loadings @ loadings.T, _SAME_ESTIMATE)
+            require(same, "it is for another factor model")
+        elif problem.covariance is not None:
+            same = _agree(np.cov(stated.T), np.cov(problem.outcomes.T), _SAME_COVARIANCE)
+            require(same, "it is for another covariance")
+        else:
+            require(_agree(stated, problem.returns), "it is for other returns")
 
     def _remark_on_floor(self, certificate: Certificate) -> str:
         """The checker computes the means anew, and their round-off may explain a refusal."""

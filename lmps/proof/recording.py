@@ -16,6 +16,7 @@ from lmps.proof.steps import ProofSteps, given_units
 from lmps.settings.solver import SolverOptions
 from lmps.solver.kernels import proof_log, tuning
 from lmps.solver.kernels.proof_log import ProofLog
+from lmps.solver.search.all_sets import seconds_for_all_sets, sets_of_interest, tree_seconds_before
 from lmps.solver.search.evaluator import SetEvaluator
 from lmps.solver.search.probing import DepthFirstSearch
 from lmps.solver.search.workspace import Workspace
@@ -24,11 +25,14 @@ from lmps.solver.state import OutOfTimeError, SolveState
 from lmps.solver.stopping import StopControl
 
 _FINEST = 1e-7  # tolerance, so that it does not raise the cutoff
+_END = ProofSteps.of([(checker.END, {})])
+_CHECKING_ALL_SETS = 5.0  # the tree gets this many times as long as in a solve, as NumPy is slow
 
 
 class _Recorder:
     def __init__(self, problem: Problem, control: StopControl) -> None:
-        longest = len(problem.outcomes) + problem.size + checker.MOST_TERMS
+        periods = problem.factors.loadings.shape[1] if problem.factors else len(problem.outcomes)
+        longest = periods + problem.size + checker.MOST_TERMS
         self.proof = ProofLog.allocate(control.address_of(self.take), longest)
         self._parts: list[ProofSteps] = []
         self._bytes = 0
@@ -40,6 +44,19 @@ class _Recorder:
         self._bytes += sum(array.nbytes for array in arrays)
         if self._bytes > checker.MOST_BYTES:
             raise CertificateError(f"Its proof is longer than {checker.MOST_BYTES / 2**30:g} GB.")
+
+    def begin(self, given_rows: int) -> None:
+        """Forget all steps so far."""
+        self._parts = []
+        self._bytes = 0
+        self.proof.count = self.proof.used = 0
+        self.proof.rows = given_rows
+
+    def add(self, steps: ProofSteps) -> None:
+        """Add steps that make no rows, after those that the kernels have logged."""
+        self.take()
+        self.proof.count = self.proof.used = 0
+        self._parts.append(steps)
 
     def steps(self) -> ProofSteps:
         self.take()
@@ -54,11 +71,10 @@ def record(
     The steps are in the kernels' units.
     """
     arrays: dict[str, Array] = {"groups": np.zeros(problem.size, np.int32)}
-    end = ProofSteps.of([(checker.END, {})])
     if evident_conflict(replace(problem, return_floor=None)):  # the weights cannot sum to 1
         rows = proof_log.INVESTED, proof_log.NOT_MORE
         pruning = ProofSteps.of([(checker.PRUNE, {row: 1.0}) for row in rows])
-        return ProofSteps.joined([pruning, end]), arrays
+        return ProofSteps.joined([pruning, _END]), arrays
 
     prepare()
     state = SolveState(problem, SolverOptions(time_limit=time_limit, tolerance=_FINEST))
@@ -67,17 +83,18 @@ def record(
     with control.watching(), suppress(OutOfTimeError):
         recorder = _Recorder(problem, control)
         evaluator = SetEvaluator(problem, control, recorder.proof)
-        recorder.proof.rows = len(given_units(problem))
+        recorder.begin(len(given_units(problem)))
         if problem.p is None:
             state.offer_lp(*(evaluator.relax() or (None, -np.inf)))
             is_finished = not control.clock.stopped
         else:
             control.is_done = lambda: state.merit > cutoff
             space = Workspace(evaluator, problem.p)
-            is_finished = _search(space, members, cutoff)
+            is_finished = _search(space, recorder, members, cutoff)
             arrays["groups"][:] = space.network.group
-            if evaluator.assets.diagonal.any():
-                arrays["diagonal"] = evaluator.assets.diagonal * problem.scaling.typical_return**2
+            diagonal = evaluator.assets.variance.diagonal
+            if diagonal.any() and not problem.factors:
+                arrays["diagonal"] = diagonal * problem.scaling.typical_return**2
     if isinstance(problem, Parametric) and cutoff < state.merit < -problem.shift:
         raise CertificateError(
             "A portfolio with far less risk has nearly the same ratio, which leaves the checker no "
@@ -95,16 +112,39 @@ def record(
     if not is_finished:
         raise CertificateError(f"Its search took over {time_limit:g} s. Raise the time limit.")
     if problem.p is None:
-        return ProofSteps.joined([recorder.steps(), end]), arrays
+        return ProofSteps.joined([recorder.steps(), _END]), arrays
     return recorder.steps(), arrays
 
 
-def _search(space: Workspace, members: tuple[int, ...], cutoff: float) -> bool:
+def _search(space: Workspace, recorder: _Recorder, members: tuple[int, ...], cutoff: float) -> bool:
     if members:
         space.run_tabu(members, patience=0)  # its weights tell which objective suits the node LP
     space.tree.active_tabu_share = space.tree.idle_tabu_share = 0.0
-    search = DepthFirstSearch(space, cutoff / space.problem.scaling.unit)
-    while not search.advance(tuning.SUBTREE_NODES):
-        if space.control.clock.stopped:
-            return False
-    return True
+    scaled_cutoff = cutoff / space.problem.scaling.unit
+    search = DepthFirstSearch(space, scaled_cutoff)
+
+    seconds = seconds_for_all_sets(space) if members else np.inf
+    if search.run(_CHECKING_ALL_SETS * tree_seconds_before(seconds)):
+        return True
+    if space.control.clock.stopped:
+        return False
+    return _go_through_all_sets(space, recorder, scaled_cutoff) or search.run(np.inf)
+
+
+def _go_through_all_sets(space: Workspace, recorder: _Recorder, cutoff: float) -> bool:
+    """Replace the steps so far by a proof of that kind. False if too many sets are of interest."""
+    problem = space.problem
+    sets = sets_of_interest(space, cutoff)
+    if sets is None:
+        return False
+
+    recorder.begin(len(given_units(problem)))
+    recorder.add(ProofSteps.listing(sets, cutoff * problem.scaling.unit))
+    recorder.add(_END)
+    for members in sets:
+        if problem.clustering_cost(members) <= problem.margins.allowed_cost:
+            space.evaluator.evaluate(members)
+            if space.evaluator.evaluation.value > cutoff:
+                space.run_tabu(members, patience=0)  # which shows the claim to be false
+        recorder.add(_END)
+    return not space.control.clock.stopped

@@ -7,7 +7,7 @@ import numpy as np
 
 from lmps.arrays import Array, Floats
 from lmps.model.problem import Problem
-from lmps.proof.checker import BENDERS, PERSPECTIVE, POINT, PRUNE, RISK, SUMS, dense
+from lmps.proof.checker import ALL_SETS, BENDERS, POINT, PRUNE, RISK, SUMS, TANGENT, dense
 from lmps.risk.base import CompiledRisk
 from lmps.solver.kernels.proof_log import SHARES
 
@@ -28,6 +28,13 @@ class ProofSteps(NamedTuple):
         )
 
     @classmethod
+    def listing(cls, sets: Array, cutoff: float) -> Self:
+        """The step that leaves only these sets, as no other reaches the cutoff."""
+        indices = np.append(0, sets).astype(np.int32)
+        values = np.append(cutoff, np.ones(sets.size))
+        return cls(np.array([(ALL_SETS, 0, len(indices))], np.int32), indices, values)
+
+    @classmethod
     def joined(cls, parts: Sequence["ProofSteps"]) -> Self:
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -39,12 +46,14 @@ def for_certificate(noted: ProofSteps, problem: Problem) -> dict[str, Array]:
     units = given_units(problem)
     steps = _with_points(_needed(noted, len(units)), problem)
     kinds = steps.steps[:, 0]
-    by_kind = np.ones(PERSPECTIVE + 1)
+    by_kind = np.ones(TANGENT + 1)
     by_kind[[RISK, BENDERS]] = problem.scaling.typical_return, problem.scaling.typical_distance
     sums = steps.entries_of(np.isin(kinds, SUMS))
     steps.values[sums] /= np.r_[units, by_kind[kinds[_makes_row(kinds)]]][steps.indices[sums]]
     portfolios = steps.entries_of((kinds == RISK) & (steps.steps[:, 1] != POINT))
     steps.values[portfolios] /= problem.scaling.typical_return
+    tangents = steps.entries_of(kinds == TANGENT)
+    steps.values[tangents] *= _units_of_tangent(problem)[steps.indices[tangents]]
     return steps._asdict() | {"values": steps.values[steps.entries_of(kinds != BENDERS)]}
 
 
@@ -59,8 +68,15 @@ def given_units(problem: Problem) -> list[float]:
     return units
 
 
+def _units_of_tangent(problem: Problem) -> Floats:
+    """What turns each of its entries into the checker's: y, the cutoff, μ, and the prices."""
+    unit = problem.scaling.typical_return
+    prices = [unit / limit.unit for limit in problem.limits for _ in limit.rows()]
+    return np.concatenate([np.full(problem.size, 1 / unit), [unit, 1.0], prices])
+
+
 def _makes_row(kinds: Array) -> Array:
-    return np.asarray((kinds < PRUNE) | (kinds == PERSPECTIVE))
+    return np.asarray((kinds < PRUNE) | (kinds == TANGENT))
 
 
 def _needed(noted: ProofSteps, given: int) -> ProofSteps:

@@ -1,7 +1,9 @@
 """A window's covariance and expected returns, where they are not the sample's."""
 
+import inspect
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,49 +14,95 @@ from lmps.backtest.fitting import last_step
 from lmps.backtest.windows import Window
 from lmps.covariance import Covariance
 from lmps.data.matrices import by_assets, names_of
-from lmps.data.side_files.forecasts import known_on
+from lmps.data.side_files.by_date import known_on
 from lmps.errors import InputError, abridged
+from lmps.factors import FactorCovariance
+from lmps.selection.factor_models import (
+    ESTIMATED_WEIGHTS,
+    factor_model_in,
+    index_weights_in,
+    principal_components,
+)
+from lmps.settings.model import ModelSettings
 
-COVARIANCES = ("sample", "ledoit_wolf")
+COVARIANCES = ("sample", "ledoit_wolf", "pca")
 _INDEX = "index"  # its row and column in a matrix, for relative risk
 _OTHER_UNIT = 10  # variances that differ from the sample's by this factor are not per period
 
 
 def is_estimator(given: Any) -> bool:
-    """Whether it gives each window its own numbers: a function, or something to fit."""
-    return callable(given) or hasattr(given, "fit")
+    """Whether it gives each window its own numbers: a function, or something to fit.
+
+    A prior that was fitted to factors which only the user has cannot be fitted again.
+    """
+    if not hasattr(given, "fit"):
+        return callable(given)
+    return not (hasattr(given, "return_distribution_") and _needs_more_than_returns(given))
+
+
+def _needs_more_than_returns(estimator: Any) -> bool:
+    parameters = inspect.signature(estimator.fit).parameters.values()
+    return any(one.kind == one.KEYWORD_ONLY and one.default is one.empty for one in parameters)
 
 
 def covariance_of(
-    given: Any, window: Window, probabilities: Floats, relative: bool
-) -> Covariance | None:
+    settings: ModelSettings, window: Window, probabilities: Floats
+) -> Covariance | FactorCovariance | None:
     """Of the returns, or of their difference to the index's. None stands for the sample's."""
+    given = settings.covariance
+    relative = settings.relative
     if window.covariance is not None:
         return Covariance(window.covariance, window.assets)
+
     returns = window.returns - window.index[:, None] if relative else window.returns
     if isinstance(given, str):
         if given == "sample":
             return None
-        return Covariance(_ledoit_wolf(returns, probabilities), is_relative=relative)
-    if is_estimator(given):
-        matrix = by_assets(
-            _estimate(given, returns, window, "covariance"), window.assets, "covariance"
-        )
-    elif relative:
+        if given == "ledoit_wolf":
+            return Covariance(_ledoit_wolf(returns, probabilities), is_relative=relative)
+        components = principal_components(window.returns, probabilities, settings.factors)
+        return _with_index_weights(components, settings, window, probabilities)
+
+    is_estimated = is_estimator(given)
+    found = _fitted(given, returns, window, "covariance") if is_estimated else given
+    model = factor_model_in(found)
+    if model and is_estimated and relative:  # a factor model is of the returns themselves
+        model = factor_model_in(_fitted(given, window.returns, window, "covariance"))
+        if settings.index_weights is None:
+            warnings.warn(ESTIMATED_WEIGHTS, stacklevel=2)
+    if model:
+        factors = model.over(window.assets)
+        _warn_of_unit(factors.volatilities**2, window.returns)
+        return _with_index_weights(factors, settings, window, probabilities)
+
+    if relative and not is_estimated:
         matrix = _against_index(given, window)
     else:
-        matrix = by_assets(given, window.assets, "covariance")
+        matrix = by_assets(_estimate_in(found, "covariance"), window.assets, "covariance")
     covariance = Covariance(matrix, window.assets, relative)
-    share = matrix.diagonal().mean() / (returns.var(axis=0).mean() or np.nan)
+    _warn_of_unit(matrix.diagonal(), returns)
+    return covariance
+
+
+def _with_index_weights(
+    model: FactorCovariance, settings: ModelSettings, window: Window, probabilities: Floats
+) -> FactorCovariance:
+    if not settings.relative:
+        return model
+    weights = index_weights_in(settings.index_weights, window, probabilities)
+    return replace(model, index_weights=weights)
+
+
+def _warn_of_unit(variances: Floats, returns: Floats) -> None:
+    share = variances.mean() / (returns.var(axis=0).mean() or np.nan)
     if share > _OTHER_UNIT or share < 1 / _OTHER_UNIT:
         size = "large" if share > 1 else "small"
         warnings.warn(
             f"The covariance's variances are over {_OTHER_UNIT} times as {size} as the window's. "
             "It is taken as it is: of returns per period, as fractions. For another unit, see "
             "covariance_format.",
-            stacklevel=2,
+            stacklevel=3,
         )
-    return covariance
 
 
 def _ledoit_wolf(returns: Floats, probabilities: Floats) -> Floats:
@@ -81,7 +129,7 @@ def expected_returns_of(given: Any, window: Window, unneeded: set[str]) -> Float
     if given is None:
         return None
     if is_estimator(given):
-        given = _estimate(given, window.returns, window, "mu")
+        given = _estimate_in(_fitted(given, window.returns, window, "mu"), "mu")
     elif isinstance(given, pd.DataFrame):
         given = known_on(given, window.last_date)
     if isinstance(given, Mapping | pd.Series):
@@ -109,28 +157,51 @@ def expected_returns_of(given: Any, window: Window, unneeded: set[str]) -> Float
     return means
 
 
-def _estimate(estimator: Any, returns: Floats, window: Window, wanted: str) -> Any:
-    """`wanted` is "covariance" or "mu", as scikit-learn's and skfolio's estimators name them."""
+def _fitted(estimator: Any, returns: Floats, window: Window, wanted: str) -> Any:
+    """A function's result, or a fitted copy of the estimator, or of a pipeline its last step.
+
+    `wanted` is "covariance" or "mu", as scikit-learn's and skfolio's estimators name them.
+    """
     table = window.table(returns)
     if not hasattr(estimator, "fit"):
         return estimator(table)
     from sklearn.base import clone
 
     fitted = estimator() if isinstance(estimator, type) else clone(estimator, safe=False)
-    fitted.fit(table)
-    if not hasattr(fitted, f"{wanted}_"):
-        inner, assets = last_step(fitted, list(window.assets))
-        if assets != list(window.assets):
-            raise InputError(f"A pipeline that estimates {wanted}_ must keep every asset in place.")
-        fitted = inner
+    if needs_factors(fitted):
+        warnings.warn(
+            f"{type(fitted).__name__} gets the index as its only factor. For others, give a "
+            "function that takes the window's returns and gives the fitted prior.",
+            stacklevel=2,
+        )
+        fitted.fit(table, factors=pd.DataFrame({_INDEX: window.index}, table.index))
+    else:
+        fitted.fit(table)
+
     if hasattr(fitted, f"{wanted}_"):
-        return getattr(fitted, f"{wanted}_")
-    if hasattr(fitted, "return_distribution_"):
-        return getattr(fitted.return_distribution_, wanted)
-    raise InputError(
-        f"{type(fitted).__name__} has no {wanted}_ after its fit. Give an estimator that has, or a "
-        "function of the returns."
-    )
+        return fitted
+    inner, assets = last_step(fitted, list(window.assets))
+    if assets != list(window.assets):
+        raise InputError(f"A pipeline that estimates {wanted}_ must keep every asset in place.")
+    if not (hasattr(inner, f"{wanted}_") or hasattr(inner, "return_distribution_")):
+        raise InputError(
+            f"{type(inner).__name__} has no {wanted}_ after its fit. Give an estimator that has, "
+            "or a function of the returns."
+        )
+    return inner
+
+
+def needs_factors(estimator: Any) -> bool:
+    """Whether it cannot be fitted without the factors' returns, as skfolio's time-series model."""
+    parameter = inspect.signature(estimator.fit).parameters.get("factors")
+    return parameter is not None and parameter.default is inspect.Parameter.empty
+
+
+def _estimate_in(found: Any, wanted: str) -> Any:
+    """The numbers that `_fitted` has found."""
+    if hasattr(found, "return_distribution_") and not hasattr(found, f"{wanted}_"):
+        return getattr(found.return_distribution_, wanted)
+    return getattr(found, f"{wanted}_") if hasattr(found, "fit") else found
 
 
 def risk_free_of(window: Window, probabilities: Floats) -> float:

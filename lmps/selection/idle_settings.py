@@ -3,12 +3,17 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 
-import pandas as pd
-
 from lmps.risk import is_built_in
 from lmps.risk.volatility import Volatility
+from lmps.selection.estimates import is_estimator
 from lmps.selection.modelling import Settings
 from lmps.settings.solver import SolverOptions
+
+_WITHOUT_HINDSIGHT = {
+    "expected_returns": "a dated table or a function",
+    "covariance": "a function",
+    "index_weights": "a dated table, or none to have them estimated,",
+}
 
 
 def warn_of_idle(
@@ -42,15 +47,15 @@ def warn_of_hindsight(settings: Settings) -> None:
     """For a backtest, whose side files have been read."""
     undated = {
         "expected_returns": isinstance(settings.expected_returns, Mapping),
-        "covariance": isinstance(settings.covariance, pd.DataFrame),
+        "covariance": not isinstance(settings.covariance, str) and not is_estimator(settings.covariance),
+        "index_weights": isinstance(settings.index_weights, Mapping) and settings.relative,
     }
     for name, is_undated in undated.items():
         if not is_undated:
             continue
-        remedy = "a function" if name == "covariance" else "a dated table or a function"
         warnings.warn(
             f"{name} has no dates, so every window gets the same numbers. If they rest on later "
-            f"data, the backtest looks ahead: give {remedy} instead.",
+            f"data, the backtest looks ahead: give {_WITHOUT_HINDSIGHT[name]} instead.",
             stacklevel=3,
         )
 
@@ -58,6 +63,7 @@ def warn_of_hindsight(settings: Settings) -> None:
 def _of_model(settings: Settings, windows: int) -> Iterator[str]:
     if settings.has_own_covariance and not isinstance(settings.measure, Volatility):
         yield f"covariance has no effect on {settings.measure.name}. Set risk to volatility."
+    yield from _of_factors(settings)
     is_unfloored = settings.return_floor in (None, "none")
     if (
         settings.expected_returns is not None
@@ -71,6 +77,15 @@ def _of_model(settings: Settings, windows: int) -> Iterator[str]:
         yield "relax_turnover has no effect without a turnover_limit."
     if settings.groups is not None and not settings.has_group_limits:
         yield "groups has no effect without linear_constraints or group_cardinalities."
+
+
+def _of_factors(settings: Settings) -> Iterator[str]:
+    is_pca = isinstance(settings.covariance, str) and settings.covariance == "pca"
+    if settings.factors != Settings.factors and not is_pca:
+        yield "factors has no effect without covariance pca."
+    may_have_factors = settings.has_factor_model or is_estimator(settings.covariance)
+    if settings.index_weights is not None and not (settings.relative and may_have_factors):
+        yield "index_weights has no effect without relative and a factor model, such as covariance pca."
 
 
 def _of_solver(settings: Settings, options: SolverOptions) -> Iterator[str]:

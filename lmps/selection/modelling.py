@@ -14,7 +14,7 @@ from lmps.backtest.windows import Window
 from lmps.data.cells.containers import is_table_file
 from lmps.data.market import Market
 from lmps.data.matrices import by_assets
-from lmps.data.side_files.forecasts import known_on
+from lmps.data.side_files.by_date import known_on
 from lmps.errors import InputError, UnknownAssetError, suggest
 from lmps.limits.mandate import Mandate
 from lmps.limits.turnover import Turnover
@@ -31,6 +31,7 @@ from lmps.selection.estimates import (
     is_estimator,
     risk_free_of,
 )
+from lmps.selection.factor_models import factor_model_in, index_weights_in
 from lmps.selection.requirements import (
     Requirement,
     count_requirements,
@@ -81,6 +82,13 @@ class Settings(ModelSettings):
         return not (isinstance(self.covariance, str) and self.covariance == "sample")
 
     @property
+    def has_factor_model(self) -> bool:
+        """Whether that is known before an estimator is fitted."""
+        if isinstance(self.covariance, str):
+            return self.covariance == "pca"
+        return not is_estimator(self.covariance) and factor_model_in(self.covariance) is not None
+
+    @property
     def has_group_limits(self) -> bool:
         texts = () if self.linear_constraints is None else self.linear_constraints
         return bool(several("linear_constraints", texts) or self.group_cardinalities)
@@ -127,10 +135,12 @@ class Settings(ModelSettings):
                 )
 
     def for_window(self, window: Window) -> "Settings":
-        """The settings with no more of dated forecasts than this window may see."""
-        if not isinstance(self.expected_returns, pd.DataFrame):
-            return self
-        return replace(self, expected_returns=known_on(self.expected_returns, window.last_date))
+        """The settings with no more of dated numbers than this window may see."""
+        known: dict[str, Any] = {}
+        for name in ("expected_returns", "index_weights"):
+            if isinstance(getattr(self, name), pd.DataFrame):
+                known[name] = known_on(getattr(self, name), window.last_date, name)
+        return replace(self, **known) if known else self
 
     def given_estimates(self, window: Window) -> list[Any]:
         """What a window takes from the user's forecasts and rates. It checks a matrix too."""
@@ -139,7 +149,9 @@ class Settings(ModelSettings):
             return found
         probabilities = self._probabilities(len(window.returns))
         if isinstance(self.covariance, pd.DataFrame):
-            covariance_of(self.covariance, window, probabilities, self.relative)
+            covariance_of(self, window, probabilities)
+        if self.relative and self.index_weights is not None:
+            found.append(index_weights_in(self.index_weights, window, probabilities))
         if self.expected_returns is not None:
             found.append(window.has_index)
             if not is_estimator(self.expected_returns):
@@ -178,7 +190,7 @@ class Settings(ModelSettings):
         covariance = None
         wants_ratio = self.objective_function == "max_ratio"
         if isinstance(self.measure, Volatility):
-            covariance = covariance_of(self.covariance, window, probabilities, self.relative)
+            covariance = covariance_of(self, window, probabilities)
         return Problem(
             window.returns,
             distances,

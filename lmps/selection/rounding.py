@@ -57,8 +57,7 @@ class Limits:
             problem.turnover_limit,
             problem.risk_cap,
             problem.risk,
-            problem.outcomes[:, kept],
-            problem.scenario_weights,
+            *problem.scenarios_of(kept),
         )
 
     def broken(self, weights: "pd.Series[float]", bought: float) -> dict[str, float]:

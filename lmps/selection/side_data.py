@@ -17,10 +17,12 @@ from lmps.data.names import Names
 from lmps.data.side_files.forecasts import read_forecasts
 from lmps.data.side_files.groups import read_groups
 from lmps.data.side_files.holdings import Holdings, read_holdings
+from lmps.data.side_files.index_weights import read_index_weights
 from lmps.data.side_files.matrices import read_covariance, read_distances
 from lmps.data.side_files.prices import read_prices
 from lmps.errors import InputError
 from lmps.selection.estimates import is_estimator
+from lmps.selection.factor_models import ESTIMATED_WEIGHTS, factor_model_in
 from lmps.settings.model import ModelSettings
 from lmps.settings.orders import OrderSettings
 from lmps.settings.reading import setting
@@ -91,12 +93,12 @@ def read_estimates(
     per_year: int | None = None,
     default_unit: str | None = None,
 ) -> dict[str, Any]:
-    """The forecasts and the matrices, as settings: per period, and under the market's names.
+    """The forecasts, matrices and index weights, as settings: per period, under the market's names.
 
     `per_year` overrides the market's periods in a year. A `default_unit` applies where the format
     names no unit, so that the numbers' size is not used to judge it.
     """
-    read: dict[str, Any] = {}
+    read = _read_index_weights(model, market, notes)
     for name in ("expected_returns", "covariance", "distance"):
         given = _numbers_in(name, getattr(model, name), market)
         file_format = dict(getattr(model, f"{name}_format") or {})
@@ -124,9 +126,25 @@ def read_estimates(
     return read
 
 
+def _read_index_weights(model: ModelSettings, market: Market, notes: list[str]) -> dict[str, Any]:
+    read: dict[str, Any] = {"index_weights_format": {}}
+    if model.index_weights is not None:
+        read["index_weights"] = read_index_weights(
+            model.index_weights, market.names, model.index_weights_format, notes
+        )
+        return read
+
+    if model.index_weights_format:
+        warnings.warn("index_weights_format has no effect without index_weights.", stacklevel=5)
+    is_pca = isinstance(model.covariance, str) and model.covariance == "pca"
+    if model.relative and (is_pca or factor_model_in(model.covariance)):
+        notes.append(ESTIMATED_WEIGHTS)
+    return read
+
+
 def _numbers_in(name: str, given: Any, market: Market) -> Any:
     """The file or the numbers by asset that a setting gives. None for a method or an estimator."""
-    if given is None or is_estimator(given):
+    if given is None or is_estimator(given) or factor_model_in(given):
         return None
     if name == "expected_returns" or names_of(given):
         return given

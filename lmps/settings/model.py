@@ -62,9 +62,10 @@ class ModelSettings(Declared):
     covariance: Any = declare(
         "sample",
         NAME_OR_OBJECT,
-        "For the volatility: sample, ledoit_wolf, a matrix with names, or a function or estimator "
-        "(file.py:name outside Python).",
+        "For the volatility: sample, ledoit_wolf, pca, a matrix with names, a FactorModel, or a "
+        "function or estimator (file.py:name outside Python).",
     )
+    factors: int = declare(10, whole(1), "How many principal components pca takes as factors.")
     covariance_format: Format = declare(
         None,
         file_format("asset", "value", "where", "unit"),
@@ -130,6 +131,17 @@ class ModelSettings(Declared):
         2, whole(0, below=250), "The longest run of missing prices that an asset may have."
     )
     relative: bool = declare_flag("Measure the risk of the return above the index's.")
+    index_weights: Any = declare(
+        None,
+        values.BY_ASSET,
+        "For relative risk under a factor model: by asset (KO=0.01), or a file such as a fund's "
+        "holdings, which may be dated. By default they are estimated from the window.",
+    )
+    index_weights_format: Format = declare(
+        None,
+        file_format("asset", "value", "date", "where"),
+        "The header of its asset, value or date column, as value=Weight.",
+    )
     groups: Any = declare(
         None, values.GROUPS, "Each asset's groups: a file, or by asset (XOM=Energy)."
     )

@@ -22,6 +22,7 @@ from lmps.limits.base import NonlinearLimit
 from lmps.model.problem import Problem
 from lmps.risk import MEASURES, RiskMeasure
 from lmps.settings.solver import SolverOptions
+from lmps.solver.kernels.all_sets import AllSets, list_sets
 from lmps.solver.search.evaluator import SetEvaluator
 from lmps.solver.search.workspace import Workspace
 from lmps.solver.state import SolveState
@@ -39,6 +40,7 @@ def _the_rest(space: Workspace) -> None:
     """Call the other kernels that Python calls."""
     space.evaluator.evaluate([0, 1, 2])
     space.run_tabu([0, 1, 2], patience=0)
+    list_sets(AllSets.of(np.eye(4), 3, space.control.clock))
 
     measures: list[RiskMeasure] = [kind() for kind in MEASURES.values()]
     for measure in measures:

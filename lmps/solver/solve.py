@@ -23,8 +23,14 @@ from lmps.solver.scip.iis import describe_iis, find_feasible
 from lmps.solver.scip.parameters import check_parameters
 from lmps.solver.scip.printed_solver import PrintedSolver
 from lmps.solver.search import starts
+from lmps.solver.search.all_sets import (
+    prove_by_all_sets,
+    seconds_for_all_sets,
+    tree_seconds_before,
+)
 from lmps.solver.search.evaluator import SetEvaluator
 from lmps.solver.search.parallel import search_in_parallel, thread_count
+from lmps.solver.search.probing import DepthFirstSearch
 from lmps.solver.search.subtrees import can_resume
 from lmps.solver.search.workspace import Workspace
 from lmps.solver.state import OutOfTimeError, SolveState
@@ -155,7 +161,12 @@ def _solve_compiled(control: StopControl, hints: Hints, learned: CutsAndPseudoco
     with control.until(start_end):
         if not state.is_settled:
             _find_start(space)
+    saved = state.resumes if state.resumes and can_resume(space, state.resumes) else None
+    if not (saved or control.is_done()):
+        starts.follow_swap_prices(space)
     state.end_phase("start")
+    if not (saved or state.is_heuristic or control.is_done()):
+        _try_all_sets(space)
     if state.is_heuristic:
         if not control.is_done():
             starts.dive(space)
@@ -164,7 +175,6 @@ def _solve_compiled(control: StopControl, hints: Hints, learned: CutsAndPseudoco
     if control.is_done() or state.remaining <= 0:
         return
     threads = thread_count(problem, state.options)
-    saved = state.resumes if state.resumes and can_resume(space, state.resumes) else None
     if saved:  # the earlier solve has searched around this incumbent
         space.tabu.last_gain -= tuning.RESUMED_PATIENCES * space.tabu.patience
     # On a badly scaled problem, SCIP would take bounds that differ for equal.
@@ -173,6 +183,18 @@ def _solve_compiled(control: StopControl, hints: Hints, learned: CutsAndPseudoco
     else:
         master.branch_and_cut(space)
     state.learned = space.learned()
+
+
+def _try_all_sets(space: Workspace) -> None:
+    """If that is within reach and the gap is wide. The tree search gets a short try first."""
+    seconds = seconds_for_all_sets(space)
+    if seconds == inf or not starts.has_wide_gap(space):
+        return
+    search = DepthFirstSearch(space, -inf)
+    if search.run(tree_seconds_before(seconds)):
+        space.state.limit(search.bound * space.problem.scaling.unit)
+    elif not space.control.clock.stopped:
+        prove_by_all_sets(space)
 
 
 def _find_start(space: Workspace) -> None:

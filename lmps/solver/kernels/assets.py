@@ -6,15 +6,28 @@ import numpy as np
 
 from lmps import tolerances
 from lmps.arrays import Floats, Ints
-from lmps.covariance import Covariance
 from lmps.jit.compiling import call_back, entry, kernel
 from lmps.jit.structs import Struct
 from lmps.model.problem import Problem
-from lmps.risk.volatility import Volatility
 from lmps.solver.kernels.clock import Clock, spend
 from lmps.solver.kernels.limits import Limits
 from lmps.solver.kernels.proof_log import ProofLog
-from lmps.solver.kernels.vectors import combine, copy, dot, sort_descending
+from lmps.solver.kernels.variance import (
+    Variance,
+    add_factor_scores,
+    factor_outcome,
+    factor_score,
+    factor_worst_case,
+)
+from lmps.solver.kernels.vectors import (
+    add_rows,
+    add_scaled,
+    clear,
+    combine,
+    copy,
+    dot,
+    sort_descending,
+)
 
 
 class Oracle(NamedTuple):
@@ -28,13 +41,13 @@ class Oracle(NamedTuple):
 
 class Assets(Struct):
     count: Final[int]
-    periods: Final[int]
-    returns: Floats  # [period, asset], in units of the typical return; then any linear term
+    periods: Final[int]  # the length of an outcome
+    # [period, asset], in units of the typical return; then any linear term. A factor model has no
+    # rows here.
+    returns: Floats
     series: Floats  # the same, as [asset, period]
     linear_term: Floats  # of M. It counts as a further period, which has the weight 1 in every q
-    covariance: Floats  # empty unless the risk is the volatility
-    volatilities: Floats
-    diagonal: Floats  # what a perspective cut takes out of the covariance; see `diagonal.py`
+    variance: Variance
     limits: Limits
     lower: Floats
     upper: Floats
@@ -51,16 +64,14 @@ class Assets(Struct):
 
     @classmethod
     def of(cls, problem: Problem, oracle: Oracle, clock: Clock, proof: ProofLog) -> Self:
-        returns = problem.outcomes / problem.scaling.typical_return
         lower = _implied_lower(problem)
-        periods = len(returns)
-        covariance = scaled_covariance(problem)
+        periods = len(oracle.any_point)
         linear_term = np.zeros(problem.size)
         last = list[float]()
         if problem.linear_term is not None:
             linear_term = problem.linear_term / problem.scaling.typical_return
             last = [1.0]
-            returns = np.vstack([returns, linear_term])
+        returns = _returns(problem)
         # A certificate has no step that derives these tighter maximums, so it does without them.
         ceilings = problem.upper if proof.flush_callback else _ceilings(problem)
         return cls(
@@ -68,9 +79,7 @@ class Assets(Struct):
             periods=periods,
             returns=returns,
             linear_term=linear_term,
-            covariance=covariance,
-            volatilities=np.sqrt(covariance.diagonal()),
-            diagonal=np.zeros(len(covariance)),
+            variance=Variance.of(problem),
             series=np.ascontiguousarray(returns.T),
             limits=Limits.of(problem),
             lower=lower,
@@ -80,7 +89,7 @@ class Assets(Struct):
             oracle=oracle.address,
             parameters=oracle.parameters,
             oracle_work=oracle.work,
-            outcome=np.zeros(len(returns)),
+            outcome=np.zeros(periods + len(last)),
             worst=np.append(np.zeros(periods), last),
             any_point=np.append(oracle.any_point, last),
             clock=clock,
@@ -88,15 +97,13 @@ class Assets(Struct):
         )
 
 
-def scaled_covariance(problem: Problem) -> Floats:
-    if type(problem.risk) is not Volatility:
-        return np.zeros((0, 0))
-    if isinstance(problem.covariance, Covariance):
-        return np.asarray(problem.covariance.matrix / problem.scaling.typical_return**2)
-    probabilities = problem.scenario_weights
-    outcomes = problem.outcomes / problem.scaling.typical_return
-    deviations = (outcomes - probabilities @ outcomes) * np.sqrt(probabilities)[:, None]
-    return np.asarray(deviations.T @ deviations)
+def _returns(problem: Problem) -> Floats:
+    unit = problem.scaling.typical_return
+    if problem.factors:
+        return np.zeros((0, problem.size))
+    if problem.linear_term is None:
+        return problem.outcomes / unit
+    return np.vstack([problem.outcomes, problem.linear_term]) / unit
 
 
 def _ceilings(problem: Problem) -> Floats:
@@ -114,15 +121,50 @@ def _implied_lower(problem: Problem) -> Floats:
 
 
 @kernel
+def find_outcome(assets: Assets, outcome: Floats, weights: Floats) -> int:
+    """outcome = r x. Returns the work."""
+    if assets.variance.factors == 0:
+        return combine(outcome, weights, assets.series) * len(outcome)
+    factor_outcome(assets.variance, outcome, weights)
+    if len(outcome) > assets.periods:
+        outcome[assets.periods] = dot(assets.linear_term, weights, assets.count)
+    return 4 * assets.count
+
+
+@kernel
+def score_under(assets: Assets, q: Floats, j: int) -> float:
+    """q·r_j."""
+    if assets.variance.factors == 0:
+        return dot(q, assets.series[j], len(q))
+    share = q[assets.periods] if len(q) > assets.periods else 0.0
+    return float(factor_score(assets.variance, q, j) + share * assets.linear_term[j])
+
+
+@kernel
+def add_scores_under(assets: Assets, scores: Floats, q: Floats) -> int:
+    """Add q·r_j for every asset. Returns the work."""
+    if assets.variance.factors == 0:
+        return add_rows(scores, q, assets.returns) * assets.count
+    add_factor_scores(assets.variance, scores, q)
+    if len(q) > assets.periods:
+        add_scaled(scores, q[assets.periods], assets.linear_term, assets.count)
+    return (assets.variance.factors + 3) * assets.count
+
+
+@kernel
 def safety(assets: Assets, weights: Floats) -> float:
     """M(x), which is q·(r x) for the worst q of the dual set. Leaves q in `assets.worst`."""
-    combine(assets.outcome, weights, assets.series)
+    find_outcome(assets, assets.outcome, weights)
     return safety_of_outcome(assets)
 
 
 @kernel
 def safety_of_outcome(assets: Assets) -> float:
-    call_back(assets.oracle, assets.outcome[: assets.periods], assets.worst, assets.parameters)
+    outcome = assets.outcome[: assets.periods]
+    if assets.variance.factors > 0:
+        factor_worst_case(outcome, assets.worst[: assets.periods])
+    else:
+        call_back(assets.oracle, outcome, assets.worst, assets.parameters)
     spend(assets.clock, assets.oracle_work)
     return dot(assets.outcome, assets.worst, len(assets.worst))
 
@@ -136,6 +178,12 @@ def safety_range(assets: Assets) -> tuple[float, float]:
     least = np.inf
     most = -np.inf
     periods = len(assets.worst)
+    if assets.variance.factors > 0:  # q = 0 is in its dual set
+        for j in range(assets.count):
+            least = min(least, assets.linear_term[j] - assets.variance.volatilities[j])
+            most = max(most, assets.linear_term[j])
+        return least, most
+
     for j in range(assets.count):
         copy(assets.outcome, assets.series[j], periods)
         least = min(least, safety_of_outcome(assets))
@@ -149,7 +197,8 @@ def safety_range(assets: Assets) -> tuple[float, float]:
 @kernel
 def score_by_worst(assets: Assets, scores: Floats) -> None:
     """a_j = q·r_j, for the q of the last call of `safety`."""
-    spend(assets.clock, combine(scores, assets.worst, assets.returns) * assets.count)
+    clear(scores)
+    spend(assets.clock, add_scores_under(assets, scores, assets.worst))
 
 
 @kernel

@@ -24,6 +24,7 @@ from lmps.solver.kernels.network import Network
 from lmps.solver.kernels.node_lp import (
     BUDGET_ROW,
     MIN_CARDINALITY,
+    MIN_RISK,
     NodeLp,
     apply_cutoffs,
     fix_by_reduced_cost,
@@ -66,7 +67,7 @@ class NodeSolver(Struct):
             network=network,
             best=best,
             covers=Covers.of(node, gathering, pool),
-            perspective=Perspective.of(node, evaluation),
+            perspective=Perspective.of(node, evaluation.assets),
             table=CoverTable.of(unmet),
             enumerator=enumerator,
             hitting=HittingSearch.of(enumerator, gathering),
@@ -81,12 +82,14 @@ def bound_node(solver: NodeSolver, is_root: bool) -> float:
     if enumerate_node(solver.enumerator):
         return CLOSED
 
-    if solver.perspective.is_on:
-        is_empty = add_perspective_cut(solver.perspective, best.safety_cutoff)
+    perspective = solver.perspective
+    if perspective.is_on:
+        is_empty = add_perspective_cut(perspective, best.safety_cutoff, is_root)
         if is_empty or enumerate_node(solver.enumerator):
             return CLOSED
-        if solver.perspective.replaces_lp:
-            return -np.inf
+        if perspective.replaces_lp:
+            is_known = node.kind == MIN_RISK and perspective.least_risk > 0.0
+            return perspective.least_risk if is_known else -np.inf
 
     work_before = node.lp.clock.work
     if _run_cutting_planes(solver, is_root) == _PRUNED:

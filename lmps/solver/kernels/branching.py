@@ -8,6 +8,7 @@ from lmps.arrays import Floats
 from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
+from lmps.solver.kernels.assets import Assets
 from lmps.solver.kernels.node_lp import MIN_CARDINALITY, NodeLp, is_free
 
 _ALL = -1  # the last column sums over the assets
@@ -23,10 +24,13 @@ class Pseudocosts(Struct):
     own_risk: Floats  # each asset's mean distance from the market's return
 
     @classmethod
-    def of(cls, series: Floats) -> Self:
-        gains, moves = np.zeros((2, 2, len(series) + 1))
-        market = series.mean(axis=0)
-        own_risk = np.array([np.abs(own - market).mean() for own in series])
+    def of(cls, assets: Assets) -> Self:
+        gains, moves = np.zeros((2, 2, assets.count + 1))
+        if assets.variance.factors:
+            own_risk = assets.variance.specific_risks
+        else:
+            market = assets.series.mean(axis=0)
+            own_risk = np.array([np.abs(own - market).mean() for own in assets.series])
         return cls(gains=gains, moves=moves, own_risk=own_risk)
 
 

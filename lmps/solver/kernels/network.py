@@ -41,8 +41,7 @@ class Network(Struct):
         distance = problem.distances if unit == 1.0 else problem.distances / unit
         neighbour = np.empty((size, size), np.uint32)
         reach = np.empty((size, size))
-        width = (size + _LANES - 1) // _LANES * _LANES
-        rank, coarse = np.zeros((2, size, width), np.int16)
+        rank, coarse = np.zeros((2, size, _width_for(size)), np.int16)
         longest = min(distance.max(), _COARSE_RANGE * distance.mean())
         scale = LARGEST_COARSE / (longest or 1.0)
 
@@ -69,11 +68,31 @@ class Network(Struct):
             nearest=np.zeros(size),
         )
 
+    @classmethod
+    def without_distances(cls, size: int) -> Self:
+        """For a problem in which F does not matter. Zeros that nobody writes take no memory."""
+        width = _width_for(size)
+        return cls(
+            distance=np.zeros((size, size)),
+            neighbour=np.zeros((size, size), np.uint32),
+            reach=np.zeros((size, size)),
+            rank=np.zeros((size, width), np.int16),
+            coarse=np.zeros((size, width), np.int16),
+            coarse_scale=1.0,
+            groups=1,
+            group=np.zeros(size, np.int64),
+            nearest=np.zeros(size),
+        )
+
     def for_thread(self) -> Self:
         """A copy that shares all but `nearest`, to which each thread writes."""
         fields = {name: getattr(self, name) for name in get_annotations(type(self))}
         fields["nearest"] = self.nearest.copy()
         return type(self)(**fields)
+
+
+def _width_for(size: int) -> int:
+    return (size + _LANES - 1) // _LANES * _LANES
 
 
 def greedy_medians(

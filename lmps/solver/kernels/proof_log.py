@@ -11,12 +11,14 @@ from lmps.arrays import Array, Floats
 from lmps.jit.compiling import call_back, kernel
 from lmps.jit.structs import Struct
 
-RISK, BENDERS, SUPPORT, COVER, LOCAL_COVER, PRUNE, BRANCH, END, PERSPECTIVE = range(9)
+RISK, BENDERS, SUPPORT, COVER, LOCAL_COVER, PRUNE, BRANCH, END = range(8)
+TANGENT = 9
 INVESTED, NOT_MORE, BUDGET, LIMITS = range(4)  # the given rows; the limits' and counts' follow
 NO_ROW = -1  # for a row that the checker does without
-# A RISK step's subject: q; a portfolio y under the covariance, or under that less its diagonal
-# part; or shares of the measure's box
-POINT, GRADIENT, PARTIAL_GRADIENT, SHARES = range(4)
+# A RISK step's subject: q, a portfolio y under the covariance, or shares of the measure's box
+POINT = 0
+GRADIENT = 1
+SHARES = 3
 _ROOM = 2**16
 
 
@@ -60,7 +62,7 @@ def begin_step(proof: ProofLog, kind: int, subject: int) -> int:
     step[1] = subject
     step[2] = 0
     proof.count += 1
-    if kind < PRUNE or kind == PERSPECTIVE:
+    if kind < PRUNE or kind == TANGENT:
         proof.rows += 1
     return proof.rows - 1
 

@@ -8,18 +8,19 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from lmps.arrays import Array, Ints
+from lmps.arrays import Array, Floats, Ints
 from lmps.jit.compiling import entry, kernel
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import proof_log, tuning
 from lmps.solver.kernels.bounding import CLOSED, NodeSolver, bound_node
 from lmps.solver.kernels.branching import Pseudocosts, branching_asset, update_pseudocosts
 from lmps.solver.kernels.clock import is_up
-from lmps.solver.kernels.cuts.perspective import Perspective, heaviest_free
+from lmps.solver.kernels.cuts.perspective import Perspective, perspective_branching_asset
 from lmps.solver.kernels.incumbent import set_cutoffs
 from lmps.solver.kernels.lp.tableau import Saved, drop_slack_rows, pop, push
 from lmps.solver.kernels.node_lp import NodeLp, fix, limit_of, start
 from lmps.solver.kernels.tabu import Tabu, take_step
+from lmps.solver.kernels.vectors import copy
 
 _STEP = np.dtype([("asset", "i8"), ("taken", "i8"), ("z", "f8"), ("bound", "f8")])
 
@@ -43,6 +44,7 @@ class Tree(Struct):
     bound: float = -np.inf  # of the node at the end of the path
     waiting: Ints  # the steps whose other branch is still to come
     saved: Saved  # the LP as it stood at each of those
+    relaxations: Floats  # the point of the perspective relaxation at each of those
     pseudocosts: Pseudocosts
     nodes: int = 0  # of all subtrees
 
@@ -53,14 +55,16 @@ class Tree(Struct):
     credit: float = 0.0  # the work that it may still do
 
     @classmethod
-    def of(cls, node: NodeLp, tabu: Tabu) -> Self:
+    def of(cls, solver: NodeSolver, tabu: Tabu) -> Self:
+        node = solver.node
         size = len(node.weights)
         waiting = min(node.p + 1, tuning.MOST_WAITING)
         return cls(
             path=np.zeros(size + 1, _STEP),
             waiting=np.zeros(waiting, np.int64),
             saved=Saved.allocate(node.lp, waiting),
-            pseudocosts=Pseudocosts.of(tabu.evaluation.assets.series),
+            relaxations=np.zeros((waiting, len(solver.perspective.qp.point))),
+            pseudocosts=Pseudocosts.of(solver.assets),
             tabu=tabu,
             active_tabu_share=tuning.ACTIVE_TABU_SHARE,
             idle_tabu_share=tuning.IDLE_TABU_SHARE,
@@ -120,7 +124,7 @@ def _search(solver: NodeSolver, tree: Tree, fixed: Ints, max_nodes: int) -> bool
                 break
             _branch(tree, node, solver.perspective)
         elif tree.saved.count > 0:
-            _backtrack(tree, node)
+            _backtrack(tree, node, solver.perspective)
         else:
             return True
 
@@ -155,7 +159,7 @@ def _branch(tree: Tree, node: NodeLp, perspective: Perspective) -> None:
     """Go down the branch with z_j = 1, and put the one with z_j = 0 on the stack."""
     j = -1
     if perspective.replaces_lp:
-        j = heaviest_free(perspective)
+        j = perspective_branching_asset(perspective)
     if j < 0:
         j = branching_asset(tree.pseudocosts, node)
 
@@ -166,6 +170,8 @@ def _branch(tree: Tree, node: NodeLp, perspective: Perspective) -> None:
     step.bound = tree.bound
 
     tree.waiting[tree.saved.count] = tree.depth
+    point = perspective.qp.point
+    copy(tree.relaxations[tree.saved.count], point, len(point))
     drop_slack_rows(node.lp)
     push(tree.saved, node.lp)
     proof_log.begin_step(node.proof, proof_log.BRANCH, j)
@@ -174,9 +180,11 @@ def _branch(tree: Tree, node: NodeLp, perspective: Perspective) -> None:
 
 
 @kernel
-def _backtrack(tree: Tree, node: NodeLp) -> None:
+def _backtrack(tree: Tree, node: NodeLp, perspective: Perspective) -> None:
     """Take the newest branch from the stack, with the LP as it stood there."""
     pop(tree.saved, node.lp)
+    point = perspective.qp.point
+    copy(point, tree.relaxations[tree.saved.count], len(point))
     depth = tree.waiting[tree.saved.count]
     step = tree.path[depth]
     step.taken = 0

@@ -1,7 +1,9 @@
 """Tabu search over swaps, with an adaptive penalty on the criterion that is only a limit.
 
 F is exact for every swap at once. Recent scores estimate M for every swap at once, so the risk LP
-is solved only for the few swaps that are likely to be the best.
+is solved only for the few swaps that are likely to be the best. Under the volatility, the estimates
+of `swap_prices.py` join those. While they prove right, the search follows them alone, and evaluates
+only a set that may be the best so far.
 """
 
 from collections.abc import Sequence
@@ -11,6 +13,7 @@ import numpy as np
 
 from lmps.arrays import Floats, Ints
 from lmps.jit.compiling import entry, kernel
+from lmps.jit.lanes import WIDTH, bits, greater, load, lowest_bit, spread
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.clock import is_up, spend
@@ -18,7 +21,18 @@ from lmps.solver.kernels.incumbent import Incumbent, offer
 from lmps.solver.kernels.limits import miscount
 from lmps.solver.kernels.network import FREE, Network, clustering_cost
 from lmps.solver.kernels.risk.evaluation import Evaluation, evaluate, score_bound
+from lmps.solver.kernels.swap_prices import (
+    SwapPrices,
+    move_to,
+    safety_at,
+    take_gains,
+    value_at,
+    value_of_swap,
+    value_without,
+)
 from lmps.solver.kernels.vectors import clear, copy
+
+_BARRED = -1e100  # added to the gain of an asset that may not enter
 
 
 class Tabu(Struct):
@@ -29,6 +43,7 @@ class Tabu(Struct):
 
     members: Ints  # by position
     position: Ints  # of each asset, or -1
+    safety: float = -np.inf  # of the members
     trial: Ints
     patience: int  # moves without a gain that suit a market of this size
     move: int = 0
@@ -46,6 +61,10 @@ class Tabu(Struct):
     recent_scores: Floats  # a ring of the last few evaluations' scores
     remembered: int = 0  # how many scores have gone into that ring
 
+    prices: SwapPrices
+    follows_prices: bool = False  # whether the last move did
+    barred: Floats  # by asset
+
     @classmethod
     def at(
         cls,
@@ -60,6 +79,7 @@ class Tabu(Struct):
         p = len(members)
         position = np.full(size, -1, np.int64)
         position[list(members)] = range(p)
+        prices = SwapPrices.of(evaluation.assets, p)
         return cls(
             evaluation=evaluation,
             network=network,
@@ -78,6 +98,8 @@ class Tabu(Struct):
             gain=np.zeros(size),
             loss=np.zeros(p),
             recent_scores=np.zeros((tuning.REMEMBERED_SCORES, size)),
+            prices=prices,
+            barred=np.full(len(prices.gains), _BARRED),
         )
 
 
@@ -86,10 +108,13 @@ def tabu_search(tabu: Tabu, members: Ints, patience: int) -> None:
     """Try the members, then search until `patience` moves in a row bring no better portfolio."""
     clock = tabu.evaluation.assets.clock
     _go_to(tabu, members)
-    _try_swap(tabu, 0, tabu.members[0])
+    tabu.safety = _try_swap(tabu, 0, tabu.members[0])
     tabu.last_gain = tabu.move
     tabu.known_merit = tabu.best.merit
-    while tabu.move - tabu.last_gain < patience and not (is_up(clock) or clock.phase_over):
+    while tabu.move - tabu.last_gain < patience:
+        is_stopped = clock.stopped if tabu.follows_prices else is_up(clock)
+        if is_stopped or clock.phase_over:
+            return
         take_step(tabu)
 
 
@@ -102,11 +127,17 @@ def take_step(tabu: Tabu) -> None:
         tabu.last_gain = tabu.move
     if best.merit > -np.inf and (tabu.move - tabu.last_gain) % tuning.MOVES_PER_RETURN == 0:
         _go_to(tabu, best.members)
+        tabu.safety = best.merit if best.goal_is_risk else best.least_safety
 
     before = best.merit
     if best.clustering_matters:
         swap_costs(tabu)
-    position, j, value = _best_swap(tabu)
+    error = _error_of_prices(tabu)
+    tabu.follows_prices = best.goal_is_risk and abs(error) < tuning.TRUSTED_ERROR * tabu.prices.risk
+    if tabu.follows_prices:
+        position, j, value = _best_priced_swap(tabu)
+    else:
+        position, j, value = _best_swap(tabu, error)
     if best.merit > before:
         tabu.last_gain = tabu.move
     tabu.known_merit = best.merit
@@ -114,6 +145,7 @@ def take_step(tabu: Tabu) -> None:
     if position >= 0:
         feasible = tabu.swap_cost[position, j] <= best.budget and value >= best.least_safety
         _swap(tabu, position, j, feasible)
+        tabu.safety = value
 
 
 @kernel
@@ -210,6 +242,8 @@ def _try_swap(tabu: Tabu, position: int, j: int) -> float:
         return min(score_bound(evaluation, trial), 0.0) - tuning.INFEASIBLE_LOSS
 
     offer(best, trial, evaluation, cost)
+    if tabu.prices.size > 0:
+        take_gains(tabu.prices, evaluation)
     _damp(kept, trial)
     return evaluation.value
 
@@ -286,7 +320,107 @@ def _penalised(tabu: Tabu, value: float, cost: float) -> float:
 
 
 @kernel
-def _best_swap(tabu: Tabu) -> tuple[int, int, float]:
+def _error_of_prices(tabu: Tabu) -> float:
+    """By how much the swap prices overrate the members' M. Infinite if there are none."""
+    prices = tabu.prices
+    if not prices.risk > 0.0:
+        return np.inf
+    move_to(prices, tabu.members)
+    return safety_at(prices, prices.value) - tabu.safety
+
+
+@kernel
+def _best_priced_swap(tabu: Tabu) -> tuple[int, int, float]:
+    """Like `_best_swap`, by the swap prices alone. A member with a negative weight leaves first."""
+    prices = tabu.prices
+    best = tabu.best
+    for j in range(prices.size):
+        may_enter = tabu.position[j] < 0 and tabu.fixed[j] == FREE
+        tabu.barred[j] = 0.0 if may_enter and tabu.tabu_until[j] <= tabu.move else _BARRED
+
+    shorted = -1
+    for position in range(len(tabu.members)):
+        least = prices.weights[shorted] if shorted >= 0 else 0.0
+        if prices.weights[position] < least and tabu.fixed[tabu.members[position]] == FREE:
+            shorted = position
+
+    chosen_position = chosen = -1
+    chosen_score = -np.inf
+    for position in range(len(tabu.members)):
+        leaving = tabu.members[position]
+        may_leave = tabu.fixed[leaving] == FREE and tabu.tabu_until[leaving] <= tabu.move
+        if position == shorted or (may_leave and shorted < 0):
+            j, score = _best_entry(tabu, position, chosen_score)
+            if j >= 0:
+                chosen_position = position
+                chosen = j
+                chosen_score = score
+    spend(prices.assets.clock, 2 * tabu.swap_safety.size + tuning.STEP_WORK)
+    if chosen < 0:
+        tabu.safety = -np.inf  # so that the next move does without the prices
+        return -1, -1, -np.inf
+
+    value = safety_at(prices, value_of_swap(prices, chosen_position, chosen))
+    if value > best.safety_cutoff and tabu.swap_cost[chosen_position, chosen] <= best.budget:
+        value = _try_swap(tabu, chosen_position, chosen)
+    return chosen_position, chosen, value
+
+
+@kernel
+def _best_entry(tabu: Tabu, position: int, score_to_beat: float) -> tuple[int, float]:
+    """The best asset for this position and its penalised merit, if that beats the given one."""
+    prices = tabu.prices
+    products = prices.products[position]
+    scale = 1.0 / prices.inverse[position, position]
+    shift = scale * prices.weights[position]
+    base = value_without(prices, position)
+    chosen = -1
+    needed = max(value_at(prices, score_to_beat) - base, 0.0)
+    for at in range(0, len(products), WIDTH):
+        # This is `value_of_swap` without its division.
+        product = load(products, at)
+        residual = load(prices.residuals, at) + load(tabu.barred, at) + shift * product
+        residual = greater(residual, spread(0.0))
+        complement = load(prices.complements, at) + scale * product * product
+        passing = bits(residual * residual > needed * complement)
+        while passing:
+            j = at + lowest_bit(passing)
+            passing &= passing - 1
+            if tabu.barred[j] < 0.0:
+                continue
+            safety = safety_at(prices, value_of_swap(prices, position, j))
+            score = _penalised(tabu, safety, tabu.swap_cost[position, j])
+            if score > score_to_beat and _keeps_counts(tabu, position, j):
+                chosen = j
+                score_to_beat = score
+                needed = max(value_at(prices, score) - base, 0.0)
+    return chosen, score_to_beat
+
+
+@kernel
+def _keeps_counts(tabu: Tabu, position: int, j: int) -> bool:
+    copy(tabu.trial, tabu.members, len(tabu.trial))
+    tabu.trial[position] = j
+    return miscount(tabu.evaluation.assets.limits, tabu.trial) == 0.0
+
+
+@kernel
+def _estimate_swaps(tabu: Tabu, error: float) -> None:
+    """Fill in `swap_safety`, from recent scores and from the swap prices less their `error`."""
+    prices = tabu.prices
+    tabu.swap_safety[:] = np.inf
+    if abs(error) < tuning.USEFUL_ERROR * prices.risk:
+        for position in range(len(tabu.members)):
+            row = tabu.swap_safety[position]
+            for j in range(len(row)):
+                row[j] = safety_at(prices, value_of_swap(prices, position, j)) - error
+        spend(prices.assets.clock, tuning.SWAP_WORK * tabu.swap_safety.size)
+    for k in range(min(tabu.remembered, tuning.REMEMBERED_SCORES)):
+        _bound_swaps(tabu, tabu.recent_scores[k])
+
+
+@kernel
+def _best_swap(tabu: Tabu, error_of_prices: float) -> tuple[int, int, float]:
     """Try swaps from the most promising down, until no estimate beats the best one tried.
 
     Returns the best swap's position, its entering asset and its M. Without one, the position is -1.
@@ -297,10 +431,7 @@ def _best_swap(tabu: Tabu) -> tuple[int, int, float]:
     costs = tabu.swap_cost.reshape(-1)
     bounds = tabu.swap_safety.reshape(-1)
     swaps = tabu.open_swaps
-    for swap in range(len(bounds)):
-        bounds[swap] = np.inf
-    for k in range(min(tabu.remembered, tuning.REMEMBERED_SCORES)):
-        _bound_swaps(tabu, tabu.recent_scores[k])
+    _estimate_swaps(tabu, error_of_prices)
 
     chosen = -1
     chosen_score = -np.inf

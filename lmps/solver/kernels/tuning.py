@@ -219,21 +219,48 @@ SHORTENING_ASSETS = 40  # the most assets that one attempt tries
 SHORTENING_FAILURES = 2  # an attempt ends once this many have not fitted
 
 # The diagonal of the perspective cuts
-DIAGONAL_ASSETS = 300  # the barrier method runs on markets up to this size
+DIAGONAL_ASSETS = 500  # the barrier method runs on markets up to this size
 DIAGONAL_STEPS = 16  # its Newton steps
 DIAGONAL_WEIGHTS = (0.5, 16.0)  # the weight of its objective in the first step and in the last
 DIAGONAL_CLEARANCE = 1.3  # this multiple of a step must stay feasible
 DIAGONAL_CUBES_PER_SECOND = 1e10  # a step is expected to take n³ over this many seconds
 USEFUL_DIAGONAL = 0.03  # the cuts are used if it is this share of the incumbent's variance
+USEFUL_MINIMUMS = 0.015  # or if it holds this much weight at the minimum weights
 DOMINANT_DIAGONAL = 0.9  # from this share on, they may replace the LP
 
 # The perspective relaxation
-PERSPECTIVE_ROUNDS = 2  # the most times that it is solved at one node
-NEARLY_FULL = 0.2  # it is solved again if a z is this far on the wrong side of 1
-SIFTING_ROUNDS = 60
-SIFTED_ASSETS = 30  # the most assets that one round of sifting adds
-SIFTED_SHARE = 0.3  # each of them has at least this share of the best gain
-SIFTED_GAIN = 1e-4  # sifting ends when the best gain is under this share of the cutoff
+ROOT_PERSPECTIVE_ROUNDS = 40  # the most times that it is solved at the root of a subtree
+NODE_PERSPECTIVE_ROUNDS = 3  # the same at any other node
+PERSPECTIVE_RISE = 0.05  # it is solved again if that may close this share of the gap
+ROW_PENALTY = 1e3  # of the augmented Lagrangian, in typical variances
+PERSPECTIVE_RIDGE = 1e-6  # in typical variances
+LEAST_SLOPE = 1e-6  # times a typical weight; an item with a smaller slope stays where it is
+LEAST_KNEE = 1e-3  # of a typical weight
+LEAST_COUNT_PRICE = 1e-3  # of the typical price of Σz; a smaller one counts as this
+COUNT_PRICE_STEP = 4.0  # one round changes a larger one by at most this factor
+LEAST_MOVABLE = 0.05  # the penalty on Σz counts on at least this much z to follow its price
+LARGEST_CUT = 1e4  # the LP gets no cut whose coefficients are longer
+# A branching score is (d + COMMON_SHARE × variance) × knee² × z^power × (1 − z + FULL_SHARE).
+COMMON_SHARE = 0.01
+PERSPECTIVE_Z_POWER = 2.0
+FULL_SHARE = 0.05
+
+# Going through all sets, under the volatility
+PAIR_WORK = 1  # the work of testing one set
+PAIR_ROW_WORK = 40  # the work of beginning a row of such tests
+MOST_LISTED_SETS = 20_000  # with more sets that may be of interest, it gives up
+ALL_SETS_SECONDS = 60.0  # it is tried if it takes at most so many nominal seconds ...
+ALL_SETS_SHARE = 0.7  # ... and at most this share of the time limit
+TREE_FIRST = 0.15  # the tree search first gets this share of those seconds ...
+TREE_FIRST_SECONDS = 0.05  # ... and at least so many
+
+# Swap prices
+SWAP_RIDGE = 1e-8  # added to each variance
+SWAPS_PER_INVERSION = 2000
+TRUSTED_ERROR = 0.01  # the tabu search follows them alone if they miss the risk by less
+USEFUL_ERROR = 0.25  # they help to rank the swaps if they miss it by less
+PRICED_PATIENCE = 2.0  # while the gap is wide, it follows them for this times n p moves
+PRICED_SHARE = 0.6  # for at most this share of the time limit
 
 # Tabu search. Its patience is the number of moves in a row that may bring no better portfolio.
 PATIENCE_PER_ASSET = 0.25

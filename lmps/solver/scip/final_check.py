@@ -99,6 +99,10 @@ def _add_risk(
     model: Any, problem: Problem, held: Variables, weights: Floats, values: Values
 ) -> Any:
     """M(x). If the measure's rows are too many, or a user's, the tightest risk cut stands in."""
+    if problem.factors:
+        scores = problem.factors.scores_under(problem.factors.worst_case(weights))
+        return weighted_sum(scores / problem.scaling.typical_return, held)
+
     risk = problem.risk
     probabilities = problem.scenario_weights
     members = list(held)

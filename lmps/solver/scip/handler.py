@@ -80,7 +80,9 @@ class SubtreeHandler(Conshdlr):  # type: ignore[misc]
 
     def _criteria(self, members: list[int], weights: Array) -> tuple[float, float]:
         problem = self.space.problem
-        cost = problem.clustering_cost(members) / problem.scaling.typical_distance
+        cost = 0.0
+        if problem.clustering_matters:
+            cost = problem.clustering_cost(members) / problem.scaling.typical_distance
         return problem.safety(weights) / problem.scaling.typical_return, cost
 
     def _holds(self, solution: Any) -> bool:

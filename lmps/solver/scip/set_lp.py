@@ -68,7 +68,8 @@ def solve_set(
         return None
     if problem.mandate and _is_infeasible(problem, members, state.remaining):
         return None
-    seconds = _FIRST_SECONDS + _SECONDS_PER_ENTRY * len(problem.outcomes) * len(members)
+    periods = problem.size if problem.factors else len(problem.outcomes)
+    seconds = _FIRST_SECONDS + _SECONDS_PER_ENTRY * periods * len(members)
     failures = 0
     for slack, way in cycle(zip(tolerances.SET_SLACKS, _CONE_WAYS, strict=True)):
         model, weights = _build(problem, members, slack, way)

@@ -6,16 +6,30 @@ import numpy as np
 
 from lmps import tolerances
 from lmps.arrays import Floats
+from lmps.factors import FactorCovariance
 from lmps.model.problem import Problem
+from lmps.risk.volatility import Volatility
 from lmps.solver.kernels import tuning
 
 
 def diagonal_seconds(problem: Problem) -> float:
-    """About how long `large_diagonal` takes. With few periods, there is no such part."""
-    if len(problem.outcomes) <= problem.size:
+    """About how long it takes to have the diagonal. Infinite if there are no perspective cuts."""
+    if not (problem.risk_matters and type(problem.risk) is Volatility):
         return np.inf
-    rounds = tuning.DIAGONAL_STEPS if problem.size <= tuning.DIAGONAL_ASSETS else 1
+    if problem.factors:
+        return 0.0 if _allows_cuts(problem, problem.factors) else np.inf
+
+    may_be_regular = len(problem.outcomes) > problem.size
+    rounds = tuning.DIAGONAL_STEPS if may_be_regular and problem.size <= tuning.DIAGONAL_ASSETS else 1
     return rounds * problem.size**3 / tuning.DIAGONAL_CUBES_PER_SECOND
+
+
+def _allows_cuts(problem: Problem, factors: FactorCovariance) -> bool:
+    """With a linear term, the cuts leave the weights' sum open, which only some models allow."""
+    if problem.linear_term is None:
+        return True
+    least = tolerances.LEAST_DIAGONAL * problem.scaling.typical_return**2
+    return not factors.is_relative and factors.specific.min() > least
 
 
 def large_diagonal(covariance: Floats) -> Floats | None:

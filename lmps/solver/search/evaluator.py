@@ -69,6 +69,10 @@ class SetEvaluator:
         They include the zero of a measure that is never negative, which proves cash to be best.
         """
         problem = self.problem
+        unit = problem.scaling.typical_return
+        if problem.factors:
+            return float(self.assets.linear_term[problem.candidates].max() + tolerances.ROUND_OFF) * unit
+
         periods = self.assets.periods
         rising = np.arange(float(periods))
         flat, up, down = (
@@ -76,13 +80,16 @@ class SetEvaluator:
             for outcome in (np.ones(periods), rising, -rising)
         )
         points = np.array([self.assets.any_point[:periods], flat, (up + down) / 2])
-        scores = (
-            points @ problem.outcomes + self.assets.linear_term * problem.scaling.typical_return
-        )
+        scores = points @ problem.outcomes + self.assets.linear_term * unit
         best = float(scores[:, problem.candidates].max(axis=1).min())
-        return best + tolerances.ROUND_OFF * problem.scaling.typical_return
+        return best + tolerances.ROUND_OFF * unit
 
     def _oracle(self) -> Oracle:
+        factors = self.problem.factors
+        if factors:  # the kernels find its worst case themselves
+            point = factors.worst_case(np.full(factors.size, 1 / factors.size))
+            return Oracle(0, np.zeros(1), 4 * len(point), point)
+
         risk = self.problem.risk
         probabilities = self.problem.scenario_weights
         point = risk.worst_case(self.problem.outcomes.mean(axis=1), probabilities)
@@ -99,6 +106,9 @@ class SetEvaluator:
         return Oracle(self.control.address_of(call), np.zeros(1), tuning.WORK_PER_READING, point)
 
     def _dual_lp(self) -> DualLp:
+        if self.assets.variance.size:
+            return DualLp.of(self.assets, self.problem.p, self.assets.any_point, None)
+
         risk = self.problem.risk
         probabilities = self.problem.scenario_weights
         has_linear_term = self.problem.linear_term is not None

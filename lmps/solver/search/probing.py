@@ -36,6 +36,15 @@ class DepthFirstSearch:
             self._stack += [with_decisions(fixed, branch.decisions) for branch in (*others, last)]
         return not self._stack
 
+    def run(self, seconds: float) -> bool:
+        """Advance for so many nominal seconds at most. True once no set is left."""
+        control = self.space.control
+        end = control.worked + seconds
+        while self._stack and control.worked < end and not control.clock.stopped:
+            with control.until(end):
+                self.advance(tuning.SUBTREE_NODES)
+        return not self._stack
+
     @property
     def bound(self) -> float:
         """On the merit, in the kernels' units, when it has ended."""

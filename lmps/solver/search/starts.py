@@ -9,6 +9,9 @@ from lmps.solver.kernels.network import FREE
 from lmps.solver.search.workspace import Workspace
 
 
+BRIEF_PATIENCE = 30
+
+
 def try_set(space: Workspace, members: Sequence[int]) -> bool:
     """Offer the best portfolio on these assets. True if there is a feasible one."""
     problem = space.problem
@@ -36,7 +39,7 @@ def construct(space: Workspace) -> list[int]:
         return members
 
     last = offer_the_first_by(problem.means)
-    if problem.risk_matters and space.evaluator.is_quick:
+    if problem.risk_matters and space.evaluator.is_quick and not space.needs_no_lp:
         with space.control.until(tuning.START_SHARE * state.options.time_limit, interrupt_lp=True):
             relaxed = space.evaluator.relax()
         if relaxed and problem.goal == "risk":
@@ -56,6 +59,25 @@ def construct(space: Workspace) -> list[int]:
 def improve(space: Workspace, effort: float, fallback: Sequence[int] = ()) -> None:
     """Run the tabu search from the incumbent, with this share of its usual patience."""
     space.run_tabu(space.state.members or fallback, round(effort * space.tabu.patience))
+
+
+def follow_swap_prices(space: Workspace) -> None:
+    """While moves are cheap, go on with the tabu search: briefly, or for long if the gap is wide."""
+    if not space.tabu.follows_prices:
+        return
+    patience = BRIEF_PATIENCE * space.p
+    if has_wide_gap(space):
+        patience = round(tuning.PRICED_PATIENCE * space.problem.size * space.p)
+    with space.control.until(tuning.PRICED_SHARE * space.state.options.time_limit):
+        space.run_tabu(space.state.members, patience)
+
+
+def has_wide_gap(space: Workspace) -> bool:
+    """Whether the incumbent's risk is far from the bound, and no strong cuts are in sight."""
+    state = space.state
+    if state.weights is None or space.problem.goal != "risk" or space.needs_no_lp:
+        return False
+    return state.bound - state.merit > tuning.WIDE_GAP * space.problem.risk_of(state.weights)
 
 
 def dive(space: Workspace) -> None:

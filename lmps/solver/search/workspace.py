@@ -41,13 +41,16 @@ class Workspace:
         self.fixed[list(problem.required)] = REQUIRED
         self.fixed[list(problem.excluded)] = EXCLUDED
         self.network: Network
-        self.medians: list[int]  # a greedy p-median solution
+        self.medians: list[int]  # a greedy p-median solution, or any set if F does not matter
         if first:
             self.network = first.network.for_thread()
             self.medians = first.medians
-        else:
+        elif problem.clustering_matters:
             self.network = Network.of(problem, state.check_time)
             self.medians = greedy_medians(self.network.distance, p, self.fixed, state.check_time)
+        else:
+            self.network = Network.without_distances(problem.size)
+            self.medians = [*problem.required, *np.flatnonzero(self.fixed == FREE).tolist()][:p]
         least, most = safety_range(evaluator.assets)
         if control.clock.stopped:
             raise OutOfTimeError
@@ -68,8 +71,7 @@ class Workspace:
         self._collected_nodes = 0
         self.has_searched = False
         # Perspective cuts begin once the solve has taken as long as finding their diagonal does.
-        has_covariance = problem.risk_matters and len(evaluator.assets.covariance)
-        self._perspective_start = diagonal_seconds(problem) if has_covariance else np.inf
+        self._perspective_start = diagonal_seconds(problem)
         control.collect = self._collect
 
     @cached_property
@@ -86,7 +88,7 @@ class Workspace:
             clustering_matters=problem.clustering_matters,
             risk_matters=problem.risk_matters,
         )
-        has_covariance = len(self.evaluator.assets.covariance) > 0
+        has_covariance = self.evaluator.assets.variance.size > 0
         if node.kind == MIN_COST and problem.goal == "risk" and has_covariance:
             node.risk_matters = False  # F does the pruning, and a sphere takes very many risk cuts
         return node
@@ -99,7 +101,7 @@ class Workspace:
 
     @cached_property
     def tree(self) -> Tree:
-        tree = Tree.of(self.node, self.tabu)
+        tree = Tree.of(self.solver, self.tabu)
         learned = self._learned
         if learned and learned.kind == self.node.kind:
             gains, moves = learned.pseudocosts * tuning.PSEUDOCOSTS_CARRIED
@@ -112,6 +114,17 @@ class Workspace:
         """Whether the LP's objective is the goal, so that its bound is one on the merit."""
         goal = MIN_RISK if self.best.goal_is_risk else MIN_COST
         return self.node.kind == goal
+
+    @property
+    def needs_no_lp(self) -> bool:
+        """Whether it is known from the start that perspective cuts replace the LP."""
+        has_cuts = self.problem.factors is not None and self._perspective_start < np.inf
+        return has_cuts and self._has_only_weight_limits
+
+    @property
+    def _has_only_weight_limits(self) -> bool:
+        mandate = self.problem.mandate
+        return not (self.problem.clustering_matters or mandate.nonlinear or mandate.counts)
 
     @property
     def probing_start(self) -> float:
@@ -167,21 +180,37 @@ class Workspace:
             self.best.members[:] = self.state.members
 
     def _begin_perspective_cuts(self) -> None:
-        """Switch them on, if the diagonal part is enough of the incumbent's variance."""
+        """Switch them on, if the diagonal part or the minimum weights make them strong enough."""
+        problem = self.problem
         assets = self.evaluator.assets
-        weights = self.state.weights
+        variance = assets.variance
+        cuts = self.solver.perspective
+        cuts.replaces_lp = self.needs_no_lp
         self._perspective_start = np.inf
-        diagonal = None if weights is None else large_diagonal(assets.covariance)
-        if weights is None or diagonal is None:
+        if problem.factors:
+            cuts.is_on = True
             return
 
-        variance = weights @ assets.covariance @ weights
-        cuts = self.solver.perspective
-        share = float(diagonal @ weights**2 / variance)
-        assets.diagonal[:] = diagonal
-        cuts.is_on = share > tuning.USEFUL_DIAGONAL
-        is_plain = not (self.problem.clustering_matters or self.problem.mandate)
-        cuts.replaces_lp = is_plain and share > tuning.DOMINANT_DIAGONAL
+        diagonal = large_diagonal(variance.matrix)
+        if diagonal is not None:
+            variance.diagonal[:] = diagonal
+        elif problem.linear_term is not None:
+            return
+        weights = self.state.weights
+        if weights is None:
+            weights = np.isin(np.arange(problem.size), self.medians) / self.p
+        share = variance.diagonal @ weights**2 / (weights @ variance.matrix @ weights or np.inf)
+        cuts.is_on = share > tuning.USEFUL_DIAGONAL or self._has_idle_weights()
+        cuts.replaces_lp = self._has_only_weight_limits and share > tuning.DOMINANT_DIAGONAL
+
+    def _has_idle_weights(self) -> bool:
+        """Whether the minimum weights are large, and hold back the incumbent."""
+        held, weights = self.state.portfolio
+        lower = self.evaluator.assets.lower
+        if weights is None:
+            return True
+        at_minimum = weights[held] <= lower[held] + tuning.SUPPORT
+        return bool(lower[held] @ at_minimum > tuning.USEFUL_MINIMUMS)
 
     def _kind(self) -> int:
         problem = self.problem
@@ -194,11 +223,11 @@ class Workspace:
         ):
             return MIN_COST
         # The minimum-cardinality LP has only covers, which hardly see limits on the weights.
-        if weights is None or problem.mandate.nonlinear:
+        if weights is None or problem.mandate.nonlinear or self.needs_no_lp:
             return MIN_RISK
         lower = assets.lower[held]
         upper = assets.upper[held]
-        is_slight = lower.sum() <= tuning.SLIGHT_MINIMUMS[len(assets.covariance) > 0]
+        is_slight = lower.sum() <= tuning.SLIGHT_MINIMUMS[assets.variance.size > 0]
         is_clear = (weights[held] > tuning.IDLE_WEIGHT * lower).all()
         is_full = (weights[held] >= upper - tuning.SUPPORT).any()
         return MIN_CARDINALITY if (is_slight or is_clear) and not is_full else MIN_RISK

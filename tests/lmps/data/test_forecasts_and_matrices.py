@@ -8,7 +8,7 @@ import pytest
 
 import lmps
 from lmps.data.matrices import by_assets
-from lmps.data.side_files.forecasts import known_on
+from lmps.data.side_files.by_date import known_on
 from lmps.selection.side_data import read_estimates
 from lmps.settings.model import ModelSettings
 from tests.markets import prices

@@ -157,7 +157,7 @@ def _stays_under_target(gathering: Gathering) -> bool:
 def find_scores(gathering: Gathering) -> None:
     """Score all assets. At least one must have been gathered."""
     if gathering.qp.size > 0:
-        read_scores(gathering.qp, gathering.dual.scores, is_perspective=False)
+        read_scores(gathering.qp, gathering.dual.scores)
     else:
         score_all(gathering.dual.scores)
 

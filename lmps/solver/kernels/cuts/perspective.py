@@ -1,13 +1,13 @@
-"""Perspective cuts for the volatility, where the covariance is Q + diag(d) with Q semidefinite.
+"""Perspective cuts for the volatility. `perspective_qp.py` has the notation.
 
-Take a y with y·Qy < 1, and its scores a under Q. By Cauchy and Schwarz, a set whose M reaches the
-cutoff v has
+Take any scaled portfolio y, any price μ of a·x = 1, and prices λ ≥ 0 of the limits. Let
+g = μ a + λ rows − Qy − offsets. The tangent to x·Qx at y shows that scaled weights on a set S have
+a variance of at least
 
-    Σ z_j max(0, a_j − v)² / d_j ≥ 1 − y·Qy.
+    2μ − y·Qy − Σ h_j over j in S,   where h_j = max 2 g_j x − d_j x² within j's weight limits.
 
-With d = 0 that is a cover cut. The best y for a node solves its perspective relaxation, in which
-d_j x_j² becomes d_j x_j² / z_j. The s assets that are still to be chosen then add
-(Σ sqrt(d_j) x_j)² / s to the variance, but for those whose z_j would pass 1.
+A set of interest has a variance of at most 1, which gives a cut in z alone. The best y and prices
+for a node come from its perspective relaxation.
 """
 
 from typing import Self
@@ -15,239 +15,198 @@ from typing import Self
 import numpy as np
 
 from lmps import tolerances
-from lmps.arrays import Floats, Ints
+from lmps.arrays import Floats
 from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import proof_log, tuning
+from lmps.solver.kernels.assets import Assets
+from lmps.solver.kernels.clock import spend
+from lmps.solver.kernels.cuts.perspective_qp import (
+    FIRST_LIMIT,
+    SCALE_ROW,
+    PerspectiveQp,
+    begin_node,
+    minimise,
+    share_of,
+    update_multipliers,
+)
 from lmps.solver.kernels.lp.tableau import add_row, blank_row
 from lmps.solver.kernels.node_lp import COVER, NodeLp, fix, is_free
-from lmps.solver.kernels.risk.cone_qp import (
-    ConeQp,
-    add_asset,
-    begin_qp,
-    maximise,
-    read_scores,
-)
-from lmps.solver.kernels.risk.evaluation import Evaluation
-from lmps.solver.kernels.risk.scores import Scores, log_scores
-from lmps.solver.kernels.vectors import clear, insert_descending
+from lmps.solver.kernels.vectors import dot, insert_descending
 
 
 class Perspective(Struct):
     node: NodeLp
-    qp: ConeQp
-    scores: Scores
-    is_on: bool = False  # set once `assets.diagonal` is filled in
-    replaces_lp: bool = False  # if the diagonal is nearly all of the risk, an LP adds nothing
-    weights: Floats  # of the last relaxation
-    is_full: Ints  # by asset: 1 if it is free and its z is taken to be 1
-    coefficients: Floats  # of the cut, whose right-hand side is 1
+    qp: PerspectiveQp
+    is_on: bool = False
+    replaces_lp: bool = False  # if the cut is so strong that an LP adds nothing
+
+    coefficients: Floats  # h
+    needed: float = 0.0  # the cut is h·z ≥ needed
+    number: int = proof_log.NO_ROW  # the cut's in a certificate
     largest: Floats  # the free assets' largest coefficients, in falling order
+    room: float = 0.0  # by how much the node's best set meets the cut
+    least_risk: float = 0.0  # of the node's sets, if M has no linear term
 
     @classmethod
-    def of(cls, node: NodeLp, evaluation: Evaluation) -> Self:
-        size = evaluation.qp.size
+    def of(cls, node: NodeLp, assets: Assets) -> Self:
         return cls(
             node=node,
-            qp=evaluation.qp,
-            scores=evaluation.scores,
-            weights=np.zeros(size),
-            is_full=np.zeros(size, np.int64),
-            coefficients=np.zeros(size),
+            qp=PerspectiveQp.of(node, assets),
+            coefficients=np.zeros(assets.variance.size),
             largest=np.zeros(node.p + 1),
         )
 
 
 @kernel
-def add_perspective_cut(cut: Perspective, cutoff: float) -> bool:
-    """Fix assets by the node's cut, and give the cut to the LP.
+def add_perspective_cut(cut: Perspective, cutoff: float, is_root: bool) -> bool:
+    """Fix assets by the node's cuts, and give the last one to the LP.
 
-    Returns True if no set of the node meets it.
+    Returns True if no set of the node meets them.
     """
-    node = cut.node
     qp = cut.qp
-    to_choose = node.p
-    for j in range(qp.size):
-        if node.z.low[j] > 0.0:
-            to_choose -= 1
-        if not is_free(node, j):
-            cut.is_full[j] = 0
-    if to_choose < 2:  # the enumeration ran out of time
-        return False
-
-    clear(qp.held)
-    for _ in range(tuning.PERSPECTIVE_ROUNDS):
-        spare = _relax(cut, cutoff, to_choose)
-        if not _update_full(cut, spare):
+    has_cut = False
+    cut.least_risk = 0.0
+    rounds = tuning.ROOT_PERSPECTIVE_ROUNDS if is_root else tuning.NODE_PERSPECTIVE_ROUNDS
+    for _ in range(rounds):
+        if qp.assets.clock.stopped or not begin_node(qp, cutoff):
             break
-    clear(qp.diagonal)
-    clear(qp.rank_one)
-    if not _find_coefficients(cut, cutoff):
-        return False
+        minimise(qp)
+        has_cut = _find_cut(cut)
+        if has_cut and _prune(cut, cutoff):
+            return True
+        if not update_multipliers(qp) > tuning.PERSPECTIVE_RISE * min(cut.room, 1.0):
+            break
 
-    number = log_scores(cut.scores, proof_log.PERSPECTIVE, threshold=0.0, with_risk=True)
-    proof_log.begin_step(node.proof, proof_log.PRUNE, 0)
-    proof_log.add_entry(node.proof, number, 1.0)
-    if _prune(cut, to_choose):
-        return True
-    if not cut.replaces_lp:
-        _add_row_to_lp(cut, number)
+    if has_cut and not cut.replaces_lp:
+        _add_row_to_lp(cut)
     return False
 
 
 @kernel
-def _find_coefficients(cut: Perspective, cutoff: float) -> bool:
-    """Compute the cut from the scores, divided by 1 − y·Qy. Returns False if that is too small."""
+def _find_cut(cut: Perspective) -> bool:
+    """Compute the cut from what the QP left, with margins for round-off. False if that fails."""
     qp = cut.qp
-    room = 1.0 - cut.scores.variance - tolerances.PERSPECTIVE
-    if not room > tolerances.PERSPECTIVE:
-        return False
+    variance = qp.assets.variance
+    size = qp.size
+    price = qp.prices[SCALE_ROW]
+    reach = 0.0
+    widest = 0.0
+    for j in range(size):
+        reach += abs(qp.x[j]) * variance.reaches[j]
+        widest = max(widest, variance.reaches[j])
+    priced = 0.0  # no row of a limit has an entry over 2
+    for row in range(FIRST_LIMIT, len(qp.prices)):
+        priced += 2.0 * max(qp.prices[row], 0.0)
 
-    for j in range(qp.size):
-        above = cut.scores.values[j] - cutoff + tolerances.PERSPECTIVE
-        share = above * above / (qp.assets.diagonal[j] * room)
-        cut.coefficients[j] = 0.0 if above < 0.0 else min(1.0, share)  # a NaN becomes 1
-    return True
-
-
-@kernel
-def _add_row_to_lp(cut: Perspective, number: int) -> None:
-    """Give the node's LP the cut, if it has room. `number` is the cut's in a certificate."""
-    node = cut.node
-    slot = blank_row(node.lp, COVER)
-    if slot < 0:
-        return
-    for j in range(cut.qp.size):
-        node.lp.rows[slot, node.z.first + j] = -cut.coefficients[j]
-    add_row(node.lp, slot, -1.0)
-    node.lp.about[slot].number = number
-
-
-@kernel
-def _relax(cut: Perspective, cutoff: float, to_choose: int) -> int:
-    """Solve the perspective relaxation by sifting. Returns the z left for the assets not full."""
-    qp = cut.qp
-    spare = _begin_relaxation(cut, cutoff, to_choose)
-    for _ in range(tuning.SIFTING_ROUNDS):
-        is_solved = maximise(qp, np.inf)
-        read_scores(qp, cut.scores, is_perspective=True)
-        best_gain = _price_assets(cut, cutoff)
-        if not (is_solved and best_gain > tuning.SIFTED_GAIN * abs(cutoff)):
-            break
-
-        most_members = qp.count + tuning.SIFTED_ASSETS
-        for j in range(qp.size):
-            if cut.coefficients[j] > tuning.SIFTED_SHARE * best_gain and qp.count < most_members:
-                add_asset(qp, j)
-
-    for j in range(qp.size):
-        cut.weights[j] = qp.y[j]
-    return spare
-
-
-@kernel
-def _begin_relaxation(cut: Perspective, cutoff: float, to_choose: int) -> int:
-    """Set up the QP on the last relaxation's assets. Returns the z left for the assets not full."""
-    node = cut.node
-    qp = cut.qp
-    spare = to_choose
-    for j in range(qp.size):
-        if spare <= 1:
-            cut.is_full[j] = 0
-        elif cut.is_full[j]:
-            spare -= 1
-
-    begin_qp(qp, spread=1.0, target=cutoff, limits_weights=False)
-    for j in range(qp.size):
-        shared = qp.assets.diagonal[j] if is_free(node, j) and not cut.is_full[j] else 0.0
-        qp.diagonal[j] = -shared
-        qp.rank_one[j] = np.sqrt(shared / spare)
-        if node.z.high[j] > 0.0 and (cut.weights[j] > 0.0 or node.z.low[j] > 0.0):
-            add_asset(qp, j)
-    return spare
-
-
-@kernel
-def _price_assets(cut: Perspective, cutoff: float) -> float:
-    """Write to `coefficients` what the QP would gain from each new asset. Returns the largest."""
-    qp = cut.qp
-    scores = cut.scores.values
-    factor = cut.scores.factor
-    level = 0.0
-    for j in qp.members[: qp.count]:
-        level += qp.rank_one[j] * qp.y[j]
-
-    best_gain = 0.0
-    for j in range(qp.size):
-        linear_term = qp.assets.linear_term[j]
-        gain = (scores[j] - linear_term) / factor + linear_term - cutoff - qp.rank_one[j] * level
-        may_enter = cut.node.z.high[j] > 0.0 and not qp.is_member[j]
-        cut.coefficients[j] = gain if may_enter else 0.0
-        best_gain = max(best_gain, cut.coefficients[j])
-    return best_gain
-
-
-@kernel
-def _update_full(cut: Perspective, spare: int) -> bool:
-    """Mark as full the assets whose z passes 1, where z_j is in proportion to sqrt(d_j) x_j.
-
-    Returns True if a mark was far wrong, so that the relaxation is worth solving again.
-    """
-    qp = cut.qp
-    members = qp.members[: qp.count]
     total = 0.0
-    for j in members:
-        total += np.sqrt(-qp.diagonal[j]) * cut.weights[j]
-    if not total > 0.0:
-        return False
+    most = 0.0
+    for j in range(size):
+        terms = reach * variance.reaches[j] + abs(price * qp.entries[SCALE_ROW, j]) + priced
+        terms += abs(variance.offsets[j]) / qp.most_scale
+        gain = qp.gains[j] + tolerances.PERSPECTIVE * terms
+        diagonal = variance.diagonal[j]
+        x = qp.high[j] if gain >= diagonal * qp.high[j] else max(gain / diagonal, qp.low[j])
+        cut.coefficients[j] = x * (2.0 * gain - diagonal * x)
+        total += cut.coefficients[j]
+        most = max(most, abs(cut.coefficients[j]))
+    spend(qp.assets.clock, 16 * size)
 
-    was_far_wrong = False
-    for j in members:
-        if is_free(cut.node, j):
-            z = spare * np.sqrt(qp.assets.diagonal[j]) * cut.weights[j] / total
-            is_full = z > 1.0
-            if is_full != cut.is_full[j] and abs(z - 1.0) > tuning.NEARLY_FULL:
-                was_far_wrong = True
-            cut.is_full[j] = is_full
-    return was_far_wrong
+    terms = 1.0 + 2.0 * abs(price) + reach**2 + cut.node.p * most
+    indefinite = tolerances.VARIANCE_ERROR * (widest / qp.most_scale) ** 2
+    cut.needed = 2.0 * price - dot(qp.x, qp.common, size) - 1.0
+    cut.needed -= tolerances.PERSPECTIVE * terms + indefinite
+    return bool(abs(total + cut.needed) < np.inf)
 
 
 @kernel
-def _prune(cut: Perspective, to_choose: int) -> bool:
+def _prune(cut: Perspective, cutoff: float) -> bool:
     """Fix the assets with which, or without which, the cut cannot be met.
 
     Returns True if even the free assets with the largest coefficients do not meet it.
     """
     node = cut.node
+    qp = cut.qp
+    to_choose = qp.to_choose
     largest = cut.largest[: to_choose + 1]
-    room = tolerances.PERSPECTIVE - 1.0
-    clear(largest)
-    for j in range(cut.qp.size):
-        room += cut.coefficients[j] * node.z.low[j]
-        if cut.coefficients[j] > largest[to_choose] and is_free(node, j):
+    largest[:] = -np.inf
+    room = -cut.needed
+    for j in qp.candidates[: qp.count]:
+        if not is_free(node, j):
+            room += cut.coefficients[j]
+        elif cut.coefficients[j] > largest[to_choose]:
             insert_descending(largest, cut.coefficients[j])
     for k in range(to_choose):
         room += largest[k]
+
+    cut.room = room
+    if qp.least_scale == qp.most_scale and room < 1.0:
+        cut.least_risk = max(cut.least_risk, qp.most_scale * np.sqrt(1.0 - room))
+    _log_cut(cut, cutoff)
     if room < 0.0:
+        _log_pruning(cut)
         return True
 
-    for j in range(cut.qp.size):
-        if is_free(node, j):
-            if room + cut.coefficients[j] < largest[to_choose - 1]:
-                fix(node, j, chosen=False)
-            elif room + largest[to_choose] < cut.coefficients[j]:
-                fix(node, j, chosen=True)
+    any_fixed = False
+    for j in qp.candidates[: qp.count]:
+        is_out = room + cut.coefficients[j] < largest[to_choose - 1]
+        is_in = room + largest[to_choose] < cut.coefficients[j]
+        if (is_out or is_in) and is_free(node, j):
+            fix(node, j, chosen=is_in)
+            any_fixed = True
+    if any_fixed:
+        _log_pruning(cut)
     return False
 
 
 @kernel
-def heaviest_free(cut: Perspective) -> int:
-    """The free asset with the most diagonal risk in the last relaxation; -1 if none has weight."""
+def _log_cut(cut: Perspective, cutoff: float) -> None:
+    """Log y, the cutoff, μ and λ, from which the checker derives the cut."""
+    qp = cut.qp
+    proof = cut.node.proof
+    size = qp.size
+    cut.number = proof_log.log_vector(proof, proof_log.TANGENT, 0, qp.x[:size], 1.0)
+    proof_log.add_entry(proof, size, cutoff)
+    proof_log.add_entry(proof, size + 1, qp.prices[SCALE_ROW])
+    for row in range(FIRST_LIMIT, len(qp.prices)):
+        proof_log.add_entry(proof, size + row, max(qp.prices[row], 0.0))
+
+
+@kernel
+def _log_pruning(cut: Perspective) -> None:
+    proof_log.begin_step(cut.node.proof, proof_log.PRUNE, 0)
+    proof_log.add_entry(cut.node.proof, cut.number, 1.0)
+
+
+@kernel
+def _add_row_to_lp(cut: Perspective) -> None:
+    """Give the node's LP the cut, if it has room and the cut's numbers are not too large."""
+    node = cut.node
+    size = cut.qp.size
+    if not dot(cut.coefficients, cut.coefficients, size) < tuning.LARGEST_CUT**2:
+        return
+    slot = blank_row(node.lp, COVER)
+    if slot < 0:
+        return
+    for j in range(size):
+        node.lp.rows[slot, node.z.first + j] = -cut.coefficients[j]
+    add_row(node.lp, slot, -cut.needed)
+    node.lp.about[slot].number = cut.number
+
+
+@kernel
+def perspective_branching_asset(cut: Perspective) -> int:
+    """The free asset whose z in the last relaxation matters most; -1 if none has weight."""
+    qp = cut.qp
+    variance = qp.assets.variance
     best = -1
     most = 0.0
-    for j in range(cut.qp.size):
-        part = cut.qp.assets.diagonal[j] * cut.weights[j] ** 2
-        if part > most and is_free(cut.node, j):
-            best = j
-            most = part
+    for j in qp.candidates[: qp.count]:
+        if qp.x[j] > 0.0 and is_free(cut.node, j):
+            z = share_of(qp, j)
+            own = variance.diagonal[j] + tuning.COMMON_SHARE * variance.volatilities[j] ** 2
+            score = own * qp.knees[j] ** 2 * z ** tuning.PERSPECTIVE_Z_POWER * (1.0 - z + tuning.FULL_SHARE)
+            if score > most:
+                best = j
+                most = score
     return best

@@ -12,12 +12,12 @@ from lmps.arrays import Floats
 from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
-from lmps.solver.kernels.assets import safety_of_outcome
+from lmps.solver.kernels.assets import find_outcome, safety_of_outcome, score_under
 from lmps.solver.kernels.limits import find_tightest_row, keep_tightest_row
 from lmps.solver.kernels.lp import basis, simplex
 from lmps.solver.kernels.lp.tableau import Lp, set_entry
 from lmps.solver.kernels.risk.dual_lp import CONVEXITY_ROW, DualLp, read_portfolio
-from lmps.solver.kernels.vectors import combine, copy, dot
+from lmps.solver.kernels.vectors import copy, dot
 
 
 class ColumnGenerator(Struct):
@@ -37,11 +37,11 @@ class ColumnGenerator(Struct):
 
     @classmethod
     def of(cls, dual: DualLp) -> Self:
-        periods, size = dual.assets.returns.shape
+        periods = len(dual.assets.outcome)
         return cls(
             dual=dual,
             outcome=np.zeros(periods),
-            centre=np.zeros(size),
+            centre=np.zeros(dual.assets.count),
             centre_outcome=np.zeros(periods),
         )
 
@@ -89,7 +89,7 @@ def _add_vertex(generator: ColumnGenerator, value: float, enough: float) -> bool
     outcome = generator.outcome
     convexity = lp.multipliers[CONVEXITY_ROW]
     periods = len(outcome)
-    combine(outcome, dual.portfolio, assets.series)
+    find_outcome(assets, outcome, dual.portfolio)
     step = 1.0 if generator.centre_value == -np.inf else tuning.SMOOTHING_STEP
     while True:
         _try_step(generator, step, value + convexity)
@@ -106,7 +106,7 @@ def _add_vertex(generator: ColumnGenerator, value: float, enough: float) -> bool
         copy(vertex, assets.worst, periods)
         dual.base[c] = dot(vertex, dual.held_outcome, periods)
         for i in range(CONVEXITY_ROW + 1, lp.size):
-            own = dot(vertex, assets.series[dual.owner[lp.slot[i]]], periods)
+            own = score_under(assets, vertex, dual.owner[lp.slot[i]])
             set_entry(lp, i, c, dual.spread * own + dual.base[c])
         _enter(lp, c, dot(vertex, dual.score_cost_outcome, periods), reduced)
     return c >= 0

@@ -33,7 +33,8 @@ from lmps.solver.kernels.limits import (
 )
 from lmps.solver.kernels.risk.active_set import ActiveSet, copy_active, drop, enter, solve_with
 from lmps.solver.kernels.risk.scores import Scores, price_row, take_gradient
-from lmps.solver.kernels.vectors import add_scaled, clear, combine, copy, dot
+from lmps.solver.kernels.variance import covariance_of, times_covariance
+from lmps.solver.kernels.vectors import add_scaled, clear, copy, dot
 
 
 class ConeQp(Struct):
@@ -45,9 +46,7 @@ class ConeQp(Struct):
     held: Floats
     spread: float = 1.0
     gains: Floats  # by asset: (c − target)·g_j
-    offsets: Floats  # g_i·Σg_j = spread² Σ_ij + offset_i + offset_j ...
-    diagonal: Floats  # ... plus these two, which a perspective relaxation adds to Σ
-    rank_one: Floats
+    offsets: Floats  # g_i·Σg_j = spread² Σ_ij + offset_i + offset_j
 
     members: Ints
     is_member: Ints
@@ -68,7 +67,7 @@ class ConeQp(Struct):
     @classmethod
     def of(cls, assets: Assets, p: int | None, held: Floats) -> Self:
         """For any other measure it has no room, and is never used."""
-        size = len(assets.covariance)
+        size = assets.variance.size
         limits = assets.limits
         at_maximum = int(1 / max(assets.upper.min(), 1 / assets.count))
         supporting = min(p or size, limits.tight_rows)
@@ -91,8 +90,6 @@ class ConeQp(Struct):
             direction=np.zeros(most),
             gains=np.zeros(size),
             offsets=np.zeros(size),
-            diagonal=np.zeros(size),
-            rank_one=np.zeros(size),
             y=np.zeros(size),
         )
 
@@ -111,7 +108,7 @@ def begin_qp(qp: ConeQp, spread: float, target: float, limits_weights: bool) -> 
     qp.spread = spread
     qp.limits_weights = limits_weights
     qp.row_count = len(assets.limits.rows)
-    used = combine(qp.offsets, qp.held, assets.covariance)
+    work = times_covariance(assets.variance, qp.offsets, qp.held)
     own = dot(qp.offsets, qp.held, size) / 2
     base = dot(assets.linear_term, qp.held, size) - target
     for j in range(size):
@@ -119,7 +116,7 @@ def begin_qp(qp: ConeQp, spread: float, target: float, limits_weights: bool) -> 
         qp.gains[j] = spread * assets.linear_term[j] + base
     for r in range(qp.row_count):
         qp.row_base[r] = dot(qp.rows[r], qp.held, size)
-    spend(assets.clock, (used + qp.row_count + 4) * size)
+    spend(assets.clock, work + (qp.row_count + 4) * size)
 
 
 @kernel
@@ -186,26 +183,22 @@ def gain_of(qp: ConeQp, item: int) -> float:
     column = qp.column
     size = qp.size
     if item < size:
-        own = qp.assets.covariance[item]
+        variance = qp.assets.variance
         square = qp.spread * qp.spread
         gain = qp.gains[item]
         offset = qp.offsets[item]
-        factor = qp.rank_one[item]
         for k in range(active.count):
             other = np.uint64(active.items[k])
             if other < size:
-                column[k] = (
-                    square * own[other] + offset + qp.offsets[other] + factor * qp.rank_one[other]
-                )
+                shared = covariance_of(variance, item, active.items[k])
+                column[k] = square * shared + offset + qp.offsets[other]
             else:
                 column[k] = _row_entry(qp, active.items[k], item)
-        if active.places[item] >= 0:
-            column[active.places[item]] += qp.diagonal[item]
     else:
         gain = 0.0
         for k in range(active.count):
             column[k] = _row_entry(qp, item, active.items[k]) if active.items[k] < size else 0.0
-    qp.assets.clock.work += tuning.ENTRY_WORK * active.count
+    qp.assets.clock.work += (tuning.ENTRY_WORK + qp.assets.variance.factors) * active.count
     return float(gain - dot(column, active.values, active.count))
 
 
@@ -219,8 +212,8 @@ def _row_entry(qp: ConeQp, item: int, j: int) -> float:
 def _own_entry(qp: ConeQp, item: int) -> float:
     if item >= qp.size:
         return -tolerances.ROW_GIVE
-    variance = qp.spread**2 * qp.assets.covariance[item, item] + 2 * qp.offsets[item]
-    return float(variance + qp.diagonal[item] + qp.rank_one[item] ** 2 + tolerances.RIDGE)
+    variance = qp.spread**2 * covariance_of(qp.assets.variance, item, item) + 2 * qp.offsets[item]
+    return float(variance + tolerances.RIDGE)
 
 
 @kernel
@@ -410,7 +403,7 @@ def read_y(qp: ConeQp) -> float:
 
 
 @kernel
-def read_scores(qp: ConeQp, scores: Scores, is_perspective: bool) -> float:
+def read_scores(qp: ConeQp, scores: Scores) -> float:
     """Score all assets by y and the prices. Returns their sum, in the units of the scores."""
     active = qp.active
     limits = qp.assets.limits
@@ -428,5 +421,5 @@ def read_scores(qp: ConeQp, scores: Scores, is_perspective: bool) -> float:
             elif qp.table.limit[r] != NO_LIMIT:
                 price_row(scores, price, qp.table, r)
                 total += price
-    take_gradient(scores, total, is_perspective)
+    take_gradient(scores, total)
     return total * scores.factor

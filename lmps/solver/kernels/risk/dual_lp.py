@@ -19,7 +19,7 @@ from lmps.arrays import Floats, Ints
 from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
-from lmps.solver.kernels.assets import Assets
+from lmps.solver.kernels.assets import Assets, find_outcome, score_under
 from lmps.solver.kernels.clock import spend
 from lmps.solver.kernels.limits import SupportingRows
 from lmps.solver.kernels.lp import basis
@@ -59,11 +59,13 @@ class DualLp(Struct):
     @classmethod
     def of(cls, assets: Assets, p: int | None, box: Floats, cap: Floats | None) -> Self:
         """Without `cap`, `box` is one vertex of the dual set, and the others are generated."""
-        periods, size = assets.returns.shape
+        periods = len(assets.outcome)
+        size = assets.count
         at_limit = int(1 / max(assets.upper.min(), 1 / size))
         limits = assets.limits
         tight = at_limit + len(limits.rows) - 1 + limits.tight_rows
-        rows = min(size + 2, max(2 * (p or 0), periods) + tight + tuning.SPARE_ROWS)
+        held = 2 * p if p and assets.variance.factors else max(2 * (p or 0), periods)
+        rows = min(size + 2, held + tight + tuning.SPARE_ROWS)
         vertices = np.zeros((0, periods))
         if cap is None:
             count = min(rows, tuning.VERTICES_PER_P * (p or size)) + tuning.SPARE_VERTICES
@@ -139,12 +141,12 @@ def _score_by_column(dual: DualLp, weights: Floats, outcome: Floats, target: Flo
     vertices = dual.vertices
     size = len(weights)
     if len(vertices):
-        used = combine(outcome, weights, assets.series)
+        work = find_outcome(assets, outcome, weights)
         for c in range(len(vertices)):
             target[c] = dot(vertices[c], outcome, len(outcome))
     else:
-        used = combine(target[: dual.w.end], weights, dual.scores.box_by_asset)
-    spend(assets.clock, used * len(outcome))
+        work = combine(target[: dual.w.end], weights, dual.scores.box_by_asset) * len(outcome)
+    spend(assets.clock, work)
     for k in range(len(assets.limits.rows)):
         target[dual.prices.first + k] = dot(assets.limits.rows[k], weights, size)
     for k in range(len(dual.supporting.rows)):
@@ -192,7 +194,7 @@ def add_member(dual: DualLp, j: int) -> int:
     for c in range(len(own)):
         row[c] = spread * own[c] + base[c]
     for c in range(len(dual.vertices)):
-        row[c] = spread * dot(dual.vertices[c], assets.series[j], len(assets.worst)) + base[c]
+        row[c] = spread * score_under(assets, dual.vertices[c], j) + base[c]
     for c in range(dual.prices.first, dual.support_prices.end):
         k = c - dual.prices.first
         entry = limits[k, j] if k < len(limits) else dual.supporting.rows[k - len(limits), j]

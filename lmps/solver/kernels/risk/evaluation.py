@@ -203,7 +203,7 @@ def _solve_qp(evaluation: Evaluation, members: Ints) -> bool:
     assets = evaluation.assets
     qp = evaluation.qp
     generator = evaluation.generator
-    has_linear_term = len(assets.returns) > assets.periods
+    has_linear_term = len(assets.outcome) > assets.periods
     target = -1.0
     for j in members:
         target = min(target, assets.linear_term[j] - 1.0)
@@ -214,7 +214,7 @@ def _solve_qp(evaluation: Evaluation, members: Ints) -> bool:
             add_asset(qp, j)
         maximise(qp, np.inf)
         refine(qp)
-        prices = read_scores(qp, evaluation.scores, is_perspective=False)
+        prices = read_scores(qp, evaluation.scores)
         total = read_y(qp)
         if not total > 0.0:
             break

@@ -15,10 +15,11 @@ from lmps.arrays import Floats, Ints
 from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import proof_log, tuning
-from lmps.solver.kernels.assets import Assets
+from lmps.solver.kernels.assets import Assets, add_scores_under, score_under
 from lmps.solver.kernels.clock import spend
 from lmps.solver.kernels.limits import NO_LIMIT, SupportingRows
-from lmps.solver.kernels.vectors import add_rows, add_scaled, clear, combine, copy, dot
+from lmps.solver.kernels.variance import times_covariance
+from lmps.solver.kernels.vectors import add_rows, add_scaled, clear, copy, dot
 
 
 class Scores(Struct):
@@ -38,15 +39,14 @@ class Scores(Struct):
     support_constant: Floats  # one number: the same sum of their constants
     logged: Ints  # by nonlinear limit: the number of its row in the certificate
     factor: float  # by which y and the prices were scaled
-    variance: float  # a bound on that of y
 
     @classmethod
     def of(cls, assets: Assets, box: Floats) -> Self:
         limits = assets.limits
         sizes = {
             "w": len(box),
-            "q": len(assets.returns),
-            "y": len(assets.covariance),
+            "q": len(assets.outcome),
+            "y": assets.variance.size,
             "prices": len(limits.rows),
             "support_prices": limits.nonlinear,
             "witnesses": limits.nonlinear * len(limits.witness),
@@ -64,7 +64,6 @@ class Scores(Struct):
             values=np.zeros(assets.count),
             dual_solution=dual_solution,
             factor=1.0,
-            variance=0.0,
             logged=np.zeros(limits.nonlinear, np.int64),
             **parts,
         )
@@ -78,30 +77,24 @@ def take_point(scores: Scores, q: Floats) -> None:
 
 
 @kernel
-def take_gradient(scores: Scores, prices: float, is_partial: bool) -> None:
+def take_gradient(scores: Scores, prices: float) -> None:
     """Scale y and the prices up or down until σ(y) = 1, and score all assets.
 
-    With `is_partial`, the covariance is less its diagonal part, and they are only scaled down.
     `prices` is their sum. The size of the terms is limited, so that their round-off is.
     """
     assets = scores.assets
     y = scores.y
     values = scores.values
     size = len(scores.y)
-    spend(assets.clock, (combine(values, y, assets.covariance) + 8) * size)
-    if is_partial:
-        for j in range(size):
-            values[j] -= assets.diagonal[j] * y[j]
-    reach = dot(y, assets.volatilities, size)
+    spend(assets.clock, times_covariance(assets.variance, values, y) + 8 * size)
+    reach = dot(y, assets.variance.reaches, size)
     variance = max(dot(y, values, size), 0.0) + tolerances.VARIANCE_ERROR * reach * reach
     norm = max(np.sqrt(variance), reach / tolerances.LARGEST_REACH, prices / tuning.PRICE_LIMIT)
-    least_norm = 1.0 if is_partial else tolerances.ZERO
-    factor = 1.0 / max(norm, least_norm)
+    factor = 1.0 / max(norm, tolerances.ZERO)
     for k in range(len(scores.w) + len(scores.q), len(scores.dual_solution)):
         scores.dual_solution[k] *= factor
     scores.q[assets.periods :] = 1.0
     scores.factor = factor
-    scores.variance = variance * factor * factor
     for j in range(size):
         values[j] = assets.linear_term[j] - factor * values[j]
     add_prices(scores, values)
@@ -126,9 +119,10 @@ def score_all(scores: Scores) -> None:
     assets = scores.assets
     values = scores.values
     clear(values)
-    used = add_rows(values, scores.w, scores.box) + add_rows(values, scores.q, assets.returns)
+    work = add_rows(values, scores.w, scores.box) * assets.count
+    work += add_scores_under(assets, values, scores.q)
     add_prices(scores, values)
-    spend(assets.clock, used * assets.count)
+    spend(assets.clock, work)
 
 
 @kernel
@@ -146,7 +140,7 @@ def score_of(scores: Scores, j: int) -> float:
     if len(scores.w):
         score += dot(scores.w, scores.box_by_asset[j], len(scores.w))
     else:
-        score += dot(scores.q, assets.series[j], len(scores.q))
+        score += score_under(assets, scores.q, j)
     for k in range(len(scores.prices)):
         score += scores.prices[k] * assets.limits.rows[k, j]
     if len(scores.support):
@@ -160,7 +154,7 @@ def log_scores(scores: Scores, kind: int, threshold: float, with_risk: bool) -> 
     proof = scores.assets.proof
     if not proof_log.is_recording(proof):
         return proof_log.NO_ROW
-    risk = _log_risk(scores, kind == proof_log.PERSPECTIVE) if with_risk else proof_log.NO_ROW
+    risk = _log_risk(scores) if with_risk else proof_log.NO_ROW
     _log_supporting_rows(scores)
 
     number = proof_log.begin_step(proof, kind, 0)
@@ -175,7 +169,7 @@ def log_scores(scores: Scores, kind: int, threshold: float, with_risk: bool) -> 
 
 
 @kernel
-def _log_risk(scores: Scores, is_partial: bool) -> int:
+def _log_risk(scores: Scores) -> int:
     proof = scores.assets.proof
     q = scores.q[: scores.assets.periods]
     subject = proof_log.POINT
@@ -185,7 +179,7 @@ def _log_risk(scores: Scores, is_partial: bool) -> int:
             subject = proof_log.SHARES
             vector = scores.w
         elif len(scores.y):
-            subject = proof_log.PARTIAL_GRADIENT if is_partial else proof_log.GRADIENT
+            subject = proof_log.GRADIENT
             vector = scores.y
     return proof_log.log_vector(proof, proof_log.RISK, subject, vector, 1.0)
 
