@@ -40,9 +40,9 @@ def run(bench: Bench) -> None:
     describe(load_results(bench.folder / "quarterly"))
 
     variants = {}
-    for name, changes in _VARIANTS.items():
-        shared = {"p": 10, "gamma": 1, "solver": {"time_limit": 10}, "windows": windows}
-        bench.grid(f"quarterly-{name}", "sp500-quarterly", **shared, **changes)
+    for name, variant in _VARIANTS.items():
+        changes = variant | {"p": 10, "gamma": 1, "solver": {"time_limit": 10}, "windows": windows}
+        bench.grid(f"quarterly-{name}", "sp500-quarterly", **changes)
         variants[name] = load_results(bench.folder / f"quarterly-{name}")
     compare(variants)
 

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from lmps.risk.minimax import Minimax
     from lmps.risk.semi_deviation import SemiDeviation
     from lmps.risk.volatility import Volatility
-    from lmps.selection.api import chain, frontier, select
+    from lmps.selection.api import chain, efficient_frontier, frontier, select
     from lmps.selection.estimator import UnifiedPortfolio
     from lmps.selection.orders import Orders
     from lmps.selection.portfolio import Portfolio
@@ -70,6 +70,7 @@ __all__ = [
     "certify",
     "chain",
     "check_certificate",
+    "efficient_frontier",
     "frontier",
     "read_market",
     "run_backtest",
@@ -92,7 +93,7 @@ _MODULES = {
     "risk.minimax": "Minimax",
     "risk.semi_deviation": "SemiDeviation",
     "risk.volatility": "Volatility",
-    "selection.api": "chain frontier select",
+    "selection.api": "chain efficient_frontier frontier select",
     "selection.estimator": "UnifiedPortfolio",
     "selection.orders": "Orders",
     "selection.portfolio": "Portfolio",

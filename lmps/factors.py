@@ -80,7 +80,9 @@ class FactorModel:
     def _whole(self) -> "FactorCovariance":
         loadings = frozen_array("loadings", self.loadings)
         if loadings.ndim != 2 or 0 in loadings.shape:
-            raise InputError("loadings must have a row for each asset and a column for each factor.")
+            raise InputError(
+                "loadings must have a row for each asset and a column for each factor."
+            )
         if self.names and len(set(self.names)) < len(self.names):
             raise InputError("loadings has an asset twice. Keep one row for each.")
 
@@ -134,7 +136,7 @@ class FactorCovariance:
     """Σ = B B' + diag(d), for factors that are uncorrelated and have a variance of 1.
 
     With the index's weights b, a portfolio's risk is that of x − b. It is the length of its
-    outcome: the vector of its exposures B'(x − b), followed by sqrt(d_j) (x_j − b_j) for each asset.
+    outcome: its exposures B'(x − b), followed by sqrt(d_j) (x_j − b_j) for each asset.
     """
 
     loadings: Floats  # B

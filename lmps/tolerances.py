@@ -46,6 +46,7 @@ CUTOFF_MARGIN = 5e-9  # the cutoff lies at least this far above the incumbent
 CAP_MISS = 1e-8  # a set whose bound meets the cap counts if its weights miss it by no more
 NEGLIGIBLE = 2e-8  # a difference of bound and objective that is none, so that 0 can be proven
 NEGLIGIBLE_RATIO = 2e-7  # the same for the ratio of excess return to risk
+NEGLIGIBLE_RETURN = 1e-6  # the same for the expected return, which a cap on the risk decides
 OUTLIER_FACTOR = 100  # for NEGLIGIBLE, a unit is at most this many times the median asset's own
 CONTRADICTION = 1e-6  # a portfolio that beats a bound by this shows the bound to be wrong
 SAME_COST = 1e-8  # relative; on a frontier, values of F that are nearer count as equal

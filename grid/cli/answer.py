@@ -56,6 +56,15 @@ class Answer:
                 f"The objective is the ratio per period: an expected {expected_return:.4%}, less "
                 f"the risk-free {base.risk_free:.4%}, over that risk."
             )
+        if base.maximises_return and self.selection.step.model != "risk_capped":
+            console.show(
+                f"The objective is the expected return: {self.solution.objective:.4%} a period, "
+                f"within a risk of {base.max_risk:.4%}."
+            )
+        if base.factors:
+            console.show(
+                "The risk and the proof hold for the factor model, and not for the market."
+            )
         console.show(self._status())
 
         raised_limit = self._raised_turnover_limit()

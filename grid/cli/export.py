@@ -69,7 +69,9 @@ def export(
 
 def _summary(problem: "Problem", step: "Step") -> str:
     """The problem's parameters and its objective, in one line."""
-    parameters = f"p = {problem.p}"
+    from lmps.door.modelling import size_in_words
+
+    parameters = f"p = {size_in_words(problem)}"
     if step.gamma is not None:
         parameters += f", gamma {step.gamma}"
     if step.has_budget:
@@ -77,6 +79,8 @@ def _summary(problem: "Problem", step: "Step") -> str:
 
     if problem.maximises_ratio:
         objective = f"maximise the excess return over the {problem.risk.name}"
+    elif problem.maximises_return:
+        objective = f"maximise the expected return with {problem.risk.name} <= {problem.risk_cap}"
     elif problem.goal == "risk":
         objective = f"maximise minus the {problem.risk.name}"
     else:

@@ -1,4 +1,4 @@
-"""The command that traces one window's frontier of risk and clustering cost."""
+"""The command that traces one window's frontier: of risk and clustering cost, or of return."""
 
 import json
 from pathlib import Path
@@ -14,13 +14,14 @@ from grid.cli.window import (
     WindowNumber,
     first_row,
     instance_from_options,
+    largest_weights,
     warn_of_data,
 )
-from lmps.errors import InfeasibleError
+from lmps.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:
     from lmps.door.modelling import Problem
-    from lmps.door.solving import Portfolio
+    from lmps.door.solving import Instance, Portfolio
 
 _FIGURES = ("status", "objective", "bound", "gap", "f_p", "seconds")
 
@@ -28,6 +29,14 @@ _FIGURES = ("status", "objective", "bound", "gap", "f_p", "seconds")
 @with_settings
 def frontier(
     data: DataPath,
+    returns: Annotated[
+        int | None,
+        typer.Option(help="Trace the efficient frontier of risk and return, at this many floors."),
+    ] = None,
+    gamma: Annotated[
+        list[float] | None,
+        typer.Option(help="With --returns: from 0, the default, to 1. Repeat for more."),
+    ] = None,
     window: WindowNumber = None,
     holding: Holding = None,
     out: Annotated[
@@ -40,35 +49,47 @@ def frontier(
     model: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
-    """Find and plot every portfolio that no other beats in both risk and F."""
-    from grid.reporting.plots import write_plot
-    from grid.store.files import write_csv
-    from lmps.door.solving import frontier_of
+    """Find and plot every portfolio that no other beats in both risk and F, or risk and return."""
+    from grid.cli.efficient import trace_returns
 
     if "turnover_limit" not in model:
         warn_if_given(model, ["previous_weights"], "here without --turnover-limit")
+    if gamma and returns is None:
+        raise InputError("--gamma needs --returns. Without that, the frontier covers every γ.")
+    if returns is not None:
+        model = {"return_floor": "none"} | model
     first = first_row(window, holding)
     instance = instance_from_options(
         data, p, in_sample, model, reading, as_json=as_json, first=first
     )
 
+    title = Path(data).name
     try:
-        points, is_complete = frontier_of(instance)
+        if returns is None:
+            _trace_clustering(instance, title, out, as_json=as_json)
+        else:
+            trace_returns(instance, gamma or [0.0], returns, title, out, as_json=as_json)
     except InfeasibleError as error:
         console.say(f"No portfolio: {error}")
         if as_json:
             print("[]")
-        return
 
+
+def _trace_clustering(instance: "Instance", title: str, out: Path, *, as_json: bool) -> None:
+    from grid.reporting.plots import write_plot
+    from grid.store.files import write_csv
+    from lmps.door.solving import frontier_of
+
+    points, is_complete = frontier_of(instance)
     for point in points:
         if point.log:
             console.say(f"Log of {' '.join(point.weights.index)}: {point.log}")
-    warn_of_data(instance, _largest_weights(points), console.say)
+    warn_of_data(instance, largest_weights(points), console.say)
 
     rows = [_row(point) for point in points]
     csv_rows = [row | {"weights": json.dumps(row["weights"])} for row in rows]
     write_csv(out / "frontier.csv", list(rows[0]), csv_rows)
-    write_plot(out / "frontier.html", Path(data).name, instance, points)
+    write_plot(out / "frontier.html", title, instance, points)
 
     if as_json:
         print(json.dumps(rows))
@@ -82,15 +103,6 @@ def frontier(
     console.say(f"{len(points)} non-dominated portfolios. {proof}. Plot: {out / 'frontier.html'}")
 
 
-def _largest_weights(points: list["Portfolio"]) -> dict[str, float]:
-    """Each asset's largest weight anywhere on the frontier."""
-    largest: dict[str, float] = {}
-    for point in points:
-        for name, weight in point.weights.to_dict().items():
-            largest[str(name)] = max(weight, largest.get(str(name), 0.0))
-    return largest
-
-
 def _row(point: "Portfolio") -> dict[str, Any]:
     from grid.reporting.formats import finite
 
@@ -102,11 +114,15 @@ def _show_table(points: list["Portfolio"], problem: "Problem") -> None:
     header = ["Assets", problem.risk.name, "F", "Status"]
     if problem.maximises_ratio:
         header.append("Ratio")
+    if problem.maximises_return:
+        header.append("Expected return")
 
     rows = []
     for point in points:
         row = [" ".join(point.weights.index), f"{point.risk:.4%}", f"{point.f_p:.4f}", point.status]
         if problem.maximises_ratio:
             row.append(f"{point.objective:.4f}")
+        if problem.maximises_return:
+            row.append(f"{point.objective:.4%}")
         rows.append(row)
     console.show_table(header, rows)

@@ -16,7 +16,7 @@ from lmps.settings.model import ModelSettings
 from lmps.settings.orders import OrderSettings
 
 if TYPE_CHECKING:
-    from lmps.door.solving import Instance
+    from lmps.door.solving import Instance, Portfolio
 
 _HOLDING = int(BacktestSettings.holding)
 _DROPPED_SHOWN = 10  # Further dropped assets are only counted.
@@ -96,6 +96,15 @@ def warn_of_data(
     for line in warning_in(findings, mean_return):
         tell(line)
     return findings
+
+
+def largest_weights(points: list["Portfolio"]) -> dict[str, float]:
+    """Each asset's largest weight anywhere on a frontier."""
+    largest: dict[str, float] = {}
+    for point in points:
+        for name, weight in point.weights.to_dict().items():
+            largest[str(name)] = max(weight, largest.get(str(name), 0.0))
+    return largest
 
 
 def _notes_on(instance: "Instance") -> list[str]:

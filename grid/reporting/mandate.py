@@ -18,8 +18,13 @@ _FLOORS = {"index": "the index's", "equal_weight": "that of equal weights"}
 _IN_WORDS = (
     *("min_weight", "max_weight", "return_floor", "required", "excluded", "relative", "groups"),
     *("linear_constraints", "group_cardinalities", "turnover_limit", "relax_turnover"),
-    *("objective_function", "factors", "index_weights"),
+    *("objective_function", "factors", "index_weights", "max_risk", "min_assets"),
 )
+_AIMS = {
+    "min_risk": ("least", "risk"),
+    "max_ratio": ("best ratio of expected return above the risk-free rate to", "the ratio"),
+    "max_return": ("greatest expected return for at most", "return"),
+}
 _AT_LIMIT = 1e-6
 
 
@@ -52,11 +57,12 @@ def _model(summary: StudySummary) -> list[str]:
         risk += f" (β = {study.beta:g})"
     if config.relative:
         risk += " of the return above the index"
-    is_ratio = config.objective_function == "max_ratio"
-    aim = "best ratio of expected return above the risk-free rate to" if is_ratio else "least"
-    criterion = "the ratio" if is_ratio else "risk"
+    aim, criterion = _AIMS[config.objective_function]
+    if config.max_risk is not None:
+        risk = f"{_percent(config.max_risk)} of {risk}"
+    size = "p" if config.min_assets is None else f"{config.min_assets} to p"
     sentences = [
-        f"Each strategy holds p assets ({_listed(config.p)}) with the {aim} {risk}, within a "
+        f"Each strategy holds {size} assets ({_listed(config.p)}) with the {aim} {risk}, within a "
         f"budget on F: the summed {study.distance} distance from every asset to the nearest one "
         "held.",
         f"γ ({_listed(config.gamma)}) sets that budget, from 0 for {criterion} only to 1 for the "

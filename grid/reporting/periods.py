@@ -12,7 +12,16 @@ from lmps.door.backtest import realised_in, share_kept, sharpe
 from lmps.door.basics import Ints
 
 # These follow the columns that name a strategy.
-WINDOW_COLUMNS = ("window", "date", "periods", "return", "predicted_risk", "realised_risk", "kept")
+WINDOW_COLUMNS = (
+    "window",
+    "date",
+    "periods",
+    "return",
+    "predicted_risk",
+    "realised_risk",
+    "kept",
+    "assets",
+)
 YEAR_COLUMNS = ("year", "periods", "return", "annual_volatility", "annual_sharpe", "realised_risk")
 DRAW_COLUMNS = ("draw", "sharpe", "annual_sharpe", "realised_risk")
 Row = dict[str, Any]
@@ -22,6 +31,7 @@ def by_window(summary: StudySummary, strategy: Strategy) -> Iterator[Row]:
     backtester = summary.backtester
     predicted = {e.cell.window: e.record.risk_value for e in strategy.entries if e.record}
     kept = {one.window: share_kept(one, after) for one, after in pairwise(strategy.holdings)}
+    sizes = {one.window: len(one.weights) for one in strategy.holdings}
 
     first = 0
     for window in summary.windows_of(strategy):
@@ -36,6 +46,7 @@ def by_window(summary: StudySummary, strategy: Strategy) -> Iterator[Row]:
             "predicted_risk": predicted.get(window),
             "realised_risk": realised_in(track, summary.risk),
             "kept": kept.get(window),
+            "assets": sizes.get(window),
         }
 
 

@@ -5,12 +5,26 @@ from pathlib import Path
 import numpy as np
 
 from grid.labels import measure_name
+from grid.reporting.charts.efficient import efficient_figure
 from grid.reporting.charts.one_window import Point, network_figure, trade_off_figure
 from grid.reporting.network import clusters_of, escaped_names, picture_of
 from grid.reporting.page import Page
 from lmps.door.solving import Instance, Portfolio
 
 _FRONTIER_TITLE = "Non-dominated portfolios; click one (open circles are not proven)"
+
+
+def write_efficient_plot(
+    path: Path,
+    title: str,
+    instance: Instance,
+    points: list[Portfolio],
+    unlimited: list[tuple[float, float]],
+) -> None:
+    page = Page()
+    chart = efficient_figure(measure_name(instance.base.risk.name), points, unlimited)
+    data = {"about": instance.window.span, "frontier": page.add(chart)}
+    page.write(path, title, ["efficient.js"], data)
 
 
 def write_plot(path: Path, title: str, instance: Instance, portfolios: list[Portfolio]) -> None:

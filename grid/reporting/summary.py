@@ -42,6 +42,7 @@ COLUMNS = (
     *("annual_return", "annual_volatility", "annual_sharpe", "suspect_return"),
     *("tracking_error", "information_ratio", "certified", "relaxed"),
     *("predicted_risk", "realised_risk", "kept", "random_percentile", "random_risk_percentile"),
+    "assets",
 )
 
 

@@ -15,13 +15,16 @@ import numpy as np
 from grid.config.plan import Cell, Chain, legs
 from grid.store.progress import TimeLeft
 
-_CELLS_OF_A_CHAIN = 5  # that a pilot aims to solve: the two anchors, and three more
+_CELLS_OF_A_CHAIN = 4  # that a pilot aims to solve: the two anchors, and two more
+_GOLDEN_SHARE = 0.618  # steps of this spread the sampled γ evenly over any run of chains
 OVERHEAD_SECONDS = 0.03  # that a core spends on a solve beside solving
 _LEAST_SPREAD = 1.0  # of the logarithms of the times; a small sample often shows less
 # The range's ends lie this many standard errors from the estimate, on a logarithmic scale.
 _ERRORS_BELOW = 1.4
 _ERRORS_ABOVE = 1.9
 _MARGIN = 1.15  # widens the range, for changes in the machine's speed
+# A few chains may all miss the hard windows. So the top rises by this over their number squared.
+_UNSEEN = 12.0
 _CHAIN_SPREAD = 0.6  # the spread among whole chains, as a share of that among solves
 
 
@@ -55,11 +58,13 @@ def sample_chains(chains: Sequence[Chain], cells: int, seed: int) -> list[Chain]
     count = min(max(round(cells / each), 1), len(milps))
 
     windows: set[int] = set()
+    first_phase = rng.random()
     for number, part in enumerate(np.array_split(np.arange(len(milps)), count)):
         shuffled = [milps[k] for k in rng.permutation(part)]
         chain = min(shuffled, key=lambda chain: chain[0].window in windows)
         windows.add(chain[0].window)
-        sample.append(_thinned(chain, round(cells / count), phase=(number + rng.random()) / count))
+        phase = (first_phase + number * _GOLDEN_SHARE) % 1.0
+        sample.append(_thinned(chain, round(cells / count), phase))
     return sample
 
 
@@ -106,6 +111,7 @@ def estimate(chains: Sequence[Chain], seconds: Mapping[str, float], limit: float
     spread = max(pstdev([log(one + OVERHEAD_SECONDS) for one in times] or [0.0]), _LEAST_SPREAD)
     sampled = sum(any(cell.key in seconds for cell in chain) for chain in milps)
     error = spread / sqrt(max(sampled, 1))
+    unseen = 1.0 + _UNSEEN / max(sampled, 1) ** 2
 
     # The longest of many chains is far longer than its group's mean.
     chain_spread = _CHAIN_SPREAD * spread
@@ -113,8 +119,10 @@ def estimate(chains: Sequence[Chain], seconds: Mapping[str, float], limit: float
     longest = max(by_chain) * max(exp(chain_spread * (rarity - chain_spread)), 1.0)
     most_seconds = limit + OVERHEAD_SECONDS
     return Estimate(
-        work=_range(sum(by_chain), error, sum(open_counts) * most_seconds),
-        longest_chain=_range(longest, error + chain_spread / 2, max(open_counts) * most_seconds),
+        work=_range(sum(by_chain), error, unseen, sum(open_counts) * most_seconds),
+        longest_chain=_range(
+            longest, error + chain_spread / 2, unseen, max(open_counts) * most_seconds
+        ),
     )
 
 
@@ -133,8 +141,8 @@ def _expected(typical: Mapping[Hashable, float], chain: Chain, cell: Cell) -> fl
     return OVERHEAD_SECONDS
 
 
-def _range(likely: float, error: float, worst: float) -> TimeLeft:
+def _range(likely: float, error: float, unseen: float, worst: float) -> TimeLeft:
     likely = min(likely, worst)
     least = likely * exp(-_ERRORS_BELOW * error) / _MARGIN
-    most = likely * exp(_ERRORS_ABOVE * error) * _MARGIN
+    most = likely * exp(_ERRORS_ABOVE * error) * _MARGIN * unseen
     return TimeLeft(likely, least, min(most, worst))

@@ -50,6 +50,7 @@ COLUMNS = (
     "raised_turnover_limit",
     "threads",
     "proven",
+    "assets",
 )
 PROOF_COLUMNS = ("certified", "certificate", "uncertified_because")
 # The fields that a `Record` and a `Solution` have under the same names
@@ -111,12 +112,19 @@ class Record:
             raise InputError("A newer lmps stored these results. Upgrade lmps to open them.")
         return cls(**stored)
 
+    @property
+    def assets(self) -> int | None:
+        """How many it holds, if it has a portfolio."""
+        return len(json.loads(self.weights)) or None
+
     def row(self, coordinates: dict[str, Any], anchors_proven: bool | None) -> dict[str, Any]:
         row = dict.fromkeys(COLUMNS)
         row.update(zip(_OWN_COLUMNS, _own_cells(self), strict=True))
         row.update(coordinates, anchors_proven=anchors_proven)
         if self.is_cut_off:
             row["weights"] = None
+        else:
+            row["assets"] = self.assets
         row["proven"] = is_proven(self.status, coordinates["gamma"], anchors_proven)
         return row
 

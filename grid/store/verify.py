@@ -171,6 +171,8 @@ def _complaints(leg: Leg, cell: Cell, record: Record) -> list[str]:
             excluded=(),
             mandate=Mandate(),
             objective_function="min_risk",
+            max_risk=None,
+            risk_cap=None,
         )
     resolution = _FORMAT_1_RESOLUTION if record.format == 1 else problem.margins.resolution
     try:
@@ -203,9 +205,9 @@ def _beaten(leg: Leg, cell: Cell, record: Record, held: list[tuple[Cell, Record]
             beats = rival.f_p < record.bound - _ROUND_OFF * rival.f_p
         elif record.f_limit is not None and rival.f_p > record.f_limit:
             continue  # it is over this cell's budget
-        elif leg.settings.objective_function == "max_ratio":
-            ratio = rival.objective if rival_cell.model in ("cvar_cc", "unified") else None
-            beats = ratio is not None and ratio > record.bound + _ROUND_OFF
+        elif leg.settings.objective_function != "min_risk":
+            reached = rival.objective if rival_cell.model in ("cvar_cc", "unified") else None
+            beats = reached is not None and reached > record.bound + _ROUND_OFF
         else:
             beats = -rival.risk_value > record.bound + _ROUND_OFF
 

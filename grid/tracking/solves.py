@@ -15,7 +15,17 @@ EARLIER = "earlier_solution.json"  # of a cell that is being solved again
 KEEPS = "lmps.keeps"  # the tag of a run that has that file
 UNIVERSE = "lmps.universe"  # the tag with the digest of a solve's universe
 TOP = "grid"  # the top run's key
-_SOLVE_METRICS = ("objective", "bound", "gap", "seconds", "f_p", "f_limit", "risk_value", "threads")
+_SOLVE_METRICS = (
+    "objective",
+    "bound",
+    "gap",
+    "seconds",
+    "f_p",
+    "f_limit",
+    "risk_value",
+    "threads",
+    "assets",
+)
 
 
 def top_run(plan: Plan) -> RunSpec:

@@ -29,7 +29,7 @@ from grid.tracking.views import gamma_tag
 from lmps.door.basics import fingerprint
 
 _WEALTH_POINTS = 120
-_OVER_GAMMA = ("predicted_risk", "realised_risk", "kept")
+_OVER_GAMMA = ("predicted_risk", "realised_risk", "kept", "assets")
 
 
 def conclusion_of(results: Results, summaries: list[StudySummary], is_running: bool) -> Conclusion:

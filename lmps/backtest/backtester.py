@@ -121,6 +121,7 @@ class Backtester:
         figures["kept"] = _mean([share_kept(*pair) for pair in pairwise(holdings)])
         figures["predicted_risk"] = _mean([one.risk for one in decisions if one.risk is not None])
         figures["realised_risk"] = realised_in(track, risk)
+        figures["assets"] = _mean([len(holding.weights) for holding in holdings])
         return Performance(holdings, track, figures)
 
     def follow_index(

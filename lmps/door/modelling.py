@@ -1,7 +1,7 @@
 """From settings to a problem, and the checks that need no solver."""
 
 from lmps.limits.mandate import Mandate
-from lmps.model.feasibility import evident_conflict
+from lmps.model.feasibility import evident_conflict, size_in_words
 from lmps.model.problem import Problem, nearest_members
 from lmps.model.verification import violations
 from lmps.model.warm_start import as_warm_starts, with_tree
@@ -46,6 +46,7 @@ __all__ = [
     "read_estimates",
     "read_side_files",
     "risk_measure",
+    "size_in_words",
     "spanning_tree",
     "violations",
     "warn_of_forced_sales",

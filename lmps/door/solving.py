@@ -2,7 +2,7 @@
 
 from lmps.proof.certify import packed, prove, writable
 from lmps.proof.claims import Claim, refusal
-from lmps.selection.api import frontier_of
+from lmps.selection.api import efficient_frontier_of, frontier_of
 from lmps.selection.chain import (
     PlannedSolve,
     model_problem,
@@ -10,6 +10,7 @@ from lmps.selection.chain import (
     raised_turnover_limit,
     run_chain,
 )
+from lmps.selection.efficient import unlimited_points
 from lmps.selection.instance import Instance, Selection, as_market, build_instance, wanted_step
 from lmps.selection.orders import Account, Orders, Shares
 from lmps.selection.portfolio import Portfolio
@@ -31,6 +32,7 @@ __all__ = [
     "build_instance",
     "check_parameters",
     "check_suffix",
+    "efficient_frontier_of",
     "frontier_of",
     "model_problem",
     "model_text",
@@ -42,6 +44,7 @@ __all__ = [
     "refusal",
     "run_chain",
     "thread_count",
+    "unlimited_points",
     "wanted_step",
     "writable",
 ]

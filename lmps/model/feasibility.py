@@ -9,9 +9,30 @@ from lmps.arrays import Floats
 from lmps.model.problem import Problem
 
 
+def size_in_words(problem: Problem) -> str:
+    """The number of assets, or its range."""
+    return f"{problem.min_assets} to {problem.p}" if problem.min_assets else f"{problem.p}"
+
+
 def evident_conflict(problem: Problem) -> str | None:
     """A conflict that arithmetic shows, without a search."""
-    p = problem.p
+    if problem.min_assets is None:
+        return _conflict_at(problem, problem.p)
+    if possible_sizes(problem):
+        return None
+    fewest, most = (_conflict_at(problem, p) for p in (problem.sizes[0], problem.sizes[-1]))
+    return (
+        f"No number of assets from {size_in_words(problem)} will do. With the fewest: {fewest} "
+        f"With the most: {most}"
+    )
+
+
+def possible_sizes(problem: Problem) -> list[int]:
+    """The numbers of assets that have no evident conflict."""
+    return [p for p in problem.sizes if not _conflict_at(problem, p)]
+
+
+def _conflict_at(problem: Problem, p: int | None) -> str | None:
     candidates = problem.candidates
     required = list(problem.required)
     if (p or 1) > len(candidates):
@@ -48,15 +69,17 @@ def evident_conflict(problem: Problem) -> str | None:
 
 def proven_conflict(problem: Problem) -> str:
     """The requirements to blame when only the search shows that nothing is feasible."""
+    is_max_risk = problem.risk_cap == problem.max_risk
+    cap = "max_risk" if is_max_risk else "the risk cap"
     suspects = {
         "the clustering budget": problem.clustering_budget,
-        "the risk cap": problem.risk_cap,
+        cap: problem.risk_cap,
         "the return floor": problem.return_floor,
     }
     named = [f"{name} of {limit}" for name, limit in suspects.items() if limit is not None]
     if problem.mandate:
         named.append("the mandate")
-    size = f" of {problem.p} assets" if problem.p else ""
+    size = f" of {size_in_words(problem)} assets" if problem.p else ""
     listed = " together with ".join([*named, "the weight limits"])
     return f"No portfolio{size} meets {listed}. Loosen one of them."
 

@@ -21,6 +21,8 @@ class Margins:
         scaling = self.scaling
         if scaling.objective == "ratio":
             return tolerances.NEGLIGIBLE_RATIO
+        if scaling.objective == "return":
+            return tolerances.NEGLIGIBLE_RETURN * scaling.return_scale
         if scaling.objective == "risk":
             return tolerances.NEGLIGIBLE * scaling.return_scale
         return tolerances.NEGLIGIBLE * scaling.distance_scale

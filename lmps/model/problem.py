@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -58,8 +58,10 @@ class Problem:
             `index`.
         expected_returns: They replace the means, in the floor and the ratio.
         objective_function: With "max_ratio", the goal "risk" maximises the expected return above
-            `risk_free`, divided by the risk.
+            `risk_free`, divided by the risk. With "max_return", it maximises the expected return.
         risk_free: A return per period.
+        max_risk: The cap on the risk that "max_return" needs. It holds under either goal.
+        min_assets: From this many to p assets may be held.
 
     Raises:
         InputError: An argument has the wrong shape or value.
@@ -94,6 +96,8 @@ class Problem:
     expected_returns: ArrayLike | None = field(default=None, repr=False)
     objective_function: ObjectiveFunction = "min_risk"
     risk_free: float = 0.0
+    max_risk: float | None = None
+    min_assets: int | None = None
 
     def __post_init__(self) -> None:
         for name in ("returns", "distances"):
@@ -109,26 +113,43 @@ class Problem:
             raise InputError(f"index must be {len(self.returns)} returns, one for each period.")
         if (self.lower < 0).any() or (self.lower > self.upper).any():
             raise InputError("Weights need 0 ≤ min_weight ≤ max_weight for every asset.")
-        for name in ("return_floor", "clustering_budget", "risk_cap"):
+        for name in ("return_floor", "clustering_budget", "risk_cap", "max_risk"):
             limit = getattr(self, name)
             if limit is not None and np.isinf(number(name, limit)):
                 raise InputError(f"{name} must be a finite number, or None for no limit.")
         probabilities = scenario_weights(self.probabilities, len(self.returns))
         object.__setattr__(self, "probabilities", probabilities)
-        self._check_estimates()
+        self._check_objective()
+        self._check_sizes()
         self._check_covariance()
 
-    def _check_estimates(self) -> None:
+    def _check_objective(self) -> None:
         if self.objective_function not in get_args(ObjectiveFunction):
             raise InputError(
-                f"objective_function is {self.objective_function!r}; choose min_risk or max_ratio."
+                f"objective_function is {self.objective_function!r}; choose min_risk, max_ratio or "
+                "max_return."
             )
         if np.isinf(number("risk_free", self.risk_free)):
             raise InputError("risk_free must be a finite return per period.")
         if self.maximises_ratio and self.risk_cap is not None:
             raise InputError("risk_cap does not go with max_ratio. Leave one out.")
+        if (self.objective_function == "max_return") != (self.max_risk is not None):
+            raise InputError("max_return and max_risk go together. Give both, or neither.")
+        caps = [cap for cap in (self.risk_cap, self.max_risk) if cap is not None]
+        object.__setattr__(self, "risk_cap", min(caps, default=None))
         if self.means.shape != (self.size,):
             raise InputError(f"expected_returns must be {self.size} numbers, one for each asset.")
+
+    def _check_sizes(self) -> None:
+        least = self.min_assets
+        if least is None:
+            return
+        if self.p is None or not isinstance(least, Integral) or not 1 <= least <= self.p:
+            raise InputError(
+                f"min_assets is {least!r}, but it must be a whole number from 1 to p ({self.p})."
+            )
+        if least == self.p:
+            object.__setattr__(self, "min_assets", None)
 
     def _check_covariance(self) -> None:
         given = self.covariance
@@ -174,6 +195,40 @@ class Problem:
     @property
     def size(self) -> int:
         return int(self.returns.shape[1])
+
+    @property
+    def sizes(self) -> range:
+        """How many assets may be held. It is empty without p."""
+        if self.p is None:
+            return range(0)
+        least = self.min_assets or self.p
+        return range(least, max(min(self.p, self.size), least) + 1)
+
+    def allows(self, members: Sequence[int]) -> bool:
+        """Whether this set may be held, as far as that does not depend on its weights."""
+        held = set(members)
+        if len(held) != len(members) or len(held) not in self.sizes or max(held) >= self.size:
+            return False
+        if not held.issuperset(self.required) or not held.isdisjoint(self.excluded):
+            return False
+        is_within_budget = self.clustering_cost(members) <= self.margins.allowed_cost
+        return is_within_budget and not self.mandate.miscounted(tuple(members))
+
+    def of_size(self, p: int) -> Self:
+        """The same with exactly p assets."""
+        return replace(self, p=p, min_assets=None)
+
+    def with_any_size(self) -> Self:
+        """The relaxation with any number of assets, and so without minimum weights or a budget."""
+        return replace(
+            self, p=None, min_assets=None, min_weight=0.0, required=(), clustering_budget=None
+        )
+
+    def least_risk_from(self, floor: float | None) -> Self:
+        """The same limits, but for this floor and no cap, with the least risk as the objective."""
+        return replace(
+            self, objective_function="min_risk", max_risk=None, risk_cap=None, return_floor=floor
+        )
 
     @property
     def factors(self) -> FactorCovariance | None:
@@ -246,6 +301,10 @@ class Problem:
         return self.goal == "risk" and self.objective_function == "max_ratio"
 
     @property
+    def maximises_return(self) -> bool:
+        return self.goal == "risk" and self.objective_function == "max_return"
+
+    @property
     def risk_matters(self) -> bool:
         return self.goal == "risk" or self.risk_cap is not None
 
@@ -273,6 +332,8 @@ class Problem:
         outcomes = self.factors.volatilities[None] if self.factors else self.outcomes
         if self.maximises_ratio:
             return Scaling(outcomes, self.distances, "ratio")
+        if self.maximises_return:
+            return Scaling(outcomes, self.distances, "return")
         return Scaling(outcomes, self.distances, self.goal)
 
     @cached_property
@@ -311,7 +372,9 @@ class Problem:
         return float(self.linear_term @ weights) - self.risk_of(weights)
 
     def objective(self, members: Sequence[int], weights: Floats) -> float:
-        """M(x), F(S), or the ratio. That needs a risk above 0."""
+        """M(x), F(S), the expected return, or the ratio. That needs a risk above 0."""
+        if self.maximises_return:
+            return float(self.means @ weights)
         if self.maximises_ratio:
             return float(self.means @ weights - self.risk_free) / self.risk_of(weights)
         return self.safety(weights) if self.goal == "risk" else self.clustering_cost(members)

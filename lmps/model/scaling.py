@@ -14,7 +14,7 @@ from lmps.arrays import Floats
 class Scaling:
     outcomes: Floats  # [period, asset]
     distances: Floats
-    objective: Literal["risk", "clustering", "ratio"]
+    objective: Literal["risk", "clustering", "ratio", "return"]
 
     @cached_property
     def typical_return(self) -> float:
@@ -32,7 +32,7 @@ class Scaling:
         """The unit of the objective."""
         if self.objective == "ratio":
             return 1.0
-        if self.objective == "risk":
+        if self.objective in ("risk", "return"):
             return self.typical_return
         return self.typical_distance
 

@@ -45,8 +45,10 @@ PROVEN = (Status.OPTIMAL, Status.INFEASIBLE)
 class CutsAndPseudocosts:
     covers: Array  # [cover]: its assets, as bits
     cutoffs: Floats  # for which each cover holds
+    floor_prices: Floats  # in the scores that gave each cover
     pseudocosts: Floats
     kind: int  # of the node LP, in whose units the pseudocosts are
+    diagonal: Floats  # of the perspective cuts; zeros if none has been found
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,8 @@ class Solution:
 
     Attributes:
         status: See `Status`.
-        objective: M(x), which is minus the risk; the ratio; or F(S) if the goal was clustering.
+        objective: M(x), which is minus the risk; the ratio; the expected return; or F(S) if the
+            goal was clustering.
         bound: No feasible portfolio is better than this.
         weights: One for each column. None if there is no portfolio, and `reason` then says why.
         representatives: The chosen columns.

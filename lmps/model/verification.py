@@ -4,6 +4,7 @@ import numpy as np
 
 from lmps import tolerances
 from lmps.arrays import Floats
+from lmps.model.feasibility import size_in_words
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, Status
 
@@ -54,8 +55,8 @@ def breaches(
     mandate = problem.mandate
     checks = {
         "the weights do not sum to 1": abs(weights.sum() - 1) <= near,
-        f"it does not have {problem.p} representatives": problem.p is None
-        or len(held) == len(set(held)) == problem.p,
+        f"it does not have {size_in_words(problem)} representatives": problem.p is None
+        or (len(held) == len(set(held)) and len(held) in problem.sizes),
         "a weight is below its minimum": (weights[held] >= problem.lower[held] - near).all(),
         "a weight is above its maximum": (weights[held] <= problem.upper[held] + near).all(),
         "it lacks a required asset": set(problem.required) <= set(held),

@@ -11,6 +11,7 @@ from math import inf
 
 import numpy as np
 
+from lmps import tolerances
 from lmps.arrays import fingerprint
 from lmps.covariance import Covariance
 from lmps.model.identity import SCOPE_PREFIX, with_budget
@@ -73,6 +74,23 @@ def _scope_up_to_format_4(problem: Problem) -> str:
     if problem.maximises_ratio:
         parts += [problem.objective_function, problem.risk_free]
     return fingerprint(*parts)
+
+
+def at_higher_floor(solution: Solution, problem: Problem, higher: Problem) -> Solution:
+    """A solution of `problem`, as a warm start for one that differs only in a higher floor.
+
+    Its bound still holds. Every score falls by the floor's rise times its price, and so does the
+    cutoff from which a cover holds.
+    """
+    learned = solution.loan.learned
+    if learned and problem.return_floor is not None and higher.return_floor is not None:
+        prices = learned.floor_prices / problem.floor.unit  # for a unit of return
+        rise = higher.return_floor - problem.return_floor
+        cutoffs = learned.cutoffs - prices * rise * (1 - tolerances.ROUND_OFF)
+        learned = replace(learned, cutoffs=cutoffs, floor_prices=prices * higher.floor.unit)
+    elif learned:  # the price of a row of zeros means nothing
+        learned = replace(learned, floor_prices=np.zeros(len(learned.cutoffs)))
+    return replace(solution, loan=WarmStartData(higher.scope, learned, is_trusted=True))
 
 
 def with_tree(solution: Solution, tree: bytes) -> Solution:

@@ -1,6 +1,7 @@
 """Write a certificate, and check one."""
 
 import os
+import time
 from collections.abc import Mapping
 from io import BytesIO
 from pathlib import Path
@@ -17,6 +18,8 @@ from lmps.proof.claims import Claim, refusal
 from lmps.proof.recording import record
 from lmps.proof.steps import for_certificate
 from lmps.settings.solver import SolverOptions
+
+_LEAST_SECONDS = 0.01  # for a tree that begins after the time limit
 
 
 def certify(
@@ -104,8 +107,32 @@ def prove(claim: Claim, time_limit: float) -> dict[str, Array]:
     if obstacle:
         raise CertificateError(obstacle)
     problem, cutoff = claim.search()
-    steps, arrays = record(problem, claim.solution.representatives, cutoff, time_limit)
-    return claim.statement() | arrays | for_certificate(steps, problem)
+    deadline = time.monotonic() + time_limit
+    trees: list[dict[str, Array]] = []
+    shared: dict[str, Array] = {}
+    for one in [problem.of_size(size) for size in problem.sizes] or [problem]:
+        seconds = max(deadline - time.monotonic(), _LEAST_SECONDS) if trees else time_limit
+        steps, arrays = record(one, _some_of(claim.solution, one), cutoff, seconds)
+        trees.append(for_certificate(steps, one))
+        shared |= arrays
+
+    proof = {name: np.concatenate([tree[name] for tree in trees]) for name in trees[0]}
+    if len(trees) > 1:
+        proof["tree_starts"] = np.cumsum(
+            [len(tree["steps"]) for tree in trees[:-1]], dtype=np.int32
+        )
+    no_groups = {"groups": np.zeros(problem.size, np.int32)}
+    return claim.statement() | no_groups | shared | proof
+
+
+def _some_of(solution: Solution, problem: Problem) -> tuple[int, ...]:
+    """A set of the problem's size that is near the solution's, to help the search."""
+    if solution.weights is None or problem.p is None:
+        return ()
+    by_weight = problem.candidates[np.argsort(-solution.weights[problem.candidates], kind="stable")]
+    if len(solution.representatives) == problem.p:
+        return solution.representatives
+    return tuple(dict.fromkeys([*problem.required, *by_weight.tolist()]))[: problem.p]
 
 
 def packed(arrays: Mapping[str, Array]) -> bytes:

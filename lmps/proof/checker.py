@@ -5,8 +5,9 @@ lmps repository describes the format.
 
 A portfolio is a set S of p assets with weights x. M(x) is minus its risk, and F(S) is the summed
 distance of all assets to their nearest one in S. A *rival* is a portfolio within the problem's
-limits that reaches the certificate's level: in M, in F, or in the ratio of its excess return to its
-risk. The certificate's steps show that there is no rival:
+limits that reaches the certificate's level: in M, in F, in its expected return, or in the ratio of
+its excess return to its risk. If p has a range, each size has its own tree of steps. The steps show
+that there is no rival:
 
 - Some derive *rows*, inequalities that every rival meets. Their variables are z (1 for the assets
   in S), x, w (each group of assets' part of F), and ρ (the assets' own part of the volatility).
@@ -48,6 +49,7 @@ MOST_GROUPS = 64  # of assets, each with a w
 MOST_BYTES = 4 * 2**30  # of a file when unpacked, and of the rows held at one time
 LOOSE = 1e-14  # rivals may miss each limit by this share, as p times 1/p is not always 1
 NEAR = 2e-8  # and the certified portfolio by this, in each limit's unit
+NEAR_RETURN = 1e-5  # a gap in the expected return counts as none below this, in a return's unit
 
 
 class RefusedError(Exception):
@@ -129,7 +131,9 @@ class Certificate:
             self.mean_terms = float(np.abs(self.means).max())
         self.goal = str(self.header.get("goal"))
         self.risk = str(self.header.get("risk"))
-        require(self.goal in ("risk", "clustering") and self.risk in MEASURES, "unknown model")
+        require(
+            self.goal in ("risk", "clustering", "return") and self.risk in MEASURES, "unknown model"
+        )
         self.beta = self.number("beta") or 0.0
         self.p = self.header.get("p")
         require(TINY < self.beta <= 1, "its beta is not between 0 and 1")
@@ -146,12 +150,20 @@ class Certificate:
         self.unit = self.outcomes.unit()  # of a return
         self.limits = [kind(self) for kind in LIMITS]
         if self.p is None:  # any number of assets: as if all were in S, at a weight from 0 up
-            is_plain = self.goal == "risk" and self.budget is None and not len(self.counts)
+            is_plain = self.goal != "clustering" and self.budget is None and not len(self.counts)
             require(is_plain and not self.lower.any(), "its model needs a p")
             self.required = ~self.excluded
-        self.set_size = self.p or int(self.required.sum())
+        self.set_size = self.p or int(self.required.sum())  # of the tree that is being checked
+        self.sizes = self._sizes()
         self.span = self.outcomes.span()
         self.noise, self.slip = errors(self.returns.shape, self.span)
+
+    def _sizes(self) -> range:
+        least = self.header.get("min_assets")
+        if least is None:
+            return range(self.set_size, self.set_size + 1)
+        require(type(least) is int and 0 < least <= (self.p or 0), "its min_assets is wrong")
+        return range(least, max(min(self.set_size, self.size), least) + 1)
 
     def array(self, name: str, kind: str, *shape: int | None) -> Array:
         found = self.arrays.get(name, np.zeros((0, 0, 0)))
@@ -509,9 +521,13 @@ class ReturnFloor(Limit):
         return [Miss("return floor", -float(excess @ x), max(self.c.unit, *np.abs(excess)))]
 
     def fixed_rows(self, rows: "Rows") -> list[Array]:
-        if self.least is None:
+        """If the expected return is the goal, a rival reaches the level too."""
+        c = self.c
+        level = c.level if c.goal == "return" else None
+        least = max((floor for floor in (self.least, level) if floor is not None), default=None)
+        if least is None:
             return [rows.row(0.0)]
-        return [rows.row(0.0, self.c.mean_terms + abs(self.least), x=self.c.means - self.least)]
+        return [rows.row(0.0, c.mean_terms + abs(least), x=c.means - least)]
 
 
 class LinearLimits(Limit):
@@ -570,7 +586,7 @@ LIMITS: list[type[Limit]] = [ReturnFloor, LinearLimits, Turnover]  # in the orde
 
 
 class Verdict(NamedTuple):
-    objective: float  # M, F, or the ratio
+    objective: float  # M, F, the expected return, or the ratio
     gap: float  # no rival is better by this much
     miss: float  # the most by which the portfolio misses a limit
 
@@ -580,7 +596,8 @@ def check_portfolio(c: Certificate, level: float) -> Verdict:
     x = c.weights
     held = c.members
     unit = c.unit
-    require(held.any() and c.p in (None, held.sum()), "the portfolio does not hold p assets")
+    has_size = c.p is None or int(held.sum()) in c.sizes
+    require(held.any() and has_size, "the portfolio does not hold p assets")
     require(not x[~held].any() and x.min() >= 0, "the portfolio breaks its weights")
     require(c.p is None or held[c.required].all(), "the portfolio breaks its required assets")
     require(not held[c.excluded].any(), "the portfolio breaks its excluded assets")
@@ -605,6 +622,10 @@ def check_portfolio(c: Certificate, level: float) -> Verdict:
         value = cost
         gap = cost * (1 + c.noise) - level
         margin = 2 * NEAR * (float(c.distances.mean()) or 1.0)
+    if c.goal == "return":
+        value = float(c.means @ x)
+        gap = level - value + 2 * c.noise * c.mean_terms
+        margin = NEAR_RETURN * unit + 4 * c.noise * c.mean_terms
     if c.risk_free is not None:
         risk = -value
         gain = float((c.means - c.risk_free) @ x)
@@ -639,7 +660,7 @@ class Rows:
         # M is still at least the worst single asset's, because it is concave.
         by_risk = c.goal == "risk"
         safety_level = c.level if by_risk else None
-        cost_level = None if by_risk else c.level
+        cost_level = c.level if c.goal == "clustering" else None
         floors = [v for v in (safety_level, c.cap and -c.cap) if v is not None]
         worst = c.outcomes.worst_safety() if not by_risk or not floors else -np.inf
         self.least_safety = max([worst - c.slip, *floors])
@@ -698,7 +719,10 @@ class Rows:
 
     def partial_gradient(self, y: Array) -> Array:
         """σ(x) = sqrt(x·Qx + ρ²) ≥ y·Qx + sqrt(1 − y·Qy) ρ, where ρ² is Σ d_j x_j²."""
-        require("diagonal" in self.c.arrays and isinstance(self.c.outcomes, Scenarios), "it has no diagonal")
+        require(
+            "diagonal" in self.c.arrays and isinstance(self.c.outcomes, Scenarios),
+            "it has no diagonal",
+        )
         split = self.c.outcomes.split
         reach = np.abs(y) @ split.reaches
         slopes = split.times_common(y)
@@ -887,7 +911,8 @@ def scale_for(rows: Rows, cutoff: float) -> Scale:
     least = max(float(a.min()), gap)
     most = max(float(a.max()), least)
     require(least > 1 / LARGEST, "its cutoff is too high")
-    return Scale(a, least, most, (1 + c.noise) - gap / (most if gap > 0 else least))
+    worst = most if gap > 0 else least
+    return Scale(a, least, most, (1 + c.noise) - gap / worst)
 
 
 def tangent(rows: Rows, pruner: Pruner, indices: Array, values: Array) -> Array:
@@ -1075,18 +1100,42 @@ class Replay:
             self.known.pop(self.local.pop(), None)
 
 
-def check_tree(c: Certificate) -> int:
-    """Returns the number of leaves."""
+def check_trees(c: Certificate) -> int:
+    """Check the tree of each size. Returns the number of leaves."""
     steps = c.array("steps", "i4", None, 3)
     indices = c.array("indices", "i4", None)
     values = c.array("values", "f8", None)
-    tree = Replay(c)
-    kinds = steps[:, 0]
-    lengths = steps[:, 2].astype(np.int64)
-    counts = np.where(kinds == BENDERS, 0, lengths)  # of its values
+    lengths, counts = entries_of(steps)
     fits = (lengths >= 0).all() and (lengths.sum(), counts.sum()) == (len(indices), len(values))
     require(fits, "its steps do not match their indices and values")
-    sums = np.isin(kinds, SUMS)
+
+    starts = np.zeros(0, int)  # of the trees after the first
+    if len(c.sizes) > 1:
+        starts = within(c.array("tree_starts", "i4", len(c.sizes) - 1), len(steps))
+        require((np.diff(starts, prepend=0) > 0).all(), "its trees are out of order")
+    trees = zip(
+        np.split(steps, starts),
+        np.split(indices, np.cumsum(lengths)[starts - 1]),
+        np.split(values, np.cumsum(counts)[starts - 1]),
+        strict=True,
+    )
+    leaves = 0
+    for size, tree in zip(c.sizes, trees, strict=True):
+        c.set_size = size
+        leaves += check_tree(c, *tree)
+    return leaves
+
+
+def entries_of(steps: Array) -> tuple[Array, Array]:
+    """How many indices and how many values each step has."""
+    lengths = steps[:, 2].astype(np.int64)
+    return lengths, np.where(steps[:, 0] == BENDERS, 0, lengths)
+
+
+def check_tree(c: Certificate, steps: Array, indices: Array, values: Array) -> int:
+    tree = Replay(c)
+    lengths, counts = entries_of(steps)
+    sums = np.isin(steps[:, 0], SUMS)
     used = within(indices[np.repeat(sums, lengths)], tree.count + len(steps))
     uses = np.bincount(used, minlength=tree.count + len(steps))  # so that rows go once used up
     first = start = 0
@@ -1131,9 +1180,10 @@ def statement(c: Certificate, verdict: Verdict | None, leaves: int) -> str:
         counts["required"] = int(c.required.sum())
     counts["excluded"] = int(c.excluded.sum())
     limits += [f"{name}: {count}" for name, count in counts.items() if count]
+    size = f"{c.sizes[0]} to {c.p}" if c.header.get("min_assets") else c.p
     return (
         f"Data: {data}, SHA-256 {c.data}.\n"
-        f"Portfolios: {c.p or 'any number of'} assets, long only; {'; '.join(limits)}. "
+        f"Portfolios: {size or 'any number of'} assets, long only; {'; '.join(limits)}. "
         f"Risk: {risk}.\nProven, over {leaves} leaves: {conclusion(c, verdict)}"
     )
 
@@ -1144,6 +1194,9 @@ def conclusion(c: Certificate, verdict: Verdict | None) -> str:
     name = "a risk" if c.goal == "risk" else "an F"
     sign = -1 if c.goal == "risk" else 1
     beyond = "or less"
+    if c.goal == "return":
+        name = "a mean return"
+        beyond = "or more"
     if c.risk_free is not None:
         name = f"a ratio of the mean return above {c.risk_free!r} to the risk"
         sign = 1
@@ -1171,7 +1224,7 @@ def check(certificate: Certificate) -> str:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
             level = certificate.level
             verdict = None if level is None else check_portfolio(certificate, level)
-            return statement(certificate, verdict, check_tree(certificate))
+            return statement(certificate, verdict, check_trees(certificate))
     except (FloatingPointError, MemoryError) as error:
         raise RefusedError(f"its numbers are out of range: {error}") from error
 

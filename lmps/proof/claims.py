@@ -61,7 +61,7 @@ class Claim(NamedTuple):
         if objective is None or bound is None:
             return -np.inf, None
         allowed = self.tolerance * abs(objective)
-        unit = problem.margins.resolution / tolerances.NEGLIGIBLE
+        unit = problem.margins.resolution / tolerances.NEGLIGIBLE  # larger for the expected return
         aimed, stated = (share * allowed for share in tolerances.CERTIFIED_SHARES)
         aimed = max(aimed, abs(bound - objective), tolerances.CUTOFF_MARGIN * unit)
         if problem.goal == "clustering":  # the checker's unit is the mean itself
@@ -76,8 +76,12 @@ class Claim(NamedTuple):
         """The problem in which the proof is that no merit passes this cutoff.
 
         For a ratio, it is Dinkelbach's at the level, and the cutoff leaves the checker its room.
+        For the expected return, it is the least risk near the level, and the cutoff is the cap.
         """
         aimed, level = self.levels()
+        if self.problem.maximises_return:
+            floor = self.problem.return_floor if level is None else aimed
+            return self.problem.least_risk_from(floor), -self.problem.margins.allowed_risk
         risk = self.solution.risk
         if not self.problem.maximises_ratio or level is None or risk is None:
             return self.stated, aimed
@@ -141,7 +145,10 @@ class Claim(NamedTuple):
         for limit in problem.mandate.nonlinear:
             numbers |= limit.stated().numbers
         names = {"format": FORMAT, "data": digest(**self.data())}
-        model = {"goal": problem.goal, "risk": problem.risk.name, "p": problem.p and int(problem.p)}
+        goal = "return" if problem.maximises_return else problem.goal
+        model = {"goal": goal, "risk": problem.risk.name, "p": problem.p and int(problem.p)}
+        if problem.min_assets is not None:
+            model["min_assets"] = int(problem.min_assets)
         return names | model | {name: _plain(number) for name, number in numbers.items()}
 
     def data(self) -> dict[str, Array]:
@@ -161,6 +168,7 @@ class Claim(NamedTuple):
         assets = np.arange(size)
         periods = len(self.data()["returns"])
         is_sample = problem.covariance is None
+        probabilities = problem.probabilities if is_sample else None
         has_index = is_sample and problem.index is not None
         linear = [side for limit in mandate.linear for side in limit.sides()]
         counts = [side for limit in mandate.counts for side in reversed(limit.sides())]
@@ -172,7 +180,7 @@ class Claim(NamedTuple):
 
         arrays: dict[str, Array] = {
             "index": index,
-            "probabilities": scenario_weights(problem.probabilities if is_sample else None, periods),
+            "probabilities": scenario_weights(probabilities, periods),
             "min_weight": problem.lower,
             "max_weight": problem.upper,
             "required": np.isin(assets, problem.required),

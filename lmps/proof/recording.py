@@ -14,7 +14,7 @@ from lmps.model.ratio import Parametric
 from lmps.proof import checker
 from lmps.proof.steps import ProofSteps, given_units
 from lmps.settings.solver import SolverOptions
-from lmps.solver.kernels import proof_log, tuning
+from lmps.solver.kernels import proof_log
 from lmps.solver.kernels.proof_log import ProofLog
 from lmps.solver.search.all_sets import seconds_for_all_sets, sets_of_interest, tree_seconds_before
 from lmps.solver.search.evaluator import SetEvaluator
@@ -70,7 +70,7 @@ def record(
 
     The steps are in the kernels' units.
     """
-    arrays: dict[str, Array] = {"groups": np.zeros(problem.size, np.int32)}
+    arrays: dict[str, Array] = {}
     if evident_conflict(replace(problem, return_floor=None)):  # the weights cannot sum to 1
         rows = proof_log.INVESTED, proof_log.NOT_MORE
         pruning = ProofSteps.of([(checker.PRUNE, {row: 1.0}) for row in rows])
@@ -91,7 +91,7 @@ def record(
             control.is_done = lambda: state.merit > cutoff
             space = Workspace(evaluator, problem.p)
             is_finished = _search(space, recorder, members, cutoff)
-            arrays["groups"][:] = space.network.group
+            arrays["groups"] = space.network.group.astype(np.int32)
             diagonal = evaluator.assets.variance.diagonal
             if diagonal.any() and not problem.factors:
                 arrays["diagonal"] = diagonal * problem.scaling.typical_return**2

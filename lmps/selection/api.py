@@ -4,10 +4,12 @@ from collections.abc import Iterable
 from os import PathLike
 from typing import Any
 
-from lmps.errors import CertificateError
+from lmps.arguments import several, whole
+from lmps.errors import CertificateError, InputError
 from lmps.model.solution import no_portfolio
 from lmps.proof.certify import writable
 from lmps.selection.chain import run_chain
+from lmps.selection.efficient import efficient_points
 from lmps.selection.frontier import trace_frontier
 from lmps.selection.instance import GAMMA, RISK_CAP, Data, Instance, P, build_instance
 from lmps.selection.modelling import Settings
@@ -149,6 +151,55 @@ def frontier(
     instance = build_instance(data, p, in_sample, settings)
     portfolios, _ = frontier_of(instance)
     return portfolios
+
+
+@shows(Settings, SolverOptions, ReadOptions, SideData, also=[P])
+def efficient_frontier(
+    data: Data,
+    p: int,
+    gamma: float | Iterable[float] = 0,
+    points: int = 20,
+    *,
+    in_sample: int | None = None,
+    **settings: Any,
+) -> list[Portfolio]:
+    """Find the least risk at evenly spaced floors, from the safest portfolio's return to the most.
+
+    Each point is what `select` gives at its floor. The frontier has no other floor, unless you set
+    `return_floor` as its lowest.
+
+    Args:
+        data: Prices or returns, with a row for each period and a column for each asset: a file, a
+            table, a `Market`, or `Moments`.
+        p: The number of assets to hold.
+        gamma: From 0 (risk only) to 1 (the best clustering), or a list for a frontier of each.
+        points: The number of floors.
+        in_sample: Use only this many returns, the last ones. The default is all of them.
+
+    Returns:
+        A list of `Portfolio`: for each γ in turn, from the least risk to the greatest return.
+
+    Raises:
+        InputError: The data or a setting is wrong.
+        InfeasibleError: No portfolio meets the limits.
+        TimeLimitError: None was found in time. It is a kind of `InfeasibleError`.
+
+    Example:
+        >>> import lmps
+        >>> market = lmps.read_market("skfolio:sp500", frequency="weekly", start="2020-01-01")
+        >>> safest, *_, richest = lmps.efficient_frontier(market, 4, points=5)
+        >>> safest.risk < richest.risk and safest.expected_return < richest.expected_return
+        True
+    """
+    instance = build_instance(data, p, in_sample, {"return_floor": "none"} | settings)
+    return efficient_frontier_of(instance, gamma, points)
+
+
+def efficient_frontier_of(instance: Instance, gamma: Any, points: int) -> list[Portfolio]:
+    gammas = list(dict.fromkeys(GAMMA.checked(one) for one in several("gamma", gamma)))
+    if not gammas or None in gammas:
+        raise InputError("gamma must be a number from 0 to 1, or a list of such numbers.")
+    return efficient_points(instance, gammas, whole("points", points, least=2))
 
 
 def frontier_of(instance: Instance) -> tuple[list[Portfolio], bool]:

@@ -154,7 +154,7 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
         settings = {name: getattr(self, name) for name in ("p", "gamma", "risk_cap", *_SETTINGS)}
         if self.turnover_limit is None:  # skfolio passes them on for its own costs too
             del settings["previous_weights"], settings["previous_weights_format"]
-        for name in ("risk_cap", "return_floor", "risk_free"):
+        for name in ("risk_cap", "max_risk", "return_floor", "risk_free"):
             if isinstance(settings[name], Real):
                 settings[name] /= scale
         if settings["risk_cap"] is not None:
@@ -166,6 +166,8 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
         if P.checked(self.p) > size:
             warnings.warn(f"p is {settings['p']}, so all {size} assets are held.", stacklevel=4)
             settings["p"] = size
+            if isinstance(self.min_assets, Real):
+                settings["min_assets"] = min(self.min_assets, size)
         return settings
 
     def _select(self, market: Market, settings: dict[str, Any]) -> Portfolio:

@@ -1,4 +1,4 @@
-"""A window's factor model: its principal components, or the user's, against the index if need be."""
+"""A window's factor model, from its principal components or the user, and the index's weights."""
 
 from collections.abc import Mapping
 from typing import Any

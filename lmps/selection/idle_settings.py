@@ -47,7 +47,8 @@ def warn_of_hindsight(settings: Settings) -> None:
     """For a backtest, whose side files have been read."""
     undated = {
         "expected_returns": isinstance(settings.expected_returns, Mapping),
-        "covariance": not isinstance(settings.covariance, str) and not is_estimator(settings.covariance),
+        "covariance": not isinstance(settings.covariance, str)
+        and not is_estimator(settings.covariance),
         "index_weights": isinstance(settings.index_weights, Mapping) and settings.relative,
     }
     for name, is_undated in undated.items():
@@ -70,7 +71,7 @@ def _of_model(settings: Settings, windows: int) -> Iterator[str]:
         and is_unfloored
         and settings.objective_function == "min_risk"
     ):
-        yield "expected_returns has no effect without a return_floor or max_ratio."
+        yield "expected_returns has no effect without a return_floor, max_ratio or max_return."
     if settings.turnover_limit is not None and settings.previous_weights is None and windows == 1:
         yield "turnover_limit has no effect without holdings to start from. Set previous_weights."
     if settings.relax_turnover and settings.turnover_limit is None:
@@ -85,7 +86,7 @@ def _of_factors(settings: Settings) -> Iterator[str]:
         yield "factors has no effect without covariance pca."
     may_have_factors = settings.has_factor_model or is_estimator(settings.covariance)
     if settings.index_weights is not None and not (settings.relative and may_have_factors):
-        yield "index_weights has no effect without relative and a factor model, such as covariance pca."
+        yield "index_weights has no effect without relative and a factor model, such as pca."
 
 
 def _of_solver(settings: Settings, options: SolverOptions) -> Iterator[str]:

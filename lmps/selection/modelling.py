@@ -187,6 +187,7 @@ class Settings(ModelSettings):
             allowed -= too_small.difference(self.required)
         excluded = [j for j, name in enumerate(assets) if name not in allowed]
         expected = self._expected_returns(window)
+        min_assets = None if p is None else self.min_assets
         covariance = None
         wants_ratio = self.objective_function == "max_ratio"
         if isinstance(self.measure, Volatility):
@@ -208,6 +209,8 @@ class Settings(ModelSettings):
             expected_returns=expected,
             objective_function=self.objective_function,
             risk_free=risk_free_of(window, probabilities) if wants_ratio else 0.0,
+            max_risk=self.max_risk,
+            min_assets=min_assets,
         )
 
     def _floor(

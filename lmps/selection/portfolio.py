@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from html import escape
+from math import nan
 from typing import Any
 
 import numpy as np
@@ -24,18 +25,19 @@ class Portfolio:
     """The chosen assets with their weights, and what is proven about them.
 
     Attributes:
-        weights: A Series of the p assets' weights, which sum to 1.
+        weights: A Series of the held assets' weights, which sum to 1.
         clusters: For every asset of the window, the chosen asset that represents it.
         status: Whether it is proven optimal; see `Status`.
         risk: Its risk in the window, per period, as a fraction.
+        expected_return: Its expected return, likewise.
         f_p: F, the summed distance from every asset to its representative.
         f_limit: The most that F was allowed to be. γ = 0 has no such limit.
-        objective: What was optimised: minus the risk, the ratio under `max_ratio`, or F for the
-            models `p_median` and `risk_capped`.
+        objective: What was optimised: minus the risk, the ratio under `max_ratio`, the expected
+            return under `max_return`, or F for the models `p_median` and `risk_capped`.
         bound: No portfolio within the limits has a better objective.
         gap: The distance between the two, as a share of the objective.
         model: `unified`, `cvar_cc`, `p_median` or `risk_capped`.
-        p: The number of assets.
+        p: The number of assets that it holds.
         gamma: The γ of a `unified` portfolio.
         seconds: The time of all the solves that it took, its anchors included. In the list that
             `chain` or `frontier` returns, each portfolio has the time of its own solve.
@@ -46,6 +48,9 @@ class Portfolio:
         turnover_limit: The limit that applied to those trades.
         log: The solver's log, if one was asked for.
         notes: How the groups, the holdings and the prices were read.
+        return_floor: The least expected return that it had to reach.
+        is_dominated: On an efficient frontier, whether another point with the same γ is better in
+            risk or in return, and no worse in the other.
 
     Example:
         >>> import lmps
@@ -75,6 +80,9 @@ class Portfolio:
     trades: "pd.Series[float] | None" = field(default=None, repr=False)
     turnover_limit: float | None = field(default=None, repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)
+    expected_return: float = nan
+    return_floor: float | None = field(default=None, repr=False)
+    is_dominated: bool = field(default=False, repr=False)
     _trading: tuple[Account, Limits] | None = field(default=None, repr=False)
 
     def _repr_html_(self) -> str:
@@ -122,7 +130,7 @@ class Portfolio:
 
     def _account(self, capital: float | None, prices: Any) -> tuple[Account, Limits]:
         if self._trading is None:
-            raise InputError("This portfolio does not come from select, chain or frontier.")
+            raise InputError("This portfolio does not come from select, a chain or a frontier.")
         account, limits = self._trading
         if capital is not None:
             account = replace(account, capital=OrderSettings(capital=capital).capital)
@@ -169,4 +177,6 @@ def name_solution(
         dropped=window.dropped,
         log=solution.log,
         turnover_limit=problem.turnover_limit,
+        expected_return=float(problem.means @ weights),
+        return_floor=problem.return_floor,
     )

@@ -19,7 +19,7 @@ from lmps.settings.values import (
 )
 
 WeightLimit = float | Mapping[str, float] | None
-ObjectiveFunction = Literal["min_risk", "max_ratio"]
+ObjectiveFunction = Literal["min_risk", "max_ratio", "max_return"]
 RISK_ALIASES = {"variance": "volatility"}
 GAMMAS = tuple(step / 10 for step in range(1, 11))  # of a chain, and of a grid
 
@@ -57,7 +57,14 @@ class ModelSettings(Declared):
     objective_function: ObjectiveFunction = declare(
         "min_risk",
         choice(ObjectiveFunction),
-        "min_risk, or max_ratio: the expected return above risk_free, over the risk.",
+        "min_risk; max_ratio: the expected return above risk_free, over the risk; or max_return: "
+        "the greatest expected return within max_risk.",
+    )
+    max_risk: float | None = declare(
+        None, number(), "The most risk that max_return may take, per period and as a fraction."
+    )
+    min_assets: int | None = declare(
+        None, whole(1), "Hold from this many to p assets. By default, exactly p are held."
     )
     covariance: Any = declare(
         "sample",
@@ -182,6 +189,15 @@ class ModelSettings(Declared):
         super().__post_init__()
         if self.decay is not None and self.probabilities is not None:
             raise InputError("decay cannot go with probabilities. Leave one out.")
+        if self.objective_function == "max_return" and self.max_risk is None:
+            raise InputError(
+                "max_return needs max_risk, the most risk per period that it may take."
+            )
+        if self.objective_function != "max_return" and self.max_risk is not None:
+            raise InputError(
+                "max_risk needs objective_function max_return. For the best clustering within a "
+                "risk, set risk_cap."
+            )
         both = set(self.required) & set(self.excluded)
         if both:
             raise InputError(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from lmps.model.feasibility import size_in_words
 from lmps.model.problem import Problem
 from lmps.model.solution import Status, relative_gap
 from lmps.settings.solver import SolverOptions
@@ -48,8 +49,8 @@ class SolveLog:
     ) -> str:
         """The log: the problem, a line for each point, the outcome, and what SCIP printed."""
         lines = [
-            f"{problem.size} assets, {len(problem.returns)} periods, p = {problem.p}, risk "
-            f"{problem.risk.name}, goal {problem.goal}, budget {problem.clustering_budget}",
+            f"{problem.size} assets, {len(problem.returns)} periods, p = {size_in_words(problem)}, "
+            f"risk {problem.risk.name}, goal {problem.goal}, budget {problem.clustering_budget}",
             f"formulation {options.formulation}, time limit {options.time_limit:g} s, tolerance "
             f"{options.tolerance:g}",
             *(f"SCIP parameter {name} = {value}" for name, value in (options.scip or {}).items()),

@@ -5,7 +5,6 @@ searches for one, with λ just above the incumbent's ratio. A step that soon fin
 and the step that finds none is the proof.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from math import inf
 
@@ -17,10 +16,7 @@ from lmps.model.problem import Problem
 from lmps.model.ratio import Parametric, beating_risk_free
 from lmps.solver.kernels import tuning
 from lmps.solver.state import SolveState
-
-Hints = list[tuple[int, ...]]  # sets to try; the first is the caller's start
-Search = Callable[[SolveState, Hints], None]
-_FINEST = 1e-7  # tolerance of a step, whose cutoff comes from its λ
+from lmps.solver.step import FINEST, Hints, Search, Step
 
 
 def maximise_ratio(state: SolveState, hints: Hints, search: Search) -> None:
@@ -34,11 +30,8 @@ def maximise_ratio(state: SolveState, hints: Hints, search: Search) -> None:
     while state.remaining > 0 and not state.is_settled:
         before = state.merit
         step = _Step(problem, state, least_risk)
-        search(step, [*hints, state.members])
-        step.report()
+        step.run(search, [*hints, state.members])
         state.end_phase("search")
-        if state.warm_start == "rejected" and step.warm_start == "accepted":
-            state.warm_start = "accepted"
         if step.weights is not None and step.is_riskless:
             _stop_at_no_risk(state, step.weights)
             return
@@ -55,13 +48,7 @@ def _least_risk(problem: Problem, state: SolveState, search: Search) -> float:
 
     It turns a step's bound into one on the ratio.
     """
-    problem = replace(
-        beating_risk_free(problem),
-        p=None,
-        min_weight=0.0,
-        required=(),
-        clustering_budget=None,
-    )
+    problem = beating_risk_free(problem).with_any_size()
     limit = tuning.LEAST_RISK_SHARE * state.options.time_limit
     relaxed = SolveState(problem, replace(state.options, time_limit=limit, log=False))
     search(relaxed, [])
@@ -101,8 +88,8 @@ def _stop_at_no_risk(state: SolveState, weights: Floats) -> None:
     )
 
 
-class _Step(SolveState):
-    """One step of the method. It runs on the clock of the `whole` solve, and reports to that."""
+class _Step(Step):
+    """One step of the method."""
 
     def __init__(self, problem: Problem, whole: SolveState, least_risk: float) -> None:
         unit = problem.scaling.typical_return
@@ -114,11 +101,8 @@ class _Step(SolveState):
             margin = max(whole.margins()[0], 2 * tolerances.CUTOFF_MARGIN * unit / risk)
             ratio = whole.merit * (1 + margin)
         self.parametric = Parametric.of(problem, ratio, risk)
-        super().__init__(self.parametric, replace(whole.options, tolerance=_FINEST))
-        self.whole = whole
+        super().__init__(self.parametric, whole, FINEST)
         self.least_risk = least_risk
-        self.nodes_before = whole.nodes
-        self.started = whole.started
         self.target = -inf if whole.weights is None else -risk
         self._passed_on = -inf  # the merit of the last portfolio that the whole solve got
 
@@ -129,10 +113,6 @@ class _Step(SolveState):
         return self.weights is not None and self.problem.risk_of(self.weights) <= least
 
     @property
-    def remaining(self) -> float:
-        return self.whole.remaining
-
-    @property
     def is_settled(self) -> bool:
         """Whether the step is over.
 
@@ -140,18 +120,10 @@ class _Step(SolveState):
         """
         is_young = "start" in self.log.phases and self.nodes < tuning.YOUNG_NODES
         is_outdated = is_young and self.merit > self.target
-        is_closed = self.bound <= self.target + tolerances.ROUND_OFF * self.problem.scaling.unit
-        return is_outdated or is_closed or super().is_settled
+        return is_outdated or self.is_closed or super().is_settled
 
-    @property
-    def is_proven(self) -> bool:
-        return self.is_settled or super().is_proven or self.whole.is_proven
-
-    def report(self) -> None:
-        """Pass the portfolio and the bound on to the whole solve.
-
-        If excess / λ − risk ≤ over for all portfolios, their ratio is at most λ (1 + over / risk).
-        """
+    def pass_on(self) -> None:
+        """If excess / λ − risk ≤ over for all, their ratio is at most λ (1 + over / risk)."""
         whole = self.whole
         ratio = self.parametric.ratio
         members, weights = self.portfolio
@@ -164,6 +136,3 @@ class _Step(SolveState):
             whole.limit(ratio)
         elif over > 0 and self.least_risk > 0:
             whole.limit(ratio * (1 + over / self.least_risk))
-        whole.nodes = self.nodes_before + self.nodes
-        whole.log.scip_output = self.log.scip_output
-        whole.report()

@@ -9,12 +9,14 @@ from math import inf
 from lmps.errors import InputError
 from lmps.model.feasibility import evident_conflict
 from lmps.model.problem import Problem
+from lmps.model.saved_tree import SavedTree
 from lmps.model.solution import CutsAndPseudocosts, Solution
 from lmps.model.warm_start import usable_tree, usable_warm_start
 from lmps.settings.solver import SolverOptions
 from lmps.solver.compilation import call_entries, compile_if_needed
+from lmps.solver.greatest_return import maximise_return
 from lmps.solver.kernels import tuning
-from lmps.solver.ratio import Hints, maximise_ratio
+from lmps.solver.ratio import maximise_ratio
 from lmps.solver.scip import master
 from lmps.solver.scip.child_process import run_in_child
 from lmps.solver.scip.common import scip_log
@@ -33,7 +35,9 @@ from lmps.solver.search.parallel import search_in_parallel, thread_count
 from lmps.solver.search.probing import DepthFirstSearch
 from lmps.solver.search.subtrees import can_resume
 from lmps.solver.search.workspace import Workspace
+from lmps.solver.sizes import search_sizes
 from lmps.solver.state import OutOfTimeError, SolveState
+from lmps.solver.step import Hints
 from lmps.solver.stopping import StopControl
 
 
@@ -103,6 +107,8 @@ def _solve(state: SolveState, start: Sequence[int] | None, related: Sequence[Sol
 
     if problem.maximises_ratio:
         maximise_ratio(state, hints, _search)
+    elif problem.maximises_return:
+        maximise_return(state, hints, _search)
     else:
         state.resumes = usable_tree(problem, related)
         _search(state, hints, learned)
@@ -118,6 +124,9 @@ def _search(state: SolveState, hints: Hints, learned: CutsAndPseudocosts | None 
     problem = state.problem
     if state.options.formulation == "paper":
         _solve_printed(state, hints)
+        return
+    if problem.min_assets is not None:
+        search_sizes(state, hints, learned, _search)
         return
     control = StopControl(state)
     with control.watching(), suppress(OutOfTimeError):
@@ -165,15 +174,24 @@ def _solve_compiled(control: StopControl, hints: Hints, learned: CutsAndPseudoco
     if not (saved or control.is_done()):
         starts.follow_swap_prices(space)
     state.end_phase("start")
-    if not (saved or state.is_heuristic or control.is_done()):
-        _try_all_sets(space)
+    _search_tree(space, saved)
+
+
+def _search_tree(space: Workspace, saved: SavedTree | None) -> None:
+    control = space.control
+    state = space.state
+    problem = space.problem
     if state.is_heuristic:
         if not control.is_done():
             starts.dive(space)
         # From here on, it needs the tree only if it has found no portfolio at all.
         control.is_done = lambda: state.weights is not None or state.is_proven
+    elif not (saved or control.is_done()):
+        _try_all_sets(space)
     if control.is_done() or state.remaining <= 0:
+        state.learned = space.learned() if space.has_searched else None
         return
+
     threads = thread_count(problem, state.options)
     if saved:  # the earlier solve has searched around this incumbent
         space.tabu.last_gain -= tuning.RESUMED_PATIENCES * space.tabu.patience
@@ -220,10 +238,6 @@ def _find_start(space: Workspace) -> None:
 
 
 def _try_hints(state: SolveState, hints: Hints, try_set: Callable[[Sequence[int]], bool]) -> None:
-    problem = state.problem
     for members in dict.fromkeys(hints):
-        held = set(members)
-        fits = len(held) == len(members) == problem.p and max(held) < problem.size
-        allowed = held.issuperset(problem.required) and held.isdisjoint(problem.excluded)
-        if fits and allowed and try_set(members) and members == hints[0]:
+        if state.problem.allows(members) and try_set(members) and members == hints[0]:
             state.warm_start = "accepted"

@@ -101,11 +101,20 @@ class SolveState:
         return share * self.options.tolerance, absolute
 
     @property
+    def margin(self) -> float:
+        """The larger of the `margins`, in the problem's units. There must be a portfolio."""
+        relative, absolute = self.margins()
+        return max(relative * abs(self.merit), absolute * self.problem.scaling.unit)
+
+    @property
+    def cutoff(self) -> float:
+        """The merit that a better portfolio must pass."""
+        return -inf if self.weights is None else self.merit + self.margin
+
+    @property
     def is_settled(self) -> bool:
         """Whether the portfolio in hand meets the bound as closely as the search would."""
-        relative, absolute = self.margins()
-        margin = max(relative * abs(self.merit), absolute * self.problem.scaling.unit)
-        return self.weights is not None and self.bound - self.merit <= 1.005 * margin
+        return self.weights is not None and self.bound - self.merit <= 1.005 * self.margin
 
     @property
     def is_proven(self) -> bool:

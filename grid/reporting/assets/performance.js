@@ -87,6 +87,7 @@ function risksRow(study, strategy) {
     element("td", shade(strategy.marks), strategy.name + strategy.marks),
     percent(strategy.predicted_risk, 2),
     percent(strategy.realised_risk, 2),
+    fixed(strategy.assets, 1),
     percent(strategy.kept, 0),
   ];
   if (study.has_draws) {
@@ -96,7 +97,7 @@ function risksRow(study, strategy) {
 }
 
 function risks({ study, strategy }) {
-  const header = ["Strategy", `Predicted ${study.risk_name}`, "Realised", "Kept"];
+  const header = ["Strategy", `Predicted ${study.risk_name}`, "Realised", "Assets held", "Kept"];
   if (study.has_draws) header.push("Beats random in Sharpe", "In risk");
 
   const others = strategy.shown_beside.map((index) => study.strategies[index]);

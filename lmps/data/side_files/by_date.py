@@ -28,7 +28,7 @@ class Written(NamedTuple):
 def read_by_date(
     given: Any, spec: FileFormat, names: Names, notes: list[str], kind: str
 ) -> Written:
-    """`kind` is "forecast" or "weight". Of several columns, that with a weight's header is taken."""
+    """`kind` is "forecast" or "weight". A weight is first sought by its header."""
     if not is_table(given):
         given = from_json(given)
         if isinstance(given, Mapping | pd.Series):

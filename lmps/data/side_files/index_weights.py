@@ -19,7 +19,7 @@ _ENOUGH = 0.9  # of the index, which the market's assets should hold
 def read_index_weights(
     given: Any, names: Names, file_format: Format, notes: list[str]
 ) -> dict[str, float] | pd.DataFrame:
-    """Each window scales them to sum to 1, so they may be in any unit, and market values will do."""
+    """Each window scales them to sum to 1, so any unit will do, and so will market values."""
     spec = FileFormat("index_weights", file_format)
     own: list[str] = []
     with spec.naming(given):
@@ -29,7 +29,9 @@ def read_index_weights(
             short = values.columns[(values < 0).any()][0]
             raise InputError(f"It is negative for {short}, and an index's weights cannot be.")
         if not (values > 0).any(axis=None):
-            raise InputError(f"It has a weight for no asset of the market, such as {names.assets[0]}.")
+            raise InputError(
+                f"It has a weight for no asset of the market, such as {names.assets[0]}."
+            )
 
     total = float(values.sum(axis=1).median())
     whole = next((whole for whole in _WHOLES if total <= _ROUNDING * whole), total)

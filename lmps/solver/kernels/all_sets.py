@@ -1,8 +1,8 @@
-"""Under the volatility, go through all sets of a few assets, and list those that may be of interest.
+"""Under the volatility, go through all sets of a few assets, and list any of interest.
 
 A portfolio reaches the cutoff if σ(x) ≤ c·x, for c = linear term − cutoff. None on a set S does if
-the matrix [[G_S, c_S], [c_S, 1]] is positive definite. Cholesky's method tests that. Sets that begin
-with the same assets share its first steps, and the last two steps are in closed form.
+the matrix [[G_S, c_S], [c_S, 1]] is positive definite. Cholesky's method tests that. Sets that
+begin alike share its first steps, and the last two steps are in closed form.
 """
 
 from typing import Self

@@ -103,7 +103,7 @@ def _returns(problem: Problem) -> Floats:
         return np.zeros((0, problem.size))
     if problem.linear_term is None:
         return problem.outcomes / unit
-    return np.vstack([problem.outcomes, problem.linear_term]) / unit
+    return np.asarray(np.vstack([problem.outcomes, problem.linear_term]) / unit)
 
 
 def _ceilings(problem: Problem) -> Floats:

@@ -19,7 +19,8 @@ from lmps.solver.kernels.cuts.perspective import Perspective, perspective_branch
 from lmps.solver.kernels.incumbent import set_cutoffs
 from lmps.solver.kernels.lp.tableau import Saved, drop_slack_rows, pop, push
 from lmps.solver.kernels.node_lp import NodeLp, fix, limit_of, start
-from lmps.solver.kernels.tabu import Tabu, take_step
+from lmps.solver.kernels.tabu import take_step
+from lmps.solver.kernels.tabu_state import Tabu
 from lmps.solver.kernels.vectors import copy
 
 _STEP = np.dtype([("asset", "i8"), ("taken", "i8"), ("z", "f8"), ("bound", "f8")])

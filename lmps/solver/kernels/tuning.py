@@ -30,6 +30,13 @@ FIRST_RATIO = 0.1  # the ratio that is tried before there is a portfolio
 YOUNG_NODES = 2000  # a better portfolio within this many nodes starts a new step
 LEAST_RISK_SHARE = 0.1  # the largest share of the time limit for the bound on the risk
 
+# The greatest return
+LEVEL_STEPS = 2  # after so many better portfolios in a row, a step aims halfway to the bound
+COARSE_TOLERANCE = 1e-2  # of the bound from any number of assets
+
+# A range for the number of assets
+FIRST_NODES = 200  # each size first gets its heuristics and about so many nodes
+
 # Objective probing. Its seconds are nominal ones, counted in work.
 PROBING_START_SHARE = 0.2  # probing begins after this share of the time limit
 PROBING_START_SECONDS = 20.0  # it begins after these seconds if that is earlier
@@ -226,24 +233,22 @@ DIAGONAL_CLEARANCE = 1.3  # this multiple of a step must stay feasible
 DIAGONAL_CUBES_PER_SECOND = 1e10  # a step is expected to take n³ over this many seconds
 USEFUL_DIAGONAL = 0.03  # the cuts are used if it is this share of the incumbent's variance
 USEFUL_MINIMUMS = 0.015  # or if it holds this much weight at the minimum weights
-DOMINANT_DIAGONAL = 0.9  # from this share on, they may replace the LP
+DOMINANT_DIAGONAL = 0.5  # from this share on, they may replace the LP
 
 # The perspective relaxation
 ROOT_PERSPECTIVE_ROUNDS = 40  # the most times that it is solved at the root of a subtree
 NODE_PERSPECTIVE_ROUNDS = 3  # the same at any other node
 PERSPECTIVE_RISE = 0.05  # it is solved again if that may close this share of the gap
-ROW_PENALTY = 1e3  # of the augmented Lagrangian, in typical variances
-PERSPECTIVE_RIDGE = 1e-6  # in typical variances
+# The next two are in typical variances. A much larger quotient ruins the inverse by round-off.
+ROW_PENALTY = 100.0  # of the augmented Lagrangian
+PERSPECTIVE_RIDGE = 3e-4
 LEAST_SLOPE = 1e-6  # times a typical weight; an item with a smaller slope stays where it is
 LEAST_KNEE = 1e-3  # of a typical weight
 LEAST_COUNT_PRICE = 1e-3  # of the typical price of Σz; a smaller one counts as this
 COUNT_PRICE_STEP = 4.0  # one round changes a larger one by at most this factor
 LEAST_MOVABLE = 0.05  # the penalty on Σz counts on at least this much z to follow its price
 LARGEST_CUT = 1e4  # the LP gets no cut whose coefficients are longer
-# A branching score is (d + COMMON_SHARE × variance) × knee² × z^power × (1 − z + FULL_SHARE).
-COMMON_SHARE = 0.01
-PERSPECTIVE_Z_POWER = 2.0
-FULL_SHARE = 0.05
+FULL_SHARE = 1e-3  # in a branching score, an asset with z = 1 counts as this much below
 
 # Going through all sets, under the volatility
 PAIR_WORK = 1  # the work of testing one set
@@ -259,7 +264,8 @@ SWAP_RIDGE = 1e-8  # added to each variance
 SWAPS_PER_INVERSION = 2000
 TRUSTED_ERROR = 0.01  # the tabu search follows them alone if they miss the risk by less
 USEFUL_ERROR = 0.25  # they help to rank the swaps if they miss it by less
-PRICED_PATIENCE = 2.0  # while the gap is wide, it follows them for this times n p moves
+BRIEF_PATIENCE = 30  # it first follows them for this times p moves without a gain
+PRICED_PATIENCE = 2.0  # or if the gap is wide, for this times n p moves
 PRICED_SHARE = 0.6  # for at most this share of the time limit
 
 # Tabu search. Its patience is the number of moves in a row that may bring no better portfolio.

@@ -122,14 +122,19 @@ def add_weights(model: Any, problem: Problem, assets: Iterable[int], slack: Any 
 
 
 def add_choices(model: Any, problem: Problem, weights: Variables) -> Variables:
-    """z for the same assets: exactly p of them, with ℓ z ≤ x ≤ u z."""
+    """z for the same assets: as many as may be held, with ℓ z ≤ x ≤ u z."""
     chosen = {}
     for j, x in weights.items():
         z = model.addVar(f"z{j}", "B", lb=j in problem.required, ub=j not in problem.excluded)
         model.addCons(x <= problem.upper[j] * z, f"most{j}")
         model.addCons(x >= problem.lower[j] * z, f"least{j}")
         chosen[j] = z
-    model.addCons(quicksum(chosen.values()) == problem.p, "cardinality")
+    held = quicksum(chosen.values())
+    if problem.min_assets is None:
+        model.addCons(held == problem.p, "cardinality")
+    else:
+        model.addCons(held <= problem.p, "cardinality")
+        model.addCons(held >= problem.min_assets, "min_assets")
     return chosen
 
 

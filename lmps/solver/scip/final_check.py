@@ -54,6 +54,10 @@ def check_in_scip(problem: Problem, solution: Solution) -> None:
             (problem.means - problem.risk_free) / problem.scaling.typical_return, held
         )
         model.addCons(excess == solution.objective * risk, "stated_ratio")
+    if problem.maximises_return and solution.objective is not None:
+        unit = problem.scaling.unit
+        stated = solution.objective / unit
+        model.addCons(weighted_sum(problem.means / unit, held) == stated, "stated_return")
     if problem.risk_cap is not None:
         model.addCons(safety >= -problem.risk_cap / problem.scaling.typical_return, "cap")
     if chosen and problem.clustering_matters:

@@ -17,6 +17,7 @@ from pyscipopt import quicksum
 
 from lmps import tolerances
 from lmps.arrays import Floats
+from lmps.model.feasibility import size_in_words
 from lmps.model.problem import Problem
 from lmps.model.verification import breaches
 from lmps.solver.scip.common import add_portfolio, new_model, set_deadline
@@ -90,7 +91,7 @@ def describe_iis(state: SolveState) -> str | None:
                 found = smaller
     if not is_known:
         return None
-    size = f" of {state.problem.p} assets" if state.problem.p else ""
+    size = f" of {size_in_words(state.problem)} assets" if state.problem.p else ""
     listed = " together with ".join(names[k] for k in sorted(found)) or "the requirements"
     which = "one" if len(found) > 1 else "it"
     return f"No portfolio{size} meets {listed}. Loosen {which}."
@@ -117,6 +118,8 @@ def _requirements(problem: Problem) -> tuple[list[str], Callable[[Collection[int
             goal="risk",
             clustering_budget=None,
             risk_cap=None,
+            objective_function="min_risk",
+            max_risk=None,
             mandate=mandate.only(own),
             **{key: none for k, (_, key, none, _) in enumerate(plain) if k not in kept},
         )

@@ -24,7 +24,7 @@ _COMMENT_WIDTH = 200  # readers limit the length of a line
 class Printed(NamedTuple):
     model: Any  # without an objective
     z: Variables
-    criterion: Any  # M, F or the ratio, in the problem's `unit`
+    criterion: Any  # M, F, the ratio or the expected return, in the problem's `unit`
 
 
 def build_model(problem: Problem, slack: float = 0.0) -> Printed:
@@ -45,6 +45,8 @@ def build_model(problem: Problem, slack: float = 0.0) -> Printed:
             budget = problem.margins.allowed_cost / problem.scaling.typical_distance
             model.addCons(cost <= budget + slack * max(abs(budget), 1.0), "budget")
     criterion = safety if problem.goal == "risk" else cost
+    if problem.maximises_return:
+        criterion = weighted_sum(problem.means / problem.scaling.unit, weights)
     return Printed(model, chosen, criterion)
 
 
@@ -69,7 +71,9 @@ def _add_factor_risk(model: Any, factors: FactorCovariance, weights: Variables, 
         parts[f"exposure{k}"] = weighted_sum(loadings / unit, weights)
     for j, (variance, share) in enumerate(zip(factors.specific, factors.benchmark, strict=True)):
         if j in weights or share > 0:
-            parts[f"specific{j}"] = float(variance**0.5 / unit) * (weights.get(j, 0.0) - float(share))
+            parts[f"specific{j}"] = float(variance**0.5 / unit) * (
+                weights.get(j, 0.0) - float(share)
+            )
 
     squares = []
     for name, expression in parts.items():

@@ -19,9 +19,15 @@ def diagonal_seconds(problem: Problem) -> float:
     if problem.factors:
         return 0.0 if _allows_cuts(problem, problem.factors) else np.inf
 
-    may_be_regular = len(problem.outcomes) > problem.size
-    rounds = tuning.DIAGONAL_STEPS if may_be_regular and problem.size <= tuning.DIAGONAL_ASSETS else 1
+    if not may_be_regular(problem):
+        return 0.0
+    rounds = tuning.DIAGONAL_STEPS if problem.size <= tuning.DIAGONAL_ASSETS else 1
     return rounds * problem.size**3 / tuning.DIAGONAL_CUBES_PER_SECOND
+
+
+def may_be_regular(problem: Problem) -> bool:
+    """With few periods, the covariance is singular, and so has no diagonal part."""
+    return len(problem.outcomes) > problem.size
 
 
 def _allows_cuts(problem: Problem, factors: FactorCovariance) -> bool:

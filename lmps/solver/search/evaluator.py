@@ -71,7 +71,10 @@ class SetEvaluator:
         problem = self.problem
         unit = problem.scaling.typical_return
         if problem.factors:
-            return float(self.assets.linear_term[problem.candidates].max() + tolerances.ROUND_OFF) * unit
+            return (
+                float(self.assets.linear_term[problem.candidates].max() + tolerances.ROUND_OFF)
+                * unit
+            )
 
         periods = self.assets.periods
         rising = np.arange(float(periods))

@@ -62,7 +62,7 @@ class _ParallelSearch:
         self._queue = sorted((-one.bound, -number) for number, one in self._tree.open.items())
         self._busy = set[Workspace]()
         self._stopped = False
-        self._new_covers: dict[Workspace, list[tuple[Array, Floats]]] = {first: []}  # from others
+        self._new_covers: dict[Workspace, list[tuple[Array, Floats, Floats]]] = {first: []}
 
     @property
     def is_over(self) -> bool:

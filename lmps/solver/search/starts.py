@@ -9,15 +9,9 @@ from lmps.solver.kernels.network import FREE
 from lmps.solver.search.workspace import Workspace
 
 
-BRIEF_PATIENCE = 30
-
-
 def try_set(space: Workspace, members: Sequence[int]) -> bool:
     """Offer the best portfolio on these assets. True if there is a feasible one."""
-    problem = space.problem
     evaluation = space.evaluator.evaluation
-    if problem.clustering_cost(members) > problem.margins.allowed_cost:
-        return False
     space.run_tabu(members, patience=0)
     return evaluation.value > -np.inf and evaluation.bound >= space.best.least_safety
 
@@ -25,7 +19,8 @@ def try_set(space: Workspace, members: Sequence[int]) -> bool:
 def construct(space: Workspace) -> list[int]:
     """Try the assets with the highest means, the LP's heaviest, and greedy medians.
 
-    A limit may suggest a set too, such as the assets that are held now. Returns the last set that
+    If the first have no weights, it tries those above the floor with the least minimum weights. A
+    limit may suggest a set too, such as the assets that are held now. Returns the last set that
     was tried.
     """
     problem = space.problem
@@ -39,6 +34,9 @@ def construct(space: Workspace) -> list[int]:
         return members
 
     last = offer_the_first_by(problem.means)
+    if not state.members and np.ptp(problem.lower):
+        meets_floor = problem.floor.row >= 0
+        last = offer_the_first_by(meets_floor - problem.lower / 2)
     if problem.risk_matters and space.evaluator.is_quick and not space.needs_no_lp:
         with space.control.until(tuning.START_SHARE * state.options.time_limit, interrupt_lp=True):
             relaxed = space.evaluator.relax()
@@ -62,14 +60,18 @@ def improve(space: Workspace, effort: float, fallback: Sequence[int] = ()) -> No
 
 
 def follow_swap_prices(space: Workspace) -> None:
-    """While moves are cheap, go on with the tabu search: briefly, or for long if the gap is wide."""
-    if not space.tabu.follows_prices:
+    """While moves are cheap, go on with the tabu search. If the gap is wide, go on for long."""
+    state = space.state
+    if not (state.members and space.tabu.prices.size):
         return
-    patience = BRIEF_PATIENCE * space.p
-    if has_wide_gap(space):
-        patience = round(tuning.PRICED_PATIENCE * space.problem.size * space.p)
-    with space.control.until(tuning.PRICED_SHARE * space.state.options.time_limit):
-        space.run_tabu(space.state.members, patience)
+    with space.control.until(tuning.PRICED_SHARE * state.options.time_limit):
+        improve(space, tuning.START_EFFORT)
+        if not space.tabu.follows_prices:
+            return
+        patience = tuning.BRIEF_PATIENCE * space.p
+        if has_wide_gap(space):
+            patience = round(tuning.PRICED_PATIENCE * space.problem.size * space.p)
+        space.run_tabu(state.members, patience)
 
 
 def has_wide_gap(space: Workspace) -> bool:

@@ -15,8 +15,9 @@ from lmps.solver.kernels.incumbent import Incumbent
 from lmps.solver.kernels.network import EXCLUDED, FREE, REQUIRED, Network, greedy_medians
 from lmps.solver.kernels.node_lp import MIN_CARDINALITY, MIN_COST, MIN_RISK, NodeLp
 from lmps.solver.kernels.subtree import Tree, search_subtree
-from lmps.solver.kernels.tabu import Tabu, tabu_search
-from lmps.solver.search.diagonal import diagonal_seconds, large_diagonal
+from lmps.solver.kernels.tabu import tabu_search
+from lmps.solver.kernels.tabu_state import Tabu
+from lmps.solver.search.diagonal import diagonal_seconds, large_diagonal, may_be_regular
 from lmps.solver.search.evaluator import SetEvaluator
 from lmps.solver.state import OutOfTimeError
 
@@ -118,7 +119,7 @@ class Workspace:
     @property
     def needs_no_lp(self) -> bool:
         """Whether it is known from the start that perspective cuts replace the LP."""
-        has_cuts = self.problem.factors is not None and self._perspective_start < np.inf
+        has_cuts = self.problem.factors is not None and diagonal_seconds(self.problem) < np.inf
         return has_cuts and self._has_only_weight_limits
 
     @property
@@ -155,9 +156,14 @@ class Workspace:
         if self.control.worked >= self._perspective_start:
             self._begin_perspective_cuts()
         end = max(self.probing_start, self.control.worked + turn)
-        with self.control.until(min(end, self._perspective_start)):
+        awaits_cuts = self._perspective_start < end
+        with self.control.until(min(end, self._perspective_start), interrupt_lp=awaits_cuts):
             finished = search_subtree(self.solver, self.tree, fixed, max_nodes, probe_cutoff)
         self._collect()
+
+        is_at_root = not finished and self.tree.depth == 0 and not self.control.clock.stopped
+        if awaits_cuts and is_at_root and self.control.worked >= self._perspective_start:
+            return self.search(fixed, max_nodes, probe_cutoff)
         return finished
 
     def closed_bound(self) -> float:
@@ -166,11 +172,16 @@ class Workspace:
 
     def learned(self) -> CutsAndPseudocosts:
         pseudocosts = np.stack([self.tree.pseudocosts.gains, self.tree.pseudocosts.moves])
-        return CutsAndPseudocosts(*self.pool.newest(self.pool.count), pseudocosts, self.node.kind)
+        covers = self.pool.newest(self.pool.count)
+        diagonal = self.evaluator.assets.variance.diagonal
+        return CutsAndPseudocosts(*covers, pseudocosts, self.node.kind, diagonal)
 
     def take_warm_start(self, learned: CutsAndPseudocosts) -> None:
-        self.pool.add(learned.covers, learned.cutoffs)
+        self.pool.add(learned.covers, learned.cutoffs, learned.floor_prices)
         self._learned = learned
+        if learned.diagonal.any() and self._perspective_start < np.inf:
+            self.evaluator.assets.variance.diagonal[:] = learned.diagonal
+            self._perspective_start = 0.0
 
     def adopt_incumbent(self) -> None:
         """Take the merit and the assets of a better portfolio that another thread has found."""
@@ -191,15 +202,17 @@ class Workspace:
             cuts.is_on = True
             return
 
-        diagonal = large_diagonal(variance.matrix)
-        if diagonal is not None:
-            variance.diagonal[:] = diagonal
-        elif problem.linear_term is not None:
+        if may_be_regular(problem) and not variance.diagonal.any():
+            diagonal = large_diagonal(variance.matrix)
+            variance.diagonal[:] = 0.0 if diagonal is None else diagonal
+        if problem.linear_term is not None and not variance.diagonal.any():
             return
+
         weights = self.state.weights
         if weights is None:
             weights = np.isin(np.arange(problem.size), self.medians) / self.p
-        share = variance.diagonal @ weights**2 / (weights @ variance.matrix @ weights or np.inf)
+        total = float(weights @ variance.matrix @ weights)
+        share = float(variance.diagonal @ weights**2) / (total or np.inf)
         cuts.is_on = share > tuning.USEFUL_DIAGONAL or self._has_idle_weights()
         cuts.replaces_lp = self._has_only_weight_limits and share > tuning.DOMINANT_DIAGONAL
 

@@ -51,6 +51,7 @@ class Covers(Struct):
     batch: float = tuning.FIRST_BATCH  # the share of the support that lately fitted in at once
     best_scores: Floats  # of the strongest cover so far
     best_dual_solution: Floats
+    best_floor_price: float = 0.0
     cover: Ints  # as bits
 
     @classmethod
@@ -142,6 +143,7 @@ def _keep_scores(covers: Covers) -> None:
     scores = covers.dual.scores
     copy(covers.best_scores, scores.values, len(covers.best_scores))
     copy(covers.best_dual_solution, scores.dual_solution, len(covers.best_dual_solution))
+    covers.best_floor_price = scores.prices[0]
 
 
 @kernel
@@ -182,7 +184,7 @@ def _add_cover(covers: Covers, threshold: float) -> bool:
     number = _log_cover(covers, threshold)
     read_cover(covers.best_scores, threshold, covers.cover)
     if covers.lower == 0.0:
-        keep(covers.pool, covers.cover, covers.cutoff, number)
+        keep(covers.pool, covers.cover, covers.cutoff, covers.best_floor_price, number)
     return add_cover_row(covers.node, covers.cover, number)
 
 

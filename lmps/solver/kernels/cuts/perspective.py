@@ -196,7 +196,7 @@ def _add_row_to_lp(cut: Perspective) -> None:
 
 @kernel
 def perspective_branching_asset(cut: Perspective) -> int:
-    """The free asset whose z in the last relaxation matters most; -1 if none has weight."""
+    """The free asset whose fractional z hides the most variance; -1 if none has weight."""
     qp = cut.qp
     variance = qp.assets.variance
     best = -1
@@ -204,8 +204,8 @@ def perspective_branching_asset(cut: Perspective) -> int:
     for j in qp.candidates[: qp.count]:
         if qp.x[j] > 0.0 and is_free(cut.node, j):
             z = share_of(qp, j)
-            own = variance.diagonal[j] + tuning.COMMON_SHARE * variance.volatilities[j] ** 2
-            score = own * qp.knees[j] ** 2 * z ** tuning.PERSPECTIVE_Z_POWER * (1.0 - z + tuning.FULL_SHARE)
+            own_variance = (variance.volatilities[j] * qp.knees[j]) ** 2
+            score = own_variance * z * (1.0 - z + tuning.FULL_SHARE)
             if score > most:
                 best = j
                 most = score

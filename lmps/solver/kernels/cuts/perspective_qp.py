@@ -375,5 +375,5 @@ def _end_of(qp: PerspectiveQp, item: int, direction: float) -> float:
     if item >= qp.size:
         return _NO_BOUND if direction > 0.0 else 0.0
     if qp.is_full[item]:
-        return float(qp.high[item] if direction > 0.0 else qp.knees[item])
+        return float(qp.high[item]) if direction > 0.0 else float(qp.knees[item])
     return float(qp.knees[item]) if direction > 0.0 else 0.0

@@ -15,6 +15,7 @@ from lmps.solver.kernels.vectors import copy
 class Pool(Struct):
     covers: Ints  # [cover]: its assets, as bits
     cutoff: Floats  # a cover holds for every portfolio with M at least this
+    floor_price: Floats  # in the scores that gave the cover
     number: Ints  # each cover's number in a certificate
     count: int = 0  # covers ever kept; in a full pool, a new one replaces the oldest
     by_asset: Ints  # [asset]: its covers, as bits
@@ -29,30 +30,33 @@ class Pool(Struct):
         return cls(
             covers=np.zeros((64 * blocks, words), np.int64),
             cutoff=np.zeros(64 * blocks),
+            floor_price=np.zeros(64 * blocks),
             number=np.zeros(64 * blocks, np.int64),
             by_asset=np.zeros((size, blocks), np.int64),
         )
 
-    def newest(self, count: int) -> tuple[Ints, Floats]:
-        """The last covers, and their cutoffs."""
+    def newest(self, count: int) -> tuple[Ints, Floats, Floats]:
+        """The last covers, with their cutoffs and their prices of the floor."""
         room = len(self.cutoff)
         kept = np.arange(self.count - min(count, room), self.count) % room
-        return self.covers[kept], self.cutoff[kept]
+        return self.covers[kept], self.cutoff[kept], self.floor_price[kept]
 
-    def add(self, covers: Ints, cutoffs: Floats) -> None:
+    def add(self, covers: Ints, cutoffs: Floats, floor_prices: Floats) -> None:
         """Add the covers that `newest` gave in another pool for the same assets."""
         places = (self.count + np.arange(len(cutoffs))) % len(self.cutoff)
         self.covers[places] = covers
         self.cutoff[places] = cutoffs
+        self.floor_price[places] = floor_prices
         self.count += len(cutoffs)
 
 
 @kernel
-def keep(pool: Pool, cover: Ints, cutoff: float, number: int) -> None:
+def keep(pool: Pool, cover: Ints, cutoff: float, floor_price: float, number: int) -> None:
     """Put a cover into the pool."""
     place = pool.count % len(pool.cutoff)
     copy(pool.covers[place], cover, len(cover))
     pool.cutoff[place] = cutoff
+    pool.floor_price[place] = floor_price
     pool.number[place] = number
     pool.count += 1
 

@@ -248,7 +248,7 @@ def _add_new_cover(search: HittingSearch, level: int) -> bool:
     before = search.clock.work
     weigh_assets(separator, max(level - 1, 0), search.last)
     if separate_set(separator, members, cutoff, held=0):
-        keep(levels.unmet.pool, separator.cover, cutoff, proof_log.NO_ROW)
+        keep(levels.unmet.pool, separator.cover, cutoff, separator.floor_price, proof_log.NO_ROW)
         add_cover(levels, 0, level, separator.cover)
         search.work_limit += tuning.COVER_REWARD * (search.clock.work - before)
         return True

@@ -27,6 +27,7 @@ class SetSeparator(Struct):
     levels: Levels
     keys: Floats  # of the assets that are to be gathered, the largest first; 0 for the others
     cover: Ints  # the result, as bits
+    floor_price: float = 0.0  # in the scores that gave it
 
     @classmethod
     def of(cls, gathering: Gathering, levels: Levels) -> Self:
@@ -105,6 +106,7 @@ def _keep_if_shorter(
     length = _length(separator.gathering, members, threshold)
     if length < shortest:
         read_cover(separator.gathering.scores, threshold, separator.cover)
+        separator.floor_price = separator.gathering.dual.scores.prices[0]
         return length
     return shortest
 
