@@ -1,7 +1,7 @@
 """An independent answer for small problems: every set of p assets, each by HiGHS or Clarabel."""
 
 from dataclasses import replace
-from itertools import combinations
+from itertools import chain, combinations
 
 import clarabel
 import numpy as np
@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import lmps
+from lmps.factors import FactorCovariance
 
 
 def _risk_rows(problem, returns):
@@ -53,14 +54,30 @@ def _cone(problem, members, returns, width):
         return None
     factor = np.sqrt(prob)[:, None] * (returns - prob @ returns)
     if problem.covariance is not None:
-        values, vectors = np.linalg.eigh(problem.covariance.matrix[np.ix_(members, members)])
+        values, vectors = np.linalg.eigh(covariance_of(problem)[np.ix_(members, members)])
         values[values < 1e-14 * values.max()] = 0.0
         factor = np.sqrt(values)[:, None] * vectors.T / problem.scaling.typical_return
     return factor @ np.eye(size, width)
 
 
-def _minimise(cost, rows, limits, equal, sides, bounds, cone):
-    """The least cost; infinite if it is infeasible, and minus that if it is unbounded."""
+def covariance_of(problem):
+    """The matrix that a problem was given, or that its factor model stands for."""
+    model = problem.factors
+    if model is None:
+        return problem.covariance.matrix
+    whole = model.loadings @ model.loadings.T + np.diag(model.specific)
+    active = np.eye(problem.size)
+    if model.index_weights is not None:
+        active -= model.index_weights[:, None]
+    return active.T @ whole @ active
+
+
+def _minimise(cost, rows, limits, equal, sides, bounds, cone, risk=None):
+    """The least cost; infinite if it is infeasible, and minus that if it is unbounded.
+
+    `risk` is the row that the cone bounds, if that is not the cost.
+    """
+    risk = cost if risk is None else risk
     tight = {"primal_feasibility_tolerance": 1e-10}
     result = linprog(cost, rows or None, limits or None, equal, sides, bounds, options=tight)
     if cone is None or result.status != 0:
@@ -74,7 +91,7 @@ def _minimise(cost, rows, limits, equal, sides, bounds, cone):
     found = clarabel.DefaultSolver(
         sparse.csc_matrix((len(cost), len(cost))),
         cost,
-        sparse.csc_matrix(np.vstack([*equal, *rows, -cost, cone])),
+        sparse.csc_matrix(np.vstack([*equal, *rows, -risk, cone])),
         np.r_[sides, limits, np.zeros(1 + len(cone))],
         [
             clarabel.ZeroConeT(len(sides)),
@@ -83,12 +100,31 @@ def _minimise(cost, rows, limits, equal, sides, bounds, cone):
         ],
         settings,
     ).solve()
+    if "PrimalInfeasible" in str(found.status):
+        return np.inf
     return found.obj_val if "Solved" in str(found.status) else np.nan
 
 
 def best_safety(problem, members):
     """The largest M on these assets; minus infinity if they have no feasible weights."""
     return -problem.scaling.typical_return * _minimise(*_model(problem, list(members)))
+
+
+def best_return(problem, members):
+    """The greatest expected return on these assets within the cap; minus infinity without one."""
+    unit = problem.scaling.typical_return
+    risk, rows, limits, *rest = _model(problem, members := list(members))
+    cost = np.zeros(len(risk))
+    cost[: len(members)] = -problem.means[members] / unit
+    rows, limits = [*rows, risk], [*limits, problem.risk_cap / unit]
+    return -unit * _minimise(cost, rows, limits, *rest, risk=risk)
+
+
+def best_merit(problem, members):
+    """M, the ratio or the expected return, as the problem's objective function says."""
+    if problem.objective_function == "max_return":
+        return best_return(problem, members)
+    return (best_ratio if problem.maximises_ratio else best_safety)(problem, members)
 
 
 def best_ratio(problem, members):
@@ -146,9 +182,9 @@ def _model(problem, members):
 
 
 def portfolios(problem):
-    """(set, M or the ratio, F) for every set with feasible weights, whatever the budget and cap."""
-    found, best = [], best_ratio if problem.maximises_ratio else best_safety
-    for members in combinations(range(problem.size), problem.p):
+    """(set, `best_merit`, F) for every set with feasible weights, whatever the budget and cap."""
+    found, sizes = [], range(problem.min_assets or problem.p, problem.p + 1)
+    for members in chain(*(combinations(range(problem.size), size) for size in sizes)):
         counts = [
             (c.least, sum(c.coefficients[j] for j in members), c.most)
             for c in problem.mandate.counts
@@ -156,13 +192,18 @@ def portfolios(problem):
         allowed = set(problem.required) <= set(members) and not set(problem.excluded) & set(members)
         if allowed and all(least <= count <= most for least, count, most in counts):
             cost = problem.distances[:, members].min(axis=1).sum()
-            found.append((members, best(problem, members), cost))
+            found.append((members, best_merit(problem, members), cost))
     return [entry for entry in found if entry[1] > -np.inf]
+
+
+def cap_on_merit(problem):
+    """The cap that `best_merit` does not know of."""
+    return None if problem.max_risk is not None else problem.risk_cap
 
 
 def feasible(problem, listed):
     """(objective, set) of those within the problem's budget and cap, the best first."""
-    budget, cap = problem.clustering_budget, problem.risk_cap
+    budget, cap = problem.clustering_budget, cap_on_merit(problem)
     kept = [
         (safety if problem.goal == "risk" else cost, members)
         for members, safety, cost in listed
@@ -195,6 +236,16 @@ def random_problem(seed, size=8, p=3, periods=20, **settings):
     distances = np.sqrt(np.maximum(2 * (1 - np.corrcoef(returns.T)), 0)) * (1 - np.eye(size))
     settings = {"risk": lmps.CVaR(0.17), "min_weight": 1 / size} | settings
     return lmps.Problem(returns, (distances + distances.T) / 2, p, **settings)
+
+
+def random_factors(seed, problem, relative):
+    """A factor model of about the problem's risk. Some assets have no specific risk or weight."""
+    rng, size = np.random.default_rng([seed, 3]), problem.size
+    unit = np.abs(problem.returns).mean()
+    loadings = unit * rng.normal(0.3, 0.5, (size, rng.integers(1, 4)))
+    specific = unit**2 * rng.uniform(0.02, 1.5, size) * (rng.random(size) > 0.05)
+    weights = rng.dirichlet(np.ones(size)) * (np.arange(size) % 4 != 3)
+    return FactorCovariance(loadings, specific, weights / weights.sum() if relative else None)
 
 
 def varied_problem(seed, risk=None):

@@ -10,7 +10,7 @@ import lmps
 from lmps.limits.linear import LinearLimit
 from lmps.limits.mandate import Mandate
 from lmps.limits.turnover import Turnover
-from tests.enumeration import random_problem
+from tests.enumeration import random_factors, random_problem
 
 MARKETS = {
     "small": ["DowJones.mat", "SP500.mat", "sp500_daily/prices.csv"],
@@ -164,7 +164,7 @@ class _Draw:
         return self.one("risk", measures, first=0.3)
 
     def estimates(self, problem):
-        """Another measure, covariance, means or objective."""
+        """Another measure, covariance, means or objective, or a range of sizes."""
         kinds = {"same": problem.risk, "volatility": lmps.Volatility()}
         kinds |= {"variance": lmps.Volatility(), "semi": lmps.SemiDeviation()}
         problem = replace(problem, risk=self.one("instead", kinds, first=0.5))
@@ -173,6 +173,9 @@ class _Draw:
             ridge = sample.diagonal().mean() * np.eye(problem.size)
             given = {"sample": None, "own": sample, "shrunk": sample + 0.1 * ridge}
             given |= {"ridge": sample + 20 * ridge, "diagonal": np.diag(sample.diagonal())}
+            seed = self.rng.integers(2**32)
+            given |= {"factors": random_factors(seed, problem, relative=False)}
+            given |= {"tracking": random_factors(seed, problem, relative=True)}
             if (covariance := self.one("covariance", given, first=0.4)) is not None:
                 problem = replace(problem, covariance=covariance, index=None)
         if self.one("forecasts", {"no": False, "yes": True}, first=0.8):
@@ -181,7 +184,14 @@ class _Draw:
             rates = {"zero": 0.0, "median": np.median(problem.means), "low": problem.means.min()}
             rate = float(self.one("rate", rates))
             problem = replace(problem, objective_function="max_ratio", risk_free=rate)
-        return problem
+        elif self.one("return", {"no": False, "yes": True}, first=0.75):
+            risks = [problem.risk_of(np.full(problem.size, 1 / problem.size))]
+            risks += [problem.own_risk(j) for j in range(problem.size)]
+            caps = {"market": risks[0], "middle": np.median(risks), "loose": max(risks)}
+            cap = self.one("cap", caps) + 0.01 * problem.scaling.typical_return
+            problem = replace(problem, objective_function="max_return", max_risk=float(cap))
+        fewest = {"no": None, "one_less": max(problem.p - 1, 1), "any": max(problem.p - 9, 1)}
+        return replace(problem, min_assets=self.one("min_assets", fewest, first=0.8))
 
     def probabilities(self, periods):
         shapes = {

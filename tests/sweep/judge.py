@@ -10,13 +10,14 @@ from unittest.mock import patch
 import numpy as np
 
 import lmps
+from lmps.factors import FactorCovariance
 from lmps.limits.mandate import Mandate
 from lmps.model.solution import PROVEN
 from lmps.selection.chain import PlannedSolve, plan_solve
 from lmps.selection.steps import Step, steps
 from lmps.solver.kernels import tuning
 from lmps.solver.scip.handler import SubtreeHandler
-from tests.enumeration import best_ratio, best_safety, portfolios
+from tests.enumeration import best_merit, best_safety, cap_on_merit, portfolios
 from tests.sweep.planted import planted_problem
 
 _ERROR = 2e-7  # of the reference LP, in typical returns
@@ -78,7 +79,9 @@ def _sorted_out(findings):
 
 
 def _merit(problem, found):
-    """M or the ratio, whichever model the portfolio is from."""
+    """M, the expected return or the ratio, whichever model the portfolio is from."""
+    if problem.maximises_return:
+        return found.weights @ problem.means if found.risk <= problem.max_risk else -np.inf
     if not problem.maximises_ratio:
         return -found.risk
     excess, least = (
@@ -126,11 +129,11 @@ def _solves(case):
         if not (planned := plan_solve(step, chain)).answer:
             yield (last := timed(f"{step.model} {step.gamma}", planned))
         chain.append(planned.answer or last.solution)
-    if not base.maximises_ratio and None not in (risks := [chain[1].risk, chain[0].risk]):
+    if base.objective_function == "min_risk" and None not in (risks := [chain[1].risk, chain[0].risk]):
         cap = risks[0] + [0.0, 0.3][len(base.returns) % 2] * (risks[1] - risks[0])
         yield timed("risk_capped", plan_solve(Step("risk_capped"), [], cap))
     yield timed(
-        "lp", PlannedSolve(model="cvar"), replace(base, p=None, required=(), min_weight=0.0)
+        "lp", PlannedSolve(model="cvar"), base.with_any_size()
     )
     other = "paper" if case.options.formulation == "cuts" and base.size <= 30 else "cuts"
     options = replace(case.options, formulation=other, threads=1)
@@ -154,13 +157,27 @@ def _reversed(problem):
         ),
         returns=problem.returns[:, ::-1],
         distances=problem.distances[::-1, ::-1],
-        covariance=problem.covariance and problem.covariance.matrix[::-1, ::-1],
+        covariance=_reversed_covariance(problem),
         expected_returns=None if problem.expected_returns is None else problem.means[::-1],
         min_weight=problem.lower[::-1],
         max_weight=problem.upper[::-1],
         required=[problem.size - 1 - j for j in problem.required],
         excluded=[problem.size - 1 - j for j in problem.excluded],
     )
+
+
+def _reversed_covariance(problem):
+    model = problem.factors
+    if model is None:
+        return problem.covariance and problem.covariance.matrix[::-1, ::-1]
+    weights = model.benchmark[::-1] if model.is_relative else None
+    return FactorCovariance(model.loadings[::-1], model.specific[::-1], weights)
+
+
+def _unit(problem):
+    """The size of a return. A factor model has no returns of its own."""
+    sizes = problem.factors.volatilities if problem.factors else np.abs(problem.outcomes)
+    return sizes.mean() or 1.0
 
 
 def _timing(one, enumerated):
@@ -195,9 +212,9 @@ def _portfolio(one):
     problem, found = one.problem, one.solution
     if found.weights is None:
         return
-    unit, held = np.abs(problem.outcomes).mean() or 1.0, list(found.representatives)
+    unit, held = _unit(problem), list(found.representatives)
     floor, cap = problem.return_floor, problem.risk_cap
-    if abs(found.weights.sum() - 1) > 1e-8 or len(held) != (problem.p or len(held)):
+    if abs(found.weights.sum() - 1) > 1e-8 or (problem.p and len(held) not in problem.sizes):
         yield "it is no portfolio"
     slack = min(1e-9 * unit, 1e-7 * np.ptp(problem.means) + 1e-12 * unit)
     if floor is not None and found.weights @ (problem.means - floor) < -slack:
@@ -214,10 +231,9 @@ def _claims(one, known, enumerated):
     """No feasible portfolio that is known may beat the bound, or exist if there should be none."""
     problem, found = one.problem, one.solution
     if problem.p is None and (enumerated or (problem.size < 100 and _is_quick(problem))):
-        best = best_ratio if problem.maximises_ratio else best_safety
-        known = [*known, ((), best(problem, problem.candidates), 0.0)]
-    unit = np.abs(problem.outcomes).mean() or 1.0
-    budget, cap = problem.clustering_budget, problem.risk_cap
+        known = [*known, ((), best_merit(problem, problem.candidates), 0.0)]
+    unit = _unit(problem)
+    budget, cap = problem.clustering_budget, cap_on_merit(problem)
     merits = [
         safety if problem.goal == "risk" else -cost
         for _, safety, cost in known
@@ -239,6 +255,7 @@ def _claims(one, known, enumerated):
             yield f"its bound is {found.bound}, but a portfolio reaches {max(merits)}"
     if found.status == "optimal":
         scale = unit if problem.goal == "risk" else max(5 * problem.distances.mean(), 1e-300)
+        scale *= 10 if problem.maximises_return else 1  # its resolution is coarser
         allowed = max(one.options.tolerance * abs(found.objective), 1e-7 * scale)
         if abs(found.bound - found.objective) > allowed:
             yield f"it is called optimal at {found.objective} with the bound {found.bound}"
@@ -267,7 +284,7 @@ def _certificate(one, enumerated):
 
 def _has_cash(problem):
     """Mixed with cash that pays the risk-free rate, the risk nears 0 and the ratio stays."""
-    least = replace(problem, objective_function="min_risk")
+    least = replace(problem, objective_function="min_risk", max_risk=None)
     return best_safety(least, problem.candidates) > -1e-5 * problem.scaling.typical_return
 
 

@@ -231,9 +231,8 @@ DIAGONAL_STEPS = 16  # its Newton steps
 DIAGONAL_WEIGHTS = (0.5, 16.0)  # the weight of its objective in the first step and in the last
 DIAGONAL_CLEARANCE = 1.3  # this multiple of a step must stay feasible
 DIAGONAL_CUBES_PER_SECOND = 1e10  # a step is expected to take n³ over this many seconds
-USEFUL_DIAGONAL = 0.03  # the cuts are used if it is this share of the incumbent's variance
-USEFUL_MINIMUMS = 0.015  # or if it holds this much weight at the minimum weights
-DOMINANT_DIAGONAL = 0.5  # from this share on, they may replace the LP
+USEFUL_DIAGONAL = 0.03  # the cuts are used from this share of the incumbent's variance on
+USEFUL_MINIMUMS = 0.015  # they are also used if it has this much weight at its minimum weights
 
 # The perspective relaxation
 ROOT_PERSPECTIVE_ROUNDS = 40  # the most times that it is solved at the root of a subtree
@@ -266,6 +265,7 @@ TRUSTED_ERROR = 0.01  # the tabu search follows them alone if they miss the risk
 USEFUL_ERROR = 0.25  # they help to rank the swaps if they miss it by less
 BRIEF_PATIENCE = 30  # it first follows them for this times p moves without a gain
 PRICED_PATIENCE = 2.0  # or if the gap is wide, for this times n p moves
+PRICED_MOVE_WORK = 30  # times n p; it allows this much work for each of those moves
 PRICED_SHARE = 0.6  # for at most this share of the time limit
 
 # Tabu search. Its patience is the number of moves in a row that may bring no better portfolio.

@@ -71,7 +71,10 @@ def follow_swap_prices(space: Workspace) -> None:
         patience = tuning.BRIEF_PATIENCE * space.p
         if has_wide_gap(space):
             patience = round(tuning.PRICED_PATIENCE * space.problem.size * space.p)
-        space.run_tabu(state.members, patience)
+        # The moves may cease to be cheap, so their work is limited too.
+        work = patience * tuning.PRICED_MOVE_WORK * space.problem.size * space.p
+        with space.control.until(space.control.worked + work / tuning.WORK_PER_SECOND):
+            space.run_tabu(state.members, patience)
 
 
 def has_wide_gap(space: Workspace) -> bool:

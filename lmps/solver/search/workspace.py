@@ -214,7 +214,7 @@ class Workspace:
         total = float(weights @ variance.matrix @ weights)
         share = float(variance.diagonal @ weights**2) / (total or np.inf)
         cuts.is_on = share > tuning.USEFUL_DIAGONAL or self._has_idle_weights()
-        cuts.replaces_lp = self._has_only_weight_limits and share > tuning.DOMINANT_DIAGONAL
+        cuts.replaces_lp = self._has_only_weight_limits and share > tuning.USEFUL_DIAGONAL
 
     def _has_idle_weights(self) -> bool:
         """Whether the minimum weights are large, and hold back the incumbent."""

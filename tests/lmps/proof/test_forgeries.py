@@ -5,6 +5,7 @@ import json
 import zipfile
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from unittest.mock import patch
 
@@ -34,7 +35,7 @@ from lmps.proof.claims import Claim
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.cuts.pool import Pool
 from lmps.solver.search import workspace
-from tests.enumeration import feasible, portfolios, random_problem
+from tests.enumeration import feasible, portfolios, random_factors, random_problem
 
 KINDS = RISK, BENDERS, SUPPORT, COVER, LOCAL_COVER, PRUNE, BRANCH, END
 
@@ -315,12 +316,42 @@ def test_damaged_and_oversized_files(honest, tmp_path, monkeypatch):
     assert_file_refused(boast.getvalue(), "too large")
 
 
-@pytest.fixture(scope="module", params=["min_risk", "max_ratio"])
-def quadratic(request):
+@pytest.fixture(scope="module", params=["min_risk", "max_ratio", "factors"])
+def tangents(request):
     """A proof under the volatility, with perspective cuts."""
-    problem = random_problem(1, 30, 5, 90, risk=lmps.Volatility(), objective_function=request.param)
+    problem = random_problem(1, 30, 5, 90, risk=lmps.Volatility(), return_floor=0.003)
+    if request.param == "factors":
+        problem = replace(problem, covariance=random_factors(3, problem, relative=True))
+    else:
+        problem = replace(problem, objective_function=request.param)
     with patch.object(workspace, "diagonal_seconds", lambda _: 0.0):
         arrays = certified(problem)
+    assert "Proven" in check(Certificate(arrays))
+    assert checker.TANGENT in arrays["steps"][:, 0]
+    return arrays
+
+
+def test_no_change_of_a_tangent_rules_out_the_optimum(tangents):
+    level = json.loads(tangents["header"].tobytes())["level"]
+    false = with_header(tangents, level=level - 2e-4 * abs(level))
+    forged = [false]
+    for entry, factor in product(range(-4, 0), (-1.0, 0.5, 0.999, 1.001, 1.01, 50.0)):
+
+        def scaled(values, entry=entry, factor=factor):
+            return values * np.where(np.arange(-len(values), 0) == entry, factor, 1.0)
+
+        forged.append(altered(false, checker.TANGENT, 3, scaled))
+    if "diagonal" in false:
+        forged += [false | {"diagonal": factor * false["diagonal"]} for factor in (0, 1.01, 9)]
+    for arrays in forged:
+        with pytest.raises(RefusedError):
+            checker.check_trees(Certificate(arrays))
+
+
+@pytest.fixture(scope="module", params=["min_risk", "max_ratio"])
+def quadratic(request):
+    """A proof with the perspective cuts of format 2, as release ea3b775 wrote it."""
+    arrays = checker.read_arrays(Path(__file__).parent / f"stored/format_2_{request.param}.npz")
     assert "Proven" in check(Certificate(arrays))
     assert checker.PERSPECTIVE in arrays["steps"][:, 0]
     return arrays
@@ -335,14 +366,14 @@ def test_no_change_of_a_quadratic_proof_rules_out_the_optimum(quadratic):
     forged += [altered(false, checker.PERSPECTIVE, 3, lambda m: 2 * m)]
     for arrays in forged:
         with pytest.raises(RefusedError):
-            checker.check_tree(Certificate(arrays))
+            checker.check_trees(Certificate(arrays))
 
 
 def test_a_quadratic_step_needs_the_volatility(quadratic):
     assert_refused(with_header(quadratic, risk="semi_deviation"))
     semi = Certificate(with_header(quadratic, risk="semi_deviation"))
     with pytest.raises(RefusedError, match="needs the volatility"):
-        checker.check_tree(semi)
+        checker.check_trees(semi)
 
 
 def test_a_certificate_of_format_1_is_still_read(problem, honest):

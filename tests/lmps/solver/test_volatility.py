@@ -1,7 +1,7 @@
 """The volatility, the semi-deviation and the best ratio, against enumeration."""
 
 from dataclasses import replace
-from unittest.mock import patch
+from unittest.mock import DEFAULT, patch
 
 import numpy as np
 import pytest
@@ -96,6 +96,10 @@ def test_any_number_of_assets(risk, objective, tmp_path):
     lmps.certify(problem, solution, tmp_path / "proof.npz")
 
 
+def without_tabu_search():
+    return patch.multiple("lmps.solver.search.starts", improve=DEFAULT, follow_swap_prices=DEFAULT)
+
+
 @pytest.fixture
 def perspective_cuts_at_once():
     with (
@@ -119,10 +123,11 @@ def test_perspective_cuts_keep_the_optimum(seed, tmp_path):
         covariance=sample + np.diag(sample.diagonal()) * [0.0, 0.3, 30.0][seed % 3],
         objective_function="max_ratio" if seed % 4 == 3 else "min_risk",
         return_floor=np.quantile(problem.means, 0.6) if seed % 5 < 2 else None,
+        min_weight=rng.uniform(0.1, 0.3, 11) if seed % 6 > 3 else 1 / 11,
         max_weight=0.4 if seed % 7 < 2 else 1.0,
         mandate=Mandate((sector,), (), turnover) if seed % 8 == 5 else Mandate(),
     )
-    with patch("lmps.solver.search.starts.improve"):
+    with without_tabu_search():
         check_with_budget(problem, tmp_path / "proof.npz")
 
 
@@ -131,7 +136,7 @@ def test_a_diagonal_that_is_too_large_is_refused(tmp_path):
     problem, path = random_problem(1, 30, 5, 90, risk=lmps.Volatility()), tmp_path / "proof.npz"
     lmps.certify(problem, lmps.solve(problem), path)
     arrays = checker.read_arrays(path)
-    assert checker.PERSPECTIVE in arrays["steps"][:, 0]
+    assert checker.TANGENT in arrays["steps"][:, 0]
     with pytest.raises(checker.RefusedError, match="larger than the covariance allows"):
         checker.check(checker.Certificate(arrays | {"diagonal": 1.5 * arrays["diagonal"]}))
 
