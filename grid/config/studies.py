@@ -152,6 +152,12 @@ class Planner:
                 for name, found in self._distances.items()
             }
 
+        if (config.min_assets or 1) > min(config.p):
+            with loaded.blame("min_assets"):
+                raise InputError(
+                    f"min_assets is {config.min_assets}, above p = {min(config.p)}. Lower it, or "
+                    "leave that p out."
+                )
         warn_of_hindsight(common)
         backtester = backtester_of(market, config, dataset, holding)
         first = backtester.rows_of(0).chosen_on.start

@@ -422,6 +422,7 @@ class Factors:
         self.roots = np.sqrt(self.d)
         self.active = c.returns - (c.returns @ self.b)[:, None]
         self.offsets = (self.d * self.b) @ self.b / 2 - self.d * self.b
+        self.variances = np.abs((self.active**2).sum(axis=0) + self.d + 2 * self.offsets)
         self.own_risks = np.sqrt((c.returns**2).sum(axis=0) + self.d)
 
     def described(self) -> tuple[str, str]:
@@ -431,8 +432,7 @@ class Factors:
         return f"a model of {len(self.active)} factors and {self.c.size} assets", risk
 
     def unit(self) -> float:
-        variances = (self.active**2).sum(axis=0) + self.d + 2 * self.offsets
-        return float(np.sqrt(np.abs(variances)).mean()) or 1.0
+        return float(np.sqrt(self.variances).mean()) or 1.0
 
     def span(self) -> float:
         return span_of_factors(self.c.returns, self.d)
@@ -444,7 +444,7 @@ class Factors:
         return -math.hypot(*self.outcome(x).tolist())
 
     def worst_safety(self) -> float:
-        return -self.span()
+        return -math.sqrt(self.variances.max() + 4 * self.c.noise * self.c.span**2)
 
     def is_riskless(self) -> Array:
         return np.asarray(~self.c.returns.any(axis=0) & (self.d == 0) & (not self.b.any()))
@@ -1171,10 +1171,10 @@ def statement(c: Certificate, verdict: Verdict | None, leaves: int) -> str:
     limits = [f"weights from {float(c.lower.min())!r} to {float(c.upper.max())!r}"]
     if np.ptp(c.lower) or np.ptp(c.upper):
         limits.append("narrower ones for some assets")
-    for limit in c.limits:
-        limits += limit.described()
     numbers = {"F <=": c.budget, "risk <=": c.cap}
     limits += [f"{name} {limit!r}" for name, limit in numbers.items() if limit is not None]
+    for limit in c.limits:
+        limits += limit.described()
     counts = {"limits on counts": len(c.counts)}
     if c.p:
         counts["required"] = int(c.required.sum())

@@ -129,12 +129,12 @@ def _solves(case):
         if not (planned := plan_solve(step, chain)).answer:
             yield (last := timed(f"{step.model} {step.gamma}", planned))
         chain.append(planned.answer or last.solution)
-    if base.objective_function == "min_risk" and None not in (risks := [chain[1].risk, chain[0].risk]):
+    if base.objective_function == "min_risk" and None not in (
+        risks := [chain[1].risk, chain[0].risk]
+    ):
         cap = risks[0] + [0.0, 0.3][len(base.returns) % 2] * (risks[1] - risks[0])
         yield timed("risk_capped", plan_solve(Step("risk_capped"), [], cap))
-    yield timed(
-        "lp", PlannedSolve(model="cvar"), base.with_any_size()
-    )
+    yield timed("lp", PlannedSolve(model="cvar"), base.with_any_size())
     other = "paper" if case.options.formulation == "cuts" and base.size <= 30 else "cuts"
     options = replace(case.options, formulation=other, threads=1)
     again = timed("again", PlannedSolve(model="again"), _reversed(last.problem), options)

@@ -126,7 +126,7 @@ def honest(problem):
         (SUPPORT, 3, lambda shares: shares - 1.01, "bad turnover"),
         (PRUNE, 3, np.negative, "bad multipliers"),
         (PRUNE, 2, lambda rows: rows + 50, "does not hold there|index"),
-        (END, 0, lambda _: 9, "no step"),
+        (END, 0, lambda _: checker.ALL_SETS + 1, "no step"),
     ],
 )
 def test_malformed_steps(honest, kind, part, change, words):
@@ -263,7 +263,7 @@ def test_an_invalid_cut_that_is_planted_in_the_solver(monkeypatch, tmp_path):
 
     def allocate(size, own=Pool.allocate):
         cover = sum(1 << j for j in strangers)
-        (pool := own(size)).add(np.array([[cover]]), np.array([-np.inf]))
+        (pool := own(size)).add(np.array([[cover]]), np.array([-np.inf]), np.zeros(1))
         return pool
 
     fooled = 0
@@ -301,7 +301,7 @@ def test_damaged_and_oversized_files(honest, tmp_path, monkeypatch):
         assert_file_refused(content, "cannot be read")
     assert_file_refused(packed(honest | {"values": np.array([Trap()])}), "cannot be read")
     assert not Path("sprung").exists()
-    assert_file_refused(packed(with_header(honest, format=3)), "has format 3")
+    assert_file_refused(packed(with_header(honest, format=99)), "has format 99")
     assert_file_refused(packed(with_header(honest, data="../other")), "names no data")
     assert_file_refused(packed(with_steps(honest, [step(BRANCH)] * 99)), "too deep")
     for name, array in honest.items():

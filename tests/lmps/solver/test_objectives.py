@@ -43,7 +43,8 @@ def test_the_greatest_return_is_the_enumerated_one(seed, tmp_path):
 @pytest.mark.parametrize("seed", range(36))
 def test_a_range_of_sizes_has_the_enumerated_optimum(seed, tmp_path):
     problem = drawn(seed)
-    problem = replace(problem, min_assets=max(problem.p - 3, 1), min_weight=0.15)
+    lower = np.minimum(0.15, problem.upper)
+    problem = replace(problem, min_assets=max(problem.p - 3, 1), min_weight=lower)
     if seed % 4 == 1:
         problem = within_cap(problem)
     if seed % 4 == 2:
