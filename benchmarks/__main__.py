@@ -25,6 +25,8 @@ NAMES = (
     "risks",
     "mandates",
     "tracking",
+    "tracking_study",
+    "frontiers",
     "large",
     "overhead",
     "throughput",

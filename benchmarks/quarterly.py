@@ -41,8 +41,8 @@ def run(bench: Bench) -> None:
 
     variants = {}
     for name, variant in _VARIANTS.items():
-        changes = variant | {"p": 10, "gamma": 1, "solver": {"time_limit": 10}, "windows": windows}
-        bench.grid(f"quarterly-{name}", "sp500-quarterly", **changes)
+        changes: dict[str, Any] = {"p": 10, "gamma": 1, "solver": {"time_limit": 10}} | variant
+        bench.grid(f"quarterly-{name}", "sp500-quarterly", windows=windows, **changes)
         variants[name] = load_results(bench.folder / f"quarterly-{name}")
     compare(variants)
 

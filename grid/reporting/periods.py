@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from grid.reporting.summary import Strategy, StudySummary
-from lmps.door.backtest import realised_in, share_kept, sharpe
+from lmps.door.backtest import count_held, realised_in, share_kept, sharpe
 from lmps.door.basics import Ints
 
 # These follow the columns that name a strategy.
@@ -31,7 +31,7 @@ def by_window(summary: StudySummary, strategy: Strategy) -> Iterator[Row]:
     backtester = summary.backtester
     predicted = {e.cell.window: e.record.risk_value for e in strategy.entries if e.record}
     kept = {one.window: share_kept(one, after) for one, after in pairwise(strategy.holdings)}
-    sizes = {one.window: len(one.weights) for one in strategy.holdings}
+    sizes = {one.window: count_held(one) for one in strategy.holdings}
 
     first = 0
     for window in summary.windows_of(strategy):

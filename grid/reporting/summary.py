@@ -42,7 +42,6 @@ COLUMNS = (
     *("annual_return", "annual_volatility", "annual_sharpe", "suspect_return"),
     *("tracking_error", "information_ratio", "certified", "relaxed"),
     *("predicted_risk", "realised_risk", "kept", "random_percentile", "random_risk_percentile"),
-    "assets",
 )
 
 
@@ -126,7 +125,7 @@ def summarise(results: Results, study: Study) -> StudySummary:
 
     def strategy(model: str, p: int | None, gamma: float | None, entries: list[Entry]) -> Strategy:
         performance = backtester.follow([_decision(entry) for entry in entries], beta, risk)
-        figures = _effort(results, entries, performance.holdings)
+        figures = _effort(results, entries)
         if p in draws and performance.figures["complete"]:
             figures |= draws[p].percentiles(performance.figures)
         return _strategy(study, (model, p, gamma), entries, performance, figures)
@@ -177,13 +176,12 @@ def _decision(entry: Entry) -> Decision:
     return Decision(entry.cell.window, weights, is_infeasible, is_relaxed, record.risk_value)
 
 
-def _effort(results: Results, entries: list[Entry], holdings: list[Holding]) -> dict[str, Any]:
+def _effort(results: Results, entries: list[Entry]) -> dict[str, Any]:
     """What a strategy's solves took, and what they proved."""
     records = [entry.record for entry in entries if entry.record]
     figures = {
         "seconds": _mean([record.seconds for record in records if record.status != "failed"]),
         "gap": _mean([record.gap for record in records if record.gap is not None]),
-        "assets": _mean([sum(x > 1e-9 for x in one.weights.values()) for one in holdings]),
         "proven": sum(entry.is_proven for entry in entries),
         "failed": sum(record.status == "failed" for record in records),
     }

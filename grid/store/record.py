@@ -55,6 +55,7 @@ COLUMNS = (
 PROOF_COLUMNS = ("certified", "certificate", "uncertified_because")
 # The fields that a `Record` and a `Solution` have under the same names
 _SHARED = ("objective", "bound", "f_p", "f_limit", "warm_start", "reason")
+_LEAST_WEIGHT = 1e-9  # an asset with no more counts as not held
 Detail = dict[str, Any]  # the bulky part: clusters, timings, trace, log, versions
 
 
@@ -115,7 +116,7 @@ class Record:
     @property
     def assets(self) -> int | None:
         """How many it holds, if it has a portfolio."""
-        return len(json.loads(self.weights)) or None
+        return sum(weight > _LEAST_WEIGHT for weight in json.loads(self.weights).values()) or None
 
     def row(self, coordinates: dict[str, Any], anchors_proven: bool | None) -> dict[str, Any]:
         row = dict.fromkeys(COLUMNS)

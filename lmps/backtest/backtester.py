@@ -121,7 +121,7 @@ class Backtester:
         figures["kept"] = _mean([share_kept(*pair) for pair in pairwise(holdings)])
         figures["predicted_risk"] = _mean([one.risk for one in decisions if one.risk is not None])
         figures["realised_risk"] = realised_in(track, risk)
-        figures["assets"] = _mean([len(holding.weights) for holding in holdings])
+        figures["assets"] = _mean([count_held(holding) for holding in holdings])
         return Performance(holdings, track, figures)
 
     def follow_index(
@@ -228,6 +228,10 @@ class Book:
 
 def held_assets(holding: Holding) -> set[str]:
     return {name for name, weight in holding.weights.items() if weight > _LEAST_WEIGHT}
+
+
+def count_held(holding: Holding) -> int:
+    return sum(weight > _LEAST_WEIGHT for weight in holding.weights.values())
 
 
 def share_kept(holding: Holding, following: Holding) -> float:

@@ -5,6 +5,7 @@ from lmps.backtest.backtester import (
     Decision,
     Performance,
     caveat,
+    count_held,
     realised_in,
     share_kept,
 )
@@ -58,6 +59,7 @@ __all__ = [
     "about_years",
     "caveat",
     "check_names",
+    "count_held",
     "degrees_of_freedom",
     "draw_portfolios",
     "fit_takes",

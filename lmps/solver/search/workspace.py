@@ -21,6 +21,8 @@ from lmps.solver.search.diagonal import diagonal_seconds, large_diagonal, may_be
 from lmps.solver.search.evaluator import SetEvaluator
 from lmps.solver.state import OutOfTimeError
 
+_FEW_ABOVE_FLOOR = 0.1  # of the assets
+
 
 class Workspace:
     """A kernel's merit times `problem.scaling.unit` is the problem's."""
@@ -243,7 +245,10 @@ class Workspace:
         is_slight = lower.sum() <= tuning.SLIGHT_MINIMUMS[assets.variance.size > 0]
         is_clear = (weights[held] > tuning.IDLE_WEIGHT * lower).all()
         is_full = (weights[held] >= upper - tuning.SUPPORT).any()
-        return MIN_CARDINALITY if (is_slight or is_clear) and not is_full else MIN_RISK
+        # Under a floor that few assets reach, even a slight minimum weight costs much.
+        is_dear = np.count_nonzero(problem.floor.row >= 0) < _FEW_ABOVE_FLOOR * problem.size
+        may_ignore_minimums = is_clear or (is_slight and not (is_dear and lower.any()))
+        return MIN_CARDINALITY if may_ignore_minimums and not is_full else MIN_RISK
 
     def _collect(self) -> None:
         self.control.check()
