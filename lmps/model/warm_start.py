@@ -90,7 +90,8 @@ def at_higher_floor(solution: Solution, problem: Problem, higher: Problem) -> So
         learned = replace(learned, cutoffs=cutoffs, floor_prices=prices * higher.floor.unit)
     elif learned:  # the price of a row of zeros means nothing
         learned = replace(learned, floor_prices=np.zeros(len(learned.cutoffs)))
-    return replace(solution, loan=WarmStartData(higher.scope, learned, is_trusted=True))
+    data = WarmStartData(higher.scope, learned, is_trusted=True, is_from_lower_floor=True)
+    return replace(solution, loan=data)
 
 
 def with_tree(solution: Solution, tree: bytes) -> Solution:

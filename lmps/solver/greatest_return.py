@@ -40,6 +40,8 @@ def maximise_return(state: SolveState, hints: Hints, search: Search) -> None:
 
     for members in dict.fromkeys([state.members, *hints, _richest(problem)]):
         _raise_return(state, members)
+    if evident_conflict(problem.least_risk_from(state.cutoff)):
+        state.limit(state.cutoff)
     if problem.p is not None and not (state.is_heuristic or state.is_settled):
         state.limit(_bound_from_any_size(state, search))
     state.end_phase("start")

@@ -56,6 +56,7 @@ class _Size(Step):
         self, whole: SolveState, size: int, bounds: dict[int, float], most_nodes: float
     ) -> None:
         super().__init__(whole.problem.of_size(size), whole, whole.options.tolerance)
+        self.is_one_of_many = True
         self.size = size
         self.bounds = bounds
         self.most_nodes = inf if whole.is_heuristic else most_nodes

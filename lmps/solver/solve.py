@@ -100,6 +100,7 @@ def _solve(state: SolveState, start: Sequence[int] | None, related: Sequence[Sol
         return state.solution()
     bound, learned = usable_warm_start(problem, related)
     state.limit(bound)
+    state.is_one_of_many = any(other.loan.is_from_lower_floor for other in related)
     if problem.goal == "clustering":
         state.limit(0.0)  # F is never negative
     first_hint = () if start is None else tuple(start)
@@ -195,8 +196,9 @@ def _search_tree(space: Workspace, saved: SavedTree | None) -> None:
     threads = thread_count(problem, state.options)
     if saved:  # the earlier solve has searched around this incumbent
         space.tabu.last_gain -= tuning.RESUMED_PATIENCES * space.tabu.patience
+    saves_time = state.is_one_of_many and not state.options.needs_scips_tree
     # On a badly scaled problem, SCIP would take bounds that differ for equal.
-    if threads > 1 or saved or problem.margins.is_badly_scaled:
+    if threads > 1 or saved or saves_time or problem.margins.is_badly_scaled:
         search_in_parallel(space, threads, saved)
     else:
         master.branch_and_cut(space)

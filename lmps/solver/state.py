@@ -58,6 +58,8 @@ class SolveState:
         self.warm_start: WarmStart = "none"
         self.learned: CutsAndPseudocosts | None = None
         self.nodes = 0
+        # Of many short solves in a row, each would spend half its time on building SCIP's master.
+        self.is_one_of_many = False
         self.resumes: SavedTree | None = None  # an earlier solve's
         self.save_tree: Callable[[], SavedTree | None] | None = None  # once there is a tree
         self._next_save = 0.0

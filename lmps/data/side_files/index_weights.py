@@ -1,6 +1,7 @@
 """An index's weights: one for each asset, or a row of them for each date."""
 
 import warnings
+from math import inf
 from typing import Any
 
 import pandas as pd
@@ -25,25 +26,27 @@ def read_index_weights(
     with spec.naming(given):
         values = read_by_date(given, spec, names, own, "weight").values
         values = values.loc[:, values.columns.isin(names.assets)]
-        if (values < 0).any(axis=None):
-            short = values.columns[(values < 0).any()][0]
-            raise InputError(f"It is negative for {short}, and an index's weights cannot be.")
+        is_wrong = ((values < 0) | (values == inf)).any()
+        if is_wrong.any():
+            raise InputError(f"It is negative or infinite for {is_wrong.idxmax()}. Correct that.")
         if not (values > 0).any(axis=None):
             raise InputError(
                 f"It has a weight for no asset of the market, such as {names.assets[0]}."
             )
 
-    total = float(values.sum(axis=1).median())
-    whole = next((whole for whole in _WHOLES if total <= _ROUNDING * whole), total)
-    own.append(f"Its assets in the market sum to {total:.6g}. Each window scales its own to 1.")
+    is_dated = isinstance(values.index, pd.DatetimeIndex)
+    totals = values.sum(axis=1)
+    total = float(totals.min())
+    whole = next((whole for whole in _WHOLES if totals.max() <= _ROUNDING * whole), total)
+    own.append("Each window scales the weights of its own assets to sum to 1.")
     if total < _ENOUGH * whole:
+        when = f" on {totals.idxmin():%F}" if is_dated else ""
         message = (
-            f"Its assets in the market sum to only {total:.6g}. They are scaled to 1, so the model "
-            "leaves out the rest of the index. Check the assets' names, or add the others' prices."
+            f"Its assets in the market sum to only {total:.6g}{when}. They are scaled to 1, so the "
+            "model leaves out the rest of the index. Check the assets' names, or add their prices."
         )
         warnings.warn(spec.about(given, message), stacklevel=2)
 
-    is_dated = isinstance(values.index, pd.DatetimeIndex)
     if is_dated:
         own.append(describe_dates(values))
     notes.append(spec.about(given, " ".join(own)))

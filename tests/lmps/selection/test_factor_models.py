@@ -164,7 +164,7 @@ def test_settings_that_do_not_fit_the_market_are_named(market):
     for settings, message in [
         ({"covariance": few}, "lacks AAPL"),
         ({"covariance": lmps.FactorModel([[0.02]], [[1]], [1e-4])}, "without names"),
-        (tracking | {"index_weights": {"KO": 2, "PEP": -1}}, "negative for PEP"),
+        (tracking | {"index_weights": {"KO": 2, "PEP": -1}}, "negative or infinite for PEP"),
         (tracking | {"index_weights": {"KO": 0}}, "for no asset"),
     ]:
         with pytest.raises(lmps.InputError, match=message):

@@ -71,6 +71,19 @@ def test_the_other_formulations_agree(risk, formulation):
         assert found.objective == pytest.approx(max(m for _, m, _ in portfolios(problem)), rel=1e-4)
 
 
+@pytest.mark.parametrize("share", [0.6, 0.9, 1.0])
+def test_a_floor_that_few_assets_reach_is_proven_in_few_nodes(share):
+    """Most assets are then held at their minimum weight, which the node's LP must know."""
+    problem = random_problem(0, 300, 8, 60)
+    greatest = np.sort(problem.means)[-8:] @ np.append(np.full(7, 1 / 300), 1 - 7 / 300)
+    floor = greatest - (1 - share) * 0.2 * np.ptp(problem.means)
+    solution = lmps.solve(
+        replace(problem, return_floor=floor), options=lmps.SolverOptions(time_limit=60)
+    )
+    assert solution.status == "optimal"
+    assert solution.nodes < 2000
+
+
 def test_a_users_measure_has_a_greatest_return():
     problem = within_cap(random_problem(2, 7, 3, risk=OwnCVaR(0.2, boxed=False)))
     solution = lmps.solve(problem, options=lmps.SolverOptions(tolerance=1e-6))
