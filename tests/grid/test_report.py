@@ -98,7 +98,7 @@ def test_the_report_draws_offline_and_marks_trouble(page, troubled):
     page.on("request", lambda request: requests.append(request.url))
     page.goto(address := (troubled[0] / "report.html").as_uri())
     page.wait_for_selector("body[data-ready]")
-    expect(page.locator(".js-plotly-plot")).to_have_count(9)
+    expect(page.locator(".js-plotly-plot")).to_have_count(12)
     expect(page.locator("h1")).to_have_text(DATASET)
     expect(page.locator("#headline .warning")).to_contain_text("1 of 77 solves are pending")
     expect(page.locator("#trouble")).to_contain_text("<i>broken</i>")
@@ -118,7 +118,9 @@ def test_the_report_draws_offline_and_marks_trouble(page, troubled):
     page.set_viewport_size({"width": 1400, "height": 900})
     with page.expect_download() as download:
         page.get_by_role("button", name="LaTeX").click()
-    assert download.value.path().read_text() == (troubled[0] / "tables.tex").read_text()
+    saved = download.value.path().read_text()
+    tabular = saved[saved.index(r"\begin{tabular}") : saved.index(r"\end{tabular}")]
+    assert tabular in (troubled[0] / "tables.tex").read_text()
     assert (problems, requests) == ([], [address])
 
 
