@@ -1,12 +1,14 @@
-"""Factor models: the user's own, and the form in which a problem holds one."""
+"""Factor models: the user's own, and the form in which a problem holds one.
 
-from collections.abc import Sequence
+The solver is compiled before pandas is installed, so this module knows tables by their attributes.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from lmps.arrays import Floats, Ints, fingerprint, frozen_array
 from lmps.covariance import Covariance
@@ -67,13 +69,14 @@ class FactorModel:
                 f"{len(assets)}. Give its loadings as a DataFrame with the assets as its index."
             )
 
-        rows = pd.Index(self.names).get_indexer(pd.Index(assets))
-        lacking = [name for name, row in zip(assets, rows, strict=True) if row < 0]
+        row_of = {name: row for row, name in enumerate(self.names)}
+        lacking = [name for name in assets if name not in row_of]
         if lacking:
             raise InputError(
                 f"The factor model lacks {abridged(lacking, 5)}. Add them to it, or leave them out "
                 "of the data."
             )
+        rows = [row_of[name] for name in assets]
         return FactorCovariance(whole.loadings[rows], whole.specific[rows])
 
     @cached_property
@@ -100,7 +103,7 @@ class FactorModel:
 
     def _aligned_factors(self) -> Any:
         given = self.factor_covariance
-        if not (_has_labels(given) and isinstance(self.loadings, pd.DataFrame)):
+        if not (_has_labels(given) and hasattr(self.loadings, "columns")):
             return given
         factors = self.loadings.columns
         if set(given.index) != set(factors) or set(given.columns) != set(factors):
@@ -112,9 +115,7 @@ class FactorModel:
 
     def _aligned_variances(self) -> Any:
         given = self.specific_variances
-        if isinstance(given, dict):
-            given = pd.Series(given)
-        if not _has_labels(given):
+        if not (isinstance(given, Mapping) or _has_labels(given)):
             return given
         if self.names is None:
             raise InputError("specific_variances has names and loadings has none. Name its rows.")
@@ -127,8 +128,8 @@ class FactorModel:
 
 
 def _has_labels(table: Any) -> bool:
-    is_table = isinstance(table, pd.DataFrame | pd.Series)
-    return is_table and not isinstance(table.index, pd.RangeIndex)
+    """Whether it is a table of pandas whose rows are not just numbered."""
+    return hasattr(table, "loc") and list(table.index) != list(range(len(table)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -72,7 +72,7 @@ def test_the_draws_make_no_cells_and_give_the_percentiles(study):
 def test_a_benchmark_that_takes_p_has_a_cell_for_each(study):
     results = grid.load_results(study[0]).results
     for model in ("best_means", "lowest_risk"):
-        own = results.query("model == @model")
+        own = results[results["model"] == model]
         assert set(zip(own["p"], own["weights"].map(len), own["status"], strict=True)) == {
             (3, 3, "heuristic"),
             (4, 4, "heuristic"),

@@ -14,7 +14,12 @@ from tests.processes import mlflow_runs, write_grid
 
 DATA = {"path": "skfolio:sp500", "index": "SP500", "frequency": "weekly", "start": "2020-01-01"}
 FLAGS = ["skfolio:sp500", "--index", "SP500", "--frequency", "weekly", "--start", "2020-01-01"]
-WEIGHTS = "date,ticker,weight\n2019-12-31,KO,60\n2019-12-31,XOM,40\n2021-06-30,AAPL,55\n2021-06-30,PG,45\n"
+WEIGHTS = """date,ticker,weight
+2019-12-31,KO,60
+2019-12-31,XOM,40
+2021-06-30,AAPL,55
+2021-06-30,PG,45
+"""
 MODEL = """
 import lmps, numpy as np
 model = lmps.FactorModel(np.linspace(0.01, 0.04, 20)[:, None], [[1.0]], np.full(20, 1e-3))

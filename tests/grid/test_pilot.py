@@ -21,8 +21,8 @@ def chains(tmp_path_factory):
 
 
 def test_a_sample_is_spread_over_p_windows_and_gamma(chains):
-    sample = [chain for chain in sample_chains(chains, 60, seed=0) if chain[0].p]
-    assert sum(map(len, sample)) == 60
+    sample = [chain for chain in sample_chains(chains, 48, seed=0) if chain[0].p]
+    assert sum(map(len, sample)) == 48
     assert Counter(chain[0].p for chain in sample) == {2: 3, 3: 3, 4: 3, 5: 3}
     assert len({chain[0].window for chain in sample}) == 12
     assert {cell.gamma for chain in sample for cell in chain} == {None, *GAMMAS}

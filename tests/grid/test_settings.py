@@ -78,6 +78,7 @@ def test_something_acts_on_every_setting(tmp_path, monkeypatch):
         lmps.read_market(prices().to_numpy(), first_date="2020-01-03", spacing="weekly")
         lmps.run_backtest(market, 3, in_sample=40, holding=10, turnover_limit=1, tolerance=1e-5)
         lmps.select(market, 3, formulation="paper", log=True)
+        lmps.select(market, 3, 0, risk="volatility", covariance="pca", factors=2)
 
     groups = ModelSettings, SolverOptions, BacktestSettings, ReadOptions, SideData, OrderSettings
     assert unused(monkeypatch, groups, work) == set()

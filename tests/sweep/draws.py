@@ -59,7 +59,7 @@ def market(path: Path):
     return values[:, np.isfinite(values).all(axis=0)]
 
 
-def draw_case(kind, seed, folder, with_estimates=True):
+def draw_case(kind, seed, folder, with_estimates=True, with_extensions=True):
     """Without estimates, it keeps a polyhedral measure, the sample's means and the least risk."""
     draw = _Draw(np.random.default_rng([KINDS.index(kind), seed]))
     enumerated, rng = kind in ENUMERATED, draw.rng
@@ -93,6 +93,7 @@ def draw_case(kind, seed, folder, with_estimates=True):
     if options.formulation != "paper":
         options = replace(options, threads=draw.one("threads", {n: n for n in (1, 2, 3)}, 0.75))
     problem = draw.estimates(problem) if with_estimates else problem
+    problem = draw.extensions(problem) if with_estimates and with_extensions else problem
     return Case(problem, options, nodes, f"T={periods} n={size} p={p} {' '.join(draw.words)}")
 
 
@@ -164,7 +165,7 @@ class _Draw:
         return self.one("risk", measures, first=0.3)
 
     def estimates(self, problem):
-        """Another measure, covariance, means or objective, or a range of sizes."""
+        """Another measure, covariance, means or objective."""
         kinds = {"same": problem.risk, "volatility": lmps.Volatility()}
         kinds |= {"variance": lmps.Volatility(), "semi": lmps.SemiDeviation()}
         problem = replace(problem, risk=self.one("instead", kinds, first=0.5))
@@ -173,9 +174,6 @@ class _Draw:
             ridge = sample.diagonal().mean() * np.eye(problem.size)
             given = {"sample": None, "own": sample, "shrunk": sample + 0.1 * ridge}
             given |= {"ridge": sample + 20 * ridge, "diagonal": np.diag(sample.diagonal())}
-            seed = self.rng.integers(2**32)
-            given |= {"factors": random_factors(seed, problem, relative=False)}
-            given |= {"tracking": random_factors(seed, problem, relative=True)}
             if (covariance := self.one("covariance", given, first=0.4)) is not None:
                 problem = replace(problem, covariance=covariance, index=None)
         if self.one("forecasts", {"no": False, "yes": True}, first=0.8):
@@ -184,7 +182,16 @@ class _Draw:
             rates = {"zero": 0.0, "median": np.median(problem.means), "low": problem.means.min()}
             rate = float(self.one("rate", rates))
             problem = replace(problem, objective_function="max_ratio", risk_free=rate)
-        elif self.one("return", {"no": False, "yes": True}, first=0.75):
+        return problem
+
+    def extensions(self, problem):
+        """A factor model, the greatest return, or a range of sizes."""
+        if problem.risk == lmps.Volatility():
+            relative = self.one("factors", {"no": None, "plain": False, "tracking": True}, 0.6)
+            if relative is not None:
+                model = random_factors(self.rng.integers(2**32), problem, relative)
+                problem = replace(problem, covariance=model, index=None)
+        if not problem.maximises_ratio and self.one("return", {"no": False, "yes": True}, 0.75):
             risks = [problem.risk_of(np.full(problem.size, 1 / problem.size))]
             risks += [problem.own_risk(j) for j in range(problem.size)]
             caps = {"market": risks[0], "middle": np.median(risks), "loose": max(risks)}

@@ -85,7 +85,7 @@ def test_awkward_cases_end_in_a_certificate_or_a_reason(seed, with_estimates):
 
 
 def test_a_ratio_near_zero_is_certified(real_data):
-    assert judge(draw_case("small", 936, real_data), True)["faults"] == []
+    assert judge(draw_case("small", 936, real_data, with_extensions=False), True)["faults"] == []
 
 
 def test_real_markets(real_data):
@@ -133,9 +133,7 @@ def test_a_crash_is_a_fault(monkeypatch):
 
 @pytest.mark.parametrize("seed", [345, 394])
 def test_scips_interior_point_gives_a_portfolio_within_the_limits(seed, real_data):
-    problem = replace(
-        draw_case("medium", seed, real_data).problem, p=None, required=(), min_weight=0
-    )
+    problem = draw_case("medium", seed, real_data, with_extensions=False).problem.with_any_size()
     printed = lmps.solve(problem, options=lmps.SolverOptions(formulation="paper", time_limit=60))
     assert printed.status == "optimal"
     assert printed.objective == pytest.approx(lmps.solve(problem).objective, rel=1e-5)

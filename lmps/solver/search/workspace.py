@@ -52,6 +52,7 @@ class Workspace:
             self.network = Network.of(problem, state.check_time)
             self.medians = greedy_medians(self.network.distance, p, self.fixed, state.check_time)
         else:
+            state.check_time()
             self.network = Network.without_distances(problem.size)
             self.medians = [*problem.required, *np.flatnonzero(self.fixed == FREE).tolist()][:p]
         least, most = safety_range(evaluator.assets)

@@ -169,9 +169,12 @@ def test_every_field_but_the_budget_has_its_own_place_in_the_scope():
     changes |= {"returns": 2 * problem.returns, "distances": 2 * problem.distances, "p": 4}
     changes |= {"goal": "clustering", "risk": lmps.MAD(), "required": [1], "excluded": [1]}
     changes |= {"mandate": Mandate(turnover=Turnover(shares, 0.5)), "covariance": np.eye(8)}
-    changes |= {"objective_function": "max_ratio"}
-    assert changes.keys() == {field.name for field in fields(problem)}
+    changes |= {"objective_function": "max_ratio", "min_assets": 2}
     scopes = {name: replace(problem, **{name: value}).scope for name, value in changes.items()}
+    capped = replace(problem, objective_function="max_return", max_risk=0.5, risk_cap=0.1)
+    scopes["max_risk"] = capped.scope
+    assert replace(capped, max_risk=0.6).scope != capped.scope
+    assert scopes.keys() == {field.name for field in fields(problem)}
     assert len(set(scopes.values())) == len(scopes)
     assert scopes["clustering_budget"] == problem.scope
 
