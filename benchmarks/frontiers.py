@@ -89,10 +89,10 @@ def pisa(name: str) -> list[Any]:
     return [name, found.status, len(found.representatives), variance, reached, found.seconds]
 
 
-def in_scip(name: str) -> list[Any]:
+def in_scip(name: str, seconds: float) -> list[Any]:
     """The middle floor of one of Chang's markets, or one of the other instances."""
     problem = _pisa(name) if name in _PISA else _chang(int(name[-1]))[_FLOORS // 2]
-    options = lmps.SolverOptions(formulation="paper", time_limit=_RIVAL_SECONDS)
+    options = lmps.SolverOptions(formulation="paper", time_limit=seconds)
     found = lmps.solve(problem, options=options)
     ours = lmps.solve(problem)
     above = (found.risk or np.nan) / (ours.risk or np.nan) - 1
@@ -131,7 +131,7 @@ def run(bench: Bench) -> None:
     show(["Instance", "Status", "Held", "Variance", "Reached, s", "Proven, s"], rows)
 
     shared = [*(f"port{number}" for number in numbers), *names[::5]]
-    rows = bench.each(in_scip, [(name,) for name in shared])
+    rows = bench.each(in_scip, [(name, _RIVAL_SECONDS) for name in shared])
     show(["Case", "lmps, s", "SCIP, s", "Its gap", "Its volatility above ours"], rows)
 
     cases = [(number, p) for number in numbers for p in (5, 10, 20)]
