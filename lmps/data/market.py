@@ -149,7 +149,8 @@ class Market:
         if self._steps.max() == 1 and len(self._steps) > 5:  # It trades on weekends too.
             return 365
         first, last = np.array([self.periods[0], self.periods[-1]], "M8[D]")
-        share = len(self._steps) / max(np.busday_count(first + 1, last + 1), 1)
+        day = np.timedelta64(1, "D")
+        share = len(self._steps) / max(np.busday_count(first + day, last + day), 1)
         days = round(float(share) * DAYS_A_YEAR * 5 / 7)
         if days in _TRADING_DAYS:
             return _FREQUENCIES["daily"].per_year

@@ -23,6 +23,7 @@ from lmps.errors import InputError
 from lmps.settings.reading import setting
 
 # From this minute of the day on, a time may be the next midnight of a zone further east.
+_DAY = np.timedelta64(1, "D")
 _EVENING = 10 * 60
 _MOST_MIDNIGHTS = 12  # A file with more late times of day has the times of trades.
 _UTC = ("z", "utc", "gmt", "+00:00", "+0000", "+00")
@@ -109,21 +110,21 @@ def _midnights_restored(days: Array, texts: list[str], notes: list[str]) -> Arra
     if not len(late) or len(late) > _MOST_MIDNIGHTS:
         return days
 
-    is_daily = np.isin(early + 1, early).sum() > len(early) / 2
+    is_daily = np.isin(early + _DAY, early).sum() > len(early) / 2
     moved = days.copy()
     # Times within an hour of each other are one zone's midnight, in summer and in winter.
     for group in np.split(late, 1 + np.flatnonzero(np.diff(late) > 60)):
         stamps = np.isin(minutes, group)
         own = days[stamps]
         first = int(stamps.argmax())
-        by_week = np.is_busday(own, weekmask="Sun").any() and np.is_busday(own + 1).all()
+        by_week = np.is_busday(own, weekmask="Sun").any() and np.is_busday(own + _DAY).all()
         shared_now = np.isin(own, early).mean()
-        shared_later = np.isin(own + 1, early).mean()
+        shared_later = np.isin(own + _DAY, early).mean()
         fills_holes = is_daily and shared_later and not shared_now
         if fills_holes or (group % 15).any():  # Time zones differ by quarters of an hour.
             continue
         if shared_later > shared_now + 0.1 or (by_week and clocks[first].is_utc):
-            moved[stamps] += 1
+            moved[stamps] += _DAY
             notes.append(
                 f"Stamps such as {texts[first]!r} are midnight in another time zone, and count as "
                 "the next day."

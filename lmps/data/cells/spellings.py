@@ -130,7 +130,7 @@ def counted_dates(numbers: Floats) -> Array:
 
     known = np.abs(seconds) < _MOST_SECONDS
     moments = np.where(known, seconds, 0).round().astype("M8[s]")
-    return np.where(known, moments, np.datetime64("NaT"))
+    return np.where(known, moments, np.datetime64("NaT", "s"))
 
 
 def _from_years(years: Floats) -> Floats:
@@ -164,7 +164,7 @@ def _day_zero(days: Floats) -> float:
     excel = float(_DAY_ZEROS[0].astype(float))
     if days.max() + excel < 0:
         for zero in _DAY_ZEROS:
-            if np.is_busday(zero + days.astype(int)).all():
+            if np.is_busday(zero + days.astype(int).astype("m8[D]")).all():
                 return float(zero.astype(float))
     return excel
 
