@@ -1,6 +1,7 @@
 """The site: `make docs`. It loads nothing from the network."""
 
 import inspect
+import json
 import re
 from pathlib import Path
 
@@ -23,7 +24,7 @@ napoleon_use_ivar = True
 html_theme = "furo"
 html_title = f"lmps {release}"
 html_math_renderer = "mathml"
-html_show_copyright = html_show_sphinx = html_copy_source = html_show_search_summary = False
+html_show_copyright = html_show_sphinx = html_copy_source = False
 html_static_path = ["site"]
 html_css_files = ["site.css"]
 
@@ -79,7 +80,27 @@ def formula(display):
     return visit, None
 
 
+def add_search_scripts(app, name, *_):
+    if name == "search":
+        app.add_js_file("articles.js")
+        app.add_js_file("search.js")
+
+
+def write_articles(app, error):
+    """Every page's article as a script, for site/search.js."""
+    if error:
+        return
+    articles = {}
+    for name in sorted(app.env.found_docs):
+        page = (app.outdir / f"{name}.html").read_text(encoding="utf-8")
+        articles[f"{name}.html"] = re.search(r"<article.*</article>", page, re.DOTALL)[0]
+    script = f"const ARTICLES = {json.dumps(articles)};\n"
+    (app.outdir / "_static/articles.js").write_text(script, encoding="utf-8")
+
+
 def setup(app):
     app.connect("source-read", expand)
     app.connect("autodoc-process-signature", shorten)
+    app.connect("html-page-context", add_search_scripts)
+    app.connect("build-finished", write_articles)
     app.add_html_math_renderer("mathml", formula("inline"), formula("block"))
