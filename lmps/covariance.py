@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmps import tolerances
-from lmps.arrays import Floats, fingerprint
+from lmps.arrays import Floats, Ints, fingerprint
 from lmps.errors import InputError
 
 
@@ -49,6 +49,24 @@ class Covariance:
     @property
     def size(self) -> int:
         return len(self.matrix)
+
+    @cached_property
+    def loadings(self) -> Floats:
+        """As a factor model without specific risk has them: a row for each asset."""
+        is_used = self.factor.any(axis=1)
+        is_used[-1] = True
+        return np.asarray(self.factor[is_used].T)
+
+    @property
+    def volatilities(self) -> Floats:
+        return np.asarray(np.sqrt(self.matrix.diagonal()))
+
+    def risk_of(self, weights: Floats) -> float:
+        return float(np.linalg.norm(self.factor @ weights))
+
+    def among(self, assets: Sequence[int] | Ints) -> Floats:
+        """The covariance matrix of some assets."""
+        return np.asarray(self.matrix[np.ix_(np.asarray(assets), np.asarray(assets))])
 
     @cached_property
     def digest(self) -> str:

@@ -60,19 +60,32 @@ def _cone(problem, members, returns, width):
     return factor @ np.eye(size, width)
 
 
+def _cap(problem, members, width):
+    """C, such that the tracking error is within its cap if C·(x, ...) is no longer than Σx."""
+    cap = problem.mandate.volatility_cap
+    if cap is None:
+        return None
+    values, vectors = np.linalg.eigh(_matrix_of(cap.covariance)[np.ix_(members, members)])
+    factor = np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T / cap.most
+    return np.vstack([-np.ones(len(members)), factor]) @ np.eye(len(members), width)
+
+
 def covariance_of(problem):
     """The matrix that a problem was given, or that its factor model stands for."""
-    model = problem.factors
-    if model is None:
-        return problem.covariance.matrix
+    return _matrix_of(problem.covariance)
+
+
+def _matrix_of(model):
+    if not isinstance(model, FactorCovariance):
+        return model.matrix
     whole = model.loadings @ model.loadings.T + np.diag(model.specific)
-    active = np.eye(problem.size)
+    active = np.eye(model.size)
     if model.index_weights is not None:
         active -= model.index_weights[:, None]
     return active.T @ whole @ active
 
 
-def _minimise(cost, rows, limits, equal, sides, bounds, cone, risk=None):
+def _minimise(cost, rows, limits, equal, sides, bounds, cone, cap=None, risk=None):
     """The least cost; infinite if it is infeasible, and minus that if it is unbounded.
 
     `risk` is the row that the cone bounds, if that is not the cost.
@@ -80,7 +93,9 @@ def _minimise(cost, rows, limits, equal, sides, bounds, cone, risk=None):
     risk = cost if risk is None else risk
     tight = {"primal_feasibility_tolerance": 1e-10}
     result = linprog(cost, rows or None, limits or None, equal, sides, bounds, options=tight)
-    if cone is None or result.status != 0:
+    cones = [] if cone is None else [np.vstack([-risk, cone])]
+    cones += [] if cap is None else [cap]
+    if not cones or result.status not in (0, 3):
         return {0: result.fun, 3: -np.inf}.get(result.status, np.inf)
     for unit, (least, most) in zip(np.eye(len(cost)), bounds, strict=True):
         rows = [*rows, *[-unit] * (least is not None), *[unit] * (most is not None)]
@@ -91,17 +106,19 @@ def _minimise(cost, rows, limits, equal, sides, bounds, cone, risk=None):
     found = clarabel.DefaultSolver(
         sparse.csc_matrix((len(cost), len(cost))),
         cost,
-        sparse.csc_matrix(np.vstack([*equal, *rows, -risk, cone])),
-        np.r_[sides, limits, np.zeros(1 + len(cone))],
+        sparse.csc_matrix(np.vstack([*equal, *rows, *cones])),
+        np.r_[sides, limits, np.zeros(sum(map(len, cones)))],
         [
             clarabel.ZeroConeT(len(sides)),
             clarabel.NonnegativeConeT(len(limits)),
-            clarabel.SecondOrderConeT(1 + len(cone)),
+            *(clarabel.SecondOrderConeT(len(one)) for one in cones),
         ],
         settings,
     ).solve()
     if "PrimalInfeasible" in str(found.status):
         return np.inf
+    if "DualInfeasible" in str(found.status):
+        return -np.inf
     return found.obj_val if "Solved" in str(found.status) else np.nan
 
 
@@ -132,7 +149,9 @@ def best_ratio(problem, members):
 
     It is minus infinity if no weights beat the risk-free rate, and infinite if the risk can be 0.
     """
-    cost, rows, limits, (invested,), _, bounds, cone = _model(problem, members := list(members))
+    cost, rows, limits, (invested,), _, bounds, cone, cap = _model(
+        problem, members := list(members)
+    )
     rows = [np.r_[row, -limit] for row, limit in zip(rows, limits, strict=True)]
     for unit, (least, most) in zip(np.eye(len(cost)), bounds[: len(members)], strict=False):
         rows += [np.r_[-unit, least], np.r_[unit, -most]]
@@ -142,8 +161,9 @@ def best_ratio(problem, members):
         problem.means[members] - problem.risk_free
     ) / problem.scaling.typical_return
     cone = None if cone is None else np.c_[cone, np.zeros(len(cone))]
+    cap = None if cap is None else np.c_[cap, np.zeros(len(cap))]
     equal = [np.r_[invested, -1], excess]
-    risk = _minimise(np.r_[cost, 0], rows, [0.0] * len(rows), equal, [0, 1], bounds, cone)
+    risk = _minimise(np.r_[cost, 0], rows, [0.0] * len(rows), equal, [0, 1], bounds, cone, cap)
     return -np.inf if risk == np.inf else np.inf if risk < 1e-7 else 1 / risk
 
 
@@ -178,6 +198,7 @@ def _model(problem, members):
         [1],
         [*held, *bounds, *[(0, None)] * size],
         _cone(problem, members, returns[:, members] / unit, size + len(none)),
+        _cap(problem, members, size + len(none)),
     )
 
 

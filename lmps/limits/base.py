@@ -5,23 +5,17 @@ other limit has such a row at every point: its supporting row, which the limit's
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from ctypes import POINTER, c_double
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from lmps.arrays import Floats, Ints
+from lmps.cones import Auxiliary, Variables
+from lmps.covariance import Covariance
+from lmps.factors import FactorCovariance
 from lmps.jit.compiling import Callback, callback_address
-
-Variables = dict[int, Any]  # SCIP's variables, by asset
-
-
-class Auxiliary(NamedTuple):
-    """A variable that a limit adds to a SCIP model, and its best value under given weights."""
-
-    variable: Any
-    value_under: Callable[[Floats], float]
 
 
 class Limit(ABC):
@@ -90,6 +84,13 @@ class Stated(NamedTuple):
     arrays: dict[str, Floats]
 
 
+class VolatilityCap(NamedTuple):
+    """The volatility under this covariance is at most `most`."""
+
+    covariance: Covariance | FactorCovariance
+    most: float
+
+
 class NonlinearLimit(Limit):
     """A limit whose rows are too many to list, so that they are found as they are violated."""
 
@@ -107,6 +108,10 @@ class NonlinearLimit(Limit):
     def stated(self) -> Stated:
         """What the checker needs to know."""
 
+    def among(self, assets: Sequence[int]) -> Self:
+        """The same limit on portfolios of these assets alone, in their order."""
+        return self
+
     def witness_length(self, size: int) -> int:
         """It may be at most the number of assets plus that of the periods."""
         return size
@@ -114,6 +119,16 @@ class NonlinearLimit(Limit):
     def tight_rows(self, size: int) -> int:
         """How many supporting rows an optimum may need at once. The LPs keep room for them."""
         return size
+
+    @property
+    def as_volatility_cap(self) -> VolatilityCap | None:
+        """The limit in that form, if it has it. The search then uses its curvature too."""
+        return None
+
+    @property
+    def tolerance(self) -> float:
+        """By how much weights may miss a supporting row. No finite number of rows ends a curve."""
+        return 0.0
 
     @property
     def can_bind(self) -> bool:
@@ -126,12 +141,15 @@ class NonlinearLimit(Limit):
 
     def supporting_row(self, weights: Floats) -> Floats:
         """The tightest row at these weights, in x alone: row·x ≥ 0."""
+        row = self.row_at(weights)
+        return np.asarray(row.slopes + row.credits.sum() + row.constant)
+
+    def row_at(self, weights: Floats) -> SupportingRow:
+        """The oracle's answer at these weights, with every z at 1."""
         size = len(weights)
         point = np.concatenate([weights, np.ones(size)])
         output = np.zeros(1 + 2 * size + self.witness_length(size))
         arrays = point, output, self.parameters()
         oracle = Callback(callback_address(type(self).oracle))
         oracle(*(array.ctypes.data_as(POINTER(c_double)) for array in arrays), len(point))
-
-        row = SupportingRow.views_of(output, size)
-        return np.asarray(row.slopes + row.credits.sum() + row.constant)
+        return SupportingRow.views_of(output, size)

@@ -9,7 +9,8 @@ from pyscipopt import quicksum
 
 from lmps import tolerances
 from lmps.arrays import Floats
-from lmps.limits.base import Auxiliary, Limit, Variables
+from lmps.cones import Auxiliary, Variables
+from lmps.limits.base import Limit
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,15 +1,17 @@
 """A linear limit, such as one on a sector's weight or on the number of assets in it."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pyscipopt import quicksum
 
 from lmps import tolerances
-from lmps.arrays import Floats, Ints
-from lmps.limits.base import Auxiliary, Limit, Variables
+from lmps.arrays import Array, Floats, Ints
+from lmps.cones import Auxiliary, Variables
+from lmps.limits.base import Limit
 
 
 class Side(NamedTuple):
@@ -19,14 +21,36 @@ class Side(NamedTuple):
     least: float
 
 
+class Shown(NamedTuple):
+    """A limit as its user reads it. A coefficient is NaN for an asset whose value is not known."""
+
+    coefficients: Floats
+    least: float
+    most: float
+    is_share: bool  # of the portfolio, as opposed to a number such as a beta
+
+
 @dataclass(frozen=True, eq=False)
 class LinearLimit(Limit):
     """least ≤ coefficients·v ≤ most. v is the weights, or 1 for each asset that is held."""
 
-    name: str  # as the user wrote it
+    name: str = field(compare=False)  # as the user wrote it
     coefficients: Floats
     least: float
     most: float
+    label: str = field(default="", compare=False)  # in a table, if that is shorter
+    is_reversed: bool = field(default=False, compare=False)  # as 0.1 <= Energy is
+    is_share: bool = field(default=True, compare=False)
+    is_unknown: Array | None = field(default=None, compare=False)  # by asset that cannot be held
+
+    @property
+    def shown(self) -> Shown:
+        sign = -1.0 if self.is_reversed else 1.0
+        coefficients = sign * self.coefficients + 0.0
+        if self.is_unknown is not None:
+            coefficients[self.is_unknown] = np.nan
+        least, most = sorted([sign * self.least + 0.0, sign * self.most + 0.0])
+        return Shown(coefficients, least, most, self.is_share)
 
     @property
     def description(self) -> str:
@@ -42,6 +66,12 @@ class LinearLimit(Limit):
         """The lower side and then the upper one, where they are finite."""
         both = Side(self.coefficients, self.least), Side(-self.coefficients, -self.most)
         return [side for side in both if np.isfinite(side.least)]
+
+    def among(self, assets: Sequence[int]) -> Self:
+        """The same limit on portfolios of these assets alone, in their order."""
+        kept = list(assets)
+        is_unknown = None if self.is_unknown is None else self.is_unknown[kept]
+        return replace(self, coefficients=self.coefficients[kept], is_unknown=is_unknown)
 
     def miss(self, weights: Floats) -> float:
         value = float(self.coefficients @ weights)
@@ -89,3 +119,20 @@ class LinearLimit(Limit):
             model.addCons(total + slack >= self.least / unit, f"{label}_least")
         if self.most < inf:
             model.addCons(total - slack <= self.most / unit, f"{label}_most")
+
+
+def as_ranges(limits: Sequence[LinearLimit]) -> dict[str, tuple[Shown, list[LinearLimit]]]:
+    """The limits by label, with the two halves of one such as 0.1 <= Energy <= 0.3 joined."""
+    joined: dict[tuple[str, bytes], list[LinearLimit]] = {}
+    for limit in limits:
+        joined.setdefault((limit.name, limit.shown.coefficients.tobytes()), []).append(limit)
+
+    ranges = {}
+    for parts in joined.values():
+        label = parts[0].label or parts[0].name
+        while label in ranges:
+            label += ", again"
+        least = max(part.shown.least for part in parts)
+        most = min(part.shown.most for part in parts)
+        ranges[label] = parts[0].shown._replace(least=least, most=most), parts
+    return ranges

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from lmps import tolerances
 from lmps.arrays import Floats, fingerprint
-from lmps.limits.base import Limit, NonlinearLimit
+from lmps.limits.base import Limit, NonlinearLimit, VolatilityCap
 from lmps.limits.linear import LinearLimit
 from lmps.limits.turnover import Turnover
 
@@ -26,6 +26,15 @@ class Mandate:
         if self.turnover is None:
             return self.others
         return (self.turnover, *self.others)
+
+    @property
+    def curved(self) -> NonlinearLimit | None:
+        """The limit that caps a volatility. The search uses the curvature of only one."""
+        return next((limit for limit in self.others if limit.as_volatility_cap), None)
+
+    @property
+    def volatility_cap(self) -> VolatilityCap | None:
+        return self.curved.as_volatility_cap if self.curved else None
 
     @property
     def on_weights(self) -> dict[str, Limit]:
@@ -59,6 +68,19 @@ class Mandate:
             others=tuple(limit for limit in self.others if limit in kept),
         )
 
+    def without_curved(self) -> Self:
+        return replace(self, others=tuple(one for one in self.others if one is not self.curved))
+
+    def among(self, assets: Sequence[int]) -> Self:
+        """The same limits on portfolios of these assets alone, in their order."""
+        return replace(
+            self,
+            linear=tuple(limit.among(assets) for limit in self.linear),
+            counts=tuple(limit.among(assets) for limit in self.counts),
+            turnover=self.turnover.among(assets) if self.turnover else None,
+            others=tuple(limit.among(assets) for limit in self.others),
+        )
+
     def miscounted(self, members: Sequence[int]) -> list[str]:
         """The descriptions of the counts that this set breaks."""
         broken = []
@@ -75,5 +97,6 @@ class Mandate:
 
 
 def _numbers_of(limit: Any) -> list[object]:
-    """Every field of a limit, but for the name that a user gave it."""
-    return [getattr(limit, field.name) for field in fields(limit) if field.name != "name"]
+    """Every field of a limit, but for those that only describe it."""
+    values = [getattr(limit, field.name) for field in fields(limit) if field.compare]
+    return [getattr(value, "digest", value) for value in values]

@@ -5,9 +5,10 @@ Buying at most `limit` is the same as keeping at least 1 − `limit`: Σ min(x_j
 chosen.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numba import carray
@@ -15,7 +16,8 @@ from pyscipopt import quicksum
 
 from lmps import tolerances
 from lmps.arrays import Floats, Ints
-from lmps.limits.base import Auxiliary, NonlinearLimit, Stated, Variables
+from lmps.cones import Auxiliary, Variables
+from lmps.limits.base import NonlinearLimit, Stated
 
 
 def _oracle(point: Any, output: Any, parameters: Any, length: int) -> None:
@@ -59,6 +61,9 @@ class Turnover(NonlinearLimit):
 
     def stated(self) -> Stated:
         return Stated({"turnover_limit": self.limit}, {"previous": np.array(self.previous, float)})
+
+    def among(self, assets: Sequence[int]) -> Self:
+        return replace(self, previous=self.previous[list(assets)])
 
     def add_rows(
         self, model: Any, label: str, weights: Variables, chosen: Variables, slack: Any

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 from numbers import Integral
 from operator import attrgetter
@@ -228,6 +228,32 @@ class Problem:
         """The same limits, but for this floor and no cap, with the least risk as the objective."""
         return replace(
             self, objective_function="min_risk", max_risk=None, risk_cap=None, return_floor=floor
+        )
+
+    def without_objective(self) -> "Problem":
+        """The same limits, but for the cap, under the plain objective of the least risk."""
+        plain = replace(self.least_risk_from(self.return_floor), goal="risk")
+        return Problem(**{one.name: getattr(plain, one.name) for one in fields(Problem)})
+
+    def among(self, assets: Sequence[int]) -> Self:
+        """The same problem on these assets alone, in their order, without a budget on F."""
+        kept = list(assets)
+        covariance = None
+        if isinstance(self.covariance, Covariance | FactorCovariance):
+            is_relative = self.covariance.is_relative
+            covariance = Covariance(self.covariance.among(kept), is_relative=is_relative)
+        return replace(
+            self,
+            returns=self.returns[:, kept],
+            distances=self.distances[np.ix_(kept, kept)],
+            min_weight=self.lower[kept],
+            max_weight=self.upper[kept],
+            clustering_budget=None,
+            required=[k for k, j in enumerate(kept) if j in self.required],
+            excluded=[k for k, j in enumerate(kept) if j in self.excluded],
+            mandate=self.mandate.among(kept),
+            covariance=covariance,
+            expected_returns=self.means[kept],
         )
 
     @property

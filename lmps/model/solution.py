@@ -62,7 +62,7 @@ class WarmStartData:
     scope: str = ""
     learned: CutsAndPseudocosts | None = None
     is_trusted: bool = False
-    is_from_lower_floor: bool = False  # of an efficient frontier
+    is_of_a_series: bool = False  # of many short solves, such as the points of a frontier
     tree: bytes = b""  # a `SavedTree`, if the solve is not finished
 
 

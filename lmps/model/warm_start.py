@@ -90,7 +90,17 @@ def at_higher_floor(solution: Solution, problem: Problem, higher: Problem) -> So
         learned = replace(learned, cutoffs=cutoffs, floor_prices=prices * higher.floor.unit)
     elif learned:  # the price of a row of zeros means nothing
         learned = replace(learned, floor_prices=np.zeros(len(learned.cutoffs)))
-    data = WarmStartData(higher.scope, learned, is_trusted=True, is_from_lower_floor=True)
+    data = WarmStartData(higher.scope, learned, is_trusted=True, is_of_a_series=True)
+    return replace(solution, loan=data)
+
+
+def with_fewer_sets(solution: Solution, narrower: Problem) -> Solution:
+    """A solution, as a warm start for a problem that differs only in further limits on counts.
+
+    Its bound still holds, and its covers do not rest on the counts.
+    """
+    learned = solution.loan.learned
+    data = WarmStartData(narrower.scope, learned, is_trusted=True, is_of_a_series=True)
     return replace(solution, loan=data)
 
 

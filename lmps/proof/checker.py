@@ -40,6 +40,7 @@ RISK, BENDERS, SUPPORT, COVER, LOCAL_COVER, PRUNE, BRANCH, END = range(8)
 PERSPECTIVE, TANGENT, ALL_SETS = range(8, 11)
 SUMS = (COVER, LOCAL_COVER, PRUNE, PERSPECTIVE)  # the steps that add up rows
 POINT, GRADIENT, PARTIAL_GRADIENT = range(3)  # the subjects of a RISK step
+OF_RISK, OF_CAP = range(2)  # and of a TANGENT step
 
 EPSILON = 2.0**-52
 TINY = 1e-200  # added to each size, for underflow
@@ -49,6 +50,7 @@ MOST_GROUPS = 64  # of assets, each with a w
 MOST_BYTES = 4 * 2**30  # of a file when unpacked, and of the rows held at one time
 LOOSE = 1e-14  # rivals may miss each limit by this share, as p times 1/p is not always 1
 NEAR = 2e-8  # and the certified portfolio by this, in each limit's unit
+CURVED_UNIT = 15  # the unit of a cap on the tracking error is this multiple of it
 NEAR_RETURN = 1e-5  # a gap in the expected return counts as none below this, in a return's unit
 
 
@@ -403,27 +405,60 @@ class Split(NamedTuple):
     offsets: Array
     reaches: Array  # the product of two bounds the terms in an entry of Q
 
+    def plus(self, price: float, other: "Split") -> "Split":
+        return Split(
+            lambda y: self.times_common(y) + price * other.times_common(y),
+            self.diagonal + price * other.diagonal,
+            self.offsets + price * other.offsets,
+            np.sqrt(self.reaches**2 + price * other.reaches**2),
+        )
 
-class Factors:
-    """A factor model. `returns` holds the loadings B, with a row for each uncorrelated factor.
 
-    With the index's weights b, the outcome of x is B (x − b), and then sqrt(d_j) (x_j − b_j) for
-    each asset. The risk is the length of that, so the dual set is the unit ball.
+class FactorModel:
+    """Loadings B with a row for each uncorrelated factor, specific variances d, index weights b.
+
+    The outcome of x is B (x − b), and then sqrt(d_j) (x_j − b_j) for each asset. Its volatility is
+    the length of that.
+    """
+
+    def __init__(self, c: Certificate, loadings: Array, prefix: str = "") -> None:
+        self.c = c
+        self.d = c.array(f"{prefix}specific_variances", "f8", c.size)
+        self.b = c.array(f"{prefix}index_weights", "f8", c.size)
+        require(self.d.min() >= 0 and self.b.min() >= 0, "its factor model is out of range")
+        require(self.b.sum() < 1 + 1e-9, "its index weights sum to more than 1")
+        self.roots = np.sqrt(self.d)
+        self.active = loadings - (loadings @ self.b)[:, None]
+        self.offsets = (self.d * self.b) @ self.b / 2 - self.d * self.b
+        self.own_risks = np.sqrt((loadings**2).sum(axis=0) + self.d)
+
+    def outcome(self, x: Array) -> Array:
+        return np.concatenate([self.active @ x, self.roots * (x - x.sum() * self.b)])
+
+    def products(self, q: Array) -> Array:
+        """Of q with each asset's outcome."""
+        factors = len(self.active)
+        own = self.roots * q[factors:]
+        return np.asarray(q[:factors] @ self.active + own - own @ self.b)
+
+    @cached_property
+    def split(self) -> Split:
+        """The index's loadings have the round-off of the assets' own."""
+        reaches = self.own_risks + self.own_risks @ self.b
+        return Split(lambda y: (self.active @ y) @ self.active, self.d, self.offsets, reaches)
+
+
+class Factors(FactorModel):
+    """The risk is the volatility under a factor model, so the dual set is the unit ball.
+
+    `returns` holds the loadings.
     """
 
     def __init__(self, c: Certificate) -> None:
-        self.c = c
-        self.d = c.array("specific_variances", "f8", c.size)
-        self.b = c.array("index_weights", "f8", c.size)
-        require(self.d.min() >= 0 and self.b.min() >= 0, "its factor model is out of range")
-        require(self.b.sum() < 1 + 1e-9, "its index weights sum to more than 1")
+        super().__init__(c, c.returns)
         is_whole = c.header.get("risk") == "volatility" and "means" in c.arrays
         require(is_whole, "its factor model needs the volatility, and the mean returns")
-        self.roots = np.sqrt(self.d)
-        self.active = c.returns - (c.returns @ self.b)[:, None]
-        self.offsets = (self.d * self.b) @ self.b / 2 - self.d * self.b
         self.variances = np.abs((self.active**2).sum(axis=0) + self.d + 2 * self.offsets)
-        self.own_risks = np.sqrt((c.returns**2).sum(axis=0) + self.d)
 
     def described(self) -> tuple[str, str]:
         risk = " under the file's factor model"
@@ -436,9 +471,6 @@ class Factors:
 
     def span(self) -> float:
         return span_of_factors(self.c.returns, self.d)
-
-    def outcome(self, x: Array) -> Array:
-        return np.concatenate([self.active @ x, self.roots * (x - x.sum() * self.b)])
 
     def safety(self, x: Array) -> float:
         return -math.hypot(*self.outcome(x).tolist())
@@ -455,20 +487,12 @@ class Factors:
             q = -self.outcome(dense(indices, values, self.c.size))
         else:
             q = dense(indices, values, factors + self.c.size)
-        own = self.roots * q[factors:]
-        scores = q[:factors] @ self.active + own - own @ self.b
         length = math.sqrt(q @ q)
-        return scores, max(length - 1.0, 0.0), length * self.c.span
+        return self.products(q), max(length - 1.0, 0.0), length * self.c.span
 
     @property
     def covariance(self) -> Array:
         raise RefusedError("its step is not for a factor model")
-
-    @cached_property
-    def split(self) -> Split:
-        """The index's loadings have the round-off of the assets' own."""
-        reaches = self.own_risks + self.own_risks @ self.b
-        return Split(lambda y: (self.active @ y) @ self.active, self.d, self.offsets, reaches)
 
 
 # Limits on the weights
@@ -485,6 +509,7 @@ class Limit:
 
     subject: int | None = None  # of the steps that derive its supporting rows
     may_need_cash = False  # whether moving cash into the other holdings may break it
+    quadratic: Split | None = None  # it is at most 0 within the limit
 
     def __init__(self, c: Certificate) -> None:
         self.c = c
@@ -579,7 +604,48 @@ class Turnover(Limit):
         return rows.row(self.most - 1.0, 2.0, z=(1.0 - shares) * self.previous, x=shares)
 
 
-LIMITS: list[type[Limit]] = [ReturnFloor, LinearLimits, Turnover]  # in the order of their rows
+class TrackingError(Limit):
+    """The volatility under a factor model of its own is at most `most`."""
+
+    subject = 1
+
+    def __init__(self, c: Certificate) -> None:
+        super().__init__(c)
+        self.most = c.number("max_tracking_error")
+        if self.most is None:
+            return
+        require(self.most > 1 / LARGEST, "its max_tracking_error is not positive")
+        loadings = c.array("tracking_loadings", "f8", None, c.size)
+        require(len(loadings) <= c.size + MOST_TERMS, "its tracking error has too many factors")
+        self.model = FactorModel(c, loadings, "tracking_")
+        self.may_need_cash = True
+        split = self.model.split
+        square = self.most**2 * (1 + 4 * LOOSE)
+        self.quadratic = split._replace(offsets=split.offsets - square / 2)
+
+    def described(self) -> list[str]:
+        if self.most is None:
+            return []
+        return [f"tracking error <= {self.most!r}, under the file's model of it"]
+
+    def misses(self, x: Array) -> list[Miss]:
+        if self.most is None:
+            return []
+        error = math.hypot(*self.model.outcome(x).tolist())
+        return [Miss("tracking error", error - self.most, CURVED_UNIT * self.most)]
+
+    def supporting_row(self, rows: "Rows", indices: Array, values: Array) -> Array:
+        """q·(outcome of x) ≤ ‖q‖ most, for any q. The witness is a portfolio that gives q."""
+        if self.most is None:
+            raise RefusedError("it has no tracking error")
+        q = self.model.outcome(dense(indices, values, self.c.size)) / self.most
+        length = math.sqrt(q @ q)
+        terms = 4 * length * (1 + self.model.split.reaches.max() / self.most)
+        return rows.row(length, terms, x=-self.model.products(q) / self.most)
+
+
+# In the order of their rows
+LIMITS: list[type[Limit]] = [ReturnFloor, LinearLimits, Turnover, TrackingError]
 
 
 # The portfolio
@@ -915,8 +981,11 @@ def scale_for(rows: Rows, cutoff: float) -> Scale:
     return Scale(a, least, most, (1 + c.noise) - gap / worst)
 
 
-def tangent(rows: Rows, pruner: Pruner, indices: Array, values: Array) -> Array:
-    """The entries are a vector y, a cutoff, a price μ, and a price λ for each fixed row of a limit.
+def tangent(rows: Rows, pruner: Pruner, subject: int, indices: Array, values: Array) -> Array:
+    """The entries are a vector y, a cutoff, a price μ, and prices λ of the limits.
+
+    Each fixed row has a price, and the last is that of a limit's quadratic, which is added to the
+    variance. With the subject OF_CAP that stands alone, and a is minus the cutoff.
 
     Scale a rival's weights to u = x / a·x. Then u·Qu ≥ 2 y·Qu − y·Qy, and a·u = 1, and u meets the
     fixed rows. So with g = μ a + λ rows − Qy − offsets Σu, the variance of u is at least
@@ -924,19 +993,28 @@ def tangent(rows: Rows, pruner: Pruner, indices: Array, values: Array) -> Array:
     limits, and is 0 for an asset that is not held.
     """
     c = rows.c
-    split = c.outcomes.split
-    entries = dense(indices, values, c.size + 2 + len(rows.fixed))
-    y, (cutoff, mu), prices = np.split(entries, [c.size, c.size + 2])
-    require(prices.min() >= 0, "bad multipliers")
-    scale = scale_for(rows, cutoff)
+    entries = dense(indices, values, c.size + 3 + len(rows.fixed))
+    y, (cutoff, mu), prices, (cap_price,) = np.split(entries, [c.size, c.size + 2, -1])
+    require(min(prices.min(), cap_price) >= 0, "bad multipliers")
+    if subject == OF_CAP:
+        zeros = np.zeros(c.size)
+        split = Split(np.zeros_like, zeros, zeros, zeros)
+        require(cutoff < -1 / LARGEST, "its cutoff is too high")
+        scale = Scale(np.full(c.size, -cutoff), least=-cutoff, most=-cutoff, ratio=0.0)
+    else:
+        split = c.outcomes.split
+        scale = scale_for(rows, cutoff)
+    for limit in c.limits:
+        if limit.quadratic and cap_price:
+            split = split.plus(cap_price, limit.quadratic)
 
     common = split.times_common(y)
     priced = prices @ np.array(rows.fixed)
     offsets = np.minimum(split.offsets / scale.least, split.offsets / scale.most)
     reach = np.abs(y) @ split.reaches
     terms = reach * split.reaches + np.abs(mu * scale.a) + priced[-1]
-    if split.offsets.any():
-        terms = terms + split.diagonal.max() / scale.least
+    if split.offsets.any() or cap_price:
+        terms = terms + (split.diagonal.max() + np.abs(split.offsets)) / scale.least
     g = mu * scale.a + priced[rows.x] - common - offsets + 4 * pruner.noise * terms
 
     d = split.diagonal
@@ -1044,7 +1122,7 @@ class Replay:
         elif kind == SUPPORT:
             self.add(self.rows.support(subject, indices, values))
         elif kind == TANGENT:
-            self.add(tangent(self.rows, self.pruner, indices, values))
+            self.add(tangent(self.rows, self.pruner, subject, indices, values))
         elif kind == COVER:
             self.cover(self.root, self.global_sum(indices, values))
         elif kind == PERSPECTIVE:

@@ -210,8 +210,7 @@ class Claim(NamedTuple):
             require(same, f"it is for a problem with another {name}")
         arrays = self.arrays()
         for name in ("means", *_ESTIMATED, *arrays):
-            share = _SAME_ESTIMATE if name in _ESTIMATED else tolerances.SAME_NUMBER
-            same = _agree(certificate.arrays.get(name), arrays.get(name), share)
+            same = _is_same_array(name, certificate.arrays.get(name), arrays.get(name))
             require(same, f"it is for other {name}")
         self._confirm_returns(certificate.returns)
         squares = certificate.distances**2, problem.distances**2
@@ -270,6 +269,14 @@ def _table(sides: Sequence[Side], size: int) -> Floats:
     """A row (coefficients, least) for each side."""
     rows = [np.append(side.coefficients, side.least) for side in sides]
     return np.array(rows, float).reshape(-1, size + 1)
+
+
+def _is_same_array(name: str, stated: Array | None, own: Array | None) -> bool:
+    """Other processors may find other loadings for the same covariance."""
+    if name.endswith("loadings") and stated is not None and own is not None:
+        return stated.ndim == 2 and _agree(stated.T @ stated, own.T @ own, _SAME_ESTIMATE)
+    share = _SAME_ESTIMATE if name.endswith(_ESTIMATED) else tolerances.SAME_NUMBER
+    return _agree(stated, own, share)
 
 
 def _agree(stated: Any, own: Any, share: float = tolerances.SAME_NUMBER) -> bool:

@@ -72,7 +72,7 @@ def _units_of_tangent(problem: Problem) -> Floats:
     """What turns each of its entries into the checker's: y, the cutoff, μ, and the prices."""
     unit = problem.scaling.typical_return
     prices = [unit / limit.unit for limit in problem.limits for _ in limit.rows()]
-    return np.concatenate([np.full(problem.size, 1 / unit), [unit, 1.0], prices])
+    return np.concatenate([np.full(problem.size, 1 / unit), [unit, 1.0], prices, [1.0]])
 
 
 def _makes_row(kinds: Array) -> Array:

@@ -18,7 +18,8 @@ from lmps.jit.building import Progress, build, reporting
 from lmps.jit.compiling import callback_address
 from lmps.jit.machine_code import DONE, SHARED, is_compiled, name_for
 from lmps.jit.processors import runnable
-from lmps.limits.base import NonlinearLimit
+from lmps.limits.tracking_error import TrackingError
+from lmps.limits.turnover import Turnover
 from lmps.model.problem import Problem
 from lmps.risk import MEASURES, RiskMeasure
 from lmps.settings.solver import SolverOptions
@@ -45,7 +46,7 @@ def _the_rest(space: Workspace) -> None:
     measures: list[RiskMeasure] = [kind() for kind in MEASURES.values()]
     for measure in measures:
         measure.worst_case(_RETURNS[:, 0], np.full(20, 1 / 20))
-    for limit in NonlinearLimit.__subclasses__():
+    for limit in (Turnover, TrackingError):
         callback_address(limit.oracle)
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from lmps.arrays import Floats
 from lmps.model.feasibility import evident_conflict, richest_weights
 from lmps.model.problem import Problem
+from lmps.risk.volatility import Volatility
 from lmps.solver.kernels import tuning
 from lmps.solver.scip.set_lp import solve_set
 from lmps.solver.search.evaluator import SetEvaluator
@@ -42,7 +43,8 @@ def maximise_return(state: SolveState, hints: Hints, search: Search) -> None:
         _raise_return(state, members)
     if evident_conflict(problem.least_risk_from(state.cutoff)):
         state.limit(state.cutoff)
-    if problem.p is not None and not (state.is_heuristic or state.is_settled):
+    is_dear = problem.mandate.curved and not isinstance(problem.risk, Volatility)
+    if problem.p is not None and not (state.is_heuristic or state.is_settled or is_dear):
         state.limit(_bound_from_any_size(state, search))
     state.end_phase("start")
     _raise_floor(state, hints, search)
@@ -160,7 +162,8 @@ def _least_risk_weights(state: SolveState, members: tuple[int, ...], floor: floa
 
     control = StopControl(step)
     with control.watching():
-        found = SetEvaluator(problem, control).evaluate(members)
+        evaluator = SetEvaluator(problem, control)
+        found = evaluator.evaluate(members) if problem.p else evaluator.relax()
     return found.weights if found else None
 
 

@@ -16,6 +16,7 @@ from lmps.settings.solver import SolverOptions
 from lmps.solver.compilation import call_entries, compile_if_needed
 from lmps.solver.greatest_return import maximise_return
 from lmps.solver.kernels import tuning
+from lmps.solver.least_volatility import find_within_cap
 from lmps.solver.ratio import maximise_ratio
 from lmps.solver.scip import master
 from lmps.solver.scip.child_process import run_in_child
@@ -100,7 +101,7 @@ def _solve(state: SolveState, start: Sequence[int] | None, related: Sequence[Sol
         return state.solution()
     bound, learned = usable_warm_start(problem, related)
     state.limit(bound)
-    state.is_one_of_many = any(other.loan.is_from_lower_floor for other in related)
+    state.is_one_of_many = any(other.loan.is_of_a_series for other in related)
     if problem.goal == "clustering":
         state.limit(0.0)  # F is never negative
     first_hint = () if start is None else tuple(start)
@@ -114,7 +115,7 @@ def _solve(state: SolveState, start: Sequence[int] | None, related: Sequence[Sol
         state.resumes = usable_tree(problem, related)
         _search(state, hints, learned)
     if problem.mandate and state.weights is None and state.is_proven:
-        state.reason = describe_iis(state) or state.reason
+        state.reason = describe_iis(state, partial(find_within_cap, state, _search)) or state.reason
     state.end_phase("search")
     solution = state.solution()
     check_in_scip(problem, solution)
@@ -134,7 +135,7 @@ def _search(state: SolveState, hints: Hints, learned: CutsAndPseudocosts | None 
         _solve_compiled(control, hints, learned)
     # Supporting rows converge slowly over hundreds of assets, while SCIP has each limit whole.
     is_open = problem.p is None and not state.is_proven and state.remaining > 0
-    if is_open and problem.mandate and problem.risk_is_built_in:
+    if is_open and problem.mandate and not problem.mandate.curved and problem.risk_is_built_in:
         _solve_printed(state, hints)
 
 
@@ -159,6 +160,11 @@ def _solve_compiled(control: StopControl, hints: Hints, learned: CutsAndPseudoco
     evaluator = SetEvaluator(problem, control)
     if problem.goal == "risk":
         state.limit(evaluator.quick_bound())
+    if problem.p is None and problem.mandate.curved:
+        with suppress(OutOfTimeError):
+            if find_within_cap(state, _search, problem, state.remaining) is None:
+                state.limit(-inf)
+                return
     if problem.p is None:
         state.offer_lp(*(evaluator.relax() or (None, -inf)))
         return
@@ -224,8 +230,13 @@ def _find_start(space: Workspace) -> None:
     SCIP's verdict stands only where whole numbers of assets conflict, which no LP bound shows.
     """
     state = space.state
+    if space.problem.mandate.curved and not state.members:
+        _start_within_cap(space)
+        if state.bound == -inf:
+            return
+
     last = starts.construct(space)
-    if space.problem.mandate and not state.members:
+    if space.problem.mandate and not state.members and not space.problem.mandate.curved:
         with suppress(OutOfTimeError):
             feasible = find_feasible(space.problem, tuning.START_SHARE * state.remaining)
             if feasible:
@@ -237,6 +248,17 @@ def _find_start(space: Workspace) -> None:
     if not space.control.is_done():
         effort = 1.0 if state.is_heuristic else tuning.START_EFFORT
         starts.improve(space, effort, fallback=last)
+
+
+def _start_within_cap(space: Workspace) -> None:
+    """Find a first portfolio within a cap on a volatility, or prove that there is none."""
+    state = space.state
+    with suppress(OutOfTimeError):
+        feasible = find_within_cap(state, _search, space.problem, state.remaining)
+        if feasible:
+            space.run_tabu(feasible.members, patience=0)
+        else:
+            state.limit(-inf)
 
 
 def _try_hints(state: SolveState, hints: Hints, try_set: Callable[[Sequence[int]], bool]) -> None:

@@ -94,7 +94,9 @@ class SolveState:
     def margins(self) -> tuple[float, float]:
         """How far the cutoff lies above the incumbent: relative, and in the kernels' units."""
         early, late = tuning.TOLERANCE_SHARES
-        share = early if self.nodes < tuning.EXACT_NODES else late
+        # Under a curved limit, so many nodes would take minutes.
+        is_early = self.nodes < tuning.EXACT_NODES and not self.problem.mandate.curved
+        share = early if is_early else late
         absolute = max(share * tolerances.NEGLIGIBLE, tolerances.CUTOFF_MARGIN)
         if self.problem.goal == "clustering":  # F of a set is exact, however the LP fares
             absolute *= self.problem.margins.resolution / (

@@ -7,8 +7,11 @@ from pathlib import Path
 import numpy as np
 
 import lmps
+from lmps import tolerances
+from lmps.covariance import Covariance
 from lmps.limits.linear import LinearLimit
 from lmps.limits.mandate import Mandate
+from lmps.limits.tracking_error import TrackingError
 from lmps.limits.turnover import Turnover
 from tests.enumeration import random_factors, random_problem
 
@@ -94,6 +97,7 @@ def draw_case(kind, seed, folder, with_estimates=True, with_extensions=True):
         options = replace(options, threads=draw.one("threads", {n: n for n in (1, 2, 3)}, 0.75))
     problem = draw.estimates(problem) if with_estimates else problem
     problem = draw.extensions(problem) if with_estimates and with_extensions else problem
+    problem = draw.index_limits(problem) if with_estimates and with_extensions else problem
     return Case(problem, options, nodes, f"T={periods} n={size} p={p} {' '.join(draw.words)}")
 
 
@@ -199,6 +203,32 @@ class _Draw:
             problem = replace(problem, objective_function="max_return", max_risk=float(cap))
         fewest = {"no": None, "one_less": max(problem.p - 1, 1), "any": max(problem.p - 9, 1)}
         return replace(problem, min_assets=self.one("min_assets", fewest, first=0.8))
+
+    def index_limits(self, problem):
+        """A beta, sectors beside the index's own, and a cap on the tracking error."""
+        rng, size, p, mandate = self.rng, problem.size, problem.p, problem.mandate
+        index = rng.dirichlet(np.ones(size))
+        beta, sector = rng.normal(1, 0.4, size), rng.random(size) < 0.4
+        beside = {
+            "no": (),
+            "beta": (LinearLimit("beta", beta, -np.inf, beta @ index),),
+            "sector": (LinearLimit("sector", 1.0 * sector, sector @ index - 0.1, sector @ index),),
+        }
+        mandate = replace(mandate, linear=mandate.linear + self.one("beside", beside, first=0.8))
+
+        kind = self.one("tracking", {"no": None, "sample": "sample", "factors": "factors"}, 0.75)
+        if kind == "factors":
+            model = random_factors(rng.integers(2**32), problem, relative=True)
+        elif kind:
+            active = problem.returns.T - problem.returns @ index
+            model = Covariance(np.cov(active, bias=True), is_relative=True)
+        if kind:
+            some = np.isin(range(size), rng.permutation(size)[:p]) / p
+            most = model.risk_of(some) * self.one("within", {x: x for x in (1.05, 0.8, 0.5, 2.0)})
+            least = 10 * tolerances.LEAST_TRACKING_ERROR * model.volatilities.max()
+            if most > least > 1e-9 * problem.scaling.typical_return:
+                mandate = replace(mandate, others=(TrackingError(model, most),))
+        return replace(problem, mandate=mandate)
 
     def probabilities(self, periods):
         shapes = {

@@ -48,6 +48,8 @@ class Assets(Struct):
     series: Floats  # the same, as [asset, period]
     linear_term: Floats  # of M. It counts as a further period, which has the weight 1 in every q
     variance: Variance
+    capped: Variance  # of a volatility that the mandate caps, such as the tracking error
+    cap: float  # on that volatility
     limits: Limits
     lower: Floats
     upper: Floats
@@ -72,6 +74,7 @@ class Assets(Struct):
             linear_term = problem.linear_term / problem.scaling.typical_return
             last = [1.0]
         returns = _returns(problem)
+        cap = problem.mandate.volatility_cap
         # A certificate has no step that derives these tighter maximums, so it does without them.
         ceilings = problem.upper if proof.flush_callback else _ceilings(problem)
         return cls(
@@ -80,6 +83,8 @@ class Assets(Struct):
             returns=returns,
             linear_term=linear_term,
             variance=Variance.of(problem),
+            capped=Variance.of_cap(problem),
+            cap=cap.most / problem.scaling.typical_return if cap else 0.0,
             series=np.ascontiguousarray(returns.T),
             limits=Limits.of(problem),
             lower=lower,

@@ -72,7 +72,7 @@ def offer(best: Incumbent, members: Ints, evaluation: Evaluation, cost: float) -
         evaluation.bound >= best.least_safety
         and evaluation.value >= best.least_safety - tolerances.CAP_MISS
     )
-    is_feasible = within_cap and cost <= best.budget
+    is_feasible = within_cap and cost <= best.budget and not evaluation.is_estimate
     merit = evaluation.value if best.goal_is_risk else -cost
     is_better = merit > best.merit + min(tolerances.IMPROVEMENT, best.absolute_margin)
     if not (is_feasible and is_better):

@@ -12,9 +12,11 @@ from lmps.jit.compiling import call_back, callback_address, kernel
 from lmps.jit.structs import Struct
 from lmps.limits.base import SupportingRow
 from lmps.model.problem import Problem
+from lmps.solver.kernels import tuning
 from lmps.solver.kernels.vectors import copy, dot
 
 NO_LIMIT = -1
+ANY_MISS = 1e30  # a coarseness or a tolerance at which all weights meet a curved limit
 
 
 class SupportingRows(Struct):
@@ -34,6 +36,13 @@ class SupportingRows(Struct):
             limit=np.full(places, NO_LIMIT, np.int64),
         )
 
+    def put(self, place: int, limit: int, row: SupportingRow) -> None:
+        self.constants[place] = row.constant[0] + row.credits.sum()
+        self.rows[place] = row.slopes + self.constants[place]
+        self.witnesses[place] = 0.0
+        self.witnesses[place, : len(row.witness)] = row.witness
+        self.limit[place] = limit
+
 
 class Limits(Struct):
     rows: Floats  # [row, asset] of the linear limits; the first is the floor's
@@ -47,6 +56,9 @@ class Limits(Struct):
     parameters: Floats  # [limit, parameter]
     subjects: Ints  # the checker's number for each
     tight_rows: Final[int]  # how many supporting rows an optimum may need at once
+    tolerances: Floats  # by how much weights may miss the rows of each
+    coarseness: float = tuning.COARSENESS  # they count this many times, but for a set's last solve
+    curved: Final[int]  # the one that caps a volatility, or NO_LIMIT
 
     point: Floats  # an oracle's input, which holds the next two
     x: Floats
@@ -56,6 +68,7 @@ class Limits(Struct):
     slopes: Floats
     credits: Floats
     witness: Floats
+    mean: Floats  # a moving mean of the portfolios that `ask_at_mean` was given
     tightest: SupportingRows  # the one row that `find_tightest_row` leaves
 
     @classmethod
@@ -67,6 +80,7 @@ class Limits(Struct):
         nonlinear = [limit for limit in problem.mandate.nonlinear if limit.can_bind]
         oracles = [callback_address(type(limit).oracle) for limit in nonlinear]
         witness_length = max((limit.witness_length(size) for limit in nonlinear), default=0)
+        curved = problem.mandate.curved
         point = np.zeros(2 * size)
         output = np.zeros(1 + 2 * size + witness_length)
         return cls(
@@ -79,11 +93,14 @@ class Limits(Struct):
             parameters=_padded([limit.parameters() for limit in nonlinear]),
             subjects=np.array([limit.subject for limit in nonlinear], np.int64),
             tight_rows=sum(limit.tight_rows(size) for limit in nonlinear),
+            tolerances=np.array([limit.tolerance for limit in nonlinear], float),
+            curved=nonlinear.index(curved) if curved else NO_LIMIT,
             point=point,
             x=point[:size],
             z=point[size:],
             output=output,
             **SupportingRow.views_of(output, size)._asdict(),
+            mean=np.zeros(size),
             tightest=SupportingRows.allocate(1, size, witness_length),
         )
 
@@ -124,27 +141,80 @@ def ask_oracle(limits: Limits, k: int) -> float:
 def find_tightest_row(limits: Limits, weights: Floats, total: float) -> float:
     """Leave in `tightest` the supporting row with the least value at `weights` / `total`.
 
-    Returns that value, which is negative if the weights miss the row.
+    Returns that value, which is negative if the weights miss the row by more than its tolerance.
     """
-    size = len(weights)
-    tightest = limits.tightest
-    scale = 1.0 / total if total > 0.0 else 0.0
-    for j in range(size):
-        limits.x[j] = scale * weights[j]
-        limits.z[j] = 1.0
-
+    _set_point(limits, weights, total)
     least = np.inf
     for k in range(limits.nonlinear):
         value = ask_oracle(limits, k)
+        if -limits.coarseness * limits.tolerances[k] <= value < 0.0:
+            value = 0.0
         if not value >= least:
             least = value
-            constant = limits.constant[0] + dot(limits.credits, limits.z, size)
-            for j in range(size):
-                tightest.rows[0, j] = limits.slopes[j] + constant
-            tightest.constants[0] = constant
-            tightest.limit[0] = k
-            copy(tightest.witnesses[0], limits.witness, len(limits.witness))
+            _take_answer(limits, k)
     return least
+
+
+@kernel
+def find_curved_row(limits: Limits, weights: Floats, total: float) -> None:
+    """Leave in `tightest` the curved limit's row at `weights` / `total`."""
+    _set_point(limits, weights, total)
+    ask_oracle(limits, limits.curved)
+    _take_answer(limits, limits.curved)
+
+
+@kernel
+def stabilise_row(limits: Limits, weights: Floats, total: float, value: float) -> float:
+    """After `find_tightest_row` gave this value, prefer the curved limit's row at the moving mean.
+
+    Returns the value of the row that is left.
+    """
+    if limits.tightest.limit[0] != limits.curved or not value < 0.0:
+        return value
+    own_value = ask_at_mean(limits, weights, total, value)
+    if own_value != value:
+        _take_answer(limits, limits.curved)
+    return own_value
+
+
+@kernel
+def ask_at_mean(limits: Limits, weights: Floats, total: float, value: float) -> float:
+    """Move the mean towards these weights, and ask for the curved limit's row there.
+
+    An LP's portfolios swing around the best one, and their mean is far nearer to it. Returns that
+    row's value at the weights, or the `value` of their own row if it cuts off too little.
+    """
+    size = len(weights)
+    step = tuning.MEAN_ROW_STEP if dot(limits.mean, limits.mean, size) > 0.0 else 1.0
+    for j in range(size):
+        limits.mean[j] += step * (weights[j] / total - limits.mean[j])
+
+    _set_point(limits, limits.mean, 1.0)
+    ask_oracle(limits, limits.curved)
+    credits = dot(limits.credits, limits.z, size)
+    own_value = dot(limits.slopes, weights, size) / total + credits + limits.constant[0]
+    return float(own_value) if own_value < tuning.STABILISED_VIOLATION * value else value
+
+
+@kernel
+def _set_point(limits: Limits, weights: Floats, total: float) -> None:
+    scale = 1.0 / total if total > 0.0 else 0.0
+    for j in range(len(weights)):
+        limits.x[j] = scale * weights[j]
+        limits.z[j] = 1.0
+
+
+@kernel
+def _take_answer(limits: Limits, k: int) -> None:
+    """Make the last answer of limit k's oracle the row in `tightest`."""
+    size = len(limits.x)
+    tightest = limits.tightest
+    constant = limits.constant[0] + dot(limits.credits, limits.z, size)
+    for j in range(size):
+        tightest.rows[0, j] = limits.slopes[j] + constant
+    tightest.constants[0] = constant
+    tightest.limit[0] = k
+    copy(tightest.witnesses[0], limits.witness, len(limits.witness))
 
 
 @kernel

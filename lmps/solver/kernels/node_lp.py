@@ -38,6 +38,7 @@ class NodeLp(Struct):
     clustering_matters: bool  # F is the goal or has a budget
     risk_matters: bool  # the risk is the goal or has a cap
     weights_matter: bool  # the risk matters, or a limit on the weights has ruled out a set
+    has_curved_rows: bool = True  # False if perspective cuts stand in for a curved limit's rows
 
     lp: Lp
     proof: ProofLog

@@ -19,6 +19,7 @@ NO_ROW = -1  # for a row that the checker does without
 POINT = 0
 GRADIENT = 1
 SHARES = 3
+OF_RISK, OF_CAP = range(2)  # a TANGENT step's subject: whether the risk's variance is a part of it
 _ROOM = 2**16
 
 

@@ -4,6 +4,9 @@ Let c be what a unit of weight gains above a recent set's M, at that set's price
 If weights may have any sign, the largest (c·x / σ(x))² on a set S is its value c_S·G_S⁻¹c_S.
 Removing or adding an asset changes that in closed form. So the estimates are exact as long as no
 limit binds.
+
+Under a cap on another volatility, G includes that one's covariance at its price. That gives
+estimates under any risk measure.
 """
 
 from typing import Final, Self
@@ -17,9 +20,14 @@ from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.assets import Assets
 from lmps.solver.kernels.clock import spend
+from lmps.solver.kernels.priced_variance import (
+    PricedVariance,
+    variance_of,
+    whole_column,
+    whole_product,
+)
 from lmps.solver.kernels.risk.evaluation import Evaluation
 from lmps.solver.kernels.risk.scores import add_prices
-from lmps.solver.kernels.variance import covariances_with
 from lmps.solver.kernels.vectors import add_rows, add_scaled, clear, copy, dot
 
 _EMPTY = -1
@@ -29,7 +37,8 @@ class SwapPrices(Struct):
     """Its vectors by asset are padded to whole lanes."""
 
     assets: Assets
-    size: Final[int]  # 0 unless the risk is the volatility
+    variance: PricedVariance
+    size: Final[int]  # 0 without a variance
     members: Ints  # by position
     swaps_left: int = 0  # until all is computed anew, to shed the round-off
     inverse: Floats  # of G_S
@@ -48,11 +57,13 @@ class SwapPrices(Struct):
 
     @classmethod
     def of(cls, assets: Assets, p: int) -> Self:
-        size = assets.variance.size
+        variance = PricedVariance.of(assets)
+        size = variance.size
         products = aligned(p, size)
         width = products.shape[1]
         return cls(
             assets=assets,
+            variance=variance,
             size=size,
             members=np.full(p, _EMPTY, np.int64),
             inverse=np.zeros((p, p)),
@@ -75,6 +86,34 @@ def take_gains(prices: SwapPrices, evaluation: Evaluation) -> None:
     for j in range(prices.size):
         prices.gains[j] = linear_term[j] - evaluation.value
     add_prices(evaluation.scores, prices.gains[: prices.size])
+    if prices.assets.capped.size > 0:
+        _take_curvature(prices, evaluation)
+
+
+@kernel
+def _take_curvature(prices: SwapPrices, evaluation: Evaluation) -> None:
+    """Choose G and c so that the estimates have the Lagrangian's slope and its curvature."""
+    assets = prices.assets
+    variance = prices.variance
+    size = prices.size
+    curvature = evaluation.scores.support_prices[assets.limits.curved] / assets.cap**2
+    scale = 1.0 / prices.risk if variance.has_own else curvature  # of G, for that curvature
+    price = curvature / scale if variance.has_own else 1.0
+    if not 0.0 < scale < np.inf:
+        prices.risk = 0.0
+        return
+    drift = (1.0 + price) / (1.0 + variance.price)
+    if not 1.0 / tuning.CAP_PRICE_DRIFT < drift < tuning.CAP_PRICE_DRIFT:
+        variance.price = price
+        prices.swaps_left = -1
+
+    slopes = prices.by_asset
+    spend(assets.clock, whole_product(variance, slopes, evaluation.weights))
+    volatility = np.sqrt(dot(slopes, evaluation.weights, size))
+    prices.risk = scale * volatility**2
+    for j in range(size):
+        gain = evaluation.scores.values[j] - evaluation.value + scale * slopes[j]
+        prices.gains[j] = gain / (scale * volatility)
 
 
 @kernel
@@ -120,13 +159,12 @@ def move_to(prices: SwapPrices, members: Ints) -> None:
 
 @kernel
 def _empty(prices: SwapPrices) -> None:
-    volatilities = prices.assets.variance.volatilities
     prices.swaps_left = tuning.SWAPS_PER_INVERSION
     prices.members[:] = _EMPTY
     clear(prices.inverse.reshape(-1))
     clear(prices.products.reshape(-1))
     for j in range(prices.size):
-        prices.complements[j] = volatilities[j] ** 2 + tuning.SWAP_RIDGE
+        prices.complements[j] = variance_of(prices.variance, j) + tuning.SWAP_RIDGE
 
 
 @kernel
@@ -159,7 +197,7 @@ def _add(prices: SwapPrices, position: int, j: int) -> None:
     shares = prices.by_position
     p = len(inverse)
     width = len(unexplained)
-    work = covariances_with(prices.assets.variance, j, unexplained)
+    work = whole_column(prices.variance, j, unexplained)
     unexplained[j] += tuning.SWAP_RIDGE
     for other in range(p):
         member = prices.members[other]

@@ -6,7 +6,7 @@ from lmps.arrays import Floats
 from lmps.jit.compiling import kernel
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.clock import spend
-from lmps.solver.kernels.limits import miscount
+from lmps.solver.kernels.limits import NO_LIMIT, miscount
 from lmps.solver.kernels.network import FREE
 from lmps.solver.kernels.swap_prices import (
     safety_at,
@@ -20,39 +20,32 @@ def best_swap(tabu: Tabu, error: float) -> tuple[int, int, float]:
     """Try swaps from the most promising down, until no estimate beats the best one tried.
 
     Returns the best swap's position, its entering asset and its M. Without one, the position is -1.
-    `error` is that of the swap prices.
+    `error` is that of the swap prices. Under a curved limit the risk LP is dear, so the first swap
+    that gains is taken.
     """
     size = len(tabu.position)
     evaluation = tabu.evaluation
     count = _list_swaps(tabu)
     costs = tabu.swap_cost.reshape(-1)
-    bounds = tabu.swap_safety.reshape(-1)
     swaps = tabu.open_swaps
     _estimate_swaps(tabu, error)
 
-    chosen = -1
+    is_dear = evaluation.assets.limits.curved != NO_LIMIT and evaluation.qp.size == 0
+    chosen = swap = -1
     chosen_score = -np.inf
     chosen_value = -np.inf
-    for _ in range(tuning.LPS_PER_MOVE):
-        # Keep the swaps that may still beat the chosen one, and find the most promising.
-        kept = 0
-        top = -1
-        top_score = -np.inf
-        for swap in swaps[:count]:
-            score = penalised(tabu, bounds[swap], costs[swap])
-            if score > chosen_score + tuning.LEAST_SWAP_GAIN:
-                if score > top_score:
-                    top = kept
-                    top_score = score
-                swaps[kept] = swap
-                kept += 1
+    for _ in range(tuning.DEAR_LPS_PER_MOVE if is_dear else tuning.LPS_PER_MOVE):
+        top, kept = _narrow_swaps(tabu, count, chosen_score)
         if top < 0 or evaluation.assets.clock.phase_over:
             break
 
         swap = swaps[top]
         count = kept - 1
         swaps[top] = swaps[count]
+        if tabu.best.goal_is_risk:
+            evaluation.hopeless_below = chosen_score - penalised(tabu, 0.0, costs[swap])
         value = try_swap(tabu, swap // size, swap % size)
+        evaluation.hopeless_below = -np.inf
         if evaluation.has_scores:
             newest = (tabu.remembered - 1) % tuning.REMEMBERED_SCORES
             _bound_swaps(tabu, tabu.recent_scores[newest])
@@ -61,7 +54,32 @@ def best_swap(tabu: Tabu, error: float) -> tuple[int, int, float]:
             chosen = swap
             chosen_score = score
             chosen_value = value
+        if is_dear and chosen_score > tabu.safety > -np.inf and tabu.best.goal_is_risk:
+            break
+
+    if is_dear and chosen >= 0 and chosen != swap:  # the next move's prices come from this set
+        try_swap(tabu, chosen // size, chosen % size)
     return chosen // size, chosen % size, chosen_value
+
+
+@kernel
+def _narrow_swaps(tabu: Tabu, count: int, score_to_beat: float) -> tuple[int, int]:
+    """Keep the open swaps that may beat this score. Returns the best's place, and their number."""
+    costs = tabu.swap_cost.reshape(-1)
+    bounds = tabu.swap_safety.reshape(-1)
+    swaps = tabu.open_swaps
+    kept = 0
+    top = -1
+    top_score = -np.inf
+    for swap in swaps[:count]:
+        score = penalised(tabu, bounds[swap], costs[swap])
+        if score > score_to_beat + tuning.LEAST_SWAP_GAIN:
+            if score > top_score:
+                top = kept
+                top_score = score
+            swaps[kept] = swap
+            kept += 1
+    return top, kept
 
 
 @kernel

@@ -48,7 +48,8 @@ def take_step(tabu: Tabu) -> None:
     if best.clustering_matters:
         swap_costs(tabu)
     error = error_of_prices(tabu)
-    tabu.follows_prices = best.goal_is_risk and abs(error) < tuning.TRUSTED_ERROR * tabu.prices.risk
+    is_accurate = abs(error) < tuning.TRUSTED_ERROR * tabu.prices.risk
+    tabu.follows_prices = is_accurate and best.goal_is_risk and tabu.prices.variance.has_own
     if tabu.follows_prices:
         position, j, value = best_priced_swap(tabu)
     else:

@@ -249,6 +249,20 @@ LEAST_MOVABLE = 0.05  # the penalty on Σz counts on at least this much z to fol
 LARGEST_CUT = 1e4  # the LP gets no cut whose coefficients are longer
 FULL_SHARE = 1e-3  # in a branching score, an asset with z = 1 counts as this much below
 
+# A cap on a volatility, such as the tracking error
+COARSENESS = 1e4  # a set's first evaluation may pass it by this many times the tolerance
+MEAN_ROW_STEP = 0.1  # of the moving mean at which the risk LP gets its supporting rows
+DEAR_LPS_PER_MOVE = 25
+CURVED_PRICED_WORK = 4  # the tabu search first gets this multiple of its usual work
+MOST_CUT_ASSETS = 30  # with any number of more assets, an interior-point method proposes weights
+PROPOSED_GAP = 1e-6  # the risk LP then seeks no bound that is nearer to those
+CAP_ROUNDS = 40  # of the search for its price on one set
+CAP_PRECISION = 0.1  # that search aims at this share of the tolerance
+CAP_PRICE_POWER = 0.6  # its price in the perspective relaxation follows the variance to this power
+CAP_PRICE_STEP = 2.0  # one round changes that price by at most this factor
+CAP_PRICE_RISE = 4.0  # further rounds are expected to gain this multiple of one
+CAP_PRICE_DRIFT = 1.3  # the swap prices keep its price until the true one differs by this factor
+
 # Going through all sets, under the volatility
 PAIR_WORK = 1  # the work of testing one set
 PAIR_ROW_WORK = 40  # the work of beginning a row of such tests

@@ -23,7 +23,7 @@ from lmps.solver.kernels.vectors import add_scaled, clear, combine, copy, dot
 
 
 class Variance(Struct):
-    size: Final[int]  # of the market; 0 unless the risk is the volatility
+    size: Final[int]  # of the market; 0 if there is no such volatility
     factors: Final[int]  # 0 for a matrix
     matrix: Floats
     loadings: Floats  # [asset, factor]
@@ -41,7 +41,21 @@ class Variance(Struct):
     def of(cls, problem: Problem) -> Self:
         if problem.factors:
             return cls._of_factors(problem.factors, problem.scaling.typical_return)
-        matrix = _scaled_matrix(problem)
+        return cls._of_matrix(_scaled_matrix(problem))
+
+    @classmethod
+    def of_cap(cls, problem: Problem) -> Self:
+        """The covariance of the volatility that the mandate caps. Without one, its size is 0."""
+        cap = problem.mandate.volatility_cap
+        unit = problem.scaling.typical_return
+        if cap is None:
+            return cls._of_matrix(np.zeros((0, 0)))
+        if isinstance(cap.covariance, FactorCovariance):
+            return cls._of_factors(cap.covariance, unit)
+        return cls._of_matrix(cap.covariance.matrix / unit**2)
+
+    @classmethod
+    def _of_matrix(cls, matrix: Floats) -> Self:
         size = len(matrix)
         return cls(
             size=size,

@@ -10,7 +10,7 @@ from typing import Any
 from pyscipopt import Model, quicksum
 
 from lmps import tolerances
-from lmps.limits.base import Auxiliary, Variables
+from lmps.cones import Auxiliary, Variables
 from lmps.model.problem import Problem
 from lmps.solver.state import SolveState
 

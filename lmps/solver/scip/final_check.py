@@ -14,8 +14,8 @@ import numpy as np
 from pyscipopt import quicksum
 
 from lmps.arrays import Floats
+from lmps.cones import Variables
 from lmps.errors import SolverError
-from lmps.limits.base import Variables
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution
 from lmps.risk.base import CompiledRisk

@@ -7,7 +7,7 @@ a limit with little or no room.
 """
 
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -25,6 +25,8 @@ from lmps.solver.state import OutOfTimeError, SolveState
 
 _SLACK = tolerances.WIDE_SLACK
 _SECONDS = 10.0  # at most, for a set or for an explanation
+_SHORTER = 4  # each round of the deletion filter divides the length of its runs by this
+_MOST_NAMED = 6
 _MOST_ROUNDS = 30  # in search of a smaller conflict
 
 
@@ -56,18 +58,21 @@ def find_feasible(problem: Problem, seconds: float) -> FeasiblePortfolio | None:
     return FeasiblePortfolio(tuple(members), found)
 
 
-def describe_iis(state: SolveState) -> str | None:
+def describe_iis(
+    state: SolveState, find: Callable[[Problem, float], FeasiblePortfolio | None]
+) -> str | None:
     """Name a smallest set of requirements that conflict; None if it takes the budget or the cap.
 
     A deletion filter gives an IIS. Then smaller ones are sought as hitting sets: an IIS must
-    include, for each portfolio seen so far, a requirement that it breaks.
+    include, for each portfolio seen so far, a requirement that it breaks. `find` works like
+    `find_feasible`.
     """
     names, under = _requirements(state.problem)
     end = state.elapsed + min(state.remaining, _SECONDS)
     broken: list[set[int]] = []
 
     def conflicts(kept: Collection[int]) -> bool:
-        feasible = find_feasible(under(kept), end - state.elapsed)
+        feasible = find(under(kept), end - state.elapsed)
         if feasible:
             near = 2 * _SLACK
             others = (k for k in range(len(names)) if k not in kept)
@@ -80,9 +85,9 @@ def describe_iis(state: SolveState) -> str | None:
         is_known = conflicts(found)
         if not is_known:
             return None
-        for k in sorted(found):
-            if conflicts(found - {k}):
-                found = found - {k}
+        for block in _blocks(len(names)):
+            if not found.isdisjoint(block) and conflicts(found.difference(block)):
+                found = found.difference(block)
         for _ in range(_MOST_ROUNDS):
             smaller = _fewest_hitting(broken, len(names), end - state.elapsed)
             if len(smaller) >= len(found):
@@ -92,9 +97,28 @@ def describe_iis(state: SolveState) -> str | None:
     if not is_known:
         return None
     size = f" of {size_in_words(state.problem)} assets" if state.problem.p else ""
-    listed = " together with ".join(names[k] for k in sorted(found)) or "the requirements"
+    listed = _listed([names[k] for k in sorted(found)])
     which = "one" if len(found) > 1 else "it"
     return f"No portfolio{size} meets {listed}. Loosen {which}."
+
+
+def _blocks(count: int) -> Iterator[range]:
+    """Runs of requirements to try without: long ones first, and at last each one alone."""
+    length = count
+    while True:
+        length = max(length // _SHORTER, 1)
+        for first in range(0, count, length):
+            yield range(first, first + length)
+        if length == 1:
+            return
+
+
+def _listed(names: list[str]) -> str:
+    """The last is always named, since limits such as the turnover come last."""
+    if len(names) > _MOST_NAMED:
+        hidden = len(names) - _MOST_NAMED + 1
+        names = [*names[: _MOST_NAMED - 2], names[-1], f"{hidden} more limits"]
+    return " together with ".join(names) or "the requirements"
 
 
 def _requirements(problem: Problem) -> tuple[list[str], Callable[[Collection[int]], Problem]]:

@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 from pyscipopt import quicksum
 
 from lmps.arrays import Floats
+from lmps.cones import Variables, add_cone
 from lmps.errors import InputError
-from lmps.factors import FactorCovariance
-from lmps.limits.base import Variables
 from lmps.model.problem import Problem
 from lmps.solver.scip.common import add_portfolio, new_model
 
@@ -53,7 +52,7 @@ def build_model(problem: Problem, slack: float = 0.0) -> Printed:
 def add_safety(model: Any, problem: Problem, weights: Variables) -> Any:
     unit = problem.scaling.typical_return
     if problem.factors:
-        safety = -_add_factor_risk(model, problem.factors, weights, unit)
+        safety = -add_cone(model, problem.factors, weights, unit)[-1].variable
     else:
         rows = (problem.outcomes[:, list(weights)] / unit).tolist()
         variables = weights.values()
@@ -62,27 +61,6 @@ def add_safety(model: Any, problem: Problem, weights: Variables) -> Any:
     if problem.linear_term is None:
         return safety
     return safety + weighted_sum(problem.linear_term / unit, weights)
-
-
-def _add_factor_risk(model: Any, factors: FactorCovariance, weights: Variables, unit: float) -> Any:
-    """A second-order cone over the exposures and each asset's specific risk."""
-    parts = {}
-    for k, loadings in enumerate(factors.active_loadings.T):
-        parts[f"exposure{k}"] = weighted_sum(loadings / unit, weights)
-    for j, (variance, share) in enumerate(zip(factors.specific, factors.benchmark, strict=True)):
-        if j in weights or share > 0:
-            parts[f"specific{j}"] = float(variance**0.5 / unit) * (
-                weights.get(j, 0.0) - float(share)
-            )
-
-    squares = []
-    for name, expression in parts.items():
-        part = model.addVar(name, lb=None)
-        model.addCons(part == expression, f"defines_{name}")
-        squares.append(part * part)
-    norm = model.addVar("norm")
-    model.addCons(quicksum(squares) <= norm * norm, "cone")
-    return norm
 
 
 def weighted_sum(values: Floats, weights: Variables) -> Any:

@@ -15,7 +15,7 @@ from pyscipopt import quicksum
 
 from lmps import tolerances
 from lmps.arrays import Floats
-from lmps.limits.base import Variables
+from lmps.cones import Variables
 from lmps.model.feasibility import repaired, richest_weights
 from lmps.model.problem import Problem
 from lmps.model.verification import breaches
@@ -72,7 +72,9 @@ def solve_set(
     seconds = _FIRST_SECONDS + _SECONDS_PER_ENTRY * periods * len(members)
     failures = 0
     for slack, way in cycle(zip(tolerances.SET_SLACKS, _CONE_WAYS, strict=True)):
-        model, weights = _build(problem, members, slack, way)
+        model, weights = model_of_set(problem, members, slack)
+        if has_cone(model):
+            model.setParams(_CONE_GAP | way)
         set_deadline(model, min(seconds, state.remaining))
         try_to_optimise(optimise, model)
         if model.getStatus() in _SOLVED:
@@ -120,13 +122,12 @@ def _add_held_weights(
     return weights
 
 
-def _build(
-    problem: Problem, members: Sequence[int], slack: float, way: dict[str, Any]
+def model_of_set(
+    problem: Problem, members: Sequence[int], slack: float = 0.0
 ) -> tuple[Any, Variables]:
+    """It minimises minus M."""
     model, weights = _limits_model(problem, members, slack)
     model.setObjective(-add_safety(model, problem, weights))
-    if has_cone(model):
-        model.setParams(_CONE_GAP | way)
     return model, weights
 
 

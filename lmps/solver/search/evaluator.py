@@ -13,9 +13,11 @@ from lmps.risk.base import CompiledRisk
 from lmps.risk.checking import check_dual_set
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.assets import Assets, Oracle
+from lmps.solver.kernels.limits import ANY_MISS
 from lmps.solver.kernels.proof_log import ProofLog
 from lmps.solver.kernels.risk.dual_lp import DualLp
 from lmps.solver.kernels.risk.evaluation import Evaluation, evaluate_set
+from lmps.solver.scip.conic import can_propose, proposed_weights
 from lmps.solver.stopping import StopControl
 
 
@@ -42,11 +44,17 @@ class SetEvaluator:
     @property
     def is_quick(self) -> bool:
         """Whether the best weights on many assets are quick to find. That takes a box or the QP."""
-        return not len(self.evaluation.dual.vertices) or self.evaluation.qp.size > 0
+        is_one_lp = not len(self.evaluation.dual.vertices) and not self.problem.mandate.curved
+        return is_one_lp or self.evaluation.qp.size > 0
 
-    def evaluate(self, members: Sequence[int] | Ints) -> BestWeights | None:
-        """None if no weights on these assets meet the limits."""
-        feasible = evaluate_set(self.evaluation, np.array(members, np.int64))
+    def evaluate(
+        self, members: Sequence[int] | Ints, enough: float = -np.inf
+    ) -> BestWeights | None:
+        """None if no weights on these assets meet the limits.
+
+        It may end at a bound under `enough`, in the kernels' units, and its weights are then poor.
+        """
+        feasible = evaluate_set(self.evaluation, np.array(members, np.int64), enough)
         self.control.check()
         if not feasible:
             return None
@@ -56,12 +64,35 @@ class SetEvaluator:
 
     def relax(self, assets: Sequence[int] | None = None) -> BestWeights | None:
         """The best portfolio of any number of assets, or of these, without minimum weights."""
+        problem = self.problem
+        members = problem.candidates.tolist() if assets is None else assets
+        proposed = None
+        is_dear = problem.mandate.curved and self.evaluation.qp.size == 0
+        if is_dear and len(members) > tuning.MOST_CUT_ASSETS and can_propose(problem):
+            proposed = proposed_weights(problem, members, self.control.state.remaining)
+
         lower = self.assets.lower.copy()
         self.assets.lower[:] = 0.0
-        members = self.problem.candidates if assets is None else assets
-        relaxed = self.evaluate(members)
+        relaxed = self.evaluate(members) if proposed is None else self._bounded(members, proposed)
         self.assets.lower[:] = lower
         return relaxed
+
+    def _bounded(self, members: Sequence[int], best: Floats) -> BestWeights | None:
+        """The best weights, with the bound that the curved limit's one row at them gives."""
+        problem = self.problem
+        limits = self.assets.limits
+        dual = self.evaluation.dual
+        worst = problem.risk.worst_case(problem.outcomes @ best, problem.scenario_weights)
+        dual.vertices[:, : len(worst)] = worst
+        if problem.mandate.curved:
+            dual.supporting.put(0, limits.curved, problem.mandate.curved.row_at(best))
+
+        tolerance = limits.tolerances[limits.curved]
+        limits.tolerances[limits.curved] = ANY_MISS
+        safety = problem.safety(best) / problem.scaling.typical_return
+        found = self.evaluate(members, enough=safety + tuning.PROPOSED_GAP * abs(safety))
+        limits.tolerances[limits.curved] = tolerance
+        return found and found._replace(weights=best)
 
     def quick_bound(self) -> float:
         """M(x) ≤ max q·r_j for a few q that need no LP.

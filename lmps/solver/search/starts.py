@@ -73,6 +73,8 @@ def follow_swap_prices(space: Workspace) -> None:
             patience = round(tuning.PRICED_PATIENCE * space.problem.size * space.p)
         # The moves may cease to be cheap, so their work is limited too.
         work = patience * tuning.PRICED_MOVE_WORK * space.problem.size * space.p
+        if space.problem.mandate.curved:  # each of its nodes costs more too
+            work *= tuning.CURVED_PRICED_WORK
         with space.control.until(space.control.worked + work / tuning.WORK_PER_SECOND):
             space.run_tabu(state.members, patience)
 

@@ -76,6 +76,9 @@ class Workspace:
         self.has_searched = False
         # Perspective cuts begin once the solve has taken as long as finding their diagonal does.
         self._perspective_start = diagonal_seconds(problem)
+        self._has_risk_cuts = self._perspective_start < np.inf
+        if self._has_cap_cuts:
+            self._perspective_start = 0.0
         control.collect = self._collect
 
     @cached_property
@@ -122,12 +125,25 @@ class Workspace:
     @property
     def needs_no_lp(self) -> bool:
         """Whether it is known from the start that perspective cuts replace the LP."""
-        has_cuts = self.problem.factors is not None and diagonal_seconds(self.problem) < np.inf
+        has_cuts = self.problem.factors is not None and self._has_risk_cuts
         return has_cuts and self._has_only_weight_limits
+
+    @property
+    def _prices_cap(self) -> bool:
+        """Whether the risk's perspective cuts take in a cap. That needs a fixed sum of weights."""
+        problem = self.problem
+        return self._has_risk_cuts and bool(problem.mandate.curved) and problem.linear_term is None
+
+    @property
+    def _has_cap_cuts(self) -> bool:
+        """Whether a cap has perspective cuts of its own, since the risk has none."""
+        return not self._has_risk_cuts and bool(self.evaluator.assets.capped.diagonal.any())
 
     @property
     def _has_only_weight_limits(self) -> bool:
         mandate = self.problem.mandate
+        if self._prices_cap:
+            mandate = mandate.without_curved()
         return not (self.problem.clustering_matters or mandate.nonlinear or mandate.counts)
 
     @property
@@ -201,7 +217,10 @@ class Workspace:
         cuts = self.solver.perspective
         cuts.replaces_lp = self.needs_no_lp
         self._perspective_start = np.inf
-        if problem.factors:
+        cuts.qp.prices_cap = self._prices_cap
+        self.node.has_curved_rows = not self._prices_cap
+        cuts.qp.variance.has_own = self._has_risk_cuts
+        if problem.factors or self._has_cap_cuts:
             cuts.is_on = True
             return
 
@@ -216,8 +235,10 @@ class Workspace:
             weights = np.isin(np.arange(problem.size), self.medians) / self.p
         total = float(weights @ variance.matrix @ weights)
         share = float(variance.diagonal @ weights**2) / (total or np.inf)
-        cuts.is_on = share > tuning.USEFUL_DIAGONAL or self._has_idle_weights()
-        cuts.replaces_lp = self._has_only_weight_limits and share > tuning.USEFUL_DIAGONAL
+        # An LP would need very many rows to see a cap as well as these cuts do.
+        is_strong = share > tuning.USEFUL_DIAGONAL or self._prices_cap
+        cuts.is_on = is_strong or self._has_idle_weights()
+        cuts.replaces_lp = is_strong and self._has_only_weight_limits
 
     def _has_idle_weights(self) -> bool:
         """Whether the minimum weights are large, and hold back the incumbent."""

@@ -15,7 +15,8 @@ from pyscipopt import quicksum
 
 import lmps
 from lmps import tolerances
-from lmps.limits.base import Auxiliary, NonlinearLimit, Stated
+from lmps.cones import Auxiliary
+from lmps.limits.base import NonlinearLimit, Stated
 from lmps.limits.linear import LinearLimit
 from lmps.limits.mandate import Mandate
 from lmps.limits.turnover import Turnover

@@ -6,7 +6,7 @@ from lmps.solver.kernels import proof_log, tuning
 from lmps.solver.kernels.assets import Assets, safety, safety_of_outcome, score_by_worst
 from lmps.solver.kernels.cuts.benders import add_benders_cuts
 from lmps.solver.kernels.incumbent import Incumbent
-from lmps.solver.kernels.limits import Limits, ask_oracle
+from lmps.solver.kernels.limits import NO_LIMIT, Limits, ask_at_mean, ask_oracle, find_curved_row
 from lmps.solver.kernels.lp.tableau import add_row, blank_row
 from lmps.solver.kernels.network import Network
 from lmps.solver.kernels.node_lp import (
@@ -31,22 +31,29 @@ def add_violated_rows(
     worthwhile = gap * share
     added = _add_counts(node, assets.limits)
     has_weights = node.kind != MIN_CARDINALITY
+    curved = assets.limits.curved
     if node.weights_matter and has_weights:
         for j in range(assets.count):
             node.weights[j] = assets.lower[j] * node.z.value[j] + node.y.value[j]
         added |= _add_links(node, assets)
         added |= _add_limits(node, assets)
         for k in range(assets.limits.nonlinear):
-            added |= _add_supporting_row(node, assets, k)
+            if k != curved:
+                added |= _add_supporting_row(node, assets, k)
     if node.risk_matters and has_weights:
         price = 1.0
         if node.kind != MIN_RISK:
             price = max(abs(node.theta.reduced[0]), tuning.LEAST_PRICE)
         slack = min(worthwhile / price, tuning.RISK_SHARE * abs(best.safety_cutoff))
         added |= _add_risk_cut(node, assets, max(slack, tolerances.RISK_CUT))
-    if added or not node.clustering_matters:
-        return added
-    return add_benders_cuts(node, network, best, gap, worthwhile)
+    if not added and node.clustering_matters:
+        added = add_benders_cuts(node, network, best, gap, worthwhile)
+
+    # A curved limit's rows never end, so under the goal F they wait for the Benders cuts.
+    is_due = curved != NO_LIMIT and node.has_curved_rows and node.weights_matter and has_weights
+    if is_due and (best.goal_is_risk or not added):
+        added |= _add_supporting_row(node, assets, curved)
+    return added
 
 
 @kernel
@@ -90,8 +97,11 @@ def _add_supporting_row(node: NodeLp, assets: Assets, k: int) -> bool:
     limits = assets.limits
     copy(limits.x, node.weights, assets.count)
     copy(limits.z, node.z.value, assets.count)
-    if not ask_oracle(limits, k) < -tuning.SUPPORT_VIOLATION:
+    value = ask_oracle(limits, k)
+    if not value < -tuning.SUPPORT_VIOLATION:
         return False
+    if k == limits.curved and ask_at_mean(limits, node.weights, 1.0, value) == value:
+        find_curved_row(limits, node.weights, 1.0)
     slot = blank_row(lp, LIMIT)
     if slot < 0:
         return False

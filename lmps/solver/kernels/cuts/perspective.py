@@ -32,6 +32,7 @@ from lmps.solver.kernels.cuts.perspective_qp import (
 )
 from lmps.solver.kernels.lp.tableau import add_row, blank_row
 from lmps.solver.kernels.node_lp import COVER, NodeLp, fix, is_free
+from lmps.solver.kernels.priced_variance import variance_of
 from lmps.solver.kernels.vectors import dot, insert_descending
 
 
@@ -50,10 +51,11 @@ class Perspective(Struct):
 
     @classmethod
     def of(cls, node: NodeLp, assets: Assets) -> Self:
+        qp = PerspectiveQp.of(node, assets)
         return cls(
             node=node,
-            qp=PerspectiveQp.of(node, assets),
-            coefficients=np.zeros(assets.variance.size),
+            qp=qp,
+            coefficients=np.zeros(qp.size),
             largest=np.zeros(node.p + 1),
         )
 
@@ -87,14 +89,13 @@ def add_perspective_cut(cut: Perspective, cutoff: float, is_root: bool) -> bool:
 def _find_cut(cut: Perspective) -> bool:
     """Compute the cut from what the QP left, with margins for round-off. False if that fails."""
     qp = cut.qp
-    variance = qp.assets.variance
     size = qp.size
     price = qp.prices[SCALE_ROW]
     reach = 0.0
     widest = 0.0
     for j in range(size):
-        reach += abs(qp.x[j]) * variance.reaches[j]
-        widest = max(widest, variance.reaches[j])
+        reach += abs(qp.x[j]) * qp.reaches[j]
+        widest = max(widest, qp.reaches[j])
     priced = 0.0  # no row of a limit has an entry over 2
     for row in range(FIRST_LIMIT, len(qp.prices)):
         priced += 2.0 * max(qp.prices[row], 0.0)
@@ -102,10 +103,10 @@ def _find_cut(cut: Perspective) -> bool:
     total = 0.0
     most = 0.0
     for j in range(size):
-        terms = reach * variance.reaches[j] + abs(price * qp.entries[SCALE_ROW, j]) + priced
-        terms += abs(variance.offsets[j]) / qp.most_scale
+        terms = reach * qp.reaches[j] + abs(price * qp.entries[SCALE_ROW, j]) + priced
+        terms += abs(qp.offsets[j]) / qp.most_scale
         gain = qp.gains[j] + tolerances.PERSPECTIVE * terms
-        diagonal = variance.diagonal[j]
+        diagonal = qp.diagonal[j]
         x = qp.high[j] if gain >= diagonal * qp.high[j] else max(gain / diagonal, qp.low[j])
         cut.coefficients[j] = x * (2.0 * gain - diagonal * x)
         total += cut.coefficients[j]
@@ -114,7 +115,8 @@ def _find_cut(cut: Perspective) -> bool:
 
     terms = 1.0 + 2.0 * abs(price) + reach**2 + cut.node.p * most
     indefinite = tolerances.VARIANCE_ERROR * (widest / qp.most_scale) ** 2
-    cut.needed = 2.0 * price - dot(qp.x, qp.common, size) - 1.0
+    allowed = 1.0 if qp.variance.has_own else 0.0
+    cut.needed = 2.0 * price - dot(qp.x, qp.common, size) - allowed
     cut.needed -= tolerances.PERSPECTIVE * terms + indefinite
     return bool(abs(total + cut.needed) < np.inf)
 
@@ -140,7 +142,7 @@ def _prune(cut: Perspective, cutoff: float) -> bool:
         room += largest[k]
 
     cut.room = room
-    if qp.least_scale == qp.most_scale and room < 1.0:
+    if qp.variance.has_own and qp.least_scale == qp.most_scale and room < 1.0:
         cut.least_risk = max(cut.least_risk, qp.most_scale * np.sqrt(1.0 - room))
     _log_cut(cut, cutoff)
     if room < 0.0:
@@ -161,15 +163,17 @@ def _prune(cut: Perspective, cutoff: float) -> bool:
 
 @kernel
 def _log_cut(cut: Perspective, cutoff: float) -> None:
-    """Log y, the cutoff, μ and λ, from which the checker derives the cut."""
+    """Log y, the cutoff, μ, λ and the cap's price, from which the checker derives the cut."""
     qp = cut.qp
     proof = cut.node.proof
     size = qp.size
-    cut.number = proof_log.log_vector(proof, proof_log.TANGENT, 0, qp.x[:size], 1.0)
-    proof_log.add_entry(proof, size, cutoff)
+    subject = proof_log.OF_RISK if qp.variance.has_own else proof_log.OF_CAP
+    cut.number = proof_log.log_vector(proof, proof_log.TANGENT, subject, qp.x[:size], 1.0)
+    proof_log.add_entry(proof, size, cutoff if qp.variance.has_own else -1.0)
     proof_log.add_entry(proof, size + 1, qp.prices[SCALE_ROW])
     for row in range(FIRST_LIMIT, len(qp.prices)):
         proof_log.add_entry(proof, size + row, max(qp.prices[row], 0.0))
+    proof_log.add_entry(proof, size + len(qp.prices), qp.variance.price)
 
 
 @kernel
@@ -198,13 +202,12 @@ def _add_row_to_lp(cut: Perspective) -> None:
 def perspective_branching_asset(cut: Perspective) -> int:
     """The free asset whose fractional z hides the most variance; -1 if none has weight."""
     qp = cut.qp
-    variance = qp.assets.variance
     best = -1
     most = 0.0
     for j in qp.candidates[: qp.count]:
         if qp.x[j] > 0.0 and is_free(cut.node, j):
             z = share_of(qp, j)
-            own_variance = (variance.volatilities[j] * qp.knees[j]) ** 2
+            own_variance = variance_of(qp.variance, j) * qp.knees[j] ** 2
             score = own_variance * z * (1.0 - z + tuning.FULL_SHARE)
             if score > most:
                 best = j

@@ -10,6 +10,10 @@ asset's cost is linear below its knee, and quadratic above. The rows go into an 
 Lagrangian, which leaves a QP whose only constraints are bounds. Its items are the assets, and then
 a slack for each limit.
 
+A cap on another volatility enters with a price: the variance gains that price times the capped
+variance less the cap's square, which is not positive within the cap. The price moves with the
+multipliers. If the risk is no volatility, that term stands alone, a = 1, and it must be at most 0.
+
 The method only proposes. `perspective.py` makes a valid cut of whatever it leaves.
 """
 
@@ -17,6 +21,7 @@ from typing import Final, Self
 
 import numpy as np
 
+from lmps import tolerances
 from lmps.arrays import Floats, Ints
 from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
@@ -24,9 +29,10 @@ from lmps.solver.kernels import tuning
 from lmps.solver.kernels.assets import Assets
 from lmps.solver.kernels.clock import spend
 from lmps.solver.kernels.node_lp import NodeLp, is_free
+from lmps.solver.kernels.priced_variance import PricedVariance, common_entry, common_product
 from lmps.solver.kernels.risk.active_set import ActiveSet, drop, enter, solve_with
-from lmps.solver.kernels.variance import common_of, times_common
-from lmps.solver.kernels.vectors import add_scaled, copy, dot
+from lmps.solver.kernels.variance import Variance, times_common
+from lmps.solver.kernels.vectors import add_scaled, clear, copy, dot
 
 SCALE_ROW, COUNT_ROW, FIRST_LIMIT = range(3)
 _LEAST_SCALE = 1e-12  # of a·x, which is at least the risk
@@ -38,7 +44,14 @@ class PerspectiveQp(Struct):
     assets: Assets
     size: Final[int]
     active: ActiveSet
-    typical_variance: float
+    variance: PricedVariance
+    prices_cap: bool = False  # whether the capped variance is a part of it
+    own_variance: float  # of a typical asset: the risk's, the capped one, and their priced sum
+    capped_variance: float
+    typical_variance: float = 1.0
+    diagonal: Floats  # of the priced sum, as are the next two
+    offsets: Floats
+    reaches: Floats
 
     candidates: Ints  # the first `count` are the assets that the node has not fixed out
     count: int = 0
@@ -50,9 +63,10 @@ class PerspectiveQp(Struct):
     knees: Floats
     is_full: Ints  # by asset: 1 if it moves above its knee
 
-    point: Floats  # holds the next two. It is the warm start of the next node.
+    point: Floats  # holds the next three. It is the warm start of the next node.
     x: Floats  # by item
     multipliers: Floats  # by row
+    cap_price: Floats  # one number
 
     entries: Floats  # [row, asset]
     penalties: Floats  # by row, as are the next two
@@ -65,20 +79,25 @@ class PerspectiveQp(Struct):
 
     @classmethod
     def of(cls, node: NodeLp, assets: Assets) -> Self:
-        size = assets.variance.size
+        variance = PricedVariance.of(assets)
+        size = variance.size
         limits = len(assets.limits.rows)
         rows = FIRST_LIMIT + limits
         items = size + limits
         entries = np.zeros((rows, size))
         entries[FIRST_LIMIT:] = assets.limits.rows[:, :size]
-        point = np.zeros(items + rows)
-        variances = assets.variance.volatilities**2
+        point = np.zeros(items + rows + 1)
         return cls(
             node=node,
             assets=assets,
             size=size,
             active=ActiveSet.allocate(items),
-            typical_variance=float(np.median(variances) or 1.0) if size else 1.0,
+            variance=variance,
+            own_variance=_typical(assets.variance),
+            capped_variance=_typical(assets.capped),
+            diagonal=np.zeros(size),
+            offsets=np.zeros(size),
+            reaches=np.zeros(size),
             candidates=np.zeros(size, np.int64),
             low=np.zeros(size),
             high=np.zeros(size),
@@ -86,7 +105,8 @@ class PerspectiveQp(Struct):
             is_full=np.zeros(size, np.int64),
             point=point,
             x=point[:items],
-            multipliers=point[items:],
+            multipliers=point[items:-1],
+            cap_price=point[-1:],
             entries=entries,
             penalties=np.zeros(rows),
             residuals=np.zeros(rows),
@@ -96,6 +116,12 @@ class PerspectiveQp(Struct):
             column=np.zeros(items),
             direction=np.zeros(items),
         )
+
+
+def _typical(variance: Variance) -> float:
+    if not variance.size:
+        return 1.0
+    return float(np.median(variance.volatilities**2) or 1.0)
 
 
 @kernel
@@ -108,7 +134,7 @@ def begin_node(qp: PerspectiveQp, cutoff: float) -> bool:
     taken = 0
     qp.count = 0
     for j in range(qp.size):
-        scale = assets.linear_term[j] - cutoff
+        scale = assets.linear_term[j] - cutoff if qp.variance.has_own else 1.0
         qp.entries[SCALE_ROW, j] = scale
         least = min(least, scale)
         most = max(most, scale)
@@ -138,6 +164,7 @@ def minimise(qp: PerspectiveQp) -> None:
     """Solve the QP under the present multipliers, from the present point."""
     if not dot(qp.point, qp.point, len(qp.point)) < _NO_BOUND:
         qp.point[:] = 0.0
+    _sum_variances(qp)
     _place_knees(qp)
     _activate_interior(qp)
     _find_gains(qp)
@@ -168,7 +195,63 @@ def update_multipliers(qp: PerspectiveQp) -> float:
         qp.multipliers[COUNT_ROW] = min(max(qp.prices[COUNT_ROW], least), most)
     elif before < 0.0:
         qp.multipliers[COUNT_ROW] = min(qp.prices[COUNT_ROW], 0.0)
+    if qp.prices_cap and qp.variance.has_own:
+        rise += _update_cap_price(qp)
     return rise
+
+
+@kernel
+def _sum_variances(qp: PerspectiveQp) -> None:
+    """Under the present price of the cap."""
+    own = qp.variance.own
+    capped = qp.variance.capped
+    size = qp.size
+    price = qp.cap_price[0] if qp.variance.has_own else 1.0
+    qp.variance.price = price
+    if qp.variance.has_own:
+        qp.typical_variance = qp.own_variance
+        copy(qp.diagonal, own.diagonal, size)
+        copy(qp.offsets, own.offsets, size)
+        copy(qp.reaches, own.reaches, size)
+    else:
+        qp.typical_variance = 0.0
+        for vector in (qp.diagonal, qp.offsets, qp.reaches):
+            clear(vector)
+    if not price > 0.0:
+        return
+
+    square = (qp.assets.cap * (1.0 + tolerances.LIMIT)) ** 2
+    qp.typical_variance += price * qp.capped_variance
+    for j in range(size):
+        qp.diagonal[j] += price * capped.diagonal[j]
+        qp.offsets[j] += price * (capped.offsets[j] - square / 2)
+        qp.reaches[j] = np.sqrt(qp.reaches[j] ** 2 + price * (capped.reaches[j] ** 2 + square))
+
+
+@kernel
+def _update_cap_price(qp: PerspectiveQp) -> float:
+    """Move it by how far the point is from the cap. Returns about how far the bound may rise.
+
+    If both variances have one covariance and no limit binds, the capped volatility is inversely
+    proportional to 1 + price.
+    """
+    capped = qp.variance.capped
+    size = qp.size
+    total = 1.0 / qp.most_scale
+    times_common(capped, qp.variance.part, qp.x[:size])
+    variance = dot(qp.variance.part, qp.x, size) + 2.0 * total * dot(capped.offsets, qp.x, size)
+    for j in qp.candidates[: qp.count]:
+        variance += capped.diagonal[j] * qp.x[j] * max(qp.x[j], qp.knees[j])
+
+    allowed = (qp.assets.cap * total) ** 2
+    factor = max(variance / allowed, 0.0) ** tuning.CAP_PRICE_POWER
+    factor = min(max(factor, 1.0 / tuning.CAP_PRICE_STEP), tuning.CAP_PRICE_STEP)
+    before = qp.cap_price[0]
+    price = min(max((1.0 + before) * factor - 1.0, 0.0), tuning.PRICE_LIMIT)
+    qp.cap_price[0] = price
+    for row in range(len(qp.multipliers)):
+        qp.multipliers[row] *= (1.0 + price) / (1.0 + before)
+    return float(tuning.CAP_PRICE_RISE * (price - before) * (variance - allowed))
 
 
 @kernel
@@ -190,7 +273,7 @@ def _typical_count_price(qp: PerspectiveQp) -> float:
 @kernel
 def _place_knees(qp: PerspectiveQp) -> None:
     """Also move the point within its bounds, and set the penalties."""
-    diagonal = qp.assets.variance.diagonal
+    diagonal = qp.diagonal
     price = -2.0 * qp.multipliers[COUNT_ROW]
     least_knee = tuning.LEAST_KNEE * _typical_weight(qp)
     movable = 0.0  # the z of the assets whose knees follow the price
@@ -241,7 +324,7 @@ def _activate(qp: PerspectiveQp, item: int) -> None:
     ridge = tuning.PERSPECTIVE_RIDGE * qp.typical_variance
     own = _curvature(qp, item, item)
     if item < qp.size and qp.is_full[item]:
-        own += qp.assets.variance.diagonal[item]
+        own += qp.diagonal[item]
     solve_with(active, qp.column, qp.direction)
     pivot = max(own - dot(qp.column, qp.direction, active.count), 0.0) + ridge
     enter(active, item, 0.0, qp.direction, pivot)
@@ -260,7 +343,7 @@ def _curvature(qp: PerspectiveQp, first: int, second: int) -> float:
             return float(-qp.penalties[row] * qp.entries[row, other])
         return float(qp.penalties[row]) if item == other else 0.0
 
-    total = common_of(qp.assets.variance, first, second)
+    total = common_entry(qp.variance, first, second)
     for row in range(len(qp.prices)):
         total += qp.penalties[row] * qp.entries[row, first] * qp.entries[row, second]
     return float(total)
@@ -270,7 +353,6 @@ def _curvature(qp: PerspectiveQp, first: int, second: int) -> float:
 def _find_gains(qp: PerspectiveQp) -> None:
     """Find the rows' residuals and prices, and the assets' gains, at the present point."""
     size = qp.size
-    variance = qp.assets.variance
     counted = 0.0
     for j in qp.candidates[: qp.count]:
         if qp.x[j] > 0.0 and is_free(qp.node, j):
@@ -282,12 +364,12 @@ def _find_gains(qp: PerspectiveQp) -> None:
     for row in range(len(qp.prices)):
         qp.prices[row] = qp.multipliers[row] - qp.penalties[row] * qp.residuals[row]
 
-    work = times_common(variance, qp.common, qp.x[:size])
+    work = common_product(qp.variance, qp.common, qp.x[:size])
     price = qp.prices[SCALE_ROW]
     total = 1.0 / qp.most_scale  # Σx, which is fixed wherever there are offsets
     scales = qp.entries[SCALE_ROW]
     for j in range(size):
-        qp.gains[j] = price * scales[j] - qp.common[j] - total * variance.offsets[j]
+        qp.gains[j] = price * scales[j] - qp.common[j] - total * qp.offsets[j]
     for row in range(FIRST_LIMIT, len(qp.prices)):
         if qp.prices[row] > 0.0:
             add_scaled(qp.gains, qp.prices[row], qp.entries[row], size)
@@ -297,7 +379,7 @@ def _find_gains(qp: PerspectiveQp) -> None:
 @kernel
 def _slope(qp: PerspectiveQp, j: int, is_full: bool) -> float:
     """The derivative of half the objective in a weight, above its knee or below."""
-    diagonal = qp.assets.variance.diagonal[j]
+    diagonal = qp.diagonal[j]
     if is_full:
         return float(diagonal * qp.x[j] - qp.gains[j])
     knee = qp.knees[j]

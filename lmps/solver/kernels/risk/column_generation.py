@@ -13,11 +13,11 @@ from lmps.jit.compiling import kernel
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.assets import find_outcome, safety_of_outcome, score_under
-from lmps.solver.kernels.limits import find_tightest_row, keep_tightest_row
+from lmps.solver.kernels.limits import ANY_MISS, find_tightest_row, keep_tightest_row, stabilise_row
 from lmps.solver.kernels.lp import basis, simplex
 from lmps.solver.kernels.lp.tableau import Lp, set_entry
 from lmps.solver.kernels.risk.dual_lp import CONVEXITY_ROW, DualLp, read_portfolio
-from lmps.solver.kernels.vectors import copy, dot
+from lmps.solver.kernels.vectors import clear, copy, dot
 
 
 class ColumnGenerator(Struct):
@@ -29,6 +29,7 @@ class ColumnGenerator(Struct):
     # While the LP's value is under `rough_below`, the precision is `roughness`
     rough_below: float = -np.inf
     roughness: float = 0.0
+    hopeless_below: float = -np.inf  # under this value, a curved limit gets no more rows
 
     centre: Floats
     centre_outcome: Floats
@@ -50,6 +51,7 @@ class ColumnGenerator(Struct):
 def forget_centre(generator: ColumnGenerator) -> None:
     """For a new LP, or one that has lost a member."""
     generator.centre_value = -np.inf
+    clear(generator.dual.assets.limits.mean)
 
 
 @kernel
@@ -70,6 +72,8 @@ def optimise(generator: ColumnGenerator, limit: float, precision: float) -> bool
         if is_whole or status >= simplex.INFEASIBLE or (solved and limit < np.inf):
             return solved
         read_portfolio(dual)
+        if solved and value < generator.hopeless_below:
+            dual.assets.limits.coarseness = ANY_MISS
         if has_supports and _add_supporting_row(generator, tuning.SUPPORT_SHARE * precision):
             continue
         if limit < np.inf and number >= tuning.VERTICES_PER_MEMBER:
@@ -144,9 +148,10 @@ def _add_supporting_row(generator: ColumnGenerator, precision: float) -> bool:
     for reduced in block.reduced:
         known = min(known, reduced / unit)
 
-    value = total * find_tightest_row(limits, dual.portfolio, total)
-    if not value < known - precision:
+    miss = find_tightest_row(limits, dual.portfolio, total)
+    if not total * miss < known - precision:
         return False
+    value = total * stabilise_row(limits, dual.portfolio, total, miss)
     column = _idle_column(lp, block.first, block.end, generator.last_support)
     if column < 0:
         return False

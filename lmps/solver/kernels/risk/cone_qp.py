@@ -28,18 +28,20 @@ from lmps.solver.kernels.clock import spend
 from lmps.solver.kernels.limits import (
     NO_LIMIT,
     SupportingRows,
+    find_curved_row,
     find_tightest_row,
     keep_tightest_row,
 )
+from lmps.solver.kernels.priced_variance import PricedVariance, whole_entry, whole_product
 from lmps.solver.kernels.risk.active_set import ActiveSet, copy_active, drop, enter, solve_with
 from lmps.solver.kernels.risk.scores import Scores, price_row, take_gradient
-from lmps.solver.kernels.variance import covariance_of, times_covariance
 from lmps.solver.kernels.vectors import add_scaled, clear, copy, dot
 
 
 class ConeQp(Struct):
     assets: Assets
     size: Final[int]  # of the market
+    variance: PricedVariance  # Σ. Only `capped_qp.py` gives a cap a price here
     active: ActiveSet
     saved: ActiveSet
 
@@ -63,6 +65,8 @@ class ConeQp(Struct):
     column: Floats  # of the KKT matrix, by place in the active set
     direction: Floats
     y: Floats
+    capped_volatility: float = 0.0  # of y, if the cap has a price
+    last_price: float = 0.0  # of the cap, on the last set
 
     @classmethod
     def of(cls, assets: Assets, p: int | None, held: Floats) -> Self:
@@ -78,6 +82,7 @@ class ConeQp(Struct):
         return cls(
             assets=assets,
             size=size,
+            variance=PricedVariance.of(assets),
             active=ActiveSet.allocate(most),
             saved=ActiveSet.allocate(most),
             held=held,
@@ -108,7 +113,7 @@ def begin_qp(qp: ConeQp, spread: float, target: float, limits_weights: bool) -> 
     qp.spread = spread
     qp.limits_weights = limits_weights
     qp.row_count = len(assets.limits.rows)
-    work = times_covariance(assets.variance, qp.offsets, qp.held)
+    work = whole_product(qp.variance, qp.offsets, qp.held)
     own = dot(qp.offsets, qp.held, size) / 2
     base = dot(assets.linear_term, qp.held, size) - target
     for j in range(size):
@@ -167,7 +172,8 @@ def maximise(qp: ConeQp, limit: float) -> bool:
         is_over = item < 0 and not qp_value(qp) <= limit
         if item < 0 and not is_over:
             item = _gaining_member(qp)
-        if item < 0:
+        is_enough = limit < np.inf and not is_over and qp.assets.limits.curved != NO_LIMIT
+        if item < 0 and not is_enough:
             item = _new_row(qp, limit == np.inf)
         if item < 0:
             return not is_over
@@ -183,14 +189,14 @@ def gain_of(qp: ConeQp, item: int) -> float:
     column = qp.column
     size = qp.size
     if item < size:
-        variance = qp.assets.variance
+        variance = qp.variance
         square = qp.spread * qp.spread
         gain = qp.gains[item]
         offset = qp.offsets[item]
         for k in range(active.count):
             other = np.uint64(active.items[k])
             if other < size:
-                shared = covariance_of(variance, item, active.items[k])
+                shared = whole_entry(variance, item, active.items[k])
                 column[k] = square * shared + offset + qp.offsets[other]
             else:
                 column[k] = _row_entry(qp, active.items[k], item)
@@ -212,7 +218,7 @@ def _row_entry(qp: ConeQp, item: int, j: int) -> float:
 def _own_entry(qp: ConeQp, item: int) -> float:
     if item >= qp.size:
         return -tolerances.ROW_GIVE
-    variance = qp.spread**2 * covariance_of(qp.assets.variance, item, item) + 2 * qp.offsets[item]
+    variance = qp.spread**2 * whole_entry(qp.variance, item, item) + 2 * qp.offsets[item]
     return float(variance + tolerances.RIDGE)
 
 
@@ -409,8 +415,12 @@ def read_scores(qp: ConeQp, scores: Scores) -> float:
     limits = qp.assets.limits
     total = 0.0
     clear(scores.dual_solution)
-    read_y(qp)
+    y_total = read_y(qp)
     copy(scores.y, qp.y, qp.size)
+    if qp.variance.price > 0.0:
+        total = qp.variance.price * qp.assets.cap * qp.capped_volatility
+        find_curved_row(limits, qp.y, y_total)
+        price_row(scores, total, limits.tightest, 0)
     for k in range(active.count):
         r = active.items[k] - qp.size
         price = active.values[k]

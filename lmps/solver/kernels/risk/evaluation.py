@@ -14,17 +14,14 @@ from lmps.jit.compiling import entry, kernel
 from lmps.jit.structs import Struct
 from lmps.solver.kernels import proof_log, tuning
 from lmps.solver.kernels.assets import Assets, fill_by, safety
-from lmps.solver.kernels.limits import find_tightest_row, miscount, shortfall
+from lmps.solver.kernels.limits import NO_LIMIT, find_tightest_row, miscount, shortfall
 from lmps.solver.kernels.lp import basis, simplex
+from lmps.solver.kernels.risk.capped_qp import solve_on
 from lmps.solver.kernels.risk.column_generation import ColumnGenerator, forget_centre, optimise
 from lmps.solver.kernels.risk.cone_qp import (
     ConeQp,
-    add_asset,
-    begin_qp,
-    maximise,
     read_scores,
     read_y,
-    refine,
 )
 from lmps.solver.kernels.risk.dual_lp import (
     DualLp,
@@ -60,6 +57,8 @@ class Evaluation(Struct):
     value: float = -np.inf  # M of those weights
     bound: float = -np.inf
     cut_short: bool = False  # by the clock
+    is_estimate: bool = False  # the weights may miss a curved limit by more than its tolerance
+    hopeless_below: float = -np.inf  # the caller needs no closer estimate of a lower value
     has_scores: bool = False
     score_error: float = 0.0  # the round-off in a bound from the scores
     best_scoring: Floats  # the set's weights with the highest score, or the most room in a row
@@ -85,8 +84,29 @@ class Evaluation(Struct):
 def evaluate(evaluation: Evaluation, members: Ints, rough_below: float, roughness: float) -> bool:
     """False if it is proven that no weights on `members` meet the limits. Reorders `members`.
 
-    If the bound is under `rough_below`, the value may be `roughness` short of it.
+    If the bound is under `rough_below`, the value may be `roughness` short of it, or an estimate.
     """
+    limits = evaluation.assets.limits
+    generator = evaluation.generator
+    is_coarse = limits.curved != NO_LIMIT and rough_below > -np.inf
+    while True:
+        limits.coarseness = tuning.COARSENESS if is_coarse else 1.0
+        if is_coarse:
+            hopeless = rough_below if roughness == np.inf else evaluation.hopeless_below
+            generator.hopeless_below = min(hopeless, rough_below) - tolerances.CUTOFF_MARGIN
+        is_feasible = _evaluate(evaluation, members, rough_below, roughness)
+        limits.coarseness = tuning.COARSENESS
+        generator.hopeless_below = -np.inf
+        evaluation.is_estimate = is_coarse
+        if is_coarse:
+            evaluation.value = min(evaluation.value, evaluation.bound)
+        if not (is_coarse and is_feasible and evaluation.bound >= rough_below):
+            return is_feasible
+        is_coarse = False
+
+
+@kernel
+def _evaluate(evaluation: Evaluation, members: Ints, rough_below: float, roughness: float) -> bool:
     assets = evaluation.assets
     dual = evaluation.dual
     generator = evaluation.generator
@@ -156,9 +176,9 @@ def _rule_out(evaluation: Evaluation) -> bool:
 
 
 @entry
-def evaluate_set(evaluation: Evaluation, members: Ints) -> bool:
-    """`evaluate`, for Python."""
-    is_feasible = evaluate(evaluation, members, -np.inf, 0.0)
+def evaluate_set(evaluation: Evaluation, members: Ints, rough_below: float) -> bool:
+    """`evaluate`, for Python. With a bound under `rough_below`, the weights mean nothing."""
+    is_feasible = evaluate(evaluation, members, rough_below, np.inf)
     log_evaluation(evaluation, is_feasible)
     return is_feasible
 
@@ -209,22 +229,21 @@ def _solve_qp(evaluation: Evaluation, members: Ints) -> bool:
         target = min(target, assets.linear_term[j] - 1.0)
     rounds = tuning.TARGET_ROUNDS if has_linear_term else 1
     for _ in range(rounds):
-        begin_qp(qp, evaluation.dual.spread, target, len(evaluation.dual.s.high) > 0)
-        for j in members:
-            add_asset(qp, j)
-        maximise(qp, np.inf)
-        refine(qp)
+        solve_on(qp, members, evaluation.dual.spread, target, len(evaluation.dual.s.high) > 0)
         prices = read_scores(qp, evaluation.scores)
+        qp.variance.price = 0.0
+        evaluation.score_error = tolerances.EPSILON * prices
         total = read_y(qp)
         if not total > 0.0:
             break
         for j in members:
             evaluation.dual.portfolio[j] = qp.y[j] / total
+        evaluation.cut_short = assets.clock.stopped
         if not _repair(evaluation, members):
+            if _is_far_outside(evaluation, members):
+                return True
             break
         target = evaluation.value = safety(assets, evaluation.weights)
-        evaluation.score_error = tolerances.EPSILON * prices
-        evaluation.cut_short = assets.clock.stopped
         is_riskless = target > -tolerances.SET_PRECISION and not has_linear_term
         if is_riskless:  # so the risk has no gradient
             clear(evaluation.scores.dual_solution)
@@ -235,6 +254,15 @@ def _solve_qp(evaluation: Evaluation, members: Ints) -> bool:
             return True
     evaluation.value = evaluation.bound = -np.inf
     return False
+
+
+@kernel
+def _is_far_outside(evaluation: Evaluation, members: Ints) -> bool:
+    """Whether the price of a cap that the set misses gives a bound that is of no interest."""
+    evaluation.value = -np.inf
+    evaluation.bound = score_bound(evaluation, members)
+    is_low = evaluation.bound < evaluation.generator.rough_below
+    return is_low and evaluation.assets.limits.curved != NO_LIMIT
 
 
 @kernel
