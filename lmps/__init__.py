@@ -32,8 +32,9 @@ if TYPE_CHECKING:
     from lmps.risk.minimax import Minimax
     from lmps.risk.semi_deviation import SemiDeviation
     from lmps.risk.volatility import Volatility
-    from lmps.selection.api import chain, efficient_frontier, frontier, select
+    from lmps.selection.api import alternatives, chain, efficient_frontier, frontier, select
     from lmps.selection.estimator import UnifiedPortfolio
+    from lmps.selection.explanation import Explanation
     from lmps.selection.orders import Orders
     from lmps.selection.portfolio import Portfolio
     from lmps.selection.rolling import Backtest, run_backtest
@@ -47,6 +48,7 @@ __all__ = [
     "CDaR",
     "CVaR",
     "CertificateError",
+    "Explanation",
     "FactorModel",
     "Gini",
     "InfeasibleError",
@@ -67,6 +69,7 @@ __all__ = [
     "TimeLimitError",
     "UnifiedPortfolio",
     "Volatility",
+    "alternatives",
     "certify",
     "chain",
     "check_certificate",
@@ -93,7 +96,8 @@ _MODULES = {
     "risk.minimax": "Minimax",
     "risk.semi_deviation": "SemiDeviation",
     "risk.volatility": "Volatility",
-    "selection.api": "chain efficient_frontier frontier select",
+    "selection.api": "alternatives chain efficient_frontier frontier select",
+    "selection.explanation": "Explanation",
     "selection.estimator": "UnifiedPortfolio",
     "selection.orders": "Orders",
     "selection.portfolio": "Portfolio",

@@ -2,7 +2,7 @@
 
 from lmps.proof.certify import packed, prove, writable
 from lmps.proof.claims import Claim, refusal
-from lmps.selection.api import efficient_frontier_of, frontier_of
+from lmps.selection.api import checked_alternatives, efficient_frontier_of, frontier_of
 from lmps.selection.chain import (
     PlannedSolve,
     model_problem,
@@ -11,6 +11,7 @@ from lmps.selection.chain import (
     run_chain,
 )
 from lmps.selection.efficient import unlimited_points
+from lmps.selection.explanation import Explanation, sections_of
 from lmps.selection.instance import Instance, Selection, as_market, build_instance, wanted_step
 from lmps.selection.orders import Account, Orders, Shares
 from lmps.selection.portfolio import Portfolio
@@ -22,6 +23,7 @@ from lmps.solver.solve import prepare
 __all__ = [
     "Account",
     "Claim",
+    "Explanation",
     "Instance",
     "Orders",
     "PlannedSolve",
@@ -32,6 +34,7 @@ __all__ = [
     "build_instance",
     "check_parameters",
     "check_suffix",
+    "checked_alternatives",
     "efficient_frontier_of",
     "frontier_of",
     "model_problem",
@@ -43,6 +46,7 @@ __all__ = [
     "raised_turnover_limit",
     "refusal",
     "run_chain",
+    "sections_of",
     "thread_count",
     "unlimited_points",
     "wanted_step",

@@ -28,7 +28,7 @@ def select(
     p: int,
     gamma: float | None = None,
     *,
-    risk_cap: float | None = None,
+    risk_cap: float | str | None = None,
     in_sample: int | None = None,
     certificate: str | PathLike[str] | None = None,
     **settings: Any,
@@ -74,6 +74,59 @@ def select(
             error.portfolio = selection.portfolio
             raise
     return selection.portfolio
+
+
+@shows(Settings, SolverOptions, OrderSettings, ReadOptions, SideData, also=[P, GAMMA])
+def alternatives(
+    data: Data,
+    p: int,
+    gamma: float | None = None,
+    count: int = 5,
+    *,
+    differing: int = 1,
+    in_sample: int | None = None,
+    **settings: Any,
+) -> list[Portfolio]:
+    """Find the best sets of assets in order, each with its best weights and its own proof.
+
+    The first is that of `select`. Each later one is the best that differs from all before it in at
+    least `differing` assets, within the same limits and the same budget.
+
+    Args:
+        data: Prices or returns, with a row for each period and a column for each asset: a file, a
+            table, a `Market`, or `Moments`.
+        p: The number of assets to hold.
+        gamma: From 0 (risk only) to 1 (the best clustering). The default is 0.5.
+        count: The number of sets. Each solve has `time_limit`.
+        differing: The least number of assets in which any two sets differ.
+        in_sample: Use only this many returns, the last ones. The default is all of them.
+
+    Returns:
+        A list of `Portfolio`, the best first. It is shorter than `count` if no further set meets
+        the limits.
+
+    Raises:
+        InputError: The data or a setting is wrong.
+        InfeasibleError: No portfolio meets the limits.
+        TimeLimitError: None was found in time. It is a kind of `InfeasibleError`.
+
+    Example:
+        >>> import lmps
+        >>> market = lmps.read_market("skfolio:sp500", frequency="weekly", start="2020-01-01")
+        >>> best, second = lmps.alternatives(market, 4, gamma=0, count=2, differing=3)
+        >>> best.risk < second.risk, len(best.weights.index.difference(second.weights.index)) >= 3
+        (True, True)
+    """
+    count, differing = checked_alternatives(count, differing, P.checked(p))
+    instance = build_instance(data, p, in_sample, settings, orders=OrderSettings.among(settings))
+    return instance.select(gamma, risk_cap=None).alternatives(count, differing)
+
+
+def checked_alternatives(count: int, differing: int, p: int) -> tuple[int, int]:
+    differing = whole("differing", differing, least=1)
+    if differing > p:
+        raise InputError(f"differing is {differing}, but a set has only {p} assets. Lower it.")
+    return whole("count", count, least=1), differing
 
 
 @shows(Settings, SolverOptions, ReadOptions, SideData, also=[P])

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator
+from difflib import get_close_matches
 from itertools import pairwise
 from math import inf, isfinite, prod
 from typing import NamedTuple
@@ -15,11 +16,12 @@ _QUOTED = re.compile(r"""'([^']*)'|"([^"]*)\"""")
 _END_OF_NAME = re.compile(r"\s*([-+*<>=]|$)")
 _SYMBOLS = str.maketrans({"≤": "<=", "≥": ">=", "−": "-", "×": "*", "\u00a0": " "})
 _RELATIONS = {"<=": (-inf, 0.0), ">=": (0.0, inf), "==": (0.0, 0.0)}
+_ALIKE = 0.85  # from here on, a word with brackets is taken for a misspelt name
 _FORM = "Write it like 'Energy <= 0.25' or '2*AAPL + Energy >= Financials'."
 
 
 class Constraint(NamedTuple):
-    """least ≤ Σ factor × (the weight of an asset or a group) ≤ most."""
+    """least ≤ Σ factor × (the value of a name, such as a group's weight) ≤ most."""
 
     factors: dict[str, float]
     least: float
@@ -86,7 +88,12 @@ def _unknown(text: str, word: str, names: Collection[str]) -> InputError:
         return InputError(f"Write {product[1]}*{product[2]}.")
     if re.fullmatch(r"\d+,\d+", word):
         return InputError("Write numbers with a decimal point.")
-    if re.search(r"[()/^]", word):
+    of_index = re.fullmatch(r"(?i)index\s*\(\s*['\"]?(.*?)['\"]?\s*\)", word)
+    if of_index and of_index[1] in names:
+        return InputError(f"Write index({of_index[1]}).")
+    if of_index:
+        word = of_index[1]
+    elif re.search(r"[()/^]", word) and not get_close_matches(word, names, cutoff=_ALIKE):
         return InputError(
             f"There is no asset or group {word!r}, and only +, - and * are operators."
         )
@@ -97,7 +104,8 @@ def _unknown(text: str, word: str, names: Collection[str]) -> InputError:
         word = quoted[0][1:-1]
     elif share_class:
         word += share_class[0]
-    return UnknownAssetError(f"There is no asset or group {word!r}. {suggest(word, names)}", [word])
+    hint = suggest(word, [name for name in names if not name.startswith("index(")])
+    return UnknownAssetError(f"There is no asset or group {word!r}. {hint}", [word])
 
 
 def _numbers_that_name(tokens: list[_Token], names: Collection[str]) -> set[str]:

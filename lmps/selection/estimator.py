@@ -14,6 +14,7 @@ from lmps.arrays import Floats
 from lmps.data.cells.sheet import has_no_names
 from lmps.data.market import Market
 from lmps.errors import InputError, UnknownAssetError, abridged, suggest
+from lmps.selection.annual import ANNUAL_LIMITS
 from lmps.selection.api import select
 from lmps.selection.estimator_data import market_of, mean_rate, rate_on, with_unpriced
 from lmps.selection.instance import GAMMA, RISK_CAP, P, as_market
@@ -53,7 +54,7 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
         p: int = P.default,
         gamma: float = 0.5,
         *,
-        risk_cap: float | None = None,
+        risk_cap: float | str | None = None,
         portfolio_params: dict[str, Any] | None = None,
         fallback: Any = None,
         previous_weights: Any = None,
@@ -154,7 +155,7 @@ class UnifiedPortfolio(BaseOptimization):  # type: ignore[misc]
         settings = {name: getattr(self, name) for name in ("p", "gamma", "risk_cap", *_SETTINGS)}
         if self.turnover_limit is None:  # skfolio passes them on for its own costs too
             del settings["previous_weights"], settings["previous_weights_format"]
-        for name in ("risk_cap", "max_risk", "return_floor", "risk_free"):
+        for name in (*ANNUAL_LIMITS, "risk_free"):
             if isinstance(settings[name], Real):
                 settings[name] /= scale
         if settings["risk_cap"] is not None:

@@ -37,8 +37,8 @@ def market_of(values: Floats, names: list[str], y: object, rows: object) -> tupl
         kind = "percent" if scale == 100 else "scaled"
         warnings.warn(
             f"The returns go down to {lowest:.3g}, which no fraction does. They are taken as "
-            f"{kind} and divided by {scale:g}, as are return_floor, risk_cap, max_risk and "
-            "risk_free.",
+            f"{kind} and divided by {scale:g}, as are return_floor, risk_cap, max_risk, "
+            "max_tracking_error and risk_free.",
             stacklevel=4,
         )
     days = rows.tz_localize(None) if isinstance(rows, pd.DatetimeIndex) else None

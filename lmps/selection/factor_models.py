@@ -24,7 +24,7 @@ _STEPS_PER_ASSET = 30
 
 def principal_components(returns: Floats, probabilities: Floats, count: int) -> FactorCovariance:
     """The factors are the eigenvectors of the correlations that have the largest eigenvalues."""
-    deviations = _deviations(returns, probabilities)
+    deviations = deviations_of(returns, probabilities)
     volatilities = np.linalg.norm(deviations, axis=0)
     is_constant = np.ptp(returns, axis=0) == 0
     volatilities[is_constant] = 0.0
@@ -60,7 +60,7 @@ def _estimated_index_weights(window: Window, probabilities: Floats) -> Floats:
     """
     from scipy.optimize import nnls
 
-    deviations = _deviations(window.returns - window.index[:, None], probabilities)
+    deviations = deviations_of(window.returns - window.index[:, None], probabilities)
     tracking_errors = np.linalg.norm(deviations, axis=0)
     size = len(tracking_errors)
     unit = tracking_errors.mean() or 1.0
@@ -71,7 +71,7 @@ def _estimated_index_weights(window: Window, probabilities: Floats) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
-def _deviations(returns: Floats, probabilities: Floats) -> Floats:
+def deviations_of(returns: Floats, probabilities: Floats) -> Floats:
     """Their products are the covariances."""
     return np.asarray((returns - probabilities @ returns) * np.sqrt(probabilities)[:, None])
 

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 
 from lmps.risk import is_built_in
-from lmps.risk.volatility import Volatility
 from lmps.selection.estimates import is_estimator
 from lmps.selection.modelling import Settings
 from lmps.settings.solver import SolverOptions
@@ -12,6 +11,7 @@ from lmps.settings.solver import SolverOptions
 _WITHOUT_HINDSIGHT = {
     "expected_returns": "a dated table or a function",
     "covariance": "a function",
+    "characteristics": "a dated table",
     "index_weights": "a dated table, or none to have them estimated,",
 }
 
@@ -49,7 +49,12 @@ def warn_of_hindsight(settings: Settings) -> None:
         "expected_returns": isinstance(settings.expected_returns, Mapping),
         "covariance": not isinstance(settings.covariance, str)
         and not is_estimator(settings.covariance),
-        "index_weights": isinstance(settings.index_weights, Mapping) and settings.relative,
+        "index_weights": isinstance(settings.index_weights, Mapping)
+        and (settings.is_against_index or settings.names_index),
+        "characteristics": any(
+            isinstance(given, Mapping) and name in settings.constraints_text
+            for name, given in (settings.characteristics or {}).items()
+        ),
     }
     for name, is_undated in undated.items():
         if not is_undated:
@@ -62,7 +67,7 @@ def warn_of_hindsight(settings: Settings) -> None:
 
 
 def _of_model(settings: Settings, windows: int) -> Iterator[str]:
-    if settings.has_own_covariance and not isinstance(settings.measure, Volatility):
+    if settings.has_own_covariance and not settings.uses_covariance:
         yield f"covariance has no effect on {settings.measure.name}. Set risk to volatility."
     yield from _of_factors(settings)
     is_unfloored = settings.return_floor in (None, "none")
@@ -76,8 +81,19 @@ def _of_model(settings: Settings, windows: int) -> Iterator[str]:
         yield "turnover_limit has no effect without holdings to start from. Set previous_weights."
     if settings.relax_turnover and settings.turnover_limit is None:
         yield "relax_turnover has no effect without a turnover_limit."
-    if settings.groups is not None and not settings.has_group_limits:
-        yield "groups has no effect without linear_constraints or group_cardinalities."
+    yield from _of_side_files(settings)
+
+
+def _of_side_files(settings: Settings) -> Iterator[str]:
+    has_constraints = bool(settings.constraints_text)
+    if settings.groups is not None and not (has_constraints or settings.group_cardinalities):
+        yield (
+            "groups has no effect on the weights without linear_constraints or group_cardinalities."
+        )
+    if settings.group_columns and settings.groups is None:
+        yield "group_columns has no effect without groups."
+    if settings.characteristics is not None and not has_constraints:
+        yield "characteristics has no effect on the weights without linear_constraints."
 
 
 def _of_factors(settings: Settings) -> Iterator[str]:
@@ -85,8 +101,12 @@ def _of_factors(settings: Settings) -> Iterator[str]:
     if settings.factors != Settings.factors and not is_pca:
         yield "factors has no effect without covariance pca."
     may_have_factors = settings.has_factor_model or is_estimator(settings.covariance)
-    if settings.index_weights is not None and not (settings.relative and may_have_factors):
-        yield "index_weights has no effect without relative and a factor model, such as pca."
+    needs_weights = settings.names_index or (settings.is_against_index and may_have_factors)
+    if settings.index_weights is not None and not needs_weights:
+        yield (
+            "index_weights has no effect without relative and a factor model, such as pca. It also "
+            "serves index(...) in a constraint, and max_tracking_error under a factor model."
+        )
 
 
 def _of_solver(settings: Settings, options: SolverOptions) -> Iterator[str]:

@@ -2,8 +2,9 @@
 
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from typing import Any, TypeAlias
 
@@ -14,14 +15,18 @@ from lmps.backtest.windows import Window, cut_window
 from lmps.data.market import Market
 from lmps.data.moments import Moments
 from lmps.data.reader import Source, read_market, with_rate
+from lmps.data.side_files.characteristics import Characteristics
 from lmps.data.side_files.holdings import Holdings
 from lmps.errors import InputError, check_keywords
 from lmps.model.problem import Problem
-from lmps.model.solution import Solution
+from lmps.model.solution import Solution, Status
 from lmps.proof.certify import certify
+from lmps.selection.annual import limits_per_period
 from lmps.selection.chain import model_problem, raised_turnover_limit, run_steps
+from lmps.selection.explanation import Context
 from lmps.selection.idle_settings import warn_of_idle
 from lmps.selection.modelling import Settings
+from lmps.selection.next_best import next_best
 from lmps.selection.orders import Account
 from lmps.selection.portfolio import Portfolio, name_solution
 from lmps.selection.rounding import Limits
@@ -32,6 +37,7 @@ from lmps.selection.side_data import (
     warn_of_forced_sales,
 )
 from lmps.selection.steps import Step, anchors_proven
+from lmps.selection.window_mandate import characteristic_in
 from lmps.settings.declaring import declared_in
 from lmps.settings.model import Target
 from lmps.settings.orders import OrderSettings
@@ -55,6 +61,18 @@ class Instance:
     options: SolverOptions
     side: SideFiles
     capital: float | None = None
+    characteristics: Characteristics | None = None
+    given_per_year: int | None = None  # It overrides the market's periods in a year.
+
+    @property
+    def per_year(self) -> int:
+        return self.given_per_year or self.market.periods_per_year
+
+    def cap_per_period(self, risk_cap: float | str | None) -> float | None:
+        given = {"risk_cap": RISK_CAP.checked(risk_cap)}
+        converted = limits_per_period(given, self.base.risk, self.market, self.given_per_year)
+        cap: float | None = (given | converted)["risk_cap"]
+        return cap
 
     @property
     def rows(self) -> range:
@@ -71,8 +89,9 @@ class Instance:
             last_prices=self.market.prices_at(self.rows.stop),
         )
 
-    def select(self, gamma: float | None, risk_cap: float | None) -> "Selection":
+    def select(self, gamma: float | None, risk_cap: float | str | None) -> "Selection":
         """Solve for one portfolio, after the anchors if its budget needs them."""
+        risk_cap = self.cap_per_period(risk_cap)
         needed = wanted_step(gamma, risk_cap).with_anchors()
         solves = list(run_steps(self.base, needed, self.options, risk_cap))
         step, solution = solves[-1]
@@ -109,8 +128,23 @@ class Instance:
         problem = model_problem(self.base, step.model, solution.f_limit, risk_cap)
         limits = Limits.of(problem, self.window.assets, portfolio.weights.index, held or ())
         return replace(
-            portfolio, trades=trades, notes=tuple(self.side.notes), _trading=(self.account, limits)
+            portfolio,
+            trades=trades,
+            notes=tuple(self.side.notes),
+            _trading=(self.account, limits),
+            _context=self._context(limits.assets),
         )
+
+    def _context(self, assets: list[str]) -> Context:
+        """A characteristic that has no date in time for the window is left out."""
+        columns = [self.window.assets.index(name) for name in assets]
+        characteristics = {}
+        for name, given in (self.characteristics or {}).items():
+            with suppress(InputError):
+                characteristics[name] = characteristic_in(given, self.window)[columns]
+        groups = dict(self.side.groups or {})
+        own_groups = {name: groups[name] for name in assets if name in groups}
+        return Context(own_groups, characteristics, self.per_year)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,14 +172,30 @@ class Selection:
             self.solution, self.step, self.anchors_proven, self.risk_cap
         )
 
+    @property
+    def problem(self) -> Problem:
+        base = self.instance.base
+        return model_problem(base, self.step.model, self.solution.f_limit, self.risk_cap)
+
+    def alternatives(self, count: int, differing: int) -> list[Portfolio]:
+        """Its portfolio and the next best ones. It warns if the time ran out for one of them."""
+        first = self.portfolio
+        options = self.instance.options
+        solutions, last = next_best(self.problem, self.solution, count, differing, options)
+        if last is not None and last.status != Status.INFEASIBLE:
+            warnings.warn(
+                f"Only {len(solutions)} sets were found, and there may be more. {last.reason}",
+                stacklevel=3,
+            )
+        named = partial(self.instance.portfolio_of, step=self.step, risk_cap=self.risk_cap)
+        return [named(one, anchors_proven=first.anchors_proven) for one in solutions]
+
     def certify(self, path: str | PathLike[str]) -> str:
         """Write the certificate and check it. Returns the statement that it proves."""
-        base = self.instance.base
-        problem = model_problem(base, self.step.model, self.solution.f_limit, self.risk_cap)
-        return certify(problem, self.solution, path, self.instance.options)
+        return certify(self.problem, self.solution, path, self.instance.options)
 
 
-def wanted_step(gamma: float | None, risk_cap: float | None) -> Step:
+def wanted_step(gamma: float | None, risk_cap: float | str | None) -> Step:
     """The model that the user's trade-off between risk and clustering asks for."""
     if gamma is not None and risk_cap is not None:
         raise InputError("Give either gamma or risk_cap: they are two ways to set the trade-off.")
@@ -210,7 +260,7 @@ def build_instance(
     warn_of_forced_sales(settings.previous_weights, market, first, length, settings.max_gap)
 
     base = base_problem(window, P.checked(p), settings)
-    return Instance(market, first, window, base, options, side, capital)
+    return Instance(market, first, window, base, options, side, capital, settings.characteristics)
 
 
 def split_keywords(

@@ -1,14 +1,14 @@
 """The problem that the model's settings make of a window."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lmps.arguments import number, several
+from lmps.arguments import number
 from lmps.arrays import Floats
 from lmps.backtest.windows import Window
 from lmps.data.cells.containers import is_table_file
@@ -17,13 +17,13 @@ from lmps.data.matrices import by_assets
 from lmps.data.side_files.by_date import known_on
 from lmps.errors import InputError, UnknownAssetError, suggest
 from lmps.limits.mandate import Mandate
-from lmps.limits.turnover import Turnover
 from lmps.model.checks import check_distances, scenario_weights
 from lmps.model.problem import Problem
 from lmps.network.distances import DISTANCES, from_covariance
 from lmps.network.graph import path_distances
 from lmps.risk import RiskMeasure, risk_measure
 from lmps.risk.volatility import Volatility
+from lmps.selection.annual import limits_per_period, warn_if_meant_for_a_year
 from lmps.selection.estimates import (
     COVARIANCES,
     covariance_of,
@@ -32,12 +32,7 @@ from lmps.selection.estimates import (
     risk_free_of,
 )
 from lmps.selection.factor_models import factor_model_in, index_weights_in
-from lmps.selection.requirements import (
-    Requirement,
-    count_requirements,
-    linear_requirements,
-    members_of,
-)
+from lmps.selection.window_mandate import Requirements, characteristic_in
 from lmps.settings.model import ModelSettings, WeightLimit
 from lmps.settings.values import EQUAL, OTHERS
 from lmps.tolerances import WEIGHT_SUM
@@ -47,9 +42,7 @@ from lmps.tolerances import WEIGHT_SUM
 class Settings(ModelSettings):
     """The declared settings, with the checks that need the risk measures and the data."""
 
-    # What `for_market` makes of the constraints and the cardinalities
-    _linear: tuple[Requirement, ...] = ()
-    _counts: tuple[Requirement, ...] = ()
+    _requirements: Requirements = field(default_factory=Requirements)  # `for_market` makes them
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -89,14 +82,14 @@ class Settings(ModelSettings):
         return not is_estimator(self.covariance) and factor_model_in(self.covariance) is not None
 
     @property
-    def has_group_limits(self) -> bool:
-        texts = () if self.linear_constraints is None else self.linear_constraints
-        return bool(several("linear_constraints", texts) or self.group_cardinalities)
+    def uses_covariance(self) -> bool:
+        return isinstance(self.measure, Volatility) or self.max_tracking_error is not None
 
-    def for_market(self, market: Market, in_sample: int) -> "Settings":
-        """The settings with their constraints parsed. It refuses what does not fit the market.
+    def for_market(self, market: Market, in_sample: int, per_year: int | None = None) -> "Settings":
+        """The settings with their constraints parsed, and their limits per period.
 
-        Its side files must be as `read_side_files` and `read_estimates` give them.
+        It refuses what does not fit the market. Its side files must be as `read_side_files` and
+        `read_estimates` give them. `per_year` overrides the market's periods in a year.
         """
         assets = market.assets
         known = {*assets, OTHERS}
@@ -108,14 +101,12 @@ class Settings(ModelSettings):
         if market.covariance is not None:
             self._check_for_moments()
         self._probabilities(in_sample)
-        members = members_of(self.groups or {})
-        texts = self.linear_constraints
-        return replace(
-            self,
-            groups=None,
-            _linear=() if texts is None else tuple(linear_requirements(texts, members, assets)),
-            _counts=tuple(count_requirements(self.group_cardinalities or {}, members)),
-        )
+
+        periods = per_year or market.periods_per_year
+        warn_if_meant_for_a_year(self.max_tracking_error, periods)
+        per_period: dict[str, Any] = limits_per_period(vars(self), self.measure, market, per_year)
+        requirements = Requirements.of(self, assets, periods)
+        return replace(self, groups=None, _requirements=requirements, **per_period)
 
     def _check_for_moments(self) -> None:
         need_returns = {
@@ -126,6 +117,8 @@ class Settings(ModelSettings):
             "An estimate of expected_returns": is_estimator(self.expected_returns),
             "Weighing the periods": self.decay is not None or self.probabilities is not None,
             "Relative risk": self.relative,
+            "max_tracking_error": self.max_tracking_error is not None,
+            "An estimate of index_weights": self.names_index and self.index_weights is None,
         }
         for what, is_set in need_returns.items():
             if is_set:
@@ -140,6 +133,12 @@ class Settings(ModelSettings):
         for name in ("expected_returns", "index_weights"):
             if isinstance(getattr(self, name), pd.DataFrame):
                 known[name] = known_on(getattr(self, name), window.last_date, name)
+        if self.characteristics:
+            known["characteristics"] = {
+                name: dict(zip(window.assets, characteristic_in(given, window), strict=True))
+                for name, given in self.characteristics.items()
+                if name in self._requirements.characteristics
+            }
         return replace(self, **known) if known else self
 
     def given_estimates(self, window: Window) -> list[Any]:
@@ -149,8 +148,9 @@ class Settings(ModelSettings):
             return found
         probabilities = self._probabilities(len(window.returns))
         if isinstance(self.covariance, pd.DataFrame):
-            covariance_of(self, window, probabilities)
-        if self.relative and self.index_weights is not None:
+            covariance_of(replace(self, relative=self.is_against_index), window, probabilities)
+        uses_weights = self.is_against_index or self._requirements.need_index_weights
+        if uses_weights and self.index_weights is not None:
             found.append(index_weights_in(self.index_weights, window, probabilities))
         if self.expected_returns is not None:
             found.append(window.has_index)
@@ -158,7 +158,7 @@ class Settings(ModelSettings):
                 found.append(self._expected_returns(window))
         if self.objective_function == "max_ratio":
             found.append(risk_free_of(window, probabilities))
-        return found
+        return found + self._requirements.given_numbers(self, window, self.allowed(window.assets))
 
     def _expected_returns(self, window: Window) -> Floats | None:
         barred = set(window.assets).difference(self.allowed(window.assets))
@@ -204,12 +204,12 @@ class Settings(ModelSettings):
             required=[assets.index(name) for name in self.required] if p is not None else (),
             excluded=excluded,
             index=window.index if self.relative else None,
-            mandate=self._mandate(assets, p),
+            mandate=self.mandate(window, p),
             covariance=covariance,
             expected_returns=expected,
             objective_function=self.objective_function,
             risk_free=risk_free_of(window, probabilities) if wants_ratio else 0.0,
-            max_risk=self.max_risk,
+            max_risk=None if self.max_risk is None else float(self.max_risk),
             min_assets=min_assets,
         )
 
@@ -227,17 +227,13 @@ class Settings(ModelSettings):
         returns = window.index if is_index else window.returns.mean(axis=1)
         return float(probabilities @ returns)
 
-    def _mandate(self, assets: Sequence[str], p: int | None) -> Mandate:
-        """A holding that is not among the assets is sold, and counts as cash."""
-        turnover = None
-        if self.turnover_limit is not None and self.previous_weights is not None:
-            previous = np.array([self.previous_weights.get(name, 0.0) for name in assets])
-            turnover = Turnover(previous, float(self.turnover_limit))
-        return Mandate(
-            tuple(one.over(assets) for one in self._linear),
-            tuple(one.over(assets) for one in self._counts if p is not None),
-            turnover,
+    def mandate(self, window: Window, p: int | None) -> Mandate:
+        """Without p, it has no cardinalities."""
+        probabilities = self._probabilities(len(window.returns))
+        mandate = self._requirements.mandate(
+            self, window, probabilities, self.allowed(window.assets)
         )
+        return replace(mandate, counts=()) if p is None else mandate
 
     def conflict(self, window: Window, p: int | None) -> str | None:
         """Why the window's universe leaves no problem to solve, if it does not."""

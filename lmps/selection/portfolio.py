@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from html import escape
-from math import nan
+from math import inf, nan
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,14 @@ from lmps.data.side_files.prices import read_prices
 from lmps.errors import InputError
 from lmps.model.problem import Problem
 from lmps.model.solution import Solution, Status, no_portfolio
+from lmps.selection.annual import risk_factor
+from lmps.selection.explanation import Context, Explanation, explain
 from lmps.selection.orders import Account, Orders, Shares, orders_for
 from lmps.selection.rounding import Limits
+from lmps.selection.shadow_prices import LimitAt
 from lmps.settings.orders import OrderSettings
+
+_WEIGHT_DIGITS = 14  # a weight less its trade has round-off beyond these
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -84,6 +89,7 @@ class Portfolio:
     return_floor: float | None = field(default=None, repr=False)
     is_dominated: bool = field(default=False, repr=False)
     _trading: tuple[Account, Limits] | None = field(default=None, repr=False)
+    _context: Context | None = field(default=None, repr=False)
 
     def _repr_html_(self) -> str:
         """A notebook shows this."""
@@ -93,7 +99,8 @@ class Portfolio:
         gap = "no bound" if self.gap is None else f"a gap of {self.gap:.4%}"
         lines = [
             f"p = {self.p}, {model}, chosen on {self.period}.",
-            f"Risk {self.risk:.3%} a period; F {self.f_p:.4g}; objective {self.objective:.6g}.",
+            f"Risk {self.risk:.3%} a period{self._annual_risk()}; F {self.f_p:.4g}; "
+            f"objective {self.objective:.6g}.",
             f"{self.status.capitalize()}, with {gap}, after {self.seconds:.2f} s.",
         ]
         if not self.anchors_proven and self.f_limit is not None:
@@ -101,6 +108,30 @@ class Portfolio:
         formats: Any = {"Weight": "{:.2%}".format, "Assets in its cluster": "{:.0f}".format}
         text = "<br>".join(map(escape, lines))
         return f"<p>{text}</p>{table.rename_axis(None).to_html(formatters=formats)}"
+
+    def _annual_risk(self) -> str:
+        if self._trading is None or self._context is None:
+            return ""
+        factor = risk_factor(self._trading[1].problem.risk, self._context.per_year)
+        return f" ({factor * self.risk:.2%} a year)" if factor else ""
+
+    def explain(self) -> Explanation:
+        """Each holding's share of the risk, each limit's slack and price, and the exposures.
+
+        Returns:
+            The `Explanation`.
+
+        Raises:
+            InputError: The portfolio was not made by lmps.
+        """
+        account, limits = self._account(capital=None, prices=None)
+        previous = None
+        if self.trades is not None and not account.holdings.doubts:
+            previous = self.weights.sub(self.trades, fill_value=0).round(_WEIGHT_DIGITS)
+        budget = None
+        if self.f_limit is not None:
+            budget = LimitAt("budget on F", self.f_p, -inf, self.f_limit, "number")
+        return explain(limits, self._context or Context({}, {}, 1), self.weights, previous, budget)
 
     def orders(self, capital: float | None = None, prices: Any = None) -> Orders:
         """Whole shares to sell and to buy, from what is held to this portfolio.

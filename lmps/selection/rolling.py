@@ -21,6 +21,7 @@ from lmps.backtest.realised import RealisedRisk
 from lmps.backtest.schedule import Schedule
 from lmps.backtest.windows import Window
 from lmps.data.market import Market
+from lmps.data.side_files.groups import Groups
 from lmps.data.side_files.holdings import Holdings
 from lmps.errors import InfeasibleError, InputError, TimeLimitError
 from lmps.model.solution import Status
@@ -88,7 +89,7 @@ def run_backtest(
     p: int,
     gamma: float | None = None,
     *,
-    risk_cap: float | None = None,
+    risk_cap: float | str | None = None,
     **settings: Any,
 ) -> Backtest:
     """Choose a portfolio in each rolling window, and hold it over the periods that follow.
@@ -134,7 +135,8 @@ def run_backtest(
     first = schedule.rows_of(0).chosen_on
     side = read_side_files(model, market.names, market.prices_at(first.stop))
     estimates = read_estimates(model, market, side.notes, backtest.periods_per_year)
-    model = replace(model, **side.as_settings(), **estimates).for_market(market, backtest.in_sample)
+    model = replace(model, **side.as_settings(), **estimates)
+    model = model.for_market(market, backtest.in_sample, backtest.periods_per_year)
     p = P.checked(p)
     warn_of_forced_sales(model.previous_weights, market, first.start, len(first), model.max_gap)
     warn_of_hindsight(model)
@@ -155,6 +157,7 @@ def run_backtest(
         gamma=gamma,
         risk_cap=risk_cap,
         benchmarks=benchmarks,
+        groups=side.groups,
     )
     for number in windows:
         run.decide(number)
@@ -203,8 +206,9 @@ class _Run:
     options: SolverOptions
     p: int
     gamma: float | None
-    risk_cap: float | None
+    risk_cap: float | str | None
     benchmarks: dict[str, Any]
+    groups: Groups | None
 
     def __post_init__(self) -> None:
         names = ("strategy", *self.benchmarks)
@@ -273,8 +277,17 @@ class _Run:
         held = self._book.weights
         base = base_problem(window, self.p, replace(self.model, previous_weights=held))
         holdings = None if held is None else Holdings(dict(held))
-        side = SideFiles(groups=None, holdings=holdings, prices=None, notes=[])
-        return Instance(self.backtester.market, first, window, base, self.options, side)
+        side = SideFiles(groups=self.groups, holdings=holdings, prices=None, notes=[])
+        return Instance(
+            market=self.backtester.market,
+            first=first,
+            window=window,
+            base=base,
+            options=self.options,
+            side=side,
+            characteristics=self.model.characteristics,
+            given_per_year=self.backtester.periods_per_year,
+        )
 
     def _without_portfolio(
         self, number: int, window: Window, status: Status, reason: str

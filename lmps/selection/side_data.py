@@ -9,13 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from lmps.arguments import labels
 from lmps.backtest.windows import cut_window
 from lmps.data.cells.containers import is_table_file
 from lmps.data.market import NEVER, Market
 from lmps.data.matrices import names_of
 from lmps.data.names import Names
+from lmps.data.side_files.characteristics import read_characteristics
 from lmps.data.side_files.forecasts import read_forecasts
-from lmps.data.side_files.groups import read_groups
+from lmps.data.side_files.groups import Groups, read_groups
 from lmps.data.side_files.holdings import Holdings, read_holdings
 from lmps.data.side_files.index_weights import read_index_weights
 from lmps.data.side_files.matrices import read_covariance, read_distances
@@ -31,7 +33,7 @@ from lmps.settings.reading import setting
 class SideFiles(NamedTuple):
     """The groups, holdings and prices that the settings name, and notes on how they were read."""
 
-    groups: dict[str, list[str]] | None
+    groups: Groups | None
     holdings: Holdings | None
     prices: dict[str, float] | None  # The prices for the orders, if the user gave any.
     notes: list[str]
@@ -50,7 +52,8 @@ class SideFiles(NamedTuple):
     def as_settings(self, capital: float | None = None) -> dict[str, Any]:
         """The files' contents, to replace the settings that named the files."""
         return {
-            "groups": self.groups,
+            "groups": None if self.groups is None else dict(self.groups),
+            "group_columns": self.groups.columns if self.groups else {},
             "previous_weights": self.previous_weights(capital),
             "groups_format": {},
             "previous_weights_format": {},
@@ -73,6 +76,8 @@ def read_side_files(
     groups = None
     if model.groups is not None:
         groups = read_groups(model.groups, names, model.groups_format, notes)
+        for name, own in (model.group_columns or {}).items():
+            groups.columns[str(name)] = list(labels("group_columns", own))
 
     prices = None
     if orders.prices is not None:
@@ -93,12 +98,13 @@ def read_estimates(
     per_year: int | None = None,
     default_unit: str | None = None,
 ) -> dict[str, Any]:
-    """The forecasts, matrices and index weights, as settings: per period, under the market's names.
+    """The forecasts, matrices, index weights and characteristics, as settings.
 
+    They are per period, and under the market's names.
     `per_year` overrides the market's periods in a year. A `default_unit` applies where the format
     names no unit, so that the numbers' size is not used to judge it.
     """
-    read = _read_index_weights(model, market, notes)
+    read = _read_index_weights(model, market, notes) | _read_characteristics(model, market, notes)
     for name in ("expected_returns", "covariance", "distance"):
         given = _numbers_in(name, getattr(model, name), market)
         file_format = dict(getattr(model, f"{name}_format") or {})
@@ -137,8 +143,24 @@ def _read_index_weights(model: ModelSettings, market: Market, notes: list[str]) 
     if model.index_weights_format:
         warnings.warn("index_weights_format has no effect without index_weights.", stacklevel=5)
     is_pca = isinstance(model.covariance, str) and model.covariance == "pca"
-    if model.relative and (is_pca or factor_model_in(model.covariance)):
+    has_factors = is_pca or factor_model_in(model.covariance)
+    if model.names_index or (model.is_against_index and has_factors):
         notes.append(ESTIMATED_WEIGHTS)
+    return read
+
+
+def _read_characteristics(model: ModelSettings, market: Market, notes: list[str]) -> dict[str, Any]:
+    read: dict[str, Any] = {"characteristics_format": {}}
+    if model.characteristics is not None:
+        read["characteristics"] = read_characteristics(
+            model.characteristics,
+            market.names,
+            model.characteristics_format,
+            notes,
+            model.constraints_text,
+        )
+    elif model.characteristics_format:
+        warnings.warn("characteristics_format has no effect without characteristics.", stacklevel=5)
     return read
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from lmps.arguments import several
 from lmps.errors import InputError
 from lmps.settings import values
 from lmps.settings.declaring import Declared, declare, declare_flag
@@ -32,9 +33,9 @@ class Target(Declared):
     gamma: float | None = declare(
         None, number(ge=0, le=1), "From 0 (risk only) to 1 (the best clustering); 0.5 by default."
     )
-    risk_cap: float | None = declare(
+    risk_cap: float | str | None = declare(
         None,
-        number(),
+        values.FIGURE,
         "The best clustering within this risk: in place of gamma, or in a grid beside it.",
     )
 
@@ -60,8 +61,10 @@ class ModelSettings(Declared):
         "min_risk; max_ratio: the expected return above risk_free, over the risk; or max_return: "
         "the greatest expected return within max_risk.",
     )
-    max_risk: float | None = declare(
-        None, number(), "The most risk that max_return may take, per period and as a fraction."
+    max_risk: float | str | None = declare(
+        None,
+        values.FIGURE,
+        "The most risk that max_return may take: a fraction per period, or as 10%/year.",
     )
     min_assets: int | None = declare(
         None, whole(1), "Hold from this many to p assets. By default, exactly p are held."
@@ -69,8 +72,8 @@ class ModelSettings(Declared):
     covariance: Any = declare(
         "sample",
         NAME_OR_OBJECT,
-        "For the volatility: sample, ledoit_wolf, pca, a matrix with names, a FactorModel, or a "
-        "function or estimator (file.py:name outside Python).",
+        "For the volatility and the tracking error: sample, ledoit_wolf, pca, a matrix with names, "
+        "a FactorModel, or a function or estimator (file.py:name outside Python).",
     )
     factors: int = declare(10, whole(1), "How many principal components pca takes as factors.")
     covariance_format: Format = declare(
@@ -130,7 +133,8 @@ class ModelSettings(Declared):
     return_floor: str | float | None = declare(
         "index",
         values.FLOOR,
-        "The least mean return: that of the index or of equal_weight, none, or a number.",
+        "The least mean return: that of the index or of equal_weight, none, a fraction per period, "
+        "or as 8%/year.",
     )
     required: Sequence[str] = declare((), NAMES, "Assets that must be held.")
     excluded: Sequence[str] = declare((), NAMES, "Assets that are represented but never held.")
@@ -138,11 +142,18 @@ class ModelSettings(Declared):
         2, whole(0, below=250), "The longest run of missing prices that an asset may have."
     )
     relative: bool = declare_flag("Measure the risk of the return above the index's.")
+    max_tracking_error: float | str | None = declare(
+        None,
+        values.POSITIVE_FIGURE,
+        "The most volatility of the return above the index's: a fraction per period, or as "
+        "3%/year.",
+    )
     index_weights: Any = declare(
         None,
         values.BY_ASSET,
-        "For relative risk under a factor model: by asset (KO=0.01), or a file such as a fund's "
-        "holdings, which may be dated. By default they are estimated from the window.",
+        "For index(...) in a constraint, and for a factor model against the index: by asset "
+        "(KO=0.01), or a file such as a fund's holdings, which may be dated. By default they are "
+        "estimated from the window.",
     )
     index_weights_format: Format = declare(
         None,
@@ -157,8 +168,27 @@ class ModelSettings(Declared):
         file_format("asset", "label", "where", "repeats"),
         "The header of that file's asset column, or of those with a label, as label=Sector.",
     )
+    group_columns: Mapping[str, Sequence[str]] | None = declare(
+        None,
+        values.GROUP_COLUMNS,
+        "Names that stand for each of several groups in a constraint (Sector=Energy). A file of "
+        "groups gives them by its headers.",
+    )
+    characteristics: Any = declare(
+        None,
+        values.CHARACTERISTICS,
+        "Numbers by asset, such as a beta, for constraints: a file with a column for each, which "
+        "may be dated, or a file for one (Beta=betas.csv).",
+    )
+    characteristics_format: Format = declare(
+        None,
+        file_format("asset", "value", "date", "where"),
+        "The header of its asset or date column, or of those to read, as value=Beta.",
+    )
     linear_constraints: Sequence[str] | None = declare(
-        None, values.CONSTRAINTS, "Limits on weights, such as 'Energy <= 0.25'."
+        None,
+        values.CONSTRAINTS,
+        "Limits such as 'Energy <= 0.25', 'Beta <= 0.9' or 'Sector <= index(Sector) + 3%'.",
     )
     group_cardinalities: Mapping[str, Any] | None = declare(
         None,
@@ -184,6 +214,21 @@ class ModelSettings(Declared):
     relax_turnover: bool = declare_flag(
         "Where the turnover limit cannot be met, trade the least that will do."
     )
+
+    @property
+    def is_against_index(self) -> bool:
+        """Whether the risk or a limit needs the covariance of the returns above the index's."""
+        return self.relative or self.max_tracking_error is not None
+
+    @property
+    def constraints_text(self) -> str:
+        texts = () if self.linear_constraints is None else self.linear_constraints
+        return "\n".join(map(str, several("linear_constraints", texts)))
+
+    @property
+    def names_index(self) -> bool:
+        """Whether a constraint has index(...)."""
+        return "index(" in self.constraints_text
 
     def __post_init__(self) -> None:
         super().__post_init__()

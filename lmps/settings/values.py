@@ -3,9 +3,10 @@
 import operator
 import re
 from collections.abc import Callable, Hashable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
+from math import inf
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
@@ -20,6 +21,11 @@ EQUAL = "equal"  # as a minimum weight, 1/p
 FILE_KEYS = ("sheet", "header_row", "encoding", "decimal", "date_order")
 Format = Mapping[str, Any] | None  # the value of `named_parts`
 _RELATIONS = {"gt": "above", "ge": "of at least", "lt": "below", "le": "at most"}
+_FIGURE = re.compile(
+    r"(?P<number>[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?)\s*(?P<percent>%)?"
+    r"\s*(?P<year>(/|a |per )\s*(year|yr|y|annum)|p\.?a\.?)?",
+    re.IGNORECASE,
+)
 
 
 def _unchanged(_name: str, value: Any) -> Any:
@@ -68,6 +74,48 @@ def number(advice: str = "", **bounds: Any) -> ValueType:
         return found
 
     return ValueType(Annotated[float, Field(**bounds)], float, check)
+
+
+def read_figure(name: str, text: str) -> tuple[float, bool]:
+    """The number in a text such as 3%/year, as a fraction, and whether it is for a year."""
+    found = _FIGURE.fullmatch(text.strip().replace("−", "-"))
+    if not found:
+        raise InputError(
+            f"{name} is {text!r:.60}; give a fraction per period, or a figure such as 0.2% or "
+            "3%/year."
+        )
+    divisor = 100 if found["percent"] else 1
+    return arguments.number(name, float(found["number"])) / divisor, bool(found["year"])
+
+
+def _check_figure(name: str, value: Any) -> float | str:
+    """A number per period, or the text of one for a year, which only the data can convert."""
+    if not isinstance(value, str):
+        return arguments.number(name, value)
+    figure, is_annual = read_figure(name, value)
+    return value.strip() if is_annual else figure
+
+
+def _check_positive_figure(name: str, value: Any) -> float | str:
+    found = _check_figure(name, value)
+    figure = read_figure(name, found)[0] if isinstance(found, str) else found
+    if not 0 < figure < inf:
+        raise InputError(f"{name} is {value}; give a figure above 0, such as 3%/year.")
+    return found
+
+
+def _figure(check: Callable[[str, Any], Any]) -> ValueType:
+    """A risk or a return: a number per period, or text such as 3%/year."""
+    validator = AfterValidator(partial(_validate, check))
+    in_config = Annotated[float | str | None, Field(union_mode="left_to_right"), validator]
+    return ValueType(in_config, str, check, check)
+
+
+def _validate(check: Callable[[str, Any], Any], value: Any) -> Any:
+    try:
+        return None if value is None else check("it", value)
+    except InputError as error:
+        raise ValueError(str(error).rstrip(".")) from None
 
 
 def whole(least: int, below: int | None = None) -> ValueType:
@@ -126,9 +174,9 @@ def _check_rows(name: str, value: Any) -> tuple[int, ...]:
 
 
 def _check_floor(name: str, value: Any) -> str | float | None:
-    if isinstance(value, str):
+    if isinstance(value, str) and not re.search(r"\d", value):
         return str(choice(_Floor).check(name, value))
-    return None if value is None else arguments.number(name, value)
+    return None if value is None else _check_figure(name, value)
 
 
 def _check_parameters(name: str, value: Any) -> Any:
@@ -146,12 +194,6 @@ def _parse_number(name: str, text: str) -> float:
         return float(text)
     except ValueError:
         raise InputError(f"{option_name(name)} has {text!r} where a number belongs.") from None
-
-
-def _parse_floor(_name: str, text: str) -> float | str:
-    with suppress(ValueError):
-        return float(text)
-    return text
 
 
 def _parse_probabilities(name: str, text: str) -> list[float]:
@@ -191,12 +233,18 @@ def _parse_by_asset(name: str, texts: list[str]) -> str | dict[str, float]:
 
 
 def _parse_groups(name: str, texts: list[str]) -> str | dict[str, list[str]]:
-    if _is_file(texts):
-        return texts[0]
+    return texts[0] if _is_file(texts) else _parse_columns(name, texts)
+
+
+def _parse_columns(name: str, texts: list[str]) -> dict[str, list[str]]:
     groups: dict[str, list[str]] = {}
-    for asset, label in _pairs(name, texts):
-        groups.setdefault(asset, []).append(label)
+    for key, label in _pairs(name, texts):
+        groups.setdefault(key, []).append(label)
     return groups
+
+
+def _parse_characteristics(name: str, texts: list[str]) -> str | dict[str, str]:
+    return texts[0] if _is_file(texts) else dict(_pairs(name, texts))
 
 
 def _parse_counts(name: str, texts: list[str]) -> dict[str, list[float]]:
@@ -243,7 +291,9 @@ TEXT = ValueType(str, check=lambda _, value: str(value))
 DATE = ValueType(date, check=_check_date)
 ROWS = ValueType(tuple[Count, Count], tuple[int, int], _check_rows)
 NAMES = ValueType(Several[str], list[str], arguments.labels, empty=list)
-FLOOR = ValueType(_Floor | float | None, str, _check_floor, _parse_floor)
+FLOOR = _figure(_check_floor)
+FIGURE = _figure(_check_figure)
+POSITIVE_FIGURE = _figure(_check_positive_figure)
 PARAMETERS = ValueType(dict[str, str], list[str], _check_parameters, _parse_parameters, dict)
 
 # In Python these may also be tables, functions or objects. They are checked against the data.
@@ -257,6 +307,10 @@ LEAST_WEIGHT = ValueType(
 )
 BY_ASSET = ValueType(dict[str, float] | str, list[str], parse=_parse_by_asset)
 GROUPS = ValueType(dict[str, Several[str]] | str, list[str], parse=_parse_groups)
+GROUP_COLUMNS = ValueType(dict[str, Several[str]], list[str], parse=_parse_columns, empty=dict)
+CHARACTERISTICS = ValueType(
+    dict[str, dict[str, float] | str] | str, list[str], parse=_parse_characteristics
+)
 CONSTRAINTS = ValueType(Several[str], list[str], empty=list)
 COUNTS = ValueType(
     dict[str, Count | tuple[Count, Count]], list[str], parse=_parse_counts, empty=dict

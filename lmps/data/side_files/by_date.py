@@ -1,4 +1,4 @@
-"""A number for each asset, or a row of them for each date: forecasts, or an index's weights."""
+"""A number for each asset, or a row of them for each date: forecasts, index weights or a beta."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from lmps.data.side_files.file_format import FileFormat
 from lmps.data.side_files.prices import from_json, is_table, numbers_by_asset
 from lmps.data.side_files.reading import open_sheet, read_table
 from lmps.data.side_files.rows import one_each
+from lmps.data.side_files.table import Table
 from lmps.errors import InputError
 from lmps.garbage import collection_paused
 from lmps.settings.reading import part_of
@@ -28,7 +29,7 @@ class Written(NamedTuple):
 def read_by_date(
     given: Any, spec: FileFormat, names: Names, notes: list[str], kind: str
 ) -> Written:
-    """`kind` is "forecast" or "weight". A weight is first sought by its header."""
+    """`kind` is "forecast", "value" or "weight". A weight is first sought by its header."""
     if not is_table(given):
         given = from_json(given)
         if isinstance(given, Mapping | pd.Series):
@@ -36,11 +37,16 @@ def read_by_date(
         return Written(pd.DataFrame([numbers_by_asset(given, names)], dtype=float))
 
     sheet = open_sheet(given, spec, names)
+    if is_wide(sheet, spec, names):
+        return _wide(sheet, spec, names, notes)
+    return _long(sheet, spec, names, notes, kind)
+
+
+def is_wide(sheet: Sheet, spec: FileFormat, names: Names) -> bool:
+    """Whether it has a column for each asset."""
     across = max((len(names.among(row)) for row in sheet.head[:30]), default=0)
     down = max((len(names.among(cells)) for cells in zip(*sheet.head, strict=True)), default=0)
-    if across > max(down, 1) and not spec.one("asset"):
-        return _wide(sheet, spec, names, notes)
-    return _long(with_dates_joined(sheet), spec, names, notes, kind)
+    return across > max(down, 1) and not spec.one("asset")
 
 
 def _refuse_repeats(labels: pd.Index) -> None:
@@ -73,23 +79,37 @@ def _wide(sheet: Sheet, spec: FileFormat, names: Names, notes: list[str]) -> Wri
 @collection_paused()
 def _long(sheet: Sheet, spec: FileFormat, names: Names, notes: list[str], kind: str) -> Written:
     """Read a row for each asset, or for each asset and date."""
-    table = read_table(sheet, spec, names)
-    table.named("value")
-    headed = [c for c in table.dated if role(table.header[c]) == "date"]
-    dates = table.take("date", headed or table.dated)
+    table = dated_table(sheet, spec, names)
     weights = table.headed("weight") if kind == "weight" else []
     column = table.take("value", weights) if weights else None
     if column is None:
         column = table.value_column()
 
+    table.rows = table.keep(table.asset_in, "no asset of the market")
+    own: list[str] = []
+    values = column_by_date(table, column, own, kind)
+    notes += [table.account(), *own]
+    return Written(values, table.header[column], table.has_percent_signs(column))
+
+
+def dated_table(sheet: Sheet, spec: FileFormat, names: Names) -> Table:
+    """A table with a row for each asset, in which any column of dates has its role."""
+    table = read_table(with_dates_joined(sheet), spec, names)
+    table.named("value")
+    headed = [c for c in table.dated if role(table.header[c]) == "date"]
+    table.take("date", headed or table.dated)
+    return table
+
+
+def column_by_date(table: Table, column: int, notes: list[str], kind: str) -> pd.DataFrame:
+    """A column's numbers, with a row for each date. Each of the table's rows must name an asset."""
     found = pd.DataFrame({"row": table.rows, "asset": list(map(table.asset_in, table.rows))})
-    table.skip(list(found["row"][found["asset"].isna()]), "no asset of the market")
-    found = found.dropna()
-    table.rows = list(found["row"])
     found = found.assign(value=table.numbers(column, table.rows), day="").dropna()
     if found.empty:
-        raise InputError(f"It has a number for no asset of the market, such as {names.assets[0]}.")
+        example = table.names.assets[0]
+        raise InputError(f"It has a number for no asset of the market, such as {example}.")
 
+    dates = table.column_of("date")
     rows = list(found["row"])
     if dates is not None:
         found["day"] = table.dates([row.cells[dates] for row in rows], [row.number for row in rows])
@@ -98,13 +118,12 @@ def _long(sheet: Sheet, spec: FileFormat, names: Names, notes: list[str], kind: 
     one_each(table, zip(labels, repeats["row"], strict=True), kind)
 
     values = found.pivot(index="day", columns="asset", values="value")
-    notes.append(table.account())
-    if dates is not None and kind == "forecast":
+    if dates is not None and kind != "weight":
         is_known = values.notna().to_numpy()
         if 2 * (is_known[1:] & is_known[:-1]).sum() < is_known[1:].sum():
-            notes.append("Its assets have dates of their own, so each keeps its last forecast.")
+            notes.append(f"Its assets have dates of their own, so each keeps its last {kind}.")
             values = values.ffill()
-    return Written(values, table.header[column], table.has_percent_signs(column))
+    return values
 
 
 def describe_dates(values: pd.DataFrame) -> str:
@@ -112,6 +131,13 @@ def describe_dates(values: pd.DataFrame) -> str:
         f"It has {len(values.columns)} assets on {len(values)} dates, from {values.index[0]:%F} to "
         f"{values.index[-1]:%F}. A window takes the last row on or before its end."
     )
+
+
+def undated_or_table(values: pd.DataFrame) -> dict[str, float] | pd.DataFrame:
+    """The numbers by asset, or the table itself if it has a row for each date."""
+    if isinstance(values.index, pd.DatetimeIndex):
+        return values
+    return dict(values.iloc[0].dropna().to_dict())
 
 
 def known_on(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lmps.data.market import Market
-from lmps.data.side_files.by_date import describe_dates, read_by_date
+from lmps.data.side_files.by_date import describe_dates, read_by_date, undated_or_table
 from lmps.data.side_files.file_format import FileFormat
 from lmps.data.side_files.units import Estimate, unit_of
 from lmps.settings.values import Format
@@ -46,4 +46,4 @@ def read_forecasts(
     if is_dated:
         own.append(describe_dates(values))
     notes.append(spec.about(given, " ".join(own)))
-    return values if is_dated else dict(values.iloc[0].dropna().to_dict())
+    return undated_or_table(values)

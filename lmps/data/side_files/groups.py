@@ -20,7 +20,15 @@ from lmps.data.side_files.table import Row, Table
 from lmps.errors import InputError, UnknownAssetError, abridged, suggest
 from lmps.settings.values import Format
 
-Groups = dict[str, list[str]]
+
+class Groups(dict[str, list[str]]):
+    """Each asset's labels. `columns` has the labels under each header of their file."""
+
+    def __init__(
+        self, labels: Mapping[str, list[str]], columns: dict[str, list[str]] | None = None
+    ) -> None:
+        super().__init__(labels)
+        self.columns = columns or {}
 
 
 def read_groups(given: Any, names: Names, file_format: Format, notes: list[str]) -> Groups:
@@ -30,10 +38,13 @@ def read_groups(given: Any, names: Names, file_format: Format, notes: list[str])
     """
     assets = names.assets
     spec = FileFormat("groups", file_format)
+    columns = {}
+    found: dict[str, list[str]]
     if isinstance(given, str | Path | pd.DataFrame):
         with spec.naming(given):
             table = read_table(open_sheet(given, spec, names), spec, names)
             found = _of_table(table)
+        columns = found.columns
         notes.append(spec.about(given, table.account()))
         lacking = [name for name in assets if not found.get(name)]
         if lacking:
@@ -51,7 +62,7 @@ def read_groups(given: Any, names: Names, file_format: Format, notes: list[str])
         if rows.shape[1:] != (len(assets),):
             raise InputError("groups must map each asset to a label or to a list of labels.")
         found = {name: _labels(list(own)) for name, own in zip(assets, rows.T, strict=True)}
-    return {name: [] for name in assets} | found
+    return Groups({name: [] for name in assets} | found, columns)
 
 
 def _labels(own: Any) -> list[str]:
@@ -67,7 +78,7 @@ def _of_table(table: Table) -> Groups:
     table.roles["label"] = columns
 
     usual = _usual_labels(table, columns)
-    groups: Groups = {}
+    groups: dict[str, list[str]] = {}
     first_rows: dict[str, Row] = {}
     for row in table.rows:
         own = [usual[row.cells[c]] for c in columns if row.cells[c] in usual]
@@ -86,7 +97,14 @@ def _of_table(table: Table) -> Groups:
                 f"{table.spec.remedy('repeats', 'add')}."
             )
         groups[name] = list(dict.fromkeys([*groups.get(name, []), *own]))
-    return groups
+
+    held = {label for name in table.names.known & groups.keys() for label in groups[name]}
+    by_header = {}
+    for c in columns:
+        in_column = {usual.get(row.cells[c]) for row in table.rows}
+        if table.header[c]:
+            by_header[" ".join(table.header[c].split())] = sorted(held & in_column)
+    return Groups(groups, by_header)
 
 
 def _holds_labels(table: Table, column: int) -> bool:

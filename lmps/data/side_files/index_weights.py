@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from lmps.data.names import Names
-from lmps.data.side_files.by_date import describe_dates, read_by_date
+from lmps.data.side_files.by_date import describe_dates, read_by_date, undated_or_table
 from lmps.data.side_files.file_format import FileFormat
 from lmps.errors import InputError
 from lmps.settings.values import Format
@@ -50,4 +50,4 @@ def read_index_weights(
     if is_dated:
         own.append(describe_dates(values))
     notes.append(spec.about(given, " ".join(own)))
-    return values if is_dated else dict(values.iloc[0].dropna().to_dict())
+    return undated_or_table(values)
