@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Callable
+from math import sqrt
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from grid.cli.window import warn_of_data
 from grid.reporting.formats import finite
 from grid.reporting.plots import write_plot
 from grid.store.record import Proof, to_record
-from lmps.door.modelling import Concentration, concentration
+from lmps.door.modelling import Concentration, concentration, risk_factor, with_annual
 from lmps.door.solving import Selection, thread_count
 from lmps.settings.model import ModelSettings
 
@@ -51,15 +52,24 @@ class Answer:
 
         base = self.instance.base
         if base.maximises_ratio and self.selection.step.model != "risk_capped":
-            expected_return = base.means @ np.asarray(self.solution.weights)
+            expected = self._return(self.selection.portfolio.expected_return)
             console.show(
-                f"The objective is the ratio per period: an expected {expected_return:.4%}, less "
-                f"the risk-free {base.risk_free:.4%}, over that risk."
+                f"The objective is the ratio per period: an expected {expected}, less the "
+                f"risk-free {self._return(base.risk_free)}, over that risk."
             )
         if base.maximises_return and self.selection.step.model != "risk_capped":
+            expected = self._return(self.selection.portfolio.expected_return)
             console.show(
-                f"The objective is the expected return: {self.solution.objective:.4%} a period, "
-                f"within a risk of {base.max_risk:.4%}."
+                f"The objective is the expected return per period: {expected}, within a risk of "
+                f"{self._risk(base.max_risk or 0.0)}."
+            )
+        cap = base.mandate.volatility_cap
+        if cap:
+            error = cap.covariance.risk_of(np.asarray(self.solution.weights))
+            factor = sqrt(self.instance.per_year)
+            console.show(
+                f"The predicted tracking error is {with_annual(error, factor)}, within "
+                f"{with_annual(cap.most, factor)}."
             )
         if base.factors:
             console.show(
@@ -135,13 +145,19 @@ class Answer:
         weights = dict(zip(portfolio.weights.index, portfolio.weights, strict=True))
         return concentration(weights, Counter(portfolio.clusters), min_weights.__getitem__)
 
+    def _risk(self, risk: float) -> str:
+        return with_annual(risk, risk_factor(self.instance.base.risk, self.instance.per_year))
+
+    def _return(self, figure: float) -> str:
+        return with_annual(figure, self.instance.per_year)
+
     def _risk_and_clustering(self) -> str:
         portfolio = self.selection.portfolio
         measure = self.instance.base.risk.name
         if self.instance.base.index is not None:
             measure += " against the index"
 
-        text = f"{measure} {portfolio.risk:.4%}; F {portfolio.f_p:.4f}"
+        text = f"{measure} {self._risk(portfolio.risk)}; F {portfolio.f_p:.4f}"
         if portfolio.f_limit is not None:
             text += f" within a budget of {portfolio.f_limit:.4f}"
         return f"{text}."

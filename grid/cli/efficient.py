@@ -10,6 +10,7 @@ from grid.reporting.formats import finite
 from grid.reporting.plots import write_efficient_plot
 from grid.store.files import write_csv
 from lmps.door.basics import is_proven
+from lmps.door.modelling import risk_factor, with_annual
 from lmps.door.solving import Instance, Portfolio, efficient_frontier_of, unlimited_points
 
 _FIGURES = ("gamma", "return_floor", "expected_return", "status", "bound", "gap", "f_p", "f_limit")
@@ -34,7 +35,7 @@ def trace_returns(
         print(json.dumps(rows))
     else:
         header = ["γ", "Return", instance.base.risk.name, "F", "Status", "Assets"]
-        console.show_table(header, [_shown(point) for point in points])
+        console.show_table(header, [_shown(point, instance) for point in points])
 
     proven = sum(row["proven"] for row in rows)
     console.say(f"{proven} of {len(points)} points are proven. Plot: {out / 'frontier.html'}")
@@ -52,11 +53,15 @@ def _row(point: Portfolio) -> dict[str, Any]:
     }
 
 
-def _shown(point: Portfolio) -> list[str]:
+def _shown(point: Portfolio, instance: Instance) -> list[str]:
     status = str(point.status)
     if not point.anchors_proven:
         status += ", anchor not proven"
     if point.is_dominated:
         status += ", dominated"
-    figures = [f"{point.expected_return:.4%}", f"{point.risk:.4%}", f"{point.f_p:.4f}"]
+    figures = [
+        with_annual(point.expected_return, instance.per_year),
+        with_annual(point.risk, risk_factor(instance.base.risk, instance.per_year)),
+        f"{point.f_p:.4f}",
+    ]
     return [f"{point.gamma:g}", *figures, status, " ".join(point.weights.index)]

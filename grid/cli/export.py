@@ -40,7 +40,7 @@ def export(
     *,
     p: int,
     gamma: float | None,
-    risk_cap: float | None,
+    risk_cap: float | str | None,
     in_sample: int,
     model: dict[str, Any],
     reading: dict[str, Any],
@@ -55,7 +55,7 @@ def export(
 
     first = first_row(window, holding)
     instance = instance_from_options(data, p, in_sample, model, reading, first=first)
-    problem = _problem(instance, step, risk_cap)
+    problem = _problem(instance, step, instance.cap_per_period(risk_cap))
 
     summary = _summary(problem, step)
     notes = [
@@ -88,7 +88,7 @@ def _summary(problem: "Problem", step: "Step") -> str:
     return f"{parameters}; {objective}"
 
 
-def _step(name: str | None, gamma: float | None, risk_cap: float | None) -> "Step":
+def _step(name: str | None, gamma: float | None, risk_cap: float | str | None) -> "Step":
     """The model that --model, --gamma and --risk-cap ask for together."""
     from lmps.door.basics import Step
     from lmps.door.solving import wanted_step

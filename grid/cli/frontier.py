@@ -20,7 +20,6 @@ from grid.cli.window import (
 from lmps.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:
-    from lmps.door.modelling import Problem
     from lmps.door.solving import Instance, Portfolio
 
 _FIGURES = ("status", "objective", "bound", "gap", "f_p", "seconds")
@@ -94,7 +93,7 @@ def _trace_clustering(instance: "Instance", title: str, out: Path, *, as_json: b
     if as_json:
         print(json.dumps(rows))
     else:
-        _show_table(points, instance.base)
+        _show_table(points, instance)
 
     if is_complete:
         proof = "There are no others"
@@ -110,7 +109,11 @@ def _row(point: "Portfolio") -> dict[str, Any]:
     return figures | {"risk_value": point.risk, "weights": point.weights.to_dict()}
 
 
-def _show_table(points: list["Portfolio"], problem: "Problem") -> None:
+def _show_table(points: list["Portfolio"], instance: "Instance") -> None:
+    from lmps.door.modelling import risk_factor, with_annual
+
+    problem = instance.base
+    factor = risk_factor(problem.risk, instance.per_year)
     header = ["Assets", problem.risk.name, "F", "Status"]
     if problem.maximises_ratio:
         header.append("Ratio")
@@ -119,10 +122,15 @@ def _show_table(points: list["Portfolio"], problem: "Problem") -> None:
 
     rows = []
     for point in points:
-        row = [" ".join(point.weights.index), f"{point.risk:.4%}", f"{point.f_p:.4f}", point.status]
+        row = [
+            " ".join(point.weights.index),
+            with_annual(point.risk, factor),
+            f"{point.f_p:.4f}",
+            point.status,
+        ]
         if problem.maximises_ratio:
             row.append(f"{point.objective:.4f}")
         if problem.maximises_return:
-            row.append(f"{point.objective:.4%}")
+            row.append(with_annual(point.objective, instance.per_year))
         rows.append(row)
     console.show_table(header, rows)

@@ -32,17 +32,30 @@ def solve(
     certificate: Annotated[
         Path | None, typer.Option(help="Write the proof to this file, and check it.")
     ] = None,
+    explain: Annotated[
+        bool,
+        typer.Option(
+            "--explain", help="Give the shares of the risk, the limits' prices and the exposures."
+        ),
+    ] = False,
+    alternatives: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="List the N best sets of assets.")
+    ] = None,
+    differing: Annotated[
+        int | None,
+        typer.Option(min=1, help="The least number of assets in which any two of those differ."),
+    ] = None,
     *,
     p: int,
     gamma: float | None,
-    risk_cap: float | None,
+    risk_cap: float | str | None,
     in_sample: int,
     model: dict[str, Any],
     trading: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
     """Choose one portfolio from the last periods of a file."""
-    from grid.cli import orders
+    from grid.cli import orders, reasons
     from grid.cli.answer import Answer
     from lmps.door.solving import writable
 
@@ -50,6 +63,8 @@ def solve(
         certificate = writable(certificate)
     if orders_file:
         orders_file = writable(orders_file)
+    wanted = reasons.Wanted(explain, alternatives, differing)
+    wanted.check(p)
     wants_orders = orders_file is not None
     tell = text_output(as_json)
 
@@ -65,12 +80,15 @@ def solve(
     answer = Answer(selection, given=model, wants_orders=wants_orders)
     findings = answer.warn_of_data(tell)
     certification = _certify(selection, certificate)
+    why = reasons.find(selection, wanted)
     if as_json:
-        print(json.dumps(answer.as_json(Path(data).stem, findings, certification.as_proof())))
+        row = answer.as_json(Path(data).stem, findings, certification.as_proof())
+        print(json.dumps(row | reasons.as_json(why)))
     if not selection.has_portfolio:
         tell(f"{selection.solution.status}: {selection.solution.reason}")
     elif not as_json:
         answer.show()
+        reasons.show(why, instance, wanted)
 
     if orders_file:
         answer.write_orders(orders_file)

@@ -17,13 +17,19 @@ from grid.config.schema import MODEL_KEYS, Config
 from lmps.door.backtest import Backtester, Window, without_outsiders
 from lmps.door.basics import Floats, fingerprint
 from lmps.door.data import names_of
-from lmps.door.modelling import RiskMeasure, Settings, Volatility
+from lmps.door.modelling import Settings
 from lmps.settings.values import OTHERS
 
 _BY_ASSET = ("excluded", "min_weight", "max_weight", "groups")
 _UNORDERED = (*_BY_ASSET, "required", "linear_constraints", "group_cardinalities")
 # These count through `Estimates.identities`, or through the numbers in each window's digest.
-_OF_ESTIMATES = {"covariance", "expected_returns", "index_weights"}
+_OF_ESTIMATES = {
+    "covariance",
+    "expected_returns",
+    "index_weights",
+    "characteristics",
+    "group_columns",
+}
 _DECIMALS = 12
 
 
@@ -97,15 +103,11 @@ class Parts(NamedTuple):
     """What tells a study from the others."""
 
     place: dict[str, Any]  # its dataset, holding period, risk and distance, as the config has them
-    measure: RiskMeasure
+    uses_covariance: bool
     measure_identity: str
     distance: Resolved
     estimates: Estimates
     variant: dict[str, Any]
-
-    @property
-    def has_covariance(self) -> bool:
-        return isinstance(self.measure, Volatility)
 
 
 class StudyKeys(NamedTuple):
@@ -132,7 +134,7 @@ class Keys:
         changed = _changed_settings(config)
         variant = sorted(parts.variant.items())
 
-        estimates = parts.estimates.identities(parts.measure)
+        estimates = parts.estimates.identities(uses_covariance=parts.uses_covariance)
         identities = (parts.measure_identity, parts.distance.identity, *estimates)
         settings_digest = fingerprint(parts.place, identities, changed, config.in_sample, *token)
         settings_by_assets = {
@@ -165,7 +167,7 @@ def rule_identity(rule: Resolved, history: History) -> str:
 
 def _code_of(parts: Parts, config: Config) -> list[str]:
     names = [parts.place["risk"], parts.place["distance"], config.expected_returns]
-    if parts.has_covariance:
+    if parts.uses_covariance:
         names.append(config.covariance)
     return [name for name in names if is_code(name)]
 
@@ -202,9 +204,10 @@ def _settings_for(
         config.in_sample,
         _identity_for(parts.distance, assets, is_relative=False),
     ]
-    if parts.has_covariance:
+    if parts.uses_covariance:
         covariance = parts.estimates.covariance
-        relevant.append(_identity_for(covariance, assets, is_relative=config.relative))
+        is_against_index = config.relative or config.max_tracking_error is not None
+        relevant.append(_identity_for(covariance, assets, is_relative=is_against_index))
 
     names = {*assets, OTHERS}
     for key, value in changed:

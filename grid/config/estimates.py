@@ -1,4 +1,7 @@
-"""A grid's forecasts, matrices and index weights. Its plan has only the names of their files."""
+"""A grid's forecasts, matrices, index weights and characteristics.
+
+Its plan has only the names of their files.
+"""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -16,7 +19,7 @@ from grid.config.folders import Folders
 from grid.config.schema import Config
 from lmps.door.basics import fingerprint
 from lmps.door.data import Market, Names
-from lmps.door.modelling import RiskMeasure, Volatility, read_estimates
+from lmps.door.modelling import read_estimates
 from lmps.settings.model import ModelSettings
 
 
@@ -26,6 +29,7 @@ class Estimates(NamedTuple):
     covariance: Resolved
     expected_returns: Resolved
     index_weights: Any
+    characteristics: Any
 
     @classmethod
     def of(
@@ -45,6 +49,10 @@ class Estimates(NamedTuple):
             expected_returns=expected.value,
             expected_returns_format=config.expected_returns_format,
             relative=config.relative,
+            max_tracking_error=config.max_tracking_error,
+            linear_constraints=config.linear_constraints,
+            characteristics=locate_characteristics(config.characteristics, folders),
+            characteristics_format=config.characteristics_format,
             index_weights=locate_numbers(config.index_weights, folders),
             index_weights_format=config.index_weights_format,
         )
@@ -55,25 +63,30 @@ class Estimates(NamedTuple):
             covariance = _of_matrix(read["covariance"])
         if "expected_returns" in read:
             expected = expected._replace(value=read["expected_returns"])
-        return cls(covariance, expected, read.get("index_weights"))
+        return cls(covariance, expected, read.get("index_weights"), read.get("characteristics"))
 
     def settings(self) -> dict[str, Any]:
         return {
             "covariance": self.covariance.value,
             "expected_returns": self.expected_returns.value,
             "index_weights": self.index_weights,
+            "characteristics": self.characteristics,
         }
 
-    def identities(self, risk: RiskMeasure) -> list[str]:
-        """The identities of the estimates that change a solve under this measure.
-
-        The default estimates have none.
-        """
+    def identities(self, *, uses_covariance: bool) -> list[str]:
+        """The identities of the estimates that change a solve. The default estimates have none."""
         identities = []
-        if isinstance(risk, Volatility) and self.covariance.identity != "sample":
+        if uses_covariance and self.covariance.identity != "sample":
             identities.append(self.covariance.identity)
         identities.append(self.expected_returns.identity)
         return [identity for identity in identities if identity]
+
+
+def locate_characteristics(given: Any, folders: Folders) -> Any:
+    """They are in one file, or each has its own numbers or file."""
+    if isinstance(given, dict):
+        return {name: locate_numbers(one, folders) for name, one in given.items()}
+    return locate_numbers(given, folders)
 
 
 def read_distance(found: Resolved, config: Config, market: Market, notes: list[str]) -> Resolved:

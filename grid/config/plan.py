@@ -195,7 +195,8 @@ class Plan(BaseModel):
         config = self.config_of(study) if study else self.config
         keys = {"in_sample", "risk_cap", *MODEL_KEYS}
         shared = config.model_dump(include=keys) | config.solver_choices
-        for name in ("expected_returns", "index_weights"):
+        del shared["group_columns"]  # it comes with the groups
+        for name in ("expected_returns", "index_weights", "characteristics"):
             if isinstance(shared[name], dict):
                 shared[name] = fingerprint(sorted(shared[name].items()))
         shared["groups"] = fingerprint(config.groups) if config.groups else config.groups

@@ -20,6 +20,7 @@ from lmps.door.data import Market
 from lmps.door.modelling import (
     Settings,
     Volatility,
+    limits_per_period,
     read_side_files,
     warn_of_forced_sales,
     warn_of_hindsight,
@@ -108,6 +109,8 @@ class Planner:
                     source = self._loaded.folders.locate(source)
             given[name] = source
             given[f"{name}_format"] = getattr(config, f"{name}_format")
+        if "groups" in names:
+            given["group_columns"] = config.group_columns
 
         # An asset that is in several markets gets its price from the first.
         prices: dict[str, float] = {}
@@ -168,7 +171,9 @@ class Planner:
         with loaded.blame("risk_free"):
             market.risk_free_in(backtester.rows_held(numbers))  # refuses a rate that has gaps
         with loaded.blame():
-            contents = contents_of(backtester, config, numbers, common)
+            shared = replace(common, risk=next(iter(self._risks.values())).value)
+            shared = shared.for_market(market, config.in_sample, backtester.periods_per_year)
+            contents = contents_of(backtester, config, numbers, shared)
 
         for (risk, beta), distance in product(self._risks, distances):
             measure, identity = self._risks[risk, beta]
@@ -178,19 +183,29 @@ class Planner:
                 "risk": risk,
                 "distance": distance,
             }
-            parts = Parts(place, measure, identity, distances[distance], estimates, variant.values)
-            keys = self._keys.of_study(parts, config, contents, backtester)
+            with loaded.blame():
+                per_period = limits_per_period(
+                    dict(config), measure, market, backtester.periods_per_year
+                )
+            settings = replace(common, risk=measure, distance=distances[distance].value)
+            parts = Parts(
+                place=place,
+                uses_covariance=settings.uses_covariance,
+                measure_identity=identity,
+                distance=distances[distance],
+                estimates=estimates,
+                variant=variant.values,
+            )
+            keys = self._keys.of_study(parts, config.changed(per_period), contents, backtester)
             study = Study(
                 beta=beta,
                 data=market.fingerprint,
                 size=len(market.assets),
                 variant=variant.values,
-                changes=variant.changes,
+                changes=variant.changes | per_period,
                 **place,
                 **keys._asdict(),
             )
-
-            settings = replace(common, risk=measure, distance=distances[distance].value)
             self.settings[study.key] = self._checked(settings, config, study, market)
             yield study
 
@@ -229,10 +244,11 @@ class Planner:
         There is a warning of a setting without effect only if no study of the grid uses it.
         """
         has_volatility = any(isinstance(risk.value, Volatility) for risk in self._risks.values())
-        if has_volatility and not isinstance(given.measure, Volatility):
+        if has_volatility and not given.uses_covariance:
             given = replace(given, covariance="sample")
         with self._loaded.blame():
-            settings = given.for_market(market, config.in_sample)
+            per_year = config.dataset_named(study.dataset).periods_per_year
+            settings = given.for_market(market, config.in_sample, per_year)
 
         is_beta_set = config.beta != [Settings.beta]
         some_study_has_beta = any(beta is not None for _, beta in self._risks)

@@ -1,13 +1,12 @@
-"""What a grid studied, in words, and how near its strategies came to the mandate's limits."""
+"""What a grid studied, in words."""
 
 from collections.abc import Mapping
-from typing import Any
+from math import sqrt
 
 from grid.config.schema import MODEL_KEYS, Config
 from grid.labels import measure_name
-from grid.reporting.formats import finite
-from grid.reporting.summary import Strategy, StudySummary
-from lmps.door.modelling import Requirement, count_requirements, linear_requirements, members_of
+from grid.reporting.summary import StudySummary
+from lmps.door.modelling import cardinality_in_words, with_annual
 from lmps.errors import abridged
 from lmps.settings.model import ModelSettings
 from lmps.settings.values import OTHERS
@@ -19,6 +18,7 @@ _IN_WORDS = (
     *("min_weight", "max_weight", "return_floor", "required", "excluded", "relative", "groups"),
     *("linear_constraints", "group_cardinalities", "turnover_limit", "relax_turnover"),
     *("objective_function", "factors", "index_weights", "max_risk", "min_assets"),
+    *("characteristics", "group_columns", "max_tracking_error"),
 )
 _AIMS = {
     "min_risk": ("least", "risk"),
@@ -59,7 +59,7 @@ def _model(summary: StudySummary) -> list[str]:
         risk += " of the return above the index"
     aim, criterion = _AIMS[config.objective_function]
     if config.max_risk is not None:
-        risk = f"{_percent(config.max_risk)} of {risk}"
+        risk = f"{_risk(summary, config.max_risk)} of {risk}"
     size = "p" if config.min_assets is None else f"{config.min_assets} to p"
     sentences = [
         f"Each strategy holds {size} assets ({_listed(config.p)}) with the {aim} {risk}, within a "
@@ -70,7 +70,7 @@ def _model(summary: StudySummary) -> list[str]:
     ]
     if config.risk_cap is not None:
         sentences.append(
-            f"Risk-capped has the least F within a risk of {_percent(config.risk_cap)}."
+            f"Risk-capped has the least F within a risk of {_risk(summary, config.risk_cap)}."
         )
     sentences += _risk_model(config)
     # Any other setting is named as it is, so that none can be missing here.
@@ -94,9 +94,10 @@ def _risk_model(config: Config) -> list[str]:
         sentences.append(
             f"The risk model has each window's first {config.factors} principal components."
         )
-    if config.relative and config.index_weights is not None:
+    is_against_index = config.relative or config.max_tracking_error is not None
+    if is_against_index and config.index_weights is not None:
         sentences.append("The index's weights are the ones that were given.")
-    elif config.relative and config.covariance == "pca":
+    elif is_against_index and config.covariance == "pca":
         sentences.append("The index's weights are estimated from each window.")
     return [
         *sentences,
@@ -113,27 +114,44 @@ def _mandate(summary: StudySummary) -> list[str]:
     ]
     floor = config.return_floor
     if floor not in (None, "none"):
-        least = _FLOORS[floor] if isinstance(floor, str) else f"{_percent(floor)} a period"
+        if isinstance(floor, str):
+            least = _FLOORS[floor]
+        else:
+            least = f"{_percent(floor)} a period ({summary.backtester.per_year * floor:.2%} a year)"
         own = "mean return in sample" if config.expected_returns is None else "expected return"
         sentences.append(f"The {own} is at least {least}.")
     if config.required:
         sentences.append(f"Always held: {abridged(config.required, 20, end='.')}")
     if config.excluded:
         sentences.append(f"Never held: {abridged(config.excluded, 20, end='.')}")
-    linear, counts = _requirements(config, summary)
-    limits = dict.fromkeys(_name(one) for one in (*linear, *counts))
-    if limits:
-        sentences.append(f"Limits: {'; '.join(limits)}.")
+    sentences += _limits(summary)
+    if config.previous_weights is not None:
+        sentences.append(f"It starts from holdings of {len(config.previous_weights)} assets.")
+    if config.benchmarks:
+        sentences.append("The benchmarks that follow a rule ignore the mandate.")
+    return sentences
+
+
+def _limits(summary: StudySummary) -> list[str]:
+    config = summary.config
+    sentences = []
+    counts = [cardinality_in_words(*pair) for pair in config.group_cardinalities.items()]
+    if config.linear_constraints or counts:
+        sentences.append(f"Limits: {'; '.join([*config.linear_constraints, *counts])}.")
+    if (
+        ModelSettings(linear_constraints=config.linear_constraints).names_index
+        and config.index_weights is None
+    ):
+        sentences.append("The index's weights in those are estimated from each window.")
+    if config.max_tracking_error is not None:
+        cap = with_annual(config.max_tracking_error, sqrt(summary.backtester.per_year))
+        sentences.append(f"The predicted tracking error is at most {cap}.")
     if config.turnover_limit is not None:
         relaxed = ", or the least that meets the other limits" if config.relax_turnover else ""
         sentences.append(
             f"Turnover limit: a rebalance buys at most {_percent(config.turnover_limit)} of the "
             f"value{relaxed}."
         )
-    if config.previous_weights is not None:
-        sentences.append(f"It starts from holdings of {len(config.previous_weights)} assets.")
-    if config.benchmarks:
-        sentences.append("The benchmarks that follow a rule ignore the mandate.")
     return sentences
 
 
@@ -155,67 +173,6 @@ def _period(summary: StudySummary) -> list[str]:
     ]
 
 
-def _requirements(
-    config: Config, summary: StudySummary
-) -> tuple[list[Requirement], list[Requirement]]:
-    members = members_of(config.groups or {})
-    assets = summary.backtester.market.assets
-    return (
-        list(linear_requirements(config.linear_constraints or [], members, assets)),
-        list(count_requirements(config.group_cardinalities or {}, members)),
-    )
-
-
-def limits_of(summary: StudySummary, strategies: list[Strategy]) -> list[list[dict[str, Any]]]:
-    """For each strategy, every limit with its value on the day of each purchase."""
-    config = summary.config
-    linear, counts = _requirements(config, summary)
-    found = []
-    for strategy in strategies:
-        held = {one.window: one.weights for one in strategy.holdings}
-        rows = []
-        for limit in linear:
-            sign = 1 if max(limit.coefficients.values(), default=1) > 0 else -1
-            least, most = sorted([sign * limit.least, sign * limit.most])
-            values = {k: sign * _sum(limit, weights) for k, weights in held.items()}
-            rows.append(_row(_name(limit), least, most, values))
-        for limit in counts:
-            values = {k: _sum(limit, dict.fromkeys(weights, 1)) for k, weights in held.items()}
-            rows.append(_row(limit.name, limit.least, limit.most, values) | {"is_count": True})
-        if config.turnover_limit is not None:
-            is_free = config.previous_weights is None  # in its first window
-            values = {
-                one.window: sum(
-                    max(x - one.before.get(n, 0.0), 0.0) for n, x in one.weights.items()
-                )
-                for one in strategy.holdings[is_free:]
-            }
-            rows.append(_row("Turnover (purchases)", float("-inf"), config.turnover_limit, values))
-        found.append(rows)
-    return found
-
-
-def _sum(limit: Requirement, weights: Mapping[str, float]) -> float:
-    return sum(limit.coefficients.get(name, 0.0) * weight for name, weight in weights.items())
-
-
-def _row(name: str, least: float, most: float, values: dict[int, float]) -> dict[str, Any]:
-    slacks = [min(x - least, most - x) for x in values.values()]
-    return {
-        "name": name,
-        "least": finite(least),
-        "most": finite(most),
-        "values": {window: round(x, 6) for window, x in values.items()},
-        "binding": sum(abs(slack) <= _AT_LIMIT for slack in slacks),
-        "broken": sum(slack < -_AT_LIMIT for slack in slacks),
-    }
-
-
-def _name(limit: Requirement) -> str:
-    """A constraint's name is its text in quotes."""
-    return limit.name[1:-1] if limit.name[0] in "'\"" else limit.name
-
-
 def _weights(limit: float | str | Mapping[str, float] | None, default: str) -> str:
     if isinstance(limit, str):
         return "1/p"
@@ -224,6 +181,11 @@ def _weights(limit: float | str | Mapping[str, float] | None, default: str) -> s
     own = [f"{name} {_percent(x)}" for name, x in limit.items() if name != OTHERS]
     others = _percent(limit[OTHERS]) if OTHERS in limit else default
     return f"{others} ({abridged(own, 20)})" if own else others
+
+
+def _risk(summary: StudySummary, risk: float) -> str:
+    factor = summary.annual_risk_factor
+    return _percent(risk) if factor is None else with_annual(risk, factor)
 
 
 def _listed(numbers: list[float]) -> str:

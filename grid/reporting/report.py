@@ -10,7 +10,7 @@ from grid.reporting import formats, latex, suspects
 from grid.reporting.charts import CHARTS, Selection
 from grid.reporting.csv_tables import Tables
 from grid.reporting.holdings import concentration_of
-from grid.reporting.mandate import limits_of, studied
+from grid.reporting.mandate import studied
 from grid.reporting.page import Page
 from grid.reporting.status import WORDS, in_words, tally
 from grid.reporting.study_view import StudyView
@@ -66,10 +66,9 @@ def _study(view: StudyView, page: Page) -> Data:
     study = summary.study
     plan = summary.results.plan
     table = paper_table(plan, summary)
-    all_limits = limits_of(summary, summary.strategies)
     strategies = [
-        _strategy(view, strategy) | {"limits": limits}
-        for strategy, limits in zip(summary.strategies, all_limits, strict=True)
+        _strategy(view, strategy) | {"limits": view.limits[strategy]}
+        for strategy in summary.strategies
     ]
     headline = suspects.warning_of(summary)[:1]
 
@@ -82,6 +81,7 @@ def _study(view: StudyView, page: Page) -> Data:
         "risk_name": view.risk_name,
         "has_draws": bool(summary.draws),
         "per_year": summary.backtester.per_year,
+        "annual_risk_factor": summary.annual_risk_factor,
         "relative": summary.config.relative,
         "assets": view.market.assets,
         "windows": view.windows,

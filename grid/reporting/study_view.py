@@ -11,6 +11,7 @@ import numpy as np
 from grid.labels import is_rule, label
 from grid.reporting.csv_tables import Rows, Tables
 from grid.reporting.holdings import cluster_sizes
+from grid.reporting.limits import limits_of
 from grid.reporting.mandate import periods_in
 from grid.reporting.network import Picture, clusters_of, escaped_names, picture_of
 from grid.reporting.ranking import named_strategies
@@ -88,6 +89,12 @@ class StudyView:
         """The other models at the same p or without one, and the benchmark of the verdict."""
         others = [s for s in self.summary.strategies if s is not chosen and s.model != "unified"]
         return [s for s in others if s.p in (None, chosen.p) or s is self.benchmark]
+
+    @cached_property
+    def limits(self) -> dict[Strategy, Rows]:
+        """Each strategy's limits, with their values and bounds by window."""
+        strategies = self.summary.strategies
+        return dict(zip(strategies, limits_of(self.summary, strategies), strict=True))
 
     @cached_property
     def periods(self) -> Array:

@@ -30,7 +30,7 @@ from lmps.door.backtest import (
     walk_forward,
 )
 from lmps.door.basics import Ints
-from lmps.door.modelling import allowed_assets, risk_measure
+from lmps.door.modelling import allowed_assets, risk_factor, risk_measure
 from lmps.settings.backtest import RANDOM, WALKS
 
 STRATEGY = ("dataset", "holding", "risk", "beta", "distance", "model", "p", "gamma")  # names one
@@ -101,6 +101,13 @@ class StudySummary:
     def risk_name(self) -> str:
         name = measure_name(self.study.risk)
         return f"{name} against the index" if self.config.relative else name
+
+    @property
+    def annual_risk_factor(self) -> float | None:
+        """What turns the risk of a period into that of a year, if the measure has one."""
+        if self.risk is None:
+            return None
+        return risk_factor(self.risk.measure, self.backtester.per_year)
 
     def windows_of(self, strategy: Strategy) -> list[int]:
         """The windows that a strategy's track covers."""

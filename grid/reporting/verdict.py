@@ -55,6 +55,7 @@ def _verdict(plan: Plan, summary: StudySummary, rows: list[Row]) -> Row:
         "best": row_of(named.best),
         "forward": row_of(named.forward),
         "risk_name": summary.risk_name,
+        "annual_risk_factor": summary.annual_risk_factor,
         "benchmark": named.benchmark and named.benchmark.name,
         "closest": named.closest and named.closest.row | {"name": named.closest.name},
         "passes_over_zero": 0 in plan.config.gamma and bool(named.best and named.best.gamma != 0),
@@ -83,9 +84,13 @@ def _in_words(verdict: Row) -> str:
     if forward and forward["model"] in WALKS:
         text += f" Chosen from earlier windows instead, it has {forward['annual_sharpe']:.2f}."
     if best.get("predicted_risk") is not None:
+        realised = f"{best['realised_risk']:.2%} ("
+        if verdict["annual_risk_factor"]:
+            annual = verdict["annual_risk_factor"] * best["realised_risk"]
+            realised = f"{best['realised_risk']:.2%} a period ({annual:.1%} a year; "
         text += (
-            f" The best one's realised {verdict['risk_name']} is {best['realised_risk']:.2%} "
-            f"({best['predicted_risk']:.2%} predicted), against "
+            f" The best one's realised {verdict['risk_name']} is {realised}"
+            f"{best['predicted_risk']:.2%} predicted), against "
             f"{best['benchmark_realised_risk']:.2%} for the safest benchmark, "
             f"{best['risk_benchmark_name']}: {_RISK_VERDICTS[best['risk_verdict']]}."
         )

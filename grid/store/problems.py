@@ -43,7 +43,8 @@ def stored_settings(results: Results, study: Study) -> Settings:
 
     measure = resolve_risk(study.risk, study.beta or Settings.beta, folders).value
     given = config.model_dump(include=set(MODEL_KEYS)) | inputs
-    return Settings(risk=measure, **given).for_market(market, config.in_sample)
+    per_year = config.dataset_named(study.dataset).periods_per_year
+    return Settings(risk=measure, **given).for_market(market, config.in_sample, per_year)
 
 
 @contextmanager

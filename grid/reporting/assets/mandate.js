@@ -18,18 +18,21 @@ function concentration({ strategy }) {
   return [element("p", className, `${strategy.name}, on average: ${strategy.concentration}`)];
 }
 
-// A limit applies to a share of the money or to a number of assets.
+// A limit applies to a share of the money, to a number such as a beta, or to a count of assets.
 function amount(limit, value) {
   if (value == null) return "–";
-  if (limit.is_count) return String(Math.round(10 * value) / 10);
+  if (limit.kind === "count") return String(Math.round(10 * value) / 10);
+  if (limit.kind === "number") return String(Number(value.toPrecision(4)));
   return percent(value);
 }
 
-function allowedRange(limit) {
-  if (limit.least === limit.most) return amount(limit, limit.most);
+function allowedRange(limit, windowNumber) {
+  const least = limit.least[windowNumber];
+  const most = limit.most[windowNumber];
+  if (least === most) return amount(limit, most);
   const bounds = [];
-  if (limit.least != null) bounds.push(`≥ ${amount(limit, limit.least)}`);
-  if (limit.most != null) bounds.push(`≤ ${amount(limit, limit.most)}`);
+  if (least != null) bounds.push(`≥ ${amount(limit, least)}`);
+  if (most != null) bounds.push(`≤ ${amount(limit, most)}`);
   return bounds.join(", ");
 }
 
@@ -40,9 +43,10 @@ function lowestMeanHighest(values) {
 
 function limitRow(limit, windowNumber) {
   const values = Object.values(limit.values);
+  const boundsWindow = windowNumber in limit.values ? windowNumber : Object.keys(limit.values)[0];
   return [
     limit.name,
-    allowedRange(limit),
+    allowedRange(limit, boundsWindow),
     ...lowestMeanHighest(values).map((value) => amount(limit, value)),
     amount(limit, limit.values[windowNumber]),
     `${limit.binding} of ${values.length}`,
@@ -59,4 +63,3 @@ function limits({ study, strategy, windowIndex }) {
   const rows = strategy.limits.map((limit) => limitRow(limit, study.windows[windowIndex]));
   return [table(header, rows)];
 }
-

@@ -82,11 +82,16 @@ function measures({ study, strategy }) {
   return [table(header, [strategy, ...others].map((one) => measuresRow(study, one)))];
 }
 
+function riskWithAnnual(study, risk) {
+  if (risk == null || study.annual_risk_factor == null) return percent(risk, 2);
+  return `${percent(risk, 2)} (${percent(study.annual_risk_factor * risk)} a year)`;
+}
+
 function risksRow(study, strategy) {
   const cells = [
     element("td", shade(strategy.marks), strategy.name + strategy.marks),
-    percent(strategy.predicted_risk, 2),
-    percent(strategy.realised_risk, 2),
+    riskWithAnnual(study, strategy.predicted_risk),
+    riskWithAnnual(study, strategy.realised_risk),
     fixed(strategy.assets, 1),
     percent(strategy.kept, 0),
   ];

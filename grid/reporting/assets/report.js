@@ -22,7 +22,8 @@ const SECTIONS = [
     id: "limits",
     title: "The chosen strategy against its limits",
     text: "Weights on the day of each purchase. "
-      + "Where a limit compares several groups, the figure is their difference.",
+      + "Where a limit compares several groups, the figure is their difference. "
+      + "A limit that moves with the index is given for the chosen window.",
     follows: "window",
     content: limits,
   },

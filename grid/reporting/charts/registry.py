@@ -7,7 +7,8 @@ from grid.reporting.study_view import Solve, StudyView
 from grid.reporting.style import Chart
 from grid.reporting.summary import Strategy
 
-Section = Literal["maps", "wealth", "luck", "risk", "holdings", "window"]  # as report.js names them
+# As report.js names them
+Section = Literal["limits", "maps", "wealth", "luck", "risk", "holdings", "window"]
 
 
 class Selection(NamedTuple):
