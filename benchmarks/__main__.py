@@ -24,6 +24,7 @@ NAMES = (
     "rivals",
     "risks",
     "mandates",
+    "index_mandate",
     "tracking",
     "tracking_study",
     "frontiers",

@@ -13,7 +13,7 @@ from lmps.selection.instance import Instance, build_instance
 
 _PLAIN = {"risk": "volatility", "return_floor": "none", "min_weight": 0}
 _WEEKS = 145
-_DAYS = (0, 504), (754, 1258), (1006, 1258)
+WINDOWS = (0, 504), (754, 1258), (1006, 1258)
 _LIMIT = 10.0
 _PROVEN = 1e-4
 
@@ -24,7 +24,7 @@ def _with_index(market: lmps.Market, first: int, end: int) -> lmps.Market:
     return lmps.read_market(returns.reset_index(drop=True), kind="returns", index="Index")
 
 
-def _daily(first: int, end: int, p: int, **settings: Any) -> Instance:
+def daily(first: int, end: int, p: int, **settings: Any) -> Instance:
     index = locate("sp500_daily/index.csv", Path())
     market = _with_index(lmps.read_market(locate(hard.DAILY, Path()), index=index), first, end)
     return build_instance(market, p, None, _PLAIN | {"relative": True} | settings)
@@ -47,7 +47,7 @@ def with_factors(solver: str, first: int, end: int, factors: int, p: int) -> lis
     """The index's weights are estimated from the window."""
     formulation = "paper" if solver == "SCIP" else "cuts"
     settings = {"covariance": "pca", "factors": factors, "formulation": formulation}
-    one = _daily(first, end, p, time_limit=_LIMIT, **settings)
+    one = daily(first, end, p, time_limit=_LIMIT, **settings)
     return rivals.skfolio(one.base, _LIMIT) if solver == "skfolio" else _solved(one)
 
 
@@ -67,7 +67,7 @@ def large(name: str) -> list[Any]:
 
 
 def _show_factors(bench: Bench) -> None:
-    days = _DAYS[:1] if bench.quick else _DAYS
+    days = WINDOWS[:1] if bench.quick else WINDOWS
     rows = []
     for factors in (10, 20):
         cases = [("lmps", *span, factors, p) for span in days for p in (10, 30, 50)]
@@ -78,7 +78,7 @@ def _show_factors(bench: Bench) -> None:
     rows = []
     for p in (10, 30):
         solvers = ("lmps", "SCIP", "skfolio")
-        found = bench.each(with_factors, [(solver, *_DAYS[0], 10, p) for solver in solvers])
+        found = bench.each(with_factors, [(solver, *WINDOWS[0], 10, p) for solver in solvers])
         for solver, (seconds, gap, risk) in zip(solvers, found, strict=True):
             rows.append([p, solver, seconds, gap, f"{risk:.4%}"])
     show(["p", "Solver", "Seconds", "Gap", "Daily tracking error"], rows)
