@@ -11,7 +11,6 @@ import numpy as np
 
 import lmps
 from lmps.factors import FactorCovariance
-from lmps.limits.mandate import Mandate
 from lmps.model.solution import PROVEN
 from lmps.selection.chain import PlannedSolve, plan_solve
 from lmps.selection.steps import Step, steps
@@ -145,16 +144,9 @@ def _solves(case):
 
 
 def _reversed(problem):
-    mandate, turnover = problem.mandate, problem.mandate.turnover
     return replace(
         problem,
-        mandate=Mandate(
-            *(
-                tuple(replace(one, coefficients=one.coefficients[::-1]) for one in limits)
-                for limits in (mandate.linear, mandate.counts)
-            ),
-            turnover and replace(turnover, previous=turnover.previous[::-1]),
-        ),
+        mandate=problem.mandate.among(range(problem.size)[::-1]),
         returns=problem.returns[:, ::-1],
         distances=problem.distances[::-1, ::-1],
         covariance=_reversed_covariance(problem),
