@@ -14,6 +14,7 @@ from lmps.solver.kernels.node_lp import MIN_CARDINALITY, NodeLp, is_free
 _ALL = -1  # the last column sums over the assets
 _LEFT_OUT = 0  # the two directions of a branch, as values of z
 _TAKEN = 1
+_BLOCK_SIZE = 2**17  # so many returns are handled at a time, to keep temporaries small
 
 
 class Pseudocosts(Struct):
@@ -30,7 +31,8 @@ class Pseudocosts(Struct):
             own_risk = assets.variance.specific_risks
         else:
             market = assets.series.mean(axis=0)
-            own_risk = np.array([np.abs(own - market).mean() for own in assets.series])
+            blocks = np.array_split(assets.series, 1 + assets.series.size // _BLOCK_SIZE)
+            own_risk = np.concatenate([np.abs(own - market).mean(axis=1) for own in blocks])
         return cls(gains=gains, moves=moves, own_risk=own_risk)
 
 

@@ -130,14 +130,19 @@ def _add_risk(
 
 
 def _add_assignment(model: Any, problem: Problem, chosen: Variables, values: Values) -> Any:
-    """F: each other asset is served by its nearest representative."""
+    """F: each other asset is served by its nearest representative.
+
+    An asset's row has one variable here, so it is that variable's bounds. The rows that let only a
+    chosen asset serve are summed by cluster.
+    """
     nearest = problem.clusters(list(chosen))
+    assets = np.arange(problem.size)
+    distances = (problem.distances[assets, nearest] / problem.scaling.typical_distance).tolist()
     terms = [0.0 * next(iter(chosen.values()))]
-    for i in np.flatnonzero(nearest != np.arange(problem.size)).tolist():
-        j = int(nearest[i])
-        share = model.addVar(f"a{i}_{j}")
-        model.addCons(share == 1, f"served{i}")
-        model.addCons(share <= chosen[j], f"open{i}_{j}")
-        terms.append(problem.distances[i, j] / problem.scaling.typical_distance * share)
-        values.append((share, 1.0))
+    for j, z in chosen.items():
+        served = np.flatnonzero((nearest == j) & (assets != j)).tolist()
+        shares = [model.addVar(f"a{i}_{j}", lb=1, ub=1) for i in served]
+        model.addCons(quicksum(shares) - len(served) * z <= 0, f"open{j}")
+        terms += [distances[i] * share for i, share in zip(served, shares, strict=True)]
+        values += [(share, 1.0) for share in shares]
     return quicksum(terms)

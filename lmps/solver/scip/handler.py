@@ -15,6 +15,8 @@ from lmps.solver.search.probing import ObjectiveProbing
 from lmps.solver.search.subtrees import Subtree, TreeBound, explore
 from lmps.solver.search.workspace import Workspace
 
+ROOT = 1  # SCIP's number for its first node
+
 
 class MasterVariables(NamedTuple):
     x: list[Any]
@@ -35,11 +37,19 @@ class SubtreeHandler(Conshdlr):  # type: ignore[misc]
     epsilon.
     """
 
-    def __init__(self, space: Workspace, variables: MasterVariables) -> None:
+    def __init__(
+        self,
+        space: Workspace,
+        variables: MasterVariables,
+        tree: TreeBound,
+        first_parts: list[Subtree] | None,
+    ) -> None:
+        """`first_parts` are what is left of the root's subtree, if that has been searched."""
         self.space = space
         self.variables = variables
         self._probing = ObjectiveProbing(space)
-        self._tree = TreeBound(space, root=1)
+        self._tree = tree
+        self._first_parts = first_parts
         self._submitted = -inf  # the merit of SCIP's incumbent
 
     def conslock(self, constraint: Any, locktype: Any, nlockspos: int, nlocksneg: int) -> None:
@@ -106,11 +116,14 @@ class SubtreeHandler(Conshdlr):  # type: ignore[misc]
     def _explore(self) -> Any:
         space = self.space
         node = self.model.getCurrentNode()
-        self._probing.take_turn()
         chosen = [self.model.getTransformedVar(z) for z in self.variables.z]
         fixed = np.array([_fixing(z) for z in chosen])
         bound = -node.getLowerbound()
-        parts = explore(space, fixed, bound, tuning.SUBTREE_NODES)
+        parts = self._first_parts
+        self._first_parts = None
+        if parts is None:
+            self._probing.take_turn()
+            parts = explore(space, fixed, bound, tuning.SUBTREE_NODES)
         self._tree.replace(node.getNumber(), fixed, self._branch(chosen, parts), space)
         if parts:
             return SCIP_RESULT.BRANCHED

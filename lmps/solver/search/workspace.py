@@ -19,6 +19,7 @@ from lmps.solver.kernels.tabu import tabu_search
 from lmps.solver.kernels.tabu_state import Tabu
 from lmps.solver.search.diagonal import diagonal_seconds, large_diagonal, may_be_regular
 from lmps.solver.search.evaluator import SetEvaluator
+from lmps.solver.search.last_network import network_of
 from lmps.solver.state import OutOfTimeError
 
 _FEW_ABOVE_FLOOR = 0.1  # of the assets
@@ -49,7 +50,7 @@ class Workspace:
             self.network = first.network.for_thread()
             self.medians = first.medians
         elif problem.clustering_matters:
-            self.network = Network.of(problem, state.check_time)
+            self.network = network_of(problem, state.check_time)
             self.medians = greedy_medians(self.network.distance, p, self.fixed, state.check_time)
         else:
             state.check_time()

@@ -140,7 +140,7 @@ def test_scip_checks_the_answer_of_every_kind_of_solve(changes, options, monkeyp
 def test_an_incumbent_that_scip_rejects_inside_its_tree_is_an_error(monkeypatch):
     monkeypatch.setattr("lmps.solver.scip.handler.SubtreeHandler._holds", lambda *_: False)
     with pytest.raises(lmps.SolverError, match="SCIP rejects"):
-        solve(random_problem(0))
+        solve(random_problem(0), log=True)  # which starts SCIP's tree at once
 
 
 @pytest.mark.parametrize("step", ["_begin_probe", "_growth", "_is_out_of_reach", "_allowance"])
@@ -215,3 +215,11 @@ def test_a_p_median_whose_weights_were_not_optimised_is_not_called_optimal(monke
 def give_up_at_once(model, _seconds):
     model.setParam("limits/nodes", 0)
     model.setParam("presolving/maxrounds", 0)
+
+
+def test_a_solve_takes_the_last_ones_network_only_for_the_same_distances():
+    first = random_problem(0, goal="clustering")
+    for distances in (first.distances.copy(), first.distances[::-1, ::-1], 2 * first.distances):
+        solve(first)
+        second = replace(first, distances=distances)
+        assert_matches(second, solve(second), portfolios(second))
