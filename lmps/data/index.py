@@ -17,7 +17,7 @@ from lmps.settings.reading import ReadOptions, setting
 
 def split_index(panel: Panel, options: ReadOptions, source: Source) -> Panel:
     """Take the index out of the assets, and keep the assets and dates that were asked for."""
-    names = list(panel.values.columns)
+    names = panel.values.columns.tolist()
     notes = list(panel.notes)
     wanted = _named(options.assets, names, "assets")
     excluded = _named(options.exclude, [*names, *panel.left_out], "exclude")
@@ -50,7 +50,8 @@ def split_index(panel: Panel, options: ReadOptions, source: Source) -> Panel:
         notes.append(f"Left out as indices: {', '.join(others)}. To hold one, list it in assets.")
 
     unwanted = {*excluded, *indices, column}
-    values = panel.values[[name for name in wanted or names if name not in unwanted]]
+    kept = [name for name in wanted or names if name not in unwanted]
+    values = panel.values if kept == names else panel.values[kept]
     values = _between_dates(values, options)
     if values.empty:
         raise InputError("No asset or date is left. Check assets, exclude, index, start and end.")

@@ -8,6 +8,15 @@ import numpy as np
 import pandas as pd
 
 from lmps.arrays import Array, Floats
+from lmps.data.by_column import (
+    carried_forward,
+    counts,
+    deviations,
+    distinct_counts,
+    mean_steps,
+    means,
+    medians,
+)
 from lmps.data.cells.vocabulary import CRSP_CODES
 from lmps.data.layouts.panel import Panel
 from lmps.errors import InputError
@@ -26,7 +35,7 @@ _SAMPLE_COLUMNS = 200
 class _Misfit(NamedTuple):
     """Columns that look like another kind of numbers."""
 
-    columns: "pd.Series[bool]"
+    columns: Array
     looks_like: str
     remedy: str  # This applies if most columns look so.
 
@@ -85,15 +94,23 @@ def possible(
 
 def wander(columns: Floats) -> Array:
     """Mark the columns that are positive and stay near their last value, as only prices do."""
-    frame = pd.DataFrame(columns)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        logs = pd.DataFrame(np.log(frame.where(frame > 0)))
-    step = logs.ffill().diff().abs().mean()
-    varied = frame.nunique() > frame.count() / 4
-    short = frame.count() <= _SHORT
-    steady = (step < 0.8 * logs.std()) | (short & (step < 0.1))
-    positive = (frame < 0).sum() <= _STRAYS * frame.count()
+    logs = _logs(columns)
+    count = counts(columns)
+    step = mean_steps(logs)
+    varied = distinct_counts(columns) > count / 4
+    short = count <= _SHORT
+    steady = (step < 0.8 * deviations(logs)) | (short & (step < 0.1))
+    positive = (columns < 0).sum(axis=0) <= _STRAYS * count
     return np.asarray(positive & varied & steady & (step < 0.5))
+
+
+def _logs(columns: Floats) -> Floats:
+    """A value that is not positive counts as missing."""
+    return np.asarray(np.log(np.where(columns > 0, columns, np.nan)))
+
+
+def _median(numbers: Floats) -> float:
+    return float(medians(numbers[:, None])[0]) if len(numbers) else np.nan
 
 
 def _without(panel: Panel, codes: tuple[float, ...]) -> Panel:
@@ -109,14 +126,17 @@ def _without(panel: Panel, codes: tuple[float, ...]) -> Panel:
     return replace(panel, values=panel.values.mask(coded), notes=[*panel.notes, note])
 
 
-def _sample(values: pd.DataFrame) -> pd.DataFrame:
-    sample = values.iloc[:, :: max(1, values.shape[1] // _SAMPLE_COLUMNS)]
-    return sample.where(np.isfinite(sample)).dropna(axis=1, how="all")
+def _sample(values: pd.DataFrame) -> Floats:
+    """Return the finite values of evenly spread columns. Columns without any are left out."""
+    sample = values.to_numpy()[:, :: max(1, values.shape[1] // _SAMPLE_COLUMNS)]
+    is_finite = np.isfinite(sample)
+    return np.asarray(np.where(is_finite, sample, np.nan)[:, is_finite.any(axis=0)])
 
 
-def _typical(sample: pd.DataFrame) -> float:
+def _typical(sample: Floats) -> float:
     """Return the median size of the values that are not zero, in the median column."""
-    return float(sample.abs().where(sample != 0).median().median())
+    sizes = np.where(sample != 0, np.abs(sample), np.nan)
+    return _median(medians(sizes))
 
 
 def _detect(panel: Panel) -> str:
@@ -127,17 +147,18 @@ def _detect(panel: Panel) -> str:
     if panel.percent:
         return "returns"
     sample = _sample(panel.values)
-    sample = sample.mask(sample.isin(CRSP_CODES))
-    numbers = sample.to_numpy()[np.isfinite(sample.to_numpy())]
+    sample = np.where(np.isin(sample, CRSP_CODES), np.nan, sample)
+    numbers = sample[np.isfinite(sample)]
     if not numbers.size:
         raise InputError("It has no values in the chosen assets and dates.")
 
     negative = (numbers < 0).mean()
     typical = _typical(sample)
-    signed = (sample < 0).sum().div(sample.count()).median() >= 0.1 or negative >= 0.1
+    negative_shares = means(np.where(np.isnan(sample), np.nan, sample < 0))
+    signed = _median(negative_shares) >= 0.1 or negative >= 0.1
     if signed or panel.holds_returns:
         largest_mean_size = 0.08 if numbers.min() < -1 else 0.2
-        if sample.abs().mean().median() < largest_mean_size:
+        if _median(means(np.abs(sample))) < largest_mean_size:
             return "returns"
         if panel.titled_returns and signed and typical < 50:
             return "percent_returns"
@@ -145,10 +166,10 @@ def _detect(panel: Panel) -> str:
         if typical < LARGE:
             choices += ["returns", "log_returns"]
     else:
-        logs = pd.DataFrame(np.log(sample.where(sample > 0))).ffill()
-        step = logs.diff().abs().mean().median()
-        spread = logs.std().median()
-        near_one = bool((abs(sample.median() - 1) < 0.05).all())
+        logs = _logs(sample)
+        step = _median(mean_steps(logs))
+        spread = _median(deviations(carried_forward(logs)))
+        near_one = bool((abs(medians(sample) - 1) < 0.05).all())
         jumpy = len(sample) > _SHORT and step > 0.8 * spread  # Independent draws are jumpy.
         if typical > 0 and not (near_one and jumpy) and not step > 0.5:
             return "prices"
@@ -165,9 +186,9 @@ def _detect(panel: Panel) -> str:
 def _check_plausible(values: pd.DataFrame, kind: str) -> None:
     """Refuse a table, or some of its columns, of another kind than this."""
     for misfit in _misfits(values, kind):
-        names = [repr(name) for name in values.columns[misfit.columns]]
-        if not names:
+        if not misfit.columns.any():
             continue
+        names = [repr(name) for name in values.columns[misfit.columns]]
         remedy = misfit.remedy
         if len(names) <= values.notna().any().sum() / 2:
             remedy = setting("exclude", " and ".join(names[:20]))
@@ -178,33 +199,34 @@ def _check_plausible(values: pd.DataFrame, kind: str) -> None:
 
 
 def _misfits(values: pd.DataFrame, kind: str) -> Iterator[_Misfit]:
-    rows = values.iloc[:: max(1, len(values) // _SAMPLE_ROWS)]
-    count = rows.count()
+    spread_rows = values.iloc[:: max(1, len(values) // _SAMPLE_ROWS)]
+    rows = spread_rows.to_numpy()
+    count = counts(rows)
     often = np.maximum(_STRAYS * count, 2)
     if kind == "prices":
-        likely = "percent_returns" if (rows < -1).any(axis=None) else "returns"
-        negative = (rows < 0).sum() > often
+        likely = "percent_returns" if (rows < -1).any() else "returns"
+        negative = (rows < 0).sum(axis=0) > often
         yield _Misfit(negative, "returns, since it is often negative", setting("kind", likely))
         return
 
-    returns = rows if kind == "log_returns" else simple_returns(rows, kind)
-    middle = returns.median()
+    returns = rows if kind == "log_returns" else simple_returns(spread_rows, kind).to_numpy()
+    middle = medians(returns)
     enough = count >= 3
-    wandering = wander(_sample(values).to_numpy()).mean() > 0.5
+    wandering = wander(_sample(values)).mean() > 0.5
     if kind == "gross_returns":
         yield _Misfit(enough & (middle < -0.5), "simple returns", setting("kind", "returns"))
     elif not wandering:
-        near_one = enough & (abs(rows.median() - 1) < 0.05) & ~(rows < 0).any()
-        gross = near_one & (rows.nunique() > 1)
+        near_one = enough & (abs(medians(rows) - 1) < 0.05) & ~(rows < 0).any(axis=0)
+        gross = near_one & (distinct_counts(rows) > 1)
         yield _Misfit(gross, "one plus returns", setting("kind", "gross_returns"))
 
-    rising = enough & ((returns < 0).sum() <= _STRAYS / 5 * count)
+    rising = enough & ((returns < 0).sum(axis=0) <= _STRAYS / 5 * count)
     largest_return = SMALL_PRICE if wandering else LARGE
     like_prices = rising & (middle > largest_return)
     yield _Misfit(like_prices, "prices, since it hardly ever falls", setting("kind", "prices"))
 
     if kind in ("returns", "log_returns"):
-        losses = (returns < -1).sum()
+        losses = (returns < -1).sum(axis=0)
         widespread = losses.sum() > max(_STRAYS / 10 * count.sum(), 2) and (losses > 0).mean() > 0.5
         remedy = setting("kind", "percent_returns") if kind == "returns" else "divide by 100"
         yield _Misfit((losses > often) | ((losses > 0) & widespread), "percentages", remedy)

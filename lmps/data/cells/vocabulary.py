@@ -63,6 +63,7 @@ _INDEX_NAMES = (
     "djia dowjones ndx nasdaq100 ftse ftse100 stoxx50e sx5e eurostoxx50 stoxx600 dax dax30 dax40 "
     "cac40 ibex35 nikkei225 n225 russell2000 msciworld"
 )
+_INDICES = frozenset(_INDEX_NAMES.split())
 
 
 def without_accents(text: str) -> str:
@@ -106,6 +107,7 @@ def role(label: str) -> str | None:
     return "ticker" if _TICKER.search(label) else None
 
 
+@lru_cache(maxsize=2**14)
 def looks_like_index(name: str) -> bool:
     marked = name.startswith("^") or re.search(r"[ _.-](index|benchmark)$", name, re.IGNORECASE)
-    return bool(marked) or _plain(name) in _INDEX_NAMES.split()
+    return bool(marked) or _plain(name) in _INDICES
