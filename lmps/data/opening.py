@@ -9,6 +9,7 @@ import pandas as pd
 from lmps.data.cells.sheet import from_frame
 from lmps.data.layouts.folder import read_folder
 from lmps.data.layouts.panel import Panel, read_panel, to_panel
+from lmps.data.layouts.plain_frame import plain_panel
 from lmps.errors import InputError
 from lmps.settings.reading import ReadOptions
 
@@ -25,7 +26,7 @@ def source_name(source: Source) -> str:
 
 def open_panel(source: Source, options: ReadOptions) -> Panel:
     if not is_path(source):
-        return to_panel(from_frame("S1", source), options)
+        return plain_panel(source, options) or to_panel(from_frame("S1", source), options)
     path = Path(source)
     if not path.exists():
         raise InputError("There is no such file or folder. Check the path.")

@@ -59,8 +59,7 @@ class Sheet:
 
     @cached_property
     def head(self) -> Rows:
-        count = HEAD_ROWS if len(self.columns) < _MANY_COLUMNS else HEAD_ROWS // 4
-        return self.labels + self.rows(0, count)
+        return self.labels + self.rows(0, rows_in_head(len(self.columns)))
 
     def sample(self, first_row: int) -> Rows:
         """Return rows that are not empty, spread evenly from `first_row` to the end."""
@@ -72,6 +71,10 @@ class Sheet:
 
     def column(self, position: int, first_row: int) -> pa.ChunkedArray:
         return self.columns[position][first_row - len(self.labels) :]
+
+
+def rows_in_head(columns: int) -> int:
+    return HEAD_ROWS if columns < _MANY_COLUMNS else HEAD_ROWS // 4
 
 
 def cell_text(value: object) -> str:
@@ -137,16 +140,10 @@ def from_frame(name: str, frame: pd.DataFrame) -> Sheet:
     """
     if frame.empty:
         raise InputError("The table is empty.")
-    depth = frame.columns.nlevels
-    labels = [[cell_text(v) for v in frame.columns.get_level_values(k)] for k in range(depth)]
-    if has_no_names(frame):
-        labels = [[f"S{j + 1}" for j in range(frame.shape[1])]]
+    labels = header_rows(frame)
     columns = [_typed(frame.iloc[:, j]) for j in range(frame.shape[1])]
     index = frame.index
-    is_counter = (
-        index.name is None and pd.api.types.is_integer_dtype(index) and index.min() < _FIRST_YEAR
-    )
-    if not is_counter:
+    if not is_counter(index):
         for level in reversed(range(index.nlevels)):
             values = index.get_level_values(level)
             columns.insert(0, _typed(values.to_series()))
@@ -154,6 +151,19 @@ def from_frame(name: str, frame: pd.DataFrame) -> Sheet:
                 row.insert(0, "")
             labels[-1][0] = cell_text(values.name)
     return Sheet(name, columns, labels)
+
+
+def header_rows(frame: pd.DataFrame) -> Rows:
+    if has_no_names(frame):
+        return [[f"S{j + 1}" for j in range(frame.shape[1])]]
+    levels = map(frame.columns.get_level_values, range(frame.columns.nlevels))
+    return [list(map(cell_text, level.tolist())) for level in levels]
+
+
+def is_counter(index: pd.Index) -> bool:
+    """Tell whether a DataFrame's index only counts its rows."""
+    is_whole = index.name is None and pd.api.types.is_integer_dtype(index)
+    return bool(is_whole and index.min() < _FIRST_YEAR)
 
 
 def has_no_names(frame: pd.DataFrame) -> bool:

@@ -43,8 +43,8 @@ ORDERS = ("dmy", "mdy", "ymd")
 # For each order in which a text is a date, this has the date that it then means.
 Readings = dict[str, date]
 SECONDS_A_DAY = 86400
-_FIRST_YEAR = 1800
-_LAST_YEAR = 2200
+FIRST_YEAR = 1800
+LAST_YEAR = 2200
 _MOST_SECONDS = 7e9  # Moments further than this from 1970 are no dates.
 # Excel, R and SAS count their days from these.
 _DAY_ZEROS = np.array(["1899-12-30", "1970-01-01", "1960-01-01"], "datetime64[D]")
@@ -116,11 +116,11 @@ def counted_dates(numbers: Floats) -> Array:
     """Read bare numbers as moments, or as NaT. Their typical size tells what they count."""
     typical = float(np.median(numbers))
     seconds = np.full(len(numbers), np.nan)
-    if _FIRST_YEAR <= typical <= _LAST_YEAR:
+    if FIRST_YEAR <= typical <= LAST_YEAR:
         seconds = _from_years(numbers)
     elif 1e3 <= typical < 1e5:  # They are days, as Excel, R and SAS count them.
         seconds = SECONDS_A_DAY * (numbers + _day_zero(numbers))
-    elif 100 * _FIRST_YEAR <= typical <= 100 * _LAST_YEAR:  # They are months, such as 201512.
+    elif 100 * FIRST_YEAR <= typical <= 100 * LAST_YEAR:  # They are months, such as 201512.
         seconds = _month_start(numbers // 100, numbers % 100)
     elif 6.5e5 <= typical < 8e5:  # They are days, as MATLAB counts them.
         seconds = SECONDS_A_DAY * (numbers - _MATLAB_1970)
@@ -151,7 +151,7 @@ def _from_years(years: Floats) -> Floats:
 
 
 def _month_start(years: Floats, months: Floats) -> Floats:
-    valid = (years >= _FIRST_YEAR) & (years <= _LAST_YEAR) & np.isin(months, range(1, 13))
+    valid = (years >= FIRST_YEAR) & (years <= LAST_YEAR) & np.isin(months, range(1, 13))
     count = np.where(valid, 12 * (years - 1970) + months - 1, 0).astype("M8[M]")
     return np.where(valid, count.astype("M8[s]").astype(float), np.nan)
 
@@ -198,7 +198,7 @@ def _date(year: str, month: str, day: str) -> date | None:
     if len(year) == 2:
         century = 2000 if full_year < 60 else 1900
         full_year += century
-    if not _FIRST_YEAR <= full_year <= _LAST_YEAR:
+    if not FIRST_YEAR <= full_year <= LAST_YEAR:
         return None
     try:
         return date(full_year, int(month), int(day))

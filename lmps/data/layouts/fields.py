@@ -19,6 +19,7 @@ _FLATTENED = re.compile(
 # A wide table has fewer tickers that are also such words.
 _MANY_FIELDS = 4
 _MOST_COLUMNS = 30
+MOST_BAR_COLUMNS = 12  # Only in a table this narrow are bars known by their numbers.
 _SOUND_BARS = 0.95  # Feeds have a few bars whose high or low does not enclose the other prices.
 
 
@@ -100,7 +101,7 @@ def close_of_bars(body: Rows, columns: list[int], has_header: bool) -> int | Non
 
     Under a header that may name assets, the bars must be flawless, and cannot all be flat.
     """
-    if not 4 <= len(columns) <= 12 or len(body) < 10:
+    if not 4 <= len(columns) <= MOST_BAR_COLUMNS or len(body) < 10:
         return None
 
     bars = np.column_stack([rough_numbers([row[c] for row in body]) for c in columns[:4]])
