@@ -59,6 +59,11 @@ def complete_header(table: Table, upper: list[str]) -> None:
             table.header = _joined(table.header, table.rows.pop(0).cells)
 
 
+def _without_dash(cell: str) -> str:
+    """In a row of units, a dash says that the column has none."""
+    return cell if cell.strip("-–—[]()") else ""
+
+
 def _is_upper_header(upper: list[str], header: list[str]) -> bool:
     """Tell whether the row above a header is a part of it, and no title."""
     if not any(upper[1:]) or any(map(is_figure, upper)) or upper[0].endswith(":"):
@@ -74,7 +79,7 @@ def _joined(upper: list[str], lower: list[str]) -> list[str]:
     """A merged cell above covers the columns whose labels repeat."""
     joined = []
     above = ""
-    for top, bottom in zip(upper, lower, strict=True):
+    for top, bottom in zip(upper, map(_without_dash, lower), strict=True):
         if top or not bottom or lower.count(bottom) == 1:
             above = top
         if header_role(bottom) == "asset":
