@@ -71,6 +71,10 @@ def _of_table(
             )
         table = dated_table(sheet, spec, names)
         table.rows = table.keep(table.asset_in, "no asset of the market")
+        if not table.rows:
+            raise InputError(
+                f"No row names an asset of the market, such as {names.assets[0]}. Check the file."
+            )
         columns = table.named("value") or [c for c in table.measures() if c not in table.dated]
         table.roles["value"] = columns
         if not columns or not all(table.header[c] for c in columns):
