@@ -20,6 +20,8 @@ _RECENT_ROWS = 31  # An asset's last price in a resampled period lies within thi
 
 def to_market(panel: Panel, options: ReadOptions) -> tuple[Market, str]:
     """Return the market, and the kind of numbers that it was read from."""
+    if np.isnan(panel.values.to_numpy(float)).all():
+        raise InputError("It has no value for any asset. Check the data.")
     panel, kind = with_kind(panel, options.kind)
     notes = list(panel.notes)
     values = panel.values

@@ -206,6 +206,8 @@ def _dated_rows(
     days, texts = parse_dates(stamps, options.date_order, top + np.arange(len(stamps)), notes)
     dated = np.flatnonzero(~np.isnat(days))
     undated = np.flatnonzero(np.isnat(days))
+    if not len(dated):
+        raise InputError("Its column of dates has no date. Name another in columns, or none.")
 
     skipped = zip(*(cells.take(undated).to_pylist() for cells in columns), strict=True)
     for row, text, cells in zip(undated, texts, skipped, strict=True):
@@ -270,7 +272,7 @@ def join(frames: list[pd.DataFrame]) -> pd.DataFrame:
 
 def _oldest_first(frame: pd.DataFrame) -> pd.DataFrame:
     """A file that runs backwards is turned first, so that the rows of one date are turned too."""
-    if frame.index[0] > frame.index[-1]:
+    if len(frame) and frame.index[0] > frame.index[-1]:
         frame = frame[::-1]
     return frame.sort_index(kind="stable")
 

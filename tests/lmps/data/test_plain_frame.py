@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import lmps
 from lmps.data.cells.sheet import from_frame
 from lmps.data.layouts.panel import to_panel
 from lmps.data.layouts.plain_frame import plain_panel
@@ -175,3 +176,9 @@ def test_a_market_with_a_late_listing_and_tickers_that_are_words_is_taken(index,
     panel = plain_panel(frame, ReadOptions())
     assert_as_from_text(panel, frame, ReadOptions())
     assert not np.shares_memory(panel.values.to_numpy(), frame.to_numpy())
+
+
+@pytest.mark.parametrize("kind", ["returns", "prices", "auto"])
+def test_a_dated_frame_without_any_value_is_refused(kind):
+    with pytest.raises(lmps.InputError):
+        lmps.read_market(pd.DataFrame(np.nan, fridays(9), list("ABC")), kind=kind)
