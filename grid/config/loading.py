@@ -235,7 +235,7 @@ def _complaint(detail: Any, place: Place) -> str:
     message = detail["msg"].removeprefix("Value error, ").partition(", unable to")[0]
     message = message.replace("Input should", "it should")
     if kind == "value_error":
-        return f"{message}."
+        return message if message.endswith((".", "?")) else f"{message}."
     shown = "empty" if value is None else repr(value)
     return f"{message}, but it is {shown[:60]}."
 

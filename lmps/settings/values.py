@@ -115,7 +115,7 @@ def _validate(check: Callable[[str, Any], Any], value: Any) -> Any:
     try:
         return None if value is None else check("it", value)
     except InputError as error:
-        raise ValueError(str(error).rstrip(".")) from None
+        raise ValueError(str(error)) from None
 
 
 def whole(least: int, below: int | None = None) -> ValueType:

@@ -27,6 +27,7 @@ const SECTIONS = [
     follows: "window",
     content: limits,
   },
+  { id: "bounds" },
   {
     id: "table",
     title: "Out-of-sample performance",

@@ -4,7 +4,7 @@ from typing import Any
 
 from grid.reporting.charts.registry import Selection, chart, each_strategy
 from grid.reporting.study_view import StudyView
-from grid.reporting.style import Chart, colour, empty_figure, figure, plain
+from grid.reporting.style import CARD, Chart, colour, empty_figure, figure, plain
 
 _LINES = {"values": "Value", "least": "Least", "most": "Most"}
 _FORMATS = {"share": ".1%", "number": ".3g", "count": "d"}
@@ -15,7 +15,7 @@ def _has_limits(study: StudyView) -> bool:
     return any(study.limits.values())
 
 
-@chart("limits", one_per=each_strategy, applies=_has_limits)
+@chart("bounds", one_per=each_strategy, applies=_has_limits)
 def limits(selection: Selection) -> Chart:
     """One limit at a time, from a menu. It opens on the one that binds most often."""
     study, strategy, _ = selection
@@ -32,15 +32,15 @@ def limits(selection: Selection) -> Chart:
         label = plain(row["name"][:_LONGEST_LABEL])
         buttons.append({"label": label, "method": "update", "args": changes})
 
+    menu = {"buttons": buttons, "direction": "up", "bgcolor": CARD, "showactive": False}
     return figure(
         f"{strategy.name}; a limit and its bounds, by window",
         lines,
         xaxis={"title": {"text": study.time_axis_title}},
         yaxis={"tickformat": _FORMATS[rows[0]["kind"]]},
-        updatemenus=[{"buttons": buttons, "x": 0, "xanchor": "left", "y": 1, "yanchor": "bottom"}],
-        legend={"orientation": "h", "y": -0.2},
-        margin={"t": 100},
-        height=430,
+        updatemenus=[menu | {"x": 0, "xanchor": "left", "y": -0.3, "yanchor": "top"}],
+        legend={"orientation": "h", "y": -0.15},
+        height=480,
     )
 
 

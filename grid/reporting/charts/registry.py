@@ -8,7 +8,7 @@ from grid.reporting.style import Chart
 from grid.reporting.summary import Strategy
 
 # As report.js names them
-Section = Literal["limits", "maps", "wealth", "luck", "risk", "holdings", "window"]
+Section = Literal["bounds", "maps", "wealth", "luck", "risk", "holdings", "window"]
 
 
 class Selection(NamedTuple):
