@@ -31,6 +31,7 @@ FLOOR_ROUND_OFF = 1e-13  # ... but always by more than the error of a mean
 LIMIT = 1e-9  # a mandate's linear limits, as a share of their largest number, and its turnover
 LIMIT_MISS = 2e-9  # weights that an LP leaves this far outside those still count
 CURVED_MISS = 1e-7  # relative; weights may pass a cap on the tracking error by this much
+CURVED_AIM = 0.02  # they aim at this share of that, so that their risk can serve as a cap
 CURVED_ROUND_OFF = 1e-14  # of the square of that error, as a share of (Σ x_j σ_j)²
 LEAST_TRACKING_ERROR = 1e-3  # of the median asset's; round-off would hide a lower cap
 LEAST_DIAGONAL = 1e-8  # of the covariance's trace; a smaller eigenvalue gives no perspective cuts

@@ -136,7 +136,9 @@ class Vocabulary:
         for word, factor in constraint.factors.items():
             terms = of_index if word in self._of_index else own
             meant = self._of_index.get(word, word)
-            self._add(terms, group if group and meant in self.columns else meant, factor)
+            if group and meant in self.columns:
+                meant = group
+            self._add(terms, meant, factor)
         if not own:
             raise InputError(f"The constraint {text!r} has only the index's values. Name a weight.")
 

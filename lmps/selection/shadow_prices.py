@@ -60,7 +60,9 @@ def prices_of(problem: Problem, limits: list[LimitAt]) -> list[float]:
             continue
         step = _STEP * limit.size
         gain = _best(limit.loosened(step)) - best
-        prices.append(0.0 if gain <= problem.margins.resolution / 10 else gain / step)
+        if gain <= problem.margins.resolution / 10:
+            gain = 0.0
+        prices.append(gain / step)
     return prices
 
 

@@ -51,9 +51,11 @@ class SideFiles(NamedTuple):
 
     def as_settings(self, capital: float | None = None) -> dict[str, Any]:
         """The files' contents, to replace the settings that named the files."""
+        groups = None if self.groups is None else dict(self.groups)
+        columns = self.groups.columns if self.groups else {}
         return {
-            "groups": None if self.groups is None else dict(self.groups),
-            "group_columns": self.groups.columns if self.groups else {},
+            "groups": groups,
+            "group_columns": columns,
             "previous_weights": self.previous_weights(capital),
             "groups_format": {},
             "previous_weights_format": {},

@@ -57,7 +57,7 @@ class Limits(Struct):
     subjects: Ints  # the checker's number for each
     tight_rows: Final[int]  # how many supporting rows an optimum may need at once
     tolerances: Floats  # by how much weights may miss the rows of each
-    coarseness: float = tuning.COARSENESS  # they count this many times, but for a set's last solve
+    coarseness: float = tuning.COARSENESS  # the search aims at this multiple of those
     curved: Final[int]  # the one that caps a volatility, or NO_LIMIT
 
     point: Floats  # an oracle's input, which holds the next two
@@ -233,7 +233,10 @@ def shortfall(limits: Limits, weights: Floats) -> tuple[int, float]:
     worst = -1
     most = -np.inf
     if limits.nonlinear > 0:
+        aim = limits.coarseness
+        limits.coarseness = max(aim, 1.0)
         most = -find_tightest_row(limits, weights, 1.0)
+        limits.coarseness = aim
     for k in range(len(limits.rows)):
         short = -dot(limits.rows[k], weights, len(weights))
         if not short <= most:

@@ -14,7 +14,7 @@ from lmps.jit.structs import Struct
 from lmps.solver.kernels import proof_log, tuning
 from lmps.solver.kernels.bounding import CLOSED, NodeSolver, bound_node
 from lmps.solver.kernels.branching import Pseudocosts, branching_asset, update_pseudocosts
-from lmps.solver.kernels.clock import is_up
+from lmps.solver.kernels.clock import spend
 from lmps.solver.kernels.cuts.perspective import Perspective, perspective_branching_asset
 from lmps.solver.kernels.incumbent import set_cutoffs
 from lmps.solver.kernels.lp.tableau import Saved, drop_slack_rows, pop, push
@@ -134,7 +134,7 @@ def _search(solver: NodeSolver, tree: Tree, fixed: Ints, max_nodes: int) -> bool
         is_stack_full = tree.saved.count == len(tree.waiting)
         if is_stack_full or number + hitting_nodes >= max_nodes:
             break
-        if is_up(clock) or clock.phase_over:
+        if spend(clock, 0) or clock.phase_over:
             break
     return False
 

@@ -34,7 +34,8 @@ def best_swap(tabu: Tabu, error: float) -> tuple[int, int, float]:
     chosen = swap = -1
     chosen_score = -np.inf
     chosen_value = -np.inf
-    for _ in range(tuning.DEAR_LPS_PER_MOVE if is_dear else tuning.LPS_PER_MOVE):
+    most_tries = tuning.DEAR_LPS_PER_MOVE if is_dear else tuning.LPS_PER_MOVE
+    for _ in range(most_tries):
         top, kept = _narrow_swaps(tabu, count, chosen_score)
         if top < 0 or evaluation.assets.clock.phase_over:
             break

@@ -169,3 +169,10 @@ def test_any_number_of_many_assets_as_a_conic_solver_finds_them(risk, tmp_path):
     assert solution.status == "optimal"
     assert solution.objective == pytest.approx(best_safety(problem, range(45)), rel=1e-6)
     assert "Proven" in lmps.certify(problem, solution, tmp_path / "proof.npz")
+
+
+@pytest.mark.parametrize("seed", range(SEEDS // 2))
+def test_the_least_risk_can_serve_as_a_cap(seed):
+    problem, _ = capped(seed)
+    least = lmps.solve(problem).risk
+    assert lmps.solve(replace(problem, goal="clustering", risk_cap=least)).status == "optimal"

@@ -167,9 +167,12 @@ def _log_cut(cut: Perspective, cutoff: float) -> None:
     qp = cut.qp
     proof = cut.node.proof
     size = qp.size
-    subject = proof_log.OF_RISK if qp.variance.has_own else proof_log.OF_CAP
+    subject = proof_log.OF_RISK
+    if not qp.variance.has_own:
+        subject = proof_log.OF_CAP
+        cutoff = -1.0  # which gives a = 1
     cut.number = proof_log.log_vector(proof, proof_log.TANGENT, subject, qp.x[:size], 1.0)
-    proof_log.add_entry(proof, size, cutoff if qp.variance.has_own else -1.0)
+    proof_log.add_entry(proof, size, cutoff)
     proof_log.add_entry(proof, size + 1, qp.prices[SCALE_ROW])
     for row in range(FIRST_LIMIT, len(qp.prices)):
         proof_log.add_entry(proof, size + row, max(qp.prices[row], 0.0))

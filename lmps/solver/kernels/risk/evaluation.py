@@ -90,7 +90,7 @@ def evaluate(evaluation: Evaluation, members: Ints, rough_below: float, roughnes
     generator = evaluation.generator
     is_coarse = limits.curved != NO_LIMIT and rough_below > -np.inf
     while True:
-        limits.coarseness = tuning.COARSENESS if is_coarse else 1.0
+        limits.coarseness = tuning.COARSENESS if is_coarse else tolerances.CURVED_AIM
         if is_coarse:
             hopeless = rough_below if roughness == np.inf else evaluation.hopeless_below
             generator.hopeless_below = min(hopeless, rough_below) - tolerances.CUTOFF_MARGIN
