@@ -158,7 +158,8 @@ class Settings(ModelSettings):
                 found.append(self._expected_returns(window))
         if self.objective_function == "max_ratio":
             found.append(risk_free_of(window, probabilities))
-        return found + self._requirements.given_numbers(self, window, self.allowed(window.assets))
+        allowed = self.allowed(window.assets)
+        return found + self._requirements.given_numbers(self, window, probabilities, allowed)
 
     def _expected_returns(self, window: Window) -> Floats | None:
         barred = set(window.assets).difference(self.allowed(window.assets))

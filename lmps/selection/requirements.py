@@ -64,6 +64,7 @@ class Requirement(NamedTuple):
     of_index: Terms = Terms()
     is_reversed: bool = False  # whether it reads better with the other sign
     label: str = ""  # its text, or its group if that text is for several
+    is_of_column: bool = False
 
     def over(self, numbers: WindowNumbers) -> LinearLimit:
         row = self.terms.row(
@@ -151,6 +152,7 @@ class Vocabulary:
             of_index=of_index,
             is_reversed=max(factors) < 0,
             label=group or text,
+            is_of_column=group is not None,
         )
 
     def _add(self, terms: Terms, name: str, factor: float) -> None:

@@ -39,7 +39,6 @@ class Requirements:
 
     linear: tuple[Requirement, ...] = ()
     counts: tuple[Requirement, ...] = ()
-    columns: tuple[tuple[str, ...], ...] = ()  # the groups of each column that they name
     per_year: int = 1
 
     @classmethod
@@ -49,11 +48,9 @@ class Requirements:
             assets, members, settings.group_columns or {}, settings.characteristics or {}
         )
         texts = () if settings.linear_constraints is None else settings.linear_constraints
-        text = settings.constraints_text
         return cls(
             linear=tuple(linear_requirements(texts, vocabulary)),
             counts=tuple(count_requirements(settings.group_cardinalities or {}, members)),
-            columns=tuple(tuple(own) for name, own in vocabulary.columns.items() if name in text),
             per_year=per_year,
         )
 
@@ -68,17 +65,22 @@ class Requirements:
         return any(one.of_index for one in self.linear)
 
     def given_numbers(
-        self, settings: ModelSettings, window: Window, allowed: Collection[str]
+        self,
+        settings: ModelSettings,
+        window: Window,
+        probabilities: Floats,
+        allowed: Collection[str],
     ) -> list[Any]:
         """What they take from the user's files in this window. A missing value is refused."""
-        numbers = self._numbers(settings, window, allowed, index_weights=None)
+        index_weights = None
+        if any(one.of_index.by_characteristic for one in self.linear):
+            index_weights = index_weights_in(settings.index_weights, window, probabilities)
+        numbers = self._numbers(settings, window, allowed, index_weights)
         self._linear_over(numbers)
 
-        found: list[Any] = []
+        found: list[Any] = sorted(one.name for one in self.linear if one.is_of_column)
         for values in numbers.characteristics.values():
             found += [np.nan_to_num(values), np.isnan(values)]
-        for column in self.columns:
-            found.append(sorted(column))
         return found
 
     def mandate(

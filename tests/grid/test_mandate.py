@@ -122,3 +122,18 @@ def test_solve_explains_and_lists_the_best_sets(folder):
     model.readProblem("model.lp")
     model.optimize()
     assert model.getObjVal() == pytest.approx(answer["objective"], rel=1e-4)
+
+
+def test_a_column_counts_in_the_keys_only_if_a_constraint_names_it(folder):
+    def keys(header, constraint):
+        (folder / "sectors.csv").write_text(f"Ticker,{header}\nKO,Sector 1\nXOM,Sector 2\n")
+        shape = {"datasets": [DATA], "groups": "sectors.csv", "linear_constraints": [constraint]}
+        without_ray(
+            "run", write_grid(folder, in_sample=52, holding=104, p=3, **shape), "--out", "o"
+        )
+        with Results.open(folder / "o") as results:
+            return {entry.cell.key for entry in results.entries()}
+
+    plain = keys("Sector", "Sector 1 <= 0.3")
+    assert plain == keys("Industry", "Sector 1 <= 0.3")
+    assert plain.isdisjoint(keys("Sector", "Sector <= 0.3"))
