@@ -1,6 +1,7 @@
 """Build the stored cells' problems again, from the folder's copy of the data."""
 
 import json
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -44,7 +45,8 @@ def stored_settings(results: Results, study: Study) -> Settings:
     measure = resolve_risk(study.risk, study.beta or Settings.beta, folders).value
     given = config.model_dump(include=set(MODEL_KEYS)) | inputs
     per_year = config.dataset_named(study.dataset).periods_per_year
-    return Settings(risk=measure, **given).for_market(market, config.in_sample, per_year)
+    with warnings.catch_warnings(action="ignore"):  # the run has given those that apply
+        return Settings(risk=measure, **given).for_market(market, config.in_sample, per_year)
 
 
 @contextmanager
