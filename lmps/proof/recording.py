@@ -14,6 +14,7 @@ from lmps.model.ratio import Parametric
 from lmps.proof import checker
 from lmps.proof.steps import ProofSteps, given_units
 from lmps.settings.solver import SolverOptions
+from lmps.solver.any_size import best_of_any_size
 from lmps.solver.kernels import proof_log
 from lmps.solver.kernels.proof_log import ProofLog
 from lmps.solver.search.all_sets import seconds_for_all_sets, sets_of_interest, tree_seconds_before
@@ -85,7 +86,7 @@ def record(
         evaluator = SetEvaluator(problem, control, recorder.proof)
         recorder.begin(len(given_units(problem)))
         if problem.p is None:
-            state.offer_lp(*(evaluator.relax() or (None, -np.inf)))
+            state.offer_lp(*(best_of_any_size(evaluator) or (None, -np.inf)))
             is_finished = not control.clock.stopped
         else:
             control.is_done = lambda: state.merit > cutoff

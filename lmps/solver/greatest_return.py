@@ -15,6 +15,7 @@ from lmps.arrays import Floats
 from lmps.model.feasibility import evident_conflict, richest_weights
 from lmps.model.problem import Problem
 from lmps.risk.volatility import Volatility
+from lmps.solver.any_size import best_of_any_size
 from lmps.solver.kernels import tuning
 from lmps.solver.scip.set_lp import solve_set
 from lmps.solver.search.evaluator import SetEvaluator
@@ -163,7 +164,7 @@ def _least_risk_weights(state: SolveState, members: tuple[int, ...], floor: floa
     control = StopControl(step)
     with control.watching():
         evaluator = SetEvaluator(problem, control)
-        found = evaluator.evaluate(members) if problem.p else evaluator.relax()
+        found = evaluator.evaluate(members) if problem.p else best_of_any_size(evaluator)
     return found.weights if found else None
 
 

@@ -13,6 +13,7 @@ from lmps.model.saved_tree import SavedTree
 from lmps.model.solution import CutsAndPseudocosts, Solution
 from lmps.model.warm_start import usable_tree, usable_warm_start
 from lmps.settings.solver import SolverOptions
+from lmps.solver.any_size import best_of_any_size
 from lmps.solver.compilation import call_entries, compile_if_needed
 from lmps.solver.greatest_return import maximise_return
 from lmps.solver.kernels import tuning
@@ -166,7 +167,7 @@ def _solve_compiled(control: StopControl, hints: Hints, learned: CutsAndPseudoco
                 state.limit(-inf)
                 return
     if problem.p is None:
-        state.offer_lp(*(evaluator.relax() or (None, -inf)))
+        state.offer_lp(*(best_of_any_size(evaluator) or (None, -inf)))
         return
     space = Workspace(evaluator, problem.p)
     if learned:

@@ -17,7 +17,6 @@ from lmps.solver.kernels.limits import ANY_MISS
 from lmps.solver.kernels.proof_log import ProofLog
 from lmps.solver.kernels.risk.dual_lp import DualLp
 from lmps.solver.kernels.risk.evaluation import Evaluation, evaluate_set
-from lmps.solver.scip.conic import can_propose, proposed_weights
 from lmps.solver.stopping import StopControl
 
 
@@ -62,15 +61,14 @@ class SetEvaluator:
         weights = evaluation.weights.copy() if evaluation.value > -np.inf else None
         return BestWeights(weights, evaluation.bound * self.problem.scaling.typical_return)
 
-    def relax(self, assets: Sequence[int] | None = None) -> BestWeights | None:
-        """The best portfolio of any number of assets, or of these, without minimum weights."""
-        problem = self.problem
-        members = problem.candidates.tolist() if assets is None else assets
-        proposed = None
-        is_dear = problem.mandate.curved and self.evaluation.qp.size == 0
-        if is_dear and len(members) > tuning.MOST_CUT_ASSETS and can_propose(problem):
-            proposed = proposed_weights(problem, members, self.control.state.remaining)
+    def relax(
+        self, assets: Sequence[int] | None = None, proposed: Floats | None = None
+    ) -> BestWeights | None:
+        """The best portfolio of any number of assets, or of these, without minimum weights.
 
+        If another method has `proposed` the best weights, only their bound is sought.
+        """
+        members = self.problem.candidates.tolist() if assets is None else assets
         lower = self.assets.lower.copy()
         self.assets.lower[:] = 0.0
         relaxed = self.evaluate(members) if proposed is None else self._bounded(members, proposed)
