@@ -17,7 +17,7 @@ from lmps.door.basics import atomic, writable_cache
 
 # The revisions of MLflow's schema whose tables lmps writes itself. Add one only after
 # tests/grid/test_tracking.py has held that writing against the client of its MLflow version.
-TESTED_REVISIONS = {"f4a9b2c7d1e6": "3.18"}
+TESTED_REVISIONS = {"f4a9b2c7d1e6": "3.18", "a8f7c2d654e9": "3.19"}
 
 
 def is_tested(path: Path) -> bool:

@@ -4,6 +4,7 @@ import pytest
 from filelock import FileLock
 from playwright.sync_api import sync_playwright
 
+from grid.tracking.sqlite_file import is_tested
 from tests.processes import STEERED, lmps, write_grid
 
 
@@ -24,7 +25,12 @@ def undisturbed(tmp_path_factory):
 @pytest.fixture
 def finished(undisturbed, tmp_path):
     """A copy of that run's folder, to go on from."""
-    return shutil.copytree(undisturbed, tmp_path / "out")
+    out = shutil.copytree(undisturbed, tmp_path / "out")
+    if not is_tested(out / "mlflow.db"):  # such a store cannot move, so it is built anew
+        lmps("sync", out)
+        for backup in out.glob("mlflow.db.*.backup"):
+            backup.unlink()
+    return out
 
 
 @pytest.fixture
