@@ -6,6 +6,8 @@ import pytest
 from grid.environment import QUIET_MLFLOW
 
 os.environ.update(QUIET_MLFLOW, OMP_NUM_THREADS="1")
+# Ray's workers would have a low priority, and starve beside the other test processes.
+os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112
 # Without stored bytecode, each of the many processes would parse all of lmps again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 for name in ("MLFLOW_TRACKING_URI", "RAY_ADDRESS", "RAY_AUTH_TOKEN", "FORCE_COLOR"):

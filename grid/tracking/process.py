@@ -70,7 +70,8 @@ def main() -> None:
     inbox = Inbox()
     driver = Parent()
     tell = _Reporter(driver)
-    os.nice(15)  # as Ray does for its workers, whose solves are timed
+    # It has the priority of Ray's workers, whose solves are timed.
+    os.nice(int(os.environ.get("RAY_worker_niceness", "15")))  # noqa: SIM112
     # Slurm and Kubernetes may signal every process. The driver's stop follows, or its pipe closes.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     threading.Thread(target=_listen, args=[driver, inbox], daemon=True).start()
