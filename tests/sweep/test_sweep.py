@@ -57,11 +57,11 @@ def test_a_fault_planted_in_the_hitting_set_search_is_caught(monkeypatch):
     assert any("its bound is" in fault for fault in faults)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 6, 7])
+@pytest.mark.parametrize("seed", range(4))
 def test_subtrees_that_go_back_to_scip(seed):
     """Most small cases of the sweep end at their root, so its slice may have none of these."""
     prepare()
-    case = Case(random_problem(seed, size=10, p=4), lmps.SolverOptions(time_limit=30), 1, "")
+    case = Case(random_problem(seed, size=11, p=5), lmps.SolverOptions(time_limit=30), 1, "")
     outcome = judge(case, True)
     assert outcome["faults"] == []
     assert outcome["hand_overs"] > 0
