@@ -135,7 +135,7 @@ class _RiskLp:
 
     def __init__(self, problem):
         self.problem = problem
-        cost, rows, self.limits, invested, _, self.bounds, _ = _model(
+        cost, rows, self.limits, invested, _, self.bounds, *_ = _model(
             problem, [*range(problem.size)]
         )
         self.cost = np.r_[cost, _PRICE_OF_A_MISS]

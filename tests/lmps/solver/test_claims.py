@@ -54,14 +54,14 @@ def test_planted_mandates(seed):
 
 
 def test_a_set_stays_open_if_scip_calls_its_lp_infeasible_without_a_proof(monkeypatch):
-    build = set_lp._build
+    build = set_lp.model_of_set
 
     def impossible(*arguments):
         model, weights = build(*arguments)
         model.addCons(next(iter(weights.values())) >= 2)
         return model, weights
 
-    monkeypatch.setattr(set_lp, "_build", impossible)
+    monkeypatch.setattr(set_lp, "model_of_set", impossible)
     assert solve(planted_problem(131)[0], formulation="paper").status == "stopped"
 
 

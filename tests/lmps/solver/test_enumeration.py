@@ -119,7 +119,8 @@ def test_each_probe_gives_a_true_bound(seed, goal, monkeypatch):
         return is_proven
 
     monkeypatch.setattr(DepthFirstSearch, "advance", advance)
-    assert_matches(problem, lmps.solve(problem, ranked[-1][1]), listed)
+    options = lmps.SolverOptions(log=True)  # so that SCIP's tree, which probes, begins at the root
+    assert_matches(problem, lmps.solve(problem, ranked[-1][1], options), listed)
     assert min(bounds) >= problem.sign * ranked[0][0] - 1e-9
 
 
