@@ -13,9 +13,9 @@ from lmps.settings.model import GAMMAS
 _CHAINS = [
     (WEEKLY, 75, 179, "mad"),
     (WEEKLY, 75, 179, "gini"),
-    (WEEKLY, 387, 491, "mad"),
-    (DAILY, 252, 756, "cvar"),
     (DAILY, 630, 1134, "cvar"),
+    (DAILY, 692, 1196, "cvar"),
+    (DAILY, 754, 1258, "cvar"),
 ]
 
 

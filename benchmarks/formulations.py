@@ -11,11 +11,11 @@ from lmps import Problem, Solution
 from lmps.selection.chain import plan_solve, run_chain
 from lmps.selection.instance import Instance
 
-LIMIT = 30.0  # a solve that meets it counts as this long, which favours the printed model
+_LIMIT = 30.0  # a solve that meets it counts as this long, which favours the printed model
 _WINDOWS = {"DowJones": 12, "FF49Industries": 21, "FTSE100": 5}  # the middle one of each
 
 
-def side_by_side(instance: Instance, gammas: list[float], highs: bool) -> list[dict[str, Any]]:
+def side_by_side(instance: Instance, gammas: list[float]) -> list[dict[str, Any]]:
     """Every solver gets the same problems. An optimum past the default's bound is an error."""
     rows = []
     printed = list[Solution]()
@@ -33,15 +33,14 @@ def side_by_side(instance: Instance, gammas: list[float], highs: bool) -> list[d
                 raise AssertionError(f"{step}: {one} beats the bound of {other}")
         row = {"cuts": fast.seconds, "cuts proven": fast.status == "optimal"}
         row |= {"paper": slow.seconds, "paper proven": slow.status == "optimal"}
-        if highs:
-            row |= _timed_highs(problem, instance.options.time_limit)
+        row |= _timed_highs(problem, instance.options.time_limit)
         rows.append(row)
     return rows
 
 
 def chain(dataset: str, p: int) -> list[dict[str, Any]]:
-    instance = window(dataset, _WINDOWS[dataset], p, time_limit=LIMIT)
-    rows = side_by_side(instance, [1, 0.7, 0.4, 0.1], highs=True)
+    instance = window(dataset, _WINDOWS[dataset], p, time_limit=_LIMIT)
+    rows = side_by_side(instance, [1, 0.7, 0.4, 0.1])
     return [row | {"market": dataset, "p": p} for row in rows]
 
 
@@ -55,7 +54,7 @@ def timing(part: pd.DataFrame, solver: str) -> str:
 
 
 def run(bench: Bench) -> None:
-    cases = [(dataset, p) for dataset in reversed(_WINDOWS) for p in (5, 10, 15, 20)]
+    cases = [(dataset, p) for dataset in reversed(_WINDOWS) for p in (5, 20)]
     if bench.quick:
         cases = [("DowJones", 5)]
     rows = pd.DataFrame([row for one in bench.each(chain, cases) for row in one])

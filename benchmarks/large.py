@@ -9,7 +9,6 @@ import pandas as pd
 import lmps
 from benchmarks.common import ROWS, Bench, peak_gb, show
 from grid.config.datasets import read_source
-from lmps.selection.instance import build_instance
 
 _LIMIT = 30.0
 
@@ -34,18 +33,9 @@ def chain(source: str, p: int) -> list[Any]:
     return [name, len(solved[0].clusters), p, gaps, max(one.seconds for one in solved), peak_gb()]
 
 
-def nasdaq(limit: float) -> list[Any]:
-    """`cvar_cc`, whose problem does not depend on an earlier solve."""
-    base = build_instance(read_source("FRAPO_NASDAQ.csv", {}), 10, 104, {}).base
-    solution = lmps.solve(base, options=lmps.SolverOptions(time_limit=limit))
-    return [limit, f"{solution.risk:.4%}", f"{solution.gap:.0%}"]
-
-
 def run(bench: Bench) -> None:
     sources = ["600"] if bench.quick else ["4400", "FRAPO_NASDAQ.csv", "SP500.mat"]
     show(
         ["Market", "Assets", "p", "Gaps: p_median, cvar_cc, γ=1, γ=0.5", "Longest s", "Peak GB"],
         bench.each(chain, [(source, 10) for source in sources]),
     )
-    if not bench.quick:
-        show(["Limit on NASDAQ", "CVaR", "Gap"], bench.each(nasdaq, [(600.0,), (_LIMIT,)]))

@@ -64,6 +64,6 @@ def measure(studies: int) -> list[Any]:
 
 
 def run(bench: Bench) -> None:
-    cases = [(1,)] if bench.quick else [(10,), (1,), (5,)]
+    cases = [(1,)] if bench.quick else [(10,)]
     rows = bench.each(measure, cases)
     show(["Cells", "Plan, s", "Resume, s", "Tables and report, s", "Peak GB"], sorted(rows))

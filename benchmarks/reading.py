@@ -24,7 +24,7 @@ def read(path: str) -> list[Any]:
 
 
 def run(bench: Bench) -> None:
-    sizes = [100] if bench.quick else [1250, 2500, 5000]
+    sizes = [100] if bench.quick else [1250, 5000]
     paths = {size: bench.folder / f"prices{size}.csv" for size in sizes}
     bench.folder.mkdir(parents=True, exist_ok=True)
     for assets, path in paths.items():

@@ -1,7 +1,8 @@
-"""`cvar_cc` beside HiGHS and skfolio. Each gives its seconds, its gap and its risk."""
+"""`cvar_cc` beside SCIP, HiGHS and skfolio. Each gives its seconds, its gap and its risk."""
 
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from math import nan
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,20 +13,23 @@ import pandas as pd
 import lmps
 from benchmarks import hard
 from benchmarks.common import Bench, show, window
+from benchmarks.picture import draw_race
 from lmps.selection.instance import Instance
 from lmps.solver.scip.printed_model import model_text
 
 _LIMIT = 30.0
 _CASES: dict[str, Callable[[], Instance]] = {
-    "weeks": lambda: window("SP500", 4, 5),
-    "one year": lambda: hard.instance(756, 1008, "cvar", 10),
-    "two years": lambda: hard.instance(754, 1258, "cvar", 10),
-    "five years": lambda: hard.instance(0, 1258, "cvar", 10),
+    "28 × 104": lambda: window("DowJones", 12, 5),
+    "83 × 104": lambda: window("FTSE100", 5, 5),
+    "442 × 104": lambda: window("SP500", 4, 5),
+    "487 × 252": lambda: hard.instance(756, 1008, "cvar", 10),
+    "487 × 504": lambda: hard.instance(754, 1258, "cvar", 10),
+    "487 × 1,258": lambda: hard.instance(0, 1258, "cvar", 10),
 }
 
 
-def ours(problem: lmps.Problem, limit: float) -> list[Any]:
-    solution = lmps.solve(problem, options=lmps.SolverOptions(time_limit=limit))
+def ours(problem: lmps.Problem, limit: float, **options: Any) -> list[Any]:
+    solution = lmps.solve(problem, options=lmps.SolverOptions(time_limit=limit, **options))
     return [solution.seconds, solution.gap, solution.risk]
 
 
@@ -74,21 +78,26 @@ def skfolio(
     return [seconds, nan, risk]
 
 
-def race(solver: str, case: str) -> list[Any]:
-    instance = _CASES[case]()
-    solve: Any = {"lmps": ours, "HiGHS": highs, "skfolio": skfolio}[solver]
-    seconds, gap, risk = solve(instance.base, _LIMIT)
-    return [
-        *instance.base.returns.shape,
-        instance.base.p,
-        solver,
-        seconds,
-        f"{gap:.2%}",
-        f"{risk:.4%}",
-    ]
+_SOLVERS: dict[str, Callable[[lmps.Problem, float], list[Any]]] = {
+    "lmps": ours,
+    "SCIP": partial(ours, formulation="paper"),
+    "HiGHS": highs,
+    "skfolio": skfolio,
+}
+
+
+def race(solver: str, number: int) -> list[Any]:
+    name = list(_CASES)[number]
+    problem = _CASES[name]().base
+    return [name, problem.p, solver, *_SOLVERS[solver](problem, _LIMIT)]
 
 
 def run(bench: Bench) -> None:
-    names = ["one year"] if bench.quick else _CASES
-    cases = [(solver, name) for name in names for solver in ("lmps", "HiGHS", "skfolio")]
-    show(["Periods", "Assets", "p", "Solver", "Seconds", "Gap", "CVaR"], bench.each(race, cases))
+    numbers = range(2 if bench.quick else len(_CASES))
+    rows = bench.each(race, [(solver, number) for number in numbers for solver in _SOLVERS])
+    table = pd.DataFrame(rows, columns=["case", "p", "solver", "seconds", "gap", "risk"])
+    draw_race(table, _LIMIT, bench.folder / "rivals.svg")
+
+    table["gap"] = table["gap"].map("{:.2%}".format)
+    table["risk"] = table["risk"].map("{:.4%}".format)
+    show(["Assets × periods", "p", "Solver", "Seconds", "Gap", "CVaR"], table.to_numpy().tolist())

@@ -33,7 +33,7 @@ def solve(checkout: str, assets: int, periods: int, limit: float) -> list[Any]:
 
 
 def run(bench: Bench) -> None:
-    limit = 10 if bench.quick else 120
+    limit = 10 if bench.quick else 60
     cases = [*((c, 392, 10_000, limit) for c in checkouts()), (checkouts()[-1], 500, 50_000, limit)]
     header = ["Checkout", "Stocks", "Scenarios", "Seconds", "Gap", "CVaR", "Peak GB"]
     show(header, bench.each(solve, cases))

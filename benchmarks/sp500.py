@@ -45,8 +45,10 @@ def run(bench: Bench) -> None:
         old = bench.table("table4-baseline")
         new = bench.table("table4")
         apart = (new["objective"] / old["objective"] - 1).abs()[old["status"] == "optimal"].max()
-        figures = [float(old["seconds"].sum()), float(new["seconds"].sum()), f"{apart:.0e}"]
-        show(["The baseline's summed seconds", "These", "Optima differ by"], [figures])
+        seconds = [table.dropna(subset="p")["seconds"] for table in (old, new)]
+        rows = [[how, *(own.agg(how) for own in seconds)] for how in ("sum", "median")]
+        show(["Seconds", "The baseline", "This"], rows)
+        print(f"The optima differ by {apart:.0e}.")
 
 
 def _makespan(chains: list[float], cores: int) -> float:

@@ -4,8 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from benchmarks.common import Bench, show
+from benchmarks.common import Bench, command, show
 from grid.config.loading import presets
+from grid.store.files import PROOFS
 
 HEADER = [
     "Table",
@@ -39,4 +40,11 @@ def run(bench: Bench) -> None:
     names = ["table1"] if bench.quick else [f"table{k}" for k in (1, 2, 3, 5, 6, 7)]
     for name in names:
         bench.grid(name, name)
+        command("certify", str(bench.folder / name))
     show(HEADER, [against_paper(bench, name) for name in names])
+
+    rows = []
+    for name in names:
+        sizes = [path.stat().st_size for path in (bench.folder / name / PROOFS).rglob("*.npz")]
+        rows.append([name, bench.table(name)["certified"].sum(), sum(sizes) / 1e6])
+    show(["Table", "Certified", "MB"], rows)

@@ -1,6 +1,5 @@
 """The least volatility: OR-Library's markets, Cesarone's, and chains on over 400 stocks."""
 
-from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -11,13 +10,12 @@ import lmps
 from benchmarks import hard, rivals
 from benchmarks.common import Bench, show
 from grid.config.datasets import read_source
-from lmps.arrays import Floats
 from lmps.data.sources import locate
 from lmps.selection.chain import run_chain
 from lmps.selection.instance import Instance, build_instance
-from lmps.solver.kernels import tuning
 
 _LIMIT = 30
+_RIVAL_LIMIT = 10
 _PROVEN = 1e-4
 _FLOORS = 0.005712, 0.003982, 0.004326, 0.00477, 0.000137  # of port1 to port5
 CASES = [
@@ -30,10 +28,6 @@ CASES = [
     *(("weekly", p, (row, row + 104)) for row, p in [(231, 5), (231, 10), (387, 10), (387, 20)]),
     *(("daily", p, span) for span, p in [((63, 315), 10), ((754, 1258), 10), ((754, 1258), 20)]),
 ]
-
-
-class WorstCaseOnly(lmps.Volatility):
-    """The baseline. The solver takes a subclass for a user's measure, and uses only its q."""
 
 
 def cesarone() -> lmps.Market:
@@ -54,12 +48,11 @@ def instance(market: str, p: int, floor_or_rows: Any, **settings: Any) -> Instan
 
 def solve(solver: str, number: int) -> list[list[Any]]:
     """Seconds, gap and volatility of `cvar_cc`, and in a chain of γ = 0.9 and 0.5 too."""
-    risk = WorstCaseOnly() if solver == "baseline" else lmps.Volatility()
-    one = instance(*CASES[number], risk=risk, formulation="paper" if solver == "SCIP" else "cuts")
-    if solver == "baseline":  # each case has a process of its own
-        tuning.FIRST_DEPTH = 0.0
+    one = instance(*CASES[number])
+    if solver == "SCIP":
+        return [rivals.ours(one.base, _RIVAL_LIMIT, formulation="paper")]
     if solver == "skfolio":
-        return [rivals.skfolio(one.base, _LIMIT)]
+        return [rivals.skfolio(one.base, _RIVAL_LIMIT)]
     if CASES[number][0] in ("weekly", "daily"):
         solutions = [solution for _, solution in run_chain(one.base, [0.9, 0.5], one.options)][1:]
     else:
@@ -94,28 +87,25 @@ def shrunk(source: str) -> list[Any]:
 
 
 def _compare(bench: Bench) -> None:
-    """The rivals get the single solves that the baseline proves."""
-    numbers = range(0, len(CASES), 5) if bench.quick else range(len(CASES))
+    """The other solvers get OR-Library's cases that have a floor."""
+    numbers = range(1, len(CASES), 6) if bench.quick else range(len(CASES))
+    small = [k for k in numbers if CASES[k][0].startswith("port")]
+    large = [k for k in numbers if k not in small]
+    shared = [k for k in small if CASES[k][2] is not None]
+    groups = [
+        ("OR-Library", "lmps", small),
+        ("Over 400 stocks", "lmps", large),
+        *(("With a floor", solver, shared) for solver in ("lmps", "SCIP", "skfolio")),
+    ]
 
-    def each(solver: str, among: Sequence[int]) -> dict[int, Floats]:
-        found = bench.each(solve, [(solver, k) for k in among])
-        return {k: np.array(one, float) for k, one in zip(among, found, strict=True)}
-
-    found = {solver: each(solver, numbers) for solver in ("lmps", "baseline")}
-    easy = [k for k, one in found["baseline"].items() if (one[:, 1] <= _PROVEN).all()]
-    easy = [k for k in easy if len(found["lmps"][k]) == 1]
-    found |= {solver: each(solver, easy) for solver in ("SCIP", "skfolio")}
     rows = []
-    for solver, own in found.items():
-        seconds, gaps, risks = np.concatenate(list(own.values())).T
-        ours = np.concatenate([found["lmps"][k] for k in own])
-        counts = np.concatenate([found["baseline"][k][:, 1] <= _PROVEN for k in own])
-        proven = seconds < _LIMIT if solver == "skfolio" else gaps <= _PROVEN
-        slower = float(np.exp(np.log(seconds / ours[:, 0])[counts].mean()))
-        excess = risks / ours[:, 2] - 1
-        figures = (f"{x:.3%}" for x in (gaps.mean(), np.nanmin(excess), np.nanmax(excess)))
-        rows.append([solver, f"{proven.sum()}/{len(gaps)}", slower, *figures])
-    show(["", "Proven", "Times as long", "Mean gap", "Risk above ours: least", "Most"], rows)
+    for name, solver, among in groups:
+        found = bench.each(solve, [(solver, k) for k in among])
+        seconds, gaps, _ = np.concatenate(found).T
+        proven = seconds < _RIVAL_LIMIT if solver == "skfolio" else gaps <= _PROVEN
+        times = float(np.median(seconds)), float(seconds.max())
+        rows.append([name, solver, f"{proven.sum()}/{len(gaps)}", *times, f"{gaps.max():.2%}"])
+    show(["Cases", "Solver", "Proven", "Median s", "Longest s", "Largest gap"], rows)
 
 
 def run(bench: Bench) -> None:
