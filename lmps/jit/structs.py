@@ -34,83 +34,95 @@ class Struct:
     fixed: a contiguous array, another struct, or a `Final[int]`.
     """
 
-    _hints: ClassVar[dict[str, Any]]
-    _cells: ClassVar[dict[str, Any]]  # each instance's own: a view of each number's word
+    _variables: ClassVar[dict[str, "_Variable"]]  # they take the first words
+    _fixed: ClassVar[list[str]]
+    _views: ClassVar[dict[type, Any]]  # each instance's own: its words, as each type of number
     _address: ClassVar[int]
     _numba_type_: ClassVar[Any]
 
     def __init_subclass__(cls) -> None:
-        hints = get_type_hints(cls)
-        cls._hints = {name: hint for name, hint in hints.items() if not name.startswith("_")}
-        for name, hint in cls._hints.items():
-            if hint in _NUMBERS:
-                setattr(cls, name, _Variable(name, getattr(cls, name, None)))
+        cls._variables = {}
+        cls._fixed = []
+        for name, hint in get_type_hints(cls).items():
+            if hint in _NUMBERS and not name.startswith("_"):
+                variable = _Variable(hint, len(cls._variables), getattr(cls, name, None))
+                cls._variables[name] = variable
+                setattr(cls, name, variable)
+            elif not name.startswith("_"):
+                cls._fixed.append(name)
 
     def __init__(self, **values: Any) -> None:
-        words: list[int] = []
-        layout = []
-        offsets = {}  # of the fields that may be assigned to
-        for name, hint in self._hints.items():
-            if hint in _NUMBERS:
-                offsets[name] = len(words)
-                kind = _NUMBERS[hint]
-                content = [0]
-            else:
-                self._fix(**{name: values.pop(name)})
-                kind, content = _lay_out(getattr(self, name))
-            layout.append(_Field(name, kind, offset=len(words), variable=name in offsets))
+        attributes = vars(self)  # since `__setattr__` refuses the fixed fields
+        words = [0] * len(self._variables)
+        forms = []
+        for name in self._fixed:
+            attributes[name] = values.pop(name)
+            form, content = _lay_out(attributes[name])
+            forms.append(form)
             words += content
 
         memory = np.array(words, np.int64)
-        cells = {name: memory[at : at + 1].view(self._hints[name]) for name, at in offsets.items()}
-        self._fix(
-            _memory=memory,
-            _address=memory.ctypes.data,
-            _numba_type_=_Pointer(type(self).__name__, tuple(layout)),
-            _cells=cells,
-        )
+        first_bytes = memory.view(bool)[:: memory.itemsize]
+        attributes["_views"] = {int: memory, float: memory.view(float), bool: first_bytes}
+        attributes["_address"] = memory.ctypes.data
+        attributes["_numba_type_"] = _pointer_type(type(self), tuple(forms))
 
-        for name in offsets:
-            default = vars(type(self))[name].default
-            setattr(self, name, values.pop(name, default))
+        for name, variable in self._variables.items():
+            variable.put(self, values.pop(name, variable.default))
         if values:
             raise TypeError(f"{type(self).__name__} has no field {min(values)}")
 
-    def _fix(self, **values: Any) -> None:
-        """Set attributes that `__setattr__` would refuse."""
-        vars(self).update(values)
-
     def __setattr__(self, name: str, value: Any) -> None:
-        if name not in self._cells:
+        if name not in self._variables:
             raise AttributeError(f"{type(self).__name__}.{name} is fixed.")
-        self._cells[name][0] = self._hints[name](value)
+        self._variables[name].put(self, value)
 
 
 class _Variable:
-    """Reads a number from its struct's memory."""
+    """A number in its struct's memory."""
 
-    def __init__(self, name: str, default: Any) -> None:
-        self.name = name
+    def __init__(self, kind: type, offset: int, default: Any) -> None:
+        self.kind = kind
+        self.offset = offset
         self.default = default
 
     def __get__(self, struct: Struct, _owner: type) -> Any:
-        return struct._cells[self.name].item(0)
+        return struct._views[self.kind].item(self.offset)
+
+    def put(self, struct: Struct, value: Any) -> None:
+        struct._views[self.kind][self.offset] = self.kind(value)
 
 
 def _lay_out(value: Any) -> tuple[Any, list[int]]:
-    """A fixed field's numba type, and the words that stand for it."""
+    """A fixed field's form, and the words that stand for it.
+
+    The form is its numba type. For an array it is the dtype and the dimensions, which hash faster.
+    """
     if isinstance(value, Struct):
         return value._numba_type_, [value._address]
     if not isinstance(value, np.ndarray):
         return types.int64, [int(value)]
     if not value.flags.c_contiguous:
         raise ValueError("A struct's arrays must be contiguous.")
-    return _array_type(value.dtype, value.ndim), [value.ctypes.data, *value.shape]
+    return (value.dtype, value.ndim), [value.ctypes.data, *value.shape]
 
 
 @cache
-def _array_type(dtype: Any, dimensions: int) -> Any:
-    return types.Array(from_dtype(dtype), dimensions, "C")
+def _pointer_type(struct: type[Struct], forms: tuple[Any, ...]) -> "_Pointer":
+    layout = [
+        _Field(name, _NUMBERS[variable.kind], variable.offset, variable=True)
+        for name, variable in struct._variables.items()
+    ]
+    offset = len(layout)
+    for name, form in zip(struct._fixed, forms, strict=True):
+        kind = form
+        dimensions = 0
+        if isinstance(form, tuple):
+            dtype, dimensions = form
+            kind = types.Array(from_dtype(dtype), dimensions, "C")
+        layout.append(_Field(name, kind, offset, variable=False))
+        offset += 1 + dimensions
+    return _Pointer(struct.__name__, tuple(layout))
 
 
 class _Pointer(types.Type):  # type: ignore[misc]
