@@ -42,12 +42,10 @@ PROVEN = (Status.OPTIMAL, Status.INFEASIBLE)
 
 
 @dataclass(frozen=True)
-class CutsAndPseudocosts:
+class LearnedCuts:
     covers: Array  # [cover]: its assets, as bits
     cutoffs: Floats  # for which each cover holds
     floor_prices: Floats  # in the scores that gave each cover
-    pseudocosts: Floats
-    kind: int  # of the node LP, in whose units the pseudocosts are
     diagonal: Floats  # of the perspective cuts; zeros if none has been found
 
 
@@ -60,7 +58,7 @@ class WarmStartData:
     """
 
     scope: str = ""
-    learned: CutsAndPseudocosts | None = None
+    learned: LearnedCuts | None = None
     is_trusted: bool = False
     is_of_a_series: bool = False  # of many short solves, such as the points of a frontier
     tree: bytes = b""  # a `SavedTree`, if the solve is not finished

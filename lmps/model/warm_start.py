@@ -17,12 +17,12 @@ from lmps.covariance import Covariance
 from lmps.model.identity import SCOPE_PREFIX, with_budget
 from lmps.model.problem import Problem
 from lmps.model.saved_tree import SavedTree
-from lmps.model.solution import CutsAndPseudocosts, Solution, WarmStartData
+from lmps.model.solution import LearnedCuts, Solution, WarmStartData
 
 
 def usable_warm_start(
     problem: Problem, related: Sequence[Solution]
-) -> tuple[float, CutsAndPseudocosts | None]:
+) -> tuple[float, LearnedCuts | None]:
     """The best bound on the merit from a budget that was no tighter, and the newest cuts."""
     budget = inf if problem.clustering_budget is None else problem.clustering_budget
     bound = inf

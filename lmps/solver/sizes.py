@@ -7,14 +7,14 @@ the most promising first. A global cover does not depend on the size, so each pa
 from math import inf
 
 from lmps.model.feasibility import possible_sizes
-from lmps.model.solution import CutsAndPseudocosts
+from lmps.model.solution import LearnedCuts
 from lmps.solver.kernels import tuning
 from lmps.solver.state import SolveState
 from lmps.solver.step import Hints, Search, Step
 
 
 def search_sizes(
-    state: SolveState, hints: Hints, learned: CutsAndPseudocosts | None, search: Search
+    state: SolveState, hints: Hints, learned: LearnedCuts | None, search: Search
 ) -> None:
     bounds = dict.fromkeys(reversed(possible_sizes(state.problem)), inf)
     merits = dict.fromkeys(bounds, -inf)

@@ -10,7 +10,7 @@ from lmps.errors import InputError
 from lmps.model.feasibility import evident_conflict
 from lmps.model.problem import Problem
 from lmps.model.saved_tree import SavedTree
-from lmps.model.solution import CutsAndPseudocosts, Solution
+from lmps.model.solution import LearnedCuts, Solution
 from lmps.model.warm_start import usable_tree, usable_warm_start
 from lmps.settings.solver import SolverOptions
 from lmps.solver.any_size import best_of_any_size
@@ -123,7 +123,7 @@ def _solve(state: SolveState, start: Sequence[int] | None, related: Sequence[Sol
     return replace(solution, timings=state.log.timings(state.elapsed, "check"))
 
 
-def _search(state: SolveState, hints: Hints, learned: CutsAndPseudocosts | None = None) -> None:
+def _search(state: SolveState, hints: Hints, learned: LearnedCuts | None = None) -> None:
     problem = state.problem
     if state.options.formulation == "paper":
         _solve_printed(state, hints)
@@ -155,7 +155,7 @@ def _solve_printed(state: SolveState, hints: Hints) -> None:
         run_in_child(state, work)
 
 
-def _solve_compiled(control: StopControl, hints: Hints, learned: CutsAndPseudocosts | None) -> None:
+def _solve_compiled(control: StopControl, hints: Hints, learned: LearnedCuts | None) -> None:
     state = control.state
     problem = control.state.problem
     evaluator = SetEvaluator(problem, control)

@@ -14,7 +14,7 @@ from lmps.model.feasibility import proven_conflict
 from lmps.model.problem import Problem
 from lmps.model.saved_tree import SavedTree
 from lmps.model.solution import (
-    CutsAndPseudocosts,
+    LearnedCuts,
     Solution,
     Status,
     WarmStart,
@@ -56,7 +56,7 @@ class SolveState:
         # The assets and their weights are one value, so that no thread reads half of a change.
         self.portfolio: tuple[list[int], Floats | None] = [], None
         self.warm_start: WarmStart = "none"
-        self.learned: CutsAndPseudocosts | None = None
+        self.learned: LearnedCuts | None = None
         self.nodes = 0
         # Of many short solves in a row, each would spend half its time on building SCIP's master.
         self.is_one_of_many = False

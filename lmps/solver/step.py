@@ -5,7 +5,7 @@ from typing import Protocol
 
 from lmps import tolerances
 from lmps.model.problem import Problem
-from lmps.model.solution import CutsAndPseudocosts
+from lmps.model.solution import LearnedCuts
 from lmps.solver.state import SolveState
 
 Hints = list[tuple[int, ...]]  # sets to try; the first is the caller's start
@@ -14,7 +14,7 @@ FINEST = 1e-7  # the tolerance of a step whose cutoff comes from its target
 
 class Search(Protocol):
     def __call__(
-        self, state: SolveState, hints: Hints, learned: CutsAndPseudocosts | None = None
+        self, state: SolveState, hints: Hints, learned: LearnedCuts | None = None
     ) -> None: ...
 
 
@@ -40,7 +40,7 @@ class Step(SolveState):
     def is_proven(self) -> bool:
         return self.is_settled or super().is_proven or self.whole.is_proven
 
-    def run(self, search: Search, hints: Hints, learned: CutsAndPseudocosts | None = None) -> None:
+    def run(self, search: Search, hints: Hints, learned: LearnedCuts | None = None) -> None:
         search(self, hints, learned)
         self.report()
         if self.whole.warm_start == "rejected" and self.warm_start == "accepted":

@@ -71,7 +71,6 @@ WEIGHT_OFFSET = 0.004  # is added to each weight, so that an asset without one s
 Z_POWER = 0.55
 CARDINALITY_Z_POWER = 0.8  # the power of z under the minimum-cardinality LP
 MEAN_WEIGHT_STEP = 0.1  # the step of the moving mean of the weights
-PSEUDOCOSTS_CARRIED = 0.25  # a warm start's pseudocosts count this much, so new ones soon prevail
 
 # A node's LP
 GROUPS = 8  # of assets that share a Benders cut; more groups need fewer rounds, but slow each pivot
@@ -141,7 +140,6 @@ UNMET_COVERS = 2048  # a node takes at most this many covers from the pool
 NEW_COVERS = 6144  # its hitting-set search may add this many
 TABLED_COVERS = 1088  # not a power of two, whose strides would collide in the cache
 POOLED_PER_ROUND = 5  # pooled covers that the LP gets in one round
-POOLED_SHARE = 0.3  # each of them has at least this share of the first one's strength
 COVER_WORK = 20  # the work of finding an unmet cover
 TABLE_WORK = 2  # the work of one entry in the table of covers
 USEFUL_MASS = 0.9  # a cover with more z-mass than this is not worth a row
@@ -153,7 +151,6 @@ UNPRICED_GAP = 0.003  # below that price, the gap counts as this share of the cu
 # Gathering the assets that a cover leaves out
 TARGET_OFFSET = 1e-7  # gathered assets stay this far under the cutoff
 NEAR_TARGET = 2e-3  # an asset that comes this near to the target is not gathered, to save pivots
-GATHERED_Z = 0.02  # gathering ends at an asset with a smaller z
 LEFT_OUT_MASS = 0.7  # gathering fails once the assets that did not fit have this much z
 FIRST_BATCH = 0.3  # the first guess at the share of the support that fits
 BATCH_STEP = 0.3  # the step of the moving mean of that share
@@ -180,8 +177,6 @@ EVALUATION_PENALTY = 2.0  # evaluating sets lowers the allowed work by this mult
 MOST_HITTING_WORK = 1.5e9  # rewards take the allowed work no further than this
 HITTING_WORK_PER_NODE = 5_000_000  # this much counts as one of a subtree's nodes
 REWEIGHING_DEPTH = 4  # with this many to choose, the assets' priorities follow each new cover
-# No asset is tested against the budget while this share of the typical savings would meet it.
-EASY_SAVING = 0.8
 # The covers' lengths are counted anew when a level keeps less than this share of the free assets.
 RECOUNTING_SHARE = 0.8
 # A cover is short up to a length of SHORT_FACTOR × the shortest one's + SHORT_EXTRA.

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from lmps.arrays import Ints
-from lmps.model.solution import CutsAndPseudocosts
+from lmps.model.solution import LearnedCuts
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.assets import safety_range
 from lmps.solver.kernels.bounding import NodeSolver
@@ -71,7 +71,6 @@ class Workspace:
             self.best,
             self.seed,
         )
-        self._learned: CutsAndPseudocosts | None = None
         self._collected_merit = -np.inf
         self._collected_nodes = 0
         self.has_searched = False
@@ -109,13 +108,7 @@ class Workspace:
 
     @cached_property
     def tree(self) -> Tree:
-        tree = Tree.of(self.solver, self.tabu)
-        learned = self._learned
-        if learned and learned.kind == self.node.kind:
-            gains, moves = learned.pseudocosts * tuning.PSEUDOCOSTS_CARRIED
-            tree.pseudocosts.gains[:] = gains
-            tree.pseudocosts.moves[:] = moves
-        return tree
+        return Tree.of(self.solver, self.tabu)
 
     @property
     def bounds_merit(self) -> bool:
@@ -190,15 +183,13 @@ class Workspace:
         """No set that the kernels have ruled out so far has a larger merit, in their units."""
         return max(self.best.cutoff, self.best.unsettled)
 
-    def learned(self) -> CutsAndPseudocosts:
-        pseudocosts = np.stack([self.tree.pseudocosts.gains, self.tree.pseudocosts.moves])
+    def learned(self) -> LearnedCuts:
         covers = self.pool.newest(self.pool.count)
         diagonal = self.evaluator.assets.variance.diagonal
-        return CutsAndPseudocosts(*covers, pseudocosts, self.node.kind, diagonal)
+        return LearnedCuts(*covers, diagonal)
 
-    def take_warm_start(self, learned: CutsAndPseudocosts) -> None:
+    def take_warm_start(self, learned: LearnedCuts) -> None:
         self.pool.add(learned.covers, learned.cutoffs, learned.floor_prices)
-        self._learned = learned
         if learned.diagonal.any() and self._perspective_start < np.inf:
             self.evaluator.assets.variance.diagonal[:] = learned.diagonal
             self._perspective_start = 0.0

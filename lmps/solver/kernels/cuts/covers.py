@@ -228,8 +228,6 @@ def _gather(covers: Covers) -> bool:
 
     left_out = 0.0
     for j in support[gathering.count :]:
-        if z[j] < tuning.GATHERED_Z and gathering.count > 0:
-            break
         if not gather(gathering, j):
             if left_out == 0.0:
                 covers.batch += tuning.BATCH_STEP * (gathering.count / len(support) - covers.batch)

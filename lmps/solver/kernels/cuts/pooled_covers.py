@@ -66,11 +66,10 @@ def add_pooled_covers(table: CoverTable, cutoff: float) -> bool:
                 mass[c] = min(np.uint8(mass[c]), np.uint8(_UNIT)) + (share & belongs[c])
 
     added = False
-    least = 0.0
     for _ in range(tuning.POOLED_PER_ROUND):
         spend(unmet.node.lp.clock, count * tuning.TABLE_WORK)
         best = -1
-        strongest = least
+        strongest = 0.0
         for c in range(count):
             if mass[c] < useful:
                 own = strength(mass[c] / _UNIT, unmet.length[c])
@@ -81,7 +80,6 @@ def add_pooled_covers(table: CoverTable, cutoff: float) -> bool:
             break
 
         mass[best] = useful  # so that it is not chosen again
-        least = max(least, tuning.POOLED_SHARE * strongest)
         added |= add_cover_row(unmet.node, unmet.covers[best], unmet.number[best])
     return added
 

@@ -38,7 +38,6 @@ class Savings(Struct):
     largest: Ints  # the largest savings, in falling order, each packed with its asset
     leaders: Ints  # [level]: the assets with the largest savings
     untried: Ints  # the assets whose saving has not been computed anew, as bits
-    typical: Ints  # [level]: the least of the largest savings, when they were last computed
     exact: Array  # the terms of F itself: at level 0, and for a set that lacks one asset
     sums: Floats  # by asset: the weighted sum of its radii, and the sum of their multipliers
     listed: Ints  # work space for a list of assets
@@ -56,7 +55,6 @@ class Savings(Struct):
             largest=np.zeros(depth, np.int64),
             leaders=np.zeros((depth, depth), np.int64),
             untried=np.zeros(words_for(size), np.int64),
-            typical=np.zeros(depth, np.int64),
             exact=np.zeros((2, width), np.int16),
             sums=np.zeros((2, size)),
             listed=np.zeros(size, np.int64),
@@ -73,7 +71,6 @@ def begin_savings(savings: Savings, fixed_in: Ints, most_cost: float) -> None:
     size = len(savings.listed)
     nearest = savings.nearest[0]
     savings.excess[0] = 0
-    savings.typical[0] = 0
     if not node.clustering_matters:
         return
 
@@ -106,7 +103,6 @@ def begin_savings(savings: Savings, fixed_in: Ints, most_cost: float) -> None:
 def take(savings: Savings, level: int, j: int) -> None:
     """Set up the next level, which has asset j too."""
     savings.excess[level + 1] = 0
-    savings.typical[level + 1] = savings.typical[level]
     if savings.excess[level] > 0:
         nearest = savings.nearest[level + 1]
         _lower(nearest, savings.nearest[level], savings.network.coarse[j])
@@ -121,11 +117,10 @@ def narrow(savings: Savings, level: int, free: Ints, to_choose: int) -> None:
     own = savings.by_asset[level]
     largest = savings.largest[:to_choose]
     needed = savings.excess[level]
-    if needed <= tuning.EASY_SAVING * (to_choose - 1) * savings.typical[level]:
-        return  # the others could save enough, so hardly any asset would be ruled out
+    if needed <= 0:
+        return
 
     smallest = _find_largest(savings, level, free, largest)
-    savings.typical[level] = smallest
     for k in range(to_choose - 1):
         needed -= largest[k] >> _SAVING_SHIFT
 
