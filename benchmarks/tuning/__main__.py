@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from benchmarks.common import show
-from benchmarks.tuning.adjustable import write_copy
+from benchmarks.tuning.adjustable import NAMES, write_copy
 from benchmarks.tuning.training import cost
 from lmps.arrays import Floats
 from lmps.solver.kernels import tuning
@@ -26,13 +26,24 @@ _POPULATION = 16
 _CHAINS_PER_GENERATION = 3
 
 
+def _moved(name: str, distance: float) -> float:
+    today = getattr(tuning, name)
+    if today < 1:
+        return float(expit(logit(today) + distance))
+    if name.endswith("_GROWTH"):  # it must stay above 1
+        return float(today ** np.exp(distance))
+    most = tuning.MOST_DEPTH if name == "FIRST_DEPTH" else np.inf  # the levels have no more room
+    least = 0.5 if isinstance(today, int) else 0.0  # which is rounded to 1
+    return float(np.clip(today * np.exp(distance), least, most))
+
+
 class Trials:
     """Runs training chains under other constants, and keeps each result for a later call."""
 
     def __init__(self, names: list[str], folder: Path) -> None:
         self.names = names
         self.defaults = np.array([getattr(tuning, name) for name in names], float)
-        write_copy(folder, names)
+        write_copy(folder)
         sys.path.insert(0, str(folder.absolute()))  # for the new processes
         self._pool = ProcessPoolExecutor(mp_context=get_context("spawn"))
 
@@ -47,20 +58,18 @@ class Trials:
 
     def moved(self, steps: Floats) -> Floats:
         """The constants, each so many steps from today's value."""
-        is_share = self.defaults < 1
-        shares = expit(logit(np.where(is_share, self.defaults, 0.5)) + _STEP * steps)
-        others: Floats = self.defaults * np.exp(_STEP * steps)
-        others[is_share] = shares[is_share]
-        return others
+        return np.array(list(map(_moved, self.names, _STEP * steps)))
 
     def log_costs(self, trials: Iterable[tuple[int, Floats]], cap: float = _CAP) -> Floats:
         """For each chain and its constants: the logarithms of the counted work and of the time."""
         cases = {}
         keys = []
         for number, values in trials:
-            keys.append(json.dumps([number, dict(zip(self.names, values.tolist(), strict=True))]))
+            table = {name: float(getattr(tuning, name)) for name in NAMES}
+            table.update(zip(self.names, values.tolist(), strict=True))
+            keys.append(json.dumps([number, table]))
             if keys[-1] not in self._known:
-                cases[keys[-1]] = self._pool.submit(cost, number, values.tolist(), cap)
+                cases[keys[-1]] = self._pool.submit(cost, number, list(table.values()), cap)
         for key, future in cases.items():
             self._known[key] = future.result()
             with self._log.open("a", encoding="utf-8") as log:
@@ -129,10 +138,12 @@ def main() -> None:
     methods = {"screen": screen, "search": search, "switch_off": switch_off}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.tuning", description=__doc__)
     parser.add_argument("method", choices=methods)
-    parser.add_argument("names", nargs="+", help="constants of lmps/solver/kernels/tuning.py")
+    parser.add_argument("names", nargs="*", default=NAMES, help="constants; by default, all")
     parser.add_argument("--runs", type=int, default=1000, help="how many chains to solve")
     parser.add_argument("--out", type=Path, default=Path("runs/tuning"))
     arguments = parser.parse_args()
+    if not set(arguments.names) <= set(NAMES):
+        parser.error("each constant must be among the NAMES of benchmarks/tuning/adjustable.py")
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     methods[arguments.method](Trials(arguments.names, arguments.out), arguments.runs)
 

@@ -18,6 +18,7 @@ from lmps.solver.solve import prepare
 from lmps.solver.stopping import StopControl
 
 _TRAINING_DAYS = 630  # the daily chains that judge the result begin after these
+_MIN_WEIGHT = 1 / 450  # as in a large market, since it decides the kind of LP
 _GAMMAS = [0.9, 0.8, 0.6, 0.3]
 
 
@@ -75,5 +76,5 @@ def cost(number: int, values: list[float], most: float) -> tuple[float, float]:
 
     started = time.process_time()
     with patch.object(StopControl, "_read", counting), suppress(TooLongError):
-        lmps.chain(market, p, _GAMMAS, risk=kind.risk)
+        lmps.chain(market, p, _GAMMAS, risk=kind.risk, min_weight=_MIN_WEIGHT)
     return sum(control.worked for control in controls), time.process_time() - started
