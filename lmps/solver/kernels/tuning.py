@@ -1,7 +1,7 @@
 """Values that affect only speed. No proof rests on them; those are in `lmps/tolerances.py`.
 
 Work is counted in multiplications, roughly. The search is steered by work and not by time, so that
-it takes the same course in every run.
+it takes the same course in every run. CONTRIBUTING.md says how to set these values.
 """
 
 # The clock
@@ -133,7 +133,7 @@ LINK_FILL = 0.2  # of the LP's rows
 
 # Covers
 ROOT_COVERS = 10  # new covers at the root of a subtree
-NODE_COVERS = 2  # new covers at any other node
+NODE_COVERS = 1  # new covers at any other node
 POOL_WORDS = 2**20  # the pool's covers take at most this many words
 POOL_PER_ASSET = 500  # the pool holds at most this many covers for each asset
 UNMET_COVERS = 2048  # a node takes at most this many covers from the pool
@@ -166,11 +166,11 @@ SCORE_COST_DEPTH = 1.5  # a score this many widths below the threshold costs not
 SCORE_COST_RELIEF = 10.0  # how much an asset's reduced cost lowers the cost of its score
 
 # The hitting-set search. Its depth is the number of assets that are still to be chosen.
-FIRST_DEPTH = 4.0  # the first limit on the depth
+FIRST_DEPTH = 5.0  # the first limit on the depth; it must not pass MOST_DEPTH
 MOST_DEPTH = 9
-DEPTH_GAINED = 0.25  # the limit rises by this when a search at the limit ends
+DEPTH_GAINED = 0.7  # the limit rises by this when a search at the limit ends
 DEPTH_LOST = 0.5  # the limit falls by this when a search gives up
-HITTING_NODES = 12.0  # a search may take the work of this many nodes with an LP
+HITTING_NODES = 4.0  # a search may take the work of this many nodes with an LP
 NODE_WORK_STEP = 0.1  # the step of the moving mean of such a node's work
 COVER_REWARD = 1.5  # a new global cover raises the allowed work by this multiple of its own
 EVALUATION_PENALTY = 2.0  # evaluating sets lowers the allowed work by this multiple of its own
@@ -281,14 +281,14 @@ PRICED_SHARE = 0.6  # for at most this share of the time limit
 PATIENCE_PER_ASSET = 0.25
 MOST_PATIENCE = 100
 START_EFFORT = 0.06  # the share of the patience that is used before the tree search
-ACTIVE_TABU_SHARE = 0.5  # its multiple of the nodes' work just after a better portfolio
+ACTIVE_TABU_SHARE = 0.15  # its multiple of the nodes' work just after a better portfolio
 IDLE_TABU_SHARE = 0.02  # its multiple of the nodes' work long after one
 RESUMED_PATIENCES = 10  # a resumed solve begins as if that many had passed without a gain
 MOVES_PER_RETURN = 500  # it returns to the incumbent after this many moves
 SWAP_WORK = 8  # the work of finding F for one swap
 SWAP_ROUGHNESS = 1e-3  # the precision of the weights of a set that cannot be the best
 LPS_PER_MOVE = 100
-SCORE_DAMPING = 0.2  # the share of a bound's gain that a swap is expected to bring
+SCORE_DAMPING = 0.33  # the share of a bound's gain that a swap is expected to bring
 INFEASIBLE_LOSS = 1e3  # the loss for a set without weights, and for each asset that is miscounted
 LEAST_SWAP_GAIN = 1e-9
 REMEMBERED_SCORES = 24
