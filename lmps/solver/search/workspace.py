@@ -12,14 +12,14 @@ from lmps.solver.kernels.assets import safety_range
 from lmps.solver.kernels.bounding import NodeSolver
 from lmps.solver.kernels.cuts.pool import Pool
 from lmps.solver.kernels.incumbent import Incumbent
-from lmps.solver.kernels.network import EXCLUDED, FREE, REQUIRED, Network, greedy_medians
+from lmps.solver.kernels.network import EXCLUDED, FREE, REQUIRED, Network
 from lmps.solver.kernels.node_lp import MIN_CARDINALITY, MIN_COST, MIN_RISK, NodeLp
 from lmps.solver.kernels.subtree import Tree, search_subtree
 from lmps.solver.kernels.tabu import tabu_search
 from lmps.solver.kernels.tabu_state import Tabu
 from lmps.solver.search.diagonal import diagonal_seconds, large_diagonal, may_be_regular
 from lmps.solver.search.evaluator import SetEvaluator
-from lmps.solver.search.last_network import network_of
+from lmps.solver.search.last_network import network_and_medians
 from lmps.solver.state import OutOfTimeError
 
 _FEW_ABOVE_FLOOR = 0.1  # of the assets
@@ -50,8 +50,9 @@ class Workspace:
             self.network = first.network.for_thread()
             self.medians = first.medians
         elif problem.clustering_matters:
-            self.network = network_of(problem, state.check_time)
-            self.medians = greedy_medians(self.network.distance, p, self.fixed, state.check_time)
+            self.network, self.medians = network_and_medians(
+                problem, p, self.fixed, state.check_time
+            )
         else:
             state.check_time()
             self.network = Network.without_distances(problem.size)
