@@ -157,6 +157,7 @@ def test_another_thread_may_end_the_tree_at_any_step_of_a_probe(step, monkeypatc
         return own(probing, *arguments)
 
     monkeypatch.setattr(ObjectiveProbing, step, late)
+    monkeypatch.setattr("lmps.solver.kernels.tuning.FIRST_DEPTH", 0)  # or the root would end it
     monkeypatch.setattr("lmps.solver.kernels.tuning.NODES_ALONE", 1)
     monkeypatch.setattr("lmps.solver.kernels.tuning.PROBING_START_SECONDS", 0.0)
     monkeypatch.setattr("lmps.solver.kernels.tuning.PROBING_SHARES", (0.9, 0.9))

@@ -69,7 +69,7 @@ def test_stops_at_random_moments_lose_no_set(seed):
 
 @pytest.fixture(scope="module")
 def hard():
-    problem = random_problem(3, 40, 5, 60, risk=lmps.MAD())
+    problem = random_problem(3, 46, 5, 60, risk=lmps.MAD())
     return problem, stopped_after(10**9, problem)
 
 
