@@ -12,7 +12,7 @@ def draw_race(table: pd.DataFrame, limit: float, path: Path) -> None:
     """A mark for each solver's seconds in each case. It is hollow if the solver met the limit."""
     figure = go.Figure()
     for solver, own in table.groupby("solver", sort=False):
-        symbols = ["circle" if seconds < limit else "circle-open" for seconds in own["seconds"]]
+        symbols = (own["seconds"] < limit).map({True: "circle", False: "circle-open"})
         marker = {"color": _COLOURS[str(solver)], "symbol": symbols, "size": 10, "line_width": 2}
         marker["line_color"] = marker["color"]
         seconds = own["seconds"].clip(upper=limit)

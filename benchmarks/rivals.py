@@ -93,7 +93,7 @@ def race(solver: str, number: int) -> list[Any]:
 
 
 def run(bench: Bench) -> None:
-    numbers = range(2 if bench.quick else len(_CASES))
+    numbers = range(2) if bench.quick else range(len(_CASES))
     rows = bench.each(race, [(solver, number) for number in numbers for solver in _SOLVERS])
     table = pd.DataFrame(rows, columns=["case", "p", "solver", "seconds", "gap", "risk"])
     draw_race(table, _LIMIT, bench.folder / "rivals.svg")

@@ -65,7 +65,7 @@ class Struct:
         first_bytes = memory.view(bool)[:: memory.itemsize]
         attributes["_views"] = {int: memory, float: memory.view(float), bool: first_bytes}
         attributes["_address"] = memory.ctypes.data
-        attributes["_numba_type_"] = _pointer_type(type(self), tuple(forms))
+        attributes["_numba_type_"] = _pointer_type(type(self), tuple(forms))  # type: ignore[arg-type]
 
         for name, variable in self._variables.items():
             variable.put(self, values.pop(name, variable.default))
