@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from lmps.settings.solver import SolverOptions
     from lmps.solver.solve import solve
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "MAD",
     "Backtest",

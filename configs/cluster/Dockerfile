@@ -1,5 +1,5 @@
 # The image for every node. From the repository's root:
-#   docker build -f configs/cluster/Dockerfile -t REGISTRY/lmps:0.3.0 .
+#   docker build -f configs/cluster/Dockerfile -t REGISTRY/lmps:0.4.0 .
 ARG BASE=python:3.11-slim
 FROM $BASE
 

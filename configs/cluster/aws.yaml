@@ -21,7 +21,7 @@ auth:
   ssh_user: ubuntu
 
 docker:
-  image: REGISTRY/lmps:0.3.0
+  image: REGISTRY/lmps:0.4.0
   container_name: lmps
   run_options:
     - --ulimit nofile=65536:65536

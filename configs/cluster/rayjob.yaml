@@ -33,13 +33,13 @@ spec:
             - {name: work, emptyDir: {}}
           initContainers:
             - name: fetch
-              image: REGISTRY/lmps:0.3.0
+              image: REGISTRY/lmps:0.4.0
               command: [lmps, data, fetch]
               env: &cache [{name: LMPS_CACHE, value: /srv/lmps/cache}]
               volumeMounts: &work [{name: work, mountPath: /srv/lmps}]
           containers:
             - name: head
-              image: REGISTRY/lmps:0.3.0
+              image: REGISTRY/lmps:0.4.0
               env: *cache
               volumeMounts: *work
               envFrom:
@@ -58,7 +58,7 @@ spec:
           spec:
             containers:
               - name: solver
-                image: REGISTRY/lmps:0.3.0
+                image: REGISTRY/lmps:0.4.0
                 resources:
                   requests: {cpu: "8", memory: 12Gi}
                   limits: {cpu: "8", memory: 12Gi}
