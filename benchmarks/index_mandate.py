@@ -20,7 +20,7 @@ _LIMITS = {"volatility": 30.0, "cvar": 60.0}
 _NEAR = 0.01  # the gap whose time is given
 
 
-def _problem(risk: str, first: int, end: int) -> lmps.Problem:
+def mandate_problem(risk: str, first: int, end: int) -> lmps.Problem:
     returns = daily(first, end, 40).window
     betas = np.cov(returns.returns.T, returns.index)[-1, :-1] / returns.index.var(ddof=1)
     mandate = {
@@ -37,7 +37,7 @@ def _problem(risk: str, first: int, end: int) -> lmps.Problem:
 def ours(risk: str, first: int, end: int) -> list[Any]:
     """The seconds to a portfolio and to a gap of 1%, and the gap and the risk at the limit."""
     options = lmps.SolverOptions(time_limit=_LIMITS[risk])
-    found = lmps.solve(_problem(risk, first, end), options=options)
+    found = lmps.solve(mandate_problem(risk, first, end), options=options)
     points = [(at, value, bound) for at, value, bound, *_ in found.trace if value is not None]
     near = [at for at, value, bound in points if bound and bound - value < _NEAR * -value]
     return [points[0][0], min(near, default=nan), found.gap, found.risk]
@@ -46,7 +46,7 @@ def ours(risk: str, first: int, end: int) -> list[Any]:
 def skfolio(first: int, end: int) -> list[Any]:
     import cvxpy
 
-    problem = _problem("cvar", first, end)
+    problem = mandate_problem("cvar", first, end)
     cap = problem.mandate.volatility_cap
     assert cap
     assert isinstance(cap.covariance, FactorCovariance)

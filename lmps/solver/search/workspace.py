@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lmps.arrays import Ints
+from lmps.arrays import Floats, Ints
 from lmps.model.solution import LearnedCuts
 from lmps.solver.kernels import tuning
 from lmps.solver.kernels.assets import safety_range
@@ -72,6 +72,7 @@ class Workspace:
             self.best,
             self.seed,
         )
+        self._root_relaxation: Floats | None = None
         self._collected_merit = -np.inf
         self._collected_nodes = 0
         self.has_searched = False
@@ -171,6 +172,7 @@ class Workspace:
             self._begin_perspective_cuts()
         end = max(self.probing_start, self.control.worked + turn)
         awaits_cuts = self._perspective_start < end
+        self._return_to_root_relaxation()
         with self.control.until(min(end, self._perspective_start), interrupt_lp=awaits_cuts):
             finished = search_subtree(self.solver, self.tree, fixed, max_nodes, probe_cutoff)
         self._collect()
@@ -201,6 +203,19 @@ class Workspace:
         if merit > self.best.merit:
             self.best.merit = self._collected_merit = merit
             self.best.members[:] = self.state.members
+
+    def _return_to_root_relaxation(self) -> None:
+        """Under a cap, let each subtree start from the perspective relaxation of the first root.
+
+        The last node's is no start. Where the cap can hardly be met, its price grows without end.
+        """
+        cuts = self.solver.perspective
+        if not (cuts.is_on and self._prices_cap):
+            return
+        if self._root_relaxation is None and self.tree.relaxations[0].any():
+            self._root_relaxation = self.tree.relaxations[0].copy()
+        if self._root_relaxation is not None:
+            cuts.qp.point[:] = self._root_relaxation
 
     def _begin_perspective_cuts(self) -> None:
         """Switch them on, if the diagonal part or the minimum weights make them strong enough."""

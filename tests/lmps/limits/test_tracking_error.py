@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import lmps
+from benchmarks.index_mandate import mandate_problem
 from lmps.covariance import Covariance
 from lmps.limits.linear import LinearLimit
 from lmps.limits.mandate import Mandate
@@ -176,3 +177,12 @@ def test_the_least_risk_can_serve_as_a_cap(seed):
     problem, _ = capped(seed)
     least = lmps.solve(problem).risk
     assert lmps.solve(replace(problem, goal="clustering", risk_cap=least)).status == "optimal"
+
+
+@pytest.mark.slow
+def test_a_price_of_the_cap_from_deep_in_the_tree_does_not_spoil_the_bound(real_data, monkeypatch):
+    """While each subtree started from the last node's price, this gap stayed at 3%."""
+    monkeypatch.setenv("LMPS_DATA", str(real_data))
+    options = lmps.SolverOptions(tolerance=0.005, time_limit=120)
+    found = lmps.solve(mandate_problem("volatility", 754, 1258), options=options)
+    assert found.status == "optimal"
