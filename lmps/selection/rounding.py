@@ -22,7 +22,8 @@ class Limits:
     def of(
         cls, problem: Problem, assets: Sequence[str], chosen: Collection[str], held: Collection[str]
     ) -> "Limits":
-        kept = [j for j, name in enumerate(assets) if name in chosen or name in held]
+        wanted = {*chosen, *held}
+        kept = [j for j, name in enumerate(assets) if name in wanted]
         names = [assets[j] for j in kept]
         return cls(problem.among(kept), names, [k for k, one in enumerate(names) if one in chosen])
 

@@ -118,8 +118,6 @@ def _raise_return(state: SolveState, members: tuple[int, ...]) -> None:
 
     Their least risk rises with the floor, so Brent's method finds where it meets the cap.
     """
-    from scipy.optimize import brentq
-
     problem = state.problem
     if problem.p is None:
         members = tuple(problem.candidates)
@@ -146,6 +144,8 @@ def _raise_return(state: SolveState, members: tuple[int, ...]) -> None:
     with suppress(OutOfTimeError):
         known = {floor: over_cap(floor) for floor in (low, high)}
         if known[low] < 0 < known[high]:
+            from scipy.optimize import brentq  # only here, since it is slow to import
+
             precision = _PRECISION * state.margin
             brentq(lambda at: known.get(at) or over_cap(at), low, high, xtol=precision, disp=False)
     state.report()
