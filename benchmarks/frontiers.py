@@ -112,7 +112,7 @@ def with_ridge(number: int, p: int) -> list[Any]:
 
 def whole_frontier(first: int) -> list[Any]:
     market = hard.market("weekly", first, first + 104)
-    lmps.select(market, 10, 0)
+    lmps.efficient_frontier(market, 10)  # so that neither time includes an import
     started = time.perf_counter()
     points = lmps.efficient_frontier(market, 10)
     middle = time.perf_counter()

@@ -19,10 +19,10 @@ class KilledError(Exception):
 
 
 def prove(stop: str, pause: float) -> list[Any]:
-    """CVaR on 504 days of 487 stocks, with p = 10 and γ = 0.9. Checkpoints are as in a grid."""
+    """CVaR on 504 days of 487 stocks, with p = 10 and γ = 0.8. Checkpoints are as in a grid."""
     instance = hard.instance(754, 1258, "cvar", 10)
     anchors = lmps.solve(replace(instance.base, goal="clustering")), lmps.solve(instance.base)
-    budget = 0.9 * (anchors[0].f_p or 0.0) + 0.1 * (anchors[1].f_p or 0.0)
+    budget = 0.8 * (anchors[0].f_p or 0.0) + 0.2 * (anchors[1].f_p or 0.0)
     problem = replace(instance.base, clustering_budget=budget)
     sizes = [0]
     reporting = [0.0]
@@ -54,7 +54,7 @@ def prove(stop: str, pause: float) -> list[Any]:
 
 
 def run(bench: Bench) -> None:
-    pause = 1.0 if bench.quick else 3.0
+    pause = 1.0 if bench.quick else 5.0
     rows = bench.each(prove, [(stop, pause) for stop in ("none", "killed", "limit")])
     show(
         ["Stopped twice", "Seconds", "Status", "CVaR", "Largest saved tree, bytes", "Checkpoints"],

@@ -17,7 +17,9 @@ from lmps.solver.solve import prepare
 
 _CASES = [
     (754, 1258, "cvar", 10),
-    *((387, 491, *x) for x in [("mad", 5), ("mad", 10), ("cdar", 10)]),
+    (387, 491, "mad", 10),
+    (0, 1258, "cvar", 10),
+    (387, 491, "gini", 20),
 ]
 _NODES = 50  # of a recorded subtree; a busy thread hands over to an idle one at any node
 _CORES = (2, 8, 32)
