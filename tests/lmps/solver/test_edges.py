@@ -182,7 +182,7 @@ def test_an_lp_that_stalls_among_several_kinds_of_cash_is_still_proven(real_data
 @pytest.mark.parametrize("threads", [2, 5])
 def test_threads_prove_the_value_that_one_proves(threads, monkeypatch):
     monkeypatch.setattr("lmps.solver.kernels.tuning.NODES_ALONE", 1)
-    problem = random_problem(1, size=80, p=10, periods=80, risk=lmps.MAD())
+    problem = random_problem(1, size=70, p=14, periods=60, risk=lmps.MAD())
     alone, together = solve(problem), solve(problem, threads=threads)
     assert together.nodes > 50
     assert_optimal(together, alone.objective)
