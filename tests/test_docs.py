@@ -37,6 +37,18 @@ def test_python_examples(page, tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out
 
 
+@pytest.mark.parametrize("name", ["README.md", "docs/tutorial.md"])
+def test_the_first_portfolio_is_printed_as_shown(name):
+    page = ROOT / name
+    arguments = re.search(r"lmps (solve [^#\n]*)", "".join(blocks(page, "sh")))[1].split()
+    command = [sys.executable, "-m", "grid", *arguments]
+    printed = subprocess.run(command, check=True, capture_output=True, text=True)
+
+    for line in blocks(page, "text")[0].splitlines():
+        without_seconds = re.sub(r"[\d.]+ s\.$", "", line)
+        assert without_seconds in printed.stdout + printed.stderr
+
+
 def test_config_examples(tmp_path):
     examples = [text for page in PAGES for text in blocks(page, "yaml")]
     assert examples
