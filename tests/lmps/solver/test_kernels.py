@@ -154,7 +154,7 @@ def node_after_cutting(seed, goal, kind):
 @pytest.mark.slow
 def test_no_cut_fixing_or_bound_removes_a_better_set(goal, kind):
     seen = dict.fromkeys(["benders", "pooled", "fixed", "bound"], 0)
-    for seed in range(40):
+    for seed in range(80):
         space, finished, every, wanted = node_after_cutting(seed, goal, kind)
         lp, pool, network = space.node.lp, space.solver.covers.pool, space.network
         pooled = covers_in(pool)
