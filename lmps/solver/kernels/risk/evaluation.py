@@ -185,11 +185,20 @@ def evaluate_set(evaluation: Evaluation, members: Ints, rough_below: float) -> b
 
 @kernel
 def log_evaluation(evaluation: Evaluation, is_feasible: bool) -> None:
-    """Log the last scores. A set without weights is ruled out by their prices alone."""
-    if evaluation.has_scores:
-        log_scores(evaluation.scores, proof_log.PRUNE, 0.0, with_risk=True)
-        if not is_feasible:
-            log_scores(evaluation.scores, proof_log.PRUNE, 0.0, with_risk=False)
+    """Log the last scores. A set without weights is ruled out by their prices alone.
+
+    So is one that misses the limits too narrowly for the LP to tell. Its prices are very high.
+    """
+    if not evaluation.has_scores:
+        return
+    scores = evaluation.scores
+    log_scores(scores, proof_log.PRUNE, 0.0, with_risk=True)
+
+    total_price = 0.0
+    for price in scores.prices:
+        total_price += price
+    if not is_feasible or total_price > tuning.PRICE_LIMIT:
+        log_scores(scores, proof_log.PRUNE, 0.0, with_risk=False)
 
 
 @kernel
