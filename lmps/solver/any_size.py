@@ -10,8 +10,9 @@ def best_of_any_size(evaluator: SetEvaluator) -> BestWeights | None:
     problem = evaluator.problem
     assets = problem.candidates.tolist()
     needs_cuts = problem.mandate.curved and evaluator.evaluation.qp.size == 0
+    seconds = evaluator.control.state.remaining
 
     proposed = None
-    if needs_cuts and len(assets) > tuning.MOST_CUT_ASSETS and can_propose(problem):
-        proposed = proposed_weights(problem, assets, evaluator.control.state.remaining)
+    if needs_cuts and len(assets) > tuning.MOST_CUT_ASSETS and can_propose(problem, seconds):
+        proposed = proposed_weights(problem, assets, seconds)
     return evaluator.relax(proposed=proposed)

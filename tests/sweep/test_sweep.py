@@ -10,6 +10,7 @@ import pytest
 import lmps
 from lmps.limits.mandate import Mandate
 from lmps.solver.kernels.hitting.savings import Savings
+from lmps.solver.scip.conic import can_propose
 from lmps.solver.solve import prepare
 from tests.enumeration import random_problem
 from tests.sweep.draws import Case, draw_case
@@ -77,6 +78,7 @@ def test_subtrees_that_go_back_to_scip(seed):
         pytest.param(1019, True, id="SCIP's weights miss a floor that only a few can reach"),
         pytest.param(1228, True, id="means that differ by little more than their round-off"),
         pytest.param(1281, True, id="a cone on which SCIP's general cuts stall"),
+        pytest.param(180, True, id="a greatest return near zero, which the turnover decides"),
     ],
 )
 def test_awkward_cases_end_in_a_certificate_or_a_reason(seed, with_estimates):
@@ -86,6 +88,13 @@ def test_awkward_cases_end_in_a_certificate_or_a_reason(seed, with_estimates):
 
 def test_a_ratio_near_zero_is_certified(real_data):
     assert judge(draw_case("small", 936, real_data, with_extensions=False), True)["faults"] == []
+
+
+def test_a_conic_model_is_not_begun_without_the_time_to_set_it_up(real_data):
+    problem = draw_case("large", 5, real_data).problem
+    assert problem.returns.shape == (4403, 442)
+    assert not can_propose(problem, seconds=2)
+    assert can_propose(problem, seconds=60)
 
 
 def test_real_markets(real_data):

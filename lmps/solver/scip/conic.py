@@ -17,15 +17,19 @@ from lmps.solver.scip.farkas import LinearSystem
 from lmps.solver.scip.set_lp import if_within_mandate, model_of_set
 
 _MOST_RISK_ROWS = 6000
+_ENTRIES_A_SECOND = 250_000  # of the risk's rows, built and factorised; the clock cannot stop that
 _PRECISION = 1e-10
 _LEAST_WEIGHT = 1e-7  # the method leaves no weight at exactly 0
 
 
-def can_propose(problem: Problem) -> bool:
+def can_propose(problem: Problem, seconds: float) -> bool:
+    """Whether the measure has rows, and few enough of them to be set up in this time."""
     risk = problem.risk
     if not (problem.risk_is_built_in and isinstance(risk, CompiledRisk)):
         return False
-    return risk.row_count(len(problem.outcomes)) <= _MOST_RISK_ROWS
+    rows = risk.row_count(len(problem.outcomes))
+    entries = rows * len(problem.candidates)
+    return rows <= _MOST_RISK_ROWS and entries <= _ENTRIES_A_SECOND * max(seconds, 1.0)
 
 
 def proposed_weights(problem: Problem, assets: Sequence[int], seconds: float) -> Floats | None:
