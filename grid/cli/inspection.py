@@ -105,7 +105,8 @@ def verify(
         if proofs:
             checked += _verify_proofs(results, faults)
 
-    summary = f"Checked {checked}: {len(faults)} faults."
+    noun = "fault" if len(faults) == 1 else "faults"
+    summary = f"Checked {checked}: {len(faults)} {noun}."
     console.show("\n".join([*faults[:_COMPLAINTS_SHOWN], summary]))
     if faults:
         raise typer.Exit(1)
