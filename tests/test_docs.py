@@ -14,6 +14,7 @@ import lmps
 from grid.config.loading import load_config
 from grid.config.schema import Config, Dataset, Resources, Solver
 from tests.markets import prices
+from tests.processes import lmps_in_this_process
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -41,12 +42,11 @@ def test_python_examples(page, tmp_path, monkeypatch, capsys):
 def test_the_first_portfolio_is_printed_as_shown(name):
     page = ROOT / name
     arguments = re.search(r"lmps (solve [^#\n]*)", "".join(blocks(page, "sh")))[1].split()
-    command = [sys.executable, "-m", "grid", *arguments]
-    printed = subprocess.run(command, check=True, capture_output=True, text=True)
+    printed = lmps_in_this_process(*arguments)
 
     for line in blocks(page, "text")[0].splitlines():
         without_seconds = re.sub(r"[\d.]+ s\.$", "", line)
-        assert without_seconds in printed.stdout + printed.stderr
+        assert without_seconds in printed
 
 
 def test_config_examples(tmp_path):
