@@ -11,6 +11,7 @@ import lmps
 from benchmarks import hard
 from benchmarks.common import Bench, show
 from grid.store.record import to_record
+from lmps.selection.steps import budget_of
 from lmps.solver.state import SolveState
 
 
@@ -22,8 +23,7 @@ def prove(stop: str, pause: float) -> list[Any]:
     """CVaR on 504 days of 487 stocks, with p = 10 and γ = 0.8. Checkpoints are as in a grid."""
     instance = hard.instance(754, 1258, "cvar", 10)
     anchors = lmps.solve(replace(instance.base, goal="clustering")), lmps.solve(instance.base)
-    budget = 0.8 * (anchors[0].f_p or 0.0) + 0.2 * (anchors[1].f_p or 0.0)
-    problem = replace(instance.base, clustering_budget=budget)
+    problem = replace(instance.base, clustering_budget=budget_of(0.8, anchors))
     sizes = [0]
     reporting = [0.0]
 
