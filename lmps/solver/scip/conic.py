@@ -17,19 +17,22 @@ from lmps.solver.scip.farkas import LinearSystem
 from lmps.solver.scip.set_lp import if_within_mandate, model_of_set
 
 _MOST_RISK_ROWS = 6000
-_ENTRIES_A_SECOND = 250_000  # of the risk's rows, built and factorised; the clock cannot stop that
+# The time limit cannot interrupt building and factorising a model, which goes at about this rate.
+_COEFFICIENTS_PER_SECOND = 250_000
+_ALWAYS_ALLOWED_SECONDS = 1.0  # for that work, however little time is left
 _PRECISION = 1e-10
 _LEAST_WEIGHT = 1e-7  # the method leaves no weight at exactly 0
 
 
 def can_propose(problem: Problem, seconds: float) -> bool:
-    """Whether the measure has rows, and few enough of them to be set up in this time."""
+    """Whether the risk measure has a conic model that is small enough to build in this time."""
     risk = problem.risk
     if not (problem.risk_is_built_in and isinstance(risk, CompiledRisk)):
         return False
     rows = risk.row_count(len(problem.outcomes))
-    entries = rows * len(problem.candidates)
-    return rows <= _MOST_RISK_ROWS and entries <= _ENTRIES_A_SECOND * max(seconds, 1.0)
+    coefficients = rows * len(problem.candidates)
+    most_coefficients = _COEFFICIENTS_PER_SECOND * max(seconds, _ALWAYS_ALLOWED_SECONDS)
+    return rows <= _MOST_RISK_ROWS and coefficients <= most_coefficients
 
 
 def proposed_weights(problem: Problem, assets: Sequence[int], seconds: float) -> Floats | None:

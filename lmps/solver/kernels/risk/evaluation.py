@@ -185,9 +185,10 @@ def evaluate_set(evaluation: Evaluation, members: Ints, rough_below: float) -> b
 
 @kernel
 def log_evaluation(evaluation: Evaluation, is_feasible: bool) -> None:
-    """Log the last scores. A set without weights is ruled out by their prices alone.
+    """Log the last scores. For an infeasible set, also log the limits' prices as a Farkas proof.
 
-    So is one that misses the limits too narrowly for the LP to tell. Its prices are very high.
+    A set that is infeasible by less than the LP's tolerance shows only in very high prices. Those
+    are logged in the same way.
     """
     if not evaluation.has_scores:
         return
